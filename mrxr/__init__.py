@@ -1,0 +1,62 @@
+"""Multiregional population projection with xarray."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mrxr.errors import ConvergenceError, InputError, ModelWarning
+from mrxr.version import __version__
+
+if TYPE_CHECKING:
+    from mrxr import (
+        assumptions,
+        batch,
+        datasets,
+        estimate,
+        growth,
+        indicators,
+        io,
+        lifetable,
+        migration,
+        plot,
+        schedules,
+    )
+    from mrxr.aggregation import aggregate
+    from mrxr.io import load, save
+    from mrxr.projection import project
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "ModelWarning",
+    "__version__",
+    "aggregate",
+    "assumptions",
+    "batch",
+    "datasets",
+    "estimate",
+    "growth",
+    "indicators",
+    "io",
+    "lifetable",
+    "load",
+    "migration",
+    "plot",
+    "project",
+    "save",
+    "schedules",
+]
+
+_HOMES = {"aggregate": "aggregation", "load": "io", "project": "projection", "save": "io"}
+
+
+def __getattr__(name: str) -> Any:
+    # Importing on first use keeps `import mrxr` and `mrxr --help` clear of xarray and scipy.
+    if name in _HOMES:
+        return getattr(import_module(f"mrxr.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"mrxr.{name}")
+    raise AttributeError(f"module 'mrxr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,28 @@
+"""What mrxr raises and warns of."""
+
+from collections.abc import Collection, Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used; the message names the cause."""
+
+
+class ConvergenceError(RuntimeError):
+    """An iteration that did not reach its tolerance."""
+
+
+class ModelWarning(UserWarning):
+    """A result that follows from the input, but that its user should know about."""
+
+
+def listing(labels: Iterable[object], most: int = 8) -> str:
+    """Join labels for a message, cutting a long list short."""
+    shown = [repr(str(label)) if isinstance(label, str) else str(label) for label in labels]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an option that is not one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {value!r}; choose from {listing(choices, most=30)}")

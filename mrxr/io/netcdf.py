@@ -1,0 +1,106 @@
+"""The netCDF format of inputs and results."""
+
+import json
+import threading
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.io.atomic import PathLike, atomically
+from mrxr.schema.limits import oversized, require_memory
+from mrxr.schema.variables import INPUTS, RESULTS, described
+from mrxr.version import FORMAT, __version__
+
+# The netCDF library is not thread-safe, and xarray's own lock does not cover opening a file.
+_LOCK = threading.RLock()
+
+
+def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write inputs or results as compressed netCDF4, whole or not at all.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A lazy one is computed chunk by chunk.
+    path : str or path
+    overwrite : bool
+        Replace an existing file.
+    """
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"save takes an xarray.Dataset, not {type(dataset).__name__}")
+    dataset = _storable(dataset)
+    packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    encoding = {
+        name: packed
+        for name, variable in dataset.data_vars.variables.items()
+        if variable.dtype.kind in "iuf" and variable.ndim and variable.size
+    }
+    with atomically(path, overwrite=overwrite) as scratch:
+        with _LOCK:
+            pending = dataset.to_netcdf(
+                scratch, engine="netcdf4", encoding=encoding, compute=not dataset.chunks
+            )
+        if pending is not None:
+            pending.compute()
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    # An encoding kept from an earlier file would cut longer labels to the old width.
+    dataset = described(dataset).drop_encoding()
+    texts = {
+        name: (variable.dims, np.asarray(variable.values, dtype=object), variable.attrs)
+        for name, variable in dataset.variables.items()
+        if variable.dtype.kind in "OUT" or isinstance(variable.dtype, pd.StringDtype)
+    }
+    dataset = dataset.assign_coords({n: t for n, t in texts.items() if n in dataset.coords})
+    dataset = dataset.assign({n: t for n, t in texts.items() if n in dataset.data_vars})
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = {key: _attribute(value) for key, value in holder.attrs.items()}
+    return dataset
+
+
+def _attribute(value: Any) -> Any:
+    """Keep what netCDF can hold; write the rest as JSON."""
+    if value is None or isinstance(value, bool | Mapping):
+        return json.dumps(value, default=str)
+    return str(value) if isinstance(value, Path) else value
+
+
+def read_netcdf(path: Path, chunks: Mapping[Hashable, int] | None = None) -> xr.Dataset:
+    """Read a netCDF file of inputs or results: into memory, or lazily with `chunks`."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic != b"\x89HDF" and not magic.startswith(b"CDF"):
+        raise InputError(f"{path} is not a netCDF file")
+    # The netCDF library reads zeros past the end of a truncated classic file; scipy objects.
+    engine = "scipy" if magic in (b"CDF\x01", b"CDF\x02") else "netcdf4"
+    try:
+        with _LOCK, xr.open_dataset(path, engine=engine, chunks=chunks) as dataset:
+            _require_ours(path, dataset)
+            if chunks is None:
+                require_memory(str(path), dataset.nbytes, "load it with chunks={'draw': 10}")
+                dataset.load()
+            return dataset.drop_encoding()
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(f"{path} is truncated or damaged ({error})") from error
+
+
+def _require_ours(path: Path, dataset: xr.Dataset) -> None:
+    number = dataset.attrs.get("mrxr_format")
+    if number is None:
+        if not any(name in INPUTS or name in RESULTS for name in dataset.data_vars):
+            raise InputError(f"{path} holds no mrxr inputs or results, such as 'population'")
+    elif not isinstance(number, int | np.integer) or not 1 <= number <= FORMAT:
+        raise InputError(
+            f"{path} has mrxr_format {number}, and mrxr {__version__} reads up to format "
+            f"{FORMAT}; upgrade mrxr"
+        )
+    if found := list(oversized(dataset.sizes)):
+        raise InputError(f"{path}: {'; '.join(found)}")

@@ -1,0 +1,164 @@
+"""Mean duration at transfer: how long those who leave an age group have lived in it."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError, ModelWarning, listing, require_choice
+from mrxr.kernels import durations as kernel
+from mrxr.kernels.arrays import Array
+from mrxr.lifetable.matrices import MATRIX, exit_rates, over
+from mrxr.schema.labels import identity, ratio, require_dims
+from mrxr.schema.values import Labels, accepted, inspected, locate
+
+
+def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
+    """Estimate the years lived in each age group by those who die in it.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age. Groups may be unequal; the last is open. Without a `sex`
+        label of female or male, the infant rules of the two sexes are averaged.
+    method : {"mdt", "linear", "exponential"}
+        Infant rules and Greville's formula; half the group; or constant intensity. The first two
+        fall back to the third where they are undefined or would leave no survivors.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years; 1/m in the open group.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 47-51. Preston, Heuveline and Guillot (2001), table 3.3.
+    """
+    (m,) = accepted(mortality=mortality)
+    with np.errstate(divide="ignore"):
+        return closed_duration(m, method).where(is_closed(m), 1 / m).rename("duration")
+
+
+def mean_duration(
+    mortality: xr.DataArray,
+    emigration_rate: xr.DataArray,
+    *,
+    method: str = "mdt",
+    moves: str = "midpoint",
+) -> xr.DataArray:
+    """Estimate the matrix Δ of mean durations at transfer.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age and region.
+    emigration_rate : xarray.DataArray
+        Moves per person-year, over age, origin and destination.
+    method : {"mdt", "linear"}
+        The rule for deaths, as in `death_duration`.
+    moves : {"midpoint", "greville"}
+        The rule for moves. Either is shortened where more would leave than there are.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years, over age, destination and origin; NaN in the open group. The diagonal is the
+        rate-weighted mean over all exits from the origin, so that nobody is created or lost.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 6 and 47-50.
+    """
+    require_choice("method", method, ("mdt", "linear"))
+    require_choice("moves", moves, ("midpoint", "greville"))
+    d, e = by_age(*exit_rates(mortality, emigration_rate))
+    of_moves = over(_greville_for(e), e, dims=("age",)) if moves == "greville" else width(d) / 2
+    return joint_duration(d, e, closed_duration(d, method), of_moves).where(is_closed(d))
+
+
+def joint_duration(
+    d: xr.DataArray, e: xr.DataArray, of_deaths: xr.DataArray, of_moves: xr.DataArray
+) -> xr.DataArray:
+    """Return Δ from the durations of deaths and of moves."""
+    remaining = (1 - of_deaths * d).clip(min=0)
+    leaving = (of_moves * e).sum("destination")
+    of_moves = of_moves * ratio(remaining, leaving).where(leaving > remaining, 1)
+    exits = d + e.sum("destination")
+    of_exits = ratio(of_deaths * d + (of_moves * e).sum("destination"), exits)
+    diagonal = of_exits.where(exits > 0, of_deaths)
+    return xr.where(identity(e), diagonal, of_moves).transpose(..., *MATRIX)
+
+
+def by_age(d: xr.DataArray, e: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Give both rates the age groups that either has."""
+    require_dims("mortality", d if "age" in d.dims else e, "age")
+    ages = (d if "age" in d.dims else e)["age"].values
+    d, e = (rate if "age" in rate.dims else rate.expand_dims(age=ages) for rate in (d, e))
+    return d, e
+
+
+def is_closed(array: xr.DataArray) -> xr.DataArray:
+    """Return False for the open age group."""
+    return array["age"].reset_coords(drop=True) < array["age"].values[-1]
+
+
+def width(array: xr.DataArray) -> xr.DataArray:
+    """Return the widths n of the age groups; 1 for the open group, where L = M⁻¹ l."""
+    require_dims("mortality", array, "age")
+    age = array["age"].values
+    if age.dtype.kind not in "iuf":
+        raise InputError(f"age labels must be the groups' lower bounds, not {listing(age)}")
+    return xr.DataArray(np.append(np.diff(age), 1.0), coords={"age": age})
+
+
+def male_share(array: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """Return the weight of the male infant rule for each sex label."""
+    if "sex" not in array.coords:
+        return xr.DataArray(0.5)
+    sex = array["sex"].reset_coords(drop=True)
+    return 0.5 + 0.5 * (sex == "male") - 0.5 * (sex == "female")
+
+
+def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
+    """Return the duration of deaths for checked rates; 0 in the open group."""
+    require_choice("method", method, ("mdt", "linear", "exponential"))
+    if method == "linear":
+        m = warn_beyond_linear(m, width(m).where(is_closed(m), 0))
+    age = width(m)["age"].values
+
+    def rule(rate: Array, male: Array) -> Array:
+        found = kernel.death_duration(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
+        return np.moveaxis(found, 0, -1)
+
+    return over(rule, m, male_share(m).expand_dims(age=age), dims=("age",)).transpose(*m.dims)
+
+
+def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
+    """Warn of death rates of 2/n and more, at which the linear method has no survivors."""
+
+    def inspect(rate: NDArray[Any], labels: Labels) -> None:
+        span = n.sel(age=labels["age"]).variable.set_dims(m.dims).values
+        if (wrong := rate * span >= 2).any():
+            warnings.warn(
+                f"mortality {locate(wrong, labels)} is too high for the linear rule, which would "
+                "give negative probabilities; those cells use a constant intensity",
+                ModelWarning,
+                stacklevel=2,
+            )
+
+    return inspected(m, inspect)
+
+
+def _greville_for(array: xr.DataArray) -> Any:
+    age = array["age"].values
+
+    def rule(rate: Array) -> Array:
+        rate = np.moveaxis(rate, -1, 0)
+        closed = kernel.feasible(
+            kernel.greville(rate, age), rate[:-1], kernel.widths(age, rate.ndim)
+        )
+        return np.moveaxis(np.concatenate([closed, np.zeros_like(rate[-1:])]), 0, -1)
+
+    return rule

@@ -1,0 +1,80 @@
+"""The generating matrix, and matrix algebra over destination (rows) and origin (columns)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrxr.schema.labels import at_origin, identity, off_diagonal, require_dims
+from mrxr.schema.values import accepted
+
+MATRIX = ("destination", "origin")
+
+
+def generating_matrix(mortality: xr.DataArray, emigration_rate: xr.DataArray) -> xr.DataArray:
+    """Arrange rates as the matrix M, with all exits on the diagonal and moves negative.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over region.
+    emigration_rate : xarray.DataArray
+        Moves per person-year, over origin and destination. The diagonal is ignored.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over destination and origin. Each column sums to its region's death rate.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eq. 1.
+    """
+    return generator(*exit_rates(mortality, emigration_rate))
+
+
+def exit_rates(
+    mortality: xr.DataArray, emigration_rate: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Check both rates; return deaths by origin, and moves with an empty diagonal."""
+    d, e = accepted(mortality=mortality, emigration_rate=emigration_rate)
+    require_dims("emigration_rate", e, *MATRIX)
+    return at_origin(d), off_diagonal(e)
+
+
+def generator(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
+    """Return M for checked rates."""
+    M = identity(e) * (d + e.sum("destination")) - e
+    return M.transpose(..., *MATRIX).drop_attrs(deep=False).rename(None)
+
+
+def over(
+    function: Callable[..., Any], *arrays: xr.DataArray, dims: tuple[str, ...]
+) -> xr.DataArray:
+    """Apply a NumPy function to the trailing `dims`, which its result has too; lazily on dask."""
+    whole = dict.fromkeys(dims, -1)
+    return xr.apply_ufunc(
+        function,
+        *(a.chunk(whole) if a.chunks else a for a in arrays),
+        input_core_dims=[dims] * len(arrays),
+        output_core_dims=[dims],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+        keep_attrs=False,
+    )
+
+
+def matmul(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
+    """Return the matrix product."""
+    return over(np.matmul, left, right, dims=MATRIX)
+
+
+def solve(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
+    """Return left⁻¹ right."""
+    return over(np.linalg.solve, left, right, dims=MATRIX)
+
+
+def inverse(matrix: xr.DataArray) -> xr.DataArray:
+    """Return the matrix inverse."""
+    return over(np.linalg.inv, matrix, dims=MATRIX)

@@ -1,0 +1,177 @@
+"""Transition probabilities and the multiregional life table."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError, require_choice
+from mrxr.kernels.arrays import Array
+from mrxr.kernels.exponential import duration_matrix
+from mrxr.lifetable.durations import by_age, closed_duration, is_closed, joint_duration, width
+from mrxr.lifetable.matrices import MATRIX, exit_rates, generator, inverse, matmul, over
+from mrxr.lifetable.ordinary import require_mortal
+from mrxr.schema.labels import aligned, at_origin, identity, ratio
+from mrxr.schema.values import Labels, checked, inspected, locate
+
+METHODS = ("mdt", "linear", "exponential")
+
+
+def transition_probabilities(
+    mortality: xr.DataArray,
+    emigration_rate: xr.DataArray,
+    *,
+    method: str = "mdt",
+    duration: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Return the probabilities P of being alive in each region at the next exact age.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age and region. Groups may be unequal; the last is open.
+    emigration_rate : xarray.DataArray
+        Moves per person-year, over age, origin and destination.
+    method : {"mdt", "linear", "exponential"}
+    duration : xarray.DataArray, optional
+        The matrix Δ in years, in place of the method's; see `mean_duration`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over age, destination and origin; zero in the open group.
+
+    Notes
+    -----
+    P = B A⁻¹, with A = I + (n - Δ) ∘ M and B = I - Δ ∘ M. The exponential method gives exp(-nM).
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 5-6.
+    """
+    d, e = by_age(*exit_rates(mortality, emigration_rate))
+    M, B = factors(d, e, method, duration)
+    A = (B + width(M) * M).where(is_closed(M), identity(M))
+    return matmul(B, inverse(A)).clip(min=0)
+
+
+def multiregional_life_table(
+    mortality: xr.DataArray,
+    emigration_rate: xr.DataArray,
+    *,
+    method: str = "mdt",
+    duration: xr.DataArray | None = None,
+    radix: float | xr.DataArray = 1.0,
+) -> xr.Dataset:
+    """Follow cohorts through regions, or through any other states.
+
+    Parameters
+    ----------
+    mortality, emigration_rate, method, duration
+        As for `transition_probabilities`.
+    radix : float or xarray.DataArray
+        People at the first age, by region. Zero in all regions but one gives a single cohort.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over age, origin (the region at the first age) and destination (the region lived in):
+        survivors `l`, person-years `L` and `T`, and `expectancy_by_birth`, the years that a
+        survivor can expect in each destination. `expectancy` is the same for all cohorts
+        together (population-based). In `P` and `expectancy_by_residence` (status-based) the
+        origin is the region at that age.
+
+    Notes
+    -----
+    l(x + n) = P l(x), L = n A⁻¹ l and L(z) = M⁻¹ l(z). The status-based T l⁻¹ is summed
+    backwards, V(x) = n A⁻¹ + V(x + n) P, so it exists even where l is singular.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 7-12. Willekens and Rogers (1978).
+    """
+    d, e = by_age(*exit_rates(mortality, emigration_rate))
+    if isinstance(radix, xr.DataArray):
+        radix = at_origin(checked("radix", aligned(emigration_rate=e, radix=radix)[1]))
+    M, B = factors(d, e, method, duration)
+    M = require_mortal(
+        M, over(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
+    )
+    n = width(M)
+    A_inverse = inverse(B + n * M)
+    P, years = matmul(B, A_inverse).clip(min=0), n * A_inverse
+    l = over(_forwards, P, dims=("age", *MATRIX)) * radix
+    L = matmul(years, l)
+    V = over(_backwards, years, P, dims=("age", *MATRIX))
+    T = matmul(V, l)
+    table = {
+        "P": (P, "transition probability", "1"),
+        "l": (l, "survivors", "persons"),
+        "L": (L, "person-years lived", "persons year"),
+        "T": (T, "person-years left", "persons year"),
+        "expectancy": (ratio(T.sum("origin"), l.sum(MATRIX)), "life expectancy", "year"),
+        "expectancy_by_birth": (
+            ratio(T, l.sum("destination")),
+            "life expectancy by region of birth",
+            "year",
+        ),
+        "expectancy_by_residence": (V, "life expectancy by region of residence", "year"),
+    }
+    return xr.Dataset(
+        {key: v.assign_attrs(long_name=name, units=unit) for key, (v, name, unit) in table.items()}
+    )
+
+
+def factors(
+    d: xr.DataArray, e: xr.DataArray, method: str, duration: xr.DataArray | None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return M and B, which is zero in the open group. In every method, A = B + nM."""
+    require_choice("method", method, METHODS)
+    M, n, I = generator(d, e), width(d), identity(e)
+    if duration is not None:
+        delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
+        B = _require_valid(I - checked("duration", delta) * M, M, n)
+    elif method == "exponential":
+        B = I - matmul(M, over(duration_matrix, M, n.broadcast_like(M), dims=MATRIX))
+    else:
+        B = I - joint_duration(d, e, closed_duration(d, method), n / 2) * M
+    return M, B.where(is_closed(M), 0)
+
+
+def _require_valid(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
+    """Refuse a user's Δ that gives negative probabilities or creates people."""
+
+    def inspect(wrong: NDArray[Any], labels: Labels) -> None:
+        if wrong.any():
+            raise InputError(
+                f"duration gives probabilities outside [0, 1] {locate(wrong, labels)}; its "
+                "diagonal must be the rate-weighted mean duration of all exits from the origin"
+            )
+
+    P = matmul(B, inverse((B + n * M).where(is_closed(M), identity(M))))
+    wrong = ((P.min("destination") < -1e-12) | (P.sum("destination") > 1 + 1e-12)) & is_closed(M)
+    return B.where(~inspected(wrong, inspect))
+
+
+def _reachable_deaths(M: Array, d: Array) -> Array:
+    """Mark, in each origin's column, the regions with deaths that its people can reach."""
+    mortal, links = d[..., :1, :] > 0, M != 0
+    while not np.array_equal(wider := mortal | (mortal @ links), mortal):
+        mortal = wider
+    return np.broadcast_to(mortal, M.shape).astype(float)
+
+
+def _forwards(P: Array) -> Array:
+    l = np.empty_like(P)
+    l[..., 0, :, :] = np.eye(P.shape[-1])
+    for x in range(1, P.shape[-3]):
+        l[..., x, :, :] = P[..., x - 1, :, :] @ l[..., x - 1, :, :]
+    return l
+
+
+def _backwards(years: Array, P: Array) -> Array:
+    V = years.copy()
+    for x in reversed(range(P.shape[-3] - 1)):
+        V[..., x, :, :] += V[..., x + 1, :, :] @ P[..., x, :, :]
+    return V

@@ -1,0 +1,129 @@
+"""The life table of a population that is closed to migration."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError, listing
+from mrxr.kernels import durations as kernel
+from mrxr.kernels.arrays import TINY, Array
+from mrxr.lifetable.durations import closed_duration, is_closed, width
+from mrxr.lifetable.matrices import over
+from mrxr.schema.labels import age_width
+from mrxr.schema.values import Labels, accepted, inspected, locate
+
+_COLUMNS = {
+    "mx": ("death rate", "year-1"),
+    "ax": ("years lived in the group by those who die in it", "year"),
+    "qx": ("probability of dying", "1"),
+    "lx": ("survivors", "persons"),
+    "dx": ("deaths", "persons"),
+    "Lx": ("person-years lived", "persons year"),
+    "Tx": ("person-years left", "persons year"),
+    "ex": ("life expectancy", "year"),
+}
+
+
+def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1.0) -> xr.Dataset:
+    """Build the ordinary life table of each region, sex or period separately.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age. Any first age and any widths; the last group is open.
+    method : {"mdt", "linear", "exponential"}
+        See `death_duration`.
+    radix : float
+        Survivors at the first age.
+
+    Returns
+    -------
+    xarray.Dataset
+        mx, ax, qx, lx, dx, Lx, Tx and ex.
+
+    Examples
+    --------
+    >>> mortality = xr.DataArray([0.02, 0.02, 0.02], coords={"age": [0, 20, 60]})
+    >>> life_table(mortality).ex.round(6).values
+    array([50., 50., 50.])
+    """
+    (m,) = accepted(mortality=mortality)
+    a = closed_duration(m, method)
+    m = require_mortal(m, m)
+    p, l, L = stationary(m, a)
+    age = m["age"].values
+
+    def backwards(rate: Array, duration: Array) -> Array:
+        left = kernel.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
+        return np.moveaxis(left, 0, -1)
+
+    e = over(backwards, m, a, dims=("age",))
+    l, L = radix * l, radix * L
+    columns = (m, a.where(is_closed(m), e), 1 - p, l, l * (1 - p), L, l * e, e)
+    return xr.Dataset(
+        {
+            name: column.transpose(*m.dims).assign_attrs(long_name=long_name, units=units)
+            for (name, (long_name, units)), column in zip(_COLUMNS.items(), columns, strict=True)
+        }
+    )
+
+
+def life_table_frame(
+    mortality: xr.DataArray, *, method: str = "mdt", radix: float = 100_000
+) -> pd.DataFrame:
+    """Return one population's `life_table` as a DataFrame with a row for each age group."""
+    if other := [dim for dim, size in mortality.sizes.items() if dim != "age" and size > 1]:
+        raise InputError(f"select one label of {listing(other)}, or use life_table")
+    one = mortality.squeeze([dim for dim in mortality.dims if dim != "age"])
+    return life_table(one, method=method, radix=radix).reset_coords(drop=True).to_dataframe()
+
+
+def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
+    """Return the share of each cohort that survives one step, with no migration.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age groups of one width n.
+    method : {"mdt", "linear", "exponential"}
+
+    Returns
+    -------
+    xarray.DataArray
+        By the age group reached: L(0) / n l(0) for births, then L(x) / L(x - n), and
+        T(z) / T(z - n) for the two oldest groups together.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 13-15.
+    """
+    (m,) = accepted(mortality=mortality)
+    a, n = closed_duration(m, method), age_width(m)
+    before = (1 - a * m).clip(min=0).shift(age=1, fill_value=1)
+    return before / (1 + (n - a) * m).where(is_closed(m), (before + n * m).clip(min=TINY))
+
+
+def stationary(m: xr.DataArray, a: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return p, l and L for checked rates and their durations."""
+    n = width(m)
+    years = (n / (1 + (n - a) * m)).where(is_closed(m), 1 / m.clip(min=TINY))
+    p = (1 - m * years).clip(min=0).where(is_closed(m), 0)
+    l = p.shift(age=1, fill_value=1).cumprod("age")
+    return p, l, l * years
+
+
+def require_mortal(array: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
+    """Return `array`, refusing it where `deaths` is zero in the open age group."""
+
+    def inspect(values: NDArray[Any], labels: Labels) -> None:
+        if (immortal := values <= 0).any():
+            raise InputError(
+                f"life expectancy is infinite {locate(immortal, labels)}: mortality is zero in "
+                "the open age group, so nobody who reaches it dies; close the table at a lower age"
+            )
+
+    # Depending on the checked values makes a lazy result run the check.
+    return array.where(inspected(deaths.isel(age=[-1]), inspect).squeeze("age", drop=True) > 0)

@@ -1,0 +1,134 @@
+"""Changing the age groups, through the life table."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.lifetable.durations import closed_duration
+from mrxr.lifetable.ordinary import stationary
+from mrxr.lifetable.step import mothers
+from mrxr.schema.inputs import validated
+from mrxr.schema.labels import age_width, at_origin, ratio
+from mrxr.schema.values import accepted
+from mrxr.schema.variables import INPUTS, PERSONS, described
+
+
+def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataArray:
+    """Return death rates for other age groups: life-table deaths over person-years.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age.
+    ages : iterable of int
+        The new lower bounds, each an old one or above the last. Groups inside the old open group
+        share its rate, which keeps its life expectancy.
+
+    Examples
+    --------
+    >>> mortality = xr.DataArray([0.05, 0.005, 0.001], coords={"age": [0, 1, 5]})
+    >>> regroup_mortality(mortality, [0, 5]).round(4).values
+    array([0.0142, 0.001 ])
+    """
+    (m,) = accepted(mortality=mortality)
+    bounds = _bounds(m, ages)
+    L = _person_years(m, bounds)
+    return _mean(m, L, bounds).transpose(*m.dims).assign_attrs(mortality.attrs).rename(m.name)
+
+
+def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
+    """Return inputs with wider age groups, or with the open group at another age.
+
+    Counts are summed, and rates averaged over the life table's person-years. An open group that
+    is split is shared out by those person-years. With wider groups, the periods widen too.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+    ages : iterable of int
+        As for `regroup_mortality`; of one width.
+    """
+    inputs = validated(inputs)
+    if "survivorship" in inputs:
+        raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
+    m = inputs["mortality"].broadcast_like(inputs["population"])
+    bounds = _bounds(m, ages)
+    L = _person_years(m, bounds)
+    old = np.searchsorted(m["age"], L["age"], side="right") - 1
+    share = ratio(L, _sum(L, m["age"].values).isel(age=old).assign_coords(age=L["age"]))
+    changed = {}
+    for name, values in inputs.data_vars.items():
+        if "age" not in values.dims:
+            continue
+        counted = INPUTS[str(name)].units.startswith(PERSONS)
+        weight = share if counted else mothers(L) if name == "fertility" else L
+        weight = at_origin(weight) if "origin" in values.dims else weight
+        if "period" not in values.dims:
+            weight = weight.isel(period=0, drop=True, missing_dims="ignore")
+        weight = weight.mean([dim for dim in weight.dims if dim not in values.dims])
+        if counted:
+            split = weight.where(weight["age"] >= m["age"].values[-1], 1)
+            changed[name] = _sum(_onto(values, weight) * split, bounds)
+        else:
+            changed[name] = _mean(values, weight, bounds)
+        changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
+    result = inputs.drop_dims("age").assign(changed)
+    result = _widen_periods(result, age_width(result) // age_width(inputs))
+    return described(result, f"regroup to ages {listing(bounds, most=3)}")
+
+
+def _bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:
+    old, new = m["age"].values, np.unique(list(ages))
+    if len(new) == 0 or new[0] != old[0]:
+        raise InputError(f"the new age groups must start at {old[0]}, as the old ones do")
+    if len(inside := new[~np.isin(new, old) & (new < old[-1])]):
+        raise InputError(
+            f"ages {listing(inside)} lie inside the given groups; mrxr.schedules.graduate "
+            "splits groups into single years"
+        )
+    return new
+
+
+def _onto(values: xr.DataArray, finer: xr.DataArray) -> xr.DataArray:
+    return values.reindex(age=finer["age"].values, method="ffill")
+
+
+def _person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    """Return L for the old groups, with the open one split at any higher bounds."""
+    duration = closed_duration(m, "mdt")
+    finer = m.reindex(age=np.union1d(m["age"], bounds), method="ffill")
+    above = closed_duration(finer, "exponential")
+    duration = _onto(duration, finer).where(finer["age"] < m["age"].values[-1], above)
+    return stationary(finer, duration)[2]
+
+
+def _sum(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    group = bounds[np.searchsorted(bounds, values["age"], side="right") - 1]
+    return values.assign_coords(age=group).groupby("age").sum()
+
+
+def _mean(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    weight = weight.clip(min=1e-100)  # groups that nobody reaches still need a rate
+    return _sum(_onto(rate, weight) * weight, bounds) / _sum(weight, bounds)
+
+
+def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:
+    if by == 1:
+        return inputs
+    if inputs.sizes["period"] % by:
+        raise InputError(f"{inputs.sizes['period']} periods do not join into steps of {by}")
+    changed = {}
+    for name, values in inputs.data_vars.items():
+        counted = INPUTS[str(name)].units == PERSONS
+        if "period" in values.dims:
+            joined = sum(values.variable.isel(period=slice(i, None, by)) for i in range(by))
+            changed[name] = joined if counted else joined / by
+        elif (counted and "period" in INPUTS[str(name)].dims) or name in _REFERENCE:
+            changed[name] = values.variable * by
+    return inputs.isel(period=slice(None, None, by)).assign(changed)
+
+
+# Both grow with the step, so that every scenario keeps the yearly number of migrants.
+_REFERENCE = ("flows", "reference_exposure")

@@ -1,0 +1,185 @@
+"""One projection step and its events, from survivorship."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import ConvergenceError, InputError, listing
+from mrxr.kernels.arrays import Array
+from mrxr.lifetable.durations import is_closed
+from mrxr.lifetable.matrices import MATRIX, over
+from mrxr.schema.labels import (
+    age_width,
+    aligned,
+    at_origin,
+    off_diagonal,
+    relabel,
+    require_dims,
+    total_in,
+    total_out,
+)
+from mrxr.schema.values import accepted
+
+
+def cohorts(population: xr.DataArray, births: xr.DataArray | None = None) -> xr.DataArray:
+    """Label people by the age group that they will reach, as events and survivorship are.
+
+    Parameters
+    ----------
+    population : xarray.DataArray
+        Persons at the start of the step, over age. The two oldest groups are joined.
+    births : xarray.DataArray, optional
+        Persons born in the step, who form the first cohort; none by default.
+    """
+    require_dims("population", population, "age")
+    born: xr.DataArray | float = 0.0
+    if births is None:
+        (k,) = aligned(population=population)
+    else:
+        k, born = aligned(population=population, births=births)
+    entering = k.shift(age=1, fill_value=0) + k.where(~is_closed(k), 0)
+    return entering.where(k["age"] > k["age"].values[0], born)
+
+
+def survivors_by_origin(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
+    """Return S diag(k): survivors by where they were, and where they are.
+
+    Parameters
+    ----------
+    entering : xarray.DataArray
+        Persons by region and age reached; see `cohorts`.
+    survivorship : xarray.DataArray
+        Over age reached, destination and origin.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 24-28.
+    """
+    k, S = aligned(entering=entering, survivorship=survivorship)
+    require_dims("survivorship", S, *MATRIX)
+    return (S * at_origin(k)).drop_attrs(deep=False)
+
+
+def migrants(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
+    """Return persons alive in another region at the step's end, by origin and destination.
+
+    The arguments are those of `survivors_by_origin`. Buettner and Muenz (2018b), eqs. 45-46.
+    """
+    return off_diagonal(survivors_by_origin(entering, survivorship))
+
+
+def deaths(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
+    """Return deaths by cohort and by region at the step's start.
+
+    The arguments are those of `survivors_by_origin`. Buettner and Muenz (2018b), eqs. 37-44.
+    """
+    k, S = aligned(entering=entering, survivorship=survivorship)
+    return (k * (1 - total_out(S))).drop_attrs(deep=False)
+
+
+def births(
+    start: xr.DataArray, end: xr.DataArray, fertility: xr.DataArray, *, by_cohort: bool = False
+) -> xr.DataArray:
+    """Return the births of one step by age of mother.
+
+    Parameters
+    ----------
+    start, end : xarray.DataArray
+        Persons by age at the two ends of the step. Of two sexes, the women count.
+    fertility : xarray.DataArray
+        Births per person-year, over age.
+    by_cohort : bool
+        Fertility is by the age reached, as in the `period_cohort` method.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 33-36.
+    """
+    start, end, f = aligned(start=start, end=end, fertility=fertility)
+    exposure = age_width(start) / 2 * ((cohorts(start) if by_cohort else start) + end)
+    return (f * mothers(exposure)).drop_attrs(deep=False)
+
+
+def project_step(
+    population: xr.DataArray,
+    survivorship: xr.DataArray,
+    fertility: xr.DataArray,
+    *,
+    sex_ratio_at_birth: float | xr.DataArray = 1.05,
+    by_cohort: bool = False,
+    by_origin: bool = False,
+) -> xr.DataArray:
+    """Carry a population through one step.
+
+    Parameters
+    ----------
+    population : xarray.DataArray
+        Persons, over age and region, and optionally sex.
+    survivorship : xarray.DataArray
+        Over age reached, destination and origin.
+    fertility, by_cohort
+        As for `births`.
+    sex_ratio_at_birth : float or xarray.DataArray
+        Boys per girl; used with two sexes.
+    by_origin : bool
+        Split the result by region at the start, or of birth for the newborn.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons at the end, by region, or by origin and destination.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 21-28.
+    """
+    k, f, srb = accepted(
+        population=population,
+        fertility=fertility,
+        sex_ratio_at_birth=xr.DataArray(sex_ratio_at_birth),
+    )
+    k, S = aligned(population=k, survivorship=survivorship)
+    share = birth_shares(k, srb)
+    older = total_in(survivors_by_origin(cohorts(k), S))
+    born = births(k, older, f, by_cohort=by_cohort).sum("age")
+    born = total_in(generations(S, f, share) * at_origin(born))
+    survivors = survivors_by_origin(cohorts(k, share * born), S)
+    return survivors if by_origin else total_in(survivors).assign_coords(k["region"].coords)
+
+
+def mothers(array: xr.DataArray) -> xr.DataArray:
+    """Select the sex that bears children."""
+    if "sex" not in array.dims:
+        return array
+    if array.sizes["sex"] == 1:
+        return array.squeeze("sex", drop=True)
+    if set(array["sex"].values) != {"female", "male"}:
+        raise InputError(f"sex must be 'female' and 'male', not {listing(array['sex'].values)}")
+    return array.sel(sex="female", drop=True)
+
+
+def birth_shares(like: xr.DataArray, sex_ratio: xr.DataArray) -> xr.DataArray:
+    """Return each sex's share of births."""
+    if like.sizes.get("sex", 1) == 1:
+        return xr.DataArray(1.0)
+    return sex_ratio.where(like["sex"] == "male", 1) / (1 + sex_ratio)
+
+
+def generations(S: xr.DataArray, f: xr.DataArray, share: xr.DataArray) -> xr.DataArray:
+    """Return the births in all (by destination) that follow from one birth (by origin).
+
+    This is I, unless groups are so wide that the newborn bear children within the step.
+    """
+    first = {"age": 0}
+    daughters = mothers(S.isel(first, drop=True) * at_origin(share))
+    f = relabel(f.isel(first, drop=True, missing_dims="ignore"), "region", "destination")
+    offspring = (age_width(S) / 2 * f * daughters).transpose(..., *MATRIX)
+    return over(_geometric_sum, offspring, dims=MATRIX)
+
+
+def _geometric_sum(offspring: Array) -> Array:
+    total = np.linalg.inv(np.eye(offspring.shape[-1]) - offspring)
+    if (total < -1e-12).any():
+        raise ConvergenceError(
+            "fertility in the first age group makes births within a step endless"
+        )
+    return total

@@ -1,0 +1,1 @@
+"""The data model: dimensions, variables, units, limits and checks. Internal."""

@@ -1,0 +1,219 @@
+"""The one check of a dataset of inputs, and its standard form."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.schema.labels import differences
+from mrxr.schema.limits import oversized
+from mrxr.schema.values import checked, faults, labels_of
+from mrxr.schema.variables import (
+    DIMENSIONS,
+    INFLOWS,
+    INPUTS,
+    NET_FLOWS,
+    OUTFLOWS,
+    OUTSIDE,
+    is_result,
+)
+
+SEXES = (("female", "male"), ("both",), ("female",))
+
+
+def validated(inputs: xr.Dataset) -> xr.Dataset:
+    """Check inputs and return their known variables in standard form.
+
+    That is float64, ages and periods rising, females first, and origins and destinations in the
+    order of the regions. Lazy values are checked when they are computed.
+    """
+    if not isinstance(inputs, xr.Dataset):
+        raise InputError(f"inputs must be an xarray.Dataset, not {type(inputs).__name__}")
+    inputs = _known(inputs)
+    if found := problems(inputs):
+        raise InputError("; ".join(found))
+    for dim in {"age", "period", "year"} & set(inputs.dims):
+        if inputs.indexes[dim].dtype.kind != "i":
+            inputs = inputs.assign_coords({dim: inputs[dim].astype(np.int64)})
+    order = {}
+    for dim in DIMENSIONS.keys() & set(inputs.dims) - {"region", "birthplace"}:
+        labels = inputs.indexes[dim]
+        wanted = inputs.indexes["region"] if dim in ("origin", "destination") else sorted(labels)
+        if not labels.equals(pd.Index(wanted)):
+            order[dim] = labels.get_indexer(wanted)
+    inputs = inputs.isel(order) if order else inputs
+    changed = {
+        name: checked(str(name), inputs[name].astype(np.float64), signed=INPUTS[str(name)].signed)
+        for name, variable in inputs.data_vars.variables.items()
+        if variable.chunks is not None or variable.dtype != np.float64
+    }
+    return inputs.assign(changed) if changed else inputs
+
+
+def problems(inputs: xr.Dataset) -> list[str]:
+    """List everything that keeps the inputs from being projected."""
+    if is_result(inputs):
+        return ["these are the results of a projection, not its inputs"]
+    inputs = _known(inputs)
+    found = list(oversized(inputs.sizes))
+    if found:
+        return found
+    return [*_variables(inputs), *_dimensions(inputs), *_labels(inputs), *_values(inputs)]
+
+
+def _known(inputs: xr.Dataset) -> xr.Dataset:
+    """Drop other variables, and restore a dimension that selecting one label has removed."""
+    for dim in ("sex", "region"):
+        if "population" in inputs and dim in inputs.coords and dim not in inputs.dims:
+            population = inputs["population"].expand_dims(dim)
+            inputs = inputs.drop_vars(dim).assign(population=population)
+    if "period" in inputs.coords and "period" not in inputs.dims:
+        inputs = inputs.assign_coords(period=[inputs["period"].item()])
+    if is_result(inputs):
+        return inputs
+    other = [name for name in inputs.data_vars if name not in INPUTS]
+    inputs = inputs.drop_vars(other) if other else inputs
+    used = {dim for v in inputs.data_vars.variables.values() for dim in v.dims} | {"period"}
+    idle = [dim for dim in inputs.dims if dim not in used]
+    return inputs.drop_dims(idle) if idle else inputs
+
+
+def _variables(inputs: xr.Dataset) -> Iterator[str]:
+    needed = ["population", "fertility"] + ([] if "survivorship" in inputs else ["mortality"])
+    if missing := [name for name in needed if name not in inputs]:
+        yield f"the inputs lack the variable {listing(missing)}"
+    rivals = [
+        ("flows", "emigration_rate", "survivorship"),
+        ("mortality", "survivorship"),
+        (*NET_FLOWS, *INFLOWS),
+        (*NET_FLOWS, *OUTFLOWS),
+    ]
+    clashes = [tuple(name for name in names if name in inputs) for names in rivals]
+    for clash in dict.fromkeys(clashes):
+        if len(clash) > 1:
+            yield f"{listing(clash)} are alternatives; give only one of them"
+    if "flow_factor" in inputs and "emigration_rate" in inputs:
+        yield "flow_factor multiplies flows; scale emigration_rate itself instead"
+
+
+def _dimensions(inputs: xr.Dataset) -> Iterator[str]:
+    for name, variable in inputs.data_vars.variables.items():
+        known = INPUTS[str(name)]
+        if missing := [dim for dim in known.needs if dim not in variable.dims]:
+            yield f"{name} needs the dimension {listing(missing)}"
+        if extra := [dim for dim in variable.dims if dim in DIMENSIONS and dim not in known.dims]:
+            yield f"{name} cannot vary over {listing(extra)}, only over {listing(known.dims)}"
+    if "period" not in inputs.dims:
+        yield "no variable has periods; name them with inputs.assign_coords(period=[...])"
+
+
+def _labels(inputs: xr.Dataset) -> Iterator[str]:
+    usable = {}
+    for dim, size in inputs.sizes.items():
+        labels = inputs.indexes.get(dim)
+        if size == 0 or (labels is None and dim in DIMENSIONS):
+            yield f"the dimension {dim!r} has no labels"
+        elif labels is None:
+            continue
+        elif labels.has_duplicates:
+            yield f"{dim} repeats {listing(labels[labels.duplicated()].unique())}"
+        elif dim in ("age", "period", "year") and not _whole(labels):
+            yield f"{dim} labels must be whole numbers, not {listing(labels)}"
+        else:
+            usable[dim] = labels
+    if "sex" in usable and set(usable["sex"]) not in map(set, SEXES):
+        yield f"sex must be 'female' and 'male', 'both', or 'female', not {listing(usable['sex'])}"
+    if "region" in usable:
+        regions = usable["region"]
+        for dim in ("origin", "destination"):
+            if dim in usable:
+                users = " and ".join(str(n) for n in inputs.data_vars if dim in inputs[n].dims)
+                yield from differences(f"{dim} of {users}", usable[dim], "region", regions)
+        if "birthplace" in usable:
+            inside = usable["birthplace"].drop(OUTSIDE, errors="ignore")
+            yield from differences("birthplace", inside, "region", regions)
+    if "age" in usable:
+        yield from _steps(np.sort(usable["age"]), usable.get("period"), usable.get("year"))
+
+
+def _whole(labels: pd.Index) -> bool:
+    kind = labels.dtype.kind
+    return kind in "iu" or (kind == "f" and bool((labels.to_numpy() % 1 == 0).all()))
+
+
+def _steps(ages: np.ndarray, period: pd.Index | None, year: pd.Index | None) -> Iterator[str]:
+    if len(ages) < 2 or ages[0] != 0:
+        yield f"age must start at 0 and have two or more groups, not {listing(ages)}"
+        return
+    widths, counts = np.unique(np.diff(ages), return_counts=True)
+    step = int(widths[counts.argmax()])
+    for dim, labels in {"age": ages, "period": [] if period is None else np.sort(period)}.items():
+        for at in np.flatnonzero(np.diff(labels) != step)[:3]:
+            yield (
+                f"{dim} goes from {labels[at]} to {labels[at + 1]} where {labels[at] + step} "
+                f"should follow: age groups and periods must all be {step} years wide"
+            )
+    if period is not None and year is not None and len(lost := (period + step).difference(year)):
+        yield f"national_population lacks the year {listing(lost)}"
+
+
+def _values(inputs: xr.Dataset) -> Iterator[str]:
+    for name, variable in inputs.data_vars.variables.items():
+        if variable.dtype.kind not in "iuf":
+            yield f"{name} must hold numbers, not {variable.dtype}"
+        elif variable.chunks is None and variable.size:
+            values, signed = variable.values, INPUTS[str(name)].signed
+            if not (values.max() < np.inf and values.min() >= (-1e300 if signed else 0)):
+                yield from faults(str(name), values, labels_of(inputs[name]), signed=signed)
+
+
+def doubts(inputs: xr.Dataset) -> list[str]:
+    """List likely mistakes of unit or spelling, in the variables that are in memory."""
+    found = []
+    absent = [name for name in INPUTS if name not in inputs]
+    for name in inputs.data_vars:
+        if name not in INPUTS and (meant := get_close_matches(str(name), absent, 1, cutoff=0.8)):
+            found.append(f"the variable {name!r} is not used; did you mean {meant[0]!r}?")
+    held = {
+        name: variable.values
+        for name, variable in inputs.data_vars.variables.items()
+        if variable.chunks is None and variable.dtype.kind in "iuf" and variable.size
+    }
+    for name, (most, unit) in _PLAUSIBLE.items():
+        if name in held and (highest := max(held[name].max(), -float(held[name].min()))) > most:
+            found.append(f"{name} reaches {highest:.4g}: it looks like {unit}")
+    for name in ("flows", "net_migration", "immigration", "external_emigration"):
+        if name in held and "population" in held and _outnumbers(inputs, name):
+            found.append(
+                f"{name} in one period outnumber the whole population: "
+                "is the population in thousands? Both must be in persons"
+            )
+    return found
+
+
+_PER_1000 = "a rate per 1,000; rates are per person-year, so divide by 1,000"
+_PLAUSIBLE = {
+    "mortality": (10.0, _PER_1000),
+    "fertility": (2.0, _PER_1000),
+    "emigration_rate": (2.0, _PER_1000),
+    "net_migration_rate": (0.5, _PER_1000),
+    "immigration_rate": (0.5, _PER_1000),
+    "external_emigration_rate": (0.5, _PER_1000),
+    "sex_ratio_at_birth": (10.0, "boys per 100 girls; give boys per girl, such as 1.05"),
+}
+
+
+def _outnumbers(inputs: xr.Dataset, name: str) -> bool:
+    def per_run(variable: xr.Variable) -> float:
+        runs = [n for dim, n in variable.sizes.items() if dim == "period" or dim not in DIMENSIONS]
+        return float(np.abs(variable.values).sum() / np.prod(runs))
+
+    moving = per_run(inputs.variables[name])
+    people = per_run(inputs.variables["population"])
+    if moving > people and name == "flows" and {"origin", "destination"} <= inputs.indexes.keys():
+        # Census tables hold the stayers on the diagonal.
+        moving = per_run(inputs[name].where(inputs["origin"] != inputs["destination"], 0).variable)
+    return moving > people > 0

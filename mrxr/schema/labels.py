@@ -1,0 +1,118 @@
+"""Matching arrays by their labels, with no silent joins."""
+
+from collections.abc import Hashable, Iterator
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+#: These dimensions share one set of labels.
+PLACES = ("region", "origin", "destination")
+
+
+def differences(name: str, labels: pd.Index, other: str, expected: pd.Index) -> Iterator[str]:
+    """Describe how one set of labels departs from another."""
+    if labels.has_duplicates:
+        yield f"{name} repeats {listing(labels[labels.duplicated()].unique())}"
+    if labels.equals(expected):
+        return
+    if len(missing := expected.difference(labels, sort=False)):
+        yield f"{name} lacks {listing(missing)}, found in {other}"
+    if len(extra := labels.difference(expected, sort=False)):
+        yield f"{name} has {listing(extra)}, not found in {other}"
+
+
+def aligned(**arrays: xr.DataArray) -> list[xr.DataArray]:
+    """Return the arrays as float64, with shared dimensions in one label order and ages rising.
+
+    `region`, `origin` and `destination` count as one dimension. Labels that differ are an error
+    that names them, by the keywords given here.
+    """
+    first: dict[Hashable, tuple[str, pd.Index]] = {}
+    matched = []
+    for name, array in arrays.items():
+        if not isinstance(array, xr.DataArray):
+            raise InputError(f"{name} must be an xarray.DataArray, not {type(array).__name__}")
+        for dim in array.dims:
+            if dim not in array.indexes:
+                if dim in (*PLACES, "age"):
+                    raise InputError(f"{name} has no labels on its dimension {dim!r}")
+                continue
+            labels, here = array.indexes[dim], f"{dim} of {name}"
+            other, order = first.setdefault(
+                "region" if dim in PLACES else dim,
+                (here, labels.sort_values() if dim == "age" else labels),
+            )
+            if found := list(differences(here, labels, other, order)):
+                raise InputError("; ".join(found))
+            if not labels.equals(order):
+                array = array.isel({dim: labels.get_indexer(order)})
+        matched.append(array.astype(np.float64, copy=False))
+    return matched
+
+
+def require_dims(name: str, array: xr.DataArray, *dims: str) -> None:
+    """Refuse an array that lacks any of the dimensions."""
+    if missing := [dim for dim in dims if dim not in array.dims]:
+        raise InputError(f"{name} needs the dimension {listing(missing)}; it has {array.dims}")
+
+
+def relabel(array: Labelled, old: str, new: str) -> Labelled:
+    """Turn one of region, origin and destination into another.
+
+    Coordinates such as `name` stay behind, since they would clash with those of the old dimension.
+    """
+    if old not in array.dims:
+        return array
+    extras = [name for name, c in array.coords.items() if old in c.dims and name != old]
+    return array.drop_vars(extras).rename({old: new})
+
+
+def at_origin(array: xr.DataArray) -> xr.DataArray:
+    """Read a regional quantity as that of the origin."""
+    return relabel(array, "region", "origin")
+
+
+def at_destination(array: xr.DataArray) -> xr.DataArray:
+    """Read a regional quantity as that of the destination."""
+    return relabel(array, "region", "destination")
+
+
+def total_out(matrix: xr.DataArray) -> xr.DataArray:
+    """Sum over destinations, by region of origin."""
+    return relabel(matrix.sum("destination", skipna=False), "origin", "region")
+
+
+def total_in(matrix: xr.DataArray) -> xr.DataArray:
+    """Sum over origins, by region of destination."""
+    return relabel(matrix.sum("origin", skipna=False), "destination", "region")
+
+
+def identity(matrix: xr.DataArray) -> xr.DataArray:
+    """Return True where origin and destination are the same region."""
+    return (matrix["origin"] == matrix["destination"]).reset_coords(drop=True)
+
+
+def off_diagonal(matrix: xr.DataArray) -> xr.DataArray:
+    """Set the cells within a region to zero."""
+    return matrix.where(~identity(matrix), 0.0)
+
+
+def age_width(array: xr.DataArray | xr.Dataset) -> int:
+    """Return the one width of the age groups, which is also the projection's step."""
+    widths = np.unique(np.diff(np.sort(array["age"].values)))
+    if len(widths) != 1:
+        raise InputError(
+            f"age needs two or more groups of equal width, not {listing(array['age'].values)}"
+        )
+    return int(widths[0])
+
+
+def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
+    """Divide, giving zero where the denominator is zero."""
+    return (numerator / denominator.where(denominator != 0, np.inf)).drop_attrs(deep=False)

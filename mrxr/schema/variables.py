@@ -1,0 +1,134 @@
+"""The variables of inputs and results, with their dimensions and units."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import xarray as xr
+
+from mrxr.version import FORMAT, __version__
+
+PERSONS = "persons"
+RATE = "year-1"
+
+CELL = ("period", "sex", "age", "region")
+PAIR = ("origin", "destination")
+STOCK = ("sex", "age", "region")
+
+#: Dimensions with a fixed meaning. Any other dimension holds independent runs.
+DIMENSIONS = {
+    "period": {"long_name": "first year of the period"},
+    "year": {"long_name": "date of the population count"},
+    "sex": {"long_name": "sex"},
+    "age": {"long_name": "lower bound of the age group", "units": "year"},
+    "region": {"long_name": "region"},
+    "origin": {"long_name": "region of origin"},
+    "destination": {"long_name": "region of destination"},
+    "birthplace": {"long_name": "region of birth"},
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What one variable holds.
+
+    It may vary over `dims`, and must have those in `needs`.
+    """
+
+    long_name: str
+    units: str
+    dims: tuple[str, ...]
+    needs: tuple[str, ...] = ()
+    signed: bool = False
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """Its netCDF attributes."""
+        return {"long_name": self.long_name, "units": self.units}
+
+
+_STREAM = ("period", "sex", "age", *PAIR)
+_BY_BIRTH = (*STOCK, "birthplace")
+_REGION = ("region",)
+
+INPUTS = {
+    "population": Variable("population", PERSONS, STOCK, STOCK),
+    "mortality": Variable("death rate", RATE, CELL),
+    "fertility": Variable("fertility rate", RATE, ("period", "age", "region")),
+    "sex_ratio_at_birth": Variable("boys born per girl", "1", ("period", "region")),
+    "flows": Variable("migration in the reference period", PERSONS, PAIR, PAIR),
+    "reference_exposure": Variable(
+        "person-years of the reference period", "persons year", STOCK, _REGION
+    ),
+    "migration_schedule": Variable(
+        "age pattern of migration", "1", ("sex", "age", "origin"), ("age",)
+    ),
+    "flow_factor": Variable("multiplier of the target flows", "1", ("period", *PAIR)),
+    "emigration_rate": Variable("rate of migration from origin to destination", RATE, _STREAM),
+    "survivorship": Variable("survivorship by age reached", "1", _STREAM, PAIR),
+    "emigration_weight": Variable("weight of potential emigration", "1", ("period", *PAIR)),
+    "admission_weight": Variable("weight of potential admission", "1", ("period", *PAIR)),
+    "attractiveness": Variable("attractiveness to migrants", "1", ("period", "region")),
+    "deterrence": Variable("distance decay", "1", PAIR, PAIR),
+    "net_migration_rate": Variable("net external migration rate", RATE, CELL, signed=True),
+    "net_migration": Variable("net external migration", PERSONS, CELL, _REGION, signed=True),
+    "immigration": Variable("immigration from outside the system", PERSONS, CELL, _REGION),
+    "external_emigration_rate": Variable("rate of emigration from the system", RATE, CELL),
+    "immigration_rate": Variable("rate of immigration from outside the system", RATE, CELL),
+    "external_emigration": Variable("emigration from the system", PERSONS, CELL, _REGION),
+    "population_by_birthplace": Variable(
+        "population by region of birth", PERSONS, _BY_BIRTH, _BY_BIRTH
+    ),
+    "national_population": Variable(
+        "population that the regions must sum to", PERSONS, ("year", "sex", "age"), ("year",)
+    ),
+}
+
+RESULTS = {
+    "population": Variable("population", PERSONS, ("year", *STOCK)),
+    "births": Variable("births", PERSONS, ("period", "sex", "region")),
+    "births_by_age": Variable("births by age of mother", PERSONS, ("period", "age", "region")),
+    "deaths": Variable("deaths", PERSONS, CELL),
+    "emigrants": Variable("emigrants", PERSONS, CELL),
+    "immigrants": Variable("immigrants", PERSONS, CELL),
+    "flows": Variable("migration", PERSONS, ("period", *PAIR)),
+    "unmet_emigrants": Variable(
+        "target emigrants that the origin could not supply", PERSONS, ("period", "region")
+    ),
+    "net_external": Variable("net external migration", PERSONS, CELL, signed=True),
+    "adjustment": Variable("adjustment to the national total", PERSONS, CELL, signed=True),
+    "flows_by_age": Variable("migration by sex and age", PERSONS, _STREAM),
+    "population_by_birthplace": Variable(
+        "population by region of birth", PERSONS, ("year", *_BY_BIRTH)
+    ),
+}
+
+INFLOWS = ("immigration", "immigration_rate")
+OUTFLOWS = ("external_emigration", "external_emigration_rate")
+NET_FLOWS = ("net_migration", "net_migration_rate")
+EXTERNAL = (*INFLOWS, *OUTFLOWS, *NET_FLOWS)
+
+#: The birthplace of people who come from outside the system.
+OUTSIDE = "outside"
+
+
+def is_result(dataset: xr.Dataset) -> bool:
+    """Tell a projection's result from its inputs."""
+    if "mortality" in dataset or "survivorship" in dataset:
+        return False
+    dated = "population" in dataset and "year" in dataset["population"].coords
+    events = any(name in dataset for name in RESULTS.keys() - INPUTS.keys())
+    return dated or events or "measure" in dataset.attrs
+
+
+def described(dataset: xr.Dataset, step: str | None = None) -> xr.Dataset:
+    """Return a copy with units, long names, the format number, and `step` added to its history."""
+    dataset = dataset.copy()
+    known = RESULTS if is_result(dataset) else INPUTS
+    for name, variable in dataset.variables.items():
+        standard = known[name].attrs if name in known else DIMENSIONS.get(str(name), {})
+        variable.attrs = standard | variable.attrs
+    if step:
+        line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} mrxr {__version__}: {step}"
+        dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
+    dataset.attrs |= {"Conventions": "CF-1.11", "mrxr_format": FORMAT}
+    return dataset
