@@ -1,0 +1,178 @@
+"""The five-year tables of the UN's World Population Prospects, as its R packages lay them out."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.io.atomic import PathLike
+from mrxr.io.countries import country_codes
+from mrxr.lifetable.regrouping import regroup_mortality
+from mrxr.schema.labels import aligned
+from mrxr.schema.values import checked
+from mrxr.schema.variables import described
+
+#: The tables that `read_wpp` may read, each from STEM.txt; `net_migration` adds "migration".
+STEMS = (
+    "UNlocations",
+    "popF",
+    "popM",
+    "popFprojMed",
+    "popMprojMed",
+    "mxF",
+    "mxM",
+    "tfr",
+    "tfrprojMed",
+    "percentASFR",
+    "sexRatio",
+)
+
+_STEP = 5
+_COUNTRY = 4  # the UN's location type
+
+
+def read_wpp(
+    folder: PathLike,
+    start: int | None = None,
+    end: int | None = None,
+    *,
+    net_migration: bool = False,
+) -> xr.Dataset:
+    """Read a five-year revision of the World Population Prospects as inputs, for its countries.
+
+    Parameters
+    ----------
+    folder : str or path
+        Holds popF.txt, mxF.txt, tfr.txt and the other tables of the R package wpp2015 or wpp2019.
+    start : int, optional
+        The base year: an estimate, or a year of the medium variant. Default: the last estimate.
+    end : int, optional
+        The last year projected. Default: the revision's last.
+    net_migration : bool
+        Add the UN's net migration. Without it, nobody migrates.
+    """
+    tables = _Revision(folder)
+    estimates = tables.read("popF")
+    start = int(estimates["year"].max()) if start is None else start
+    sex_ratio = tables.read("sexRatio")
+    periods = _periods(sex_ratio["period"].values, start, end)
+    ages = estimates["age"].values
+
+    if start in estimates["year"]:
+        counts = [estimates, tables.read("popM")]
+    else:
+        counts = [tables.read("popFprojMed"), tables.read("popMprojMed")]
+    rates = [tables.read(name).sel(period=periods) for name in ("mxF", "mxM")]
+    tfr = tables.read("tfr")
+    if periods[-1] not in tfr["period"]:
+        tfr = xr.concat([tfr, tables.read("tfrprojMed")], "period", join="outer")
+    share = tables.read("percentASFR").sel(period=periods).reindex(age=ages, fill_value=0) / 100
+    share, tfr = aligned(percentASFR=share, tfr=tfr.sel(period=periods))
+    variables = {
+        "population": _by_sex(*(count.sel(year=start, drop=True) for count in counts)),
+        "mortality": _by_sex(*(_regrouped(rate, ages) for rate in rates)),
+        "fertility": share * tfr / _STEP,
+        "sex_ratio_at_birth": sex_ratio.sel(period=periods),
+    }
+    if net_migration:
+        variables["net_migration"] = tables.read("migration").sel(period=periods)
+    inputs = xr.Dataset(
+        {
+            name: checked(name, array, signed=name == "net_migration")
+            for name, array in zip(variables, aligned(**variables), strict=True)
+        },
+        attrs={"source": "United Nations, World Population Prospects, medium variant"},
+    )
+    return described(tables.named(inputs.transpose("period", "sex", "age", "region")))
+
+
+def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:
+    """Read one table of the World Population Prospects, for its countries.
+
+    Parameters
+    ----------
+    folder : str or path
+        As for `read_wpp`.
+    name : str
+        The file's name without ".txt", such as "popF", "mxM" or "tfrproj80u". Counts become
+        persons. Death rates keep the UN's ages, and are NaN above a country's open group.
+    """
+    tables = _Revision(folder)
+    return tables.named(tables.read(name).to_dataset())[name]
+
+
+class _Revision:
+    """The tables in one folder, and the countries that they cover."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder).expanduser()
+        places = self._frame("UNlocations", ["name", "area_name", "location_type"])
+        places = places[places["location_type"] == _COUNTRY]
+        self.countries = places.set_axis(country_codes(places["country_code"])).sort_index()
+
+    def read(self, name: str) -> xr.DataArray:
+        frame = self._frame(name)
+        iso = pd.Series(self.countries.index, self.countries["country_code"])
+        frame = frame.assign(region=frame["country_code"].map(iso)).dropna(subset="region")
+        times = [column for column in frame.columns if re.fullmatch(r"\d{4}(-\d{4})?", column)]
+        try:
+            if "age" in frame:
+                frame["age"] = frame["age"].astype(str).str.extract(r"(\d+)")[0].astype(np.int64)
+            values = frame.set_index([c for c in ("age", "region") if c in frame])[times]
+            time = pd.Index(
+                [int(t[:4]) for t in times], name="period" if "-" in times[0] else "year"
+            )
+            table = xr.DataArray(values.astype(np.float64).set_axis(time, axis=1)).unstack()
+        except (ValueError, IndexError) as error:
+            raise InputError(f"{self.folder / name}.txt is damaged ({error})") from error
+        table = table.transpose(time.name, ..., "region").sortby(list(table.dims))
+        table = table.assign_coords(region=table["region"].values.astype(object))
+        return table.rename(name) * (1000 if name.startswith(("pop", "migration")) else 1)
+
+    def named(self, dataset: xr.Dataset) -> xr.Dataset:
+        rows = self.countries.loc[dataset["region"].values]
+        return dataset.assign_coords(
+            name=("region", rows["name"].to_numpy(object)),
+            area=("region", rows["area_name"].to_numpy(object)),
+            code=("region", rows["country_code"].to_numpy(np.int64)),
+        )
+
+    def _frame(self, name: str, columns: Collection[str] = ()) -> pd.DataFrame:
+        path = self.folder / f"{name}.txt"
+        try:
+            frame = pd.read_csv(path, sep="\t", encoding_errors="replace")
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read the UN's table {path} ({error})") from error
+        if missing := [column for column in ("country_code", *columns) if column not in frame]:
+            raise InputError(f"{path} lacks the column {listing(missing)}")
+        return frame
+
+
+def _periods(covered: np.ndarray, start: int, end: int | None) -> np.ndarray:
+    last = covered[-1] + _STEP
+    end = last if end is None else end
+    if start not in covered or end not in covered + _STEP or end <= start:
+        raise InputError(
+            f"start and end must be rising years among {covered[0]}, {covered[0] + _STEP}, ..., "
+            f"{last}, not {start} and {end}"
+        )
+    return np.arange(start, end, _STEP)
+
+
+def _by_sex(female: xr.DataArray, male: xr.DataArray) -> xr.DataArray:
+    both = xr.concat(aligned(females=female, males=male), "sex")
+    return both.assign_coords(sex=np.array(["female", "male"], dtype=object))
+
+
+def _regrouped(rates: xr.DataArray, ages: np.ndarray) -> xr.DataArray:
+    """Regroup death rates whose open group differs between countries."""
+    groups = rates.notnull().any("period").sum("age")
+    parts = [
+        regroup_mortality(rates.isel(age=slice(n), region=(groups == n).values), ages)
+        for n in np.unique(groups)
+    ]
+    return xr.concat(parts, "region").sel(region=rates["region"])
