@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.kernels import durations as kernel
@@ -113,11 +113,9 @@ def width(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(np.append(np.diff(age), 1.0), coords={"age": age})
 
 
-def male_share(array: xr.DataArray | xr.Dataset) -> xr.DataArray:
+def male_share(sex: ArrayLike) -> Array:
     """Return the weight of the male infant rule for each sex label."""
-    if "sex" not in array.coords:
-        return xr.DataArray(0.5)
-    sex = array["sex"].reset_coords(drop=True)
+    sex = np.asarray(sex, dtype=object)
     return 0.5 + 0.5 * (sex == "male") - 0.5 * (sex == "female")
 
 
@@ -132,14 +130,17 @@ def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
         found = kernel.death_duration(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
         return np.moveaxis(found, 0, -1)
 
-    return over(rule, m, male_share(m).expand_dims(age=age), dims=("age",)).transpose(*m.dims)
+    sex = m["sex"].reset_coords(drop=True) if "sex" in m.coords else xr.DataArray("both")
+    male = sex.copy(data=male_share(sex.values)).expand_dims(age=age)
+    return over(rule, m, male, dims=("age",)).transpose(*m.dims)
 
 
 def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     """Warn of death rates of 2/n and more, at which the linear method has no survivors."""
 
     def inspect(rate: NDArray[Any], labels: Labels) -> None:
-        span = n.sel(age=labels["age"]).variable.set_dims(m.dims).values
+        here = n.sel(age=labels["age"]) if "age" in labels else n.max()
+        span = here.variable.set_dims(m.dims).values
         if (wrong := rate * span >= 2).any():
             warnings.warn(
                 f"mortality {locate(wrong, labels)} is too high for the linear rule, which would "

@@ -1,19 +1,16 @@
 """Transition probabilities and the multiregional life table."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import require_choice
 from mrxr.kernels.arrays import Array
 from mrxr.kernels.exponential import duration_matrix
 from mrxr.lifetable.durations import by_age, closed_duration, is_closed, joint_duration, width
 from mrxr.lifetable.matrices import MATRIX, exit_rates, generator, inverse, matmul, over
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.schema.labels import aligned, at_origin, identity, ratio
-from mrxr.schema.values import Labels, checked, inspected, locate
+from mrxr.schema.values import checked, required
 
 METHODS = ("mdt", "linear", "exponential")
 
@@ -141,17 +138,14 @@ def factors(
 
 def _require_valid(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     """Refuse a user's Δ that gives negative probabilities or creates people."""
-
-    def inspect(wrong: NDArray[Any], labels: Labels) -> None:
-        if wrong.any():
-            raise InputError(
-                f"duration gives probabilities outside [0, 1] {locate(wrong, labels)}; its "
-                "diagonal must be the rate-weighted mean duration of all exits from the origin"
-            )
-
     P = matmul(B, inverse((B + n * M).where(is_closed(M), identity(M))))
-    wrong = ((P.min("destination") < -1e-12) | (P.sum("destination") > 1 + 1e-12)) & is_closed(M)
-    return B.where(~inspected(wrong, inspect))
+    valid = (P.min("destination") >= -1e-12) & (P.sum("destination") <= 1 + 1e-12)
+    return required(
+        B,
+        valid | ~is_closed(M),
+        "duration gives probabilities outside [0, 1] {at}; its diagonal must be the "
+        "rate-weighted mean duration of all exits from the origin",
+    )
 
 
 def _reachable_deaths(M: Array, d: Array) -> Array:

@@ -1,11 +1,8 @@
 """The life table of a population that is closed to migration."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 from mrxr.kernels import durations as kernel
@@ -13,7 +10,7 @@ from mrxr.kernels.arrays import TINY, Array
 from mrxr.lifetable.durations import closed_duration, is_closed, width
 from mrxr.lifetable.matrices import over
 from mrxr.schema.labels import age_width
-from mrxr.schema.values import Labels, accepted, inspected, locate
+from mrxr.schema.values import accepted, required
 
 _COLUMNS = {
     "mx": ("death rate", "year-1"),
@@ -117,13 +114,9 @@ def stationary(m: xr.DataArray, a: xr.DataArray) -> tuple[xr.DataArray, xr.DataA
 
 def require_mortal(array: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
     """Return `array`, refusing it where `deaths` is zero in the open age group."""
-
-    def inspect(values: NDArray[Any], labels: Labels) -> None:
-        if (immortal := values <= 0).any():
-            raise InputError(
-                f"life expectancy is infinite {locate(immortal, labels)}: mortality is zero in "
-                "the open age group, so nobody who reaches it dies; close the table at a lower age"
-            )
-
-    # Depending on the checked values makes a lazy result run the check.
-    return array.where(inspected(deaths.isel(age=[-1]), inspect).squeeze("age", drop=True) > 0)
+    return required(
+        array,
+        deaths.isel(age=-1, drop=True) > 0,
+        "life expectancy is infinite {at}: mortality is zero in the open age group, so nobody "
+        "who reaches it dies; close the table at a lower age",
+    )

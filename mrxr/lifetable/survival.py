@@ -14,7 +14,7 @@ from mrxr.lifetable.matrices import MATRIX, exit_rates, generator, over, solve
 from mrxr.lifetable.multiregional import factors
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.schema.labels import age_width, identity
-from mrxr.schema.values import Labels, inspected, locate
+from mrxr.schema.values import Labels, inspected, locate, required
 
 METHODS = ("mdt", "linear", "exponential", "period_cohort", "transition")
 
@@ -94,17 +94,18 @@ def _from_cohort_rates(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
 
 def _from_proportions(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
     elsewhere = cohort_span(d) * e
-    staying = inspected(1 - elsewhere.sum("destination"), require_stayers)
+    staying = 1 - require_stayers(elsewhere, elsewhere).sum("destination")
     return (elsewhere + identity(e) * staying) * survival_ratios(d)
 
 
-def require_stayers(staying: NDArray[Any], labels: Labels) -> None:
-    """Refuse migrant proportions that sum to more than 1."""
-    if (wrong := staying < -1e-12).any():
-        raise InputError(
-            f"emigration_rate {locate(wrong, labels)} moves more people than survive: in the "
-            "transition method, rates times the step are shares of the survivors"
-        )
+def require_stayers(array: xr.DataArray, elsewhere: xr.DataArray) -> xr.DataArray:
+    """Return `array`, refusing it where the migrant proportions sum to more than 1."""
+    return required(
+        array,
+        elsewhere.sum("destination") <= 1 + 1e-12,
+        "emigration_rate moves more people than survive {at}: in the transition method, rates "
+        "times the step are shares of the survivors",
+    )
 
 
 def _warn_if_negative(S: NDArray[Any], labels: Labels) -> None:

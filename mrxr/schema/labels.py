@@ -83,6 +83,11 @@ def at_destination(array: xr.DataArray) -> xr.DataArray:
     return relabel(array, "region", "destination")
 
 
+def by_region(array: xr.DataArray) -> xr.DataArray:
+    """Read a quantity by origin or by destination as that of the region."""
+    return relabel(relabel(array, "origin", "region"), "destination", "region")
+
+
 def total_out(matrix: xr.DataArray) -> xr.DataArray:
     """Sum over destinations, by region of origin."""
     return relabel(matrix.sum("destination", skipna=False), "origin", "region")

@@ -67,6 +67,20 @@ def checked(name: str, array: xr.DataArray, *, signed: bool = False) -> xr.DataA
     return inspected(array, inspect)
 
 
+def required(array: xr.DataArray, holds: xr.DataArray, message: str) -> xr.DataArray:
+    """Return `array`, or raise `message` with `{at}` saying where the condition fails."""
+
+    def inspect(values: NDArray[Any], labels: Labels) -> None:
+        if not values.all():
+            raise InputError(message.format(at=locate(~values, labels)))
+
+    holds = inspected(holds, inspect)
+    if holds.chunks is None:
+        return array
+    # Depending on the condition makes a lazy result run the check.
+    return array.where(holds.all([dim for dim in holds.dims if dim not in array.dims]))
+
+
 def accepted(**arrays: xr.DataArray) -> list[xr.DataArray]:
     """Align arrays of counts or rates by label, and check their values."""
     return [checked(name, array) for name, array in zip(arrays, aligned(**arrays), strict=True)]

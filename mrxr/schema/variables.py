@@ -96,6 +96,7 @@ RESULTS = {
     ),
     "net_external": Variable("net external migration", PERSONS, CELL, signed=True),
     "adjustment": Variable("adjustment to the national total", PERSONS, CELL, signed=True),
+    "survivorship": INPUTS["survivorship"],
     "flows_by_age": Variable("migration by sex and age", PERSONS, _STREAM),
     "population_by_birthplace": Variable(
         "population by region of birth", PERSONS, ("year", *_BY_BIRTH)
@@ -113,7 +114,7 @@ OUTSIDE = "outside"
 
 def is_result(dataset: xr.Dataset) -> bool:
     """Tell a projection's result from its inputs."""
-    if "mortality" in dataset or "survivorship" in dataset:
+    if "mortality" in dataset or "fertility" in dataset:
         return False
     dated = "population" in dataset and "year" in dataset["population"].coords
     events = any(name in dataset for name in RESULTS.keys() - INPUTS.keys())

@@ -1,0 +1,170 @@
+"""Adjusting a flow table to known totals."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.errors import ConvergenceError, InputError, listing
+from mrxr.kernels.arrays import Array, diagonal, divide
+from mrxr.schema.labels import aligned, at_destination, at_origin, require_dims, total_in, total_out
+from mrxr.schema.values import accepted, checked, required
+from mrxr.schema.variables import PAIR
+
+_TOLERANCE = 1e-12
+_SWEEPS = 20_000
+
+
+def proportional_fit(
+    flows: xr.DataArray,
+    emigrants: xr.DataArray,
+    immigrants: xr.DataArray,
+    *,
+    rescale: bool = False,
+) -> xr.DataArray:
+    """Scale the rows and columns of a table until it has the given totals.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Over origin and destination, diagonal included. Zeros stay zero.
+    emigrants, immigrants : xarray.DataArray
+        The totals out of and into each region.
+    rescale : bool
+        If the two totals differ in sum, scale the immigrants to the emigrants.
+
+    Raises
+    ------
+    InputError
+        If the sums differ, or the table's zeros make the totals impossible.
+    """
+    require_dims("flows", flows, *PAIR)
+    flows, out, into = accepted(flows=flows, emigrants=emigrants, immigrants=immigrants)
+    fit = partial(_fit, flows["origin"].values, rescale)
+    return _for_each_table(fit, flows, at_origin(out), at_destination(into))
+
+
+def efficiency(flows: xr.DataArray) -> xr.DataArray:
+    """Return each region's net migration over its gross migration, with the diagonal in the gross."""
+    require_dims("flows", flows, *PAIR)
+    (flows,) = accepted(flows=flows)
+    into, out = total_in(flows), total_out(flows)
+    return ((into - out) / (into + out).where(into + out > 0, 1)).drop_attrs(deep=False)
+
+
+def adjust_by_efficiency(flows: xr.DataArray, net_migration: xr.DataArray) -> xr.DataArray:
+    """Bring flows in line with new net migration, keeping each region's `efficiency`.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Persons, over origin and destination, diagonal included.
+    net_migration : xarray.DataArray
+        Persons by region, summing to zero, with the signs that the flows give.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), section 2.
+    """
+    flows, net = aligned(flows=flows, net_migration=net_migration)
+    share = efficiency(flows)
+    net = required(
+        net,
+        share * checked("net_migration", net, signed=True) > 0,
+        "the efficiency adjustment fails {at}: net migration changes sign there or is zero, so "
+        "no gross flow follows from it; use balance_to_net_migration",
+    )
+    gross = net / share
+    return proportional_fit(flows, (gross - net) / 2, (gross + net) / 2)
+
+
+def balance_to_net_migration(
+    flows: xr.DataArray, net_migration: xr.DataArray, *, fill: float = 0.5
+) -> xr.DataArray:
+    """Scale each region's inflows up and its outflows down, or the reverse, to its net migration.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Persons, over origin and destination. The diagonal is kept.
+    net_migration : xarray.DataArray
+        Persons by region. Any remainder over all regions is taken off in proportion to size.
+    fill : float
+        Persons to put in each empty corridor first, so that every region can send and receive.
+    """
+    require_dims("flows", flows, *PAIR)
+    flows, net = aligned(flows=flows, net_migration=net_migration)
+    net = checked("net_migration", at_origin(net), signed=True)
+    return _for_each_table(
+        partial(_balance, flows["origin"].values, fill), checked("flows", flows), net
+    )
+
+
+def _for_each_table(
+    function: Callable[..., Array], flows: xr.DataArray, *margins: xr.DataArray
+) -> xr.DataArray:
+    cores = [[dim for dim in PAIR if dim in array.dims] for array in (flows, *margins)]
+    if any(len(core) != 1 for core in cores[1:]):
+        raise InputError("the totals must be by region")
+    result = xr.apply_ufunc(
+        function,
+        flows,
+        *margins,
+        input_core_dims=cores,
+        output_core_dims=[PAIR],
+        vectorize=True,
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    return result.transpose(..., *flows.dims).assign_attrs(flows.attrs).rename(flows.name)
+
+
+def _fit(regions: NDArray[Any], rescale: bool, table: Array, out: Array, into: Array) -> Array:
+    if not rescale and not np.isclose(out.sum(), into.sum(), rtol=1e-9, atol=0):
+        raise InputError(
+            f"the emigrants sum to {out.sum():.12g} and the immigrants to {into.sum():.12g}; "
+            "pass rescale=True to scale the immigrants to the emigrants"
+        )
+    into = into * divide(out.sum(), np.asarray(into.sum()))
+    for _ in range(_SWEEPS):
+        table = table * divide(out, table.sum(1))[:, None]
+        table = table * divide(into, table.sum(0))
+        wrong = np.abs(table.sum(1) - out) > 100 * _TOLERANCE * out
+        empty = (table.sum(0) == 0) & (into > 0) | (table.sum(1) == 0) & (out > 0)
+        if empty.any() or not wrong.any():
+            break
+    if empty.any() or wrong.any():
+        raise InputError(
+            f"the totals of {listing(regions[empty if empty.any() else wrong])} are infeasible: "
+            "the table's non-zero cells cannot carry them while staying positive"
+        )
+    return table
+
+
+def _balance(regions: NDArray[Any], fill: float, table: Array, net: Array) -> Array:
+    flows = np.where(table > 0, table, fill)
+    diagonal(flows)[:] = 0
+    net = net - net.sum() * divide(np.abs(net), np.asarray(np.abs(net).sum()))
+    stuck = ((net > 0) & (flows.sum(0) == 0)) | ((net < 0) & (flows.sum(1) == 0))
+    if stuck.any():
+        raise InputError(
+            f"{listing(regions[stuck])} have no flows in the needed direction to scale"
+        )
+    for _ in range(_SWEEPS // 10):
+        # One region at a time, since scaling all at once can diverge.
+        for i, wanted in enumerate(net):
+            into, out = flows[:, i].sum(), flows[i].sum()
+            root = np.sqrt(wanted**2 + 4 * into * out)
+            if root > 0:
+                u = (wanted + root) / (2 * into) if wanted >= 0 else 2 * out / (root - wanted)
+                flows[:, i] *= u
+                flows[i] /= u
+        into, out = flows.sum(0), flows.sum(1)
+        if not (wrong := np.abs(into - out - net) > 1000 * _TOLERANCE * (into + out)).any():
+            diagonal(flows)[:] = np.diagonal(table)
+            return flows
+    raise ConvergenceError(f"the net migration of {listing(regions[wrong])} could not be met")

@@ -1,0 +1,53 @@
+"""Transfer functions: the flow that results from potential emigration E and admission A.
+
+Arguments and results are persons over origin and destination, as DataArrays or NumPy arrays.
+The constant k of Buettner and Muenz (2018a), table C.1, is the input `flow_factor`.
+"""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mrxr.kernels.arrays import TINY
+
+Flows = TypeVar("Flows", bound=Any)
+
+
+def emigration_dominant(E: Flows, A: Flows) -> Flows:
+    """Return E: the sending side decides (C.42; the scenario `cemr`)."""
+    return E
+
+
+def admission_dominant(E: Flows, A: Flows) -> Flows:
+    """Return A: the receiving side decides (C.43; the scenario `cimr`)."""
+    return A
+
+
+def minimum(E: Flows, A: Flows) -> Flows:
+    """Return the smaller of E and A (C.44; the scenario `minimum`)."""
+    return np.minimum(E, A)
+
+
+def harmonic_mean(E: Flows, A: Flows) -> Flows:
+    """Return 2EA / (E + A), or 0 if either is 0 (C.45; the scenario `hmean`).
+
+    Examples
+    --------
+    >>> harmonic_mean(np.array([100.0, 0.0]), np.array([300.0, 0.0]))
+    array([150.,   0.])
+    """
+    with np.errstate(divide="ignore"):
+        return 1 / (np.divide(0.5, E) + np.divide(0.5, A))
+
+
+def weighted_harmonic_mean(E: Flows, A: Flows, u: Any = 1.0, w: Any = 1.0) -> Flows:
+    """Return 2EA / (uE + wA), with weights by corridor (C.46; the scenario `whmean`)."""
+    return 2 * E * A / (u * E + w * A + TINY)
+
+
+def relative_state_attraction(reference: Flows, origin: Any, destination: Any) -> Flows:
+    """Return the reference flows times the attraction of the destination over that of the origin.
+
+    Schoen (2006), as C.47; the scenario `rsa`.
+    """
+    return reference * (destination / origin)

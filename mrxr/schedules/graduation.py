@@ -1,0 +1,60 @@
+"""Splitting age groups into single years."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.kernels.arrays import Array
+from mrxr.schema.labels import require_dims
+from mrxr.schema.values import accepted
+
+
+def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
+    """Split age groups smoothly into single years, keeping each group's total.
+
+    A monotone cubic is laid through the cumulated counts, so no year is negative and an empty
+    group stays empty.
+
+    Parameters
+    ----------
+    grouped : xarray.DataArray
+        Over age. The last group is open and stays as it is.
+    rates : bool
+        The values are rates, so each group's mean is kept.
+
+    Examples
+    --------
+    >>> single = graduate(xr.DataArray([50, 30, 7], coords={"age": [0, 5, 10]}))
+    >>> single.round(1).values
+    array([11.7, 11. , 10.1,  9.1,  8. ,  7.2,  6.6,  6. ,  5.4,  4.5,  7. ])
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    require_dims("grouped", grouped, "age")
+    (values,) = accepted(grouped=grouped)
+    bounds = values["age"].values
+    if len(bounds) < 2:
+        raise InputError("graduation needs at least one closed age group")
+    years = np.arange(bounds[0], bounds[-1] + 1)
+    widths = np.diff(bounds)
+
+    def split(groups: Array) -> Array:
+        totals = groups[..., :-1] * (widths if rates else 1)
+        cumulated = np.insert(totals.cumsum(-1), 0, 0, axis=-1)
+        single = np.diff(PchipInterpolator(bounds, cumulated, axis=-1)(years)).clip(0) + 1e-200
+        # Differences of large cumulated counts lose the small groups' last digits.
+        exact = totals / np.add.reduceat(single, bounds[:-1] - bounds[0], axis=-1)
+        return np.concatenate([single * exact.repeat(widths, axis=-1), groups[..., -1:]], axis=-1)
+
+    single = xr.apply_ufunc(
+        split,
+        values.chunk(age=-1) if values.chunks else values,
+        input_core_dims=[["age"]],
+        output_core_dims=[["age"]],
+        exclude_dims={"age"},
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"age": len(years)}},
+        keep_attrs=True,
+    )
+    return single.assign_coords(age=years).transpose(*grouped.dims)

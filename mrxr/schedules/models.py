@@ -1,0 +1,86 @@
+"""The multiexponential family of age schedules."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.kernels.arrays import Array
+
+_EARLY = ("a1", "alpha1")
+_MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
+_RETIREMENT = ("a3", "alpha3", "mu3", "lambda3")
+_LATE = ("a4", "alpha4")
+
+MODELS = {
+    "migration7": (*_EARLY, *_MIDDLE, "c"),
+    "migration9": (*_EARLY, *_MIDDLE, *_LATE, "c"),
+    "migration11": (*_EARLY, *_MIDDLE, *_RETIREMENT, "c"),
+    "migration13": (*_EARLY, *_MIDDLE, *_RETIREMENT, *_LATE, "c"),
+    "mortality": ("a0", *_EARLY, *_MIDDLE, *_LATE),
+    "fertility": _MIDDLE,
+}
+
+
+def evaluate(
+    model: str, parameters: Mapping[Any, Any], age: Iterable[float], *, exact: bool = False
+) -> xr.DataArray:
+    """Evaluate a model schedule.
+
+    Parameters
+    ----------
+    model : str
+        "migration7", "migration9", "migration11", "migration13", "mortality" or "fertility".
+    parameters : mapping or xarray.Dataset
+        Numbers or DataArrays named a1, alpha1, a2, alpha2, mu2, lambda2 and so on, as `fit` gives.
+    age : iterable of int
+        Lower bounds of groups, evaluated at their midpoints; the last is as wide as the one before.
+    exact : bool
+        Evaluate at the ages themselves.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over age, in the units of the weights a.
+
+    Notes
+    -----
+    The terms are a₁ exp(-α₁x); a exp(-α(x - μ) - exp(-λ(x - μ))) for middle life (2) and
+    retirement (3); a₄ exp(α₄x); and c. Mortality in the group that starts at 0 is a₀.
+
+    References
+    ----------
+    Rees (1989), table 6. Rogers and Castro (1981).
+    """
+    require_choice("model", model, MODELS)
+    if missing := [name for name in MODELS[model] if name not in parameters]:
+        raise InputError(f"the model {model!r} needs the parameter {listing(missing)}")
+    bounds = np.sort(np.asarray(list(age) if not isinstance(age, xr.DataArray) else age.values))
+    x = xr.DataArray(positions(bounds, exact), coords={"age": bounds})
+    rate = curve({name: parameters[name] for name in MODELS[model]}, x)
+    return xr.where(x["age"] == 0, parameters["a0"], rate) if model == "mortality" else rate
+
+
+def positions(age: Array, exact: bool) -> Array:
+    """Return the ages at which groups are evaluated."""
+    if exact or len(age) < 2:
+        return age.astype(float)
+    widths = np.diff(age)
+    return age + np.append(widths, widths[-1]) / 2
+
+
+def curve(p: Mapping[str, Any], x: Any) -> Any:
+    """Sum the terms whose parameters are present."""
+    total = p.get("c", 0.0)
+    if "a1" in p:
+        total = total + p["a1"] * np.exp(-p["alpha1"] * x)
+    for k in "23":
+        if f"a{k}" in p:
+            from_peak = x - p[f"mu{k}"]
+            rise = np.exp(np.minimum(-p[f"lambda{k}"] * from_peak, 50))
+            total = total + p[f"a{k}"] * np.exp(-p[f"alpha{k}"] * from_peak - rise)
+    if "a4" in p:
+        total = total + p["a4"] * np.exp(p["alpha4"] * x)
+    return total
