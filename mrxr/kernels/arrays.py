@@ -11,7 +11,7 @@ TINY = 1e-150
 
 def divide(numerator: ArrayLike, denominator: Array, otherwise: float = 0.0) -> Array:
     """Divide, giving `otherwise` where the denominator is not positive."""
-    out = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    out = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
     return np.divide(numerator, denominator, out=out, where=denominator > TINY)
 
 

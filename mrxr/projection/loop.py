@@ -1,0 +1,179 @@
+"""The period loop: one run, from the base population to the last year.
+
+Every array in `given` has all the dimensions of its variable in the schema's order, with length 1
+where it does not vary, except that period always has its full length.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from mrxr.errors import ConvergenceError, InputError
+from mrxr.kernels import plans
+from mrxr.kernels.arrays import Array, diagonal, divide
+from mrxr.kernels.corridors import Pattern
+from mrxr.kernels.plans import AgePeriodPlan
+from mrxr.kernels.systems import ClosedSystem, DenseSystem, Events, ExponentialSystem
+from mrxr.projection.birthplaces import Stocks
+from mrxr.projection.calibration import GivenRates, Migration, TargetMigrants, TargetMoves, settle
+from mrxr.projection.external import Exchange, add_net
+from mrxr.projection.options import Options
+from mrxr.projection.record import Record
+from mrxr.projection.step import Step
+from mrxr.projection.targets import Scenario, Targets
+from mrxr.schema.variables import EXTERNAL
+
+
+class Run:
+    """One projection of one set of inputs under one scenario."""
+
+    def __init__(
+        self,
+        given: Mapping[str, Array],
+        scenario: Scenario | None,
+        options: Options,
+        record: Record,
+    ) -> None:
+        self.given, self.options, self.record = given, options, record
+        self.population = np.ascontiguousarray(given["population"])
+        self.is_isolated = scenario == "mzero"
+        self.targets, self.stocks = None, None
+        if "flows" in given and scenario is not None and not self.is_isolated:
+            self.targets = Targets(scenario, given, options.labels, options.segment)
+            kind = TargetMoves if options.measure == "moves" else TargetMigrants
+            self.calibration = kind(options.tolerance)
+        if record.wants("population_by_birthplace"):
+            birthplaces = len(options.labels["birthplace"])
+            self.stocks = Stocks(
+                self.population, given.get("population_by_birthplace"), birthplaces
+            )
+        self._gain: Array | float = 0.0
+
+    def complete(self, tick: Callable[[], object]) -> None:
+        """Project every period into the record."""
+        self._count(0)
+        for t, plan in enumerate(self._plans()):
+            try:
+                self._period(t, plan)
+            except ConvergenceError as error:
+                period = self.options.labels["period"][t]
+                raise ConvergenceError(f"period {period} did not converge: {error}") from None
+            self._count(t + 1)
+            tick()
+
+    def _count(self, year: int) -> None:
+        self.record.count(year, self.population)
+        if self.stocks:
+            self.record.put("population_by_birthplace", year, self.stocks.values)
+
+    def _plans(self) -> Iterator[AgePeriodPlan]:
+        n, shape = self.options.n, self.population.shape
+        if "survivorship" in self.given:
+            sums = (np.broadcast_to(S.sum(-1), shape) for S in self.given["survivorship"])
+            return (plans.transition_plan(n, np.minimum(surviving, 1)) for surviving in sums)
+        mortality = self.given["mortality"]
+        mortality = np.broadcast_to(mortality, (len(mortality), *shape))
+        return plans.plans(self.options.method, n, mortality, self.options.male)
+
+    def _period(self, t: int, plan: AgePeriodPlan) -> None:
+        given, record, base = self.given, self.record, self.population
+        external = {v: given[v][t] for v in EXTERNAL if v in given}
+        schedule = given["migration_schedule"]
+        early = 0.5 if self.options.net_migration_at == "both_ends" else 0.0
+        net, short = external.get("net_migration"), 0.0
+        if net is not None and early:
+            short += self._add_net(early * net)
+        start = self.population
+
+        exchange = Exchange(plan, external, schedule, start) if Exchange.applies(external) else None
+        step = Step(plan, start, given["fertility"][t], self._birth_shares(t), exchange, self._gain)
+        migration = self._migration(t, step)
+        events = settle(step, migration, self.options.max_iterations)
+        survivors = record.nonnegative(events.end)
+        self.population = exchange.finish(survivors) if exchange else survivors
+        self._gain = events.immigrants - events.emigrants
+        self._events(t, step, migration, events)
+
+        if exchange:
+            moved = step.entering - step.cohorts + self.population - survivors
+            short += np.where(self.population == 0, np.maximum(moved - exchange.net, 0), 0).sum(
+                (0, 1)
+            )
+        if net is not None:
+            short += self._add_net((1 - early) * net)
+        if external:
+            before = step.entering - step.cohorts + plans.cohorts(start - base)
+            record.put("net_external", t, before + (self.population - survivors))
+        record.unmet(t, migration.unmet + short)
+        if "national_population" in given:
+            self._adjust(t)
+        if self.targets:
+            self.targets.close(plan.n, start, step.end)
+
+    def _birth_shares(self, t: int) -> Array:
+        if len(self.population) == 1:
+            return np.ones((1, 1))
+        boys = self.given["sex_ratio_at_birth"][t]
+        return np.stack([1 / (1 + boys), boys / (1 + boys)])
+
+    def _migration(self, t: int, step: Step) -> Migration:
+        plan, exponential = step.plan, self.options.method == "exponential"
+        if self.targets:
+            pattern = Pattern(plan, self.given["migration_schedule"], exponential)
+            self.calibration.open(pattern, self.targets.of(t, step.start), step)
+            return self.calibration
+        if self.is_isolated or not self.given.keys() & {"survivorship", "emigration_rate"}:
+            return GivenRates(ClosedSystem(plan), self.options.measure)
+        if "survivorship" in self.given:
+            rate = divide(self.given["survivorship"][t], (plan.span * plan.remaining)[..., None])
+        else:
+            shape = (*step.start.shape, step.start.shape[-1])
+            rate = np.array(np.broadcast_to(self.given["emigration_rate"][t], shape), order="C")
+        diagonal(rate)[:] = 0
+        kind = ExponentialSystem if exponential else DenseSystem
+        return GivenRates(kind(plan, rate), self.options.measure)
+
+    def _events(self, t: int, step: Step, migration: Migration, events: Events) -> None:
+        record, births = self.record, step.cohorts[:, 0]
+        record.put("births", t, births)
+        record.put("births_by_age", t, step.births_by_age)
+        record.put("deaths", t, events.deaths)
+        record.put("emigrants", t, events.emigrants)
+        record.put("immigrants", t, events.immigrants)
+        if events.flows and record.wants("flows"):
+            record.put("flows", t, events.flows())
+        if not (self.stocks or record.wants("flows_by_age") or record.wants("survivorship")):
+            return
+        dense = migration.system.dense()
+        record.put("survivorship", t, dense.survivorship)
+        if record.wants("flows_by_age"):
+            record.put("flows_by_age", t, dense.by_cohort(self.options.measure, step.entering)[1])
+        if self.stocks:
+            arriving = step.exchange.arriving / 2 if step.exchange else None
+            self.stocks.age(births)
+            self.stocks.become(step.entering, arriving)
+            self.stocks.survive(dense.survivorship)
+            self.stocks.become(self.population, arriving)
+
+    def _add_net(self, net: Array) -> Array:
+        """Apply model C's net migrants, and return each region's shortfall."""
+        before = self.population
+        self.population, short = add_net(before, net, self.given["migration_schedule"])
+        if self.stocks:
+            self.stocks.become(self.population, np.maximum(self.population - before, 0))
+        return short.sum((0, 1))
+
+    def _adjust(self, t: int) -> None:
+        """Scale the regions to the national total, the hybrid approach of Willekens (1983)."""
+        national, before = self.given["national_population"][t][..., None], self.population
+        summed = tuple(axis for axis in range(3) if national.shape[axis] == 1)
+        present = before.sum(summed, keepdims=True)
+        if ((present == 0) & (national > 0)).any():
+            raise InputError(
+                f"national_population has people in {self.options.labels['year'][t + 1]} in a "
+                "group that is empty in every region"
+            )
+        self.population = before * divide(national, present)
+        self.record.put("adjustment", t, self.population - before)
+        if self.stocks:
+            self.stocks.become(self.population)
