@@ -1,0 +1,140 @@
+"""Seeded trajectories around the inputs' own assumptions."""
+
+from collections.abc import Iterable
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr import indicators
+from mrxr.assumptions.levels import level_on, replaced, with_flow_factor, with_life_expectancy
+from mrxr.assumptions.paths import Level
+from mrxr.errors import InputError
+from mrxr.kernels.arrays import Array
+from mrxr.schema.inputs import validated
+from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
+
+# Each quantity has a stream of its own, so that adding one does not change the others.
+_STREAMS = {"tfr": 0, "life_expectancy": 1, "origin": 2, "destination": 3}
+
+
+def with_draws(
+    inputs: xr.Dataset,
+    draws: int | Iterable[int],
+    *,
+    seed: int,
+    tfr: Level | None = None,
+    life_expectancy: Level | None = None,
+    flows: Level | None = None,
+    persistence: float = 0.97,
+    common: float = 0.0,
+    chunk: int | None = 10,
+) -> xr.Dataset:
+    """Add the dimension `draw`, with random trajectories whose medians are the inputs.
+
+    This propagates the uncertainty that you state; it is no fitted Bayesian model. A draw depends
+    on the seed, its number and the set of regions, and never on chunks or on other draws.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+    draws : int or iterable of int
+        How many, or which numbers.
+    seed : int
+    tfr : float or xarray.DataArray, optional
+        The standard deviation of log TFR, by period or region.
+    life_expectancy : float or xarray.DataArray, optional
+        That of life expectancy in years, by period, sex or region. The sexes move together.
+    flows : float or xarray.DataArray, optional
+        That of a corridor's log flow, by period or region: half of the variance comes from the
+        origin and half from the destination.
+    persistence : float
+        The correlation of deviations one year apart; they are a first-order autoregression.
+    common : float
+        The correlation between regions.
+    chunk : int or None
+        Draws in each dask chunk. None computes them at once.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> futures = with_draws(mrxr.datasets.world6(), 1000, seed=1, tfr=0.1)
+    >>> mrxr.project(futures).population.chunksizes["draw"][0]
+    10
+    """
+    inputs = validated(inputs)
+    numbers = np.arange(draws) if isinstance(draws, int | np.integer) else np.array(list(draws))
+    if "draw" in inputs.dims:
+        raise InputError("the inputs already have draws")
+    if numbers.size == 0 or numbers.dtype.kind not in "iu" or numbers.min() < 0 or seed < 0:
+        raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
+    if not (0 <= persistence <= 1 and 0 <= common <= 1):
+        raise InputError("persistence and common are correlations between 0 and 1")
+    if tfr is None and life_expectancy is None and flows is None:
+        raise InputError("give a spread for at least one of tfr, life_expectancy and flows")
+    number = xr.DataArray(numbers, coords={"draw": numbers})
+    number = number if chunk is None else number.chunk(chunk)
+    labels = {dim: inputs[dim].values for dim in ("period", "region")}
+    per_step = persistence ** age_width(inputs)
+
+    def deviation(stream: str, name: str, spread: Level, *dims: str) -> xr.DataArray:
+        z = xr.apply_ufunc(
+            partial(_standard_normal, seed, _STREAMS[stream], labels, per_step, common),
+            number,
+            output_core_dims=[list(labels)],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {dim: len(v) for dim, v in labels.items()}},
+        )
+        size, _ = level_on(f"the spread of {name}", spread, inputs, None, (*labels, *dims))
+        return z.assign_coords(labels) * size
+
+    drawn = inputs
+    if life_expectancy is not None:
+        median = indicators.life_expectancy(
+            inputs["mortality"].broadcast_like(inputs["population"])
+        )
+        years = deviation("life_expectancy", "life_expectancy", life_expectancy, "sex")
+        drawn = with_life_expectancy(drawn, median + years)
+    if flows is not None:
+        push, pull = (
+            np.exp(deviation(side, "flows", flows) / np.sqrt(2))
+            for side in ("origin", "destination")
+        )
+        drawn = with_flow_factor(drawn, at_origin(push) * at_destination(pull))
+    fertility = inputs["fertility"]
+    if tfr is not None:
+        fertility = fertility * np.exp(deviation("tfr", "tfr", tfr))
+    drawn.attrs["history"] = inputs.attrs.get("history", "")
+    return replaced(drawn, f"with_draws, seed {seed}", fertility=fertility)
+
+
+def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.DataArray:
+    """Return the standard deviation of a normal distribution with this central interval.
+
+    For the spread of TFR or flows, pass the logarithms of the bounds.
+    """
+    if not 0 < coverage < 1:
+        raise InputError("coverage is a probability, such as 0.8")
+    lower, upper = aligned(lower=xr.DataArray(lower), upper=xr.DataArray(upper))
+    return (upper - lower) / (2 * NormalDist().inv_cdf(0.5 + coverage / 2))
+
+
+def _standard_normal(
+    seed: int,
+    stream: int,
+    labels: dict[str, NDArray[Any]],
+    per_step: float,
+    common: float,
+    numbers: NDArray[np.integer],
+) -> Array:
+    """Return deviations over (draw, period, region), given out to regions by their sorted labels."""
+    shape = len(labels["period"]), len(labels["region"]) + 1
+    z = np.array([np.random.default_rng([seed, stream, n]).standard_normal(shape) for n in numbers])
+    for t in range(1, shape[0]):
+        z[:, t] = per_step * z[:, t - 1] + np.sqrt(1 - per_step**2) * z[:, t]
+    rank = np.argsort(np.argsort(labels["region"]))
+    return np.sqrt(common) * z[..., :1] + np.sqrt(1 - common) * z[..., 1:][..., rank]

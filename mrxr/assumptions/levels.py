@@ -1,0 +1,249 @@
+"""Assumptions by level: keep the age patterns, and scale them to a target."""
+
+import warnings
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr import indicators
+from mrxr.assumptions.paths import Level
+from mrxr.errors import ConvergenceError, InputError, ModelWarning, listing, require_choice
+from mrxr.kernels.arrays import Array
+from mrxr.kernels.levels import mortality_factor
+from mrxr.lifetable.durations import male_share
+from mrxr.migration import (
+    compose_rates,
+    destination_shares,
+    gross_migraproduction,
+    standard_schedule,
+)
+from mrxr.projection import project
+from mrxr.schema.inputs import validated
+from mrxr.schema.labels import aligned, at_origin, by_region, off_diagonal, ratio, total_out
+from mrxr.schema.values import checked, labels_of, locate, required
+from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, described
+
+#: Labels by dimension, such as {"region": ["Europe"], "sex": "male"}.
+Only = Mapping[str, Any] | None
+
+
+def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset:
+    """Scale fertility to a total fertility rate.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+    tfr : float or xarray.DataArray
+        Births per woman, by period, region or an extra dimension such as draw.
+    only : dict, optional
+        The labels to change, by dimension, such as {"region": ["Europe"]}. The level needs values
+        for those alone.
+
+    References
+    ----------
+    Scherbov and Grechucha (1988), as described by Rees (1989).
+    """
+    inputs = validated(inputs)
+    fertility = inputs["fertility"].broadcast_like(inputs["age"])
+    target, chosen = level_on("tfr", tfr, inputs, only, ("period", "region"))
+    factor = _factor("fertility", target, indicators.total_fertility(fertility), chosen)
+    return replaced(inputs, "with_tfr", fertility=fertility * factor)
+
+
+def with_life_expectancy(
+    inputs: xr.Dataset, years: Level, *, only: Only = None, method: str = "mdt"
+) -> xr.Dataset:
+    """Scale the death rates of all ages alike to a life expectancy at birth.
+
+    Parameters
+    ----------
+    inputs, only
+        As for `with_tfr`.
+    years : float or xarray.DataArray
+        By period, sex, region or an extra dimension.
+    method : {"mdt", "linear", "exponential"}
+        The life table that measures it.
+    """
+    require_choice("method", method, ("mdt", "linear", "exponential"))
+    inputs = validated(inputs)
+    mortality = _variable(inputs, "mortality").broadcast_like(inputs["population"])
+    target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
+    factor = xr.apply_ufunc(
+        partial(_mortality_factor, inputs["age"].values, method),
+        mortality.chunk(age=-1) if mortality.chunks else mortality,
+        inputs["sex"].copy(data=male_share(inputs["sex"].values)),
+        target.where(chosen),
+        input_core_dims=[["age"], [], []],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    factor = required(factor, factor > 0, "no level of mortality gives the life expectancy {at}")
+    return replaced(inputs, "with_life_expectancy", mortality=mortality * factor)
+
+
+def with_added_mortality(inputs: xr.Dataset, rate: Level, *, only: Only = None) -> xr.Dataset:
+    """Add deaths per person-year from a further cause, by period, sex, age or region.
+
+    `only` is as for `with_tfr`. Rees (1989), section 8.
+    """
+    inputs = validated(inputs)
+    added, chosen = level_on("rate", rate, inputs, only, INPUTS["mortality"].dims)
+    mortality = _variable(inputs, "mortality") + added.where(chosen, 0)
+    return replaced(inputs, "with_added_mortality", mortality=mortality)
+
+
+def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) -> xr.Dataset:
+    """Multiply migration between regions, on top of any earlier factor.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        With `flows`, whose `flow_factor` changes, or with `emigration_rate`.
+    factor : float or xarray.DataArray
+        By period, origin or destination. A falling `path` tapers migration.
+    only : dict, optional
+        As for `with_tfr`. One period, origin and destination make a one-off shock to a corridor.
+    """
+    inputs = validated(inputs)
+    if "flows" not in inputs:
+        rate = _variable(inputs, "emigration_rate")
+        inputs = inputs.assign_coords(dict.fromkeys(PAIR, inputs["region"].values))
+    factor, chosen = level_on("factor", factor, inputs, only, ("period", *PAIR))
+    factor = factor.where(chosen, 1)
+    if "flows" in inputs:
+        return replaced(
+            inputs, "with_flow_factor", flow_factor=inputs.get("flow_factor", 1) * factor
+        )
+    return replaced(inputs, "with_flow_factor", emigration_rate=rate * factor)
+
+
+def with_gmr(inputs: xr.Dataset, gmr: Level, *, only: Only = None) -> xr.Dataset:
+    """Scale emigration to a gross migraproduction rate, by period, sex or region.
+
+    `flows` become `emigration_rate`, from the schedule and the base population, since a given gmr
+    leaves nothing to calibrate. `only` is as for `with_tfr`.
+    """
+    inputs = _as_rates(validated(inputs))
+    target, chosen = level_on("gmr", gmr, inputs, only, ("period", "sex", "region"))
+    factor = _factor("emigration", target, gross_migraproduction(inputs["emigration_rate"]), chosen)
+    rate = inputs["emigration_rate"] * at_origin(factor)
+    return replaced(inputs, "with_gmr", emigration_rate=rate)
+
+
+def with_emigrants(
+    inputs: xr.Dataset, level: Level, *, crude: bool = False, only: Only = None, **options: Any
+) -> xr.Dataset:
+    """Scale each origin's migration so that a projection gives it a number of emigrants.
+
+    Emigrants depend on the population, so the inputs are projected until the level is met.
+
+    Parameters
+    ----------
+    inputs, only
+        As for `with_tfr`.
+    level : float or xarray.DataArray
+        Persons per period, by period or region.
+    crude : bool
+        The level is emigrants per person-year instead.
+    **options
+        The `scenario`, `method`, `measure` and so on of the projection that is to meet it.
+    """
+    inputs = validated(inputs).compute()
+    target, chosen = level_on("level", level, inputs, only, ("period", "region"))
+    options |= {"keep": ["population", "emigrants"], "sum_over": ["sex", "age"], "tolerance": 1e-9}
+    factor = xr.DataArray(1.0)
+    for _ in range(100):
+        scaled = with_flow_factor(inputs, at_origin(factor))
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            result = project(scaled, **options)
+        found = indicators.crude_rates(result)["emigrants"] if crude else result["emigrants"]
+        change = _factor("migration", target, found, chosen).where(target > 0, 1 - chosen)
+        if not (missed := chosen & (abs(found - target) > 1e-8 * target)).any():
+            return scaled
+        if (factor := factor * change).max() > 1e12:
+            break
+    raise ConvergenceError(
+        f"the regions cannot supply these emigrants {locate(missed.values, labels_of(missed))}"
+    )
+
+
+def replaced(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dataset:
+    """Return the inputs with new variables, in the schema's order of dimensions."""
+    for name, values in variables.items():
+        order = [dim for dim in INPUTS[name].dims if dim in values.dims]
+        values = values.transpose(..., *order).reset_coords(drop=True)
+        variables[name] = values.drop_attrs(deep=False)
+    return described(inputs.assign(variables), step)
+
+
+def _variable(inputs: xr.Dataset, name: str) -> xr.DataArray:
+    if name not in inputs:
+        raise InputError(f"this assumption changes {name}, which the inputs do not have")
+    return inputs[name]
+
+
+def level_on(
+    name: str, level: Level, inputs: xr.Dataset, only: Only, dims: tuple[str, ...]
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the level on the inputs' labels, and the mask of the cells to change."""
+    level, chosen = xr.DataArray(level).reset_coords(drop=True), xr.DataArray(True)
+    level = by_region(level) if "region" in dims else level
+    if wrong := [dim for dim in level.dims if dim in DIMENSIONS and dim not in dims]:
+        raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
+    labels = {dim: inputs[dim].reset_coords(drop=True) for dim in inputs.indexes}
+    for dim, picked in (only or {}).items():
+        require_choice(f"dimension for {name}", dim, dims)
+        picked = np.atleast_1d(picked).tolist()
+        if unknown := [label for label in picked if label not in inputs.indexes[dim]]:
+            raise InputError(f"the inputs have no {dim} {listing(unknown)}")
+        chosen = chosen & labels[dim].isin(picked)
+        if dim in level.indexes and set(picked) <= set(level.indexes[dim]):
+            level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
+    for dim in labels.keys() & set(level.dims):
+        level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
+    return checked(name, level.astype(float)), chosen
+
+
+def _factor(
+    what: str, target: xr.DataArray, present: xr.DataArray, chosen: xr.DataArray
+) -> xr.DataArray:
+    scalable = (present > 0) | (target == 0) | ~chosen
+    factor = required(ratio(target, present), scalable, f"there is no {what} to scale {{at}}")
+    return factor.where(chosen, 1)
+
+
+def _mortality_factor(
+    age: NDArray[Any], method: str, rate: Array, male: Array, target: Array
+) -> Array:
+    shape = np.broadcast_shapes(rate.shape[:-1], np.shape(male), np.shape(target))
+    target, factor = np.broadcast_to(target, shape), np.ones(shape)
+    if (given := ~np.isnan(target)).any():
+        rates = np.broadcast_to(rate, (*shape, len(age)))[given].T.copy()
+        males = np.broadcast_to(male, shape)[given]
+        factor[given] = mortality_factor(rates, age, males, target[given], method)
+    return factor
+
+
+def _as_rates(inputs: xr.Dataset) -> xr.Dataset:
+    """Give migration as rates by age, origin and destination (C.10 and C.53)."""
+    if "flows" not in inputs:
+        pairs = xr.Dataset(coords=dict.fromkeys(PAIR, inputs["region"].values))
+        rate = _variable(inputs, "emigration_rate").broadcast_like(
+            pairs.assign_coords(age=inputs["age"])
+        )
+        return inputs.assign(emigration_rate=rate)
+    schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"]))
+    at_risk = (ratio(schedule, schedule.sum("age")) * at_origin(inputs["population"])).sum(
+        ["sex", "age"]
+    )
+    gmr = ratio(total_out(off_diagonal(inputs["flows"])), by_region(at_risk))
+    rate = compose_rates(gmr, schedule, destination_shares(inputs["flows"])) * inputs.get(
+        "flow_factor", 1
+    )
+    spent = ["flows", "flow_factor", "reference_exposure"]
+    return inputs.drop_vars(spent, errors="ignore").assign(emigration_rate=rate)

@@ -1,0 +1,129 @@
+"""The world's countries and regions, from the UN's tables and estimates of bilateral flows."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mrxr.aggregation import aggregate
+from mrxr.assumptions.draws import spread_from_bounds
+from mrxr.datasets.cache import fetch
+from mrxr.errors import require_choice
+from mrxr.indicators import person_years
+from mrxr.io import load, read_flows, read_wpp, read_wpp_table
+from mrxr.io.wpp import STEMS
+from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
+from mrxr.schema.variables import described
+
+_ABEL_SANDER = "flows/abel_sander_2014.csv"
+_ABEL_COHEN = "flows/abel_cohen_2019.csv"
+_UN = "United Nations Population Division, World Population Prospects"
+
+
+def world6() -> xr.Dataset:
+    """Return six world regions, two sexes, 2005-2100. It is bundled, and works offline.
+
+    The flows are those of Buettner and Muenz (2018a), table 6. Population and rates are from the
+    UN's World Population Prospects 2022 and 2024 (CC BY 3.0 IGO).
+    """
+    here = Path(__file__).parent
+    in_checkout = here.parents[1] / "sample_data" / "world6.nc"
+    return load(here / "world6.nc" if (here / "world6.nc").exists() else in_checkout)
+
+
+def knomad2018(level: str = "country") -> xr.Dataset:
+    """Return the inputs of Buettner and Muenz (2018a), with two sexes, 2005-2100.
+
+    They are the UN's World Population Prospects 2015, and Abel and Sander's (2014) flows of 2005-10
+    adjusted to the UN's net migration. The files are downloaded once, to `MRXR_DATA_DIR` if set.
+
+    Parameters
+    ----------
+    level : {"country", "area"}
+        The 197 economies, with flows balanced one country at a time; or the six world regions,
+        with flows adjusted by their efficiency, as in table 3.
+    """
+    require_choice("level", level, ("country", "area"))
+    folder = _fetch("wpp2015", [*STEMS, "migration"], _ABEL_SANDER)
+    flows = read_flows(folder.parent / _ABEL_SANDER).sel(period=2005, drop=True)
+    regions = sorted({*flows["origin"].values, "TWN"})  # Taiwan is in the study, without flows
+    flows = flows.reindex(origin=regions, destination=regions, fill_value=0)
+    inputs = read_wpp(folder, 2005).sel(region=regions)
+    net = read_wpp_table(folder, "migration").sel(period=2005, region=regions, drop=True)
+    if level == "country":
+        inputs["flows"] = balance_to_net_migration(flows, net)
+    else:
+        counts = _population(folder, "pop{}", "pop{}projMed").sel(year=slice(2005, None))
+        exposure = person_years(counts.sel(region=regions))
+        inputs = aggregate(inputs.assign(flows=flows, net_migration=net), "area", exposure=exposure)
+        net = inputs["net_migration"]
+        net = net - net.sum() * (net["region"] == "Asia")  # as table 1 books the world's remainder
+        inputs = inputs.assign(flows=adjust_by_efficiency(inputs["flows"], net))
+        inputs = inputs.drop_vars("net_migration").sortby(["region", "origin", "destination"])
+    inputs.attrs = {
+        "title": f"Inputs of Buettner and Muenz (2018), by {level}",
+        "source": f"{_UN} 2015; flows from Abel and Sander (2014), CC BY-NC 3.0",
+    }
+    return described(inputs)
+
+
+def wpp2019() -> xr.Dataset:
+    """Return 200 countries, two sexes, 2020-2100, with the flows of 2015-20 as their reference.
+
+    They are the UN's World Population Prospects 2019, and the flows of Abel and Cohen (2019). The
+    files are downloaded once, to `MRXR_DATA_DIR` if set.
+    """
+    folder = _fetch("wpp2019", STEMS, _ABEL_COHEN)
+    flows = read_flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
+    regions = flows["origin"].values
+    inputs = read_wpp(folder, 2020).sel(region=regions)
+    counts = _population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
+    exposure = person_years(counts.sum(["sex", "age"])).squeeze("period", drop=True)
+    inputs = inputs.assign(flows=flows, reference_exposure=exposure.drop_attrs(deep=False))
+    inputs.attrs = {
+        "title": "World Population Prospects 2019 with bilateral flows",
+        "source": f"{_UN} 2019, CC BY 3.0 IGO; flows from Abel and Cohen (2019), version 6",
+    }
+    return described(inputs)
+
+
+def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
+    """Return the spreads for `mrxr.assumptions.with_draws` that the UN's 80% bounds imply.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        Countries, whose regions and periods the spreads will have.
+    revision : {2015, 2019}
+
+    Returns
+    -------
+    xarray.Dataset
+        Standard deviations of log `tfr` and of `life_expectancy` in years; 0 in estimated periods.
+    """
+    require_choice("revision", str(revision), ("2015", "2019"))
+    stems = {name: [f"{name}proj80l", f"{name}proj80u"] for name in ("tfr", "e0F", "e0M")}
+    folder = _fetch(f"wpp{revision}", ["UNlocations", *np.ravel(list(stems.values()))])
+
+    def spread(name: str) -> xr.DataArray:
+        bounds = [read_wpp_table(folder, stem).reset_coords(drop=True) for stem in stems[name]]
+        found = spread_from_bounds(*(np.log(b) if name == "tfr" else b for b in bounds))
+        return found.reindex(period=inputs["period"].values, fill_value=0).reindex(
+            region=inputs["region"].values
+        )
+
+    by_sex = xr.concat([spread("e0F"), spread("e0M")], "sex").assign_coords(sex=["female", "male"])
+    return xr.Dataset({"tfr": spread("tfr"), "life_expectancy": by_sex})
+
+
+def _fetch(revision: str, stems: Iterable[str], *others: str) -> Path:
+    return fetch([*(f"{revision}/{stem}.txt" for stem in stems), *others]) / revision
+
+
+def _population(folder: Path, *stems: str) -> xr.DataArray:
+    by_sex = [
+        xr.concat([read_wpp_table(folder, stem.format(sex)) for stem in stems], "year")
+        for sex in "FM"
+    ]
+    return xr.concat(by_sex, "sex").assign_coords(sex=["female", "male"])
