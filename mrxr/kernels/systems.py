@@ -8,7 +8,7 @@ by multiplying from the left.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,19 +27,6 @@ class Events(NamedTuple):
     flows: Callable[[], Array] | None  # (origin, destination), summed only when asked for
 
 
-class System(Protocol):
-    """What the period loop needs of a system."""
-
-    def advance(self, entering: Array, guess: Array) -> Array:
-        """Return the people at the end, or a better guess of them."""
-
-    def events(self, measure: str, entering: Array, end: Array) -> Events:
-        """Count the events, given a close estimate of the people at the end."""
-
-    def dense(self) -> "DenseSystem":
-        """Return the same system with its matrices written out."""
-
-
 def carry(people: Array, matrices: Array) -> Array:
     """Multiply each cohort by its own matrix."""
     return (people[..., None, :] @ matrices)[..., 0, :]
@@ -51,13 +38,13 @@ class ClosedSystem:
     def __init__(self, plan: AgePeriodPlan) -> None:
         self.plan, self.surviving = plan, surviving(plan)
 
-    def advance(self, entering: Array, guess: Array) -> Array:
+    def advance(self, entering: Array) -> Array:
         """Return the survivors."""
         return self.surviving * entering
 
-    def events(self, measure: str, entering: Array, end: Array) -> Events:
+    def events(self, measure: str, entering: Array) -> Events:
         """Count the deaths."""
-        end, nobody = self.advance(entering, end), np.zeros_like(entering)
+        end, nobody = self.advance(entering), np.zeros_like(entering)
         return Events(end, entering - end, nobody, nobody, None)
 
     def dense(self) -> "DenseSystem":
@@ -90,7 +77,7 @@ class DenseSystem:
         B, A = self._factors()
         return np.linalg.solve(A.mT, B.mT).mT
 
-    def advance(self, entering: Array, guess: Array) -> Array:
+    def advance(self, entering: Array) -> Array:
         """Return the people at the end."""
         return carry(entering, self.survivorship)
 
@@ -108,10 +95,10 @@ class DenseSystem:
         moves = before * entering[..., None] + after * end[..., None]
         return self.plan.deaths.events(entering, end), moves
 
-    def events(self, measure: str, entering: Array, end: Array) -> Events:
+    def events(self, measure: str, entering: Array) -> Events:
         """Count the events."""
         deaths, flows = self.by_cohort(measure, entering)
-        end = self.advance(entering, end)
+        end = self.advance(entering)
         return Events(end, deaths, flows.sum(-1), flows.sum(-2), lambda: flows.sum((0, 1)))
 
     def dense(self) -> "DenseSystem":

@@ -9,19 +9,17 @@ from typing import Protocol
 import numpy as np
 
 from mrxr.errors import ConvergenceError
-from mrxr.kernels.arrays import TINY, Array, diagonal, divide
+from mrxr.kernels.arrays import TINY, Array, divide
 from mrxr.kernels.corridors import CorridorSystem, Pattern
-from mrxr.kernels.systems import Events, System
+from mrxr.kernels.migrants import Detours, Migrants
+from mrxr.kernels.systems import ClosedSystem, DenseSystem, Events
 from mrxr.projection.step import Step
 
 #: With up to this many regions, writing the matrices out is faster than the series.
 FEW_REGIONS = 40
 
-#: The tolerance is relative to a total or to this many persons, whichever is smaller.
+#: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
 PERSONS = 1e5
-
-#: Corridors of migrants may be this much further from their fixed point than the origin's total.
-CORRIDOR_SLACK = 100
 
 ROUNDING = 1e-13
 
@@ -29,7 +27,6 @@ ROUNDING = 1e-13
 class Migration(Protocol):
     """The migration of one period, as the fixed point sees it."""
 
-    system: System
     unmet: Array | float
 
     def steer(self, step: Step, change: Array) -> bool:
@@ -40,6 +37,9 @@ class Migration(Protocol):
 
     def confirm(self, step: Step) -> Events | None:
         """Return the events if they are within tolerance, and learn from them if not."""
+
+    def dense(self) -> DenseSystem:
+        """Return the present rates with their matrices written out."""
 
 
 def settle(step: Step, migration: Migration, max_iterations: int) -> Events:
@@ -62,8 +62,8 @@ class GivenRates:
 
     unmet: Array | float = 0.0
 
-    def __init__(self, system: System, measure: str) -> None:
-        self.system, self._measure = system, measure
+    def __init__(self, system: ClosedSystem | DenseSystem, measure: str) -> None:
+        self._system, self._measure = system, measure
 
     def steer(self, step: Step, change: Array) -> bool:
         """Tell whether the estimate has settled to rounding."""
@@ -71,169 +71,177 @@ class GivenRates:
 
     def advance(self, step: Step) -> Array:
         """Return the survivors."""
-        return self.system.advance(step.entering, step.survivors)
+        return self._system.advance(step.entering)
 
     def confirm(self, step: Step) -> Events:
         """Return the events."""
-        return self.system.events(self._measure, step.entering, step.survivors)
+        return self._system.events(self._measure, step.entering)
+
+    def dense(self) -> DenseSystem:
+        """Return the rates with their matrices written out."""
+        return self._system.dense()
 
 
 class TargetMoves:
     """Rates whose moves equal the target in every corridor.
 
-    The passes use the corridor system. Where that only approximates the method, `confirm` measures
-    the difference, and later passes allow for it.
+    The passes use the corridor system. For the exponential method that is an approximation, whose
+    error `confirm` measures and later passes allow for.
     """
 
-    measure = "moves"
     unmet: Array | float = 0.0
 
     def __init__(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+        self._tolerance = tolerance
         self._exposure_error: Array | float = 1.0
 
-    def open(self, pattern: Pattern, target: Callable[[Step], Array], step: Step) -> None:
-        """Begin a period."""
-        self._pattern, self._target = pattern, target
+    def open(self, pattern: Pattern, aim: Callable[[Step], Array], step: Step) -> None:
+        """Begin a period, whose target `aim` gives for an estimate of the step."""
+        self._pattern, self._aim = pattern, aim
         self._unit, self._size = pattern.weights, step.cohorts.sum((0, 1))
         self._end_error: Array | None = None
 
-    def _aim(self, step: Step) -> None:
-        """Set the target, and each origin's level from its person-years."""
-        self.target = self._target(step)
-        self.wanted = self.target.sum(1)
-        exposure = self._unit.events(step.entering, step.survivors).sum((0, 1))
-        self._exposure = exposure * self._exposure_error
-        self._use(divide(self.wanted, self._exposure), self.target, self.wanted)
-        self.supply = np.minimum(self.wanted, self._pattern.cap * self._exposure)
-
-    def _use(self, level: Array, corridors: Array, totals: Array) -> None:
-        level = np.minimum(level, self._pattern.cap)
-        self.fast = CorridorSystem(self._pattern, level, corridors, totals, self.tolerance)
-        self.system: System = self.fast
-        self._unit = self.fast.unit
-
-    def _allowed(self) -> Array:
-        """Return the relative error that each region may have."""
-        relative = self.tolerance * PERSONS / np.maximum(self.supply, PERSONS)
-        return np.maximum(relative, ROUNDING)
-
-    def _is_still(self, step: Step, change: Array, allowed: Array) -> bool:
-        return bool((change <= allowed * (self._size + step.end.sum((0, 1)))).all())
-
     def steer(self, step: Step, change: Array) -> bool:
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
-        self._aim(step)
+        self._look(step)
+        self._level_by_exposure(step)
         return self._is_still(step, change, self._allowed())
 
     def advance(self, step: Step) -> Array:
         """Return a better estimate of the survivors."""
-        end = self.fast.advance(step.entering, step.survivors)
+        end = self._system.advance(step.entering, step.survivors)
         return end if self._end_error is None else end + self._end_error
-
-    def _is_approximate(self) -> bool:
-        return self._pattern.exponential
 
     def confirm(self, step: Step) -> Events | None:
         """Return the events if they are within tolerance, and learn from them if not."""
-        self.system = self.fast.dense() if self._is_approximate() else self.fast
-        events = self.system.events(self.measure, step.entering, step.survivors)
-        achieved, allowed = events.emigrants.sum((0, 1)), self._allowed()
-        if self._pattern.exponential:
-            self._end_error = events.end - self.fast.advance(step.entering, events.end)
-        placed = self._learn(step, events, achieved, allowed)
-        drift = np.abs(events.end - step.survivors).sum((0, 1))
-        met = (np.abs(achieved - self.supply) <= allowed * self.supply + TINY).all()
-        self.unmet = np.where(self.supply < self.wanted, np.maximum(self.wanted - achieved, 0), 0)
-        return events if met and placed and self._is_still(step, drift, allowed) else None
+        if not self._pattern.exponential:
+            return self._accepted(step, self._system.events(step.entering, step.survivors))
+        events = self._written_out("moves", step)
+        modelled = self._system.level * self._unit.events(step.entering, events.end).sum((0, 1))
+        self._exposure_error = divide(events.emigrants.sum((0, 1)), modelled, 1)
+        return self._accepted(step, events)
 
-    def _learn(self, step: Step, events: Events, achieved: Array, allowed: Array) -> bool:
-        """Note the error of the passes' model, and tell whether the corridors are right."""
+    def dense(self) -> DenseSystem:
+        """Return the present rates with their matrices written out."""
+        return self._system.dense()
+
+    def _look(self, step: Step) -> None:
+        self._target = self._aim(step)
+        self._wanted = self._target.sum(1)
+
+    def _level_by_exposure(self, step: Step) -> None:
+        exposure = self._unit.events(step.entering, step.survivors).sum((0, 1))
+        exposure *= self._exposure_error
+        self._supply = np.minimum(self._wanted, self._pattern.cap * exposure).clip(0)
+        self._use(divide(self._wanted, exposure), self._target, self._wanted)
+
+    def _use(self, level: Array, corridors: Array, totals: Array) -> None:
+        level = np.minimum(level, self._pattern.cap)
+        self._system = CorridorSystem(self._pattern, level, corridors, totals)
+        self._unit = self._system.unit
+
+    def _written_out(self, measure: str, step: Step) -> Events:
+        events = self.dense().events(measure, step.entering)
         if self._pattern.exponential:
-            modelled = self.fast.level * self._unit.events(step.entering, events.end).sum((0, 1))
-            self._exposure_error = divide(achieved, modelled, 1)
-        return True
+            self._end_error = events.end - self._system.advance(step.entering, events.end)
+        return events
+
+    def _allowed(self) -> Array:
+        """Return the relative error that each region may have."""
+        return np.maximum(self._tolerance * PERSONS / np.maximum(self._supply, PERSONS), ROUNDING)
+
+    def _is_still(self, step: Step, change: Array, allowed: Array) -> bool:
+        return bool((change <= allowed * (self._size + step.total) + TINY).all())
+
+    def _is_met(self, achieved: Array, allowed: Array) -> bool:
+        return bool((np.abs(achieved - self._supply) <= allowed * self._supply + 1e-12).all())
+
+    def _accepted(self, step: Step, events: Events) -> Events | None:
+        achieved, allowed = events.emigrants.sum((0, 1)), self._allowed()
+        self.unmet = np.where(self._supply < self._wanted, self._wanted - achieved, 0).clip(0)
+        drift = np.abs(events.end - step.survivors).sum((0, 1))
+        is_close = self._is_met(achieved, allowed) and self._is_still(step, drift, allowed)
+        return events if is_close else None
 
 
 class TargetMigrants(TargetMoves):
     """Rates whose migrants meet each origin's total, and its corridors as closely as they can.
 
     People also arrive by way of a third region, which may overfill a corridor. Its rate is then
-    zero, and the origin's other corridors all fall short by one factor, `trim`.
+    zero, and the origin's other corridors all fall short by one factor, the trim.
 
-    The passes model second moves with one average cohort. What that misses is learnt in `confirm`,
-    and changes so little that it carries over to the next period.
+    The passes count first and second moves. `confirm` finds the detours that those leave out,
+    which change so little that they also serve to begin the next period.
     """
-
-    measure = "migrants"
 
     def __init__(self, tolerance: float) -> None:
         super().__init__(tolerance)
         self._trim: Array | float = 1.0
         self._missed: Array | float = 0.0
 
-    def open(self, pattern: Pattern, target: Callable[[Step], Array], step: Step) -> None:
+    def open(self, pattern: Pattern, aim: Callable[[Step], Array], step: Step) -> None:
         """Begin a period, from the rates that would give as many moves."""
-        super().open(pattern, target, step)
-        self._aim(step)
-        self._slack = CORRIDOR_SLACK  # until the first confirmation, precision would be wasted
-
-    def _is_approximate(self) -> bool:
-        return self._pattern.exponential or len(self.wanted) <= FEW_REGIONS
-
-    def _model(self, step: Step) -> tuple[Array, Array, Array]:
-        """Return migrants per unit of rate, and those who arrive in one move and in two."""
-        fast, regions = self.fast, len(self.wanted)
-        movers = fast.first_moves(step.entering).reshape(-1, regions)
-        reach = movers.T @ fast.settling.reshape(-1, regions)
-        by_cohort = movers @ fast.level
-        onward = by_cohort @ fast.onward.reshape(-1, regions) / max(by_cohort.sum(), TINY)
-        migrants = reach * fast.level[:, None]
-        twice = (fast.shares * onward) @ fast.shares
-        twice *= migrants
-        diagonal(twice)[:] = 0
-        return reach, migrants * fast.shares, twice
+        super().open(pattern, aim, step)
+        self._look(step)
+        self._level_by_exposure(step)
+        self._slack = 1000.0  # precision is wasted until the detours are known
+        self._detoured: tuple[Array, Array] | None = None
 
     def steer(self, step: Step, change: Array) -> bool:
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
-        reach, direct, indirect = self._model(step)
-        once = direct.sum(1)
-        indirect += self._missed * once[:, None]
-        achieved = once + indirect.sum(1)
-        if (achieved[self.wanted > 0] <= 0).any():
-            level = self.fast.level
-            self._aim(step)
-            if (self.fast.level > 0)[level == 0].any():  # people have arrived in an empty origin
+        self._look(step)
+        level, now = self._system.level, Migrants(self._system, step.entering, self._tolerance)
+        if ((level == 0) & (self._wanted > 0) & now.reach.any(1)).any():
+            self._level_by_exposure(step)  # people have arrived in an origin that was empty
+            if (self._system.level > 0)[level == 0].any():
                 return False
-        else:
-            self.target = self._target(step)
-            self.wanted = self.target.sum(1)
-        most = divide(achieved * self._pattern.cap, self.fast.level)
-        self.supply = np.minimum(self.wanted, most)
+        indirect = now.second + self._missed * now.once[:, None]
+        achieved = now.once + indirect.sum(1)
+        self._supply = np.minimum(self._wanted, divide(achieved * self._pattern.cap, level))
 
         # Share out what the origin sends now, and then scale that to what it should send.
-        aim = self.target * (self._trim * divide(achieved, self.wanted))[:, None]
-        aim -= indirect
-        np.maximum(aim, 0, out=aim)
-        direct_aim = aim.sum(1)
-        self._trim = self._trim * divide(achieved, direct_aim + achieved - once, 1)
-        aim /= reach + TINY
-        totals = aim.sum(1)
-        level = totals * divide(once, direct_aim) * divide(self.supply, achieved)
-        self._use(level, aim, totals)
-
+        direct = self._goal(achieved)
+        direct -= indirect
+        room = np.maximum(direct, 0, out=direct).sum(1)
+        self._trim = self._trim * divide(achieved, room + achieved - now.once, 1)
+        direct /= now.reach + TINY
+        totals = direct.sum(1)
+        self._use(totals * divide(now.once, room) * divide(self._supply, achieved), direct, totals)
         allowed = self._allowed() * self._slack
-        met = (np.abs(achieved - self.supply) <= allowed * self.supply + TINY).all()
-        return bool(met) and self._is_still(step, change, allowed)
+        return self._is_met(achieved, allowed) and self._is_still(step, change, allowed)
 
-    def _learn(self, step: Step, events: Events, achieved: Array, allowed: Array) -> bool:
+    def confirm(self, step: Step) -> Events | None:
+        """Return the events if they are within tolerance, and learn from them if not."""
+        now = Migrants(self._system, step.entering, self._tolerance)
+        is_small = len(self._wanted) <= FEW_REGIONS
+        if is_small or self._pattern.exponential:
+            events = self._written_out("migrants", step)
+        else:
+            events = now.events(self._detours(now))
         assert events.flows is not None
-        flows = events.flows()
-        _, direct, twice = self._model(step)
-        indirect = flows - direct
-        self._missed = (indirect - twice) * divide(1, direct.sum(1))[:, None]
-        self._slack = 1
-        aim = self.target * (self._trim * divide(achieved, self.wanted))[:, None]
-        misplaced = np.abs(np.maximum(aim, indirect) - flows).sum(1)
-        slack = CORRIDOR_SLACK if len(achieved) > FEW_REGIONS else 1
-        return bool((misplaced <= slack * allowed * achieved + TINY).all())
+        flows, self._slack = events.flows(), 1.0
+        indirect = flows - now.direct
+        self._missed = now.per_migrant(indirect)
+        achieved = flows.sum(1)
+        misplaced = np.abs(np.maximum(self._goal(achieved), indirect) - flows).sum(1)
+        # Many corridors share an origin's error, so their sum may be larger.
+        allowed = self._allowed() * (1 if is_small else 100)
+        return (
+            self._accepted(step, events)
+            if (misplaced <= allowed * achieved + 1e-12).all()
+            else None
+        )
+
+    def _goal(self, achieved: Array) -> Array:
+        return self._target * (self._trim * divide(achieved, self._wanted))[:, None]
+
+    def _detours(self, now: Migrants) -> Detours:
+        """Reuse the period's detours, unless the direct flows have since moved enough to matter."""
+        if self._detoured is not None:
+            direct, returned = self._detoured
+            moved = np.abs(now.direct - direct).sum(1)
+            if (moved * np.abs(self._missed).sum(1) <= 10 * self._tolerance * now.once).all():
+                return Detours(np.asarray(self._missed), returned)
+        detours = now.detours()
+        self._detoured = now.direct, detours.returned
+        return detours

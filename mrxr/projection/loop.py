@@ -144,7 +144,7 @@ class Run:
             record.put("flows", t, events.flows())
         if not (self.stocks or record.wants("flows_by_age") or record.wants("survivorship")):
             return
-        dense = migration.system.dense()
+        dense = migration.dense()
         record.put("survivorship", t, dense.survivorship)
         if record.wants("flows_by_age"):
             record.put("flows_by_age", t, dense.by_cohort(self.options.measure, step.entering)[1])

@@ -21,6 +21,8 @@ class Step:
         The people before and after the system of regions acts on them.
     end
         The survivors with the last of the external migrants.
+    total
+        Their number in each region.
     """
 
     def __init__(
@@ -56,4 +58,5 @@ class Step:
         survivors[:, 0] += self._infant_survival * (self.entering[:, 0] - infants)
         self.survivors = survivors
         self.end = self.exchange.finish(survivors) if self.exchange else survivors
+        self.total = self.end.sum((0, 1))
         return np.abs(self.end - before).sum((0, 1))

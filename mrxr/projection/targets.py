@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.kernels.arrays import Array, diagonal, divide
+from mrxr.kernels.arrays import TINY, Array, diagonal, divide
 from mrxr.migration import transfer
 from mrxr.projection.step import Step
 from mrxr.schema.labels import aligned
@@ -106,6 +106,8 @@ class Targets:
         scenario, flows = self._scenario, self._flows
         if callable(scenario):
             return lambda r: self._ask(scenario, t, r)
+        if scenario == "hmean":  # the usual scenario, in two passes over the matrix and not three
+            return lambda r: flows / np.add.outer(*[0.5 / (r + TINY)] * 2)
         if scenario in _SCALING:
             return lambda r: flows * _SCALING[scenario](r[:, None], r)
         if scenario == "cmig":
