@@ -1,9 +1,22 @@
 """Reading and writing files."""
 
 from mrxr.io.countries import country_codes
+from mrxr.io.exporting import export
 from mrxr.io.flows import read_flows
+from mrxr.io.hmd import read_hmd
 from mrxr.io.loading import load
 from mrxr.io.netcdf import save
+from mrxr.io.tables.reading import read_table
 from mrxr.io.wpp import read_wpp, read_wpp_table
 
-__all__ = ["country_codes", "load", "read_flows", "read_wpp", "read_wpp_table", "save"]
+__all__ = [
+    "country_codes",
+    "export",
+    "load",
+    "read_flows",
+    "read_hmd",
+    "read_table",
+    "read_wpp",
+    "read_wpp_table",
+    "save",
+]

@@ -47,6 +47,26 @@ _SPELLINGS = {
     "YEM": ["Yemen, Rep."],
 }
 
+# The UN's M49 standard.
+_CONTINENTS = {
+    "africa": "AGO BDI BEN BFA BWA CAF CIV CMR COD COG COM CPV DJI DZA EGY ERI ESH ETH GAB GHA GIN "
+    "GMB GNB GNQ KEN LBR LBY LSO MAR MDG MLI MOZ MRT MUS MWI MYT NAM NER NGA REU RWA SDN SEN SHN "
+    "SLE SOM SSD STP SWZ SYC TCD TGO TUN TZA UGA ZAF ZMB ZWE",
+    "asia": "AFG ARE ARM AZE BGD BHR BRN BTN CHN CYP GEO HKG IDN IND IRN IRQ ISR JOR JPN KAZ KGZ "
+    "KHM KOR KWT LAO LBN LKA MAC MDV MMR MNG MYS NPL OMN PAK PHL PRK PSE QAT SAU SGP SYR THA TJK "
+    "TKM TLS TUR TWN UZB VNM YEM",
+    "europe": "ALB AND AUT BEL BGR BIH BLR CHE CHI CZE DEU DNK ESP EST FIN FRA FRO GBR GIB GRC HRV "
+    "HUN IMN IRL ISL ITA LIE LTU LUX LVA MCO MDA MKD MLT MNE NLD NOR POL PRT ROU RUS SMR SRB SVK "
+    "SVN SWE UKR VAT XKX",
+    "latinamericacaribbean": "ABW AIA ARG ATG BES BHS BLM BLZ BOL BRA BRB CHL COL CRI CUB CUW CYM "
+    "DMA DOM ECU FLK GLP GRD GTM GUF GUY HND HTI JAM KNA LCA MAF MEX MSR MTQ NIC PAN PER PRI PRY "
+    "SLV SUR SXM TCA TTO URY VCT VEN VGB VIR",
+    "northernamerica": "BMU CAN GRL SPM USA",
+    "northamerica": "BMU CAN GRL SPM USA",
+    "oceania": "ASM AUS COK FJI FSM GUM KIR MHL MNP NCL NIU NRU NZL PLW PNG PYF SLB TKL TON TUV "
+    "VUT WLF WSM",
+}
+
 
 def country_codes(labels: Iterable[object]) -> list[str]:
     """Return the ISO alpha-3 code of each country.
@@ -64,10 +84,20 @@ def country_codes(labels: Iterable[object]) -> list[str]:
     """
     given = np.asarray([labels] if isinstance(labels, str) else labels, dtype=object).tolist()
     texts = [str(label) for label in given]
-    codes = {text: _known().get(_key(text), "") for text in dict.fromkeys(texts)}
-    if unknown := [text for text, code in codes.items() if not code]:
+    codes = {text: code(text) for text in dict.fromkeys(texts)}
+    if unknown := [text for text in codes if not codes[text]]:
         raise InputError(f"no country matches {listing(unknown, most=len(unknown))}")
     return [codes[text] for text in texts]
+
+
+def code(label: str) -> str:
+    """Return the ISO alpha-3 code of one country, or "" for any other label."""
+    return _known().get(_key(label), "")
+
+
+def members(label: str) -> list[str]:
+    """Return the ISO alpha-3 codes of a continent's countries, or none for any other label."""
+    return _CONTINENTS.get(_key(label), "").split()
 
 
 @cache
@@ -81,7 +111,7 @@ def _known() -> dict[str, str]:
         for field in fields
         if (spelling := dict(country).get(field))
     }
-    return known | {_key(s): code for code, others in _SPELLINGS.items() for s in (code, *others)}
+    return known | {_key(s): iso for iso, others in _SPELLINGS.items() for s in (iso, *others)}
 
 
 def _key(text: str) -> str:

@@ -1,23 +1,36 @@
-"""Estimates of migration between all countries."""
+"""Estimates of migration between countries."""
 
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrxr.errors import InputError, listing
 from mrxr.io.atomic import PathLike
 from mrxr.io.countries import country_codes
+from mrxr.io.tables.reading import read_table
+from mrxr.schema.variables import PAIR
 
 
-def read_flows(path: PathLike) -> xr.DataArray:
-    """Read the flows of Abel and Sander (2014) or Abel and Cohen (2019), by ISO alpha-3 code."""
-    frame = pd.read_csv(path, keep_default_na=False)
-    if "country_orig_id" in frame:
-        frame = frame.rename(columns={"country_orig_id": "orig", "country_dest_id": "dest"})
-        wide = frame.set_index(["orig", "dest"]).filter(like="countryflow_")
-        frame = wide.rename(columns=lambda name: int(name[-4:])).rename_axis(columns="year0")
-        frame = frame.stack().rename("flow").reset_index()
-    frame = frame.assign(
-        origin=country_codes(frame["orig"]), destination=country_codes(frame["dest"])
-    )
-    cells = frame.rename(columns={"year0": "period"}).set_index(["period", "origin", "destination"])
-    flows = cells["flow"].astype(float).to_xarray().fillna(0).rename("flows")
-    return flows.sortby(list(flows.dims))
+def read_flows(path: PathLike, **options: Any) -> xr.DataArray:
+    """Read flows between countries, by ISO alpha-3 code in alphabetical order.
+
+    Parameters
+    ----------
+    path : str or path
+        A table such as that of Abel and Sander (2014) or Abel and Cohen (2019).
+    **options
+        As for `read_table`.
+    """
+    flows = read_table(path, "flows", **options)
+    for dim in PAIR:
+        if dim not in flows.dims:
+            raise InputError(f"{Path(path)} has no column for the {dim}")
+        codes = pd.Index(country_codes(flows[dim].values))
+        if codes.has_duplicates:
+            twice = flows[dim].values[codes.duplicated(keep=False)]
+            raise InputError(f"{Path(path)} spells a country in two ways: {listing(twice)}")
+        flows = flows.assign_coords({dim: np.array(codes, dtype=object)}).sortby(dim)
+    return flows

@@ -62,24 +62,22 @@ def read_wpp(
     periods = _periods(sex_ratio["period"].values, start, end)
     ages = estimates["age"].values
 
-    if start in estimates["year"]:
-        counts = [estimates, tables.read("popM")]
-    else:
-        counts = [tables.read("popFprojMed"), tables.read("popMprojMed")]
-    rates = [tables.read(name).sel(period=periods) for name in ("mxF", "mxM")]
+    variant = "" if start in estimates["year"] else "projMed"
+    counts = [tables.read(f"pop{sex}{variant}", [start]).squeeze("year", drop=True) for sex in "FM"]
+    rates = [tables.read(name, periods) for name in ("mxF", "mxM")]
     tfr = tables.read("tfr")
-    if periods[-1] not in tfr["period"]:
-        tfr = xr.concat([tfr, tables.read("tfrprojMed")], "period", join="outer")
-    share = tables.read("percentASFR").sel(period=periods).reindex(age=ages, fill_value=0) / 100
+    if len(ahead := np.setdiff1d(periods, tfr["period"])):
+        tfr = xr.concat([tfr, tables.read("tfrprojMed", ahead)], "period", join="outer")
+    share = tables.read("percentASFR", periods).reindex(age=ages, fill_value=0) / 100
     share, tfr = aligned(percentASFR=share, tfr=tfr.sel(period=periods))
     variables = {
-        "population": _by_sex(*(count.sel(year=start, drop=True) for count in counts)),
+        "population": _by_sex(*counts),
         "mortality": _by_sex(*(_regrouped(rate, ages) for rate in rates)),
         "fertility": share * tfr / _STEP,
         "sex_ratio_at_birth": sex_ratio.sel(period=periods),
     }
     if net_migration:
-        variables["net_migration"] = tables.read("migration").sel(period=periods)
+        variables["net_migration"] = tables.read("migration", periods)
     inputs = xr.Dataset(
         {
             name: checked(name, array, signed=name == "net_migration")
@@ -114,7 +112,7 @@ class _Revision:
         places = places[places["location_type"] == _COUNTRY]
         self.countries = places.set_axis(country_codes(places["country_code"])).sort_index()
 
-    def read(self, name: str) -> xr.DataArray:
+    def read(self, name: str, when: Collection[int] | None = None) -> xr.DataArray:
         frame = self._frame(name)
         iso = pd.Series(self.countries.index, self.countries["country_code"])
         frame = frame.assign(region=frame["country_code"].map(iso)).dropna(subset="region")
@@ -129,6 +127,12 @@ class _Revision:
             table = xr.DataArray(values.astype(np.float64).set_axis(time, axis=1)).unstack()
         except (ValueError, IndexError) as error:
             raise InputError(f"{self.folder / name}.txt is damaged ({error})") from error
+        if when is not None:
+            if lacking := [year for year in when if year not in time]:
+                raise InputError(
+                    f"{self.folder / name}.txt lacks the {time.name} {listing(lacking)}"
+                )
+            table = table.sel({time.name: when})
         table = table.transpose(time.name, ..., "region").sortby(list(table.dims))
         table = table.assign_coords(region=table["region"].values.astype(object))
         return table.rename(name) * (1000 if name.startswith(("pop", "migration")) else 1)
@@ -142,6 +146,7 @@ class _Revision:
         )
 
     def _frame(self, name: str, columns: Collection[str] = ()) -> pd.DataFrame:
+        # These files have one fixed form, which pandas reads several times faster than read_table.
         path = self.folder / f"{name}.txt"
         try:
             frame = pd.read_csv(path, sep="\t", encoding_errors="replace")

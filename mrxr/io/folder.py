@@ -1,0 +1,179 @@
+"""A set of tables, one per variable: the files of a folder, or the sheets of a workbook."""
+
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.io import joining
+from mrxr.io.atomic import PathLike
+from mrxr.io.tables import workbook
+from mrxr.io.tables.coordinates import read_coordinates
+from mrxr.io.tables.headings import key
+from mrxr.io.tables.reading import Table, read, warn
+from mrxr.io.tables.source import SETTINGS, Options, Source
+from mrxr.schema.variables import INPUTS, RESULTS, described
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+
+#: The tables that list the labels of a dimension, with any coordinates on it.
+COORDINATES = {"regions": "region", "periods": "period"}
+
+_UNREAD = (".xls", ".xlsm", ".ods", ".nc", ".parquet", ".gz", ".zip", ".numbers")
+_RESULTS_ONLY = RESULTS.keys() - INPUTS.keys()
+
+
+def read_folder(path: PathLike, **options: Any) -> tuple[xr.Dataset, list[str]]:
+    """Return the variables that can be read and agree in their labels, and all the problems.
+
+    Notes are issued as warnings. Whether the dataset can be projected is for
+    `schema.inputs.problems` to say.
+    """
+    tables = _TableSet(Path(path).expanduser(), options)
+    dataset = tables.read()
+    warn(tables.notes)
+    return dataset, tables.problems
+
+
+def contents(folder: Path) -> list[Path]:
+    """List a folder's files, without hidden ones and a spreadsheet's locks."""
+    files = (file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
+    return sorted(file for file in files if file.is_file())
+
+
+class _TableSet:
+    def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
+        self.path = path
+        self.problems: list[str] = []
+        self.notes: list[str] = []
+        self.entries: list[str] = []  # the names of its files or sheets
+        self.settings: dict[str, Any] = {}
+        with self._collecting():
+            self._list()
+        for name, value in options.items():
+            held = self.settings.get(name)
+            both = isinstance(held, Mapping) and isinstance(value, Mapping)
+            self.settings[name] = {**(held or {}), **value} if both else value
+        self.attrs = self.settings.pop("attrs", None)
+        self.shared = {
+            name: value
+            for name, value in self.settings.items()
+            if name in Options.__dataclass_fields__ or not isinstance(value, Mapping)
+        }
+        self.sections = {name: s for name, s in self.settings.items() if name not in self.shared}
+        with self._collecting():
+            Options.checked(self.shared)
+            if not isinstance(self.attrs, Mapping | None):
+                raise InputError(f"attrs in {SETTINGS} must be a section, [attrs]")
+
+    def read(self) -> xr.Dataset:
+        if self.problems:
+            return xr.Dataset()
+        stems = {key(self._stem(entry)) for entry in self.entries}
+        has_rates = bool(stems & {"mortality", "fertility"})
+        has_events = bool(stems & set(map(key, _RESULTS_ONLY)))
+        results = self.attrs is not None or (has_events and not has_rates)
+        found = self._match([*(RESULTS if results else INPUTS), *self.sections, *COORDINATES])
+        tables: dict[str, Table] = {}
+        listed: dict[str, tuple[Source, xr.Dataset]] = {}
+        for name, entry in found.items():
+            with self._collecting():
+                source = self._source(name, entry)
+                if name in COORDINATES:
+                    listed[COORDINATES[name]] = source, read_coordinates(source, COORDINATES[name])
+                else:
+                    tables[name] = read(source, name, joining.regions(tables))
+        dataset, problems = joining.join(tables, listed, results=results)
+        self.problems += problems
+        self.notes += [note for table in tables.values() for note in table.source.notes]
+        return described(dataset.assign_attrs(self.attrs or {}))
+
+    def _list(self) -> None:
+        """Find the files or sheets, and read the settings among them."""
+        text = ""
+        try:
+            if self.path.is_dir():
+                self.entries = [file.name for file in contents(self.path)]
+                for name in (name for name in self.entries if name.casefold() == SETTINGS):
+                    text = (self.path / name).read_text("utf-8-sig")
+            else:
+                self.entries = workbook.sheet_names(Source(self.path, Options()))
+                if SETTINGS in self.entries:
+                    rows = workbook.rows(Source(self.path, Options(sheet=SETTINGS)))
+                    text = "\n".join("".join(map(str, cells)) for _, cells in rows)
+            self.settings = tomllib.loads(text)
+        except (UnicodeError, tomllib.TOMLDecodeError) as error:
+            raise InputError(f"{SETTINGS} of {self.path} is not valid TOML ({error})") from error
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be read ({error})") from error
+
+    def _match(self, names: list[str]) -> dict[str, str]:
+        """Find the entry that holds each variable, and account for all the others."""
+        spelt = {key(name): name for name in names}
+        found, strays = defaultdict(list), []
+        for entry in (entry for entry in self.entries if entry.casefold() != SETTINGS):
+            stem, suffix = self._stem(entry), entry[len(self._stem(entry)) :].casefold()
+            name = stem if stem in names else spelt.get(key(stem))
+            if name and suffix.endswith(SUFFIXES if self.path.is_dir() else ""):
+                found[name].append(entry)
+            elif suffix.endswith((*SUFFIXES, *_UNREAD)) or not self.path.is_dir():
+                strays.append(entry)
+        for name, entries in found.items():
+            if len(entries) > 1:
+                self.problems.append(f"{self.path}: {listing(entries)} each hold {name}; keep one")
+        if not found.keys() - COORDINATES.keys():
+            self.problems.append(
+                f"{self.path} holds no table named for a variable, such as population, among "
+                f"[{listing(self.entries)}]; mrxr.io.read_table reads a single table"
+            )
+            return {}
+        absent = {key(name): name for name in names if name not in {*found, *COORDINATES}}
+        for entry in strays:
+            self._account_for(entry, absent)
+        if idle := [name for name in self.sections if name not in found]:
+            self.problems.append(
+                f"{self.path}: there are options for {listing(idle)}, but no table"
+            )
+        return {name: found[name][0] for name in names if name in found}
+
+    def _account_for(self, entry: str, absent: dict[str, str]) -> None:
+        stem = key(self._stem(entry))
+        close = get_close_matches(stem, absent, 1, cutoff=0.8) or [n for n in absent if n in stem]
+        if stem in absent:
+            self.problems.append(f"{self.path}: save {entry!r} as CSV or xlsx")
+        elif close and stem not in map(key, _RESULTS_ONLY):
+            self.problems.append(
+                f"{self.path}: {entry!r} is not read; if it holds {absent[close[0]]}, give it that "
+                "name, and otherwise move it"
+            )
+        elif not entry.casefold().endswith(".nc") and stem not in ("readme", "notes", "license"):
+            self.notes.append(
+                f"{self.path}: {entry!r} is not named for a variable, and is not read"
+            )
+
+    def _stem(self, entry: str) -> str:
+        # Windows hides endings, which leads to names such as population.csv.txt.
+        return entry.split(".")[0] if self.path.is_dir() else entry
+
+    def _source(self, name: str, entry: str) -> Source:
+        in_folder = self.path.is_dir()
+        given = self.shared | self.sections.get(name, {}) | ({} if in_folder else {"sheet": entry})
+        try:
+            return Source(
+                self.path / entry if in_folder else self.path, Options.checked(given), name
+            )
+        except InputError as error:
+            raise InputError(f"{self.path}, options for {name}: {error}") from None
+
+    @contextmanager
+    def _collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems.append(str(error))

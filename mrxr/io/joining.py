@@ -1,0 +1,137 @@
+"""Joining tables into one dataset, with no label lost."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.io.tables.reading import Table
+from mrxr.io.tables.source import Source
+from mrxr.lifetable.regrouping import regroup_mortality
+from mrxr.schema.labels import PLACES, differences
+from mrxr.schema.limits import require_memory
+from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR
+
+
+def regions(tables: Mapping[str, Table]) -> list[str]:
+    """Return the regions of the population, if it has been read."""
+    indexes = tables["population"].array.indexes if "population" in tables else {}
+    return list(indexes.get("region", []))
+
+
+def join(
+    tables: Mapping[str, Table], listed: Mapping[str, tuple[Source, xr.Dataset]], *, results: bool
+) -> tuple[xr.Dataset, list[str]]:
+    """Return a dataset of the tables that agree, and what is wrong with the others.
+
+    `listed` holds the tables of coordinates, by dimension.
+    """
+    labels = _Labels()
+    if "period" in listed:
+        labels.conform(listed["period"][1]["period"], listed["period"][0])
+    steps = [t.array["period"].values for name, t in tables.items() if _has_steps(name, t)]
+    start = min(map(min, steps), default=None) if "period" not in listed else min(labels["period"])
+    variables, problems = {}, []
+    for name, table in tables.items():
+        try:
+            array = table.array
+            if name in INPUTS and not results:
+                array = _as_input(name, table, labels, start)
+            variables[name] = labels.conform(_with_corridors(array, table, labels), table.source)
+        except InputError as error:
+            problems.append(str(error))
+    dataset = xr.Dataset(variables)
+    for dim, (source, coordinates) in listed.items():
+        wanted = labels[dim] if len(labels[dim]) else coordinates.indexes[dim]
+        if len(lacking := wanted.difference(coordinates.indexes[dim], sort=False)):
+            problems.append(str(source.error(f"{dim} lacks {listing(lacking)}")))
+        else:
+            dataset = dataset.assign_coords(coordinates.sel({dim: wanted.to_numpy()}).coords)
+    return dataset, problems
+
+
+class _Labels:
+    """The labels of each dimension, as the first table to have it gives them."""
+
+    def __init__(self) -> None:
+        self.first: dict[Hashable, tuple[str, pd.Index]] = {}
+
+    def __getitem__(self, dim: Hashable) -> pd.Index:
+        return self.first.get(_shared(dim), ("", pd.Index([])))[1]
+
+    def conform(self, array: xr.DataArray, source: Source) -> xr.DataArray:
+        """Put an array's labels in the common order, or say how they differ."""
+        for dim, own in array.indexes.items():
+            self.first.setdefault(_shared(dim), (source.short_name, own))
+        if found := list(self._differences(array)):
+            raise source.error("; ".join(found))
+        return array.isel({dim: own.get_indexer(self[dim]) for dim, own in array.indexes.items()})
+
+    def _differences(self, array: xr.DataArray) -> Iterator[str]:
+        for dim, own in array.indexes.items():
+            yield from differences(str(dim), own, *self.first[_shared(dim)])
+
+
+def _shared(dim: Hashable) -> Hashable:
+    return "region" if dim in PLACES else dim
+
+
+def _has_steps(name: str, table: Table) -> bool:
+    return "period" in table.array.dims and name in INPUTS and "period" in INPUTS[name].dims
+
+
+def _as_input(name: str, table: Table, labels: _Labels, start: int | None) -> xr.DataArray:
+    if table.missing:
+        raise InputError(table.missing)
+    array, source = table.array, table.source
+    if "year" in array.dims and "year" not in INPUTS[name].dims and start is not None:
+        array = _base_year(array, start, source)
+    for dim in [dim for dim in array.dims if dim in DIMENSIONS and dim not in INPUTS[name].dims]:
+        if len(own := array[dim].values.tolist()) > 1:
+            advice = source.advice("select", {dim: own[-1]})
+            raise source.error(
+                f"{name} cannot vary over {dim} ({listing(own)}); {advice} or another"
+            )
+        array = array.squeeze(dim, drop=True)
+    if "age" not in array.dims or not len(ages := labels["age"]):
+        return array
+    if name == "fertility":
+        return _zero_outside(array, ages, table.oldest)
+    if name == "mortality" and {*ages} < {*array.indexes["age"]} and ages[0] == array["age"][0]:
+        source.note("regrouped to the ages of the population, through the life table")
+        try:
+            return regroup_mortality(array, ages)
+        except InputError as error:
+            raise source.error(str(error)) from error
+    return array
+
+
+def _base_year(counts: xr.DataArray, start: int, source: Source) -> xr.DataArray:
+    years = counts.indexes["year"]
+    if start not in years:
+        raise source.error(f"it is for {listing(years)}, but the first period starts in {start}")
+    if len(years) > 1:
+        source.note(f"took the year {start}, in which the first period starts")
+    return counts.sel(year=start, drop=True)
+
+
+def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None) -> xr.DataArray:
+    own = fertility.indexes["age"]
+    last = own[-1] if oldest in (None, math.inf) else oldest
+    outside = ages[(ages < own[0]) | (ages > last)]
+    return fertility.reindex(age=np.union1d(own, outside), fill_value=0.0)
+
+
+def _with_corridors(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
+    """Add the regions that a long table of corridors never mentions."""
+    if table.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
+        return array
+    whole = {
+        dim: labels[dim].union(array.indexes[dim], sort=False).to_numpy(object) for dim in PAIR
+    }
+    growth = math.prod(len(whole[dim]) / array.sizes[dim] for dim in PAIR)
+    require_memory(str(table.source), 2 * array.nbytes * growth, "use fewer regions or periods")
+    return array.reindex(whole, fill_value=table.left_out)

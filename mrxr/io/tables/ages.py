@@ -1,0 +1,96 @@
+"""Age groups as people write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+
+class Group(NamedTuple):
+    """An age group: its first year of age, and its last where the label gives one."""
+
+    first: int
+    last: float | None = None
+
+
+#: Eurostat's Y_OPEN: whatever lies above the other groups.
+OPEN = Group(-1, math.inf)
+
+_WORDS = re.compile(
+    r"\b(aged?|ages|years?|yrs?|old|from|of)\b|^(y_?|x)(?=\d|lt|ge|open)|(?<=\d)y\b"
+)
+_N = r"(\d{1,3})(?:\.0)?"
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_DATELIKE = ([1, 4], [5, 9], [10, 14])
+
+
+def parse(text: str) -> Group | None:
+    """Read one label, in lower case and with plain dashes."""
+    bare = _WORDS.sub("", text).replace(" ", "")
+    if found := re.fullmatch(_N, bare):
+        return Group(int(found[1]), int(found[1]) if text.startswith("y") else None)
+    if found := re.fullmatch(rf"{_N}(?:-+|to|_|\.\.){_N}", bare):
+        return Group(int(found[1]), int(found[2])) if int(found[1]) <= int(found[2]) else None
+    if found := re.fullmatch(r"\[(\d{1,3}),(\d{1,3}|inf)\)", bare):
+        return Group(int(found[1]), float(found[2]) - 1)
+    if found := re.fullmatch(rf"(?:<|lt|under|below|lessthan){_N}", bare):
+        return Group(0, int(found[1]) - 1)
+    above = rf"{_N}(?:\+|-|_?plus|(?:and|or|&)(?:over|older|above|more|up))|(?:>=|≥|ge){_N}"
+    if found := re.fullmatch(above, bare):
+        return Group(int(found[1] or found[2]), math.inf)
+    return OPEN if bare == "open" else _undated(text)
+
+
+def date_parts(text: str) -> list[int]:
+    """Return the numbers of a label that looks like a date, and none otherwise."""
+    parts = re.split(r"[-/. ]+", text.removesuffix(" 00:00:00"))
+    named = [str(_MONTHS.index(p[:3]) + 1) if p[:3] in _MONTHS else p for p in parts]
+    dated = len(parts) == 3 or (len(parts) == 2 and named != parts)
+    return (
+        [int(p) for p in named] if dated and all(re.fullmatch(r"\d{1,4}", p) for p in named) else []
+    )
+
+
+def _undated(text: str) -> Group | None:
+    """Recover 1-4, 5-9 or 10-14 from the date that a spreadsheet made of it."""
+    parts = date_parts(text)
+    pairs = [parts]
+    if len(parts) == 3:
+        year, *rest = parts if parts[0] > 31 else parts[::-1]
+        pairs = [rest, [max(rest), year % 100] if 1 in rest else []]
+    return next((Group(*sorted(pair)) for pair in pairs if sorted(pair) in _DATELIKE), None)
+
+
+def open_group(groups: Iterable[Group]) -> Group:
+    """Return the group above all the closed ones."""
+    ends = [group.last or group.first for group in groups if group.last != math.inf]
+    return Group(int(max(ends, default=-1)) + 1, math.inf)
+
+
+def subtotals(groups: set[Group]) -> set[Group]:
+    """Find the groups that narrower ones make up exactly, such as 15-64."""
+    ordered = sorted((g.first, g.first if g.last is None else g.last) for g in groups)
+
+    def is_tiled(whole: Group) -> bool:
+        reached: set[float] = {whole.first}
+        for first, last in ordered:
+            if first in reached and (first, last) != whole:
+                reached.add(last + 1)
+        return whole.last is not None and whole.last + 1 in reached
+
+    return set(filter(is_tiled, groups))
+
+
+def misfit(groups: set[Group]) -> tuple[Group, Group] | None:
+    """Find two neighbouring groups that overlap or leave a gap."""
+    bounded = {group.first for group in groups if group.last is not None}
+    distinct = [g for g in groups if g.last is not None or g.first not in bounded]
+    for one, following in pairwise(sorted(distinct, key=lambda group: (group.first, group.last))):
+        # Some write 0-5, 5-10 for 0-4, 5-9.
+        if one.last is not None and following.first not in (
+            one.last + 1,
+            max(one.last, one.first + 1),
+        ):
+            return one, following
+    return None

@@ -1,0 +1,34 @@
+"""A table that lists the labels of one dimension, with what is known of each."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import listing
+from mrxr.io.tables import labels
+from mrxr.io.tables.cells import read_grid
+from mrxr.io.tables.layout import label_columns
+from mrxr.io.tables.rows import check_fields
+from mrxr.io.tables.source import Source
+from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
+
+
+def read_coordinates(source: Source, dim: str) -> xr.Dataset:
+    """Read every column as a coordinate on the dimension."""
+    grid = read_grid(source)
+    layout = label_columns(grid, source)
+    rows = np.arange(layout.header + 1, len(grid.codes))
+    check_fields(grid, layout, rows, source)
+    if dim not in layout.dims:
+        raise source.error(f"no column {dim!r} among {listing(layout.names)}")
+    texts = [grid.texts(column) for column in grid.codes[rows].T]
+    index, seen = [labels.parse(dim, text) for text in texts[layout.dims[dim]]], set()
+    for label, line in zip(index, grid.lines[rows], strict=True):
+        if label is None or label in seen:
+            raise source.error(f"the {dim} is blank, unreadable or repeated", line)
+        seen.add(label)
+    others = {
+        name: (dim, labels.typed(texts[column]))
+        for column, name in enumerate(layout.names)
+        if name and column != layout.dims[dim] and name not in DIMENSIONS | INPUTS | RESULTS
+    }
+    return xr.Dataset(coords={dim: labels.coordinate(dim, index), **others})

@@ -1,0 +1,58 @@
+"""Finding the encoding of a text file."""
+
+import codecs
+import re
+
+from mrxr.io.tables.source import Source
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "mac_roman", "cp850"]
+_PAGES += ["cp932", "cp949", "cp950", "gb18030"]
+# In Western European text, accented letters come one or two at a time, and no symbol is in a word.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{3}|[a-z][\x80-\x84\x86-\x89\xa1-\xb3\xb9-\xbf][a-z]"
+)
+
+
+def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
+    """Return an encoding that decodes the file, and whether it is only a guess."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not marked and data[:200].count(0) > len(data[:200]) / 3:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    stated = marked or source.options.encoding
+    try:
+        data.decode(stated or "utf-8")
+    except LookupError:
+        raise source.error(f"unknown encoding {stated!r}") from None
+    except UnicodeError as error:
+        if not stated and (page := _code_page(data)):
+            return page, True
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        advice = source.advice("encoding", "cp1252")
+        problem = f"not valid {stated or 'UTF-8'} text; save it as UTF-8, or {advice} or the like"
+        raise source.error(problem, line) from None
+    return stated or "utf-8", False
+
+
+def _code_page(data: bytes) -> str | None:
+    sample = b"\n".join(re.findall(rb"[^\s,;]{0,20}[\x80-\xff][^\r\n,;\t]*", data[:200_000]))
+    as_utf8 = sample.decode("utf-8", errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if len(re.findall(r"[\xc0-\u017f]", as_utf8)) >= broken > 0:
+        return None  # UTF-8 with stray bytes, which no one encoding reads
+    page: str | None = "cp1252"
+    if _NOT_WESTERN.search(sample):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=["cp1252", *_PAGES]).best()
+        page = best.encoding if best else None
+    try:
+        return page if page and data.decode(page) else None
+    except UnicodeError:
+        return None

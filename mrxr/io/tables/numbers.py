@@ -1,0 +1,101 @@
+"""Numbers as people write them."""
+
+import re
+import unicodedata
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mrxr.io.tables.cells import Cell, Codes, Grid
+from mrxr.io.tables.source import Source
+
+
+class Kind(IntEnum):
+    """What a cell holds."""
+
+    BLANK = 0
+    MISSING = 1  # a mark such as "..."
+    NUMBER = 2
+    TEXT = 3
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    if thousands == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # as in India
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?", re.I | re.A
+    )
+
+
+#: A number whose point could as well part thousands.
+AMBIGUOUS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+_FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_TYPESET = str.maketrans("−–—’", "---'")
+_MISSING = {"-", ".", "..", "...", ":", "x", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+_FLAGS = re.compile(r" [bcdeinpruz]{1,3}$")  # Eurostat's, as in "1234 p"
+
+
+def kind(cell: Cell) -> Kind:
+    """Tell what one cell holds, with either decimal mark."""
+    return Kind(_readings(cell)[0])
+
+
+def read_numbers(
+    grid: Grid, codes: Codes, lines: Codes, source: Source, *, point_likely: bool
+) -> tuple[NDArray[np.float64], Codes]:
+    """Return the value and the kind of each cell, given by row and column.
+
+    One decimal mark holds for the whole table. Where no number shows which, `point_likely` lets
+    it be the point.
+    """
+    flat, distinct = pd.factorize(codes.ravel())
+    where = flat.reshape(codes.shape)
+    readings = (_readings(grid.cells[code]) for code in distinct.tolist())
+    kinds, point, comma = np.fromiter(readings, (np.float64, 3), len(distinct)).T
+
+    def first(wrong: NDArray[np.bool_]) -> tuple[str, int]:
+        row, column = divmod(int(wrong[where].argmax()), codes.shape[1])
+        return repr(grid.text(codes[row, column])[:40]), int(lines[row])
+
+    if (kinds == Kind.TEXT).any():
+        text, line = first(kinds == Kind.TEXT)
+        raise source.error(f"{text} is not a number", line)
+    refutes = {".": np.isnan(point) & ~np.isnan(comma), ",": np.isnan(comma) & ~np.isnan(point)}
+    decimal = source.options.decimal or min(refutes, key=lambda mark: refutes[mark].sum())
+    if refutes[decimal].any():
+        text, line = first(refutes[decimal])
+        raise source.error(
+            f"{text} is not a number with the table's decimal mark {decimal!r}", line
+        )
+    if not (source.options.decimal or refutes["."].any() or refutes[","].any()):
+        has_comma, has_point = np.abs(point) > np.abs(comma), np.abs(point) < np.abs(comma)
+        unsure = has_comma if point_likely else has_comma | has_point
+        if unsure.any():
+            text, line = first(unsure)
+            advice = source.advice("decimal", ".", ",")
+            raise source.error(f"the mark in {text} may be decimal or thousands; {advice}", line)
+    return (point if decimal == "." else comma)[where], kinds.astype(np.int8)[where]
+
+
+def _readings(cell: Cell) -> tuple[int, float, float]:
+    """Return the kind of a cell, and its value with a decimal point and with a decimal comma."""
+    if not isinstance(cell, str):
+        return Kind.NUMBER, cell, cell
+    if not cell.isascii():
+        if re.search("[²³¹⁰-⁹]", cell):  # a footnote's mark, not a digit
+            return Kind.TEXT, np.nan, np.nan
+        cell = unicodedata.normalize("NFKC", cell).translate(_TYPESET)
+    text = _FLAGS.sub("", cell) if cell[-1:].isalpha() else cell
+    point = float(text.translate(_PLAIN["."])) if _FORMS["."].fullmatch(text) else np.nan
+    comma = float(text.translate(_PLAIN[","])) if _FORMS[","].fullmatch(text) else np.nan
+    if point == point or comma == comma:
+        return Kind.NUMBER, point, comma
+    if text.lower() in ("inf", "-inf"):
+        return Kind.NUMBER, float(text), float(text)
+    other = Kind.MISSING if text.lower() in _MISSING else Kind.TEXT
+    return other if text else Kind.BLANK, np.nan, np.nan

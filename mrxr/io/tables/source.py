@@ -1,0 +1,104 @@
+"""A table to be read: its file, its options, and how to speak of them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from mrxr.errors import InputError, require_choice
+
+SETTINGS = "tables.toml"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_table`."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    value: str | None = None
+    across: str | None = None
+    select: Mapping[str, Any] = field(default_factory=dict)
+    totals: Sequence[str] | None = None
+    fill: float | None = None
+    scale: float | None = None
+    sheet: str | None = None
+    header: int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> "Options":
+        """Build options from a user's keywords."""
+        given = {name: value for name, value in given.items() if value is not None}
+        for name, value in given.items():
+            require_choice("option", name, list(cls.__dataclass_fields__))
+            kind, wanted = _KINDS.get(name, (str, "text"))
+            if not isinstance(value, kind):
+                raise InputError(f"the option {name} must be {wanted}, not {value!r}")
+        options = cls(**given)
+        require_choice("decimal mark", options.decimal or ".", (".", ","))
+        if not all(isinstance(dim, str) and dim for dim in options.columns.values()):
+            raise InputError("the option columns must map each heading to a dimension's name")
+        if len(mark := options.separator or ",") != 1 or mark in '"\r\n':
+            raise InputError(f"the separator must be one character such as ';', not {mark!r}")
+        return options
+
+
+_KINDS: dict[str, tuple[Any, str]] = {
+    "columns": (Mapping, "a mapping from headings to dimensions"),
+    "select": (Mapping, "a mapping from dimensions to labels"),
+    "totals": (list | tuple, "a list of labels"),
+    "fill": (Real, "a number"),
+    "scale": (Real, "a number"),
+    "header": (int, "a line number"),
+}
+
+
+@dataclass
+class Source:
+    """One table, and the notes made in reading it.
+
+    `section` is its heading in tables.toml, if it is one of a set.
+    """
+
+    path: Path
+    options: Options
+    section: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.path}, sheet {self.options.sheet!r}" if self.options.sheet else str(self.path)
+        )
+
+    @property
+    def short_name(self) -> str:
+        """Its name without the folder."""
+        return str(self).replace(str(self.path), self.path.name)
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        """Return an error that names the file and the line."""
+        return InputError(f"{self}, line {line}: {problem}" if line else f"{self}: {problem}")
+
+    def note(self, remark: str) -> None:
+        """Keep a remark for the user."""
+        self.notes.append(f"{self}: {remark}")
+
+    def advice(self, option: str, *choices: Any) -> str:
+        """Say how to set an option: as a keyword, or in tables.toml."""
+        if self.section is None:
+            return "pass " + " or ".join(f"{option}={choice!r}" for choice in choices)
+        settings = " or ".join(f"{option} = {as_toml(choice)}" for choice in choices)
+        return f"put {settings} under [{self.section}] in {SETTINGS}"
+
+
+def as_toml(value: Any) -> str:
+    """Spell a number, a text, or a list or mapping of them."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{as_toml(k)} = {as_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_toml, value))}]"
+    return str(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

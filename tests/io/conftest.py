@@ -1,0 +1,40 @@
+import warnings
+
+import openpyxl
+import pytest
+
+from mrxr import ModelWarning
+from mrxr.io import read_table
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text, bytes, or the rows of each sheet of a workbook, and return the path."""
+
+    def write(content, name="table.csv"):
+        path = tmp_path / name
+        if isinstance(content, dict):
+            book = openpyxl.Workbook()
+            book.remove(book.active)
+            for title, rows in content.items():
+                sheet = book.create_sheet(title)
+                for row in rows:
+                    sheet.append(row)
+            path = path.with_suffix(".xlsx")
+            book.save(path)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cells(write):
+    """Read a table into {labels: value}, expecting a note only where `note` matches one."""
+
+    def cells(content, variable=None, *, note=None, **options):
+        with pytest.warns(ModelWarning, match=note) if note else warnings.catch_warnings():
+            return read_table(write(content), variable, **options).to_series().to_dict()
+
+    return cells

@@ -1,0 +1,149 @@
+import tempfile
+import unicodedata
+import warnings
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import mrxr
+from mrxr import InputError
+from mrxr.io import export, exporting
+
+FORMULAS = ["=1+1", "+SUM(A1)", "-north", "@home", "'=quoted"]
+
+
+def inputs(regions=("A", "B"), seed=0):
+    random, n = np.random.default_rng(seed), len(regions)
+    return xr.Dataset(
+        {
+            "population": (("sex", "age", "region"), random.uniform(0, 1e6, (2, 2, n))),
+            "mortality": (("draw", "age"), random.random((2, 2))),
+            "fertility": (("model", "age"), [[0, 0.25]]),
+            "sex_ratio_at_birth": 1.055,
+            "flows": (("origin", "destination"), random.integers(0, 99, (n, n))),
+        },
+        {
+            "period": [2020, 2025],
+            "sex": ["female", "male"],
+            "age": [0, 5],
+            "draw": [3, 1],
+            "model": ["p"],
+            **{dim: list(regions) for dim in ("region", "origin", "destination")},
+            "name": ("region", [f"Land of {region}" for region in regions]),
+            "code": ("region", range(n)),
+        },
+    )
+
+
+def results():
+    return xr.Dataset(
+        {
+            "population": (("scenario", "year", "region"), [[[1.234, 2.0], [3.0, 4.0]]]),
+            "net_external": (("period", "region"), [[-5.0, np.nan]]),
+            "time": (("year",), [1.5, np.inf]),
+        },
+        {"scenario": ["hmean"], "year": [2020, 2025], "period": [2020], "region": ["World", "B"]},
+        {"measure": "moves", "history": 'one\n"two"', "tolerance": 1e-9},
+    )
+
+
+def read_back(dataset, path):
+    export(dataset, path)
+    return mrxr.load(path)
+
+
+def test_a_folder_reads_back_exactly(tmp_path):
+    xr.testing.assert_equal(read_back(inputs(), tmp_path / "out"), inputs())
+    assert (tmp_path / "out/fertility.csv").read_text() == "model,age,fertility\np,0,0\np,5,0.25\n"
+
+
+def test_a_workbook_reads_back_to_the_precision_of_a_spreadsheet(tmp_path):
+    xr.testing.assert_allclose(read_back(inputs(), tmp_path / "a.xlsx"), inputs(), 1e-15, 0)
+
+
+@pytest.mark.parametrize("name", ["out", "out.xlsx"])
+def test_results_read_back_with_their_attributes(tmp_path, name):
+    read = read_back(results().chunk(), tmp_path / name)
+    xr.testing.assert_equal(read, results())
+    assert results().attrs.items() <= read.attrs.items()
+
+
+def test_each_age_has_its_own_value_whatever_the_order_of_dimensions(tmp_path):
+    people = inputs()[["population"]].transpose("region", "age", "sex")
+    export(people, tmp_path / "people.csv")
+    rows = [line.split(",") for line in (tmp_path / "people.csv").read_text().splitlines()[1:]]
+    assert len(rows) == 8
+    for sex, age, region, value in rows:
+        assert float(value) == people["population"].sel(sex=sex, age=int(age), region=region)
+
+
+def test_labels_that_look_like_formulas_stay_text(tmp_path):
+    for name in ("out", "out.xlsx"):
+        assert read_back(inputs(FORMULAS), tmp_path / name)["region"].values.tolist() == FORMULAS
+    lines = (tmp_path / "out/regions.csv").read_text().splitlines()[1:]
+    assert [line[0] for line in lines] == ["'"] * 5
+    column = openpyxl.load_workbook(tmp_path / "out.xlsx")["regions"]["A"][1:]
+    assert [(cell.data_type, cell.value) for cell in column] == [("s", f) for f in FORMULAS]
+
+
+LABELS = st.sampled_from(
+    ["NA", "004", "Total", "# 1", "Source: x", "a,b;c", 'a "b"', "x\ny", "GEO"]
+)
+LABELS |= st.text(st.characters(categories="LNPS"), min_size=1, max_size=6).map(
+    lambda text: unicodedata.normalize("NFC", text)
+)
+
+
+@settings(max_examples=60)
+@given(st.lists(LABELS, min_size=1, max_size=3, unique=True), st.data())
+def test_whatever_is_written_reads_back_equal(regions, data):
+    numbers = st.floats(allow_nan=False) | st.integers(1000, 99999).map(lambda n: n / 1000)
+    written = inputs(regions)
+    written["net_migration"] = "region", data.draw(arrays(float, len(regions), elements=numbers))
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        xr.testing.assert_equal(read_back(written, Path(folder)), written)
+
+
+@pytest.mark.parametrize("name", ["out", "out.xlsx"])
+def test_files_are_replaced_only_when_asked(tmp_path, name):
+    export(inputs(), tmp_path / name)
+    with pytest.raises(InputError, match="exists; to replace it"):
+        export(inputs(seed=1), tmp_path / name)
+    xr.testing.assert_allclose(mrxr.load(tmp_path / name), inputs())
+    export(inputs(seed=1), tmp_path / name, overwrite=True)
+    xr.testing.assert_allclose(mrxr.load(tmp_path / name), inputs(seed=1))
+
+
+def test_old_tables_are_neither_deleted_nor_mixed_in(tmp_path):
+    export(inputs(), tmp_path)
+    with pytest.raises(InputError, match=r"'flows\.csv', which would mix"):
+        export(inputs().drop_vars("flows"), tmp_path, overwrite=True)
+
+
+@pytest.mark.parametrize("name", ["old", "new", "old.xlsx"])
+def test_a_write_that_fails_half_way_changes_nothing(tmp_path, name):
+    def snapshot():
+        return {path: path.is_dir() or path.read_bytes() for path in tmp_path.rglob("*")}
+
+    def fail(block):
+        raise OSError("no space left")
+
+    export(inputs(), tmp_path / "old")
+    export(inputs(), tmp_path / "old.xlsx")
+    before, failing = snapshot(), inputs(seed=1).chunk()
+    failing["flows"].data = failing["flows"].data.map_blocks(fail, meta=np.empty((0, 0)))
+    with pytest.raises(OSError, match="no space"):
+        export(failing, tmp_path / name, overwrite=True)
+    assert snapshot() == before
+
+
+def test_a_sheet_has_a_limit(tmp_path):
+    large = xr.Dataset({"mortality": ("draw", np.zeros(exporting.MOST_ROWS))})
+    with pytest.raises(InputError, match="'mortality' would exceed the 1,048,576 rows"):
+        export(large, tmp_path / "out.xlsx")

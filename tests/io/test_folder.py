@@ -1,0 +1,132 @@
+"""Folders of tables, as `load` reads and joins them."""
+
+import numpy as np
+import pytest
+
+import mrxr
+from mrxr import InputError, ModelWarning
+from mrxr.io.folder import read_folder
+from mrxr.schema.inputs import doubts, problems
+
+TABLES = {
+    "Population.CSV": "year,region,sex,0-4,5-9,10+\n"
+    + "".join(f"2020,{r},{s},{n},20,30\n" for n, r in enumerate("ABC", 10) for s in "FM"),
+    "mortality.tsv": "year\tage\tmx\n2020\t0\t0.01\n2020\t5\t0.002\n2020\t10\t0.05\n",
+    "fertility.csv": "age,C,B,A\n5-9,0.3,0.2,0.1\n",
+    "flows.csv": "from,to,flow\nB,A,7\n",
+}
+
+
+@pytest.fixture
+def folder(write, tmp_path):
+    for name, text in TABLES.items():
+        write(text, name)
+    return tmp_path
+
+
+def test_a_folder_is_ready_to_project(folder):
+    inputs = mrxr.load(folder)
+    assert problems(inputs) == []
+    assert inputs["period"].values.tolist() == [2020]
+    assert inputs["population"].sel(sex="male", age=0).values.tolist() == [10, 11, 12]
+    assert inputs["fertility"].sel(region="A").values.tolist() == [0, 0.1, 0]
+    assert inputs["flows"].values.tolist() == [[0, 0, 0], [7, 0, 0], [0, 0, 0]]
+    assert inputs["flows"].attrs["units"] == "persons"
+    assert mrxr.load(folder, chunks={"region": 2})["population"].chunksizes["region"] == (2, 1)
+
+
+def test_a_corridor_left_out_of_flow_factor_is_one(folder, write):
+    write("from,to,value\nB,A,0.5\n", "Flow factor.csv")
+    assert mrxr.load(folder)["flow_factor"].values.tolist() == [[1, 1, 1], [0.5, 1, 1], [1, 1, 1]]
+
+
+def test_mortality_is_regrouped_through_the_life_table(folder, write):
+    write("period,0,1,5,10,15+\n2020,0.1,0.001,0.002,0.04,0.2\n", "mortality.tsv")
+    with pytest.warns(ModelWarning, match="regrouped"):
+        rates = mrxr.load(folder)["mortality"][0].values
+    # With constant intensities: deaths over person-years, and one over life expectancy.
+    alive = np.exp([-0.1, -0.104, -0.2])
+    young = (1 - alive[1]) / ((1 - alive[0]) / 0.1 + (alive[0] - alive[1]) / 0.001)
+    old = 1 / ((1 - alive[2]) / 0.04 + alive[2] / 0.2)
+    np.testing.assert_allclose(rates, [young, 0.002, old], rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("flows.csv", "from,to,flow\nB,a,7\n", "flows.csv: .*destination has 'a'"),
+        ("flows.csv", "from,A,B\nA,0,1\nB,1,0\n", "origin lacks 'C', found in Population.CSV"),
+        ("flows.csv", "year,from,to,flow\n2010,B,A,7\n2015,B,A,8\n", "select = {.period. = 2015}"),
+        ("fertility.csv", "age,value\n0-9,0.1\n", "fertility.csv: age lacks 5"),
+        ("fertility.csv", "age,value\n5,...\n", "fertility.csv, line 2: no value for age 5"),
+        ("fertility.csv", "period,age,value\n2025,5,0.1\n", "period lacks 2020, found in mort"),
+        (
+            "mortality.tsv",
+            "year\tmx\n2025\t0.1\n",
+            "is for 2020, but the first period starts in 2025",
+        ),
+        ("mortality.tsv", "age\tmx\n0\t0.1\n5\t0.1\n", "mortality.tsv: age lacks 10"),
+        ("mortality.csv", "mx\n0.1\n", "'mortality.csv', 'mortality.tsv' each hold mortality"),
+        ("net_migraton.csv", "", "'net_migraton.csv' is not read; if it holds net_migration,"),
+        ("immigration.xls", "", "save 'immigration.xls' as CSV or xlsx"),
+        ("regions.csv", "region,name\nA,Alpha\n", "regions.csv: region lacks 'B', 'C'"),
+        ("tables.toml", "scale = ", "not valid TOML"),
+        ("tables.toml", "[flow]\nscale = 2", "options for 'flow', but no table"),
+        ("tables.toml", "[flows]\nscal = 2", "options for flows: unknown option 'scal'"),
+    ],
+)
+def test_faults_are_named(folder, write, name, text, cause):
+    write(text, name)
+    with pytest.raises(InputError, match=cause):
+        mrxr.load(folder)
+
+
+def test_all_problems_are_collected(folder, write):
+    write("age,value\n5,high\n", "fertility.csv")
+    write("from,to,flow\nB,Z,7\n", "flows.csv")
+    dataset, found = read_folder(folder)
+    assert list(dataset) == ["population", "mortality"]
+    assert ["fertility.csv" in found[0], "flows.csv" in found[1], len(found)] == [True, True, 2]
+
+
+def test_other_files(folder, write):
+    for name in ("README.txt", "result.nc", "~$flows.xlsx", "plot.png"):
+        write("", name)
+    mrxr.load(folder)
+    write("", "prices.csv")
+    with pytest.warns(ModelWarning, match=r"'prices\.csv' is not named for a variable"):
+        mrxr.load(folder)
+
+
+def test_the_advice_in_a_message_settles_the_matter(folder, write):
+    write(",A,B,C\nA,0,1,2\nB,3,0,4\nC,5,6,0\n", "flows.csv")
+    advice = r'flows\.csv, line 1: .* put across = "destination" .* under \[flows\] in tables\.toml'
+    with pytest.raises(InputError, match=advice):
+        mrxr.load(folder)
+    write('[flows]\nacross = "destination"\n', "tables.toml")
+    assert mrxr.load(folder)["flows"].loc["A", "B"] == 1
+    assert mrxr.load(folder, flows={"scale": 10})["flows"].loc["A", "B"] == 10
+
+
+def test_population_in_thousands_beside_flows_in_persons(folder, write):
+    write("from,to,flow\nB,A,7000\n", "flows.csv")
+    assert "in thousands" in doubts(mrxr.load(folder))[0]
+    assert doubts(mrxr.load(folder, population={"scale": 1000})) == []
+
+
+def test_the_base_year_is_the_start_of_the_first_period(folder, write):
+    rows = "".join(f"{r},both,{age},1,2,3\n" for r in "ABC" for age in (0, 5, 10))
+    write("region,sex,age,2015,2020,2025\n" + rows, "Population.CSV")
+    with pytest.warns(ModelWarning, match="took the year 2020"):
+        assert (mrxr.load(folder)["population"] == 2).all()
+
+
+def test_coordinates_of_regions(folder, write):
+    write("region,name,code\nC,Gamma,003\nB,Beta,002\nA,Alpha,001\nZ,Other,026\n", "regions.csv")
+    assert mrxr.load(folder)["code"].values.tolist() == ["001", "002", "003"]
+
+
+def test_a_single_table_points_to_its_reader(folder, write):
+    for path in (folder / "flows.csv", write({"Sheet1": [["from", "to", "flow"]]})):
+        with pytest.raises(InputError, match="read_table"):
+            mrxr.load(path)
