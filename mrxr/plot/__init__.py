@@ -1,0 +1,22 @@
+"""Figures of inputs and results, drawn with matplotlib.
+
+Each function draws on the `ax` or `fig` given to it, or on a new pyplot figure, and returns it.
+"""
+
+from mrxr.plot.ages import age_patterns, pyramid, schedule
+from mrxr.plot.chords import chord
+from mrxr.plot.maps import choropleth
+from mrxr.plot.matrix import flow_matrix
+from mrxr.plot.series import components, fan, trends
+
+__all__ = [
+    "age_patterns",
+    "chord",
+    "choropleth",
+    "components",
+    "fan",
+    "flow_matrix",
+    "pyramid",
+    "schedule",
+    "trends",
+]

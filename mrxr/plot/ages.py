@@ -1,0 +1,208 @@
+"""Figures over age: pyramids, age patterns of migrants and fitted schedules."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mrxr import indicators
+from mrxr.errors import InputError
+from mrxr.migration.schedule import migrants_by_age, standard_schedule
+from mrxr.plot import canvas, selection, style
+from mrxr.plot.selection import Regions
+from mrxr.plot.text import Unit, heading, plain, region_names, selected
+from mrxr.schedules.models import evaluate, positions
+from mrxr.schema.labels import aligned, by_region, ratio
+
+_AGE = "Age (years)"
+_PERCENT = Unit("%", 0.01)
+_SEX_COLOURS = {"male": style.SKY, "female": style.ORANGE}
+
+
+def pyramid(
+    population: xr.DataArray,
+    compare: xr.DataArray | None = None,
+    *,
+    labels: tuple[str, str] | None = None,
+    shares: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a population by age, males to the left and females to the right.
+
+    Parameters
+    ----------
+    population : xarray.DataArray
+        Persons over age, and one sex or two. The open group is drawn as wide as the one before.
+    compare : xarray.DataArray, optional
+        Another population with the same ages and sexes, drawn as an outline.
+    labels : (str, str), optional
+        Their names. By default, what was selected from each, such as its year or scenario.
+    shares : bool
+        Draw percentages of each population's total.
+    ax : matplotlib.axes.Axes, optional
+    """
+    given = {"population": population} | ({} if compare is None else {"compare": compare})
+    given = {name: _by_sex(name, values) for name, values in given.items()}
+    both = [values.compute() for values in aligned(**given)]
+    if shares:
+        both = [ratio(values, values.sum(skipna=False)) for values in both]
+    bars, *outlines = both
+    unit = _PERCENT if shares else Unit.of_persons([values.values for values in both])
+    age = bars["age"].values
+    edges = np.append(age, age[-1] + (age[-1] - age[-2] if len(age) > 1 else 1))
+    sexes = sorted(bars["sex"].values, reverse=True)
+
+    ax = canvas.single(ax, (5.5, 4.5))
+    entries: list[tuple[str, Artist]] = []
+    title, names = _told_apart(*both)
+    names = labels or names
+    for sex in sexes:
+        side = -1 if sex == "male" and len(sexes) > 1 else 1
+        drawn = ax.barh(
+            age,
+            side * bars.sel(sex=sex).values,
+            np.diff(edges),
+            align="edge",
+            color=_SEX_COLOURS.get(sex, style.SKY),
+            edgecolor="white",
+            linewidth=0.5 if len(age) < 40 else 0,
+        )
+        who = {"male": "Males", "female": "Females", "both": "Both sexes"}.get(sex, str(sex))
+        entries.append((f"{who}, {names[0]}" if outlines else who, drawn[0]))
+        for outline in outlines:
+            counts = side * outline.sel(sex=sex).values
+            line = ax.stairs(counts, edges, orientation="horizontal", color=style.INK, lw=1.1)
+    if outlines:
+        entries.append((names[1], line))
+
+    canvas.tidy(ax)
+    reach = 1.15 * max(float(values.fillna(0).max()) for values in both) or 1
+    ticks = age[:: -(-len(age) // 11)]
+    ax.set_yticks(ticks, [f"{x}+" if x == age[-1] else f"{x}" for x in ticks])
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(lambda value, _: unit.number(abs(value)))
+    ax.set(xlim=(-reach if len(sexes) > 1 else 0, reach), ylim=(edges[0], edges[-1]))
+    ax.set(title=title, xlabel=unit.label("population"), ylabel=_AGE)
+    canvas.legend(ax, entries, loc="upper right", handlelength=1.2, borderaxespad=0)
+    return ax
+
+
+def age_patterns(
+    data: xr.Dataset | xr.DataArray,
+    schedule: xr.DataArray | None = None,
+    *,
+    regions: Regions = None,
+    fig: Figure | None = None,
+) -> Figure:
+    """Draw the ages of emigrants under a proportionate and a population-weighted schedule.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        Inputs, one run's result, or a population over age and any sex, region and year. Of several
+        years, the first and the last are drawn.
+    schedule : xarray.DataArray, optional
+        Over age. By default the inputs' `migration_schedule`, or else the Rogers-Castro standard.
+    regions, fig
+        As for `trends`.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), figure C.2.
+    """
+    if isinstance(data, xr.Dataset):
+        if "population" not in data:
+            raise InputError("the dataset lacks the variable 'population'")
+        schedule = data.get("migration_schedule") if schedule is None else schedule
+        data = data["population"]
+    population = selection.only("population", data, ["age"], ["sex", "region", "year"])
+    population = selection.regional(population)
+    if schedule is None:
+        schedule = standard_schedule(population["age"])
+    schedule = by_region(selection.only("schedule", schedule, ["age"], ["sex", "origin", "region"]))
+    at_risk = {"Population-weighted": population}
+    if "year" in population.dims:
+        years = population["year"].values[[0, -1]]
+        at_risk = {f"Population-weighted, {y}": population.sel(year=y, drop=True) for y in years}
+    patterns = {"Proportionate": migrants_by_age(1.0, schedule)} | {
+        name: migrants_by_age(1.0, schedule, people) for name, people in at_risk.items()
+    }
+    by_age = {name: p.sum("sex") if "sex" in p.dims else p for name, p in patterns.items()}
+    values = xr.Dataset(by_age).to_dataarray("pattern")
+    values, note = selection.panel_regions(values, regions, population)
+    ylabel = _PERCENT.label("emigrants in the age group")
+    fig, panels = canvas.grid(fig, region_names(values), _AGE, ylabel, _PERCENT, note)
+
+    x, medians = positions(values["age"].values, exact=False), indicators.median_age(values)
+    looks = [(style.INK, style.DASHES[3]), (style.BLUE, "-"), (style.VERMILION, style.DASHES[2])]
+    for ax, region in zip(panels, values["region"].values, strict=True):
+        lines = [
+            ax.plot(x, values.sel(region=region, pattern=name), color=colour, linestyle=dash)[0]
+            for name, (colour, dash) in zip(patterns, looks, strict=False)
+        ]
+        ages = [f"{age:.1f}" for age in medians.sel(region=region).values]
+        key = {"title": "Median age", "title_fontsize": "small", "loc": "upper right"}
+        canvas.legend(ax, zip(ages, lines, strict=True), **key)
+        ax.set_ylim(0, 1.05 * float(values.max()))
+    canvas.legend(fig, zip(patterns, lines, strict=True))
+    return fig
+
+
+def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw observed rates by age with the model schedule fitted to them.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        One profile from `mrxr.schedules.fit`. Mortality is drawn on a logarithmic scale.
+    ax : matplotlib.axes.Axes, optional
+    """
+    selection.require_type("fit", fit, xr.Dataset)
+    if "observed" not in fit or "fitted" not in fit or "model" not in fit.attrs:
+        raise InputError("fit must be what mrxr.schedules.fit returns")
+    observed = selection.only("fit", fit["observed"], ["age"]).compute()
+    fit, model, age = fit.squeeze().sortby("age").compute(), fit.attrs["model"], observed["age"]
+    # A fit was made either at the ages themselves or at the midpoints of their groups.
+    exact = np.allclose(evaluate(model, fit, age, exact=True), fit["fitted"], atol=0)
+    x = positions(age.values, exact)
+
+    ax = canvas.single(ax)
+    canvas.tidy(ax)
+    dots = ax.plot(x, observed, "o", color=style.INK, markersize=4, markerfacecolor="none")
+    entries = [("Observed", dots[0])]
+    if fit["success"]:
+        # Infant mortality is a parameter of its own, off the curve.
+        apart = int(model == "mortality" and age[0] == 0)
+        fine = np.linspace(x[apart], x[-1], 400)
+        curve = np.append(fit["fitted"][:apart], evaluate(model, fit, fine, exact=True))
+        (line,) = ax.plot(np.append(x[:apart], fine), curve, color=style.VERMILION, zorder=1.9)
+        entries.append((f"Fitted {model}, error {float(fit['relative_error']):.1%}", line))
+    else:
+        canvas.footnote(ax, "The fit failed.")
+    if model == "mortality" and (observed > 0).any():
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+    unit = Unit.of(observed)
+    unit.mark(ax.yaxis)
+    ylabel = unit.label(observed.attrs.get("long_name", "rate"))
+    ax.set(title=heading(observed), xlabel=_AGE, ylabel=ylabel)
+    canvas.legend(ax, entries)
+    return ax
+
+
+def _by_sex(name: str, population: xr.DataArray) -> xr.DataArray:
+    population = selection.only(name, population, ["age"], ["sex"])
+    if "sex" in population.dims:
+        return population
+    return population.expand_dims("sex" if "sex" in population.coords else {"sex": ["both"]})
+
+
+def _told_apart(*populations: xr.DataArray) -> tuple[str, tuple[str, str]]:
+    """Return a title from what populations have in common, and names from what they do not."""
+    first, last = selected(populations[0]), selected(populations[-1])
+    shared = {dim: words for dim, words in first.items() if last.get(dim) == words}
+    own = [", ".join(one[dim] for dim in one if dim not in shared) for one in (first, last)]
+    return plain(", ".join(shared.values()), 60), (own[0] or "population", own[1] or "comparison")

@@ -1,0 +1,120 @@
+"""Axes, grids of panels, legends and notes, styled without touching rcParams."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mrxr.kernels.arrays import Array
+from mrxr.plot.style import FAINT, GREY
+from mrxr.plot.text import Unit, plain
+
+Entries = Iterable[tuple[object, Artist]]
+
+
+def single(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
+    """Return the given axes, or new ones of a size in inches."""
+    return _new_figure(size).add_subplot() if ax is None else ax
+
+
+def grid_size(panels: int) -> tuple[float, float]:
+    """Return the inches that a grid of panels needs."""
+    rows, columns = _shape(panels)
+    return max(6.5, 0.6 + 3 * columns), max(3.8, 1.1 + 2.15 * rows)
+
+
+def grid(
+    fig: Figure | None, titles: Sequence[str], xlabel: str, ylabel: str, unit: Unit, note: str
+) -> tuple[Figure, list[Axes]]:
+    """Lay out one titled panel for each region, with a note below."""
+    fig = _new_figure(grid_size(len(titles))) if fig is None else fig
+    if fig.get_layout_engine() is None:
+        fig.set_layout_engine("constrained")
+    rows, columns = _shape(len(titles))
+    panels = [fig.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
+    for ax, title in zip(panels, titles, strict=True):
+        ax.set_title(plain(title, 32), loc="left", fontsize="medium")
+        tidy(ax)
+        unit.mark(ax.yaxis)
+    for ax in panels[-columns:]:
+        ax.set_xlabel(xlabel, fontsize="small")
+    fig.supylabel(ylabel, fontsize="medium")
+    if note:
+        width = int(15 * fig.get_figwidth())
+        fig.supxlabel(plain(note, width), x=0.01, ha="left", fontsize="small", color=GREY)
+    return fig, panels
+
+
+def tidy(ax: Axes) -> None:
+    """Give axes over years or ages an open frame, a faint grid and few ticks."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color=FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.tick_params(labelsize="small")
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter("{x:.0f}")
+    ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+
+
+def bare(ax: Axes) -> None:
+    """Remove the frame and the ticks."""
+    ax.set(frame_on=False, xticks=[], yticks=[])
+
+
+def legend(parent: Axes | Figure, entries: Entries, **options: Any) -> None:
+    """Add a legend: inside axes, or above a figure's panels."""
+    entries = list(entries)
+    if isinstance(parent, Figure):
+        longest = max(min(len(str(label)), 40) for label, _ in entries)
+        fitting = max(1, int(parent.get_figwidth() / (0.7 + 0.065 * longest)))
+        columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
+        options = {"loc": "outside upper center", "ncols": columns, "handlelength": 2.8} | options
+    handles = [handle for _, handle in entries]
+    drawn = parent.legend(handles, [" "] * len(handles), frameon=False, fontsize="small", **options)
+    # The words are set afterwards, since matplotlib drops a label that starts with an underscore.
+    for text, (label, _) in zip(drawn.get_texts(), entries, strict=True):
+        text.set_text(plain(label, 40))
+
+
+def colour_bar(ax: Axes, shades: ScalarMappable, values: Array, unit: Unit, label: str) -> None:
+    """Add the key to the shades, pointed at an end that some values lie beyond."""
+    lowest, highest = shades.get_clim()
+    below, above = (values < lowest).any(), (values > highest).any()
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    bar = ax.figure.colorbar(shades, ax=ax, label=label, shrink=0.7, extend=extend)
+    bar.ax.tick_params(labelsize="small")
+    bar.ax.yaxis.set_minor_formatter("")
+    unit.mark(bar.ax.yaxis)
+
+
+def footnote(ax: Axes, note: str) -> None:
+    """Write a note below the axes and their label."""
+    if note:
+        ax.annotate(
+            plain(note, 90),
+            xy=(0.5, 0),
+            xycoords=("axes fraction", ax.xaxis.label),
+            xytext=(0, -6),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize="small",
+            color=GREY,
+        )
+
+
+def _shape(panels: int) -> tuple[int, int]:
+    columns = 2 if panels == 4 else min(panels, max(3, math.isqrt(panels)))
+    return math.ceil(panels / columns), columns
+
+
+def _new_figure(size: tuple[float, float]) -> Figure:
+    # Imported here, so that a caller who brings a figure never starts pyplot.
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")

@@ -1,0 +1,96 @@
+"""The quantities that can be followed through time, computed from a result."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from mrxr import indicators
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.plot.selection import headcount, require_type
+from mrxr.schema.labels import require_dims
+from mrxr.schema.variables import PERSONS, RESULTS, is_result
+
+#: Each component of change, with its name and its sign in the balance.
+COMPONENTS = {
+    "births": ("Births", 1),
+    "deaths": ("Deaths", -1),
+    "immigrants": ("Immigrants", 1),
+    "emigrants": ("Emigrants", -1),
+    "net_external": ("Net external migration", 1),
+    "adjustment": ("Adjustment", 1),
+}
+
+_MIGRANTS = ("emigrants", "immigrants")
+
+
+def require_result(result: xr.Dataset) -> None:
+    """Refuse anything but the result of a projection."""
+    require_type("result", result, xr.Dataset)
+    if not is_result(result):
+        raise InputError("these are inputs, not a result; project them first")
+
+
+def quantity_of(result: xr.Dataset, quantity: str) -> xr.DataArray:
+    """Return a quantity by region and year or period, with its `long_name` and `units`."""
+    require_result(result)
+    require_choice("quantity", quantity, _QUANTITIES)
+    return _QUANTITIES[quantity](result)
+
+
+def per_period(result: xr.Dataset) -> str:
+    """Say what span of time a result's events are counted over."""
+    step = result.attrs.get("step")
+    return {None: "per period", 1: "a year"}.get(step, f"per {step} years")
+
+
+def _variables(result: xr.Dataset, *names: str) -> xr.Dataset:
+    if missing := [name for name in names if name not in result]:
+        raise InputError(f"the result lacks the variable {listing(missing)}")
+    if len({"region" in result[name].dims for name in names}) > 1:
+        raise InputError(f"only some of {listing(names)} are by region, so they cannot be compared")
+    return result[list(names)]
+
+
+def _count(name: str, result: xr.Dataset) -> xr.DataArray:
+    return headcount(_variables(result, name)[name].assign_attrs(RESULTS[name].attrs))
+
+
+def _cumulated_net_migration(result: xr.Dataset) -> xr.DataArray:
+    net = indicators.net_migration(result)
+    require_dims("net migration", net, "period")
+    net = net.sortby("period")
+    starts = net["period"].values
+    step = result.attrs.get("step", min(np.diff(starts), default=None))
+    if step is None or (np.diff(starts) != step).any():
+        raise InputError(
+            f"cumulating needs unbroken periods of known length, not {listing(starts)}"
+        )
+    # Each sum is reached when its period ends, from zero in the first year.
+    reached = net.cumsum("period", skipna=False).assign_coords(period=starts + step)
+    start = 0 * net.isel(period=[0])
+    by_year = xr.concat([start, reached], "period").rename(period="year")
+    return by_year.assign_attrs(long_name="cumulated net migration", units=PERSONS)
+
+
+def _crude_rate(name: str, long_name: str, result: xr.Dataset) -> xr.DataArray:
+    rates = indicators.crude_rates(_variables(result, "population", name))
+    return rates[name].assign_attrs(long_name=long_name)
+
+
+def _median_age(result: xr.Dataset) -> xr.DataArray:
+    migrants = _variables(result, *_MIGRANTS)
+    medians = [indicators.median_age_of_migrants(migrants, kind) for kind in _MIGRANTS]
+    both = xr.concat(medians, "kind").assign_coords(kind=list(_MIGRANTS))
+    return both.assign_attrs(long_name="median age of migrants")
+
+
+_QUANTITIES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
+    **{name: partial(_count, name) for name in ("population", "births", "deaths", *_MIGRANTS)},
+    "net_migration": indicators.net_migration,
+    "cumulated_net_migration": _cumulated_net_migration,
+    "crude_emigration_rate": partial(_crude_rate, "emigrants", "crude emigration rate"),
+    "crude_immigration_rate": partial(_crude_rate, "immigrants", "crude immigration rate"),
+    "median_age": _median_age,
+}
