@@ -1,0 +1,5 @@
+"""A projection's assumptions, warnings, tables and figures on one HTML page."""
+
+from mrxr.report.page import write_report
+
+__all__ = ["write_report"]

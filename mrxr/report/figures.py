@@ -1,0 +1,82 @@
+"""The report's figures, drawn without pyplot and embedded as SVG."""
+
+from base64 import b64encode
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from io import BytesIO
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mrxr import plot
+from mrxr.plot.canvas import grid_size
+from mrxr.plot.quantities import COMPONENTS, quantity_of
+from mrxr.plot.selection import MOST_PANELS
+from mrxr.report.summary import Summary, mean_of_draws
+
+# The variables that each trend needs, and its caption.
+_TRENDS = {
+    "population": ({"population"}, "Population"),
+    "net_migration": ({"immigrants", "emigrants"}, "Net migration"),
+    "crude_emigration_rate": ({"population", "emigrants"}, "Emigrants per 1,000 people a year"),
+    "crude_immigration_rate": ({"population", "immigrants"}, "Immigrants per 1,000 people a year"),
+}
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure as a data URI. A wide one has a row of the page to itself."""
+
+    caption: str
+    uri: str
+    is_wide: bool
+
+
+def comparisons(summary: Summary) -> Iterator[Image]:
+    """Yield the trends by region that the result allows, leaving out those that are all zero."""
+    totals = summary.totals
+    for quantity, (needs, caption) in _TRENDS.items():
+        if needs <= totals.keys() and (abs(quantity_of(totals, quantity)) > 0).any():
+            draw = partial(plot.trends, totals, quantity)
+            yield _panels(f"{caption}. Each panel has its own scale.", draw, totals)
+
+
+def details(summary: Summary, scenario: str) -> Iterator[Image]:
+    """Yield the figures of one scenario."""
+    run = summary.run(scenario)
+    mean = ", as the mean of the draws." if summary.has_draws else "."
+    if run.keys() & COMPONENTS.keys():
+        draw = partial(plot.components, mean_of_draws(run))
+        yield _panels(f"Components of change{mean}", draw, run)
+    if "population" in run and "draw" in run.dims:
+        total = run["population"].sum("region", skipna=False, keep_attrs=True)
+        yield _single("Total population, over the draws.", partial(plot.fan, total), 4.5)
+    if summary.pyramid is not None:
+        ages = summary.pyramid.sel(scenario=scenario)
+        start = ages.isel(year=0) if ages.sizes["year"] > 1 else None
+        pyramid = partial(plot.pyramid, ages.isel(year=-1), start)
+        yield _single(f"Total population by age{mean}", pyramid, 4.5)
+    if summary.flows is not None and (flows := summary.flows.sel(scenario=scenario)).sum() > 0:
+        for kind, form in ((plot.flow_matrix, "a table"), (plot.chord, "arrows")):
+            caption = f"The last period's flows between regions, drawn as {form}{mean}"
+            yield _single(caption, partial(kind, flows), 5.8)
+
+
+def _panels(caption: str, draw: Callable[..., Any], totals: xr.Dataset) -> Image:
+    fig = Figure(grid_size(min(totals.sizes["region"], MOST_PANELS)), layout="constrained")
+    draw(fig=fig)
+    return Image(caption, _uri(fig), is_wide=totals.sizes["region"] > 1)
+
+
+def _single(caption: str, draw: Callable[..., Any], height: float) -> Image:
+    fig = Figure((6.2, height), layout="constrained")
+    draw(ax=fig.add_subplot())
+    return Image(caption, _uri(fig), is_wide=False)
+
+
+def _uri(fig: Figure) -> str:
+    svg = BytesIO()
+    fig.savefig(svg, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"

@@ -1,0 +1,58 @@
+"""Putting the report together and writing it."""
+
+from pathlib import Path
+
+import jinja2
+import xarray as xr
+
+from mrxr.io.atomic import PathLike, atomically, require_writable
+from mrxr.plot.selection import ALL_REGIONS
+from mrxr.report import figures, prose, tables
+from mrxr.report.summary import summarise
+from mrxr.version import __version__
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("mrxr.report", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
+    """Write one self-contained HTML page of a result's assumptions, warnings, tables and figures.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A projection, in memory or lazy, with any of its variables. Draws give medians and
+        intervals; any other extra dimension is shown as further scenarios.
+    path : str or path
+    overwrite : bool
+        Replace a file that exists.
+
+    Returns
+    -------
+    pathlib.Path
+        The file, which is written whole or not at all.
+    """
+    path = require_writable(path, overwrite=overwrite)
+    summary = summarise(result)
+    scenarios = [
+        (name, list(tables.balance(summary.run(name))), list(figures.details(summary, name)))
+        for name in summary.scenarios
+    ]
+    page = _TEMPLATES.get_template("page.html").render(
+        attrs=result.attrs,
+        cautions=list(prose.cautions(result, summary)),
+        assumptions=list(prose.assumptions(result)),
+        tables=list(tables.comparisons(summary)),
+        images=list(figures.comparisons(summary)),
+        scenarios=scenarios,
+        all_regions=ALL_REGIONS,
+        version=__version__,
+    )
+    with atomically(path, overwrite=overwrite) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+    return path

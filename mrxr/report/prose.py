@@ -1,0 +1,108 @@
+"""What the report says in words: the assumptions, and what its reader must be warned of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import listing
+from mrxr.plot.text import region_names
+from mrxr.report.summary import MOST_RUNS, Summary
+from mrxr.schema.variables import DIMENSIONS
+
+# Each option's attribute, its name on the page, and what its values mean.
+_OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
+    "method": (
+        "Method",
+        {"mdt": "mean duration at transfer", "period_cohort": "rates by period and cohort"},
+    ),
+    "measure": (
+        "Flows count",
+        {"migrants": "people alive elsewhere at the period's end", "moves": "events"},
+    ),
+    "segment": ("Ages that drive migration", {}),
+    "net_migration_at": (
+        "Net migration is added at",
+        {"end": "after each step", "both_ends": "half before each step and half after"},
+    ),
+    "step": ("Years in a step", {}),
+    "tolerance": ("Tolerance of target flows", {}),
+}
+_SCENARIOS = {
+    "cemr": "constant emigration rates",
+    "cimr": "constant immigration rates",
+    "hmean": "harmonic mean of potential emigration and admission",
+    "whmean": "weighted harmonic mean of potential emigration and admission",
+    "minimum": "the smaller of potential emigration and admission",
+    "cmig": "constant numbers of migrants",
+    "mzero": "no migration between regions",
+    "rsa": "relative state attraction",
+    "gravity": "gravity model",
+    "given": "migration rates as given",
+    "closed": "no migration between regions",
+}
+
+
+def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
+    """Yield the name and the lines of each thing that the result records about its making."""
+    attrs = result.attrs
+    if "source" in attrs:
+        yield "Source", str(attrs["source"]).splitlines()
+    # A selection changes the coordinate, and leaves the attribute as it was.
+    if "scenario" in result.coords:
+        yield "Scenario", [_explained(name, _SCENARIOS) for name in _labels(result, "scenario")]
+    elif "scenario" in attrs:
+        yield "Scenario", [_explained(attrs["scenario"], _SCENARIOS)]
+    for dim, name in (("year", "Years"), ("period", "Periods from"), ("age", "Age groups from")):
+        if dim in result.coords and not (dim == "period" and "year" in result.coords):
+            yield name, [f"{result[dim].min().item()} to {result[dim].max().item()}"]
+    if "sex" in result.coords:
+        yield "Sex", [", ".join(_labels(result, "sex"))]
+    if "region" in result.coords:
+        yield "Regions", [str(result["region"].size)]
+    if "net_external" in result:
+        yield "System", ["open: people also come from and leave for the world outside"]
+    for other, size in result.sizes.items():
+        if other == "draw":
+            yield "Draws", [f"{size:,}"]
+        elif other not in (*DIMENSIONS, "scenario"):
+            yield str(other), [listing(result[other].values)]
+    for key, (name, meanings) in _OPTIONS.items():
+        if key in attrs:
+            yield name, [_explained(attrs[key], meanings)]
+
+
+def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
+    """Yield the recorded warnings, those that the numbers show, and what the page leaves out."""
+    recorded = str(result.attrs.get("warnings", ""))
+    yield from (line[0].upper() + line[1:] for line in recorded.splitlines() if line)
+    if summary.unmet is not None and "unmet_emigrants" not in recorded:
+        worst = summary.unmet.sortby(-summary.unmet)
+        short = zip(region_names(worst), worst.values, strict=True)
+        if names := [f"{name} ({count:,.0f})" for name, count in short if count >= 1]:
+            rest = f" and {len(names) - 12} more" if len(names) > 12 else ""
+            yield (
+                "Too few people to supply the target emigrants. Persons unmet over all periods, "
+                f"in the worst run: {', '.join(names[:12])}{rest}."
+            )
+    if summary.failed is not None and (failed := summary.failed).any():
+        where = ""
+        if "scenario" in failed.dims:
+            each = failed.sum([dim for dim in failed.dims if dim != "scenario"]).to_series()
+            where = f" ({', '.join(f'{n} under {name}' for name, n in each.items() if n)})"
+        yield (
+            f"{int(failed.sum())} of {failed.size} runs failed{where}. They are left out, which "
+            "may bias the medians and intervals."
+        )
+    if summary.runs > MOST_RUNS:
+        yield f"Only the first {MOST_RUNS} of {summary.runs} runs are shown."
+    if summary.unused:
+        yield f"Not shown, being summed over time or regions: {', '.join(summary.unused)}."
+
+
+def _labels(result: xr.Dataset, dim: str) -> list[str]:
+    return [str(label) for label in np.atleast_1d(result[dim].values)]
+
+
+def _explained(value: object, meanings: dict[str, str]) -> str:
+    return f"{value}: {meanings[str(value)]}" if str(value) in meanings else str(value)

@@ -1,0 +1,171 @@
+"""Reducing a result of any size to the little that a report shows."""
+
+from dataclasses import dataclass
+from itertools import islice, product
+from math import prod
+
+import dask
+import numpy as np
+import xarray as xr
+
+from mrxr import indicators
+from mrxr.errors import InputError, listing
+from mrxr.plot.quantities import require_result
+from mrxr.plot.selection import ALL_REGIONS, headcount, regional
+from mrxr.schema.labels import Labelled
+from mrxr.schema.variables import DIMENSIONS, PAIR, RESULTS
+
+MOST_RUNS = 12
+
+_COUNTS = (
+    "population",
+    "births",
+    "deaths",
+    "immigrants",
+    "emigrants",
+    "net_external",
+    "adjustment",
+    "unmet_emigrants",
+)
+_FINER = {
+    "population": ("population_by_birthplace", ["birthplace"]),
+    "births": ("births_by_age", ["age"]),
+    "flows": ("flows_by_age", ["sex", "age"]),
+}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A result in memory. A part is None if the result lacks what it is made from.
+
+    In the first four, `scenario` stands for every dimension of runs except `draw`, and failed
+    draws are NaN.
+    """
+
+    #: Persons over scenario, draw, year or period, and region.
+    totals: xr.Dataset
+    #: Years over scenario, draw, the first and last year, and region with the total last.
+    median_age: xr.DataArray | None
+    #: Persons of all regions over scenario, the first and last year, sex and age: mean of draws.
+    pyramid: xr.DataArray | None
+    #: Persons of the last period over scenario, origin and destination: mean of draws.
+    flows: xr.DataArray | None
+    #: Persons by region, in the run where they are most.
+    unmet: xr.DataArray | None
+    #: The result's own variable, over all of its runs.
+    failed: xr.DataArray | None
+    #: The names of the first `MOST_RUNS` runs, and the number of all.
+    scenarios: list[str]
+    runs: int
+    has_draws: bool
+    #: Variables that have been summed too far to be shown.
+    unused: list[str]
+
+    def run(self, scenario: str) -> xr.Dataset:
+        """Return the totals of one scenario."""
+        return self.totals.sel(scenario=scenario)
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    """Reduce a result. A lazy one is computed once, a chunk at a time."""
+    require_result(result)
+    if empty := [dim for dim, size in result.sizes.items() if not size]:
+        raise InputError(f"the result has no labels along {listing(empty)}")
+    result = _completed(result)
+    known = [name for name in (*_COUNTS, "flows") if name in result]
+    usable = _usable({name: _restored(name, result[name]) for name in known})
+    if not usable:
+        raise InputError("the result has no population by year, and no events or flows by period")
+    failed = result["failed"].astype(bool) if "failed" in result else None
+    if failed is not None:
+        usable = {name: values.where(~failed) for name, values in usable.items()}
+    dims = {str(dim): None for values in usable.values() for dim in values.dims}
+    run_dims = [dim for dim in dims if dim not in DIMENSIONS and dim != "draw"]
+    runs = _runs(result, run_dims)
+
+    def by_run(values: xr.DataArray) -> xr.DataArray:
+        values = values.drop_vars([*run_dims, "scenario"], errors="ignore")
+        each = [values.isel(at, missing_dims="ignore") for at in runs.values()]
+        return xr.concat(each, "scenario", coords="minimal", compat="override").assign_coords(
+            scenario=list(runs)
+        )
+
+    counts = {name: headcount(usable[name]) for name in _COUNTS if name in usable}
+    by_scenario = {name: by_run(count) for name, count in counts.items()}
+    totals = xr.Dataset(by_scenario, {"scenario": list(runs)}, result.attrs)
+    median_age = pyramid = flows = unmet = None
+    if "population" in usable and "age" in usable["population"].dims:
+        ends = by_run(usable["population"].sel(year=np.unique(totals["year"].values[[0, -1]])))
+        median_age = indicators.median_age(with_total(ends))
+        pyramid = mean_of_draws(ends.sum("region", skipna=False))
+    if "flows" in usable:
+        flows = mean_of_draws(by_run(usable["flows"].isel(period=-1)))
+    if "unmet_emigrants" in counts:
+        unmet = counts["unmet_emigrants"].sum("period")
+        unmet = unmet.max([dim for dim in unmet.dims if dim != "region"])
+    parts = {"totals": totals, "median_age": median_age, "pyramid": pyramid, "flows": flows}
+    (computed,) = dask.compute(parts | {"unmet": unmet, "failed": failed})
+    return Summary(
+        **computed,
+        scenarios=list(runs),
+        has_draws="draw" in dims,
+        runs=prod(result.sizes[dim] for dim in run_dims),
+        unused=[name for name in known if name not in usable],
+    )
+
+
+def with_total(counts: xr.DataArray) -> xr.DataArray:
+    """Add the sum of several regions as a last one."""
+    if counts.sizes["region"] == 1:
+        return counts
+    counts = counts.reset_coords(drop=True)
+    total = counts.sum("region", skipna=False).expand_dims(region=[ALL_REGIONS])
+    return xr.concat([counts, total], "region")
+
+
+def mean_of_draws(values: Labelled) -> Labelled:
+    """Average the draws that did not fail. Unlike medians, means still add up."""
+    return values.mean("draw", keep_attrs=True) if "draw" in values.dims else values
+
+
+def _completed(result: xr.Dataset) -> xr.Dataset:
+    """Fill in the variables that were only kept in finer detail."""
+    for name, (finer, dims) in _FINER.items():
+        if name not in result and finer in result:
+            summed = [dim for dim in dims if dim in result[finer].dims]
+            result = result.assign({name: result[finer].sum(summed, skipna=False)})
+    return result
+
+
+def _restored(name: str, values: xr.DataArray) -> xr.DataArray:
+    """Bring back a date that was selected, and put dates and ages in order."""
+    time = RESULTS[name].dims[0]
+    if time in values.coords and time not in values.dims:
+        values = values.expand_dims(time)
+    values = values.sortby([dim for dim in (time, "age") if dim in values.indexes])
+    return values.assign_attrs(RESULTS[name].attrs)
+
+
+def _usable(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Keep the variables that are dated, and that are by region if any of them is."""
+    dated = {name: v for name, v in variables.items() if RESULTS[name].dims[0] in v.dims}
+    flows = dated.pop("flows", None)
+    by_region = {name: values for name, values in dated.items() if "region" in values.dims}
+    usable = by_region or {name: regional(values) for name, values in dated.items()}
+    if flows is not None and set(PAIR) <= set(flows.dims):
+        usable["flows"] = flows
+    return usable
+
+
+def _runs(result: xr.Dataset, dims: list[str]) -> dict[str, dict[str, int]]:
+    """Name the first runs, and say where each lies along the dimensions."""
+    if not dims:
+        name = result["scenario"].item() if "scenario" in result.coords else None
+        return {str(name or result.attrs.get("scenario", "projection")): {}}
+    names = {
+        dim: [f"{label}" if dim == "scenario" else f"{dim} {label}" for label in result[dim].values]
+        for dim in sorted(dims, key=lambda dim: dim != "scenario")
+    }
+    places = islice(product(*(range(len(labels)) for labels in names.values())), MOST_RUNS)
+    runs = [dict(zip(names, place, strict=True)) for place in places]
+    return {", ".join(names[dim][i] for dim, i in at.items()): at for at in runs}

@@ -1,0 +1,96 @@
+"""The report's tables: a row for each region, and one for their total."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mrxr import indicators
+from mrxr.plot.quantities import COMPONENTS
+from mrxr.plot.selection import interval
+from mrxr.plot.series import COVERAGE
+from mrxr.plot.text import Unit, region_names
+from mrxr.report.summary import Summary, with_total
+
+#: A value, and its interval if there are draws.
+Cell = tuple[str, str]
+
+_YEARS = Unit("years")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text to print. Each row is a region's name and its cells."""
+
+    caption: str
+    columns: list[str]
+    rows: list[tuple[str, list[Cell]]]
+    total: list[Cell] | None
+
+
+def comparisons(summary: Summary) -> Iterator[Table]:
+    """Yield the tables that set the scenarios side by side."""
+    totals = summary.totals
+    if "population" in totals:
+        yield _table("population", _first_and_last(with_total(totals["population"])), totals)
+    if summary.median_age is not None:
+        yield _table("median age", _first_and_last(summary.median_age), totals, _YEARS)
+
+
+def balance(run: xr.Dataset) -> Iterator[Table]:
+    """Yield one scenario's components of change, summed over its periods."""
+    parts = indicators.components_of_change(run)
+    events = {label: parts[name] for name, (label, _) in COMPONENTS.items() if name in parts}
+    if "net_migration" in parts:
+        events["Net migration"] = parts["net_migration"]
+    if "unmet_emigrants" in run and (run["unmet_emigrants"] >= 1).any():
+        events["Unmet emigrants"] = run["unmet_emigrants"]
+    if events:
+        sums = {name: with_total(v.sum("period", skipna=False)) for name, v in events.items()}
+        first, last = run["period"].values[[0, -1]]
+        yield _table(f"components of change in the periods from {first} to {last}", sums, run)
+
+
+def _first_and_last(values: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Return columns for the first year and the last; one serves scenarios that start alike."""
+    columns = {}
+    years = np.unique(values["year"].values[[0, -1]])
+    for year in years:
+        at = values.sel(year=year)
+        highest = at.max("scenario")
+        is_alike = np.allclose(at.min("scenario"), highest, equal_nan=True)
+        if at.sizes["scenario"] == 1 or (is_alike and year < years[-1]):
+            columns[str(year)] = highest
+        else:
+            columns |= {f"{year}, {name}": at.sel(scenario=name) for name in at["scenario"].values}
+    return columns
+
+
+def _table(
+    what: str, columns: Mapping[str, xr.DataArray], totals: xr.Dataset, unit: Unit | None = None
+) -> Table:
+    if unit is None:
+        largest = max(float(abs(column).fillna(0).max()) for column in columns.values())
+        unit = Unit("thousands", 1e3) if largest >= 1e8 else Unit("persons")
+    cells = [list(row) for row in zip(*(_cells(c, unit) for c in columns.values()), strict=True)]
+    names = region_names(totals["region"])
+    spread = f": medians, with {COVERAGE:.0%} intervals below" if "draw" in totals.dims else ""
+    total = cells.pop() if len(cells) > len(names) else None
+    return Table(
+        unit.label(what) + spread, list(columns), list(zip(names, cells, strict=True)), total
+    )
+
+
+def _cells(column: xr.DataArray, unit: Unit) -> list[Cell]:
+    def text(value: float) -> str:
+        number = f"{value / unit.size:z,.{1 if unit is _YEARS else 0}f}"
+        return number.replace("-", "−") if np.isfinite(value) else "n/a"
+
+    if "draw" not in column.dims:
+        return [(text(value), "") for value in column.values]
+    bounds = zip(*(part.values for part in interval(column, COVERAGE)), strict=True)
+    return [
+        (text(median), f"{text(lower)} to {text(upper)}" if lower < upper else "")
+        for lower, median, upper in bounds
+    ]
