@@ -61,6 +61,14 @@ def tidy(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 
+def widen(ax: Axes) -> None:
+    """Let the vertical axis span 2% or more, so that the noise in a constant is not magnified."""
+    bottom, top = ax.get_ylim()
+    middle = (bottom + top) / 2
+    if top - bottom < 0.02 * abs(middle):
+        ax.set_ylim(middle - 0.01 * abs(middle), middle + 0.01 * abs(middle))
+
+
 def bare(ax: Axes) -> None:
     """Remove the frame and the ticks."""
     ax.set(frame_on=False, xticks=[], yticks=[])
@@ -73,7 +81,7 @@ def legend(parent: Axes | Figure, entries: Entries, **options: Any) -> None:
         longest = max(min(len(str(label)), 40) for label, _ in entries)
         fitting = max(1, int(parent.get_figwidth() / (0.7 + 0.065 * longest)))
         columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
-        options = {"loc": "outside upper center", "ncols": columns, "handlelength": 2.8} | options
+        options = {"loc": "outside upper left", "ncols": columns, "handlelength": 2.8} | options
     handles = [handle for _, handle in entries]
     drawn = parent.legend(handles, [" "] * len(handles), frameon=False, fontsize="small", **options)
     # The words are set afterwards, since matplotlib drops a label that starts with an underscore.

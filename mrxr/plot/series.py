@@ -80,6 +80,7 @@ def trends(
                 ax.fill_between(x, band[0], band[1], color=look["color"], alpha=0.18, linewidth=0)
         if "net_migration" in quantity:
             ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
+        canvas.widen(ax)
     if any(entries):
         canvas.legend(fig, entries.items())
     return fig
@@ -154,6 +155,7 @@ def fan(
         entries.append((f"{100 * coverage:g}% interval", band))
     entries.append(("Median", ax.plot(x, median, color=style.INK)[0]))
     canvas.tidy(ax)
+    canvas.widen(ax)
     unit.mark(ax.yaxis)
     per = "per period" if time == "period" and values.attrs.get("units") == PERSONS else ""
     ax.set(title=heading(values), xlabel=TIME_LABELS[time], ylabel=unit.label_for(values, per))

@@ -58,9 +58,12 @@ def details(summary: Summary, scenario: str) -> Iterator[Image]:
         start = ages.isel(year=0) if ages.sizes["year"] > 1 else None
         pyramid = partial(plot.pyramid, ages.isel(year=-1), start)
         yield _single(f"Total population by age{mean}", pyramid, 4.5)
-    if summary.flows is not None and (flows := summary.flows.sel(scenario=scenario)).sum() > 0:
-        for kind, form in ((plot.flow_matrix, "a table"), (plot.chord, "arrows")):
-            caption = f"The last period's flows between regions, drawn as {form}{mean}"
+    if summary.flows is None:
+        return
+    flows = summary.flows.sel(scenario=scenario)
+    if (flows >= 0).all() and flows.any():  # else the run failed, or nobody moves
+        for kind, form in ((plot.flow_matrix, "Matrix"), (plot.chord, "Chord diagram")):
+            caption = f"{form} of the last period's flows{mean}"
             yield _single(caption, partial(kind, flows), 5.8)
 
 

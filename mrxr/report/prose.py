@@ -53,9 +53,12 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         yield "Scenario", [_explained(name, _SCENARIOS) for name in _labels(result, "scenario")]
     elif "scenario" in attrs:
         yield "Scenario", [_explained(attrs["scenario"], _SCENARIOS)]
-    for dim, name in (("year", "Years"), ("period", "Periods from"), ("age", "Age groups from")):
-        if dim in result.coords and not (dim == "period" and "year" in result.coords):
-            yield name, [f"{result[dim].min().item()} to {result[dim].max().item()}"]
+    if "year" in result.coords:
+        yield "Years", [_span(result["year"])]
+    elif "period" in result.coords:
+        yield "Periods that start in", [_span(result["period"])]
+    if "age" in result.dims:
+        yield "Ages", [f"{_span(result['age'])}+"]
     if "sex" in result.coords:
         yield "Sex", [", ".join(_labels(result, "sex"))]
     if "region" in result.coords:
@@ -102,6 +105,10 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
 
 def _labels(result: xr.Dataset, dim: str) -> list[str]:
     return [str(label) for label in np.atleast_1d(result[dim].values)]
+
+
+def _span(labels: xr.DataArray) -> str:
+    return f"{labels.min().item()} to {labels.max().item()}"
 
 
 def _explained(value: object, meanings: dict[str, str]) -> str:

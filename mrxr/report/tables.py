@@ -49,7 +49,9 @@ def balance(run: xr.Dataset) -> Iterator[Table]:
     if events:
         sums = {name: with_total(v.sum("period", skipna=False)) for name, v in events.items()}
         first, last = run["period"].values[[0, -1]]
-        yield _table(f"components of change in the periods from {first} to {last}", sums, run)
+        step = run.attrs.get("step")
+        span = f"{first} to {last + step}" if step else f"periods from {first} to {last}"
+        yield _table(f"components of change, {span}", sums, run)
 
 
 def _first_and_last(values: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -77,9 +79,10 @@ def _table(
     names = region_names(totals["region"])
     spread = f": medians, with {COVERAGE:.0%} intervals below" if "draw" in totals.dims else ""
     total = cells.pop() if len(cells) > len(names) else None
-    return Table(
-        unit.label(what) + spread, list(columns), list(zip(names, cells, strict=True)), total
-    )
+    rows = list(zip(names, cells, strict=True))
+    if "name" in totals.coords:  # the order of the codes means nothing to a reader of the names
+        rows.sort()
+    return Table(unit.label(what) + spread, list(columns), rows, total)
 
 
 def _cells(column: xr.DataArray, unit: Unit) -> list[Cell]:
@@ -91,6 +94,6 @@ def _cells(column: xr.DataArray, unit: Unit) -> list[Cell]:
         return [(text(value), "") for value in column.values]
     bounds = zip(*(part.values for part in interval(column, COVERAGE)), strict=True)
     return [
-        (text(median), f"{text(lower)} to {text(upper)}" if lower < upper else "")
+        (text(median), f"{text(lower)} to {text(upper)}" if text(lower) != text(upper) else "")
         for lower, median, upper in bounds
     ]

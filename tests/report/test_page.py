@@ -1,0 +1,213 @@
+import subprocess
+import sys
+from base64 import b64decode
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+
+import mrxr
+from mrxr import InputError
+from mrxr.report import figures, write_report
+from tests.support import shuffled
+
+
+class Page(HTMLParser):
+    """A report's tags, images, warnings and tables."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.pieces, self.images, self.cautions, self.tables = [], [], {}, [], {}
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        if tag == "img":
+            self.images[dict(attrs)["alt"]] = dict(attrs)["src"]
+
+    def handle_data(self, data):
+        if not (text := data.strip()) or not self.tags:
+            return
+        self.pieces.append(text)
+        tag, attrs = self.tags[-1]
+        if attrs.get("class") == "caution":
+            self.cautions.append(text)
+        elif attrs.get("class") == "above":
+            self.table = self.tables.setdefault(text, {})
+        elif attrs.get("scope") == "row" or (tag, text) == ("th", "Region"):
+            self.row = self.table[text] = []
+        elif tag in ("th", "td") or (tag == "small" and self.tags[-2][0] == "td"):
+            self.row.append(text)
+
+    def shown(self):
+        return {caption.split(".")[0].split(",")[0] for caption in self.images}
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    """Write and read a report. Its figures are drawn, but rendered only on request."""
+
+    def read(result, rendered=False):
+        if not rendered:
+            monkeypatch.setattr(figures, "_uri", lambda fig: "data:,")
+        return Page(write_report(result, tmp_path / "report.html"))
+
+    return read
+
+
+@pytest.fixture(scope="module")
+def inputs():
+    return mrxr.datasets.synthetic(2, periods=3)
+
+
+@pytest.fixture(scope="module")
+def result(inputs):
+    return mrxr.project(inputs, ["hmean", "mzero"])
+
+
+def printed(*counts):
+    return [f"{float(count):z,.0f}".replace("-", "−") for count in counts]
+
+
+def test_tables_hold_the_results_numbers_whatever_their_order(report, result):
+    page = report(shuffled(result).sortby("scenario"))
+    people, table = result.population.sum(["sex", "age"]), page.tables["Population (persons)"]
+    assert table["Region"] == ["2005", "2020, hmean", "2020, mzero"]
+    for row, counts in (("R2", people.sel(region="R2")), ("All regions", people.sum("region"))):
+        assert table[row] == printed(counts[0, 0], *counts.sel(year=2020))
+    events = result.sel(scenario="mzero", region="R1").sum()
+    balance = page.tables["Components of change, 2005 to 2020 (persons)"]
+    assert balance["R1"] == printed(events.births, events.deaths, 0, 0, 0)
+    ages = result.population.sel(scenario="hmean", year=2020).sum(["sex", "region"]).values
+    median = np.interp(0.5, ages.cumsum() / ages.sum(), result.age + 5)
+    assert page.tables["Median age (years)"]["All regions"][1] == f"{median:.1f}"
+    assert {"mzero: no migration between regions", "The result records none."} <= set(page.pieces)
+
+
+def test_the_page_is_self_contained_and_escapes_everything(report, result):
+    def odd(word):
+        return f"<script>{word}</script>&\"'--$_{{$"
+
+    names = [odd("a"), odd("b")]
+    attrs = {key: odd(key) for key in ("title", "source", "history", "scenario_file", "warnings")}
+    hostile = result.isel(scenario=[0]).assign_attrs(attrs)
+    hostile = hostile.assign_coords(region=names, origin=names, destination=names)
+    page = report(hostile.assign_coords(scenario=[odd("s")]), rendered=True)
+    assert {*attrs.values(), *names, odd("s")} <= set(page.pieces)
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe"}
+    links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
+    assert all(link.startswith(("#", "data:image/svg+xml;base64,")) for link in links)
+    assert len(page.images) == 8
+    for uri in page.images.values():
+        assert ElementTree.fromstring(b64decode(uri.partition(",")[2])).tag.endswith("svg")
+
+
+def test_lazy_draws_are_computed_once_and_failed_ones_left_out(report, inputs):
+    drawn = mrxr.assumptions.with_draws(inputs, 7, seed=1, tfr=0.2, chunk=4)
+    futures = mrxr.project(drawn, ["hmean"], measure="moves", keep=["population", "flows"])
+    good = futures.population.sel(year=2020).drop_sel(draw=2).sum(["sex", "age", "region"]).values
+    failed = (futures.draw == 2) & (futures.scenario == "hmean")
+    computed = []
+
+    def counting(graph, keys, **options):
+        computed.append(keys)
+        return dask.get(graph, keys)
+
+    with dask.config.set(scheduler=counting):
+        page = report(futures.where(~failed).assign(failed=failed.chunk()))
+    assert len(computed) == 1
+    lower, median, upper = printed(*np.quantile(good, [0.1, 0.5, 0.9]))
+    table = page.tables["Population (persons): medians, with 80% intervals below"]
+    assert table["All regions"][1:] == [median, f"{lower} to {upper}"]
+    assert page.cautions[0].startswith("1 of 7 runs failed (1 under hmean).")
+    assert "Total population, over the draws." in page.images
+
+
+def test_a_scenario_whose_draws_all_failed(report, result):
+    futures = result[["population"]].sum(["sex", "age"]).expand_dims(draw=[0, 1])
+    page = report(futures.assign(failed=(futures.scenario == "mzero") & (futures.draw >= 0)))
+    assert next(iter(page.tables.values()))["R1"][-1] == "n/a"
+
+
+def test_unmet_emigrants_are_reported_without_a_recorded_warning(report, result):
+    unmet = result[["unmet_emigrants"]] + xr.DataArray([0, 500], coords={"region": ["R1", "R2"]})
+    page = report(unmet)
+    assert page.cautions[0].endswith("in the worst run: R2 (1,500).")
+    assert next(iter(page.tables.values()))["R2"] == ["1,500"]
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [
+        ({"keep": "population", "sum_over": ["sex", "age"]}, {"Population"}),
+        ({"keep": "population", "sum_over": "region"}, {"Population", "Total population by age"}),
+        ({"keep": "births_by_age"}, {"Components of change"}),
+        ({"keep": "flows", "scenario": "mzero"}, set()),
+    ],
+)
+def test_part_of_a_result_shows_what_it_allows(report, inputs, options, shown):
+    assert report(mrxr.project(inputs, **options)).shown() == shown
+
+
+def test_variables_summed_too_far_are_named(report, inputs):
+    result = mrxr.project(inputs, keep=["births", "deaths"], sum_over={"deaths": "region"})
+    assert report(result).cautions == ["Not shown, being summed over time or regions: deaths."]
+
+
+def test_an_open_system_of_one_sex(report, inputs):
+    net = xr.DataArray([900, -300], coords={"region": ["R1", "R2"]})
+    women = inputs.sel(sex=["female"]).drop_dims(["origin", "destination"])
+    page = report(mrxr.project(women.assign(net_migration=net)))
+    table = page.tables["Components of change, 2005 to 2020 (persons)"]
+    assert table["R2"][table["Region"].index("Net external migration")] == "−900"
+    assert "end: after each step" in page.pieces
+    assert "Net migration" in page.shown()
+    assert not any("Emigrants" in caption for caption in page.images)
+
+
+def test_other_dimensions_become_scenarios_up_to_a_limit(report, result):
+    factor = xr.DataArray(np.arange(1, 8), coords={"size": np.arange(1, 8)})
+    people = result[["population"]].sel(region="R1").sum(["sex", "age"]) * factor
+    page = report(people.sel(year=2020))
+    (table,) = page.tables.values()
+    expected = people.population.sel(scenario="mzero", size=2, year=2020)
+    expected = expected / (1e3 if "Population (thousands)" in page.tables else 1)
+    assert [table["R1"][table["Region"].index("2020, mzero, size 2")]] == printed(expected)
+    assert page.cautions == ["Only the first 12 of 14 runs are shown."]
+
+
+def test_tables_list_every_region_by_name(report):
+    many = mrxr.project(mrxr.datasets.synthetic(30, periods=1), keep="population", measure="moves")
+    names = [f"Land {i:02}" for i in range(30, 0, -1)]
+    table = next(iter(report(many.assign_coords(name=("region", names))).tables.values()))
+    assert list(table) == ["Region", *sorted(names), "All regions"]
+    size = many.population.sel(year=2005, region="R01").sum()
+    assert table["Land 30"][:1] == printed(size / 1e3)
+
+
+def test_refusals_leave_files_as_they_were(tmp_path, inputs, result):
+    path = tmp_path / "report.html"
+    path.write_text("old")
+    with pytest.raises(InputError, match="exists; to replace it"):
+        write_report(result, path)
+    with pytest.raises(InputError, match="inputs, not a result"):
+        write_report(inputs, path, overwrite=True)
+    with pytest.raises(InputError, match="no population by year"):
+        write_report(result[["births"]].sum("period"), path, overwrite=True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert "<html" in write_report(result[["unmet_emigrants"]], path, overwrite=True).read_text()
+
+
+def test_only_figures_import_matplotlib_and_a_report_never_starts_pyplot(tmp_path):
+    script = """
+import sys, mrxr
+result = mrxr.project(mrxr.datasets.synthetic(2, periods=1), keep=["births", "flows"])
+assert "matplotlib" not in sys.modules
+from mrxr.report import write_report
+write_report(result, sys.argv[1])
+assert "matplotlib.pyplot" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script, tmp_path / "report.html"], check=True)
