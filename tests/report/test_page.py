@@ -92,7 +92,8 @@ def test_the_page_is_self_contained_and_escapes_everything(report, result):
         return f"<script>{word}</script>&\"'--$_{{$"
 
     names = [odd("a"), odd("b")]
-    attrs = {key: odd(key) for key in ("title", "source", "history", "scenario_file", "warnings")}
+    keys = ("title", "source", "history", "scenario_file", "warnings", "failures")
+    attrs = {key: odd(key) for key in keys}
     hostile = result.isel(scenario=[0]).assign_attrs(attrs)
     hostile = hostile.assign_coords(region=names, origin=names, destination=names)
     page = report(hostile.assign_coords(scenario=[odd("s")]), rendered=True)
