@@ -91,7 +91,8 @@ class _TableSet:
                     tables[name] = read(source, name, joining.regions(tables))
         dataset, problems = joining.join(tables, listed, results=results)
         self.problems += problems
-        self.notes += [note for table in tables.values() for note in table.source.notes]
+        sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
+        self.notes += [note for source in sources for note in source.notes]
         return described(dataset.assign_attrs(self.attrs or {}))
 
     def _list(self) -> None:

@@ -74,6 +74,14 @@ def test_results_read_back_with_their_attributes(tmp_path, name):
     assert results().attrs.items() <= read.attrs.items()
 
 
+def test_a_projection_reads_back(tmp_path):
+    given = mrxr.datasets.synthetic(3, seed=0)
+    result = mrxr.project(read_back(given, tmp_path / "in"), ["cemr", "hmean"])
+    xr.testing.assert_allclose(result, mrxr.project(given, ["cemr", "hmean"]), 1e-12)
+    read = read_back(result, tmp_path / "out")
+    xr.testing.assert_equal(read, result, check_dim_order=False)
+
+
 def test_each_age_has_its_own_value_whatever_the_order_of_dimensions(tmp_path):
     people = inputs()[["population"]].transpose("region", "age", "sex")
     export(people, tmp_path / "people.csv")

@@ -26,7 +26,11 @@ def test_abel_and_sander(data_dir):
     assert flows.sizes == {"period": 4, "origin": 196, "destination": 196}
     # Abel and Sander (2014) report 41.5 million for 2005-10.
     assert flows.sel(period=2005).sum() == pytest.approx(41.5e6, abs=0.05e6)
-    rows = pd.read_csv(path).set_index(["country_orig_id", "country_dest_id"])
+    rows = (
+        pd.read_csv(path, low_memory=False)
+        .set_index(["country_orig_id", "country_dest_id"])
+        .sort_index()
+    )
     assert flows.loc[1995, "MEX", "USA"] == rows["countryflow_1995"]["MEX", "USA"]
 
 

@@ -122,7 +122,7 @@ def test_the_base_year_is_the_start_of_the_first_period(folder, write):
 
 
 def test_coordinates_of_regions(folder, write):
-    write("region,name,code\nC,Gamma,003\nB,Beta,002\nA,Alpha,001\nZ,Other,026\n", "regions.csv")
+    write("Region,Name,Code\nC,Gamma,003\nB,Beta,002\nA,Alpha,001\nZ,Other,026\n", "regions.csv")
     assert mrxr.load(folder)["code"].values.tolist() == ["001", "002", "003"]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mrxr.errors import listing
 from mrxr.io.tables import headings, labels
@@ -25,12 +26,11 @@ class Axis:
     across: bool = False
     oldest: float | None = None  # the last age covered, where the labels say
 
-    def within(self, rows: Any, columns: Any) -> "Axis":
-        """Keep some rows and columns, and only the labels that they have."""
-        at = self.at[columns if self.across else rows]
-        used = np.bincount(at, minlength=len(self.labels)) > 0
-        kept = [label for label, is_used in zip(self.labels, used, strict=True) if is_used]
-        return replace(self, labels=kept, at=(np.cumsum(used, dtype=np.int32) - 1)[at])
+    def within(self, kept: NDArray[np.bool_]) -> "Axis":
+        """Keep some of its rows, or columns, and only the labels that they have."""
+        at = self.at[kept]
+        used = np.flatnonzero(np.bincount(at))
+        return replace(self, at=at).onto([self.labels[i] for i in used])
 
     def onto(self, wanted: list[Any]) -> "Axis":
         """Take on other labels; cells whose label is not among them get -1."""
@@ -72,6 +72,19 @@ def selected(axes: list[Axis], source: Source) -> tuple[list[Axis], list[str]]:
         found[dim] = found[dim].onto([label for label in found[dim].labels if label in wanted])
         single += [] if several else [dim]
     return list(found.values()), single
+
+
+def trimmed(
+    axes: list[Axis], rows: Codes, columns: Codes, source: Source
+) -> tuple[list[Axis], Codes, Codes]:
+    """Remove the rows and columns whose label was dropped or not selected."""
+    down, across = np.ones(len(rows), bool), np.ones(len(columns), bool)
+    for axis in axes:
+        (across if axis.across else down)[axis.at < 0] = False
+    if not down.any() or not across.any():
+        raise source.error("nothing is left after dropping totals and selecting")
+    axes = [axis.within(across if axis.across else down) for axis in axes]
+    return axes, rows[down], columns[across]
 
 
 def _down(dim: str, column: int, grid: Grid, layout: Layout, rows: Codes, source: Source) -> Axis:
@@ -126,7 +139,7 @@ def _runs(axes: list[Axis], grid: Grid, layout: Layout, rows: Codes, source: Sou
         codes, name = grid.codes[rows, column], layout.names[column]
         finer, size = _crossed(cell, codes), len(pd.unique(codes))
         repeats = cell.max() > 0 and size > 1 and finer.max() + 1 == (cell.max() + 1) * size
-        if repeats and codes.all() and name not in DIMENSIONS:
+        if repeats and codes.all() and name not in DIMENSIONS | INPUTS | RESULTS:
             runs.append(_down(name, column, grid, layout, rows, source))
             cell = finer
     return runs

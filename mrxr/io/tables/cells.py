@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mrxr.errors import listing
 from mrxr.io.tables import workbook
 from mrxr.io.tables.decoding import encoding_of
 from mrxr.io.tables.source import Source
@@ -74,6 +75,17 @@ def read_grid(source: Source, variable: str | None = None) -> Grid:
     grid.cells = [_unescaped(str(cell)) for cell in grid.cells]
     grid.separator, grid.guessed_encoding = separator, encoding if guessed else None
     return grid
+
+
+def note_encoding(grid: Grid, used: Iterable[object], source: Source) -> None:
+    """Note a guess at the encoding, if any of the labels used depends on it."""
+    if guess := grid.guessed_encoding:
+        affected = [label for label in used if not str(label).isascii()]
+        if affected:
+            source.note(
+                f"not UTF-8, so read as {guess}, giving {listing(affected, most=3)}; to confirm or "
+                f"correct that, {source.advice('encoding', guess)}"
+            )
 
 
 def _separator(lines: list[str]) -> str:

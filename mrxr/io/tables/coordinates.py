@@ -5,11 +5,13 @@ import xarray as xr
 
 from mrxr.errors import listing
 from mrxr.io.tables import labels
-from mrxr.io.tables.cells import read_grid
+from mrxr.io.tables.cells import note_encoding, read_grid
 from mrxr.io.tables.layout import label_columns
 from mrxr.io.tables.rows import check_fields
 from mrxr.io.tables.source import Source
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
+
+_USUAL = ("name", "area", "code")
 
 
 def read_coordinates(source: Source, dim: str) -> xr.Dataset:
@@ -26,9 +28,11 @@ def read_coordinates(source: Source, dim: str) -> xr.Dataset:
         if label is None or label in seen:
             raise source.error(f"the {dim} is blank, unreadable or repeated", line)
         seen.add(label)
+    note_encoding(grid, (text for column in texts for text in column), source)
+    names = (name.lower() if name.lower() in _USUAL else name for name in layout.names)
     others = {
         name: (dim, labels.typed(texts[column]))
-        for column, name in enumerate(layout.names)
+        for column, name in enumerate(names)
         if name and column != layout.dims[dim] and name not in DIMENSIONS | INPUTS | RESULTS
     }
     return xr.Dataset(coords={dim: labels.coordinate(dim, index), **others})

@@ -1,6 +1,7 @@
 """Finding the encoding of a text file."""
 
 import codecs
+import io
 import re
 
 from mrxr.io.tables.source import Source
@@ -27,7 +28,7 @@ def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     stated = marked or source.options.encoding
     try:
-        data.decode(stated or "utf-8")
+        io.TextIOWrapper(io.BytesIO(data), stated or "utf-8").read()
     except LookupError:
         raise source.error(f"unknown encoding {stated!r}") from None
     except UnicodeError as error:

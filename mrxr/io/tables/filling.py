@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
+from mrxr.io.tables import labels
 from mrxr.io.tables.axes import Axis
 from mrxr.io.tables.cells import Codes
 from mrxr.io.tables.layout import LEFT_OUT, Layout
@@ -88,6 +89,9 @@ class Dense:
         cell, others = int(where.argmax()), np.count_nonzero(where) - 1
         lines = self.lines[(self.cell == cell).any(axis=1)]
         more = f", nor for {others:,} more cells" if others else ""
+        for axis in self.axes:
+            if axis.dim == "region" and (alike := labels.alike(axis.labels)):
+                more += f"; {listing(alike)} are read as different regions"
         return f"no value for {self._name(cell)}{more}", int(lines[0]) if len(lines) else None
 
     def _name(self, cell: int) -> str:

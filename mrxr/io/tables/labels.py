@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -65,6 +66,17 @@ def interpret(
         undo = f"; to keep all, {source.advice('totals', [])}" if dim in GEOGRAPHIC else ""
         source.note(f"dropped {dim} {listing(dropped)}, so that nobody is counted twice{undo}")
     return labels
+
+
+def folded(text: str) -> str:
+    """Reduce a label to what a second spelling of it would share."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold()) or text
+
+
+def alike(labels: list[str]) -> list[str]:
+    """List the labels that differ from another only in case or punctuation."""
+    counts = Counter(map(folded, labels))
+    return [label for label in labels if counts[folded(label)] > 1]
 
 
 def coordinate(dim: str, labels: list[Any]) -> NDArray[Any]:

@@ -63,6 +63,10 @@ def label_columns(
         if others and others[0][0] == rank:
             raise source.error(f"two columns hold the {dim}", grid.lines[header])
         layout.dims[dim] = column
+    above, below = grid.codes[header : header + 2] != 0
+    if layout.dims and not any(below[c] for c in layout.dims.values()) and (below & ~above).any():
+        problem = "the headings take two rows; keep one dimension across the top"
+        raise source.error(problem, grid.lines[header])
     return layout
 
 

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +13,8 @@ import xarray as xr
 from mrxr.errors import ModelWarning, listing
 from mrxr.io.atomic import PathLike
 from mrxr.io.tables import headings, labels, totals
-from mrxr.io.tables.axes import Axis, find_axes, selected
-from mrxr.io.tables.cells import Grid, read_grid
+from mrxr.io.tables.axes import Axis, find_axes, selected, trimmed
+from mrxr.io.tables.cells import Grid, note_encoding, read_grid
 from mrxr.io.tables.filling import Dense
 from mrxr.io.tables.layout import Layout, label_columns
 from mrxr.io.tables.numbers import read_numbers
@@ -101,14 +100,8 @@ def assemble(
     counts = known is not None and known.units.startswith(PERSONS)
     rows, columns = data_rows(grid, layout, source), np.array(list(layout.values))
     axes, single = selected(find_axes(grid, layout, rows, source), source)
-
-    kept = {False: np.ones(len(rows), bool), True: np.ones(len(columns), bool)}
-    for axis in axes:
-        kept[axis.across] &= axis.at >= 0
-    rows, columns = rows[kept[False]], columns[kept[True]]
-    if not len(rows) or not len(columns):
-        raise source.error("nothing is left but totals")
-    axes = _arranged([axis.within(kept[False], kept[True]) for axis in axes], layout, source)
+    axes, rows, columns = trimmed(axes, rows, columns, source)
+    axes = _arranged(axes, layout, source)
 
     dense = Dense(axes, grid.lines[rows], source)
     # Commas part fields where points are decimal; yet 1.234 persons may well be 1,234 of them.
@@ -129,7 +122,7 @@ def assemble(
     if counts:
         totals.suspect(array, source)
     _note_unit(grid, layout, source)
-    _note_encoding(grid, axes, source)
+    note_encoding(grid, (text for axis in axes for text in (axis.dim, *axis.labels)), source)
     oldest = next((axis.oldest for axis in axes if axis.dim == "age"), None)
     return Table(array, source, missing, oldest, layout.left_out)
 
@@ -139,23 +132,14 @@ def _arranged(axes: list[Axis], layout: Layout, source: Source) -> list[Axis]:
     found = {axis.dim: axis for axis in axes}
     if {*PAIR} <= found.keys():
         places = list(dict.fromkeys(label for dim in PAIR for label in found[dim].labels))
-        square = layout.left_out is not None
+        square = layout.left_out is not None and not {*PAIR} & source.options.select.keys()
         for dim in PAIR:
             own = set(found[dim].labels)
-            whole = square and not {*PAIR} & source.options.select.keys()
-            found[dim] = found[dim].onto([place for place in places if whole or place in own])
-        _note_spellings(places, source)
+            found[dim] = found[dim].onto([place for place in places if square or place in own])
+        if alike := labels.alike(places):  # it would pass for a region with empty corridors
+            source.note(f"{listing(alike)} are read as different regions")
     runs = sorted(dim for dim in found if dim not in DIMENSIONS)
     return [found[dim] for dim in (*runs, *DIMENSIONS) if dim in found]
-
-
-def _note_spellings(places: list[str], source: Source) -> None:
-    """Note a second spelling, which would pass for a region with empty corridors."""
-    spellings = defaultdict(list)
-    for place in places:
-        spellings[headings.key(place.replace("(", "")) or place].append(place)
-    if alike := [place for group in spellings.values() if len(group) > 1 for place in group]:
-        source.note(f"{listing(alike)} are read as different regions")
 
 
 def _note_unit(grid: Grid, layout: Layout, source: Source) -> None:
@@ -165,13 +149,3 @@ def _note_unit(grid: Grid, layout: Layout, source: Source) -> None:
         if source.options.scale is None and (found := re.search(unit, said, re.IGNORECASE)):
             advice = source.advice("scale", scale)
             source.note(f"the table says {found[0]!r}, and is read as it stands; {advice}")
-
-
-def _note_encoding(grid: Grid, axes: list[Axis], source: Source) -> None:
-    if grid.guessed_encoding:
-        affected = [label for axis in axes for label in axis.labels if not str(label).isascii()]
-        if affected:
-            source.note(
-                f"not UTF-8, so read as {grid.guessed_encoding}, giving {listing(affected, most=3)}"
-                f"; to confirm or correct that, {source.advice('encoding', grid.guessed_encoding)}"
-            )

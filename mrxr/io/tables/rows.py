@@ -51,7 +51,8 @@ def _footer(grid: Grid, layout: Layout, rows: Codes) -> int:
         if is_label or (has_value and not _CREDIT.match(first)):
             break
         set_apart = grid.lines[row] > grid.lines[row - 1] + 1
-        is_prose = np.count_nonzero(cells) == 1 and (len(stubs) > 1 or len(first.split()) > 4)
+        wordy = ": " in first or len(first.split()) > 4
+        is_prose = np.count_nonzero(cells) == 1 and (len(stubs) > 1 or wordy)
         if set_apart or is_prose or _FOOTNOTE.match(first):
             length = count
     return length
@@ -59,15 +60,17 @@ def _footer(grid: Grid, layout: Layout, rows: Codes) -> int:
 
 def _without_unlabelled(grid: Grid, layout: Layout, rows: Codes, source: Source) -> Codes:
     """Drop rows of units, and totals that leave some label blank."""
-    if not layout.dims:
+    if not layout.dims or not len(rows):
         return rows
-    blank = grid.codes[:, list(layout.dims.values())][rows] == 0
+    columns = list(layout.values)
+    stubs = grid.codes[:, list(layout.dims.values())][rows]
+    blank = stubs == 0
     merged = (blank.mean(axis=0) >= 0.5) & (blank.sum(axis=0) > 1)
     partial = rows[(blank & ~merged).any(axis=1)]
-    others = np.delete(grid.codes[partial], list(layout.values), axis=1)
+    others = np.delete(grid.codes[partial], columns, axis=1)
     summed = partial[_where(grid, others, totals.is_total).any(axis=1)]
-    bare = rows[blank.all(axis=1)]
-    values = grid.codes[np.ix_(bare, list(layout.values))]
+    bare = rows[_where(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
+    values = grid.codes[np.ix_(bare, columns)]
     units = bare[~_where(grid, values, lambda text: kind(text) == Kind.NUMBER).any(axis=1)]
     if len(summed):
         source.note(f"dropped the total on line {grid.lines[summed[0]]}, and any like it")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mrxr.errors import InputError, require_choice
+from mrxr.schema.variables import INPUTS
 
 SETTINGS = "tables.toml"
 
@@ -40,8 +41,9 @@ class Options:
                 raise InputError(f"the option {name} must be {wanted}, not {value!r}")
         options = cls(**given)
         require_choice("decimal mark", options.decimal or ".", (".", ","))
-        if not all(isinstance(dim, str) and dim for dim in options.columns.values()):
-            raise InputError("the option columns must map each heading to a dimension's name")
+        for dim in options.columns.values():
+            if not isinstance(dim, str) or not dim or dim in INPUTS:
+                raise InputError(f"the option columns names dimensions, and {dim!r} is not one")
         if len(mark := options.separator or ",") != 1 or mark in '"\r\n':
             raise InputError(f"the separator must be one character such as ';', not {mark!r}")
         return options

@@ -87,17 +87,24 @@ class _Search:
             free = self.across not in labels.ORDERED and self.numeric
             return (self.across, self.numeric) if free else None
         down = self.value or {"region", *PAIR} & self.layout.dims.keys()
-        if down or not any(name in regions for name in self.spare.values()):
-            return None
-        return "region", self._among(regions)
+        columns = {} if down else self._among(set(regions))
+        return ("region", columns) if {*regions} & {*columns.values()} else None
 
-    def _among(self, names: Collection[str], but: int = -1) -> Columns:
-        wanted = (c for c, name in self.spare.items() if c in self.numeric or name in names)
-        return {column: self.spare[column] for column in wanted if column != but}
+    def _among(self, places: Collection[str], but: int = -1) -> Columns:
+        """Take the columns of numbers and those named for a place, in the place's own spelling."""
+        spelling = {labels.folded(place): place for place in places}
+        names = {
+            column: name if name in places else spelling.get(labels.folded(name), name)
+            for column, name in self.spare.items()
+        }
+        return {c: n for c, n in names.items() if c != but and (c in self.numeric or n in places)}
 
     def named(self) -> Found | None:
-        """Recognise one column by its heading."""
-        found = {} if self.across else self._preferred(self.spare)
+        """Recognise one column by its heading, unless it is the total of a series beside it."""
+        parts = filter(None, map(self._split, self.spare.values()))
+        series = [dim for stem, dim, _ in parts if not stem and dim not in self.layout.dims]
+        wide = self.across or (len(series) > 1 and not self.value)
+        found = {} if wide else self._preferred(self.spare)
         return (None, found) if found else None
 
     def _preferred(self, names: Columns) -> Columns:
@@ -167,9 +174,10 @@ class _Search:
             return None, self.numeric
         if layout.variable == "population" and "region" not in layout.dims:
             return "region", self.numeric
+        across = next((_OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
         raise self._error(
             f"{listing(names)} all hold numbers; {advice('value', names[-1])}, or if they are "
-            f"labels, {advice('across', 'region')}"
+            f"labels, {advice('across', across)}"
         )
 
     def check_wide(self) -> None:
@@ -177,6 +185,10 @@ class _Search:
         layout = self.layout
         if layout.across in layout.dims:
             raise self._error(f"the {layout.across} runs both down a column and across the top")
+        for column in range(max(min(layout.values) - 1, 1), max(layout.values) + 2):
+            untitled = column in layout.spare and not layout.names[column]
+            if untitled and holds_numbers(self.grid, layout.header, column):
+                self.source.note(f"dropped column {column + 1}, which has no heading")
         rest = [self.numeric[column] for column in layout.spare if column in self.numeric]
         if odd := [name for name in rest if re.search(r"\d", name)]:
             advice = self.source.advice("columns", {odd[0]: IGNORE})

@@ -38,6 +38,8 @@ def test_a_blank_off_the_diagonal_is_an_error(cells):
 
 def test_a_second_spelling_in_a_flow_table_is_noted(cells):
     cells("from,to,flow\nNorth,South,1\nSouth,north,2\n", note="'North', 'north'")
+    with pytest.raises(InputError, match="'North', 'north' are read as different"):
+        cells("region,age,value\nNorth,0,1\nnorth,5,2\n")
 
 
 def test_extra_dimensions_survive(write):
@@ -69,6 +71,8 @@ def test_rates_per_1000_are_noted(cells):
         ({"scale": "1000"}, "must be a number"),
         ({"separator": "tab"}, "one character"),
         ({"encoding": "martian"}, "unknown encoding"),
+        ({"encoding": "utf-16"}, "not valid utf-16"),
+        ({"columns": {"value": "population"}}, "names dimensions"),
         ({"value": "other"}, "no column 'other'"),
     ],
 )

@@ -15,6 +15,7 @@ FLOWS = {("A", "A"): 0, ("A", "B"): 1, ("B", "A"): 2, ("B", "B"): 0}
         "Value,TO,From,Remarks\n1,B,A,ok\n2,A,B,\n",
         "origin,A,B\nA,,1\nB,2,\n",
         "origin,B,A\nB,-,2\nA,1,x\n",
+        "ORIGIN,a,b\nA,0,1\nB,2,0\n",
         "destination,A,B\nA,0,2\nB,1,0\n",
         "From \\ To,A,B\nA,0,1\nB,2,0\n",
     ],
@@ -78,6 +79,21 @@ def test_an_unreadable_heading_does_not_drop_an_age_group(cells):
     with pytest.raises(InputError, match="'10 und mehr' as age"):
         cells(text)
     assert len(cells(text, columns={"10 und mehr": "ignore"})) == 2
+
+
+def test_a_column_without_a_heading_is_noted(cells):
+    assert cells("region,0,,10\nA,1,2,3\n", note="column 3") == {(0, "A"): 1, (10, "A"): 3}
+
+
+def test_a_total_named_for_the_variable_does_not_hide_the_ages(cells):
+    text = "region,Population,0-4,5+\nA,3,1,2\n"
+    assert cells(text, note="'Population'") == {(0, "A"): 1, (5, "A"): 2}
+    assert cells(text, value="Population") == {"A": 3}
+
+
+def test_headings_in_two_rows_are_refused_with_the_cause(cells):
+    with pytest.raises(InputError, match="line 1: the headings take two rows"):
+        cells("region,Male,,Female,\n,0-4,5+,0-4,5+\nA,1,2,3,4\n")
 
 
 def test_an_explicit_mapping(cells):
