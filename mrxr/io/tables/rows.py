@@ -62,7 +62,7 @@ def _without_unlabelled(grid: Grid, layout: Layout, rows: Codes, source: Source)
     """Drop rows of units, and totals that leave some label blank."""
     if not layout.dims or not len(rows):
         return rows
-    columns = list(layout.values)
+    columns = np.array(list(layout.values))
     stubs = grid.codes[:, list(layout.dims.values())][rows]
     blank = stubs == 0
     merged = (blank.mean(axis=0) >= 0.5) & (blank.sum(axis=0) > 1)
