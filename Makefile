@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	mkdir -p demo
 	$(BIN)/mrxr project world6 -s cemr -s cimr -s hmean -s cmig -s mzero --out demo/world6.nc --overwrite
+	$(BIN)/mrxr report demo/world6.nc --out demo/report.html --overwrite
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2

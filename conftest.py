@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import mrxr
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -31,3 +33,19 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"a skip fails in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session")
+def countries(data_dir):
+    return mrxr.datasets.knomad2018()
+
+
+@pytest.fixture
+def world():
+    return mrxr.datasets.world6()
+
+
+@pytest.fixture
+def small():
+    """Three regions over three periods, with flows."""
+    return mrxr.datasets.synthetic(3, seed=4, periods=3)

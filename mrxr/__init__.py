@@ -18,6 +18,8 @@ if TYPE_CHECKING:
         lifetable,
         migration,
         plot,
+        report,
+        scenarios,
         schedules,
     )
     from mrxr.aggregation import aggregate
@@ -42,7 +44,9 @@ __all__ = [
     "migration",
     "plot",
     "project",
+    "report",
     "save",
+    "scenarios",
     "schedules",
 ]
 

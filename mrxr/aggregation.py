@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators import person_years
@@ -106,15 +108,26 @@ class _Grouping:
         )
         return origin == destination
 
-    def coordinates(self, data: xr.Dataset) -> dict[Hashable, tuple[str, np.ndarray]]:
+    def coordinates(self, data: xr.Dataset) -> dict[Hashable, xr.Variable]:
         """Keep text coordinates: the members' common value, or else the group's name."""
-        kept = {}
-        for name, coord in data.coords.items():
-            if coord.dims == ("region",) and name != "region" and coord.dtype.kind in "OUT":
-                members = coord.to_series().groupby(self.groups, sort=False)
-                common = members.first().where(members.nunique() == 1, self.names)
-                kept[name] = ("region", common.to_numpy(dtype=object))
-        return kept
+
+        def common(values: NDArray[Any]) -> NDArray[Any]:
+            members = pd.Series(values, self.groups.index).groupby(self.groups, sort=False)
+            return members.first().where(members.nunique() == 1, self.names).to_numpy(dtype=object)
+
+        def joined(coord: xr.Variable) -> xr.Variable:
+            if coord.chunks is None:
+                return xr.Variable("region", common(coord.values))
+            whole = coord.data.rechunk(-1)
+            return xr.Variable(
+                "region", whole.map_blocks(common, chunks=[len(self.names)], dtype=object)
+            )
+
+        return {
+            name: joined(coord)
+            for name, coord in data.coords.variables.items()
+            if coord.dims == ("region",) and name != "region" and coord.dtype.kind in "OUT"
+        }
 
 
 def _inputs(

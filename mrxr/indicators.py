@@ -9,6 +9,7 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.lifetable.durations import width
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import life_table
+from mrxr.migration.schedule import standard_schedule
 from mrxr.schema import labels
 from mrxr.schema.labels import Labelled
 from mrxr.schema.variables import PAIR, PERSONS, RATE
@@ -102,7 +103,9 @@ def crude_rates(result: xr.Dataset) -> xr.Dataset:
     exposure = person_years(_total(_variable(result, "population")))
     return xr.Dataset(
         {
-            name: _named(labels.ratio(count, exposure), f"crude rate of {name}", RATE)
+            name: _named(
+                labels.ratio(count, exposure), f"crude rate of {name}".replace("_", " "), RATE
+            )
             for name, count in components_of_change(result).items()
         }
     )
@@ -128,10 +131,25 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     return _named(median.where(known), "median age", "year")
 
 
-def median_age_of_migrants(result: xr.Dataset, kind: str = "emigrants") -> xr.DataArray:
-    """Return the median age at migration of a result's "emigrants" or "immigrants", in years."""
+def median_age_of_migrants(
+    result: xr.Dataset, kind: str = "emigrants", *, schedule: xr.DataArray | None = None
+) -> xr.DataArray:
+    """Return the median age at migration, in years.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+    kind : {"emigrants", "immigrants"}
+    schedule : xarray.DataArray, optional
+        The age pattern that shares each cohort's migrants between the two age groups that it
+        passes through; the Rogers-Castro standard by default.
+    """
     require_choice("kind", kind, ("emigrants", "immigrants"))
-    by_age = to_period_age(_variable(result, kind))
+    migrants = _variable(result, kind)
+    labels.require_dims(kind, migrants, "age")
+    pattern = standard_schedule(migrants["age"]) if schedule is None else schedule.sortby("age")
+    lower = labels.ratio(pattern, pattern + pattern.shift(age=1, fill_value=0))
+    by_age = to_period_age(migrants, lower=labels.by_region(lower))
     return _named(median_age(by_age), f"median age of {kind}", "year")
 
 
@@ -184,7 +202,17 @@ def quantiles(
     """
     if dim not in data.dims:
         raise InputError(f"there is no dimension {dim!r} to take quantiles over")
-    whole = data.chunk({d: -1 if d == dim else "auto" for d in data.dims}) if data.chunks else data
+
+    def gathered(values: xr.DataArray) -> xr.DataArray:
+        if values.chunks is None:
+            return values
+        chunks = tuple(-1 if other == dim else "auto" for other in values.dims)
+        return values.copy(data=values.data.rechunk(chunks))
+
+    if isinstance(data, xr.DataArray):
+        return gathered(data).quantile(q, dim, skipna=True, keep_attrs=True)
+    whole = data.assign({name: gathered(v).variable for name, v in data.items()})
+    whole = whole.drop_vars("failed", errors="ignore")
     return whole.quantile(q, dim, skipna=True, keep_attrs=True)
 
 

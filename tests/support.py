@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import dask
 import numpy as np
+import xarray as xr
 
 
 @contextmanager
@@ -32,3 +33,98 @@ def assert_same(actual, expected, rtol=1e-9, atol=1e-9):
     np.testing.assert_allclose(
         actual.transpose(*expected.dims), expected, rtol=rtol, atol=atol, equal_nan=False
     )
+
+
+def by_age(*values, ages=None):
+    """Values for five-year groups from 0, or for the given lower bounds."""
+    ages = 5 * np.arange(len(values)) if ages is None else list(ages)
+    return xr.DataArray(np.array(values, float), {"age": ages})
+
+
+def by_region(**values):
+    return xr.DataArray(np.array(list(values.values()), float), {"region": list(values)})
+
+
+def table(rows, regions="ABCDEF"):
+    """A matrix with origins in rows."""
+    labels = list(regions)[: len(rows)]
+    return xr.DataArray(np.array(rows, float), {"origin": labels, "destination": labels})
+
+
+def random_system(seed, regions=3, sexes=("female", "male"), ages=6, periods=2, mobility=0.1):
+    """Irregular inputs with flows, some of them zero, in five-year groups."""
+    random = np.random.default_rng(seed)
+    names = [f"r{i:02}" for i in range(regions)]
+    coords = {
+        "period": 2000 + 5 * np.arange(periods),
+        "sex": list(sexes),
+        "age": 5 * np.arange(ages),
+        **dict.fromkeys(("region", "origin", "destination"), names),
+    }
+
+    def uniform(low, high, *dims):
+        return dims, random.uniform(low, high, [len(coords[dim]) for dim in dims])
+
+    inputs = xr.Dataset(
+        {
+            "population": uniform(500, 5000, "sex", "age", "region"),
+            "mortality": uniform(0.001, 0.08, "period", "sex", "age", "region"),
+            "fertility": uniform(0.02, 0.15, "period", "age", "region"),
+            "sex_ratio_at_birth": uniform(1.0, 1.2, "period", "region"),
+            "flows": uniform(-0.2, 1, "origin", "destination"),
+        },
+        coords,
+    )
+    inputs["mortality"] = inputs.mortality + 0.08 * (inputs.age == inputs.age[-1])
+    inputs["fertility"] = inputs.fertility.where(inputs.age > 0, 0)
+    inputs["flows"] = inputs.flows.clip(min=0) * mobility * 2750 * ages * len(sexes) / regions
+    return inputs
+
+
+def with_rates(inputs, seed=0, level=0.02):
+    """The same inputs with irregular emigration rates in place of flows."""
+    like = inputs.mortality.rename(region="origin").reset_coords(drop=True) * inputs.flows
+    noise = np.random.default_rng(seed).uniform(0.7, 1, like.shape)
+    rate = like.copy(data=noise * level / inputs.sizes["region"]).drop_attrs()
+    return inputs.drop_vars("flows").assign(emigration_rate=rate)
+
+
+def entering(result):
+    """Each period's cohorts by age reached, worked out from a result without mrxr's help."""
+    start = result.population.isel(year=slice(-1)).rename(year="period")
+    shifted = start.shift(age=1).fillna(result.births)
+    return shifted + start.where(start.age == start.age.max(), 0)
+
+
+def assert_sound(result, within=0.01):
+    """Nothing is negative or NaN, and the accounts close in every cell."""
+    for name, values in result.items():
+        assert np.isfinite(values).all(), name
+        assert name in ("net_external", "adjustment") or values.min() >= 0, name
+    end = result.population.isel(year=slice(1, None)).rename(year="period")
+    change = result.immigrants - result.emigrants - result.deaths
+    change = change + result.get("net_external", 0) + result.get("adjustment", 0)
+    assert_same(entering(result) + change, end.assign_coords(period=result.period), 0, within)
+    for side, other, name in (
+        ("origin", "destination", "emigrants"),
+        ("destination", "origin", "immigrants"),
+    ):
+        margin = result.flows.sum(other).rename({side: "region"})
+        assert_same(margin, result[name].sum(["sex", "age"]), 1e-8, within)
+    assert_same(result.births.sum("sex"), result.births_by_age.sum("age"), 1e-12, 1e-9)
+
+
+def person_years(result):
+    totals = result.population.sum(["sex", "age"]).reset_coords(drop=True)
+    years = result.attrs["step"] / 2 * (totals + totals.shift(year=-1))
+    return years.isel(year=slice(-1)).rename(year="period")
+
+
+def growth_of_sides(result):
+    """r of the origin and r of the destination, against the first period."""
+    r = person_years(result) / person_years(result).isel(period=0, drop=True)
+    return r.rename(region="origin"), r.rename(region="destination")
+
+
+def between(flows):
+    return flows.where(flows.origin != flows.destination, 0)

@@ -62,7 +62,7 @@ def knomad2018(level: str = "country") -> xr.Dataset:
         inputs = inputs.assign(flows=adjust_by_efficiency(inputs["flows"], net))
         inputs = inputs.drop_vars("net_migration").sortby(["region", "origin", "destination"])
     inputs.attrs = {
-        "title": f"Inputs of Buettner and Muenz (2018), by {level}",
+        "title": f"The world by {level}, 2005-2100, after Buettner and Muenz (2018)",
         "source": f"{_UN} 2015; flows from Abel and Sander (2014), CC BY-NC 3.0",
     }
     return described(inputs)

@@ -10,6 +10,7 @@ from mrxr.errors import InputError, listing
 from mrxr.io.atomic import PathLike
 from mrxr.io.folder import SUFFIXES, read_folder
 from mrxr.io.netcdf import read_netcdf
+from mrxr.io.parts import holds_parts, open_parts
 
 
 def load(
@@ -20,7 +21,8 @@ def load(
     Parameters
     ----------
     path : str or path
-        A netCDF file, a folder with a table for each variable, or a workbook with a sheet for each.
+        A netCDF file, a folder with a table for each variable, a workbook with a sheet for each,
+        or the folder of a batch run, which opens lazily.
     chunks : mapping, optional
         Return dask arrays with these chunks. A netCDF file is then read lazily.
     **options
@@ -30,6 +32,8 @@ def load(
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")
+    if holds_parts(path) and not options:
+        return open_parts(path) if chunks is None else open_parts(path).chunk(chunks)
     if holds_tables(path):
         dataset, problems = read_folder(path, **options)
         if problems:
@@ -47,4 +51,4 @@ def load(
 
 def holds_tables(path: Path) -> bool:
     """Tell whether a path is one for `read_folder`."""
-    return path.is_dir() or path.suffix.lower() == ".xlsx"
+    return (path.is_dir() and not holds_parts(path)) or path.suffix.lower() == ".xlsx"

@@ -42,11 +42,11 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     }
     with atomically(path, overwrite=overwrite) as scratch:
         with _LOCK:
-            pending = dataset.to_netcdf(
-                scratch, engine="netcdf4", encoding=encoding, compute=not dataset.chunks
-            )
-        if pending is not None:
-            pending.compute()
+            if not any(variable.chunks for variable in dataset.variables.values()):
+                dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+                return
+            pending = dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding, compute=False)
+        pending.compute()
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

@@ -30,7 +30,7 @@ class Pattern:
         self.rate = np.broadcast_to(rate, plan.mortality.shape)
         self.weights = Weights(*map(self._filled, plan.moves(rate)))
         self.before, self.after = 1 - plan.deaths.start, 1 + plan.deaths.end
-        self._free = 1 / (self.weights.start / (self.before + TINY)).max((0, 1)).clip(TINY)
+        self._free = 1 / (plan.midpoint * rate / (plan.remaining + TINY)).max((0, 1)).clip(TINY)
 
     def _filled(self, values: Array) -> Array:
         return np.ascontiguousarray(np.broadcast_to(values, self.rate.shape))

@@ -32,7 +32,8 @@ def _solve(rate: Array, age: NDArray[np.integer], male: Array, target: Array, me
         gap = expectancy(m, death_duration(m, age, male[left], method), age)[0] - target[left]
         low, high = np.where(gap > 0, x, low), np.where(gap > 0, high, x)
         # The duration rules have small jumps, which a target may fall into.
-        done = (np.abs(gap) < _YEARS) | ((high - low < 1e-13) & (np.abs(gap) < 1e-6))
+        in_jump = (high - low < 1e-13) & (np.abs(x) < 19) & (np.abs(gap) < 1e-6)
+        done = (np.abs(gap) < _YEARS) | in_jump
         found[left[done]] = np.exp(x[done])
         if done.all():
             break

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mrxr.kernels.arrays import TINY, Array
 from mrxr.kernels.durations import death_duration, feasible, move_duration
@@ -53,7 +54,19 @@ class AgePeriodPlan:
     @cached_property
     def deaths(self) -> Weights:
         """The weights of death."""
-        return self.arrange(self.duration * self.mortality, self.span * self.mortality)
+        weights = self.arrange(self.duration * self.mortality, self.span * self.mortality)
+        for part in weights:
+            part[:, -1][self.immortal] = 0
+        return weights
+
+    @property
+    def immortal(self) -> NDArray[np.bool_]:
+        """Where the open group has no deaths, over (sex, region).
+
+        Eq. 15 then lets the whole last cohort survive in one region, but creates people in several,
+        unless that cohort's earlier deaths are left out as well.
+        """
+        return self.mortality[:, -1] == 0
 
     @cached_property
     def remaining(self) -> Array:
@@ -97,10 +110,6 @@ class AgePeriodPlan:
         """Return each region's highest level: the one that leaves no stayers at the peak age."""
         return 1 / np.maximum((self.span / 2 * pattern).max((0, 1)), TINY)
 
-    def mothers(self, start: Array) -> Array:
-        """Return the women at the start, by the age that fertility is given for."""
-        return start[0]
-
 
 class PeriodCohortPlan(AgePeriodPlan):
     """Rates by cohort, with the newborn at risk for half the step (Willekens and Drewe 1984)."""
@@ -123,10 +132,6 @@ class PeriodCohortPlan(AgePeriodPlan):
         """Average the two age groups that each cohort passes through."""
         return np.concatenate([schedule[:, :1], (schedule[:, :-1] + schedule[:, 1:]) / 2], axis=1)
 
-    def mothers(self, start: Array) -> Array:
-        """Return the women at the start, by age reached."""
-        return cohorts(start[:1])[0]
-
 
 class TransitionPlan(PeriodCohortPlan):
     """Survival first, then shares of the survivors who live elsewhere (Rees 1989, eq. 21).
@@ -148,10 +153,6 @@ class TransitionPlan(PeriodCohortPlan):
     def most_moves(self, pattern: Array) -> Array:
         """Return each region's highest level: the one that moves all survivors at the peak age."""
         return super().most_moves(pattern) / 2
-
-    def mothers(self, start: Array) -> Array:
-        """Return the women at the start, by age group."""
-        return start[0]
 
 
 def cohort_spans(n: int, ages: int) -> Array:

@@ -122,7 +122,16 @@ class ExponentialSystem(DenseSystem):
         M, W = self._generator
         start, end = self.plan.arrange(W @ M, self.plan.n * M)
         I = np.eye(M.shape[-1])
+        spared = I * self._spared[..., None]
+        start[:, -1] -= spared
+        end[:, -1] += spared
         return I - start, I + end
+
+    @cached_property
+    def _spared(self) -> Array:
+        """The last cohort's earlier deaths that are left out; see the plan's `immortal`."""
+        M, W = self._generator
+        return (W[:, -2] @ M[:, -2]).sum(-1) * self.plan.immortal
 
     def _occurrences(self, entering: Array, end: Array) -> tuple[Array, Array]:
         _, W = self._generator
@@ -131,4 +140,5 @@ class ExponentialSystem(DenseSystem):
         # Person-years in the age group that the cohort leaves, and in the one that it reaches.
         upper, lower = carry(passing, older(W)), self.plan.n * end - carry(end, W)
         deaths = older(self.plan.mortality) * upper + self.plan.mortality * lower
+        deaths[:, -1] -= self._spared * passing[:, -1]
         return deaths, older(self.rate) * upper[..., None] + self.rate * lower[..., None]

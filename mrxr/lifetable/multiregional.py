@@ -137,14 +137,15 @@ def factors(
 
 
 def _require_valid(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
-    """Refuse a user's Δ that gives negative probabilities or creates people."""
-    P = matmul(B, inverse((B + n * M).where(is_closed(M), identity(M))))
-    valid = (P.min("destination") >= -1e-12) & (P.sum("destination") <= 1 + 1e-12)
+    """Refuse a user's Δ that gives negative probabilities, or creates people."""
+    A = B + n * M
+    signs = (B >= -1e-12) & ((A <= 1e-12) | identity(M))
+    conserves = (B.sum("destination") <= 1 + 1e-12) & (A.sum("destination") >= 1 - 1e-12)
     return required(
         B,
-        valid | ~is_closed(M),
-        "duration gives probabilities outside [0, 1] {at}; its diagonal must be the "
-        "rate-weighted mean duration of all exits from the origin",
+        (signs.all("destination") & conserves) | ~is_closed(M),
+        "duration gives survivorship outside [0, 1] {at}; durations lie within the age group, and "
+        "the diagonal is the rate-weighted mean duration of all exits from the origin",
     )
 
 

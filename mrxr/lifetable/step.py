@@ -18,6 +18,7 @@ from mrxr.schema.labels import (
     total_out,
 )
 from mrxr.schema.values import accepted
+from mrxr.schema.variables import SEX_RATIO
 
 
 def cohorts(population: xr.DataArray, births: xr.DataArray | None = None) -> xr.DataArray:
@@ -104,7 +105,7 @@ def project_step(
     survivorship: xr.DataArray,
     fertility: xr.DataArray,
     *,
-    sex_ratio_at_birth: float | xr.DataArray = 1.05,
+    sex_ratio_at_birth: float | xr.DataArray = SEX_RATIO,
     by_cohort: bool = False,
     by_origin: bool = False,
 ) -> xr.DataArray:

@@ -82,6 +82,9 @@ def _from_life_table(
     n = age_width(d)
     M, B = factors(d, e, method, duration)
     before = B.shift(age=1).fillna(identity(M))
+    # With no deaths in the open group, eq. 15 would create people unless the cohort has none at all.
+    immortal = (d == 0) & ~is_closed(d)
+    before = before + identity(M) * immortal * (1 - before.sum("destination"))
     return solve(n * M + B.where(is_closed(M), before), before)
 
 
@@ -112,7 +115,7 @@ def _warn_if_negative(S: NDArray[Any], labels: Labels) -> None:
     if np.any(wrong := S < -1e-12):
         warnings.warn(
             f"survivorship is negative, down to {S.min():.2g}, {locate(wrong, labels)}: "
-            "migration falls too steeply between these neighbouring age groups",
+            "rates fall too steeply from the age group before",
             ModelWarning,
             stacklevel=2,
         )

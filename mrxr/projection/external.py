@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mrxr.kernels.arrays import Array
-from mrxr.kernels.plans import AgePeriodPlan, cohorts
+from mrxr.kernels.plans import AgePeriodPlan
 
 _COUNTS = {"immigration": 1, "external_emigration": -1}
 _RATES = {"immigration_rate": 1, "external_emigration_rate": -1, "net_migration_rate": 1}
@@ -30,11 +30,9 @@ class Exchange:
     """
 
     def __init__(
-        self, plan: AgePeriodPlan, given: Mapping[str, Array], schedule: Array, start: Array
+        self, plan: AgePeriodPlan, given: Mapping[str, Array], schedule: Array, at_risk: Array
     ) -> None:
-        at_risk = cohorts(start)
-        at_risk[:, 0] = start[:, 0]  # stands in for the births, which are not known yet
-        shape = start.shape
+        shape = at_risk.shape
         by_cohort = np.add(*plan.uniform(np.broadcast_to(plan.pattern(schedule), shape))).clip(0)
         self._counts = [
             sign * spread(given[name], by_cohort, at_risk)

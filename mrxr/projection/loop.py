@@ -85,8 +85,8 @@ class Run:
             short += self._add_net(early * net)
         start = self.population
 
-        exchange = Exchange(plan, external, schedule, start) if Exchange.applies(external) else None
-        step = Step(plan, start, given["fertility"][t], self._birth_shares(t), exchange, self._gain)
+        step = self._step(t, plan, external)
+        exchange = step.exchange
         migration = self._migration(t, step)
         events = settle(step, migration, self.options.max_iterations)
         survivors = record.nonnegative(events.end)
@@ -110,11 +110,19 @@ class Run:
         if self.targets:
             self.targets.close(plan.n, start, step.end)
 
-    def _birth_shares(self, t: int) -> Array:
-        if len(self.population) == 1:
-            return np.ones((1, 1))
+    def _step(self, t: int, plan: AgePeriodPlan, external: Mapping[str, Array]) -> Step:
+        start, fertility = self.population, self.given["fertility"][t]
+        mothers = (plans.cohorts(start) if self.options.method == "period_cohort" else start)[0]
         boys = self.given["sex_ratio_at_birth"][t]
-        return np.stack([1 / (1 + boys), boys / (1 + boys)])
+        shares = (
+            np.stack([1 / (1 + boys), boys / (1 + boys)]) if len(start) == 2 else np.ones((1, 1))
+        )
+        exchange = None
+        if Exchange.applies(external):
+            at_risk = plans.cohorts(start)
+            at_risk[:, 0] = shares * plan.n * (fertility * mothers).sum(0)  # births, roughly
+            exchange = Exchange(plan, external, self.given["migration_schedule"], at_risk)
+        return Step(plan, start, mothers, fertility, shares, exchange, self._gain)
 
     def _migration(self, t: int, step: Step) -> Migration:
         plan, exponential = step.plan, self.options.method == "exponential"

@@ -76,24 +76,18 @@ class Alerts:
 
     def __init__(self, regions: Sequence[str]) -> None:
         self._regions = np.asarray(regions)
-        self._worst = np.zeros((4, len(regions)))
-        self._scenarios: list[dict[str, None]] = [{} for _ in self._worst]
+        self._worst: dict[str | None, Array] = {}
 
     def add(self, record: Record, scenario: str | None) -> None:
         """Take note of one run."""
         growth, decline = record.extremes()
-        found = np.stack(
-            [
-                record.shortfall * (record.shortfall > 1e-6),
-                growth * (growth > MOST_GROWTH),
-                decline * (decline > MOST_DECLINE),
-                record.negative,
-            ]
-        )
-        np.maximum(self._worst, found, out=self._worst)
-        for scenarios, kind in zip(self._scenarios, found, strict=True):
-            if scenario and kind.any():
-                scenarios[scenario] = None
+        found = [
+            record.shortfall * (record.shortfall > 1e-6),
+            growth * (growth > MOST_GROWTH),
+            decline * (decline > MOST_DECLINE),
+            record.negative,
+        ]
+        self._worst[scenario] = np.maximum(self._worst.get(scenario, 0), found)
 
     def messages(self) -> Iterator[str]:
         """Describe the troubles, naming the worst regions first."""
@@ -103,20 +97,23 @@ class Alerts:
                 f"too few people to supply the target emigrants of {unmet}: their rates were "
                 "capped, and the rest is in unmet_emigrants"
             )
-        extreme = [f"{growth} grow more than {MOST_GROWTH}-fold"] if growth else []
-        extreme += [f"{decline} decline to under 1/{MOST_DECLINE}"] if decline else []
+        extreme = [f"Growth is over {MOST_GROWTH}-fold in {growth}."] if growth else []
+        extreme += [f"Less than 1/{MOST_DECLINE} is left in {decline}."] if decline else []
         if extreme:
             yield (
-                f"extreme growth or decline within a century: {', and '.join(extreme)}. "
+                f"extreme growth or decline within a century. {' '.join(extreme)} "
                 "Constant migration rates compound; flow_factor can taper them"
             )
         if negative:
             yield (
-                f"some counts are negative in {negative}: migration falls too steeply between "
-                "neighbouring age groups, usually into the open one"
+                f"some counts are negative in {negative}: mortality or migration falls too steeply "
+                "into the open age group; close the ages lower, or use method='period_cohort'"
             )
 
     def _names(self, kind: int) -> str:
-        worst, scenarios = self._worst[kind], self._scenarios[kind]
-        names = listing(self._regions[np.argsort(-worst)[: np.count_nonzero(worst)]], most=50)
-        return f"{names} (under {', '.join(scenarios)})" if names and scenarios else names
+        lists = []
+        for scenario, worst in self._worst.items():
+            ranked = self._regions[np.argsort(-worst[kind])[: np.count_nonzero(worst[kind])]]
+            if len(ranked):
+                lists.append(listing(ranked, most=50) + (f" under {scenario}" if scenario else ""))
+        return "; ".join(lists)

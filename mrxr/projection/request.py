@@ -18,7 +18,7 @@ from mrxr.projection.targets import Scenario, name_of, require_scenario
 from mrxr.schema.labels import age_width, off_diagonal
 from mrxr.schema.limits import require_memory
 from mrxr.schema.values import required
-from mrxr.schema.variables import DIMENSIONS, EXTERNAL, OUTSIDE, RESULTS
+from mrxr.schema.variables import DIMENSIONS, EXTERNAL, OUTSIDE, RESULTS, SEX_RATIO
 
 Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
 SumOver = str | Collection[str] | Mapping[str, str | Collection[str]]
@@ -170,7 +170,7 @@ def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
         )
     else:
         changed["migration_schedule"] = standard_schedule(options.labels["age"])
-    variables = {"sex_ratio_at_birth": xr.Variable((), 1.05)}
+    variables = {"sex_ratio_at_birth": xr.Variable((), SEX_RATIO)}
     variables |= {str(name): variable for name, variable in inputs.data_vars.variables.items()}
     return variables | {name: array.variable for name, array in changed.items()}
 

@@ -1,17 +1,14 @@
 """Independent runs over extra dimensions: in a loop, or as one dask task for each chunk."""
 
-import threading
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import count
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import ThreadpoolController
 
 from mrxr.errors import ModelWarning
 from mrxr.kernels.arrays import Array
@@ -19,6 +16,7 @@ from mrxr.projection.loop import Run
 from mrxr.projection.options import Options
 from mrxr.projection.record import Alerts, Record
 from mrxr.projection.targets import Scenario, name_of
+from mrxr.projection.threads import one_blas_thread
 from mrxr.schema.variables import DIMENSIONS, INPUTS
 
 #: Below this many regions the products are too small to gain from a second BLAS thread.
@@ -131,26 +129,3 @@ def apply(
 def _meta(outputs: Mapping[str, tuple[str, ...]]) -> Any:
     empty = tuple(np.empty((0,) * len(dims)) for dims in outputs.values())
     return empty if len(empty) > 1 else empty[0]
-
-
-_LOCK = threading.Lock()
-_USERS: list[Any] = []
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread. The limit is the process's, so the last task to end lifts it."""
-    with _LOCK:
-        _USERS.append(_USERS[0] if _USERS else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _LOCK:
-            limit = _USERS.pop()
-            if not _USERS:
-                limit.restore_original_limits()

@@ -29,6 +29,7 @@ class Step:
         self,
         plan: AgePeriodPlan,
         start: Array,
+        mothers: Array,
         fertility: Array,
         birth_shares: Array,
         exchange: Exchange | None,
@@ -36,7 +37,7 @@ class Step:
     ) -> None:
         self.plan, self.start, self.exchange = plan, start, exchange
         self._fertility, self._birth_shares = plan.n / 2 * fertility, birth_shares
-        self._mothers = plan.mothers(start)
+        self._mothers = mothers
         self.entering = self.cohorts = cohorts(start)
         closed = surviving(plan)
         self._infant_survival = closed[:, 0]

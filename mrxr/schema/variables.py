@@ -108,6 +108,9 @@ OUTFLOWS = ("external_emigration", "external_emigration_rate")
 NET_FLOWS = ("net_migration", "net_migration_rate")
 EXTERNAL = (*INFLOWS, *OUTFLOWS, *NET_FLOWS)
 
+#: Boys per girl, unless the inputs say otherwise.
+SEX_RATIO = 1.05
+
 #: The birthplace of people who come from outside the system.
 OUTSIDE = "outside"
 

@@ -1,0 +1,5 @@
+"""Batch runs: scenarios × draws on many workers, into parts that survive an interruption."""
+
+from mrxr.batch.running import run
+
+__all__ = ["run"]

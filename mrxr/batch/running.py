@@ -1,0 +1,154 @@
+"""A batch run: its parts, and resuming it."""
+
+import hashlib
+import json
+import os
+import tomllib
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrxr.batch.tasks import compute_part
+from mrxr.batch.workers import completed
+from mrxr.errors import InputError, ModelWarning
+from mrxr.io.atomic import PathLike, atomically
+from mrxr.io.netcdf import read_netcdf
+from mrxr.io.parts import PATTERN, open_parts, part_name
+from mrxr.scenarios.files import ScenarioFile, jobs, sources
+from mrxr.scenarios.running import Job
+from mrxr.schema.inputs import validated
+from mrxr.version import __version__
+
+
+def run(
+    scenarios: PathLike,
+    folder: PathLike,
+    *,
+    inputs: xr.Dataset | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    part_size: int = 10,
+    progress: Callable[[int, int], object] | None = None,
+) -> xr.Dataset:
+    """Project every scenario and draw of a scenario file into a folder of netCDF parts.
+
+    Running it again finishes an interrupted run. In a script, call it under
+    `if __name__ == "__main__":`, since local workers import the script.
+
+    Parameters
+    ----------
+    scenarios : str or path
+        The TOML file.
+    folder : str or path
+        Created if need be. Parts made from other inputs are refused.
+    inputs : xarray.Dataset, optional
+        In place of those that the file names.
+    workers : int, optional
+        Local processes; by default one for each core.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler, to use instead.
+    part_size : int
+        Draws in each part.
+    progress : callable, optional
+        Called with the parts done and their total.
+
+    Returns
+    -------
+    xarray.Dataset
+        The lazy result, as `mrxr.load(folder)` gives it. A draw that failed is NaN, is marked in
+        `failed`, and has its cause in `attrs["failures"]`.
+    """
+    if part_size < 1 or (workers is not None and workers < 1):
+        raise InputError("workers and part_size must be at least 1")
+    file, folder = ScenarioFile(scenarios), Path(folder).expanduser()
+    inputs = validated(file.inputs() if inputs is None else inputs)
+    planned = list(jobs(file, inputs))
+    for job in planned:
+        _rehearse(job)
+    parts = {
+        part_name(s, first // part_size): (job, slice(first, first + part_size))
+        for s, job in enumerate(planned)
+        for first in range(0, 1 if job.draws is None else len(job.draws), part_size)
+    }
+    identity = _fingerprint(inputs, planned[0].text, sources(file), part_size)
+    attrs = {"batch_id": identity, "batch_parts": len(parts)}
+    finished = _finished(folder, identity)
+    left = [name for name in parts if name not in finished]
+
+    def task(name: str) -> Callable[[], bytes]:
+        job, draws = parts[name]
+        return partial(compute_part, job.only(draws), attrs)
+
+    done, lost = len(parts) - len(left), []
+    progress = progress or (lambda done, total: None)
+    progress(done, len(parts))
+    for name, outcome in completed(left, task, workers or _cores(), scheduler):
+        if isinstance(outcome, BaseException):
+            lost.append(f"{name} ({type(outcome).__name__}: {outcome})")
+            continue
+        with atomically(folder / name, overwrite=True) as scratch:
+            scratch.write_bytes(outcome)
+        progress(done := done + 1, len(parts))
+    if lost:
+        raise OSError(f"{len(lost)} parts were not made, such as {lost[0]}; run again to resume")
+    result = open_parts(folder)
+    for key in ("warnings", "failures"):
+        if key in result.attrs:
+            warnings.warn(result.attrs[key], ModelWarning, stacklevel=2)
+    return result
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _rehearse(job: Job) -> None:
+    """Build one draw's lazy result, so that a mistake in the file stops the run before it starts."""
+    first = job.only(slice(1))
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        replace(first, inputs=first.inputs.chunk()).run()
+
+
+def _finished(folder: Path, identity: str) -> set[str]:
+    """Return the parts that an earlier run of the same batch left."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; a batch writes a folder of parts")
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = sorted(folder.glob(PATTERN))
+    for path in paths:
+        if read_netcdf(path, {}).attrs.get("batch_id") != identity:
+            raise InputError(
+                f"{path} was made from other inputs, another scenario file, another part size or "
+                "another version of mrxr; use a new folder"
+            )
+    for unfinished in folder.glob(".part-*.partial.nc"):
+        unfinished.unlink()
+    return {path.name for path in paths}
+
+
+def _fingerprint(inputs: xr.Dataset, text: str, tables: Sequence[Path], part_size: int) -> str:
+    """Digest all that decides the parts; comments, file names and attributes do not."""
+    settings: dict[str, Any] = tomllib.loads(text) | {"inputs": None}
+    digest = hashlib.sha256(json.dumps([__version__, part_size, settings], default=str).encode())
+    for table in tables:
+        digest.update(table.read_bytes())
+    for name in sorted(inputs.variables, key=str):
+        variable = inputs.variables[name]
+        variable = variable.transpose(
+            *sorted(variable.dims, key=lambda dim: (dim != "draw", str(dim)))
+        )
+        digest.update(repr((name, variable.dims, variable.shape)).encode())
+        if name in inputs.coords:
+            digest.update(repr(variable.values.tolist()).encode())
+            continue
+        # Slabs of draws keep lazy inputs out of memory.
+        for first in range(0, variable.sizes.get("draw", 1), 10):
+            slab = variable.isel(draw=slice(first, first + 10), missing_dims="ignore")
+            digest.update(np.ascontiguousarray(slab.values).data)
+    return digest.hexdigest()

@@ -1,0 +1,237 @@
+"""The commands and their help. Each imports what it needs, so that `--help` is quick."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import mrxr
+from mrxr.errors import InputError, require_choice
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+
+Source = Annotated[
+    str,
+    Argument(
+        metavar="INPUT",
+        help="A .nc file, a folder of tables, or a dataset: world6 (bundled), knomad2018, "
+        "knomad2018-areas, wpp2019 (downloaded once) or synthetic.",
+    ),
+]
+Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace existing output.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mrxr {mrxr.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Project many regions at once, linked by origin-to-destination migration.
+
+    Try it: `mrxr project world6 --scenario hmean --out out.nc`, then `mrxr report out.nc`.
+
+    With your own data: `mrxr template tables`, edit the files, `mrxr check tables`, and
+    `mrxr project tables`.
+    """
+
+
+@app.command()
+def project(
+    source: Source,
+    scenario: Annotated[
+        list[str] | None,
+        Option(
+            "--scenario",
+            "-s",
+            help="How flows change: hmean (default; origin and destination both count), cemr "
+            "(constant emigration rates), cimr (constant immigration rates), minimum, cmig "
+            "(constant numbers), mzero (none), whmean, rsa or gravity. Repeat it to compare. "
+            "Or a .toml scenario file with your assumptions.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, Option("--out", "-o", help="The netCDF file to write.")] = None,
+    method: Annotated[
+        str | None, Option(help="mdt (default), linear, exponential, period_cohort or transition.")
+    ] = None,
+    measure: Annotated[
+        str | None,
+        Option(
+            help="Flows count migrants (default; alive elsewhere at the end) or moves (events)."
+        ),
+    ] = None,
+    segment: Annotated[
+        str | None, Option(help="The ages that drive migration, such as 15-64 or 65+.")
+    ] = None,
+    net_migration_at: Annotated[
+        str | None, Option(help="Add net_migration at the end (default) or at both_ends.")
+    ] = None,
+    flows_by_age: Annotated[
+        bool, Option("--flows-by-age", help="Add flows by age and sex.")
+    ] = False,
+    by_birthplace: Annotated[bool, Option("--by-birthplace", help="Add migrant stocks.")] = False,
+    keep: Annotated[list[str] | None, Option(help="A result variable to keep; repeatable.")] = None,
+    sum_over: Annotated[list[str] | None, Option(help="A dimension to sum; repeatable.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Project the inputs, print a summary and write the result.
+
+    Example: `mrxr project world6 -s cemr -s hmean --out out.nc`
+    """
+    from mrxr.cli import display, files
+
+    if out:
+        files.require_output(out, [source, *(scenario or [])], overwrite=overwrite)
+    given = {
+        "method": method,
+        "measure": measure,
+        "segment": segment and _ages(segment),
+        "net_migration_at": net_migration_at,
+        "flows_by_age": flows_by_age,
+        "by_birthplace": by_birthplace,
+        "keep": _names(keep),
+        "sum_over": _names(sum_over),
+    }
+    options: dict = {name: value for name, value in given.items() if value}
+    inputs = files.open_named(source)
+    if scenario and any(name.lower().endswith(".toml") for name in scenario):
+        if len(scenario) > 1:
+            raise InputError("a scenario file holds all the scenarios; give --scenario once")
+        file = mrxr.scenarios.ScenarioFile(scenario[0])
+        file.options |= options
+        with display.progress("Projecting"):
+            result = files.in_memory(file.project(inputs))
+    else:
+        names = _names(scenario)
+        with display.progress("Projecting") as progress:
+            chosen = names if len(names) > 1 else next(iter(names), None)
+            result = mrxr.project(inputs, chosen, progress=progress, **options)
+    if out:
+        mrxr.save(result, out, overwrite=overwrite)
+    display.summary(result)
+    print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the result.")
+
+
+@app.command()
+def batch(
+    scenarios: Annotated[Path, Argument(help="A .toml file of scenarios and draws.")],
+    out: Annotated[Path, Option("--out", "-o", help="The folder for the parts.")],
+    source: Annotated[
+        str | None, Option("--inputs", help="Inputs to use in place of those the file names.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="Local processes; default: one per core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A dask.distributed scheduler to use instead.")
+    ] = None,
+    part_size: Annotated[int, Option(help="Draws in each part.")] = 10,
+) -> None:
+    """Run scenarios × draws on many workers. Run it again to resume.
+
+    Example: `mrxr batch futures.toml --out futures`, then `mrxr report futures`.
+    """
+    from mrxr.cli import display, files
+
+    inputs = files.open_named(source) if source else None
+    with display.progress("Parts") as progress:
+        result = mrxr.batch.run(
+            scenarios,
+            out,
+            inputs=inputs,
+            workers=workers,
+            scheduler=scheduler,
+            part_size=part_size,
+            progress=progress,
+        )
+    failed, runs = int(result["failed"].sum()), result["failed"].size
+    print(f"{runs - failed:,} of {runs:,} runs are in {out}")
+    if failed:
+        raise InputError(f"{failed:,} of {runs:,} runs failed, for the causes above")
+
+
+@app.command()
+def template(
+    folder: Annotated[Path, Argument(help="The folder to create.")], overwrite: Overwrite = False
+) -> None:
+    """Write a small working set of tables, and a scenario file, to edit."""
+    from mrxr.cli.template import write_template
+
+    write_template(folder, overwrite=overwrite)
+    print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
+
+
+@app.command()
+def check(source: Source) -> None:
+    """List all problems of the inputs at once, and likely mistakes of unit."""
+    from mrxr.cli import display, files
+
+    inputs, problems, doubts = files.examine(source)
+    for kind, lines in {"problem": problems, "warning": doubts}.items():
+        for line in lines:
+            print(f"{kind}: {line}")
+    if problems:
+        raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")
+    print(f"{source} can be projected: {display.extent(inputs)}")
+
+
+@app.command()
+def convert(
+    source: Source,
+    out: Annotated[Path, Option("--out", "-o", help="The netCDF file to write.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn tables, or the parts of a batch, into one netCDF file."""
+    from mrxr.cli import files
+
+    files.require_output(out, [source], overwrite=overwrite)
+    mrxr.save(files.open_sound(source), out, overwrite=overwrite)
+    print(f"Wrote {out}")
+
+
+@app.command()
+def export(
+    source: Source,
+    out: Annotated[Path, Option("--out", "-o", help="A folder for CSV files, or an .xlsx file.")],
+    keep: Annotated[list[str] | None, Option(help="A variable to export; repeatable.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write inputs or a result as tidy tables, one for each variable."""
+    from mrxr.cli import files
+
+    files.require_apart(out, [source])
+    dataset = files.open_named(source)
+    for name in _names(keep):
+        require_choice("variable", name, list(map(str, dataset.data_vars)))
+    mrxr.io.export(dataset[_names(keep)] if keep else dataset, out, overwrite=overwrite)
+    print(f"Wrote {out}")
+
+
+@app.command()
+def report(
+    source: Annotated[str, Argument(metavar="RESULT", help="A .nc file or a batch's folder.")],
+    out: Annotated[Path, Option("--out", "-o", help="The page to write.")] = Path("report.html"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one self-contained page with a result's assumptions, tables and figures."""
+    from mrxr.cli import files
+
+    files.require_output(out, [source], overwrite=overwrite)
+    mrxr.report.write_report(files.open_named(source), out, overwrite=overwrite)
+    print(f"Wrote {out}")
+
+
+def _names(values: list[str] | None) -> list[str]:
+    return [name.strip() for value in values or [] for name in value.split(",")]
+
+
+def _ages(text: str) -> tuple[int, int | None]:
+    if not (found := re.fullmatch(r"(\d+)\s*(?:\+|[-–]\s*(\d+))", text.strip())):
+        raise InputError(f"--segment takes ages such as 15-64 or 65+, not {text!r}")
+    return int(found[1]), int(found[2]) if found[2] else None

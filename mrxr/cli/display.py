@@ -1,0 +1,73 @@
+"""What the commands show in the terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+from rich.text import Text
+
+from mrxr.schema.variables import DIMENSIONS
+
+MOST_ROWS = 12
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a progress bar on standard error, and yield the function that moves it."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def extent(inputs: xr.Dataset) -> str:
+    """Describe the size of inputs."""
+    sizes = ", ".join(
+        f"{dim} {n}" for dim, n in inputs.sizes.items() if dim in ("region", "sex", "age", "period")
+    )
+    return (
+        f"{float(inputs['population'].sum()):,.0f} persons; {sizes}; {', '.join(map(str, inputs))}"
+    )
+
+
+def summary(result: xr.Dataset) -> None:
+    """Print the first and last population of the largest regions, by scenario."""
+    if "population" not in result or not {"year", "region"} <= set(result["population"].dims):
+        return
+    people = result["population"].isel(year=[0, -1])
+    people = people.sum([dim for dim in ("sex", "age") if dim in people.dims])
+    if "scenario" not in people.dims:
+        people = people.expand_dims(scenario=[result.attrs["scenario"]])
+    runs = [str(dim) for dim in people.dims if dim not in DIMENSIONS and dim != "scenario"]
+    total, people = (p.median(runs) if runs else p for p in (people.sum("region"), people))
+    largest = people.isel(year=0, scenario=0).to_series().nlargest(MOST_ROWS).index
+    shown = people.sel(region=people["region"].isin(largest))
+
+    unit, word = (1e6, " in millions") if total.max() >= 1e8 else (1, "")
+    first, last = people["year"].values
+    title = f"Population{word}" + (f", median over {' and '.join(runs)}" if runs else "")
+    table = Table("", title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in (f"\n{first}", *(f"{name}\n{last}" for name in people["scenario"].values)):
+        table.add_column(Text(heading), justify="right", no_wrap=True)
+
+    def add_row(label: object, values: xr.DataArray) -> None:
+        cells = (values.isel(year=0, scenario=0).item(), *values.isel(year=1).values)
+        table.add_row(Text(str(label)), *(f"{cell / unit:,.{int(unit > 1)}f}" for cell in cells))
+
+    for region in shown["region"].values:
+        one = shown.sel(region=region)
+        add_row(one["name"].item() if "name" in one.coords else region, one)
+    table.add_section()
+    add_row(
+        f"All {people.sizes['region']} regions" if people.sizes["region"] > 1 else "Total", total
+    )
+    console = Console()
+    # Into a file or a pipe the table keeps its natural width, so that no number is cut.
+    (console if console.is_terminal else Console(width=1000)).print(table)

@@ -1,0 +1,177 @@
+"""From census tables to survivorship: the transition approach.
+
+A census table counts the people alive at the census by age reached, by region at the start of the
+interval (origin; of birth for the newborn) and by region at its end (destination).
+"""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import ConvergenceError, InputError, require_choice
+from mrxr.kernels.arrays import Array, divide
+from mrxr.lifetable.durations import is_closed
+from mrxr.lifetable.matrices import MATRIX
+from mrxr.lifetable.ordinary import life_table, survival_ratios
+from mrxr.projection import project
+from mrxr.schema.labels import (
+    aligned,
+    at_origin,
+    identity,
+    off_diagonal,
+    ratio,
+    require_dims,
+    total_in,
+    total_out,
+)
+from mrxr.schema.values import accepted, required
+from mrxr.schema.variables import EXTERNAL
+
+
+def census_survivorship(
+    migrants: xr.DataArray,
+    entering: xr.DataArray,
+    method: str,
+    *,
+    end: xr.DataArray | None = None,
+    deaths: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Estimate survivorship from surviving migrants and the cohorts that they came from.
+
+    Parameters
+    ----------
+    migrants : xarray.DataArray
+        Persons by age reached, origin and destination. The diagonal is ignored.
+    entering : xarray.DataArray
+        Persons at the start, and births, by age reached; see `mrxr.lifetable.cohorts`.
+    method : {"T1.1", "T1.2", "T1.3"}
+        Stayers are `end` less in-migrants; or `entering` less out-migrants and `deaths`; or the
+        same once iterative accounts have returned the deaths of migrants to their origins.
+    end, deaths : xarray.DataArray
+        Persons at the end, or deaths by region of death, by age reached.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over age, destination and origin, ready to be the input `survivorship`. An empty cohort
+        has none.
+
+    References
+    ----------
+    Rees (1989), eqs. 14-18. Rees and Wilson (1977).
+    """
+    require_choice("method", method, ("T1.1", "T1.2", "T1.3"))
+    require_dims("migrants", migrants, *MATRIX)
+    name, count = ("end", end) if method == "T1.1" else ("deaths", deaths)
+    if count is None:
+        raise InputError(f"the method {method} needs the argument {name}")
+    moved, k, count = accepted(migrants=migrants, entering=entering, **{name: count})
+    moved = off_diagonal(moved)
+    if method == "T1.1":
+        stayers = count - total_in(moved)
+    else:
+        lost = count if method == "T1.2" else _non_survivors(moved, k, count)
+        stayers = k - total_out(moved) - lost
+    slack = 1e-9 * k + 1e-9
+    stayers = required(stayers, stayers >= -slack, "the counts leave negative stayers {at}")
+    stayers = required(
+        stayers,
+        stayers + total_out(moved) <= k + slack,
+        "more people survive than entered {at}; take out immigrants from outside the system",
+    )
+    survivors = moved + identity(moved) * at_origin(stayers.clip(min=0))
+    return ratio(survivors, at_origin(k)).transpose(..., *MATRIX).rename("survivorship")
+
+
+def conditional_proportions(table: xr.DataArray) -> xr.DataArray:
+    """Return where each origin's survivors live, from a census table with stayers on the diagonal.
+
+    The shares sum to 1 over destination; in an empty cohort all stay. Rees (1989), eq. 19.
+    """
+    require_dims("table", table, *MATRIX)
+    (table,) = accepted(table=table)
+    survivors = table.sum("destination")
+    return ratio(table, survivors).where(survivors > 0, identity(table)).transpose(..., *MATRIX)
+
+
+def conditional_survivorship(table: xr.DataArray, mortality: xr.DataArray) -> xr.DataArray:
+    """Return survivorship by method T2: `conditional_proportions` times the origin's survival.
+
+    `mortality` is per person-year, by region and age at death. Rees (1989), eqs. 19-21.
+    """
+    table, mortality = aligned(table=table, mortality=mortality)
+    S = conditional_proportions(table) * at_origin(survival_ratios(mortality))
+    return S.transpose(..., *MATRIX).rename("survivorship")
+
+
+def option2_probabilities(table: xr.DataArray, mortality: xr.DataArray) -> xr.DataArray:
+    """Return transition probabilities between exact ages from a census table, by Option 2.
+
+    P(x) is the mean of the `conditional_proportions` of the two cohorts that pass through the age
+    group, times the origin's probability of surviving it; zero in the open group. The arguments
+    are those of `conditional_survivorship`. Rogers (1995); Ledent (1982).
+    """
+    table, mortality = aligned(table=table, mortality=mortality)
+    shares = conditional_proportions(table)
+    P = (shares + shares.shift(age=-1)) / 2 * at_origin(1 - life_table(mortality)["qx"])
+    return P.where(is_closed(P), 0).transpose(..., *MATRIX).drop_attrs(deep=False)
+
+
+def residual_net_migration(
+    inputs: xr.Dataset, later: xr.DataArray, *, method: str = "mdt"
+) -> xr.DataArray:
+    """Estimate net migration as a later count less the survivors of the earlier one.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        The earlier count and the first period's mortality and fertility. Migration is ignored.
+    later : xarray.DataArray
+        Persons by sex, age and region, one step later.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons by age reached. As the input `net_migration` it gives back the later count;
+        `mrxr.lifetable.to_period_age` turns it into migrants by age at the move.
+    """
+    closed = inputs.drop_vars(EXTERNAL, errors="ignore")
+    first = closed.sortby("period").isel(period=[0]) if "period" in closed.dims else closed
+    survivors = project(first, "mzero", method=method, keep="population")["population"]
+    expected, counted = accepted(inputs=survivors.isel(year=1, drop=True), later=later)
+    net = counted.drop_vars("year", errors="ignore") - expected
+    return net.drop_attrs(deep=False).rename("net_migration")
+
+
+def _non_survivors(moved: xr.DataArray, k: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
+    return xr.apply_ufunc(
+        _accounts,
+        moved,
+        k,
+        deaths,
+        input_core_dims=[["origin", "destination"], ["region"], ["region"]],
+        output_core_dims=[["region"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+
+
+def _accounts(moved: Array, k: Array, deaths: Array) -> Array:
+    """Return deaths by region of origin, from deaths by region of death.
+
+    Surviving migrants spend half the interval at each end, and those who die a quarter. Migrants
+    die at the rate of their destination.
+    """
+    out, into = moved.sum(-1), moved.sum(-2)
+    died_away, died_here = np.zeros_like(out), np.zeros_like(into)
+    for _ in range(500):
+        died_at_home = deaths - died_here
+        stayers = k - out - died_at_home - died_away
+        at_risk = stayers + (died_at_home + out + into) / 2 + (died_away + died_here) / 4
+        rate = np.minimum(divide(deaths, at_risk), 2)  # 2: everybody dies
+        dying = moved * (rate / 2 / (1 - rate / 4))[..., None, :]
+        settled = np.allclose(dying.sum(-2), died_here, rtol=1e-12, atol=1e-12)
+        died_away, died_here = dying.sum(-1), dying.sum(-2)
+        if settled:
+            return deaths - died_here + died_away
+    raise ConvergenceError("the accounts of method T1.3 do not converge")

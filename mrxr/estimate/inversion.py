@@ -1,0 +1,91 @@
+"""From proportions or probabilities back to the rates that would produce them."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, require_choice
+from mrxr.kernels.arrays import Array
+from mrxr.lifetable.matrices import MATRIX, over
+from mrxr.schema.labels import identity, off_diagonal, require_dims, total_out
+from mrxr.schema.values import accepted, required
+
+_ROUNDING = 1e-10
+
+
+def intensities(
+    proportions: xr.DataArray, years: float, *, method: str = "linear", clip: bool = False
+) -> xr.Dataset:
+    """Return the rates under which people are found elsewhere in the given proportions.
+
+    Parameters
+    ----------
+    proportions : xarray.DataArray
+        The matrix P over destination and origin, stayers included, such as
+        `conditional_proportions`. What a column lacks of 1 is taken to be deaths.
+    years : float
+        The length h of the interval.
+    method : {"linear", "logarithm"}
+        M = (2/h)(I - P)(I + P)⁻¹, or M = -log(P)/h for constant intensities.
+    clip : bool
+        Set negative rates to zero, instead of refusing them.
+
+    Returns
+    -------
+    xarray.Dataset
+        `emigration_rate` and `mortality`, per person-year.
+
+    References
+    ----------
+    Rogers and Ledent (1976).
+    """
+    require_choice("method", method, ("linear", "logarithm"))
+    require_dims("proportions", proportions, *MATRIX)
+    if not years > 0:
+        raise InputError(f"years must be positive, not {years}")
+    (P,) = accepted(proportions=proportions)
+    P = required(
+        P,
+        P.sum("destination") <= 1 + 1e-9,
+        "proportions sum to more than 1 {at}; conditional_proportions makes them from counts",
+    )
+    M = over(_linear if method == "linear" else _logarithm, P, dims=MATRIX) / years
+    M = required(
+        M,
+        M.notnull().all(MATRIX),
+        "no valid rates exist {at}: so few stay that no process of moves gives these proportions",
+    )
+    moves, deaths = off_diagonal(-M), total_out(M)
+    if not clip:
+        advice = "pass clip=True to set it to zero"
+        moves = required(
+            moves,
+            (moves >= -_ROUNDING) | identity(M),
+            "no valid rates exist: a rate is negative {at}, where fewer are found than would "
+            f"arrive by way of other regions; {advice}",
+        )
+        deaths = required(
+            deaths,
+            deaths >= -_ROUNDING,
+            f"no valid rates exist: mortality is negative {{at}}; {advice}",
+        )
+    return xr.Dataset(
+        {"emigration_rate": moves.clip(min=0), "mortality": deaths.where(deaths > 1e-14, 0)}
+    )
+
+
+def _linear(P: Array) -> Array:
+    I = np.eye(P.shape[-1])
+    singular = (np.linalg.cond(I + P) > 1e12)[..., None, None]
+    return np.where(singular, np.nan, 2 * np.linalg.solve(np.where(singular, I, I + P), I - P))
+
+
+def _logarithm(P: Array) -> Array:
+    from scipy.linalg import logm
+
+    M = np.full(P.shape, np.nan)
+    for table in np.ndindex(P.shape[:-2]):
+        roots = np.linalg.eigvals(P[table])
+        # The principal logarithm is real only if no eigenvalue lies on the negative axis or at 0.
+        if not ((np.abs(roots.imag) < 1e-12) & (roots.real < 1e-12)).any():
+            M[table] = -logm(P[table]).real
+    return M

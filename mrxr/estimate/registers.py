@@ -1,0 +1,97 @@
+"""From counts of events to rates: the movement approach."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import ConvergenceError, InputError
+from mrxr.lifetable.matrices import generating_matrix
+from mrxr.lifetable.step import cohorts
+from mrxr.lifetable.survival import cohort_span
+from mrxr.migration.rates import per_exposure
+from mrxr.schema.labels import at_origin, off_diagonal, total_in
+from mrxr.schema.values import accepted
+
+
+def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
+    """Return events per person-year.
+
+    Parameters
+    ----------
+    events : xarray.DataArray
+        Births or deaths by region, or moves by origin and destination.
+    exposure : xarray.DataArray
+        Person-years by region, such as a mid-year population for one year's events. Where it is
+        zero the rate is zero, and events are an error.
+
+    References
+    ----------
+    Rees (1989), eqs. 23-24.
+    """
+    events, exposure = accepted(events=events, exposure=exposure)
+    if lacking := [d for d in ("sex", "age") if d in exposure.dims and d not in events.dims]:
+        raise InputError(f"exposure is by {lacking[0]} and the events are not; select or sum it")
+    if "origin" in events.dims:
+        exposure = at_origin(exposure)
+        events = off_diagonal(events) if "destination" in events.dims else events
+    return per_exposure(events, exposure)
+
+
+def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray) -> xr.DataArray:
+    """Return the person-years of each cohort by age reached, for the `period_cohort` method.
+
+    They are n/2 (start + end), and n/4 (births + end) for the newborn.
+
+    Parameters
+    ----------
+    start, end : xarray.DataArray
+        Persons by age, one step apart.
+    births : xarray.DataArray
+        Persons born in between.
+
+    References
+    ----------
+    Rees (1989), eq. 22. Willekens and Drewe (1984).
+    """
+    start, end, births = accepted(start=start, end=end, births=births)
+    return (cohort_span(start) / 2 * (cohorts(start, births) + end)).drop_attrs(deep=False)
+
+
+def iterate_movements(
+    entering: xr.DataArray,
+    mortality: xr.DataArray,
+    emigration_rate: xr.DataArray,
+    *,
+    critical: float = 1e-6,
+) -> xr.DataArray:
+    """Return the people at the step's end by the iterative movement model, M2.
+
+    It inverts no matrix, and agrees with `survivorship(..., method="period_cohort")`, which is M1.
+
+    Parameters
+    ----------
+    entering : xarray.DataArray
+        Persons by region and age reached; see `mrxr.lifetable.cohorts`.
+    mortality, emigration_rate : xarray.DataArray
+        Per person-year, by age reached.
+    critical : float
+        Stop when no population at risk changes by this many persons.
+
+    References
+    ----------
+    Rees (1989), eqs. 26 and 31-33.
+    """
+    start, d, e = accepted(entering=entering, mortality=mortality, emigration_rate=emigration_rate)
+    start, M = start.compute(), (cohort_span(start) * generating_matrix(d, e)).compute()
+    at_risk = start
+    for _ in range(1000):
+        end = start - total_in(M * at_origin(at_risk))
+        at_risk, before = (start + end) / 2, at_risk
+        change = float(abs(at_risk - before).max())
+        if change < max(critical, 8 * np.spacing(float(start.max()))):
+            return end.drop_attrs(deep=False)
+        if change > 1e6 * float(start.max()):
+            break
+    raise ConvergenceError(
+        "the movement model does not converge when rates approach 2 per step; "
+        "use mrxr.lifetable.survivorship(..., method='period_cohort')"
+    )

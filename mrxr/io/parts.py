@@ -1,0 +1,75 @@
+"""The parts of a batch run, opened as one result."""
+
+import warnings
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mrxr.errors import InputError, ModelWarning
+from mrxr.io.netcdf import read_netcdf
+
+PATTERN = "part-*.nc"
+
+_JOIN: dict[str, Any] = {"data_vars": "all", "coords": "minimal", "compat": "override"}
+
+
+def part_name(scenario: int, part: int) -> str:
+    """Return the file name of a part; names sort in the order of the runs."""
+    return f"part-{scenario:04}-{part:06}.nc"
+
+
+def holds_parts(path: Path) -> bool:
+    """Tell whether a path is the folder of a batch run."""
+    return path.is_dir() and any(path.glob(PATTERN))
+
+
+def open_parts(folder: Path) -> xr.Dataset:
+    """Open a batch's folder lazily, with a chunk for each part. Failed draws are NaN."""
+    paths = sorted(folder.glob(PATTERN))
+    parts = [read_netcdf(path, {}) for path in paths]
+    for path, part in zip(paths, parts, strict=True):
+        if "batch_id" not in part.attrs or part.attrs["batch_id"] != parts[0].attrs["batch_id"]:
+            raise InputError(f"{path} does not belong to the same batch run as {paths[0].name}")
+    if len(parts) < (expected := parts[0].attrs["batch_parts"]):
+        message = (
+            f"{folder} has {len(parts)} of its {expected} parts; run the batch again to finish"
+        )
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    by_scenario = groupby(parts, lambda part: part["scenario"].item())
+    return join_scenarios([join_draws(list(group)) for _, group in by_scenario])
+
+
+def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Join one scenario's results along draw."""
+    if len(results) == 1:
+        return results[0]
+    joined = xr.concat(results, "draw", join="exact", **_JOIN)
+    # The parts' warnings differ only in their lists of regions, so the first stands for all.
+    warned = [r for r in results if "warnings" in r.attrs][:1]
+    joined.attrs = _attributes(results) | _lines("warnings", warned) | _lines("failures", results)
+    return joined
+
+
+def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Join results that each have one scenario."""
+    joined = xr.concat(results, "scenario", join="outer", fill_value={"failed": True}, **_JOIN)
+    names = [str(result["scenario"].item()) for result in results]
+    named = [
+        result.assign_attrs(warnings="\n".join(f"{name}: {line}" for line in text.splitlines()))
+        for name, result in zip(names, results, strict=True)
+        if (text := result.attrs.get("warnings"))
+    ]
+    joined.attrs = _attributes(results) | _lines("warnings", named) | _lines("failures", results)
+    return joined.assign_attrs(scenario=", ".join(names))
+
+
+def _attributes(results: Sequence[xr.Dataset]) -> dict[str, Any]:
+    return {key: value for result in reversed(results) for key, value in result.attrs.items()}
+
+
+def _lines(key: str, results: Sequence[xr.Dataset]) -> dict[str, str]:
+    text = "\n".join(result.attrs[key] for result in results if key in result.attrs)
+    return {key: text} if text else {}

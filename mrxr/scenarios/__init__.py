@@ -1,0 +1,5 @@
+"""Scenario files: the functions of `mrxr.assumptions`, written as TOML."""
+
+from mrxr.scenarios.files import ScenarioFile
+
+__all__ = ["ScenarioFile"]

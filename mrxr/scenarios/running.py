@@ -1,0 +1,48 @@
+"""One scenario of a file, ready to run here or in a worker."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.aggregation import aggregate
+from mrxr.assumptions import with_draws
+from mrxr.projection import project
+from mrxr.scenarios.checking import within
+
+
+@dataclass(frozen=True)
+class Job:
+    """A scenario's inputs, with its assumptions applied, and what to do with them."""
+
+    name: str
+    inputs: xr.Dataset
+    arguments: dict[str, Any]
+    #: The labels of the draws: random ones if there are spreads, or else the inputs' own.
+    draws: NDArray[Any] | None
+    spreads: dict[str, Any]
+    groups: str | None
+    text: str
+
+    def run(self, *, lazily: bool = True) -> xr.Dataset:
+        """Project the draws."""
+        with within(f"scenario {self.name!r}"):
+            inputs = self.inputs if lazily else self.inputs.compute(scheduler="synchronous")
+            if self.spreads and self.draws is not None:
+                inputs = with_draws(
+                    inputs, self.draws, **self.spreads, chunk=10 if lazily else None
+                )
+            result = project(inputs, **self.arguments)
+            result = aggregate(result, self.groups) if self.groups else result
+        return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
+
+    def only(self, part: slice) -> "Job":
+        """Return the job for some of the draws, without the data of the others."""
+        from dask import optimize
+
+        if self.draws is None:
+            return self
+        inputs = self.inputs if self.spreads else self.inputs.isel(draw=part)
+        inputs = optimize(inputs)[0] if inputs.chunks else inputs
+        return replace(self, inputs=inputs, draws=self.draws[part])

@@ -1,0 +1,130 @@
+import os
+import subprocess
+import sys
+import time
+from functools import partial
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import LocalCluster
+
+import mrxr
+from mrxr import InputError, ModelWarning
+from mrxr.batch.workers import completed
+from mrxr.scenarios import ScenarioFile
+
+FILE = """
+inputs = "inputs.nc"
+options = { measure = "moves", keep = ["population", "emigrants"] }
+scenario.same = {}
+scenario.fewer = { tfr = { value = 1.4 } }
+draws = { count = 22, seed = 5, tfr = 0.1, life_expectancy = 1, flows = 0.2 }
+"""
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    mrxr.save(mrxr.datasets.synthetic(3, periods=4), folder / "inputs.nc")
+    (folder / "study.toml").write_text(FILE)
+    return folder / "study.toml"
+
+
+@pytest.fixture(scope="module")
+def serial(study):
+    return ScenarioFile(study).project().compute(scheduler="synchronous")
+
+
+def assert_is_serial(folder, serial):
+    result = mrxr.load(folder)
+    assert result.population.chunks and not result.failed.any()
+    xr.testing.assert_allclose(result.drop_vars("failed").compute(), serial, rtol=1e-12)
+
+
+def command(study, folder, *options):
+    arguments = ["batch", study, "--out", folder, "--part-size", "3", *options]
+    return [sys.executable, "-m", "mrxr", *map(str, arguments)]
+
+
+def started(study, folder, *options):
+    """Start the command, and return once it is in mid-run."""
+    process = psutil.Popen(command(study, folder, *options), stdout=subprocess.DEVNULL)
+    deadline = time.monotonic() + 120
+    while len(list(folder.glob("part-*.nc"))) < 2:
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+    return process
+
+
+def test_a_killed_worker_changes_nothing(study, serial, tmp_path):
+    process = started(study, tmp_path, "--workers", "2")
+    next(child for child in process.children() if "spawn_main" in " ".join(child.cmdline())).kill()
+    assert len(list(tmp_path.glob("part-*.nc"))) < 16
+    assert process.wait(120) == 0
+    assert_is_serial(tmp_path, serial)
+
+
+def test_a_killed_run_resumes_without_redoing_parts(study, serial, tmp_path):
+    process = started(study, tmp_path, "--workers", "2")
+    workers = process.children()
+    process.kill()
+    process.wait()
+    alive = psutil.wait_procs(workers, timeout=5)[1]
+    assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
+    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("part-*.nc")}
+    with pytest.warns(ModelWarning, match="of its 16 parts"):
+        mrxr.load(tmp_path)
+    (tmp_path / ".part-0001-000007.0.partial.nc").write_text("half a part")
+    subprocess.run(command(study, tmp_path), check=True, stdout=subprocess.DEVNULL)
+    assert finished == {path: path.stat().st_mtime_ns for path in finished}
+    assert len(list(tmp_path.iterdir())) == 16
+    assert_is_serial(tmp_path, serial)
+
+    other = ScenarioFile(study).inputs()
+    other.mortality[0, 0, 0, 0] *= 1.001
+    with pytest.raises(InputError, match="made from other inputs"):
+        mrxr.batch.run(study, tmp_path, inputs=other, part_size=3)
+
+
+def test_a_cluster_gives_the_serial_answer_though_a_worker_dies(study, serial, tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
+        process = started(study, tmp_path, "--scheduler", cluster.scheduler_address)
+        psutil.Process(cluster.workers[0].pid).kill()
+        assert process.wait(120) == 0
+    assert_is_serial(tmp_path, serial)
+
+
+def test_a_failing_draw_is_reported_and_loses_no_other(small, tmp_path):
+    drawn = mrxr.assumptions.with_draws(small, 5, seed=1, tfr=0.1, chunk=None)
+    # Draw 3 has nobody left to be scaled to a national total, and fails in the middle of its run.
+    drawn["population"] = drawn.population * (drawn.draw != 3)
+    drawn["national_population"] = mrxr.project(small).population.sum(["sex", "age", "region"])
+    (tmp_path / "study.toml").write_text("[scenario.a]")
+    with pytest.warns(ModelWarning, match="scenario 'a', draw 3: national_population"):
+        result = mrxr.batch.run(
+            tmp_path / "study.toml", tmp_path / "out", inputs=drawn, workers=1, part_size=2
+        )
+    assert list(result.failed.squeeze().values) == [False, False, False, True, False]
+    assert result.population.sel(draw=3).isnull().all()
+    expected = mrxr.project(drawn.drop_sel(draw=3)).population
+    xr.testing.assert_equal(
+        result.population.drop_sel(draw=3).squeeze("scenario", drop=True), expected
+    )
+    mrxr.report.write_report(result, tmp_path / "report.html")
+    assert "draw 3" in (tmp_path / "report.html").read_text()
+
+
+def test_a_mistake_in_the_file_stops_the_run_before_it_starts(small, tmp_path):
+    (tmp_path / "study.toml").write_text('options.method = "cubic"\n[scenario.a]')
+    with pytest.raises(InputError, match="unknown method"):
+        mrxr.batch.run(tmp_path / "study.toml", tmp_path / "out", inputs=small)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_task_that_always_kills_its_worker_does_not_lose_the_others():
+    tasks = {"a": partial(bytes, 1), "deadly": partial(os._exit, 1), "b": partial(bytes, 2)}
+    outcomes = dict(completed(list(tasks), tasks.get, 2, None))
+    assert (outcomes["a"], outcomes["b"]) == (bytes(1), bytes(2))
+    assert isinstance(outcomes["deadly"], BaseException)

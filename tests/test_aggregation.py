@@ -1,0 +1,69 @@
+import pytest
+
+import mrxr
+from mrxr import InputError
+from tests.support import assert_same, assert_sound, random_system, shuffled, with_rates
+
+GROUPS = {"r00": "west", "r01": "east", "r02": "west", "r03": "east"}
+
+
+def test_rates_are_weighted_by_exposure():
+    inputs = random_system(1, regions=4)
+    exposure = (inputs.population * (1 + inputs.mortality)).drop_attrs()
+    joined = mrxr.aggregate(shuffled(inputs), GROUPS, exposure=exposure).sel(region="west")
+    west = inputs.assign(exposure=exposure).sel(region=["r00", "r02"])
+    assert_same(joined.population, west.population.sum("region"))
+    assert_same(joined.mortality, west.mortality.weighted(west.exposure).mean("region"))
+    women = west.exposure.sel(sex="female", drop=True)
+    assert_same(joined.fertility, west.fertility.weighted(women).mean("region"))
+    inside = inputs.flows.sel(origin=west.region.values, destination=west.region.values)
+    assert_same(joined.flows.sel(origin="west", destination="west"), inside.sum())
+
+
+@pytest.mark.parametrize("kind", ["flows", "rates", "survivorship"])
+def test_joined_inputs_project_like_the_joined_result(kind):
+    inputs = mrxr.datasets.synthetic(8, seed=3, periods=2)
+    inputs = inputs if kind == "flows" else mrxr.assumptions.with_gmr(inputs, 0.5)
+    if kind == "survivorship":
+        S = mrxr.project(inputs, keep="survivorship").survivorship
+        inputs = inputs.drop_vars(["mortality", "emigration_rate"]).assign(survivorship=S)
+    first, then = (
+        mrxr.project(mrxr.aggregate(inputs, "area")),
+        mrxr.aggregate(mrxr.project(inputs), "area"),
+    )
+    assert_same(first.population.sum("age"), then.population.sum("age"), 1e-3)
+    assert_same(first.flows, then.flows, 0.02)
+
+
+@pytest.mark.parametrize("measure", ["migrants", "moves"])
+@pytest.mark.parametrize("given_rates", [False, True])
+def test_moves_inside_a_group_are_not_its_emigrants(measure, given_rates):
+    inputs = random_system(1, regions=4)
+    result = mrxr.project(
+        with_rates(inputs) if given_rates else inputs, measure=measure, flows_by_age=True
+    )
+    leaving = result.flows_by_age.sel(origin=["r00", "r02"], destination=["r01", "r03"])
+    exact, estimated = (
+        mrxr.aggregate(r, GROUPS) for r in (result, result.drop_vars("flows_by_age"))
+    )
+    assert_same(exact.emigrants.sel(region="west"), leaving.sum(["origin", "destination"]))
+    assert_same(estimated.emigrants.sum(["sex", "age"]), exact.emigrants.sum(["sex", "age"]), 1e-7)
+    assert_sound(exact)
+    assert_sound(estimated)
+    whole = mrxr.aggregate(result.drop_vars("flows_by_age"), dict.fromkeys(GROUPS, "all"))
+    assert whole.emigrants.max() < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:extreme")
+def test_countries_by_area(countries):
+    assert_sound(mrxr.aggregate(mrxr.project(countries.isel(period=[0, 1])), "area"))
+    assert list(mrxr.aggregate(countries, "area").name.sel(region=["Asia"])) == ["Asia"]
+
+
+def test_groups_must_cover_the_regions(small):
+    with pytest.raises(InputError, match="lacks 'R3'"):
+        mrxr.aggregate(small, {"R1": "a", "R2": "a"})
+    with pytest.raises(InputError, match=r"no coordinate 'zone'.*'area'"):
+        mrxr.aggregate(small, "zone")
+    with pytest.raises(InputError, match="needs its flows"):
+        mrxr.aggregate(mrxr.project(small, keep="emigrants"), "area")
