@@ -122,7 +122,7 @@ def _finished(folder: Path, identity: str) -> set[str]:
     folder.mkdir(parents=True, exist_ok=True)
     paths = sorted(folder.glob(PATTERN))
     for path in paths:
-        if read_netcdf(path, {}).attrs.get("batch_id") != identity:
+        if read_netcdf(path, -1).attrs.get("batch_id") != identity:
             raise InputError(
                 f"{path} was made from other inputs, another scenario file, another part size or "
                 "another version of mrxr; use a new folder"

@@ -10,7 +10,12 @@ from typer import Argument, Option
 import mrxr
 from mrxr.errors import InputError, require_choice
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+app = typer.Typer(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
 
 Source = Annotated[
     str,

@@ -31,7 +31,7 @@ def write_template(folder: Path, *, overwrite: bool) -> None:
         raise InputError(f"{scenarios} exists; to replace the template's files, pass --overwrite")
     inputs = synthetic(len(_NAMES), seed=1, periods=4, open_age=85).drop_vars("area")
     places = dict.fromkeys(("region", "origin", "destination"), _NAMES)
-    inputs = inputs.assign_coords(places, period=inputs["period"] + 20)
+    inputs = inputs.assign_coords(places).assign_coords(period=inputs["period"] + 20)
     digits = {"population": 0, "flows": 0, "sex_ratio_at_birth": 2}
     inputs = inputs.map(lambda values: values.round(digits.get(values.name, 5)), keep_attrs=True)
     export(inputs, folder, overwrite=overwrite)

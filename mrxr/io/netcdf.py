@@ -3,6 +3,7 @@
 import json
 import threading
 from collections.abc import Hashable, Mapping
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.io.atomic import PathLike, atomically
 from mrxr.schema.limits import oversized, require_memory
-from mrxr.schema.variables import INPUTS, RESULTS, described
+from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, described
 from mrxr.version import FORMAT, __version__
 
 # The netCDF library is not thread-safe, and xarray's own lock does not cover opening a file.
@@ -36,7 +37,7 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     dataset = _storable(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
-        name: packed
+        name: packed | {"chunksizes": _stored_chunks(variable)}
         for name, variable in dataset.data_vars.variables.items()
         if variable.dtype.kind in "iuf" and variable.ndim and variable.size
     }
@@ -47,6 +48,15 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
                 return
             pending = dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding, compute=False)
         pending.compute()
+
+
+def _stored_chunks(variable: xr.Variable) -> list[int]:
+    """Store each run by itself, and each period of a large one, so that either reads quickly."""
+    sizes = {dim: n if dim in DIMENSIONS else 1 for dim, n in variable.sizes.items()}
+    for dim in ("period", "year", "sex", "age"):
+        if dim in sizes and prod(sizes.values()) > 2**21:
+            sizes[dim] = 1
+    return list(sizes.values() if prod(sizes.values()) >= 500 else variable.shape)
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
@@ -71,7 +81,7 @@ def _attribute(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def read_netcdf(path: Path, chunks: Mapping[Hashable, int] | None = None) -> xr.Dataset:
+def read_netcdf(path: Path, chunks: Mapping[Hashable, int] | int | None = None) -> xr.Dataset:
     """Read a netCDF file of inputs or results: into memory, or lazily with `chunks`."""
     with path.open("rb") as file:
         magic = file.read(4)
@@ -80,12 +90,14 @@ def read_netcdf(path: Path, chunks: Mapping[Hashable, int] | None = None) -> xr.
     # The netCDF library reads zeros past the end of a truncated classic file; scipy objects.
     engine = "scipy" if magic in (b"CDF\x01", b"CDF\x02") else "netcdf4"
     try:
-        with _LOCK, xr.open_dataset(path, engine=engine, chunks=chunks) as dataset:
+        with _LOCK, xr.open_dataset(path, engine=engine, cache=chunks is None) as dataset:
             _require_ours(path, dataset)
             if chunks is None:
                 require_memory(str(path), dataset.nbytes, "load it with chunks={'draw': 10}")
-                dataset.load()
-            return dataset.drop_encoding()
+                return dataset.load().drop_encoding()
+            # Labels are small, and are wanted without computing.
+            labels = {name: coord.load() for name, coord in dataset.coords.variables.items()}
+            return dataset.chunk(chunks).assign_coords(labels).drop_encoding()
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, TypeError, IndexError, AttributeError) as error:

@@ -29,7 +29,7 @@ def holds_parts(path: Path) -> bool:
 def open_parts(folder: Path) -> xr.Dataset:
     """Open a batch's folder lazily, with a chunk for each part. Failed draws are NaN."""
     paths = sorted(folder.glob(PATTERN))
-    parts = [read_netcdf(path, {}) for path in paths]
+    parts = [read_netcdf(path, -1) for path in paths]
     for path, part in zip(paths, parts, strict=True):
         if "batch_id" not in part.attrs or part.attrs["batch_id"] != parts[0].attrs["batch_id"]:
             raise InputError(f"{path} does not belong to the same batch run as {paths[0].name}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from math import prod
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ SumOver = str | Collection[str] | Mapping[str, str | Collection[str]]
 
 def as_list(names: str | Collection[str]) -> list[str]:
     """Accept one name for a list of names."""
+    if not isinstance(names, Collection):
+        raise InputError(f"keep and sum_over take names or lists of names, not {names!r}")
     return [names] if isinstance(names, str) else list(names)
 
 
@@ -86,6 +89,9 @@ def segment_of(segment: tuple[int, int | None] | None, ages: NDArray[Any], n: in
     """Return the age groups from the first age of `segment` to its last, inclusive."""
     if segment is None:
         return slice(None)
+    is_pair = isinstance(segment, tuple | list) and len(segment) == 2
+    if not is_pair or not all(age is None or isinstance(age, Integral) for age in segment):
+        raise InputError(f"segment is a first and a last age, such as (15, 64), not {segment!r}")
     first, last = segment
     after = None if last is None else last + 1
     if first not in ages or not (after is None or (after in ages and after > first)):

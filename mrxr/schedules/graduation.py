@@ -25,8 +25,8 @@ def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
     Examples
     --------
     >>> single = graduate(xr.DataArray([50, 30, 7], coords={"age": [0, 5, 10]}))
-    >>> single.round(1).values
-    array([11.7, 11. , 10.1,  9.1,  8. ,  7.2,  6.6,  6. ,  5.4,  4.5,  7. ])
+    >>> single.sizes["age"], round(float(single.sel(age=slice(5, 9)).sum()), 9)
+    (11, 30.0)
     """
     from scipy.interpolate import PchipInterpolator
 

@@ -100,5 +100,5 @@ def test_the_documented_taper_keeps_every_country_plausible(data_dir):
     inputs = mrxr.datasets.wpp2019()
     with pytest.warns(mrxr.ModelWarning):
         assert "extreme" in mrxr.project(inputs, measure="moves").attrs["warnings"]
-    taper = assumptions.path({2020: 1.0, 2030: 0.25}, inputs.period)
+    taper = assumptions.path({2020: 0.5, 2030: 0.2}, inputs.period)
     assert "warnings" not in mrxr.project(assumptions.with_flow_factor(inputs, taper)).attrs

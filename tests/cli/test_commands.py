@@ -32,7 +32,7 @@ def test_project_prints_a_table_and_writes_the_librarys_result(run, world):
     expected = mrxr.project(world, ["cemr", "hmean"], measure="moves", segment=(15, 64))
     xr.testing.assert_equal(mrxr.load("out.nc"), expected)
     totals = expected.population.sel(region="Africa", year=2100).sum(["sex", "age"]).values / 1e6
-    row = next(line for line in out.splitlines() if line.startswith("Africa"))
+    row = next(line for line in out.splitlines() if "Africa" in line)
     assert row.split()[2:] == [f"{total:,.1f}" for total in totals]
     assert err == ""
 

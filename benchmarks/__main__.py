@@ -1,0 +1,70 @@
+"""Print the table of docs/performance.md. It needs the real data, and takes about ten minutes."""
+
+import os
+import platform
+
+import numpy as np
+import psutil
+
+from benchmarks import reading, work
+from benchmarks.measuring import apart
+
+
+def row(what: str, seconds: float, gigabytes: float, ratio: str = "") -> None:
+    """Print one row."""
+    print(f"| {what} | {seconds:.3g} s | {gigabytes:.2f} GB | {ratio} |", flush=True)
+
+
+def main() -> None:
+    """Measure everything."""
+    memory = psutil.virtual_memory().total / 2**30
+    print(f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB;", end=" ")
+    print(f"Python {platform.python_version()}, NumPy {np.__version__}\n")
+    print("| Work | Time | Peak memory | Ratio |\n|---|--:|--:|---|")
+    dense = {}
+    for measure in ("migrants", "moves"):
+        dense[measure], peak = apart(work.countries, measure, True)
+        row(f"Countries, `{measure}`: dense loop", dense[measure], peak)
+        time, peak = apart(work.countries, measure, False)
+        row(
+            f"Countries, `{measure}`: `project`",
+            time,
+            peak,
+            f"{dense[measure] / time:.0f} times as fast",
+        )
+
+    one, peak = apart(work.batch, 1000, 1)
+    row(
+        "1,000 draws: `mrxr batch`, one worker", one, peak, f"{one / dense['moves']:.1f} dense runs"
+    )
+    two, peak = apart(work.batch, 1000, 2)
+    ratios = f"{two / dense['moves']:.1f} dense runs; {one / two:.2f} times as fast as one"
+    row("1,000 draws: `mrxr batch`, two workers", two, peak, ratios)
+    row("200 draws: `mrxr batch`, two workers", *apart(work.batch, 200, 2))
+    time, peak = apart(work.lazy_draws, 1000)
+    row(
+        "1,000 draws: lazy `project` to netCDF, two threads",
+        time,
+        peak,
+        f"{time / dense['moves']:.1f} dense runs",
+    )
+
+    small, peak = apart(work.regions, 196)
+    row("196 synthetic regions, `moves`", small, peak)
+    large, peak = apart(work.regions, 1960)
+    row("1,960 synthetic regions, `moves`", large, peak, f"{large / small:.0f} times the time")
+    row("3,000 synthetic regions, `moves`", *apart(work.regions, 3000))
+    for measure in ("moves", "migrants"):
+        row(
+            f"Countries by single years for 80 years, `{measure}`",
+            *apart(work.single_years, measure),
+        )
+    row("Countries, `migrants`, `exponential`", *apart(work.exponential))
+
+    print("\n| Reading | Figure |\n|---|---|")
+    for what, figure in reading.measure():
+        print(f"| {what} | {figure} |")
+
+
+if __name__ == "__main__":
+    main()

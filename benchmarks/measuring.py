@@ -1,0 +1,35 @@
+"""Time and peak memory of a piece of work, in a process of its own."""
+
+import multiprocessing
+import os
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import suppress
+
+import psutil
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """Return the shortest of some timings."""
+    timings = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        timings.append(time.perf_counter() - start)
+    return min(timings)
+
+
+def apart(function: Callable[..., float], *arguments: object) -> tuple[float, float]:
+    """Return a function's result, and the peak resident GB of its process with all children."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, warnings.simplefilter, ("ignore",)) as pool:
+        peak = 0
+        process = psutil.Process(pool.submit(os.getpid).result())
+        future = pool.submit(function, *arguments)
+        while not wait([future], timeout=0.05).done:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+        return future.result(), peak / 1e9

@@ -1,0 +1,67 @@
+"""The pieces of work that are measured. Each returns seconds, without the loading of inputs."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import mrxr
+from benchmarks import dense
+from benchmarks.measuring import seconds
+
+STUDY = """
+inputs = "knomad2018"
+scenario.hmean = {{}}
+draws = {{ count = {draws}, seed = 1, tfr = "wpp2015", life_expectancy = "wpp2015", flows = 0.2 }}
+
+[options]
+measure = "moves"
+keep = ["population", "emigrants", "immigrants"]
+sum_over = {{ emigrants = ["sex", "age"], immigrants = ["sex", "age"] }}
+"""
+
+
+def countries(measure: str, is_dense: bool) -> float:
+    """Project all countries, two sexes, 19 periods, under hmean."""
+    inputs, project = mrxr.datasets.knomad2018(), dense.project if is_dense else mrxr.project
+    return seconds(lambda: project(inputs, "hmean", measure=measure), 2 if is_dense else 7)
+
+
+def batch(draws: int, workers: int) -> float:
+    """Draw, project and write futures of all countries, starting the workers included."""
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "study.toml")).write_text(STUDY.format(draws=draws))
+        return seconds(lambda: mrxr.batch.run(file, Path(folder, "parts"), workers=workers))
+
+
+def lazy_draws(draws: int) -> float:
+    """Do the same in one process, through dask's threads, into one file."""
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "study.toml")).write_text(STUDY.format(draws=draws))
+        study = mrxr.scenarios.ScenarioFile(file)
+        return seconds(lambda: mrxr.save(study.project(), Path(folder, "result.nc")))
+
+
+def regions(count: int) -> float:
+    """Project synthetic regions, keeping every variable."""
+    inputs = mrxr.datasets.synthetic(count, seed=0)
+    return seconds(lambda: mrxr.project(inputs, measure="moves").close(), 7 if count < 500 else 1)
+
+
+def single_years(measure: str) -> float:
+    """Project all countries by single years of age from 2005 to 2085."""
+    five = mrxr.datasets.knomad2018()
+    inputs = five.drop_dims("age").assign(
+        population=mrxr.schedules.graduate(five.population),
+        mortality=mrxr.schedules.graduate(five.mortality, rates=True),
+        fertility=mrxr.schedules.graduate(five.fertility, rates=True),
+        flows=five.flows / 5,
+    )
+    inputs = inputs.reindex(period=np.arange(2005, 2085), method="ffill")
+    return seconds(lambda: mrxr.project(inputs, measure=measure))
+
+
+def exponential() -> float:
+    """Project all countries with the one method that writes every matrix out."""
+    inputs = mrxr.datasets.knomad2018()
+    return seconds(lambda: mrxr.project(inputs, method="exponential"))
