@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_real_downloads():
+    """A file that the data folder lacks is asked for on loopback, and never at its real address."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mrxr.datasets.cache.HOST", "http://127.0.0.1:9")
+        yield
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real data, read in place."""

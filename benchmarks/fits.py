@@ -39,7 +39,6 @@ if __name__ == "__main__":
     folder = Path(os.environ["MRXR_DATA_DIR"])
     for name in ("migration7", "migration9", "migration11", "migration13"):
         error = italy(folder, name).relative_error
-        print(
-            f"Italy, {name}: {int(error.count())} of {error.size} fitted, median error {error.median():.1%}, worst {error.max():.1%}"
-        )
+        print(f"Italy, {name}: {int(error.count())} of {error.size} fitted;", end=" ")
+        print(f"median error {error.median():.1%}, worst {error.max():.1%}")
     print("Korea:", ", ".join(f"{key} {value:.3f}" for key, value in korea(folder).items()))

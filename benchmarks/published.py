@@ -189,7 +189,7 @@ def rees(data: Path) -> Iterator[Comparison]:
 
 def indonesia(data: Path) -> Iterator[Comparison]:
     """Compare with the intensities of Java, 1990-95, by M = (2/h)(I - P)(I + P)⁻¹."""
-    places = dict.fromkeys(("destination", "origin"), ["Java", "Rest"])
+    places = {side: ["Java", "Rest"] for side in ("destination", "origin")}
     table = xr.DataArray([[113_932_875, 800_611], [661_822, 79_360_500]], places)
     P = estimate.conditional_proportions(table)
     shares, rates = (

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
@@ -207,8 +206,8 @@ def _result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataAr
     inside = labels.total_out(flows.where(grouping.inside(flows), 0))
     share = labels.ratio(inside, labels.total_out(flows))
     cells = [dim for dim in ("sex", "age") if dim in result["emigrants"].dims]
-    room = np.minimum(joined["emigrants"], joined["immigrants"])
-    within = np.minimum(grouping.sum(result["emigrants"] * share), room)
+    room = joined["emigrants"].clip(max=joined["immigrants"])
+    within = grouping.sum(result["emigrants"] * share).clip(max=room)
     # Where the estimate exceeds a cohort's immigrants, the rest goes to cohorts that have room.
     rest, room = grouping.sum(inside) - within.sum(cells), room - within
     within = within + room * labels.ratio(rest, room.sum(cells)).clip(0, 1)

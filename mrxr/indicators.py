@@ -11,7 +11,7 @@ from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import life_table
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema import labels
-from mrxr.schema.labels import Labelled
+from mrxr.schema.labels import Labelled, bare
 from mrxr.schema.variables import PAIR, PERSONS, RATE
 
 __all__ = [
@@ -246,4 +246,4 @@ def _total(counts: xr.DataArray) -> xr.DataArray:
 
 
 def _named(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
-    return values.drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units).rename(None)
+    return values.pipe(bare).assign_attrs(long_name=long_name, units=units)

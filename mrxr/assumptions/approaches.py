@@ -69,9 +69,8 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
     first, alone = inputs.isel(period=[0]), inputs.drop_vars(_INTERNAL, errors="ignore")
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         linked = project(first, **options, keep="population")["population"]
-        closed = project(first, **(options | {"scenario": "mzero"}), keep="population")[
-            "population"
-        ]
+        options["scenario"] = "mzero"
+        closed = project(first, **options, keep="population")["population"]
     net = (linked - closed).isel(year=1, drop=True)
     return replaced(validated(alone), "bottom_up", net_migration=net)
 

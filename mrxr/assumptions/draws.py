@@ -131,10 +131,10 @@ def _standard_normal(
     common: float,
     numbers: NDArray[np.integer],
 ) -> Array:
-    """Return deviations over (draw, period, region), given out to regions by their sorted labels."""
+    """Return deviations over (draw, period, region), dealt to regions in label order."""
     shape = len(labels["period"]), len(labels["region"]) + 1
     z = np.array([np.random.default_rng([seed, stream, n]).standard_normal(shape) for n in numbers])
     for t in range(1, shape[0]):
         z[:, t] = per_step * z[:, t - 1] + np.sqrt(1 - per_step**2) * z[:, t]
     rank = np.argsort(np.argsort(labels["region"]))
-    return np.sqrt(common) * z[..., :1] + np.sqrt(1 - common) * z[..., 1:][..., rank]
+    return np.sqrt(common) * z[..., :1] + np.sqrt(1 - common) * z.take(1 + rank, axis=-1)

@@ -23,7 +23,7 @@ from mrxr.migration import (
 )
 from mrxr.projection import project
 from mrxr.schema.inputs import validated
-from mrxr.schema.labels import aligned, at_origin, by_region, off_diagonal, ratio, total_out
+from mrxr.schema.labels import aligned, at_origin, bare, by_region, off_diagonal, ratio, total_out
 from mrxr.schema.values import checked, labels_of, locate, required
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, described
 
@@ -177,7 +177,7 @@ def replaced(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dat
     for name, values in variables.items():
         order = [dim for dim in INPUTS[name].dims if dim in values.dims]
         values = values.transpose(..., *order).reset_coords(drop=True)
-        variables[name] = values.drop_attrs(deep=False)
+        variables[name] = values.pipe(bare)
     return described(inputs.assign(variables), step)
 
 
@@ -195,7 +195,7 @@ def level_on(
     level = by_region(level) if "region" in dims else level
     if wrong := [dim for dim in level.dims if dim in DIMENSIONS and dim not in dims]:
         raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
-    labels = {dim: inputs[dim].reset_coords(drop=True) for dim in inputs.indexes}
+    labels = {str(dim): inputs[str(dim)].reset_coords(drop=True) for dim in inputs.indexes}
     for dim, picked in (only or {}).items():
         require_choice(f"dimension for {name}", dim, dims)
         picked = np.atleast_1d(picked).tolist()
@@ -206,7 +206,7 @@ def level_on(
             level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
     for dim in labels.keys() & set(level.dims):
         level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
-    return checked(name, level.astype(float)), chosen
+    return checked(name, level.astype(float, copy=False)), chosen
 
 
 def _factor(

@@ -109,7 +109,7 @@ def _cores() -> int:
 
 
 def _rehearse(job: Job) -> None:
-    """Build one draw's lazy result, so that a mistake in the file stops the run before it starts."""
+    """Build one draw's lazy result, so that a mistake in the file stops the run at once."""
     first = job.only(slice(1))
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         replace(first, inputs=first.inputs.chunk()).run()

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from mrxr.errors import ConvergenceError, InputError, ModelWarning
-from mrxr.io import save
+from mrxr.io.netcdf import write_netcdf
 from mrxr.io.parts import join_draws
 from mrxr.projection.threads import one_blas_thread
 from mrxr.scenarios.running import Job
@@ -20,7 +20,9 @@ def compute_part(job: Job, attrs: dict[str, Any]) -> bytes:
     with one_blas_thread(), warnings.catch_warnings(action="ignore", category=ModelWarning):
         result = _attempt(job)
     with tempfile.TemporaryDirectory() as folder:
-        save(result.assign_attrs(attrs), path := Path(folder, "part.nc"))
+        # Compression would save about a tenth of the space, for a third more time.
+        path = Path(folder, "part.nc")
+        write_netcdf(result.assign_attrs(attrs), path, overwrite=False, compress=False)
         return path.read_bytes()
 
 

@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import threading
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -33,38 +33,37 @@ def completed(
 
     Only a few tasks are under way at a time, so memory does not grow with their number.
     """
-    waiting, deaths = list(reversed(keys)), Counter[Key]()
+    waiting, deaths = deque(keys), Counter[Key]()
     while waiting:
-        with (
-            _cluster(scheduler) if scheduler else _processes(min(workers, len(waiting))) as (
-                pool,
-                slots,
-            )
-        ):
-            running: dict[Future[bytes], Key] = {}
-            is_broken = False
-            while running or (waiting and not is_broken):
-                # A task that was under way when a worker died runs alone, to show if it is the cause.
-                while waiting and not is_broken and len(running) < slots:
-                    if running and (
-                        deaths[waiting[-1]] or any(deaths[k] for k in running.values())
-                    ):
-                        break
-                    try:
-                        future = pool.submit(task(waiting[-1]))
-                    except BrokenExecutor:
-                        is_broken = True
-                    else:
-                        running[future] = waiting.pop()
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    key, error = running.pop(future), future.exception()
-                    if isinstance(error, BrokenExecutor):
-                        is_broken = True
-                        deaths[key] += 1
-                        if deaths[key] < _ATTEMPTS:
-                            waiting.append(key)
-                            continue
-                    yield key, error or future.result()
+        # A task that was under way when a worker died runs alone, to show if it was the cause.
+        group = deque([waiting.popleft()]) if deaths[waiting[0]] else waiting
+        size = min(workers, len(group))
+        with _cluster(scheduler) if scheduler else _processes(size) as (pool, slots):
+            for key, outcome in _until_broken(pool, slots, group, task):
+                deaths[key] += isinstance(outcome, BrokenExecutor)
+                if isinstance(outcome, BrokenExecutor) and deaths[key] < _ATTEMPTS:
+                    waiting.appendleft(key)
+                else:
+                    yield key, outcome
+
+
+def _until_broken(
+    pool: Executor, slots: int, waiting: deque[Key], task: Callable[[Key], Callable[[], bytes]]
+) -> Iterator[tuple[Key, bytes | BaseException]]:
+    """Keep the pool busy until nothing is waiting, or until a worker's death breaks it."""
+    running: dict[Future[bytes], Key] = {}
+    is_whole = True
+    while running or (waiting and is_whole):
+        while waiting and is_whole and len(running) < slots:
+            key = waiting.popleft()
+            try:
+                running[pool.submit(task(key))] = key
+            except BrokenExecutor as error:
+                is_whole = False
+                yield key, error
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            is_whole &= not isinstance(future.exception(), BrokenExecutor)
+            yield running.pop(future), future.exception() or future.result()
 
 
 @contextmanager

@@ -52,8 +52,8 @@ def synthetic(
     fertility = tfr * shape / (step * shape.sum("age")).clip(min=1e-9)
 
     surviving = np.exp(-step * (frailty * hazard).cumsum("age"))
-    pyramid = surviving * np.exp(-np.log(first_tfr / 2.1) / 29 * x)
-    size = np.exp(varying(12.5, 17.5))
+    pyramid = (first_tfr / 2.1) ** (-x / 29) * surviving
+    size = np.e ** varying(12.5, 17.5)
     population = size * pyramid / pyramid.sum(["sex", "age"])
 
     pull = random.lognormal(0, 1.5, (regions, regions))

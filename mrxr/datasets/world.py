@@ -14,6 +14,7 @@ from mrxr.indicators import person_years
 from mrxr.io import load, read_flows, read_wpp, read_wpp_table
 from mrxr.io.wpp import STEMS
 from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
+from mrxr.schema.labels import bare
 from mrxr.schema.variables import described
 
 _ABEL_SANDER = "flows/abel_sander_2014.csv"
@@ -80,7 +81,7 @@ def wpp2019() -> xr.Dataset:
     inputs = read_wpp(folder, 2020).sel(region=regions)
     counts = _population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
     exposure = person_years(counts.sum(["sex", "age"])).squeeze("period", drop=True)
-    inputs = inputs.assign(flows=flows, reference_exposure=exposure.drop_attrs(deep=False))
+    inputs = inputs.assign(flows=flows, reference_exposure=exposure.pipe(bare))
     inputs.attrs = {
         "title": "World Population Prospects 2019 with bilateral flows",
         "source": f"{_UN} 2019, CC BY 3.0 IGO; flows from Abel and Cohen (2019), version 6",
@@ -108,7 +109,8 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
 
     def spread(name: str) -> xr.DataArray:
         bounds = [read_wpp_table(folder, stem).reset_coords(drop=True) for stem in stems[name]]
-        found = spread_from_bounds(*(np.log(b) if name == "tfr" else b for b in bounds))
+        lower, upper = (b.copy(data=np.log(b.values)) if name == "tfr" else b for b in bounds)
+        found = spread_from_bounds(lower, upper)
         return found.reindex(period=inputs["period"].values, fill_value=0).reindex(
             region=inputs["region"].values
         )

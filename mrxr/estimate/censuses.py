@@ -16,6 +16,7 @@ from mrxr.projection import project
 from mrxr.schema.labels import (
     aligned,
     at_origin,
+    bare,
     identity,
     off_diagonal,
     ratio,
@@ -113,7 +114,7 @@ def option2_probabilities(table: xr.DataArray, mortality: xr.DataArray) -> xr.Da
     table, mortality = aligned(table=table, mortality=mortality)
     shares = conditional_proportions(table)
     P = (shares + shares.shift(age=-1)) / 2 * at_origin(1 - life_table(mortality)["qx"])
-    return P.where(is_closed(P), 0).transpose(..., *MATRIX).drop_attrs(deep=False)
+    return P.where(is_closed(P), 0).transpose(..., *MATRIX).pipe(bare)
 
 
 def residual_net_migration(
@@ -139,7 +140,7 @@ def residual_net_migration(
     survivors = project(first, "mzero", method=method, keep="population")["population"]
     expected, counted = accepted(inputs=survivors.isel(year=1, drop=True), later=later)
     net = counted.drop_vars("year", errors="ignore") - expected
-    return net.drop_attrs(deep=False).rename("net_migration")
+    return net.pipe(bare).rename("net_migration")
 
 
 def _non_survivors(moved: xr.DataArray, k: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:

@@ -8,7 +8,7 @@ from mrxr.lifetable.matrices import generating_matrix
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import cohort_span
 from mrxr.migration.rates import per_exposure
-from mrxr.schema.labels import at_origin, off_diagonal, total_in
+from mrxr.schema.labels import at_origin, bare, off_diagonal, total_in
 from mrxr.schema.values import accepted
 
 
@@ -53,7 +53,7 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     Rees (1989), eq. 22. Willekens and Drewe (1984).
     """
     start, end, births = accepted(start=start, end=end, births=births)
-    return (cohort_span(start) / 2 * (cohorts(start, births) + end)).drop_attrs(deep=False)
+    return bare(cohort_span(start) / 2 * (cohorts(start, births) + end))
 
 
 def iterate_movements(
@@ -88,7 +88,7 @@ def iterate_movements(
         at_risk, before = (start + end) / 2, at_risk
         change = float(abs(at_risk - before).max())
         if change < max(critical, 8 * np.spacing(float(start.max()))):
-            return end.drop_attrs(deep=False)
+            return end.pipe(bare)
         if change > 1e6 * float(start.max()):
             break
     raise ConvergenceError(

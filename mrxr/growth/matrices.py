@@ -10,6 +10,7 @@ from mrxr.growth.blocks import Blocks, blocks, of_period, reached
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.schema.inputs import validated
+from mrxr.schema.labels import bare
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import STOCK
 
@@ -48,7 +49,7 @@ def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any)
 def sparse_growth_matrix(
     inputs: xr.Dataset, period: int | None = None, **options: Any
 ) -> tuple["csr_array", pd.MultiIndex]:
-    """Return `growth_matrix` as a scipy array, with the sex, age and region of each row and column."""
+    """Return `growth_matrix` as a scipy array, and the sex, age and region of each row."""
     from scipy import sparse
 
     found, population = of_period(inputs, period, options)
@@ -103,8 +104,4 @@ def _assembled(found: Blocks) -> xr.DataArray:
     from_sex = sex.rename(sex="from_sex")
     ageing = (age == reached(age).rename(age="from_age")) & (sex == from_sex)
     bearing = (age == 0) & (from_sex == sex.values[0])
-    return (
-        (S * ageing + found.newborn.rename(age="from_age") * bearing)
-        .drop_attrs(deep=False)
-        .rename(None)
-    )
+    return (S * ageing + found.newborn.rename(age="from_age") * bearing).pipe(bare).rename(None)

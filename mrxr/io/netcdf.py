@@ -34,8 +34,13 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"save takes an xarray.Dataset, not {type(dataset).__name__}")
+    write_netcdf(dataset, path, overwrite=overwrite, compress=True)
+
+
+def write_netcdf(dataset: xr.Dataset, path: PathLike, *, overwrite: bool, compress: bool) -> None:
+    """Write a dataset atomically, with checksums."""
     dataset = _storable(dataset)
-    packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    packed = {"fletcher32": True} | ({"zlib": True, "complevel": 1} if compress else {})
     encoding = {
         name: packed | {"chunksizes": _stored_chunks(variable)}
         for name, variable in dataset.data_vars.variables.items()
@@ -69,7 +74,8 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     }
     dataset = dataset.assign_coords({n: t for n, t in texts.items() if n in dataset.coords})
     dataset = dataset.assign({n: t for n, t in texts.items() if n in dataset.data_vars})
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {key: _attribute(value) for key, value in holder.attrs.items()}
     return dataset
 

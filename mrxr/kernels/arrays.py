@@ -1,9 +1,11 @@
 """The array type of the kernels, and division that tolerates empty cells."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64, unless a kernel says otherwise
 
 #: Stands in for a zero that is about to be divided by; far from overflow when inverted.
 TINY = 1e-150

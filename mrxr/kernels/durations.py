@@ -22,7 +22,7 @@ def constant_intensity(rate: Array, n: ArrayLike) -> Array:
     return np.multiply(n, np.where(y < 1e-3, 0.5 - y / 12, exact))
 
 
-def feasible(duration: Array, rate: Array, n: ArrayLike) -> Array:
+def feasible(duration: Array, rate: Array, n: Array) -> Array:
     """Fall back to constant intensity where a duration is undefined or leaves no survivors."""
     with np.errstate(invalid="ignore"):
         wrong = ~((duration > 0) & (duration < n) & (duration * rate < 1))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr.schema.labels import at_origin, identity, off_diagonal, require_dims
+from mrxr.schema.labels import at_origin, bare, identity, off_diagonal, require_dims
 from mrxr.schema.values import accepted
 
 MATRIX = ("destination", "origin")
@@ -46,7 +46,7 @@ def exit_rates(
 def generator(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
     """Return M for checked rates."""
     M = identity(e) * (d + e.sum("destination")) - e
-    return M.transpose(..., *MATRIX).drop_attrs(deep=False).rename(None)
+    return M.transpose(..., *MATRIX).pipe(bare)
 
 
 def over(

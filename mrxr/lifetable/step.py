@@ -11,6 +11,7 @@ from mrxr.schema.labels import (
     age_width,
     aligned,
     at_origin,
+    bare,
     off_diagonal,
     relabel,
     require_dims,
@@ -57,7 +58,7 @@ def survivors_by_origin(entering: xr.DataArray, survivorship: xr.DataArray) -> x
     """
     k, S = aligned(entering=entering, survivorship=survivorship)
     require_dims("survivorship", S, *MATRIX)
-    return (S * at_origin(k)).drop_attrs(deep=False)
+    return bare(S * at_origin(k))
 
 
 def migrants(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
@@ -74,7 +75,7 @@ def deaths(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
     The arguments are those of `survivors_by_origin`. Buettner and Muenz (2018b), eqs. 37-44.
     """
     k, S = aligned(entering=entering, survivorship=survivorship)
-    return (k * (1 - total_out(S))).drop_attrs(deep=False)
+    return bare(k * (1 - total_out(S)))
 
 
 def births(
@@ -97,7 +98,7 @@ def births(
     """
     start, end, f = aligned(start=start, end=end, fertility=fertility)
     exposure = age_width(start) / 2 * ((cohorts(start) if by_cohort else start) + end)
-    return (f * mothers(exposure)).drop_attrs(deep=False)
+    return bare(f * mothers(exposure))
 
 
 def project_step(

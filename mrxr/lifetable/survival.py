@@ -82,7 +82,7 @@ def _from_life_table(
     n = age_width(d)
     M, B = factors(d, e, method, duration)
     before = B.shift(age=1).fillna(identity(M))
-    # With no deaths in the open group, eq. 15 would create people unless the cohort has none at all.
+    # With no deaths in the open group, eq. 15 would create people unless the cohort has none.
     immortal = (d == 0) & ~is_closed(d)
     before = before + identity(M) * immortal * (1 - before.sum("destination"))
     return solve(n * M + B.where(is_closed(M), before), before)

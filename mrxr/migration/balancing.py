@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 from mrxr.errors import ConvergenceError, InputError, listing
 from mrxr.kernels.arrays import Array, diagonal, divide
-from mrxr.schema.labels import aligned, at_destination, at_origin, require_dims, total_in, total_out
+from mrxr.schema.labels import (
+    aligned,
+    at_destination,
+    at_origin,
+    bare,
+    require_dims,
+    total_in,
+    total_out,
+)
 from mrxr.schema.values import accepted, checked, required
 from mrxr.schema.variables import PAIR
 
@@ -48,11 +56,11 @@ def proportional_fit(
 
 
 def efficiency(flows: xr.DataArray) -> xr.DataArray:
-    """Return each region's net migration over its gross migration, with the diagonal in the gross."""
+    """Return each region's net migration over its gross, which includes the diagonal."""
     require_dims("flows", flows, *PAIR)
     (flows,) = accepted(flows=flows)
     into, out = total_in(flows), total_out(flows)
-    return ((into - out) / (into + out).where(into + out > 0, 1)).drop_attrs(deep=False)
+    return bare((into - out) / (into + out).where(into + out > 0, 1))
 
 
 def adjust_by_efficiency(flows: xr.DataArray, net_migration: xr.DataArray) -> xr.DataArray:

@@ -6,6 +6,7 @@ from mrxr.schema.labels import (
     age_width,
     at_destination,
     at_origin,
+    bare,
     off_diagonal,
     ratio,
     require_dims,
@@ -22,7 +23,7 @@ def gross_migraproduction(emigration_rate: xr.DataArray) -> xr.DataArray:
     The open group counts as n years. Buettner and Muenz (2018a), C.2.
     """
     e = _leaving(emigration_rate)
-    return (age_width(e) * e.sum("age")).drop_attrs(deep=False)
+    return bare(age_width(e) * e.sum("age"))
 
 
 def age_schedule(emigration_rate: xr.DataArray) -> xr.DataArray:

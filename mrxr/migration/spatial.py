@@ -5,7 +5,7 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.migration.rates import destination_shares
-from mrxr.schema.labels import aligned, at_destination, identity, off_diagonal, require_dims
+from mrxr.schema.labels import aligned, at_destination, bare, identity, off_diagonal, require_dims
 from mrxr.schema.values import accepted, checked, required
 from mrxr.schema.variables import PAIR
 
@@ -21,7 +21,7 @@ def deterrence(distance: xr.DataArray, decay: float | xr.DataArray) -> xr.DataAr
     distance, decay = aligned(distance=distance, decay=xr.DataArray(decay))
     between = checked("distance", distance.where(~identity(distance), 1))
     between = required(between, between > 0, "distance is zero between two regions {at}")
-    return off_diagonal(between**-decay).drop_attrs(deep=False).rename("deterrence")
+    return off_diagonal(between**-decay).pipe(bare).rename("deterrence")
 
 
 def gravity_shares(

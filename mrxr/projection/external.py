@@ -68,6 +68,10 @@ class Exchange:
         """Apply the rest, taking no more than there are."""
         return np.maximum(survivors + (self.net - self._first), 0)
 
+    def shortfall(self, survivors: Array) -> Array:
+        """Return each region's outflow that was not there."""
+        return np.maximum(-survivors - (self.net - self._first), 0).sum((0, 1))
+
 
 def add_net(population: Array, net: Array, schedule: Array) -> tuple[Array, Array]:
     """Add model C's net migrants; return the population, and the outflow that was not there."""

@@ -76,39 +76,29 @@ class Run:
         return plans.plans(self.options.method, n, mortality, self.options.male)
 
     def _period(self, t: int, plan: AgePeriodPlan) -> None:
-        given, record, base = self.given, self.record, self.population
-        external = {v: given[v][t] for v in EXTERNAL if v in given}
-        schedule = given["migration_schedule"]
+        record, base = self.record, self.population
+        external = {name: self.given[name][t] for name in EXTERNAL if name in self.given}
         early = 0.5 if self.options.net_migration_at == "both_ends" else 0.0
-        net, short = external.get("net_migration"), 0.0
-        if net is not None and early:
-            short += self._add_net(early * net)
-        start = self.population
+        unmet = self._add_net(external, early)
 
         step = self._step(t, plan, external)
-        exchange = step.exchange
         migration = self._migration(t, step)
         events = settle(step, migration, self.options.max_iterations)
-        survivors = record.nonnegative(events.end)
-        self.population = exchange.finish(survivors) if exchange else survivors
         self._gain = events.immigrants - events.emigrants
+        self.population = survivors = record.nonnegative(events.end)
+        if step.exchange:
+            self.population = step.exchange.finish(survivors)
+            unmet = unmet + step.exchange.shortfall(survivors)
         self._events(t, step, migration, events)
 
-        if exchange:
-            moved = step.entering - step.cohorts + self.population - survivors
-            short += np.where(self.population == 0, np.maximum(moved - exchange.net, 0), 0).sum(
-                (0, 1)
-            )
-        if net is not None:
-            short += self._add_net((1 - early) * net)
+        record.unmet(t, unmet + migration.unmet + self._add_net(external, 1 - early))
         if external:
-            before = step.entering - step.cohorts + plans.cohorts(start - base)
+            before = plans.cohorts(step.start - base) + (step.entering - step.cohorts)
             record.put("net_external", t, before + (self.population - survivors))
-        record.unmet(t, migration.unmet + short)
-        if "national_population" in given:
+        if "national_population" in self.given:
             self._adjust(t)
         if self.targets:
-            self.targets.close(plan.n, start, step.end)
+            self.targets.close(plan.n, step.start, step.end)
 
     def _step(self, t: int, plan: AgePeriodPlan, external: Mapping[str, Array]) -> Step:
         start, fertility = self.population, self.given["fertility"][t]
@@ -163,9 +153,11 @@ class Run:
             self.stocks.survive(dense.survivorship)
             self.stocks.become(self.population, arriving)
 
-    def _add_net(self, net: Array) -> Array:
-        """Apply model C's net migrants, and return each region's shortfall."""
-        before = self.population
+    def _add_net(self, external: Mapping[str, Array], share: float) -> Array | float:
+        """Apply a share of model C's net migrants, and return each region's shortfall."""
+        if not share or "net_migration" not in external:
+            return 0.0
+        before, net = self.population, share * external["net_migration"]
         self.population, short = add_net(before, net, self.given["migration_schedule"])
         if self.stocks:
             self.stocks.become(self.population, np.maximum(self.population - before, 0))

@@ -182,7 +182,7 @@ def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
 
 
 def require_room(
-    variables: Mapping[str, xr.Variable], scenario: xr.Variable, options: Options, is_lazy: bool
+    variables: Mapping[Any, xr.Variable], scenario: xr.Variable, options: Options, is_lazy: bool
 ) -> None:
     """Refuse a projection, or a chunk of one, that would not fit in memory."""
     size = {dim: len(labels) for dim, labels in options.labels.items()}

@@ -59,7 +59,7 @@ class Block:
         is_small = len(labels["region"]) < THREADED_REGIONS
         with one_blas_thread() if self.is_lazy or is_small else nullcontext():
             for run in np.ndindex(runs):
-                chosen = self.scenarios[np.broadcast_to(scenario, runs)[run]]
+                chosen = self.scenarios[np.broadcast_to(scenario, runs).item(run)]
                 record = Record({k: v[(*run, ...)] for k, v in outputs.items()}, self.options)
                 Run({k: v[run] for k, v in given.items()}, chosen, self.options, record).complete(
                     tick
@@ -87,7 +87,7 @@ def own_dims(name: str, variable: xr.Variable) -> tuple[str, ...]:
     return tuple(dim for dim in INPUTS[name].dims if dim in variable.dims)
 
 
-def run_chunks(variables: Mapping[str, xr.Variable]) -> dict[Hashable, tuple[int, ...]]:
+def run_chunks(variables: Mapping[Any, xr.Variable]) -> dict[Hashable, tuple[int, ...]]:
     """Return chunks for the runs' dimensions that fit every chunked input."""
     edges: dict[Hashable, set[int]] = {}
     for variable in variables.values():

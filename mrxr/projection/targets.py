@@ -83,7 +83,6 @@ class Targets:
     def of(self, t: int, start: Array) -> Callable[[Step], Array]:
         """Return the function that gives period t's target for an estimate of its step."""
         at_start = self._people(start)
-        factor = self._given["flow_factor"][t] if "flow_factor" in self._given else None
         rule = self._rule(t, start)
 
         def target(step: Step) -> Array:
@@ -92,8 +91,7 @@ class Targets:
             else:
                 exposure = step.plan.n / 2 * (at_start + self._people(step.end))
                 r = divide(np.maximum(exposure, 0), self._reference, 1)
-            flows = rule(r)
-            return flows if factor is None else flows * factor
+            return rule(r)
 
         return target
 
@@ -103,9 +101,11 @@ class Targets:
             self._reference = n / 2 * (self._people(start) + self._people(end))
 
     def _rule(self, t: int, start: Array) -> Callable[[Array], Array]:
-        scenario, flows = self._scenario, self._flows
+        scenario = self._scenario
+        factor = self._given["flow_factor"][t] if "flow_factor" in self._given else 1
         if callable(scenario):
-            return lambda r: self._ask(scenario, t, r)
+            return lambda r: factor * self._ask(scenario, t, r)
+        flows = np.multiply(self._flows, factor, order="C")
         if scenario == "hmean":  # the usual scenario, in two passes over the matrix and not three
             return lambda r: flows / np.add.outer(*[0.5 / (r + TINY)] * 2)
         if scenario in _SCALING:
@@ -124,10 +124,10 @@ class Targets:
                 raise InputError("attractiveness must be positive in the scenario 'rsa'")
             fixed = transfer.relative_state_attraction(flows, pull[:, None], pull)
             return lambda r: fixed
-        # Rees (1989), eqs. 45-46: each origin's constant rate, shared out by attraction and distance.
+        # Rees (1989), eqs. 45-46: each origin's constant rate, shared by attraction and distance.
         shares = self._given["deterrence"] * (self._people(start) if pull is None else pull)
         diagonal(shares)[:] = 0
-        shares *= divide(flows.sum(1), shares.sum(1))[:, None]
+        shares *= factor * divide(self._flows.sum(1), shares.sum(1))[:, None]
         return lambda r: shares * r[:, None]
 
     def _ask(self, function: Callable[..., Any], t: int, r: Array) -> Array:

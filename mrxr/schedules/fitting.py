@@ -102,7 +102,7 @@ def _fit_one(model: str, age: Array, x: Array, observed: Array) -> Array:
     starts = sorted(candidates, key=lambda logs: np.sum(solve(logs)[1] ** 2))[:_STARTS]
     search = partial(least_squares, lambda logs: solve(logs)[1], bounds=bounds)
     rough = min((search(start, max_nfev=30) for start in starts), key=lambda trial: trial.cost)
-    best = search(rough.x, max_nfev=3000, ftol=1e-10, xtol=1e-12, gtol=1e-14)
+    best = search(rough.x, max_nfev=3000, ftol=1e-6, xtol=1e-12, gtol=1e-14)
     if not best.success:
         return np.full(len(names), np.nan)
     found = dict(zip(shapes + weights, [*np.exp(best.x), *solve(best.x)[0]], strict=True))

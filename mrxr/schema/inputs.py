@@ -41,8 +41,10 @@ def validated(inputs: xr.Dataset) -> xr.Dataset:
     order = {}
     for dim in DIMENSIONS.keys() & set(inputs.dims) - {"region", "birthplace"}:
         labels = inputs.indexes[dim]
-        wanted = inputs.indexes["region"] if dim in ("origin", "destination") else sorted(labels)
-        if not labels.equals(pd.Index(wanted)):
+        wanted = (
+            inputs.indexes["region"] if dim in ("origin", "destination") else labels.sort_values()
+        )
+        if not labels.equals(wanted):
             order[dim] = labels.get_indexer(wanted)
     inputs = inputs.isel(order) if order else inputs
     changed = {
@@ -150,7 +152,8 @@ def _steps(ages: np.ndarray, period: pd.Index | None, year: pd.Index | None) -> 
         return
     widths, counts = np.unique(np.diff(ages), return_counts=True)
     step = int(widths[counts.argmax()])
-    for dim, labels in {"age": ages, "period": [] if period is None else np.sort(period)}.items():
+    periods = ages[:0] if period is None else np.sort(period)
+    for dim, labels in {"age": ages, "period": periods}.items():
         for at in np.flatnonzero(np.diff(labels) != step)[:3]:
             yield (
                 f"{dim} goes from {labels[at]} to {labels[at + 1]} where {labels[at] + step} "

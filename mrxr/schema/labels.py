@@ -118,6 +118,13 @@ def age_width(array: xr.DataArray | xr.Dataset) -> int:
     return int(widths[0])
 
 
+def bare(array: xr.DataArray) -> xr.DataArray:
+    """Drop the name and attributes that arithmetic hands on; unlike drop_attrs, without a copy."""
+    array = array.copy(deep=False)
+    array.attrs, array.name = {}, None
+    return array
+
+
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
     """Divide, giving zero where the denominator is zero."""
-    return (numerator / denominator.where(denominator != 0, np.inf)).drop_attrs(deep=False)
+    return bare(numerator / denominator.where(denominator != 0, np.inf))

@@ -1,6 +1,7 @@
 """The sizes that mrxr accepts, checked before anything large is allocated."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import psutil
 
@@ -18,7 +19,7 @@ MOST_LABELS = {
 MOST_TABLE_BYTES = 10**9
 
 
-def oversized(sizes: Mapping[Hashable, int]) -> Iterator[str]:
+def oversized(sizes: Mapping[Any, int]) -> Iterator[str]:
     """Describe each dimension that has too many labels."""
     for dim, most in MOST_LABELS.items():
         if sizes.get(dim, 0) > most:

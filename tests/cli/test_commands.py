@@ -113,7 +113,7 @@ def test_output_never_replaces_an_input_and_other_files_only_when_asked(run):
 
 
 def test_warnings_are_plain_lines_and_labels_are_not_markup(run, small):
-    labels = dict.fromkeys(("region", "origin", "destination"), ["[bold]", "[/x]", "R3"])
+    labels = {dim: ["[bold]", "[/x]", "R3"] for dim in ("region", "origin", "destination")}
     mrxr.save(small.assign(flows=200 * small.flows).assign_coords(labels), "in.nc")
     out, err = run("project in.nc -s cmig")
     assert "[bold]" in out and "[/x]" in out

@@ -184,5 +184,5 @@ def test_a_scenario_without_flows_does_not_pass_silently(small):
 
 def test_a_request_beyond_memory_is_refused_with_advice(small):
     draws = xr.DataArray(np.broadcast_to(1.0, (10**4, 10**4)), dims=["draw", "variant"])
-    with pytest.raises(InputError, match="GB.*chunk"):
+    with pytest.raises(InputError, match=r"GB.*chunk"):
         mrxr.project(small.assign(flow_factor=draws))

@@ -107,7 +107,7 @@ def test_constant_immigration_below_replacement_leads_to_a_stationary_population
         result.population[-1].values.ravel(), np.linalg.solve(I - G, N), 1e-8
     )
 
-    # Model D with cohort rates, K = G K + F I, where newborn immigrants alone have no mothers' term.
+    # Model D with cohort rates, K = G K + F I, for immigrants who bear no children on arrival.
     inputs["fertility"] = inputs.fertility * (inputs.age == 15)
     arriving = arriving.where(inputs.age.isin([5, 20]), 0)
     G = growth.sparse_growth_matrix(inputs, method="period_cohort")[0].toarray()

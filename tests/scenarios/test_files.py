@@ -84,7 +84,8 @@ def test_levels_of_migration(written):
 def test_draws_and_own_trajectories_are_lazy(written, small, tmp_path):
     with nothing_computed():
         result = written(
-            'inputs = "inputs.nc"\n[scenario.a]\n[draws]\ncount = 3\nseed = 2\ntfr = {2005 = 0, 2015 = 0.2}'
+            'inputs = "inputs.nc"\n[scenario.a]\n[draws]\n'
+            "count = 3\nseed = 2\ntfr = {2005 = 0, 2015 = 0.2}"
         ).project()
     drawn = assumptions.with_draws(small, 3, seed=2, tfr=small.period.copy(data=[0, 0.1, 0.2]))
     assert_same(result.births.squeeze("scenario"), mrxr.project(drawn).births)

@@ -1,0 +1,65 @@
+"""The manual's examples and the notebooks run, and the manual knows every public name."""
+
+import re
+import shlex
+from pathlib import Path
+from types import ModuleType
+
+import matplotlib
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import mrxr
+from mrxr.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def require_data(text, request):
+    if re.search(r"datasets\.(knomad2018|wpp2019)\(", text):
+        request.getfixturevalue("data_dir")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    examples, names = EXAMPLE.findall(page.read_text("utf-8")), {}
+    require_data(str(examples), request)
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    for language, code in examples:
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "sh":
+            for line in filter(None, code.splitlines()):
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    main(shlex.split(line)[1:])
+        elif named := re.match(r"# (\S+\.toml)", code):
+            Path(named[1]).write_text(code)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_and_are_stored_with_outputs(path, tmp_path, request):
+    notebook = nbformat.read(path, 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in code) and any(cell.outputs for cell in code)
+    require_data("".join(cell.source for cell in code), request)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    for name in set(mrxr.__all__) - {"__version__"}:
+        public = getattr(mrxr, name)
+        members = public.__all__ if isinstance(public, ModuleType) else [name]
+        assert [member for member in members if f"`{member}`" not in page] == []
