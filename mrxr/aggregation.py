@@ -14,7 +14,8 @@ from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
 from mrxr.schema import labels
 from mrxr.schema.inputs import validated
-from mrxr.schema.variables import INPUTS, OUTSIDE, PERSONS, described, is_result
+from mrxr.schema.values import required
+from mrxr.schema.variables import INPUTS, OUTSIDE, PAIR, PERSONS, described, is_result
 
 Groups = str | Mapping[str, str] | xr.DataArray
 
@@ -70,9 +71,14 @@ class _Grouping:
             if by not in known:
                 raise InputError(f"region has no coordinate {by!r}; it has {listing(known)}")
             by = data[by]
+        if not isinstance(by, xr.DataArray | Mapping | pd.Series):
+            raise InputError("by must name a coordinate, or map each region to its group")
         groups = by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))
         if found := list(labels.differences("by", groups.dropna().index, "region", regions)):
             raise InputError("; ".join(found))
+        for dim in set(PAIR) & set(data.indexes):
+            if found := list(labels.differences(dim, data.indexes[dim], "region", regions)):
+                raise InputError(f"{'; '.join(found)}; aggregate first, and select afterwards")
         self.groups = groups.loc[regions].astype(str)
         self.names = list(self.groups.unique())
 
@@ -184,29 +190,28 @@ def _by_migrants(
 
 
 def _result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataArray]:
-    if "survivorship" in result:
-        raise InputError("a result's survivorship cannot be aggregated; drop it first")
+    rates = [
+        name for name, v in result.items() if not v.attrs.get("units", PERSONS).startswith(PERSONS)
+    ]
+    if rates:
+        raise InputError(
+            f"{listing(rates)} are no counts; aggregate the result that they come from"
+        )
     joined = {name: grouping.sum(values) for name, values in result.data_vars.items()}
     for name in joined.keys() & {"flows", "flows_by_age"}:
         joined[name] = labels.off_diagonal(joined[name])
     if not joined.keys() & {"emigrants", "immigrants"}:
         return joined
-    if "flows_by_age" in result:
-        for name, total in (("emigrants", labels.total_out), ("immigrants", labels.total_in)):
-            if name in joined:
-                between = total(joined["flows_by_age"])
-                joined[name] = between.sum([d for d in between.dims if d not in joined[name].dims])
-        return joined
-    if not {"flows", "emigrants", "immigrants"} <= joined.keys() or not _has_pairs(result):
+    table = "flows_by_age" if "flows_by_age" in result else "flows"
+    if not {table, "emigrants", "immigrants"} <= joined.keys():
         raise InputError(
             "to leave out the moves inside groups, the result needs its flows, emigrants and "
             "immigrants; keep those, or drop emigrants and immigrants"
         )
-    flows = result["flows"]
+    flows, cells = _matching(result, table)
     inside = labels.total_out(flows.where(grouping.inside(flows), 0))
-    share = labels.ratio(inside, labels.total_out(flows))
-    cells = [dim for dim in ("sex", "age") if dim in result["emigrants"].dims]
     room = joined["emigrants"].clip(max=joined["immigrants"])
+    share = labels.ratio(inside, labels.total_out(flows))
     within = grouping.sum(result["emigrants"] * share).clip(max=room)
     # Where the estimate exceeds a cohort's immigrants, the rest goes to cohorts that have room.
     rest, room = grouping.sum(inside) - within.sum(cells), room - within
@@ -216,5 +221,16 @@ def _result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataAr
     return joined
 
 
-def _has_pairs(result: xr.Dataset) -> bool:
-    return {"origin", "destination"} <= set(result["flows"].dims)
+def _matching(result: xr.Dataset, table: str) -> tuple[xr.DataArray, list[Hashable]]:
+    """Return the flows, and the emigrants' dimensions that they lack, if both count the same."""
+    flows, emigrants = result[table], result["emigrants"]
+    problem = f"{table}, emigrants and immigrants do not count the same people"
+    advice = "aggregate first, and select or sum afterwards"
+    needed = {*PAIR, *emigrants.dims} - {"sex", "age", "region"}
+    if set(emigrants.dims) != set(result["immigrants"].dims) or not needed <= set(flows.dims):
+        raise InputError(f"{problem}; {advice}")
+    flows = flows.sum([d for d in flows.dims if d not in (*PAIR, *emigrants.dims)], skipna=False)
+    cells = [dim for dim in emigrants.dims if dim not in (*flows.dims, "region")]
+    gap = abs(labels.total_out(flows) - emigrants.sum(cells, skipna=False))
+    agrees = ~(gap > 1e-6 * labels.total_out(flows) + 0.01)  # failed draws are NaN in both
+    return required(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells

@@ -46,8 +46,12 @@ def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     Buettner and Muenz (2018a), box 1.
     """
     flows, other = _table(flows, by)
-    within = flows.where(labels.identity(flows), 0).sum(other)
-    return _named(labels.by_region(labels.ratio(within, flows.sum(other))), "retention ratio", "1")
+    within = flows.where(labels.identity(flows), 0).sum(other, skipna=False)
+    return _named(
+        labels.by_region(labels.ratio(within, flows.sum(other, skipna=False))),
+        "retention ratio",
+        "1",
+    )
 
 
 def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
@@ -57,7 +61,9 @@ def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.Data
     """
     flows, other = _table(flows, by)
     between = labels.off_diagonal(flows)
-    return _named(labels.ratio(between, between.sum(other)), "distribution proportion", "1")
+    return _named(
+        labels.ratio(between, between.sum(other, skipna=False)), "distribution proportion", "1"
+    )
 
 
 def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
@@ -100,7 +106,12 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
 
 def crude_rates(result: xr.Dataset) -> xr.Dataset:
     """Return `components_of_change` per person-year of the region."""
-    exposure = person_years(_total(_variable(result, "population")))
+    people, period = _total(_variable(result, "population")), result["period"]
+    n = result.attrs.get("step") or labels.age_width(result)
+    if lacking := sorted(set(np.union1d(period, period + n)) - set(people["year"].values.flat)):
+        raise InputError(f"these periods need the population of {listing(lacking)}")
+    start, end = (people.sel(year=year).drop_vars("year") for year in (period, period + n))
+    exposure = n / 2 * (start + end)
     return xr.Dataset(
         {
             name: _named(
@@ -122,8 +133,10 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     15.0
     """
     labels.require_dims("counts", counts, "age")
-    (counts,) = labels.aligned(counts=counts.sum("sex") if "sex" in counts.dims else counts)
-    half = counts.sum("age") / 2
+    (counts,) = labels.aligned(
+        counts=counts.sum("sex", skipna=False) if "sex" in counts.dims else counts
+    )
+    half = counts.sum("age", skipna=False) / 2
     below = (half - counts.cumsum("age") + counts).clip(min=0)
     passed = labels.ratio(below, counts).where(counts > 0, below > 0).clip(max=1)
     median = counts["age"].values[0] + (passed * width(counts)).sum("age")
@@ -179,7 +192,7 @@ def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 
         The first and last working age.
     """
     labels.require_dims("population", population, "age")
-    first, after, age = working[0], working[1] + 1, population["age"]
+    first, after, age = working[0], (working[1] or np.inf) + 1, population["age"]
     if not {first, after} <= set(age.values):
         raise InputError(f"the working ages {working} must cover whole, closed age groups")
     young, old = (_total(population.where(part, 0)) for part in (age < first, age >= after))

@@ -46,7 +46,7 @@ def test_moves_inside_a_group_are_not_its_emigrants(measure, given_rates):
     exact, estimated = (
         mrxr.aggregate(r, GROUPS) for r in (result, result.drop_vars("flows_by_age"))
     )
-    assert_same(exact.emigrants.sel(region="west"), leaving.sum(["origin", "destination"]))
+    assert_same(exact.emigrants.sel(region="west"), leaving.sum(["origin", "destination"]), 1e-7)
     assert_same(estimated.emigrants.sum(["sex", "age"]), exact.emigrants.sum(["sex", "age"]), 1e-7)
     assert_sound(exact)
     assert_sound(estimated)
@@ -67,3 +67,31 @@ def test_groups_must_cover_the_regions(small):
         mrxr.aggregate(small, "zone")
     with pytest.raises(InputError, match="needs its flows"):
         mrxr.aggregate(mrxr.project(small, keep="emigrants"), "area")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda result: result.sel(sex="female"), "do not count the same people"),
+        (lambda result: result.assign(emigrants=result.emigrants.sum("age")), "same people"),
+        (lambda result: result.assign(flows=result.flows.sum("period")), "same people"),
+        (
+            lambda result: result.isel(region=[0, 1], origin=[0, 1], destination=[0, 1]),
+            "same people",
+        ),
+        (lambda result: result.isel(region=[0, 1]), "aggregate first"),
+        (mrxr.indicators.crude_rates, "are no counts"),
+    ],
+)
+def test_parts_of_a_result_that_would_aggregate_wrongly_are_refused(small, change, message):
+    with pytest.raises(InputError, match=message):
+        mrxr.aggregate(change(mrxr.project(small)), "area")
+
+
+def test_birthplaces_of_an_open_system_with_numbered_regions(small):
+    numbered = small.assign_coords({dim: [1, 2, 3] for dim in ("region", "origin", "destination")})
+    result = mrxr.project(numbered.assign(immigration_rate=0.01), by_birthplace=True)
+    stocks = mrxr.aggregate(result, {1: "a", 2: "a", 3: "b"}).population_by_birthplace
+    assert_same(
+        stocks.sel(year=2005, birthplace="b", region="b"), small.population.sel(region="R3")
+    )

@@ -48,3 +48,18 @@ def test_quantiles_leave_out_failed_draws():
     found = indicators.quantiles(xr.Dataset({"x": values, "failed": values.isnull()}))
     assert list(found) == ["x"]
     assert found.x.sel(quantile=0.9) == 9
+
+
+def test_crude_rates_of_selected_periods(small):
+    result = mrxr.project(small)
+    assert_same(
+        indicators.crude_rates(result.sel(period=2010)).births,
+        indicators.crude_rates(result).births[1],
+    )
+    with pytest.raises(InputError, match="need the population of 2010, 2015"):
+        indicators.crude_rates(result.sel(year=[2005, 2020]))
+
+
+def test_missing_values_are_not_counted_as_zero():
+    assert indicators.median_age(by_age(5, np.nan, 5, 1)).isnull()
+    assert indicators.retention_ratios(FLOWS.where(FLOWS != 30)).sel(region="A").isnull()

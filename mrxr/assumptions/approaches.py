@@ -12,7 +12,7 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.migration import proportional_fit
 from mrxr.projection import project
 from mrxr.schema.inputs import validated
-from mrxr.schema.labels import at_origin, off_diagonal, ratio, total_in, total_out
+from mrxr.schema.labels import at_origin, off_diagonal, ratio, require_dims, total_in, total_out
 from mrxr.schema.values import accepted, required
 from mrxr.schema.variables import EXTERNAL
 
@@ -45,6 +45,7 @@ def top_down(national: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
         By region, such as the base population. It is scaled to sum to 1 over the regions, after
         summing over sex and age if `national` has none.
     """
+    require_dims("shares", shares, "region")
     if national.sizes.get("region", 1) > 1:
         raise InputError("national has several regions; sum over them first")
     national = national.squeeze("region", drop=True) if "region" in national.dims else national
@@ -60,11 +61,13 @@ def top_down(national: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
 def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
     """Replace migration between regions by each region's own, constant `net_migration`.
 
-    It is the net migration by cohort that makes the first period equal the multiregional one,
+    Added at the end of each step, it makes the first period equal the multiregional one that is
     projected with `options`. The regions then no longer depend on each other.
     """
     inputs = validated(inputs)
-    if other := [name for name in (*EXTERNAL, "survivorship") if name in inputs]:
+    if other := [
+        name for name in (*EXTERNAL, "survivorship", "national_population") if name in inputs
+    ]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
     first, alone = inputs.isel(period=[0]), inputs.drop_vars(_INTERNAL, errors="ignore")
     with warnings.catch_warnings(action="ignore", category=ModelWarning):

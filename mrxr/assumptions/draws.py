@@ -10,7 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr import indicators
-from mrxr.assumptions.levels import level_on, replaced, with_flow_factor, with_life_expectancy
+from mrxr.assumptions.levels import (
+    level_on,
+    replaced,
+    variable_of,
+    with_flow_factor,
+    with_life_expectancy,
+)
 from mrxr.assumptions.paths import Level
 from mrxr.errors import InputError
 from mrxr.kernels.arrays import Array
@@ -66,10 +72,11 @@ def with_draws(
     10
     """
     inputs = validated(inputs)
-    numbers = np.arange(draws) if isinstance(draws, int | np.integer) else np.array(list(draws))
+    numbers = np.array(list(draws)) if isinstance(draws, Iterable) else np.arange(draws)
     if "draw" in inputs.dims:
         raise InputError("the inputs already have draws")
-    if numbers.size == 0 or numbers.dtype.kind not in "iu" or numbers.min() < 0 or seed < 0:
+    counters = np.append(numbers, seed)
+    if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
         raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
     if not (0 <= persistence <= 1 and 0 <= common <= 1):
         raise InputError("persistence and common are correlations between 0 and 1")
@@ -95,7 +102,7 @@ def with_draws(
     drawn = inputs
     if life_expectancy is not None:
         median = indicators.life_expectancy(
-            inputs["mortality"].broadcast_like(inputs["population"])
+            variable_of(inputs, "mortality").broadcast_like(inputs["population"])
         )
         years = deviation("life_expectancy", "life_expectancy", life_expectancy, "sex")
         drawn = with_life_expectancy(drawn, median + years)

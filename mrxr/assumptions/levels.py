@@ -16,14 +16,20 @@ from mrxr.kernels.arrays import Array
 from mrxr.kernels.levels import mortality_factor
 from mrxr.lifetable.durations import male_share
 from mrxr.migration import (
-    compose_rates,
-    destination_shares,
     gross_migraproduction,
     standard_schedule,
 )
 from mrxr.projection import project
 from mrxr.schema.inputs import validated
-from mrxr.schema.labels import aligned, at_origin, bare, by_region, off_diagonal, ratio, total_out
+from mrxr.schema.labels import (
+    age_width,
+    aligned,
+    at_origin,
+    bare,
+    by_region,
+    off_diagonal,
+    ratio,
+)
 from mrxr.schema.values import checked, labels_of, locate, required
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, described
 
@@ -70,7 +76,7 @@ def with_life_expectancy(
     """
     require_choice("method", method, ("mdt", "linear", "exponential"))
     inputs = validated(inputs)
-    mortality = _variable(inputs, "mortality").broadcast_like(inputs["population"])
+    mortality = variable_of(inputs, "mortality").broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
     factor = xr.apply_ufunc(
         partial(_mortality_factor, inputs["age"].values, method),
@@ -93,7 +99,7 @@ def with_added_mortality(inputs: xr.Dataset, rate: Level, *, only: Only = None) 
     """
     inputs = validated(inputs)
     added, chosen = level_on("rate", rate, inputs, only, INPUTS["mortality"].dims)
-    mortality = _variable(inputs, "mortality") + added.where(chosen, 0)
+    mortality = variable_of(inputs, "mortality") + added.where(chosen, 0)
     return replaced(inputs, "with_added_mortality", mortality=mortality)
 
 
@@ -111,7 +117,7 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
     """
     inputs = validated(inputs)
     if "flows" not in inputs:
-        rate = _variable(inputs, "emigration_rate")
+        rate = variable_of(inputs, "emigration_rate")
         inputs = inputs.assign_coords(dict.fromkeys(PAIR, inputs["region"].values))
     factor, chosen = level_on("factor", factor, inputs, only, ("period", *PAIR))
     factor = factor.where(chosen, 1)
@@ -181,7 +187,8 @@ def replaced(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dat
     return described(inputs.assign(variables), step)
 
 
-def _variable(inputs: xr.Dataset, name: str) -> xr.DataArray:
+def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a variable that an assumption is about to change."""
     if name not in inputs:
         raise InputError(f"this assumption changes {name}, which the inputs do not have")
     return inputs[name]
@@ -230,20 +237,19 @@ def _mortality_factor(
 
 
 def _as_rates(inputs: xr.Dataset) -> xr.Dataset:
-    """Give migration as rates by age, origin and destination (C.10 and C.53)."""
+    """Give migration as rates by age, origin and destination (C.53)."""
     if "flows" not in inputs:
         pairs = xr.Dataset(coords=dict.fromkeys(PAIR, inputs["region"].values))
-        rate = _variable(inputs, "emigration_rate").broadcast_like(
+        rate = variable_of(inputs, "emigration_rate").broadcast_like(
             pairs.assign_coords(age=inputs["age"])
         )
         return inputs.assign(emigration_rate=rate)
     schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"]))
-    at_risk = (ratio(schedule, schedule.sum("age")) * at_origin(inputs["population"])).sum(
-        ["sex", "age"]
-    )
-    gmr = ratio(total_out(off_diagonal(inputs["flows"])), by_region(at_risk))
-    rate = compose_rates(gmr, schedule, destination_shares(inputs["flows"])) * inputs.get(
-        "flow_factor", 1
-    )
+    people = at_origin(inputs["population"])
+    exposure = at_origin(inputs.get("reference_exposure", age_width(inputs) * people))
+    exposure = exposure.sum([dim for dim in ("sex", "age") if dim in exposure.dims])
+    mean = ratio((schedule * people).sum(["sex", "age"]), people.sum(["sex", "age"]))
+    rate = ratio(off_diagonal(inputs["flows"]), exposure) * ratio(schedule, mean)
+    rate = rate * inputs.get("flow_factor", 1)
     spent = ["flows", "flow_factor", "reference_exposure"]
     return inputs.drop_vars(spent, errors="ignore").assign(emigration_rate=rate)

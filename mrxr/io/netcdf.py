@@ -68,7 +68,11 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     # An encoding kept from an earlier file would cut longer labels to the old width.
     dataset = described(dataset).drop_encoding()
     texts = {
-        name: (variable.dims, np.asarray(variable.values, dtype=object), variable.attrs)
+        name: (
+            variable.dims,
+            np.frompyfunc(str, 1, 1)(np.asarray(variable, dtype=object)),
+            variable.attrs,
+        )
         for name, variable in dataset.variables.items()
         if variable.dtype.kind in "OUT" or isinstance(variable.dtype, pd.StringDtype)
     }

@@ -29,6 +29,8 @@ class Pattern:
         self.cap = plan.most_moves(rate)
         self.rate = np.broadcast_to(rate, plan.mortality.shape)
         self.weights = Weights(*map(self._filled, plan.moves(rate)))
+        #: Whether the series has negative terms, which only the written-out matrices can follow.
+        self.is_signed = bool(self.weights.end[:, -1].min() < 0)
         self.before, self.after = 1 - plan.deaths.start, 1 + plan.deaths.end
         self._free = 1 / (plan.midpoint * rate / (plan.remaining + TINY)).max((0, 1)).clip(TINY)
 

@@ -43,10 +43,6 @@ class Migrants:
 
     def __init__(self, system: CorridorSystem, entering: Array, tolerance: float) -> None:
         self._system, self._entering, self._tolerance = system, entering, tolerance
-        # About 1% of migrants move again, so single precision for them errs by about 1e-9.
-        self._dtype = np.float32 if tolerance >= 1e-7 else np.float64
-        self._shares = system.shares.astype(self._dtype)
-
         first, regions = system.first_moves(entering), len(system.level)
         self._movers = first * system.level
         self.reach = first.reshape(-1, regions).T @ system.settling.reshape(-1, regions)
@@ -56,7 +52,7 @@ class Migrants:
 
         weights = self._movers.sum(-1).ravel()
         onward = weights @ system.onward.reshape(-1, regions) / max(weights.sum(), TINY)
-        arriving *= (self._shares * onward.astype(self._dtype)) @ self._shares
+        arriving *= (system.shares * onward) @ system.shares
         diagonal(arriving)[:] = 0
         self.second = arriving
 
@@ -88,7 +84,9 @@ class Migrants:
 
     def detours(self) -> Detours:
         """Follow each cohort's further moves until too few are left to matter."""
-        system, C = self._system, self._shares
+        system = self._system
+        # About 1% of migrants move again, so single precision for them errs by about 1e-9.
+        C = system.shares.astype(np.float32 if self._tolerance >= 1e-7 else np.float64)
         onward, settling = system.onward.astype(C.dtype), system.settling.astype(C.dtype)
         flows, returned = np.zeros(C.shape), np.zeros_like(self._movers)
         terms = self._terms_needed()
@@ -119,9 +117,9 @@ class Migrants:
         allowed = self._tolerance * self._movers.sum((0, 1))
         terms, moving = np.zeros(self._movers.shape[:2], int), np.ones_like(self._movers)
         for count in range(MOST_MATRIX_TERMS):
-            moving = self._system.expect(np.abs(self._system.onward) * moving)
+            moving = self._system.expect(self._system.onward * moving)
             # Second moves always count, so that every corridor that they reach is known.
-            if not (more := (np.abs(self._movers) * moving > allowed * (count > 0)).any(-1)).any():
+            if not (more := (self._movers * moving > allowed * (count > 0)).any(-1)).any():
                 break
             terms[more] = count + 2
         return terms

@@ -50,6 +50,9 @@ class AgePeriodPlan:
     n: int
     mortality: Array
     duration: Array  # of deaths; zero in the open group
+    #: Eq. 15 gives the last cohort negative weights where a rate falls steeply into the open group.
+    #: A tempered plan lowers the earlier rate until they are zero.
+    is_tempered: bool = False
 
     @cached_property
     def deaths(self) -> Weights:
@@ -85,9 +88,11 @@ class AgePeriodPlan:
 
     def arrange(self, early: Array, whole: Array) -> Weights:
         """Turn Δ ∘ M and nM by rate into weights by cohort: A - I at the end, I - B before."""
-        end = whole - early
-        end[:, -1] -= early[:, -2]
-        return Weights(older(early), end)
+        start, end = older(early), whole - early
+        if self.is_tempered:
+            np.minimum(start[:, -1], whole[:, -1], out=start[:, -1])
+        end[:, -1] -= start[:, -1]
+        return Weights(start, end)
 
     def uniform(self, rate: Array) -> Weights:
         """Return the weights of events that are spread evenly over the step."""

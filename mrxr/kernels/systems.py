@@ -26,6 +26,13 @@ class Events(NamedTuple):
     immigrants: Array
     flows: Callable[[], Array] | None  # (origin, destination), summed only when asked for
 
+    def lowest(self, measure: str) -> float:
+        """Return the smallest count. Flows of moves are negative only where emigrants are."""
+        flows = [self.flows()] if self.flows and measure == "migrants" else []
+        return min(
+            n.min() for n in (self.end, self.deaths, self.emigrants, self.immigrants, *flows)
+        )
+
 
 def carry(people: Array, matrices: Array) -> Array:
     """Multiply each cohort by its own matrix."""
@@ -106,39 +113,58 @@ class DenseSystem:
         return self
 
 
+class _Spell(NamedTuple):
+    """The rates of one part of each cohort's step, with their matrices M and W."""
+
+    mortality: Array
+    rate: Array
+    M: Array
+    W: Array
+
+
 class ExponentialSystem(DenseSystem):
     """Constant intensities within each age group, where the duration is a matrix W."""
 
     @cached_property
-    def _generator(self) -> tuple[Array, Array]:
-        M = -self.rate
-        diagonal(M)[:] = self.plan.mortality + self.rate.sum(-1)
-        W = np.zeros_like(M)
-        for group in np.ndindex(*M[:, :-1].shape[:2]):  # young ages need fewer doublings
-            W[group] = duration_matrix(M[group], self.plan.n)
-        return M, W
+    def _spells(self) -> tuple[_Spell, _Spell]:
+        """The age group that each cohort leaves, and the one that it reaches."""
+        reached = self._spell(self.plan.mortality, self.rate)
+        left = _Spell(*map(older, reached))
+        reached.W[:, -1] = 0
+        if self.plan.is_tempered:
+            lower = (
+                np.minimum(a[:, -1:], b[:, -1:]) for a, b in zip(left[:2], reached[:2], strict=True)
+            )
+            for whole, last in zip(left, self._spell(*lower), strict=True):
+                whole[:, -1:] = last
+        return left, reached
 
-    def _factors(self) -> tuple[Array, Array]:
-        M, W = self._generator
-        start, end = self.plan.arrange(W @ M, self.plan.n * M)
-        I = np.eye(M.shape[-1])
-        spared = I * self._spared[..., None]
-        start[:, -1] -= spared
-        end[:, -1] += spared
-        return I - start, I + end
+    def _spell(self, mortality: Array, rate: Array) -> _Spell:
+        M, W = -rate, np.empty_like(rate)
+        diagonal(M)[:] = mortality + rate.sum(-1)
+        for group in np.ndindex(M.shape[:2]):  # one by one, since the young need fewer doublings
+            W[group] = duration_matrix(M[group], self.plan.n)
+        return _Spell(mortality, rate, M, W)
 
     @cached_property
     def _spared(self) -> Array:
         """The last cohort's earlier deaths that are left out; see the plan's `immortal`."""
-        M, W = self._generator
-        return (W[:, -2] @ M[:, -2]).sum(-1) * self.plan.immortal
+        left = self._spells[0]
+        return (left.W[:, -1] @ left.M[:, -1]).sum(-1) * self.plan.immortal
+
+    def _factors(self) -> tuple[Array, Array]:
+        left, reached = self._spells
+        I = np.eye(self.rate.shape[-1])
+        B, A = I - left.W @ left.M, I + self.plan.n * reached.M - reached.W @ reached.M
+        B[:, -1] += I * self._spared[..., None]
+        A[:, -1] += B[:, -1] - I
+        return B, A
 
     def _occurrences(self, entering: Array, end: Array) -> tuple[Array, Array]:
-        _, W = self._generator
+        left, reached = self._spells
         passing = entering.copy()
         passing[:, -1] -= end[:, -1]
-        # Person-years in the age group that the cohort leaves, and in the one that it reaches.
-        upper, lower = carry(passing, older(W)), self.plan.n * end - carry(end, W)
-        deaths = older(self.plan.mortality) * upper + self.plan.mortality * lower
+        upper, lower = carry(passing, left.W), self.plan.n * end - carry(end, reached.W)
+        deaths = left.mortality * upper + reached.mortality * lower
         deaths[:, -1] -= self._spared * passing[:, -1]
-        return deaths, older(self.rate) * upper[..., None] + self.rate * lower[..., None]
+        return deaths, left.rate * upper[..., None] + reached.rate * lower[..., None]

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -66,7 +65,7 @@ def survivorship(
         S = _from_proportions(d, e)
     else:
         S = _from_life_table(d, e, method, duration)
-    S = inspected(S.transpose(..., *MATRIX), _warn_if_negative)
+    S = inspected(S.transpose(..., *MATRIX), _warn_if_invalid)
     return S.where((S > 0) | (S < -1e-12), 0.0).rename("survivorship")
 
 
@@ -111,11 +110,16 @@ def require_stayers(array: xr.DataArray, elsewhere: xr.DataArray) -> xr.DataArra
     )
 
 
-def _warn_if_negative(S: NDArray[Any], labels: Labels) -> None:
-    if np.any(wrong := S < -1e-12):
-        warnings.warn(
-            f"survivorship is negative, down to {S.min():.2g}, {locate(wrong, labels)}: "
-            "rates fall too steeply from the age group before",
-            ModelWarning,
-            stacklevel=2,
-        )
+def _warn_if_invalid(S: NDArray[Any], labels: Labels) -> None:
+    faults = {
+        "is negative": S < -1e-12,
+        "sums to more than 1": (S.sum(-2, keepdims=True) > 1 + 1e-9) & (S > 0),
+    }
+    for fault, wrong in faults.items():
+        if wrong.any():
+            warnings.warn(
+                f"survivorship {fault} {locate(wrong, labels)}: rates fall too steeply from the "
+                "age group before",
+                ModelWarning,
+                stacklevel=2,
+            )

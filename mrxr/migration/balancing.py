@@ -23,7 +23,7 @@ from mrxr.schema.values import accepted, checked, required
 from mrxr.schema.variables import PAIR
 
 _TOLERANCE = 1e-12
-_SWEEPS = 20_000
+_SWEEPS = 2_000
 
 
 def proportional_fit(
@@ -138,19 +138,29 @@ def _fit(regions: NDArray[Any], rescale: bool, table: Array, out: Array, into: A
             "pass rescale=True to scale the immigrants to the emigrants"
         )
     into = into * divide(out.sum(), np.asarray(into.sum()))
-    for _ in range(_SWEEPS):
+    for sweep in range(_SWEEPS):
         table = table * divide(out, table.sum(1))[:, None]
         table = table * divide(into, table.sum(0))
         wrong = np.abs(table.sum(1) - out) > 100 * _TOLERANCE * out
         empty = (table.sum(0) == 0) & (into > 0) | (table.sum(1) == 0) & (out > 0)
-        if empty.any() or not wrong.any():
+        if empty.any():
             break
-    if empty.any() or wrong.any():
-        raise InputError(
-            f"the totals of {listing(regions[empty if empty.any() else wrong])} are infeasible: "
-            "the table's non-zero cells cannot carry them while staying positive"
-        )
-    return table
+        if not wrong.any():
+            return table
+        if sweep >= _SWEEPS - 60:
+            table = _newton(table, out)
+    raise InputError(
+        f"the totals of {listing(regions[empty if empty.any() else wrong])} are infeasible: "
+        "the table's non-zero cells cannot carry them"
+    )
+
+
+def _newton(table: Array, out: Array) -> Array:
+    """Scale the rows by a Newton step, for totals so tight that sweeps alone would crawl."""
+    response = np.diag(table.sum(1)) - divide(table, table.sum(0)) @ table.T
+    step = np.linalg.lstsq(response, out - table.sum(1), rcond=1e-14)[0]
+    scaled = table * np.exp(step / max(np.abs(step).max() / 2, 1))[:, None]
+    return scaled * divide(table.sum(0), scaled.sum(0))
 
 
 def _balance(regions: NDArray[Any], fill: float, table: Array, net: Array) -> Array:
@@ -162,7 +172,7 @@ def _balance(regions: NDArray[Any], fill: float, table: Array, net: Array) -> Ar
         raise InputError(
             f"{listing(regions[stuck])} have no flows in the needed direction to scale"
         )
-    for _ in range(_SWEEPS // 10):
+    for _ in range(_SWEEPS):
         # One region at a time, since scaling all at once can diverge.
         for i, wanted in enumerate(net):
             into, out = flows[:, i].sum(), flows[i].sum()

@@ -30,7 +30,7 @@ def project(
     keep: str | Collection[str] | None = None,
     sum_over: request.SumOver = (),
     tolerance: float = 1e-6,
-    max_iterations: int = 500,
+    max_iterations: int = 3000,
     progress: Callable[[int, int], object] | None = None,
 ) -> xr.Dataset:
     """Project the population of all regions together through every period.
@@ -114,7 +114,7 @@ def project(
         segment=request.segment_of(segment, labels["age"], n),
         net_migration_at=net_migration_at,
         tolerance=tolerance,
-        max_iterations=max_iterations,
+        max_iterations=int(max_iterations),
         outputs=request.chosen_outputs(inputs, keep, extras, sum_over),
         male=male_share(labels["sex"]),
     )
@@ -163,7 +163,11 @@ def _coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], options: O
     coords: dict = {dim: labels for dim, labels in options.labels.items() if dim in dims}
     shared = dims - {"year", "birthplace"}
     for name, coord in inputs.coords.variables.items():
-        is_new = name not in DIMENSIONS and name not in RESULTS and (coord.ndim or name not in dims)
+        is_new = (
+            name not in DIMENSIONS
+            and name not in RESULTS
+            and (coord.ndim or name not in (*dims, "scenario"))
+        )
         if is_new and shared.issuperset(coord.dims):
             coords[name] = coord
     return coords

@@ -99,6 +99,7 @@ class TargetMoves:
         """Begin a period, whose target `aim` gives for an estimate of the step."""
         self._pattern, self._aim = pattern, aim
         self._unit, self._size = pattern.weights, step.cohorts.sum((0, 1))
+        self._dust = 1e-16 * self._size.max()  # persons; an origin may drain to nothing
         self._end_error: Array | None = None
 
     def steer(self, step: Step, change: Array) -> bool:
@@ -151,10 +152,10 @@ class TargetMoves:
         return np.maximum(self._tolerance * PERSONS / np.maximum(self._supply, PERSONS), ROUNDING)
 
     def _is_still(self, step: Step, change: Array, allowed: Array) -> bool:
-        return bool((change <= allowed * (self._size + step.total) + TINY).all())
+        return bool((change <= allowed * (self._size + step.total) + 1e3 * self._dust).all())
 
     def _is_met(self, achieved: Array, allowed: Array) -> bool:
-        return bool((np.abs(achieved - self._supply) <= allowed * self._supply + 1e-12).all())
+        return bool((np.abs(achieved - self._supply) <= allowed * self._supply + self._dust).all())
 
     def _accepted(self, step: Step, events: Events) -> Events | None:
         achieved, allowed = events.emigrants.sum((0, 1)), self._allowed()
@@ -191,7 +192,7 @@ class TargetMigrants(TargetMoves):
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
         self._look(step)
         level, now = self._system.level, Migrants(self._system, step.entering, self._tolerance)
-        if ((level == 0) & (self._wanted > 0) & now.reach.any(1)).any():
+        if ((level == 0) & (self._wanted > self._dust) & now.reach.any(1)).any():
             self._level_by_exposure(step)  # people have arrived in an origin that was empty
             if (self._system.level > 0)[level == 0].any():
                 return False
@@ -199,7 +200,8 @@ class TargetMigrants(TargetMoves):
         achieved = now.once + indirect.sum(1)
         self._supply = np.minimum(self._wanted, divide(achieved * self._pattern.cap, level))
 
-        # Share out what the origin sends now, and then scale that to what it should send.
+        # A corridor's direct migrants make up what its indirect ones leave of its goal. The goals
+        # share out what the origin sends now; its level then scales that to its supply (C.14).
         direct = self._goal(achieved)
         direct -= indirect
         room = np.maximum(direct, 0, out=direct).sum(1)
@@ -214,7 +216,7 @@ class TargetMigrants(TargetMoves):
         """Return the events if they are within tolerance, and learn from them if not."""
         now = Migrants(self._system, step.entering, self._tolerance)
         is_small = len(self._wanted) <= FEW_REGIONS
-        if is_small or self._pattern.exponential:
+        if is_small or self._pattern.exponential or self._pattern.is_signed:
             events = self._written_out("migrants", step)
         else:
             events = now.events(self._detours(now))
@@ -228,7 +230,7 @@ class TargetMigrants(TargetMoves):
         allowed = self._allowed() * (1 if is_small else 100)
         return (
             self._accepted(step, events)
-            if (misplaced <= allowed * achieved + 1e-12).all()
+            if (misplaced <= allowed * achieved + self._dust).all()
             else None
         )
 

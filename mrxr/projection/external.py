@@ -69,8 +69,9 @@ class Exchange:
         return np.maximum(survivors + (self.net - self._first), 0)
 
     def shortfall(self, survivors: Array) -> Array:
-        """Return each region's outflow that was not there."""
-        return np.maximum(-survivors - (self.net - self._first), 0).sum((0, 1))
+        """Return each region's fixed outflow that was not there; a rate has no target to miss."""
+        fixed = sum(np.maximum(-count, 0) for count in self._counts)
+        return np.clip(-survivors - (self.net - self._first), 0, fixed).sum((0, 1))
 
 
 def add_net(population: Array, net: Array, schedule: Array) -> tuple[Array, Array]:

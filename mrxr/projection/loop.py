@@ -5,6 +5,7 @@ where it does not vary, except that period always has its full length.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,21 +41,21 @@ class Run:
         self.targets, self.stocks = None, None
         if "flows" in given and scenario is not None and not self.is_isolated:
             self.targets = Targets(scenario, given, options.labels, options.segment)
-            kind = TargetMoves if options.measure == "moves" else TargetMigrants
-            self.calibration = kind(options.tolerance)
         if record.wants("population_by_birthplace"):
             birthplaces = len(options.labels["birthplace"])
             self.stocks = Stocks(
                 self.population, given.get("population_by_birthplace"), birthplaces
             )
         self._gain: Array | float = 0.0
+        self._calibration: TargetMoves | None = None  # what it learns serves the next period
 
     def complete(self, tick: Callable[[], object]) -> None:
         """Project every period into the record."""
         self._count(0)
         for t, plan in enumerate(self._plans()):
             try:
-                self._period(t, plan)
+                with np.errstate(over="ignore", invalid="ignore"):  # `settle` notices both
+                    self._period(t, plan)
             except ConvergenceError as error:
                 period = self.options.labels["period"][t]
                 raise ConvergenceError(f"period {period} did not converge: {error}") from None
@@ -81,9 +82,7 @@ class Run:
         early = 0.5 if self.options.net_migration_at == "both_ends" else 0.0
         unmet = self._add_net(external, early)
 
-        step = self._step(t, plan, external)
-        migration = self._migration(t, step)
-        events = settle(step, migration, self.options.max_iterations)
+        step, migration, events = self._solve(t, plan, external)
         self._gain = events.immigrants - events.emigrants
         self.population = survivors = record.nonnegative(events.end)
         if step.exchange:
@@ -99,6 +98,23 @@ class Run:
             self._adjust(t)
         if self.targets:
             self.targets.close(plan.n, step.start, step.end)
+
+    def _solve(
+        self, t: int, plan: AgePeriodPlan, external: Mapping[str, Array]
+    ) -> tuple[Step, Migration, Events]:
+        """Settle the step by the equations as they are, or tempered if those give no counts."""
+        step = self._step(t, plan, external)
+        migration = self._migration(t, step)
+        try:
+            events = settle(step, migration, self.options.max_iterations)
+            if plan.is_tempered or events.lowest(self.options.measure) >= self.record.negligible:
+                return step, migration, events
+        except ConvergenceError:
+            if plan.is_tempered:
+                raise
+        self._calibration = None
+        self.record.tempered.add(self.options.labels["period"][t])
+        return self._solve(t, replace(plan, is_tempered=True), external)
 
     def _step(self, t: int, plan: AgePeriodPlan, external: Mapping[str, Array]) -> Step:
         start, fertility = self.population, self.given["fertility"][t]
@@ -118,8 +134,11 @@ class Run:
         plan, exponential = step.plan, self.options.method == "exponential"
         if self.targets:
             pattern = Pattern(plan, self.given["migration_schedule"], exponential)
-            self.calibration.open(pattern, self.targets.of(t, step.start), step)
-            return self.calibration
+            if self._calibration is None:
+                calibration = TargetMoves if self.options.measure == "moves" else TargetMigrants
+                self._calibration = calibration(self.options.tolerance)
+            self._calibration.open(pattern, self.targets.of(t, step.start), step)
+            return self._calibration
         if self.is_isolated or not self.given.keys() & {"survivorship", "emigration_rate"}:
             return GivenRates(ClosedSystem(plan), self.options.measure)
         if "survivorship" in self.given:

@@ -13,9 +13,6 @@ from mrxr.schema.variables import RESULTS
 MOST_GROWTH = 20
 MOST_DECLINE = 10
 
-#: Negative counts above this are rounding, and are set to zero.
-NEGLIGIBLE = -1e-3
-
 
 class Record:
     """Writes one run into its part of the output arrays, summing over what is not kept."""
@@ -25,6 +22,12 @@ class Record:
         years, regions = len(options.labels["year"]), len(options.labels["region"])
         self._totals = np.zeros((years, regions))
         self.shortfall, self.negative = np.zeros(regions), np.zeros(regions)
+        self.tempered: set[int] = set()  # periods
+
+    @property
+    def negligible(self) -> float:
+        """Negative counts above this are rounding, and are set to zero."""
+        return -min(1e-3, 1e-9 * self._totals.max() + 1e-15)
 
     def wants(self, name: str) -> bool:
         """Tell whether a variable is kept."""
@@ -49,9 +52,9 @@ class Record:
         """Clear negative rounding errors, and note any negative count that is more than that."""
         if (lowest := values.min()) >= 0:
             return values
-        if lowest < NEGLIGIBLE:
-            self.negative += (values < NEGLIGIBLE).reshape(-1, len(self.negative)).any(0)
-        return np.where(values < NEGLIGIBLE, values, np.maximum(values, 0))
+        if lowest < self.negligible:
+            self.negative += (values < self.negligible).reshape(-1, len(self.negative)).any(0)
+        return np.where(values < self.negligible, values, np.maximum(values, 0))
 
     def count(self, year: int, population: Array) -> None:
         """Record the population."""
@@ -77,6 +80,7 @@ class Alerts:
     def __init__(self, regions: Sequence[str]) -> None:
         self._regions = np.asarray(regions)
         self._worst: dict[str | None, Array] = {}
+        self._tempered: set[int] = set()
 
     def add(self, record: Record, scenario: str | None) -> None:
         """Take note of one run."""
@@ -87,6 +91,7 @@ class Alerts:
             decline * (decline > MOST_DECLINE),
             record.negative,
         ]
+        self._tempered |= record.tempered
         self._worst[scenario] = np.maximum(self._worst.get(scenario, 0), found)
 
     def messages(self) -> Iterator[str]:
@@ -104,11 +109,14 @@ class Alerts:
                 f"extreme growth or decline within a century. {' '.join(extreme)} "
                 "Constant migration rates compound; flow_factor can taper them"
             )
-        if negative:
+        if self._tempered:
             yield (
-                f"some counts are negative in {negative}: mortality or migration falls too steeply "
-                "into the open age group; close the ages lower, or use method='period_cohort'"
+                "mortality or migration falls so steeply into the open age group that the last "
+                f"cohort had no valid counts in period {listing(sorted(self._tempered))}; its "
+                "earlier rates were lowered there"
             )
+        if negative:
+            yield f"some counts are negative in {negative}: rates fall too steeply with age"
 
     def _names(self, kind: int) -> str:
         lists = []

@@ -81,7 +81,7 @@ def axis_labels(inputs: xr.Dataset) -> dict[str, NDArray[Any]]:
         "year": np.append(period, period[-1] + age_width(inputs)),
         "origin": region,
         "destination": region,
-        "birthplace": np.append(region, OUTSIDE) if foreign else region,
+        "birthplace": np.array([*region, OUTSIDE], dtype=object) if foreign else region,
     }
 
 

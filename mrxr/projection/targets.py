@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.kernels.arrays import TINY, Array, diagonal, divide
+from mrxr.kernels.arrays import Array, diagonal, divide
 from mrxr.migration import transfer
 from mrxr.projection.step import Step
 from mrxr.schema.labels import aligned
@@ -107,7 +107,7 @@ class Targets:
             return lambda r: factor * self._ask(scenario, t, r)
         flows = np.multiply(self._flows, factor, order="C")
         if scenario == "hmean":  # the usual scenario, in two passes over the matrix and not three
-            return lambda r: flows / np.add.outer(*[0.5 / (r + TINY)] * 2)
+            return lambda r: flows / np.add.outer(*[divide(0.5, r, np.inf)] * 2)
         if scenario in _SCALING:
             return lambda r: flows * _SCALING[scenario](r[:, None], r)
         if scenario == "cmig":

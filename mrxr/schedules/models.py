@@ -8,6 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.kernels.arrays import Array
+from mrxr.schema.labels import aligned, bare
 
 _EARLY = ("a1", "alpha1")
 _MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
@@ -59,8 +60,10 @@ def evaluate(
         raise InputError(f"the model {model!r} needs the parameter {listing(missing)}")
     bounds = np.sort(np.asarray(list(age) if not isinstance(age, xr.DataArray) else age.values))
     x = xr.DataArray(positions(bounds, exact), coords={"age": bounds})
-    rate = curve({name: parameters[name] for name in MODELS[model]}, x)
-    return xr.where(x["age"] == 0, parameters["a0"], rate) if model == "mortality" else rate
+    given = {name: xr.DataArray(parameters[name]) for name in MODELS[model]}
+    p = dict(zip(given, aligned(**given), strict=True))
+    rate = bare(curve(p, x))
+    return xr.where(x["age"] == 0, p["a0"], rate) if model == "mortality" else rate
 
 
 def positions(age: Array, exact: bool) -> Array:

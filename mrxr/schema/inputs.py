@@ -97,8 +97,8 @@ def _variables(inputs: xr.Dataset) -> Iterator[str]:
     for clash in dict.fromkeys(clashes):
         if len(clash) > 1:
             yield f"{listing(clash)} are alternatives; give only one of them"
-    if "flow_factor" in inputs and "emigration_rate" in inputs:
-        yield "flow_factor multiplies flows; scale emigration_rate itself instead"
+    if "flow_factor" in inputs and ("emigration_rate" in inputs or "survivorship" in inputs):
+        yield "flow_factor multiplies flows, and has no effect on given rates or survivorship"
 
 
 def _dimensions(inputs: xr.Dataset) -> Iterator[str]:
@@ -180,6 +180,10 @@ def doubts(inputs: xr.Dataset) -> list[str]:
     for name in inputs.data_vars:
         if name not in INPUTS and (meant := get_close_matches(str(name), absent, 1, cutoff=0.8)):
             found.append(f"the variable {name!r} is not used; did you mean {meant[0]!r}?")
+    if "year" in inputs.coords and not inputs["year"].ndim and "period" in inputs.indexes:
+        year, first = inputs["year"].values, inputs.indexes["period"].min()
+        if year != first:
+            found.append(f"the inputs are dated {year}, but their first period starts in {first}")
     held = {
         name: variable.values
         for name, variable in inputs.data_vars.variables.items()

@@ -102,3 +102,12 @@ def test_the_documented_taper_keeps_every_country_plausible(data_dir):
         assert "extreme" in mrxr.project(inputs, measure="moves").attrs["warnings"]
     taper = assumptions.path({2020: 0.5, 2030: 0.2}, inputs.period)
     assert "warnings" not in mrxr.project(assumptions.with_flow_factor(inputs, taper)).attrs
+
+
+def test_gmr_leaves_the_other_regions_as_their_flows_had_them(small):
+    schedule = mrxr.migration.standard_schedule(small.age) * (1 + 2 * (small.sex == "male"))
+    exposure = 2.5 * small.population.sum(["sex", "age"])
+    inputs = small.assign(migration_schedule=schedule, reference_exposure=exposure).isel(period=[0])
+    changed = assumptions.with_gmr(inputs, 0.2, only={"region": "R1"})
+    both = (mrxr.project(changed, measure="moves"), mrxr.project(inputs, "cemr", measure="moves"))
+    assert_same(*(result.emigrants.sel(region="R2").sum("age") for result in both), 0.03)

@@ -67,3 +67,11 @@ def test_balancing_to_net_migration():
     )
     with pytest.raises(InputError, match="'D' have no flows"):
         migration.balance_to_net_migration(flows, spread, fill=0)
+
+
+def test_totals_that_are_only_just_feasible():
+    flows = table([[0, 5000, 7000], [3000, 0, 1], [4000, 1, 0]])
+    margins = flows.sum("destination"), flows.sum("origin")
+    fitted = migration.proportional_fit(table(1 - np.eye(3)), *margins)
+    assert_same(fitted.sum("destination"), margins[0])
+    assert_same(fitted.sum("origin"), margins[1])

@@ -116,11 +116,25 @@ def test_nobody_is_created_or_lost_without_births_and_deaths(method, measure, re
     np.testing.assert_allclose(totals, inputs.population.sum(), rtol=1e-11)
 
 
-def test_negative_counts_are_never_silent():
-    inputs = random_system(1)
-    inputs["mortality"] = inputs.mortality.where(inputs.age < 20, 0.3).where(inputs.age < 25, 1e-6)
-    with pytest.warns(ModelWarning, match="some counts are negative"):
-        assert mrxr.project(inputs).deaths.min() < 0
+@pytest.mark.parametrize("measure", ["migrants", "moves"])
+@pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.parametrize("regions", [3, 42])
+def test_rates_that_collapse_in_the_open_group_are_tempered_and_reported(regions, method, measure):
+    inputs = random_system(1, regions)
+    inputs.mortality.loc[{"age": 20, "region": "r00"}] = 0.3
+    inputs.mortality.loc[{"age": 25}] = 1e-6
+    if measure == "moves":  # they turn negative where more arrive than were there
+        inputs.population.loc[{"age": [20, 25], "region": "r00"}] = 0
+        inputs["migration_schedule"] = by_age(1, 1, 1, 1, 2, 0)
+    with pytest.warns(ModelWarning, match="no valid counts in period 2000"):
+        assert_sound(mrxr.project(inputs, method=method, measure=measure), 1e-6)
+
+
+def test_selected_labels_do_not_mislabel_the_result(small):
+    later = mrxr.project(small, ["cemr"]).population.sel(scenario="cemr", year=2010)
+    assert "scenario" not in mrxr.project(small.assign(population=later).isel(period=[1])).coords
+    with pytest.warns(ModelWarning, match="dated 2010, but their first period starts in 2005"):
+        mrxr.project(small.assign(population=later))
 
 
 def test_the_linear_rule_says_where_it_fails(small):

@@ -190,3 +190,10 @@ def test_given_stocks_carry_on_in_an_open_system(model):
     resumed["population"] = resumed.population + (resumed.region == "r01")
     with pytest.raises(InputError, match="does not sum to population at region 'r01'"):
         mrxr.project(resumed)
+
+
+@pytest.mark.filterwarnings("ignore:mortality .* too high", "ignore:extreme")
+def test_a_rate_has_no_target_to_miss(world):
+    result = mrxr.project(world.assign(external_emigration_rate=0.02), method="period_cohort")
+    assert_sound(result)
+    assert not result.unmet_emigrants.any()

@@ -199,3 +199,29 @@ def test_moves_are_rates_times_person_years(small):
 def test_not_converging_is_an_error(world):
     with pytest.raises(ConvergenceError, match="period 2005"):
         mrxr.project(world, max_iterations=2)
+
+
+@pytest.mark.filterwarnings("ignore::mrxr.ModelWarning")
+@pytest.mark.parametrize(
+    ("regions", "seed", "step", "factor", "scenario", "measure"),
+    [
+        (6, 0, 5, 50, "cemr", "migrants"),
+        (42, 6, 25, 30, "minimum", "migrants"),
+        (2, 49, 25, 100, "cemr", "migrants"),
+        (6, 21, 25, 100, "hmean", "moves"),
+    ],
+)
+def test_extreme_mobility_settles(regions, seed, step, factor, scenario, measure):
+    inputs = mrxr.datasets.synthetic(regions, seed, step=step, periods=4, open_age=65)
+    inputs = inputs.assign(population=1000 * inputs.population, flows=1000 * factor * inputs.flows)
+    assert_sound(mrxr.project(inputs, scenario, measure=measure))
+
+
+@pytest.mark.filterwarnings("ignore::mrxr.ModelWarning")
+@pytest.mark.parametrize("measure", ["moves", "migrants"])
+def test_an_origin_may_drain_to_nothing(measure):
+    inputs = random_system(0, regions=2, periods=8)
+    inputs["external_emigration"] = 1e6 * (inputs.region == "r00")
+    result = mrxr.project(inputs, measure=measure)
+    assert_sound(result)
+    assert not result.population.sel(region="r00", year=2040).any()

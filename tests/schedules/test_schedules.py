@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from benchmarks import fits
 from mrxr import InputError, ModelWarning, schedules
 from mrxr.schedules.models import MODELS
-from tests.support import assert_same, by_age, nothing_computed
+from tests.support import assert_same, by_age, by_region, nothing_computed
 
 MIGRATION = {"a1": 0.02, "alpha1": 0.12, "a2": 0.06, "alpha2": 0.1, "mu2": 21, "lambda2": 0.35}
 MIGRATION |= {"a3": 0.02, "alpha3": 0.2, "mu3": 64, "lambda3": 0.3, "a4": 2e-5, "alpha4": 0.06}
@@ -34,6 +34,8 @@ def test_the_formula_of_rees():
     assert schedules.evaluate("mortality", KNOWN["mortality"], [0, 1])[0] == 0.03
     with pytest.raises(InputError, match="needs the parameter 'c'"):
         schedules.evaluate("migration7", p, [0])
+    with pytest.raises(InputError, match="lacks 'B'"):
+        schedules.evaluate("migration7", p | {"a1": by_region(A=1, B=1), "c": by_region(A=1)}, [0])
 
 
 @pytest.mark.parametrize("model", MODELS)
