@@ -23,15 +23,10 @@ def main() -> None:
     print("| Work | Time | Peak memory | Ratio |\n|---|--:|--:|---|")
     dense = {}
     for measure in ("migrants", "moves"):
-        dense[measure], peak = apart(work.countries, measure, True)
+        (dense[measure], time), peak = apart(work.against_dense, measure)
         row(f"Countries, `{measure}`: dense loop", dense[measure], peak)
-        time, peak = apart(work.countries, measure, False)
-        row(
-            f"Countries, `{measure}`: `project`",
-            time,
-            peak,
-            f"{dense[measure] / time:.0f} times as fast",
-        )
+        ratio = f"{dense[measure] / time:.0f} times as fast"
+        row(f"Countries, `{measure}`: `project`", time, apart(work.countries, measure)[1], ratio)
 
     one, peak = apart(work.batch, 1000, 1)
     row(

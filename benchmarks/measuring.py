@@ -21,7 +21,7 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(timings)
 
 
-def apart(function: Callable[..., float], *arguments: object) -> tuple[float, float]:
+def apart(function: Callable, *arguments: object) -> tuple:
     """Return a function's result, and the peak resident GB of its process with all children."""
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, warnings.simplefilter, ("ignore",)) as pool:

@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -21,10 +22,19 @@ sum_over = {{ emigrants = ["sex", "age"], immigrants = ["sex", "age"] }}
 """
 
 
-def countries(measure: str, is_dense: bool) -> float:
+def countries(measure: str) -> float:
     """Project all countries, two sexes, 19 periods, under hmean."""
-    inputs, project = mrxr.datasets.knomad2018(), dense.project if is_dense else mrxr.project
-    return seconds(lambda: project(inputs, "hmean", measure=measure), 2 if is_dense else 7)
+    inputs = mrxr.datasets.knomad2018()
+    return seconds(lambda: mrxr.project(inputs, "hmean", measure=measure))
+
+
+def against_dense(measure: str) -> tuple[float, float]:
+    """Time that and the dense loop in turns, so that both meet the same load; return medians."""
+    inputs, timings = mrxr.datasets.knomad2018(), ([], [])
+    for _ in range(3):
+        timings[0].append(seconds(lambda: dense.project(inputs, "hmean", measure=measure)))
+        timings[1].extend(seconds(lambda: mrxr.project(inputs, measure=measure)) for _ in range(4))
+    return median(timings[0]), median(timings[1])
 
 
 def batch(draws: int, workers: int) -> float:

@@ -120,11 +120,10 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
         rate = variable_of(inputs, "emigration_rate")
         inputs = inputs.assign_coords(dict.fromkeys(PAIR, inputs["region"].values))
     factor, chosen = level_on("factor", factor, inputs, only, ("period", *PAIR))
-    factor = factor.where(chosen, 1)
+    factor = factor.where(chosen, 1) if only else factor
     if "flows" in inputs:
-        return replaced(
-            inputs, "with_flow_factor", flow_factor=inputs.get("flow_factor", 1) * factor
-        )
+        factor = inputs["flow_factor"] * factor if "flow_factor" in inputs else factor
+        return replaced(inputs, "with_flow_factor", flow_factor=factor)
     return replaced(inputs, "with_flow_factor", emigration_rate=rate * factor)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mrxr.kernels.arrays import Array
 from mrxr.kernels.durations import death_duration, expectancy
 
-_YEARS = 1e-8
+_YEARS = 1e-7
 _TOGETHER = 2048  # schedules that fit in the cache
 
 

@@ -35,26 +35,32 @@ class Migrants:
 
     Attributes
     ----------
+    paths
+        Where two moves lead in the average cohort; those of similar rates may be passed in.
     reach
         Migrants who move once, per unit of each corridor's rate.
     direct, second
         Migrants by corridor who move once, and roughly those who move twice.
     """
 
-    def __init__(self, system: CorridorSystem, entering: Array, tolerance: float) -> None:
+    def __init__(
+        self, system: CorridorSystem, entering: Array, tolerance: float, paths: Array | None = None
+    ) -> None:
         self._system, self._entering, self._tolerance = system, entering, tolerance
         first, regions = system.first_moves(entering), len(system.level)
         self._movers = first * system.level
+        self.paths = self._average_paths() if paths is None else paths
         self.reach = first.reshape(-1, regions).T @ system.settling.reshape(-1, regions)
         arriving = self.reach * system.level[:, None]
-        self.direct = arriving * system.shares
+        self.direct, self.second = arriving * system.shares, arriving * self.paths
         self.once = self.direct.sum(1)
 
-        weights = self._movers.sum(-1).ravel()
-        onward = weights @ system.onward.reshape(-1, regions) / max(weights.sum(), TINY)
-        arriving *= (system.shares * onward) @ system.shares
-        diagonal(arriving)[:] = 0
-        self.second = arriving
+    def _average_paths(self) -> Array:
+        system, weights = self._system, self._movers.sum(-1)
+        onward = np.tensordot(weights, system.onward) / max(weights.sum(), TINY)
+        paths = (system.shares * onward) @ system.shares
+        diagonal(paths)[:] = 0
+        return paths
 
     def per_migrant(self, indirect: Array) -> Array:
         """Return `Detours.flows` for the migrants who truly move more than once."""
@@ -88,7 +94,7 @@ class Migrants:
         # About 1% of migrants move again, so single precision for them errs by about 1e-9.
         C = system.shares.astype(np.float32 if self._tolerance >= 1e-7 else np.float64)
         onward, settling = system.onward.astype(C.dtype), system.settling.astype(C.dtype)
-        flows, returned = np.zeros(C.shape), np.zeros_like(self._movers)
+        flows, returned = np.zeros_like(C), np.zeros_like(self._movers)
         terms = self._terms_needed()
         for cohort in zip(*np.nonzero(terms), strict=True):
             if terms[cohort] > MOST_MATRIX_TERMS:
@@ -129,7 +135,7 @@ class Migrants:
     ) -> Array:
         """Sum first + step(first) + ... to rounding, solving slow cohorts directly."""
         total, term = first.copy(), first
-        small = min(1e-5 * self._tolerance, 1e-11) * np.abs(first).max(-1)
+        small = min(1e-4 * self._tolerance, 1e-10) * np.abs(first).max(-1)
         for _ in range(MOST_VECTOR_TERMS):
             total += (term := step(term))
             if not (slow := np.abs(term).max(-1) > small).any():

@@ -186,12 +186,14 @@ class TargetMigrants(TargetMoves):
         self._look(step)
         self._level_by_exposure(step)
         self._slack = 1000.0  # precision is wasted until the detours are known
+        self._paths: Array | None = None
         self._detoured: tuple[Array, Array] | None = None
 
     def steer(self, step: Step, change: Array) -> bool:
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
         self._look(step)
-        level, now = self._system.level, Migrants(self._system, step.entering, self._tolerance)
+        now = Migrants(self._system, step.entering, self._tolerance, self._paths)
+        level = self._system.level
         if ((level == 0) & (self._wanted > self._dust) & now.reach.any(1)).any():
             self._level_by_exposure(step)  # people have arrived in an origin that was empty
             if (self._system.level > 0)[level == 0].any():
@@ -215,11 +217,16 @@ class TargetMigrants(TargetMoves):
     def confirm(self, step: Step) -> Events | None:
         """Return the events if they are within tolerance, and learn from them if not."""
         now = Migrants(self._system, step.entering, self._tolerance)
+        self._paths = now.paths
         is_small = len(self._wanted) <= FEW_REGIONS
         if is_small or self._pattern.exponential or self._pattern.is_signed:
             events = self._written_out("migrants", step)
+        elif (detours := self._reusable(now)) is not None:
+            events = now.events(detours)
         else:
-            events = now.events(self._detours(now))
+            self._missed, returned = now.detours()
+            self._detoured, self._slack = (now.direct, returned), 1.0
+            return None
         assert events.flows is not None
         flows, self._slack = events.flows(), 1.0
         indirect = flows - now.direct
@@ -237,13 +244,11 @@ class TargetMigrants(TargetMoves):
     def _goal(self, achieved: Array) -> Array:
         return self._target * (self._trim * divide(achieved, self._wanted))[:, None]
 
-    def _detours(self, now: Migrants) -> Detours:
-        """Reuse the period's detours, unless the direct flows have since moved enough to matter."""
-        if self._detoured is not None:
-            direct, returned = self._detoured
-            moved = np.abs(now.direct - direct).sum(1)
-            if (moved * np.abs(self._missed).sum(1) <= 10 * self._tolerance * now.once).all():
-                return Detours(np.asarray(self._missed), returned)
-        detours = now.detours()
-        self._detoured = now.direct, detours.returned
-        return detours
+    def _reusable(self, now: Migrants) -> Detours | None:
+        """Return the period's detours, unless the direct flows have since moved too far."""
+        if self._detoured is None:
+            return None
+        direct, returned = self._detoured
+        error = np.abs(now.direct - direct).sum(1) * np.abs(self._missed).sum(1)
+        is_close = (error <= 10 * self._tolerance * now.once + self._dust).all()
+        return Detours(np.asarray(self._missed), returned) if is_close else None
