@@ -54,6 +54,11 @@ class AgePeriodPlan:
     #: A tempered plan lowers the earlier rate until they are zero.
     is_tempered: bool = False
 
+    @property
+    def can_be_tempered(self) -> bool:
+        """Whether tempering could change anything."""
+        return type(self) is AgePeriodPlan and not self.is_tempered
+
     @cached_property
     def deaths(self) -> Weights:
         """The weights of death."""

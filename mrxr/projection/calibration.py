@@ -23,6 +23,9 @@ PERSONS = 1e5
 
 ROUNDING = 1e-13
 
+#: After this many refused confirmations a period is strongly coupled, and is solved directly.
+MANY_REFUSALS = 8
+
 
 class Migration(Protocol):
     """The migration of one period, as the fixed point sees it."""
@@ -186,6 +189,7 @@ class TargetMigrants(TargetMoves):
         self._look(step)
         self._level_by_exposure(step)
         self._slack = 1000.0  # precision is wasted until the detours are known
+        self._confirmations = 0
         self._paths: Array | None = None
         self._detoured: tuple[Array, Array] | None = None
 
@@ -218,8 +222,9 @@ class TargetMigrants(TargetMoves):
         """Return the events if they are within tolerance, and learn from them if not."""
         now = Migrants(self._system, step.entering, self._tolerance)
         self._paths = now.paths
-        is_small = len(self._wanted) <= FEW_REGIONS
-        if is_small or self._pattern.exponential or self._pattern.is_signed:
+        self._confirmations += 1
+        is_small, is_slow = len(self._wanted) <= FEW_REGIONS, self._confirmations > MANY_REFUSALS
+        if is_small or is_slow or self._pattern.exponential or self._pattern.is_signed:
             events = self._written_out("migrants", step)
         elif (detours := self._reusable(now)) is not None:
             events = now.events(detours)

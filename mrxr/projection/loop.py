@@ -107,10 +107,11 @@ class Run:
         migration = self._migration(t, step)
         try:
             events = settle(step, migration, self.options.max_iterations)
-            if plan.is_tempered or events.lowest(self.options.measure) >= self.record.negligible:
+            is_valid = events.lowest(self.options.measure) >= self.record.negligible
+            if is_valid or not plan.can_be_tempered:
                 return step, migration, events
         except ConvergenceError:
-            if plan.is_tempered:
+            if not plan.can_be_tempered:
                 raise
         self._calibration = None
         self.record.tempered.add(self.options.labels["period"][t])

@@ -37,13 +37,8 @@ def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scena
     if scenario is None:
         rates = "emigration_rate" in inputs or "survivorship" in inputs
         return {"hmean": "hmean"} if "flows" in inputs else {"given" if rates else "closed": None}
-    if not adds_dimension(scenario):
-        require_scenario(scenario, inputs)  # type: ignore[arg-type]
-        return {name_of(scenario): scenario}  # type: ignore[arg-type, dict-item]
-    if isinstance(scenario, Mapping):
-        pairs = list(scenario.items())
-    else:
-        pairs = [(name_of(one), one) for one in scenario]  # type: ignore[union-attr]
+    given: Any = scenario if adds_dimension(scenario) else [scenario]
+    pairs = list(given.items()) if isinstance(given, Mapping) else [(name_of(s), s) for s in given]
     chosen: dict[str, Scenario | None] = dict(pairs)
     if not pairs or len(chosen) < len(pairs):
         raise InputError(
@@ -52,7 +47,7 @@ def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scena
         )
     for _, one in pairs:
         require_scenario(one, inputs)
-    if "scenario" not in inputs.dims:
+    if "scenario" not in inputs.dims or not adds_dimension(scenario):
         return chosen
     if set(labels := inputs["scenario"].values.tolist()) != set(chosen):
         raise InputError(f"the inputs have the scenarios {listing(labels)}, not {listing(chosen)}")
