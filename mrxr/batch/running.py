@@ -6,7 +6,6 @@ import os
 import tomllib
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,6 @@ from mrxr.io.atomic import PathLike, atomically
 from mrxr.io.netcdf import read_netcdf
 from mrxr.io.parts import PATTERN, open_parts, part_name
 from mrxr.scenarios.files import ScenarioFile, jobs, sources
-from mrxr.scenarios.running import Job
 from mrxr.schema.inputs import validated
 from mrxr.version import __version__
 
@@ -67,10 +65,12 @@ def run(
     if part_size < 1 or (workers is not None and workers < 1):
         raise InputError("workers and part_size must be at least 1")
     file, folder = ScenarioFile(scenarios), Path(folder).expanduser()
-    inputs = validated(file.inputs() if inputs is None else inputs)
-    planned = list(jobs(file, inputs))
+    inputs = file.inputs() if inputs is None else inputs
+    # In a chunk of its own, a draw's values are checked by its task, and fail only that draw.
+    drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
+    planned = list(jobs(file, validated(inputs.assign(drawn))))
     for job in planned:
-        _rehearse(job)
+        job.rehearse()
     parts = {
         part_name(s, first // part_size): (job, slice(first, first + part_size))
         for s, job in enumerate(planned)
@@ -108,17 +108,12 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _rehearse(job: Job) -> None:
-    """Build one draw's lazy result, so that a mistake in the file stops the run at once."""
-    first = job.only(slice(1))
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        replace(first, inputs=first.inputs.chunk()).run()
-
-
 def _finished(folder: Path, identity: str) -> set[str]:
     """Return the parts that an earlier run of the same batch left."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a batch writes a folder of parts")
+    if any(folder.glob("[Pp]opulation.*")):
+        raise InputError(f"{folder} holds tables; give the batch a folder of its own")
     folder.mkdir(parents=True, exist_ok=True)
     paths = sorted(folder.glob(PATTERN))
     for path in paths:
@@ -144,7 +139,7 @@ def _fingerprint(inputs: xr.Dataset, text: str, tables: Sequence[Path], part_siz
             *sorted(variable.dims, key=lambda dim: (dim != "draw", str(dim)))
         )
         digest.update(repr((name, variable.dims, variable.shape)).encode())
-        if name in inputs.coords:
+        if name in inputs.coords or variable.dtype.kind not in "iuf":
             digest.update(repr(variable.values.tolist()).encode())
             continue
         # Slabs of draws keep lazy inputs out of memory.

@@ -16,6 +16,8 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from mrxr.errors import InputError
 
 Key = TypeVar("Key", bound=Hashable)
@@ -57,13 +59,18 @@ def _until_broken(
         while waiting and is_whole and len(running) < slots:
             key = waiting.popleft()
             try:
-                running[pool.submit(task(key))] = key
+                running[pool.submit(_call, cloudpickle.dumps(task(key)))] = key
             except BrokenExecutor as error:
                 is_whole = False
                 yield key, error
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             is_whole &= not isinstance(future.exception(), BrokenExecutor)
             yield running.pop(future), future.exception() or future.result()
+
+
+def _call(pickled: bytes) -> bytes:
+    """Run a task that plain pickle could not have sent, as lazy inputs hold local functions."""
+    return cloudpickle.loads(pickled)()
 
 
 @contextmanager

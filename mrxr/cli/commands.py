@@ -14,7 +14,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
+    rich_markup_mode=None,
 )
 
 Source = Annotated[
@@ -57,6 +57,7 @@ def project(
         Option(
             "--scenario",
             "-s",
+            metavar="NAME",
             help="How flows change: hmean (default; origin and destination both count), cemr "
             "(constant emigration rates), cimr (constant immigration rates), minimum, cmig "
             "(constant numbers), mzero (none), whmean, rsa or gravity. Repeat it to compare. "
@@ -65,36 +66,49 @@ def project(
     ] = None,
     out: Annotated[Path | None, Option("--out", "-o", help="The netCDF file to write.")] = None,
     method: Annotated[
-        str | None, Option(help="mdt (default), linear, exponential, period_cohort or transition.")
+        str | None,
+        Option(
+            metavar="METHOD",
+            help="mdt (default), linear, exponential, period_cohort or transition.",
+        ),
     ] = None,
     measure: Annotated[
         str | None,
         Option(
-            help="Flows count migrants (default; alive elsewhere at the end) or moves (events)."
+            metavar="MEASURE",
+            help="Flows count migrants (default; alive elsewhere at the end) or moves (events).",
         ),
     ] = None,
     segment: Annotated[
-        str | None, Option(help="The ages that drive migration, such as 15-64 or 65+.")
+        str | None,
+        Option(metavar="AGES", help="The ages that drive migration, such as 15-64 or 65+."),
     ] = None,
     net_migration_at: Annotated[
-        str | None, Option(help="Add net_migration at the end (default) or at both_ends.")
+        str | None,
+        Option(metavar="WHEN", help="Add net_migration at the end (default) or at both_ends."),
     ] = None,
     flows_by_age: Annotated[
         bool, Option("--flows-by-age", help="Add flows by age and sex.")
     ] = False,
     by_birthplace: Annotated[bool, Option("--by-birthplace", help="Add migrant stocks.")] = False,
-    keep: Annotated[list[str] | None, Option(help="A result variable to keep; repeatable.")] = None,
-    sum_over: Annotated[list[str] | None, Option(help="A dimension to sum; repeatable.")] = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A result variable to keep; repeatable.")
+    ] = None,
+    sum_over: Annotated[
+        list[str] | None, Option(metavar="DIMENSION", help="A dimension to sum; repeatable.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Project the inputs, print a summary and write the result.
 
     Example: `mrxr project world6 -s cemr -s hmean --out out.nc`
+
+    INPUT may also be a scenario file that names its inputs.
     """
     from mrxr.cli import display, files
 
     if out:
-        files.require_output(out, [source, *(scenario or [])], overwrite=overwrite)
+        files.require_netcdf(out, [source, *(scenario or [])], overwrite=overwrite)
     given = {
         "method": method,
         "measure": measure,
@@ -106,10 +120,11 @@ def project(
         "sum_over": _names(sum_over),
     }
     options: dict = {name: value for name, value in given.items() if value}
-    inputs = files.open_named(source)
-    if scenario and any(name.lower().endswith(".toml") for name in scenario):
+    scenario = [*(scenario or []), *[source] * files.is_scenario_file(source)]
+    inputs = files.open_inputs(source)
+    if any(map(files.is_scenario_file, scenario)):
         if len(scenario) > 1:
-            raise InputError("a scenario file holds all the scenarios; give --scenario once")
+            raise InputError("a scenario file holds all the scenarios; name no others")
         file = mrxr.scenarios.ScenarioFile(scenario[0])
         file.options |= options
         with display.progress("Projecting"):
@@ -145,7 +160,8 @@ def batch(
     from mrxr.cli import display, files
 
     inputs = files.open_named(source) if source else None
-    with display.progress("Parts") as progress:
+    resuming = f"Stopped. The finished parts are in {out}; run the same command to resume."
+    with display.if_interrupted(resuming), display.progress("Parts") as progress:
         result = mrxr.batch.run(
             scenarios,
             out,
@@ -165,7 +181,7 @@ def batch(
 def template(
     folder: Annotated[Path, Argument(help="The folder to create.")], overwrite: Overwrite = False
 ) -> None:
-    """Write a small working set of tables, and a scenario file, to edit."""
+    """Write small working tables and a scenario file to edit."""
     from mrxr.cli.template import write_template
 
     write_template(folder, overwrite=overwrite)
@@ -174,7 +190,7 @@ def template(
 
 @app.command()
 def check(source: Source) -> None:
-    """List all problems of the inputs at once, and likely mistakes of unit."""
+    """List all problems of the inputs, and likely unit mistakes."""
     from mrxr.cli import display, files
 
     inputs, problems, doubts = files.examine(source)
@@ -195,7 +211,7 @@ def convert(
     """Turn tables, or the parts of a batch, into one netCDF file."""
     from mrxr.cli import files
 
-    files.require_output(out, [source], overwrite=overwrite)
+    files.require_netcdf(out, [source], overwrite=overwrite)
     mrxr.save(files.open_sound(source), out, overwrite=overwrite)
     print(f"Wrote {out}")
 
@@ -204,7 +220,9 @@ def convert(
 def export(
     source: Source,
     out: Annotated[Path, Option("--out", "-o", help="A folder for CSV files, or an .xlsx file.")],
-    keep: Annotated[list[str] | None, Option(help="A variable to export; repeatable.")] = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A variable to export; repeatable.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write inputs or a result as tidy tables, one for each variable."""
@@ -224,7 +242,7 @@ def report(
     out: Annotated[Path, Option("--out", "-o", help="The page to write.")] = Path("report.html"),
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one self-contained page with a result's assumptions, tables and figures."""
+    """Write one HTML page of a result's tables and figures."""
     from mrxr.cli import files
 
     files.require_output(out, [source], overwrite=overwrite)

@@ -1,5 +1,6 @@
 """What the commands show in the terminal."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -27,6 +28,16 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+@contextmanager
+def if_interrupted(message: str) -> Iterator[None]:
+    """Say something on standard error if the user presses Ctrl-C."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(message, file=sys.stderr)
+        raise
+
+
 def extent(inputs: xr.Dataset) -> str:
     """Describe the size of inputs."""
     sizes = ", ".join(
@@ -40,6 +51,9 @@ def extent(inputs: xr.Dataset) -> str:
 def summary(result: xr.Dataset) -> None:
     """Print the first and last population of the largest regions, by scenario."""
     if "population" not in result or not {"year", "region"} <= set(result["population"].dims):
+        print(
+            "The result holds", ", ".join(f"{name} by {list(v.dims)}" for name, v in result.items())
+        )
         return
     people = result["population"].isel(year=[0, -1])
     people = people.sum([dim for dim in ("sex", "age") if dim in people.dims])

@@ -7,17 +7,18 @@ from pathlib import Path
 import xarray as xr
 
 from mrxr.datasets.named import DATASETS, open_named
-from mrxr.errors import InputError, ModelWarning
+from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.indicators import gross_migration
 from mrxr.io.atomic import require_writable
 from mrxr.io.folder import read_folder
 from mrxr.io.loading import holds_tables
+from mrxr.io.netcdf import require_netcdf_name
 from mrxr.io.parts import PATTERN
 from mrxr.projection import project
+from mrxr.scenarios.files import ScenarioFile, jobs
 from mrxr.schema.inputs import doubts, problems, validated
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import is_result
-
-__all__ = ["examine", "in_memory", "open_named", "open_sound", "require_apart", "require_output"]
 
 
 def require_apart(out: Path, sources: Iterable[str]) -> None:
@@ -36,6 +37,22 @@ def require_output(out: Path, sources: Iterable[str], *, overwrite: bool) -> Non
     """Refuse an output file before any work is done for it."""
     require_apart(out, sources)
     require_writable(out, overwrite=overwrite)
+
+
+def require_netcdf(out: Path, sources: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse a netCDF output file before any work is done for it."""
+    require_output(out, sources, overwrite=overwrite)
+    require_netcdf_name(out)
+
+
+def is_scenario_file(name: str) -> bool:
+    """Tell a scenario file from inputs or a scenario's name."""
+    return name.lower().endswith(".toml")
+
+
+def open_inputs(source: str) -> xr.Dataset:
+    """Open inputs, or those that a scenario file names."""
+    return ScenarioFile(source).inputs() if is_scenario_file(source) else open_named(source)
 
 
 def open_sound(source: str) -> xr.Dataset:
@@ -60,16 +77,19 @@ def examine(source: str) -> tuple[xr.Dataset, list[str], list[str]]:
     if source not in DATASETS and path.exists() and holds_tables(path):
         inputs, found = read_folder(path)
     else:
-        inputs, found = open_named(source), []
-    # A table that could not be read is not also reported as missing.
-    rest = [p for p in problems(inputs) if not (found and p.startswith("the inputs lack"))]
+        inputs, found = open_inputs(source), []
+    # What a table that could not be read would have held is not also reported as missing.
+    absent = ("the inputs lack", "no variable has periods")
+    rest = [p for p in problems(inputs) if not (found and p.startswith(absent))]
     found = list(dict.fromkeys(found + rest))
     if not found:
         try:
             _require_projectable(inputs)
+            for job in jobs(ScenarioFile(source), inputs) if is_scenario_file(source) else ():
+                job.rehearse()
         except InputError as error:
             found.append(str(error))
-    return inputs, found, doubts(inputs)
+    return inputs, found, doubts(inputs) + ([] if found else _isolated(inputs))
 
 
 def _require_projectable(inputs: xr.Dataset) -> None:
@@ -77,3 +97,12 @@ def _require_projectable(inputs: xr.Dataset) -> None:
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         measure = "migrants" if "survivorship" in inputs else "moves"
         project(validated(inputs).isel(period=[0]), measure=measure, keep="births")
+
+
+def _isolated(inputs: xr.Dataset) -> list[str]:
+    """Name the regions that the flows leave out, which is allowed but is often a slip."""
+    if "flows" not in inputs or inputs.sizes["region"] < 2:
+        return []
+    moving = gross_migration(inputs["flows"])
+    alone = moving["region"][(moving == 0).all(set(moving.dims) - {"region"})].values
+    return [f"no flows lead to or from {listing(alone)}"] if len(alone) else []

@@ -76,7 +76,7 @@ def _tidy(array: xr.DataArray) -> Iterator[Sequence[Any]]:
     known = RESULTS.get(str(array.name)) or INPUTS.get(str(array.name))
     # Selecting one label leaves a dimension as a scalar, without which the table would say less.
     lost = [d for d in (known.dims if known else ()) if d in array.coords and not array[d].ndim]
-    array = array.expand_dims(lost)
+    array = array.expand_dims(lost).astype(int if array.dtype == bool else array.dtype, copy=False)
     array = array.transpose(..., *DIMENSIONS, missing_dims="ignore")
     yield [*map(str, array.dims), array.name]
     cells = product(*(array[dim].values.tolist() for dim in array.dims))

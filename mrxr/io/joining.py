@@ -44,6 +44,8 @@ def join(
         except InputError as error:
             problems.append(str(error))
     dataset = xr.Dataset(variables)
+    if not results:
+        _note_slips(dataset, tables)
     for dim, (source, coordinates) in listed.items():
         wanted = labels[dim] if len(labels[dim]) else coordinates.indexes[dim]
         if len(lacking := wanted.difference(coordinates.indexes[dim], sort=False)):
@@ -51,6 +53,20 @@ def join(
         else:
             dataset = dataset.assign_coords(coordinates.sel({dim: wanted.to_numpy()}).coords)
     return dataset, problems
+
+
+def _note_slips(inputs: xr.Dataset, tables: Mapping[str, Table]) -> None:
+    """Note tables that agree in their labels, and yet are unlikely to be meant together."""
+    if "flows" in inputs and "reference_exposure" not in tables and inputs.sizes.get("age", 0) > 1:
+        span, step = tables["flows"].span, int(np.diff(inputs["age"])[-1])
+        if span and span not in (step, step - 1):  # some write 2005-2009 for five years
+            tables["flows"].source.note(
+                f"its period spans {span} where a step has {step} years; scale the flows to a step"
+            )
+    if "sex_ratio_at_birth" in inputs and list(inputs.indexes.get("sex", [])) == ["female"]:
+        tables["sex_ratio_at_birth"].source.note(
+            "it is not used with females alone, where fertility must count girls only"
+        )
 
 
 class _Labels:
@@ -67,7 +83,8 @@ class _Labels:
         for dim, own in array.indexes.items():
             self.first.setdefault(_shared(dim), (source.short_name, own))
         if found := list(self._differences(array)):
-            raise source.error("; ".join(found))
+            hint = "; only mortality may have finer ages" * any(f.startswith("age ") for f in found)
+            raise source.error("; ".join(found) + hint)
         return array.isel({dim: own.get_indexer(self[dim]) for dim, own in array.indexes.items()})
 
     def _differences(self, array: xr.DataArray) -> Iterator[str]:
@@ -87,15 +104,21 @@ def _as_input(name: str, table: Table, labels: _Labels, start: int | None) -> xr
     if table.missing:
         raise InputError(table.missing)
     array, source = table.array, table.source
+    if table.negative_lines and not INPUTS[name].signed:
+        raise source.error(f"{name} is negative on line {listing(table.negative_lines)}")
     if "year" in array.dims and "year" not in INPUTS[name].dims and start is not None:
         array = _base_year(array, start, source)
     for dim in [dim for dim in array.dims if dim in DIMENSIONS and dim not in INPUTS[name].dims]:
         if len(own := array[dim].values.tolist()) > 1:
-            advice = source.advice("select", {dim: own[-1]})
-            raise source.error(
-                f"{name} cannot vary over {dim} ({listing(own)}); {advice} or another"
-            )
+            advice = f"{source.advice('select', {dim: own[-1]})} or another"
+            if dim in ("sex", "age"):
+                advice = "sum over it" + ", or give emigration_rate instead" * (name == "flows")
+            raise source.error(f"{name} cannot vary over {dim} ({listing(own)}); {advice}")
         array = array.squeeze(dim, drop=True)
+    if name == "population" and list(array.indexes.get("age", [])[:4]) == [0, 1, 5, 10]:
+        source.note("joined the ages 0 and 1-4")
+        array = array.assign_coords(age=array["age"].where(array["age"] != 1, 0).values)
+        return array.groupby("age").sum(keep_attrs=True)
     if "age" not in array.dims or not len(ages := labels["age"]):
         return array
     if name == "fertility":

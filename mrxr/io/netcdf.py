@@ -34,7 +34,14 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"save takes an xarray.Dataset, not {type(dataset).__name__}")
+    require_netcdf_name(Path(path))
     write_netcdf(dataset, path, overwrite=overwrite, compress=True)
+
+
+def require_netcdf_name(path: Path) -> None:
+    """Refuse a name that promises another format."""
+    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".html", ".toml"):
+        raise InputError(f"{path} would hold netCDF; end its name in .nc, or use export or report")
 
 
 def write_netcdf(dataset: xr.Dataset, path: PathLike, *, overwrite: bool, compress: bool) -> None:

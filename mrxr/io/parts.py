@@ -33,13 +33,13 @@ def open_parts(folder: Path) -> xr.Dataset:
     for path, part in zip(paths, parts, strict=True):
         if "batch_id" not in part.attrs or part.attrs["batch_id"] != parts[0].attrs["batch_id"]:
             raise InputError(f"{path} does not belong to the same batch run as {paths[0].name}")
-    if len(parts) < (expected := parts[0].attrs["batch_parts"]):
-        message = (
-            f"{folder} has {len(parts)} of its {expected} parts; run the batch again to finish"
-        )
-        warnings.warn(message, ModelWarning, stacklevel=3)
     by_scenario = groupby(parts, lambda part: part["scenario"].item())
-    return join_scenarios([join_draws(list(group)) for _, group in by_scenario])
+    result = join_scenarios([join_draws(list(group)) for _, group in by_scenario])
+    if len(parts) < (expected := parts[0].attrs["batch_parts"]):
+        message = f"the batch has {len(parts)} of its {expected} parts; run it again to finish"
+        warnings.warn(f"{folder}: {message}", ModelWarning, stacklevel=3)
+        result.attrs["warnings"] = f"{message}\n{result.attrs.get('warnings', '')}".strip()
+    return result
 
 
 def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -58,7 +58,9 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     joined = xr.concat(results, "scenario", join="outer", fill_value={"failed": True}, **_JOIN)
     names = [str(result["scenario"].item()) for result in results]
     named = [
-        result.assign_attrs(warnings="\n".join(f"{name}: {line}" for line in text.splitlines()))
+        result.assign_attrs(
+            warnings="\n".join(f"under {name}: {line}" for line in text.splitlines())
+        )
         for name, result in zip(names, results, strict=True)
         if (text := result.attrs.get("warnings"))
     ]

@@ -43,7 +43,7 @@ def require_table(table: Any, keys: Mapping[str, Kinds], *needed: str) -> None:
     require_kind("this", table, dict)
     for key, value in table.items():
         if key not in keys:
-            close = get_close_matches(key, keys, 1)
+            close = get_close_matches(key, keys, 1, cutoff=0.65)
             hint = f"did you mean {close[0]!r}?" if close else f"use {listing(keys, most=20)}"
             raise InputError(f"unknown key {key!r}; {hint}")
         require_kind(key, value, keys[key])

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mrxr import assumptions, indicators
 from mrxr.errors import InputError
 from mrxr.io import read_table
+from mrxr.io.tables.labels import parse
 from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
 
 _REGIONAL = ("period", "region")
@@ -57,7 +59,7 @@ class Entry:
     def apply(self, inputs: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Return the inputs under this assumption, for a projection with these options."""
         level = self._level(inputs["period"])
-        only = {dim: self.table[dim] for dim in KINDS[self.kind] if dim in self.table}
+        only = {dim: _labels(dim, self.table[dim]) for dim in KINDS[self.kind] if dim in self.table}
         relative = self.table.get("relative")
         match self.kind:
             case "tfr":
@@ -89,5 +91,13 @@ class Entry:
             return float(self.table["value"])
         level = read_table(self.file)
         level = level.rename(year="period") if "year" in level.dims else level
-        # Lazy trajectories let a batch work through its draws without holding them all.
-        return level.chunk(draw=10) if "draw" in level.dims else level
+        # Lazy trajectories let a batch work through its draws, and lose only one that fails.
+        return level.chunk(draw=1) if "draw" in level.dims else level
+
+
+def _labels(dim: str, given: Any) -> list[Any]:
+    """Read sexes and periods as tables write them, such as "M" and "2030-2035"."""
+    if dim == "age" and any(isinstance(label, str) for label in np.atleast_1d(given).tolist()):
+        raise InputError("list ages by the lower bound of each group, such as age = [65, 70]")
+    labels = given if isinstance(given, list) else [given]
+    return [parse(dim, label) or label if isinstance(label, str) else label for label in labels]

@@ -35,7 +35,7 @@ _OPTIONS: dict[str, Kinds] = {
     "tolerance": NUMBER,
     "max_iterations": int,
 }
-_SCENARIO: dict[str, Kinds] = {"transfer": str} | dict.fromkeys(KINDS, (dict, list))
+_SCENARIO: dict[str, Kinds] = {"transfer": str} | dict.fromkeys(KINDS, (dict, list, *NUMBER))
 _SPREADS = ("tfr", "life_expectancy", "flows")
 _DRAWS: dict[str, Kinds] = {
     "count": int,
@@ -119,8 +119,9 @@ class ScenarioFile:
                 tables = table[kind] if isinstance(table[kind], list) else [table[kind]]
                 for number, one in enumerate(tables, 1):
                     place = f"scenario.{name}.{kind}" + f" (entry {number})" * (len(tables) > 1)
+                    entry = {"value": one} if type(one) in NUMBER else one
                     with within(place):
-                        entries[name][place] = Entry(kind, one, self.path.parent)
+                        entries[name][place] = Entry(kind, entry, self.path.parent)
         return entries
 
 

@@ -1,5 +1,6 @@
 """One scenario of a file, ready to run here or in a worker."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
+from mrxr.errors import ModelWarning
 from mrxr.projection import project
 from mrxr.scenarios.checking import within
 
@@ -36,6 +38,12 @@ class Job:
             result = project(inputs, **self.arguments)
             result = aggregate(result, self.groups) if self.groups else result
         return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
+
+    def rehearse(self) -> None:
+        """Build one draw's lazy result, which shows a mistake in the file without computing."""
+        first = self.only(slice(1))
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            replace(first, inputs=first.inputs.chunk()).run()
 
     def only(self, part: slice) -> "Job":
         """Return the job for some of the draws, without the data of the others."""

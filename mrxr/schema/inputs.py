@@ -105,11 +105,12 @@ def _dimensions(inputs: xr.Dataset) -> Iterator[str]:
     for name, variable in inputs.data_vars.variables.items():
         known = INPUTS[str(name)]
         if missing := [dim for dim in known.needs if dim not in variable.dims]:
-            yield f"{name} needs the dimension {listing(missing)}"
+            hint = "; its label is 'both' where the sexes are not told apart" * ("sex" in missing)
+            yield f"{name} needs the dimension {listing(missing)}{hint}"
         if extra := [dim for dim in variable.dims if dim in DIMENSIONS and dim not in known.dims]:
             yield f"{name} cannot vary over {listing(extra)}, only over {listing(known.dims)}"
     if "period" not in inputs.dims:
-        yield "no variable has periods; name them with inputs.assign_coords(period=[...])"
+        yield "no variable has periods; list them in periods.csv, or with assign_coords(period=...)"
 
 
 def _labels(inputs: xr.Dataset) -> Iterator[str]:
@@ -192,6 +193,10 @@ def doubts(inputs: xr.Dataset) -> list[str]:
     for name, (most, unit) in _PLAUSIBLE.items():
         if name in held and (highest := max(held[name].max(), -float(held[name].min()))) > most:
             found.append(f"{name} reaches {highest:.4g}: it looks like {unit}")
+    if "sex_ratio_at_birth" in held and 0 < (lowest := held["sex_ratio_at_birth"].min()) < 0.6:
+        found.append(f"sex_ratio_at_birth is {lowest:.3g}, like a share; give boys per girl")
+    if "mortality" in held and _ends_at_one(inputs["mortality"]):
+        found.append("mortality is 1 in the open age group, like probabilities; give death rates")
     for name in ("flows", "net_migration", "immigration", "external_emigration"):
         if name in held and "population" in held and _outnumbers(inputs, name):
             found.append(
@@ -211,6 +216,13 @@ _PLAUSIBLE = {
     "external_emigration_rate": (0.5, _PER_1000),
     "sex_ratio_at_birth": (10.0, "boys per 100 girls; give boys per girl, such as 1.05"),
 }
+
+
+def _ends_at_one(mortality: xr.DataArray) -> bool:
+    if "age" not in mortality.indexes:
+        return False
+    oldest = mortality.variable.isel(age=mortality.indexes["age"].argmax())
+    return bool((oldest.values == 1).all())
 
 
 def _outnumbers(inputs: xr.Dataset, name: str) -> bool:

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from functools import partial
 
 import psutil
@@ -74,7 +75,7 @@ def test_a_killed_run_resumes_without_redoing_parts(study, serial, tmp_path):
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
     finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("part-*.nc")}
     with pytest.warns(ModelWarning, match="of its 16 parts"):
-        mrxr.load(tmp_path)
+        assert "run it again" in mrxr.load(tmp_path).attrs["warnings"]
     (tmp_path / ".part-0001-000007.0.partial.nc").write_text("half a part")
     subprocess.run(command(study, tmp_path), check=True, stdout=subprocess.DEVNULL)
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
@@ -101,16 +102,18 @@ def test_a_failing_draw_is_reported_and_loses_no_other(small, tmp_path):
     # Draw 3 has nobody left to be scaled to a national total, and fails in the middle of its run.
     drawn["population"] = drawn.population * (drawn.draw != 3)
     drawn["national_population"] = mrxr.project(small).population.sum(["sex", "age", "region"])
+    drawn["fertility"] = drawn.fertility.where(drawn.draw != 0)
     (tmp_path / "study.toml").write_text("[scenario.a]")
     with pytest.warns(ModelWarning, match="scenario 'a', draw 3: national_population"):
         result = mrxr.batch.run(
             tmp_path / "study.toml", tmp_path / "out", inputs=drawn, workers=1, part_size=2
         )
-    assert list(result.failed.squeeze().values) == [False, False, False, True, False]
+    assert list(result.failed.squeeze().values) == [True, False, False, True, False]
+    assert "draw 0: fertility is missing" in result.attrs["failures"]
     assert result.population.sel(draw=3).isnull().all()
-    expected = mrxr.project(drawn.drop_sel(draw=3)).population
+    expected = mrxr.project(drawn.drop_sel(draw=[0, 3])).population
     xr.testing.assert_equal(
-        result.population.drop_sel(draw=3).squeeze("scenario", drop=True), expected
+        result.population.drop_sel(draw=[0, 3]).squeeze("scenario", drop=True), expected
     )
     mrxr.report.write_report(result, tmp_path / "report.html")
     assert "draw 3" in (tmp_path / "report.html").read_text()
@@ -128,3 +131,20 @@ def test_a_task_that_always_kills_its_worker_does_not_lose_the_others():
     outcomes = dict(completed(list(tasks), tasks.get, 2, None))
     assert (outcomes["a"], outcomes["b"]) == (bytes(1), bytes(2))
     assert isinstance(outcomes["deadly"], BaseException)
+
+
+def test_own_trajectories_from_a_table_and_back_to_tables(small, tmp_path):
+    (tmp_path / "e0.csv").write_text("draw,value\n0,80\n1,70\n2,0\n")
+    (tmp_path / "study.toml").write_text('scenario.a.life_expectancy = { file = "e0.csv" }')
+    with pytest.warns(ModelWarning, match="draw 2: no level of mortality"):
+        result = mrxr.batch.run(tmp_path / "study.toml", tmp_path / "out", inputs=small, workers=1)
+    expected = mrxr.project(mrxr.assumptions.with_life_expectancy(small, 70.0)).population
+    xr.testing.assert_allclose(result.population.sel(scenario="a", draw=1, drop=True), expected)
+    mrxr.io.export(result, tmp_path / "csv")
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        again = mrxr.load(tmp_path / "csv")
+    xr.testing.assert_equal(again.population.transpose(*result.population.dims), result.population)
+    mrxr.report.write_report(again, tmp_path / "report.html")
+    assert "1 of 3 runs failed" in (tmp_path / "report.html").read_text()
+    with pytest.raises(InputError, match="holds tables"):
+        mrxr.batch.run(tmp_path / "study.toml", tmp_path / "csv", inputs=small)

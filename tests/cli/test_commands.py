@@ -42,7 +42,8 @@ def test_from_a_template_to_tables_and_a_report(run):
     assert "can be projected" in run("check tables")[0]
     run("convert tables --out in.nc")
     run("project in.nc --out a.nc")
-    run("project tables --scenario tables/scenarios.toml --out b.nc")
+    run("check tables/scenarios.toml")
+    run("project tables/scenarios.toml --out b.nc")
     first, second = mrxr.load("a.nc"), mrxr.load("b.nc")
     xr.testing.assert_equal(first, second.sel(scenario="baseline", drop=True))
     assert "fewer_births" in second.attrs["scenario_file"]
@@ -72,6 +73,12 @@ def test_check_lists_every_problem(run, small):
     assert err == "error: tables has 3 problems\n"
 
 
+def test_check_notices_a_region_without_flows(run, small):
+    flows = small.flows.where((small.origin != "R2") & (small.destination != "R2"), 0)
+    mrxr.save(small.assign(flows=flows), "in.nc")
+    assert "warning: no flows lead to or from 'R2'" in run("check in.nc")[0]
+
+
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
@@ -80,7 +87,8 @@ def test_check_lists_every_problem(run, small):
         ("project world6 -s none.toml", 1, "none.toml: cannot be read"),
         ("project world6 --segment young", 1, "15-64"),
         ("project world6 --out no/out.nc", 1, "does not exist"),
-        ("project .", 1, ""),
+        ("project .", 1, "holds no table"),
+        ("project world6 --out out.xlsx", 1, "would hold netCDF"),
         ("project world6 --colour", 2, "--colour"),
         ("project", 2, "INPUT"),
         ("report world6", 1, "inputs"),

@@ -130,3 +130,50 @@ def test_a_single_table_points_to_its_reader(folder, write):
     for path in (folder / "flows.csv", write({"Sheet1": [["from", "to", "flow"]]})):
         with pytest.raises(InputError, match="read_table"):
             mrxr.load(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "note"),
+    [
+        (
+            "mortality.tsv",
+            "year,age,qx\n2020,0,0.05\n2020,5,0.01\n2020,10,1\n",
+            "'qx'.*death rates",
+        ),
+        ("flows.csv", "period,from,to,flow\n2019-20,B,A,7\n", "spans 1 where a step has 5"),
+        ("fertility.csv", "age,value\n5-9,0.3\nunknown,0.1\n", "left out all of age 'unknown'"),
+    ],
+)
+def test_likely_slips_are_noted(folder, write, name, text, note):
+    write(text, name)
+    with pytest.warns(ModelWarning, match=note):
+        mrxr.load(folder)
+
+
+def test_females_alone_do_not_use_the_sex_ratio(folder, write):
+    write("region,sex,0-4,5-9,10+\n" + "".join(f"{r},F,1,2,3\n" for r in "ABC"), "Population.CSV")
+    write("region,srb\nA,1.05\nB,1.05\nC,1.05\n", "sex_ratio_at_birth.csv")
+    with pytest.warns(ModelWarning, match="girls only"):
+        mrxr.load(folder)
+
+
+def test_infants_are_joined_with_the_under_fives(folder, write):
+    write(
+        "region,sex,0,1-4,5-9,10+\n" + "".join(f"{r},T,1,4,6,9\n" for r in "ABC"), "Population.CSV"
+    )
+    with pytest.warns(ModelWarning, match="joined the ages"):
+        assert mrxr.load(folder)["population"].sel(region="A").values.tolist() == [[5, 6, 9]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("from,to,age,flow\nB,A,0,7\nB,A,5,8\n", "sum over it, or give emigration_rate"),
+        ("from,to,flow\nB,A,7\nA,B,-2\n", "flows.csv: flows is negative on line 3"),
+        ("from,to,flow\nB,A,7\nA,B,2\nB,C,1\nC,A,?\nA,C,??\n", "line 5: .* on line 6"),
+    ],
+)
+def test_faults_come_with_their_lines_and_safe_advice(folder, write, text, cause):
+    write(text, "flows.csv")
+    with pytest.raises(InputError, match=cause):
+        mrxr.load(folder)

@@ -17,10 +17,10 @@ measure = "moves"
 
 [scenario.other]
 transfer = "cemr"
-life_expectancy = { sex = "male", trend = { start = 70, slope = 0.4, upper = 73 } }
+life_expectancy = { sex = "M", trend = { start = 70, slope = 0.4, upper = 73 } }
 added_mortality = { value = 0.002, age = [25, 30], period = 2010 }
 flow_factor = { path = { 2005 = 1, 2015 = 0.5 } }
-shock = { period = 2010, origin = "R1", destination = "R2", value = 3 }
+shock = { period = "2010-15", origin = "R1", destination = "R2", value = 3 }
 
 [[scenario.other.tfr]]
 region = ["R1", "R2"]
@@ -70,7 +70,7 @@ def test_levels_of_migration(written):
         inputs = "inputs.nc"
         scenario.totals.emigrants = { value = 1234 }
         scenario.crude = { transfer = "cimr", crude_emigration_rate = { value = 0.003 } }
-        scenario.none.gmr = { value = 0 }
+        scenario.none.gmr = 0
     """).project()
     np.testing.assert_allclose(
         result.emigrants.sel(scenario="totals").sum(["sex", "age"]), 1234, 1e-6
@@ -106,7 +106,8 @@ def test_draws_and_own_trajectories_are_lazy(written, small, tmp_path):
         ("", "there is no scenario"),
         ("[scenarios.a]", "unknown key 'scenarios'; did you mean 'scenario'"),
         ("scenario.a.trf = { value = 2 }", "scenario.a: unknown key 'trf'; did you mean 'tfr'"),
-        ("scenario.a.tfr = 2", "tfr must be a table or a list"),
+        ('scenario.a.tfr = "2"', "tfr must be a table or a list or a number"),
+        ('scenario.a.added_mortality = { value = 1, age = "65+" }', "lower bound"),
         ('scenario.a.tfr = { value = "2" }', "value must be a number"),
         ("scenario.a.tfr = { value = true }", "value must be a number"),
         ("scenario.a.tfr = [{ value = 2 }, {}]", r"tfr \(entry 2\): give exactly one"),

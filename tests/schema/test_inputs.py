@@ -69,6 +69,7 @@ def test_all_problems_are_listed_at_once(small):
         ("mortality", 1000, "per 1,000"),
         ("fertility", 1000, "per 1,000"),
         ("sex_ratio_at_birth", 100, "per 100 girls"),
+        ("sex_ratio_at_birth", 0.5, "like a share"),
         ("population", 0.001, "in thousands"),
     ],
 )
@@ -77,6 +78,11 @@ def test_likely_mistakes_of_unit(world, name, factor, message):
     with pytest.warns(ModelWarning) as caught:
         mrxr.project(world.assign({name: world[name] * factor}).isel(period=[0]), "mzero")
     assert message in str(caught[0].message)
+
+
+def test_probabilities_given_as_rates(small):
+    qx = mrxr.lifetable.life_table(small.mortality).qx
+    assert "like probabilities" in doubts(small.assign(mortality=qx))[0]
 
 
 def test_a_misspelt_variable_is_not_ignored_silently(small):

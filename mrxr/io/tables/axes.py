@@ -25,6 +25,7 @@ class Axis:
     at: Codes
     across: bool = False
     oldest: float | None = None  # the last age covered, where the labels say
+    span: int | None = None  # the years in its first period, likewise
 
     def within(self, kept: NDArray[np.bool_]) -> "Axis":
         """Keep some of its rows, or columns, and only the labels that they have."""
@@ -117,12 +118,12 @@ def _axis(dim: str, texts: list[str], lines: list[int], at: Codes, source: Sourc
     for problem in oversized({dim: len(texts)}) if len(texts) > 20_000 else ():
         raise source.error(problem)
     found: list[Any] = labels.interpret(dim, texts, lines, source)
-    oldest = None
+    oldest, span = None, labels.years_spanned(texts[0]) if dim == "period" and texts else None
     if dim == "age":
         oldest = max(filter(None, found), key=lambda group: group.first, default=(0, None))[1]
         found = [group.first if group else None for group in found]
     distinct = [label for label in dict.fromkeys(found) if label is not None]
-    axis = Axis(dim, found, at, oldest=oldest)
+    axis = Axis(dim, found, at, oldest=oldest, span=span)
     return axis.onto(sorted(distinct) if dim in labels.ORDERED else distinct)
 
 

@@ -46,6 +46,12 @@ def is_span(text: str) -> bool:
     return bool(re.search(r"\d{4}\s*(\W+|_|to)\s*\d{2,4}$", text))
 
 
+def years_spanned(text: str) -> int | None:
+    """Return the length of a period such as 2005-10."""
+    found = re.fullmatch(r"(\d{4})\s*(?:\W+|_|to)\s*(\d\d){1,2}", text)
+    return (int(found[2]) - int(found[1])) % 100 if found else None
+
+
 def interpret(
     dim: str, texts: list[str], lines: list[int], source: Source
 ) -> list[Hashable | None]:
@@ -62,7 +68,12 @@ def interpret(
         stated = source.options.totals
         whole = totals.places(texts) if stated is None else set(map(str, stated))
         labels = [None if label in whole else label for label in labels]
-    if dropped := [text for text, label in zip(texts, labels, strict=True) if label is None]:
+    dropped = [text for text, label in zip(texts, labels, strict=True) if label is None]
+    if lost := [text for text in dropped if dim == "age" and totals.is_unknown(text)]:
+        source.note(
+            f"left out all of age {listing(lost)}; to count them, share them among the ages"
+        )
+    if dropped := [text for text in dropped if text not in lost]:
         undo = f"; to keep all, {source.advice('totals', [])}" if dim in GEOGRAPHIC else ""
         source.note(f"dropped {dim} {listing(dropped)}, so that nobody is counted twice{undo}")
     return labels

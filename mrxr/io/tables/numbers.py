@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mrxr.errors import listing
 from mrxr.io.tables.cells import Cell, Codes, Grid
 from mrxr.io.tables.source import Source
 
@@ -64,7 +65,9 @@ def read_numbers(
 
     if (kinds == Kind.TEXT).any():
         text, line = first(kinds == Kind.TEXT)
-        raise source.error(f"{text} is not a number", line)
+        others = lines[(kinds == Kind.TEXT)[where].any(axis=1)][1:]
+        more = f", nor is a value on line {listing(others)}" if len(others) else ""
+        raise source.error(f"{text} is not a number{more}", line)
     refutes = {".": np.isnan(point) & ~np.isnan(comma), ",": np.isnan(comma) & ~np.isnan(point)}
     decimal = source.options.decimal or min(refutes, key=lambda mark: refutes[mark].sum())
     if refutes[decimal].any():

@@ -40,6 +40,8 @@ class Table:
     missing: str | None  # describes the cells marked as missing, which are NaN
     oldest: float | None  # the last age covered, where the labels say
     left_out: float | None  # the value of corridors that it does not list, if it may omit any
+    span: int | None  # the years in its first period, where the label says
+    negative_lines: list[int]
 
 
 def read_table(path: PathLike, variable: str | None = None, **options: Any) -> xr.DataArray:
@@ -124,7 +126,9 @@ def assemble(
     _note_unit(grid, layout, source)
     note_encoding(grid, (text for axis in axes for text in (axis.dim, *axis.labels)), source)
     oldest = next((axis.oldest for axis in axes if axis.dim == "age"), None)
-    return Table(array, source, missing, oldest, layout.left_out)
+    span = next((axis.span for axis in axes if axis.dim == "period"), None)
+    negative = grid.lines[rows][(values < 0).any(axis=1)].tolist()
+    return Table(array, source, missing, oldest, layout.left_out, span, negative)
 
 
 def _arranged(axes: list[Axis], layout: Layout, source: Source) -> list[Axis]:
@@ -145,6 +149,8 @@ def _arranged(axes: list[Axis], layout: Layout, source: Source) -> list[Axis]:
 def _note_unit(grid: Grid, layout: Layout, source: Source) -> None:
     titles = grid.texts(np.unique(grid.codes[: layout.header]))
     said = " ".join([*titles, *(layout.names[column] for column in layout.values)])
+    if layout.variable == "mortality" and (found := re.search(r"(?i)\bn?qx\b|probabilit\w+", said)):
+        source.note(f"the table says {found[0]!r}, and is read as death rates, which they are not")
     for unit, scale in _UNITS.items():
         if source.options.scale is None and (found := re.search(unit, said, re.IGNORECASE)):
             advice = source.advice("scale", scale)

@@ -12,7 +12,7 @@ from mrxr.io.tables.source import Source
 _TOTAL = re.compile(
     r"(grand|sub)?totals?|total(in|out)(flows?)?|sum|allages|allregions|allcountries"
 )
-_UNKNOWN_AGE = ("all", "unk", "unknown", "notstated")
+_UNKNOWN_AGE = ("unk", "unknown", "notstated")
 _UNIONS = re.compile(r"World|WORLD|WLD|All|(EU|EA|EEA)\d\d(_\d{4})?|EFTA")
 _SUBREGION = re.compile(r"(north|south|east|west|middle|central|subsaharan)\w*(africa|asia|europe)")
 
@@ -22,9 +22,14 @@ def is_total(text: str) -> bool:
     return bool(_TOTAL.fullmatch(key(text)))
 
 
+def is_unknown(text: str) -> bool:
+    """Tell whether a cell says that the age is not known."""
+    return key(text) in _UNKNOWN_AGE
+
+
 def is_word(dim: str, text: str) -> bool:
     """Tell whether a label of age or time stands for all of them, or for none."""
-    if dim == "age" and key(text) in _UNKNOWN_AGE:
+    if dim == "age" and (is_unknown(text) or key(text) == "all"):
         return True
     return dim in ("age", "period", "year") and is_total(text)
 

@@ -177,7 +177,7 @@ class _Search:
         across = next((_OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
         raise self._error(
             f"{listing(names)} all hold numbers; {advice('value', names[-1])}, or if they are "
-            f"labels, {advice('across', across)}"
+            f"labels, {advice('across', across)}, or name a dimension with the option columns"
         )
 
     def check_wide(self) -> None:
