@@ -15,34 +15,33 @@ def row(what: str, seconds: float, gigabytes: float, ratio: str = "") -> None:
     print(f"| {what} | {seconds:.3g} s | {gigabytes:.2f} GB | {ratio} |", flush=True)
 
 
+def draws() -> None:
+    """Time batches and dense runs in turns, so that a drift in the machine's speed meets all."""
+    dense, batches = [apart(work.dense_run)], {1: [], 2: []}
+    for workers in (2, 1, 2):
+        batches[workers].append(apart(work.batch, 1000, workers))
+        dense.append(apart(work.dense_run))
+    (unit, peak), one, two = (np.mean(runs, 0) for runs in (dense, *batches.values()))
+    row("The dense loop, `moves`, between the batches", unit, peak)
+    row("1,000 draws: `mrxr batch`, one worker", *one, f"{one[0] / unit:.1f} dense runs")
+    ratios = f"{two[0] / unit:.1f} dense runs; {one[0] / two[0]:.2f} times as fast as one"
+    row("1,000 draws: `mrxr batch`, two workers", *two, ratios)
+    row("200 draws: `mrxr batch`, two workers", *apart(work.batch, 200, 2))
+    row("200 draws: lazy `project` to netCDF, two threads", *apart(work.lazy_draws, 200))
+
+
 def main() -> None:
     """Measure everything."""
     memory = psutil.virtual_memory().total / 2**30
     print(f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB;", end=" ")
     print(f"Python {platform.python_version()}, NumPy {np.__version__}\n")
     print("| Work | Time | Peak memory | Ratio |\n|---|--:|--:|---|")
-    dense = {}
     for measure in ("migrants", "moves"):
-        (dense[measure], time), peak = apart(work.against_dense, measure)
-        row(f"Countries, `{measure}`: dense loop", dense[measure], peak)
-        ratio = f"{dense[measure] / time:.0f} times as fast"
+        (dense, time), peak = apart(work.against_dense, measure)
+        row(f"Countries, `{measure}`: dense loop", dense, peak)
+        ratio = f"{dense / time:.0f} times as fast"
         row(f"Countries, `{measure}`: `project`", time, apart(work.countries, measure)[1], ratio)
-
-    one, peak = apart(work.batch, 1000, 1)
-    row(
-        "1,000 draws: `mrxr batch`, one worker", one, peak, f"{one / dense['moves']:.1f} dense runs"
-    )
-    two, peak = apart(work.batch, 1000, 2)
-    ratios = f"{two / dense['moves']:.1f} dense runs; {one / two:.2f} times as fast as one"
-    row("1,000 draws: `mrxr batch`, two workers", two, peak, ratios)
-    row("200 draws: `mrxr batch`, two workers", *apart(work.batch, 200, 2))
-    time, peak = apart(work.lazy_draws, 1000)
-    row(
-        "1,000 draws: lazy `project` to netCDF, two threads",
-        time,
-        peak,
-        f"{time / dense['moves']:.1f} dense runs",
-    )
+    draws()
 
     small, peak = apart(work.regions, 196)
     row("196 synthetic regions, `moves`", small, peak)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import suppress
+from itertools import count
 
 import psutil
 
@@ -28,8 +29,12 @@ def apart(function: Callable, *arguments: object) -> tuple:
         peak = 0
         process = psutil.Process(pool.submit(os.getpid).result())
         future = pool.submit(function, *arguments)
-        while not wait([future], timeout=0.05).done:
+        for look in count():
+            if wait([future], timeout=0.05).done:
+                break
             with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
+                # Listing children is slow enough to take time from the work on two cores.
+                if look % 20 == 0:
+                    family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
         return future.result(), peak / 1e9

@@ -37,6 +37,12 @@ def against_dense(measure: str) -> tuple[float, float]:
     return median(timings[0]), median(timings[1])
 
 
+def dense_run() -> float:
+    """Project them with the dense loop, counting moves."""
+    inputs = mrxr.datasets.knomad2018()
+    return seconds(lambda: dense.project(inputs, "hmean", measure="moves"))
+
+
 def batch(draws: int, workers: int) -> float:
     """Draw, project and write futures of all countries, starting the workers included."""
     with tempfile.TemporaryDirectory() as folder:

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.lifetable.durations import width
+from mrxr.lifetable.durations import closed_duration, width
 from mrxr.lifetable.lexis import to_period_age
-from mrxr.lifetable.ordinary import life_table
+from mrxr.lifetable.ordinary import require_mortal, years_left
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema import labels
 from mrxr.schema.labels import Labelled, bare
+from mrxr.schema.values import accepted
 from mrxr.schema.variables import PAIR, PERSONS, RATE
 
 __all__ = [
@@ -175,7 +176,9 @@ def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
 
 def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt") -> xr.DataArray:
     """Return the years left at an exact age, from death rates by age, with no migration."""
-    left = life_table(mortality, method=method)["ex"]
+    (m,) = accepted(mortality=mortality)
+    a = closed_duration(m, method)
+    left = years_left(require_mortal(m, m), a)
     if age not in left.indexes["age"]:
         raise InputError(f"no age group starts at {age}; there are {listing(left['age'].values)}")
     return _named(left.sel(age=age, drop=True), "life expectancy", "year")

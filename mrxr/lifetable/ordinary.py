@@ -51,14 +51,7 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     a = closed_duration(m, method)
     m = require_mortal(m, m)
     p, l, L = stationary(m, a)
-    age = m["age"].values
-
-    def backwards(rate: Array, duration: Array) -> Array:
-        left = kernel.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
-        return np.moveaxis(left, 0, -1)
-
-    e = over(backwards, m, a, dims=("age",))
-    l, L = radix * l, radix * L
+    l, L, e = radix * l, radix * L, years_left(m, a)
     columns = (m, a.where(is_closed(m), e), 1 - p, l, l * (1 - p), L, l * e, e)
     return xr.Dataset(
         {
@@ -110,6 +103,17 @@ def stationary(m: xr.DataArray, a: xr.DataArray) -> tuple[xr.DataArray, xr.DataA
     p = (1 - m * years).clip(min=0).where(is_closed(m), 0)
     l = p.shift(age=1, fill_value=1).cumprod("age")
     return p, l, l * years
+
+
+def years_left(m: xr.DataArray, a: xr.DataArray) -> xr.DataArray:
+    """Return e for checked rates and their durations."""
+    age = m["age"].values
+
+    def backwards(rate: Array, duration: Array) -> Array:
+        left = kernel.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
+        return np.moveaxis(left, 0, -1)
+
+    return over(backwards, m, a, dims=("age",)).transpose(*m.dims)
 
 
 def require_mortal(array: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
