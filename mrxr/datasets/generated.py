@@ -53,7 +53,7 @@ def synthetic(
 
     surviving = np.exp(-step * (frailty * hazard).cumsum("age"))
     pyramid = (first_tfr / 2.1) ** (-x / 29) * surviving
-    size = np.e ** varying(12.5, 17.5)
+    size = xr.ufuncs.exp(varying(12.5, 17.5))
     population = size * pyramid / pyramid.sum(["sex", "age"])
 
     pull = random.lognormal(0, 1.5, (regions, regions))
