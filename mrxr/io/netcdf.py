@@ -1,7 +1,6 @@
 """The netCDF format of inputs and results."""
 
 import json
-import threading
 from collections.abc import Hashable, Mapping
 from math import prod
 from pathlib import Path
@@ -13,12 +12,10 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.io.atomic import PathLike, atomically
+from mrxr.io.locks import FILE_LOCK, ReadLock
 from mrxr.schema.limits import oversized, require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, described
 from mrxr.version import FORMAT, __version__
-
-# The netCDF library is not thread-safe, and xarray's own lock does not cover opening a file.
-_LOCK = threading.RLock()
 
 
 def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
@@ -54,7 +51,7 @@ def write_netcdf(dataset: xr.Dataset, path: PathLike, *, overwrite: bool, compre
         if variable.dtype.kind in "iuf" and variable.ndim and variable.size
     }
     with atomically(path, overwrite=overwrite) as scratch:
-        with _LOCK:
+        with FILE_LOCK:
             if not any(variable.chunks for variable in dataset.variables.values()):
                 dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
                 return
@@ -107,7 +104,10 @@ def read_netcdf(path: Path, chunks: Mapping[Hashable, int] | int | None = None) 
     # The netCDF library reads zeros past the end of a truncated classic file; scipy objects.
     engine = "scipy" if magic in (b"CDF\x01", b"CDF\x02") else "netcdf4"
     try:
-        with _LOCK, xr.open_dataset(path, engine=engine, cache=chunks is None) as dataset:
+        with (
+            FILE_LOCK,
+            xr.open_dataset(path, engine=engine, cache=chunks is None, lock=ReadLock()) as dataset,
+        ):
             _require_ours(path, dataset)
             if chunks is None:
                 require_memory(str(path), dataset.nbytes, "load it with chunks={'draw': 10}")

@@ -137,10 +137,12 @@ def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
 
 def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     """Warn of death rates of 2/n and more, at which the linear method has no survivors."""
+    # Tasks look ages up in a dict, since a pandas index is not safe to share between threads.
+    spans = n.to_series().to_dict()
 
     def inspect(rate: NDArray[Any], labels: Labels) -> None:
-        here = n.sel(age=labels["age"]) if "age" in labels else n.max()
-        span = here.variable.set_dims(m.dims).values
+        here = [spans[x] for x in labels["age"]] if "age" in labels else max(spans.values())
+        span = xr.Variable(labels.keys() & {"age"}, here).set_dims(m.dims).values
         if (wrong := rate * span >= 2).any():
             warnings.warn(
                 f"mortality {locate(wrong, labels)} is too high for the linear rule, which would "

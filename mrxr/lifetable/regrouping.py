@@ -106,7 +106,8 @@ def _person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
 
 def _sum(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     group = bounds[np.searchsorted(bounds, values["age"], side="right") - 1]
-    return values.assign_coords(age=group).groupby("age").sum()
+    sums = [values.isel(age=group == bound).sum("age") for bound in bounds]
+    return xr.concat(sums, "age").assign_coords(age=bounds).transpose(*values.dims)
 
 
 def _mean(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:

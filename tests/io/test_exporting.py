@@ -79,7 +79,7 @@ def test_a_projection_reads_back(tmp_path):
     result = mrxr.project(read_back(given, tmp_path / "in"), ["cemr", "hmean"])
     xr.testing.assert_allclose(result, mrxr.project(given, ["cemr", "hmean"]), 1e-12)
     read = read_back(result, tmp_path / "out")
-    xr.testing.assert_equal(read, result, check_dim_order=False)
+    xr.testing.assert_equal(read.transpose(*result.dims), result.transpose(*result.dims))
 
 
 def test_each_age_has_its_own_value_whatever_the_order_of_dimensions(tmp_path):

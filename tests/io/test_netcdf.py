@@ -146,5 +146,5 @@ def test_files_from_many_threads(small, tmp_path):
         return float(mrxr.load(path, chunks={} if number % 2 else None).population.sum())
 
     with ThreadPoolExecutor(8) as pool:
-        totals = list(pool.map(round_trip, range(32)))
-    np.testing.assert_allclose(totals, float(small.population.sum()) * np.arange(1, 33))
+        totals = list(pool.map(round_trip, range(150)))
+    np.testing.assert_allclose(totals, float(small.population.sum()) * np.arange(1, 151))
