@@ -19,8 +19,6 @@ from mrxr.schema.variables import INPUTS, OUTSIDE, PAIR, PERSONS, described, is_
 
 Groups = str | Mapping[str, str] | xr.DataArray
 
-_PLACES = (*labels.PLACES, "birthplace")
-
 
 def aggregate(data: xr.Dataset, by: Groups, *, exposure: xr.DataArray | None = None) -> xr.Dataset:
     """Join the regions of inputs or of a result into groups.
@@ -84,7 +82,7 @@ class _Grouping:
 
     def sum(self, values: xr.DataArray) -> xr.DataArray:
         """Sum over the members of each group, along every dimension of places."""
-        for dim in [dim for dim in _PLACES if dim in values.dims]:
+        for dim in [dim for dim in labels.GEOGRAPHIC if dim in values.dims]:
             places = values.indexes[dim]
             names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
             member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
@@ -184,7 +182,7 @@ def _by_migrants(
     else:
         weight = labels.at_origin(inputs["population"].sum(["sex", "age"]))
     if name == "migration_schedule":
-        values = values / values.sum([dim for dim in ("sex", "age") if dim in values.dims])
+        values = values / labels.total(values)
         weight = weight.sum("destination") if "flows" in inputs else weight
     return grouping.mean(values, weight)
 

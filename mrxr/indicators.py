@@ -73,7 +73,7 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     A result's external migration is included.
     """
     into, out = _arrivals_and_departures(data)
-    external = _total(data["net_external"]) if "net_external" in _names(data) else 0
+    external = labels.total(data["net_external"]) if "net_external" in _names(data) else 0
     return _named(into - out + external, "net migration", PERSONS)
 
 
@@ -99,7 +99,7 @@ def person_years(population: xr.DataArray) -> xr.DataArray:
 def components_of_change(result: xr.Dataset) -> xr.Dataset:
     """Return a result's births, deaths and migration in persons, by period and region."""
     names = ("births", "deaths", "immigrants", "emigrants", "net_external", "adjustment")
-    parts = {name: _total(result[name]) for name in names if name in result}
+    parts = {name: labels.total(result[name]) for name in names if name in result}
     if "emigrants" in result and "immigrants" in result:
         parts["net_migration"] = net_migration(result)
     return xr.Dataset(parts)
@@ -107,7 +107,7 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
 
 def crude_rates(result: xr.Dataset) -> xr.Dataset:
     """Return `components_of_change` per person-year of the region."""
-    people, period = _total(_variable(result, "population")), result["period"]
+    people, period = labels.total(_variable(result, "population")), result["period"]
     n = result.attrs.get("step") or labels.age_width(result)
     if lacking := sorted(set(np.union1d(period, period + n)) - set(people["year"].values.flat)):
         raise InputError(f"these periods need the population of {listing(lacking)}")
@@ -198,8 +198,8 @@ def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 
     first, after, age = working[0], (working[1] or np.inf) + 1, population["age"]
     if not {first, after} <= set(age.values):
         raise InputError(f"the working ages {working} must cover whole, closed age groups")
-    young, old = (_total(population.where(part, 0)) for part in (age < first, age >= after))
-    workers = _total(population.where((age >= first) & (age < after), 0))
+    young, old = (labels.total(population.where(part, 0)) for part in (age < first, age >= after))
+    workers = labels.total(population.where((age >= first) & (age < after), 0))
     groups = {"young": young, "old": old, "total": young + old}
     return xr.Dataset(
         {
@@ -240,7 +240,7 @@ def _table(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, str]:
 
 def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     if isinstance(data, xr.Dataset) and "emigrants" in data:
-        return _total(_variable(data, "immigrants")), _total(data["emigrants"])
+        return labels.total(_variable(data, "immigrants")), labels.total(data["emigrants"])
     flows = _variable(data, "flows") if isinstance(data, xr.Dataset) else data
     between = labels.off_diagonal(_table(flows, "origin")[0])
     return labels.total_in(between), labels.total_out(between)
@@ -254,11 +254,6 @@ def _variable(result: xr.Dataset, name: str) -> xr.DataArray:
     if name not in result:
         raise InputError(f"the dataset lacks the variable {name!r}")
     return result[name]
-
-
-def _total(counts: xr.DataArray) -> xr.DataArray:
-    within = [dim for dim in ("sex", "age") if dim in counts.dims]
-    return counts.sum(within, skipna=False, keep_attrs=True)
 
 
 def _named(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray:

@@ -14,7 +14,7 @@ from mrxr.assumptions.paths import Level
 from mrxr.errors import ConvergenceError, InputError, ModelWarning, listing, require_choice
 from mrxr.kernels.arrays import Array
 from mrxr.kernels.levels import mortality_factor
-from mrxr.lifetable.durations import male_share
+from mrxr.lifetable.durations import METHODS, male_share
 from mrxr.migration import (
     gross_migraproduction,
     standard_schedule,
@@ -29,6 +29,7 @@ from mrxr.schema.labels import (
     by_region,
     off_diagonal,
     ratio,
+    total,
 )
 from mrxr.schema.values import checked, labels_of, locate, required
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, described
@@ -74,7 +75,7 @@ def with_life_expectancy(
     method : {"mdt", "linear", "exponential"}
         The life table that measures it.
     """
-    require_choice("method", method, ("mdt", "linear", "exponential"))
+    require_choice("method", method, METHODS)
     inputs = validated(inputs)
     mortality = variable_of(inputs, "mortality").broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
@@ -245,9 +246,8 @@ def _as_rates(inputs: xr.Dataset) -> xr.Dataset:
         return inputs.assign(emigration_rate=rate)
     schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"]))
     people = at_origin(inputs["population"])
-    exposure = at_origin(inputs.get("reference_exposure", age_width(inputs) * people))
-    exposure = exposure.sum([dim for dim in ("sex", "age") if dim in exposure.dims])
-    mean = ratio((schedule * people).sum(["sex", "age"]), people.sum(["sex", "age"]))
+    exposure = total(at_origin(inputs.get("reference_exposure", age_width(inputs) * people)))
+    mean = ratio(total(schedule * people), total(people))
     rate = ratio(off_diagonal(inputs["flows"]), exposure) * ratio(schedule, mean)
     rate = rate * inputs.get("flow_factor", 1)
     spent = ["flows", "flow_factor", "reference_exposure"]

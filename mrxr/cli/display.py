@@ -11,6 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from mrxr.schema import labels
 from mrxr.schema.variables import DIMENSIONS
 
 MOST_ROWS = 12
@@ -55,8 +56,7 @@ def summary(result: xr.Dataset) -> None:
             "The result holds", ", ".join(f"{name} by {list(v.dims)}" for name, v in result.items())
         )
         return
-    people = result["population"].isel(year=[0, -1])
-    people = people.sum([dim for dim in ("sex", "age") if dim in people.dims])
+    people = labels.total(result["population"].isel(year=[0, -1]))
     if "scenario" not in people.dims:
         people = people.expand_dims(scenario=[result.attrs["scenario"]])
     runs = [str(dim) for dim in people.dims if dim not in DIMENSIONS and dim != "scenario"]

@@ -12,7 +12,7 @@ from mrxr.datasets.cache import fetch
 from mrxr.errors import require_choice
 from mrxr.indicators import person_years
 from mrxr.io import load, read_flows, read_wpp, read_wpp_table
-from mrxr.io.wpp import STEMS
+from mrxr.io.wpp import STEMS, by_sex
 from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
 from mrxr.schema.labels import bare
 from mrxr.schema.variables import described
@@ -115,8 +115,9 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
             region=inputs["region"].values
         )
 
-    by_sex = xr.concat([spread("e0F"), spread("e0M")], "sex").assign_coords(sex=["female", "male"])
-    return xr.Dataset({"tfr": spread("tfr"), "life_expectancy": by_sex})
+    return xr.Dataset(
+        {"tfr": spread("tfr"), "life_expectancy": by_sex(spread("e0F"), spread("e0M"))}
+    )
 
 
 def _fetch(revision: str, stems: Iterable[str], *others: str) -> Path:
@@ -124,8 +125,8 @@ def _fetch(revision: str, stems: Iterable[str], *others: str) -> Path:
 
 
 def _population(folder: Path, *stems: str) -> xr.DataArray:
-    by_sex = [
+    female, male = (
         xr.concat([read_wpp_table(folder, stem.format(sex)) for stem in stems], "year")
         for sex in "FM"
-    ]
-    return xr.concat(by_sex, "sex").assign_coords(sex=["female", "male"])
+    )
+    return by_sex(female, male)

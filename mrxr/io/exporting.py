@@ -19,10 +19,10 @@ from mrxr.io.atomic import PathLike, atomically, require_writable
 from mrxr.io.tables import totals
 from mrxr.io.tables.cells import FORMULA
 from mrxr.io.tables.headings import key
-from mrxr.io.tables.labels import GEOGRAPHIC
 from mrxr.io.tables.numbers import AMBIGUOUS
 from mrxr.io.tables.source import SETTINGS, as_toml
 from mrxr.io.tables.workbook import MOST_ROWS
+from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.io.tables.reading import Table
 from mrxr.io.tables.source import Source
-from mrxr.lifetable.regrouping import regroup_mortality
+from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
 from mrxr.schema.labels import PLACES, differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR
@@ -117,8 +117,7 @@ def _as_input(name: str, table: Table, labels: _Labels, start: int | None) -> xr
         array = array.squeeze(dim, drop=True)
     if name == "population" and list(array.indexes.get("age", [])[:4]) == [0, 1, 5, 10]:
         source.note("joined the ages 0 and 1-4")
-        array = array.assign_coords(age=array["age"].where(array["age"] != 1, 0).values)
-        return array.groupby("age").sum(keep_attrs=True)
+        return sum_groups(array, np.delete(array["age"].values, 1))
     if "age" not in array.dims or not len(ages := labels["age"]):
         return array
     if name == "fertility":

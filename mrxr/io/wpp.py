@@ -71,8 +71,8 @@ def read_wpp(
     share = tables.read("percentASFR", periods).reindex(age=ages, fill_value=0) / 100
     share, tfr = aligned(percentASFR=share, tfr=tfr.sel(period=periods))
     variables = {
-        "population": _by_sex(*counts),
-        "mortality": _by_sex(*(_regrouped(rate, ages) for rate in rates)),
+        "population": by_sex(*counts),
+        "mortality": by_sex(*(_regrouped(rate, ages) for rate in rates)),
         "fertility": share * tfr / _STEP,
         "sex_ratio_at_birth": sex_ratio.sel(period=periods),
     }
@@ -168,7 +168,8 @@ def _periods(covered: np.ndarray, start: int, end: int | None) -> np.ndarray:
     return np.arange(start, end, _STEP)
 
 
-def _by_sex(female: xr.DataArray, male: xr.DataArray) -> xr.DataArray:
+def by_sex(female: xr.DataArray, male: xr.DataArray) -> xr.DataArray:
+    """Join the two sexes' tables."""
     both = xr.concat(aligned(females=female, males=male), "sex")
     return both.assign_coords(sex=np.array(["female", "male"], dtype=object))
 

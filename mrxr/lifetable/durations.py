@@ -14,6 +14,9 @@ from mrxr.lifetable.matrices import MATRIX, exit_rates, over
 from mrxr.schema.labels import identity, ratio, require_dims
 from mrxr.schema.values import Labels, accepted, inspected, locate
 
+#: The methods that have a life table.
+METHODS = ("mdt", "linear", "exponential")
+
 
 def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
     """Estimate the years lived in each age group by those who die in it.
@@ -121,7 +124,7 @@ def male_share(sex: ArrayLike) -> Array:
 
 def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
     """Return the duration of deaths for checked rates; 0 in the open group."""
-    require_choice("method", method, ("mdt", "linear", "exponential"))
+    require_choice("method", method, METHODS)
     if method == "linear":
         m = warn_beyond_linear(m, width(m).where(is_closed(m), 0))
     age = width(m)["age"].values

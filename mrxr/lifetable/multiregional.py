@@ -6,13 +6,18 @@ import xarray as xr
 from mrxr.errors import require_choice
 from mrxr.kernels.arrays import Array
 from mrxr.kernels.exponential import duration_matrix
-from mrxr.lifetable.durations import by_age, closed_duration, is_closed, joint_duration, width
+from mrxr.lifetable.durations import (
+    METHODS,
+    by_age,
+    closed_duration,
+    is_closed,
+    joint_duration,
+    width,
+)
 from mrxr.lifetable.matrices import MATRIX, exit_rates, generator, inverse, matmul, over
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.schema.labels import aligned, at_origin, identity, ratio
 from mrxr.schema.values import checked, required
-
-METHODS = ("mdt", "linear", "exponential")
 
 
 def transition_probabilities(

@@ -57,7 +57,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     bounds = _bounds(m, ages)
     L = _person_years(m, bounds)
     old = np.searchsorted(m["age"], L["age"], side="right") - 1
-    share = ratio(L, _sum(L, m["age"].values).isel(age=old).assign_coords(age=L["age"]))
+    share = ratio(L, sum_groups(L, m["age"].values).isel(age=old).assign_coords(age=L["age"]))
     changed = {}
     for name, values in inputs.data_vars.items():
         if "age" not in values.dims:
@@ -70,7 +70,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
         weight = weight.mean([dim for dim in weight.dims if dim not in values.dims])
         if counted:
             split = weight.where(weight["age"] >= m["age"].values[-1], 1)
-            changed[name] = _sum(_onto(values, weight) * split, bounds)
+            changed[name] = sum_groups(_onto(values, weight) * split, bounds)
         else:
             changed[name] = _mean(values, weight, bounds)
         changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
@@ -104,15 +104,16 @@ def _person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     return stationary(finer, duration)[2]
 
 
-def _sum(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    """Sum age groups into the wider ones that start at `bounds`."""
     group = bounds[np.searchsorted(bounds, values["age"], side="right") - 1]
-    sums = [values.isel(age=group == bound).sum("age") for bound in bounds]
+    sums = [values.isel(age=group == bound).sum("age", keep_attrs=True) for bound in bounds]
     return xr.concat(sums, "age").assign_coords(age=bounds).transpose(*values.dims)
 
 
 def _mean(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     weight = weight.clip(min=1e-100)  # groups that nobody reaches still need a rate
-    return _sum(_onto(rate, weight) * weight, bounds) / _sum(weight, bounds)
+    return sum_groups(_onto(rate, weight) * weight, bounds) / sum_groups(weight, bounds)
 
 
 def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:

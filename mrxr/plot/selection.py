@@ -45,9 +45,7 @@ def only(
 
 def headcount(values: xr.DataArray) -> xr.DataArray:
     """Sum counts of persons over sex and age. Anything else cannot be summed, and is kept."""
-    within = [dim for dim in ("sex", "age") if dim in values.dims]
-    is_count = values.attrs.get("units") == PERSONS
-    return values.sum(within, skipna=False, keep_attrs=True) if is_count else values
+    return labels.total(values) if values.attrs.get("units") == PERSONS else values
 
 
 def time_of(name: str, values: xr.DataArray) -> str:

@@ -16,7 +16,7 @@ from mrxr.migration.schedule import standard_schedule
 from mrxr.projection.options import Options
 from mrxr.projection.runs import run_chunks
 from mrxr.projection.targets import Scenario, name_of, require_scenario
-from mrxr.schema.labels import age_width, off_diagonal
+from mrxr.schema.labels import age_width, off_diagonal, total
 from mrxr.schema.limits import require_memory
 from mrxr.schema.values import required
 from mrxr.schema.variables import DIMENSIONS, EXTERNAL, OUTSIDE, RESULTS, SEX_RATIO
@@ -156,18 +156,17 @@ def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
             year=options.labels["year"][1:]
         )
     if "population_by_birthplace" in inputs:
-        stocks, total = inputs["population_by_birthplace"], inputs["population"]
+        stocks, people = inputs["population_by_birthplace"], inputs["population"]
         places = [p for p in options.labels["birthplace"] if p in stocks.indexes["birthplace"]]
         changed["population_by_birthplace"] = required(
             stocks.sel(birthplace=places),
-            abs(stocks.sum("birthplace") - total) <= 1e-6 * total + 1e-9,
+            abs(stocks.sum("birthplace") - people) <= 1e-6 * people + 1e-9,
             "population_by_birthplace does not sum to population {at}",
         )
     if "migration_schedule" in inputs:
         schedule = inputs["migration_schedule"]
-        within = [dim for dim in ("sex", "age") if dim in schedule.dims]
         changed["migration_schedule"] = required(
-            schedule, schedule.sum(within) > 0, "migration_schedule is zero for every age {at}"
+            schedule, total(schedule) > 0, "migration_schedule is zero for every age {at}"
         )
     else:
         changed["migration_schedule"] = standard_schedule(options.labels["age"])

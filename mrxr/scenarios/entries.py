@@ -12,6 +12,7 @@ from mrxr import assumptions, indicators
 from mrxr.errors import InputError
 from mrxr.io import read_table
 from mrxr.io.tables.labels import parse
+from mrxr.lifetable.durations import METHODS
 from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
 
 _REGIONAL = ("period", "region")
@@ -69,7 +70,7 @@ class Entry:
                 return assumptions.with_tfr(inputs, level, only=only)
             case "life_expectancy":
                 method = options.get("method")
-                method = method if method in ("linear", "exponential") else "mdt"
+                method = method if method in METHODS else "mdt"
                 if relative and "mortality" in inputs:
                     level = level * indicators.life_expectancy(inputs["mortality"], method=method)
                 return assumptions.with_life_expectancy(inputs, level, only=only, method=method)

@@ -13,6 +13,7 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 #: These dimensions share one set of labels.
 PLACES = ("region", "origin", "destination")
+GEOGRAPHIC = (*PLACES, "birthplace")
 
 
 def differences(name: str, labels: pd.Index, other: str, expected: pd.Index) -> Iterator[str]:
@@ -86,6 +87,12 @@ def at_destination(array: xr.DataArray) -> xr.DataArray:
 def by_region(array: xr.DataArray) -> xr.DataArray:
     """Read a quantity by origin or by destination as that of the region."""
     return relabel(relabel(array, "origin", "region"), "destination", "region")
+
+
+def total(counts: xr.DataArray) -> xr.DataArray:
+    """Sum over whichever of sex and age are present."""
+    within = [dim for dim in ("sex", "age") if dim in counts.dims]
+    return counts.sum(within, skipna=False, keep_attrs=True)
 
 
 def total_out(matrix: xr.DataArray) -> xr.DataArray:

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from mrxr.errors import listing
 from mrxr.io.tables import ages, totals
 from mrxr.io.tables.source import Source
-from mrxr.schema.labels import PLACES
+from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.variables import DIMENSIONS
 
 TIMES = ("period", "year")
 ORDERED = ("sex", "age", *TIMES)
-GEOGRAPHIC = (*PLACES, "birthplace")
 
 _SEXES = {
     "female": "f|females?|wom[ae]n|girls?|w|femmes?|mujeres|weiblich|frauen",
