@@ -115,7 +115,7 @@ def with_draws(
     fertility = inputs["fertility"]
     if tfr is not None:
         fertility = fertility * np.exp(deviation("tfr", "tfr", tfr))
-    drawn.attrs["history"] = inputs.attrs.get("history", "")
+    drawn = drawn.assign_attrs(history=inputs.attrs.get("history", ""))
     return replaced(drawn, f"with_draws, seed {seed}", fertility=fertility)
 
 

@@ -65,3 +65,9 @@ def test_bad_draws(small):
         assumptions.with_draws(small, 0, seed=1, tfr=0.1)
     with pytest.raises(InputError, match="spread of tfr is negative"):
         assumptions.with_draws(small, 2, seed=1, tfr=-0.1)
+
+
+def test_drawing_leaves_the_inputs_as_they_were():
+    given = mrxr.datasets.synthetic(2, periods=2).drop_attrs()
+    mrxr.assumptions.with_draws(given, 2, seed=1, tfr=0.1)
+    assert given.attrs == {}
