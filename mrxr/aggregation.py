@@ -13,9 +13,9 @@ from mrxr.indicators import person_years
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
 from mrxr.schema import labels
-from mrxr.schema.inputs import validated
-from mrxr.schema.values import required
-from mrxr.schema.variables import INPUTS, OUTSIDE, PAIR, PERSONS, described, is_result
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.values import raise_unless
+from mrxr.schema.variables import INPUTS, OUTSIDE, PAIR, PERSONS, is_result, with_cf_attributes
 
 Groups = str | Mapping[str, str] | xr.DataArray
 
@@ -45,7 +45,7 @@ def aggregate(data: xr.Dataset, by: Groups, *, exposure: xr.DataArray | None = N
     """
     if not isinstance(data, xr.Dataset):
         raise InputError(f"aggregate takes an xarray.Dataset, not {type(data).__name__}")
-    data = data if is_result(data) else validated(data)
+    data = data if is_result(data) else validate_inputs(data)
     grouping = _Grouping(data, by)
     joined = _result(data, grouping) if is_result(data) else _inputs(data, grouping, exposure)
     for name, values in joined.items():
@@ -54,7 +54,7 @@ def aggregate(data: xr.Dataset, by: Groups, *, exposure: xr.DataArray | None = N
     result = xr.Dataset(joined, attrs=data.attrs).assign_coords(grouping.coordinates(data))
     if "period" in data.dims:
         result = result.assign_coords(period=data["period"].variable)
-    return described(result, f"aggregate to {listing(grouping.names)}")
+    return with_cf_attributes(result, f"aggregate to {listing(grouping.names)}")
 
 
 class _Grouping:
@@ -231,4 +231,4 @@ def _matching(result: xr.Dataset, table: str) -> tuple[xr.DataArray, list[Hashab
     cells = [dim for dim in emigrants.dims if dim not in (*flows.dims, "region")]
     gap = abs(labels.total_out(flows) - emigrants.sum(cells, skipna=False))
     agrees = ~(gap > 1e-6 * labels.total_out(flows) + 0.01)  # failed draws are NaN in both
-    return required(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells
+    return raise_unless(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells

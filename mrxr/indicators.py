@@ -11,8 +11,8 @@ from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema import labels
-from mrxr.schema.labels import Labelled, bare
-from mrxr.schema.values import accepted
+from mrxr.schema.labels import Labelled, without_metadata
+from mrxr.schema.values import align_and_validate
 from mrxr.schema.variables import PAIR, PERSONS, RATE
 
 __all__ = [
@@ -176,7 +176,7 @@ def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
 
 def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt") -> xr.DataArray:
     """Return the years left at an exact age, from death rates by age, with no migration."""
-    (m,) = accepted(mortality=mortality)
+    (m,) = align_and_validate(mortality=mortality)
     a = closed_duration(m, method)
     left = years_left(require_mortal(m, m), a)
     if age not in left.indexes["age"]:
@@ -257,4 +257,4 @@ def _variable(result: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def _named(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
-    return values.pipe(bare).assign_attrs(long_name=long_name, units=units)
+    return values.pipe(without_metadata).assign_attrs(long_name=long_name, units=units)

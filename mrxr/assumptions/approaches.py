@@ -11,9 +11,9 @@ from mrxr.assumptions.levels import replaced
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.migration import proportional_fit
 from mrxr.projection import project
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import at_origin, off_diagonal, ratio, require_dims, total_in, total_out
-from mrxr.schema.values import accepted, required
+from mrxr.schema.values import align_and_validate, raise_unless
 from mrxr.schema.variables import EXTERNAL
 
 _INTERNAL = ["flows", "flow_factor", "reference_exposure", "emigration_rate"]
@@ -26,7 +26,10 @@ def rest_of_world(
 
     Rates are averaged as in `mrxr.aggregate`.
     """
-    keep, regions = [keep] if isinstance(keep, str) else keep, validated(inputs).indexes["region"]
+    keep, regions = (
+        [keep] if isinstance(keep, str) else keep,
+        validate_inputs(inputs).indexes["region"],
+    )
     if unknown := [region for region in keep if region not in regions]:
         raise InputError(f"the inputs have no region {listing(unknown)}")
     if name in keep:
@@ -49,12 +52,12 @@ def top_down(national: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
     if national.sizes.get("region", 1) > 1:
         raise InputError("national has several regions; sum over them first")
     national = national.squeeze("region", drop=True) if "region" in national.dims else national
-    national, shares = accepted(
+    national, shares = align_and_validate(
         national=national.drop_vars("region", errors="ignore"), shares=shares
     )
     shares = shares.sum([d for d in ("sex", "age") if d in shares.dims and d not in national.dims])
     whole = shares.sum("region")
-    national = required(national, (whole > 0) | (national == 0), "no region has a share {at}")
+    national = raise_unless(national, (whole > 0) | (national == 0), "no region has a share {at}")
     return (national * ratio(shares, whole)).rename("population")
 
 
@@ -64,7 +67,7 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
     Added at the end of each step, it makes the first period equal the multiregional one that is
     projected with `options`. The regions then no longer depend on each other.
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     if other := [
         name for name in (*EXTERNAL, "survivorship", "national_population") if name in inputs
     ]:
@@ -75,7 +78,7 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
         options["scenario"] = "mzero"
         closed = project(first, **options, keep="population")["population"]
     net = (linked - closed).isel(year=1, drop=True)
-    return replaced(validated(alone), "bottom_up", net_migration=net)
+    return replaced(validate_inputs(alone), "bottom_up", net_migration=net)
 
 
 def migrant_pool(inputs: xr.Dataset) -> xr.Dataset:
@@ -84,7 +87,7 @@ def migrant_pool(inputs: xr.Dataset) -> xr.Dataset:
     Each region keeps its emigrants and immigrants, by sex and age at the base population if rates
     are given. Nobody is allotted to the region that they left.
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     if "flows" in inputs:
         return replaced(inputs, "migrant_pool", flows=_pooled(inputs["flows"]))
     if not {"origin", "destination"} <= set(

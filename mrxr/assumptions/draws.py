@@ -20,7 +20,7 @@ from mrxr.assumptions.levels import (
 from mrxr.assumptions.paths import Level
 from mrxr.errors import InputError
 from mrxr.kernels.arrays import Array
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 
 # Each quantity has a stream of its own, so that adding one does not change the others.
@@ -71,7 +71,7 @@ def with_draws(
     >>> mrxr.project(futures).population.chunksizes["draw"][0]
     10
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     numbers = np.array(list(draws)) if isinstance(draws, Iterable) else np.arange(draws)
     if "draw" in inputs.dims:
         raise InputError("the inputs already have draws")

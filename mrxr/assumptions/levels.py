@@ -20,19 +20,19 @@ from mrxr.migration import (
     standard_schedule,
 )
 from mrxr.projection import project
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
     aligned,
     at_origin,
-    bare,
     by_region,
     off_diagonal,
     ratio,
     total,
+    without_metadata,
 )
-from mrxr.schema.values import checked, labels_of, locate, required
-from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, described
+from mrxr.schema.values import labels_of, locate, raise_unless, validate_values
+from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, with_cf_attributes
 
 #: Labels by dimension, such as {"region": ["Europe"], "sex": "male"}.
 Only = Mapping[str, Any] | None
@@ -54,7 +54,7 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     ----------
     Scherbov and Grechucha (1988), as described by Rees (1989).
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     fertility = inputs["fertility"].broadcast_like(inputs["age"])
     target, chosen = level_on("tfr", tfr, inputs, only, ("period", "region"))
     factor = _factor("fertility", target, indicators.total_fertility(fertility), chosen)
@@ -76,7 +76,7 @@ def with_life_expectancy(
         The life table that measures it.
     """
     require_choice("method", method, METHODS)
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     mortality = variable_of(inputs, "mortality").broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
     factor = xr.apply_ufunc(
@@ -89,7 +89,9 @@ def with_life_expectancy(
         output_dtypes=[float],
         dask_gufunc_kwargs={"allow_rechunk": True},
     )
-    factor = required(factor, factor > 0, "no level of mortality gives the life expectancy {at}")
+    factor = raise_unless(
+        factor, factor > 0, "no level of mortality gives the life expectancy {at}"
+    )
     return replaced(inputs, "with_life_expectancy", mortality=mortality * factor)
 
 
@@ -98,7 +100,7 @@ def with_added_mortality(inputs: xr.Dataset, rate: Level, *, only: Only = None) 
 
     `only` is as for `with_tfr`. Rees (1989), section 8.
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     added, chosen = level_on("rate", rate, inputs, only, INPUTS["mortality"].dims)
     mortality = variable_of(inputs, "mortality") + added.where(chosen, 0)
     return replaced(inputs, "with_added_mortality", mortality=mortality)
@@ -116,7 +118,7 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
     only : dict, optional
         As for `with_tfr`. One period, origin and destination make a one-off shock to a corridor.
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     if "flows" not in inputs:
         rate = variable_of(inputs, "emigration_rate")
         inputs = inputs.assign_coords(dict.fromkeys(PAIR, inputs["region"].values))
@@ -134,7 +136,7 @@ def with_gmr(inputs: xr.Dataset, gmr: Level, *, only: Only = None) -> xr.Dataset
     `flows` become `emigration_rate`, from the schedule and the base population, since a given gmr
     leaves nothing to calibrate. `only` is as for `with_tfr`.
     """
-    inputs = _as_rates(validated(inputs))
+    inputs = _as_rates(validate_inputs(inputs))
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", "sex", "region"))
     factor = _factor("emigration", target, gross_migraproduction(inputs["emigration_rate"]), chosen)
     rate = inputs["emigration_rate"] * at_origin(factor)
@@ -159,7 +161,7 @@ def with_emigrants(
     **options
         The `scenario`, `method`, `measure` and so on of the projection that is to meet it.
     """
-    inputs = validated(inputs).compute()
+    inputs = validate_inputs(inputs).compute()
     target, chosen = level_on("level", level, inputs, only, ("period", "region"))
     options |= {"keep": ["population", "emigrants"], "sum_over": ["sex", "age"], "tolerance": 1e-9}
     factor = xr.DataArray(1.0)
@@ -183,8 +185,8 @@ def replaced(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dat
     for name, values in variables.items():
         order = [dim for dim in INPUTS[name].dims if dim in values.dims]
         values = values.transpose(..., *order).reset_coords(drop=True)
-        variables[name] = values.pipe(bare)
-    return described(inputs.assign(variables), step)
+        variables[name] = values.pipe(without_metadata)
+    return with_cf_attributes(inputs.assign(variables), step)
 
 
 def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
@@ -213,14 +215,14 @@ def level_on(
             level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
     for dim in labels.keys() & set(level.dims):
         level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
-    return checked(name, level.astype(float, copy=False)), chosen
+    return validate_values(name, level.astype(float, copy=False)), chosen
 
 
 def _factor(
     what: str, target: xr.DataArray, present: xr.DataArray, chosen: xr.DataArray
 ) -> xr.DataArray:
     scalable = (present > 0) | (target == 0) | ~chosen
-    factor = required(ratio(target, present), scalable, f"there is no {what} to scale {{at}}")
+    factor = raise_unless(ratio(target, present), scalable, f"there is no {what} to scale {{at}}")
     return factor.where(chosen, 1)
 
 

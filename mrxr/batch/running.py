@@ -16,11 +16,12 @@ import xarray as xr
 from mrxr.batch.tasks import compute_part
 from mrxr.batch.workers import completed
 from mrxr.errors import InputError, ModelWarning
-from mrxr.io.atomic import PathLike, atomically
+from mrxr.io.atomic import atomically
 from mrxr.io.netcdf import read_netcdf
 from mrxr.io.parts import PATTERN, open_parts, part_name
 from mrxr.scenarios.files import ScenarioFile, jobs, sources
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
+from mrxr.tables.source import PathLike
 from mrxr.version import __version__
 
 
@@ -68,7 +69,7 @@ def run(
     inputs = file.inputs() if inputs is None else inputs
     # In a chunk of its own, a draw's values are checked by its task, and fail only that draw.
     drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
-    planned = list(jobs(file, validated(inputs.assign(drawn))))
+    planned = list(jobs(file, validate_inputs(inputs.assign(drawn))))
     for job in planned:
         job.rehearse()
     parts = {

@@ -16,7 +16,7 @@ from mrxr.io.netcdf import require_netcdf_name
 from mrxr.io.parts import PATTERN
 from mrxr.projection import project
 from mrxr.scenarios.files import ScenarioFile, jobs
-from mrxr.schema.inputs import doubts, problems, validated
+from mrxr.schema.inputs import plausibility_warnings, problems, validate_inputs
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import is_result
 
@@ -59,8 +59,8 @@ def open_sound(source: str) -> xr.Dataset:
     """Open a result, or inputs that can be projected."""
     dataset = open_named(source)
     if not is_result(dataset):
-        validated(dataset)
-        for doubt in doubts(dataset):
+        validate_inputs(dataset)
+        for doubt in plausibility_warnings(dataset):
             warnings.warn(doubt, ModelWarning, stacklevel=2)
     return dataset
 
@@ -89,14 +89,14 @@ def examine(source: str) -> tuple[xr.Dataset, list[str], list[str]]:
                 job.rehearse()
         except InputError as error:
             found.append(str(error))
-    return inputs, found, doubts(inputs) + ([] if found else _isolated(inputs))
+    return inputs, found, plausibility_warnings(inputs) + ([] if found else _isolated(inputs))
 
 
 def _require_projectable(inputs: xr.Dataset) -> None:
     """Project one period, which makes the checks that span variables."""
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         measure = "migrants" if "survivorship" in inputs else "moves"
-        project(validated(inputs).isel(period=[0]), measure=measure, keep="births")
+        project(validate_inputs(inputs).isel(period=[0]), measure=measure, keep="births")
 
 
 def _isolated(inputs: xr.Dataset) -> list[str]:

@@ -6,7 +6,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.schedules import evaluate
 from mrxr.schema.limits import oversized
-from mrxr.schema.variables import PAIR, described
+from mrxr.schema.variables import PAIR, with_cf_attributes
 
 
 def synthetic(
@@ -73,4 +73,4 @@ def synthetic(
         coords={"area": ("region", [f"Area {'ABCD'[i % 4]}" for i in range(regions)])},
         attrs={"title": "Synthetic inputs", "source": f"synthetic data from seed {seed}; not real"},
     )
-    return described(inputs)
+    return with_cf_attributes(inputs)

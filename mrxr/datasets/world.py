@@ -14,8 +14,8 @@ from mrxr.indicators import person_years
 from mrxr.io import load, read_flows, read_wpp, read_wpp_table
 from mrxr.io.wpp import STEMS, by_sex
 from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
-from mrxr.schema.labels import bare
-from mrxr.schema.variables import described
+from mrxr.schema.labels import without_metadata
+from mrxr.schema.variables import with_cf_attributes
 
 _ABEL_SANDER = "flows/abel_sander_2014.csv"
 _ABEL_COHEN = "flows/abel_cohen_2019.csv"
@@ -66,7 +66,7 @@ def knomad2018(level: str = "country") -> xr.Dataset:
         "title": f"The world by {level}, 2005-2100, after Buettner and Muenz (2018)",
         "source": f"{_UN} 2015; flows from Abel and Sander (2014), CC BY-NC 3.0",
     }
-    return described(inputs)
+    return with_cf_attributes(inputs)
 
 
 def wpp2019() -> xr.Dataset:
@@ -81,12 +81,12 @@ def wpp2019() -> xr.Dataset:
     inputs = read_wpp(folder, 2020).sel(region=regions)
     counts = _population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
     exposure = person_years(counts.sum(["sex", "age"])).squeeze("period", drop=True)
-    inputs = inputs.assign(flows=flows, reference_exposure=exposure.pipe(bare))
+    inputs = inputs.assign(flows=flows, reference_exposure=exposure.pipe(without_metadata))
     inputs.attrs = {
         "title": "World Population Prospects 2019 with bilateral flows",
         "source": f"{_UN} 2019, CC BY 3.0 IGO; flows from Abel and Cohen (2019), version 6",
     }
-    return described(inputs)
+    return with_cf_attributes(inputs)
 
 
 def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:

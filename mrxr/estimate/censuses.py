@@ -16,15 +16,15 @@ from mrxr.projection import project
 from mrxr.schema.labels import (
     aligned,
     at_origin,
-    bare,
     identity,
     off_diagonal,
     ratio,
     require_dims,
     total_in,
     total_out,
+    without_metadata,
 )
-from mrxr.schema.values import accepted, required
+from mrxr.schema.values import align_and_validate, raise_unless
 from mrxr.schema.variables import EXTERNAL
 
 
@@ -65,7 +65,7 @@ def census_survivorship(
     name, count = ("end", end) if method == "T1.1" else ("deaths", deaths)
     if count is None:
         raise InputError(f"the method {method} needs the argument {name}")
-    moved, k, count = accepted(migrants=migrants, entering=entering, **{name: count})
+    moved, k, count = align_and_validate(migrants=migrants, entering=entering, **{name: count})
     moved = off_diagonal(moved)
     if method == "T1.1":
         stayers = count - total_in(moved)
@@ -73,8 +73,8 @@ def census_survivorship(
         lost = count if method == "T1.2" else _non_survivors(moved, k, count)
         stayers = k - total_out(moved) - lost
     slack = 1e-9 * k + 1e-9
-    stayers = required(stayers, stayers >= -slack, "the counts leave negative stayers {at}")
-    stayers = required(
+    stayers = raise_unless(stayers, stayers >= -slack, "the counts leave negative stayers {at}")
+    stayers = raise_unless(
         stayers,
         stayers + total_out(moved) <= k + slack,
         "more people survive than entered {at}; take out immigrants from outside the system",
@@ -89,7 +89,7 @@ def conditional_proportions(table: xr.DataArray) -> xr.DataArray:
     The shares sum to 1 over destination; in an empty cohort all stay. Rees (1989), eq. 19.
     """
     require_dims("table", table, *MATRIX)
-    (table,) = accepted(table=table)
+    (table,) = align_and_validate(table=table)
     survivors = table.sum("destination")
     return ratio(table, survivors).where(survivors > 0, identity(table)).transpose(..., *MATRIX)
 
@@ -114,7 +114,7 @@ def option2_probabilities(table: xr.DataArray, mortality: xr.DataArray) -> xr.Da
     table, mortality = aligned(table=table, mortality=mortality)
     shares = conditional_proportions(table)
     P = (shares + shares.shift(age=-1)) / 2 * at_origin(1 - life_table(mortality)["qx"])
-    return P.where(is_closed(P), 0).transpose(..., *MATRIX).pipe(bare)
+    return P.where(is_closed(P), 0).transpose(..., *MATRIX).pipe(without_metadata)
 
 
 def residual_net_migration(
@@ -138,9 +138,9 @@ def residual_net_migration(
     closed = inputs.drop_vars(EXTERNAL, errors="ignore")
     first = closed.sortby("period").isel(period=[0]) if "period" in closed.dims else closed
     survivors = project(first, "mzero", method=method, keep="population")["population"]
-    expected, counted = accepted(inputs=survivors.isel(year=1, drop=True), later=later)
+    expected, counted = align_and_validate(inputs=survivors.isel(year=1, drop=True), later=later)
     net = counted.drop_vars("year", errors="ignore") - expected
-    return net.pipe(bare).rename("net_migration")
+    return net.pipe(without_metadata).rename("net_migration")
 
 
 def _non_survivors(moved: xr.DataArray, k: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:

@@ -5,9 +5,9 @@ import xarray as xr
 
 from mrxr.errors import InputError, require_choice
 from mrxr.kernels.arrays import Array
-from mrxr.lifetable.matrices import MATRIX, over
+from mrxr.lifetable.matrices import MATRIX, apply_over_dims
 from mrxr.schema.labels import identity, off_diagonal, require_dims, total_out
-from mrxr.schema.values import accepted, required
+from mrxr.schema.values import align_and_validate, raise_unless
 
 _ROUNDING = 1e-10
 
@@ -42,14 +42,14 @@ def intensities(
     require_dims("proportions", proportions, *MATRIX)
     if not years > 0:
         raise InputError(f"years must be positive, not {years}")
-    (P,) = accepted(proportions=proportions)
-    P = required(
+    (P,) = align_and_validate(proportions=proportions)
+    P = raise_unless(
         P,
         P.sum("destination") <= 1 + 1e-9,
         "proportions sum to more than 1 {at}; conditional_proportions makes them from counts",
     )
-    M = over(_linear if method == "linear" else _logarithm, P, dims=MATRIX) / years
-    M = required(
+    M = apply_over_dims(_linear if method == "linear" else _logarithm, P, dims=MATRIX) / years
+    M = raise_unless(
         M,
         M.notnull().all(MATRIX),
         "no valid rates exist {at}: so few stay that no process of moves gives these proportions",
@@ -57,13 +57,13 @@ def intensities(
     moves, deaths = off_diagonal(-M), total_out(M)
     if not clip:
         advice = "pass clip=True to set it to zero"
-        moves = required(
+        moves = raise_unless(
             moves,
             (moves >= -_ROUNDING) | identity(M),
             "no valid rates exist: a rate is negative {at}, where fewer are found than would "
             f"arrive by way of other regions; {advice}",
         )
-        deaths = required(
+        deaths = raise_unless(
             deaths,
             deaths >= -_ROUNDING,
             f"no valid rates exist: mortality is negative {{at}}; {advice}",

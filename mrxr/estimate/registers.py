@@ -8,8 +8,8 @@ from mrxr.lifetable.matrices import generating_matrix
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import cohort_span
 from mrxr.migration.rates import per_exposure
-from mrxr.schema.labels import at_origin, bare, off_diagonal, total_in
-from mrxr.schema.values import accepted
+from mrxr.schema.labels import at_origin, off_diagonal, total_in, without_metadata
+from mrxr.schema.values import align_and_validate
 
 
 def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
@@ -27,7 +27,7 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
     ----------
     Rees (1989), eqs. 23-24.
     """
-    events, exposure = accepted(events=events, exposure=exposure)
+    events, exposure = align_and_validate(events=events, exposure=exposure)
     if lacking := [d for d in ("sex", "age") if d in exposure.dims and d not in events.dims]:
         raise InputError(f"exposure is by {lacking[0]} and the events are not; select or sum it")
     if "origin" in events.dims:
@@ -52,8 +52,8 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     ----------
     Rees (1989), eq. 22. Willekens and Drewe (1984).
     """
-    start, end, births = accepted(start=start, end=end, births=births)
-    return bare(cohort_span(start) / 2 * (cohorts(start, births) + end))
+    start, end, births = align_and_validate(start=start, end=end, births=births)
+    return without_metadata(cohort_span(start) / 2 * (cohorts(start, births) + end))
 
 
 def iterate_movements(
@@ -80,7 +80,9 @@ def iterate_movements(
     ----------
     Rees (1989), eqs. 26 and 31-33.
     """
-    start, d, e = accepted(entering=entering, mortality=mortality, emigration_rate=emigration_rate)
+    start, d, e = align_and_validate(
+        entering=entering, mortality=mortality, emigration_rate=emigration_rate
+    )
     start, M = start.compute(), (cohort_span(start) * generating_matrix(d, e)).compute()
     at_risk = start
     for _ in range(1000):
@@ -88,7 +90,7 @@ def iterate_movements(
         at_risk, before = (start + end) / 2, at_risk
         change = float(abs(at_risk - before).max())
         if change < max(critical, 8 * np.spacing(float(start.max()))):
-            return end.pipe(bare)
+            return end.pipe(without_metadata)
         if change > 1e6 * float(start.max()):
             break
     raise ConvergenceError(

@@ -9,7 +9,7 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.lifetable.matrices import MATRIX, matmul
 from mrxr.lifetable.step import birth_shares, generations, mothers
 from mrxr.projection import project
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, at_destination, at_origin, identity
 from mrxr.schema.variables import EXTERNAL, SEX_RATIO
 
@@ -48,7 +48,7 @@ def of_period(
     inputs: xr.Dataset, period: int | None, options: dict[str, Any]
 ) -> tuple[Blocks, xr.DataArray]:
     """Return the blocks that a projection uses in one period, and the population at its start."""
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     period = int(inputs["period"][0]) if period is None else period
     if period not in inputs.indexes["period"]:
         raise InputError(

@@ -9,8 +9,8 @@ from mrxr.errors import InputError, listing
 from mrxr.growth.blocks import Blocks, blocks, of_period, reached
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import survival_ratios
-from mrxr.schema.inputs import validated
-from mrxr.schema.labels import bare
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import STOCK
 
@@ -85,7 +85,7 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
         Over region, sex, age, from_sex and from_age. The female block has births in its first row,
         the male block has survival only, and boys are in the block from female to male.
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     if "mortality" not in inputs:
         raise InputError("Leslie matrices of single regions need mortality")
     # Each region is a run of its own, in a system of one.
@@ -104,4 +104,8 @@ def _assembled(found: Blocks) -> xr.DataArray:
     from_sex = sex.rename(sex="from_sex")
     ageing = (age == reached(age).rename(age="from_age")) & (sex == from_sex)
     bearing = (age == 0) & (from_sex == sex.values[0])
-    return (S * ageing + found.newborn.rename(age="from_age") * bearing).pipe(bare).rename(None)
+    return (
+        (S * ageing + found.newborn.rename(age="from_age") * bearing)
+        .pipe(without_metadata)
+        .rename(None)
+    )

@@ -1,13 +1,13 @@
 """Reading and writing files."""
 
-from mrxr.io.countries import country_codes
 from mrxr.io.exporting import export
 from mrxr.io.flows import read_flows
 from mrxr.io.hmd import read_hmd
 from mrxr.io.loading import load
 from mrxr.io.netcdf import save
-from mrxr.io.tables.reading import read_table
 from mrxr.io.wpp import read_wpp, read_wpp_table
+from mrxr.tables.countries import country_codes
+from mrxr.tables.reading import read_table
 
 __all__ = [
     "country_codes",

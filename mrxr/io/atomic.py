@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mrxr.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from mrxr.tables.source import PathLike
 
 
 def require_writable(path: PathLike, *, overwrite: bool) -> Path:

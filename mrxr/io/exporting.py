@@ -15,16 +15,16 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io import folder
-from mrxr.io.atomic import PathLike, atomically, require_writable
-from mrxr.io.tables import totals
-from mrxr.io.tables.cells import FORMULA
-from mrxr.io.tables.headings import key
-from mrxr.io.tables.numbers import AMBIGUOUS
-from mrxr.io.tables.source import SETTINGS, as_toml
-from mrxr.io.tables.workbook import MOST_ROWS
+from mrxr.io.atomic import atomically, require_writable
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
+from mrxr.tables import totals
+from mrxr.tables.cells import FORMULA
+from mrxr.tables.headings import key
+from mrxr.tables.numbers import AMBIGUOUS
+from mrxr.tables.source import SETTINGS, PathLike, as_toml
+from mrxr.tables.workbook import MOST_ROWS
 
 Rows = Iterable[Sequence[Any]]
 

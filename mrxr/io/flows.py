@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.io.atomic import PathLike
-from mrxr.io.countries import country_codes
-from mrxr.io.tables.reading import read_table
 from mrxr.schema.variables import PAIR
+from mrxr.tables.countries import country_codes
+from mrxr.tables.reading import read_table
+from mrxr.tables.source import PathLike
 
 
 def read_flows(path: PathLike, **options: Any) -> xr.DataArray:

@@ -12,13 +12,12 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io import joining
-from mrxr.io.atomic import PathLike
-from mrxr.io.tables import workbook
-from mrxr.io.tables.coordinates import read_coordinates
-from mrxr.io.tables.headings import key
-from mrxr.io.tables.reading import Table, read, warn
-from mrxr.io.tables.source import SETTINGS, Options, Source
-from mrxr.schema.variables import INPUTS, RESULTS, described
+from mrxr.schema.variables import INPUTS, RESULTS, with_cf_attributes
+from mrxr.tables import workbook
+from mrxr.tables.coordinates import read_coordinates
+from mrxr.tables.headings import key
+from mrxr.tables.reading import Table, read, warn
+from mrxr.tables.source import SETTINGS, Options, PathLike, Source
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
@@ -93,7 +92,7 @@ class _TableSet:
         self.problems += problems
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
-        return described(dataset.assign_attrs(self.attrs or {}))
+        return with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
 
     def _list(self) -> None:
         """Find the files or sheets, and read the settings among them."""

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mrxr.io.atomic import PathLike
-from mrxr.io.tables.cells import Grid, read_grid
-from mrxr.io.tables.reading import assemble
-from mrxr.io.tables.source import Options, Source
+from mrxr.tables.cells import Grid, read_grid
+from mrxr.tables.reading import assemble
+from mrxr.tables.source import Options, PathLike, Source
 
 _TITLES = {"Death rates": "mortality", "Life tables": "mortality", "Population size": "population"}
 

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.io.tables.reading import Table
-from mrxr.io.tables.source import Source
 from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
 from mrxr.schema.labels import PLACES, differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR
+from mrxr.tables.reading import Table
+from mrxr.tables.source import Source
 
 
 def regions(tables: Mapping[str, Table]) -> list[str]:

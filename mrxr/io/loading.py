@@ -7,10 +7,10 @@ from typing import Any
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.io.atomic import PathLike
 from mrxr.io.folder import SUFFIXES, read_folder
 from mrxr.io.netcdf import read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
+from mrxr.tables.source import PathLike
 
 
 def load(

@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.io.atomic import PathLike, atomically
+from mrxr.io.atomic import atomically
 from mrxr.io.locks import FILE_LOCK, ReadLock
 from mrxr.schema.limits import oversized, require_memory
-from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, described
+from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
+from mrxr.tables.source import PathLike
 from mrxr.version import FORMAT, __version__
 
 
@@ -70,7 +71,7 @@ def _stored_chunks(variable: xr.Variable) -> list[int]:
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
     # An encoding kept from an earlier file would cut longer labels to the old width.
-    dataset = described(dataset).drop_encoding()
+    dataset = with_cf_attributes(dataset).drop_encoding()
     texts = {
         name: (
             variable.dims,

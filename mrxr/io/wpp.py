@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.io.atomic import PathLike
-from mrxr.io.countries import country_codes
 from mrxr.lifetable.regrouping import regroup_mortality
 from mrxr.schema.labels import aligned
-from mrxr.schema.values import checked
-from mrxr.schema.variables import described
+from mrxr.schema.values import validate_values
+from mrxr.schema.variables import with_cf_attributes
+from mrxr.tables.countries import country_codes
+from mrxr.tables.source import PathLike
 
 #: The tables that `read_wpp` may read, each from STEM.txt; `net_migration` adds "migration".
 STEMS = (
@@ -80,12 +80,12 @@ def read_wpp(
         variables["net_migration"] = tables.read("migration", periods)
     inputs = xr.Dataset(
         {
-            name: checked(name, array, signed=name == "net_migration")
+            name: validate_values(name, array, signed=name == "net_migration")
             for name, array in zip(variables, aligned(**variables), strict=True)
         },
         attrs={"source": "United Nations, World Population Prospects, medium variant"},
     )
-    return described(tables.named(inputs.transpose("period", "sex", "age", "region")))
+    return with_cf_attributes(tables.named(inputs.transpose("period", "sex", "age", "region")))
 
 
 def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.kernels import durations as kernel
 from mrxr.kernels.arrays import Array
-from mrxr.lifetable.matrices import MATRIX, exit_rates, over
+from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
 from mrxr.schema.labels import identity, ratio, require_dims
-from mrxr.schema.values import Labels, accepted, inspected, locate
+from mrxr.schema.values import Labels, align_and_validate, inspect_values, locate
 
 #: The methods that have a life table.
 METHODS = ("mdt", "linear", "exponential")
@@ -39,7 +39,7 @@ def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataAr
     ----------
     Buettner and Muenz (2018b), eqs. 47-51. Preston, Heuveline and Guillot (2001), table 3.3.
     """
-    (m,) = accepted(mortality=mortality)
+    (m,) = align_and_validate(mortality=mortality)
     with np.errstate(divide="ignore"):
         return closed_duration(m, method).where(is_closed(m), 1 / m).rename("duration")
 
@@ -77,7 +77,9 @@ def mean_duration(
     require_choice("method", method, ("mdt", "linear"))
     require_choice("moves", moves, ("midpoint", "greville"))
     d, e = by_age(*exit_rates(mortality, emigration_rate))
-    of_moves = over(_greville_for(e), e, dims=("age",)) if moves == "greville" else width(d) / 2
+    of_moves = (
+        apply_over_dims(_greville_for(e), e, dims=("age",)) if moves == "greville" else width(d) / 2
+    )
     return joint_duration(d, e, closed_duration(d, method), of_moves).where(is_closed(d))
 
 
@@ -135,7 +137,7 @@ def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
 
     sex = m["sex"].reset_coords(drop=True) if "sex" in m.coords else xr.DataArray("both")
     male = sex.copy(data=male_share(sex.values)).expand_dims(age=age)
-    return over(rule, m, male, dims=("age",)).transpose(*m.dims)
+    return apply_over_dims(rule, m, male, dims=("age",)).transpose(*m.dims)
 
 
 def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
@@ -154,7 +156,7 @@ def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
                 stacklevel=2,
             )
 
-    return inspected(m, inspect)
+    return inspect_values(m, inspect)
 
 
 def _greville_for(array: xr.DataArray) -> Any:

@@ -5,7 +5,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.lifetable.durations import is_closed
 from mrxr.schema.labels import aligned, require_dims
-from mrxr.schema.values import checked
+from mrxr.schema.values import validate_values
 
 
 def to_period_age(events: xr.DataArray, *, lower: float | xr.DataArray = 0.5) -> xr.DataArray:
@@ -33,7 +33,7 @@ def to_period_age(events: xr.DataArray, *, lower: float | xr.DataArray = 0.5) ->
     by_cohort, share = aligned(events=events, lower=xr.DataArray(lower))
     if share.chunks is None and (share > 1).any():
         raise InputError("lower is a share, and cannot exceed 1")
-    upper = by_cohort * (1 - checked("lower", share))
+    upper = by_cohort * (1 - validate_values("lower", share))
     upper = upper.where(by_cohort["age"] > by_cohort["age"].values[0], 0)
     by_age = by_cohort - upper + upper.shift(age=-1).where(is_closed(by_cohort), 0)
     return by_age.assign_attrs(events.attrs).rename(events.name)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr.schema.labels import at_origin, bare, identity, off_diagonal, require_dims
-from mrxr.schema.values import accepted
+from mrxr.schema.labels import at_origin, identity, off_diagonal, require_dims, without_metadata
+from mrxr.schema.values import align_and_validate
 
 MATRIX = ("destination", "origin")
 
@@ -38,7 +38,7 @@ def exit_rates(
     mortality: xr.DataArray, emigration_rate: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Check both rates; return deaths by origin, and moves with an empty diagonal."""
-    d, e = accepted(mortality=mortality, emigration_rate=emigration_rate)
+    d, e = align_and_validate(mortality=mortality, emigration_rate=emigration_rate)
     require_dims("emigration_rate", e, *MATRIX)
     return at_origin(d), off_diagonal(e)
 
@@ -46,10 +46,10 @@ def exit_rates(
 def generator(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
     """Return M for checked rates."""
     M = identity(e) * (d + e.sum("destination")) - e
-    return M.transpose(..., *MATRIX).pipe(bare)
+    return M.transpose(..., *MATRIX).pipe(without_metadata)
 
 
-def over(
+def apply_over_dims(
     function: Callable[..., Any], *arrays: xr.DataArray, dims: tuple[str, ...]
 ) -> xr.DataArray:
     """Apply a NumPy function to the trailing `dims`, which its result has too; lazily on dask."""
@@ -67,14 +67,14 @@ def over(
 
 def matmul(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
     """Return the matrix product."""
-    return over(np.matmul, left, right, dims=MATRIX)
+    return apply_over_dims(np.matmul, left, right, dims=MATRIX)
 
 
 def solve(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
     """Return left⁻¹ right."""
-    return over(np.linalg.solve, left, right, dims=MATRIX)
+    return apply_over_dims(np.linalg.solve, left, right, dims=MATRIX)
 
 
 def inverse(matrix: xr.DataArray) -> xr.DataArray:
     """Return the matrix inverse."""
-    return over(np.linalg.inv, matrix, dims=MATRIX)
+    return apply_over_dims(np.linalg.inv, matrix, dims=MATRIX)

@@ -14,10 +14,10 @@ from mrxr.lifetable.durations import (
     joint_duration,
     width,
 )
-from mrxr.lifetable.matrices import MATRIX, exit_rates, generator, inverse, matmul, over
+from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, inverse, matmul
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.schema.labels import aligned, at_origin, identity, ratio
-from mrxr.schema.values import checked, required
+from mrxr.schema.values import raise_unless, validate_values
 
 
 def transition_probabilities(
@@ -95,17 +95,17 @@ def multiregional_life_table(
     """
     d, e = by_age(*exit_rates(mortality, emigration_rate))
     if isinstance(radix, xr.DataArray):
-        radix = at_origin(checked("radix", aligned(emigration_rate=e, radix=radix)[1]))
+        radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
     M, B = factors(d, e, method, duration)
     M = require_mortal(
-        M, over(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
+        M, apply_over_dims(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
     )
     n = width(M)
     A_inverse = inverse(B + n * M)
     P, years = matmul(B, A_inverse).clip(min=0), n * A_inverse
-    l = over(_forwards, P, dims=("age", *MATRIX)) * radix
+    l = apply_over_dims(_forwards, P, dims=("age", *MATRIX)) * radix
     L = matmul(years, l)
-    V = over(_backwards, years, P, dims=("age", *MATRIX))
+    V = apply_over_dims(_backwards, years, P, dims=("age", *MATRIX))
     T = matmul(V, l)
     table = {
         "P": (P, "transition probability", "1"),
@@ -133,9 +133,9 @@ def factors(
     M, n, I = generator(d, e), width(d), identity(e)
     if duration is not None:
         delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
-        B = _require_valid(I - checked("duration", delta) * M, M, n)
+        B = _require_valid(I - validate_values("duration", delta) * M, M, n)
     elif method == "exponential":
-        B = I - matmul(M, over(duration_matrix, M, n.broadcast_like(M), dims=MATRIX))
+        B = I - matmul(M, apply_over_dims(duration_matrix, M, n.broadcast_like(M), dims=MATRIX))
     else:
         B = I - joint_duration(d, e, closed_duration(d, method), n / 2) * M
     return M, B.where(is_closed(M), 0)
@@ -146,7 +146,7 @@ def _require_valid(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.Data
     A = B + n * M
     signs = (B >= -1e-12) & ((A <= 1e-12) | identity(M))
     conserves = (B.sum("destination") <= 1 + 1e-12) & (A.sum("destination") >= 1 - 1e-12)
-    return required(
+    return raise_unless(
         B,
         (signs.all("destination") & conserves) | ~is_closed(M),
         "duration gives survivorship outside [0, 1] {at}; durations lie within the age group, and "

@@ -8,9 +8,9 @@ from mrxr.errors import InputError, listing
 from mrxr.kernels import durations as kernel
 from mrxr.kernels.arrays import TINY, Array
 from mrxr.lifetable.durations import closed_duration, is_closed, width
-from mrxr.lifetable.matrices import over
+from mrxr.lifetable.matrices import apply_over_dims
 from mrxr.schema.labels import age_width
-from mrxr.schema.values import accepted, required
+from mrxr.schema.values import align_and_validate, raise_unless
 
 _COLUMNS = {
     "mx": ("death rate", "year-1"),
@@ -47,7 +47,7 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     >>> life_table(mortality).ex.round(6).values
     array([50., 50., 50.])
     """
-    (m,) = accepted(mortality=mortality)
+    (m,) = align_and_validate(mortality=mortality)
     a = closed_duration(m, method)
     m = require_mortal(m, m)
     p, l, L = stationary(m, a)
@@ -90,7 +90,7 @@ def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataA
     ----------
     Buettner and Muenz (2018b), eqs. 13-15.
     """
-    (m,) = accepted(mortality=mortality)
+    (m,) = align_and_validate(mortality=mortality)
     a, n = closed_duration(m, method), age_width(m)
     before = (1 - a * m).clip(min=0).shift(age=1, fill_value=1)
     return before / (1 + (n - a) * m).where(is_closed(m), (before + n * m).clip(min=TINY))
@@ -113,12 +113,12 @@ def years_left(m: xr.DataArray, a: xr.DataArray) -> xr.DataArray:
         left = kernel.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
         return np.moveaxis(left, 0, -1)
 
-    return over(backwards, m, a, dims=("age",)).transpose(*m.dims)
+    return apply_over_dims(backwards, m, a, dims=("age",)).transpose(*m.dims)
 
 
 def require_mortal(array: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
     """Return `array`, refusing it where `deaths` is zero in the open age group."""
-    return required(
+    return raise_unless(
         array,
         deaths.isel(age=-1, drop=True) > 0,
         "life expectancy is infinite {at}: mortality is zero in the open age group, so nobody "

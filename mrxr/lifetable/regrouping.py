@@ -9,10 +9,10 @@ from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration
 from mrxr.lifetable.ordinary import stationary
 from mrxr.lifetable.step import mothers
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, at_origin, ratio
-from mrxr.schema.values import accepted
-from mrxr.schema.variables import INPUTS, PERSONS, described
+from mrxr.schema.values import align_and_validate
+from mrxr.schema.variables import INPUTS, PERSONS, with_cf_attributes
 
 
 def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataArray:
@@ -32,7 +32,7 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     >>> regroup_mortality(mortality, [0, 5]).round(4).values
     array([0.0142, 0.001 ])
     """
-    (m,) = accepted(mortality=mortality)
+    (m,) = align_and_validate(mortality=mortality)
     bounds = _bounds(m, ages)
     L = _person_years(m, bounds)
     return _mean(m, L, bounds).transpose(*m.dims).assign_attrs(mortality.attrs).rename(m.name)
@@ -50,7 +50,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     ages : iterable of int
         As for `regroup_mortality`; of one width.
     """
-    inputs = validated(inputs)
+    inputs = validate_inputs(inputs)
     if "survivorship" in inputs:
         raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
     m = inputs["mortality"].broadcast_like(inputs["population"])
@@ -76,7 +76,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
         changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
     result = inputs.drop_dims("age").assign(changed)
     result = _widen_periods(result, age_width(result) // age_width(inputs))
-    return described(result, f"regroup to ages {listing(bounds, most=3)}")
+    return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
 
 
 def _bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:

@@ -6,19 +6,19 @@ import xarray as xr
 from mrxr.errors import ConvergenceError, InputError, listing
 from mrxr.kernels.arrays import Array
 from mrxr.lifetable.durations import is_closed
-from mrxr.lifetable.matrices import MATRIX, over
+from mrxr.lifetable.matrices import MATRIX, apply_over_dims
 from mrxr.schema.labels import (
     age_width,
     aligned,
     at_origin,
-    bare,
     off_diagonal,
     relabel,
     require_dims,
     total_in,
     total_out,
+    without_metadata,
 )
-from mrxr.schema.values import accepted
+from mrxr.schema.values import align_and_validate
 from mrxr.schema.variables import SEX_RATIO
 
 
@@ -58,7 +58,7 @@ def survivors_by_origin(entering: xr.DataArray, survivorship: xr.DataArray) -> x
     """
     k, S = aligned(entering=entering, survivorship=survivorship)
     require_dims("survivorship", S, *MATRIX)
-    return bare(S * at_origin(k))
+    return without_metadata(S * at_origin(k))
 
 
 def migrants(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
@@ -75,7 +75,7 @@ def deaths(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
     The arguments are those of `survivors_by_origin`. Buettner and Muenz (2018b), eqs. 37-44.
     """
     k, S = aligned(entering=entering, survivorship=survivorship)
-    return bare(k * (1 - total_out(S)))
+    return without_metadata(k * (1 - total_out(S)))
 
 
 def births(
@@ -98,7 +98,7 @@ def births(
     """
     start, end, f = aligned(start=start, end=end, fertility=fertility)
     exposure = age_width(start) / 2 * ((cohorts(start) if by_cohort else start) + end)
-    return bare(f * mothers(exposure))
+    return without_metadata(f * mothers(exposure))
 
 
 def project_step(
@@ -134,7 +134,7 @@ def project_step(
     ----------
     Buettner and Muenz (2018b), eqs. 21-28.
     """
-    k, f, srb = accepted(
+    k, f, srb = align_and_validate(
         population=population,
         fertility=fertility,
         sex_ratio_at_birth=xr.DataArray(sex_ratio_at_birth),
@@ -175,7 +175,7 @@ def generations(S: xr.DataArray, f: xr.DataArray, share: xr.DataArray) -> xr.Dat
     daughters = mothers(S.isel(first, drop=True) * at_origin(share))
     f = relabel(f.isel(first, drop=True, missing_dims="ignore"), "region", "destination")
     offspring = (age_width(S) / 2 * f * daughters).transpose(..., *MATRIX)
-    return over(_geometric_sum, offspring, dims=MATRIX)
+    return apply_over_dims(_geometric_sum, offspring, dims=MATRIX)
 
 
 def _geometric_sum(offspring: Array) -> Array:

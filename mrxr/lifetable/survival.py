@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.kernels.durations import feasible
 from mrxr.lifetable.durations import by_age, is_closed, joint_duration, warn_beyond_linear, width
-from mrxr.lifetable.matrices import MATRIX, exit_rates, generator, over, solve
+from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, solve
 from mrxr.lifetable.multiregional import factors
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.schema.labels import age_width, identity
-from mrxr.schema.values import Labels, inspected, locate, required
+from mrxr.schema.values import Labels, inspect_values, locate, raise_unless
 
 METHODS = ("mdt", "linear", "exponential", "period_cohort", "transition")
 
@@ -65,7 +65,7 @@ def survivorship(
         S = _from_proportions(d, e)
     else:
         S = _from_life_table(d, e, method, duration)
-    S = inspected(S.transpose(..., *MATRIX), _warn_if_invalid)
+    S = inspect_values(S.transpose(..., *MATRIX), _warn_if_invalid)
     return S.where((S > 0) | (S < -1e-12), 0.0).rename("survivorship")
 
 
@@ -89,7 +89,7 @@ def _from_life_table(
 
 def _from_cohort_rates(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
     h, M = cohort_span(d), generator(d, e)
-    of_deaths = over(feasible, h / 2, warn_beyond_linear(d, h), h, dims=("age",))
+    of_deaths = apply_over_dims(feasible, h / 2, warn_beyond_linear(d, h), h, dims=("age",))
     B = identity(M) - joint_duration(d, e, of_deaths, h / 2) * M
     return solve(B + h * M, B)
 
@@ -102,7 +102,7 @@ def _from_proportions(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
 
 def require_stayers(array: xr.DataArray, elsewhere: xr.DataArray) -> xr.DataArray:
     """Return `array`, refusing it where the migrant proportions sum to more than 1."""
-    return required(
+    return raise_unless(
         array,
         elsewhere.sum("destination") <= 1 + 1e-12,
         "emigration_rate moves more people than survive {at}: in the transition method, rates "

@@ -14,12 +14,12 @@ from mrxr.schema.labels import (
     aligned,
     at_destination,
     at_origin,
-    bare,
     require_dims,
     total_in,
     total_out,
+    without_metadata,
 )
-from mrxr.schema.values import accepted, checked, required
+from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
 _TOLERANCE = 1e-12
@@ -50,7 +50,7 @@ def proportional_fit(
         If the sums differ, or the table's zeros make the totals impossible.
     """
     require_dims("flows", flows, *PAIR)
-    flows, out, into = accepted(flows=flows, emigrants=emigrants, immigrants=immigrants)
+    flows, out, into = align_and_validate(flows=flows, emigrants=emigrants, immigrants=immigrants)
     fit = partial(_fit, flows["origin"].values, rescale)
     return _for_each_table(fit, flows, at_origin(out), at_destination(into))
 
@@ -58,9 +58,9 @@ def proportional_fit(
 def efficiency(flows: xr.DataArray) -> xr.DataArray:
     """Return each region's net migration over its gross, which includes the diagonal."""
     require_dims("flows", flows, *PAIR)
-    (flows,) = accepted(flows=flows)
+    (flows,) = align_and_validate(flows=flows)
     into, out = total_in(flows), total_out(flows)
-    return bare((into - out) / (into + out).where(into + out > 0, 1))
+    return without_metadata((into - out) / (into + out).where(into + out > 0, 1))
 
 
 def adjust_by_efficiency(flows: xr.DataArray, net_migration: xr.DataArray) -> xr.DataArray:
@@ -79,9 +79,9 @@ def adjust_by_efficiency(flows: xr.DataArray, net_migration: xr.DataArray) -> xr
     """
     flows, net = aligned(flows=flows, net_migration=net_migration)
     share = efficiency(flows)
-    net = required(
+    net = raise_unless(
         net,
-        share * checked("net_migration", net, signed=True) > 0,
+        share * validate_values("net_migration", net, signed=True) > 0,
         "the efficiency adjustment fails {at}: net migration changes sign there or is zero, so "
         "no gross flow follows from it; use balance_to_net_migration",
     )
@@ -105,9 +105,9 @@ def balance_to_net_migration(
     """
     require_dims("flows", flows, *PAIR)
     flows, net = aligned(flows=flows, net_migration=net_migration)
-    net = checked("net_migration", at_origin(net), signed=True)
+    net = validate_values("net_migration", at_origin(net), signed=True)
     return _for_each_table(
-        partial(_balance, flows["origin"].values, fill), checked("flows", flows), net
+        partial(_balance, flows["origin"].values, fill), validate_values("flows", flows), net
     )
 
 

@@ -6,13 +6,13 @@ from mrxr.schema.labels import (
     age_width,
     at_destination,
     at_origin,
-    bare,
     off_diagonal,
     ratio,
     require_dims,
     total_out,
+    without_metadata,
 )
-from mrxr.schema.values import accepted, required
+from mrxr.schema.values import align_and_validate, raise_unless
 from mrxr.schema.variables import PAIR
 
 
@@ -23,7 +23,7 @@ def gross_migraproduction(emigration_rate: xr.DataArray) -> xr.DataArray:
     The open group counts as n years. Buettner and Muenz (2018a), C.2.
     """
     e = _leaving(emigration_rate)
-    return bare(age_width(e) * e.sum("age"))
+    return without_metadata(age_width(e) * e.sum("age"))
 
 
 def age_schedule(emigration_rate: xr.DataArray) -> xr.DataArray:
@@ -41,7 +41,7 @@ def destination_shares(flows: xr.DataArray) -> xr.DataArray:
     `flows` are persons or rates, over origin and destination. Buettner and Muenz (2018a), C.6.
     """
     require_dims("flows", flows, *PAIR)
-    between = off_diagonal(accepted(flows=flows)[0])
+    between = off_diagonal(align_and_validate(flows=flows)[0])
     return ratio(between, between.sum("destination"))
 
 
@@ -61,41 +61,41 @@ def compose_rates(gmr: xr.DataArray, schedule: xr.DataArray, shares: xr.DataArra
     ----------
     Buettner and Muenz (2018a), C.10-C.11.
     """
-    level, ms, d = accepted(gmr=gmr, schedule=schedule, shares=shares)
+    level, ms, d = align_and_validate(gmr=gmr, schedule=schedule, shares=shares)
     return d * at_origin(level) * at_origin(ratio(ms, ms.sum("age"))) / age_width(ms)
 
 
 def emigration_rates(flows: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Return flows per person-year of the origin, with `exposure` by region (C.1, C.5, C.15)."""
-    E, K = accepted(flows=flows, exposure=exposure)
+    E, K = align_and_validate(flows=flows, exposure=exposure)
     return per_exposure(off_diagonal(E), at_origin(K))
 
 
 def admission_rates(flows: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Return flows per person-year of the destination, with `exposure` by region (C.16)."""
-    E, K = accepted(flows=flows, exposure=exposure)
+    E, K = align_and_validate(flows=flows, exposure=exposure)
     return per_exposure(off_diagonal(E), at_destination(K))
 
 
 def to_admission_rates(emigration_rate: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Restate rates per person-year of the origin as those of the destination (C.17)."""
-    e, K = accepted(emigration_rate=emigration_rate, exposure=exposure)
+    e, K = align_and_validate(emigration_rate=emigration_rate, exposure=exposure)
     return admission_rates(e * at_origin(K), K)
 
 
 def to_emigration_rates(admission_rate: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Restate rates per person-year of the destination as those of the origin (C.18)."""
-    a, K = accepted(admission_rate=admission_rate, exposure=exposure)
+    a, K = align_and_validate(admission_rate=admission_rate, exposure=exposure)
     return emigration_rates(a * at_destination(K), K)
 
 
 def per_exposure(events: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Divide, refusing events that nobody was exposed to."""
     holds = (exposure > 0) | (events == 0)
-    return ratio(required(events, holds, "there are events but no exposure {at}"), exposure)
+    return ratio(raise_unless(events, holds, "there are events but no exposure {at}"), exposure)
 
 
 def _leaving(emigration_rate: xr.DataArray) -> xr.DataArray:
     require_dims("emigration_rate", emigration_rate, "age")
-    (e,) = accepted(emigration_rate=emigration_rate)
+    (e,) = align_and_validate(emigration_rate=emigration_rate)
     return total_out(off_diagonal(e)) if "destination" in e.dims else e

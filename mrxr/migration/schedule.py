@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.schedules.models import curve, positions
 from mrxr.schema.labels import at_origin, ratio, require_dims
-from mrxr.schema.values import accepted, required
+from mrxr.schema.values import align_and_validate, raise_unless
 
 STANDARD = {
     "a1": 0.02,
@@ -63,9 +63,9 @@ def migrants_by_age(
     """
     require_dims("schedule", schedule, "age")
     at_risk = xr.DataArray(1.0) if population is None else population
-    E, ms, K = accepted(total=xr.DataArray(total), schedule=schedule, population=at_risk)
+    E, ms, K = align_and_validate(total=xr.DataArray(total), schedule=schedule, population=at_risk)
     weight = at_origin(ms) * at_origin(K) if "origin" in (*E.dims, *ms.dims) else ms * K
     E = at_origin(E) if "origin" in weight.dims else E
     whole = weight.sum([dim for dim in ("sex", "age") if dim in weight.dims and dim not in E.dims])
-    E = required(E, (whole > 0) | (E == 0), "nobody is at risk of migrating {at}")
+    E = raise_unless(E, (whole > 0) | (E == 0), "nobody is at risk of migrating {at}")
     return E * ratio(weight, whole)

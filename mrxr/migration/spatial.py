@@ -5,8 +5,15 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.migration.rates import destination_shares
-from mrxr.schema.labels import aligned, at_destination, bare, identity, off_diagonal, require_dims
-from mrxr.schema.values import accepted, checked, required
+from mrxr.schema.labels import (
+    aligned,
+    at_destination,
+    identity,
+    off_diagonal,
+    require_dims,
+    without_metadata,
+)
+from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
 _DECAYS = (-10.0, 20.0)
@@ -19,9 +26,9 @@ def deterrence(distance: xr.DataArray, decay: float | xr.DataArray) -> xr.DataAr
     """
     require_dims("distance", distance, *PAIR)
     distance, decay = aligned(distance=distance, decay=xr.DataArray(decay))
-    between = checked("distance", distance.where(~identity(distance), 1))
-    between = required(between, between > 0, "distance is zero between two regions {at}")
-    return off_diagonal(between**-decay).pipe(bare).rename("deterrence")
+    between = validate_values("distance", distance.where(~identity(distance), 1))
+    between = raise_unless(between, between > 0, "distance is zero between two regions {at}")
+    return off_diagonal(between**-decay).pipe(without_metadata).rename("deterrence")
 
 
 def gravity_shares(
@@ -40,7 +47,7 @@ def gravity_shares(
     ----------
     Rees (1989), eqs. 45-46 and 48, with the sum taken over destinations.
     """
-    f, W = accepted(distance=deterrence(distance, decay), attractiveness=attractiveness)
+    f, W = align_and_validate(distance=deterrence(distance, decay), attractiveness=attractiveness)
     return destination_shares(f * at_destination(W))
 
 
@@ -60,7 +67,7 @@ def fit_decay(flows: xr.DataArray, attractiveness: xr.DataArray, distance: xr.Da
     from scipy.optimize import brentq
 
     flows, W, distance = aligned(flows=flows, attractiveness=attractiveness, distance=distance)
-    flows = off_diagonal(checked("flows", flows)).compute()
+    flows = off_diagonal(validate_values("flows", flows)).compute()
     log_distance = np.log(deterrence(distance, -1).where(~identity(flows), 1))
 
     def excess(decay: float) -> float:

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr import indicators
 from mrxr.errors import InputError, listing
 from mrxr.schema import labels
-from mrxr.schema.values import checked
+from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR, PERSONS
 
 Regions = str | Sequence[str] | None
@@ -96,7 +96,7 @@ def corridors(flows: xr.DataArray, regions: Regions, most: int) -> tuple[pd.Data
     The regions not named, or else those beyond the `most` busiest, share a last row and column.
     """
     (flows,) = labels.aligned(flows=flows.transpose(*PAIR))
-    between = checked("flows", labels.off_diagonal(flows).compute())
+    between = validate_values("flows", labels.off_diagonal(flows).compute())
     table = pd.DataFrame(between.values, between.get_index("origin"), between.get_index("origin"))
     if regions is not None:
         kept = _named(regions, table.index)

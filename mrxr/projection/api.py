@@ -12,9 +12,9 @@ from mrxr.lifetable.survival import METHODS
 from mrxr.projection import request
 from mrxr.projection.options import Options
 from mrxr.projection.runs import Block, apply, own_dims
-from mrxr.schema.inputs import doubts, validated
+from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.labels import age_width
-from mrxr.schema.variables import DIMENSIONS, RESULTS, described
+from mrxr.schema.variables import DIMENSIONS, RESULTS, with_cf_attributes
 
 
 def project(
@@ -88,7 +88,7 @@ def project(
     >>> result.population.dims
     ('scenario', 'year', 'sex', 'age', 'region')
     """
-    original, inputs = inputs, validated(inputs)
+    original, inputs = inputs, validate_inputs(inputs)
     require_choice("method", method, METHODS)
     require_choice("measure", measure, ("migrants", "moves"))
     require_choice("net_migration_at", net_migration_at, ("end", "both_ends"))
@@ -123,7 +123,7 @@ def project(
     is_lazy = any(v.chunks is not None for v in inputs.data_vars.variables.values())
     request.require_room(inputs.data_vars.variables, which, options, is_lazy)
     # Doubts come first, since a wrong unit may well stop the run.
-    messages = _warn(doubts(original) + request.idle(scenarios, inputs))
+    messages = _warn(plausibility_warnings(original) + request.idle(scenarios, inputs))
     variables = request.prepared(inputs, options)
     dims = {name: own_dims(name, variable) for name, variable in variables.items()}
     block = Block(dims, tuple(scenarios.values()), options, is_lazy, progress)
@@ -148,7 +148,7 @@ def project(
     )
     for name, variable in results.items():
         variable.attrs = RESULTS[name].attrs
-    return described(xr.Dataset(results, coords, dict(sorted(attrs.items()))), "project")
+    return with_cf_attributes(xr.Dataset(results, coords, dict(sorted(attrs.items()))), "project")
 
 
 def _warn(messages: list[str]) -> list[str]:

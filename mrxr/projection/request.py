@@ -18,7 +18,7 @@ from mrxr.projection.runs import run_chunks
 from mrxr.projection.targets import Scenario, name_of, require_scenario
 from mrxr.schema.labels import age_width, off_diagonal, total
 from mrxr.schema.limits import require_memory
-from mrxr.schema.values import required
+from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import DIMENSIONS, EXTERNAL, OUTSIDE, RESULTS, SEX_RATIO
 
 Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
@@ -136,7 +136,7 @@ def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
     changed = {}
     if "survivorship" in inputs:
         S = inputs["survivorship"]
-        changed["survivorship"] = required(
+        changed["survivorship"] = raise_unless(
             S, S.sum("destination") <= 1 + 1e-9, "survivorship sums to more than 1 {at}"
         )
     elif options.method == "transition" and "emigration_rate" in inputs:
@@ -158,14 +158,14 @@ def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
     if "population_by_birthplace" in inputs:
         stocks, people = inputs["population_by_birthplace"], inputs["population"]
         places = [p for p in options.labels["birthplace"] if p in stocks.indexes["birthplace"]]
-        changed["population_by_birthplace"] = required(
+        changed["population_by_birthplace"] = raise_unless(
             stocks.sel(birthplace=places),
             abs(stocks.sum("birthplace") - people) <= 1e-6 * people + 1e-9,
             "population_by_birthplace does not sum to population {at}",
         )
     if "migration_schedule" in inputs:
         schedule = inputs["migration_schedule"]
-        changed["migration_schedule"] = required(
+        changed["migration_schedule"] = raise_unless(
             schedule, total(schedule) > 0, "migration_schedule is zero for every age {at}"
         )
     else:

@@ -5,10 +5,11 @@ from pathlib import Path
 import jinja2
 import xarray as xr
 
-from mrxr.io.atomic import PathLike, atomically, require_writable
+from mrxr.io.atomic import atomically, require_writable
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report import figures, prose, tables
 from mrxr.report.summary import summarise
+from mrxr.tables.source import PathLike
 from mrxr.version import __version__
 
 _TEMPLATES = jinja2.Environment(

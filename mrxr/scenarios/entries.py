@@ -11,9 +11,9 @@ import xarray as xr
 from mrxr import assumptions, indicators
 from mrxr.errors import InputError
 from mrxr.io import read_table
-from mrxr.io.tables.labels import parse
 from mrxr.lifetable.durations import METHODS
 from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
+from mrxr.tables.labels import parse
 
 _REGIONAL = ("period", "region")
 _PAIRS = ("period", "origin", "destination")

@@ -12,13 +12,13 @@ from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
 from mrxr.datasets.named import open_named
 from mrxr.errors import InputError, require_choice
-from mrxr.io.atomic import PathLike
 from mrxr.io.parts import join_scenarios
 from mrxr.projection.targets import NAMES
 from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
 from mrxr.scenarios.entries import KINDS, Entry
 from mrxr.scenarios.running import Job
-from mrxr.schema.inputs import validated
+from mrxr.schema.inputs import validate_inputs
+from mrxr.tables.source import PathLike
 
 _TOP: dict[str, Kinds] = {"inputs": str, "aggregate": str} | dict.fromkeys(
     ("options", "scenario", "draws"), dict
@@ -82,7 +82,7 @@ class ScenarioFile:
     def apply(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
         """Return the inputs under one scenario's assumptions, before any random draws."""
         require_choice("scenario", name, self.names)
-        inputs = validated(inputs)
+        inputs = validate_inputs(inputs)
         for place, entry in self._entries[name].items():
             with within(f"{self.path}: {place}"):
                 inputs = entry.apply(inputs, self._arguments(name))
@@ -130,7 +130,7 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
     settings = file._settings
     spreads, count = dict(settings.get("draws", {})), None
     if spreads:
-        count, checked = spreads.pop("count"), validated(inputs)
+        count, checked = spreads.pop("count"), validate_inputs(inputs)
         for name in spreads.keys() & set(_SPREADS):
             if isinstance(spread := spreads[name], dict):
                 spreads[name] = assumptions.path(dated(spread), checked["period"])

@@ -12,7 +12,7 @@ from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.kernels.arrays import Array
 from mrxr.schedules.models import MODELS, curve, evaluate, positions
 from mrxr.schema.labels import aligned, require_dims
-from mrxr.schema.values import Labels, inspected, locate
+from mrxr.schema.values import Labels, inspect_values, locate
 
 # Bounds of the shape parameters, wide enough for published fits, that keep each term to its stage.
 _BOUNDS = {
@@ -70,7 +70,7 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
         fitted=fitted,
         rmse=np.sqrt((error**2).mean("age")),
         relative_error=abs(error).sum("age", min_count=1) / rates.sum("age"),
-        success=inspected(found.notnull().all("parameter"), _warn_of_failures),
+        success=inspect_values(found.notnull().all("parameter"), _warn_of_failures),
     ).assign_attrs(model=model)
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.kernels.arrays import Array
 from mrxr.schema.labels import require_dims
-from mrxr.schema.values import accepted
+from mrxr.schema.values import align_and_validate
 
 
 def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
@@ -31,7 +31,7 @@ def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
     from scipy.interpolate import PchipInterpolator
 
     require_dims("grouped", grouped, "age")
-    (values,) = accepted(grouped=grouped)
+    (values,) = align_and_validate(grouped=grouped)
     bounds = values["age"].values
     if len(bounds) < 2:
         raise InputError("graduation needs at least one closed age group")

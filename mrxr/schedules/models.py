@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.kernels.arrays import Array
-from mrxr.schema.labels import aligned, bare
+from mrxr.schema.labels import aligned, without_metadata
 
 _EARLY = ("a1", "alpha1")
 _MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
@@ -62,7 +62,7 @@ def evaluate(
     x = xr.DataArray(positions(bounds, exact), coords={"age": bounds})
     given = {name: xr.DataArray(parameters[name]) for name in MODELS[model]}
     p = dict(zip(given, aligned(**given), strict=True))
-    rate = bare(curve(p, x))
+    rate = without_metadata(curve(p, x))
     return xr.where(x["age"] == 0, p["a0"], rate) if model == "mortality" else rate
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import oversized
-from mrxr.schema.values import checked, faults, labels_of
+from mrxr.schema.values import faults, labels_of, validate_values
 from mrxr.schema.variables import (
     DIMENSIONS,
     INFLOWS,
@@ -24,7 +24,7 @@ from mrxr.schema.variables import (
 SEXES = (("female", "male"), ("both",), ("female",))
 
 
-def validated(inputs: xr.Dataset) -> xr.Dataset:
+def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     """Check inputs and return their known variables in standard form.
 
     That is float64, ages and periods rising, females first, and origins and destinations in the
@@ -48,7 +48,9 @@ def validated(inputs: xr.Dataset) -> xr.Dataset:
             order[dim] = labels.get_indexer(wanted)
     inputs = inputs.isel(order) if order else inputs
     changed = {
-        name: checked(str(name), inputs[name].astype(np.float64), signed=INPUTS[str(name)].signed)
+        name: validate_values(
+            str(name), inputs[name].astype(np.float64), signed=INPUTS[str(name)].signed
+        )
         for name, variable in inputs.data_vars.variables.items()
         if variable.chunks is not None or variable.dtype != np.float64
     }
@@ -174,7 +176,7 @@ def _values(inputs: xr.Dataset) -> Iterator[str]:
                 yield from faults(str(name), values, labels_of(inputs[name]), signed=signed)
 
 
-def doubts(inputs: xr.Dataset) -> list[str]:
+def plausibility_warnings(inputs: xr.Dataset) -> list[str]:
     """List likely mistakes of unit or spelling, in the variables that are in memory."""
     found = []
     absent = [name for name in INPUTS if name not in inputs]

@@ -125,7 +125,7 @@ def age_width(array: xr.DataArray | xr.Dataset) -> int:
     return int(widths[0])
 
 
-def bare(array: xr.DataArray) -> xr.DataArray:
+def without_metadata(array: xr.DataArray) -> xr.DataArray:
     """Drop the name and attributes that arithmetic hands on; unlike drop_attrs, without a copy."""
     array = array.copy(deep=False)
     array.attrs, array.name = {}, None
@@ -134,4 +134,4 @@ def bare(array: xr.DataArray) -> xr.DataArray:
 
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
     """Divide, giving zero where the denominator is zero."""
-    return bare(numerator / denominator.where(denominator != 0, np.inf))
+    return without_metadata(numerator / denominator.where(denominator != 0, np.inf))

@@ -41,7 +41,9 @@ def faults(name: str, values: NDArray[Any], labels: Labels, *, signed: bool = Fa
     return [f"{name} is {kind} {locate(at, labels)}" for kind, at in kinds.items() if at.any()]
 
 
-def inspected(array: xr.DataArray, inspect: Callable[[NDArray[Any], Labels], None]) -> xr.DataArray:
+def inspect_values(
+    array: xr.DataArray, inspect: Callable[[NDArray[Any], Labels], None]
+) -> xr.DataArray:
     """Pass the values and their labels to `inspect`: now, or by chunk when they are computed."""
     labels = labels_of(array)
     if array.chunks is None:
@@ -57,30 +59,32 @@ def inspected(array: xr.DataArray, inspect: Callable[[NDArray[Any], Labels], Non
     return array.copy(deep=False, data=array.data.map_blocks(block, meta=meta))
 
 
-def checked(name: str, array: xr.DataArray, *, signed: bool = False) -> xr.DataArray:
+def validate_values(name: str, array: xr.DataArray, *, signed: bool = False) -> xr.DataArray:
     """Refuse missing, infinite and negative values, without computing a lazy array."""
 
     def inspect(values: NDArray[Any], labels: Labels) -> None:
         if found := faults(name, values, labels, signed=signed):
             raise InputError("; ".join(found))
 
-    return inspected(array, inspect)
+    return inspect_values(array, inspect)
 
 
-def required(array: xr.DataArray, holds: xr.DataArray, message: str) -> xr.DataArray:
+def raise_unless(array: xr.DataArray, holds: xr.DataArray, message: str) -> xr.DataArray:
     """Return `array`, or raise `message` with `{at}` saying where the condition fails."""
 
     def inspect(values: NDArray[Any], labels: Labels) -> None:
         if not values.all():
             raise InputError(message.format(at=locate(~values, labels)))
 
-    holds = inspected(holds, inspect)
+    holds = inspect_values(holds, inspect)
     if holds.chunks is None:
         return array
     # Depending on the condition makes a lazy result run the check.
     return array.where(holds.all([dim for dim in holds.dims if dim not in array.dims]))
 
 
-def accepted(**arrays: xr.DataArray) -> list[xr.DataArray]:
+def align_and_validate(**arrays: xr.DataArray) -> list[xr.DataArray]:
     """Align arrays of counts or rates by label, and check their values."""
-    return [checked(name, array) for name, array in zip(arrays, aligned(**arrays), strict=True)]
+    return [
+        validate_values(name, array) for name, array in zip(arrays, aligned(**arrays), strict=True)
+    ]

@@ -124,7 +124,7 @@ def is_result(dataset: xr.Dataset) -> bool:
     return dated or events or "measure" in dataset.attrs
 
 
-def described(dataset: xr.Dataset, step: str | None = None) -> xr.Dataset:
+def with_cf_attributes(dataset: xr.Dataset, step: str | None = None) -> xr.Dataset:
     """Return a copy with units, long names, the format number, and `step` added to its history."""
     dataset = dataset.copy()
     known = RESULTS if is_result(dataset) else INPUTS

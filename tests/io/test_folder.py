@@ -6,7 +6,7 @@ import pytest
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.io.folder import read_folder
-from mrxr.schema.inputs import doubts, problems
+from mrxr.schema.inputs import plausibility_warnings, problems
 
 TABLES = {
     "Population.CSV": "year,region,sex,0-4,5-9,10+\n"
@@ -110,8 +110,8 @@ def test_the_advice_in_a_message_settles_the_matter(folder, write):
 
 def test_population_in_thousands_beside_flows_in_persons(folder, write):
     write("from,to,flow\nB,A,7000\n", "flows.csv")
-    assert "in thousands" in doubts(mrxr.load(folder))[0]
-    assert doubts(mrxr.load(folder, population={"scale": 1000})) == []
+    assert "in thousands" in plausibility_warnings(mrxr.load(folder))[0]
+    assert plausibility_warnings(mrxr.load(folder, population={"scale": 1000})) == []
 
 
 def test_the_base_year_is_the_start_of_the_first_period(folder, write):

@@ -4,7 +4,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.schema.inputs import doubts, problems
+from mrxr.schema.inputs import plausibility_warnings, problems
 from mrxr.schema.limits import oversized
 
 FAULTS = {
@@ -74,7 +74,7 @@ def test_all_problems_are_listed_at_once(small):
     ],
 )
 def test_likely_mistakes_of_unit(world, name, factor, message):
-    assert doubts(world) == []
+    assert plausibility_warnings(world) == []
     with pytest.warns(ModelWarning) as caught:
         mrxr.project(world.assign({name: world[name] * factor}).isel(period=[0]), "mzero")
     assert message in str(caught[0].message)
@@ -82,7 +82,7 @@ def test_likely_mistakes_of_unit(world, name, factor, message):
 
 def test_probabilities_given_as_rates(small):
     qx = mrxr.lifetable.life_table(small.mortality).qx
-    assert "like probabilities" in doubts(small.assign(mortality=qx))[0]
+    assert "like probabilities" in plausibility_warnings(small.assign(mortality=qx))[0]
 
 
 def test_a_misspelt_variable_is_not_ignored_silently(small):

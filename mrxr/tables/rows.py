@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mrxr.io.tables import totals
-from mrxr.io.tables.cells import Codes, Grid
-from mrxr.io.tables.headings import key
-from mrxr.io.tables.layout import Layout
-from mrxr.io.tables.numbers import Kind, kind
-from mrxr.io.tables.source import Source
+from mrxr.tables import totals
+from mrxr.tables.cells import Codes, Grid
+from mrxr.tables.headings import key
+from mrxr.tables.layout import Layout
+from mrxr.tables.numbers import Kind, kind
+from mrxr.tables.source import Source
 
 _CREDIT = re.compile(r"(sources?|notes?)\s*:", re.IGNORECASE)
 _FOOTNOTE = re.compile(rf"{_CREDIT.pattern}|```|[#*†©]|\(\w\)\s", re.IGNORECASE)

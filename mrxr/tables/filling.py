@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
-from mrxr.io.tables import labels
-from mrxr.io.tables.axes import Axis
-from mrxr.io.tables.cells import Codes
-from mrxr.io.tables.layout import LEFT_OUT, Layout
-from mrxr.io.tables.numbers import Kind
-from mrxr.io.tables.source import Source
 from mrxr.schema.limits import oversized, require_memory
 from mrxr.schema.variables import PAIR
+from mrxr.tables import labels
+from mrxr.tables.axes import Axis
+from mrxr.tables.cells import Codes
+from mrxr.tables.layout import LEFT_OUT, Layout
+from mrxr.tables.numbers import Kind
+from mrxr.tables.source import Source
 
 _ABSENT = -1  # the kind of a cell that no row gives
 

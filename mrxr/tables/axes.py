@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
-from mrxr.io.tables import headings, labels
-from mrxr.io.tables.cells import Codes, Grid
-from mrxr.io.tables.layout import Layout
-from mrxr.io.tables.source import Source
 from mrxr.schema.limits import oversized
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
+from mrxr.tables import headings, labels
+from mrxr.tables.cells import Codes, Grid
+from mrxr.tables.layout import Layout
+from mrxr.tables.source import Source
 
 
 @dataclass

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrxr.io.tables import headings
-from mrxr.io.tables.cells import Grid
-from mrxr.io.tables.numbers import Kind, kind
-from mrxr.io.tables.source import Source
 from mrxr.schema.variables import PAIR
+from mrxr.tables import headings
+from mrxr.tables.cells import Grid
+from mrxr.tables.numbers import Kind, kind
+from mrxr.tables.source import Source
 
 IGNORE = "ignore"
 

@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 
-from mrxr.io.tables.source import Source
+from mrxr.tables.source import Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

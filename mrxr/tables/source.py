@@ -1,6 +1,7 @@
 """A table to be read: its file, its options, and how to speak of them."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -9,6 +10,8 @@ from typing import Any
 
 from mrxr.errors import InputError, require_choice
 from mrxr.schema.variables import INPUTS
+
+PathLike = str | os.PathLike[str]
 
 SETTINGS = "tables.toml"
 

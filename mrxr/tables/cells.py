@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
-from mrxr.io.tables import workbook
-from mrxr.io.tables.decoding import encoding_of
-from mrxr.io.tables.source import Source
 from mrxr.schema import limits
+from mrxr.tables import workbook
+from mrxr.tables.decoding import encoding_of
+from mrxr.tables.source import Source
 
 Cell = str | float
 Codes = NDArray[Any]  # of integers

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
-from mrxr.io.tables import ages, totals
-from mrxr.io.tables.source import Source
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.variables import DIMENSIONS
+from mrxr.tables import ages, totals
+from mrxr.tables.source import Source
 
 TIMES = ("period", "year")
 ORDERED = ("sex", "age", *TIMES)

@@ -11,18 +11,17 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import ModelWarning, listing
-from mrxr.io.atomic import PathLike
-from mrxr.io.tables import headings, labels, totals
-from mrxr.io.tables.axes import Axis, find_axes, selected, trimmed
-from mrxr.io.tables.cells import Grid, note_encoding, read_grid
-from mrxr.io.tables.filling import Dense
-from mrxr.io.tables.layout import Layout, label_columns
-from mrxr.io.tables.numbers import read_numbers
-from mrxr.io.tables.rows import data_rows
-from mrxr.io.tables.source import Options, Source
-from mrxr.io.tables.values import find_values
-from mrxr.schema.inputs import doubts
+from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, PERSONS, RESULTS
+from mrxr.tables import headings, labels, totals
+from mrxr.tables.axes import Axis, find_axes, selected, trimmed
+from mrxr.tables.cells import Grid, note_encoding, read_grid
+from mrxr.tables.filling import Dense
+from mrxr.tables.layout import Layout, label_columns
+from mrxr.tables.numbers import read_numbers
+from mrxr.tables.rows import data_rows
+from mrxr.tables.source import Options, PathLike, Source
+from mrxr.tables.values import find_values
 
 _UNITS = {
     r"\bthousands\b|\(000s?\)": 1000,
@@ -75,7 +74,7 @@ def read_table(path: PathLike, variable: str | None = None, **options: Any) -> x
     """
     source = Source(Path(path).expanduser(), Options.checked(options))
     table = read(source, variable)
-    unlikely = doubts(table.array.to_dataset()) if table.array.name in INPUTS else []
+    unlikely = plausibility_warnings(table.array.to_dataset()) if table.array.name in INPUTS else []
     warn([*source.notes, *filter(None, [table.missing]), *(f"{source}: {d}" for d in unlikely)])
     return table.array
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
-from mrxr.io.tables.cells import Cell, Codes, Grid
-from mrxr.io.tables.source import Source
+from mrxr.tables.cells import Cell, Codes, Grid
+from mrxr.tables.source import Source
 
 
 class Kind(IntEnum):

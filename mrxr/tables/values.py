@@ -7,11 +7,11 @@ from collections.abc import Collection
 import numpy as np
 
 from mrxr.errors import InputError, listing
-from mrxr.io.tables import headings, labels, totals
-from mrxr.io.tables.cells import Grid
-from mrxr.io.tables.layout import IGNORE, Layout, holds_numbers
-from mrxr.io.tables.source import Source
 from mrxr.schema.variables import INPUTS, PAIR, RESULTS
+from mrxr.tables import headings, labels, totals
+from mrxr.tables.cells import Grid
+from mrxr.tables.layout import IGNORE, Layout, holds_numbers
+from mrxr.tables.source import Source
 
 Columns = dict[int, str]
 Found = tuple[str | None, Columns]  # the dimension across the top, if any, and the values

@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import listing
-from mrxr.io.tables import labels
-from mrxr.io.tables.cells import note_encoding, read_grid
-from mrxr.io.tables.layout import label_columns
-from mrxr.io.tables.rows import check_fields
-from mrxr.io.tables.source import Source
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
+from mrxr.tables import labels
+from mrxr.tables.cells import note_encoding, read_grid
+from mrxr.tables.layout import label_columns
+from mrxr.tables.rows import check_fields
+from mrxr.tables.source import Source
 
 _USUAL = ("name", "area", "code")
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import xarray as xr
 
-from mrxr.io import countries
-from mrxr.io.tables.headings import key
-from mrxr.io.tables.source import Source
+from mrxr.tables import countries
+from mrxr.tables.headings import key
+from mrxr.tables.source import Source
 
 _TOTAL = re.compile(
     r"(grand|sub)?totals?|total(in|out)(flows?)?|sum|allages|allregions|allcountries"

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from mrxr.errors import InputError, listing
-from mrxr.io.tables.headings import key
-from mrxr.io.tables.source import Source
 from mrxr.schema import limits
+from mrxr.tables.headings import key
+from mrxr.tables.source import Source
 
 MOST_ROWS = 1_048_576
 
