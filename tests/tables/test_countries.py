@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from mrxr import InputError
-from mrxr.io import countries, country_codes
+from mrxr.io import country_codes
+from mrxr.tables import countries
 
 
 @pytest.mark.parametrize(
