@@ -21,10 +21,10 @@ from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 from mrxr.tables import totals
 from mrxr.tables.cells import FORMULA
+from mrxr.tables.formats.workbook import MOST_ROWS
 from mrxr.tables.headings import key
 from mrxr.tables.numbers import AMBIGUOUS
 from mrxr.tables.source import SETTINGS, PathLike, as_toml
-from mrxr.tables.workbook import MOST_ROWS
 
 Rows = Iterable[Sequence[Any]]
 

@@ -13,13 +13,11 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.io import joining
 from mrxr.schema.variables import INPUTS, RESULTS, with_cf_attributes
-from mrxr.tables import workbook
 from mrxr.tables.coordinates import read_coordinates
+from mrxr.tables.formats import SUFFIXES, workbook
 from mrxr.tables.headings import key
 from mrxr.tables.reading import Table, read, warn
 from mrxr.tables.source import SETTINGS, Options, PathLike, Source
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
 COORDINATES = {"regions": "region", "periods": "period"}

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mrxr.tables.cells import Grid, read_grid
+from mrxr.tables.cells import Grid
+from mrxr.tables.formats import read_grid
 from mrxr.tables.reading import assemble
 from mrxr.tables.source import Options, PathLike, Source
 

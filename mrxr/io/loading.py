@@ -10,6 +10,7 @@ from mrxr.errors import InputError, listing
 from mrxr.io.folder import SUFFIXES, read_folder
 from mrxr.io.netcdf import read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
+from mrxr.tables.formats import workbook
 from mrxr.tables.source import PathLike
 
 
@@ -51,4 +52,4 @@ def load(
 
 def holds_tables(path: Path) -> bool:
     """Tell whether a path is one for `read_folder`."""
-    return (path.is_dir() and not holds_parts(path)) or path.suffix.lower() == ".xlsx"
+    return (path.is_dir() and not holds_parts(path)) or path.suffix.lower() in workbook.SUFFIXES

@@ -2,7 +2,7 @@
 
 `reading` runs the steps in order:
 
-1. `cells` splits the file, with `decoding` or `workbook`.
+1. `formats` turns the file into a grid of `cells`.
 2. `layout` and `values` find what each column holds, by its `headings`.
 3. `rows` finds the data, and `axes` its `labels`, `ages` and `totals`.
 4. `filling` puts the `numbers` in their places.

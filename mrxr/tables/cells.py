@@ -1,14 +1,12 @@
-"""Splitting a text file or a worksheet into cells."""
+"""The grid of cells that every format becomes."""
 
-import csv
-import io
 import re
 import unicodedata
 from array import array
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,19 +14,14 @@ from numpy.typing import NDArray
 
 from mrxr.errors import listing
 from mrxr.schema import limits
-from mrxr.tables import workbook
-from mrxr.tables.decoding import encoding_of
 from mrxr.tables.source import Source
 
 Cell = str | float
 Codes = NDArray[Any]  # of integers
+Block = tuple[int, int, int, int]  # first row, first column, last row, last column, from 0
 
 #: What a spreadsheet would take for a formula. In a text file, an apostrophe goes before it.
 FORMULA = re.compile(r"'*[=+\-@]")
-
-# A comma also marks decimals, and a space also parts words, so they need more evidence.
-_SEPARATORS = {",": 1.0, "\t": 1.3, ";": 1.25, "|": 1.2, " ": 0.45}
-_BYTES_PER_BYTE = 12  # peak memory of reading, for a table of distinct numbers
 
 
 @dataclass
@@ -41,6 +34,7 @@ class Grid:
     fields: Codes  # row -> number of fields
     separator: str | None = None  # None in a workbook
     guessed_encoding: str | None = None
+    merged: Sequence[Block] = ()  # a workbook's merged cells, as positions in `codes`
 
     def text(self, code: int) -> str:
         """Return a cell as its user sees it."""
@@ -50,31 +44,6 @@ class Grid:
     def texts(self, codes: Iterable[int]) -> list[str]:
         """Return several cells as text."""
         return [self.text(code) for code in codes]
-
-
-def read_grid(source: Source, variable: str | None = None) -> Grid:
-    """Read the cells of a table; `variable` names the sheet to prefer."""
-    try:
-        if (size := source.path.stat().st_size) > limits.MOST_TABLE_BYTES:
-            raise source.error(f"{size:,} bytes; the limit is {limits.MOST_TABLE_BYTES:,}")
-        limits.require_memory(str(source), size * _BYTES_PER_BYTE, "split it, or use netCDF")
-        if workbook.is_workbook(source.path):
-            return _gridded(workbook.rows(source, variable), source)
-        data = source.path.read_bytes()
-    except OSError as error:
-        raise source.error(f"cannot be read ({error.strerror})") from error
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x89HDF", b"CDF\x01", b"\x1f\x8b", b"%PDF")):
-        raise source.error("not a table in text or xlsx; save it as CSV or xlsx")
-    encoding, guessed = encoding_of(data, source)
-    if re.match(rb"\w+(,\w+)+\\\w+ *\t", data):  # Eurostat packs its label columns into one
-        data = data.replace(b",", b"\t")
-    text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-    separator = source.options.separator or _separator(list(islice(text, 200)))
-    text.seek(0)
-    grid = _gridded(_records(text, separator, source), source)
-    grid.cells = [_unescaped(str(cell)) for cell in grid.cells]
-    grid.separator, grid.guessed_encoding = separator, encoding if guessed else None
-    return grid
 
 
 def note_encoding(grid: Grid, used: Iterable[object], source: Source) -> None:
@@ -88,32 +57,10 @@ def note_encoding(grid: Grid, used: Iterable[object], source: Source) -> None:
             )
 
 
-def _separator(lines: list[str]) -> str:
-    """Choose the mark that splits the most lines into one same number of fields."""
-
-    def evidence(mark: str) -> float:
-        widths = Counter(re.sub(r'"[^"]*"', "", line).count(mark) for line in lines)
-        return max((n for width, n in widths.items() if width), default=0) * _SEPARATORS[mark]
-
-    lines = [" ".join(filter(None, line.rstrip("\r\n").split(" "))) for line in lines]
-    return max(_SEPARATORS, key=evidence)
-
-
-def _records(
-    text: Iterable[str], separator: str, source: Source
-) -> Iterator[tuple[int, list[str]]]:
-    text = map(str.strip, text) if separator == " " else text
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise source.error(f"a quotation mark is unmatched or misplaced ({error})", line) from None
-
-
-def _gridded(rows: Iterable[tuple[int, Sequence[Cell]]], source: Source) -> Grid:
+def grid_of_rows(
+    rows: Iterable[tuple[int, Sequence[Cell]]], source: Source, merged: Iterable[Block] = ()
+) -> Grid:
+    """Make a grid of rows, each with its line number; `merged` counts blank rows too."""
     seen: defaultdict[Cell, int] = defaultdict(count(1).__next__, {"": 0})
     flat, lines, fields = array("i"), array("i"), array("i")
     for line, row in rows:
@@ -130,14 +77,21 @@ def _gridded(rows: Iterable[tuple[int, Sequence[Cell]]], source: Source) -> Grid
     filled = codes.any(axis=1)
     if not filled.any():
         raise source.error("the table is empty")
-    return Grid(cells, codes[filled], np.asarray(lines)[filled], np.asarray(fields)[filled])
+    grid = Grid(cells, codes[filled], np.asarray(lines)[filled], np.asarray(fields)[filled])
+    grid.merged = sorted(_within(grid, merged))
+    return grid
+
+
+def _within(grid: Grid, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Turn a sheet's merged cells into the grid's, which has no blank rows and may be narrower."""
+    for top, left, bottom, right in blocks:
+        first, end = np.searchsorted(grid.lines, [top + 1, bottom + 2]).tolist()
+        right = min(right, grid.codes.shape[1] - 1)
+        if (end - first) * (right - left + 1) > 1 and grid.lines[first] == top + 1:
+            yield first, left, end - 1, right
 
 
 def _tidied(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ").lstrip("\ufeff")
     return text.strip("\0").strip()
-
-
-def _unescaped(text: str) -> str:
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text

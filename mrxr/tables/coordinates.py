@@ -6,7 +6,8 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables import labels
-from mrxr.tables.cells import note_encoding, read_grid
+from mrxr.tables.cells import note_encoding
+from mrxr.tables.formats import read_grid
 from mrxr.tables.layout import label_columns
 from mrxr.tables.rows import check_fields
 from mrxr.tables.source import Source

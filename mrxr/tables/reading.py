@@ -15,8 +15,9 @@ from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, PERSONS, RESULTS
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.axes import Axis, find_axes, selected, trimmed
-from mrxr.tables.cells import Grid, note_encoding, read_grid
+from mrxr.tables.cells import Grid, note_encoding
 from mrxr.tables.filling import Dense
+from mrxr.tables.formats import read_grid
 from mrxr.tables.layout import Layout, label_columns
 from mrxr.tables.numbers import read_numbers
 from mrxr.tables.rows import data_rows

@@ -68,7 +68,7 @@ def test_mortality_is_regrouped_through_the_life_table(folder, write):
         ("mortality.tsv", "age\tmx\n0\t0.1\n5\t0.1\n", "mortality.tsv: age lacks 10"),
         ("mortality.csv", "mx\n0.1\n", "'mortality.csv', 'mortality.tsv' each hold mortality"),
         ("net_migraton.csv", "", "'net_migraton.csv' is not read; if it holds net_migration,"),
-        ("immigration.xls", "", "save 'immigration.xls' as CSV or xlsx"),
+        ("immigration.numbers", "", "save 'immigration.numbers' as CSV or xlsx"),
         ("regions.csv", "region,name\nA,Alpha\n", "regions.csv: region lacks 'B', 'C'"),
         ("tables.toml", "scale = ", "not valid TOML"),
         ("tables.toml", "[flow]\nscale = 2", "options for 'flow', but no table"),
