@@ -11,7 +11,8 @@ from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema import labels
-from mrxr.schema.labels import Labelled, without_metadata
+from mrxr.schema.gate import Labelled
+from mrxr.schema.labels import without_metadata
 from mrxr.schema.values import align_and_validate
 from mrxr.schema.variables import PAIR, PERSONS, RATE
 

@@ -4,7 +4,31 @@ from contextlib import contextmanager
 
 import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
+
+
+def _categorical(labels):
+    return pd.CategoricalIndex(labels, categories=sorted(labels, reverse=True), ordered=True)
+
+
+#: Ways to hold a list of labels.
+TEXT_TYPES = {
+    "categorical": _categorical,
+    "object": lambda labels: np.array(labels, object),
+    "pandas string": lambda labels: pd.Index(labels, dtype="string"),
+    "numpy string": lambda labels: np.array(labels, np.dtypes.StringDType()),
+    "bytes": lambda labels: np.array([label.encode() for label in labels]),
+    "boxed bytes": lambda labels: np.array([label.encode() for label in labels], object),
+}
+NUMBER_TYPES = {
+    "categorical": _categorical,
+    "object": lambda labels: np.array(labels, object),
+    "nullable": lambda labels: pd.Index(labels, dtype="Int64"),
+    "unsigned": lambda labels: np.array(labels, np.min_scalar_type(max(labels))),
+    "float": lambda labels: np.array(labels, float),
+    "float32": lambda labels: np.array(labels, np.float32),
+}
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import oversized
 from mrxr.schema.values import faults, labels_of, validate_values
@@ -27,17 +28,14 @@ SEXES = (("female", "male"), ("both",), ("female",))
 def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     """Check inputs and return their known variables in standard form.
 
-    That is float64, ages and periods rising, females first, and origins and destinations in the
-    order of the regions. Lazy values are checked when they are computed.
+    That is float64, plain labels, ages and periods rising, females first, and origins and
+    destinations in the order of the regions. Lazy values are checked when they are computed.
     """
     if not isinstance(inputs, xr.Dataset):
         raise InputError(f"inputs must be an xarray.Dataset, not {type(inputs).__name__}")
     inputs = _known(inputs)
     if found := problems(inputs):
         raise InputError("; ".join(found))
-    for dim in {"age", "period", "year"} & set(inputs.dims):
-        if inputs.indexes[dim].dtype.kind != "i":
-            inputs = inputs.assign_coords({dim: inputs[dim].astype(np.int64)})
     order = {}
     for dim in DIMENSIONS.keys() & set(inputs.dims) - {"region", "birthplace"}:
         labels = inputs.indexes[dim]
@@ -70,12 +68,13 @@ def problems(inputs: xr.Dataset) -> list[str]:
 
 def _known(inputs: xr.Dataset) -> xr.Dataset:
     """Drop other variables, and restore a dimension that selecting one label has removed."""
+    inputs = with_plain_labels(inputs)
     for dim in ("sex", "region"):
         if "population" in inputs and dim in inputs.coords and dim not in inputs.dims:
             population = inputs["population"].expand_dims(dim)
             inputs = inputs.drop_vars(dim).assign(population=population)
     if "period" in inputs.coords and "period" not in inputs.dims:
-        inputs = inputs.assign_coords(period=[inputs["period"].item()])
+        inputs = inputs.assign_coords(period=inputs["period"].values.reshape(1))
     if is_result(inputs):
         return inputs
     other = [name for name in inputs.data_vars if name not in INPUTS]
@@ -125,8 +124,8 @@ def _labels(inputs: xr.Dataset) -> Iterator[str]:
             continue
         elif labels.has_duplicates:
             yield f"{dim} repeats {listing(labels[labels.duplicated()].unique())}"
-        elif dim in ("age", "period", "year") and not _whole(labels):
-            yield f"{dim} labels must be whole numbers, not {listing(labels)}"
+        elif dim in IN_YEARS and labels.dtype.kind != "i":
+            yield describe_unusable(str(dim), labels.to_numpy(), "whole numbers")
         else:
             usable[dim] = labels
     if "sex" in usable and set(usable["sex"]) not in map(set, SEXES):
@@ -141,12 +140,9 @@ def _labels(inputs: xr.Dataset) -> Iterator[str]:
             inside = usable["birthplace"].drop(OUTSIDE, errors="ignore")
             yield from differences("birthplace", inside, "region", regions)
     if "age" in usable:
-        yield from _steps(np.sort(usable["age"]), usable.get("period"), usable.get("year"))
-
-
-def _whole(labels: pd.Index) -> bool:
-    kind = labels.dtype.kind
-    return kind in "iu" or (kind == "f" and bool((labels.to_numpy() % 1 == 0).all()))
+        is_dated = "year" in inputs.get("national_population", xr.DataArray()).dims
+        years = usable.get("year") if is_dated else None
+        yield from _steps(np.sort(usable["age"]), usable.get("period"), years)
 
 
 def _steps(ages: np.ndarray, period: pd.Index | None, year: pd.Index | None) -> Iterator[str]:
@@ -178,7 +174,7 @@ def _values(inputs: xr.Dataset) -> Iterator[str]:
 
 def plausibility_warnings(inputs: xr.Dataset) -> list[str]:
     """List likely mistakes of unit or spelling, in the variables that are in memory."""
-    found = []
+    found, inputs = [], with_plain_labels(inputs)
     absent = [name for name in INPUTS if name not in inputs]
     for name in inputs.data_vars:
         if name not in INPUTS and (meant := get_close_matches(str(name), absent, 1, cutoff=0.8)):

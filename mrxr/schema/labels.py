@@ -1,15 +1,13 @@
 """Matching arrays by their labels, with no silent joins."""
 
 from collections.abc import Hashable, Iterator
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
 
 #: These dimensions share one set of labels.
 PLACES = ("region", "origin", "destination")
@@ -29,7 +27,7 @@ def differences(name: str, labels: pd.Index, other: str, expected: pd.Index) -> 
 
 
 def aligned(**arrays: xr.DataArray) -> list[xr.DataArray]:
-    """Return the arrays as float64, with shared dimensions in one label order and ages rising.
+    """Return the arrays as float64, with plain labels in one order and ages rising.
 
     `region`, `origin` and `destination` count as one dimension. Labels that differ are an error
     that names them, by the keywords given here.
@@ -39,6 +37,7 @@ def aligned(**arrays: xr.DataArray) -> list[xr.DataArray]:
     for name, array in arrays.items():
         if not isinstance(array, xr.DataArray):
             raise InputError(f"{name} must be an xarray.DataArray, not {type(array).__name__}")
+        array = with_plain_labels(array)
         for dim in array.dims:
             if dim not in array.indexes:
                 if dim in (*PLACES, "age"):
@@ -117,10 +116,13 @@ def off_diagonal(matrix: xr.DataArray) -> xr.DataArray:
 
 def age_width(array: xr.DataArray | xr.Dataset) -> int:
     """Return the one width of the age groups, which is also the projection's step."""
-    widths = np.unique(np.diff(np.sort(array["age"].values)))
-    if len(widths) != 1:
+    if "age" not in array.indexes:
+        raise InputError("the dimension 'age' is needed, with each group's lower bound as label")
+    age = numeric_labels("age", array["age"])
+    widths = np.unique(np.diff(np.sort(age)))
+    if len(widths) != 1 or widths[0] % 1:
         raise InputError(
-            f"age needs two or more groups of equal width, not {listing(array['age'].values)}"
+            f"age needs two or more groups of equal width in whole years, not {listing(age)}"
         )
     return int(widths[0])
 
