@@ -18,8 +18,8 @@ from mrxr.assumptions.levels import (
     with_life_expectancy,
 )
 from mrxr.assumptions.paths import Level
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
-from mrxr.kernels.arrays import Array
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from mrxr import indicators
 from mrxr.assumptions.paths import Level
+from mrxr.engine.arrays import Array
+from mrxr.engine.levels import mortality_factor
 from mrxr.errors import ConvergenceError, InputError, ModelWarning, listing, require_choice
-from mrxr.kernels.arrays import Array
-from mrxr.kernels.levels import mortality_factor
 from mrxr.lifetable.durations import METHODS, male_share
 from mrxr.migration import (
     gross_migraproduction,

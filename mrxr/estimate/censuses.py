@@ -7,8 +7,8 @@ interval (origin; of birth for the newborn) and by region at its end (destinatio
 import numpy as np
 import xarray as xr
 
+from mrxr.engine.arrays import Array, divide
 from mrxr.errors import ConvergenceError, InputError, require_choice
-from mrxr.kernels.arrays import Array, divide
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import life_table, survival_ratios

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
+from mrxr.engine.renewal import Renewal, radius
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.blocks import of_period
-from mrxr.kernels.arrays import Array
-from mrxr.kernels.renewal import Renewal, radius
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.schema.labels import age_width, ratio
 from mrxr.schema.variables import PERSONS, RATE, STOCK

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from mrxr.engine import durations as kernel
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
-from mrxr.kernels import durations as kernel
-from mrxr.kernels.arrays import Array
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
 from mrxr.schema.labels import identity, ratio, require_dims
 from mrxr.schema.values import Labels, align_and_validate, inspect_values, locate

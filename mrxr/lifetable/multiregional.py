@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from mrxr.engine.arrays import Array
+from mrxr.engine.exponential import duration_matrix
 from mrxr.errors import require_choice
-from mrxr.kernels.arrays import Array
-from mrxr.kernels.exponential import duration_matrix
 from mrxr.lifetable.durations import (
     METHODS,
     by_age,

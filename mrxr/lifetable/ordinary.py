@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrxr.engine import durations as kernel
+from mrxr.engine.arrays import TINY, Array
 from mrxr.errors import InputError, listing
-from mrxr.kernels import durations as kernel
-from mrxr.kernels.arrays import TINY, Array
 from mrxr.lifetable.durations import closed_duration, is_closed, width
 from mrxr.lifetable.matrices import apply_over_dims
 from mrxr.schema.labels import age_width

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import ConvergenceError, InputError, listing
-from mrxr.kernels.arrays import Array
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims
 from mrxr.schema.labels import (

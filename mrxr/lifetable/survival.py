@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 from numpy.typing import NDArray
 
+from mrxr.engine.durations import feasible
 from mrxr.errors import InputError, ModelWarning, require_choice
-from mrxr.kernels.durations import feasible
 from mrxr.lifetable.durations import by_age, is_closed, joint_duration, warn_beyond_linear, width
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, solve
 from mrxr.lifetable.multiregional import factors

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.errors import ConvergenceError, InputError, listing
-from mrxr.kernels.arrays import Array, diagonal, divide
 from mrxr.schema.labels import (
     aligned,
     at_destination,

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mrxr.kernels.arrays import TINY
+from mrxr.engine.arrays import TINY
 
 Flows = TypeVar("Flows", bound=Any)
 

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mrxr.kernels.arrays import Array
+from mrxr.engine.arrays import Array
 from mrxr.plot.style import FAINT, GREY
 from mrxr.plot.text import Unit, plain
 

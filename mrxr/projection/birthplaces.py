@@ -7,8 +7,8 @@ Axes: (sex, age, birthplace, region). In an open system the last birthplace is t
 
 import numpy as np
 
-from mrxr.kernels.arrays import Array, diagonal, divide
-from mrxr.kernels.plans import cohorts
+from mrxr.engine.arrays import Array, diagonal, divide
+from mrxr.engine.plans import cohorts
 
 
 class Stocks:

@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from mrxr.engine.arrays import TINY, Array, divide
+from mrxr.engine.corridors import CorridorSystem, Pattern
+from mrxr.engine.migrants import Detours, Migrants
+from mrxr.engine.systems import ClosedSystem, DenseSystem, Events
 from mrxr.errors import ConvergenceError
-from mrxr.kernels.arrays import TINY, Array, divide
-from mrxr.kernels.corridors import CorridorSystem, Pattern
-from mrxr.kernels.migrants import Detours, Migrants
-from mrxr.kernels.systems import ClosedSystem, DenseSystem, Events
 from mrxr.projection.step import Step
 
 #: With up to this many regions, writing the matrices out is faster than the series.

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrxr.kernels.arrays import Array
-from mrxr.kernels.plans import AgePeriodPlan
+from mrxr.engine.arrays import Array
+from mrxr.engine.plans import AgePeriodPlan
 
 _COUNTS = {"immigration": 1, "external_emigration": -1}
 _RATES = {"immigration_rate": 1, "external_emigration_rate": -1, "net_migration_rate": 1}

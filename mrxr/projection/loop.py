@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrxr.engine import plans
+from mrxr.engine.arrays import Array, diagonal, divide
+from mrxr.engine.corridors import Pattern
+from mrxr.engine.plans import AgePeriodPlan
+from mrxr.engine.systems import ClosedSystem, DenseSystem, Events, ExponentialSystem
 from mrxr.errors import ConvergenceError, InputError
-from mrxr.kernels import plans
-from mrxr.kernels.arrays import Array, diagonal, divide
-from mrxr.kernels.corridors import Pattern
-from mrxr.kernels.plans import AgePeriodPlan
-from mrxr.kernels.systems import ClosedSystem, DenseSystem, Events, ExponentialSystem
 from mrxr.projection.birthplaces import Stocks
 from mrxr.projection.calibration import GivenRates, Migration, TargetMigrants, TargetMoves, settle
 from mrxr.projection.external import Exchange, add_net

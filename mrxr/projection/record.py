@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from mrxr.engine.arrays import Array, divide
 from mrxr.errors import listing
-from mrxr.kernels.arrays import Array, divide
 from mrxr.projection.options import Options
 from mrxr.schema.variables import RESULTS
 

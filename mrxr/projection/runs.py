@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning
-from mrxr.kernels.arrays import Array
 from mrxr.projection.loop import Run
 from mrxr.projection.options import Options
 from mrxr.projection.record import Alerts, Record

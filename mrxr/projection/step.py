@@ -5,8 +5,8 @@ Axes: (sex, age, region).
 
 import numpy as np
 
-from mrxr.kernels.arrays import Array
-from mrxr.kernels.plans import AgePeriodPlan, cohorts, surviving
+from mrxr.engine.arrays import Array
+from mrxr.engine.plans import AgePeriodPlan, cohorts, surviving
 from mrxr.projection.external import Exchange
 
 

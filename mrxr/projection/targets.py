@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.kernels.arrays import Array, diagonal, divide
 from mrxr.migration import transfer
 from mrxr.projection.step import Step
 from mrxr.schema.labels import aligned

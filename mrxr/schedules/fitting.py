@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
-from mrxr.kernels.arrays import Array
 from mrxr.schedules.models import MODELS, curve, evaluate, positions
 from mrxr.schema.labels import aligned, require_dims
 from mrxr.schema.values import Labels, inspect_values, locate

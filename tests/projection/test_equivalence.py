@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import mrxr
 from benchmarks import dense
 from mrxr import lifetable
-from mrxr.kernels import corridors, migrants
+from mrxr.engine import corridors, migrants
 from mrxr.lifetable.survival import METHODS
 from mrxr.projection import calibration
 from tests.support import assert_same, assert_sound, random_system, shuffled, with_rates

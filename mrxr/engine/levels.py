@@ -6,8 +6,8 @@ Axes: (age, schedule).
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.kernels.arrays import Array
-from mrxr.kernels.durations import death_duration, expectancy
+from mrxr.engine.arrays import Array
+from mrxr.engine.durations import death_duration, expectancy
 
 _YEARS = 1e-7
 _TOGETHER = 2048  # schedules that fit in the cache

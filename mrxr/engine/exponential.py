@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrxr.kernels.arrays import Array
+from mrxr.engine.arrays import Array
 
 _TERMS = 11  # enough for double precision at a norm of 1/4
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.kernels.arrays import TINY, Array
-from mrxr.kernels.durations import death_duration, feasible, move_duration
+from mrxr.engine.arrays import TINY, Array
+from mrxr.engine.durations import death_duration, feasible, move_duration
 
 
 class Weights(NamedTuple):

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.kernels.arrays import Array, diagonal
-from mrxr.kernels.exponential import duration_matrix
-from mrxr.kernels.plans import AgePeriodPlan, older, surviving
+from mrxr.engine.arrays import Array, diagonal
+from mrxr.engine.exponential import duration_matrix
+from mrxr.engine.plans import AgePeriodPlan, older, surviving
 
 
 class Events(NamedTuple):

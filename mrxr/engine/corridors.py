@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.kernels.arrays import TINY, Array, divide
-from mrxr.kernels.plans import AgePeriodPlan, Weights
-from mrxr.kernels.systems import DenseSystem, Events, ExponentialSystem
+from mrxr.engine.arrays import TINY, Array, divide
+from mrxr.engine.plans import AgePeriodPlan, Weights
+from mrxr.engine.systems import DenseSystem, Events, ExponentialSystem
 
 #: A cohort in which some region passes on this share of its arrivals is solved directly.
 STRONG_COUPLING = 0.75

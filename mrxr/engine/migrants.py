@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.kernels.arrays import TINY, Array, diagonal, divide
-from mrxr.kernels.corridors import CorridorSystem
-from mrxr.kernels.systems import Events
+from mrxr.engine.arrays import TINY, Array, diagonal, divide
+from mrxr.engine.corridors import CorridorSystem
+from mrxr.engine.systems import Events
 
 #: Beyond these numbers of terms a direct solve is the cheaper way to sum a cohort's series.
 MOST_VECTOR_TERMS = 60
