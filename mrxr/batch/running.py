@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-import os
 import tomllib
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrxr.batch.folder import finished_parts, keep_part, reserved
 from mrxr.batch.tasks import compute_part
 from mrxr.batch.workers import completed
 from mrxr.errors import InputError, ModelWarning
-from mrxr.io.atomic import atomically
-from mrxr.io.netcdf import read_netcdf
-from mrxr.io.parts import PATTERN, open_parts, part_name
+from mrxr.io.parts import open_parts, part_name
 from mrxr.scenarios.files import ScenarioFile, jobs, sources
 from mrxr.schema.inputs import validate_inputs
 from mrxr.tables.source import PathLike
-from mrxr.version import __version__
+
+#: The oldest release whose parts may be joined with this one's. It is raised only when the same
+#: inputs and settings come to mean something else, so that an upgrade does not strand a batch.
+_JOINS_WITH = "0.1.0"
 
 
 def run(
@@ -37,19 +39,20 @@ def run(
 ) -> xr.Dataset:
     """Project every scenario and draw of a scenario file into a folder of netCDF parts.
 
-    Running it again finishes an interrupted run. In a script, call it under
-    `if __name__ == "__main__":`, since local workers import the script.
+    Running it again finishes an interrupted run, and redoes any damaged part. In a script, call it
+    under `if __name__ == "__main__":`, since local workers import the script.
 
     Parameters
     ----------
     scenarios : str or path
         The TOML file.
     folder : str or path
-        Created if need be. Parts made from other inputs are refused.
+        Created if need be. One with parts from other inputs, or in use by another batch, is
+        refused.
     inputs : xarray.Dataset, optional
         In place of those that the file names.
     workers : int, optional
-        Local processes; by default one for each core.
+        Local processes; by default one for each core that may be used. Windows allows 61.
     scheduler : str, optional
         The address of a dask.distributed scheduler, to use instead.
     part_size : int
@@ -79,23 +82,24 @@ def run(
     }
     identity = _fingerprint(inputs, planned[0].text, sources(file), part_size)
     attrs = {"batch_id": identity, "batch_parts": len(parts)}
-    finished = _finished(folder, identity)
-    left = [name for name in parts if name not in finished]
 
     def task(name: str) -> Callable[[], bytes]:
         job, draws = parts[name]
         return partial(compute_part, job.only(draws), attrs)
 
-    done, lost = len(parts) - len(left), []
     progress = progress or (lambda done, total: None)
-    progress(done, len(parts))
-    for name, outcome in completed(left, task, workers or _cores(), scheduler):
-        if isinstance(outcome, BaseException):
-            lost.append(f"{name} ({type(outcome).__name__}: {outcome})")
-            continue
-        with atomically(folder / name, overwrite=True) as scratch:
-            scratch.write_bytes(outcome)
-        progress(done := done + 1, len(parts))
+    with reserved(folder, identity):
+        finished = finished_parts(folder, identity, parts)
+        left = [name for name in parts if name not in finished]
+        done, lost = len(parts) - len(left), []
+        progress(done, len(parts))
+        with closing(completed(left, task, workers, scheduler)) as outcomes:
+            for name, outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    lost.append(f"{name} ({type(outcome).__name__}: {outcome})")
+                    continue
+                keep_part(folder / name, outcome)
+                progress(done := done + 1, len(parts))
     if lost:
         raise OSError(f"{len(lost)} parts were not made, such as {lost[0]}; run again to resume")
     result = open_parts(folder)
@@ -105,33 +109,10 @@ def run(
     return result
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _finished(folder: Path, identity: str) -> set[str]:
-    """Return the parts that an earlier run of the same batch left."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; a batch writes a folder of parts")
-    if any(folder.glob("[Pp]opulation.*")):
-        raise InputError(f"{folder} holds tables; give the batch a folder of its own")
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = sorted(folder.glob(PATTERN))
-    for path in paths:
-        if read_netcdf(path, -1).attrs.get("batch_id") != identity:
-            raise InputError(
-                f"{path} was made from other inputs, another scenario file, another part size or "
-                "another version of mrxr; use a new folder"
-            )
-    for unfinished in folder.glob(".part-*.partial.nc"):
-        unfinished.unlink()
-    return {path.name for path in paths}
-
-
 def _fingerprint(inputs: xr.Dataset, text: str, tables: Sequence[Path], part_size: int) -> str:
     """Digest all that decides the parts; comments, file names and attributes do not."""
     settings: dict[str, Any] = tomllib.loads(text) | {"inputs": None}
-    digest = hashlib.sha256(json.dumps([__version__, part_size, settings], default=str).encode())
+    digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
     for table in tables:
         digest.update(table.read_bytes())
     for name in sorted(inputs.variables, key=str):

@@ -22,7 +22,7 @@ def compute_part(job: Job, attrs: dict[str, Any]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         # Compression would save about a tenth of the space, for a third more time.
         path = Path(folder, "part.nc")
-        write_netcdf(result.assign_attrs(attrs), path, overwrite=False, compress=False)
+        write_netcdf(result.assign_attrs(attrs), path, compress=False)
         return path.read_bytes()
 
 

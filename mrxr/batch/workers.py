@@ -2,12 +2,14 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
+    CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
@@ -17,20 +19,28 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import cloudpickle
+from dask.system import cpu_count
 
 from mrxr.errors import InputError
 
 Key = TypeVar("Key", bound=Hashable)
 
 _ATTEMPTS = 3
+_MOST_ON_WINDOWS = 61  # it can wait for no more processes at once
+
+
+def worker_count(wanted: int | None) -> int:
+    """Return how many local processes to start; by default, the cores that may be used."""
+    count = wanted or cpu_count()
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
 def completed(
     keys: Sequence[Key],
     task: Callable[[Key], Callable[[], bytes]],
-    workers: int,
+    workers: int | None,
     scheduler: str | None,
-) -> Iterator[tuple[Key, bytes | BaseException]]:
+) -> Generator[tuple[Key, bytes | BaseException], None, None]:
     """Yield each task's result, or why it has none, as it finishes.
 
     Only a few tasks are under way at a time, so memory does not grow with their number.
@@ -39,7 +49,7 @@ def completed(
     while waiting:
         # A task that was under way when a worker died runs alone, to show if it was the cause.
         group = deque([waiting.popleft()]) if deaths[waiting[0]] else waiting
-        size = min(workers, len(group))
+        size = min(worker_count(workers), len(group))
         with _cluster(scheduler) if scheduler else _processes(size) as (pool, slots):
             for key, outcome in _until_broken(pool, slots, group, task):
                 deaths[key] += isinstance(outcome, BrokenExecutor)
@@ -102,5 +112,11 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a dask scheduler at {address}") from error
-    with client:
-        yield client.get_executor(pure=False), 2 * max(sum(client.nthreads().values()), 1)
+    try:
+        with client:
+            yield client.get_executor(pure=False), 2 * max(sum(client.nthreads().values()), 1)
+    except (CancelledError, OSError) as error:
+        raise ConnectionError(
+            f"lost the dask scheduler at {address}; the finished parts are kept, so run the batch "
+            "again, with any scheduler or none, to resume"
+        ) from error

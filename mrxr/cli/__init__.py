@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ __all__ = ["main"]
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and turn what goes wrong into one line and an exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    _escape_what_cannot_be_shown()
     with warnings.catch_warnings():
         warnings.simplefilter("default", ModelWarning)
         warnings.showwarning = _show_warning
@@ -30,6 +32,13 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             _fail(str(error), 1)
         except MemoryError:
             _fail("out of memory; ask for less with --keep and --sum-over, or use mrxr batch", 1)
+
+
+def _escape_what_cannot_be_shown() -> None:
+    """Write the code of a letter that the stream lacks, as a Windows code page lacks most."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _fail(message: str, status: int) -> NoReturn:

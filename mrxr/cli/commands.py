@@ -153,7 +153,7 @@ def batch(
     ] = None,
     part_size: Annotated[int, Option(help="Draws in each part.")] = 10,
 ) -> None:
-    """Run scenarios × draws on many workers. Run it again to resume.
+    """Run every scenario and draw on many workers. Run it again to resume.
 
     Example: `mrxr batch futures.toml --out futures`, then `mrxr report futures`.
     """

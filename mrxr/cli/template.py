@@ -6,6 +6,7 @@ from mrxr.datasets import synthetic
 from mrxr.errors import InputError
 from mrxr.io import export
 from mrxr.io.atomic import atomically
+from mrxr.io.formats import require_name
 
 _NAMES = ["North", "Centre", "South"]
 
@@ -26,6 +27,7 @@ flow_factor = { origin = "South", path = { 2025 = 1.0, 2035 = 1.5 } }
 
 def write_template(folder: Path, *, overwrite: bool) -> None:
     """Write three regions over four periods, with a scenario file."""
+    require_name(folder, "a folder of tables", "name a folder")
     scenarios = folder.expanduser() / "scenarios.toml"
     if scenarios.exists() and not overwrite:
         raise InputError(f"{scenarios} exists; to replace the template's files, pass --overwrite")

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import chain, product
@@ -15,7 +14,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io import folder
-from mrxr.io.atomic import atomically, require_writable
+from mrxr.io.atomic import adding_to, atomically, require_writable
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
@@ -133,19 +132,11 @@ def _write_folder(
         raise InputError(f"{path} is a file; name a folder, or a file ending in .xlsx")
     else:
         require_writable(path, overwrite=False)
-    beside = path if path.is_dir() else path.parent
-    with tempfile.TemporaryDirectory(".partial", ".", beside) as holder:
-        scratch = Path(holder, "tables")
-        scratch.mkdir()
+    with adding_to(path, overwrite=overwrite) as scratch:
         for name, rows in tables.items():
             _write_csv(rows, scratch / f"{name}.csv")
         if settings:
             (scratch / SETTINGS).write_text("\n".join(settings) + "\n", "utf-8")
-        if path.is_dir():
-            for name in names:
-                (scratch / name).replace(path / name)
-        else:
-            scratch.rename(path)
 
 
 def _write_csv(rows: Rows, path: Path) -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io.folder import SUFFIXES, read_folder
-from mrxr.io.netcdf import read_netcdf
+from mrxr.io.netcdf_reading import read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
 from mrxr.tables.formats import workbook
 from mrxr.tables.source import PathLike

@@ -1,22 +1,31 @@
-"""The netCDF format of inputs and results."""
+"""Writing inputs and results as netCDF.
 
-import json
-from collections.abc import Hashable, Mapping
+The file is defined first, and its values are then written a block at a time. Between two blocks
+it is closed, so a Ctrl-C ends the work at once, and any dask worker can write the next block.
+"""
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
-import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from mrxr.errors import InputError
 from mrxr.io.atomic import atomically
-from mrxr.io.locks import FILE_LOCK, ReadLock
-from mrxr.schema.limits import oversized, require_memory
-from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
+from mrxr.io.encoding import storable, stored_chunks
+from mrxr.io.formats import require_name
+from mrxr.io.locks import netcdf_library
+from mrxr.io.netcdf_reading import SHORT_LISTS
 from mrxr.tables.source import PathLike
-from mrxr.version import FORMAT, __version__
+
+_BLOCK_CELLS = 2**21
 
 
 def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
@@ -27,110 +36,182 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     dataset : xarray.Dataset
         A lazy one is computed chunk by chunk.
     path : str or path
+        Usually ending in .nc. An ending of another format is refused.
     overwrite : bool
-        Replace an existing file.
+        Replace an existing file, and keep its permissions.
+
+    See Also
+    --------
+    mrxr.io.export : CSV, xlsx, Parquet and Zarr.
+    mrxr.load
     """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"save takes an xarray.Dataset, not {type(dataset).__name__}")
     require_netcdf_name(Path(path))
-    write_netcdf(dataset, path, overwrite=overwrite, compress=True)
+    with atomically(path, overwrite=overwrite) as scratch:
+        write_netcdf(dataset, scratch, compress=True)
 
 
 def require_netcdf_name(path: Path) -> None:
     """Refuse a name that promises another format."""
-    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".html", ".toml"):
-        raise InputError(f"{path} would hold netCDF; end its name in .nc, or use export or report")
+    require_name(path, "netCDF", "end its name in .nc")
 
 
-def write_netcdf(dataset: xr.Dataset, path: PathLike, *, overwrite: bool, compress: bool) -> None:
-    """Write a dataset atomically, with checksums."""
-    dataset = _storable(dataset)
-    packed = {"fletcher32": True} | ({"zlib": True, "complevel": 1} if compress else {})
-    encoding = {
-        name: packed | {"chunksizes": _stored_chunks(variable)}
-        for name, variable in dataset.data_vars.variables.items()
-        if variable.dtype.kind in "iuf" and variable.ndim and variable.size
-    }
-    with atomically(path, overwrite=overwrite) as scratch:
-        with FILE_LOCK:
-            if not any(variable.chunks for variable in dataset.variables.values()):
-                dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
-                return
-            pending = dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding, compute=False)
-        pending.compute()
+def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
+    """Write a dataset to a scratch file, with checksums of its values and labels."""
+    dataset = storable(dataset)
+    variables, attrs = _encoded(dataset)
+    later = {n: v for n, v in variables.items() if v.size and (v.chunks or v.size > _BLOCK_CELLS)}
+    path.touch()
+    with _opened(path, "w") as file:
+        _set_attributes(file, attrs)
+        for name, variable in variables.items():
+            stored = _define(file, name, variable, compress and name in dataset.data_vars)
+            if variable.size and name not in later:
+                stored[...] = variable.values
+    targets = {name: _Target(path, name, stored_chunks(v)) for name, v in later.items()}
+    lazy = [name for name, variable in later.items() if variable.chunks]
+    for name in (name for name in later if name not in lazy):
+        targets[name][tuple(slice(0, n) for n in later[name].shape)] = later[name].values
+    if lazy:
+        _store([later[name].data for name in lazy], [targets[name] for name in lazy])
 
 
-def _stored_chunks(variable: xr.Variable) -> list[int]:
-    """Store each run by itself, and each period of a large one, so that either reads quickly."""
-    sizes = {dim: n if dim in DIMENSIONS else 1 for dim, n in variable.sizes.items()}
-    for dim in ("period", "year", "sex", "age"):
-        if dim in sizes and prod(sizes.values()) > 2**21:
-            sizes[dim] = 1
-    return list(sizes.values() if prod(sizes.values()) >= 500 else variable.shape)
+def _encoded(dataset: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+    """Return variables and attributes in netCDF's types, by the conventions of CF and xarray."""
+    variables = {str(name): _as_numbers(name, v) for name, v in dataset.variables.items()}
+    extra = [name for name in dataset.coords if name not in dataset.dims]
+    unused = set(extra)
+    for name in dataset.data_vars:
+        if own := [coord for coord in extra if coord in dataset[name].coords]:
+            variables[str(name)].attrs["coordinates"] = " ".join(map(_as_word, own))
+            unused -= set(own)
+    short = [key for key, v in dataset.attrs.items() if isinstance(v, list) and len(v) < 2]
+    notes = {"coordinates": " ".join(sorted(map(_as_word, unused))), SHORT_LISTS: "\n".join(short)}
+    return variables, dataset.attrs | {key: note for key, note in notes.items() if note}
 
 
-def _storable(dataset: xr.Dataset) -> xr.Dataset:
-    # An encoding kept from an earlier file would cut longer labels to the old width.
-    dataset = with_cf_attributes(dataset).drop_encoding()
-    texts = {
-        name: (
-            variable.dims,
-            np.frompyfunc(str, 1, 1)(np.asarray(variable, dtype=object)),
-            variable.attrs,
-        )
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in "OUT" or isinstance(variable.dtype, pd.StringDtype)
-    }
-    dataset = dataset.assign_coords({n: t for n, t in texts.items() if n in dataset.coords})
-    dataset = dataset.assign({n: t for n, t in texts.items() if n in dataset.data_vars})
-    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
-    for holder in holders:
-        holder.attrs = {key: _attribute(value) for key, value in holder.attrs.items()}
-    return dataset
+def _as_word(name: Hashable) -> str:
+    """Spell a name for CF's list of coordinates, which blanks divide."""
+    return str(name).replace(" ", "%20")
 
 
-def _attribute(value: Any) -> Any:
-    """Keep what netCDF can hold; write the rest as JSON."""
-    if value is None or isinstance(value, bool | Mapping):
-        return json.dumps(value, default=str)
-    return str(value) if isinstance(value, Path) else value
+def _as_numbers(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    dims, attrs = variable.dims, variable.attrs
+    match variable.dtype.kind:
+        case "U":
+            # Unlike variable-length strings, characters can have a checksum, and crash no reader.
+            texts = np.strings.encode(variable.values, "utf-8")
+            texts = texts.astype(f"S{max(texts.itemsize, 1)}", order="C")
+            dims = (*dims, f"string{texts.itemsize}")
+            return xr.Variable(dims, texts[..., None].view("S1"), attrs | {"_Encoding": "utf-8"})
+        case "b":
+            return xr.Variable(dims, variable.data.astype("i1"), attrs | {"dtype": "bool"})
+        case "M":
+            return xr.coders.CFDatetimeCoder().encode(variable.compute())
+        case "m":
+            return xr.coders.CFTimedeltaCoder().encode(variable.compute())
+        case "f" if variable.dtype.itemsize <= 8:
+            dtype = np.promote_types(variable.dtype, "f4")
+            return xr.Variable(dims, variable.data.astype(dtype, copy=False), attrs)
+        case "i" | "u":
+            return xr.Variable(dims, variable.data, attrs)
+    raise InputError(f"netCDF cannot hold {name}, whose values are of type {variable.dtype}")
 
 
-def read_netcdf(path: Path, chunks: Mapping[Hashable, int] | int | None = None) -> xr.Dataset:
-    """Read a netCDF file of inputs or results: into memory, or lazily with `chunks`."""
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic != b"\x89HDF" and not magic.startswith(b"CDF"):
-        raise InputError(f"{path} is not a netCDF file")
-    # The netCDF library reads zeros past the end of a truncated classic file; scipy objects.
-    engine = "scipy" if magic in (b"CDF\x01", b"CDF\x02") else "netcdf4"
+def _define(
+    file: netCDF4.Dataset, name: str, variable: xr.Variable, compress: bool
+) -> netCDF4.Variable:
+    attrs, dims = dict(variable.attrs), tuple(map(str, variable.dims))
+    fill = attrs.pop("_FillValue", np.nan if variable.dtype.kind == "f" else None)
+    layout: dict[str, Any] = {}
+    if variable.ndim and variable.size:
+        is_small = variable.size <= _BLOCK_CELLS and (variable.dtype == "S1" or name in dims)
+        chunks = variable.shape if is_small else stored_chunks(variable)
+        layout = {"fletcher32": True, "chunksizes": chunks, "zlib": compress, "complevel": 1}
+    with _storing(f"the variable {name!r} over {list(dims)}"):
+        if "/" in name:  # the library would make a group of it
+            raise ValueError("a name may not contain /")
+        for dim, size in zip(dims, variable.shape, strict=True):
+            if dim not in file.dimensions:
+                file.createDimension(dim, size)
+        stored = file.createVariable(name, variable.dtype, dims, fill_value=fill, **layout)
+    _set_attributes(stored, attrs)
+    stored.set_auto_maskandscale(False)
+    stored.set_auto_chartostring(False)
+    return stored
+
+
+def _set_attributes(holder: netCDF4.Dataset | netCDF4.Variable, attrs: Mapping[str, Any]) -> None:
+    for key, value in attrs.items():
+        if isinstance(value, list) and len(value) < 2 and all(isinstance(v, str) for v in value):
+            value = "".join(value)
+        with _storing(f"the attribute {key!r}"):
+            # As bytes, text is stored as characters, which the file's own checksums cover.
+            holder.setncattr(
+                key, value.encode(errors="replace") if isinstance(value, str) else value
+            )
+
+
+@contextmanager
+def _storing(what: str) -> Iterator[None]:
     try:
-        with (
-            FILE_LOCK,
-            xr.open_dataset(path, engine=engine, cache=chunks is None, lock=ReadLock()) as dataset,
-        ):
-            _require_ours(path, dataset)
-            if chunks is None:
-                require_memory(str(path), dataset.nbytes, "load it with chunks={'draw': 10}")
-                return dataset.load().drop_encoding()
-            # Labels are small, and are wanted without computing.
-            labels = {name: coord.load() for name, coord in dataset.coords.variables.items()}
-            return dataset.chunk(chunks).assign_coords(labels).drop_encoding()
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, TypeError, IndexError, AttributeError) as error:
-        raise InputError(f"{path} is truncated or damaged ({error})") from error
+        yield
+    except (RuntimeError, AttributeError, TypeError, ValueError) as error:
+        if "HDF error" in str(error):
+            raise
+        raise InputError(f"netCDF cannot hold {what} ({error})") from error
 
 
-def _require_ours(path: Path, dataset: xr.Dataset) -> None:
-    number = dataset.attrs.get("mrxr_format")
-    if number is None:
-        if not any(name in INPUTS or name in RESULTS for name in dataset.data_vars):
-            raise InputError(f"{path} holds no mrxr inputs or results, such as 'population'")
-    elif not isinstance(number, int | np.integer) or not 1 <= number <= FORMAT:
-        raise InputError(
-            f"{path} has mrxr_format {number}, and mrxr {__version__} reads up to format "
-            f"{FORMAT}; upgrade mrxr"
-        )
-    if found := list(oversized(dataset.sizes)):
-        raise InputError(f"{path}: {'; '.join(found)}")
+@contextmanager
+def _opened(path: Path, mode: Any) -> Iterator[netCDF4.Dataset]:
+    with netcdf_library():
+        path.stat()  # the library would create anew the file of a save that has been given up
+        try:
+            with netCDF4.Dataset(path, mode) as file:
+                yield file
+        except (RuntimeError, OSError) as error:
+            # The library says "HDF error" whatever the cause. A plain write brings out the cause.
+            with path.open("r+b") as plain:
+                plain.seek(0, 2)
+                plain.write(bytes(8 * _BLOCK_CELLS))
+            raise OSError(
+                f"the netCDF library could not write in {path.parent} ({error})"
+            ) from error
+
+
+@dataclass(frozen=True)
+class _Target:
+    """A variable of the file, to which values can be assigned from any thread or process."""
+
+    path: Path
+    name: str
+    chunks: tuple[int, ...]
+
+    def __setitem__(self, region: tuple[slice, ...], values: NDArray[Any]) -> None:
+        # A block is as many whole chunks as take a fraction of a second.
+        block = list(self.chunks)
+        for axis in reversed(range(len(block))):
+            block[axis] = min(block[axis] * max(_BLOCK_CELLS // prod(block), 1), values.shape[axis])
+        starts = (range(0, size, step) for size, step in zip(values.shape, block, strict=True))
+        for corner in product(*starts):
+            piece = values[tuple(slice(i, i + n) for i, n in zip(corner, block, strict=True))]
+            firsts = (part.start + i for part, i in zip(region, corner, strict=True))
+            place = tuple(slice(i, i + n) for i, n in zip(firsts, piece.shape, strict=True))
+            with _opened(self.path, "r+") as file:
+                file.set_auto_maskandscale(False)
+                file.set_auto_chartostring(False)
+                file[self.name][place] = piece
+
+
+def _store(arrays: list[Any], targets: list[Any]) -> None:
+    import dask.array
+
+    try:
+        dask.array.store(arrays, targets, lock=True)
+    except BaseException:
+        # Tasks under way go on. Without the file they stop, once the block in hand is written.
+        with suppress(OSError):
+            targets[0].path.unlink()
+        with netcdf_library():
+            raise

@@ -8,8 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning
-from mrxr.io.netcdf import read_netcdf
+from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.io.lazy import DamagedFileError
+from mrxr.io.netcdf_reading import read_netcdf
 
 PATTERN = "part-*.nc"
 
@@ -29,17 +30,32 @@ def holds_parts(path: Path) -> bool:
 def open_parts(folder: Path) -> xr.Dataset:
     """Open a batch's folder lazily, with a chunk for each part. Failed draws are NaN."""
     paths = sorted(folder.glob(PATTERN))
-    parts = [read_netcdf(path, -1) for path in paths]
+    try:
+        parts = [read_netcdf(path, -1) for path in paths]
+    except DamagedFileError as error:
+        raise DamagedFileError(f"{error}; run the batch again to redo this part") from error
     for path, part in zip(paths, parts, strict=True):
-        if "batch_id" not in part.attrs or part.attrs["batch_id"] != parts[0].attrs["batch_id"]:
+        if "batch_id" not in part.attrs:
+            raise InputError(f"{path} is no part of a batch run")
+        if part.attrs["batch_id"] != parts[0].attrs["batch_id"]:
             raise InputError(f"{path} does not belong to the same batch run as {paths[0].name}")
-    by_scenario = groupby(parts, lambda part: part["scenario"].item())
-    result = join_scenarios([join_draws(list(group)) for _, group in by_scenario])
+    by_scenario = [list(group) for _, group in groupby(parts, lambda p: p["scenario"].item())]
+    result = join_scenarios([join_draws(_in_common(folder, group)) for group in by_scenario])
     if len(parts) < (expected := parts[0].attrs["batch_parts"]):
         message = f"the batch has {len(parts)} of its {expected} parts; run it again to finish"
         warnings.warn(f"{folder}: {message}", ModelWarning, stacklevel=3)
         result.attrs["warnings"] = f"{message}\n{result.attrs.get('warnings', '')}".strip()
     return result
+
+
+def _in_common(folder: Path, parts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Drop what only the parts of a later release hold, since NaN must mean a failed draw."""
+    held = [set(part.data_vars) for part in parts if set(part.data_vars) != {"failed"}]
+    if not held or not (uneven := set.union(*held) - set.intersection(*held)):
+        return parts
+    message = f"{listing(sorted(uneven, key=str))} is left out, as the older parts lack it"
+    warnings.warn(f"{folder}: {message}", ModelWarning, stacklevel=4)
+    return [part.drop_vars(uneven, errors="ignore") for part in parts]
 
 
 def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -6,6 +6,7 @@ import jinja2
 import xarray as xr
 
 from mrxr.io.atomic import atomically, require_writable
+from mrxr.io.formats import require_name
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report import figures, prose, tables
 from mrxr.report.summary import summarise
@@ -30,6 +31,7 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
         A projection, in memory or lazy, with any of its variables. Draws give medians and
         intervals; any other extra dimension is shown as further scenarios.
     path : str or path
+        Usually ending in .html. An ending of another format is refused.
     overwrite : bool
         Replace a file that exists.
 
@@ -39,6 +41,7 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
         The file, which is written whole or not at all.
     """
     path = require_writable(path, overwrite=overwrite)
+    require_name(path, "HTML", "end its name in .html")
     summary = summarise(result)
     scenarios = [
         (name, list(tables.balance(summary.run(name))), list(figures.details(summary, name)))

@@ -1,6 +1,8 @@
 """The sizes that mrxr accepts, checked before anything large is allocated."""
 
+import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import psutil
@@ -18,6 +20,8 @@ MOST_LABELS = {
 }
 MOST_TABLE_BYTES = 10**9
 
+_OWN_GROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
 
 def oversized(sizes: Mapping[Any, int]) -> Iterator[str]:
     """Describe each dimension that has too many labels."""
@@ -27,10 +31,38 @@ def oversized(sizes: Mapping[Any, int]) -> Iterator[str]:
 
 
 def require_memory(what: str, needed: float, advice: str) -> None:
-    """Refuse a request whose estimated bytes exceed the machine's memory."""
-    present = psutil.virtual_memory().total
-    if needed > present:
+    """Refuse a request whose estimated bytes exceed the machine's memory, or this job's share."""
+    present, allowed = psutil.virtual_memory().total, _cgroup_memory()
+    if needed > min(present, allowed):
+        holder = "this machine has" if present <= allowed else "this container or job may use"
         raise InputError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory and this machine has "
-            f"{present / 1e9:,.1f} GB; {advice}"
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory and {holder} "
+            f"{min(present, allowed) / 1e9:,.1f} GB; {advice}"
         )
+
+
+def _cgroup_memory() -> float:
+    """Return the bytes that Linux allows this process, as a container or Slurm has set them.
+
+    The limit may be on any ancestor of the process's control group, and the least one binds.
+    """
+    limits = [math.inf]
+    for line in _contents(_OWN_GROUPS).splitlines():
+        _, controllers, name = line.split(":", 2)
+        group = PurePosixPath(name.lstrip("/"))
+        if not controllers:  # version 2
+            mount, file = _CGROUPS, "memory.max"
+        elif "memory" in controllers.split(","):
+            mount, file = _CGROUPS / "memory", "memory.limit_in_bytes"
+        else:
+            continue
+        texts = (_contents(mount / level / file) for level in (group, *group.parents))
+        limits += [int(text) for text in texts if text.isdigit()]
+    return min(limits)
+
+
+def _contents(path: Path) -> str:
+    try:
+        return path.read_text("utf-8", "surrogateescape").strip()
+    except OSError:
+        return ""

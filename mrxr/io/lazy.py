@@ -1,0 +1,103 @@
+"""Arrays that are read on demand, from the very file that they were opened on."""
+
+import errno
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError, listing
+
+#: A size for each dimension, or one for all; -1 is the whole.
+Chunks = Mapping[Hashable, int] | int
+
+_SHORTAGES = (errno.ENOMEM, errno.EMFILE, errno.ENFILE)  # the machine's fault, not the file's
+
+
+class DamagedFileError(InputError):
+    """A file that cannot be read, or whose checksums fail."""
+
+
+@dataclass(frozen=True)
+class Original:
+    """A file or store as it was when it was opened."""
+
+    path: Path
+    #: The file that changes whenever it is written anew.
+    witness: Path
+    stamp: tuple[int, int, int]
+
+    @classmethod
+    def of(cls, path: Path, member: str = "") -> "Original":
+        """Note the state of a file, or of a store by one of its members."""
+        path = path.resolve()
+        return cls(path, path / member, _stamp(path / member))
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Name the file in whatever goes wrong, and refuse what another file gave."""
+        self._require_unchanged()
+        try:
+            yield
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError) as error:
+            self._require_unchanged()
+            if isinstance(error, OSError) and error.errno in _SHORTAGES:
+                raise
+            raise DamagedFileError(f"{self.path} is truncated or damaged ({error})") from error
+        self._require_unchanged()
+
+    def _require_unchanged(self) -> None:
+        if not self.witness.exists() or _stamp(self.witness) != self.stamp:
+            raise InputError(
+                f"{self.path} has been replaced, changed or removed since it was loaded lazily; "
+                "load it again"
+            )
+
+
+def _stamp(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """One variable of a file. It holds nothing open, so it can be sent to any process."""
+
+    original: Original
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Any], NDArray[Any]]
+
+    @property
+    def ndim(self) -> int:
+        """The number of dimensions."""
+        return len(self.shape)
+
+    def __getitem__(self, region: Any) -> NDArray[Any]:
+        with self.original.reading():
+            return np.asarray(self.read(region), self.dtype)
+
+    def chunked(self, dims: tuple[Hashable, ...], chunks: Chunks) -> Any:
+        """Return it as a dask array."""
+        import dask.array
+        from dask.base import tokenize
+
+        sizes = [chunks.get(dim, -1) if isinstance(chunks, Mapping) else chunks for dim in dims]
+        name = f"load-{self.name}-{tokenize(str(self.original), sizes)}"
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        return dask.array.from_array(self, tuple(sizes), name, fancy=False, meta=meta)
+
+
+def require_dimensions(path: Path, chunks: Chunks | None, dims: Mapping[Any, int]) -> None:
+    """Refuse chunks along a dimension that the file lacks."""
+    if isinstance(chunks, Mapping) and (unknown := [dim for dim in chunks if dim not in dims]):
+        raise InputError(
+            f"{path} has no dimension {listing(unknown)} to chunk, only {listing(dims)}"
+        )

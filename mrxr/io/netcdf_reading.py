@@ -1,0 +1,185 @@
+"""Reading netCDF files, whichever program wrote them.
+
+No file stays open: each read opens it, and closes it before another thread may call the library.
+"""
+
+import mmap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.errors import ModelWarning
+from mrxr.io.encoding import decode, require_ours
+from mrxr.io.lazy import Chunks, DamagedFileError, Original, StoredArray, require_dimensions
+from mrxr.io.locks import netcdf_library
+from mrxr.schema.limits import require_memory
+
+#: The attribute that names those which are lists of one text or none; netCDF cannot tell.
+SHORT_LISTS = "mrxr_lists"
+
+_HDF5, _CLASSIC, _CDF5 = b"\x89HDF", (b"CDF\x01", b"CDF\x02"), b"CDF\x05"
+
+
+def is_netcdf(path: Path) -> bool:
+    """Tell a netCDF file by its first bytes, whatever its name."""
+    return path.is_file() and _magic(path) in (_HDF5, *_CLASSIC, _CDF5)
+
+
+def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
+    """Read a netCDF file of inputs or results: into memory, or lazily with `chunks`."""
+    if not is_netcdf(path):
+        raise DamagedFileError(f"{path} is not a netCDF file")
+    original, magic = Original.of(path), _magic(path)
+    with original.reading():
+        if magic in _CLASSIC:
+            _require_complete(path)
+        with _opened(original.path, mapped=magic not in _CLASSIC) as file:
+            attrs = _attributes(file)
+            sizes = {name: len(dim) for name, dim in file.dimensions.items()}
+            require_ours(path, attrs, sizes, file.variables)
+            require_dimensions(path, chunks, sizes)
+            labels = _label_names(file)
+            mapped = magic == _CDF5 or any(v.dtype is str for v in file.variables.values())
+            variables, stored = {}, {}
+            for name, variable in file.variables.items():
+                if name in labels or not variable.size or not _is_numeric(variable):
+                    variables[name] = _whole(path, variable)
+                else:
+                    variables[name] = xr.Variable((), 0)  # holds its place in the order
+                    array = _stored(original, variable, mapped, "mrxr_format" in attrs)
+                    stored[name] = variable.dimensions, array, _attributes(variable)
+        if chunks is None:
+            size = sum(
+                np.prod(a.shape, dtype=float) * a.dtype.itemsize for _, a, _ in stored.values()
+            )
+            require_memory(str(path), size, "load it with chunks={'draw': 10}")
+            with _opened(original.path, mapped) as file:
+                variables |= {name: _whole(path, file[name]) for name in stored}
+        else:
+            for name, (dims, array, own) in stored.items():
+                variables[name] = xr.Variable(dims, array.chunked(dims, chunks), own)
+        for name in attrs.pop(SHORT_LISTS, "").splitlines():
+            if isinstance(attrs.get(name), str):
+                attrs[name] = [attrs[name]] if attrs[name] else []
+        for own in (attrs, *(variable.attrs for variable in variables.values())):
+            own.pop("coordinates", None)
+        return decode(
+            path, xr.Dataset(variables, attrs=attrs).set_coords(labels & variables.keys())
+        )
+
+
+def _magic(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4)
+
+
+def _require_complete(path: Path) -> None:
+    """The netCDF library reads zeros past the end of a truncated classic file; scipy objects."""
+    from scipy.io import netcdf_file
+
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), path.open("rb") as file:
+        netcdf_file(file, mmap=True).close()
+
+
+@contextmanager
+def _opened(path: Path, mapped: bool) -> Iterator[netCDF4.Dataset]:
+    """Open a file by its name, or `mapped` into memory.
+
+    HDF5 shares one state among all who open a name, and with variable-length strings that crashes
+    the process once one of them has closed it (netcdf-c, issue 2510). A mapping shares nothing.
+    """
+    memory = None
+    if mapped:
+        with path.open("rb") as bytes_:
+            memory = mmap.mmap(bytes_.fileno(), 0, access=mmap.ACCESS_READ)
+    with netcdf_library(), netCDF4.Dataset("mapped" if mapped else path, memory=memory) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def _attributes(holder: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
+    return {key: holder.getncattr(key) for key in holder.ncattrs()}
+
+
+def _label_names(file: netCDF4.Dataset) -> set[str]:
+    """Name the coordinates, which are small and are wanted without computing."""
+    listed = (getattr(holder, "coordinates", "") for holder in (file, *file.variables.values()))
+    words = " ".join(map(str, listed)).split()
+    return {*file.dimensions, *words, *(word.replace("%20", " ") for word in words)}
+
+
+def _is_numeric(variable: netCDF4.Variable) -> bool:
+    return np.dtype(variable.dtype).kind in "iuf"
+
+
+def _unwritten(variable: netCDF4.Variable) -> NDArray[Any] | None:
+    """Return what the cells that were never written hold, unless `_FillValue` says so itself."""
+    dtype = np.dtype(variable.dtype)
+    if not _is_numeric(variable) or dtype.itemsize == 1 or "_FillValue" in variable.ncattrs():
+        return None
+    return np.array(netCDF4.default_fillvals[dtype.str[1:]], dtype)
+
+
+def _numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
+    values = np.asarray(variable[region])
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    if (fill := _unwritten(variable)) is not None and (missing := values == fill).any():
+        return np.where(missing, np.nan, values)
+    return values
+
+
+def _stored(
+    original: Original, variable: netCDF4.Variable, mapped: bool, ours: bool
+) -> StoredArray:
+    dtype = np.dtype(variable.dtype).newbyteorder("=")
+    # Whole numbers need room for NaN, unless `save` wrote them, and so wrote every cell.
+    is_complete = ours and (variable.filters() or {}).get("fletcher32")
+    if dtype.kind != "f" and not is_complete and _unwritten(variable) is not None:
+        dtype = np.dtype(float)
+    read = partial(_read_region, original.path, variable.name, mapped)
+    return StoredArray(original, variable.name, variable.shape, dtype, read)
+
+
+def _read_region(path: Path, name: str, mapped: bool, region: Any) -> NDArray[Any]:
+    with _opened(path, mapped) as file:
+        return _numbers(file[name], region)
+
+
+def _whole(path: Path, variable: netCDF4.Variable) -> xr.Variable:
+    dims, attrs = variable.dimensions, _attributes(variable)
+    if variable.dtype is str:
+        values = np.asarray(variable[...], dtype=str)
+    elif variable.dtype == "S1":
+        characters = np.asarray(variable[...])
+        # The last dimension counts the letters, unless it has labels of its own.
+        if dims and dims[-1] not in variable.group().variables:
+            dims = dims[:-1]
+        else:
+            characters = characters[..., np.newaxis]
+        values = _text(f"{path}: {variable.name}", characters, attrs.pop("_Encoding", None))
+        attrs.pop("_FillValue", None)
+    else:
+        values = _numbers(variable, ...)
+    return xr.Variable(dims, values, attrs)
+
+
+def _text(what: str, characters: NDArray[np.bytes_], encoding: str | None) -> NDArray[np.str_]:
+    """Join characters into labels. R and Fortran state no encoding, and may pad with blanks."""
+    texts = np.ascontiguousarray(characters).view(f"S{characters.shape[-1]}")[..., 0]
+    if encoding:
+        return np.strings.decode(texts, encoding)
+    try:
+        return np.strings.rstrip(np.strings.decode(texts, "utf-8"))
+    except UnicodeDecodeError:
+        message = f"{what} is not UTF-8 and has no attribute _Encoding; it is read as Windows-1252"
+        warnings.warn(message, ModelWarning, stacklevel=2)
+        return np.strings.rstrip(np.strings.decode(texts, "cp1252", "replace"))
