@@ -112,11 +112,16 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a dask scheduler at {address}") from error
-    try:
-        with client:
+    with client:
+        try:
             yield client.get_executor(pure=False), 2 * max(sum(client.nthreads().values()), 1)
-    except (CancelledError, OSError) as error:
-        raise ConnectionError(
-            f"lost the dask scheduler at {address}; the finished parts are kept, so run the batch "
-            "again, with any scheduler or none, to resume"
-        ) from error
+        except Exception as error:
+            # What dask raises depends on the moment at which the connection broke.
+            if client.status == "running" and not isinstance(
+                error, CancelledError | ConnectionError
+            ):
+                raise
+            raise ConnectionError(
+                f"lost the dask scheduler at {address}; the finished parts are kept, so run the "
+                "batch again, with any scheduler or none, to resume"
+            ) from error

@@ -21,7 +21,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="INPUT",
-        help="A .nc file, a folder of tables, or a dataset: world6 (bundled), knomad2018, "
+        help="A .nc or .zarr, a folder of tables, or a dataset: world6 (bundled), knomad2018, "
         "knomad2018-areas, wpp2019 (downloaded once) or synthetic.",
     ),
 ]
@@ -64,7 +64,10 @@ def project(
             "Or a .toml scenario file with your assumptions.",
         ),
     ] = None,
-    out: Annotated[Path | None, Option("--out", "-o", help="The netCDF file to write.")] = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", "-o", help="The .nc or .zarr to write, or .parquet for one variable."),
+    ] = None,
     method: Annotated[
         str | None,
         Option(
@@ -108,7 +111,8 @@ def project(
     from mrxr.cli import display, files
 
     if out:
-        files.require_netcdf(out, [source, *(scenario or [])], overwrite=overwrite)
+        files.require_dataset_output(out, [source, *(scenario or [])], overwrite=overwrite)
+        files.require_room(out, _names(keep))
     given = {
         "method": method,
         "measure": measure,
@@ -135,7 +139,7 @@ def project(
             chosen = names if len(names) > 1 else next(iter(names), None)
             result = mrxr.project(inputs, chosen, progress=progress, **options)
     if out:
-        mrxr.save(result, out, overwrite=overwrite)
+        files.write_dataset(result, out, overwrite=overwrite)
     display.summary(result)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the result.")
 
@@ -161,7 +165,11 @@ def batch(
 
     inputs = files.open_named(source) if source else None
     resuming = f"Stopped. The finished parts are in {out}; run the same command to resume."
-    with display.if_interrupted(resuming), display.progress("Parts") as progress:
+    with (
+        display.if_interrupted(resuming),
+        display.progress("Parts") as progress,
+        display.without_logs(),
+    ):
         result = mrxr.batch.run(
             scenarios,
             out,
@@ -205,40 +213,53 @@ def check(source: Source) -> None:
 @app.command()
 def convert(
     source: Source,
-    out: Annotated[Path, Option("--out", "-o", help="The netCDF file to write.")],
+    out: Annotated[Path, Option("--out", "-o", help="The .nc or .zarr to write.")],
     overwrite: Overwrite = False,
 ) -> None:
-    """Turn tables, or the parts of a batch, into one netCDF file."""
+    """Turn tables, or the parts of a batch, into one netCDF file or Zarr store."""
     from mrxr.cli import files
 
-    files.require_netcdf(out, [source], overwrite=overwrite)
-    mrxr.save(files.open_sound(source), out, overwrite=overwrite)
+    files.require_dataset_output(out, [source], overwrite=overwrite)
+    files.write_dataset(files.open_sound(source), out, overwrite=overwrite)
     print(f"Wrote {out}")
 
 
 @app.command()
 def export(
     source: Source,
-    out: Annotated[Path, Option("--out", "-o", help="A folder for CSV files, or an .xlsx file.")],
+    out: Annotated[
+        Path,
+        Option(
+            "--out",
+            "-o",
+            help="A folder for tables; .xlsx or .zarr; or .csv or .parquet for one variable.",
+        ),
+    ],
+    format: Annotated[
+        str | None,
+        Option("--format", metavar="FORMAT", help="A folder's tables: csv (default) or parquet."),
+    ] = None,
     keep: Annotated[
         list[str] | None, Option(metavar="NAME", help="A variable to export; repeatable.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write inputs or a result as tidy tables, one for each variable."""
+    """Write inputs or a result as tidy tables, one for each variable, or as Zarr."""
     from mrxr.cli import files
 
     files.require_apart(out, [source])
     dataset = files.open_named(source)
     for name in _names(keep):
         require_choice("variable", name, list(map(str, dataset.data_vars)))
-    mrxr.io.export(dataset[_names(keep)] if keep else dataset, out, overwrite=overwrite)
+    mrxr.io.export(
+        dataset[_names(keep)] if keep else dataset, out, format=format, overwrite=overwrite
+    )
     print(f"Wrote {out}")
 
 
 @app.command()
 def report(
-    source: Annotated[str, Argument(metavar="RESULT", help="A .nc file or a batch's folder.")],
+    source: Annotated[str, Argument(metavar="RESULT", help="A .nc, a .zarr or a batch's folder.")],
     out: Annotated[Path, Option("--out", "-o", help="The page to write.")] = Path("report.html"),
     overwrite: Overwrite = False,
 ) -> None:

@@ -1,5 +1,6 @@
 """What the commands show in the terminal."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,6 +38,16 @@ def if_interrupted(message: str) -> Iterator[None]:
     except KeyboardInterrupt:
         print(message, file=sys.stderr)
         raise
+
+
+@contextmanager
+def without_logs() -> Iterator[None]:
+    """Silence dask, which logs a lost connection with tracebacks; the error says it in a line."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def extent(inputs: xr.Dataset) -> str:

@@ -9,11 +9,14 @@ import xarray as xr
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators import gross_migration
+from mrxr.io import export, save
 from mrxr.io.atomic import require_writable
 from mrxr.io.folder import read_folder
+from mrxr.io.formats import import_extra, promised_format
 from mrxr.io.loading import holds_tables
 from mrxr.io.netcdf import require_netcdf_name
 from mrxr.io.parts import PATTERN
+from mrxr.io.zarr_stores import require_zarr_output
 from mrxr.projection import project
 from mrxr.scenarios.files import ScenarioFile, jobs
 from mrxr.schema.inputs import plausibility_warnings, problems, validate_inputs
@@ -39,10 +42,32 @@ def require_output(out: Path, sources: Iterable[str], *, overwrite: bool) -> Non
     require_writable(out, overwrite=overwrite)
 
 
-def require_netcdf(out: Path, sources: Iterable[str], *, overwrite: bool) -> None:
-    """Refuse a netCDF output file before any work is done for it."""
-    require_output(out, sources, overwrite=overwrite)
-    require_netcdf_name(out)
+def require_dataset_output(out: Path, sources: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse the output of `write_dataset` before any work is done for it."""
+    require_apart(out, sources)
+    if promised_format(out) == "Zarr":
+        require_zarr_output(out.expanduser(), overwrite=overwrite)
+        return
+    require_writable(out, overwrite=overwrite)
+    if promised_format(out) == "Parquet":
+        import_extra("pyarrow", "parquet")
+    else:
+        require_netcdf_name(out)
+
+
+def require_room(out: Path, kept: list[str]) -> None:
+    """Refuse to project into a Parquet file more than the one variable that it can hold."""
+    if promised_format(out) == "Parquet" and len(set(kept)) != 1:
+        raise InputError(
+            f"{out} can hold one variable; name it with --keep, or write netCDF and then use "
+            "mrxr export --format parquet"
+        )
+
+
+def write_dataset(dataset: xr.Dataset, out: Path, *, overwrite: bool) -> None:
+    """Write netCDF, unless the name asks for Zarr or Parquet."""
+    write = export if promised_format(out) in ("Zarr", "Parquet") else save
+    write(dataset, out, overwrite=overwrite)
 
 
 def is_scenario_file(name: str) -> bool:

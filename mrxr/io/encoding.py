@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from math import prod
+from math import ceil, prod
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from mrxr.schema.limits import oversized
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.version import FORMAT, __version__
 
-_FEWEST_CELLS, _MOST_CELLS = 500, 2**21
+_MOST_CELLS = 2**21
 
 
 def storable(dataset: xr.Dataset) -> xr.Dataset:
@@ -26,7 +26,7 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     dataset = with_cf_attributes(dataset).drop_encoding()
     if stacked := [d for d, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex)]:
         raise InputError(f"cannot store the stacked labels {listing(stacked)}; unstack them first")
-    variables = {name: _plain(variable) for name, variable in dataset.variables.items()}
+    variables = {name: plain_variable(variable) for name, variable in dataset.variables.items()}
     return xr.Dataset(
         {name: variables[name] for name in dataset.data_vars},
         {name: variables[name].compute() for name in dataset.coords},
@@ -34,14 +34,16 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _plain(variable: xr.Variable) -> xr.Variable:
+def plain_variable(variable: xr.Variable) -> xr.Variable:
+    """Return numbers, dates or NumPy text, in place of objects, bytes and pandas' types."""
     values = variable.data
     if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind in "OST":
         cells = np.asarray(variable, dtype=object)
         # Numbers and dates stay what they are, also in a Categorical.
         values = pd.Series(cells.ravel()).infer_objects().to_numpy()
         if values.dtype.kind not in "biufMm":
-            values = np.array([c.decode() if isinstance(c, bytes) else str(c) for c in values], str)
+            texts = np.where(pd.isna(values), "", values)
+            values = np.array([t.decode() if isinstance(t, bytes) else str(t) for t in texts], str)
         values = values.reshape(variable.shape)
     return xr.Variable(variable.dims, values, _plain_attributes(variable.attrs))
 
@@ -63,14 +65,17 @@ def _plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key): plain(value) for key, value in attrs.items()}
 
 
-def stored_chunks(variable: xr.Variable) -> tuple[int, ...]:
-    """Store each run by itself, and each period of a large one, so that either reads quickly."""
+def stored_chunks(variable: xr.Variable, fewest_cells: int = 500) -> tuple[int, ...]:
+    """Store each run by itself, and each period of a large one, so that either reads quickly.
+
+    Small runs are stored together, since every chunk has a cost of its own.
+    """
     whole = dict(zip(variable.dims, variable.shape, strict=True))
     whole |= {dim: max(sizes) for dim, sizes in variable.chunksizes.items()}
     sizes = {dim: n if dim in DIMENSIONS else 1 for dim, n in whole.items()}
     for dim in reversed(whole):
-        if prod(sizes.values()) < _FEWEST_CELLS:
-            sizes[dim] = min(whole[dim], _MOST_CELLS // _FEWEST_CELLS)
+        if 0 < (cells := prod(sizes.values())) < fewest_cells:
+            sizes[dim] = min(whole[dim], sizes[dim] * ceil(fewest_cells / cells))
     for dim in ("period", "year", "sex", "age"):
         if dim in sizes and prod(sizes.values()) > _MOST_CELLS:
             sizes[dim] = 1

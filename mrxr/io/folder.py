@@ -22,6 +22,9 @@ from mrxr.tables.source import SETTINGS, Options, PathLike, Source
 #: The tables that list the labels of a dimension, with any coordinates on it.
 COORDINATES = {"regions": "region", "periods": "period"}
 
+#: The only attributes that inputs keep in tables.toml: they change what dimensions mean.
+ROLES = {"states", "streams"}
+
 _UNREAD = (".xls", ".xlsm", ".ods", ".nc", ".parquet", ".gz", ".zip", ".numbers")
 _RESULTS_ONLY = RESULTS.keys() - INPUTS.keys()
 
@@ -75,7 +78,8 @@ class _TableSet:
         stems = {key(self._stem(entry)) for entry in self.entries}
         has_rates = bool(stems & {"mortality", "fertility"})
         has_events = bool(stems & set(map(key, _RESULTS_ONLY)))
-        results = self.attrs is not None or (has_events and not has_rates)
+        of_inputs = self.attrs is None or (self.attrs and self.attrs.keys() <= ROLES)
+        results = not of_inputs or (has_events and not has_rates)
         found = self._match([*(RESULTS if results else INPUTS), *self.sections, *COORDINATES])
         tables: dict[str, Table] = {}
         listed: dict[str, tuple[Source, xr.Dataset]] = {}

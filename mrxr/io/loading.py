@@ -8,8 +8,9 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io.folder import SUFFIXES, read_folder
-from mrxr.io.netcdf_reading import read_netcdf
+from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
+from mrxr.io.zarr_stores import is_zarr, read_zarr
 from mrxr.tables.formats import workbook
 from mrxr.tables.source import PathLike
 
@@ -22,18 +23,28 @@ def load(
     Parameters
     ----------
     path : str or path
-        A netCDF file, a folder with a table for each variable, a workbook with a sheet for each,
-        or the folder of a batch run, which opens lazily.
+        A netCDF file, a Zarr store, a folder with a table for each variable, a workbook with a
+        sheet for each, or the folder of a batch run, which opens lazily.
     chunks : mapping, optional
-        Return dask arrays with these chunks. A netCDF file is then read lazily.
+        Return dask arrays with these chunks. netCDF and Zarr are then read lazily, and computing
+        raises an `InputError` if the file has since been replaced.
     **options
         Those of `mrxr.io.read_table`, for all tables, as in ``decimal=","``, or for one, as in
         ``population={"scale": 1000}``. They add to those in the folder's tables.toml.
+
+    Returns
+    -------
+    xarray.Dataset
+        With text as text, however it was stored, and NaN in cells that were never written.
     """
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    if holds_parts(path) and not options:
+    if is_netcdf(path) or is_zarr(path):
+        _refuse_options(path, options)
+        return read_zarr(path, chunks) if path.is_dir() else read_netcdf(path, chunks)
+    if holds_parts(path):
+        _refuse_options(path, options)
         return open_parts(path) if chunks is None else open_parts(path).chunk(chunks)
     if holds_tables(path):
         dataset, problems = read_folder(path, **options)
@@ -45,11 +56,16 @@ def load(
             f"{path} is a single table; name the folder that holds one for each variable, or read "
             "this one with mrxr.io.read_table"
         )
+    raise InputError(f"{path} is not a netCDF file")
+
+
+def _refuse_options(path: Path, options: Mapping[str, Any]) -> None:
     if options:
         raise InputError(f"{listing(options)} applies to tables, which {path} does not hold")
-    return read_netcdf(path, chunks)
 
 
 def holds_tables(path: Path) -> bool:
     """Tell whether a path is one for `read_folder`."""
-    return (path.is_dir() and not holds_parts(path)) or path.suffix.lower() in workbook.SUFFIXES
+    if path.is_dir():
+        return not (holds_parts(path) or is_zarr(path))
+    return path.suffix.lower() in workbook.SUFFIXES and not is_netcdf(path)

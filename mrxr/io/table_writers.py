@@ -1,0 +1,106 @@
+"""Writing tidy tables as CSV, as Parquet, or as the sheets of a workbook."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from io import BytesIO
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError
+from mrxr.io.formats import import_extra
+from mrxr.tables.cells import FORMULA
+from mrxr.tables.numbers import AMBIGUOUS
+from mrxr.tables.source import SETTINGS
+
+#: A table as one or more blocks of rows, each of which holds its columns by their headings.
+Blocks = Iterator[Mapping[str, NDArray[Any]]]
+
+#: What a spreadsheet's cell holds, in UTF-16 units, of which a character takes one or two.
+_LONGEST_CELL = 32_767
+
+
+def write_csv(table: Blocks, path: Path) -> None:
+    """Write UTF-8 text, with numbers that read back exactly."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(map(_as_text, row) for row in _rows(table))
+
+
+def write_parquet(table: Blocks, path: Path) -> None:
+    """Write compressed columns, with checksums. A missing number is null."""
+    arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
+    groups = (
+        arrow.table({name: arrow.array(cells, from_pandas=True) for name, cells in block.items()})
+        for block in table
+    )
+    first = next(groups)
+    with (
+        path.open("wb") as file,
+        parquet.ParquetWriter(
+            file, first.schema, compression="zstd", write_page_checksum=True
+        ) as writer,
+    ):
+        for group in chain([first], groups):
+            writer.write_table(group)
+
+
+def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: Path) -> None:
+    """Write a sheet for each table, and one for the lines of tables.toml."""
+    from openpyxl import Workbook
+
+    sheets: dict[str, Iterable[Sequence[Any]]] = {name: _rows(t) for name, t in tables.items()}
+    if settings:
+        # A long line goes on in the cells to its right, which reading joins.
+        most = _LONGEST_CELL // 2
+        sheets[SETTINGS] = [[s[i : i + most] for i in range(0, len(s), most)] for s in settings]
+    book = Workbook(write_only=True)
+    for name, rows in sheets.items():
+        with closing(book.create_sheet(name)) as sheet:
+            sheet.freeze_panes = "A2"
+            for row in rows:
+                sheet.append([_as_cell(value, sheet) for value in row])
+    # On a full disk openpyxl would leave its archive open, to fail again as Python ends.
+    book.save(packed := BytesIO())
+    path.write_bytes(packed.getbuffer())
+
+
+def _rows(table: Blocks) -> Iterator[Sequence[Any]]:
+    for number, block in enumerate(table):
+        if number == 0:
+            yield list(block)
+        # NumPy would give a date as a count of nanoseconds.
+        columns = (c.astype(str) if c.dtype.kind in "Mm" else c for c in block.values())
+        yield from zip(*(column.tolist() for column in columns), strict=True)
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return text + "0" if AMBIGUOUS.fullmatch(text) else text
+    return "'" + cell if isinstance(cell, str) and FORMULA.match(cell) else cell
+
+
+def _as_cell(value: Any, sheet: Any) -> Any:
+    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils.exceptions import IllegalCharacterError
+
+    text = str(value)
+    if len(text.encode("utf-16-le")) // 2 > _LONGEST_CELL:
+        raise InputError(
+            f"the text that begins {text[:30]!r} exceeds the {_LONGEST_CELL:,} characters of a "
+            "cell; export to a folder of CSV files"
+        )
+    try:
+        cell = WriteOnlyCell(sheet, text)
+    except IllegalCharacterError:
+        raise InputError(f"a workbook cannot hold the control character in {value!r}") from None
+    cell.data_type = "s"  # never a formula
+    if FORMULA.match(text):
+        cell.quotePrefix = True  # nor once it is edited
+    return cell

@@ -1,0 +1,122 @@
+"""Inputs and results as Zarr stores, laid out as xarray lays them out."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError, listing
+from mrxr.io.atomic import atomically, require_writable
+from mrxr.io.encoding import decode, plain_variable, require_ours, storable, stored_chunks
+from mrxr.io.formats import import_extra
+from mrxr.io.lazy import Chunks, DamagedFileError, Original, StoredArray, require_dimensions
+from mrxr.io.locks import uninterrupted
+from mrxr.schema.limits import require_memory
+
+#: An empty group whose attributes count each array's chunks. Zarr reads a lost chunk as zeros or
+#: NaN, and misses no lost array, so a store that was copied in part would pass for whole.
+_CONTENTS = "mrxr_contents"
+
+_ROOTS = ("zarr.json", ".zgroup")  # of Zarr's formats 3 and 2
+_FEWEST_CELLS = 2**16  # each chunk is a file
+
+
+def is_zarr(path: Path) -> bool:
+    """Tell a Zarr store by its contents, whatever its name."""
+    return any((path / name).is_file() for name in _ROOTS)
+
+
+def require_zarr_output(path: Path, *, overwrite: bool) -> None:
+    """Refuse a store that cannot be written, or that would replace anything but a store."""
+    import_extra("zarr", "zarr")
+    if path.is_dir() and not is_zarr(path) and any(path.iterdir()):
+        raise InputError(f"{path} holds other files than a Zarr store, and is never replaced")
+    require_writable(path, overwrite=overwrite, folder=True)
+
+
+def write_zarr(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
+    """Write a store of Zarr's format 3, with checksums, whole or not at all."""
+    require_zarr_output(path, overwrite=overwrite)
+    zarr, dataset = import_extra("zarr", "zarr"), storable(dataset)
+    if odd := [n for n in dataset.variables if "/" in str(n) or n in (_CONTENTS, *_ROOTS)]:
+        raise InputError(f"Zarr cannot hold a variable named {listing(odd)}")
+    is_lazy = any(variable.chunks for variable in dataset.variables.values())
+    codecs = [zarr.codecs.ZstdCodec(level=1), zarr.codecs.Crc32cCodec()]
+    encoding: dict[Any, dict[str, Any]] = {n: {"compressors": codecs} for n in dataset.variables}
+    for name, variable in dict(dataset.variables).items():
+        if variable.dtype.kind == "U":  # of the types of text, only this one is in Zarr's standard
+            dataset[name] = variable.compute().astype(object)
+        elif name in dataset.data_vars and variable.ndim and variable.size:
+            chunks = encoding[name]["chunks"] = stored_chunks(variable, _FEWEST_CELLS)
+            if not variable.chunks:
+                dataset[name] = variable.chunk(dict(zip(variable.dims, chunks, strict=True)))
+    with atomically(path, overwrite=overwrite, folder=True) as scratch:
+        with uninterrupted():
+            pending = dataset.to_zarr(
+                scratch,
+                mode="a",
+                encoding=encoding,
+                compute=False,
+                consolidated=False,
+                zarr_format=3,
+                write_empty_chunks=True,
+                align_chunks=True,
+            )
+        with _scheduling(is_lazy) as options:
+            pending.compute(**options)
+        with uninterrupted():
+            root = zarr.open_group(scratch, mode="r+")
+            counts = {str(name): root[str(name)].nchunks_initialized for name in dataset.variables}
+            root.create_group(_CONTENTS, attributes=counts)
+
+
+@contextmanager
+def _scheduling(is_lazy: bool) -> Iterator[dict[str, Any]]:
+    """Yield dask's options. Threads are waited for, or a late one would rebuild a failed store."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    if is_lazy and dask.base.get_scheduler() not in (None, dask.threaded.get):
+        yield {}
+        return
+    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
+        yield {"scheduler": "threads", "pool": pool}
+
+
+def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
+    """Read a Zarr store of inputs or results: into memory, or lazily with `chunks`."""
+    zarr = import_extra("zarr", "zarr")
+    original = Original.of(path, next(name for name in _ROOTS if (path / name).is_file()))
+    with original.reading():
+        root = zarr.open_group(original.path, mode="r", use_consolidated=False)
+        counts = dict(root[_CONTENTS].attrs) if _CONTENTS in root else {}
+        if lost := [n for n in counts if n not in root or root[n].nchunks_initialized < counts[n]]:
+            raise DamagedFileError(f"{path} has lost all or part of {listing(lost)}")
+        raw = xr.open_dataset(
+            original.path, engine="zarr", decode_cf=False, consolidated=False, cache=False
+        )
+        require_ours(path, raw.attrs, raw.sizes, raw.data_vars)
+        require_dimensions(path, chunks, raw.sizes)
+        if chunks is None:
+            require_memory(str(path), raw.nbytes, "load it with chunks={'draw': 10}")
+        variables = {}
+        for name in dict.fromkeys([*counts, *sorted(map(str, raw.variables))]):
+            variable = raw.variables[name]
+            if chunks is None or name in raw.dims or variable.dtype.kind not in "biuf":
+                variables[name] = plain_variable(variable.compute())
+            else:
+                read = partial(_read_region, variable)
+                array = StoredArray(original, name, variable.shape, variable.dtype, read)
+                lazy = array.chunked(variable.dims, chunks)
+                variables[name] = xr.Variable(variable.dims, lazy, variable.attrs)
+    dataset = decode(path, xr.Dataset(variables, attrs=raw.attrs))
+    return dataset.assign_coords({n: c.compute() for n, c in dataset.coords.variables.items()})
+
+
+def _read_region(variable: xr.Variable, region: Any) -> NDArray[Any]:
+    return variable[region].values
