@@ -18,7 +18,7 @@ from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 from mrxr.tables import totals
-from mrxr.tables.formats.workbook import MOST_ROWS
+from mrxr.tables.formats.spreadsheetml import MOST_ROWS
 from mrxr.tables.headings import key
 from mrxr.tables.source import SETTINGS, PathLike, as_toml
 

@@ -14,7 +14,7 @@ from mrxr.errors import InputError, listing
 from mrxr.io import joining
 from mrxr.schema.variables import INPUTS, RESULTS, with_cf_attributes
 from mrxr.tables.coordinates import read_coordinates
-from mrxr.tables.formats import SUFFIXES, workbook
+from mrxr.tables.formats import SUFFIXES, sheet_names, sheet_text
 from mrxr.tables.headings import key
 from mrxr.tables.reading import Table, read, warn
 from mrxr.tables.source import SETTINGS, Options, PathLike, Source
@@ -25,7 +25,8 @@ COORDINATES = {"regions": "region", "periods": "period"}
 #: The only attributes that inputs keep in tables.toml: they change what dimensions mean.
 ROLES = {"states", "streams"}
 
-_UNREAD = (".xls", ".xlsm", ".ods", ".nc", ".parquet", ".gz", ".zip", ".numbers")
+_PLAIN = (".csv", ".tsv", ".txt", ".xlsx")  # these win over a copy in another format
+_REMARKED = (*(suffix for suffix in SUFFIXES if suffix != ".json"), ".nc", ".numbers")
 _RESULTS_ONLY = RESULTS.keys() - INPUTS.keys()
 
 
@@ -105,10 +106,9 @@ class _TableSet:
                 for name in (name for name in self.entries if name.casefold() == SETTINGS):
                     text = (self.path / name).read_text("utf-8-sig")
             else:
-                self.entries = workbook.sheet_names(Source(self.path, Options()))
+                self.entries = sheet_names(Source(self.path, Options()))
                 if SETTINGS in self.entries:
-                    rows = workbook.rows(Source(self.path, Options(sheet=SETTINGS)))
-                    text = "\n".join("".join(map(str, cells)) for _, cells in rows)
+                    text = sheet_text(Source(self.path, Options(sheet=SETTINGS)))
             self.settings = tomllib.loads(text)
         except (UnicodeError, tomllib.TOMLDecodeError) as error:
             raise InputError(f"{SETTINGS} of {self.path} is not valid TOML ({error})") from error
@@ -124,9 +124,13 @@ class _TableSet:
             name = stem if stem in names else spelt.get(key(stem))
             if name and suffix.endswith(SUFFIXES if self.path.is_dir() else ""):
                 found[name].append(entry)
-            elif suffix.endswith((*SUFFIXES, *_UNREAD)) or not self.path.is_dir():
+            elif suffix.endswith(_REMARKED) or not self.path.is_dir():
                 strays.append(entry)
         for name, entries in found.items():
+            plain = [entry for entry in entries if entry.casefold().endswith(_PLAIN)]
+            if plain and (copies := [entry for entry in entries if entry not in plain]):
+                self.notes.append(f"{self.path}: {listing(copies)} is passed over for {plain[0]!r}")
+                entries[:] = plain
             if len(entries) > 1:
                 self.problems.append(f"{self.path}: {listing(entries)} each hold {name}; keep one")
         if not found.keys() - COORDINATES.keys():

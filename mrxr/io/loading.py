@@ -11,7 +11,7 @@ from mrxr.io.folder import SUFFIXES, read_folder
 from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
 from mrxr.io.zarr_stores import is_zarr, read_zarr
-from mrxr.tables.formats import workbook
+from mrxr.tables.formats import SETS
 from mrxr.tables.source import PathLike
 
 
@@ -68,4 +68,4 @@ def holds_tables(path: Path) -> bool:
     """Tell whether a path is one for `read_folder`."""
     if path.is_dir():
         return not (holds_parts(path) or is_zarr(path))
-    return path.suffix.lower() in workbook.SUFFIXES and not is_netcdf(path)
+    return path.suffix.lower() in SETS and not is_netcdf(path)

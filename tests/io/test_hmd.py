@@ -1,4 +1,7 @@
+import zipfile
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from mrxr import InputError
@@ -39,3 +42,129 @@ def test_life_table(write):
     assert read_hmd(path, "ex").values.tolist() == [[80.2, 80]]
     with pytest.raises(InputError, match="by cohort"):
         read_hmd(write("Utopia, Life tables (cohort 1x1), Females" + CREDIT + text))
+
+
+SEXES = "Year Age Female Male Total\n2000 0 1.5 2.5 4.0\n2000 1+ 1.5 2.5 4.0\n"
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("England and Wales, Total Population, Death rates (period 1x1),", "mortality"),
+        ("France, Civilian Population, Deaths (period 1x1),", "deaths"),
+        ("Netherlands, Exposure to risk (period 1x1),", "exposure"),
+    ],
+)
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+def test_the_title_names_the_variable_and_is_no_header(write, title, name, separator):
+    table = read_hmd(write(title + CREDIT + SEXES.replace(" ", separator)))
+    assert (table.name, table.dims) == (name, ("period", "sex", "age"))
+    assert table.values.tolist() == [[[1.5, 1.5], [2.5, 2.5]]]
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [("Births (1-year)", "births"), ("Life expectancy at birth (period, 1x1)", "life_expectancy")],
+)
+def test_tables_without_ages(write, title, name):
+    table = read_hmd(write(f"Utopia, {title}{CREDIT}Year Female Male Total\n2000 80 70 75\n"))
+    assert (table.name, table.dims, table.values.tolist()) == (name, ("year", "sex"), [[80, 70]])
+
+
+def test_lexis_triangles(write):
+    text = """Year Age Cohort Female Male Total
+    2000  0  2000  5 6 11
+    2000  0  1999  1 2  3
+    2000  1+    .  7 8 15
+    """
+    deaths = read_hmd(write("Utopia,  Deaths (Lexis triangle)" + CREDIT + text))
+    women = deaths.sel(sex="female", period=2000)
+    assert women.sel(triangle="lower").values.tolist() == [5, 7]
+    assert women.sel(triangle="upper").values.tolist() == [1, 0]
+
+
+def test_columns_that_differ_only_in_case(write):
+    path = write("Utopia, Life tables (period 1x1)" + CREDIT + "Year Age mx lx Lx\n2000 0+ .1 9 90")
+    assert [read_hmd(path, value).item() for value in ("lx", "Lx", "MX")] == [9, 90, 0.1]
+    with pytest.raises(InputError, match="no column 'LX' among 'mx', 'lx', 'Lx'"):
+        read_hmd(path, "LX")
+
+
+@pytest.mark.parametrize(
+    ("title", "text", "name", "expected"),
+    [
+        (
+            "Period fertility rates by calendar year, age and birth order",
+            "Code Year Age ASFR ASFR1\nAUT 2000 12- .1 .05\nAUT 2000 13+ .2 .1",
+            "fertility",
+            {(2000, 12, "AUT"): 0.1, (2000, 13, "AUT"): 0.2},
+        ),
+        (
+            "Live births by calendar year and mother's age",
+            "Year Age Total B1\n2000 12- 3 2\n2000 13+ 5 1",
+            "births_by_age",
+            {(2000, 12): 3, (2000, 13): 5},
+        ),
+        ("Total live births", "Year Total\n2000 8", "births", {2000: 8}),
+        ("Period total fertility rates", "Year TFR TFR40\n2000 1.5 1.4", "TFR", {2000: 1.5}),
+        (
+            "Female population exposure by calendar year, age and cohort",
+            "Year ARDY Cohort Exposure\n2000 12- 1988 7\n2000 13 1987 9",
+            "exposure",
+            {(12, 2000): 7, (13, 2000): 9},
+        ),
+    ],
+)
+def test_fertility_database(write, title, text, name, expected):
+    table = read_hmd(write(f"Utopia, {title}\nLast modified: 25/03/2025\n{text}"))
+    assert (table.name, table.to_series().to_dict()) == (name, expected)
+    assert table.attrs["source"].startswith("Human Fertility Database: Utopia")
+
+
+def test_no_birth_order_is_taken_for_the_whole(write):
+    path = write("Utopia, Period fertility table\n.\nYear x w0x m1x\n2000 12- 1 .1\n2000 13 .9 .2")
+    with pytest.raises(InputError, match="value='w0x'"):
+        read_hmd(path)
+    assert read_hmd(path, "w0x").values.tolist() == [[1, 0.9]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Cohort Age ASFR\n1950 13 .1", "by cohort"),
+        (SEXES + "2001 0 1.5", "line 6: 3 fields where the header has 5"),
+        (SEXES.replace("2.5", "many", 1), "line 4: .*'many'"),
+        ("region,value\nA,1", "no row of headings starts with Year"),
+    ],
+)
+def test_what_cannot_be_read(write, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_hmd(write("Utopia, Deaths" + CREDIT + text))
+
+
+def test_one_file_of_an_archive(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "UTO.zip", "w") as archive:
+        archive.writestr("STATS/Deaths_1x1.txt", "Utopia, Deaths" + CREDIT + SEXES)
+        archive.writestr("STATS/Mx_1x1.txt", "Utopia, Death rates" + CREDIT + SEXES)
+    with pytest.raises(InputError, match="sheet='Deaths_1x1'"):
+        read_hmd(path)
+    assert read_hmd(path, sheet="Deaths_1x1").name == "deaths"
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "columns"),
+    [
+        ("hmd_portugal_deaths.txt.gz", "deaths", ["Female", "Male"]),
+        ("hmd_spain_population.txt", "population", ["Female", "Male"]),
+        ("hfd_usa_asfr.txt", "fertility", ["ASFR"]),
+    ],
+)
+def test_real_files(data_dir, file, name, columns):
+    path = data_dir / "published" / file
+    rows = pd.read_csv(path, sep=r"\s+", skiprows=2, dtype={"Year": str})
+    rows = rows[~rows["Year"].str.endswith("-")]
+    table = read_hmd(path)
+    assert table.name == name
+    assert table.transpose(..., "age", *{"sex"} & {*table.dims}).values.ravel().tolist() == (
+        rows[columns].to_numpy().ravel().tolist()
+    )

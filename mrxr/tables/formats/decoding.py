@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from contextlib import suppress
 
 from mrxr.tables.source import Source
 
@@ -21,12 +22,25 @@ _NOT_WESTERN = re.compile(
 )
 
 
+def opening_text(data: bytes) -> str:
+    """Decode a file's first lines well enough to tell its format."""
+    return data[:4000].decode(_marked(data) or "latin-1", errors="replace")
+
+
+def decode(data: bytes, source: Source, declared: str | None = None) -> tuple[str, str | None]:
+    """Decode a file that may declare its encoding; also return the encoding if it is a guess."""
+    # An editor may have saved it as UTF-8 and left the declaration.
+    for encoding in ("utf-8", declared or "utf-8"):
+        if not (_marked(data) or source.options.encoding):
+            with suppress(UnicodeError, LookupError):
+                return data.decode(encoding), None
+    encoding, guessed = encoding_of(data, source)
+    return data.decode(encoding), encoding if guessed else None
+
+
 def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
     """Return an encoding that decodes the file, and whether it is only a guess."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if not marked and data[:200].count(0) > len(data[:200]) / 3:
-        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    stated = marked or source.options.encoding
+    stated = _marked(data) or source.options.encoding
     try:
         io.TextIOWrapper(io.BytesIO(data), stated or "utf-8").read()
     except LookupError:
@@ -39,6 +53,13 @@ def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
         problem = f"not valid {stated or 'UTF-8'} text; save it as UTF-8, or {advice} or the like"
         raise source.error(problem, line) from None
     return stated or "utf-8", False
+
+
+def _marked(data: bytes) -> str | None:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not marked and data[:200].count(0) > len(data[:200]) / 3:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return marked
 
 
 def _code_page(data: bytes) -> str | None:

@@ -1,20 +1,75 @@
 """Telling a file's format, and handing it to its reader."""
 
+import io
+import re
+from dataclasses import replace
+
 from mrxr.tables.cells import Grid
-from mrxr.tables.formats import workbook
+from mrxr.tables.formats import eurostat, jsonstat, parquet, pcaxis, sdmx, unpacking, workbook
+from mrxr.tables.formats.decoding import opening_text
 from mrxr.tables.formats.text import read_text
-from mrxr.tables.formats.unpacking import read_bytes
 from mrxr.tables.source import Source
 
 #: The endings by which a table is known among the files of a folder.
-SUFFIXES = (".csv", ".tsv", ".txt", *workbook.SUFFIXES)
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".px", ".json", ".jsonstat", ".parquet"),
+    *workbook.SUFFIXES,
+    *unpacking.SUFFIXES,
+)
+
+#: The endings of files that may hold a table for each variable.
+SETS = (*workbook.SUFFIXES, ".zip")
+
+_UNREAD = {
+    "netCDF or HDF5": rb"\x89HDF|CDF[\x01\x02\x05]",
+    "PDF": rb"%PDF",
+    "an archive of a kind that is not read": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar",
+}
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|!--|html|head|meta|style|table)\b", re.IGNORECASE)
 
 
 def read_grid(source: Source, variable: str | None = None) -> Grid:
     """Read the cells of a table; `variable` names the sheet to prefer."""
-    data = read_bytes(source)
+    data, inner = unpacking.unpack(unpacking.read_file(source), source, variable)
+    grid = _read(data, inner, variable)
+    grid = eurostat.join_pages([grid], inner) or eurostat.with_labels_apart(grid, inner)
+    grid = sdmx.without_packaging(grid, inner)
+    if inner is not source:  # keep what the format told of the table
+        source.options = replace(inner.options, sheet=source.options.sheet)
+    return grid
+
+
+def sheet_names(source: Source) -> list[str]:
+    """List the sheets of a workbook, or the files of an archive."""
+    data = unpacking.read_file(source)
+    members = unpacking.archive_members(io.BytesIO(data), source) or {}
+    if len(members) > 1:
+        return list(members)
+    data, inner = unpacking.unpack(data, source)
+    if not workbook.is_workbook(data):
+        raise source.error("holds a single table at most, which mrxr.io.read_table reads")
+    return workbook.sheet_names(data, inner)
+
+
+def sheet_text(source: Source) -> str:
+    """Read the sheet that the options name as lines of text."""
+    data, inner = unpacking.unpack(unpacking.read_file(source), source)
+    if workbook.is_workbook(data):
+        return workbook.sheet_text(data, inner)
+    return data.decode("utf-8-sig")
+
+
+def _read(data: bytes, source: Source, variable: str | None) -> Grid:
     if workbook.is_workbook(data):
         return workbook.read_sheet(data, source, variable)
-    if data.startswith((b"\x89HDF", b"CDF\x01", b"\x1f\x8b", b"%PDF")):
-        raise source.error("not a table in text or xlsx; save it as CSV or xlsx")
+    if parquet.is_parquet(data):
+        return parquet.read_parquet(data, source)
+    start = opening_text(data)
+    if pcaxis.is_pcaxis(start):
+        return pcaxis.read_pcaxis(data, source)
+    if jsonstat.is_json(start):
+        return jsonstat.read_jsonstat(data, source, variable)
+    unread = [kind for kind, mark in _UNREAD.items() if re.match(mark, data, re.DOTALL)]
+    for kind in ["a web page or XML"] if _MARKUP.match(start) else unread:
+        raise source.error(f"{kind}, not a table; save the table as CSV or xlsx")
     return read_text(data, source)

@@ -18,8 +18,6 @@ _SEPARATORS = {",": 1.0, "\t": 1.3, ";": 1.25, "|": 1.2, " ": 0.45}
 def read_text(data: bytes, source: Source) -> Grid:
     """Read fields that a mark separates, or that spaces line up."""
     encoding, guessed = encoding_of(data, source)
-    if re.match(rb"\w+(,\w+)+\\\w+ *\t", data):  # Eurostat packs its label columns into one
-        data = data.replace(b",", b"\t")
     text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
     separator = source.options.separator or _separator(list(islice(text, 200)))
     text.seek(0)

@@ -1,18 +1,68 @@
-"""The bytes of a table, within the limits on size."""
+"""The bytes of a table, unpacked, within the limits on size."""
 
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import PurePosixPath
+from typing import IO, Any
+
+from mrxr.errors import InputError
 from mrxr.schema import limits
-from mrxr.tables.source import Source
+from mrxr.tables.formats.choosing import choose_sheet
+from mrxr.tables.source import SETTINGS, Source
 
+ZIP = b"PK\x03\x04"
+SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
+
+_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _BYTES_PER_BYTE = 12  # peak memory of reading, for a table of distinct numbers
+_MOST_LAYERS = 3
+_HIDDEN = re.compile(r"(^|/)(\.[^./]|~\$|__MACOSX/)|/$")
+# What agencies pack beside a table.
+_COMPANION = re.compile(r"(?i)meta_?data|readme|notes|licen[cs]e|_label\.|\.(pdf|html?|md|docx?)$")
 
 
-def read_bytes(source: Source) -> bytes:
-    """Read a file."""
-    try:
+def read_file(source: Source) -> bytes:
+    """Read a file as it is stored."""
+    with _reading(source):
         require_size(source.path.stat().st_size, source)
         return source.path.read_bytes()
-    except OSError as error:
-        raise source.error(f"cannot be read ({error.strerror})") from error
+
+
+def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[bytes, Source]:
+    """Return the table inside any packing, and its source with the sheet that is yet to find."""
+    with _reading(source):
+        for _ in range(_MOST_LAYERS + 1):
+            stream, source = _inner(io.BytesIO(data), source, variable)
+            if stream is None:
+                return data, source
+            # The size that a file declares may be false, so count its bytes before keeping any.
+            size = 0
+            while size <= limits.MOST_TABLE_BYTES and (chunk := stream.read(2**22)):
+                size += len(chunk)
+            require_size(size, source, " or more once unpacked")
+            stream.seek(0)
+            data = stream.read()
+    raise source.error(f"packed more than {_MOST_LAYERS} times over; unpack it")
+
+
+@contextmanager
+def streamed(source: Source) -> Iterator[IO[bytes]]:
+    """Open a file that may be packed, for a reader that keeps only a part of it."""
+    with _reading(source), source.path.open("rb") as file:
+        yield _inner(file, source, None)[0] or file
 
 
 def require_size(size: int, source: Source, when: str = "") -> None:
@@ -20,3 +70,84 @@ def require_size(size: int, source: Source, when: str = "") -> None:
     if size > limits.MOST_TABLE_BYTES:
         raise source.error(f"{size:,} bytes{when}; the limit is {limits.MOST_TABLE_BYTES:,}")
     limits.require_memory(str(source), size * _BYTES_PER_BYTE, "split it, or use netCDF")
+
+
+def archive_members(file: IO[bytes], source: Source) -> dict[str, str] | None:
+    """List the files of a zip archive by their short names; None if it is not an archive."""
+    if _start(file).startswith(ZIP):
+        with _reading(source):
+            names = zipfile.ZipFile(file).namelist()
+        if not {"[Content_Types].xml", "content.xml"} & {*names}:  # these mark workbooks
+            names = [name for name in names if not _HIDDEN.search(name)]
+            shared = Counter(map(_short, names))
+            return {name if shared[_short(name)] > 1 else _short(name): name for name in names}
+    return None
+
+
+def _short(name: str) -> str:
+    last = PurePosixPath(name).name
+    return last if last == SETTINGS else last.split(".")[0]
+
+
+def _inner(
+    file: IO[bytes], source: Source, variable: str | None
+) -> tuple[IO[bytes] | None, Source]:
+    """Open what one layer of packing holds, if there is one."""
+    for mark, opener in _STREAMS.items():
+        if _start(file).startswith(mark):
+            return opener(file), source
+    if (members := archive_members(file, source)) is None:
+        return None, source
+    tables = [title for title, name in members.items() if not _COMPANION.search(name)]
+    wanted = source.options.sheet or ""
+    title, _, sheet = wanted.partition("::")
+    title = next((t for t, name in members.items() if f"/{name}".endswith(f"/{title}")), title)
+    if len(tables) == 1 and title not in members:
+        return zipfile.ZipFile(file).open(members[tables[0]]), source  # any sheet is inside it
+    source.options = replace(source.options, sheet=title or None)
+    title = choose_sheet(members, source, variable, tables.__contains__)
+    inner = _Member(source.path, replace(source.options, sheet=sheet or None), source.section)
+    inner.title, inner.archive, inner.notes = title, source, source.notes
+    return zipfile.ZipFile(file).open(members[title]), inner
+
+
+class _Member(Source):
+    """One of several files in an archive, whose sheets are named as in "file::sheet"."""
+
+    title: str
+    archive: Source
+
+    def __str__(self) -> str:
+        return str(self.archive)
+
+    def advice(self, option: str, *choices: Any) -> str:
+        if option == "sheet":
+            choices = tuple(f"{self.title}::{choice}" for choice in choices)
+        return super().advice(option, *choices)
+
+
+def _start(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    start = file.read(8)
+    file.seek(0)
+    return start
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    # zipfile raises RuntimeError for a password, and for a method that it does not know.
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+    ) as error:
+        if reason := getattr(error, "strerror", None):
+            raise source.error(f"cannot be read ({reason})") from error
+        raise source.error(f"damaged, or cannot be unpacked ({error})") from error

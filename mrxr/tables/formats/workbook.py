@@ -1,59 +1,60 @@
-"""Choosing a sheet of a workbook, and reading its cells."""
+"""Reading the cells of a workbook's sheet."""
 
-import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from datetime import date
 from itertools import islice
-from typing import Any
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError
 from mrxr.tables.cells import Cell, Grid, grid_of_rows
-from mrxr.tables.formats.sheets import Sheet, calamine_sheets, xlsx_sheets
-from mrxr.tables.formats.unpacking import read_bytes, require_size
-from mrxr.tables.headings import key
+from mrxr.tables.formats import eurostat
+from mrxr.tables.formats.choosing import choose_sheet
+from mrxr.tables.formats.decoding import opening_text
+from mrxr.tables.formats.sheets import XLS, Sheet, as_cell, open_sheets
+from mrxr.tables.formats.spreadsheetml import MOST_ROWS, is_spreadsheetml
+from mrxr.tables.formats.unpacking import ZIP
 from mrxr.tables.source import Source
 
-MOST_ROWS = 1_048_576
-SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def is_workbook(data: bytes) -> bool:
-    """Tell a workbook by its first bytes."""
-    return data.startswith((_ZIP, _XLS))
+    """Tell a workbook, once any archive is unpacked, by its first bytes."""
+    return data.startswith((ZIP, XLS)) or is_spreadsheetml(opening_text(data))
 
 
-def sheet_names(source: Source) -> list[str]:
+def sheet_names(data: bytes, source: Source) -> list[str]:
     """List the sheets of a workbook."""
-    with _opened(read_bytes(source), source) as sheets:
+    with _opened(data, source) as sheets:
         return list(sheets)
 
 
-def rows(source: Source) -> Iterator[tuple[int, list[Cell]]]:
-    """Yield the number and the cells of each row of the sheet that the options name."""
-    with _opened(read_bytes(source), source) as sheets:
-        yield from _rows(sheets[_chosen(sheets, source, None)], source)
+def sheet_text(data: bytes, source: Source) -> str:
+    """Read the sheet that the options name as lines of text."""
+    with _opened(data, source) as sheets:
+        sheet = sheets[choose_sheet(sheets, source, None)]
+        return "\n".join("".join(map(str, cells)) for _, cells in _rows(sheet, source))
 
 
 def read_sheet(data: bytes, source: Source, variable: str | None) -> Grid:
-    """Read the sheet that the options name, or else the variable, or the only one with a table."""
+    """Read the sheet that holds the table."""
     with _opened(data, source) as sheets:
-        title = _chosen(sheets, source, variable)
-        if len(sheets) > 1:
-            source.options = replace(source.options, sheet=title)
-        return grid_of_rows(_rows(sheets[title], source), source, sheets[title].merged())
+
+        def grid(title: str) -> Grid:
+            return grid_of_rows(_rows(sheets[title], source), source, sheets[title].merged())
+
+        pages = [] if source.options.sheet else eurostat.data_sheets(sheets)
+        if joined := eurostat.join_pages(map(grid, pages), source):
+            return joined
+        title = choose_sheet(sheets, source, variable, lambda title: _holds_table(sheets[title]))
+        return grid(title)
 
 
 def _rows(sheet: Sheet, source: Source) -> Iterator[tuple[int, list[Cell]]]:
     for line, row in enumerate(sheet.rows(), 1):
         if line > MOST_ROWS:
             raise source.error(f"more than the {MOST_ROWS:,} rows that a sheet can have")
-        cells = [_cell(value) for value in row]
+        cells = [as_cell(value) for value in row]
         while cells and cells[-1] == "":
             cells.pop()
         yield line, cells
@@ -64,43 +65,16 @@ def _opened(data: bytes, source: Source) -> Iterator[dict[str, Sheet]]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it passes over
-            parts = zipfile.ZipFile(io.BytesIO(data)).infolist() if data.startswith(_ZIP) else []
-            require_size(sum(part.file_size for part in parts), source, " once unpacked")
-            names = {part.filename for part in parts}
-            xlsx = "[Content_Types].xml" in names and "xl/workbook.bin" not in names
-            yield xlsx_sheets(data) if xlsx else calamine_sheets(data)
-    except InputError:
+            yield open_sheets(data, source)
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # the libraries pass on whatever their zip and XML readers raise
-        raise source.error(
-            f"damaged, or not a workbook ({error!r}); save it as CSV or xlsx"
-        ) from error
-
-
-def _chosen(sheets: dict[str, Sheet], source: Source, variable: str | None) -> str:
-    wanted = source.options.sheet
-    if wanted in sheets:
-        return str(wanted)
-    if named := [title for title in sheets if key(title) == key(wanted or variable or "\0")]:
-        return named[0]
-    if wanted:
-        raise source.error(f"no such sheet among {listing(sheets)}")
-    tables = [title for title, sheet in sheets.items() if _holds_table(sheet)] or list(sheets)
-    if len(tables) > 1:
-        advice = source.advice("sheet", tables[0])
-        raise source.error(f"the sheets {listing(tables)} all hold tables; {advice} or another")
-    return tables[0]
+    # The libraries pass on whatever their readers raise, and calamine's panic is no Exception.
+    except BaseException as error:
+        problem = f"damaged, or not a workbook ({error!r}); save it as CSV or xlsx"
+        raise source.error(problem) from error
 
 
 def _holds_table(sheet: Sheet) -> bool:
     top = islice(sheet.rows(), 100)
     filled = ([str(cell).strip() for cell in row if cell not in (None, "")] for row in top)
     return any(len(row) > 1 and any(cell[:1].isdigit() for cell in row) for row in filled)
-
-
-def _cell(value: Any) -> str | float:
-    if type(value) in (int, float):
-        return float(value)
-    if isinstance(value, date):
-        return value.isoformat()[:10]
-    return "" if value is None else str(value)

@@ -11,8 +11,6 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.regrouping import regroup_mortality
 from mrxr.schema.labels import aligned
-from mrxr.schema.values import validate_values
-from mrxr.schema.variables import with_cf_attributes
 from mrxr.tables.countries import country_codes
 from mrxr.tables.source import PathLike
 
@@ -35,26 +33,10 @@ _STEP = 5
 _COUNTRY = 4  # the UN's location type
 
 
-def read_wpp(
-    folder: PathLike,
-    start: int | None = None,
-    end: int | None = None,
-    *,
-    net_migration: bool = False,
-) -> xr.Dataset:
-    """Read a five-year revision of the World Population Prospects as inputs, for its countries.
-
-    Parameters
-    ----------
-    folder : str or path
-        Holds popF.txt, mxF.txt, tfr.txt and the other tables of the R package wpp2015 or wpp2019.
-    start : int, optional
-        The base year: an estimate, or a year of the medium variant. Default: the last estimate.
-    end : int, optional
-        The last year projected. Default: the revision's last.
-    net_migration : bool
-        Add the UN's net migration. Without it, nobody migrates.
-    """
+def inputs_of_package(
+    folder: Path, start: int | None, end: int | None, net_migration: bool
+) -> tuple[dict[str, xr.DataArray], xr.Dataset]:
+    """Return the variables of the inputs, and the coordinates of their countries."""
     tables = _Revision(folder)
     estimates = tables.read("popF")
     start = int(estimates["year"].max()) if start is None else start
@@ -78,14 +60,9 @@ def read_wpp(
     }
     if net_migration:
         variables["net_migration"] = tables.read("migration", periods)
-    inputs = xr.Dataset(
-        {
-            name: validate_values(name, array, signed=name == "net_migration")
-            for name, array in zip(variables, aligned(**variables), strict=True)
-        },
-        attrs={"source": "United Nations, World Population Prospects, medium variant"},
+    return variables, tables.named(
+        xr.Dataset(coords={"region": tables.countries.index.to_numpy(object)})
     )
-    return with_cf_attributes(tables.named(inputs.transpose("period", "sex", "age", "region")))
 
 
 def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:
@@ -94,10 +71,15 @@ def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:
     Parameters
     ----------
     folder : str or path
-        As for `read_wpp`.
+        Holds the tables of the R package wpp2015 or wpp2019.
     name : str
         The file's name without ".txt", such as "popF", "mxM" or "tfrproj80u". Counts become
         persons. Death rates keep the UN's ages, and are NaN above a country's open group.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `year` or `period`, `age` if the table has it, and `region`.
     """
     tables = _Revision(folder)
     return tables.named(tables.read(name).to_dataset())[name]

@@ -1,0 +1,100 @@
+"""JSON-stat, versions 1 and 2, as Eurostat's and PxWeb's interfaces give it."""
+
+import json
+import re
+from typing import Any
+
+from mrxr.errors import InputError
+from mrxr.tables.cells import Cell, Grid
+from mrxr.tables.formats.choosing import choose_sheet
+from mrxr.tables.formats.decoding import decode
+from mrxr.tables.formats.long import MISSING, Dimension, cube_size, grid_of_cube
+from mrxr.tables.source import Source
+
+Json = dict[str, Any]
+
+_ROLES = {"time": "year", "geo": "region"}
+
+
+def is_json(start: str) -> bool:
+    """Tell JSON by its first characters."""
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', start))
+
+
+def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
+    """Read a dataset. Of several in one file, the option `sheet` chooses."""
+    text, guess = decode(data, source)
+    try:
+        if not (datasets := _datasets(json.loads(text))):
+            raise source.error("JSON, but not JSON-stat; ask for JSON-stat or CSV")
+        dataset = datasets[choose_sheet(datasets, source, variable)]
+        dims = _dimensions(dataset)
+        values = _values(dataset["value"], cube_size(dims, source))
+        grid = grid_of_cube(dims, values, source, str(dataset.get("label") or ""))
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise source.error(f"damaged, or not JSON-stat ({error!r:.200})") from error
+    grid.guessed_encoding = guess
+    return grid
+
+
+def _datasets(document: Any) -> dict[str, Json]:
+    """Find the one dataset, those of a collection, or those of a bundle of version 1."""
+    if not isinstance(document, dict):
+        return {}
+    items = document.get("link", {}).get("item", [])
+    found = {"dataset": document} if "dimension" in document else document
+    found = found | {str(item.get("label", n)): item for n, item in enumerate(items, 1)}
+    return {
+        name: dataset
+        for name, dataset in found.items()
+        if isinstance(dataset, dict) and {"dimension", "value"} <= dataset.keys()
+    }
+
+
+def _dimensions(dataset: Json) -> list[Dimension]:
+    shape = dataset if "size" in dataset else dataset["dimension"]  # version 1 has it inside
+    roles = {name: dim for role, dim in _ROLES.items() for name in _having(role, shape)}
+    dims = []
+    for name, size in zip(shape["id"], shape["size"], strict=True):
+        about = dataset["dimension"][name]
+        category = about["category"]
+        labels, units = category.get("label") or {}, category.get("unit") or {}
+        index = category.get("index") or list(labels)
+        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
+        if len(codes) != size:
+            raise ValueError(f"{name} has {len(codes)} categories, and the size {size}")
+        dims.append(
+            Dimension(
+                [name, str(about.get("label") or name)],
+                [str(labels.get(code, code)) for code in codes],
+                codes,
+                [_unit(units.get(code) or {}) for code in codes],
+                roles.get(name),
+            )
+        )
+    return dims
+
+
+def _having(role: str, shape: Json) -> list[str]:
+    return (shape.get("role") or {}).get(role) or []
+
+
+def _unit(unit: Json) -> str:
+    multiple = {3: "thousands", 6: "millions"}.get(unit.get("multiplier", 0), "")
+    return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
+
+
+def _values(given: list[Any] | Json, size: int) -> list[Cell]:
+    if isinstance(given, dict):  # by position, without the missing ones
+        placed: list[Any] = [None] * size
+        for position, value in given.items():
+            if not 0 <= int(position) < size:
+                raise ValueError(f"a value at position {position}, of {size}")
+            placed[int(position)] = value
+        given = placed
+    return [
+        MISSING if value is None else float(value) if type(value) in (int, float) else str(value)
+        for value in given
+    ]

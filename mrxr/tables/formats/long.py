@@ -1,0 +1,137 @@
+"""Long tables, from formats that hold columns or a cube of values."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrxr.tables import headings
+from mrxr.tables.cells import Cell, Codes, Grid, tidied
+from mrxr.tables.formats.unpacking import require_size
+from mrxr.tables.source import Source
+
+#: Stands for a value that a file says is missing.
+MISSING = ".."
+
+
+class Pool:
+    """The distinct cells of a grid, to which more can be added."""
+
+    def __init__(self, cells: Sequence[Cell]) -> None:
+        self.cells = list(cells)
+        self._codes = {cell: code for code, cell in reversed(list(enumerate(cells)))}
+
+    def codes(self, cells: Iterable[Cell]) -> Codes:
+        """Return the position of each cell, adding those that are new."""
+        return np.fromiter(map(self._code, cells), np.int32)
+
+    def _code(self, cell: Cell) -> int:
+        cell = tidied(cell) if isinstance(cell, str) else cell
+        if (code := self._codes.setdefault(cell, len(self.cells))) == len(self.cells):
+            self.cells.append(cell)
+        return code
+
+
+@dataclass
+class Column:
+    """A heading, the distinct cells below it, and the position of each row's cell among them."""
+
+    heading: str
+    cells: Sequence[Cell]
+    at: Codes
+
+    @classmethod
+    def of(cls, heading: str, cells: Any) -> "Column":
+        """Make a column of a cell for each row."""
+        at, distinct = pd.factorize(np.asarray(cells, dtype=object))
+        return cls(heading, distinct.tolist(), at)
+
+
+@dataclass
+class Dimension:
+    """One axis of a cube."""
+
+    names: Sequence[str]  # its name, then any others that it goes by
+    labels: Sequence[str]
+    codes: Sequence[str] = ()
+    units: Sequence[str] = ()  # of each label, if the axis says what is measured
+    role: str | None = None  # "year" or "region", if the file says
+
+
+def grid_of_columns(columns: Sequence[Column], source: Source, titles: Iterable[str] = ()) -> Grid:
+    """Lay columns side by side, below any titles."""
+    pool = Pool([""])
+    above = pool.codes(filter(None, titles))
+    if not columns:
+        raise source.error("the table is empty")
+    codes = np.zeros((len(above) + 1 + len(columns[0].at), len(columns)), np.int32)
+    codes[: len(above), 0] = above
+    codes[len(above)] = pool.codes(column.heading for column in columns)
+    for place, column in enumerate(columns):
+        codes[len(above) + 1 :, place] = pool.codes([*column.cells, ""])[column.at]  # -1 is blank
+    lines = np.flatnonzero(codes.any(axis=1))
+    return Grid(pool.cells, codes[lines], lines + 1, np.full(len(lines), len(columns)))
+
+
+def cube_size(dims: Sequence[Dimension], source: Source) -> int:
+    """Count the cells of a cube, refusing one whose long table would be too large."""
+    size = math.prod(len(dim.labels) for dim in dims)
+    require_cells(size * (len(dims) + 1), source)
+    return size
+
+
+def require_cells(cells: int, source: Source) -> None:
+    """Apply the limit on size to a format that can hold many cells in few bytes."""
+    require_size(4 * cells, source, f" once its {cells:,} cells are unpacked")
+
+
+def grid_of_cube(
+    dims: Sequence[Dimension], values: Sequence[Cell], source: Source, title: str, unit: str = ""
+) -> Grid:
+    """Give each value a row. In `values`, the last dimension changes fastest."""
+    size = repeats = cube_size(dims, source)
+    if len(values) != size or not size:
+        shape = " × ".join(f"{len(dim.labels)} {dim.names[0]}" for dim in dims)
+        raise source.error(f"{len(values):,} values for {shape}, which make {size:,}")
+    columns, remarks, roles = [], [], {}
+    for dim in dims:
+        repeats //= len(dim.labels)
+        at = np.arange(size) // repeats % len(dim.labels)
+        heading = choose_heading(dim.names, source)
+        # Places at different levels may share a name, as Berlin's do.
+        named = len(set(dim.labels)) == len(dim.labels) or not dim.codes
+        columns.append(Column(heading, dim.labels if named else dim.codes, at))
+        if len({*dim.units}) > 1:
+            remarks, unit = [Column("unit", dim.units, at)], ""
+        elif any(dim.units):
+            unit = dim.units[0]
+        if dim.role and [other.role for other in dims].count(dim.role) == 1:
+            roles[heading] = dim.role
+    title = f"{title} ({unit})" if unit else title
+    assume_roles(roles, [column.heading for column in columns], source)
+    return grid_of_columns([*columns, *remarks, Column.of("value", values)], source, [title])
+
+
+def choose_heading(names: Sequence[str], source: Source) -> str:
+    """Choose the name that the options use, or else one that is known, or else the first."""
+    stated = [*source.options.columns, *source.options.select, source.options.value]
+    used = [name for name in names if any(headings.same(other, name) for other in stated)]
+    return next(iter([*used, *filter(headings.dimension, names), *names]))
+
+
+def assume_roles(roles: dict[str, str], names: Sequence[str], source: Source) -> None:
+    """Pass on what the file says of a heading, where nothing else tells what it stands for."""
+    stated = source.options.columns
+    taken = {*stated.values(), *(found[0] for found in map(headings.dimension, names) if found)}
+    taken |= {"year"} if "period" in taken else set()
+    assumed = {
+        heading: role
+        for heading, role in roles.items()
+        if role not in taken
+        and not headings.dimension(heading)
+        and not any(headings.same(other, heading) for other in stated)
+    }
+    source.options = replace(source.options, columns={**assumed, **stated})

@@ -1,0 +1,48 @@
+"""Parquet files, through pyarrow."""
+
+import io
+from typing import Any
+
+import pandas as pd
+
+from mrxr.errors import InputError
+from mrxr.tables.cells import Grid
+from mrxr.tables.formats.long import Column, grid_of_columns, require_cells
+from mrxr.tables.formats.sheets import as_cell
+from mrxr.tables.formats.unpacking import require_size
+from mrxr.tables.source import Source
+
+
+def is_parquet(data: bytes) -> bool:
+    """Tell Parquet by its first bytes."""
+    return data.startswith(b"PAR1") and not data[4:5].isalnum()
+
+
+def read_parquet(data: bytes, source: Source) -> Grid:
+    """Read the columns of a Parquet file. A null is a blank cell."""
+    try:
+        import pyarrow.parquet as pq
+    except ImportError:
+        raise source.error("reading Parquet needs pyarrow: pip install 'mrxr[parquet]'") from None
+    try:
+        about = pq.read_metadata(io.BytesIO(data))
+        require_cells(about.num_rows * about.num_columns, source)
+        groups = map(about.row_group, range(about.num_row_groups))
+        require_size(sum(group.total_byte_size for group in groups), source, " once unpacked")
+        # As dictionaries, so that a long text is held once, however many rows repeat it.
+        table = pq.ParquetFile(io.BytesIO(data), read_dictionary=about.schema.names).read()
+        columns = [
+            _column(name, values)
+            for name, values in zip(table.column_names, table.columns, strict=True)
+        ]
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow's errors have no one base
+        raise source.error(f"damaged, or not a flat Parquet table ({error})") from error
+    return grid_of_columns(columns, source)
+
+
+def _column(name: str, values: Any) -> Column:
+    at, distinct = pd.factorize(values.to_pandas())
+    unnamed = name.startswith("__index_level_")  # as pandas calls an index without a name
+    return Column("" if unnamed else name, [as_cell(value) for value in distinct.tolist()], at)

@@ -1,0 +1,108 @@
+"""SDMX-CSV, versions 1 and 2, as Eurostat, the OECD, the ILO and national offices give it."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mrxr.tables import headings, labels
+from mrxr.tables.cells import Cell, Codes, Grid
+from mrxr.tables.formats.long import MISSING, Pool, assume_roles, choose_heading
+from mrxr.tables.layout import IGNORE
+from mrxr.tables.source import Source
+
+_PACKAGING = re.compile(r"DATAFLOW|STRUCTURE(\[.\]|_ID|_NAME)?|ACTION|LAST UPDATE|(SERIES|OBS)_KEY")
+_BOTH = re.compile(r"([\w@$-]+): ?(.*)", re.DOTALL)  # a code and its name in one cell
+# The standard's own codes, in words that any table may use.
+_STANDARD = {r"_T": "Total", r"_U|_X": "Unknown", r"Y(\d+)T(\d+)": r"Y\1-\2"}
+
+
+def without_packaging(grid: Grid, source: Source) -> Grid:
+    """Leave one column for each component of an SDMX message, and multiply out the values."""
+    names = grid.texts(grid.codes[0])
+    ids = [name.split(":")[0] for name in names]
+    if not (_PACKAGING.fullmatch(names[0]) and "OBS_VALUE" in ids and len(grid.codes) > 1):
+        return grid
+    if "ACTION" in ids and "D" in grid.texts(np.unique(grid.codes[:, ids.index("ACTION")])):
+        raise source.error("a list of changes, in which ACTION D deletes; download the whole table")
+    pool, codes = Pool(grid.cells), grid.codes.copy()
+    components = [column for column, name in enumerate(ids) if not _PACKAGING.fullmatch(name)]
+    value = ids.index("OBS_VALUE")
+    # With labels=name, a column of names follows each component; that of the values is empty.
+    paired = "STRUCTURE_NAME" in ids or (
+        value + 1 < len(ids) and " " in ids[value + 1] and not codes[1:, value + 1].any()
+    )
+    for column in components[:: 1 + paired]:
+        beside = column + (paired and column + 1 < len(names))
+        known_as = [ids[column], names[column], names[beside].split(": ", 1)[-1]]
+        if ignored := source.options.columns.get(names[beside]) == IGNORE:
+            known_as = [names[column]]
+        heading = choose_heading(known_as, source)
+        if column == value:
+            at, chosen = _values(grid, ids, source)
+        else:
+            asked = beside > column and heading != ids[column] and heading in source.options.select
+            at, chosen = _labels(grid, column, beside, heading, by_name=asked)
+        if not ignored:
+            codes[:, beside] = 0
+        codes[:, column] = np.append(pool.codes([heading]), pool.codes(chosen)[at])
+    if "UNIT_MULT" in ids and source.options.scale is None:
+        codes[:, ids.index("UNIT_MULT")] = 0  # the values now hold it
+    grid = replace(grid, cells=pool.cells, codes=codes)
+    names = grid.texts(codes[0])
+    assume_roles({name: "region" for name in names if name == "REF_AREA"}, names, source)
+    return grid
+
+
+def _labels(
+    grid: Grid, column: int, beside: int, heading: str, *, by_name: bool
+) -> tuple[Codes, list[Cell]]:
+    """Choose between a component's codes and their names."""
+    _, first, at = np.unique(grid.codes[1:, column], return_index=True, return_inverse=True)
+    codes, names = (grid.texts(grid.codes[1:, c][first]) for c in (column, beside))
+    if all(both := [_BOTH.fullmatch(code) for code in codes if code]):
+        parts = {found[0]: found.groups() for found in both if found}
+        codes, names = ([parts.get(code, ("", ""))[i] for code in codes] for i in (0, 1))
+    dim = (headings.dimension(heading) or ("",))[0]
+    for pattern, words in _STANDARD.items():
+        codes = [re.sub(f"^(?:{pattern})$", words, code) for code in codes]
+    if dim in labels.ORDERED:  # codes such as 1 for men, or 2 for ages 5-9, would mislead
+        read = [sum(labels.parse(dim, text) is not None for text in ts) for ts in (codes, names)]
+        by_name = read[1] >= read[0] or (read[1] > 0 and all(map(str.isdecimal, codes)))
+    return at, list(names if by_name and all(names) else codes)
+
+
+def _values(grid: Grid, ids: list[str], source: Source) -> tuple[Codes, list[Cell]]:
+    """Read the observations, times ten to the power UNIT_MULT unless the option scale is given."""
+    heeded = "UNIT_MULT" in ids and source.options.scale is None
+    given = grid.codes[1:, ids.index("OBS_VALUE")]
+    powers = grid.codes[1:, ids.index("UNIT_MULT")] if heeded else 0 * given
+    factors = {}
+    for code in np.unique(powers):
+        if not re.fullmatch(r"-?\d\d?|", power := grid.text(code).split(":")[0]):
+            raise source.error(f"UNIT_MULT is {power!r}, and should be a power of ten such as 3")
+        factors[code] = 10.0 ** int(power or 0)
+    if others := sorted({*factors.values()} - {1}):
+        source.note(
+            f"multiplied values by {' or '.join(f'{f:,g}' for f in others)}, as UNIT_MULT says"
+        )
+    at, pairs = pd.factorize(given.astype(np.int64) * len(grid.cells) + powers)
+    numbers, powers = np.divmod(pairs, len(grid.cells))
+    texts = grid.texts(numbers)
+    # The standard has no mark for thousands, and a decimal comma only beside another separator.
+    comma = source.options.decimal == "," or (
+        grid.separator != "," and not source.options.decimal and any("," in t for t in texts)
+    )
+    values = [_number(t, comma, factors[code]) for t, code in zip(texts, powers, strict=True)]
+    for text, value in zip(texts, values, strict=True):
+        if others and isinstance(value, str) and re.search(r"\d", text):
+            raise source.error(f"{text!r} is not a plain number, so UNIT_MULT cannot be applied")
+    return at, values
+
+
+def _number(text: str, comma: bool, factor: float) -> Cell:
+    mark = "," if comma else r"\."
+    if re.fullmatch(rf"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", text):
+        return float(text.replace(",", ".")) * factor
+    return text or MISSING

@@ -1,0 +1,68 @@
+import json
+
+import numpy as np
+import pytest
+
+from mrxr import InputError
+
+DIMENSIONS = {
+    "Kon": {"label": "sex", "category": {"index": ["2", "1"], "label": {"1": "men", "2": "women"}}},
+    "Kommun": {"category": {"index": {"B": 1, "A": 0}, "label": {"B": "Bo", "A": "Ås"}}},
+    "Tid": {"category": {"label": {"2020": "2020"}}},
+}
+SHAPE = {"id": [*DIMENSIONS], "size": [2, 2, 1], "role": {"time": ["Tid"], "geo": ["Kommun"]}}
+VALUES = [1, 2.125, 3, 5]
+DATASET = {"version": "2.0", "class": "dataset", **SHAPE, "dimension": DIMENSIONS, "value": VALUES}
+EXPECTED = {(2020, "female", "Ås"): 1, (2020, "female", "Bo"): 2.125}
+EXPECTED |= {(2020, "male", "Ås"): 3, (2020, "male", "Bo"): 5}
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        DATASET,
+        DATASET | {"value": {"3": 5, "0": 1, "2": 3, "1": 2.125}},
+        {"dataset": {"dimension": DIMENSIONS | SHAPE, "value": VALUES}},
+        {"class": "collection", "link": {"item": [DATASET]}},
+    ],
+)
+def test_every_version_and_form(cells, document):
+    assert cells(json.dumps(document, ensure_ascii=False)) == EXPECTED
+
+
+def test_values_left_out_are_missing_and_not_zero(cells):
+    found = cells(json.dumps(DATASET | {"value": {"0": 1, "1": None, "3": 5}}), note="no value")
+    np.testing.assert_equal(list(found.values()), [1, np.nan, np.nan, 5])
+
+
+def test_places_that_share_a_name_go_by_their_codes(cells):
+    found = cells(json.dumps(DATASET).replace("\\u00c5s", "Bo"))
+    assert found[2020, "male", "B"] == 5
+
+
+def test_the_options_win_over_the_roles(cells):
+    assert cells(json.dumps(DATASET), columns={"Kommun": "origin"}, select={"origin": "Bo"}) == {
+        (2020, "female"): 2.125,
+        (2020, "male"): 5,
+    }
+
+
+def test_one_of_several_datasets(cells):
+    bundle = json.dumps({"old": DATASET, "new": DATASET | {"value": [0] * 4}})
+    with pytest.raises(InputError, match="sheet='old'"):
+        cells(bundle)
+    assert cells(bundle, sheet="old") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (json.dumps(DATASET)[:-9], "damaged"),
+        (json.dumps(DATASET | {"value": [1, 2, 3]}), "3 values for"),
+        (json.dumps(DATASET | {"value": {"-1": 1}}), "position -1"),
+        (json.dumps(DATASET | {"size": [4, 1, 1]}), "Kon has 2 categories"),
+    ],
+)
+def test_damage_is_named(cells, text, cause):
+    with pytest.raises(InputError, match=cause):
+        cells(text)

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from mrxr import InputError
+
+PLAIN = """DATAFLOW,REF_AREA,SEX,AGE,TIME_PERIOD,OBS_VALUE,OBS_STATUS
+X:POP(1.0),AT,F,Y0T4,2020,1.234,A
+X:POP(1.0),AT,F,Y_GE5,2020,20,E
+"""
+BOTH = """DATAFLOW,REF_AREA: Place,SEX: Sex,AGE: Age,TIME_PERIOD: Time Period,OBS_VALUE
+X:POP(1.0),AT: Austria,2: Females,1: 0 - 4,2020,1.234
+X:POP(1.0),AT: Austria,2: Females,2: 5 and over,2020,20
+"""
+NAMES = """STRUCTURE,STRUCTURE_ID,STRUCTURE_NAME,ACTION,REF_AREA,Reference area,SEX,Sex,AGE,Age,\
+TIME_PERIOD,Time period,OBS_VALUE,Observation value
+DATAFLOW,X:POP(1.0),People,I,AT,Austria,F,Female,Y_LE4,Less than 5 years,2020,,1.234,
+DATAFLOW,X:POP(1.0),People,I,AT,Austria,F,Female,A5,5 years or over,2020,,20,
+"""
+EXPECTED = {(2020, "female", 0, "AT"): 1.234, (2020, "female", 5, "AT"): 20}
+
+
+@pytest.mark.parametrize("text", [PLAIN, BOTH, NAMES])
+def test_codes_names_or_both(cells, text):
+    assert cells(text) == cells(text.replace(",", ";").replace("1.234", "1,234")) == EXPECTED
+
+
+def test_a_place_selected_by_its_name(cells):
+    assert list(cells(NAMES, select={"Reference area": "Austria"}).values()) == [1.234, 20]
+
+
+def test_the_unit_multiplier_is_applied_once(cells):
+    text = PLAIN.replace("OBS_STATUS", "UNIT_MULT").replace(",A\n", ",3\n")
+    mixed = cells(text.replace(",E\n", ",0\n"), note="multiplied values by 1,000")
+    assert list(mixed.values()) == pytest.approx([1234, 20])
+    stated = cells(text.replace(",E\n", ",3\n"), scale=1000)
+    assert list(stated.values()) == pytest.approx([1234, 20_000])
+
+
+def test_an_empty_observation_is_missing(cells):
+    assert np.isnan(cells(PLAIN.replace(",20,", ",,"), note="no value")[2020, "female", 5, "AT"])
+
+
+def test_a_list_of_deletions_is_not_data(cells):
+    with pytest.raises(InputError, match="ACTION D"):
+        cells(NAMES.replace(",I,", ",D,", 1))
