@@ -164,7 +164,7 @@ def _write_folder(
         others = [
             f for f in folder.contents(path) if f.name not in names and f.suffix.lower() in read
         ]
-        if stale := [file.name for file in others if key(file.stem) in ours]:
+        if stale := [file.name for file in others if key(file.name.split(".")[0]) in ours]:
             raise InputError(f"{path} holds {listing(stale)}, which would mix with these tables")
     elif path.exists():
         raise InputError(f"{path} is a file; name a folder, or a file ending in .xlsx")

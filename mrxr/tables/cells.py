@@ -5,6 +5,7 @@ import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -22,6 +23,8 @@ Block = tuple[int, int, int, int]  # first row, first column, last row, last col
 
 #: What a spreadsheet would take for a formula. In a text file, an apostrophe goes before it.
 FORMULA = re.compile(r"'*[=+\-@]")
+
+_ALIKE = [("cp1252", "cp1250", "cp1254", "cp1257"), ("gbk", "gb18030", "cp949", "cp950", "cp932")]
 
 
 @dataclass
@@ -51,10 +54,21 @@ def note_encoding(grid: Grid, used: Iterable[object], source: Source) -> None:
     if guess := grid.guessed_encoding:
         affected = [label for label in used if not str(label).isascii()]
         if affected:
+            rivals = _other_readings(str(affected[0]), guess)
+            also = "".join(f"; {name} gives {text!r}" for name, text in rivals.items())
             source.note(
-                f"not UTF-8, so read as {guess}, giving {listing(affected, most=3)}; to confirm or "
-                f"correct that, {source.advice('encoding', guess)}"
+                f"not UTF-8, so read as {guess}, giving {listing(affected, most=3)}{also}; to "
+                f"confirm or correct that, {source.advice('encoding', guess, *rivals)}"
             )
+
+
+def _other_readings(label: str, guess: str) -> dict[str, str]:
+    """Read a label in the encodings that a short text cannot tell from the guess."""
+    readings = {label: guess}
+    for name in next((family for family in _ALIKE if guess in family), ()):
+        with suppress(UnicodeError):
+            readings.setdefault(label.encode(guess).decode(name), name)
+    return {name: text for text, name in readings.items() if name != guess}
 
 
 def grid_of_rows(

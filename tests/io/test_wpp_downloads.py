@@ -182,6 +182,13 @@ def test_mothers_under_15_and_over_49_are_missed_aloud(folder):
         read_wpp(folder("by_Age5"))
 
 
+def test_a_place_without_figures_by_age_is_no_country(folder, files):
+    path = folder() / "WPP2024_Fertility_by_Age5.csv"
+    blank = b"1,336,,VAT,VA,336,4,Country/Area,0,Holy See,2,Medium,2024,2024,15,15,\n"
+    path.write_bytes(files["Fertility_by_Age5"] + blank)
+    assert read_wpp(path.parent, step=5)["region"].values.tolist() == ["CIV", "NAM"]
+
+
 def test_without_indicators(folder):
     with pytest.warns(ModelWarning, match="no sex_ratio_at_birth"):
         assert "sex_ratio_at_birth" not in read_wpp(folder("Indicators"))

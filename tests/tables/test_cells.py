@@ -35,6 +35,13 @@ def test_a_code_page_of_another_script(cells):
     assert list(cells(text.encode("cp1251"), note="cp1251")) == names
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("长春", "gbk"), ("Muğla", "cp1254")])
+def test_an_encoding_that_fits_as_well_is_named(cells, name, encoding):
+    data = f"region,value\n{name},1\n".encode(encoding)
+    cells(data, note=f"{encoding}.*{name}.*encoding='{encoding}'")
+    assert cells(data, encoding=encoding) == {name: 1}
+
+
 def test_a_stray_byte_in_utf8_names_its_line(cells):
     with pytest.raises(InputError, match=r"line 4: not valid UTF-8.*encoding="):
         cells(CLEAN.encode() + b"R\xe9union,3\n")

@@ -123,8 +123,9 @@ def _indicators(
     columns = ["SRB", *["NetMigrations"] * net_migration]
     found = files.read(_INDICATORS, columns, years, optional=["TFR"])
     found = found.sel(region=found["region"].isin(total_fertility["region"])) if found else found
-    found = _complete(found, files, _INDICATORS, years)
-    if "TFR" in found and (gap := abs(total_fertility / found["TFR"] - 1)).max() > _TFR_TOLERANCE:
+    gap = abs(total_fertility / found.get("TFR", total_fertility) - 1)
+    found = _complete(found.drop_vars("TFR", errors="ignore"), files, _INDICATORS, years)
+    if gap.max() > _TFR_TOLERANCE:
         worst = gap.max("year").idxmax("region").item()
         wider = ("fertility", 5)
         advice = f"; add {files.name(wider)} for ages under 15 and over 49" * (not files.has(wider))

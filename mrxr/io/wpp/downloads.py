@@ -130,6 +130,8 @@ class Downloads:
             part = part[[name for name in (*columns, *optional) if name in part]]
             if part[[name for name in part if name in _DIMS]].isna().any(axis=None):
                 raise InputError(f"{path} is cut short or damaged: a row has no age")
+            # A place with no values at all is one for which the UN gives only totals.
+            part = part.dropna(how="all", subset=[name for name in columns if name not in _DIMS])
             yield part.astype({n: object if n in _TEXTS else np.int64 for n in _DIMS if n in part})
 
 

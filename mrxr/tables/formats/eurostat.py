@@ -65,6 +65,8 @@ def join_pages(grids: Iterable[Grid], source: Source) -> Grid | None:
         return None
     pages: list[pd.DataFrame] = []
     for grid in grids:
+        margin = grid.codes[:_TOP].any(axis=0).argmax()
+        grid = replace(grid, codes=grid.codes[:, margin:])
         top = grid.texts(np.unique(grid.codes[:_TOP, :2]))
         old = {"Source of data", "Eurostat"} <= {*top}
         if not (old or any(found and found[2] for found in map(_STUB.fullmatch, top))):

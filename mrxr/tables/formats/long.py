@@ -29,7 +29,7 @@ class Pool:
         return np.fromiter(map(self._code, cells), np.int32)
 
     def _code(self, cell: Cell) -> int:
-        cell = tidied(cell) if isinstance(cell, str) else cell
+        cell = tidied(cell) if isinstance(cell, str) else MISSING if math.isnan(cell) else cell
         if (code := self._codes.setdefault(cell, len(self.cells))) == len(self.cells):
             self.cells.append(cell)
         return code
@@ -46,7 +46,7 @@ class Column:
     @classmethod
     def of(cls, heading: str, cells: Any) -> "Column":
         """Make a column of a cell for each row."""
-        at, distinct = pd.factorize(np.asarray(cells, dtype=object))
+        at, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
         return cls(heading, distinct.tolist(), at)
 
 
@@ -71,7 +71,7 @@ def grid_of_columns(columns: Sequence[Column], source: Source, titles: Iterable[
     codes[: len(above), 0] = above
     codes[len(above)] = pool.codes(column.heading for column in columns)
     for place, column in enumerate(columns):
-        codes[len(above) + 1 :, place] = pool.codes([*column.cells, ""])[column.at]  # -1 is blank
+        codes[len(above) + 1 :, place] = pool.codes(column.cells)[column.at]
     lines = np.flatnonzero(codes.any(axis=1))
     return Grid(pool.cells, codes[lines], lines + 1, np.full(len(lines), len(columns)))
 

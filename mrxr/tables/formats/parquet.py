@@ -7,7 +7,7 @@ import pandas as pd
 
 from mrxr.errors import InputError
 from mrxr.tables.cells import Grid
-from mrxr.tables.formats.long import Column, grid_of_columns, require_cells
+from mrxr.tables.formats.long import MISSING, Column, grid_of_columns, require_cells
 from mrxr.tables.formats.sheets import as_cell
 from mrxr.tables.formats.unpacking import require_size
 from mrxr.tables.source import Source
@@ -19,7 +19,7 @@ def is_parquet(data: bytes) -> bool:
 
 
 def read_parquet(data: bytes, source: Source) -> Grid:
-    """Read the columns of a Parquet file. A null is a blank cell."""
+    """Read the columns of a Parquet file. A null is a missing value, or a blank label."""
     try:
         import pyarrow.parquet as pq
     except ImportError:
@@ -30,7 +30,9 @@ def read_parquet(data: bytes, source: Source) -> Grid:
         groups = map(about.row_group, range(about.num_row_groups))
         require_size(sum(group.total_byte_size for group in groups), source, " once unpacked")
         # As dictionaries, so that a long text is held once, however many rows repeat it.
-        table = pq.ParquetFile(io.BytesIO(data), read_dictionary=about.schema.names).read()
+        table = pq.ParquetFile(
+            io.BytesIO(data), read_dictionary=about.schema.names, page_checksum_verification=True
+        ).read()
         columns = [
             _column(name, values)
             for name, values in zip(table.column_names, table.columns, strict=True)
@@ -45,4 +47,5 @@ def read_parquet(data: bytes, source: Source) -> Grid:
 def _column(name: str, values: Any) -> Column:
     at, distinct = pd.factorize(values.to_pandas())
     unnamed = name.startswith("__index_level_")  # as pandas calls an index without a name
-    return Column("" if unnamed else name, [as_cell(value) for value in distinct.tolist()], at)
+    cells = [*map(as_cell, distinct.tolist()), MISSING if distinct.dtype.kind == "f" else ""]
+    return Column("" if unnamed else name, cells, at % len(cells))  # a null is at -1

@@ -14,16 +14,25 @@ from mrxr.tables.source import Source
 
 _PACKAGING = re.compile(r"DATAFLOW|STRUCTURE(\[.\]|_ID|_NAME)?|ACTION|LAST UPDATE|(SERIES|OBS)_KEY")
 _BOTH = re.compile(r"([\w@$-]+): ?(.*)", re.DOTALL)  # a code and its name in one cell
+_TOP = 10  # the rows searched for the header
 # The standard's own codes, in words that any table may use.
 _STANDARD = {r"_T": "Total", r"_U|_X": "Unknown", r"Y(\d+)T(\d+)": r"Y\1-\2"}
 
 
 def without_packaging(grid: Grid, source: Source) -> Grid:
     """Leave one column for each component of an SDMX message, and multiply out the values."""
-    names = grid.texts(grid.codes[0])
-    ids = [name.split(":")[0] for name in names]
-    if not (_PACKAGING.fullmatch(names[0]) and "OBS_VALUE" in ids and len(grid.codes) > 1):
-        return grid
+    for header, row in enumerate(grid.codes[:-1][:_TOP]):
+        names = grid.texts(row)
+        ids = [name.split(":")[0].upper() for name in names]
+        if _PACKAGING.fullmatch(ids[0]) and "OBS_VALUE" in ids:
+            rest = slice(header, None)
+            grid = replace(grid, codes=grid.codes[rest], lines=grid.lines[rest], merged=())
+            grid.fields = grid.fields[rest]
+            return _unpacked(grid, names, ids, source)
+    return grid
+
+
+def _unpacked(grid: Grid, names: list[str], ids: list[str], source: Source) -> Grid:
     if "ACTION" in ids and "D" in grid.texts(np.unique(grid.codes[:, ids.index("ACTION")])):
         raise source.error("a list of changes, in which ACTION D deletes; download the whole table")
     pool, codes = Pool(grid.cells), grid.codes.copy()
@@ -35,14 +44,15 @@ def without_packaging(grid: Grid, source: Source) -> Grid:
     )
     for column in components[:: 1 + paired]:
         beside = column + (paired and column + 1 < len(names))
-        known_as = [ids[column], names[column], names[beside].split(": ", 1)[-1]]
+        own = names[column].split(":")[0]
+        known_as = [own, names[column], names[beside].split(": ", 1)[-1]]
         if ignored := source.options.columns.get(names[beside]) == IGNORE:
             known_as = [names[column]]
         heading = choose_heading(known_as, source)
         if column == value:
             at, chosen = _values(grid, ids, source)
         else:
-            asked = beside > column and heading != ids[column] and heading in source.options.select
+            asked = beside > column and heading != own and heading in source.options.select
             at, chosen = _labels(grid, column, beside, heading, by_name=asked)
         if not ignored:
             codes[:, beside] = 0
@@ -51,7 +61,7 @@ def without_packaging(grid: Grid, source: Source) -> Grid:
         codes[:, ids.index("UNIT_MULT")] = 0  # the values now hold it
     grid = replace(grid, cells=pool.cells, codes=codes)
     names = grid.texts(codes[0])
-    assume_roles({name: "region" for name in names if name == "REF_AREA"}, names, source)
+    assume_roles({name: "region" for name in names if name.upper() == "REF_AREA"}, names, source)
     return grid
 
 

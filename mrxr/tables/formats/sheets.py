@@ -12,7 +12,7 @@ from typing import Any
 
 from mrxr.tables.cells import Block, Cell
 from mrxr.tables.formats.decoding import decode
-from mrxr.tables.formats.long import require_cells
+from mrxr.tables.formats.long import MISSING, require_cells
 from mrxr.tables.formats.spreadsheetml import measure_ods, read_spreadsheetml
 from mrxr.tables.formats.unpacking import ZIP, require_size
 from mrxr.tables.source import Source
@@ -49,7 +49,7 @@ def open_sheets(data: bytes, source: Source) -> dict[str, Sheet]:
 def as_cell(value: object) -> Cell:
     """Make a number or a text of whatever a library gives."""
     if type(value) in (int, float, Decimal):
-        return float(value)  # type: ignore[arg-type]
+        return float(value) if value == value else MISSING  # type: ignore[arg-type]
     if isinstance(value, date):
         return value.isoformat()[:10]
     return "" if value is None else str(value)

@@ -30,8 +30,9 @@ def test_every_version_and_form(cells, document):
     assert cells(json.dumps(document, ensure_ascii=False)) == EXPECTED
 
 
-def test_values_left_out_are_missing_and_not_zero(cells):
-    found = cells(json.dumps(DATASET | {"value": {"0": 1, "1": None, "3": 5}}), note="no value")
+@pytest.mark.parametrize("absent", [None, np.nan])
+def test_values_left_out_are_missing_and_not_zero(cells, absent):
+    found = cells(json.dumps(DATASET | {"value": {"0": 1, "1": absent, "3": 5}}), note="no value")
     np.testing.assert_equal(list(found.values()), [1, np.nan, np.nan, 5])
 
 

@@ -22,10 +22,9 @@ def test_values_and_labels_are_exact(cells, frame):
     assert cells(frame.to_parquet()) == EXPECTED
 
 
-def test_a_null_is_a_blank_cell(cells):
+def test_a_null_is_a_missing_value(cells):
     data = FRAME.assign(value=[1, None]).to_parquet()
-    with pytest.raises(InputError, match="blank"):
-        cells(data)
+    assert pd.isna(cells(data, note="no value")[0, "NA"])
     assert cells(data, fill=0)[0, "NA"] == 0
 
 

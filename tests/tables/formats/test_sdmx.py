@@ -19,7 +19,7 @@ DATAFLOW,X:POP(1.0),People,I,AT,Austria,F,Female,A5,5 years or over,2020,,20,
 EXPECTED = {(2020, "female", 0, "AT"): 1.234, (2020, "female", 5, "AT"): 20}
 
 
-@pytest.mark.parametrize("text", [PLAIN, BOTH, NAMES])
+@pytest.mark.parametrize("text", [PLAIN, BOTH, NAMES, "My download\n\n" + NAMES])
 def test_codes_names_or_both(cells, text):
     assert cells(text) == cells(text.replace(",", ";").replace("1.234", "1,234")) == EXPECTED
 
