@@ -7,22 +7,6 @@ import pytest
 import xarray as xr
 
 import mrxr
-from mrxr.cli import main
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command in a scratch folder; return its standard output and error."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        with pytest.raises(SystemExit) as stopped:
-            main(line.split())
-        out, err = capsys.readouterr()
-        assert stopped.value.code == status, err
-        return out, err
-
-    return command
 
 
 def test_project_prints_a_table_and_writes_the_librarys_result(run, world):

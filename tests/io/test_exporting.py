@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -155,3 +156,49 @@ def test_a_sheet_has_a_limit(tmp_path):
     large = xr.Dataset({"mortality": ("draw", np.zeros(exporting.MOST_ROWS))})
     with pytest.raises(InputError, match="'mortality' would exceed the 1,048,576 rows"):
         export(large, tmp_path / "out.xlsx")
+
+
+def test_a_long_attribute_survives_a_workbook(tmp_path):
+    text = "# a note, = 🎓\n" * 6000
+    read = read_back(results().assign_attrs(scenario_file=text), tmp_path / "a.xlsx")
+    assert read.attrs["scenario_file"] == text
+
+
+def test_a_label_too_long_for_a_cell_is_refused(tmp_path):
+    with pytest.raises(InputError, match="exceeds the 32,767 characters"):
+        export(inputs(["A", "🎓" * 20_000]), tmp_path / "a.xlsx")
+
+
+def test_dates_are_written_as_dates(tmp_path):
+    dated = xr.Dataset({"count": ("day", [1])}, {"day": np.array(["2020-07-01"], "M8[ns]")})
+    export(dated, tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text().splitlines()[1].startswith("2020-07-01")
+
+
+@pytest.mark.parametrize(("name", "format"), [("a", None), ("a", "parquet"), ("a.xlsx", None)])
+def test_inputs_keep_their_states_and_streams(tmp_path, name, format):
+    given = inputs().assign_attrs(states=["school"], streams="kind")
+    given["population"] = given.population.round().expand_dims(school=["low", "high"])
+    given["flows"] = given.flows.expand_dims(kind=["work", "refuge"])
+    export(given, tmp_path / name, format=format)
+    read = mrxr.load(tmp_path / name)
+    xr.testing.assert_allclose(read, given)
+    assert (read.attrs["states"], read.attrs["streams"]) == (["school"], "kind")
+
+
+@pytest.mark.parametrize("given", [inputs(), inputs(FORMULAS), inputs(["004", "NA"]), results()])
+def test_a_folder_of_parquet_reads_back_exactly(tmp_path, given):
+    export(given, tmp_path / "out", format="parquet")
+    xr.testing.assert_equal(mrxr.load(tmp_path / "out"), given)
+    with pytest.raises(InputError, match=r"\.parquet', .*which would mix"):
+        export(given, tmp_path / "out", overwrite=True)
+
+
+def test_a_parquet_file_has_typed_columns_and_a_row_for_each_cell(tmp_path, monkeypatch):
+    monkeypatch.setattr(exporting, "_BLOCK_ROWS", 3)
+    people = inputs(["=A", "004"])[["population"]].transpose("region", "age", "sex")
+    export(people, tmp_path / "people.parquet")
+    table = pd.read_parquet(tmp_path / "people.parquet")
+    assert len(table) == len(table.drop_duplicates(["sex", "age", "region"])) == 8
+    for sex, age, region, value in table.itertuples(index=False):
+        assert value == people["population"].sel(sex=sex, age=age, region=region)
