@@ -4,16 +4,21 @@ import errno
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 
 #: A size for each dimension, or one for all; -1 is the whole.
 Chunks = Mapping[Hashable, int] | int
+DaskChunks = tuple[tuple[int, ...], ...]
+
+_CELLS_PER_VISIT, _MOST_PER_VISIT = 2**19, 64
 
 _SHORTAGES = (errno.ENOMEM, errno.EMFILE, errno.ENFILE)  # the machine's fault, not the file's
 
@@ -71,8 +76,10 @@ class StoredArray:
 
     original: Original
     name: str
+    dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    attrs: Mapping[Any, Any]
     read: Callable[[Any], NDArray[Any]]
 
     @property
@@ -80,19 +87,42 @@ class StoredArray:
         """The number of dimensions."""
         return len(self.shape)
 
+    @property
+    def nbytes(self) -> int:
+        """Its size in memory."""
+        return prod(self.shape) * self.dtype.itemsize
+
     def __getitem__(self, region: Any) -> NDArray[Any]:
         with self.original.reading():
             return np.asarray(self.read(region), self.dtype)
 
-    def chunked(self, dims: tuple[Hashable, ...], chunks: Chunks) -> Any:
-        """Return it as a dask array."""
+    def chunked(self, chunks: Chunks) -> xr.Variable:
+        """Return it as a lazy variable."""
         import dask.array
         from dask.base import tokenize
 
-        sizes = [chunks.get(dim, -1) if isinstance(chunks, Mapping) else chunks for dim in dims]
-        name = f"load-{self.name}-{tokenize(str(self.original), sizes)}"
+        sizes = [chunks.get(d, -1) if isinstance(chunks, Mapping) else chunks for d in self.dims]
+        wanted = dask.array.core.normalize_chunks(tuple(sizes), self.shape, dtype=self.dtype)
+        name = f"load-{self.name}-{tokenize(str(self.original), wanted)}"
         meta = np.empty((0,) * self.ndim, self.dtype)
-        return dask.array.from_array(self, tuple(sizes), name, fancy=False, meta=meta)
+        read = grouped(wanted, chunks_per_visit(wanted))
+        array = dask.array.from_array(self, read, name, fancy=False, meta=meta)
+        return xr.Variable(self.dims, array.rechunk(wanted), self.attrs)
+
+
+def chunks_per_visit(chunks: DaskChunks) -> int:
+    """Return how many chunks to read or write at once: opening a file takes milliseconds."""
+    cells = prod(max(sizes) for sizes in chunks)
+    return min(max(_CELLS_PER_VISIT // max(cells, 1), 1), _MOST_PER_VISIT)
+
+
+def grouped(chunks: DaskChunks, count: int) -> DaskChunks:
+    """Join every `count` chunks, along the axis that has the most."""
+    if not chunks:
+        return chunks
+    axis = max(range(len(chunks)), key=lambda axis: len(chunks[axis]))
+    joined = tuple(sum(chunks[axis][i : i + count]) for i in range(0, len(chunks[axis]), count))
+    return (*chunks[:axis], joined, *chunks[axis + 1 :])
 
 
 def require_dimensions(path: Path, chunks: Chunks | None, dims: Mapping[Any, int]) -> None:

@@ -21,6 +21,7 @@ from mrxr.errors import InputError
 from mrxr.io.atomic import atomically
 from mrxr.io.encoding import storable, stored_chunks
 from mrxr.io.formats import require_name
+from mrxr.io.lazy import chunks_per_visit, grouped
 from mrxr.io.locks import netcdf_library
 from mrxr.io.netcdf_reading import SHORT_LISTS
 from mrxr.tables.source import PathLike
@@ -61,6 +62,11 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     """Write a dataset to a scratch file, with checksums of its values and labels."""
     dataset = storable(dataset)
     variables, attrs = _encoded(dataset)
+    # All are grouped alike, or dask would hold the chunks of one while it gathers another's.
+    count = min((chunks_per_visit(v.chunks) for v in variables.values() if v.chunks), default=1)
+    for variable in variables.values():
+        if variable.chunks:
+            variable.data = variable.data.rechunk(grouped(variable.chunks, count))
     later = {n: v for n, v in variables.items() if v.size and (v.chunks or v.size > _BLOCK_CELLS)}
     path.touch()
     with _opened(path, "w") as file:

@@ -46,34 +46,28 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
             sizes = {name: len(dim) for name, dim in file.dimensions.items()}
             require_ours(path, attrs, sizes, file.variables)
             require_dimensions(path, chunks, sizes)
-            labels = _label_names(file)
+            kept = {n: v for n, v in file.variables.items() if not _is_averaged_label(v)}
+            labels = _label_names(file) & kept.keys()
             mapped = magic == _CDF5 or any(v.dtype is str for v in file.variables.values())
-            variables, stored = {}, {}
-            for name, variable in file.variables.items():
-                if name in labels or not variable.size or not _is_numeric(variable):
-                    variables[name] = _whole(path, variable)
-                else:
-                    variables[name] = xr.Variable((), 0)  # holds its place in the order
-                    array = _stored(original, variable, mapped, "mrxr_format" in attrs)
-                    stored[name] = variable.dimensions, array, _attributes(variable)
+            numbers = {
+                name: _stored(original, variable, mapped, ours="mrxr_format" in attrs)
+                for name, variable in kept.items()
+                if name not in labels and variable.size and _is_numeric(variable)
+            }
+            found = {name: _whole(path, v) for name, v in kept.items() if name not in numbers}
         if chunks is None:
-            size = sum(
-                np.prod(a.shape, dtype=float) * a.dtype.itemsize for _, a, _ in stored.values()
-            )
+            size = sum(array.nbytes for array in numbers.values())
             require_memory(str(path), size, "load it with chunks={'draw': 10}")
             with _opened(original.path, mapped) as file:
-                variables |= {name: _whole(path, file[name]) for name in stored}
+                found |= {name: _whole(path, file[name]) for name in numbers}
         else:
-            for name, (dims, array, own) in stored.items():
-                variables[name] = xr.Variable(dims, array.chunked(dims, chunks), own)
-        for name in attrs.pop(SHORT_LISTS, "").splitlines():
-            if isinstance(attrs.get(name), str):
-                attrs[name] = [attrs[name]] if attrs[name] else []
-        for own in (attrs, *(variable.attrs for variable in variables.values())):
-            own.pop("coordinates", None)
-        return decode(
-            path, xr.Dataset(variables, attrs=attrs).set_coords(labels & variables.keys())
-        )
+            found |= {name: array.chunked(chunks) for name, array in numbers.items()}
+    for name in attrs.pop(SHORT_LISTS, "").splitlines():
+        if isinstance(attrs.get(name), str):
+            attrs[name] = [attrs[name]] if attrs[name] else []
+    return decode(
+        path, xr.Dataset({name: found[name] for name in kept}, attrs=attrs).set_coords(labels)
+    )
 
 
 def _magic(path: Path) -> bytes:
@@ -107,7 +101,7 @@ def _opened(path: Path, mapped: bool) -> Iterator[netCDF4.Dataset]:
 
 
 def _attributes(holder: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
-    return {key: holder.getncattr(key) for key in holder.ncattrs()}
+    return {key: holder.getncattr(key) for key in holder.ncattrs() if key != "coordinates"}
 
 
 def _label_names(file: netCDF4.Dataset) -> set[str]:
@@ -115,6 +109,16 @@ def _label_names(file: netCDF4.Dataset) -> set[str]:
     listed = (getattr(holder, "coordinates", "") for holder in (file, *file.variables.values()))
     words = " ".join(map(str, listed)).split()
     return {*file.dimensions, *words, *(word.replace("%20", " ") for word in words)}
+
+
+def _is_averaged_label(variable: netCDF4.Variable) -> bool:
+    """Tell the labels of a dimension that NCO has reduced: a mean age, or stray bytes for text."""
+    methods = str(getattr(variable, "cell_methods", ""))
+    if variable.dtype == "S1":
+        return bool(methods) and variable.ndim == 1
+    return (
+        not variable.ndim and variable.name in methods.replace(":", " ").replace(",", " ").split()
+    )
 
 
 def _is_numeric(variable: netCDF4.Variable) -> bool:
@@ -140,13 +144,14 @@ def _numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
 def _stored(
     original: Original, variable: netCDF4.Variable, mapped: bool, ours: bool
 ) -> StoredArray:
-    dtype = np.dtype(variable.dtype).newbyteorder("=")
+    dtype: np.dtype[Any] = np.dtype(variable.dtype).newbyteorder("=")
     # Whole numbers need room for NaN, unless `save` wrote them, and so wrote every cell.
     is_complete = ours and (variable.filters() or {}).get("fletcher32")
     if dtype.kind != "f" and not is_complete and _unwritten(variable) is not None:
         dtype = np.dtype(float)
     read = partial(_read_region, original.path, variable.name, mapped)
-    return StoredArray(original, variable.name, variable.shape, dtype, read)
+    dims, attrs = variable.dimensions, _attributes(variable)
+    return StoredArray(original, variable.name, dims, variable.shape, dtype, attrs, read)
 
 
 def _read_region(path: Path, name: str, mapped: bool, region: Any) -> NDArray[Any]:

@@ -31,11 +31,10 @@ def write_csv(table: Blocks, path: Path) -> None:
 
 
 def write_parquet(table: Blocks, path: Path) -> None:
-    """Write compressed columns, with checksums. A missing number is null."""
+    """Write compressed columns, with checksums."""
     arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
     groups = (
-        arrow.table({name: arrow.array(cells, from_pandas=True) for name, cells in block.items()})
-        for block in table
+        arrow.table({name: arrow.array(cells) for name, cells in block.items()}) for block in table
     )
     first = next(groups)
     with (

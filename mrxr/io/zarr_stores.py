@@ -111,9 +111,8 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
                 variables[name] = plain_variable(variable.compute())
             else:
                 read = partial(_read_region, variable)
-                array = StoredArray(original, name, variable.shape, variable.dtype, read)
-                lazy = array.chunked(variable.dims, chunks)
-                variables[name] = xr.Variable(variable.dims, lazy, variable.attrs)
+                described = variable.dims, variable.shape, variable.dtype, variable.attrs
+                variables[name] = StoredArray(original, name, *described, read).chunked(chunks)
     dataset = decode(path, xr.Dataset(variables, attrs=raw.attrs))
     return dataset.assign_coords({n: c.compute() for n, c in dataset.coords.variables.items()})
 

@@ -147,3 +147,26 @@ def test_netcdf_that_was_stored_under_another_name_still_opens(tmp_path, name):
 def test_chunks_must_name_dimensions():
     with pytest.raises(InputError, match="no dimension 'draw' to chunk"):
         mrxr.load(FORMAT_1 / "inputs.nc", chunks={"draw": 10})
+
+
+def test_what_ncwa_leaves_of_a_summed_dimensions_labels_is_dropped(small, path):
+    summed = small[["population"]].sum(["sex", "age"])
+    mrxr.save(summed, path)
+    with netCDF4.Dataset(path, "a") as file:
+        file.createDimension("letters", 2)
+        file.createVariable("sex", "S1", ("letters",))[:] = np.array([b"\xd3", b"\xc6"])
+        file.createVariable("age", "i8")[...] = 50
+        file["sex"].cell_methods, file["age"].cell_methods = "sex: sum", "age: mean"
+        file["population"].cell_methods = "sex, age: sum"
+    xr.testing.assert_equal(mrxr.load(path), summed)
+
+
+def test_small_chunks_share_the_cost_of_opening_the_file(small, path, monkeypatch):
+    opened, dataset = [], netCDF4.Dataset
+    monkeypatch.setattr(netCDF4, "Dataset", lambda *a, **k: opened.append(a) or dataset(*a, **k))
+    drawn = small[["flows"]] * xr.DataArray(np.arange(100.0), dims="draw")
+    mrxr.save(drawn.chunk(draw=1), path)
+    lazy = mrxr.load(path, chunks={"draw": 1})
+    assert lazy.chunksizes["draw"] == (1,) * 100
+    xr.testing.assert_equal(lazy.compute(), drawn)
+    assert len(opened) < 10
