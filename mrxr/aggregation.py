@@ -13,6 +13,7 @@ from mrxr.indicators import person_years
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
 from mrxr.schema import labels
+from mrxr.schema.gate import plain_labels, with_plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import INPUTS, OUTSIDE, PAIR, PERSONS, is_result, with_cf_attributes
@@ -37,6 +38,11 @@ def aggregate(data: xr.Dataset, by: Groups, *, exposure: xr.DataArray | None = N
         For inputs: person-years by period, sex, age and region. By default, those of the inputs'
         own projection.
 
+    Returns
+    -------
+    xarray.Dataset
+        With the groups' names, as text, for regions.
+
     Examples
     --------
     >>> import mrxr
@@ -45,7 +51,7 @@ def aggregate(data: xr.Dataset, by: Groups, *, exposure: xr.DataArray | None = N
     """
     if not isinstance(data, xr.Dataset):
         raise InputError(f"aggregate takes an xarray.Dataset, not {type(data).__name__}")
-    data = data if is_result(data) else validate_inputs(data)
+    data = with_plain_labels(data) if is_result(data) else validate_inputs(data)
     grouping = _Grouping(data, by)
     joined = _result(data, grouping) if is_result(data) else _inputs(data, grouping, exposure)
     for name, values in joined.items():
@@ -71,8 +77,9 @@ class _Grouping:
             by = data[by]
         if not isinstance(by, xr.DataArray | Mapping | pd.Series):
             raise InputError("by must name a coordinate, or map each region to its group")
-        groups = by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))
-        if found := list(labels.differences("by", groups.dropna().index, "region", regions)):
+        given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
+        groups = pd.Series(plain_labels(given), plain_labels(given.index))
+        if found := list(labels.differences("by", groups.index, "region", regions)):
             raise InputError("; ".join(found))
         for dim in set(PAIR) & set(data.indexes):
             if found := list(labels.differences(dim, data.indexes[dim], "region", regions)):
@@ -147,7 +154,7 @@ def _inputs(
         run = None
         labels.require_dims("exposure", exposure, "sex", "age", "region")
         exposure = labels.aligned(inputs=inputs["population"], exposure=exposure)[1]
-        labels.aligned(inputs=inputs["period"], exposure=exposure)
+        exposure = labels.aligned(inputs=inputs["period"], exposure=exposure)[1]
     women = mothers(exposure)
     joined = {}
     for name, values in inputs.data_vars.items():
@@ -197,6 +204,11 @@ def _result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataAr
         )
     joined = {name: grouping.sum(values) for name, values in result.data_vars.items()}
     for name in joined.keys() & {"flows", "flows_by_age"}:
+        if summed := [dim for dim in PAIR if dim not in result[name].dims]:
+            raise InputError(
+                f"{name} has no {listing(summed)}, so the moves inside groups cannot be left out; "
+                "aggregate first, and select or sum afterwards"
+            )
         joined[name] = labels.off_diagonal(joined[name])
     if not joined.keys() & {"emigrants", "immigrants"}:
         return joined
@@ -225,7 +237,8 @@ def _matching(result: xr.Dataset, table: str) -> tuple[xr.DataArray, list[Hashab
     problem = f"{table}, emigrants and immigrants do not count the same people"
     advice = "aggregate first, and select or sum afterwards"
     needed = {*PAIR, *emigrants.dims} - {"sex", "age", "region"}
-    if set(emigrants.dims) != set(result["immigrants"].dims) or not needed <= set(flows.dims):
+    is_alike = set(emigrants.dims) == set(result["immigrants"].dims)
+    if not is_alike or "region" not in emigrants.dims or not needed <= set(flows.dims):
         raise InputError(f"{problem}; {advice}")
     flows = flows.sum([d for d in flows.dims if d not in (*PAIR, *emigrants.dims)], skipna=False)
     cells = [dim for dim in emigrants.dims if dim not in (*flows.dims, "region")]

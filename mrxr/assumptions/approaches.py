@@ -4,17 +4,19 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mrxr.aggregation import aggregate
-from mrxr.assumptions.levels import replaced
+from mrxr.assumptions.levels import replaced, warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.migration import proportional_fit
 from mrxr.projection import project
+from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import at_origin, off_diagonal, ratio, require_dims, total_in, total_out
 from mrxr.schema.values import align_and_validate, raise_unless
-from mrxr.schema.variables import EXTERNAL
+from mrxr.schema.variables import EXTERNAL, PAIR
 
 _INTERNAL = ["flows", "flow_factor", "reference_exposure", "emigration_rate"]
 
@@ -26,10 +28,8 @@ def rest_of_world(
 
     Rates are averaged as in `mrxr.aggregate`.
     """
-    keep, regions = (
-        [keep] if isinstance(keep, str) else keep,
-        validate_inputs(inputs).indexes["region"],
-    )
+    keep = np.atleast_1d(plain_labels(keep)).tolist()
+    regions = validate_inputs(inputs).indexes["region"]
     if unknown := [region for region in keep if region not in regions]:
         raise InputError(f"the inputs have no region {listing(unknown)}")
     if name in keep:
@@ -72,6 +72,7 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
         name for name in (*EXTERNAL, "survivorship", "national_population") if name in inputs
     ]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
+    warn_of_repeated_flows(inputs)
     first, alone = inputs.isel(period=[0]), inputs.drop_vars(_INTERNAL, errors="ignore")
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         linked = project(first, **options, keep="population")["population"]
@@ -85,11 +86,30 @@ def migrant_pool(inputs: xr.Dataset) -> xr.Dataset:
     """Send all emigrants through one pool, so that destinations do not depend on the origin.
 
     Each region keeps its emigrants and immigrants, by sex and age at the base population if rates
-    are given. Nobody is allotted to the region that they left.
+    are given. Nobody is allotted to the region that they left. A `flow_factor` is pooled with the
+    flows, in every period. Under a scenario in which destinations have a say, such as "hmean",
+    emigrants then follow the growth of their new destinations.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        With `flows`, or with `emigration_rate` by origin and destination.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    References
+    ----------
+    Willekens (1983), as described by Rees (1989).
     """
     inputs = validate_inputs(inputs)
     if "flows" in inputs:
-        return replaced(inputs, "migrant_pool", flows=_pooled(inputs["flows"]))
+        pooled = {"flows": _pooled(inputs["flows"])}
+        if "flow_factor" in inputs and set(PAIR) & set(inputs["flow_factor"].dims):
+            targets = _pooled(inputs["flows"] * inputs["flow_factor"])
+            pooled["flow_factor"] = ratio(targets, pooled["flows"]).where(pooled["flows"] > 0, 1)
+        return replaced(inputs, "migrant_pool", **pooled)
     if not {"origin", "destination"} <= set(
         inputs.get("emigration_rate", inputs["population"]).dims
     ):

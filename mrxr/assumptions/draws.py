@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 
 from mrxr import indicators
 from mrxr.assumptions.levels import (
-    level_on,
     replaced,
     variable_of,
     with_flow_factor,
     with_life_expectancy,
 )
-from mrxr.assumptions.paths import Level
+from mrxr.assumptions.selection import level_on
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
+from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
+from mrxr.schema.levels import Level, as_level
 
 # Each quantity has a stream of its own, so that adding one does not change the others.
 _STREAMS = {"tfr": 0, "life_expectancy": 1, "origin": 2, "destination": 3}
@@ -72,7 +73,7 @@ def with_draws(
     10
     """
     inputs = validate_inputs(inputs)
-    numbers = np.array(list(draws)) if isinstance(draws, Iterable) else np.arange(draws)
+    numbers = plain_labels(draws) if isinstance(draws, Iterable) else np.arange(draws)
     if "draw" in inputs.dims:
         raise InputError("the inputs already have draws")
     counters = np.append(numbers, seed)
@@ -126,7 +127,7 @@ def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.
     """
     if not 0 < coverage < 1:
         raise InputError("coverage is a probability, such as 0.8")
-    lower, upper = aligned(lower=xr.DataArray(lower), upper=xr.DataArray(upper))
+    lower, upper = aligned(lower=as_level("lower", lower), upper=as_level("upper", upper))
     return (upper - lower) / (2 * NormalDist().inv_cdf(0.5 + coverage / 2))
 
 

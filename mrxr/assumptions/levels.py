@@ -1,7 +1,6 @@
 """Assumptions by level: keep the age patterns, and scale them to a target."""
 
 import warnings
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr import indicators
-from mrxr.assumptions.paths import Level
+from mrxr.assumptions.selection import Only, level_on
 from mrxr.engine.arrays import Array
 from mrxr.engine.levels import mortality_factor
-from mrxr.errors import ConvergenceError, InputError, ModelWarning, listing, require_choice
+from mrxr.errors import ConvergenceError, InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import METHODS, male_share
 from mrxr.migration import (
     gross_migraproduction,
@@ -23,19 +22,18 @@ from mrxr.projection import project
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
-    aligned,
     at_origin,
-    by_region,
+    labels_of,
+    locate,
     off_diagonal,
     ratio,
     total,
     without_metadata,
 )
-from mrxr.schema.values import labels_of, locate, raise_unless, validate_values
-from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, with_cf_attributes
-
-#: Labels by dimension, such as {"region": ["Europe"], "sex": "male"}.
-Only = Mapping[str, Any] | None
+from mrxr.schema.levels import Level
+from mrxr.schema.plausibility import repeated_counts
+from mrxr.schema.values import raise_unless
+from mrxr.schema.variables import INPUTS, PAIR, PERSONS, SEX_RATIO, with_cf_attributes
 
 
 def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset:
@@ -44,11 +42,18 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     Parameters
     ----------
     inputs : xarray.Dataset
-    tfr : float or xarray.DataArray
-        Births per woman, by period, region or an extra dimension such as draw.
+    tfr : float, xarray.DataArray, pandas.Series or dict
+        Births of both sexes per woman, by period, region or an extra dimension such as draw.
     only : dict, optional
         The labels to change, by dimension, such as {"region": ["Europe"]}. The level needs values
-        for those alone.
+        for those alone. Periods and ages may be a slice, which includes both ends.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs with new `fertility`. In a population of one sex it sums to the girls' share of
+        `tfr`, as fertility there is per person-year of that population; `sex_ratio_at_birth` is
+        then used up, unless `only` leaves some fertility unchanged.
 
     References
     ----------
@@ -57,8 +62,17 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     inputs = validate_inputs(inputs)
     fertility = inputs["fertility"].broadcast_like(inputs["age"])
     target, chosen = level_on("tfr", tfr, inputs, only, ("period", "region"))
-    factor = _factor("fertility", target, indicators.total_fertility(fertility), chosen)
+    factor = _factor("fertility", target, births_per_woman(inputs), chosen)
+    if inputs.sizes["sex"] == 1 and not only:
+        inputs = inputs.drop_vars("sex_ratio_at_birth", errors="ignore")
     return replaced(inputs, "with_tfr", fertility=fertility * factor)
+
+
+def births_per_woman(inputs: xr.Dataset) -> xr.DataArray:
+    """Return the TFR of valid inputs, with children of both sexes even if the inputs have one."""
+    tfr = age_width(inputs) * inputs["fertility"].broadcast_like(inputs["age"]).sum("age")
+    is_one_sex = inputs.sizes["sex"] == 1
+    return tfr * (1 + inputs.get("sex_ratio_at_birth", SEX_RATIO)) if is_one_sex else tfr
 
 
 def with_life_expectancy(
@@ -136,7 +150,10 @@ def with_gmr(inputs: xr.Dataset, gmr: Level, *, only: Only = None) -> xr.Dataset
     `flows` become `emigration_rate`, from the schedule and the base population, since a given gmr
     leaves nothing to calibrate. `only` is as for `with_tfr`.
     """
-    inputs = _as_rates(validate_inputs(inputs))
+    inputs = validate_inputs(inputs)
+    if only and "flows" in inputs:  # the other regions' rates will follow from their flows
+        warn_of_repeated_flows(inputs)
+    inputs = _as_rates(inputs)
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", "sex", "region"))
     factor = _factor("emigration", target, gross_migraproduction(inputs["emigration_rate"]), chosen)
     rate = inputs["emigration_rate"] * at_origin(factor)
@@ -189,33 +206,19 @@ def replaced(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dat
     return with_cf_attributes(inputs.assign(variables), step)
 
 
+def warn_of_repeated_flows(inputs: xr.Dataset) -> None:
+    """Give the warning that a projection no longer can, once the flows have been replaced."""
+    others = set(inputs.data_vars) - {"population", "flows"}
+    counts = [name for name in others if name in INPUTS and INPUTS[str(name)].units == PERSONS]
+    for message in repeated_counts(inputs.drop_vars(counts)):
+        warnings.warn(message, ModelWarning, stacklevel=3)
+
+
 def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
     """Return a variable that an assumption is about to change."""
     if name not in inputs:
         raise InputError(f"this assumption changes {name}, which the inputs do not have")
     return inputs[name]
-
-
-def level_on(
-    name: str, level: Level, inputs: xr.Dataset, only: Only, dims: tuple[str, ...]
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return the level on the inputs' labels, and the mask of the cells to change."""
-    level, chosen = xr.DataArray(level).reset_coords(drop=True), xr.DataArray(True)
-    level = by_region(level) if "region" in dims else level
-    if wrong := [dim for dim in level.dims if dim in DIMENSIONS and dim not in dims]:
-        raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
-    labels = {str(dim): inputs[str(dim)].reset_coords(drop=True) for dim in inputs.indexes}
-    for dim, picked in (only or {}).items():
-        require_choice(f"dimension for {name}", dim, dims)
-        picked = np.atleast_1d(picked).tolist()
-        if unknown := [label for label in picked if label not in inputs.indexes[dim]]:
-            raise InputError(f"the inputs have no {dim} {listing(unknown)}")
-        chosen = chosen & labels[dim].isin(picked)
-        if dim in level.indexes and set(picked) <= set(level.indexes[dim]):
-            level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
-    for dim in labels.keys() & set(level.dims):
-        level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
-    return validate_values(name, level.astype(float, copy=False)), chosen
 
 
 def _factor(

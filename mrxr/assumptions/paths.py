@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
+from mrxr.schema.gate import numeric_labels, plain_labels
 from mrxr.schema.labels import aligned
-
-Level = float | xr.DataArray
+from mrxr.schema.levels import Level, as_level
 
 
 def path(values: Mapping[int, Level], periods: Iterable[int] | xr.DataArray) -> xr.DataArray:
@@ -20,15 +20,22 @@ def path(values: Mapping[int, Level], periods: Iterable[int] | xr.DataArray) -> 
         Numbers, or DataArrays by region or sex, by the first year of a period.
     periods : iterable of int
 
+    Returns
+    -------
+    xarray.DataArray
+        Over period, and the dimensions of the values.
+
     Examples
     --------
     >>> path({2020: 2.0, 2030: 1.5}, [2015, 2025, 2035]).values
     array([2.  , 1.75, 1.5 ])
     """
-    if not values:
-        raise InputError("a path needs at least one dated value")
-    period, dates = _period(periods), sorted(values)
-    levels = aligned(**{f"the value of {date}": xr.DataArray(values[date]) for date in dates})
+    if not isinstance(values, Mapping) or not values:
+        raise InputError("a path needs at least one dated value, as in {2020: 2.0, 2030: 1.5}")
+    dated = dict(zip(_period(values)["period"].values, values.values(), strict=True))
+    period, dates = _period(periods), sorted(dated)
+    named = {f"the value of {date}": dated[date] for date in dates}
+    levels = aligned(**{name: as_level(name, level) for name, level in named.items()})
     weights = (period.copy(data=np.interp(period, dates, unit)) for unit in np.eye(len(dates)))
     return sum((w * level for w, level in zip(weights, levels, strict=True)), 0 * period).rename(
         None
@@ -54,6 +61,11 @@ def trend(
     periods : iterable of int
     lower, upper : float, optional
 
+    Returns
+    -------
+    xarray.DataArray
+        Over period, and the dimensions of `start` and `slope`.
+
     References
     ----------
     Rees (1989), eq. 49.
@@ -61,11 +73,13 @@ def trend(
     if lower is not None and upper is not None and lower > upper:
         raise InputError(f"the lower bound {lower} lies above the upper bound {upper}")
     period = _period(periods)
-    start, slope = aligned(start=xr.DataArray(start), slope=xr.DataArray(slope))
+    start, slope = aligned(start=as_level("start", start), slope=as_level("slope", slope))
     line = start + slope * (period - period.min())
     return line.clip(-np.inf if lower is None else lower, upper).rename(None)
 
 
 def _period(periods: Iterable[int] | xr.DataArray) -> xr.DataArray:
-    years = periods.values if isinstance(periods, xr.DataArray) else np.array(list(periods))
+    given = np.atleast_1d(plain_labels(periods))
+    is_text = all(isinstance(year, str) and year.isdecimal() for year in given)
+    years = numeric_labels("period", map(int, given) if is_text else given)
     return xr.DataArray(years.astype(float), coords={"period": years})

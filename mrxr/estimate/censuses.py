@@ -4,16 +4,21 @@ A census table counts the people alive at the census by age reached, by region a
 interval (origin; of birth for the newborn) and by region at its end (destination).
 """
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
 from mrxr.engine.arrays import Array, divide
-from mrxr.errors import ConvergenceError, InputError, require_choice
+from mrxr.errors import ConvergenceError, InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import life_table, survival_ratios
 from mrxr.projection import project
+from mrxr.schema.counts import require_one_step, require_same_parts, years_between
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
+    age_width,
     aligned,
     at_origin,
     identity,
@@ -25,7 +30,8 @@ from mrxr.schema.labels import (
     without_metadata,
 )
 from mrxr.schema.values import align_and_validate, raise_unless
-from mrxr.schema.variables import EXTERNAL
+
+_NATURAL_CHANGE = {"population", "mortality", "survivorship", "fertility", "sex_ratio_at_birth"}
 
 
 def census_survivorship(
@@ -66,6 +72,9 @@ def census_survivorship(
     if count is None:
         raise InputError(f"the method {method} needs the argument {name}")
     moved, k, count = align_and_validate(migrants=migrants, entering=entering, **{name: count})
+    require_same_parts(migrants=moved, entering=k, **{name: count})
+    if method == "T1.1" and k.sizes.get("age", 0) > 1 and years_between(k, count):
+        require_one_step(k, count)
     moved = off_diagonal(moved)
     if method == "T1.1":
         stayers = count - total_in(moved)
@@ -112,6 +121,7 @@ def option2_probabilities(table: xr.DataArray, mortality: xr.DataArray) -> xr.Da
     are those of `conditional_survivorship`. Rogers (1995); Ledent (1982).
     """
     table, mortality = aligned(table=table, mortality=mortality)
+    age_width(table)  # two cohorts pass through a group only if all groups are one step wide
     shares = conditional_proportions(table)
     P = (shares + shares.shift(age=-1)) / 2 * at_origin(1 - life_table(mortality)["qx"])
     return P.where(is_closed(P), 0).transpose(..., *MATRIX).pipe(without_metadata)
@@ -125,9 +135,13 @@ def residual_net_migration(
     Parameters
     ----------
     inputs : xarray.Dataset
-        The earlier count and the first period's mortality and fertility. Migration is ignored.
+        The earlier count and the first period's mortality and fertility. Migration, a national
+        total and all else are ignored.
     later : xarray.DataArray
-        Persons by sex, age and region, one step later.
+        Persons by sex, age and region, one step later. Its `year`, if it has one, must say so; of
+        several years that one is taken.
+    method : str
+        As in `mrxr.project`.
 
     Returns
     -------
@@ -135,12 +149,29 @@ def residual_net_migration(
         Persons by age reached. As the input `net_migration` it gives back the later count;
         `mrxr.lifetable.to_period_age` turns it into migrants by age at the move.
     """
-    closed = inputs.drop_vars(EXTERNAL, errors="ignore")
-    first = closed.sortby("period").isel(period=[0]) if "period" in closed.dims else closed
+    inputs = validate_inputs(inputs)
+    first = inputs.isel(period=[0]).drop_vars(set(inputs.data_vars) - _NATURAL_CHANGE)
+    start = first["population"]
+    if "year" not in start.coords:
+        start = start.assign_coords(year=first["period"].values[0])
+    (later,) = aligned(later=later)
+    if "year" in later.dims:
+        later = min(later.transpose("year", ...), key=lambda count: _off_step(start, count))
+    require_one_step(start, later)
+    require_same_parts(population=start, later=later)
+    if years_between(start, later) == 0:
+        message = f"later is dated {later['year'].values}, as the earlier count is"
+        warnings.warn(message, ModelWarning, stacklevel=2)
     survivors = project(first, "mzero", method=method, keep="population")["population"]
     expected, counted = align_and_validate(inputs=survivors.isel(year=1, drop=True), later=later)
     net = counted.drop_vars("year", errors="ignore") - expected
     return net.pipe(without_metadata).rename("net_migration")
+
+
+def _off_step(start: xr.DataArray, end: xr.DataArray) -> float:
+    if (years := years_between(start, end)) is None:
+        raise InputError("later has several years that are no dates; select the one to use")
+    return abs(years - age_width(start))
 
 
 def _non_survivors(moved: xr.DataArray, k: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:

@@ -1,13 +1,16 @@
 """From counts of events to rates: the movement approach."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import ConvergenceError, InputError
+from mrxr.errors import ConvergenceError, ModelWarning
 from mrxr.lifetable.matrices import generating_matrix
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import cohort_span
 from mrxr.migration.rates import per_exposure
+from mrxr.schema.counts import require_one_step, require_same_parts
 from mrxr.schema.labels import at_origin, off_diagonal, total_in, without_metadata
 from mrxr.schema.values import align_and_validate
 
@@ -23,13 +26,17 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
         Person-years by region, such as a mid-year population for one year's events. Where it is
         zero the rate is zero, and events are an error.
 
+    Returns
+    -------
+    xarray.DataArray
+        Per person-year, over the dimensions of both.
+
     References
     ----------
     Rees (1989), eqs. 23-24.
     """
     events, exposure = align_and_validate(events=events, exposure=exposure)
-    if lacking := [d for d in ("sex", "age") if d in exposure.dims and d not in events.dims]:
-        raise InputError(f"exposure is by {lacking[0]} and the events are not; select or sum it")
+    _warn_of_totals(events, exposure)
     if "origin" in events.dims:
         exposure = at_origin(exposure)
         events = off_diagonal(events) if "destination" in events.dims else events
@@ -44,15 +51,22 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     Parameters
     ----------
     start, end : xarray.DataArray
-        Persons by age, one step apart.
+        Persons by age, one step apart; their coordinate `year`, if any, must say so.
     births : xarray.DataArray
         Persons born in between.
+
+    Returns
+    -------
+    xarray.DataArray
+        Person-years, over the age group reached.
 
     References
     ----------
     Rees (1989), eq. 22. Willekens and Drewe (1984).
     """
     start, end, births = align_and_validate(start=start, end=end, births=births)
+    require_one_step(start, end)
+    require_same_parts(start=start, end=end)
     return without_metadata(cohort_span(start) / 2 * (cohorts(start, births) + end))
 
 
@@ -97,3 +111,14 @@ def iterate_movements(
         "the movement model does not converge when rates approach 2 per step; "
         "use mrxr.lifetable.survivorship(..., method='period_cohort')"
     )
+
+
+def _warn_of_totals(events: xr.DataArray, exposure: xr.DataArray) -> None:
+    """Warn of mismatches that are usually, but not always, a total set against its parts."""
+    for dim, (fine, coarse), names in (
+        ("period", (exposure, events), ("exposure is", "the events are")),
+        ("age", (events, exposure), ("the events are", "exposure is")),
+    ):
+        if fine.sizes.get(dim, 0) > 1 and dim not in coarse.dims:
+            message = f"{names[0]} by {dim} and {names[1]} not, so every {dim} uses the same total"
+            warnings.warn(message, ModelWarning, stacklevel=3)

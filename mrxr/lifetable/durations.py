@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mrxr.engine import durations as kernel
 from mrxr.engine.arrays import Array
-from mrxr.errors import InputError, ModelWarning, listing, require_choice
+from mrxr.errors import ModelWarning, require_choice
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
+from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import identity, ratio, require_dims
 from mrxr.schema.values import Labels, align_and_validate, inspect_values, locate
 
@@ -106,15 +107,13 @@ def by_age(d: xr.DataArray, e: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray
 
 def is_closed(array: xr.DataArray) -> xr.DataArray:
     """Return False for the open age group."""
-    return array["age"].reset_coords(drop=True) < array["age"].values[-1]
+    return array["age"].reset_coords(drop=True) < numeric_labels("age", array["age"])[-1]
 
 
 def width(array: xr.DataArray) -> xr.DataArray:
     """Return the widths n of the age groups; 1 for the open group, where L = M⁻¹ l."""
     require_dims("mortality", array, "age")
-    age = array["age"].values
-    if age.dtype.kind not in "iuf":
-        raise InputError(f"age labels must be the groups' lower bounds, not {listing(age)}")
+    age = numeric_labels("age", array["age"])
     return xr.DataArray(np.append(np.diff(age), 1.0), coords={"age": age})
 
 

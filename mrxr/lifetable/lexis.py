@@ -2,23 +2,34 @@
 
 import xarray as xr
 
-from mrxr.errors import InputError
 from mrxr.lifetable.durations import is_closed
-from mrxr.schema.labels import aligned, require_dims
-from mrxr.schema.values import validate_values
+from mrxr.schema.labels import aligned, ratio, require_dims
+from mrxr.schema.levels import Level, as_level, indexes_of
+from mrxr.schema.values import raise_unless, validate_values
 
 
-def to_period_age(events: xr.DataArray, *, lower: float | xr.DataArray = 0.5) -> xr.DataArray:
+def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     """Turn events by cohort into events by age at the event, keeping the totals.
 
     Parameters
     ----------
     events : xarray.DataArray
-        Over the age group reached, as in a projection's result.
+        Persons, over the age group reached, as in a projection's result.
     lower : float or xarray.DataArray
         The share of each cohort's events in its lower Lexis triangle, that is, after it reaches
-        that group. For the newborn it is always 1. The last cohort includes people who were in
-        the open group throughout, so its share is usually above a half.
+        that group. For the newborn it is always 1. It applies to the last cohort only if it is
+        given by age.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over the age group at the event.
+
+    Notes
+    -----
+    The last cohort joins those who enter the open group z with all who were in it throughout.
+    Only the first have events below z. Theirs are extrapolated from the two cohorts before, as
+    E(z - n)² / E(z - 2n): at most twice E(z - n), and never more than the last cohort has.
 
     References
     ----------
@@ -26,14 +37,26 @@ def to_period_age(events: xr.DataArray, *, lower: float | xr.DataArray = 0.5) ->
 
     Examples
     --------
-    >>> to_period_age(xr.DataArray([10, 4, 8], coords={"age": [0, 5, 10]})).values
-    array([12.,  6.,  4.])
+    >>> to_period_age(xr.DataArray([10, 4, 4, 30], coords={"age": [0, 5, 10, 15]})).values
+    array([12.,  4.,  4., 28.])
     """
-    require_dims("events", events, "age")
-    by_cohort, share = aligned(events=events, lower=xr.DataArray(lower))
-    if share.chunks is None and (share > 1).any():
-        raise InputError("lower is a share, and cannot exceed 1")
-    upper = by_cohort * (1 - validate_values("lower", share))
-    upper = upper.where(by_cohort["age"] > by_cohort["age"].values[0], 0)
-    by_age = by_cohort - upper + upper.shift(age=-1).where(is_closed(by_cohort), 0)
+    (by_cohort,) = aligned(events=events)
+    require_dims("events", by_cohort, "age")
+    _, share = aligned(events=by_cohort, lower=as_level("lower", lower, indexes_of(by_cohort)))
+    share = raise_unless(
+        validate_values("lower", share), ~(share > 1), "lower is a share, and cannot exceed 1"
+    )
+    closed = is_closed(by_cohort)
+    crossing = by_cohort
+    if "age" not in share.dims and by_cohort.sizes["age"] >= 4:  # the newborn show no trend
+        crossing = by_cohort.where(closed, _entering_open_group(by_cohort))
+    upper = (crossing * (1 - share)).where(by_cohort["age"] > by_cohort["age"].values[0], 0)
+    by_age = by_cohort - upper + upper.shift(age=-1).where(closed, 0)
     return by_age.assign_attrs(events.attrs).rename(events.name)
+
+
+def _entering_open_group(by_cohort: xr.DataArray) -> xr.DataArray:
+    """Estimate the events of the last cohort's members who were below the open group."""
+    earlier, before, last = (by_cohort.isel(age=at, drop=True) for at in (-3, -2, -1))
+    growth = ratio(before, earlier).where(earlier * before > 0, 1).clip(max=2)
+    return last * ratio(before * growth, last).clip(0, 1)

@@ -17,6 +17,7 @@ from mrxr.lifetable.durations import (
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, inverse, matmul
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.schema.labels import aligned, at_origin, identity, ratio
+from mrxr.schema.levels import as_level
 from mrxr.schema.values import raise_unless, validate_values
 
 
@@ -94,8 +95,8 @@ def multiregional_life_table(
     Buettner and Muenz (2018b), eqs. 7-12. Willekens and Rogers (1978).
     """
     d, e = by_age(*exit_rates(mortality, emigration_rate))
-    if isinstance(radix, xr.DataArray):
-        radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
+    radix = as_level("radix", radix, {"region": e.indexes["origin"]})
+    radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
     M, B = factors(d, e, method, duration)
     M = require_mortal(
         M, apply_over_dims(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])

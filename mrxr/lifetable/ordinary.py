@@ -9,7 +9,8 @@ from mrxr.engine.arrays import TINY, Array
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration, is_closed, width
 from mrxr.lifetable.matrices import apply_over_dims
-from mrxr.schema.labels import age_width
+from mrxr.schema.labels import age_width, aligned
+from mrxr.schema.levels import as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless
 
 _COLUMNS = {
@@ -51,11 +52,12 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     a = closed_duration(m, method)
     m = require_mortal(m, m)
     p, l, L = stationary(m, a)
-    l, L, e = radix * l, radix * L, years_left(m, a)
+    _, births = aligned(mortality=m, radix=as_level("radix", radix, indexes_of(m, but="age")))
+    l, L, e = births * l, births * L, years_left(m, a)
     columns = (m, a.where(is_closed(m), e), 1 - p, l, l * (1 - p), L, l * e, e)
     return xr.Dataset(
         {
-            name: column.transpose(*m.dims).assign_attrs(long_name=long_name, units=units)
+            name: column.transpose(..., *m.dims).assign_attrs(long_name=long_name, units=units)
             for (name, (long_name, units)), column in zip(_COLUMNS.items(), columns, strict=True)
         }
     )
@@ -65,6 +67,7 @@ def life_table_frame(
     mortality: xr.DataArray, *, method: str = "mdt", radix: float = 100_000
 ) -> pd.DataFrame:
     """Return one population's `life_table` as a DataFrame with a row for each age group."""
+    (mortality,) = aligned(mortality=mortality)
     if other := [dim for dim, size in mortality.sizes.items() if dim != "age" and size > 1]:
         raise InputError(f"select one label of {listing(other)}, or use life_table")
     one = mortality.squeeze([dim for dim in mortality.dims if dim != "age"])

@@ -8,11 +8,12 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration
 from mrxr.lifetable.ordinary import stationary
-from mrxr.lifetable.step import mothers
+from mrxr.lifetable.step import cohorts, mothers
+from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, at_origin, ratio
-from mrxr.schema.values import align_and_validate
-from mrxr.schema.variables import INPUTS, PERSONS, with_cf_attributes
+from mrxr.schema.values import align_and_validate, warn_where
+from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, with_cf_attributes
 
 
 def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataArray:
@@ -26,6 +27,11 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
         The new lower bounds, each an old one or above the last. Groups inside the old open group
         share its rate, which keeps its life expectancy.
 
+    Returns
+    -------
+    xarray.DataArray
+        Deaths per person-year, over the new groups.
+
     Examples
     --------
     >>> mortality = xr.DataArray([0.05, 0.005, 0.001], coords={"age": [0, 1, 5]})
@@ -34,6 +40,7 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     """
     (m,) = align_and_validate(mortality=mortality)
     bounds = _bounds(m, ages)
+    m = _with_deaths_at_the_top(m, bounds)
     L = _person_years(m, bounds)
     return _mean(m, L, bounds).transpose(*m.dims).assign_attrs(mortality.attrs).rename(m.name)
 
@@ -42,19 +49,28 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     """Return inputs with wider age groups, or with the open group at another age.
 
     Counts are summed, and rates averaged over the life table's person-years. An open group that
-    is split is shared out by those person-years. With wider groups, the periods widen too.
+    is split is shared out by those person-years. With wider groups, the periods widen too,
+    and external migrants by age go to the group that they reach by the longer step's end.
 
     Parameters
     ----------
     inputs : xarray.Dataset
     ages : iterable of int
         As for `regroup_mortality`; of one width.
+
+    Returns
+    -------
+    xarray.Dataset
     """
     inputs = validate_inputs(inputs)
     if "survivorship" in inputs:
         raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
+    bounds = _bounds(inputs["population"], ages)
+    steps = age_width(xr.Dataset(coords={"age": bounds})) // age_width(inputs)
+    inputs = _aged_to_the_steps_end(inputs, steps)
+    if "age" in inputs["mortality"].dims:
+        inputs["mortality"] = _with_deaths_at_the_top(inputs["mortality"], bounds)
     m = inputs["mortality"].broadcast_like(inputs["population"])
-    bounds = _bounds(m, ages)
     L = _person_years(m, bounds)
     old = np.searchsorted(m["age"], L["age"], side="right") - 1
     share = ratio(L, sum_groups(L, m["age"].values).isel(age=old).assign_coords(age=L["age"]))
@@ -75,12 +91,12 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
             changed[name] = _mean(values, weight, bounds)
         changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
     result = inputs.drop_dims("age").assign(changed)
-    result = _widen_periods(result, age_width(result) // age_width(inputs))
+    result = _widen_periods(result, steps)
     return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
 
 
 def _bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:
-    old, new = m["age"].values, np.unique(list(ages))
+    old, new = numeric_labels("age", m["age"]), np.unique(numeric_labels("age", ages))
     if len(new) == 0 or new[0] != old[0]:
         raise InputError(f"the new age groups must start at {old[0]}, as the old ones do")
     if len(inside := new[~np.isin(new, old) & (new < old[-1])]):
@@ -89,6 +105,43 @@ def _bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:
             "splits groups into single years"
         )
     return new
+
+
+def _with_deaths_at_the_top(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    """Carry the last positive rate up to the open group, where that joins lower groups.
+
+    Its person-years would otherwise be endless, and the joined group's rate zero.
+    """
+    age = m["age"].reset_coords(drop=True)
+    if bounds[-1] >= age.values[-1]:
+        return m
+    oldest = age.where((m > 0) & (age >= bounds[-1])).max("age")
+    filled = m.where(~(age > oldest), m.where(age == oldest, 0).sum("age"))
+    return warn_where(
+        filled,
+        oldest < age.values[-1],
+        "mortality is zero in the open age group {at}; the rate of the oldest group with deaths "
+        "is used for the ages above it",
+    )
+
+
+def _aged_to_the_steps_end(inputs: xr.Dataset, steps: int) -> xr.Dataset:
+    """Relabel external migrants by the age that they reach when several steps have passed."""
+    changed = {}
+    for name in inputs.keys() & set(EXTERNAL):
+        counts = inputs[name]
+        if steps == 1 or INPUTS[name].units != PERSONS or "age" not in counts.dims:
+            continue
+        aged = [counts]
+        for _ in range(steps - 1):
+            aged.append(cohorts(aged[-1]))
+        if "period" in counts.dims:
+            to_go = inputs["period"].copy(data=-(np.arange(inputs.sizes["period"]) + 1) % steps)
+            moved = sum(values.where(to_go == times, 0) for times, values in enumerate(aged))
+        else:
+            moved = sum(aged) / steps
+        changed[name] = xr.DataArray(moved).transpose(*counts.dims).assign_attrs(counts.attrs)
+    return inputs.assign(changed)
 
 
 def _onto(values: xr.DataArray, finer: xr.DataArray) -> xr.DataArray:

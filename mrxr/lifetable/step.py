@@ -7,6 +7,7 @@ from mrxr.engine.arrays import Array
 from mrxr.errors import ConvergenceError, InputError, listing
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims
+from mrxr.schema.counts import require_births, require_one_step
 from mrxr.schema.labels import (
     age_width,
     aligned,
@@ -18,6 +19,7 @@ from mrxr.schema.labels import (
     total_out,
     without_metadata,
 )
+from mrxr.schema.levels import as_level
 from mrxr.schema.values import align_and_validate
 from mrxr.schema.variables import SEX_RATIO
 
@@ -38,6 +40,8 @@ def cohorts(population: xr.DataArray, births: xr.DataArray | None = None) -> xr.
         (k,) = aligned(population=population)
     else:
         k, born = aligned(population=population, births=births)
+        require_births(born, k)
+    age_width(k)  # a cohort moves up by one group only if all are as wide as the step
     entering = k.shift(age=1, fill_value=0) + k.where(~is_closed(k), 0)
     return entering.where(k["age"] > k["age"].values[0], born)
 
@@ -97,6 +101,7 @@ def births(
     Buettner and Muenz (2018b), eqs. 33-36.
     """
     start, end, f = aligned(start=start, end=end, fertility=fertility)
+    require_one_step(start, end)
     exposure = age_width(start) / 2 * ((cohorts(start) if by_cohort else start) + end)
     return without_metadata(f * mothers(exposure))
 
@@ -137,7 +142,7 @@ def project_step(
     k, f, srb = align_and_validate(
         population=population,
         fertility=fertility,
-        sex_ratio_at_birth=xr.DataArray(sex_ratio_at_birth),
+        sex_ratio_at_birth=as_level("sex_ratio_at_birth", sex_ratio_at_birth),
     )
     k, S = aligned(population=k, survivorship=survivorship)
     share = birth_shares(k, srb)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.errors import ConvergenceError, InputError, listing
+from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import (
     aligned,
     at_destination,
@@ -117,6 +118,8 @@ def _for_each_table(
     cores = [[dim for dim in PAIR if dim in array.dims] for array in (flows, *margins)]
     if any(len(core) != 1 for core in cores[1:]):
         raise InputError("the totals must be by region")
+    for margin in margins:
+        require_parts("the regions' total", margin, "flows", flows)
     result = xr.apply_ufunc(
         function,
         flows,

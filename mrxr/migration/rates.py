@@ -2,8 +2,10 @@
 
 import xarray as xr
 
+from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import (
     age_width,
+    aligned,
     at_destination,
     at_origin,
     off_diagonal,
@@ -12,7 +14,7 @@ from mrxr.schema.labels import (
     total_out,
     without_metadata,
 )
-from mrxr.schema.values import align_and_validate, raise_unless
+from mrxr.schema.values import align_and_validate, raise_unless, validate_values, warn_of_units
 from mrxr.schema.variables import PAIR
 
 
@@ -22,7 +24,7 @@ def gross_migraproduction(emigration_rate: xr.DataArray) -> xr.DataArray:
     `emigration_rate` is per person-year, over age and either region, or origin and destination.
     The open group counts as n years. Buettner and Muenz (2018a), C.2.
     """
-    e = _leaving(emigration_rate)
+    e = warn_of_units("emigration_rate", _leaving(emigration_rate))
     return without_metadata(age_width(e) * e.sum("age"))
 
 
@@ -91,11 +93,12 @@ def to_emigration_rates(admission_rate: xr.DataArray, exposure: xr.DataArray) ->
 
 def per_exposure(events: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Divide, refusing events that nobody was exposed to."""
+    require_parts("the count of events", events, "exposure", exposure)
     holds = (exposure > 0) | (events == 0)
     return ratio(raise_unless(events, holds, "there are events but no exposure {at}"), exposure)
 
 
 def _leaving(emigration_rate: xr.DataArray) -> xr.DataArray:
-    require_dims("emigration_rate", emigration_rate, "age")
-    (e,) = align_and_validate(emigration_rate=emigration_rate)
+    e = validate_values("emigration_rate", aligned(emigration_rate=emigration_rate)[0])
+    require_dims("emigration_rate", e, "age")
     return total_out(off_diagonal(e)) if "destination" in e.dims else e

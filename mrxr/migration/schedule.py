@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from mrxr.schedules.models import curve, positions
+from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import at_origin, ratio, require_dims
+from mrxr.schema.levels import Level, as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless
 
 STANDARD = {
@@ -37,13 +39,13 @@ def standard_schedule(age: Iterable[int]) -> xr.DataArray:
     >>> int(standard_schedule(range(0, 101, 5)).idxmax())
     20
     """
-    bounds = np.sort(age.values if isinstance(age, xr.DataArray) else list(age))
+    bounds = np.sort(numeric_labels("age", age))
     shape = curve(STANDARD, positions(bounds, exact=False))
     return xr.DataArray(shape / shape.sum(), coords={"age": bounds}, name="migration_schedule")
 
 
 def migrants_by_age(
-    total: xr.DataArray | float, schedule: xr.DataArray, population: xr.DataArray | None = None
+    total: Level, schedule: xr.DataArray, population: xr.DataArray | None = None
 ) -> xr.DataArray:
     """Spread a number of migrants over the ages.
 
@@ -63,7 +65,8 @@ def migrants_by_age(
     """
     require_dims("schedule", schedule, "age")
     at_risk = xr.DataArray(1.0) if population is None else population
-    E, ms, K = align_and_validate(total=xr.DataArray(total), schedule=schedule, population=at_risk)
+    total = as_level("total", total, indexes_of(at_risk, but="age"))
+    E, ms, K = align_and_validate(total=total, schedule=schedule, population=at_risk)
     weight = at_origin(ms) * at_origin(K) if "origin" in (*E.dims, *ms.dims) else ms * K
     E = at_origin(E) if "origin" in weight.dims else E
     whole = weight.sum([dim for dim in ("sex", "age") if dim in weight.dims and dim not in E.dims])

@@ -13,6 +13,7 @@ from mrxr.schema.labels import (
     require_dims,
     without_metadata,
 )
+from mrxr.schema.levels import as_level
 from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
@@ -25,7 +26,7 @@ def deterrence(distance: xr.DataArray, decay: float | xr.DataArray) -> xr.DataAr
     `distance` is in any unit, over origin and destination. Rees (1989), eq. 48.
     """
     require_dims("distance", distance, *PAIR)
-    distance, decay = aligned(distance=distance, decay=xr.DataArray(decay))
+    distance, decay = aligned(distance=distance, decay=as_level("decay", decay))
     between = validate_values("distance", distance.where(~identity(distance), 1))
     between = raise_unless(between, between > 0, "distance is zero between two regions {at}")
     return off_diagonal(between**-decay).pipe(without_metadata).rename("deterrence")

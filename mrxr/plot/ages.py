@@ -14,6 +14,7 @@ from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, plain, region_names, selected
 from mrxr.schedules.models import evaluate, positions
+from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import aligned, by_region, ratio
 
 _AGE = "Age (years)"
@@ -163,7 +164,8 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if "observed" not in fit or "fitted" not in fit or "model" not in fit.attrs:
         raise InputError("fit must be what mrxr.schedules.fit returns")
     observed = selection.only("fit", fit["observed"], ["age"]).compute()
-    fit, model, age = fit.squeeze().sortby("age").compute(), fit.attrs["model"], observed["age"]
+    fit, model, age = fit.squeeze().compute(), fit.attrs["model"], observed["age"]
+    fit = with_plain_labels(fit).sortby("age")
     # A fit was made either at the ages themselves or at the midpoints of their groups.
     exact = np.allclose(evaluate(model, fit, age, exact=True), fit["fitted"], atol=0)
     x = positions(age.values, exact)

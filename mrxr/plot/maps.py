@@ -13,6 +13,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.text import Unit, heading
+from mrxr.schema.gate import plain_labels
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -92,5 +93,5 @@ def _keys(shapes: pd.DataFrame, on: str | None, regions: pd.Index) -> pd.Index:
     if on is not None and on not in columns:
         raise InputError(f"the map has no column {on!r}; it has {listing(columns)}")
     candidates = [shapes.index, *(shapes[name] for name in columns)] if on is None else [shapes[on]]
-    as_text = (pd.Index(labels).astype(str) for labels in candidates)
+    as_text = (pd.Index(plain_labels(labels)).astype(str) for labels in candidates)
     return max(as_text, key=lambda labels: regions.isin(labels).sum())

@@ -9,6 +9,7 @@ import xarray as xr
 from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.plot.selection import headcount, require_type
+from mrxr.schema.gate import numeric_labels, with_plain_labels
 from mrxr.schema.labels import require_dims
 from mrxr.schema.variables import PERSONS, RESULTS, is_result
 
@@ -36,7 +37,7 @@ def quantity_of(result: xr.Dataset, quantity: str) -> xr.DataArray:
     """Return a quantity by region and year or period, with its `long_name` and `units`."""
     require_result(result)
     require_choice("quantity", quantity, _QUANTITIES)
-    return _QUANTITIES[quantity](result)
+    return _QUANTITIES[quantity](with_plain_labels(result))
 
 
 def per_period(result: xr.Dataset) -> str:
@@ -61,7 +62,7 @@ def _cumulated_net_migration(result: xr.Dataset) -> xr.DataArray:
     net = indicators.net_migration(result)
     require_dims("net migration", net, "period")
     net = net.sortby("period")
-    starts = net["period"].values
+    starts = numeric_labels("period", net["period"])
     step = result.attrs.get("step", min(np.diff(starts), default=None))
     if step is None or (np.diff(starts) != step).any():
         raise InputError(

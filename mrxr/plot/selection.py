@@ -10,6 +10,7 @@ import xarray as xr
 from mrxr import indicators
 from mrxr.errors import InputError, listing
 from mrxr.schema import labels
+from mrxr.schema.gate import numeric_labels, plain_labels, with_plain_labels
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR, PERSONS
 
@@ -30,6 +31,7 @@ def only(
 ) -> xr.DataArray:
     """Return an array over the dimensions that a figure can show, with ages and dates rising."""
     require_type(name, values, xr.DataArray)
+    values = with_plain_labels(values)
     if empty := [dim for dim in values.dims if not values.sizes[dim]]:
         raise InputError(f"{name} has no labels along {listing(empty)}")
     labels.require_dims(name, values, *needed)
@@ -40,6 +42,8 @@ def only(
             f"{name} also varies over {listing(left)}; select first, as in .sel({example})"
         )
     values = values.squeeze(extra)
+    if "age" in values.indexes:
+        numeric_labels("age", values["age"])
     return values.sortby([dim for dim in ("year", "period", "age") if dim in values.indexes])
 
 
@@ -77,6 +81,7 @@ def panel_regions(
     if len(present) <= MOST_PANELS:
         return values.compute(), ""
     if population is not None and "region" in population.dims:
+        population = with_plain_labels(population)
         dated = "year" in population.dims
         size = population.sel(year=population["year"].min()) if dated else population
         which = "most populous regions"
@@ -129,7 +134,7 @@ def interval(values: xr.DataArray, coverage: float) -> tuple[xr.DataArray, ...]:
 
 
 def _named(regions: str | Sequence[str], present: pd.Index) -> list[str]:
-    named = [regions] if isinstance(regions, str) else list(dict.fromkeys(regions))
+    named = list(dict.fromkeys(np.atleast_1d(plain_labels(regions)).tolist()))
     if not named:
         raise InputError("regions names no region")
     if unknown := [region for region in named if region not in present]:

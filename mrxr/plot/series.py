@@ -10,13 +10,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mrxr import indicators
 from mrxr.errors import InputError
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.quantities import COMPONENTS, per_period, quantity_of, require_result
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, heading, region_names
-from mrxr.schema.variables import PERSONS
+from mrxr.schema.gate import numeric_labels, with_plain_labels
+from mrxr.schema.labels import total
+from mrxr.schema.variables import PERSONS, components_left_out
 
 #: The share of the draws that a band or a printed interval covers.
 COVERAGE = 0.8
@@ -97,8 +98,10 @@ def components(result: xr.Dataset, *, regions: Regions = None, fig: Figure | Non
         As for `trends`.
     """
     require_result(result)
-    parts = indicators.components_of_change(result)
-    signed = {name: sign * parts[name] for name, (_, sign) in COMPONENTS.items() if name in parts}
+    result = with_plain_labels(result)
+    signed = {
+        name: sign * total(result[name]) for name, (_, sign) in COMPONENTS.items() if name in result
+    }
     if len({frozenset(part.dims) for part in signed.values()}) != 1:
         raise InputError("the result needs births, deaths or migrants, over the same dimensions")
     values = xr.Dataset(signed).to_dataarray("component")
@@ -108,9 +111,9 @@ def components(result: xr.Dataset, *, regions: Regions = None, fig: Figure | Non
     ylabel = unit.label("gains and losses", per_period(result))
     fig, panels = canvas.grid(fig, region_names(values), TIME_LABELS["period"], ylabel, unit, note)
 
-    x = values["period"].values
+    x = numeric_labels("period", values["period"])
     width = 0.85 * min(np.diff(x), default=1)
-    is_whole = {"births", "deaths", "immigrants", "emigrants"} <= signed.keys()
+    is_whole = not components_left_out(result)
     entries: dict[str, Artist] = {}
     for ax, region in zip(panels, values["region"].values, strict=True):
         gains, losses = np.zeros((2, len(x)))

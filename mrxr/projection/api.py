@@ -14,7 +14,7 @@ from mrxr.projection.options import Options
 from mrxr.projection.runs import Block, apply, own_dims
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.labels import age_width
-from mrxr.schema.variables import DIMENSIONS, RESULTS, with_cf_attributes
+from mrxr.schema.variables import DIMENSIONS, RESULTS, components_of, with_cf_attributes
 
 
 def project(
@@ -136,6 +136,7 @@ def project(
         "measure": measure,
         "tolerance": tolerance,
         "step": n,
+        "components": " ".join(components_of(inputs)),
     }
     if segment is not None:
         attrs["segment"] = f"{segment[0]}+" if segment[1] is None else f"{segment[0]}-{segment[1]}"

@@ -10,6 +10,7 @@ from mrxr.io.formats import require_name
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report import figures, prose, tables
 from mrxr.report.summary import summarise
+from mrxr.schema.gate import with_plain_labels
 from mrxr.tables.source import PathLike
 from mrxr.version import __version__
 
@@ -43,6 +44,7 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
     path = require_writable(path, overwrite=overwrite)
     require_name(path, "HTML", "end its name in .html")
     summary = summarise(result)
+    result = with_plain_labels(result)
     scenarios = [
         (name, list(tables.balance(summary.run(name))), list(figures.details(summary, name)))
         for name in summary.scenarios

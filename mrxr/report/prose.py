@@ -8,7 +8,7 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.plot.text import region_names
 from mrxr.report.summary import MOST_RUNS, Summary
-from mrxr.schema.variables import DIMENSIONS
+from mrxr.schema.variables import DIMENSIONS, components_left_out
 
 # Each option's attribute, its name on the page, and what its values mean.
 _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
@@ -63,7 +63,7 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         yield "Sex", [", ".join(_labels(result, "sex"))]
     if "region" in result.coords:
         yield "Regions", [str(result["region"].size)]
-    if "net_external" in result:
+    if "net_external" in (*result, *components_left_out(result)):
         yield "System", ["open: people also come from and leave for the world outside"]
     for other, size in result.sizes.items():
         if other == "draw":
@@ -99,6 +99,8 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
         )
     if summary.runs > MOST_RUNS:
         yield f"Only the first {MOST_RUNS} of {summary.runs} runs are shown."
+    if "net_external" in components_left_out(result):
+        yield "The result leaves out external migration, so net migration cannot be shown."
     if summary.unused:
         yield f"Not shown, being summed over time or regions: {', '.join(summary.unused)}."
 

@@ -12,7 +12,7 @@ from mrxr import indicators
 from mrxr.errors import InputError, listing
 from mrxr.plot.quantities import require_result
 from mrxr.plot.selection import ALL_REGIONS, headcount, regional
-from mrxr.schema.labels import Labelled
+from mrxr.schema.gate import IN_YEARS, Labelled, numeric_labels, with_plain_labels
 from mrxr.schema.variables import DIMENSIONS, PAIR, RESULTS
 
 MOST_RUNS = 12
@@ -71,7 +71,9 @@ def summarise(result: xr.Dataset) -> Summary:
     require_result(result)
     if empty := [dim for dim, size in result.sizes.items() if not size]:
         raise InputError(f"the result has no labels along {listing(empty)}")
-    result = _completed(result)
+    result = _completed(with_plain_labels(result))
+    for dim in IN_YEARS.keys() & result.indexes.keys():
+        numeric_labels(dim, result[dim])
     known = [name for name in (*_COUNTS, "flows") if name in result]
     usable = _usable({name: _restored(name, result[name]) for name in known})
     if not usable:

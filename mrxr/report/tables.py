@@ -12,6 +12,7 @@ from mrxr.plot.selection import interval
 from mrxr.plot.series import COVERAGE
 from mrxr.plot.text import Unit, region_names
 from mrxr.report.summary import Summary, with_total
+from mrxr.schema.variables import components_left_out
 
 #: A value, and its interval if there are draws.
 Cell = tuple[str, str]
@@ -40,10 +41,9 @@ def comparisons(summary: Summary) -> Iterator[Table]:
 
 def balance(run: xr.Dataset) -> Iterator[Table]:
     """Yield one scenario's components of change, summed over its periods."""
-    parts = indicators.components_of_change(run)
-    events = {label: parts[name] for name, (label, _) in COMPONENTS.items() if name in parts}
-    if "net_migration" in parts:
-        events["Net migration"] = parts["net_migration"]
+    events = {label: run[name] for name, (label, _) in COMPONENTS.items() if name in run}
+    if not {"emigrants", "immigrants", "net_external"} & set(components_left_out(run)):
+        events["Net migration"] = indicators.net_migration(run)
     if "unmet_emigrants" in run and (run["unmet_emigrants"] >= 1).any():
         events["Unmet emigrants"] = run["unmet_emigrants"]
     if events:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr import assumptions, indicators
+from mrxr.assumptions.levels import births_per_woman
 from mrxr.errors import InputError
 from mrxr.io import read_table
 from mrxr.lifetable.durations import METHODS
@@ -64,9 +65,7 @@ class Entry:
         relative = self.table.get("relative")
         match self.kind:
             case "tfr":
-                level = (
-                    level * indicators.total_fertility(inputs["fertility"]) if relative else level
-                )
+                level = level * births_per_woman(inputs) if relative else level
                 return assumptions.with_tfr(inputs, level, only=only)
             case "life_expectancy":
                 method = options.get("method")

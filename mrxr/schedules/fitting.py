@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.schedules.models import MODELS, curve, evaluate, positions
-from mrxr.schema.labels import aligned, require_dims
-from mrxr.schema.values import Labels, inspect_values, locate
+from mrxr.schema.gate import numeric_labels
+from mrxr.schema.labels import Labels, aligned, locate, require_dims
+from mrxr.schema.values import inspect_values, warn_where
 
 # Bounds of the shape parameters, wide enough for published fits, that keep each term to its stage.
 _BOUNDS = {
@@ -26,6 +27,8 @@ _BOUNDS = {
     "alpha4": (0.001, 0.3),
 }
 _STARTS = 16
+_REWEIGHTINGS = 3
+_MOST_YEARS_OFF = 3
 
 
 def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
@@ -37,18 +40,20 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
         As for `evaluate`.
     rates : xarray.DataArray
         Over age, and any other dimensions. NaN marks an age to leave out. Mortality is fitted in
-        relative terms, since it spans orders of magnitude.
+        relative terms, since it spans orders of magnitude. If it is zero at some ages it comes
+        from few deaths, and is fitted as Poisson counts in its own stationary population.
 
     Returns
     -------
     xarray.Dataset
         The parameters; `observed` and `fitted` by age; `rmse`; `relative_error`, the summed
         absolute error over the summed rates; and `success`. A failed fit is NaN, with a warning.
+        Another warning names fits of mortality that miss the observed length of life by 3 years.
     """
     require_choice("model", model, MODELS)
     (rates,) = aligned(rates=rates)
     require_dims("rates", rates, "age")
-    names, age = MODELS[model], rates["age"].values
+    names, age = MODELS[model], numeric_labels("age", rates["age"])
     if len(age) < len(names):
         raise InputError(f"{len(age)} ages cannot determine the {len(names)} parameters of {model}")
     found = xr.apply_ufunc(
@@ -64,6 +69,13 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
     )
     result = found.assign_coords(parameter=list(names)).to_dataset("parameter")
     fitted = evaluate(model, result, age, exact=exact)
+    if model == "mortality":
+        fitted = warn_where(
+            fitted,
+            abs(_years_lived(fitted, rates) - _years_lived(rates, rates)) > _MOST_YEARS_OFF,
+            f"the fitted mortality misses the observed length of life by over {_MOST_YEARS_OFF} "
+            "years {at}: the rates are too sparse, or not of the model's shape",
+        )
     error = fitted - rates
     return result.assign(
         observed=rates,
@@ -75,24 +87,57 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
 
 
 def _fit_one(model: str, age: Array, x: Array, observed: Array) -> Array:
-    """Search over the shapes from several starts; the weights, being linear, are solved for."""
+    """Return the parameters of one profile, or NaN."""
+    names = MODELS[model]
+    free = [name for name in names if name != "a0"]
+    used = np.isfinite(observed) & ((age > 0) | (model != "mortality"))
+    x, y = x[used], observed[used]
+    informative = np.count_nonzero(y) if model == "mortality" else len(y)
+    if informative < len(free) or y.min() < 0 or y.max() == 0:
+        return np.full(len(names), np.nan)
+    if model != "mortality":
+        found = _search(free, x, y, np.full_like(y, y.max()))
+    elif y.all():
+        found = _search(free, x, y, y)
+    else:
+        found = _search_as_counts(free, x, y)
+    if not found:
+        return np.full(len(names), np.nan)
+    infant = observed[0] if age[0] == 0 and np.isfinite(observed[0]) else curve(found, 0.5)
+    return np.array([found.get(name, infant) for name in names])
+
+
+def _search_as_counts(names: list[str], x: Array, y: Array) -> dict[str, float]:
+    """Weight death rates by their Poisson error, √(rate / exposure), from the last fit's rates.
+
+    Leaving the zeros out would keep only the ages at which chance has raised the rate.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    expected, found = uniform_filter1d(y, max(len(y) // 10, 3)), {}
+    floor = y[y > 0].min() / 20  # a twentieth of one death
+    for _ in range(_REWEIGHTINGS):
+        survivors = np.exp(-np.cumsum(expected * np.gradient(x))).clip(min=1e-3)
+        if not (better := _search(names, x, y, np.sqrt(expected.clip(min=floor) / survivors))):
+            break
+        expected, found = curve(better, x), better
+    return found
+
+
+def _search(names: list[str], x: Array, y: Array, scale: Array) -> dict[str, float]:
+    """Minimise the squares of error / scale; nothing is returned if that does not converge.
+
+    The shapes are searched from several starts; the weights, being linear, are solved for.
+    """
     from scipy.optimize import least_squares, nnls
     from scipy.stats import qmc
 
-    names = MODELS[model]
     shapes = [name for name in names if name in _BOUNDS]
-    weights = [name for name in names if name not in _BOUNDS and name != "a0"]
-    used = np.isfinite(observed)
-    if model == "mortality":
-        used &= (age > 0) & (observed > 0)
-    y = observed[used]
-    if len(y) < len(shapes + weights) or y.min() < 0 or y.max() == 0:
-        return np.full(len(names), np.nan)
-    scale = y if model == "mortality" else np.full_like(y, y.max())
+    weights = [name for name in names if name not in _BOUNDS]
 
     def solve(logs: Array) -> tuple[Array, Array]:
         shape = dict(zip(shapes, np.exp(logs), strict=True))
-        terms = np.column_stack([curve(shape | {w: 1.0}, x[used]) / scale for w in weights])
+        terms = np.column_stack([curve(shape | {w: 1.0}, x) / scale for w in weights])
         size = np.maximum(np.abs(terms).max(0), 1e-100)
         best = nnls(terms / size, y / scale, maxiter=1000)[0] / size
         return best, terms @ best - y / scale
@@ -104,10 +149,16 @@ def _fit_one(model: str, age: Array, x: Array, observed: Array) -> Array:
     rough = min((search(start, max_nfev=30) for start in starts), key=lambda trial: trial.cost)
     best = search(rough.x, max_nfev=3000, ftol=1e-6, xtol=1e-12, gtol=1e-14)
     if not best.success:
-        return np.full(len(names), np.nan)
-    found = dict(zip(shapes + weights, [*np.exp(best.x), *solve(best.x)[0]], strict=True))
-    infant = observed[0] if age[0] == 0 and np.isfinite(observed[0]) else curve(found, 0.5)
-    return np.array([found.get(name, infant) for name in names])
+        return {}
+    return dict(zip(shapes + weights, [*np.exp(best.x), *solve(best.x)[0]], strict=True))
+
+
+def _years_lived(rates: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+    """Return roughly the years lived in the closed groups, with no deaths at unobserved ages."""
+    age = rates["age"].reset_coords(drop=True)
+    n = (age.shift(age=-1) - age).fillna(0)
+    hazard = (n * rates).where(observed.notnull(), 0).clip(min=0)
+    return (n * np.exp(hazard / 2 - hazard.cumsum("age"))).sum("age", skipna=False)
 
 
 def _warn_of_failures(success: NDArray[Any], labels: Labels) -> None:

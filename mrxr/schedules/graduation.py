@@ -5,6 +5,7 @@ import xarray as xr
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
+from mrxr.schema.gate import describe_unusable, numeric_labels
 from mrxr.schema.labels import require_dims
 from mrxr.schema.values import align_and_validate
 
@@ -32,7 +33,9 @@ def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
 
     require_dims("grouped", grouped, "age")
     (values,) = align_and_validate(grouped=grouped)
-    bounds = values["age"].values
+    bounds = numeric_labels("age", values["age"])
+    if bounds.dtype.kind != "i":
+        raise InputError(describe_unusable("age", bounds, "whole numbers"))
     if len(bounds) < 2:
         raise InputError("graduation needs at least one closed age group")
     years = np.arange(bounds[0], bounds[-1] + 1)

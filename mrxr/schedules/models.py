@@ -8,7 +8,9 @@ import xarray as xr
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import aligned, without_metadata
+from mrxr.schema.levels import as_level
 
 _EARLY = ("a1", "alpha1")
 _MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
@@ -58,9 +60,9 @@ def evaluate(
     require_choice("model", model, MODELS)
     if missing := [name for name in MODELS[model] if name not in parameters]:
         raise InputError(f"the model {model!r} needs the parameter {listing(missing)}")
-    bounds = np.sort(np.asarray(list(age) if not isinstance(age, xr.DataArray) else age.values))
+    bounds = np.sort(numeric_labels("age", age))
     x = xr.DataArray(positions(bounds, exact), coords={"age": bounds})
-    given = {name: xr.DataArray(parameters[name]) for name in MODELS[model]}
+    given = {name: as_level(name, parameters[name]) for name in MODELS[model]}
     p = dict(zip(given, aligned(**given), strict=True))
     rate = without_metadata(curve(p, x))
     return xr.where(x["age"] == 0, p["a0"], rate) if model == "mortality" else rate

@@ -1,13 +1,13 @@
 """The one check of a dataset of inputs, and its standard form."""
 
-from collections.abc import Iterator
-from difflib import get_close_matches
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.schema import plausibility
 from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import oversized
@@ -172,65 +172,15 @@ def _values(inputs: xr.Dataset) -> Iterator[str]:
                 yield from faults(str(name), values, labels_of(inputs[name]), signed=signed)
 
 
-def plausibility_warnings(inputs: xr.Dataset) -> list[str]:
-    """List likely mistakes of unit or spelling, in the variables that are in memory."""
-    found, inputs = [], with_plain_labels(inputs)
-    absent = [name for name in INPUTS if name not in inputs]
-    for name in inputs.data_vars:
-        if name not in INPUTS and (meant := get_close_matches(str(name), absent, 1, cutoff=0.8)):
-            found.append(f"the variable {name!r} is not used; did you mean {meant[0]!r}?")
-    if "year" in inputs.coords and not inputs["year"].ndim and "period" in inputs.indexes:
-        year, first = inputs["year"].values, inputs.indexes["period"].min()
-        if year != first:
-            found.append(f"the inputs are dated {year}, but their first period starts in {first}")
-    held = {
-        name: variable.values
-        for name, variable in inputs.data_vars.variables.items()
-        if variable.chunks is None and variable.dtype.kind in "iuf" and variable.size
-    }
-    for name, (most, unit) in _PLAUSIBLE.items():
-        if name in held and (highest := max(held[name].max(), -float(held[name].min()))) > most:
-            found.append(f"{name} reaches {highest:.4g}: it looks like {unit}")
-    if "sex_ratio_at_birth" in held and 0 < (lowest := held["sex_ratio_at_birth"].min()) < 0.6:
-        found.append(f"sex_ratio_at_birth is {lowest:.3g}, like a share; give boys per girl")
-    if "mortality" in held and _ends_at_one(inputs["mortality"]):
-        found.append("mortality is 1 in the open age group, like probabilities; give death rates")
-    for name in ("flows", "net_migration", "immigration", "external_emigration"):
-        if name in held and "population" in held and _outnumbers(inputs, name):
-            found.append(
-                f"{name} in one period outnumber the whole population: "
-                "is the population in thousands? Both must be in persons"
-            )
-    return found
+def plausibility_warnings(inputs: xr.Dataset, states: Collection[str] = ()) -> list[str]:
+    """List likely mistakes of unit, spelling or convention, in the variables that are in memory.
 
-
-_PER_1000 = "a rate per 1,000; rates are per person-year, so divide by 1,000"
-_PLAUSIBLE = {
-    "mortality": (10.0, _PER_1000),
-    "fertility": (2.0, _PER_1000),
-    "emigration_rate": (2.0, _PER_1000),
-    "net_migration_rate": (0.5, _PER_1000),
-    "immigration_rate": (0.5, _PER_1000),
-    "external_emigration_rate": (0.5, _PER_1000),
-    "sex_ratio_at_birth": (10.0, "boys per 100 girls; give boys per girl, such as 1.05"),
-}
-
-
-def _ends_at_one(mortality: xr.DataArray) -> bool:
-    if "age" not in mortality.indexes:
-        return False
-    oldest = mortality.variable.isel(age=mortality.indexes["age"].argmax())
-    return bool((oldest.values == 1).all())
-
-
-def _outnumbers(inputs: xr.Dataset, name: str) -> bool:
-    def per_run(variable: xr.Variable) -> float:
-        runs = [n for dim, n in variable.sizes.items() if dim == "period" or dim not in DIMENSIONS]
-        return float(np.abs(variable.values).sum() / np.prod(runs))
-
-    moving = per_run(inputs.variables[name])
-    people = per_run(inputs.variables["population"])
-    if moving > people and name == "flows" and {"origin", "destination"} <= inputs.indexes.keys():
-        # Census tables hold the stayers on the diagonal.
-        moving = per_run(inputs[name].where(inputs["origin"] != inputs["destination"], 0).variable)
-    return moving > people > 0
+    `states` names dimensions that are states, beyond those that the inputs show to be.
+    """
+    inputs = with_plain_labels(inputs)
+    return [
+        *plausibility.misnamed_and_misdated(inputs),
+        *plausibility.implausible_values(inputs),
+        *plausibility.fertility_of_both_sexes(inputs),
+        *plausibility.repeated_counts(inputs, states),
+    ]

@@ -1,17 +1,36 @@
 """Matching arrays by their labels, with no silent joins."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
 
+Labels = Mapping[Hashable, NDArray[Any]]
+
 #: These dimensions share one set of labels.
 PLACES = ("region", "origin", "destination")
 GEOGRAPHIC = (*PLACES, "birthplace")
+
+
+def labels_of(array: xr.DataArray) -> Labels:
+    """Return the labels of each axis."""
+    return {dim: array.get_index(dim).to_numpy() for dim in array.dims}
+
+
+def locate(wrong: NDArray[np.bool_], labels: Labels) -> str:
+    """Say which labels the wrong cells lie under."""
+    parts = []
+    for axis, (dim, along) in enumerate(labels.items()):
+        hit = wrong.any(axis=tuple(a for a in range(wrong.ndim) if a != axis))
+        if not hit.all() or len(along) == 1:
+            parts.append(f"{dim} {listing(along[hit], most=5)}")
+    return f"at {'; '.join(parts)}" if parts else f"in {wrong.sum()} of {wrong.size} cells"
 
 
 def differences(name: str, labels: pd.Index, other: str, expected: pd.Index) -> Iterator[str]:
@@ -132,6 +151,11 @@ def without_metadata(array: xr.DataArray) -> xr.DataArray:
     array = array.copy(deep=False)
     array.attrs, array.name = {}, None
     return array
+
+
+def with_units(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
+    """Describe a new quantity, dropping the name and attributes of those that it came from."""
+    return without_metadata(values).assign_attrs(long_name=long_name, units=units)
 
 
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:

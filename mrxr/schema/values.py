@@ -1,31 +1,16 @@
 """Checks on values, made at once in memory and inside the task on dask arrays."""
 
-from collections.abc import Callable, Hashable, Mapping
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.errors import InputError, listing
-from mrxr.schema.labels import aligned
-
-Labels = Mapping[Hashable, NDArray[Any]]
-
-
-def labels_of(array: xr.DataArray) -> Labels:
-    """Return the labels of each axis."""
-    return {dim: array.get_index(dim).to_numpy() for dim in array.dims}
-
-
-def locate(wrong: NDArray[np.bool_], labels: Labels) -> str:
-    """Say which labels the wrong cells lie under."""
-    parts = []
-    for axis, (dim, along) in enumerate(labels.items()):
-        hit = wrong.any(axis=tuple(a for a in range(wrong.ndim) if a != axis))
-        if not hit.all() or len(along) == 1:
-            parts.append(f"{dim} {listing(along[hit], most=5)}")
-    return f"at {'; '.join(parts)}" if parts else f"in {wrong.sum()} of {wrong.size} cells"
+from mrxr.errors import InputError, ModelWarning
+from mrxr.schema.labels import Labels, aligned, labels_of, locate
+from mrxr.schema.units import RATES, wrong_units
 
 
 def faults(name: str, values: NDArray[Any], labels: Labels, *, signed: bool = False) -> list[str]:
@@ -83,8 +68,38 @@ def raise_unless(array: xr.DataArray, holds: xr.DataArray, message: str) -> xr.D
     return array.where(holds.all([dim for dim in holds.dims if dim not in array.dims]))
 
 
+def warn_where(array: xr.DataArray, doubtful: xr.DataArray, message: str) -> xr.DataArray:
+    """Return `array`, warning of `message` with `{at}` saying where the condition holds."""
+
+    def inspect(values: NDArray[Any], labels: Labels) -> None:
+        if values.any():
+            warnings.warn(message.format(at=locate(values, labels)), ModelWarning, stacklevel=2)
+
+    doubtful = inspect_values(doubtful, inspect)
+    if doubtful.chunks is None:
+        return array
+    return array.where(doubtful.any([d for d in doubtful.dims if d not in array.dims]) | True)
+
+
+def warn_of_units(name: str, rate: xr.DataArray) -> xr.DataArray:
+    """Warn of a rate that seems to be in another unit, without computing a lazy array."""
+
+    def inspect(values: NDArray[Any], labels: Labels) -> None:
+        for message in wrong_units(name, values, labels):
+            warnings.warn(message, ModelWarning, stacklevel=2)
+
+    # A unit shows in a whole age profile.
+    is_cut = len(rate.chunksizes.get("age", ())) > 1
+    return inspect_values(rate.chunk(age=-1) if is_cut else rate, inspect)
+
+
 def align_and_validate(**arrays: xr.DataArray) -> list[xr.DataArray]:
-    """Align arrays of counts or rates by label, and check their values."""
-    return [
-        validate_values(name, array) for name, array in zip(arrays, aligned(**arrays), strict=True)
-    ]
+    """Align arrays of counts or rates by label, and check their values.
+
+    An array that is passed under the name of a rate among the inputs has its unit checked too.
+    """
+    checked = []
+    for name, array in zip(arrays, aligned(**arrays), strict=True):
+        array = validate_values(name, array)
+        checked.append(warn_of_units(name, array) if name in RATES else array)
+    return checked

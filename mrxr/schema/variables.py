@@ -115,6 +115,27 @@ SEX_RATIO = 1.05
 OUTSIDE = "outside"
 
 
+#: What changes a population: in any projection, and with external migration or a national total.
+COMPONENTS = ("births", "deaths", "immigrants", "emigrants", "net_external", "adjustment")
+
+
+def components_of(inputs: xr.Dataset) -> list[str]:
+    """Return the components of change that a projection of the inputs has, kept or not."""
+    present = {
+        "net_external": any(name in inputs for name in EXTERNAL),
+        "adjustment": "national_population" in inputs,
+    }
+    return [name for name in COMPONENTS if present.get(name, True)]
+
+
+def components_left_out(result: xr.Dataset) -> list[str]:
+    """Return the components of change that a result's projection had, and that it lacks."""
+    # Results without the attribute show an open system only by its option for net migration.
+    usual = [*COMPONENTS[:4], *["net_external"] * ("net_migration_at" in result.attrs)]
+    had = str(result.attrs.get("components", "")).split() or usual
+    return [name for name in had if name not in result]
+
+
 def is_result(dataset: xr.Dataset) -> bool:
     """Tell a projection's result from its inputs."""
     if "mortality" in dataset or "fertility" in dataset:

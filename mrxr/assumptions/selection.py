@@ -1,0 +1,58 @@
+"""Laying a level on the inputs' labels, for all of them or only for some."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.schema.gate import numeric_labels, plain_labels
+from mrxr.schema.labels import aligned, by_region
+from mrxr.schema.levels import Level, as_level
+from mrxr.schema.values import validate_values
+from mrxr.schema.variables import DIMENSIONS
+
+#: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
+Only = Mapping[str, Any] | None
+
+
+def level_on(
+    name: str, level: Level, inputs: xr.Dataset, only: Only, dims: tuple[str, ...]
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the level on the inputs' labels, and the mask of the cells to change."""
+    known = {dim: at for dim, at in inputs.indexes.items() if dim in dims or dim not in DIMENSIONS}
+    level, chosen = as_level(name, level, known).reset_coords(drop=True), xr.DataArray(True)
+    level = by_region(level) if "region" in dims else level
+    if wrong := [dim for dim in level.dims if dim in DIMENSIONS and dim not in dims]:
+        raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
+    labels = {str(dim): inputs[str(dim)].reset_coords(drop=True) for dim in inputs.indexes}
+    if not isinstance(only, Mapping | None):
+        raise InputError("only is a dict of labels by dimension, such as {'region': ['Europe']}")
+    for dim, wanted in (only or {}).items():
+        require_choice(f"dimension for {name}", dim, dims)
+        picked = _picked(dim, wanted, inputs.indexes[dim])
+        chosen = chosen & labels[dim].isin(picked)
+        if dim in level.indexes and set(picked) <= set(level.indexes[dim]):
+            level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
+    for dim in labels.keys() & set(level.dims):
+        level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
+    return validate_values(name, level), chosen
+
+
+def _picked(dim: str, wanted: Any, present: pd.Index) -> list[Any]:
+    """Return the labels that one label, a list or a slice of them stands for."""
+    if not isinstance(wanted, slice):
+        picked = list(dict.fromkeys(np.atleast_1d(plain_labels(wanted)).tolist()))
+        # True equals 1, so a mask would pass for labels.
+        if unknown := [at for at in picked if isinstance(at, bool) or at not in present]:
+            raise InputError(f"the inputs have no {dim} {listing(unknown)}")
+        return picked
+    if dim not in ("period", "age") or wanted.step is not None:
+        raise InputError(f"only takes slices of periods and ages, without a step; list each {dim}")
+    first = -np.inf if wanted.start is None else numeric_labels(dim, wanted.start)
+    last = np.inf if wanted.stop is None else numeric_labels(dim, wanted.stop)
+    if not (picked := present[(present >= first) & (present <= last)].tolist()):
+        raise InputError(f"the inputs have no {dim} from {first} to {last}")
+    return picked

@@ -1,0 +1,32 @@
+"""Summary measures of flow tables, rates and results."""
+
+from mrxr.indicators.ages import (
+    dependency_ratios,
+    life_expectancy,
+    median_age,
+    median_age_of_migrants,
+    total_fertility,
+)
+from mrxr.indicators.flows import (
+    distribution_proportions,
+    gross_migration,
+    net_migration,
+    retention_ratios,
+)
+from mrxr.indicators.results import components_of_change, crude_rates, person_years, quantiles
+
+__all__ = [
+    "components_of_change",
+    "crude_rates",
+    "dependency_ratios",
+    "distribution_proportions",
+    "gross_migration",
+    "life_expectancy",
+    "median_age",
+    "median_age_of_migrants",
+    "net_migration",
+    "person_years",
+    "quantiles",
+    "retention_ratios",
+    "total_fertility",
+]

@@ -1,0 +1,142 @@
+"""Measures of an age distribution, and of rates by age."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.lifetable.durations import closed_duration, width
+from mrxr.lifetable.lexis import to_period_age
+from mrxr.lifetable.ordinary import require_mortal, years_left
+from mrxr.migration.schedule import standard_schedule
+from mrxr.schema import labels
+from mrxr.schema.counts import require_parts, variable_in
+from mrxr.schema.gate import numeric_labels
+from mrxr.schema.labels import with_units
+from mrxr.schema.values import align_and_validate, warn_of_units
+
+
+def median_age(counts: xr.DataArray) -> xr.DataArray:
+    """Return the median age in years of counts by age group, interpolated within its group.
+
+    Sexes are joined. The result is NaN where nobody is counted or the median is in the open group.
+
+    Examples
+    --------
+    >>> float(median_age(xr.DataArray([30, 40, 30], coords={"age": [0, 10, 20]})))
+    15.0
+    """
+    labels.require_dims("counts", counts, "age")
+    (counts,) = labels.aligned(
+        counts=counts.sum("sex", skipna=False) if "sex" in counts.dims else counts
+    )
+    half = counts.sum("age", skipna=False) / 2
+    below = (half - counts.cumsum("age") + counts).clip(min=0)
+    passed = labels.ratio(below, counts).where(counts > 0, below > 0).clip(max=1)
+    median = counts["age"].values[0] + (passed * width(counts)).sum("age")
+    known = (half > 0) & (passed.isel(age=-1, drop=True) == 0)
+    return with_units(median.where(known), "median age", "year")
+
+
+def median_age_of_migrants(
+    result: xr.Dataset, kind: str = "emigrants", *, schedule: xr.DataArray | None = None
+) -> xr.DataArray:
+    """Return the median age at migration, in years.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+    kind : {"emigrants", "immigrants"}
+    schedule : xarray.DataArray, optional
+        The age pattern that shares each cohort's migrants between the two age groups that it
+        passes through; the Rogers-Castro standard by default.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years, by period and region.
+    """
+    require_choice("kind", kind, ("emigrants", "immigrants"))
+    migrants = variable_in(result, kind)
+    labels.require_dims(kind, migrants, "age")
+    pattern = standard_schedule(migrants["age"]) if schedule is None else schedule
+    pattern, migrants = labels.aligned(schedule=labels.by_region(pattern), **{kind: migrants})
+    require_parts(kind, migrants, "schedule", pattern, ["region"])
+    lower = labels.ratio(pattern, pattern + pattern.shift(age=1, fill_value=0))
+    by_age = to_period_age(migrants, lower=lower)
+    return with_units(median_age(by_age), f"median age of {kind}", "year")
+
+
+def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
+    """Return the total fertility rate, n Σ f(x).
+
+    Parameters
+    ----------
+    fertility : xarray.DataArray
+        Births per woman-year, over age groups of one width n.
+
+    Returns
+    -------
+    xarray.DataArray
+        Births per woman. The fertility of a population of one sex gives its gross reproduction
+        rate instead.
+    """
+    fertility = warn_of_units("fertility", labels.aligned(fertility=fertility)[0])
+    labels.require_dims("fertility", fertility, "age")
+    total = labels.age_width(fertility) * fertility.sum("age", skipna=False)
+    return with_units(total, "total fertility rate", "1")
+
+
+def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt") -> xr.DataArray:
+    """Return the years left at an exact age, with no migration.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age. The last group is open.
+    age : int
+        The lower bound of a group.
+    method : {"mdt", "linear", "exponential"}
+        See `mrxr.lifetable.death_duration`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years.
+    """
+    (m,) = align_and_validate(mortality=mortality)
+    a = closed_duration(m, method)
+    left = years_left(require_mortal(m, m), a)
+    if age not in left.indexes["age"]:
+        raise InputError(f"no age group starts at {age}; there are {listing(left['age'].values)}")
+    return with_units(left.sel(age=age, drop=True), "life expectancy", "year")
+
+
+def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 64)) -> xr.Dataset:
+    """Return the `young`, the `old` and their `total` per person of working age.
+
+    Parameters
+    ----------
+    population : xarray.DataArray
+        Persons by age. Sexes are joined.
+    working : (int, int)
+        The first and last working age.
+
+    Returns
+    -------
+    xarray.Dataset
+        NaN where nobody is of working age.
+    """
+    (population,) = labels.aligned(population=population)
+    labels.require_dims("population", population, "age")
+    first, after, age = working[0], (working[1] or np.inf) + 1, population["age"]
+    if not {first, after} <= set(numeric_labels("age", age)):
+        raise InputError(f"the working ages {working} must cover whole, closed age groups")
+    young, old = (labels.total(population.where(part, 0)) for part in (age < first, age >= after))
+    workers = labels.total(population.where((age >= first) & (age < after), 0))
+    groups = {"young": young, "old": old, "total": young + old}
+    return xr.Dataset(
+        {
+            name: with_units(group / workers.where(workers > 0), f"{name} dependency ratio", "1")
+            for name, group in groups.items()
+        }
+    )

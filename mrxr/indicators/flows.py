@@ -1,0 +1,110 @@
+"""Measures of migration, from a flow table or a result."""
+
+import xarray as xr
+
+from mrxr.errors import InputError, require_choice
+from mrxr.schema import labels
+from mrxr.schema.counts import in_common_detail, variable_in
+from mrxr.schema.labels import with_units
+from mrxr.schema.variables import PAIR, PERSONS, components_left_out
+
+
+def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
+    """Return the share of each region's migrants who move within it.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Persons, over origin and destination, with moves within regions on the diagonal.
+    by : {"origin", "destination"}
+        Relate them to all who leave from the region, or to all who arrive in it.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), box 1.
+    """
+    flows, other = _table(flows, by)
+    within = flows.where(labels.identity(flows), 0).sum(other, skipna=False)
+    return with_units(
+        labels.by_region(labels.ratio(within, flows.sum(other, skipna=False))),
+        "retention ratio",
+        "1",
+    )
+
+
+def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
+    """Return each corridor's share of its origin's emigrants, or of its destination's immigrants.
+
+    The arguments are those of `retention_ratios`. Buettner and Muenz (2018a), tables 8 and 9.
+    """
+    flows, other = _table(flows, by)
+    between = labels.off_diagonal(flows)
+    return with_units(
+        labels.ratio(between, between.sum(other, skipna=False)), "distribution proportion", "1"
+    )
+
+
+def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    """Return immigrants less emigrants, with a result's external migration included.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result, or persons over origin and destination. The result of an open system must have
+        kept `net_external`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons by region and period, summed over either if any of its terms has been.
+    """
+    into, out = _arrivals_and_departures(data)
+    if isinstance(data, xr.DataArray):
+        return with_units(into - out, "net migration", PERSONS)
+    if "net_external" in components_left_out(data):
+        raise InputError(
+            "net migration includes external migration, which this result of an open system "
+            "leaves out; keep 'net_external', or pass its flows for migration between regions"
+        )
+    terms = [into, -out]
+    if "net_external" in data:
+        terms.append(labels.total(variable_in(data, "net_external")))
+    first, *others = in_common_detail(data, *terms)
+    return with_units(sum(others, first), "net migration", PERSONS)
+
+
+def gross_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    """Return immigrants plus emigrants, counting migration between the regions alone.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result, or persons over origin and destination.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons by region and period, summed over either if any of its terms has been.
+    """
+    into, out = _arrivals_and_departures(data)
+    if isinstance(data, xr.Dataset):
+        into, out = in_common_detail(data, into, out)
+    return with_units(into + out, "gross migration", PERSONS)
+
+
+def _table(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, str]:
+    require_choice("by", by, PAIR)
+    (flows,) = labels.aligned(flows=flows)
+    labels.require_dims("flows", flows, *PAIR)
+    return flows, "destination" if by == "origin" else "origin"
+
+
+def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    if isinstance(data, xr.Dataset):
+        tables = [name for name in ("flows", "flows_by_age") if name in data]
+        if not tables or ("immigrants" in data and "emigrants" in data):
+            into, out = (variable_in(data, name) for name in ("immigrants", "emigrants"))
+            return labels.total(into), labels.total(out)
+        data = data["flows"] if "flows" in data else labels.total(data["flows_by_age"])
+    between = labels.off_diagonal(_table(data, "origin")[0])
+    return labels.total_in(between), labels.total_out(between)

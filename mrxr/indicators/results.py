@@ -1,0 +1,135 @@
+"""Exposure, components of change and crude rates of a result, and quantiles of its draws."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.indicators.flows import net_migration
+from mrxr.schema import labels
+from mrxr.schema.counts import in_common_detail, variable_in
+from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
+from mrxr.schema.labels import with_units
+from mrxr.schema.variables import COMPONENTS, RATE, components_left_out
+
+
+def person_years(population: xr.DataArray) -> xr.DataArray:
+    """Return the person-years between successive counts, n/2 (start + end).
+
+    Parameters
+    ----------
+    population : xarray.DataArray
+        Persons by year, at any intervals n.
+
+    Returns
+    -------
+    xarray.DataArray
+        By period, which is the year of the earlier count.
+    """
+    population = with_plain_labels(population)
+    labels.require_dims("population", population, "year")
+    if "year" not in population.indexes:
+        raise InputError("population has no labels on its dimension 'year'")
+    years = np.sort(numeric_labels("year", population["year"]))
+    population = population.sortby("year")
+    start, end = (
+        population.isel(year=part).assign_coords(year=years[:-1]).rename(year="period")
+        for part in (slice(-1), slice(1, None))
+    )
+    n = xr.DataArray(np.diff(years), coords={"period": years[:-1]})
+    return with_units((start + end) * n / 2, "person-years", "persons year")
+
+
+def components_of_change(result: xr.Dataset) -> xr.Dataset:
+    """Return the births, deaths and migration that a result holds.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+
+    Returns
+    -------
+    xarray.Dataset
+        Persons by period and region, with `net_migration` if the result has all of its terms.
+    """
+    parts = {name: labels.total(variable_in(result, name)) for name in COMPONENTS if name in result}
+    if "emigrants" in parts and "immigrants" in parts:
+        if "net_external" in components_left_out(result):
+            message = "net_migration is left out: the system is open, and net_external was not kept"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        else:
+            parts["net_migration"] = net_migration(result)
+    return xr.Dataset(parts)
+
+
+def crude_rates(result: xr.Dataset) -> xr.Dataset:
+    """Return `components_of_change` per person-year.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        With the population at both ends of each period.
+
+    Returns
+    -------
+    xarray.Dataset
+        By period and region. Where events or population have been summed over either, the rate is
+        that of the sums.
+    """
+    exposure = _exposure(result)
+    return xr.Dataset(
+        {
+            name: with_units(
+                labels.ratio(*in_common_detail(result, count, exposure)),
+                f"crude rate of {name}".replace("_", " "),
+                RATE,
+            )
+            for name, count in components_of_change(result).items()
+        }
+    )
+
+
+def quantiles(
+    data: Labelled, q: float | Sequence[float] = (0.1, 0.5, 0.9), dim: str = "draw"
+) -> Labelled:
+    """Return quantiles over the draws, labelled along `quantile`. Failed draws are left out.
+
+    Sum over age, sex or regions first: the quantile of a sum is not the sum of the quantiles.
+    """
+    data = with_plain_labels(data)
+    if dim not in data.dims:
+        raise InputError(f"there is no dimension {dim!r} to take quantiles over")
+
+    def gathered(values: xr.DataArray) -> xr.DataArray:
+        if values.chunks is None:
+            return values
+        chunks = tuple(-1 if other == dim else "auto" for other in values.dims)
+        return values.copy(data=values.data.rechunk(chunks))
+
+    if isinstance(data, xr.DataArray):
+        return gathered(data).quantile(q, dim, skipna=True, keep_attrs=True)
+    whole = data.assign({name: gathered(v).variable for name, v in data.items()})
+    whole = whole.drop_vars("failed", errors="ignore")
+    return whole.quantile(q, dim, skipna=True, keep_attrs=True)
+
+
+def _exposure(result: xr.Dataset) -> xr.DataArray:
+    """Return the person-years of a result's own periods."""
+    people = labels.total(variable_in(result, "population"))
+    if "year" not in people.dims or "period" not in result.coords:
+        raise InputError(
+            "crude rates need the population by year and the events by period; "
+            "sum over time afterwards"
+        )
+    period, years = with_plain_labels(result["period"]), numeric_labels("year", people["year"])
+    period = period.copy(data=numeric_labels("period", period))
+    n = result.attrs.get("step") or labels.age_width(result)
+    if lacking := sorted(set(np.union1d(period, period + n)) - set(years)):
+        raise InputError(f"these periods need the population of {listing(lacking)}")
+    is_summed = any("period" not in result[name].dims for name in COMPONENTS if name in result)
+    if is_summed and period.ndim and period.size != len(years) - 1:
+        raise InputError("some events are totals of all periods, so periods cannot be selected")
+    start, end = (people.sel(year=year).drop_vars("year") for year in (period, period + n))
+    return n / 2 * (start + end)

@@ -1,0 +1,99 @@
+"""Checks that counts belong together: that they are dated alike, and cut into the same parts."""
+
+from collections.abc import Collection, Hashable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.schema.gate import with_plain_labels
+from mrxr.schema.labels import PLACES, age_width
+from mrxr.schema.variables import DIMENSIONS, STOCK
+
+
+def require_parts(
+    name: str, count: xr.DataArray, other: str, parts: xr.DataArray, dims: Collection[str] = STOCK
+) -> None:
+    """Refuse a count that is a total over any of `dims` by which the array `parts` is divided.
+
+    Arithmetic would repeat the total for every part.
+    """
+    if lacking := [dim for dim in dims if _size(parts, dim) > 1 and not _size(count, dim)]:
+        raise InputError(
+            f"{other} is by {lacking[0]} and {name} is not, so a total would be used for each "
+            f"part; give both by {lacking[0]}, or select or sum {other}"
+        )
+
+
+def require_same_parts(dims: Collection[str] = STOCK, **counts: xr.DataArray) -> None:
+    """Refuse counts of which some are by sex, age or region, and others are totals."""
+    for name, count in counts.items():
+        for other, parts in counts.items():
+            require_parts(name, count, other, parts, dims)
+
+
+def require_births(births: xr.DataArray, population: xr.DataArray) -> None:
+    """Refuse births that cannot be the population's first cohort."""
+    if "age" in births.dims:
+        raise InputError("births are by age of mother; sum them over age first")
+    if births.ndim or births.chunks or births != 0:
+        require_parts("births", births, "the population", population, ("sex", "region"))
+
+
+def _size(array: xr.DataArray, dim: str) -> int:
+    return max(array.sizes.get(alike, 0) for alike in (PLACES if dim in PLACES else [dim]))
+
+
+def variable_in(result: xr.Dataset, name: str) -> xr.DataArray:
+    """Return one variable of a result, with plain labels."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"the result must be an xarray.Dataset, not {type(result).__name__}")
+    if name not in result:
+        raise InputError(f"the dataset lacks the variable {name!r}")
+    return with_plain_labels(result[name])
+
+
+def in_common_detail(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataArray]:
+    """Sum a result's counts over each dimension that any of them has been summed over."""
+    shared: set[Hashable] = set.intersection(*(set(count.dims) for count in counts))
+    finer = [[d for d in count.dims if d in DIMENSIONS and d not in shared] for count in counts]
+    regions = [result.sizes[dim] for dim in PLACES if dim in result.dims]
+    if any("region" in dims for dims in finer) and len(set(regions)) > 1:
+        raise InputError(
+            "some variables are totals of all regions, and others hold a selection of them; "
+            "select regions only from a result that keeps them in every variable"
+        )
+    return [count.sum(dims, skipna=False) for count, dims in zip(counts, finer, strict=True)]
+
+
+def years_between(start: xr.DataArray, end: xr.DataArray) -> float | None:
+    """Return the time between two counts, if the coordinate `year` gives one date for each."""
+    first, last = _date(start), _date(end)
+    return None if first is None or last is None else last - first
+
+
+def require_one_step(start: xr.DataArray, end: xr.DataArray) -> None:
+    """Refuse two counts whose dates are not as far apart as their age groups are wide.
+
+    Equal dates pass, since a count that is calculated from another inherits its date.
+    """
+    n, years = age_width(start), years_between(start, end)
+    if years and abs(years - n) > 0.1 * n:  # census days wander by some weeks
+        raise InputError(
+            f"the counts are {years:.3g} years apart, but a step is as long as the age groups are "
+            f"wide, {n} years; give counts one step apart, or regroup the ages"
+        )
+
+
+def _date(count: xr.DataArray) -> float | None:
+    if "year" not in count.coords or count["year"].size != 1:
+        return None
+    label = count["year"].values.ravel()[0]
+    with suppress(TypeError, ValueError):
+        if isinstance(label, np.number):
+            return float(label)
+        day = pd.Timestamp(str(label))
+        return day.year + (day.dayofyear - 1) / 365.25
+    return None

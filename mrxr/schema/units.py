@@ -1,0 +1,106 @@
+"""Recognising rates in another unit, by their typical values.
+
+A small area has the odd huge rate, where the one person in a cell died or left. A wrong unit
+shows in much of an age profile.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrxr.errors import listing
+from mrxr.schema.labels import Labels, locate
+
+
+class _Usual(NamedTuple):
+    """The unit is doubted if `share` of a profile is above `high`, and a cell above `extreme`."""
+
+    high: float
+    share: float
+    extreme: float
+
+
+# Someone who leaves a cell halfway through a year has a rate of 2.
+_EXTERNAL = _Usual(0.5, 1 / 2, 2)
+RATES = {
+    "mortality": _Usual(2, 1 / 8, 10),
+    "fertility": _Usual(2, 1 / 8, 2),
+    "emigration_rate": _Usual(2, 1 / 8, 2),
+    "net_migration_rate": _EXTERNAL,
+    "immigration_rate": _EXTERNAL,
+    "external_emigration_rate": _EXTERNAL,
+}
+
+#: From this age on, observed death rates rest on a handful of people in any population.
+_OLDEST = 100
+
+
+def wrong_units(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
+    """Describe the age profiles that look like rates per 1,000, or like probabilities of dying."""
+    if _largest(values) > RATES[name].high and (wrong := _too_high(name, values, labels)).any():
+        yield (
+            f"{name} {_peak(values, wrong, labels)}, and is high throughout: it looks like a rate "
+            "per 1,000; rates are per person-year, so divide by 1,000"
+        )
+    elif name == "mortality" and (wrong := _like_probabilities(values, labels)).any():
+        yield (
+            f"mortality is 1 in the open age group {locate(wrong, labels)}, like probabilities; "
+            "give death rates"
+        )
+
+
+def extreme_cells(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
+    """Describe single rates that hardly any exposure could explain."""
+    if _largest(values) > RATES[name].extreme:
+        wrong = abs(values) > RATES[name].extreme
+        yield (
+            f"{name} {_peak(values, wrong, labels)}, far above its other values; check such cells "
+            f"({wrong.sum()} in all), or pool them if they rest on very few people"
+        )
+
+
+def open_group(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+    """Mark the cells of the open age group; none if the ages are not known."""
+    if (age := _ages(values, labels)) is None:
+        return np.zeros(values.shape, bool)
+    return np.broadcast_to(age == age.max(), values.shape)
+
+
+def _largest(values: NDArray[Any]) -> float:
+    return max(float(values.max()), -float(values.min())) if values.size else 0.0
+
+
+def _ages(values: NDArray[Any], labels: Labels) -> NDArray[Any] | None:
+    """Return numeric ages in a shape that broadcasts against the values."""
+    if "age" not in labels or labels["age"].dtype.kind not in "iuf" or not values.size:
+        return None
+    return labels["age"].reshape([-1 if dim == "age" else 1 for dim in labels])
+
+
+def _too_high(name: str, values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+    usual, age = RATES[name], _ages(values, labels)
+    judged = np.broadcast_to(True if age is None else age < _OLDEST, values.shape)
+    high = (abs(values) > usual.high) & judged
+    axis = None if age is None else list(labels).index("age")
+    found, cells = high.sum(axis, keepdims=True), judged.sum(axis, keepdims=True)
+    return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
+
+
+def _like_probabilities(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+    """Mark ones in the open group, unless they are a small area's one death of one person."""
+    last = open_group(values, labels)
+    if not (ones := last & (values == 1)).any() or 1 < ones.sum() == last.sum():
+        return ones
+    is_probability = (values > 0) & (values <= 1)
+    return ones & is_probability.all(list(labels).index("age"), keepdims=True)
+
+
+def _peak(values: NDArray[Any], among: NDArray[np.bool_], labels: Labels) -> str:
+    """Give the largest of the marked values, and its cell."""
+    at = np.unravel_index(np.where(among, abs(values), -1).argmax(), values.shape)
+    cell = [
+        f"{dim} {listing([along[i]])}" for (dim, along), i in zip(labels.items(), at, strict=True)
+    ]
+    return f"reaches {values[at]:.4g}" + f" at {', '.join(cell)}" * bool(cell)
