@@ -128,19 +128,18 @@ def _with_deaths_at_the_top(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray
 def _aged_to_the_steps_end(inputs: xr.Dataset, steps: int) -> xr.Dataset:
     """Relabel external migrants by the age that they reach when several steps have passed."""
     changed = {}
-    for name in inputs.keys() & set(EXTERNAL):
+    for name in [name for name in EXTERNAL if name in inputs and INPUTS[name].units == PERSONS]:
         counts = inputs[name]
-        if steps == 1 or INPUTS[name].units != PERSONS or "age" not in counts.dims:
+        if steps == 1 or "age" not in counts.dims:
             continue
         aged = [counts]
         for _ in range(steps - 1):
             aged.append(cohorts(aged[-1]))
-        if "period" in counts.dims:
-            to_go = inputs["period"].copy(data=-(np.arange(inputs.sizes["period"]) + 1) % steps)
-            moved = sum(values.where(to_go == times, 0) for times, values in enumerate(aged))
-        else:
-            moved = sum(aged) / steps
-        changed[name] = xr.DataArray(moved).transpose(*counts.dims).assign_attrs(counts.attrs)
+        to_go = inputs["period"].copy(data=-(np.arange(inputs.sizes["period"]) + 1) % steps)
+        # A count without periods stands for every one of the steps.
+        shares = [to_go == k if "period" in counts.dims else 1 / steps for k in range(steps)]
+        moved = xr.DataArray(sum(share * a for share, a in zip(shares, aged, strict=True)))
+        changed[name] = moved.transpose(*counts.dims).assign_attrs(counts.attrs)
     return inputs.assign(changed)
 
 

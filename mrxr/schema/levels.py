@@ -25,7 +25,9 @@ def as_level(name: str, level: Level, known: _Known | None = None) -> xr.DataArr
     >>> as_level("tfr", {"Town": 1.5}, {"region": pd.Index(["Town", "Country"])}).dims
     ('region',)
     """
-    given: Any = pd.Series(dict(level)) if _is_dict(level) else level
+    given: Any = level
+    if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
+        given = pd.Series(dict(given))
     if isinstance(given, pd.DataFrame):
         given = given.stack(list(range(given.columns.nlevels)))
     if isinstance(given, pd.Series):
@@ -50,10 +52,6 @@ _ADVICE = (
     "give one number, or say what the values vary over, as in "
     "xarray.DataArray([2.0, 1.8], {'period': [2020, 2025]})"
 )
-
-
-def _is_dict(level: object) -> bool:
-    return isinstance(level, Mapping) and not isinstance(level, xr.Dataset)
 
 
 def _from_series(name: str, series: pd.Series, known: _Known) -> xr.DataArray:

@@ -64,7 +64,7 @@ def fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
     )
     if "sex_ratio_at_birth" in inputs:
         yield f"sex_ratio_at_birth has no effect: {advice}, and drop sex_ratio_at_birth"
-    elif held.keys() >= {"population", "fertility"} and 1.6 < (x := _births_per_child(held)) < 3:
+    elif held.keys() >= {"population", "fertility"} and 1.6 < (x := _births_per_child(held)) < 3.2:
         yield f"fertility gives {x:.1f} times as many births as the youngest group holds: {advice}"
 
 

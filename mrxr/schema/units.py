@@ -53,8 +53,8 @@ def wrong_units(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str
 
 def extreme_cells(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
     """Describe single rates that hardly any exposure could explain."""
-    if _largest(values) > RATES[name].extreme:
-        wrong = abs(values) > RATES[name].extreme
+    most = RATES[name].extreme
+    if _largest(values) > most and (wrong := abs(_off_diagonal(values, labels)) > most).any():
         yield (
             f"{name} {_peak(values, wrong, labels)}, far above its other values; check such cells "
             f"({wrong.sum()} in all), or pool them if they rest on very few people"
@@ -76,14 +76,28 @@ def _ages(values: NDArray[Any], labels: Labels) -> NDArray[Any] | None:
     """Return numeric ages in a shape that broadcasts against the values."""
     if "age" not in labels or labels["age"].dtype.kind not in "iuf" or not values.size:
         return None
-    return labels["age"].reshape([-1 if dim == "age" else 1 for dim in labels])
+    return _along("age", labels)
+
+
+def _along(dim: str, labels: Labels) -> NDArray[Any]:
+    return labels[dim].reshape([-1 if other == dim else 1 for other in labels])
+
+
+def _off_diagonal(values: NDArray[Any], labels: Labels) -> NDArray[Any]:
+    """Leave out the rates within a region, which are ignored."""
+    if "origin" not in labels or "destination" not in labels:
+        return values
+    return values * (_along("origin", labels) != _along("destination", labels))
 
 
 def _too_high(name: str, values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
     usual, age = RATES[name], _ages(values, labels)
     judged = np.broadcast_to(True if age is None else age < _OLDEST, values.shape)
-    high = (abs(values) > usual.high) & judged
+    high = (abs(_off_diagonal(values, labels)) > usual.high) & judged
     axis = None if age is None else list(labels).index("age")
+    if name == "mortality" and age is not None and (young := age < 50).any():
+        # A crisis raises the rates of the old as far, but leaves some of the young alive.
+        high &= (values * young).sum(axis, keepdims=True) > 0.1 * young.sum()
     found, cells = high.sum(axis, keepdims=True), judged.sum(axis, keepdims=True)
     return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
 

@@ -100,6 +100,7 @@ def test_a_single_region_is_a_closed_projection(small):
     ],
     ids=["0.6", "1.8", "no deaths", "no deaths in the open group", "empty cohort", "below 1"],
 )
+@pytest.mark.filterwarnings("ignore:mortality is zero in the open")
 def test_awkward_rates_and_counts_give_sound_results(change, method, given_rates):
     inputs = change(random_system(8))
     assert_sound(mrxr.project(with_rates(inputs) if given_rates else inputs, method=method), 1e-6)

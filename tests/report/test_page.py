@@ -161,6 +161,7 @@ def test_variables_summed_too_far_are_named(report, inputs):
 def test_an_open_system_of_one_sex(report, inputs):
     net = xr.DataArray([900, -300], coords={"region": ["R1", "R2"]})
     women = inputs.sel(sex=["female"]).drop_dims(["origin", "destination"])
+    women = mrxr.assumptions.with_tfr(women, 2.1)
     page = report(mrxr.project(women.assign(net_migration=net)))
     table = page.tables["Components of change, 2005 to 2020 (persons)"]
     assert table["R2"][table["Region"].index("Net external migration")] == "−900"
