@@ -14,6 +14,7 @@ from mrxr.io.encoding import storable
 from mrxr.io.formats import promised_format, require_name
 from mrxr.io.table_writers import Blocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
+from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
@@ -54,7 +55,7 @@ def export(
     """
     if not isinstance(dataset, xr.Dataset) or not dataset.data_vars:
         raise InputError("export takes an xarray.Dataset with at least one variable")
-    path = Path(path).expanduser()
+    dataset, path = with_plain_labels(dataset), Path(path).expanduser()
     named = _named_format(path, format)
     if named == "zarr":
         write_zarr(dataset, path, overwrite=overwrite)

@@ -159,7 +159,7 @@ def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
         stocks, people = inputs["population_by_birthplace"], inputs["population"]
         places = [p for p in options.labels["birthplace"] if p in stocks.indexes["birthplace"]]
         changed["population_by_birthplace"] = raise_unless(
-            stocks.sel(birthplace=places),
+            stocks.sel(birthplace=np.array(places, object)),
             abs(stocks.sum("birthplace") - people) <= 1e-6 * people + 1e-9,
             "population_by_birthplace does not sum to population {at}",
         )

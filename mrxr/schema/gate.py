@@ -54,7 +54,7 @@ def with_plain_labels(data: Labelled) -> Labelled:
         given = coord.values
         labels = plain_labels(given)
         # A coordinate that labels nothing, such as an area in km², keeps its type of number.
-        is_measure = coord.dtype.kind == "f" and name not in (*data.dims, *IN_YEARS)
+        is_measure = coord.dtype.kind == "f" and coord.ndim and name not in data.dims
         if not is_measure and (labels is not given or not isinstance(coord.dtype, np.dtype)):
             changed[name] = xr.Variable(coord.dims, labels, coord.attrs)
     return _with_birthplaces_as_regions(data.assign_coords(changed) if changed else data)
