@@ -73,18 +73,13 @@ def with_draws(
     10
     """
     inputs = validate_inputs(inputs)
-    numbers = plain_labels(draws) if isinstance(draws, Iterable) else np.arange(draws)
     if "draw" in inputs.dims:
         raise InputError("the inputs already have draws")
-    counters = np.append(numbers, seed)
-    if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
-        raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
+    number = draw_numbers(draws, seed, chunk)
     if not (0 <= persistence <= 1 and 0 <= common <= 1):
         raise InputError("persistence and common are correlations between 0 and 1")
     if tfr is None and life_expectancy is None and flows is None:
         raise InputError("give a spread for at least one of tfr, life_expectancy and flows")
-    number = xr.DataArray(numbers, coords={"draw": numbers})
-    number = number if chunk is None else number.chunk(chunk)
     labels = {dim: inputs[dim].values for dim in ("period", "region")}
     per_step = persistence ** age_width(inputs)
 
@@ -118,6 +113,16 @@ def with_draws(
         fertility = fertility * np.exp(deviation("tfr", "tfr", tfr))
     drawn = drawn.assign_attrs(history=inputs.attrs.get("history", ""))
     return replaced(drawn, f"with_draws, seed {seed}", fertility=fertility)
+
+
+def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr.DataArray:
+    """Return the numbers of the draws over `draw`, in dask chunks unless `chunk` is None."""
+    numbers = plain_labels(draws) if isinstance(draws, Iterable) else np.arange(draws)
+    counters = np.append(numbers, seed)
+    if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
+        raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
+    number = xr.DataArray(numbers, coords={"draw": numbers})
+    return number if chunk is None else number.chunk(chunk)
 
 
 def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.DataArray:

@@ -89,6 +89,22 @@ def wpp2019() -> xr.Dataset:
     return with_cf_attributes(inputs)
 
 
+def wpp_flow_history() -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the past of the countries of `wpp2019`, as `mrxr.forecast.flows` takes it.
+
+    Returns
+    -------
+    flows : xarray.DataArray
+        Migrants over period, origin and destination, 1990-2020, from Abel and Cohen (2019).
+    population : xarray.DataArray
+        Persons over year and region, from the UN's World Population Prospects 2019.
+    """
+    folder = _fetch("wpp2019", ["UNlocations", "popF", "popM"], _ABEL_COHEN)
+    flows = read_flows(folder.parent / _ABEL_COHEN)
+    counts = _population(folder, "pop{}").sel(year=slice(1990, None), region=flows["origin"].values)
+    return flows, counts.sum(["sex", "age"]).rename("population")
+
+
 def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
     """Return the spreads for `mrxr.assumptions.with_draws` that the UN's 80% bounds imply.
 

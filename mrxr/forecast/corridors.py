@@ -1,0 +1,123 @@
+"""The corridors and the regions that carry most of the flows."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrxr.engine.arrays import Array
+from mrxr.errors import InputError, listing
+from mrxr.forecast.flow_history import TABLES, in_label_order, require_only
+from mrxr.schema.labels import aligned, off_diagonal, require_dims, total_in, total_out
+from mrxr.schema.values import align_and_validate
+from mrxr.schema.variables import PAIR
+
+
+def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
+    """Rank the fewest corridors that carry a share of all flows, and say how stable they are.
+
+    Parameters
+    ----------
+    history : xarray.DataArray
+        Persons over period, origin and destination. The diagonal is ignored.
+    share : float
+        Of the flows of all periods together.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `rank`, with the coordinates origin and destination: the mean `flow` in persons; its
+        `share` of all flows; and its `presence`, the share of periods in which it was one of that
+        period's own main corridors. Over period: `carried`, the share of the flows that the ranked
+        corridors carried; and `foreseen`, the share that the main corridors of the period before
+        carried, which falls short of `share` as far as the pattern has shifted.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), section 4.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> past = mrxr.project(mrxr.datasets.world6()).flows.sel(period=[2005, 2010])
+    >>> largest = main_corridors(past, 0.5).sel(rank=1)
+    >>> largest.presence.item()
+    1.0
+    """
+    if not 0 < share <= 1:
+        raise InputError("share lies between 0 and 1, such as 0.8")
+    history = _between_regions("history", history)
+    require_only("history", history, *TABLES)
+    history = history.sortby("period").transpose(*TABLES)
+    flows = history.values.reshape(history.sizes["period"], -1)
+    if len(empty := history["period"].values[flows.sum(1) == 0]):
+        raise InputError(f"history has no flows between regions in period {listing(empty)}")
+    main, shares = _largest(flows.sum(0), share), flows / flows.sum(1, keepdims=True)
+    own = [_largest(period, share) for period in flows]
+    foreseen = [now[before].sum() for now, before in zip(shares[1:], own, strict=False)]
+    ends = np.unravel_index(main, history.shape[1:])
+    return xr.Dataset(
+        {
+            "flow": ("rank", flows.mean(0)[main], {"units": "persons"}),
+            "share": ("rank", flows.sum(0)[main] / flows.sum()),
+            "presence": ("rank", np.mean([np.isin(main, period) for period in own], 0)),
+            "carried": ("period", shares[:, main].sum(1)),
+            "foreseen": ("period", [np.nan, *foreseen]),
+        },
+        {"rank": 1 + np.arange(len(main)), "period": history["period"].values}
+        | {dim: ("rank", history[dim].values[at]) for dim, at in zip(PAIR, ends, strict=True)},
+    )
+
+
+def main_actors(flows: xr.DataArray, count: int) -> list[Any]:
+    """Choose the regions to keep apart so that few flows vanish inside the rest.
+
+    Each in turn is the region with the most flows to and from those not yet chosen.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Persons over origin and destination. Periods and other dimensions are summed over.
+    count : int
+        How many to choose.
+
+    Returns
+    -------
+    list
+        Their labels, in the order of choosing.
+
+    See Also
+    --------
+    mrxr.assumptions.rest_of_world : The reduced system.
+    mrxr.assumptions.reduction_error : What reducing costs.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> main_actors(mrxr.datasets.world6().flows, 1)
+    ['Asia']
+    """
+    flows = _between_regions("flows", flows)
+    flows = flows.sum([dim for dim in flows.dims if dim not in PAIR])
+    if count not in range(1, flows.sizes["origin"]):
+        raise InputError(f"count must be from 1 to {flows.sizes['origin'] - 1}, to leave a rest")
+    actors = []
+    for _ in range(count):
+        actors.append((total_in(flows) + total_out(flows)).idxmax("region").item())
+        flows = flows.drop_sel(dict.fromkeys(PAIR, actors[-1]))
+    return actors
+
+
+def _between_regions(name: str, flows: xr.DataArray) -> xr.DataArray:
+    """Check flows, and sort their labels, so that those decide a tie."""
+    (flows,) = aligned(**{name: flows})
+    require_dims(name, flows, *PAIR)
+    (flows,) = align_and_validate(**{name: off_diagonal(flows).compute()})
+    return flows.sel(dict.fromkeys(PAIR, in_label_order(flows["origin"].values)))
+
+
+def _largest(flows: Array, share: float) -> Array:
+    """Return the places of the fewest flows that make up the share, largest first."""
+    order = np.argsort(-flows, kind="stable")
+    running = flows[order].cumsum()
+    return order[: 1 + np.searchsorted(running, share * running[-1] * (1 - 1e-12))]

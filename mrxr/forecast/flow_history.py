@@ -1,0 +1,126 @@
+"""A history of flow tables: checking it, and making its periods comparable.
+
+Axes: (period, origin, destination).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mrxr.engine.arrays import Array
+from mrxr.errors import InputError, listing
+from mrxr.schema.gate import numeric_labels
+from mrxr.schema.labels import aligned, at_destination, at_origin, by_region, off_diagonal
+from mrxr.schema.labels import total as over_sex_and_age
+from mrxr.schema.values import raise_unless, validate_values
+from mrxr.schema.variables import PAIR
+
+TABLES = ("period", *PAIR)
+
+
+@dataclass(frozen=True)
+class History:
+    """Flows between regions, in the order of their labels, and the people who made them."""
+
+    regions: NDArray[Any]
+    #: Each period's first year, and the end of the last.
+    years: NDArray[np.integer]
+    flows: Array
+    #: By year and region.
+    population: Array
+    #: Whether a region existed, by period and region.
+    exists: NDArray[np.bool_]
+
+    @property
+    def observed(self) -> NDArray[np.bool_]:
+        """Whether both ends of a corridor existed."""
+        both = self.exists[:, :, None] & self.exists[:, None, :]
+        return both & ~np.eye(len(self.regions), dtype=bool)
+
+    def rebased(self, year: int) -> Array:
+        """Return the flows that each period's rates give at the population of the nth year.
+
+        Origin and destination both count, as in the scenario `hmean` (C.31).
+        """
+        mean, base = (self.population[:-1] + self.population[1:]) / 2, self.population[year]
+        share = np.divide(mean, base, out=np.ones_like(mean), where=(base > 0) & self.exists)
+        return 2 * self.flows / (share[:, :, None] + share[:, None, :])
+
+
+def validate_history(history: xr.DataArray, population: xr.DataArray) -> History:
+    """Check flow tables and populations, and put both in the order of their labels."""
+    history, population = aligned(history=history, population=population)
+    population = by_region(over_sex_and_age(population))
+    require_only("history", history, *TABLES)
+    require_only("population", population, "year", "region")
+    years = _years(numeric_labels("period", history["period"]))
+    if missing := sorted(set(years) - set(numeric_labels("year", population["year"]))):
+        raise InputError(
+            f"population lacks the year {listing(missing)}; it is needed at the start of each "
+            "period and at the end of the last"
+        )
+    regions = in_label_order(history["origin"].values)
+    history = history.sel(period=years[:-1], origin=regions, destination=regions)
+    history = off_diagonal(history).transpose(*TABLES).compute()
+    population = population.sel(year=years, region=regions).transpose("year", "region").compute()
+
+    # A region exists from its first flow on; tables hold zeros or nothing for the time before.
+    has_moved = by_region(abs(history).sum("origin")) + by_region(abs(history).sum("destination"))
+    exists = (has_moved.cumsum("period") > 0).assign_coords(period=history["period"])
+    is_idle = ~exists.any("period")
+    is_due = exists | is_idle
+    history = validate_values(
+        "history", history.where(at_origin(is_due) & at_destination(is_due), 0)
+    )
+    if len(empty := history["period"].values[history.values.sum((1, 2)) == 0]):
+        raise InputError(f"history has no flows between regions in period {listing(empty)}")
+    is_counted = is_due.rename(period="year").reindex(year=years, fill_value=True)
+    population = validate_values("population", population.where(is_counted, 0))
+    raise_unless(
+        population,
+        (population > 0) | ~is_counted | is_idle,
+        "population is zero {at}, where there are flows",
+    )
+    existed = exists.transpose("period", "region").values
+    flows, people = np.ascontiguousarray(history.values), np.ascontiguousarray(population.values)
+    if (
+        np.median((flows.sum(2)[-1] / np.maximum(people[-1], 1e-9))[existed[-1]])
+        > np.diff(years)[0]
+    ):
+        raise InputError(
+            "most regions lose more than their whole population each year; give both history and "
+            "population in persons, not in thousands or millions"
+        )
+    return History(regions, years, flows, people, existed)
+
+
+def in_label_order(regions: NDArray[Any]) -> NDArray[Any]:
+    """Sort labels as text, so that nothing depends on the order in which they were given."""
+    return regions[np.argsort(regions.astype(str))]
+
+
+def require_only(name: str, array: xr.DataArray, *dims: str) -> None:
+    """Refuse an array with other dimensions than these, or without their labels."""
+    if missing := [dim for dim in dims if dim not in array.indexes]:
+        raise InputError(f"{name} needs the labelled dimension {listing(missing)}")
+    if extra := [dim for dim in array.dims if dim not in dims]:
+        raise InputError(
+            f"{name} must be over {listing(dims)} alone; sum over {listing(extra)}, or select one"
+        )
+
+
+def _years(periods: NDArray[Any]) -> NDArray[np.integer]:
+    periods = np.sort(periods)
+    if len(periods) < 3:
+        raise InputError(
+            f"the history is too short: it has {len(periods)} of the 3 periods needed, two to "
+            "tell a lasting flow from a surge and a third to measure the forecast's errors"
+        )
+    if len(steps := np.unique(np.diff(periods))) > 1 or periods.dtype.kind != "i":
+        raise InputError(
+            f"the periods must follow each other at one step of whole years, not {listing(periods)}"
+        )
+    return np.append(periods, periods[-1] + steps[0])
