@@ -64,6 +64,10 @@ def test_a_steady_past_goes_on_at_the_last_population(step):
 
     growth = people[-1] / ((people[1:] + people[:-1]) / 2)
     past = [flows / (2 * np.outer(r, r) / np.add.outer(r, r)) for r in growth]
+    np.testing.assert_allclose(forecast.fit_flows(*tables(past, step, people)).usual, flows)
+
+    people = people[-1] * np.array([[0.4], [0.6], [0.8], [1]])
+    past = [0.5 * flows, 0.7 * flows, 0.9 * flows]
     path = forecast.flows(*tables(past, step, people), steps=3, draws=0)
     assert path.period.values.tolist() == [2000 + step * t for t in (3, 4, 5)]
     np.testing.assert_allclose(path[0], flows, rtol=1e-3, atol=1)
