@@ -1,5 +1,6 @@
 """From register counts and census tables to rates and survivorship."""
 
+from mrxr.estimate.backtests import backtest
 from mrxr.estimate.censuses import (
     census_survivorship,
     conditional_proportions,
@@ -7,14 +8,19 @@ from mrxr.estimate.censuses import (
     option2_probabilities,
     residual_net_migration,
 )
+from mrxr.estimate.counts import accounts, exposure, from_counts
 from mrxr.estimate.inversion import intensities
 from mrxr.estimate.registers import cohort_exposure, iterate_movements, occurrence_exposure_rates
 
 __all__ = [
+    "accounts",
+    "backtest",
     "census_survivorship",
     "cohort_exposure",
     "conditional_proportions",
     "conditional_survivorship",
+    "exposure",
+    "from_counts",
     "intensities",
     "iterate_movements",
     "occurrence_exposure_rates",

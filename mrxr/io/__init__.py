@@ -1,5 +1,6 @@
 """Reading and writing files."""
 
+from mrxr.io.counts import read_counts
 from mrxr.io.exporting import export
 from mrxr.io.flows import read_flows
 from mrxr.io.hmd import read_hmd
@@ -13,6 +14,7 @@ __all__ = [
     "country_codes",
     "export",
     "load",
+    "read_counts",
     "read_flows",
     "read_hmd",
     "read_table",

@@ -36,7 +36,7 @@ def read_folder(path: PathLike, **options: Any) -> tuple[xr.Dataset, list[str]]:
     Notes are issued as warnings. Whether the dataset can be projected is for
     `schema.inputs.problems` to say.
     """
-    tables = _TableSet(Path(path).expanduser(), options)
+    tables = TableSet(Path(path).expanduser(), options)
     dataset = tables.read()
     warn(tables.notes)
     return dataset, tables.problems
@@ -48,7 +48,9 @@ def contents(folder: Path) -> list[Path]:
     return sorted(file for file in files if file.is_file())
 
 
-class _TableSet:
+class TableSet:
+    """The tables at a path, with their options and the problems and notes of reading them."""
+
     def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
         self.path = path
         self.problems: list[str] = []
@@ -74,6 +76,7 @@ class _TableSet:
                 raise InputError(f"attrs in {SETTINGS} must be a section, [attrs]")
 
     def read(self) -> xr.Dataset:
+        """Return the variables that can be read."""
         if self.problems:
             return xr.Dataset()
         stems = {key(self._stem(entry)) for entry in self.entries}

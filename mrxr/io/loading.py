@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.folder import SUFFIXES, read_folder
 from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
@@ -18,7 +19,7 @@ from mrxr.tables.source import PathLike
 def load(
     path: PathLike, *, chunks: Mapping[Hashable, int] | None = None, **options: Any
 ) -> xr.Dataset:
-    """Read inputs or results.
+    """Read inputs, results or counts.
 
     Parameters
     ----------
@@ -46,6 +47,8 @@ def load(
     if holds_parts(path):
         _refuse_options(path, options)
         return open_parts(path) if chunks is None else open_parts(path).chunk(chunks)
+    if holds_tables(path) and holds_counts(path, **options):
+        return read_counts(path, **options)
     if holds_tables(path):
         dataset, problems = read_folder(path, **options)
         if problems:

@@ -19,7 +19,7 @@ from mrxr.tables.cells import Grid, note_encoding
 from mrxr.tables.filling import Dense
 from mrxr.tables.formats import read_grid
 from mrxr.tables.layout import Layout, label_columns
-from mrxr.tables.numbers import read_numbers
+from mrxr.tables.numbers import Kind, read_numbers
 from mrxr.tables.rows import data_rows
 from mrxr.tables.source import Options, PathLike, Source
 from mrxr.tables.values import find_values
@@ -42,6 +42,7 @@ class Table:
     left_out: float | None  # the value of corridors that it does not list, if it may omit any
     span: int | None  # the years in its first period, where the label says
     negative_lines: list[int]
+    marked: int = 0  # how many cells are marked as missing, whatever fills them
 
 
 def read_table(path: PathLike, variable: str | None = None, **options: Any) -> xr.DataArray:
@@ -113,6 +114,7 @@ def assemble(
     unused = [layout.names[c] for c in layout.spare if layout.names[c] not in (a.dim for a in axes)]
     dense.place(values * (source.options.scale or 1), kinds, unused)
     dense.fill_corridors(layout)
+    marked = np.count_nonzero(dense.kinds == Kind.MISSING)
     missing = dense.fill_rest()
 
     array = xr.DataArray(
@@ -128,7 +130,7 @@ def assemble(
     oldest = next((axis.oldest for axis in axes if axis.dim == "age"), None)
     span = next((axis.span for axis in axes if axis.dim == "period"), None)
     negative = grid.lines[rows][(values < 0).any(axis=1)].tolist()
-    return Table(array, source, missing, oldest, layout.left_out, span, negative)
+    return Table(array, source, missing, oldest, layout.left_out, span, negative, int(marked))
 
 
 def _arranged(axes: list[Axis], layout: Layout, source: Source) -> list[Axis]:

@@ -1,0 +1,80 @@
+"""How far the counts' own accounts fail to close."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.estimate.corridors import net_moves
+from mrxr.estimate.exposures import population_at
+from mrxr.estimate.history import History
+
+
+def regional_accounts(history: History) -> xr.Dataset:
+    """Return each region's components of change by period; see `mrxr.estimate.accounts`."""
+    events, h, years = history.events, history.interval, history.population["year"].values
+    periods = np.intersect1d(events["births"]["period"], events["deaths"]["period"])
+    periods = periods[(periods >= years[0]) & (periods + h <= years[-1])]
+    terms = {
+        "start": (population_at(history.population, periods), -1),
+        "births": (events["births"], -1),
+        "deaths": (events["deaths"], 1),
+        "net_internal": (net_moves(history), -1),
+        "immigration": (events.get("immigration"), -1),
+        "external_emigration": (events.get("external_emigration"), 1),
+        "end": (population_at(history.population, periods, h), 1),
+    }
+    totals = {
+        name: by_period_and_region(counts).reindex(period=periods)
+        for name, (counts, _) in terms.items()
+        if counts is not None
+    }
+    residual = sum(terms[name][1] * total.fillna(0) for name, total in totals.items())
+    return xr.Dataset(totals | {"residual": residual})
+
+
+def by_period_and_region(counts: xr.DataArray) -> xr.DataArray:
+    """Sum over sex, age and states."""
+    within = [dim for dim in counts.dims if dim not in ("period", "region")]
+    return counts.sum(within, skipna=False, keep_attrs=False)
+
+
+def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
+    """Say in a sentence how large the residual is."""
+    if not accounts.sizes["period"]:
+        return "The accounts cannot be checked with one count of the population."
+    residual, years = accounts["residual"], interval * accounts.sizes["period"]
+    per_head = abs(residual).sum("period") / (interval * accounts["start"].sum("period") + 1e-9)
+    overall = float(abs(residual).sum() / (interval * accounts["start"].sum()))
+    gross, net = float(abs(residual).sum()) / years, float(residual.sum()) / years
+    return (
+        f"The accounts fail to close by {gross:,.0f} persons a year "
+        f"over the regions ({overall:.2%} of the population; {net:+z,.0f} "
+        f"net), and most in {per_head.idxmax().item()} ({float(per_head.max()):.2%})."
+    )
+
+
+def implausible_counts(history: History) -> list[str]:
+    """List signs of a wrong unit or interval, and of counts that are missing rather than zero."""
+    found = []
+    for name in ("births", "deaths"):
+        counted = by_period_and_region(history.events[name])
+        exposure = by_period_and_region(history.at_risk(counted))
+        crude = float(counted.sum() / exposure.sum())
+        if not 0.002 < crude < 0.07:
+            found.append(
+                f"{name} are {1000 * crude:.3g} per 1,000 people a year: are all counts in "
+                f"persons, and does a period have {history.interval} years (the option interval)?"
+            )
+        if (blank := (counted == 0) & (crude * exposure > 50)).any():
+            period, region = blank.transpose("period", "region").to_series().idxmax()
+            found.append(
+                f"{name} are taken as zero for a whole region in {int(blank.sum())} periods, such "
+                f"as {region} in {period}, where many would be expected"
+            )
+    deaths = history.events["deaths"]
+    D, N = (a.sum(set(a.dims) - {"age"}) for a in (deaths, history.at_risk(deaths)))
+    if D[-1] == 0 and D[-2] * N[-1] > 50 * N[-2]:
+        found.append(
+            f"there are no deaths at age {int(D['age'][-1])} and over; if the deaths have a lower "
+            "open group than the population, give the population that one too"
+        )
+    return found

@@ -1,0 +1,174 @@
+"""Forecasting the past, and scoring the forecasts against the later counts."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, ModelWarning, listing, require_choice
+from mrxr.estimate.change_ratios import hamilton_perry
+from mrxr.estimate.counts import checked_history
+from mrxr.estimate.fitting import Settings, fit_history
+from mrxr.estimate.history import History
+from mrxr.projection import project
+from mrxr.schema.gate import numeric_labels
+from mrxr.schema.registers import BACKTEST
+from mrxr.schema.variables import with_cf_attributes
+
+_OLD = 80
+
+
+def backtest(
+    counts: xr.Dataset,
+    base: int | Iterable[int],
+    *,
+    horizon: int | None = None,
+    draws: int = 100,
+    seed: int = 0,
+    coverage: float = 0.8,
+    options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Project from past years with only what was known then, and compare with the later counts.
+
+    Parameters
+    ----------
+    counts : xarray.Dataset
+        As for `from_counts`.
+    base : int or list of int
+        Years of the population to start from.
+    horizon : int, optional
+        The most years to look ahead; by default to the last count.
+    draws : int
+        Draws for the intervals; 0 for none.
+    seed : int
+    coverage : float
+        The probability of the intervals.
+    options : mapping, optional
+        Arguments of `from_counts`, such as ``{"migration": "residual"}``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `base`, `horizon` in years, and `model`: "cohort_component", "hamilton_perry" and
+        "no_change". It holds the persons `projected` and `counted`; `error`, the share of people
+        in the wrong cell, Σ|projected - counted| ÷ Σ counted; and `bias`, the same with signs.
+        Both also come `_by_age` and `_by_region`, and there is `error_80_plus`. With draws it
+        has the bounds `lower` and `upper`, and the shares of the counts that lie within their
+        intervals, `coverage_of_cells` and `coverage_of_regions`. A year with no count is NaN.
+
+    References
+    ----------
+    Hamilton and Perry (1962).
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> scores = backtest(mrxr.datasets.synthetic_counts(3, step=5), base=2020, draws=0)
+    >>> scores.error.sel(base=2020, horizon=5).idxmax().item()
+    'no_change'
+    """
+    for name in options or {}:
+        require_choice("option", name, [field.name for field in fields(Settings)])
+    if not 0 < coverage < 1:
+        raise InputError("coverage is a probability, such as 0.8")
+    settings = Settings(**(options or {}))
+    history = checked_history(counts, settings)
+    if not len(bases := np.unique(numeric_labels("year", base))):
+        raise InputError("give at least one base year")
+    trials = [_trial(history, year, horizon, draws, seed, coverage, settings) for year in bases]
+    joined = xr.concat(trials, "base", join="outer", data_vars="all")
+    scored = joined.assign(_scores(joined))
+    for name in scored:
+        scored[name].attrs = BACKTEST[str(name)].attrs
+    scored.attrs = {"title": "Back-test", "estimate": trials[-1].attrs["estimate"]}
+    scored.attrs |= {"draws": draws, "seed": seed, "coverage": coverage} if draws else {}
+    return with_cf_attributes(scored, "estimate.backtest")
+
+
+def _trial(
+    history: History,
+    base: int,
+    horizon: int | None,
+    draws: int,
+    seed: int,
+    coverage: float,
+    settings: Settings,
+) -> xr.Dataset:
+    known, years = history.until(base), history.population["year"].values
+    ahead = years[(years > base) & ((years - base) % history.step == 0)] - base
+    if not len(ahead := ahead if horizon is None else ahead[ahead <= horizon]):
+        raise InputError(
+            f"no population is counted a whole number of {history.step}-year steps after {base}"
+            + f" and within {horizon} years" * (horizon is not None)
+            + f"; the years are {listing(years, 30)}"
+        )
+    fit = fit_history(known, base + ahead[-1], settings)
+    for doubt in fit.doubts:
+        warnings.warn(f"from {base}: {doubt}", ModelWarning, stacklevel=4)
+
+    def at_horizons(people: xr.DataArray) -> xr.DataArray:
+        people = people.sel(year=base + ahead).sum(history.states, skipna=False)
+        return people.rename(year="horizon").assign_coords(horizon=ahead).drop_attrs()
+
+    def projected(inputs: xr.Dataset) -> xr.DataArray:
+        # What a projection warns of, such as extreme growth, shows here as its error.
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            result = project(inputs, measure="moves", keep="population")
+            return at_horizons(result["population"]).compute()
+
+    start = known.population.isel(year=-1, drop=True).sum(history.states)
+    models = {
+        "cohort_component": projected(fit.inputs),
+        "hamilton_perry": at_horizons(hamilton_perry(known.population, ahead[-1] // known.step)),
+        "no_change": start.expand_dims(horizon=ahead),
+    }
+    trial = xr.Dataset(
+        {
+            "projected": xr.concat(models.values(), "model").assign_coords(model=[*models]),
+            "counted": at_horizons(history.population),
+        },
+        attrs=fit.inputs.attrs,
+    )
+    if draws:
+        drawn = projected(fit.with_draws(fit.inputs, draws, seed))
+        lower, upper, cells = _interval(drawn, trial["counted"], coverage)
+        totals = (people.sum(["sex", "age"]) for people in (drawn, trial["counted"]))
+        regions = _interval(*totals, coverage=coverage)[-1]
+        trial = trial.assign(
+            lower=lower, upper=upper, coverage_of_cells=cells, coverage_of_regions=regions
+        )
+    return trial.expand_dims(base=[base])
+
+
+def _interval(
+    drawn: xr.DataArray, counted: xr.DataArray, coverage: float
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return the bounds, and the share of the counts between them by horizon."""
+    bounds = drawn.quantile([0.5 - coverage / 2, 0.5 + coverage / 2], "draw", skipna=False)
+    lower, upper = bounds.drop_vars("quantile")
+    # Counts are whole persons, and projections are not.
+    is_inside = (counted >= lower.round()) & (counted <= upper.round()) | (
+        (counted >= lower) & (counted <= upper)
+    )
+    return lower, upper, is_inside.mean([dim for dim in counted.dims if dim != "horizon"])
+
+
+def _scores(trials: xr.Dataset) -> dict[str, xr.DataArray]:
+    counted, miss = trials["counted"], trials["projected"] - trials["counted"]
+
+    def share(persons: xr.DataArray, *dims: str) -> xr.DataArray:
+        whole = counted.sel(age=persons["age"]).sum(dims)
+        return persons.sum(dims, skipna=False) / whole.where(whole > 0)
+
+    cells = ("sex", "age", "region")
+    scores = {"error_80_plus": share(abs(miss).sel(age=slice(_OLD, None)), *cells)}
+    for suffix, kept in {"": "", "_by_age": "age", "_by_region": "region"}.items():
+        summed = [dim for dim in cells if dim != kept]
+        scores |= {
+            f"error{suffix}": share(abs(miss), *summed),
+            f"bias{suffix}": share(miss, *summed),
+        }
+    return scores

@@ -1,0 +1,158 @@
+"""Rates of migration between the regions: each origin's rate of leaving, times where leavers go."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.engine.arrays import Array, diagonal, divide
+from mrxr.estimate.exposures import person_years
+from mrxr.estimate.history import History
+from mrxr.estimate.movement import leaving_rates, likely_migrants, share_out
+from mrxr.forecast.pooling import Pooling
+from mrxr.schema.labels import (
+    age_width,
+    at_destination,
+    at_origin,
+    by_region,
+    off_diagonal,
+    ratio,
+    total_in,
+    total_out,
+)
+from mrxr.schema.variables import PAIR
+
+
+def from_moves(history: History, pooling: Pooling) -> xr.DataArray:
+    """Return rates from counts of moves by origin and destination."""
+    moves = history.events["moves"]
+    departures = (total_out(moves) - stayers(moves)).clip(min=0).assign_attrs(moves.attrs)
+    leaving = leaving_rates(departures, history.at_risk(moves), pooling)
+    return _times_shares(leaving, pooling.pool(moves), pooling)
+
+
+def from_transitions(history: History, pooling: Pooling, ages: str) -> xr.DataArray:
+    """Return rates from a census's question on the address some years before.
+
+    With p the share of an origin's survivors who are found elsewhere, a corridor's rate over h
+    years is its share ÷ (h (1 - p/2) (1 - p'/2)), where p' is the destination's: those who left
+    were at risk for half the time, and some who arrived had moved on. This is the first order of
+    `intensities`, and unlike it never negative.
+    """
+    table, h = history.events["transitions"], history.census_interval
+    if stayers(table).any():
+        survivors = total_out(table)
+    else:
+        people = person_years(history.population, table["period"].values, h) / h
+        survivors = people.sum([dim for dim in people.dims if dim not in (*table.dims, "region")])
+    movers = off_diagonal(table)
+    staying = 1 - ratio(total_out(movers), survivors + 1).clip(max=1) / 2
+    moves, exposure = movers / at_destination(staying), h * survivors * staying
+    if "age" in table.dims:
+        passing = _ages_passed(table["age"], h, ages)
+        moves, exposure = (
+            xr.dot(a.rename(age="cohort"), passing, dim="cohort", optimize=True)
+            for a in (moves, exposure)
+        )
+    exposure = share_out(exposure, history.population.isel(year=-1, drop=True))
+    leaving = leaving_rates(total_out(moves).assign_attrs(table.attrs), exposure, pooling)
+    return _times_shares(leaving, pooling.pool(moves), pooling)
+
+
+def from_arrivals(history: History, pooling: Pooling) -> xr.DataArray:
+    """Return rates through a pool: leavers go to the other regions as the arrivals are shared."""
+    departures, arrivals = history.events["departures"], history.events["arrivals"]
+    leaving = leaving_rates(departures, history.at_risk(departures), pooling)
+    # Arrivals per head of the destination are no risk, but are smoothed just as one is.
+    exposure = history.at_risk(arrivals)
+    people = pooling.pool(exposure)
+    into, out = leaving_rates(arrivals, exposure, pooling) * people + 1e-12, leaving * people
+    into = into * ratio(out.sum("region"), into.sum("region"))
+    # Nobody arrives from their own region, so a large one needs more pull than its share.
+    pull = into + 1e-12
+    for _ in range(50):
+        sent = ratio(out, pull.sum("region") - pull)
+        pull = np.sqrt(pull * ratio(into, sent.sum("region") - sent)) + 1e-12
+    rate = at_origin(ratio(leaving, pull.sum("region") - pull)) * at_destination(pull)
+    rate = rate.transpose(..., *PAIR)
+    diagonal(rate.values)[:] = 0
+    return rate
+
+
+def stayers(table: xr.DataArray) -> xr.DataArray:
+    """Return the diagonal, by region."""
+    return by_region(
+        xr.apply_ufunc(diagonal, table, input_core_dims=[PAIR], output_core_dims=[["origin"]])
+    )
+
+
+def net_moves(history: History) -> xr.DataArray | None:
+    """Return the counted arrivals from other regions less the departures, by period."""
+    events = history.events
+    if "moves" in events:
+        return total_in(events["moves"]) - total_out(events["moves"])
+    if "arrivals" not in events:
+        return None
+    into, out = (
+        share_out(events[name], likely_migrants(history.at_risk(events[name])))
+        for name in ("arrivals", "departures")
+    )
+    return into - out
+
+
+def census_ages(history: History) -> str:
+    """Tell whether a census table has ages at its interval's start or end, by which fit better."""
+    table = history.events["transitions"]
+    if "age" not in table.dims:
+        return "end"
+    counted = table.sum([dim for dim in table.dims if dim != "age"], skipna=False)
+    if counted[0] == 0 or counted[-1] == 0 or not stayers(table).any():
+        return "start" if counted[0] > 0 and counted[-1] == 0 else "end"
+    alive = history.population.sel(year=table["period"] + history.census_interval, method="nearest")
+    alive = alive.sum([dim for dim in alive.dims if dim != "age"])
+    older = alive.shift(age=-max(history.census_interval // history.step, 1), fill_value=0)
+    misfit = [abs(counted / counted.sum() - a / a.sum()).sum() for a in (older, alive)]
+    return "start" if misfit[0] < misfit[1] else "end"
+
+
+def _ages_passed(age: xr.DataArray, years: int, ages: str) -> xr.DataArray:
+    """Return the share of each cohort's interval that it spends in each age group."""
+    n, fine = age_width(age), (np.arange(20) + 0.5) / 20
+    first = age.values - years * (ages == "end")
+    exact = first[:, None, None] + n * fine[:, None] + years * (fine + 1e-3)
+    shares = [np.histogram(one, [*age.values, np.inf])[0] / one.size for one in exact]
+    return xr.DataArray(np.array(shares), {"age": age.values}, ("cohort", "age"))
+
+
+def _times_shares(leaving: xr.DataArray, moves: xr.DataArray, pooling: Pooling) -> xr.DataArray:
+    moves = moves.transpose(..., *PAIR)
+    shares = moves.copy(data=_destination_shares(moves.values, pooling.shrink))
+    return (shares * at_origin(leaving)).transpose(..., *PAIR)
+
+
+def _destination_shares(moves: Array, shrink: bool) -> Array:
+    """Return where each cell's leavers go; `moves`, over (..., origin, destination), is reused.
+
+    An origin's shares lean on those of all origins. One age's lean on its origin's, times that
+    age's taste for each destination.
+    """
+    M = np.ascontiguousarray(moves, float).reshape(-1, *moves.shape[-2:])
+    diagonal(M)[:] = 0
+    pairs = M.sum(0)
+    pool = (pairs.sum(0) + 1e-9) * (1 - np.eye(len(pairs)))
+    usual = _posterior_shares(pairs, pool, shrink)
+    # Five arrivals more on both sides keep a taste near 1 until there are counts to show it.
+    taste = (M.sum(1) + 5) / (M.sum(2) @ usual + 5)
+    return _posterior_shares(M, usual * taste[:, None], shrink).reshape(moves.shape)
+
+
+def _posterior_shares(counts: Array, prior: Array, shrink: bool) -> Array:
+    """Return Dirichlet-multinomial shares along the last axis; moments give the prior's weight."""
+    prior /= prior.sum(-1, keepdims=True)
+    n, square = counts.sum(-1), np.vecdot(prior, prior)
+    scatter = np.vecdot(counts, counts) - 2 * n * np.vecdot(counts, prior) + n**2 * square
+    excess, most = (scatter - n * (1 - square)) / (n + 1), n * (n - 1) * (1 - square) / (n + 1)
+    correlation = divide(excess[n > 1].sum(), most[n > 1].sum()).clip(1e-6, 0.5)
+    weight = 1 / correlation - 1 if shrink else 1e-12
+    prior *= weight
+    prior += counts
+    prior /= (n + weight)[..., None]
+    return prior

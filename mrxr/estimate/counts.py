@@ -1,0 +1,193 @@
+"""From a history of register counts to the inputs of a projection."""
+
+import warnings
+from collections.abc import Collection, Iterable
+
+import xarray as xr
+
+from mrxr.errors import ModelWarning
+from mrxr.estimate.accounting import implausible_counts, regional_accounts
+from mrxr.estimate.fitting import Fit, Settings, fit_history
+from mrxr.estimate.history import History, read_history
+
+
+def from_counts(
+    counts: xr.Dataset,
+    until: int | None = None,
+    *,
+    draws: int | Iterable[int] | None = None,
+    seed: int = 0,
+    chunk: int | None = 10,
+    migration: str = "auto",
+    close_accounts: bool = True,
+    turnover: float = Settings.turnover,
+    trend: bool = True,
+    half_life: float = Settings.half_life,
+    shrink: bool = True,
+    parent: str | None = None,
+    rounding: int | None = None,
+    interval: int | None = None,
+    census_interval: int | None = None,
+    census_ages: str | None = None,
+    leave_out: Collection[object] = (),
+) -> xr.Dataset:
+    """Estimate and forecast every component, from the last year of the population.
+
+    Parameters
+    ----------
+    counts : xarray.Dataset
+        In persons: `population` by year; `births` and `deaths` by period and age at the event;
+        and any of `immigration`, `external_emigration`, `moves`, `transitions`, `arrivals` with
+        `departures`, and `X_changes` for a state X. A blank cell is zero, and a period that is
+        blank throughout was not counted.
+    until : int, optional
+        The year that the projection is to reach; by default 30 years on.
+    draws : int or iterable of int, optional
+        How many draws of the fitted errors, or which numbers. By default, the median alone.
+    seed : int
+        A draw depends on the seed and its number only.
+    chunk : int or None
+        Draws in each dask chunk. None computes them at once.
+    migration : {"auto", "moves", "transitions", "arrivals", "residual"}
+        The counts that give migration between the regions; "auto" takes the first that there is.
+        "residual" uses no counts of migrants, not even the external ones.
+    close_accounts : bool
+        Carry forward, as net migration, the change in the population that the events leave.
+    turnover : float
+        The moves in a lifetime that are taken to lie behind net migration where no moves are
+        counted. The more there are, the more a cohort's gain falls as its size rises.
+    trend : bool
+        Forecast the levels of mortality, fertility and migration. False keeps the pooled ones.
+    half_life : float
+        The years over which a period's weight falls to half; `math.inf` weighs all alike.
+    shrink : bool
+        Draw small regions towards their parent. False takes events ÷ exposure where there is any.
+    parent : str, optional
+        A coordinate on region, such as "province". By default the parent is the whole.
+    rounding : int, optional
+        The counts were randomly rounded to multiples of this. By default each table shows it.
+    interval : int, optional
+        The years in a period of the events; by default the shortest gap between two periods.
+    census_interval : int, optional
+        The years that `transitions` look back; by default what their table's labels said, or
+        else the width of the age groups.
+    census_ages : {"start", "end"}, optional
+        When the people in `transitions` had their ages; by default whichever fits the population.
+    leave_out : list, optional
+        Regions to drop from every table.
+
+    Returns
+    -------
+    xarray.Dataset
+        Inputs for `mrxr.project`. The attribute `estimate` records the options, `accounts` how
+        far the counts fail to close, and `estimate_notes` what was done to them.
+
+    Warns
+    -----
+    ModelWarning
+        If some counts are not used, or look wrong.
+
+    See Also
+    --------
+    backtest, accounts, mrxr.forecast.mortality, mrxr.forecast.fertility
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> inputs = from_counts(mrxr.datasets.synthetic_counts(3, step=5), until=2045)
+    >>> mrxr.project(inputs).year.values
+    array([2025, 2030, 2035, 2040, 2045])
+    """
+    settings = Settings(
+        migration=migration,
+        close_accounts=close_accounts,
+        turnover=turnover,
+        trend=trend,
+        half_life=half_life,
+        shrink=shrink,
+        parent=parent,
+        rounding=rounding,
+        interval=interval,
+        census_interval=census_interval,
+        census_ages=census_ages,
+        leave_out=leave_out,
+    )
+    fit = fit_counts(counts, until, settings)
+    return fit.inputs if draws is None else fit.with_draws(fit.inputs, draws, seed, chunk)
+
+
+def fit_counts(counts: xr.Dataset, until: int | None, settings: Settings) -> Fit:
+    """Return the median inputs with their fitted errors, which can be drawn for any scenario."""
+    history = checked_history(counts, settings)
+    fit = fit_history(history, history.last_year + 30 if until is None else until, settings)
+    _warn(fit.doubts)
+    fit.inputs.attrs |= {
+        key: counts.attrs[key] for key in ("title", "source") if key in counts.attrs
+    }
+    return fit
+
+
+def checked_history(counts: xr.Dataset, settings: Settings) -> History:
+    """Put counts in standard form, and warn of what is dropped or looks wrong."""
+    history = read_history(
+        counts,
+        leave_out=settings.leave_out,
+        interval=settings.interval,
+        census_interval=settings.census_interval,
+    )
+    _warn(history.doubts + implausible_counts(history))
+    return history
+
+
+def accounts(
+    counts: xr.Dataset, *, interval: int | None = None, leave_out: Collection[object] = ()
+) -> xr.Dataset:
+    """Return each region's components of change, and how far they fail to close.
+
+    Parameters
+    ----------
+    counts, interval, leave_out
+        As for `from_counts`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Persons over period and region: `start`, `births`, `deaths`, `end`, whichever of
+        `net_internal`, `immigration` and `external_emigration` were counted, and the `residual`,
+        which is the gain that none of them explains.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> float(abs(accounts(mrxr.datasets.synthetic_counts(3)).residual).max())
+    0.0
+    """
+    settings = Settings(interval=interval, leave_out=leave_out)
+    return regional_accounts(checked_history(counts, settings))
+
+
+def exposure(
+    counts: xr.Dataset, *, interval: int | None = None, leave_out: Collection[object] = ()
+) -> xr.DataArray:
+    """Return the person-years lived in each period of the deaths.
+
+    They are the mean of the populations at its two ends, times its length. A population that was
+    not counted is interpolated along the cohorts.
+
+    Parameters
+    ----------
+    counts, interval, leave_out
+        As for `from_counts`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over period, sex, age, region and any states.
+    """
+    history = checked_history(counts, Settings(interval=interval, leave_out=leave_out))
+    return history.at_risk(history.events["deaths"]).rename("exposure")
+
+
+def _warn(doubts: list[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, ModelWarning, stacklevel=5)

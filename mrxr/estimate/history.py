@@ -1,0 +1,151 @@
+"""Counts in the standard form that the estimators work on."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.estimate.cleaning import clean_events, clean_population
+from mrxr.estimate.exposures import person_years
+from mrxr.schema.gate import with_plain_labels
+from mrxr.schema.labels import age_width, require_dims
+from mrxr.schema.registers import ESSENTIAL, counted_variables
+from mrxr.schema.variables import DIMENSIONS
+
+
+@dataclass(frozen=True)
+class History:
+    """Checked counts, in which each kind of event keeps only the periods that it was counted in.
+
+    Attributes
+    ----------
+    population : xarray.DataArray
+        Over year, sex, age, region and any states.
+    events : dict of xarray.DataArray
+        With the population's labels, and no missing values.
+    interval, census_interval : int
+        The years in a period of the events, and of the transitions.
+    notes, doubts : list of str
+        What was done to the counts, and what their user should be warned of.
+    """
+
+    population: xr.DataArray
+    events: dict[str, xr.DataArray]
+    interval: int
+    census_interval: int
+    notes: list[str]
+    doubts: list[str]
+
+    @property
+    def step(self) -> int:
+        """The width of the age groups, which is the projection's step."""
+        return age_width(self.population)
+
+    @property
+    def last_year(self) -> int:
+        """The year of the last population."""
+        return int(self.population["year"][-1])
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The population's dimensions besides year, sex, age and region."""
+        return tuple(str(dim) for dim in self.population.dims if dim not in DIMENSIONS)
+
+    @cached_property
+    def exposure(self) -> xr.DataArray:
+        """Person-years in every period that has events."""
+        counted = [e["period"].values for name, e in self.events.items() if name != "transitions"]
+        return person_years(self.population, np.unique(np.concatenate(counted)), self.interval)
+
+    def at_risk(self, events: xr.DataArray) -> xr.DataArray:
+        """Return the person-years in the periods of some events."""
+        return self.exposure.sel(period=events["period"].values)
+
+    def until(self, year: int) -> "History":
+        """Return what was known once the population of a year had been counted."""
+        years = self.population["year"].values
+        if year not in years:
+            raise InputError(f"there is no population for {year}, only for {listing(years, 30)}")
+        events = {}
+        for name, counts in self.events.items():
+            length = self.census_interval if name == "transitions" else self.interval
+            if (earlier := counts.sel(period=slice(year - length))).sizes["period"]:
+                events[name] = earlier
+            elif name in ESSENTIAL:
+                raise InputError(f"no period of the {name} has ended by {year}")
+        return replace(self, population=self.population.sel(year=slice(year)), events=events)
+
+
+def read_history(
+    counts: xr.Dataset,
+    *,
+    leave_out: Collection[object] = (),
+    interval: int | None = None,
+    census_interval: int | None = None,
+) -> History:
+    """Check counts and put them in standard form; the options are those of `from_counts`."""
+    if not isinstance(counts, xr.Dataset):
+        raise InputError(f"counts must be an xarray.Dataset, not {type(counts).__name__}")
+    if missing := [name for name in ESSENTIAL if name not in counts]:
+        raise InputError(f"the counts lack the variable {listing(missing)}")
+    counts = with_plain_labels(counts)
+    notes: list[str] = []
+    doubts: list[str] = []
+    population = clean_population(counts, leave_out)
+    known = counted_variables(tuple(str(d) for d in population.dims if d not in DIMENSIONS))
+    events = {}
+    for name in map(str, counts.data_vars):
+        if name in known and name != "population":
+            require_dims(name, counts[name], *known[name].needs)
+            events[name] = clean_events(name, counts[name], population, leave_out, notes, doubts)
+        elif name not in known:
+            meant = "".join(f"; did you mean {m!r}?" for m in get_close_matches(name, known, 1))
+            doubts.append(f"the variable {name!r} is not used{meant}")
+    if ("arrivals" in events) != ("departures" in events):
+        raise InputError("arrivals and departures between the regions are needed together")
+
+    years = population["year"].values
+    interval = _shortest_interval(events["deaths"], years) if interval is None else interval
+    if census_interval is None:
+        stated = events["transitions"].attrs.get("years") if "transitions" in events else None
+        census_interval = int(stated or age_width(population))
+    for name, length in {"interval": interval, "census_interval": census_interval}.items():
+        if not isinstance(length, int | np.integer) or length < 1:
+            raise InputError(f"{name} must be a whole number of years, not {length!r}")
+    for name in list(events):
+        length = census_interval if name == "transitions" else interval
+        if (np.diff(events[name]["period"]) < length).any() and name != "transitions":
+            raise InputError(f"the periods of {name} overlap if each has {length} years")
+        events[name] = _within(name, events[name], years, length, doubts)
+    events = {name: found for name, found in events.items() if found.sizes["period"]}
+    return History(population, events, int(interval), int(census_interval), notes, doubts)
+
+
+def _shortest_interval(deaths: xr.DataArray, years: np.ndarray) -> int:
+    """Take periods to reach to the next one, and a single one to the next population."""
+    periods = deaths["period"].values
+    starts = periods if len(periods) > 1 else np.append(periods, years[years > periods[0]][:1])
+    return int(np.diff(starts).min()) if len(starts) > 1 else 1
+
+
+def _within(
+    name: str, events: xr.DataArray, years: np.ndarray, length: int, doubts: list[str]
+) -> xr.DataArray:
+    """Keep the periods between the first population and the last, or else that of the only one."""
+    # A census table brings its own people at risk, so it may start before the first population.
+    first = None if name == "transitions" else years[0]
+    kept = events.sel(period=slice(first, years[-1] - length))
+    if len(years) == 1 and name != "transitions":
+        kept = events.sel(period=slice(years[0] - length, years[0]))
+    if not kept.sizes["period"] and name in ESSENTIAL:
+        raise InputError(
+            f"no period of the {name} ({listing(events['period'].values)}) lies between the "
+            f"first and the last population ({years[0]} and {years[-1]})"
+        )
+    if len(lost := np.setdiff1d(events["period"], kept["period"])):
+        doubts.append(f"{name} of {listing(lost)} lie outside the population's years: not used")
+    return kept

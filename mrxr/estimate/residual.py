@@ -1,0 +1,182 @@
+"""The migration that the counts of the population show, and the counts of events do not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mrxr.estimate.exposures import population_at
+from mrxr.estimate.history import History
+from mrxr.estimate.movement import Movement, likely_migrants, share_out
+from mrxr.forecast.pooling import Pooling
+from mrxr.lifetable.durations import is_closed
+from mrxr.lifetable.ordinary import survival_ratios
+from mrxr.lifetable.step import birth_shares, cohorts
+from mrxr.schedules.shrinkage import shrink_deviations
+from mrxr.schema.labels import ratio
+from mrxr.schema.variables import SEX_RATIO
+
+#: Moves in a lifetime that set the Poisson noise of a residual, where one step cannot show it.
+_MOVES_BEHIND_NOISE = 4
+
+
+@dataclass(frozen=True)
+class Residual:
+    """One step's net migrants by age reached, as means over the steps observed.
+
+    Attributes
+    ----------
+    entering : xarray.DataArray
+        The cohorts that they joined or left.
+    net : xarray.DataArray
+        All change but births and deaths.
+    unexplained : xarray.DataArray
+        The part of it that the counted migrants leave.
+    variance, error : xarray.DataArray
+        The variance of one step's migrants in a cell, and that of the mean.
+    weights : xarray.DataArray
+        The weight that each period of the events has in these means.
+    """
+
+    entering: xr.DataArray
+    net: xr.DataArray
+    unexplained: xr.DataArray
+    variance: xr.DataArray
+    error: xr.DataArray
+    weights: xr.DataArray
+
+
+def follow_cohorts(
+    history: History,
+    mortality: xr.DataArray,
+    movement: Movement,
+    immigration: xr.DataArray,
+    pooling: Pooling,
+) -> Residual | None:
+    """Follow each cohort through every step that the counts cover; None if they cover none.
+
+    The net migrants are those with which `project`, at that step's mortality, would have reached
+    the next count. `immigration` is one step's, by age reached.
+    """
+    n, people = history.step, history.population
+    if not (overlap := _steps(history)).size:
+        return None
+    steps = overlap["step"].values
+
+    def per_step(events: xr.DataArray) -> xr.DataArray:
+        events = events.sel(period=overlap["period"])
+        return xr.dot(events, overlap, dim="period").rename(step="period")
+
+    start, end = population_at(people, steps), population_at(people, steps, n)
+    k = cohorts(start, per_step(newborn(history)))
+    deaths, exposure = per_step(all_deaths(history, mortality)), per_step(history.exposure)
+    m = mortality * (deaths.sum("region") + 1) / ((mortality * exposure).sum("region") + 1)
+    S = survival_ratios(m)
+    # Half of the migrants come or go at each end of the step. Chance deaths are not migrants.
+    net = (end - S * k) / ((1 + S) / 2) + to_cohorts(deaths - m * exposure)
+
+    # Eq. 15 of Buettner and Muenz (2018b) gives the last cohort's years in its two age groups.
+    early = (n / 2 * (k - end.where(~is_closed(end), 0))).shift(age=-1, fill_value=0)
+    late = n / 2 * end.where(is_closed(end), 2 * end)
+    counted = movement.gain(early).shift(age=1, fill_value=0) + movement.gain(late) + immigration
+
+    w = pooling.weights(k["period"])
+    w = w / w.sum()
+    entering, residual = xr.dot(k, w), net - counted
+    # Steps that overlap share their chance events, so their mean is less sure than it seems.
+    shared = w.values @ (1 - abs(steps - steps[:, None]) / n).clip(0) @ w.values
+    variance = _variance(residual, entering, w, shared, n)
+    unexplained = xr.dot(residual, w)
+    if pooling.shrink:
+        unexplained = _denoised(unexplained, shared * variance, entering)
+    weights = xr.dot(overlap, w.rename(period="step"))
+    return Residual(
+        entering,
+        xr.dot(counted, w) + unexplained,
+        unexplained,
+        variance,
+        shared * variance,
+        weights,
+    )
+
+
+def to_cohorts(events: xr.DataArray) -> xr.DataArray:
+    """Turn a step's events by age at the event into events by age reached, half to each cohort."""
+    moving_up = events.where(is_closed(events), 0) / 2
+    return events - moving_up + moving_up.shift(age=1, fill_value=0)
+
+
+def newborn(history: History) -> xr.DataArray:
+    """Return the births of each period by the child's sex, state and region."""
+    births = history.events["births"].sum("age")
+    for state in (state for state in history.states if f"to_{state}" in births.dims):
+        births = births.sum({state} & {*births.dims}).rename({f"to_{state}": state})
+    if "sex" not in births.dims:
+        births = births * birth_shares(history.population, xr.DataArray(SEX_RATIO))
+    return share_out(births, history.at_risk(births).isel(age=0, drop=True))
+
+
+def all_deaths(history: History, mortality: xr.DataArray) -> xr.DataArray:
+    """Return the deaths over every dimension of the population."""
+    deaths = history.events["deaths"]
+    return share_out(deaths, mortality * history.at_risk(deaths))
+
+
+def _steps(history: History) -> xr.DataArray:
+    """Return the share of each period's events that falls in each step with full counts."""
+    n, h, years = history.step, history.interval, history.population["year"].values
+    periods = np.intersect1d(*(history.events[name]["period"] for name in ("births", "deaths")))
+    starts = years[np.isin(years + n, years)]
+    if not len(starts):
+        starts = np.arange(years[-1] - n, years[0] - 1, -n)[::-1]
+    ends = np.minimum(starts[:, None] + n, periods + h)
+    overlap = (ends - np.maximum(starts[:, None], periods)).clip(0)
+    shares = xr.DataArray(overlap / h, {"step": starts, "period": periods})
+    return shares.isel(step=overlap.sum(1) == n)
+
+
+def _variance(
+    residual: xr.DataArray, entering: xr.DataArray, w: xr.DataArray, shared: float, n: int
+) -> xr.DataArray:
+    """Return how much a cell's migrants vary between steps, apart from their region's total."""
+    poisson = _MOVES_BEHIND_NOISE * likely_migrants(entering)
+    if shared > 0.85:
+        return poisson
+    cells = [dim for dim in entering.dims if dim != "region"]
+    change = residual - xr.dot(residual, w)
+    change = change - share_out(change.sum(cells), poisson)
+    squares = xr.dot(change**2, w) / (1 - shared)
+    # One factor for each region and one for each age, since a single cell says too little.
+    fitted = poisson * ratio(squares.sum(cells), poisson.sum(cells))
+    others = [dim for dim in entering.dims if dim != "age"]
+    by_region = ratio(squares.sum(cells), poisson.sum(cells))
+    by_age = ratio(ratio(squares, by_region).sum(others), poisson.sum(others))
+    return fitted * by_age
+
+
+def _denoised(net: xr.DataArray, noise: xr.DataArray, people: xr.DataArray) -> xr.DataArray:
+    """Shrink each region's age pattern towards the country's, keeping the region's total.
+
+    What both sexes share over neighbouring ages is judged first, and then each finer detail.
+    """
+    cells = [dim for dim in people.dims if dim != "region"]
+    migrants, total = likely_migrants(people), net.sum(cells)
+
+    def with_total(counts: xr.DataArray) -> xr.DataArray:
+        return counts + share_out(total - counts.sum(cells), migrants)
+
+    fitted = with_total(people * ratio(net.sum("region"), people.sum("region")))
+    age = people["age"].values
+    layers = [(age // 5, ["sex"]), (age, ["sex"]), (age, [])]
+    for band, summed in layers[int(age[1] >= 5) :]:
+        joined = xr.DataArray(band == band[:, None], {"age": age}, ("age", "other")).astype(float)
+
+        def pooled(
+            a: xr.DataArray, joined: xr.DataArray = joined, summed: list = summed
+        ) -> xr.DataArray:
+            return xr.dot(a.sum(summed).drop_vars("age").rename(age="other"), joined, optimize=True)
+
+        size = pooled(people)
+        kept = shrink_deviations(pooled(net - fitted), pooled(noise), size, ["region"])
+        fitted = fitted + kept * ratio(people, size)
+    return with_total(fitted)

@@ -1,0 +1,74 @@
+"""Births and deaths of a history, as forecast rates."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.estimate.history import History
+from mrxr.forecast.births import FERTILITY
+from mrxr.forecast.deaths import MORTALITY
+from mrxr.forecast.pooling import Pooling
+from mrxr.forecast.rates import Model, RateForecast, forecast_rates
+from mrxr.forecast.series import Horizon
+from mrxr.lifetable.step import mothers
+from mrxr.schedules.shrinkage import shrink_deviations
+from mrxr.schema.labels import ratio
+from mrxr.schema.variables import SEX_RATIO
+
+#: The usual sex ratio weighs as much as this many births, so it is trusted to within 0.03.
+_USUAL_BIRTHS = 5000
+
+
+def forecast_mortality(
+    history: History, future: np.ndarray, pooling: Pooling, trend: bool
+) -> RateForecast:
+    """Forecast death rates over the dimensions that the deaths have."""
+    deaths = history.events["deaths"]
+    return _forecast(MORTALITY, deaths, history.at_risk(deaths), history, future, pooling, trend)
+
+
+def forecast_fertility(
+    history: History, future: np.ndarray, pooling: Pooling, trend: bool
+) -> RateForecast:
+    """Forecast fertility by the mother's age, region and any state."""
+    births = history.events["births"]
+    women = mothers(history.at_risk(births))
+    births = births.sum([dim for dim in births.dims if dim not in women.dims], keep_attrs=True)
+    return _forecast(FERTILITY, births, women, history, future, pooling, trend)
+
+
+def shares_at_birth(history: History, pooling: Pooling) -> dict[str, xr.DataArray]:
+    """Return `sex_ratio_at_birth` for two sexes, and `X_at_birth` where births have `to_X`."""
+    births, found = pooling.pool(history.events["births"]), {}
+
+    def by(*dims: str) -> xr.DataArray:
+        return births.sum([dim for dim in births.dims if dim not in dims])
+
+    if births.sizes.get("sex") == 2:
+        boys, born = by("sex", "region").sel(sex="male", drop=True), by("region")
+        usual, weight = SEX_RATIO / (1 + SEX_RATIO), _USUAL_BIRTHS * pooling.shrink
+        share = (boys.sum() + weight * usual) / (born.sum() + weight)
+        excess = shrink_deviations(boys - share * born, born / 4 * pooling.shrink, born, ["region"])
+        share = (share + ratio(excess, born)).clip(0.01, 0.99)
+        found["sex_ratio_at_birth"] = share / (1 - share)
+    elif history.population.sizes["sex"] == 2:
+        found["sex_ratio_at_birth"] = xr.DataArray(SEX_RATIO)
+    for state in history.states:
+        if (child := f"to_{state}") in births.dims:
+            # With no births to show otherwise, a child has its mother's state.
+            counted = by(state, child) + 1e-9 * (history.population[state] == births[child])
+            found[f"{state}_at_birth"] = counted / counted.sum(child)
+    return found
+
+
+def _forecast(
+    model: Model,
+    events: xr.DataArray,
+    exposure: xr.DataArray,
+    history: History,
+    future: np.ndarray,
+    pooling: Pooling,
+    trend: bool,
+) -> RateForecast:
+    exposure = exposure.sum([dim for dim in exposure.dims if dim not in events.dims])
+    horizon = Horizon(events["period"].values, history.interval, future, history.step)
+    return forecast_rates(model, events, exposure, horizon, pooling, trend)

@@ -1,0 +1,92 @@
+"""Fertility: a level that reverts to its mean, and a timing whose trend is damped."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.forecast.pooling import around
+from mrxr.forecast.rates import Model, forecast_component
+from mrxr.forecast.series import LASTING, Family
+from mrxr.schedules.shrinkage import Shrunk
+from mrxr.schema.labels import age_width
+
+_SHOCKS = (0, 0.005, 0.01, 0.02, 0.04, 0.08)
+_LEVEL = Family(_SHOCKS, half_lives=(10, 30))
+_TIMING = Family(_SHOCKS, half_lives=(LASTING,), drift=0.02, drift_half_life=10)
+
+
+def fertility(
+    births: xr.DataArray,
+    exposure: xr.DataArray,
+    *,
+    steps: int,
+    draws: int | Iterable[int] | None = None,
+    seed: int = 0,
+    half_life: float = 5,
+    chunk: int | None = 10,
+) -> xr.DataArray:
+    """Forecast fertility rates from their last level, which reverts slowly to its mean.
+
+    Parameters
+    ----------
+    births, exposure : xarray.DataArray
+        Births and woman-years, over period, age of mother, region, and optionally states.
+    steps, draws, seed, half_life, chunk
+        As for `mortality`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Births per woman-year, for the periods that follow the last one observed.
+
+    See Also
+    --------
+    mortality, mrxr.estimate.exposure, mrxr.estimate.from_counts
+
+    Notes
+    -----
+    log f(t, x, i) = a(x, i) + K(t) + z(x) T(t) + k(t, i), where z is the mother's age in standard
+    deviations from its mean. The level K and the regions' k are autoregressions. The timing T is a
+    random walk whose drift halves every ten years.
+
+    References
+    ----------
+    Lee (1993). Gardner and McKenzie (1985).
+
+    Examples
+    --------
+    >>> women = xr.DataArray(1e6).expand_dims(period=[2000, 2020], age=[0, 20, 40], region=["A"])
+    >>> births = women * 0.1 * (women.age == 20)
+    >>> fertility(births, women, steps=1).squeeze().round(3).values
+    array([0. , 0.1, 0. ])
+    """
+    rates = forecast_component(
+        FERTILITY, "births", births, exposure, steps, draws, seed, half_life, chunk
+    )
+    return rates.rename("fertility")
+
+
+def _trends(
+    observed: xr.DataArray, expected: xr.DataArray
+) -> Iterator[tuple[xr.DataArray, Family]]:
+    age = observed["age"]
+    births = observed.sum([dim for dim in observed.dims if dim != "age"])
+    if not births.sum() > 0:
+        raise InputError("the counts hold no births, so fertility cannot be estimated")
+    yield xr.ones_like(age, float), _LEVEL
+    ages = age.weighted(births)
+    # The few births at the youngest and oldest ages do not follow a straight line for long.
+    yield ((age - ages.mean()) / ages.std().clip(min=1)).clip(-2.5, 2.5), _TIMING
+
+
+def _standard(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+    """Smooth a country's fertility between the youngest and the oldest mothers."""
+    age, n = births["age"], age_width(births)
+    bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
+    outline = np.exp(-(((age + n / 2 - 29) / 6) ** 2) / 2).clip(min=1e-4)
+    return around(outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0))(births, exposure)
+
+
+FERTILITY = Model(_standard, _trends, stream=11)

@@ -1,0 +1,133 @@
+"""Mortality: Lee and Carter's trend, common to all regions and both sexes."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.forecast.pooling import around
+from mrxr.forecast.rates import Model, fit_index, forecast_component
+from mrxr.forecast.series import LASTING, Family
+from mrxr.schedules.shrinkage import Shrunk
+from mrxr.schema.labels import age_width
+
+_RANDOM_WALK = Family(
+    shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drift=0.04
+)
+_LAW_FITTED_FROM, _LAW_USED_FROM = 70, 85
+#: The law weighs as much as this many deaths in a cell, so it is trusted to within a tenth.
+_LAW_WEIGHT = 100
+
+
+def mortality(
+    deaths: xr.DataArray,
+    exposure: xr.DataArray,
+    *,
+    steps: int,
+    draws: int | Iterable[int] | None = None,
+    seed: int = 0,
+    half_life: float = 5,
+    chunk: int | None = 10,
+) -> xr.DataArray:
+    """Forecast death rates, with one trend for all regions and both sexes.
+
+    Parameters
+    ----------
+    deaths, exposure : xarray.DataArray
+        Persons and person-years, over period, age, region, and optionally sex and states. A period
+        reaches to the next, and may be shorter than the age groups are wide.
+    steps : int
+        The periods to forecast, each as long as the age groups are wide.
+    draws : int or iterable of int, optional
+        How many draws of the fitted errors, or which numbers. By default, the median alone.
+    seed : int
+    half_life : float
+        The years over which a period's weight in the pooled rates falls to half.
+    chunk : int or None
+        Draws in each dask chunk. None computes them at once.
+
+    Returns
+    -------
+    xarray.DataArray
+        Deaths per person-year, for the periods that follow the last one observed.
+
+    See Also
+    --------
+    fertility, mrxr.estimate.exposure, mrxr.estimate.from_counts
+
+    Notes
+    -----
+    log m(t, x, i) = a(x, i) + B(x) K(t) + k(t, i). K is a random walk with drift, which starts from
+    its last value; k fades. The regions' a are shrunk towards the country's, and Kannisto's law
+    closes the old ages. The likelihood is Poisson.
+
+    References
+    ----------
+    Lee and Carter (1992). Li and Lee (2005). Thatcher, Kannisto and Vaupel (1998).
+
+    Examples
+    --------
+    >>> exposure = xr.DataArray(1e8).expand_dims(period=range(2010, 2020), age=[0, 1], region=["A"])
+    >>> deaths = exposure * 0.01 * 0.98 ** (exposure.period - 2019)
+    >>> mortality(deaths, exposure, steps=2).sel(age=0, region="A").round(5).values
+    array([0.0098, 0.0096])
+    """
+    rates = forecast_component(
+        MORTALITY, "deaths", deaths, exposure, steps, draws, seed, half_life, chunk
+    )
+    return rates.rename("mortality")
+
+
+def _trends(
+    observed: xr.DataArray, expected: xr.DataArray
+) -> Iterator[tuple[xr.DataArray, Family]]:
+    """Fit B(x), which is 1 at every age until the deaths show a smooth departure from that."""
+    age = observed["age"].values
+    prior = 0.5**2 * np.exp(-abs(age - age[:, None]) / 40)
+    others = [dim for dim in observed.dims if dim not in ("period", "age")]
+    O, E = observed.sum(others), expected.sum(others)
+    pattern = xr.ones_like(O["age"], float)
+    for _ in range(4):
+        index, _noise = fit_index(O, E, pattern)
+        index = index - index.mean()
+        mean = E * np.exp(pattern * index)
+        mean = mean * O.sum("period") / mean.sum("period").clip(min=1e-12)
+        information = (mean * index**2).sum("period").values
+        score = ((O - mean) * index).sum("period").values + information * (pattern.values - 1)
+        B = 1 + np.linalg.solve(np.linalg.inv(prior) + np.diag(information), score)
+        # No age moves against the trend for ever; K then is the change at the ages of most deaths.
+        pattern = pattern.copy(data=B.clip(0.01))
+        pattern = pattern / pattern.weighted(O.sum("period") + 1e-12).mean()
+    yield pattern, _RANDOM_WALK
+
+
+def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+    """Smooth a country's death rates, and lean on the law where the old are few."""
+    if not deaths.sum() > 0:
+        raise InputError("the counts hold no deaths, so mortality cannot be estimated")
+    age, n = deaths["age"], age_width(deaths)
+    x = age + n / 2
+    # Only the outline of this curve matters: infancy, a floor, and the rise with age.
+    outline = 0.004 / n * (age == 0) + 1e-4 + 1 / (1 + np.exp(11 - 0.1 * x) / 2)
+    smooth = around(outline)(deaths, exposure)
+    is_fitted = (age >= _LAW_FITTED_FROM) & (age < age[-1])
+    if is_fitted.sum() < 2:
+        return smooth
+    m = smooth.rates.clip(max=0.95)
+    logit, weight = np.log(m / (1 - m)), (deaths + 0.5) * is_fitted
+    centred = x - x.weighted(weight).mean("age")
+    slope = ((weight * centred * logit).sum("age") / (weight * centred**2).sum("age")).clip(0.05)
+    at_zero = (logit - slope * x).weighted(weight).mean("age")
+
+    def kannisto(x: xr.DataArray) -> xr.DataArray:
+        return 1 / (1 + np.exp(-at_zero - slope * x))
+
+    beyond = kannisto(xr.DataArray(int(age[-1]) + np.arange(0.5, 50), dims="beyond"))
+    years_left = np.exp(beyond / 2 - beyond.cumsum("beyond")).sum("beyond")
+    law = kannisto(x).where(age < age[-1], 1 / years_left)
+    closed = (deaths + _LAW_WEIGHT) / (exposure + _LAW_WEIGHT / law)
+    return Shrunk(smooth.rates.where(age < min(_LAW_USED_FROM, age[-1]), closed), smooth.loadings)
+
+
+MORTALITY = Model(_standard, _trends, stream=10)

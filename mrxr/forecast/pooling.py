@@ -1,0 +1,81 @@
+"""Rates from several years of counts, with more weight on the recent ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.schedules.shrinkage import Shrunk, shrink
+from mrxr.schema.labels import ratio
+
+#: Makes the rates of a whole country from its events and exposure.
+Standard: TypeAlias = Callable[[xr.DataArray, xr.DataArray], Shrunk]
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """How years and regions lend each other strength; see `mrxr.estimate.from_counts`."""
+
+    half_life: float = 5
+    shrink: bool = True
+    parent: str | None = None
+    rounding: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.half_life > 0:
+            raise InputError(f"half_life must be a positive number of years, not {self.half_life}")
+        if self.rounding is not None and self.rounding < 1:
+            raise InputError(f"rounding must be 1 for exact counts, or more, not {self.rounding}")
+
+    def weights(self, periods: xr.DataArray) -> xr.DataArray:
+        """Return weights under which a sum of Poisson counts has its mean for its variance."""
+        weights = 0.5 ** ((periods.max() - periods) / self.half_life)
+        return weights * weights.sum() / (weights**2).sum()
+
+    def pool(self, counts: xr.DataArray) -> xr.DataArray:
+        """Return the weighted sum over the periods."""
+        return xr.dot(counts, self.weights(counts["period"]), dim="period")
+
+    def rates(self, events: xr.DataArray, exposure: xr.DataArray, standard: Standard) -> Shrunk:
+        """Pool the periods, and shrink each region towards its parent and that to the standard."""
+        D, N = self.pool(events), self.pool(exposure)
+        base = self.rounding or events.attrs.get("rounding", 1)
+        if base > 1:
+            # Random rounding adds this variance to each count, which then says that much less.
+            mean = ratio(D.sum("region"), N.sum("region")) * exposure.mean("period")
+            inflation = 1 + ratio(((base - 1) * mean).clip(max=(base**2 - 1) / 6), mean)
+            D, N = D / inflation, N / inflation
+        whole = standard(D.sum("region"), N.sum("region"))
+        if N.sizes["region"] == 1:
+            shrunk = Shrunk(whole.rates.broadcast_like(N), whole.loadings)
+        else:
+            shrunk = shrink(D, N, self._of_parents(D, N, whole.rates))
+        if self.shrink:
+            return shrunk
+        return Shrunk(ratio(D, N).where(N > 0, shrunk.rates), shrunk.loadings)
+
+    def _of_parents(self, D: xr.DataArray, N: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
+        if self.parent is None:
+            return whole
+        if self.parent not in N.coords or N[self.parent].dims != ("region",):
+            raise InputError(f"the parent {self.parent!r} must be a coordinate on region")
+        if N[self.parent].isnull().any():
+            raise InputError(f"the parent {self.parent!r} is missing for some regions")
+        parents = np.unique(N[self.parent].values, return_inverse=True)[1]
+        member = xr.DataArray(np.eye(parents.max() + 1)[parents], dims=("region", "parent"))
+        D, N = (xr.dot(a, member, dim="region").rename(parent="region") for a in (D, N))
+        return xr.dot(shrink(D, N, whole).rates.rename(region="parent"), member, dim="parent")
+
+
+def around(shape: xr.DataArray) -> Standard:
+    """Return the standard that smooths a country's rates around a model schedule."""
+
+    def standard(events: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+        D, N = events.expand_dims("region"), exposure.expand_dims("region")
+        shrunk = shrink(D, N, shape, own_level=True)
+        return Shrunk(shrunk.rates.squeeze("region"), shrunk.loadings.squeeze("region"))
+
+    return standard

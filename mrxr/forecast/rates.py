@@ -1,0 +1,145 @@
+"""What the forecasts of mortality and fertility share: common trends over shrunk regional rates.
+
+    log rate(t, x, i) = log pooled rate(x, i) + Σ B(x) K(t) + c(t, x) + k(t, i)
+
+Each K is a trend that all regions share. The deviations c of an age group and k of a region fade,
+so that the regions do not drift apart (Li and Lee 2005). All start from their last values.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mrxr.assumptions.draws import draw_numbers
+from mrxr.errors import InputError
+from mrxr.forecast.errors import Error, deviations
+from mrxr.forecast.pooling import Pooling, Standard
+from mrxr.forecast.series import Family, Horizon, forecast_change
+from mrxr.schema.gate import numeric_labels
+from mrxr.schema.labels import age_width, ratio, require_dims, without_metadata
+from mrxr.schema.values import align_and_validate
+
+_DEVIATIONS = Family(shocks=(0, 0.005, 0.01, 0.02, 0.04, 0.08), half_lives=(1, 5, 20))
+
+
+@dataclass(frozen=True)
+class Model:
+    """One component's own parts.
+
+    Attributes
+    ----------
+    standard : callable
+    trends : callable
+        Takes the country's observed and expected events by period, and yields each common trend's
+        pattern B with the processes that its K may follow.
+    stream : int
+        Keeps its random numbers apart from those of the other components.
+    """
+
+    standard: Standard
+    trends: Callable[[xr.DataArray, xr.DataArray], Iterator[tuple[xr.DataArray, Family]]]
+    stream: int
+
+
+@dataclass(frozen=True)
+class RateForecast:
+    """The median rates over future periods, and the errors of their logarithms."""
+
+    rates: xr.DataArray
+    errors: tuple[Error, ...]
+    stream: int
+
+    def factors(self, number: xr.DataArray, seed: int) -> xr.DataArray:
+        """Return what each numbered draw multiplies the rates by."""
+        return xr.ufuncs.exp(deviations(self.errors, self.rates, number, seed, self.stream))
+
+
+def forecast_rates(
+    model: Model,
+    events: xr.DataArray,
+    exposure: xr.DataArray,
+    horizon: Horizon,
+    pooling: Pooling,
+    trend: bool = True,
+) -> RateForecast:
+    """Fit a model to aligned counts; without `trend`, the median is the pooled rate throughout."""
+    weights = pooling.weights(events["period"])
+    observed = events.where(exposure > 0, 0)
+    # Against each region's own rates, a shift of people between regions is not taken for a trend.
+    expected = exposure * ratio(pooling.pool(observed), pooling.pool(exposure))
+    O, E = observed.sum("region"), expected.sum("region")
+    past, future = (
+        xr.zeros_like(O),
+        xr.DataArray(np.zeros(len(horizon.future)), {"period": horizon.future}),
+    )
+    errors = []
+    for pattern, family in model.trends(O, E):
+        index, noise = fit_index(O, E * np.exp(past), pattern)
+        change = forecast_change(index, noise, weights, family, horizon)
+        past = past + pattern * (index - index.weighted(weights).mean())
+        future = future + pattern * change.mean
+        errors.append(Error((change.spread, pattern), ("shock",)))
+
+    if trend:
+        exposure = exposure * np.exp(past)
+    shrunk = pooling.rates(events, exposure, model.standard)
+    errors.append(Error((shrunk.loadings,), ("region", "component")))
+    expected = expected * np.exp(past)
+    expected = expected * ratio(pooling.pool(observed), pooling.pool(expected))
+    within = [dim for dim in events.dims if dim not in ("period", "region")]
+    for summed in (["region"], within) if events.sizes["region"] > 1 else (["region"],):
+        O, E = observed.sum(summed), expected.sum(summed)
+        change = forecast_change(ratio(O - E, E), 1 / (E + 1e-6), weights, _DEVIATIONS, horizon)
+        future = future + change.mean
+    if events.sizes["region"] > 1:
+        errors.append(Error((change.spread,), ("shock", "region")))
+    rates = (shrunk.rates * np.exp(future * trend)).transpose(*events.dims)
+    return RateForecast(without_metadata(rates), tuple(errors), model.stream)
+
+
+def fit_index(
+    observed: xr.DataArray, expected: xr.DataArray, pattern: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the K(t) under which expected × exp(B K) fits the counts best, and its variance."""
+    cells = [dim for dim in observed.dims if dim != "period"]
+    index = xr.zeros_like(observed["period"], float)
+    for _ in range(6):
+        mean = expected * np.exp(pattern * index)
+        # The half keeps the index finite in a year with no events.
+        information = (mean * pattern**2).sum(cells) + 0.5
+        index = index + ((((observed - mean) * pattern).sum(cells) - index / 2) / information).clip(
+            -1, 1
+        )
+    return index, 1 / information
+
+
+def forecast_component(
+    model: Model,
+    name: str,
+    events: xr.DataArray,
+    exposure: xr.DataArray,
+    steps: int,
+    draws: int | Iterable[int] | None,
+    seed: int,
+    half_life: float,
+    chunk: int | None,
+) -> xr.DataArray:
+    """Check a user's counts, and forecast from the end of their last period."""
+    D, N = align_and_validate(**{name: events}, exposure=exposure)
+    require_dims(name, D, "period", "age", "region", *map(str, N.dims))
+    require_dims("exposure", N, *map(str, D.dims))
+    periods = np.sort(numeric_labels("period", D["period"]))
+    if not isinstance(steps, int | np.integer) or steps < 1:
+        raise InputError(f"steps must be a whole number from 1, not {steps!r}")
+    D, N = (
+        a.compute().sel(period=periods).transpose("period", ..., "age", "region") for a in (D, N)
+    )
+    n = age_width(D)
+    interval = np.diff(periods).min() if len(periods) > 1 else n
+    horizon = Horizon(periods, interval, periods[-1] + interval + n * np.arange(steps), n)
+    fitted = forecast_rates(model, D, N.transpose(*D.dims), horizon, Pooling(half_life))
+    if draws is None:
+        return fitted.rates
+    return fitted.factors(draw_numbers(draws, seed, chunk), seed) * fitted.rates

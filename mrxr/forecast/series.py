@@ -1,0 +1,136 @@
+"""Forecasting short, noisy series, such as a level of mortality or a region's net migration.
+
+Ten values cannot pick one time-series model, so the forecast is the mean over a family of Gaussian
+processes, each weighted by its likelihood (Rasmussen and Williams 2006, chapters 2 and 5).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from mrxr.engine.arrays import Array
+
+#: A half-life, in years, so long that a shock stays for good: a random walk.
+LASTING = 1e4
+
+
+@dataclass(frozen=True)
+class Family:
+    """Processes that add an unknown mean, a drift, fading shocks and passing noise.
+
+    Attributes
+    ----------
+    shocks : tuple of float
+        The standard deviations of a year's shock that are tried.
+    half_lives : tuple of float
+        The years in which a shock fades to half.
+    passing : tuple of float
+        The noise that lasts for one period only, as multiples of the shock.
+    drift : float
+        The prior standard deviation of the drift per year.
+    drift_half_life : float
+        The years in which the drift fades to half in the future.
+    """
+
+    shocks: tuple[float, ...]
+    half_lives: tuple[float, ...]
+    passing: tuple[float, ...] = (0,)
+    drift: float = 0
+    drift_half_life: float = LASTING
+
+    def covariances(self, time: Array) -> Iterator[Array]:
+        """Yield each process's covariance at some times, in years after the last observation."""
+        apart, fading = abs(time - time[:, None]), np.log(2) / self.drift_half_life
+        line = self.drift * np.where(time > 0, -np.expm1(-fading * time) / fading, time)
+        for shock, life, passing in product(self.shocks, self.half_lives, self.passing):
+            kept = 0.5 ** (1 / life)
+            shocks = kept**apart / (1 - kept**2) + passing**2 * (apart == 0)
+            yield shock**2 * shocks + np.outer(line, line)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The periods observed, of `interval` years each, and those to forecast, of `step` years."""
+
+    past: Array
+    interval: int
+    future: Array
+    step: int
+
+    def times(self) -> tuple[Array, Array]:
+        """Return the middles of the past and future intervals, and each period's mean of them."""
+        parts = max(self.step // self.interval, 1)
+        ahead = self.future[:, None] + (np.arange(parts) + 0.5) * self.step / parts
+        time = np.append(self.past + self.interval / 2, ahead)
+        return time - time[len(self.past) - 1], np.repeat(np.eye(len(ahead)), parts, 1) / parts
+
+
+@dataclass(frozen=True)
+class Change:
+    """A forecast over `period`, and the matrix over `period` and `shock` that makes its errors."""
+
+    mean: xr.DataArray
+    spread: xr.DataArray
+
+
+def forecast_change(
+    values: xr.DataArray,
+    noise: xr.DataArray,
+    weights: xr.DataArray,
+    family: Family,
+    horizon: Horizon,
+) -> Change:
+    """Forecast how far each series will lie from its weighted mean of the past.
+
+    Parameters
+    ----------
+    values, noise : xarray.DataArray
+        The series over `period`, and their sampling variance. Series along other dimensions
+        share what they show about which processes are likely.
+    weights : xarray.DataArray
+        Over `period`.
+    """
+    like = values.transpose(..., "period")
+    T, F = len(horizon.past), len(horizon.future)
+    time, averaging = horizon.times()
+    # Contrasts of the past take the unknown mean out of the likelihood.
+    contrasts = np.linalg.svd(np.eye(T) - 1 / T)[0][:, :-1]
+    observed = np.vstack([contrasts, np.zeros((len(time) - T, T - 1))])
+    wanted = np.vstack([np.tile(-(weights / weights.sum()).values[:, None], F), averaging.T])
+    K = np.array(list(family.covariances(time)))
+    variances, axes = np.linalg.eigh(observed.T @ K @ observed)
+    link, prior = wanted.T @ K @ observed @ axes, wanted.T @ K @ wanted
+
+    # Axes from here on: (process, series, contrast).
+    y = like.values.reshape(-1, T) @ contrasts @ axes
+    sampling = noise.broadcast_like(like).transpose(*like.dims).values.reshape(-1, T).mean(1)
+    total = variances.clip(0)[:, None] + sampling[:, None] + 1e-14
+    chance = _posterior(-(y**2 / total + np.log(total)).sum(-1) / 2)
+    means = (y / total) @ link.mT
+    mean = np.einsum("ps,psf->sf", chance, means)
+    apart = (np.sqrt(chance)[..., None] * (means - mean)).transpose(1, 2, 0)
+    covariance = np.tensordot(chance, prior, (0, 0)) + apart @ apart.mT
+    learnt = np.einsum("pft,pgt->ptfg", link, link)
+    covariance -= np.tensordot(chance[..., None] / total, learnt, ([0, 2], [0, 1]))
+    # A triangular root leaves the errors of the first periods alone if more periods are asked for.
+    jitter = 1e-16 + 1e-7 * np.einsum("ps,pff->sf", chance, prior)[..., None] * np.eye(F)
+    spread = np.linalg.cholesky(covariance + jitter * np.eye(F))
+
+    coords = {dim: like[dim].values for dim in like.dims[:-1]} | {"period": horizon.future}
+    return Change(
+        xr.DataArray(mean.reshape(*like.shape[:-1], F), coords, like.dims),
+        xr.DataArray(spread.reshape(*like.shape[:-1], F, F), coords, (*like.dims, "shock")),
+    )
+
+
+def _posterior(log_likelihood: Array) -> Array:
+    """Weigh the processes for each series, under a prior that all the series fit together."""
+    likelihood = np.exp(log_likelihood - log_likelihood.max(0))
+    chance = likelihood / likelihood.sum(0)
+    for _ in range(30):
+        others = chance.sum(1, keepdims=True) - chance + 1 / len(chance)
+        chance = others * likelihood / (others * likelihood).sum(0)
+    return chance
