@@ -52,3 +52,13 @@ def test_bottom_up_starts_as_the_multiregional_model(small):
     assert_same(
         mrxr.project(alone.sel(region=["R2"])).population, result.population.sel(region=["R2"])
     )
+
+
+def test_the_pool_keeps_each_regions_migrants_under_a_corridors_factor(world):
+    shock = {"origin": "Africa", "destination": "Europe", "period": 2010}
+    inputs = assumptions.with_flow_factor(world.isel(period=[0, 1]), 5, only=shock)
+    pooled, direct = (
+        mrxr.project(x, "cmig", measure="moves") for x in (assumptions.migrant_pool(inputs), inputs)
+    )
+    for other in ("origin", "destination"):
+        assert_same(pooled.flows.sum(other), direct.flows.sum(other), 1e-5)

@@ -111,3 +111,9 @@ def test_gmr_leaves_the_other_regions_as_their_flows_had_them(small):
     changed = assumptions.with_gmr(inputs, 0.2, only={"region": "R1"})
     both = (mrxr.project(changed, measure="moves"), mrxr.project(inputs, "cemr", measure="moves"))
     assert_same(*(result.emigrants.sel(region="R2").sum("age") for result in both), 0.03)
+
+
+def test_a_tfr_gives_women_alone_the_daughters_that_they_have_among_men(small):
+    closed = small.drop_dims(["origin", "destination"])
+    both, women = (assumptions.with_tfr(x, 2.1) for x in (closed, closed.sel(sex=["female"])))
+    assert_same(mrxr.project(women).births, mrxr.project(both).births.sel(sex=["female"]))

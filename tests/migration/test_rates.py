@@ -54,3 +54,12 @@ def test_transfer_functions():
     assert_same(migration.harmonic_mean(E, A), by_region(A=150, B=0, C=0))
     assert_same(migration.weighted_harmonic_mean(E, A, 3, 1), by_region(A=100, B=0, C=0))
     assert_same(migration.relative_state_attraction(A, 2, 3), by_region(A=450, B=75, C=0))
+
+
+def test_transfer_functions_drop_no_corridor():
+    flows = table([[0, 1, 2], [3, 0, 4], [5, 6, 0]])
+    with pytest.raises(InputError, match="origin of A lacks 'C'"):
+        migration.harmonic_mean(flows, flows.drop_sel(origin="C"))
+    pull = by_region(A=1, B=2, C=4)
+    found = migration.relative_state_attraction(flows, pull, pull)
+    assert_same(found, table([[0, 2, 8], [1.5, 0, 8], [1.25, 3, 0]]))

@@ -132,3 +132,10 @@ def test_draws_and_own_trajectories_are_lazy(written, small, tmp_path):
 def test_mistakes_are_explained(written, small, text, message):
     with pytest.raises(InputError, match=message):
         written(text).project(small)
+
+
+def test_a_relative_tfr_scales_the_fertility_of_one_sex(small, tmp_path):
+    (tmp_path / "s.toml").write_text("[scenario.low]\ntfr = { value = 0.8, relative = true }")
+    women = small.sel(sex=["female"])
+    low = ScenarioFile(tmp_path / "s.toml").apply("low", women)
+    assert_same(low.fertility, 0.8 * women.fertility)

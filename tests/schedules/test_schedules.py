@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from benchmarks import fits
 from mrxr import InputError, ModelWarning, schedules
+from mrxr.indicators import life_expectancy
 from mrxr.schedules.models import MODELS
 from tests.support import assert_same, by_age, by_region, nothing_computed
 
@@ -77,3 +78,20 @@ def test_graduation_recovers_a_smooth_curve():
     single = by_age(*np.exp(-0.03 * np.arange(61)), ages=range(61))
     grouped = single.groupby(single.age // 5 * 5).sum()
     assert_same(schedules.graduate(grouped), single, 0.005)
+
+
+@pytest.mark.parametrize("exposure", [100, 250, 3000])
+def test_mortality_with_zeros_keeps_the_length_of_life(exposure):
+    age = np.arange(101)
+    true = by_age(*(3e-5 * np.exp(0.095 * age) + 2e-4), ages=age)
+    seen = true.copy(data=np.random.default_rng(exposure).poisson(true * exposure) / exposure)
+    assert (seen == 0).any()
+    fitted = schedules.fit("mortality", seen).fitted
+    assert abs(life_expectancy(fitted) - life_expectancy(seen)) < 1.5
+
+
+def test_a_fit_that_misses_the_length_of_life_says_so():
+    age = np.arange(0, 101, 5)
+    jagged = by_age(*np.where(age % 10, 1e-4, 0.05), ages=age)
+    with pytest.warns(ModelWarning, match="misses the observed length of life"):
+        schedules.fit("mortality", jagged)
