@@ -4,7 +4,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, require_choice
 from mrxr.schema import labels
-from mrxr.schema.counts import in_common_detail, variable_in
+from mrxr.schema.counts import in_common_detail, require_one_selection, variable_in
 from mrxr.schema.labels import with_units
 from mrxr.schema.variables import PAIR, PERSONS, components_left_out
 
@@ -102,6 +102,7 @@ def _table(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, str]:
 def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     if isinstance(data, xr.Dataset):
         tables = [name for name in ("flows", "flows_by_age") if name in data]
+        require_one_selection(data, "immigrants", "emigrants", "net_external")
         if not tables or ("immigrants" in data and "emigrants" in data):
             into, out = (variable_in(data, name) for name in ("immigrants", "emigrants"))
             return labels.total(into), labels.total(out)

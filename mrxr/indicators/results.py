@@ -9,7 +9,7 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import net_migration
 from mrxr.schema import labels
-from mrxr.schema.counts import in_common_detail, variable_in
+from mrxr.schema.counts import in_common_detail, require_one_selection, variable_in
 from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
 from mrxr.schema.labels import with_units
 from mrxr.schema.variables import COMPONENTS, RATE, components_left_out
@@ -79,6 +79,7 @@ def crude_rates(result: xr.Dataset) -> xr.Dataset:
         that of the sums.
     """
     exposure = _exposure(result)
+    require_one_selection(result, "population", *COMPONENTS)
     return xr.Dataset(
         {
             name: with_units(

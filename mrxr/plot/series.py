@@ -15,6 +15,7 @@ from mrxr.plot import canvas, selection, style
 from mrxr.plot.quantities import COMPONENTS, per_period, quantity_of, require_result
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, heading, region_names
+from mrxr.schema.counts import require_one_selection
 from mrxr.schema.gate import numeric_labels, with_plain_labels
 from mrxr.schema.labels import total
 from mrxr.schema.variables import PERSONS, components_left_out
@@ -99,6 +100,7 @@ def components(result: xr.Dataset, *, regions: Regions = None, fig: Figure | Non
     """
     require_result(result)
     result = with_plain_labels(result)
+    require_one_selection(result, *COMPONENTS)
     signed = {
         name: sign * total(result[name]) for name, (_, sign) in COMPONENTS.items() if name in result
     }

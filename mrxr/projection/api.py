@@ -148,7 +148,7 @@ def project(
         {"scenario": list(scenarios)} if is_list else {}
     )
     for name, variable in results.items():
-        variable.attrs = RESULTS[name].attrs
+        variable.attrs = RESULTS[name].attrs_when_over(variable.dims)
     return with_cf_attributes(xr.Dataset(results, coords, dict(sorted(attrs.items()))), "project")
 
 

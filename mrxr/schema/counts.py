@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError
+from mrxr.errors import InputError, listing
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import PLACES, age_width
-from mrxr.schema.variables import DIMENSIONS, STOCK
+from mrxr.schema.variables import CELL, DIMENSIONS, STOCK
 
 
 def require_parts(
@@ -55,6 +55,18 @@ def variable_in(result: xr.Dataset, name: str) -> xr.DataArray:
     return with_plain_labels(result[name])
 
 
+def require_one_selection(result: xr.Dataset, *names: str) -> None:
+    """Refuse variables of which some are for one selected label, and others totals of all."""
+    methods = {name: result[name].attrs.get("cell_methods", "") for name in names if name in result}
+    for dim in [dim for dim in CELL if dim in result.coords and dim not in result.dims]:
+        totals = [name for name, summed in methods.items() if f"{dim}: sum" in summed]
+        if totals and len(totals) < len(methods):
+            raise InputError(
+                f"{listing(totals)} are totals of all labels of {dim}, and the other variables are "
+                f"of {listing(result[dim].values.flat)}; select only what every variable has kept"
+            )
+
+
 def in_common_detail(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataArray]:
     """Sum a result's counts over each dimension that any of them has been summed over."""
     shared: set[Hashable] = set.intersection(*(set(count.dims) for count in counts))
@@ -95,5 +107,5 @@ def _date(count: xr.DataArray) -> float | None:
         if isinstance(label, np.number):
             return float(label)
         day = pd.Timestamp(str(label))
-        return day.year + (day.dayofyear - 1) / 365.25
+        return day.year + (day.day_of_year - 1) / 365.25
     return None

@@ -1,5 +1,6 @@
 """The variables of inputs and results, with their dimensions and units."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -44,6 +45,11 @@ class Variable:
     def attrs(self) -> dict[str, str]:
         """Its netCDF attributes."""
         return {"long_name": self.long_name, "units": self.units}
+
+    def attrs_when_over(self, kept: Collection[Hashable]) -> dict[str, str]:
+        """Its attributes once it has been summed over its other dimensions, which CF records."""
+        summed = " ".join(f"{dim}: sum" for dim in self.dims if dim not in kept)
+        return self.attrs | ({"cell_methods": summed} if summed else {})
 
 
 _STREAM = ("period", "sex", "age", *PAIR)

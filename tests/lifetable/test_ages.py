@@ -7,7 +7,7 @@ from mrxr import ModelWarning, indicators, lifetable
 from tests.support import assert_same, by_age
 
 
-@pytest.mark.parametrize("top", [60, 80, 90])
+@pytest.mark.parametrize("top", [60, 80, 85])
 def test_deaths_beside_the_open_group_are_rate_times_exposure(world, top):
     inputs = lifetable.regroup(world.isel(period=slice(4)), range(0, top + 1, 5))
     result = mrxr.project(inputs)
