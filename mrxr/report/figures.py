@@ -15,6 +15,7 @@ from mrxr.plot.canvas import grid_size
 from mrxr.plot.quantities import COMPONENTS, quantity_of
 from mrxr.plot.selection import MOST_PANELS
 from mrxr.report.summary import Summary, mean_of_draws
+from mrxr.schema.variables import components_left_out
 
 # The variables that each trend needs, and its caption.
 _TRENDS = {
@@ -38,6 +39,8 @@ def comparisons(summary: Summary) -> Iterator[Image]:
     """Yield the trends by region that the result allows, leaving out those that are all zero."""
     totals = summary.totals
     for quantity, (needs, caption) in _TRENDS.items():
+        if quantity == "net_migration" and "net_external" in components_left_out(totals):
+            continue
         if needs <= totals.keys() and (abs(quantity_of(totals, quantity)) > 0).any():
             draw = partial(plot.trends, totals, quantity)
             yield _panels(f"{caption}. Each panel has its own scale.", draw, totals)

@@ -4,7 +4,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import ModelWarning, indicators, lifetable
-from tests.support import assert_same, by_age
+from tests.support import assert_same, by_age, nothing_computed
 
 
 @pytest.mark.parametrize("top", [60, 80, 85])
@@ -45,6 +45,10 @@ def test_an_open_group_without_deaths_does_not_swamp_those_that_it_joins(small):
     with pytest.warns(ModelWarning, match="oldest group with deaths"):
         found = lifetable.regroup_mortality(by_age(0.01, 0.2, 0), [0, 5])
     np.testing.assert_allclose(found, [0.01, 0.2], rtol=0.02)
+    with nothing_computed():
+        lazy = lifetable.regroup_mortality(by_age(0.01, 0.2, 0).chunk(age=1), [0, 5])
+    with pytest.warns(ModelWarning, match="oldest group with deaths"):
+        assert_same(lazy.compute(), found)
     immortal = small.assign(mortality=small.mortality.where(small.age < 100, 0))
     with pytest.warns(ModelWarning, match="oldest group with deaths"):
         found = lifetable.regroup(immortal, range(0, 90, 5)).mortality

@@ -213,3 +213,10 @@ write_report(result, sys.argv[1])
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "report.html"], check=True)
+
+
+def test_net_migration_is_not_shown_without_its_external_part(report, inputs):
+    system = inputs.assign(immigration=inputs.population / 100)
+    page = report(mrxr.project(system, keep=["emigrants", "immigrants"]))
+    assert "Net migration" not in page.shown()
+    assert any("leaves out external migration" in caution for caution in page.cautions)
