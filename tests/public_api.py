@@ -142,6 +142,7 @@ CALLS = {
         *("generating_matrix", "mean_duration", "transition_probabilities", "survivorship"),
     ),
     **_each("lifetable", "entering S", "survivors_by_origin", "deaths", "migrants"),
+    **_each("lifetable", "entering mortality moves", "occurrences"),
     **_each("lifetable", "people S fertility", "project_step"),
     **_each("lifetable", "people births", "cohorts"),
     **_each("lifetable", "people end fertility", "births"),

@@ -125,17 +125,28 @@ def assert_sound(result, within=0.01):
     for name, values in result.items():
         assert np.isfinite(values).all(), name
         assert name in ("net_external", "adjustment") or values.min() >= 0, name
-    end = result.population.isel(year=slice(1, None)).rename(year="period")
-    change = result.immigrants - result.emigrants - result.deaths
-    change = change + result.get("net_external", 0) + result.get("adjustment", 0)
-    assert_same(entering(result) + change, end.assign_coords(period=result.period), 0, within)
     for side, other, name in (
         ("origin", "destination", "emigrants"),
         ("destination", "origin", "immigrants"),
     ):
         margin = result.flows.sum(other).rename({side: "region"})
         assert_same(margin, result[name].sum(["sex", "age"]), 1e-8, within)
-    assert_same(result.births.sum("sex"), result.births_by_age.sum("age"), 1e-12, 1e-9)
+    if result.attrs.get("streams") in result.dims:
+        result = result.sum(result.attrs["streams"], keep_attrs=True)
+    states = [state for state in result.attrs.get("states", "").split(", ") if state]
+    end = result.population.isel(year=slice(1, None)).rename(year="period")
+    change = result.immigrants - result.emigrants - result.deaths
+    change = change + result.get("net_external", 0) + result.get("adjustment", 0)
+    for state in states:
+        if (changes := result.get(f"{state}_changes")) is not None:
+            change = change + changes.sum(state).rename({f"to_{state}": state})
+            change = change - changes.sum(f"to_{state}")
+    assert_same(entering(result) + change, end.assign_coords(period=result.period), 0, within)
+    born = result.births.sum(["sex", *states])
+    assert_same(born, result.births_by_age.sum(["age", *states]), 1e-12, 1e-9)
+    if "external_immigrants" in result:
+        net = result.external_immigrants - result.external_emigrants
+        assert_same(net, result.net_external, 1e-12, 1e-9)
 
 
 def person_years(result):

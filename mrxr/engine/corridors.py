@@ -1,128 +1,117 @@
-"""The fast system, for rates that are one corridor matrix times an age pattern.
+"""The rates that a search proposes: an age pattern times a level times shares of destinations.
 
-The off-diagonal of every cohort's A and B is then that one matrix with its rows scaled, so a
-single small product moves all ages and sexes. A is diagonally dominant, and A⁻¹ is a short series
-whose terms are people's first, second and further moves within the step.
-
-Axes: as in `systems`.
+Each group of cells that has its own target flows has its own level and shares. Arrays have the
+streams as a first axis, and those by group have length 1 along the axes that the targets lack.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.arrays import TINY, Array, divide
-from mrxr.engine.plans import AgePeriodPlan, Weights
-from mrxr.engine.systems import DenseSystem, Events, ExponentialSystem
-
-#: A cohort in which some region passes on this share of its arrivals is solved directly.
-STRONG_COUPLING = 0.75
-
-
-class Pattern:
-    """One period's plan and age pattern: all that does not depend on the level of migration."""
-
-    def __init__(self, plan: AgePeriodPlan, schedule: Array, exponential: bool) -> None:
-        self.plan, self.exponential = plan, exponential
-        rate = plan.pattern(schedule)
-        self.cap = plan.most_moves(rate)
-        self.rate = np.broadcast_to(rate, plan.mortality.shape)
-        self.weights = Weights(*map(self._filled, plan.moves(rate)))
-        #: Whether the series has negative terms, which only the written-out matrices can follow.
-        self.is_signed = bool(self.weights.end[:, -1].min() < 0)
-        self.before, self.after = 1 - plan.deaths.start, 1 + plan.deaths.end
-        self._free = 1 / (plan.midpoint * rate / (plan.remaining + TINY)).max((0, 1)).clip(TINY)
-
-    def _filled(self, values: Array) -> Array:
-        return np.ascontiguousarray(np.broadcast_to(values, self.rate.shape))
-
-    def at(self, level: Array) -> Weights:
-        """Return the weights of moves per unit of level, which change only at high levels."""
-        if (level <= self._free).all():
-            return self.weights
-        return self.plan.moves(self.rate, self.rate * level)
+from mrxr.engine.arrays import TINY, Array, Shape, divide, lacking
+from mrxr.engine.exits import REGION, Exit, Rate, Route, Rule, total_rates
+from mrxr.engine.layout import Layout
+from mrxr.engine.plans import Weights
+from mrxr.engine.step import Step
+from mrxr.engine.system import System
 
 
-@dataclass
-class CorridorSystem:
-    """Rates of pattern[sex, age, i] × level[i] × corridors[i, j] / totals[i]."""
+class AgePattern:
+    """All about one period's rates that does not depend on the level of migration."""
 
-    pattern: Pattern
-    level: Array
-    corridors: Array
-    totals: Array
+    def __init__(self, step: Step, schedule: Array, groups: Shape) -> None:
+        self.step, self.groups, plan = step, groups, step.plan
+        #: Targets by age are by age reached, and so are the rates that meet them.
+        self.by_cohort = groups[2] > 1
+        if groups[0] < len(schedule):
+            schedule = schedule.sum(0, keepdims=True)
+        if self.by_cohort:  # the schedule then only weighs sexes and states, and excludes no age
+            schedule = schedule + 1e-12 * schedule.max()
+        rate = np.stack([plan.pattern(stream) for stream in schedule])
+        self.rate = np.broadcast_to(rate, (groups[0], *rate.shape[1:]))
+        axes = sorted({REGION, *(way.axis for way in step.changes)})
+        self.layout = Layout(step.population.shape, tuple(axes))
 
-    def __post_init__(self) -> None:
-        self.unit = self.pattern.at(self.level)
-        self._start, self._end = self.unit.start * self.level, self.unit.end * self.level
-        self._b = self.pattern.before - self._start
-        self._a = self.pattern.after + self._end
-        self._share = divide(1, self.totals)
+        self._changing = total_rates(plan, step.changes)
+        departing = step.exchange.departing if step.exchange else 0.0
+        self._load = rate / (plan.highest_rate(self._changing[1] + departing) + TINY)
+        self._peak_load = self._peak(self._load)
+        room = plan.unhurried_rate - self._changing[1] if step.changes else plan.unhurried_rate
+        if self.by_cohort and not plan.is_by_cohort:
+            room = np.minimum(room, np.roll(room, 1, axis=1))
+        self._peak_hurry = self._peak(rate / np.maximum(room, TINY))
+        self._usual = self._weigh(plan.years(*self._changing) if step.changes else None)
 
-    def send(self, movers: Array) -> Array:
-        """Distribute movers over their destinations."""
-        scaled = (movers * self._share).reshape(-1, len(self.level))
-        return (scaled @ self.corridors).reshape(movers.shape)
+    def _peak(self, values: Array) -> Array:
+        return values.max(lacking((2, *self.groups[1:])), keepdims=True)
 
-    def expect(self, values: Array) -> Array:
-        """Average a value over the destinations of each origin."""
-        flat = values.reshape(-1, len(self.level))
-        return (flat @ self.corridors.T).reshape(values.shape) * self._share
+    def feasible_share(self, level: Array) -> Array:
+        """Return the share of each level, up to 1, at which the busiest cell has no stayers."""
+        load = level * self._peak_load
+        if len(level) > 1 and (load := load.sum(0, keepdims=True)).max() > 1:
+            load = self._peak((level * self._load).sum(0, keepdims=True))
+        return 1 / np.maximum(load, 1)
+
+    def weights(self, level: Array) -> tuple[Weights, list[list[Rule]]]:
+        """Return the streams' weights per unit of level, and the rules of the changes of state.
+
+        They depend on the level only where it is so high that moves must be made sooner.
+        """
+        if (level * self._peak_hurry).sum(0).max() <= 1:
+            return self._usual
+        plan, later = self.step.plan, (self.rate * level).sum(0)
+        earlier = later if self.by_cohort else plan.earlier(later)
+        return self._weigh(plan.years(earlier + self._changing[0], later + self._changing[1]))
+
+    def _weigh(self, years: Weights | None) -> tuple[Weights, list[list[Rule]]]:
+        plan, shape = self.step.plan, self.step.population.shape
+        years = years or plan.unhurried_years
+        # Full arrays make the many products with them faster than broadcasting does.
+        unit = np.empty((2, len(self.rate), *shape))
+        for stream, rate in enumerate(self.rate):
+            unit[0, stream], unit[1, stream] = plan.weigh(rate, years, self.by_cohort)
+        return Weights(*unit), [way.rules(plan, years) for way in self.step.changes]
+
+
+class Corridors:
+    """Rates of pattern[cell] × level[group] × matrix[group, destination] / totals[group]."""
+
+    def __init__(
+        self,
+        pattern: AgePattern,
+        level: Array,
+        matrix: Array,
+        totals: Array,
+        before: "Corridors | None" = None,
+    ) -> None:
+        self.pattern, self.matrix, self.totals = pattern, matrix, totals
+        self.level = level * pattern.feasible_share(level)
+        self.unit, changes = pattern.weights(self.level)
+        self._scale = divide(self.level, totals)
+        self._routes = [Route(m, REGION, t) for m, t in zip(matrix, totals, strict=True)]
+        starts, ends = self.unit.start * self._scale, self.unit.end * self._scale
+        streams = [
+            [Rule(route, Weights(start, end))]
+            for route, start, end in zip(self._routes, starts, ends, strict=True)
+        ]
+        similar = before.system if before else None
+        self.system: System = System(pattern.step.plan, streams + changes, pattern.layout, similar)
 
     @cached_property
     def shares(self) -> Array:
-        """The corridors, with rows that sum to 1."""
-        return self.corridors * self._share[:, None]
+        """The matrix, with rows that sum to 1."""
+        return self.matrix * divide(1, self.totals)[..., None]
 
-    @cached_property
-    def onward(self) -> Array:
-        """The share of the people arriving in a region who move again."""
-        return self._end / self._a
-
-    @cached_property
-    def settling(self) -> Array:
-        """The share of the people arriving in a region who are there at the end."""
-        return 1 / self._a
-
-    @cached_property
-    def staying(self) -> Array:
-        """The share of the people entering who never move, and survive."""
-        return self._b * self.settling
-
-    def first_moves(self, entering: Array) -> Array:
-        """Return the people who move at all, per unit of level."""
-        return (self.unit.start + self.unit.end * self.staying) * entering
-
-    def advance(self, entering: Array, guess: Array) -> Array:
-        """Add one term of the series, so that the solve shares its loop with the calibration."""
-        arriving = self.send(self._start * entering + self._end * guess)
-        end = (self._b * entering + arriving) / self._a
-        if self.level.max() * self.pattern.plan.n > 1 and self.onward.max() > STRONG_COUPLING:
-            strong = self.onward.max(-1) > STRONG_COUPLING
-            known = self._b * entering + self.send(self._start * entering)
-            for cohort in zip(*np.nonzero(strong), strict=True):
-                end[cohort] = (
-                    np.linalg.solve(self.passing(cohort).T, known[cohort]) / self._a[cohort]
-                )
-        return end
-
-    def passing(self, cohort: tuple[int, ...]) -> Array:
-        """Return I - diag(onward) C, whose inverse sums a cohort's series."""
-        return np.eye(len(self.level)) - self.onward[cohort][:, None] * self.shares
-
-    def events(self, entering: Array, end: Array) -> Events:
-        """Count the moves, given a close estimate of the people at the end."""
-        emigrants = self._start * entering + self._end * end
-        immigrants = self.send(emigrants)
-        # Taking the end from the events closes the accounts whatever the tolerance.
-        end = (self.pattern.before * entering - emigrants + immigrants) / self.pattern.after
-        deaths = self.pattern.plan.deaths.events(entering, end)
-        met = emigrants.sum((0, 1)) * self._share
-        return Events(end, deaths, emigrants, immigrants, lambda: self.corridors * met[:, None])
-
-    def dense(self) -> DenseSystem:
-        """Return the same system with its matrices written out."""
-        rate = (self.pattern.rate * self.level)[..., None] * self.shares
-        kind = ExponentialSystem if self.pattern.exponential else DenseSystem
-        return kind(self.pattern.plan, rate)
+    def as_step(self, claims: Array | None = None) -> Step:
+        """Return the step with these rates as its streams; for `claims` see `Exit`."""
+        levels, by_cohort = self.pattern.rate * self._scale, self.pattern.by_cohort
+        streams = [
+            Exit(
+                Rate(levels[i], route),
+                by_cohort,
+                claims=None if claims is None else Route(claims[i]),
+            )
+            for i, route in enumerate(self._routes)
+        ]
+        return replace(self.pattern.step, streams=streams)

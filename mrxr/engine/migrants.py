@@ -1,146 +1,128 @@
-"""Migrants in the corridor system: the off-diagonal of diag(k) S, without forming S.
+"""The search for rates whose migrants meet the targets, and the model of its passes.
 
 A migrant is alive in another region at the step's end (Buettner and Muenz 2018b, eq. 46), after
-one move or several. Totals by region need only vector series, and are exact. By corridor, first
-moves are one small product, and second moves nearly one more, for an average cohort. The rest,
-the detours, take a few products for every cohort, but are so few that they can be reused while
-the rates change a little.
+one move or several. The direct ones are those who move once.
 
-Axes: as in `systems`.
+Axes: as in `corridors`.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from mrxr.engine.arrays import TINY, Array, diagonal, divide
-from mrxr.engine.corridors import CorridorSystem
-from mrxr.engine.systems import Events
+from mrxr.engine import fast
+from mrxr.engine.arrays import TINY, Array, Shape, divide, sum_to
+from mrxr.engine.corridors import AgePattern
+from mrxr.engine.detours import Detours, Series
+from mrxr.engine.estimate import Estimate
+from mrxr.engine.moving import FirstMoves
+from mrxr.engine.search import MovesSearch, TargetFlows
+from mrxr.engine.step import Engine, Outcome
+from mrxr.engine.system import FEW_CELLS
 
-#: Beyond these numbers of terms a direct solve is the cheaper way to sum a cohort's series.
-MOST_VECTOR_TERMS = 60
-MOST_MATRIX_TERMS = 16
-
-
-class Detours(NamedTuple):
-    """What first moves and the average cohort's second moves leave out."""
-
-    flows: Array  # (origin, destination), per migrant of the origin who moves once
-    returned: Array  # those back home after three moves or more, per person who moves
+#: If the series fails the convergence check this often, solve the period directly.
+MOST_CHECKS = 8
 
 
-class Migrants:
-    """The migrants of given cohorts.
+class MigrantsSearch(MovesSearch):
+    """Finds rates whose migrants meet each origin's total, and its corridors as far as they can.
 
-    Attributes
-    ----------
-    paths
-        Where two moves lead in the average cohort; those of similar rates may be passed in.
-    reach
-        Migrants who move once, per unit of each corridor's rate.
-    direct, second
-        Migrants by corridor who move once, and roughly those who move twice.
+    People also arrive by way of a third region, which may overfill a corridor. Its rate is then
+    zero, and the origin's other corridors all fall short by one factor, the trim.
+
+    The passes count first and second moves. The convergence check finds the migrants that those
+    leave out, who change so little that they also serve to begin the next period.
     """
 
-    def __init__(
-        self, system: CorridorSystem, entering: Array, tolerance: float, paths: Array | None = None
+    def __init__(self, engine: Engine, groups: Shape) -> None:
+        super().__init__(engine, groups)
+        self._trim: Array | float = 1.0
+        self._left_out: Array | float = 0.0  # by corridor, per direct migrant of the origin
+
+    def _begin_period(
+        self, pattern: AgePattern, target_flows: TargetFlows, people: Estimate
     ) -> None:
-        self._system, self._entering, self._tolerance = system, entering, tolerance
-        first, regions = system.first_moves(entering), len(system.level)
-        self._movers = first * system.level
-        self.paths = self._average_paths() if paths is None else paths
-        self.reach = first.reshape(-1, regions).T @ system.settling.reshape(-1, regions)
-        arriving = self.reach * system.level[:, None]
-        self.direct, self.second = arriving * system.shares, arriving * self.paths
-        self.once = self.direct.sum(1)
+        """Begin from the rates that would give as many moves."""
+        super()._begin_period(pattern, target_flows, people)
+        self._update_targets(people)
+        self._propose_by_exposure(people)
+        self._slack = 1000.0  # precision is wasted until those left out are known
+        self._checks = 0
+        self._paths: Array | None = None
+        self._detours: Detours | None = None
 
-    def _average_paths(self) -> Array:
-        system, weights = self._system, self._movers.sum(-1)
-        onward = np.tensordot(weights, system.onward) / max(weights.sum(), TINY)
-        paths = (system.shares * onward) @ system.shares
-        diagonal(paths)[:] = 0
-        return paths
+    def _update_rates(self, people: Estimate) -> bool:
+        """Set the rates for the present estimate, and tell whether it seems to have settled."""
+        self._update_targets(people)
+        now, level = FirstMoves(self._rates, people, self._paths), self._rates.level
+        is_idle = (level == 0) & (self._wanted > self._negligible_persons)
+        if is_idle.any() and (is_idle & now.reach.any(-1)).any():
+            self._propose_by_exposure(people)  # people have arrived in an origin that was empty
+            if (self._rates.level > 0)[level == 0].any():
+                return False
+        self._indirect = indirect = now.second + self._left_out * now.direct_total[..., None]
+        emigrants = now.direct_total + indirect.sum(-1)
+        self._limit_supply(level * divide(self._wanted, emigrants))
 
-    def per_migrant(self, indirect: Array) -> Array:
-        """Return `Detours.flows` for the migrants who truly move more than once."""
-        return (indirect - self.second) * divide(1, self.once)[:, None]
+        # A corridor's direct migrants make up what its indirect ones leave of its goal. The goals
+        # share out what the origin sends now; its level then scales that to its supply (C.14).
+        direct = self._goal(emigrants)
+        direct -= indirect
+        room = np.maximum(direct, 0, out=direct).sum(-1)
+        self._trim = self._trim * divide(emigrants, room + emigrants - now.direct_total, 1)
+        direct /= now.reach + TINY
+        totals = direct.sum(-1)
+        level = totals * divide(now.direct_total, room) * divide(self._supply, emigrants)
+        self._propose(level, direct, totals)
+        allowed = self._allowed_error() * self._slack
+        return self._is_met(emigrants, allowed) and self._is_still(people.change, allowed)
 
-    def events(self, detours: Detours) -> Events:
-        """Count the events."""
-        system, movers = self._system, self._movers
-        g, h = system.settling, system.onward
-        arrived = g * self._series(system.send(movers), lambda v: system.send(h * v), forwards=True)
-        alive = movers * system.expect(self._series(g, lambda v: h * system.expect(v)))
-        returned = self._back_in_two() + movers * detours.returned
-        emigrants, immigrants = alive - returned, arrived - returned
-        stayed = system.staying * self._entering
+    def _check_convergence(self, people: Estimate) -> Outcome | None:
+        """Return the outcome if it is within tolerance, and learn from it if not."""
+        now = FirstMoves(self._rates, people)
+        self._paths, self._slack = now.paths, 1.0
+        self._checks += 1
+        step = self._rates.as_step(self._claims(now))
+        if self._checks > MOST_CHECKS:
+            outcome = self._count_exactly(replace(step, tolerance=0.0), people)
+        elif not (self._engine is fast.project_step and Series.applies(step, self._rates)):
+            outcome = self._count_exactly(step, people)
+        elif self._detours and self._detours.still_hold(now, self._negligible_persons):
+            system = self._rates.system
+            events = Series(now, self._tolerance).events(self._detours, self._left_out)
+            outcome = people.outcome(events, lambda: (system.survivorship, system.layout))
+        else:
+            self._detours = Series(now, self._tolerance).detours()
+            self._left_out = self._detours.flows
+            return None
+        shape = now.direct.shape[1:]
+        flows = np.stack([sum_to(stream.table(), shape) for stream in outcome.events.streams])
+        indirect, emigrants = flows - now.direct, flows.sum(-1)
+        self._left_out = now.per_direct_migrant(indirect)
+        misplaced = np.abs(np.maximum(self._goal(emigrants), indirect) - flows).sum(-1)
+        # Those who change state, move and change back may outnumber a state's whole target.
+        is_overfilled = (now.direct_total <= self._tolerance * emigrants) & (
+            emigrants > self._supply
+        )
+        self._supply = np.where(is_overfilled, emigrants, self._supply)
+        # Many corridors share an origin's error, so their sum may be larger.
+        allowed = self._allowed_error() * (1 if shape[-1] <= FEW_CELLS else 100)
+        is_placed = (misplaced <= allowed * emigrants + self._negligible_persons).all()
+        return outcome if is_placed and self._is_within_tolerance(outcome, people) else None
 
-        # Fitting to the exact margins also places the terms that were cut off.
-        indirect = np.maximum(self.second + detours.flows * self.once[:, None], 0)
-        out = np.maximum(emigrants.sum((0, 1)) - self.once, 0)
-        into = np.maximum(immigrants.sum((0, 1)) - self.direct.sum(0), 0)
-        rows = np.ones_like(out)
-        for _ in range(10):
-            columns = divide(into, rows @ indirect)
-            rows = divide(out, indirect @ columns)
-        flows = self.direct + rows[:, None] * indirect * columns
-        deaths = self._entering - stayed - alive
-        return Events(stayed + arrived, deaths, emigrants, immigrants, lambda: flows)
+    def _goal(self, emigrants: Array) -> Array:
+        return self._target * (self._trim * divide(emigrants, self._wanted))[..., None]
 
-    def detours(self) -> Detours:
-        """Follow each cohort's further moves until too few are left to matter."""
-        system = self._system
-        # About 1% of migrants move again, so single precision for them errs by about 1e-9.
-        C = system.shares.astype(np.float32 if self._tolerance >= 1e-7 else np.float64)
-        onward, settling = system.onward.astype(C.dtype), system.settling.astype(C.dtype)
-        flows, returned = np.zeros_like(C), np.zeros_like(self._movers)
-        terms = self._terms_needed()
-        for cohort in zip(*np.nonzero(terms), strict=True):
-            if terms[cohort] > MOST_MATRIX_TERMS:
-                paths = system.shares @ np.linalg.inv(system.passing(cohort)) - system.shares
-            else:
-                paths = twice = (C * onward[cohort]) @ C
-                pair = C + twice
-                for _ in range(2, terms[cohort], 2):  # each product adds two terms
-                    pair *= onward[cohort]
-                    pair = pair @ twice
-                    paths = paths + pair
-            paths *= settling[cohort]
-            paths *= self._movers[cohort].astype(paths.dtype)[:, None]
-            returned[cohort] = diagonal(paths)
-            flows += paths
-        diagonal(flows)[:] = 0
-        later = divide(returned - self._back_in_two(), self._movers)
-        return Detours(self.per_migrant(flows), later)
+    def _claims(self, now: FirstMoves) -> Array | None:
+        """Return matrices that share migrants among streams and states without a jump.
 
-    def _back_in_two(self) -> Array:
-        system = self._system
-        there_and_back = system.shares * system.shares.T
-        return self._movers * system.settling * (system.onward @ there_and_back)
-
-    def _terms_needed(self) -> Array:
-        allowed = self._tolerance * self._movers.sum((0, 1))
-        terms, moving = np.zeros(self._movers.shape[:2], int), np.ones_like(self._movers)
-        for count in range(MOST_MATRIX_TERMS):
-            moving = self._system.expect(self._system.onward * moving)
-            # Second moves always count, so that every corridor that they reach is known.
-            if not (more := (self._movers * moving > allowed * (count > 0)).any(-1)).any():
-                break
-            terms[more] = count + 2
-        return terms
-
-    def _series(
-        self, first: Array, step: Callable[[Array], Array], forwards: bool = False
-    ) -> Array:
-        """Sum first + step(first) + ... to rounding, solving slow cohorts directly."""
-        total, term = first.copy(), first
-        small = min(1e-4 * self._tolerance, 1e-10) * np.abs(first).max(-1)
-        for _ in range(MOST_VECTOR_TERMS):
-            total += (term := step(term))
-            if not (slow := np.abs(term).max(-1) > small).any():
-                return total
-        for cohort in zip(*np.nonzero(slow), strict=True):
-            passing = self._system.passing(cohort)
-            total[cohort] = np.linalg.solve(passing.T if forwards else passing, first[cohort])
-        return total
+        By the rates alone, a corridor's indirect migrants would all go to the last stream whose
+        rate is above zero, and no fixed point need exist. So each stream also claims the part of
+        them that its target has in the corridor's.
+        """
+        if self._groups[0] == 1 and not self._pattern.step.changes:
+            return None
+        rates, target = self._rates, self._target
+        indirect = np.maximum(self._indirect.sum(0), 0) * divide(target, target.sum(0))
+        per_level = divide(rates.totals, rates.level)[..., None]
+        return rates.matrix + divide(indirect, now.reach) * per_level

@@ -3,18 +3,19 @@
 Every method gives a cohort's events as start × (people entering) + end × (people at the end).
 A plan supplies those two weights, so that one set of equations serves all methods.
 
-Axes: (sex, age, region), where a rate of moves may add a destination. Weights are by age reached.
+A cohort's step has two spells, the earlier and the later. With rates by age at the event, they
+are spent in the age group that the cohort leaves and in the one that it reaches.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import TINY, Array
+from mrxr.engine.arrays import TINY, Array, older
 from mrxr.engine.durations import death_duration, feasible, move_duration
 
 
@@ -29,52 +30,59 @@ class Weights(NamedTuple):
         return self.start * entering + self.end * end
 
 
-def cohorts(population: Array) -> Array:
-    """Relabel people by the age that they will reach, leaving the first group for births."""
-    entering = older(population)
-    entering[:, -1] += population[:, -1]
-    return entering
-
-
-def older(values: Array) -> Array:
-    """Shift values up by one age group."""
-    shifted = np.empty(values.shape)
-    shifted[:, 0], shifted[:, 1:] = 0, values[:, :-1]
-    return shifted
-
-
 @dataclass
 class AgePeriodPlan:
-    """Rates by age at the event: a cohort spends part of the step in each of two age groups."""
+    """Rates by age at the event (Buettner and Muenz 2018b, eqs. 13-15)."""
 
     n: int
     mortality: Array
-    duration: Array  # of deaths; zero in the open group
+    duration: Array  # the years that those who die live in their age group; zero in the open one
     #: Eq. 15 gives the last cohort negative weights where a rate falls steeply into the open group.
     #: A tempered plan lowers the earlier rate until they are zero.
     is_tempered: bool = False
 
+    is_by_cohort: ClassVar[bool] = False
+    #: The share of external migrants who move at the step's start, and not at its end.
+    early_external: ClassVar[float] = 0.5
+
     @property
     def can_be_tempered(self) -> bool:
         """Whether tempering could change anything."""
-        return type(self) is AgePeriodPlan and not self.is_tempered
+        return not (self.is_by_cohort or self.is_tempered)
 
     @cached_property
     def deaths(self) -> Weights:
-        """The weights of death."""
-        weights = self.arrange(self.duration * self.mortality, self.span * self.mortality)
+        """The weights of death: Δ ∘ M in the earlier spell, and (n - Δ) ∘ M in the later."""
+        early = self.duration * self.mortality
+        weights = self.join(self.earlier(early), self.span * self.mortality - early)
         for part in weights:
             part[:, -1][self.immortal] = 0
         return weights
 
     @property
     def immortal(self) -> NDArray[np.bool_]:
-        """Where the open group has no deaths, over (sex, region).
+        """Where the open group has no deaths.
 
         Eq. 15 then lets the whole last cohort survive in one region, but creates people in several,
         unless that cohort's earlier deaths are left out as well.
         """
         return self.mortality[:, -1] == 0
+
+    @cached_property
+    def without_moves(self) -> tuple[Array, Array]:
+        """The diagonals of B and A if death were the only way to leave."""
+        return 1 - self.deaths.start, 1 + self.deaths.end
+
+    @cached_property
+    def surviving(self) -> Array:
+        """The survival ratios if death were the only way to leave."""
+        b, a = self.without_moves
+        return np.maximum(b, 0) / np.maximum(a, TINY)
+
+    @property
+    def late_survival(self) -> Array | float:
+        """The survival of the external migrants who move at the step's end."""
+        return 1.0
 
     @cached_property
     def remaining(self) -> Array:
@@ -83,60 +91,87 @@ class AgePeriodPlan:
 
     @cached_property
     def span(self) -> Array:
-        """The years that each rate applies for, as (age, 1)."""
-        return np.full((self.mortality.shape[1], 1), float(self.n))
+        """The years that each rate applies for."""
+        return _by_age(self.n, self.n, self.mortality)
 
     @cached_property
     def midpoint(self) -> Array:
-        """The usual duration of a move, as (age, 1)."""
-        return np.append(self.span[:-1] / 2, 0.0)[:, None]
+        """The usual duration of a move."""
+        half = self.span / 2
+        half[:, -1] = 0
+        return half
 
-    def arrange(self, early: Array, whole: Array) -> Weights:
-        """Turn Δ ∘ M and nM by rate into weights by cohort: A - I at the end, I - B before."""
-        start, end = older(early), whole - early
+    @cached_property
+    def usual_years(self) -> Weights:
+        """The years at risk in each spell, for events that are spread evenly over the step."""
+        return Weights(self.earlier(self.midpoint), self.span - self.midpoint)
+
+    @property
+    def unhurried_years(self) -> Weights:
+        """The years at risk of moving, while the total rate is below `unhurried_rate`."""
+        return self.usual_years
+
+    @cached_property
+    def unhurried_rate(self) -> Array:
+        """The total rate of moving at which `unhurried_years` leave no stayers."""
+        return (self.remaining + TINY) / np.maximum(self.midpoint, TINY**1.5)
+
+    def years(self, earlier_rate: Array, later_rate: Array) -> Weights:
+        """Return the years at risk of moving, with moves made sooner where too many would leave."""
+        early = move_duration(self.span, self.earlier(self.remaining), earlier_rate)
+        late = move_duration(self.span, self.remaining, later_rate)
+        usual = self.usual_years
+        return Weights(np.minimum(usual.start, early), np.maximum(usual.end, self.span - late))
+
+    def earlier(self, by_age: Array) -> Array:
+        """Return what applies in each cohort's earlier spell."""
+        return older(by_age) if by_age.shape[1] > 1 else by_age
+
+    def join(self, start: Array, end: Array) -> Weights:
+        """Turn the two spells' own arrays into weights, changing them in place."""
         if self.is_tempered:
-            np.minimum(start[:, -1], whole[:, -1], out=start[:, -1])
-        end[:, -1] -= start[:, -1]
+            np.minimum(start[:, -1], end[:, -1], out=start[:, -1])
+        end[:, -1] -= start[:, -1]  # eq. 15: the open group's earlier spell is that of k - k'
         return Weights(start, end)
 
-    def uniform(self, rate: Array) -> Weights:
-        """Return the weights of events that are spread evenly over the step."""
-        return self.arrange(self.midpoint * rate, self.span * rate)
-
-    def moves(self, rate: Array, leaving: Array | None = None) -> Weights:
-        """Return the weights of moves, shortened where the total rate `leaving` requires it."""
-        duration, span = self.midpoint, self.span
-        if leaving is not None:
-            duration = np.minimum(duration, move_duration(span, self.remaining, leaving))
-        if rate.ndim == 4:
-            duration, span = duration[..., None], span[..., None]
-        return self.arrange(duration * rate, span * rate)
+    def weigh(self, rate: Array, years: Weights | None = None, by_cohort: bool = False) -> Weights:
+        """Return the weights of events at a rate, which is by age reached if `by_cohort`."""
+        years = years or self.usual_years
+        return self.join(
+            years.start * (rate if by_cohort else self.earlier(rate)), years.end * rate
+        )
 
     def pattern(self, schedule: Array) -> Array:
         """Turn a schedule by age at the move into this plan's rates."""
         return schedule
 
-    def most_moves(self, pattern: Array) -> Array:
-        """Return each region's highest level: the one that leaves no stayers at the peak age."""
-        return 1 / np.maximum((self.span / 2 * pattern).max((0, 1)), TINY)
+    def highest_rate(self, others: Array | float) -> Array:
+        """Return the rate of migration that leaves no stayers, beside the `others` of leaving."""
+        return 2 / self.span
 
 
 class PeriodCohortPlan(AgePeriodPlan):
     """Rates by cohort, with the newborn at risk for half the step (Willekens and Drewe 1984)."""
 
+    is_by_cohort = True
+
     @cached_property
     def span(self) -> Array:
         """The years that each cohort is at risk for."""
-        return cohort_spans(self.n, self.mortality.shape[1])
+        return _by_age(self.n / 2, self.n, self.mortality)
 
     @cached_property
     def midpoint(self) -> Array:
         """The usual duration of a move."""
         return self.span / 2
 
-    def arrange(self, early: Array, whole: Array) -> Weights:
-        """Use each cohort's own rate at both ends."""
-        return Weights(early, whole - early)
+    def earlier(self, by_age: Array) -> Array:
+        """Use each cohort's own rate in both spells."""
+        return by_age
+
+    def join(self, start: Array, end: Array) -> Weights:
+        """Treat the last cohort like any other."""
+        return Weights(start, end)
 
     def pattern(self, schedule: Array) -> Array:
         """Average the two age groups that each cohort passes through."""
@@ -154,20 +189,68 @@ class TransitionPlan(PeriodCohortPlan):
         """The weights of death."""
         return Weights(self.mortality, np.zeros_like(self.mortality))
 
-    def moves(self, rate: Array, leaving: Array | None = None) -> Weights:
-        """Return the weights of being found elsewhere."""
-        surviving = self.span * self.remaining
-        start = rate * (surviving[..., None] if rate.ndim == 4 else surviving)
-        return Weights(start, np.zeros_like(start))
+    @cached_property
+    def unhurried_rate(self) -> Array:
+        """Any rate, since shares have no timing."""
+        return np.full_like(self.span, np.inf)
 
-    def most_moves(self, pattern: Array) -> Array:
-        """Return each region's highest level: the one that moves all survivors at the peak age."""
-        return super().most_moves(pattern) / 2
+    @property
+    def unhurried_years(self) -> Weights:
+        """The years for which the survivors' shares apply."""
+        return Weights(self.span * self.remaining, np.zeros_like(self.remaining))
+
+    def years(self, earlier_rate: Array, later_rate: Array) -> Weights:
+        """Return the same at any rate."""
+        return self.unhurried_years
+
+    def highest_rate(self, others: Array | float) -> Array:
+        """Return the rate that moves all the survivors whom the `others` leave."""
+        return np.maximum(1 / self.span - others, 0)
 
 
-def cohort_spans(n: int, ages: int) -> Array:
-    """Return the years at risk of each cohort, as (age, 1)."""
-    return np.append(n / 2, np.full(ages - 1, float(n)))[:, None]
+class ProbabilityPlan(TransitionPlan):
+    """Probabilities by age reached, as the Swiss Federal Statistical Office uses them.
+
+    Departures are their probability × k, and deaths are q × (k + h × net arrivals), where h is 1/2,
+    or 2/3 for the newborn. `mortality` is q.
+    """
+
+    early_external = 0.0
+
+    @cached_property
+    def deaths(self) -> Weights:
+        """The weights of death, found by putting k' - k + deaths for the net arrivals."""
+        q, spared = self.mortality, self.late_survival
+        return Weights((q - 1 + spared) / spared, (1 - spared) / spared)
+
+    @cached_property
+    def late_survival(self) -> Array:
+        """The survival of those who arrive during the step, 1 - h q."""
+        return 1 - _by_age(2 / 3, 1 / 2, self.mortality) * self.mortality
+
+    @cached_property
+    def usual_years(self) -> Weights:
+        """Weights that apply each probability once, to the people entering."""
+        return Weights(np.ones_like(self.span), np.zeros_like(self.span))
+
+    @property
+    def unhurried_years(self) -> Weights:
+        """The usual weights, for moves too."""
+        return self.usual_years
+
+    def pattern(self, schedule: Array) -> Array:
+        """Turn a schedule into probabilities that leave room for those of dying."""
+        return super().pattern(schedule) * self.span * self.remaining
+
+    def highest_rate(self, others: Array | float) -> Array:
+        """Return the probability that death and the `others` leave."""
+        return np.maximum(self.remaining - others, 0)
+
+
+def _by_age(first: float, others: float, like: Array) -> Array:
+    values = np.full(like.shape[1], float(others))
+    values[0] = first
+    return values.reshape(1, -1, *[1] * (like.ndim - 2))
 
 
 def transition_plan(n: int, surviving: Array) -> TransitionPlan:
@@ -176,25 +259,21 @@ def transition_plan(n: int, surviving: Array) -> TransitionPlan:
 
 
 def plans(method: str, n: int, mortality: Array, male: Array) -> Iterator[AgePeriodPlan]:
-    """Yield the plan of each period, from mortality over (period, sex, age, region)."""
-    ages = mortality.shape[2]
+    """Yield the plan of each period, from mortality over (period, sex, age, *states, region)."""
+    if method == "probability":
+        yield from (ProbabilityPlan(n, q, np.ones_like(q)) for q in mortality)
+        return
     if method == "period_cohort":
-        span = cohort_spans(n, ages)
+        span = _by_age(n / 2, n, mortality[0])
         yield from (PeriodCohortPlan(n, m, feasible(span / 2, m, span)) for m in mortality)
         return
     rule = "mdt" if method == "transition" else method
+    ages, male = n * np.arange(mortality.shape[2]), male.reshape(-1, *[1] * (mortality.ndim - 3))
     # Enough periods at once to amortise the calls, and few enough to stay in the cache.
     together = max(40_000 // mortality[0].size, 1)
     for first in range(0, len(mortality), together):
         rates = np.ascontiguousarray(mortality[first : first + together])
-        durations = death_duration(
-            np.moveaxis(rates, 2, 0), n * np.arange(ages), male[:, None], rule
-        )
+        durations = death_duration(np.moveaxis(rates, 2, 0), ages, male, rule)
         for m, duration in zip(rates, np.moveaxis(durations, 0, 2), strict=True):
             plan = AgePeriodPlan(n, m, duration)
-            yield transition_plan(n, surviving(plan)) if method == "transition" else plan
-
-
-def surviving(plan: AgePeriodPlan) -> Array:
-    """Return the survival ratios with no migration."""
-    return np.maximum(1 - plan.deaths.start, 0) / np.maximum(1 + plan.deaths.end, TINY)
+            yield transition_plan(n, plan.surviving) if method == "transition" else plan

@@ -17,7 +17,7 @@ from mrxr.lifetable.step import (
     project_step,
     survivors_by_origin,
 )
-from mrxr.lifetable.survival import survivorship
+from mrxr.lifetable.survival import occurrences, survivorship
 
 __all__ = [
     "births",
@@ -30,6 +30,7 @@ __all__ = [
     "mean_duration",
     "migrants",
     "multiregional_life_table",
+    "occurrences",
     "project_step",
     "regroup",
     "regroup_mortality",

@@ -81,16 +81,23 @@ def mean_duration(
     of_moves = (
         apply_over_dims(_greville_for(e), e, dims=("age",)) if moves == "greville" else width(d) / 2
     )
-    return joint_duration(d, e, closed_duration(d, method), of_moves).where(is_closed(d))
+    of_deaths = closed_duration(d, method)
+    return joint_duration(d, e, of_deaths, shortened(d, e, of_deaths, of_moves)).where(is_closed(d))
+
+
+def shortened(
+    d: xr.DataArray, e: xr.DataArray, of_deaths: xr.DataArray, of_moves: xr.DataArray
+) -> xr.DataArray:
+    """Return the durations of moves, shortened where more would leave than deaths spare."""
+    remaining = (1 - of_deaths * d).clip(min=0)
+    leaving = (of_moves * e).sum("destination")
+    return of_moves * ratio(remaining, leaving).where(leaving > remaining, 1)
 
 
 def joint_duration(
     d: xr.DataArray, e: xr.DataArray, of_deaths: xr.DataArray, of_moves: xr.DataArray
 ) -> xr.DataArray:
     """Return Δ from the durations of deaths and of moves."""
-    remaining = (1 - of_deaths * d).clip(min=0)
-    leaving = (of_moves * e).sum("destination")
-    of_moves = of_moves * ratio(remaining, leaving).where(leaving > remaining, 1)
     exits = d + e.sum("destination")
     of_exits = ratio(of_deaths * d + (of_moves * e).sum("destination"), exits)
     diagonal = of_exits.where(exits > 0, of_deaths)

@@ -4,18 +4,16 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine.arrays import Array
-from mrxr.engine.exponential import duration_matrix
 from mrxr.errors import require_choice
 from mrxr.lifetable.durations import (
     METHODS,
     by_age,
-    closed_duration,
     is_closed,
-    joint_duration,
     width,
 )
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, inverse, matmul
 from mrxr.lifetable.ordinary import require_mortal
+from mrxr.lifetable.spells import spell
 from mrxr.schema.labels import aligned, at_origin, identity, ratio
 from mrxr.schema.levels import as_level
 from mrxr.schema.values import raise_unless, validate_values
@@ -135,10 +133,8 @@ def factors(
     if duration is not None:
         delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
         B = _require_valid(I - validate_values("duration", delta) * M, M, n)
-    elif method == "exponential":
-        B = I - matmul(M, apply_over_dims(duration_matrix, M, n.broadcast_like(M), dims=MATRIX))
     else:
-        B = I - joint_duration(d, e, closed_duration(d, method), n / 2) * M
+        B = spell(d, e, method, []).B
     return M, B.where(is_closed(M), 0)
 
 

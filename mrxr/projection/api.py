@@ -6,15 +6,21 @@ from collections.abc import Callable, Collection
 import numpy as np
 import xarray as xr
 
+from mrxr.engine import fast
+from mrxr.engine.settings import Settings
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import male_share
 from mrxr.lifetable.survival import METHODS
-from mrxr.projection import request
-from mrxr.projection.options import Options
-from mrxr.projection.runs import Block, apply, own_dims
+from mrxr.projection import equations, request
+from mrxr.projection.axes import Axes, axes_of, possible_results
+from mrxr.projection.preparing import prepare, require_fitting_method
+from mrxr.projection.runs import Chunk, project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.labels import age_width
-from mrxr.schema.variables import DIMENSIONS, RESULTS, components_of, with_cf_attributes
+from mrxr.schema.states import with_structure, with_structure_attrs
+from mrxr.schema.variables import DIMENSIONS, components_of, with_cf_attributes
+
+ENGINES = {"fast": fast.project_step, "equations": equations.project_step}
 
 
 def project(
@@ -23,6 +29,9 @@ def project(
     *,
     method: str = "mdt",
     measure: str = "migrants",
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    engine: str = "fast",
     segment: tuple[int, int | None] | None = None,
     net_migration_at: str = "end",
     flows_by_age: bool = False,
@@ -39,15 +48,40 @@ def project(
     ----------
     inputs : xarray.Dataset
         `population` in persons, `mortality` and `fertility` per person-year, and any migration.
-        Extra dimensions are independent runs. Chunked inputs give a lazy result.
+        Dimensions other than states and streams are independent runs. Chunked inputs give a lazy
+        result.
     scenario : str, callable, list or dict, optional
-        How target flows follow from `flows`: "hmean" (the default), "cemr", "cimr", "minimum",
-        "cmig", "mzero", "whmean", "rsa", "gravity", or a function of potential emigration and
-        admission, T(E, A). A list or a dict adds the dimension `scenario`.
-    method : {"mdt", "linear", "exponential", "period_cohort", "transition"}
+        How target flows follow from `flows`. A list or a dict adds the dimension `scenario`.
+
+        - "hmean" (the default): with the harmonic mean of the growth of the two sides.
+        - "cemr": with the origin's growth, so that emigration rates are constant.
+        - "cimr": with the destination's growth, so that immigration rates are constant.
+        - "minimum": with the smaller growth of the two.
+        - "whmean": as "hmean", with `emigration_weight` and `admission_weight`.
+        - "cmig": the numbers stay constant.
+        - "rsa": with the destination's `attractiveness` over the origin's.
+        - "gravity": the totals of "cemr", shared out by `deterrence` and attraction.
+        - "mzero": nobody moves between the regions.
+        - A function T(E, A) of potential emigration and admission, in persons.
+    method : str
         How rates become survivorship; see `mrxr.lifetable.survivorship`.
+
+        - "mdt" (the default): rates by age at the event, with estimated mean durations at death.
+        - "linear": the same, with all events at the middle of the age group.
+        - "exponential": the same, with constant intensities in each age group.
+        - "period_cohort": rates by the age reached at the period's end.
+        - "transition": migration as shares of the survivors who live elsewhere, as in a census.
+        - "probability": probabilities by the age reached, as in the Swiss official projections.
     measure : {"migrants", "moves"}
-        What flows count: people alive elsewhere at the period's end, or events.
+        What flows count: people alive elsewhere at the period's end, or events. The method
+        "probability" always counts events.
+    states : str or list of str, optional
+        Dimensions that divide the population, such as "nationality", beyond those that the inputs
+        show to be states by their attribute `states` or by a variable `X_change` or `X_at_birth`.
+    streams : str, optional
+        The dimension that holds kinds of migration, which act together in one run.
+    engine : {"fast", "equations"}
+        Both give the same result. "equations" runs on the functions of `mrxr.lifetable`, slowly.
     segment : (int, int or None), optional
         The first and last age of the people who drive supply and demand, such as (15, 64).
     net_migration_at : {"end", "both_ends"}
@@ -70,7 +104,9 @@ def project(
     -------
     xarray.Dataset
         In persons: `population` by year, and `births`, `births_by_age`, `deaths`, `emigrants`,
-        `immigrants`, `flows` and `unmet_emigrants` by period. Events are by the age reached.
+        `immigrants`, `flows` and `unmet_emigrants` by period. Events are by the age reached. An
+        open system adds `external_immigrants`, `external_emigrants` and `net_external`, and a
+        state X that changes adds `X_changes`. All have the states, and migration has the streams.
 
     Warns
     -----
@@ -88,52 +124,59 @@ def project(
     >>> result.population.dims
     ('scenario', 'year', 'sex', 'age', 'region')
     """
-    original, inputs = inputs, validate_inputs(inputs)
+    original = with_structure(inputs, states, streams)
+    inputs = validate_inputs(original)
     require_choice("method", method, METHODS)
     require_choice("measure", measure, ("migrants", "moves"))
+    require_choice("engine", engine, ENGINES)
     require_choice("net_migration_at", net_migration_at, ("end", "both_ends"))
-    if measure == "moves" and (method == "transition" or "survivorship" in inputs):
-        raise InputError("transitions and survivorship count migrants; use measure='migrants'")
-    if "survivorship" in inputs and method not in ("mdt", "period_cohort", "transition"):
-        raise InputError(f"the method {method!r} needs rates, and the inputs give survivorship")
+    require_fitting_method(inputs, method, measure)
     if not 1e-13 <= tolerance < 1 or max_iterations < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
     scenarios = request.chosen_scenarios(scenario, inputs)
-    labels, n = request.axis_labels(inputs), age_width(inputs)
+    axes, n = axes_of(inputs), age_width(inputs)
+    labels, structure = axes.labels, axes.structure
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
     extras = {
         "flows_by_age": flows_by_age,
         "population_by_birthplace": stocks,
         "survivorship": False,
     }
-    options = Options(
-        labels=labels,
-        n=n,
+    possible = possible_results(inputs, structure)
+    outputs = request.chosen_outputs(possible, structure, keep, extras, sum_over)
+    settings = Settings(
+        engine=ENGINES[engine],
         method=method,
-        measure=measure,
+        measure="moves" if method == "probability" else measure,
+        n=n,
+        periods=labels["period"].tolist(),
+        sexes=labels["sex"].tolist(),
+        male=male_share(labels["sex"]),
+        states=structure.states,
+        birthplaces=len(labels["birthplace"]),
         segment=request.segment_of(segment, labels["age"], n),
         net_migration_at=net_migration_at,
         tolerance=tolerance,
         max_iterations=int(max_iterations),
-        outputs=request.chosen_outputs(inputs, keep, extras, sum_over),
-        male=male_share(labels["sex"]),
+        outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
     )
     is_list = request.adds_dimension(scenario)
     which = xr.Variable("scenario", np.arange(len(scenarios))) if is_list else xr.Variable((), 0)
-    is_lazy = any(v.chunks is not None for v in inputs.data_vars.variables.values())
-    request.require_room(inputs.data_vars.variables, which, options, is_lazy)
+    is_written_out = method == "exponential" or engine == "equations"
+    request.require_room(inputs, which, outputs, axes, is_written_out)
     # Doubts come first, since a wrong unit may well stop the run.
-    messages = _warn(plausibility_warnings(original) + request.idle(scenarios, inputs))
-    variables = request.prepared(inputs, options)
-    dims = {name: own_dims(name, variable) for name, variable in variables.items()}
-    block = Block(dims, tuple(scenarios.values()), options, is_lazy, progress)
-    results = apply(block, which, variables)
-    messages += _warn(block.messages)
+    messages = _warn(plausibility_warnings(original, method) + request.idle(scenarios, inputs))
+    variables = prepare(inputs, axes, method)
+    dims = {name: axes.own_dims(name, variable) for name, variable in variables.items()}
+    is_lazy = any(variable.chunks is not None for variable in variables.values())
+    chunk = Chunk(dims, outputs, tuple(scenarios.values()), axes, settings, is_lazy, progress)
+    results = project_chunks(chunk, which, variables)
+    messages += _warn(chunk.messages)
 
     attrs = {key: original.attrs[key] for key in original.attrs.keys() - {"warnings"}} | {
         "scenario": ", ".join(scenarios),
         "method": method,
-        "measure": measure,
+        "measure": settings.measure,
         "tolerance": tolerance,
         "step": n,
         "components": " ".join(components_of(inputs)),
@@ -144,12 +187,13 @@ def project(
         attrs["net_migration_at"] = net_migration_at
     if messages:
         attrs["warnings"] = "\n".join(messages)
-    coords = _coordinates(inputs, results, options) | (
+    coords = _coordinates(inputs, results, axes) | (
         {"scenario": list(scenarios)} if is_list else {}
     )
     for name, variable in results.items():
-        variable.attrs = RESULTS[name].attrs_when_over(variable.dims)
-    return with_cf_attributes(xr.Dataset(results, coords, dict(sorted(attrs.items()))), "project")
+        variable.attrs = possible[name].attrs_when_over(variable.dims)
+    result = xr.Dataset(results, coords, dict(sorted(attrs.items())))
+    return with_cf_attributes(with_structure_attrs(result, structure), "project")
 
 
 def _warn(messages: list[str]) -> list[str]:
@@ -158,15 +202,15 @@ def _warn(messages: list[str]) -> list[str]:
     return messages
 
 
-def _coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], options: Options) -> dict:
+def _coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axes: Axes) -> dict:
     """Return the results' labels, with the inputs' further coordinates such as `name`."""
     dims = {dim for variable in results.values() for dim in variable.dims} | {"region"}
-    coords: dict = {dim: labels for dim, labels in options.labels.items() if dim in dims}
+    coords: dict = {dim: labels for dim, labels in axes.labels.items() if dim in dims}
     shared = dims - {"year", "birthplace"}
     for name, coord in inputs.coords.variables.items():
         is_new = (
             name not in DIMENSIONS
-            and name not in RESULTS
+            and name not in axes.structure.results
             and (coord.ndim or name not in (*dims, "scenario"))
         )
         if is_new and shared.issuperset(coord.dims):

@@ -1,25 +1,20 @@
-"""Checking what `project` is asked for, and preparing the inputs for it."""
+"""Checking what `project` is asked for."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from math import prod
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.lifetable.durations import warn_beyond_linear
-from mrxr.lifetable.survival import cohort_span, require_stayers
-from mrxr.migration.schedule import standard_schedule
-from mrxr.projection.options import Options
+from mrxr.projection.axes import Axes
 from mrxr.projection.runs import run_chunks
-from mrxr.projection.targets import Scenario, name_of, require_scenario
-from mrxr.schema.labels import age_width, off_diagonal, total
+from mrxr.projection.scenarios import Scenario, name_of, require_scenario
 from mrxr.schema.limits import require_memory
-from mrxr.schema.values import raise_unless
-from mrxr.schema.variables import DIMENSIONS, EXTERNAL, OUTSIDE, RESULTS, SEX_RATIO
+from mrxr.schema.states import Structure
+from mrxr.schema.variables import PAIR, Variable
 
 Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
 SumOver = str | Collection[str] | Mapping[str, str | Collection[str]]
@@ -67,19 +62,6 @@ def adds_dimension(scenario: Scenarios) -> bool:
     return isinstance(scenario, Collection) and not isinstance(scenario, str)
 
 
-def axis_labels(inputs: xr.Dataset) -> dict[str, NDArray[Any]]:
-    """Return the labels of every dimension that a result may have."""
-    labels = {dim: inputs.indexes[dim].to_numpy() for dim in ("period", "sex", "age", "region")}
-    period, region = labels["period"], labels["region"]
-    foreign = OUTSIDE in inputs.indexes.get("birthplace", ()) or any(v in inputs for v in EXTERNAL)
-    return labels | {
-        "year": np.append(period, period[-1] + age_width(inputs)),
-        "origin": region,
-        "destination": region,
-        "birthplace": np.array([*region, OUTSIDE], dtype=object) if foreign else region,
-    }
-
-
 def segment_of(segment: tuple[int, int | None] | None, ages: NDArray[Any], n: int) -> slice:
     """Return the age groups from the first age of `segment` to its last, inclusive."""
     if segment is None:
@@ -98,17 +80,15 @@ def segment_of(segment: tuple[int, int | None] | None, ages: NDArray[Any], n: in
 
 
 def chosen_outputs(
-    inputs: xr.Dataset,
+    possible: Mapping[str, Variable],
+    structure: Structure,
     keep: str | Collection[str] | None,
     extras: Mapping[str, bool],
     sum_over: SumOver,
 ) -> dict[str, tuple[str, ...]]:
     """Return the variables to compute, each with the dimensions that it keeps."""
-    present = {
-        "net_external": any(name in inputs for name in EXTERNAL),
-        "adjustment": "national_population" in inputs,
-    }
-    possible = [name for name in RESULTS if present.get(name, True)]
+    if extras["population_by_birthplace"] and "birthplace" in structure.states:
+        raise InputError("birthplace is a state, so population has it; leave out by_birthplace")
     usual = [name for name in possible if name not in extras]
     names = [
         *(usual if keep is None else as_list(keep)),
@@ -122,81 +102,52 @@ def chosen_outputs(
         for name, dims in sum_over.items():
             require_choice("variable in sum_over", name, names)
             for dim in as_list(dims):
-                require_choice(f"dimension of {name}", dim, RESULTS[name].dims)
+                require_choice(f"dimension of {name}", dim, possible[name].dims)
     else:
         for dim in as_list(sum_over):
-            require_choice("dimension to sum over", dim, DIMENSIONS)
+            require_choice("dimension to sum over", dim, sorted(structure.dims))
         sum_over = dict.fromkeys(names, sum_over)
     summed = {name: as_list(sum_over.get(name, ())) for name in names}
-    return {name: tuple(d for d in RESULTS[name].dims if d not in summed[name]) for name in names}
-
-
-def prepared(inputs: xr.Dataset, options: Options) -> dict[str, xr.Variable]:
-    """Return the variables that the runs read, with defaults, after the checks that span them."""
-    changed = {}
-    if "survivorship" in inputs:
-        S = inputs["survivorship"]
-        changed["survivorship"] = raise_unless(
-            S, S.sum("destination") <= 1 + 1e-9, "survivorship sums to more than 1 {at}"
-        )
-    elif options.method == "transition" and "emigration_rate" in inputs:
-        rate = inputs["emigration_rate"]
-        pairs = xr.Dataset(coords={dim: options.labels[dim] for dim in ("origin", "destination")})
-        moving = off_diagonal(rate.broadcast_like(pairs))
-        changed["emigration_rate"] = require_stayers(
-            rate, cohort_span(inputs["population"]) * moving
-        )
-    elif options.method in ("linear", "period_cohort"):
-        span = cohort_span(inputs["population"])
-        if options.method == "linear":
-            span = xr.full_like(span, options.n).where(span["age"] < span["age"][-1], 0)
-        changed["mortality"] = warn_beyond_linear(inputs["mortality"], span)
-    if "national_population" in inputs:
-        changed["national_population"] = inputs["national_population"].sel(
-            year=options.labels["year"][1:]
-        )
-    if "population_by_birthplace" in inputs:
-        stocks, people = inputs["population_by_birthplace"], inputs["population"]
-        places = [p for p in options.labels["birthplace"] if p in stocks.indexes["birthplace"]]
-        changed["population_by_birthplace"] = raise_unless(
-            stocks.sel(birthplace=np.array(places, object)),
-            abs(stocks.sum("birthplace") - people) <= 1e-6 * people + 1e-9,
-            "population_by_birthplace does not sum to population {at}",
-        )
-    if "migration_schedule" in inputs:
-        schedule = inputs["migration_schedule"]
-        changed["migration_schedule"] = raise_unless(
-            schedule, total(schedule) > 0, "migration_schedule is zero for every age {at}"
-        )
-    else:
-        changed["migration_schedule"] = standard_schedule(options.labels["age"])
-    variables = {"sex_ratio_at_birth": xr.Variable((), SEX_RATIO)}
-    variables |= {str(name): variable for name, variable in inputs.data_vars.variables.items()}
-    return variables | {name: array.variable for name, array in changed.items()}
+    return {name: tuple(d for d in possible[name].dims if d not in summed[name]) for name in names}
 
 
 def require_room(
-    variables: Mapping[Any, xr.Variable], scenario: xr.Variable, options: Options, is_lazy: bool
+    inputs: xr.Dataset,
+    scenario: xr.Variable,
+    outputs: Mapping[str, tuple[str, ...]],
+    axes: Axes,
+    is_written_out: bool,
 ) -> None:
-    """Refuse a projection, or a chunk of one, that would not fit in memory."""
-    size = {dim: len(labels) for dim, labels in options.labels.items()}
+    """Refuse a projection, or a chunk of one, that would not fit in memory.
+
+    `is_written_out` says that the method or the engine holds the matrices of all cohorts at once.
+    """
+    size, variables = (
+        {dim: len(along) for dim, along in axes.labels.items()},
+        inputs.data_vars.variables,
+    )
     runs = {
         d: n for v in (scenario, *variables.values()) for d, n in v.sizes.items() if d not in size
     }
-    if is_lazy:
-        runs |= {"scenario": 1} | {dim: max(at) for dim, at in run_chunks(variables).items()}
-    kept = sum(prod(size[dim] for dim in dims) for dims in options.outputs.values())
-    cells, regions = size["sex"] * size["age"] * size["region"], size["region"]
-    written_out = (
-        variables.keys() & {"emigration_rate", "survivorship"}
-        or options.outputs.keys() & {"flows_by_age", "population_by_birthplace", "survivorship"}
-        or (options.method == "exponential" and "flows" in variables)
-    )
-    working = (
-        40 * cells
-        + 15 * regions**2 * ("flows" in variables)
-        + 8 * cells * regions * bool(written_out)
-    )
+    if is_lazy := any(variable.chunks is not None for variable in variables.values()):
+        runs |= {"scenario": 1} | {dim: max(at) for dim, at in run_chunks(variables, axes).items()}
+
+    def numbers(dims: Iterable[Hashable]) -> int:
+        return prod(size[str(dim)] for dim in dims if dim in size and dim != "period")
+
+    states = axes.structure.states
+    cells = numbers(("sex", "age", "region", *states))
+    changing = [state for state in states if f"{state}_change" in variables]
+    moving = [name for name in ("flows", "emigration_rate", "survivorship") if name in variables]
+    needs_all = outputs.keys() & {"population_by_birthplace", "survivorship"}
+    coupled = numbers([*changing, "region"] if moving or needs_all else changing)
+    working = cells * (40 + 10 * sum(size[state] for state in changing))
+    for name in moving:
+        working += numbers({*variables[name].dims, *PAIR}) * (15 if name == "flows" else 3)
+    # Given rates and migrants write out the matrices of one cohort at a time.
+    one_cohort = cells // numbers(("sex", "age")) * bool(changing or set(moving) - {"flows"})
+    working += 8 * coupled * (cells if is_written_out or needs_all else one_cohort)
+    kept = sum(prod(size[dim] for dim in dims) for dims in outputs.values())
     require_memory(
         "one chunk of this projection" if is_lazy else "this projection",
         8.0 * (prod(runs.values()) * kept + working),

@@ -11,46 +11,49 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine.arrays import Array
+from mrxr.engine.record import Record
+from mrxr.engine.run import Run
+from mrxr.engine.settings import Settings
 from mrxr.errors import ModelWarning
-from mrxr.projection.loop import Run
-from mrxr.projection.options import Options
-from mrxr.projection.record import Alerts, Record
-from mrxr.projection.targets import Scenario, name_of
+from mrxr.projection.alerts import Alerts
+from mrxr.projection.axes import Axes
+from mrxr.projection.scenarios import Scenario, name_of, rule_of
 from mrxr.projection.threads import one_blas_thread
-from mrxr.schema.variables import DIMENSIONS, INPUTS
 
 #: Below this many regions the products are too small to gain from a second BLAS thread.
 THREADED_REGIONS = 500
 
 
 @dataclass
-class Block:
-    """Projects one block of runs. Its arrays have the runs' dimensions first."""
+class Chunk:
+    """Projects one chunk of the runs. Its arrays have the runs' dimensions first."""
 
-    #: Each input's own dimensions, in the schema's order.
+    #: The dimensions that each input and each output has within one run.
     inputs: dict[str, tuple[str, ...]]
+    outputs: dict[str, tuple[str, ...]]
     scenarios: tuple[Scenario | None, ...]
-    options: Options
+    axes: Axes
+    settings: Settings
     is_lazy: bool
     progress: Callable[[int, int], object] | None = None
     messages: list[str] = field(default_factory=list)
 
     def __call__(self, scenario: Array, *arrays: Array) -> tuple[Array, ...] | Array:
         """Return the outputs."""
-        labels, periods = self.options.labels, len(self.options.labels["period"])
+        labels, periods = self.axes.labels, len(self.settings.periods)
         own = [len(dims) for dims in self.inputs.values()]
         runs = np.broadcast_shapes(
             scenario.shape, *(a.shape[: a.ndim - n] for a, n in zip(arrays, own, strict=True))
         )
         given = {
-            name: self._expanded(name, array, runs)
-            for name, array in zip(self.inputs, arrays, strict=True)
+            name: self.axes.expand(name, dims, array, runs)
+            for (name, dims), array in zip(self.inputs.items(), arrays, strict=True)
         }
         outputs = {
             name: np.zeros((*runs, *(len(labels[dim]) for dim in dims)))
-            for name, dims in self.options.outputs.items()
+            for name, dims in self.outputs.items()
         }
-        alerts, done, total = Alerts(list(labels["region"])), count(1), int(np.prod(runs)) * periods
+        alerts, done, total = Alerts(labels["region"]), count(1), int(np.prod(runs)) * periods
 
         def tick() -> None:
             if self.progress and not self.is_lazy:
@@ -60,10 +63,11 @@ class Block:
         with one_blas_thread() if self.is_lazy or is_small else nullcontext():
             for run in np.ndindex(runs):
                 chosen = self.scenarios[np.broadcast_to(scenario, runs).item(run)]
-                record = Record({k: v[(*run, ...)] for k, v in outputs.items()}, self.options)
-                Run({k: v[run] for k, v in given.items()}, chosen, self.options, record).complete(
-                    tick
-                )
+                kept = {name: array[(*run, ...)] for name, array in outputs.items()}
+                record = Record(kept, self.settings, len(labels["region"]))
+                own_inputs = {name: array[run] for name, array in given.items()}
+                rule = rule_of(chosen, self.axes)
+                Run(own_inputs, self.settings, record, rule, chosen == "mzero").complete(tick)
                 alerts.add(record, name_of(chosen) if chosen and len(self.scenarios) > 1 else None)
         if self.is_lazy:
             for message in alerts.messages():
@@ -72,45 +76,31 @@ class Block:
             self.messages.extend(alerts.messages())
         return tuple(outputs.values()) if len(outputs) > 1 else next(iter(outputs.values()))
 
-    def _expanded(self, name: str, array: Array, runs: tuple[int, ...]) -> Array:
-        """Give an input every axis of its variable, without copying it."""
-        dims = INPUTS[name].dims
-        array = array[(..., *(slice(None) if dim in self.inputs[name] else None for dim in dims))]
-        shape = list(array.shape[array.ndim - len(dims) :])
-        if dims[0] == "period":
-            shape[0] = len(self.options.labels["period"])
-        return np.broadcast_to(array, (*runs, *shape))
 
-
-def own_dims(name: str, variable: xr.Variable) -> tuple[str, ...]:
-    """Return the dimensions of an input that belong to one run."""
-    return tuple(dim for dim in INPUTS[name].dims if dim in variable.dims)
-
-
-def run_chunks(variables: Mapping[Any, xr.Variable]) -> dict[Hashable, tuple[int, ...]]:
+def run_chunks(variables: Mapping[Any, xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
     """Return chunks for the runs' dimensions that fit every chunked input."""
     edges: dict[Hashable, set[int]] = {}
     for variable in variables.values():
         for dim, sizes in variable.chunksizes.items():
-            if dim not in DIMENSIONS:
+            if dim not in axes.labels:
                 edges.setdefault(dim, {0}).update(np.cumsum(sizes).tolist())
     return {dim: tuple(np.diff(sorted(at)).tolist()) for dim, at in edges.items()}
 
 
-def apply(
-    block: Block, scenario: xr.Variable, variables: Mapping[str, xr.Variable]
+def project_chunks(
+    chunk: Chunk, scenario: xr.Variable, variables: Mapping[str, xr.Variable]
 ) -> dict[str, xr.Variable]:
-    """Run the block over all runs."""
-    arguments, outputs = [scenario, *variables.values()], block.options.outputs
-    if block.is_lazy:
-        chunks = {"scenario": 1} | run_chunks(variables)
+    """Project every chunk of the runs, lazily if the inputs are lazy."""
+    arguments, outputs = [scenario, *variables.values()], chunk.outputs
+    if chunk.is_lazy:
+        chunks = {"scenario": 1} | run_chunks(variables, chunk.axes)
         arguments = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in arguments]
     # The outputs' axes get names of their own, since year and birthplace may differ in length.
-    sizes = {f"{dim}'": len(labels) for dim, labels in block.options.labels.items()}
+    sizes = {f"{dim}'": len(labels) for dim, labels in chunk.axes.labels.items()}
     results = xr.apply_ufunc(
-        block,
+        chunk,
         *arguments,
-        input_core_dims=[(), *block.inputs.values()],
+        input_core_dims=[(), *chunk.inputs.values()],
         output_core_dims=[[f"{dim}'" for dim in dims] for dims in outputs.values()],
         dask="parallelized",
         dask_gufunc_kwargs={

@@ -13,7 +13,7 @@ from mrxr.datasets import wpp_spreads
 from mrxr.datasets.named import open_named
 from mrxr.errors import InputError, require_choice
 from mrxr.io.parts import join_scenarios
-from mrxr.projection.targets import NAMES
+from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
 from mrxr.scenarios.entries import KINDS, Entry
 from mrxr.scenarios.running import Job

@@ -1,6 +1,6 @@
 """The one check of a dataset of inputs, and its standard form."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,17 @@ from mrxr.schema import plausibility
 from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import oversized
-from mrxr.schema.values import faults, labels_of, validate_values
+from mrxr.schema.states import (
+    Structure,
+    structure_of,
+    structure_problems,
+    with_birthplaces,
+    with_structure_attrs,
+)
+from mrxr.schema.values import faults, labels_of, raise_unless, validate_values
 from mrxr.schema.variables import (
     DIMENSIONS,
     INFLOWS,
-    INPUTS,
     NET_FLOWS,
     OUTFLOWS,
     OUTSIDE,
@@ -28,42 +34,76 @@ SEXES = (("female", "male"), ("both",), ("female",))
 def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     """Check inputs and return their known variables in standard form.
 
-    That is float64, plain labels, ages and periods rising, females first, and origins and
-    destinations in the order of the regions. Lazy values are checked when they are computed.
+    That is float64, plain labels, ages and periods rising, females first, origins, destinations
+    and birthplaces in the order of the regions, states reached in the order of the states, and
+    attributes that name all states. Lazy values are checked when they are computed.
     """
     if not isinstance(inputs, xr.Dataset):
         raise InputError(f"inputs must be an xarray.Dataset, not {type(inputs).__name__}")
     inputs = _known(inputs)
-    if found := problems(inputs):
+    if found := _problems(inputs):
         raise InputError("; ".join(found))
+    structure = structure_of(inputs)
+    follows = {"origin": "region", "destination": "region"} | structure.reached
     order = {}
-    for dim in DIMENSIONS.keys() & set(inputs.dims) - {"region", "birthplace"}:
+    for dim in {*IN_YEARS, "sex", *follows} & set(inputs.dims):
         labels = inputs.indexes[dim]
-        wanted = (
-            inputs.indexes["region"] if dim in ("origin", "destination") else labels.sort_values()
-        )
+        wanted = inputs.indexes[follows[dim]] if dim in follows else labels.sort_values()
         if not labels.equals(wanted):
             order[dim] = labels.get_indexer(wanted)
     inputs = inputs.isel(order) if order else inputs
     changed = {
-        name: validate_values(
-            str(name), inputs[name].astype(np.float64), signed=INPUTS[str(name)].signed
-        )
+        name: validate_values(str(name), inputs[name].astype(np.float64), signed=name in NET_FLOWS)
         for name, variable in inputs.data_vars.variables.items()
         if variable.chunks is not None or variable.dtype != np.float64
     }
-    return inputs.assign(changed) if changed else inputs
+    inputs = inputs.assign(changed) if changed else inputs
+    if sums := dict(_check_sums(inputs, structure)):
+        inputs = inputs.assign(sums)
+    if "birthplace" in structure.states:
+        inputs = with_birthplaces(inputs)
+    return with_structure_attrs(inputs, structure)
+
+
+def _check_sums(inputs: xr.Dataset, structure: Structure) -> Iterator[tuple[str, xr.DataArray]]:
+    """Refuse parts that do not make up their whole; yield the variables that bear the checks."""
+    if (name := "population_by_birthplace") in inputs:
+        stocks, people = inputs[name], inputs["population"]
+        fits = abs(stocks.sum("birthplace") - people) <= 1e-6 * people + 1e-9
+        yield name, raise_unless(stocks, fits, f"{name} does not sum to population {{at}}")
+    for to, state in structure.reached.items():
+        if (name := f"{state}_at_birth") in inputs:
+            fits = abs(inputs[name].sum(to) - 1) <= 1e-5
+            yield (
+                name,
+                raise_unless(inputs[name], fits, f"{name} does not sum to 1 over {to} {{at}}"),
+            )
 
 
 def problems(inputs: xr.Dataset) -> list[str]:
     """List everything that keeps the inputs from being projected."""
+    if found := _problems(_known(inputs)):
+        return found
+    try:
+        validate_inputs(inputs)
+    except InputError as error:
+        return [str(error)]
+    return []
+
+
+def _problems(inputs: xr.Dataset) -> list[str]:
     if is_result(inputs):
         return ["these are the results of a projection, not its inputs"]
-    inputs = _known(inputs)
-    found = list(oversized(inputs.sizes))
-    if found:
+    if found := list(oversized(inputs.sizes)):
         return found
-    return [*_variables(inputs), *_dimensions(inputs), *_labels(inputs), *_values(inputs)]
+    structure = structure_of(inputs)
+    return [
+        *_variables(inputs),
+        *_dimensions(inputs, structure),
+        *_labels(inputs),
+        *structure_problems(inputs, structure),
+        *_values(inputs),
+    ]
 
 
 def _known(inputs: xr.Dataset) -> xr.Dataset:
@@ -77,7 +117,8 @@ def _known(inputs: xr.Dataset) -> xr.Dataset:
         inputs = inputs.assign_coords(period=inputs["period"].values.reshape(1))
     if is_result(inputs):
         return inputs
-    other = [name for name in inputs.data_vars if name not in INPUTS]
+    known = structure_of(inputs).inputs
+    other = [name for name in inputs.data_vars if name not in known]
     inputs = inputs.drop_vars(other) if other else inputs
     used = {dim for v in inputs.data_vars.variables.values() for dim in v.dims} | {"period"}
     idle = [dim for dim in inputs.dims if dim not in used]
@@ -102,13 +143,14 @@ def _variables(inputs: xr.Dataset) -> Iterator[str]:
         yield "flow_factor multiplies flows, and has no effect on given rates or survivorship"
 
 
-def _dimensions(inputs: xr.Dataset) -> Iterator[str]:
+def _dimensions(inputs: xr.Dataset, structure: Structure) -> Iterator[str]:
+    own = structure.dims
     for name, variable in inputs.data_vars.variables.items():
-        known = INPUTS[str(name)]
+        known = structure.inputs[str(name)]
         if missing := [dim for dim in known.needs if dim not in variable.dims]:
             hint = "; its label is 'both' where the sexes are not told apart" * ("sex" in missing)
             yield f"{name} needs the dimension {listing(missing)}{hint}"
-        if extra := [dim for dim in variable.dims if dim in DIMENSIONS and dim not in known.dims]:
+        if extra := [dim for dim in variable.dims if dim in own and dim not in known.dims]:
             yield f"{name} cannot vary over {listing(extra)}, only over {listing(known.dims)}"
     if "period" not in inputs.dims:
         yield "no variable has periods; list them in periods.csv, or with assign_coords(period=...)"
@@ -167,20 +209,20 @@ def _values(inputs: xr.Dataset) -> Iterator[str]:
         if variable.dtype.kind not in "iuf":
             yield f"{name} must hold numbers, not {variable.dtype}"
         elif variable.chunks is None and variable.size:
-            values, signed = variable.values, INPUTS[str(name)].signed
+            values, signed = variable.values, name in NET_FLOWS
             if not (values.max() < np.inf and values.min() >= (-1e300 if signed else 0)):
                 yield from faults(str(name), values, labels_of(inputs[name]), signed=signed)
 
 
-def plausibility_warnings(inputs: xr.Dataset, states: Collection[str] = ()) -> list[str]:
+def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list[str]:
     """List likely mistakes of unit, spelling or convention, in the variables that are in memory.
 
-    `states` names dimensions that are states, beyond those that the inputs show to be.
+    `method` is that of the projection, if it is known.
     """
     inputs = with_plain_labels(inputs)
     return [
         *plausibility.misnamed_and_misdated(inputs),
-        *plausibility.implausible_values(inputs),
+        *plausibility.implausible_values(inputs, method),
         *plausibility.fertility_of_both_sexes(inputs),
-        *plausibility.repeated_counts(inputs, states),
+        *plausibility.repeated_counts(inputs),
     ]

@@ -1,6 +1,6 @@
 """Likely mistakes in inputs that can be projected all the same. Lazy values are not read."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from difflib import get_close_matches
 
 import numpy as np
@@ -8,8 +8,9 @@ import xarray as xr
 
 from mrxr.errors import listing
 from mrxr.schema.labels import labels_of, locate
+from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.units import RATES, extreme_cells, open_group, wrong_units
-from mrxr.schema.variables import DIMENSIONS, INPUTS, PERSONS, STOCK
+from mrxr.schema.variables import INPUTS, PERSONS, STOCK
 
 #: A dimension whose name holds one of these words lists whole populations, and not parts of one.
 _RUN_WORDS = {
@@ -21,20 +22,33 @@ _RUN_WORDS = {
 
 def misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
     """Describe near misses of a variable's name, and a base population of another year."""
-    absent = [name for name in INPUTS if name not in inputs]
-    for name in inputs.data_vars:
-        if name not in INPUTS and (meant := get_close_matches(str(name), absent, 1, cutoff=0.8)):
+    known = structure_of(inputs).inputs
+    absent = [name for name in known if name not in inputs]
+    for name, variable in inputs.data_vars.variables.items():
+        if name in known:
+            continue
+        if meant := get_close_matches(str(name), absent, 1, cutoff=0.8):
             yield f"the variable {name!r} is not used; did you mean {meant[0]!r}?"
+        elif states := [dim for dim in variable.dims if f"to_{dim}" in variable.dims]:
+            meant = [repr(f"{states[0]}{end}") for end in ("_change", "_at_birth")]
+            yield f"the variable {name!r} is not used; did you mean {' or '.join(meant)}?"
+    for key in ("states", "streams"):
+        named = names_in(inputs.attrs.get(key), inputs.dims)
+        if lost := [n for n in named if n not in (*inputs.dims, *inputs.coords, "birthplace")]:
+            yield f"the attribute {key!r} names {listing(lost)}, which the inputs lack"
     if "year" in inputs.coords and not inputs["year"].ndim and "period" in inputs.coords:
         year, first = inputs["year"].values[()], min(inputs["period"].values.flat, default=None)
         if str(first) != str(year)[:4] and str(first) != str(year):
             yield f"the inputs are dated {year}, but their first period starts in {first}"
 
 
-def implausible_values(inputs: xr.Dataset) -> Iterator[str]:
+def implausible_values(inputs: xr.Dataset, method: str | None = None) -> Iterator[str]:
     """Describe values that look like another unit, and open age groups that nobody leaves."""
     held = _in_memory(inputs)
-    for name in [name for name in RATES if name in held]:
+    # Probabilities have a check of their own, and may well be 1.
+    for name in [
+        name for name in (["fertility"] if method == "probability" else RATES) if name in held
+    ]:
         rate = name, held[name].values, labels_of(held[name])
         yield from list(wrong_units(*rate)) or extreme_cells(*rate)
     if "sex_ratio_at_birth" in held:
@@ -68,31 +82,29 @@ def fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
         yield f"fertility gives {x:.1f} times as many births as the youngest group holds: {advice}"
 
 
-def repeated_counts(inputs: xr.Dataset, states: Collection[str] = ()) -> Iterator[str]:
+def repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
     """Describe counts that every part of a divided population would get in full.
 
     A state is no such part, since counts are shared out over its labels.
     """
     if "population" not in inputs:
         return
-    named = inputs.attrs.get("states", ())
-    states = {*states, *(named.replace(",", " ").split() if isinstance(named, str) else named)}
+    own = structure_of(inputs).dims
     counts = [
         name
         for name in inputs.data_vars
         if name in INPUTS and INPUTS[str(name)].units == PERSONS and name != "population"
     ]
     for dim, size in inputs["population"].sizes.items():
-        is_state = dim in states or f"{dim}_change" in inputs or f"{dim}_at_birth" in inputs
         words = {word.removesuffix("s") for word in str(dim).lower().replace("_", " ").split()}
-        if dim in DIMENSIONS or is_state or size == 1 or words & _RUN_WORDS:
+        if dim in own or size == 1 or words & _RUN_WORDS:
             continue
         if lacking := [name for name in counts if dim not in inputs[name].dims]:
             yield (
                 f"population is by {dim!r} and {listing(lacking)} is not, so each label of {dim} "
                 "is a run of its own that gets the whole count. If they are parts of one "
-                f"population, divide the count by {dim}; if they are alternatives, name the "
-                "dimension 'scenario' or 'draw'"
+                f"population, make {dim} a state with states={dim!r}; if they are "
+                "alternatives, name the dimension 'scenario' or 'draw'"
             )
 
 
@@ -143,8 +155,10 @@ def _births_per_child(held: dict[str, xr.DataArray]) -> float:
 
 
 def _outnumbers(inputs: xr.Dataset, name: str) -> bool:
+    own = structure_of(inputs).dims - {"period"}
+
     def per_run(variable: xr.Variable) -> float:
-        runs = [n for dim, n in variable.sizes.items() if dim == "period" or dim not in DIMENSIONS]
+        runs = [n for dim, n in variable.sizes.items() if dim not in own]
         return float(np.abs(variable.values).sum() / np.prod(runs))
 
     moving = per_run(inputs.variables[name])

@@ -1,7 +1,9 @@
 """Checks on values, made at once in memory and inside the task on dask arrays."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -26,10 +28,25 @@ def faults(name: str, values: NDArray[Any], labels: Labels, *, signed: bool = Fa
     return [f"{name} is {kind} {locate(at, labels)}" for kind, at in kinds.items() if at.any()]
 
 
+_IS_CHECKED = ContextVar("is_checked", default=False)
+
+
+@contextmanager
+def already_checked() -> Iterator[None]:
+    """Skip the checks of values in this thread, for arrays made from inputs that passed them."""
+    token = _IS_CHECKED.set(True)
+    try:
+        yield
+    finally:
+        _IS_CHECKED.reset(token)
+
+
 def inspect_values(
     array: xr.DataArray, inspect: Callable[[NDArray[Any], Labels], None]
 ) -> xr.DataArray:
     """Pass the values and their labels to `inspect`: now, or by chunk when they are computed."""
+    if _IS_CHECKED.get():
+        return array
     labels = labels_of(array)
     if array.chunks is None:
         inspect(array.values, labels)

@@ -15,7 +15,7 @@ CELL = ("period", "sex", "age", "region")
 PAIR = ("origin", "destination")
 STOCK = ("sex", "age", "region")
 
-#: Dimensions with a fixed meaning. Any other dimension holds independent runs.
+#: Dimensions with a fixed meaning. Others are states, streams or independent runs.
 DIMENSIONS = {
     "period": {"long_name": "first year of the period"},
     "year": {"long_name": "date of the population count"},
@@ -52,7 +52,7 @@ class Variable:
         return self.attrs | ({"cell_methods": summed} if summed else {})
 
 
-_STREAM = ("period", "sex", "age", *PAIR)
+_BY_COHORT = ("period", "sex", "age", *PAIR)
 _BY_BIRTH = (*STOCK, "birthplace")
 _REGION = ("region",)
 
@@ -61,16 +61,16 @@ INPUTS = {
     "mortality": Variable("death rate", RATE, CELL),
     "fertility": Variable("fertility rate", RATE, ("period", "age", "region")),
     "sex_ratio_at_birth": Variable("boys born per girl", "1", ("period", "region")),
-    "flows": Variable("migration in the reference period", PERSONS, PAIR, PAIR),
+    "flows": Variable("migration in the reference period", PERSONS, _BY_COHORT, PAIR),
     "reference_exposure": Variable(
         "person-years of the reference period", "persons year", STOCK, _REGION
     ),
     "migration_schedule": Variable(
         "age pattern of migration", "1", ("sex", "age", "origin"), ("age",)
     ),
-    "flow_factor": Variable("multiplier of the target flows", "1", ("period", *PAIR)),
-    "emigration_rate": Variable("rate of migration from origin to destination", RATE, _STREAM),
-    "survivorship": Variable("survivorship by age reached", "1", _STREAM, PAIR),
+    "flow_factor": Variable("multiplier of the target flows", "1", _BY_COHORT),
+    "emigration_rate": Variable("rate of migration from origin to destination", RATE, _BY_COHORT),
+    "survivorship": Variable("survivorship by age reached", "1", _BY_COHORT, PAIR),
     "emigration_weight": Variable("weight of potential emigration", "1", ("period", *PAIR)),
     "admission_weight": Variable("weight of potential admission", "1", ("period", *PAIR)),
     "attractiveness": Variable("attractiveness to migrants", "1", ("period", "region")),
@@ -101,9 +101,11 @@ RESULTS = {
         "target emigrants that the origin could not supply", PERSONS, ("period", "region")
     ),
     "net_external": Variable("net external migration", PERSONS, CELL, signed=True),
+    "external_immigrants": Variable("immigrants from outside the system", PERSONS, CELL),
+    "external_emigrants": Variable("emigrants from the system", PERSONS, CELL),
     "adjustment": Variable("adjustment to the national total", PERSONS, CELL, signed=True),
     "survivorship": INPUTS["survivorship"],
-    "flows_by_age": Variable("migration by sex and age", PERSONS, _STREAM),
+    "flows_by_age": Variable("migration by sex and age", PERSONS, _BY_COHORT),
     "population_by_birthplace": Variable(
         "population by region of birth", PERSONS, ("year", *_BY_BIRTH)
     ),

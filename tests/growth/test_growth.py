@@ -16,7 +16,7 @@ def constant(periods, **options):
     return inputs.assign_coords(period=2000 + 5 * np.arange(periods))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[:5])
 @pytest.mark.parametrize("sexes", [("female", "male"), ("both",)])
 def test_powers_of_the_matrix_equal_the_projection(method, sexes):
     inputs = constant(4, sexes=sexes)

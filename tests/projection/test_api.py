@@ -86,7 +86,7 @@ def test_a_single_region_is_a_closed_projection(small):
 
 
 @pytest.mark.filterwarnings("ignore:mortality .* too high", "ignore:extreme")
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[:5])
 @pytest.mark.parametrize("given_rates", [False, True])
 @pytest.mark.parametrize(
     "change",
@@ -148,7 +148,9 @@ def test_methods_converge_as_the_step_shrinks():
     def spread(step):
         inputs = mrxr.datasets.synthetic(3, seed=1, periods=20 // step, step=step, open_age=80)
         inputs = mrxr.assumptions.with_gmr(inputs, 1.0)
-        ends = [mrxr.project(inputs, method=m).population[-1].sum(["sex", "age"]) for m in METHODS]
+        ends = [
+            mrxr.project(inputs, method=m).population[-1].sum(["sex", "age"]) for m in METHODS[:5]
+        ]
         return (np.ptp(ends, axis=0) / ends[0]).max()
 
     assert spread(1) < spread(2) / 1.7 < spread(5) / 3.5

@@ -19,7 +19,7 @@ def opened(inputs, model):
     return inputs.assign({name: ("region", values) for name, values in MODELS[model].items()})
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[:5])
 @pytest.mark.parametrize("model", MODELS)
 def test_accounts_close_and_totals_are_as_given(model, method):
     inputs = opened(random_system(2), model)

@@ -64,8 +64,8 @@ def test_inputs_may_be_chunked_differently(drawn):
 
 
 def test_one_task_for_each_chunk_with_shared_inputs_once(drawn, monkeypatch):
-    calls, call = [], runs.Block.__call__
-    monkeypatch.setattr(runs.Block, "__call__", lambda *given: calls.append(1) or call(*given))
+    calls, call = [], runs.Chunk.__call__
+    monkeypatch.setattr(runs.Chunk, "__call__", lambda *given: calls.append(1) or call(*given))
     lazy = mrxr.project(drawn.assign(fertility=drawn.fertility.chunk(draw=2)))
     held = [getattr(task, "value", task) for task in dict(lazy.__dask_graph__()).values()]
     assert sum(getattr(task, "shape", None) == drawn.mortality.shape for task in held) == 1

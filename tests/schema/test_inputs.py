@@ -31,7 +31,7 @@ FAULTS = {
     "'region' has no labels": lambda ds: ds.drop_vars("region"),
     "'period' has no labels": lambda ds: ds.isel(period=[]),
     "lack the variable 'fertility'": lambda ds: ds.drop_vars("fertility"),
-    "flows cannot vary over 'period'": lambda ds: ds.assign(flows=ds.flows * ds.period),
+    "flows cannot vary over 'region'": lambda ds: ds.assign(flows=ds.flows * ds.population),
     "population needs the dimension 'sex'": lambda ds: ds.assign(
         population=ds.population.sum("sex")
     ),

@@ -1,0 +1,100 @@
+"""Building a period's step from its inputs.
+
+Each input has the axes (stream, sex, age, *states, region), and then any label reached, such as
+the destination. It has length 1 along those that it does not vary over.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mrxr.engine.arrays import Array, Shape, cohorts, divide, is_same_view
+from mrxr.engine.exits import REGION, Exit, Route, given_exit
+from mrxr.engine.external import COUNTS, RATES, Exchange
+from mrxr.engine.plans import AgePeriodPlan
+from mrxr.engine.settings import Settings
+from mrxr.engine.step import BirthShares, Step, mothers_at_start
+
+
+class StepBuilder:
+    """Builds the steps of one run.
+
+    Attributes
+    ----------
+    outside
+        If birthplace is a state: the route that makes immigrants born outside the system.
+    """
+
+    def __init__(self, settings: Settings, cells: Shape, detail: Shape, is_isolated: bool) -> None:
+        self._settings, self._cells, self._detail = settings, cells, detail
+        self._is_isolated = is_isolated
+        self._exits: dict[str, tuple[Array, list[Exit]]] = {}
+        self.outside, self._born_here = None, []
+        if "birthplace" in settings.states:
+            axis, ones = settings.axis_of("birthplace"), (1,) * (len(cells) - 1)
+            places = np.eye(settings.birthplaces)
+            self._born_here = [Route(places[: cells[-1]].reshape(*ones, cells[-1], -1), axis)]
+            self.outside = Route(places[-1].reshape(*ones, 1, -1), axis)
+
+    def build(self, population: Array, given: Mapping[str, Array], plan: AgePeriodPlan) -> Step:
+        """Return the step, with no streams yet if they are to meet target flows."""
+        settings, fertility = self._settings, given["fertility"][0]
+        birth_shares, exchange = self._birth_shares(given), None
+        if external := {name: given[name] for name in (*COUNTS, *RATES) if name in given}:
+            at_risk, mothers = cohorts(population), mothers_at_start(population, settings.method)
+            roughly_born = plan.n * (fertility * mothers).sum(1, keepdims=True)
+            at_risk[:, :1] = birth_shares.apply(roughly_born)
+            exchange = Exchange(plan, external, given["migration_schedule"], at_risk, self.outside)
+        changes = [
+            self._given_exits(name, given[name], settings.axis_of(state))[0]
+            for state in settings.states
+            if (name := f"{state}_change") in given
+        ]
+        return Step(
+            population=population,
+            sexes=settings.sexes,
+            method=settings.method,
+            mortality=given["mortality"][0] if "mortality" in given else None,
+            plan=plan,
+            streams=self._streams(given, plan),
+            changes=changes,
+            exchange=exchange,
+            fertility=fertility,
+            birth_shares=birth_shares,
+            measure=settings.measure,
+            detail=self._detail,
+            tolerance=settings.tolerance,
+            max_iterations=settings.max_iterations,
+        )
+
+    def _birth_shares(self, given: Mapping[str, Array]) -> BirthShares:
+        boys, settings = given["sex_ratio_at_birth"][0], self._settings
+        sexes = np.concatenate([np.ones_like(boys), boys][: self._cells[0]])
+        routes = [
+            # Shares that miss 1 by rounding must not lose children.
+            Route(given[name][0] / given[name][0].sum(-1, keepdims=True), settings.axis_of(state))
+            for state in settings.states
+            if (name := f"{state}_at_birth") in given
+        ]
+        return BirthShares(sexes / sexes.sum(0), routes + self._born_here)
+
+    def _streams(self, given: Mapping[str, Array], plan: AgePeriodPlan) -> list[Exit]:
+        if not self._is_isolated and "emigration_rate" in given:
+            return self._given_exits("emigration_rate", given["emigration_rate"], REGION)
+        if not self._is_isolated and "survivorship" in given:
+            years = plan.unhurried_years.start[..., None]
+            return [given_exit(divide(given["survivorship"][0], years), REGION)]
+        if self._settings.outputs.keys() & {"survivorship", "population_by_birthplace"}:
+            # A stream that nobody takes gives the written-out matrices their regions.
+            return self._given_exits("nobody", np.zeros((1,) * (len(self._cells) + 2)), REGION)
+        return []
+
+    def _given_exits(self, name: str, rates: Array, axis: int) -> list[Exit]:
+        """Return each stream's exit, reusing those of the period before if the rates are its."""
+        if name not in self._exits or not is_same_view(self._exits[name][0], rates):
+            self._exits.pop(name, None)  # frees the old copy first
+            shape = list(rates.shape[1:])
+            shape[axis - 1] = shape[-1] = self._cells[axis]
+            exits = [given_exit(np.broadcast_to(stream, shape), axis) for stream in rates]
+            self._exits[name] = rates, exits
+        return self._exits[name][1]

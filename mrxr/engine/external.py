@@ -1,0 +1,138 @@
+"""Migration with the world outside the system: Rees's (1989) models B to E.
+
+Inputs and migrants have the streams as a first axis. A count with length 1 along another axis is a
+total over it.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from mrxr.engine.arrays import Array, divide, share_out
+from mrxr.engine.exits import Route
+from mrxr.engine.plans import AgePeriodPlan, Weights
+
+COUNTS = ("immigration", "external_emigration")
+RATES = ("immigration_rate", "external_emigration_rate", "net_migration_rate")
+
+
+class External:
+    """The people who come from outside and who leave for it."""
+
+    def __init__(self, immigrants: Array, emigrants: Array) -> None:
+        self.immigrants, self.emigrants = immigrants, emigrants
+
+    @cached_property
+    def net(self) -> Array:
+        """The gain of each cell, over all streams."""
+        return self.immigrants.sum(0) - self.emigrants.sum(0)
+
+    def without(self, missing: Array) -> tuple["External", Array]:
+        """Take off the emigrants who were not there to leave; return these too, by stream."""
+        unmet = self.emigrants * np.minimum(divide(missing, self.emigrants.sum(0)), 1)
+        return External(self.immigrants, self.emigrants - unmet), unmet
+
+
+def spread(count: Array, schedule: Array, population: Array) -> Array:
+    """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54)."""
+    if len(count) < len(schedule):
+        schedule = schedule.sum(0, keepdims=True)
+    # The small term leaves the bare schedule for an empty region.
+    return share_out(count, schedule * (population + 1e-30))
+
+
+def _born_outside(immigrants: Array, given: Array, outside: Route | None) -> Array:
+    """Give immigrants the birthplace "outside", unless their input names birthplaces."""
+    if outside is None or given.shape[outside.axis] > 1:
+        return immigrants
+    return np.stack([outside.send(stream) for stream in immigrants])
+
+
+def net_migrants(net: Array, schedule: Array, people: Array, outside: Route | None) -> External:
+    """Return model C's net migrants, as the gains and losses of cells."""
+    by_cell = spread(net, schedule, people)
+    return External(_born_outside(np.maximum(by_cell, 0), net, outside), np.maximum(-by_cell, 0))
+
+
+class Exchange:
+    """Models B, D and E, whose migrants are at risk for half the step.
+
+    Half of them move at the start and half at the end. With cohort rates that is exactly
+    F = (I + M/2)⁻¹ of Rees's eqs. 37-38, since F = (I + S)/2; it also holds for any other method.
+    With probabilities all move at the end, less those who die meanwhile.
+    """
+
+    def __init__(
+        self,
+        plan: AgePeriodPlan,
+        given: Mapping[str, Array],
+        schedule: Array,
+        at_risk: Array,
+        outside: Route | None,
+    ) -> None:
+        self._plan, self._given, self._outside, shape = plan, given, outside, at_risk.shape
+        by_cohort = np.stack([np.add(*plan.weigh(plan.pattern(s))).clip(0) for s in schedule])
+        self._counts = {
+            name: spread(given[name], by_cohort, at_risk) for name in COUNTS if name in given
+        }
+        self._rates = {
+            name: Weights(
+                *np.stack([plan.weigh(np.broadcast_to(r, shape)) for r in given[name]], 1)
+            )
+            for name in RATES
+            if name in given
+        }
+        self.nobody = External(np.zeros((1, *shape)), np.zeros((1, *shape)))
+        # An outflow lowers the exposure that it is a rate of; allowing for that stops oscillation.
+        self._damping: Array | float = 1.0
+        for name, sign in (("external_emigration_rate", 1), ("net_migration_rate", -1)):
+            if name in self._rates:
+                self._damping = 1 + np.maximum(sign * self._rates[name].end, 0).sum(0)
+
+    @property
+    def has_fixed_outflow(self) -> bool:
+        """Whether emigrants are a number, which may be missed; a rate has no target."""
+        return "external_emigration" in self._counts
+
+    @property
+    def departing(self) -> Array | float:
+        """The part of the plan's highest rate that emigration takes up."""
+        if self._plan.early_external or "external_emigration_rate" not in self._given:
+            return 0.0
+        return self._given["external_emigration_rate"].sum(0)
+
+    def update(self, before: External, cohorts: Array, survivors: Array) -> External:
+        """Count the migrants for the present estimate of the person-years."""
+        end = self.finish(before, cohorts, survivors)
+        events = self._counts | {name: w.events(cohorts, end) for name, w in self._rates.items()}
+        immigrants, emigrants = self.nobody.immigrants, self.nobody.emigrants
+        for name, count in events.items():
+            if name.startswith("external_emigration"):
+                emigrants = count
+                continue
+            if name == "net_migration_rate":
+                count, emigrants = np.maximum(count, 0), np.maximum(-count, 0)
+            immigrants = _born_outside(count, self._given[name], self._outside)
+        return External(
+            immigrants, before.emigrants + (emigrants - before.emigrants) / self._damping
+        )
+
+    def begin(self, external: External, cohorts: Array) -> Array:
+        """Apply the migrants who move at the start, taking no more than there are."""
+        return cohorts + self._early(external, cohorts)
+
+    def finish(self, external: External, cohorts: Array, survivors: Array) -> Array:
+        """Apply the rest, taking no more than there are."""
+        return np.maximum(self._wanted(external, cohorts, survivors), 0)
+
+    def missing(self, external: External, cohorts: Array, survivors: Array) -> Array:
+        """Return the emigrants who were not there to leave."""
+        return np.maximum(-self._wanted(external, cohorts, survivors), 0) / self._plan.late_survival
+
+    def _early(self, external: External, cohorts: Array) -> Array:
+        return np.maximum(self._plan.early_external * external.net, -cohorts)
+
+    def _wanted(self, external: External, cohorts: Array, survivors: Array) -> Array:
+        late = external.net - self._early(external, cohorts)
+        return survivors + self._plan.late_survival * late

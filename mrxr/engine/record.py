@@ -1,0 +1,82 @@
+"""What one run keeps of its results, and the troubles that it met."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mrxr.engine.arrays import Array, divide, sum_to
+from mrxr.engine.settings import Settings
+
+
+class Record:
+    """Writes one run into its part of the output arrays, summing over what is not kept.
+
+    Attributes
+    ----------
+    shortfall, negative
+        By region: the emigrants who were not there to leave, and how often a count was negative.
+    tempered
+        The periods whose last cohort was tempered.
+    notes
+        Anything else that the user must be told.
+    """
+
+    def __init__(self, arrays: Mapping[str, Array], settings: Settings, regions: int) -> None:
+        self._arrays, self._settings = arrays, settings
+        self._totals = np.zeros((len(settings.periods) + 1, regions))
+        self.shortfall, self.negative = np.zeros(regions), np.zeros(regions)
+        self.tempered: set[int] = set()
+        self.notes: set[str] = set()
+        self._begun: set[tuple[str, int, int]] = set()
+        #: Negative counts above this are rounding, and are set to zero.
+        self.negligible = 0.0
+
+    def wants(self, name: str) -> bool:
+        """Tell whether a variable is kept."""
+        return name in self._arrays
+
+    def put(self, name: str, t: int, *streams: Array) -> None:
+        """Add to one period or year of a variable: its cells, or those of each of its streams."""
+        if name not in self._arrays:
+            return
+        output = self._settings.outputs[name]
+        kept = self._arrays[name][t, ...] if output.by_time else self._arrays[name]
+        for stream, values in enumerate(streams):
+            part = kept[stream, ...] if output.by_stream else kept
+            values = values if output.signed else self.nonnegative(values)
+            values = sum_to(values, output.shape).reshape(part.shape)
+            if (place := (name, t * output.by_time, stream * output.by_stream)) in self._begun:
+                part += values
+            else:  # writing to fresh memory is faster than adding to it
+                part[...] = values
+                self._begun.add(place)
+
+    def nonnegative(self, values: Array) -> Array:
+        """Clear negative rounding errors, and note any negative count that is more than that."""
+        if (lowest := values.min()) >= 0:
+            return values
+        if lowest < self.negligible:
+            self.negative += self._by_region(values < self.negligible)
+        return np.where(values < self.negligible, values, np.maximum(values, 0))
+
+    def _by_region(self, values: Array) -> Array:
+        region = 2 + len(self._settings.states)
+        return values.sum(tuple(axis for axis in range(values.ndim) if axis != region))
+
+    def put_population(self, year: int, population: Array) -> None:
+        """Record the population."""
+        self._totals[year] = self._by_region(population)
+        self.negligible = min(self.negligible, -min(1e-3, 1e-9 * self._totals[year].max() + 1e-15))
+        self.put("population", year, population)
+
+    def put_unmet(self, t: int, *streams: Array) -> None:
+        """Record the emigrants who were not there to leave."""
+        self.shortfall += sum(self._by_region(stream) for stream in streams)
+        self.put("unmet_emigrants", t, *streams)
+
+    def extremes(self) -> tuple[Array, Array]:
+        """Return each region's largest factors of growth and of decline within a century."""
+        century = min(max(100 // self._settings.n, 1), len(self._totals) - 1)
+        earlier = self._totals[np.maximum(np.arange(len(self._totals)) - century, 0)]
+        factor = divide(self._totals, earlier, 1)
+        return factor.max(0), 1 / np.maximum(factor.min(0), 1e-9)

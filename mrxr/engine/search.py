@@ -1,0 +1,145 @@
+"""Finding each period's fixed point: rates that give the target flows that follow from them.
+
+A search only proposes rates. Its passes are those of the fast system, each of which adds one term
+of the series and updates births, targets and rates. When they seem to have settled, the step is
+counted exactly, and the search either ends or learns what its passes left out.
+
+Axes: as in `corridors`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mrxr.engine import fast
+from mrxr.engine.arrays import ROUNDING, Array, Shape, divide, sum_to
+from mrxr.engine.corridors import AgePattern, Corridors
+from mrxr.engine.estimate import Estimate, no_fixed_point
+from mrxr.engine.exits import total_rates
+from mrxr.engine.step import Engine, Outcome, Step
+
+#: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
+PERSONS = 1e5
+
+#: Gives the target flows for an estimate of the people at the step's end.
+TargetFlows = Callable[[Array], Array]
+
+
+class MovesSearch:
+    """Finds the rates whose moves equal the target in every corridor.
+
+    One search serves a whole run, since what it learns in a period helps to begin the next.
+
+    Attributes
+    ----------
+    unmet
+        The target emigrants that each group could not supply in the last period.
+    """
+
+    def __init__(self, engine: Engine, groups: Shape) -> None:
+        self._engine, self._groups = engine, groups
+        self._expected_gain: Array | float = 0.0
+        # The passes only approximate the exponential method, and allow for the measured errors.
+        self._exposure_error: Array | float = 1.0
+
+    def meet_targets(self, step: Step, schedule: Array, target_flows: TargetFlows) -> Outcome:
+        """Iterate a step, which has no streams yet, to its fixed point."""
+        people = Estimate(step, self._expected_gain)
+        self._begin_period(AgePattern(step, schedule, self._groups), target_flows, people)
+        for count in range(step.max_iterations):
+            seems_settled = self._update_rates(people)
+            if count and seems_settled and (outcome := self._check_convergence(people)):
+                self._expected_gain = (
+                    outcome.events.survivors - step.plan.surviving * outcome.entering
+                )
+                return outcome
+            survivors = self._rates.system.advance(people.entering, people.survivors)
+            people.update(survivors if self._end_error is None else survivors + self._end_error)
+        raise no_fixed_point(step, people.change)
+
+    def _begin_period(
+        self, pattern: AgePattern, target_flows: TargetFlows, people: Estimate
+    ) -> None:
+        self._pattern, self._target_flows, step = pattern, target_flows, pattern.step
+        self._unit, self._tolerance = pattern.weights(np.zeros(self._groups))[0], step.tolerance
+        self._size = self._by_group((people.cohorts + people.end)[None])
+        self._negligible_persons = 1e-16 * self._size.max()  # an origin may drain to nothing
+        self._changing: Array | float = 0.0
+        if step.changes:
+            rate = np.minimum(step.plan.n * total_rates(step.plan, step.changes)[1], 1)
+            self._changing = self._by_group((rate * people.cohorts)[None])
+        self._end_error: Array | None = None
+        self._previous: Corridors | None = None
+
+    def _update_rates(self, people: Estimate) -> bool:
+        """Set the rates for the present estimate, and tell whether it seems to have settled."""
+        self._update_targets(people)
+        self._propose_by_exposure(people)
+        return self._is_still(people.change, self._allowed_error())
+
+    def _check_convergence(self, people: Estimate) -> Outcome | None:
+        """Return the outcome if it is within tolerance, and learn from it if not."""
+        outcome = self._count_exactly(self._rates.as_step(), people)
+        if self._pattern.step.method == "exponential":
+            exposure = self._unit.events(outcome.entering, outcome.events.survivors)
+            modelled = self._rates.level * self._by_group(exposure)
+            self._exposure_error = divide(self._emigrants(outcome), modelled, 1)
+        return outcome if self._is_within_tolerance(outcome, people) else None
+
+    def _update_targets(self, people: Estimate) -> None:
+        self._target = self._target_flows(people.end)
+        self._wanted = self._target @ np.ones(self._target.shape[-1])
+
+    def _propose_by_exposure(self, people: Estimate) -> None:
+        """Take each level as the target over the person-years at risk."""
+        exposure = self._by_group(self._unit.events(people.entering, people.survivors))
+        level = divide(self._wanted, exposure * self._exposure_error)
+        self._limit_supply(level)
+        self._propose(level, self._target, self._wanted)
+
+    def _limit_supply(self, level: Array) -> None:
+        """Note the emigrants that there are, if `level` is what the whole target would take."""
+        self._supply = self._wanted * self._pattern.feasible_share(level) * (level > 0)
+
+    def _propose(self, level: Array, matrix: Array, totals: Array) -> None:
+        self._rates = Corridors(self._pattern, level, matrix, totals, self._previous)
+        self._previous, self._unit = self._rates, self._rates.unit
+
+    def _count_exactly(self, step: Step, people: Estimate) -> Outcome:
+        """Return the outcome at the present rates."""
+        system = self._rates.system
+        if self._engine is not fast.project_step:
+            outcome = self._engine(step)
+        elif step.method == "exponential":
+            exact = fast.build_system(step)
+            outcome = fast.conclude(step, exact, people, exact.solve(people.entering))
+        else:
+            return fast.conclude(step, system, people, people.survivors)
+        end = outcome.events.survivors
+        self._end_error = end - system.advance(outcome.entering, end)
+        return outcome
+
+    def _by_group(self, cells: Array) -> Array:
+        return sum_to(cells, (len(cells), *self._groups[1:]))
+
+    def _emigrants(self, outcome: Outcome) -> Array:
+        return np.concatenate([self._by_group(s.departures[None]) for s in outcome.events.streams])
+
+    def _allowed_error(self) -> Array:
+        """Return the relative error that each group may have."""
+        moving = np.maximum(self._supply + self._changing, PERSONS)
+        return np.maximum(self._tolerance * PERSONS / moving, ROUNDING)
+
+    def _is_still(self, change: Array, allowed: Array) -> bool:
+        limit = allowed * self._size + 1e3 * self._negligible_persons
+        return bool((self._by_group(change[None]) <= limit).all())
+
+    def _is_met(self, emigrants: Array, allowed: Array) -> bool:
+        limit = allowed * self._supply + self._negligible_persons
+        return bool((np.abs(emigrants - self._supply) <= limit).all())
+
+    def _is_within_tolerance(self, outcome: Outcome, people: Estimate) -> bool:
+        emigrants, allowed = self._emigrants(outcome), self._allowed_error()
+        self.unmet = np.where(self._supply < self._wanted, self._wanted - emigrants, 0).clip(0)
+        drift = np.abs(outcome.events.survivors - people.survivors)
+        return self._is_met(emigrants, allowed) and self._is_still(drift, allowed)

@@ -1,0 +1,45 @@
+"""The settings that all runs of one projection share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mrxr.engine.arrays import Array, Shape
+from mrxr.engine.step import Engine
+
+
+class Output(NamedTuple):
+    """Which axes of a result variable are kept."""
+
+    by_time: bool
+    by_stream: bool
+    #: For each axis of the cells, and then of the labels reached: its length, or 1 if summed.
+    shape: Shape
+    signed: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of a projection, with what the engine must know of its labels."""
+
+    engine: Engine
+    method: str
+    measure: str
+    n: int
+    periods: Sequence[int]
+    sexes: Sequence[str]
+    #: The share of males under each label of sex.
+    male: Array
+    #: The states' names, in the order of their axes.
+    states: Sequence[str]
+    #: How many birthplaces there are: the regions in their order, and then any outside.
+    birthplaces: int
+    segment: slice
+    net_migration_at: str
+    tolerance: float
+    max_iterations: int
+    outputs: Mapping[str, Output]
+
+    def axis_of(self, state: str) -> int:
+        """Return a state's axis in the cells, counted from the end."""
+        return self.states.index(state) - len(self.states) - 1

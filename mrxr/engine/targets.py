@@ -1,0 +1,103 @@
+"""Each period's target flows, from the growth of the people who send and receive them.
+
+Axes: as in `corridors`. Flows add the destination.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mrxr.engine.arrays import Array, cohorts, diagonal, divide, is_same_view, share_out, sum_to
+from mrxr.engine.search import TargetFlows
+from mrxr.engine.settings import Settings
+
+#: A reference period that seems this many times shorter or longer than a step is not a step.
+OTHER_LENGTH = 1.75
+
+
+class Situation(NamedTuple):
+    """What a scenario knows of a period."""
+
+    number: int
+    given: Mapping[str, Array]
+    flows: Array  # of the reference, with an empty diagonal
+    people: Array  # in each group at the start
+
+
+class Scenario(NamedTuple):
+    """How target flows follow from the reference flows."""
+
+    #: Returns, for a period, the function from each group's ratio r to the target.
+    rule: Callable[[Situation], Callable[[Array], Array]]
+    #: Whether it ignores r, which is what scales the flows of a shorter period to a step.
+    is_fixed: bool = False
+
+
+class Targets:
+    """The target flows of one run (Buettner and Muenz 2018a, C.26-C.33).
+
+    The ratio r is a group's person-years over those of the reference period.
+
+    Attributes
+    ----------
+    note
+        What the user must be told about the reference period, if anything.
+    """
+
+    def __init__(self, scenario: Scenario, given: Mapping[str, Array], settings: Settings) -> None:
+        self._scenario, self._segment, self._n = scenario, settings.segment, settings.n
+        self.groups = given["flows"].shape[1:-1]
+        self._by_cohort = self.groups[2] > 1 and self._segment == slice(None)
+        self._flows: tuple[Array, Array] | None = None
+        self._reference: Array | None = None
+        self._scale, self.note = 1.0, ""
+        if "reference_exposure" in given:
+            base = given["population"][0, 0]
+            detail = (self.groups[1], base.shape[1], *self.groups[3:])
+            exposure = sum_to(given["reference_exposure"][0, 0], detail)
+            exposure = share_out(exposure, sum_to(base, detail))
+            self._reference = (self._at_start(exposure) + self._at_end(exposure)) / 2
+            if scenario.is_fixed:
+                self._scale_to_step(self._reference.sum(), self._at_end(base).sum())
+
+    def _scale_to_step(self, person_years: float, persons: float) -> None:
+        years = max(round(person_years / persons), 1) if persons and person_years else self._n
+        if not 1 / OTHER_LENGTH < self._n / years < OTHER_LENGTH:
+            self._scale = self._n / years
+            self.note = (
+                f"reference_exposure is about {years} times the population, so the constant flows "
+                f"were taken as those of {years} of a step's {self._n} years, and multiplied by "
+                f"{self._scale:.3g}; if they are a whole step's, leave reference_exposure out"
+            )
+
+    def _at_end(self, population: Array) -> Array:
+        ages = self.groups[2] if self._by_cohort else 1
+        return sum_to(population[:, self._segment], (self.groups[1], ages, *self.groups[3:]))[None]
+
+    def _at_start(self, population: Array) -> Array:
+        return self._at_end(cohorts(population) if self._by_cohort else population)
+
+    def of_period(self, index: int, given: Mapping[str, Array], start: Array) -> TargetFlows:
+        """Return the function that gives a period's target for an estimate of its end."""
+        at_start, flows = self._at_start(start), given["flows"]
+        if self._flows is None or not is_same_view(self._flows[0], flows):
+            between = np.multiply(flows, self._scale, order="C")
+            diagonal(between)[:] = 0
+            self._flows = flows, between
+        people = self._at_end(start)
+        rule = self._scenario.rule(Situation(index, given, self._flows[1], people))
+        if (reference := self._reference) is None:
+            first = rule(np.ones_like(at_start))
+            return lambda end: first
+
+        def target(end: Array) -> Array:
+            exposure = self._n / 2 * (at_start + self._at_end(end))
+            return rule(divide(np.maximum(exposure, 0), reference, 1))
+
+        return target
+
+    def close_period(self, start: Array, end: Array) -> None:
+        """Take the first period as the reference, unless one was given."""
+        if self._reference is None:
+            self._reference = self._n / 2 * (self._at_start(start) + self._at_end(end))

@@ -1,0 +1,118 @@
+"""Preparing checked inputs for the runs: defaults, and the checks that depend on the method."""
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.lifetable.durations import warn_beyond_linear
+from mrxr.lifetable.spells import cohort_span
+from mrxr.lifetable.survival import require_probabilities, require_stayers
+from mrxr.migration.schedule import standard_schedule
+from mrxr.projection.axes import Axes
+from mrxr.schema.labels import age_width, at_origin, by_region, ratio
+from mrxr.schema.states import TARGET_INPUTS
+from mrxr.schema.values import raise_unless
+from mrxr.schema.variables import PAIR, SEX_RATIO
+
+
+def require_fitting_method(inputs: xr.Dataset, method: str, measure: str) -> None:
+    """Refuse a method or a measure that the inputs cannot serve."""
+    if measure == "moves" and (method == "transition" or "survivorship" in inputs):
+        raise InputError("transitions and survivorship count migrants; use measure='migrants'")
+    if "survivorship" in inputs and method not in ("mdt", "period_cohort", "transition"):
+        raise InputError(f"the method {method!r} needs rates, and the inputs give survivorship")
+
+
+def prepare(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.Variable]:
+    """Return the variables that the runs read."""
+    changed = _check_exits(inputs, axes, method)
+    if "national_population" in inputs:
+        national = inputs["national_population"]
+        changed["national_population"] = national.sel(year=axes.labels["year"][1:])
+    if "population_by_birthplace" in inputs:
+        stocks = inputs["population_by_birthplace"]
+        places = [
+            place for place in axes.labels["birthplace"] if place in stocks.indexes["birthplace"]
+        ]
+        changed["population_by_birthplace"] = stocks.sel(birthplace=np.array(places, object))
+    if "migration_schedule" in inputs:
+        schedule = inputs["migration_schedule"]
+        within = [dim for dim in ("sex", "age", *axes.structure.states) if dim in schedule.dims]
+        message = "migration_schedule is zero for every age {at}"
+        changed["migration_schedule"] = raise_unless(schedule, schedule.sum(within) > 0, message)
+    else:
+        changed["migration_schedule"] = standard_schedule(axes.labels["age"])
+    if "flows" in inputs:
+        changed |= _flows_by_state(inputs, axes, changed["migration_schedule"])
+    variables = {"sex_ratio_at_birth": xr.Variable((), SEX_RATIO)}
+    variables |= {str(name): variable for name, variable in inputs.data_vars.variables.items()}
+    return variables | {name: array.variable for name, array in changed.items()}
+
+
+def _check_exits(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.DataArray]:
+    """Check that the method can hold all the ways to leave a cell; return what bears the checks."""
+    if "survivorship" in inputs:
+        S = inputs["survivorship"]
+        alive = S.sum("destination")
+        S = raise_unless(S, alive <= 1 + 1e-9, "survivorship sums to more than 1 {at}")
+        if changes := _rates_of_leaving(inputs, axes):
+            moved = by_region(ratio(_sum_elsewhere(S, *PAIR, axes), alive))
+            elsewhere = moved + cohort_span(inputs["population"]) * sum(changes.values())
+            S = require_stayers(S, elsewhere, " with ".join(["survivorship", *changes]))
+        return {"survivorship": S}
+    mortality = inputs["mortality"]
+    if method == "probability":
+        leaving = {"mortality": mortality} | _rates_of_leaving(inputs, axes, external=True)
+        total = sum(leaving.values(), xr.DataArray(0.0))
+        return {"mortality": require_probabilities(mortality, total, ", ".join(leaving))}
+    if method == "transition" and (leaving := _rates_of_leaving(inputs, axes)):
+        elsewhere = cohort_span(inputs["population"]) * sum(leaving.values())
+        return {"mortality": require_stayers(mortality, elsewhere, " with ".join(leaving))}
+    if method in ("linear", "period_cohort"):
+        span = cohort_span(inputs["population"])
+        if method == "linear":
+            span = xr.full_like(span, age_width(inputs)).where(span["age"] < span["age"][-1], 0)
+        return {"mortality": warn_beyond_linear(mortality, span)}
+    return {}
+
+
+def _rates_of_leaving(
+    inputs: xr.Dataset, axes: Axes, external: bool = False
+) -> dict[str, xr.DataArray]:
+    """Return the total of each given rate of leaving a cell alive."""
+    pairs = {"emigration_rate": PAIR}
+    pairs |= {f"{state}_change": (state, to) for to, state in axes.structure.reached.items()}
+    rates = {
+        name: by_region(_sum_elsewhere(inputs[name], *pair, axes))
+        for name, pair in pairs.items()
+        if name in inputs
+    }
+    for name, sign in (("external_emigration_rate", 1), ("net_migration_rate", -1)):
+        if external and name in inputs:
+            rates[name] = (sign * inputs[name]).clip(min=0)
+    stream = axes.structure.stream
+    return {name: r.sum(stream) if stream and stream in r.dims else r for name, r in rates.items()}
+
+
+def _sum_elsewhere(rate: xr.DataArray, left: str, reached: str, axes: Axes) -> xr.DataArray:
+    """Sum over the labels reached other than the one left, without copying the rates."""
+    pair = xr.Dataset(coords={dim: axes.labels[dim] for dim in (left, reached)})
+    return xr.dot(rate, (pair[left] != pair[reached]).astype(float), dim=reached)
+
+
+def _flows_by_state(
+    inputs: xr.Dataset, axes: Axes, schedule: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    """Share the flows among the states that their factors or weights tell apart.
+
+    The shares are those of schedule × base population (Buettner and Muenz 2018a, C.54).
+    """
+    dims = inputs.variables["flows"].dims
+    told_apart = {dim for name in TARGET_INPUTS if name in inputs for dim in inputs[name].dims}
+    states = [state for state in axes.structure.states if state in told_apart and state not in dims]
+    if not states:
+        return {}
+    at_risk = schedule * at_origin(inputs["population"]) + 1e-60  # equal shares if nobody is
+    pooled = [d for d in at_risk.dims if d in axes.labels and d not in (*dims, *states)]
+    at_risk = at_risk.sum(pooled)
+    return {"flows": inputs["flows"] * at_risk / at_risk.sum(states)}

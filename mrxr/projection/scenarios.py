@@ -1,0 +1,157 @@
+"""Scenarios: how each period's target flows follow from the reference flows and the ratios r.
+
+Arrays are the engine's: by group and origin, and then by destination.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from mrxr.engine import targets
+from mrxr.engine.arrays import Array, diagonal, divide
+from mrxr.engine.targets import Situation
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.migration import transfer
+from mrxr.projection.axes import Axes
+from mrxr.schema.labels import aligned
+from mrxr.schema.values import faults
+from mrxr.schema.variables import PAIR
+
+Scenario = str | Callable[..., object]
+Target = Callable[[Array], Array]
+
+
+def _scaled_flows(period: Situation) -> Array:
+    given = period.given
+    return period.flows * given["flow_factor"] if "flow_factor" in given else period.flows
+
+
+def _by_transfer(
+    function: Callable[..., Array], period: Situation, *weights: Array | float
+) -> Target:
+    """These scale with their arguments: T(E, A) = flow × T(r of origin, r of destination)."""
+    flows = _scaled_flows(period)
+    return lambda r: flows * function(r[..., None], r[..., None, :], *weights)
+
+
+def _constant(period: Situation) -> Target:
+    flows = _scaled_flows(period)
+    return lambda r: flows
+
+
+def _weighted(period: Situation) -> Target:
+    u, w = (period.given.get(name, 1.0) for name in _NEEDS["whmean"])
+    if np.any((u + w == 0) & (_scaled_flows(period) > 0)):
+        raise InputError("emigration_weight and admission_weight are both 0 in a corridor")
+    return _by_transfer(transfer.weighted_harmonic_mean, period, u, w)
+
+
+def _by_attraction(period: Situation) -> Target:
+    if ((pull := period.given["attractiveness"]) <= 0).any():
+        raise InputError("attractiveness must be positive in the scenario 'rsa'")
+    flows = transfer.relative_state_attraction(
+        _scaled_flows(period), pull[..., None], pull[..., None, :]
+    )
+    return lambda r: flows
+
+
+def _by_gravity(period: Situation) -> Target:
+    """Rees (1989), eqs. 45-46: each origin's constant rate, shared by attraction and distance."""
+    given = period.given
+    shares = given["deterrence"] * given.get("attractiveness", period.people)[..., None, :]
+    diagonal(shares)[:] = 0
+    flows = shares * divide(period.flows.sum(-1), shares.sum(-1))[..., None]
+    return _by_transfer(transfer.emigration_dominant, period._replace(flows=flows))
+
+
+_RULES = {
+    "cemr": targets.Scenario(partial(_by_transfer, transfer.emigration_dominant)),
+    "cimr": targets.Scenario(partial(_by_transfer, transfer.admission_dominant)),
+    "hmean": targets.Scenario(partial(_by_transfer, transfer.harmonic_mean)),
+    "minimum": targets.Scenario(partial(_by_transfer, transfer.minimum)),
+    "cmig": targets.Scenario(_constant, is_fixed=True),
+    "mzero": None,
+    "whmean": targets.Scenario(_weighted),
+    "rsa": targets.Scenario(_by_attraction, is_fixed=True),
+    "gravity": targets.Scenario(_by_gravity),
+}
+_NEEDS = {
+    "whmean": ("emigration_weight", "admission_weight"),
+    "rsa": ("attractiveness",),
+    "gravity": ("deterrence",),
+}
+NAMES = tuple(_RULES)
+
+
+def rule_of(scenario: Scenario | None, axes: Axes) -> targets.Scenario | None:
+    """Return a scenario as the engine takes it; None if it has no target flows."""
+    if callable(scenario):
+        return targets.Scenario(partial(_by_own_function, scenario, axes))
+    return _RULES[scenario] if scenario else None
+
+
+def require_scenario(scenario: Scenario, inputs: xr.Dataset) -> None:
+    """Refuse a scenario that is unknown, or that these inputs cannot serve."""
+    if not callable(scenario):
+        require_choice("scenario", scenario, NAMES)
+    if ("emigration_rate" in inputs or "survivorship" in inputs) and scenario != "mzero":
+        raise InputError(
+            f"the scenario {name_of(scenario)!r} needs the variable 'flows'; "
+            "leave the scenario out to use the given rates"
+        )
+    needed = _NEEDS.get(scenario, ()) if isinstance(scenario, str) else ()
+    if needed and not any(name in inputs for name in needed):
+        raise InputError(f"the scenario {scenario!r} needs the variable {listing(needed)}")
+
+
+def name_of(scenario: Scenario) -> str:
+    """Return a scenario's label."""
+    return scenario if isinstance(scenario, str) else getattr(scenario, "__name__", "custom")
+
+
+def _by_own_function(function: Callable[..., object], axes: Axes, period: Situation) -> Target:
+    """Call a user's transfer function with labelled arrays, and check its answers."""
+    flows, name = period.flows, f"the result of the transfer function {name_of(function)!r}"
+    dims = (axes.structure.stream, "sex", "age", *axes.structure.states, *PAIR)
+    labels = {
+        str(dim): axes.labels[str(dim)]
+        for dim, size in zip(dims, flows.shape, strict=True)
+        if size > 1 or dim in PAIR
+    }
+    shape = tuple(map(len, labels.values()))
+    reference = xr.DataArray(flows.reshape(shape).copy(), labels, list(labels))
+    offered = {"reference": reference, "period": int(axes.labels["period"][period.number])}
+    options: Mapping[str, object] = {
+        key: offered[key] for key in offered.keys() & _parameters(function)
+    }
+
+    def target(r: Array) -> Array:
+        E, A = (
+            reference.copy(data=(flows * side).reshape(shape))
+            for side in (r[..., None], r[..., None, :])
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            answer = function(E, A, **options)
+        if isinstance(answer, xr.DataArray) and set(answer.dims) == set(labels):
+            answer = aligned(flows=reference, transfer=answer)[1].transpose(*labels)
+        elif isinstance(answer, xr.DataArray) or np.shape(np.asarray(answer)) != shape:
+            raise InputError(f"{name} must be an array over {' and '.join(labels)}")
+        values = np.array(answer, dtype=float, order="C")
+        # Most formulas give 0/0 in an empty corridor.
+        values[np.isnan(values) & (E.values == 0) & (A.values == 0)] = 0
+        diagonal(values)[:] = 0
+        if found := faults(name, values, dict(labels.items())):
+            raise InputError("; ".join(found))
+        return _scaled_flows(period._replace(flows=values.reshape(flows.shape)))
+
+    return target
+
+
+def _parameters(function: Callable[..., object]) -> set[str]:
+    try:
+        return set(inspect.signature(function).parameters)
+    except ValueError:  # NumPy's ufuncs may have no signature
+        return set()
