@@ -211,6 +211,27 @@ def check(source: Source) -> None:
 
 
 @app.command()
+def inspect(
+    table: Annotated[Path, Argument(metavar="FILE", help="A table, or a folder of tables.")],
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="What it holds, such as population or flows.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="TOML", help="An option, such as 'scale = 1000'; repeatable."),
+    ] = None,
+) -> None:
+    """Show how a table is understood, what is dropped and why, and its lines for tables.toml.
+
+    Example: `mrxr inspect estimates.xlsx --sheet Females --set 'select = {year = 2020}'`
+    """
+    from mrxr.cli import inspection
+
+    inspection.inspect(table.expanduser(), variable, sheet, settings or [])
+
+
+@app.command()
 def convert(
     source: Source,
     out: Annotated[Path, Option("--out", "-o", help="The .nc or .zarr to write.")],

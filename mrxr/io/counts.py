@@ -15,9 +15,10 @@ from mrxr.io.folder import TableSet
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schema.registers import COUNTS, ESSENTIAL, counted_variables
 from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
+from mrxr.tables.assembling import Table
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.headings import key
-from mrxr.tables.reading import Table, read, warn
+from mrxr.tables.reading import read, warn
 from mrxr.tables.source import PathLike
 
 _OTHER_NAMES = {"census_transitions": "transitions"}
@@ -83,7 +84,7 @@ class CountTables(TableSet):
         if missing := [name for name in ESSENTIAL if name not in found]:
             self.problems.append(f"{self.path} lacks a table of {listing(missing)}")
         arrays: dict[str, xr.DataArray] = {}
-        tables: dict[str, Table] = {}
+        tables = self.tables
         states = [name.removesuffix("_changes") for name in changes]
         for name in (name for name in found if name != "regions"):
             with self._collecting():
@@ -94,6 +95,7 @@ class CountTables(TableSet):
                         raise table.source.error(f"another table holds {variable} too; keep one")
                 if name == "population":
                     states = [str(dim) for dim in table.array.dims if dim not in DIMENSIONS]
+        self._refuse_idle_options()
         if self.problems:
             return xr.Dataset()
         arrays = self._dated(
@@ -117,7 +119,7 @@ class CountTables(TableSet):
         columns = {dim: dim for dim in dims} | dict(given.columns)
         fill = math.nan if given.fill is None else given.fill
         source.options = replace(given, fill=fill, columns=columns)
-        return read(source, name)
+        return read(source, name, self.tables.get("population"))
 
     def _with_one_open_group(
         self, arrays: dict[str, xr.DataArray], deaths: Table

@@ -13,10 +13,11 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.io import joining
 from mrxr.schema.variables import INPUTS, RESULTS, with_cf_attributes
+from mrxr.tables.assembling import Table
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, sheet_names, sheet_text
 from mrxr.tables.headings import key
-from mrxr.tables.reading import Table, read, warn
+from mrxr.tables.reading import read, warn
 from mrxr.tables.source import SETTINGS, Options, PathLike, Source
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
@@ -57,6 +58,7 @@ class TableSet:
         self.notes: list[str] = []
         self.entries: list[str] = []  # the names of its files or sheets
         self.settings: dict[str, Any] = {}
+        self.tables: dict[str, Table] = {}
         with self._collecting():
             self._list()
         for name, value in options.items():
@@ -85,7 +87,7 @@ class TableSet:
         of_inputs = self.attrs is None or (self.attrs and self.attrs.keys() <= ROLES)
         results = not of_inputs or (has_events and not has_rates)
         found = self._match([*(RESULTS if results else INPUTS), *self.sections, *COORDINATES])
-        tables: dict[str, Table] = {}
+        tables = self.tables
         listed: dict[str, tuple[Source, xr.Dataset]] = {}
         for name, entry in found.items():
             with self._collecting():
@@ -93,12 +95,21 @@ class TableSet:
                 if name in COORDINATES:
                     listed[COORDINATES[name]] = source, read_coordinates(source, COORDINATES[name])
                 else:
-                    tables[name] = read(source, name, joining.regions(tables))
+                    tables[name] = read(source, name, tables.get("population"))
         dataset, problems = joining.join(tables, listed, results=results)
         self.problems += problems
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
+        self._refuse_idle_options()
         return with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
+
+    def _refuse_idle_options(self) -> None:
+        """Refuse an entry of an option for all tables that matches nothing in any of them."""
+        # If a table could not be read, the entry may be meant for that one.
+        sources = [] if self.problems else [table.source for table in self.tables.values()]
+        for option, entry in sorted(set().union(*(source.unmatched for source in sources))):
+            if all((option, entry) in s.unmatched for s in sources if option in s.shared):
+                self.problems.append(f"{self.path}: {entry} in the option {option} matches nothing")
 
     def _list(self) -> None:
         """Find the files or sheets, and read the settings among them."""
@@ -170,13 +181,18 @@ class TableSet:
         # Windows hides endings, which leads to names such as population.csv.txt.
         return entry.split(".")[0] if self.path.is_dir() else entry
 
+    def source_of(self, entry: str) -> Source:
+        """Return one of the files, with the options that the settings give it."""
+        stem = self._stem(entry)
+        return self._source(next((n for n in self.sections if key(n) == key(stem)), stem), entry)
+
     def _source(self, name: str, entry: str) -> Source:
         in_folder = self.path.is_dir()
         given = self.shared | self.sections.get(name, {}) | ({} if in_folder else {"sheet": entry})
+        path = self.path / entry if in_folder else self.path
+        shared = self.shared.keys() - self.sections.get(name, {}).keys()
         try:
-            return Source(
-                self.path / entry if in_folder else self.path, Options.checked(given), name
-            )
+            return Source(path, Options.checked(given), name, shared=shared)
         except InputError as error:
             raise InputError(f"{self.path}, options for {name}: {error}") from None
 

@@ -12,14 +12,8 @@ from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
 from mrxr.schema.labels import PLACES, differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR
-from mrxr.tables.reading import Table
+from mrxr.tables.assembling import Table
 from mrxr.tables.source import Source
-
-
-def regions(tables: Mapping[str, Table]) -> list[str]:
-    """Return the regions of the population, if it has been read."""
-    indexes = tables["population"].array.indexes if "population" in tables else {}
-    return list(indexes.get("region", []))
 
 
 def join(

@@ -18,6 +18,7 @@ from mrxr.schema.states import (
     with_birthplaces,
     with_structure_attrs,
 )
+from mrxr.schema.totals import totals_among_parts
 from mrxr.schema.values import faults, labels_of, raise_unless, validate_values
 from mrxr.schema.variables import (
     DIMENSIONS,
@@ -225,4 +226,5 @@ def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list
         *plausibility.implausible_values(inputs, method),
         *plausibility.fertility_of_both_sexes(inputs),
         *plausibility.repeated_counts(inputs),
+        *totals_among_parts(inputs),
     ]

@@ -1,9 +1,13 @@
 """Reading one table, from its bytes to a labelled array. Internal.
 
-`reading` runs the steps in order:
+`reading` has `formats` or `frames` make a grid of `cells`, and `assembling` runs the steps:
 
-1. `formats` turns the file into a grid of `cells`.
-2. `layout` and `values` find what each column holds, by its `headings`.
-3. `rows` finds the data, and `axes` its `labels`, `ages` and `totals`.
-4. `filling` puts the `numbers` in their places.
+1. Layout. After `cropping`, `header` and `tiers` read the headings; `layout`, `values` and
+   `matrices` find what each column holds; `rows` and `sections` find the data.
+2. Labels. The `body` gets its `axes`, which `places` refines and the user's `choices` change, and
+   `meanings` reads as `labels` and `ages`. The vocabulary is in `words`, `headings` and `totals`.
+3. Numbers. `filling` puts the `numbers` in their places, and `units` names their unit.
+4. Counting everybody once. After `age_groups`, `counting` gets `verdicts` from `clues`, `doubles`
+   and `mrxr.schema.totals`, reports its `findings`, and keeps the `hierarchy`.
+5. `finishing` makes the array.
 """

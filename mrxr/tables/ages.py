@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
+from mrxr.tables import words
+
 
 class Group(NamedTuple):
     """An age group: its first year of age, and its last where the label gives one."""
@@ -17,8 +19,12 @@ class Group(NamedTuple):
 #: Eurostat's Y_OPEN: whatever lies above the other groups.
 OPEN = Group(-1, math.inf)
 
+#: Nobody is older: a higher number, such as 999, is a code.
+OLDEST = 150
+
 _WORDS = re.compile(
-    r"\b(aged?|ages|years?|yrs?|old|from|of)\b|^(y_?|x)(?=\d|lt|ge|open)|(?<=\d)y\b"
+    rf"(?<![^\W\d])(?!of ouder){words.YEARS}\b(?<!und alter)(?<!oder alter)(?<!u\. alter)"
+    r"|^(y_?|x)(?=\d|lt|ge|open)|(?<=\d)y\b"
 )
 _N = r"(\d{1,3})(?:\.0)?"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -26,20 +32,23 @@ _DATELIKE = ([1, 4], [5, 9], [10, 14])
 
 
 def parse(text: str) -> Group | None:
-    """Read one label, in lower case and with plain dashes."""
+    """Read one label, as `words.plain` gives it."""
     bare = _WORDS.sub("", text).replace(" ", "")
     if found := re.fullmatch(_N, bare):
         return Group(int(found[1]), int(found[1]) if text.startswith("y") else None)
-    if found := re.fullmatch(rf"{_N}(?:-+|to|_|\.\.){_N}", bare):
-        return Group(int(found[1]), int(found[2])) if int(found[1]) <= int(found[2]) else None
+    if found := re.fullmatch(rf"{_N}{words.TO}({words.UNDER})?{_N}", bare):
+        first, last = int(found[1]), int(found[3]) - bool(found[2])
+        return Group(first, last) if first <= last else None
     if found := re.fullmatch(r"\[(\d{1,3}),(\d{1,3}|inf)\)", bare):
         return Group(int(found[1]), float(found[2]) - 1)
-    if found := re.fullmatch(rf"(?:<|lt|under|below|lessthan){_N}", bare):
+    if found := re.fullmatch(rf"{words.UNDER}{_N}", bare):
         return Group(0, int(found[1]) - 1)
-    above = rf"{_N}(?:\+|-|_?plus|(?:and|or|&)(?:over|older|above|more|up))|(?:>=|≥|ge){_N}"
+    if found := re.fullmatch(rf"(?:<=|≤|upto|finoa|bis){_N}|{_N}{words.AND_UNDER}", bare):
+        return Group(0, int(found[1] or found[2]))
+    above = rf"{_N}{words.AND_OVER}|(?:>=|≥|ge){_N}"
     if found := re.fullmatch(above, bare):
         return Group(int(found[1] or found[2]), math.inf)
-    return OPEN if bare == "open" else _undated(text)
+    return OPEN if bare in ("open", "open-ended", "openended") else _undated(text)
 
 
 def date_parts(text: str) -> list[int]:
@@ -94,3 +103,8 @@ def misfit(groups: set[Group]) -> tuple[Group, Group] | None:
         ):
             return one, following
     return None
+
+
+def order(group: Group) -> tuple[float, float]:
+    """Sort by first age, the narrower group first, and Eurostat's open group last."""
+    return (math.inf, math.inf) if group == OPEN else (group.first, group.last or group.first)

@@ -7,6 +7,7 @@ from mrxr.errors import listing
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables import labels
 from mrxr.tables.cells import note_encoding
+from mrxr.tables.cropping import crop
 from mrxr.tables.formats import read_grid
 from mrxr.tables.layout import label_columns
 from mrxr.tables.rows import check_fields
@@ -17,7 +18,7 @@ _USUAL = ("name", "area", "code")
 
 def read_coordinates(source: Source, dim: str) -> xr.Dataset:
     """Read every column as a coordinate on the dimension."""
-    grid = read_grid(source)
+    grid = crop(read_grid(source), source)
     layout = label_columns(grid, source)
     rows = np.arange(layout.header + 1, len(grid.codes))
     check_fields(grid, layout, rows, source)

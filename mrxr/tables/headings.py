@@ -1,30 +1,37 @@
 """The usual names of columns."""
 
 import re
-import unicodedata
 
 from mrxr.schema.variables import INPUTS, RESULTS
+from mrxr.tables import words
 
 # Where a table has several columns for one dimension, the name listed first wins.
 _DIMENSIONS = {
     "origin": "origin orig from countryorigid origincode originregion origincountry countryorig "
-    "regionoforigin countryoforigin fromregion",
+    "regionoforigin countryoforigin fromregion herkunft origine origen",
     "destination": "destination dest to countrydestid destinationcode destinationregion "
-    "destinationcountry countrydest regionofdestination countryofdestination toregion",
+    "destinationcountry countrydest regionofdestination countryofdestination toregion ziel "
+    "destino destinazione",
     "region": "region iso3 iso3code iso3alphacode isocode iso geo country countryname "
     "countryorarea regionsubregioncountryorarea majorarearegioncountryorarea location regionname "
     "regioncode province state district county municipality area name countrycode locationcode "
-    "locid code",
+    "locid code regions geography refarea areaname areacode geoname territory bundesland kanton "
+    "canton kreis gemeinde gebiet departement departements commune pays provincia provincias "
+    "municipio municipios pais regione comune territorio regiao regio regios gemeente kommun "
+    "kommune lan fylke alue wojewodztwo kraj",
     "birthplace": "birthplace placeofbirth regionofbirth countryofbirth",
-    "sex": "sex gender",
-    "age": "age agegroup agegrp ages ageclass ageband agerange agegrpstart agestart ageofmother x",
+    "sex": "sex gender geschlecht sexe sexo sesso geslacht kon kjonn sukupuoli plec pohlavi пол",
+    "age": "age agegroup agegrp ages ageclass ageband agerange agegrpstart agestart ageofmother x "
+    "agegroups alter altersgruppe altersgruppen altersjahre altersklasse groupedage classedage "
+    "edad grupodeedad eta classedieta idade grupoetario leeftijd alder ika wiek vek возраст",
     "period": "period periods year0 startyear",
-    "year": "year years yr time timeperiod date referencedate",
+    "year": "year years yr time timeperiod date referencedate refdate referenceperiod jahr "
+    "stichtag zeit annee ano periodo periode anno jaar perioden ar tid vuosi rok год",
     "scenario": "scenario",
     "draw": "draw",
 }
 _VARIABLES = {
-    "population": "pop",
+    "population": "pop bevolkerung einwohner poblacion popolazione populacao bevolking",
     "mortality": "mx nmx deathrate mortalityrate",
     "fertility": "asfr fx fertilityrate",
     "sex_ratio_at_birth": "srb sexratio",
@@ -35,14 +42,19 @@ _RANKED = {
     for dim, names in _DIMENSIONS.items()
     for rank, name in enumerate(names.split())
 }
+#: The rank of a heading that is known only by some of its words.
+LEAST = len(_RANKED)
+
 _VALUES = {"value", "values", "obsvalue", "count", "number", "n", "persons", "people", "rate"}
-_REMARKS = re.compile(r"|index|unnamed\d*|notes?|remarks?|comments?|source|.*(code|flag)|type")
+_VALUES |= {"estimate", "wert", "anzahl", "valeur", "nombre", "valor", "valore", "aantal", "antal"}
+_REMARKS = re.compile(
+    r"|index|sortorder|unnamed\d*|notes?|remarks?|comments?|source|.*(code|flag)|type"
+)
 
 
 def key(heading: object) -> str:
     """Reduce a name to its letters and digits, without a remark in brackets."""
-    text = unicodedata.normalize("NFKC", str(heading)).casefold()
-    return re.sub(r"(?<=.)[(\[].*|[\W_]+", "", text)
+    return re.sub(r"(?<=.)[(\[].*|[\W_]+", "", words.plain(str(heading)))
 
 
 def same(one: object, other: str) -> bool:
@@ -52,10 +64,26 @@ def same(one: object, other: str) -> bool:
 
 def dimension(heading: str) -> tuple[str, int] | None:
     """Return the dimension that a heading names, and how far down the list of its names it is."""
-    # The corner of a matrix, such as "from/to", names the rows first.
-    first = re.split(r"[\\/]", heading)[0]
     name = "referencedate" if key(heading).startswith("referencedate") else key(heading)
-    return _RANKED.get(name) or _RANKED.get(key(first))
+    unnoted = re.sub(r"( \d)+$", "", heading)  # "Age group 3 6" refers to two footnotes
+    found = _RANKED.get(name) or _RANKED.get(key(of_rows(heading))) or _RANKED.get(key(unnoted))
+    return found or next(((end, LEAST) for end in [end_of_move(heading)] if end), None)
+
+
+def of_rows(heading: str) -> str:
+    """Return the part of a corner, such as "from/to", that names the rows."""
+    return re.split(r"[\\/]", heading)[0]
+
+
+def end_of_move(heading: str) -> str | None:
+    """Tell whether a heading, such as "Residence a year ago", speaks of origins or destinations."""
+    text = re.sub("_", " ", words.plain(heading))
+    ends = [
+        end
+        for end, pattern in words.ENDS.items()
+        if re.search(rf"\b{pattern}s?(\b|{words.PLACE})", text)
+    ]
+    return ends[0] if len(ends) == 1 and re.search(rf"{words.PLACE}\b", text) else None
 
 
 def variable(heading: str) -> str | None:

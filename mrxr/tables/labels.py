@@ -3,79 +3,78 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.errors import listing
-from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.variables import DIMENSIONS
-from mrxr.tables import ages, totals
-from mrxr.tables.source import Source
+from mrxr.tables import ages, totals, words
 
 TIMES = ("period", "year")
 ORDERED = ("sex", "age", *TIMES)
 
-_SEXES = {
-    "female": "f|females?|wom[ae]n|girls?|w|femmes?|mujeres|weiblich|frauen",
-    "male": "m|males?|m[ae]n|boys?|hommes?|hombres|männlich|männer",
-    "both": "b|t|both( sexes)?( combined)?|total|all( sexes| persons)?|persons",
-}
-_DASHES = str.maketrans("–—−‐‑", "-----")
+_MONTH = r"[^\W\d]{3,10}\.?"
+_SPAN = r"\s*(?:-+|/|_|to)\s*(?:\d\d){1,2}"
+_REMARK = r"\s*[年년]| ?\(?[pre]\)?| ?\(\d\)| \[?(?:yr)?\1\]?"  # 2020p, 2020 (1), 2020 [YR2020]
+_DAY = rf"\d\d?[/.]\d\d?[/.]|\d\d?(?:\.|er|st)? (?:de )?{_MONTH} (?:de )?|{_MONTH} \d\d?,? "
+_AFTER = rf"\.0|{_SPAN}|-\d\d-\d\d(?:[ t]00:00:00)?|{_REMARK}"
+_TIME = re.compile(rf"(\d{{4}})(?:{_AFTER})?|(?:{_DAY})(\d{{4}})|(\d{{1,3}})")
+
+
+@lru_cache(maxsize=4096)
+def _ordered(dim: str, text: str) -> Hashable | None:
+    plain = " ".join(words.plain(text).split()).strip(" .*:")
+    if dim == "age":
+        return ages.parse(plain)
+    if dim == "sex":
+        return next((sex for sex, said in words.SEXES.items() if re.fullmatch(said, plain)), None)
+    found = _TIME.fullmatch(plain)
+    return int(found[found.lastindex or 0]) if found else None
 
 
 def parse(dim: str, text: str) -> Hashable | None:
     """Read one label of a dimension; None if it is not one."""
-    if dim not in ORDERED:
-        return text or None
-    plain = unicodedata.normalize("NFKC", text).casefold().translate(_DASHES).strip(" .*")
-    if dim == "age":
-        return ages.parse(plain)
-    if dim == "sex":
-        return next((sex for sex, words in _SEXES.items() if re.fullmatch(words, plain)), None)
-    forms = r"(\d{4})(?:\.0|\s*(?:-+|/|_|to)\s*(?:\d\d){1,2}|-\d\d-\d\d)?|\d\d?[/.]\d\d?[/.](\d{4})"
-    found = re.fullmatch(forms + r"|(\d{1,3})", plain)
-    return int(found[found.lastindex or 0]) if found else None
+    return _ordered(dim, text) if dim in ORDERED else text or None
+
+
+def parse_all(dim: str, texts: list[str]) -> list[Any]:
+    """Read the labels of a dimension, if need be without words that they all begin with."""
+    found = [parse(dim, text) for text in texts]
+    unread = [text for text in texts if parse(dim, text) is None and re.search(r"\d", text)]
+    stems = {re.split(r"[\d<>≤≥]", text)[0] for text in unread}
+    if len(stems) != 1 or (len(unread) < 2 and dim not in TIMES):
+        return found
+    # Words such as "over" or "under" change what a number means.
+    if re.search(rf"\b({words.UNDER}|over|above|than)\W*$", words.plain(stem := stems.pop())):
+        return found
+    stemmed = set(unread)
+    return [parse(dim, text.removeprefix(stem) if text in stemmed else text) for text in texts]
+
+
+def recognise(texts: Collection[str]) -> str | None:
+    """Tell whether labels are plainly sexes, ages or years."""
+    parts = [text for text in texts if text and not totals.is_total(text)]
+    for dim in ("sex", "age", "year"):
+        read = [label for text in parts if (label := parse(dim, text)) is not None]
+        if dim == "year":
+            read = [year for year in read if isinstance(year, int) and 1500 < year < 2500]
+        if len(read) > 0.7 * len(parts):
+            return dim
+    return None
 
 
 def is_span(text: str) -> bool:
     """Tell a period such as 2005-10 from a date."""
-    return bool(re.search(r"\d{4}\s*(\W+|_|to)\s*\d{2,4}$", text))
+    return years_spanned(text) not in (None, 0)
 
 
 def years_spanned(text: str) -> int | None:
     """Return the length of a period such as 2005-10."""
-    found = re.fullmatch(r"(\d{4})\s*(?:\W+|_|to)\s*(\d\d){1,2}", text)
+    found = re.fullmatch(r"\D*(\d{4})\s*(?:\W+|_|to)\s*(\d\d){1,2}", text)
     return (int(found[2]) - int(found[1])) % 100 if found else None
-
-
-def interpret(
-    dim: str, texts: list[str], lines: list[int], source: Source
-) -> list[Hashable | None]:
-    """Return the label for each distinct text, which is None for a total."""
-    labels = [None if totals.is_word(dim, text) else parse(dim, text) for text in texts]
-    for text, label, line in zip(texts, labels, lines, strict=True):
-        if label is None and not totals.is_word(dim, text):
-            raise source.error(_complaint(dim, text), line)
-    if dim == "age":
-        labels = _age_groups(texts, labels, source)
-    elif dim == "sex" and {"female", "male"} <= set(labels):
-        labels = [None if label == "both" else label for label in labels]
-    elif dim in GEOGRAPHIC:
-        stated = source.options.totals
-        whole = totals.places(texts) if stated is None else set(map(str, stated))
-        labels = [None if label in whole else label for label in labels]
-    dropped = [text for text, label in zip(texts, labels, strict=True) if label is None]
-    if lost := [text for text in dropped if dim == "age" and totals.is_unknown(text)]:
-        source.note(
-            f"left out all of age {listing(lost)}; to count them, share them among the ages"
-        )
-    if dropped := [text for text in dropped if text not in lost]:
-        undo = f"; to keep all, {source.advice('totals', [])}" if dim in GEOGRAPHIC else ""
-        source.note(f"dropped {dim} {listing(dropped)}, so that nobody is counted twice{undo}")
-    return labels
 
 
 def folded(text: str) -> str:
@@ -93,6 +92,8 @@ def coordinate(dim: str, labels: list[Any]) -> NDArray[Any]:
     """Hold labels in the type that their dimension has."""
     if dim not in DIMENSIONS:
         return typed(labels)
+    if dim == "age":
+        labels = [group.first for group in labels]
     return np.array(labels, dtype=np.int64 if dim in ("age", *TIMES) else object)
 
 
@@ -105,27 +106,3 @@ def typed(texts: list[Any]) -> NDArray[Any]:
         if len(set(numbers)) == len(set(texts)):
             return numbers
     return np.array(texts, dtype=object)
-
-
-def _complaint(dim: str, text: str) -> str:
-    if not text:
-        return f"the {dim} is blank"
-    if dim == "age" and ages.date_parts(text.casefold()):
-        return f"the age {text!r} looks like a date made by a spreadsheet; format ages as text"
-    examples = {"age": "0, 5-9 or 85+", "sex": "female, male or both"}
-    return f"cannot read the {dim} {text[:40]!r}; write {examples.get(dim, '2005 or 2005-2010')}"
-
-
-def _age_groups(texts: list[str], groups: list[Any], source: Source) -> list[Any]:
-    if ages.OPEN in groups:
-        oldest = ages.open_group(filter(None, groups))
-        groups = [oldest if group == ages.OPEN else group for group in groups]
-    whole = ages.subtotals(set(filter(None, groups)))
-    groups = [None if group in whole else group for group in groups]
-    if pair := ages.misfit(set(filter(None, groups))):
-        one, other = (texts[groups.index(group)] for group in pair)
-        raise source.error(f"the age groups {one!r} and {other!r} overlap or leave a gap")
-    if dates := [t for t in texts if ages.date_parts(t.casefold()) and parse("age", t)]:
-        meant = ["{}-{}".format(*groups[texts.index(t)] or "??") for t in dates]
-        source.note(f"read {listing(dates)}, which a spreadsheet made dates, as {listing(meant)}")
-    return groups

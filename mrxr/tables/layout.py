@@ -1,107 +1,163 @@
-"""Finding the header and the columns of labels."""
+"""Finding the columns of labels."""
 
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
+from mrxr.errors import listing
 from mrxr.schema.variables import PAIR
-from mrxr.tables import headings
+from mrxr.tables import headings, labels
 from mrxr.tables.cells import Grid
-from mrxr.tables.numbers import Kind, kind
+from mrxr.tables.header import TOP, find_header, holds_numbers
 from mrxr.tables.source import Source
+from mrxr.tables.tiers import Headings, read_headings
 
 IGNORE = "ignore"
 
 #: The value of a corridor that a long table leaves out.
 LEFT_OUT = {"flows": 0.0, "flows_by_age": 0.0, "emigration_rate": 0.0, "flow_factor": 1.0}
 
-_TOP = 100  # the rows searched for the header, and sampled for what a column holds
-
 
 @dataclass
 class Layout:
     """What the columns of a table hold."""
 
-    header: int  # its row
-    names: list[str]  # column -> heading
+    rows: range  # of the header
+    headings: Headings
     variable: str | None
     dims: dict[str, int] = field(default_factory=dict)  # dimension -> the column of its labels
+    rivals: dict[str, list[int]] = field(default_factory=dict)  # its other columns, such as codes
     values: dict[int, str] = field(default_factory=dict)  # column of values -> its label
     across: str | None = None  # the dimension of those labels, in a wide table
     spare: list[int] = field(default_factory=list)  # the columns that are not understood
+    spelling: dict[str, str] = field(default_factory=dict)  # of a matrix's labels, made to match
+
+    @property
+    def header(self) -> int:
+        """The last row of headings."""
+        return self.rows[-1]
+
+    @property
+    def names(self) -> list[str]:
+        """The heading of each column."""
+        return self.headings.names
 
     @property
     def left_out(self) -> float | None:
         """The value of the corridors that the table does not list, if it may omit any."""
         return None if self.across in PAIR else LEFT_OUT.get(self.variable or "")
 
+    def columns_named(self, name: object) -> list[int]:
+        """Find the columns with a heading: as it is spelt, or failing that in any case."""
+        tests = (
+            lambda heading: heading == str(name),
+            lambda heading: headings.same(name, heading),
+            lambda heading: headings.same(name, headings.of_rows(heading)),
+        )
+        found = ([c for c, heading in enumerate(self.names) if test(heading)] for test in tests)
+        return next(filter(None, found), [])
+
 
 def label_columns(
     grid: Grid, source: Source, variable: str | None = None, regions: Collection[str] = ()
 ) -> Layout:
     """Start a layout; `regions` are labels that may stand across the top."""
-    header = _header(grid, source)
-    layout = Layout(header, grid.texts(grid.codes[header]), variable)
-    if header + 1 == len(grid.codes):
-        raise source.error("no rows follow the header", grid.lines[header])
+    rows = find_header(grid, source, lambda text: _is_heading(text, source))
+    if rows.stop == len(grid.codes):
+        raise source.error("no rows follow the header", grid.lines[rows[-1]])
+    layout = Layout(rows, read_headings(grid, rows, source), variable)
+    used = grid.codes[rows.stop :].any(axis=0)
+    roles = _roles(grid, layout, source, regions)
     claims = defaultdict(list)
     for column, name in enumerate(layout.names):
-        role = _role(name, source)
-        # GEO and TO, over a column of numbers, may be Georgia and Tonga.
-        if role and role[1] >= 0 and name.isupper() and holds_numbers(grid, header, column):
-            is_place = name in regions or grid.codes[header, column] in grid.codes[header + 1 :]
-            role = None if is_place else role
-        if role:
-            claims[role[0]].append((role[1], column))
-        elif grid.codes[header:, column].any():
+        if column in roles and (name or used[column]):
+            claims[roles[column][0]].append((roles[column][1], column))
+        elif (name or used[column]) and column not in layout.headings.unwanted:
             layout.spare.append(column)
     claims.pop(IGNORE, None)
     for dim, found in claims.items():
-        (rank, column), *others = sorted(found)
-        if others and others[0][0] == rank:
-            raise source.error(f"two columns hold the {dim}", grid.lines[header])
-        layout.dims[dim] = column
-    above, below = grid.codes[header : header + 2] != 0
-    if layout.dims and not any(below[c] for c in layout.dims.values()) and (below & ~above).any():
-        problem = "the headings take two rows; keep one dimension across the top"
-        raise source.error(problem, grid.lines[header])
+        found = [(rank, column) for rank, column in found if used[column]] or found
+        layout.dims[dim], *layout.rivals[dim] = _ranked(dim, found, grid, layout, source)
+    _recognise_contents(grid, layout)
     return layout
 
 
-def holds_numbers(grid: Grid, header: int, column: int) -> bool:
-    """Tell whether a column starts with more numbers than words."""
-    kinds = [kind(grid.cells[code]) for code in grid.codes[header + 1 :][:_TOP, column]]
-    return kinds.count(Kind.NUMBER) >= max(kinds.count(Kind.TEXT), 1)
-
-
-def _role(name: str, source: Source) -> tuple[str, int] | None:
-    """Return the dimension that a heading names, and its rank among rivals: the lowest wins."""
-    options = source.options
+def _roles(
+    grid: Grid, layout: Layout, source: Source, regions: Collection[str]
+) -> dict[int, tuple[str, int]]:
+    """Return the dimension that each heading names, and its rank among rivals: the lowest wins."""
+    options, roles = source.options, {}
+    for column, name in enumerate(layout.names):
+        role = headings.dimension(name)
+        if role and name.isupper() and holds_numbers(grid, layout.header, column):
+            # GEO and TO, over a column of numbers, may be Georgia and Tonga.
+            below = grid.codes[layout.header + 1 :]
+            role = None if name in regions or grid.codes[layout.header, column] in below else role
+        if f"to_{name}" in layout.names or name in (f"to_{other}" for other in layout.names):
+            role = name, 0  # the two ends of a change of state
+        if options.value and headings.same(options.value, name):
+            role = None
+        if role and column not in layout.headings.apart | layout.headings.unwanted:
+            roles[column] = role
+    for end in PAIR:
+        # Several columns of numbers, each for a place "of destination", are a matrix's.
+        worded = [c for c, role in roles.items() if role == (end, headings.LEAST)]
+        numeric = [column for column in worded if holds_numbers(grid, layout.header, column)]
+        roles = {c: role for c, role in roles.items() if c not in numeric or len(numeric) < 2}
     for heading, dim in options.columns.items():
-        if headings.same(heading, name):
-            return dim, -1
-    if options.value and headings.same(options.value, name):
-        return None
-    selected = ((dim, 0) for dim in options.select if headings.same(dim, name))
-    return headings.dimension(name) or next(selected, None)
+        columns = layout.columns_named(heading)
+        roles |= dict.fromkeys(columns, (dim, -1))
+        # A set lists its dimensions under their own names, whether or not each table has them.
+        if not (columns or dim in layout.headings.tiers or (source.section and heading == dim)):
+            problem = f"the option columns names {heading!r}, which is not among the headings"
+            source.reject("columns", heading, f"{problem} {listing(layout.names, most=20)}")
+    return roles
 
 
-def _header(grid: Grid, source: Source) -> int:
-    """Choose the row with the most known headings, or else the first that is nearly full."""
-    if (line := source.options.header) is not None:
-        if line not in grid.lines:
-            raise source.error("the header's line is blank or past the end", line)
-        return int(np.flatnonzero(grid.lines == line)[0])
-    top = grid.codes[:_TOP]
-    filled = np.count_nonzero(top, axis=1)
-    known = [code for code in np.unique(top) if _is_heading(grid.text(code), source)]
-    score = np.isin(top, known).sum(axis=1) * (filled > np.median(filled) / 2)
-    nearly_full = min(max(filled.max() - 1, 2), filled.max())
-    return int(np.argmax(score if score.any() else filled >= nearly_full))
+def _ranked(
+    dim: str, claims: list[tuple[int, int]], grid: Grid, layout: Layout, source: Source
+) -> list[int]:
+    """Order the columns that claim one dimension: a label that can be read beats a code."""
+    body = grid.codes[layout.rows.stop :]
+
+    def merit(claim: tuple[int, int]) -> tuple[bool, bool, int]:
+        texts = grid.texts(pd.unique(body[:, claim[1]])[:TOP])
+        readable = np.mean([label is not None for label in labels.parse_all(dim, texts)]) > 0.5
+        return claim[0] >= 0, dim in labels.ORDERED and not readable, claim[0]
+
+    ranked = sorted(claims, key=merit)
+    best, *others = (column for _, column in ranked)
+    if others and merit(ranked[0]) == merit(ranked[1]):
+        pairs = body[:, [best, others[0]]][body[:, [best, others[0]]].all(axis=1)]
+        if len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0])) and dim in labels.ORDERED:
+            name = layout.names[others[0]]
+            advice = f"; {source.advice('columns', {name: IGNORE})}" * (name != layout.names[best])
+            raise source.error(f"two columns hold the {dim}{advice}", grid.lines[layout.header])
+    return [best, *others]
+
+
+def _recognise_contents(grid: Grid, layout: Layout) -> None:
+    """Know a column of sexes or age groups by its labels, whatever its heading."""
+    for column in [c for c in layout.spare if not holds_numbers(grid, layout.header, c)]:
+        codes = grid.codes[layout.rows.stop :, column]
+        # Rows with nothing beside their label are footnotes.
+        codes = pd.unique(codes[np.count_nonzero(grid.codes[layout.rows.stop :], axis=1) > 1])
+        texts = [text for text in grid.texts(codes[:TOP]) if text]
+        dim = labels.recognise(texts) if len(texts) > 1 else None
+        is_place = {*texts} & {*layout.names} or (
+            layout.names[column] and headings.is_remark(layout.names[column])
+        )
+        if dim in ("sex", "age") and dim not in layout.dims and not is_place:
+            layout.dims[dim], layout.rivals[dim] = column, []
+            layout.spare.remove(column)
 
 
 def _is_heading(text: str, source: Source) -> bool:
-    known = _role(text, source) or headings.is_value(text) or headings.variable(text)
+    options = source.options
+    named = [*options.columns, *options.select, *options.drop, *options.labels, options.value]
+    stated = any(headings.same(name, text) for name in named if name)
+    known = stated or headings.dimension(text) or headings.is_value(text) or headings.variable(text)
     return bool(known) and len(text) > 1  # "x" also marks a diagonal

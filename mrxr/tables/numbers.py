@@ -38,6 +38,7 @@ _FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _TYPESET = str.maketrans("−–—’", "---'")
 _MISSING = {"-", ".", "..", "...", ":", "x", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+_MISSING |= {"(x)", "[x]", "[c]", "[z]", "no data"}
 _FLAGS = re.compile(r" [bcdeinpruz]{1,3}$")  # Eurostat's, as in "1234 p"
 
 
@@ -47,42 +48,62 @@ def kind(cell: Cell) -> Kind:
 
 
 def read_numbers(
-    grid: Grid, codes: Codes, lines: Codes, source: Source, *, point_likely: bool
+    grid: Grid,
+    codes: Codes,
+    lines: Codes,
+    source: Source,
+    *,
+    point_likely: bool,
+    aside: NDArray[np.bool_],
 ) -> tuple[NDArray[np.float64], Codes]:
     """Return the value and the kind of each cell, given by row and column.
 
     One decimal mark holds for the whole table. Where no number shows which, `point_likely` lets
-    it be the point.
+    it be the point. The cells `aside` hold totals, which are blank if they cannot be read.
     """
     flat, distinct = pd.factorize(codes.ravel())
     where = flat.reshape(codes.shape)
     readings = (_readings(grid.cells[code]) for code in distinct.tolist())
     kinds, point, comma = np.fromiter(readings, (np.float64, 3), len(distinct)).T
+    for mark in source.options.missing:
+        marked = np.array([text == str(mark) for text in grid.texts(distinct)])
+        marked |= point == mark if not isinstance(mark, str) else False
+        kinds[marked], point[marked], comma[marked] = Kind.MISSING, np.nan, np.nan
+        if not marked.any():
+            source.reject("missing", mark, f"no value is {mark!r}, which the option missing names")
+    needed = np.bincount(where[~aside], minlength=len(distinct)) > 0
 
     def first(wrong: NDArray[np.bool_]) -> tuple[str, int]:
-        row, column = divmod(int(wrong[where].argmax()), codes.shape[1])
-        return repr(grid.text(codes[row, column])[:40]), int(lines[row])
+        row, column = divmod(int((wrong[where] & ~aside).argmax()), codes.shape[1])
+        return grid.text(codes[row, column]), int(lines[row])
 
-    if (kinds == Kind.TEXT).any():
-        text, line = first(kinds == Kind.TEXT)
-        others = lines[(kinds == Kind.TEXT)[where].any(axis=1)][1:]
+    if (words := needed & (kinds == Kind.TEXT)).any():
+        text, line = first(words)
+        others = lines[words[where].any(axis=1)][1:]
         more = f", nor is a value on line {listing(others)}" if len(others) else ""
-        raise source.error(f"{text} is not a number{more}", line)
+        advice = f"; if it marks a missing value, {source.advice('missing', [text])}"
+        raise source.error(f"{text[:40]!r} is not a number{more}{advice * (len(text) < 40)}", line)
     refutes = {".": np.isnan(point) & ~np.isnan(comma), ",": np.isnan(comma) & ~np.isnan(point)}
-    decimal = source.options.decimal or min(refutes, key=lambda mark: refutes[mark].sum())
-    if refutes[decimal].any():
-        text, line = first(refutes[decimal])
+    decimal = source.options.decimal or min(
+        refutes, key=lambda mark: ((refutes[mark] & needed).sum(), refutes[mark].sum())
+    )
+    if (refutes[decimal] & needed).any():
+        text, line = first(refutes[decimal] & needed)
         raise source.error(
-            f"{text} is not a number with the table's decimal mark {decimal!r}", line
+            f"{text!r} is not a number with the table's decimal mark {decimal!r}", line
         )
     if not (source.options.decimal or refutes["."].any() or refutes[","].any()):
         has_comma, has_point = np.abs(point) > np.abs(comma), np.abs(point) < np.abs(comma)
         unsure = has_comma if point_likely else has_comma | has_point
-        if unsure.any():
-            text, line = first(unsure)
+        if (unsure & needed).any():
+            text, line = first(unsure & needed)
             advice = source.advice("decimal", ".", ",")
-            raise source.error(f"the mark in {text} may be decimal or thousands; {advice}", line)
-    return (point if decimal == "." else comma)[where], kinds.astype(np.int8)[where]
+            raise source.error(f"the mark in {text!r} may be decimal or thousands; {advice}", line)
+        # The other numbers are whole, and so are their totals.
+        point[unsure] = np.where(has_comma, point, comma)[unsure]
+    values = point if decimal == "." else comma
+    kinds[np.isnan(values) & (kinds != Kind.MISSING)] = Kind.BLANK
+    return values[where], kinds.astype(np.int8)[where]
 
 
 def _readings(cell: Cell) -> tuple[int, float, float]:

@@ -1,56 +1,54 @@
 """One table into one labelled array."""
 
-import re
 import warnings
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 
-from mrxr.errors import ModelWarning, listing
+from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.schema.inputs import plausibility_warnings
-from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, PERSONS, RESULTS
-from mrxr.tables import headings, labels, totals
-from mrxr.tables.axes import Axis, find_axes, selected, trimmed
-from mrxr.tables.cells import Grid, note_encoding
-from mrxr.tables.filling import Dense
+from mrxr.schema.totals import totals_among_parts
+from mrxr.schema.variables import INPUTS, RESULTS
+from mrxr.tables import headings
+from mrxr.tables.assembling import Table, assemble
 from mrxr.tables.formats import read_grid
-from mrxr.tables.layout import Layout, label_columns
-from mrxr.tables.numbers import Kind, read_numbers
-from mrxr.tables.rows import data_rows
+from mrxr.tables.frames import read_frame
 from mrxr.tables.source import Options, PathLike, Source
-from mrxr.tables.values import find_values
-
-_UNITS = {
-    r"\bthousands\b|\(000s?\)": 1000,
-    r"\bmillions\b": 10**6,
-    r"per 1[,. ]?000\b(?![,. ]0)": 0.001,
-}
 
 
-@dataclass
-class Table:
-    """An array as read, and what its table said besides."""
+def read_table(
+    path: PathLike | pd.DataFrame | pd.Series,
+    variable: str | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    value: str | None = None,
+    across: str | None = None,
+    select: Mapping[str, Any] | None = None,
+    drop: Mapping[str, Any] | None = None,
+    labels: Mapping[str, Mapping[Any, Any]] | None = None,
+    totals: Sequence[str] | None = None,
+    missing: Sequence[str | float] | None = None,
+    fill: float | None = None,
+    scale: float | None = None,
+    sheet: str | None = None,
+    cells: str | None = None,
+    header: int | Sequence[int] | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **unknown: Any,
+) -> xr.DataArray:
+    """Read one table, long or wide, as an agency publishes it or as a user saves it.
 
-    array: xr.DataArray
-    source: Source
-    missing: str | None  # describes the cells marked as missing, which are NaN
-    oldest: float | None  # the last age covered, where the labels say
-    left_out: float | None  # the value of corridors that it does not list, if it may omit any
-    span: int | None  # the years in its first period, where the label says
-    negative_lines: list[int]
-    marked: int = 0  # how many cells are marked as missing, whatever fills them
-
-
-def read_table(path: PathLike, variable: str | None = None, **options: Any) -> xr.DataArray:
-    """Read one table, long or wide, from a text file or an xlsx workbook.
+    Totals that stand among their parts are dropped, and the rest is checked against them. Whatever
+    is dropped, joined or doubted is a `ModelWarning`.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path, pandas.DataFrame or pandas.Series
     variable : str, optional
         What it holds, such as "mortality". Default: what the file or its column is named.
     columns : mapping, optional
@@ -59,101 +57,80 @@ def read_table(path: PathLike, variable: str | None = None, **options: Any) -> x
         The heading of the values, or the stem of headings such as "births_2020".
     across : str, optional
         The dimension across the top: "destination" for a matrix whose rows are origins.
-    select : mapping, optional
-        The label, or list of labels, to keep of a dimension or column.
+    select, drop : mapping, optional
+        The label, or list of labels, to keep or to leave out of a dimension or column.
+    labels : mapping, optional
+        New labels for a dimension's own, as in ``{"sex": {1: "male", 2: "female"}}``.
     totals : list of str, optional
         The regions that are totals, to be dropped, in place of those recognised.
+    missing : list, optional
+        Further marks of a missing value, such as -1 or "suppressed".
     fill : float, optional
         The value of missing cells. Without it, a cell that is blank or absent is an error, and
         one marked as missing ("...", ":", "NA") is NaN, with a warning.
     scale : float, optional
         Multiplies the values: 1000 for thousands, 0.001 for rates per 1,000.
     sheet : str, optional
-    header : int, optional
-        The line of the headings, counting from 1.
+    cells : str, optional
+        The cells or lines that hold the table and its headings: "B4:K30", "4:30", "4:9, 12:".
+    header : int or pair of int, optional
+        The line of the headings, counting from 1, or their first and last line.
     separator, decimal, encoding : str, optional
         Needed only where the file does not show them.
+    **unknown
+        Refused with an `InputError` that lists the options.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the table's own unit, times `scale`. Dimensions of the user's own come first, and then
+        period or year, sex, age, and region or origin and destination. Dropped totals of regions
+        remain as the coordinates `parent`, `level_1`, `level_2`, ...
+
+    Examples
+    --------
+    >>> wide = pd.DataFrame({"Edad": ["0-4", "5 y más"], "Hombres": [7, 20], "Mujeres": [6, 23]})
+    >>> read_table(wide).sel(sex="female").to_series().to_dict()
+    {0: 6.0, 5: 23.0}
     """
-    source = Source(Path(path).expanduser(), Options.checked(options))
-    table = read(source, variable)
-    unlikely = plausibility_warnings(table.array.to_dataset()) if table.array.name in INPUTS else []
-    warn([*source.notes, *filter(None, [table.missing]), *(f"{source}: {d}" for d in unlikely)])
+    given = {name: option for name, option in locals().items() if name in Options.__annotations__}
+    options = Options.checked(given | unknown)
+    if isinstance(path, pd.DataFrame | pd.Series):
+        source = Source(Path("the DataFrame"), options)
+        if idle := [name for name in ("sheet", "separator", "encoding") if given[name]]:
+            raise InputError(f"the option {listing(idle)} applies to files, and not to a DataFrame")
+        table = assemble(read_frame(path, source), source, variable)
+    else:
+        table = read(Source(Path(path).expanduser(), options), variable)
+    warn(remarks(table))
     return table.array
+
+
+def read(source: Source, variable: str | None, population: Table | None = None) -> Table:
+    """Read a file; the `population` of its set shows which labels are regions, and which totals."""
+    grid = read_grid(source, variable)
+    return assemble(grid, source, variable or headings.variable(source.path.stem), population)
+
+
+def remarks(table: Table) -> list[str]:
+    """List all that the user should know of a table that is read on its own."""
+    source, array = table.source, table.array
+    found = [*source.notes, *filter(None, [table.missing])]
+    known = (RESULTS | INPUTS).get(str(array.name))
+    if known and not known.signed and table.negative_lines:
+        lowest = float(array.min()) / (source.options.scale or 1)
+        advice = source.advice("missing", [int(lowest) if lowest.is_integer() else lowest])
+        where = f"{array.name} is negative on line {listing(table.negative_lines)}"
+        found.append(f"{source}: {where}; if that marks a missing value, {advice}")
+    if array.name in INPUTS:
+        # Totals have been searched for already, and more thoroughly.
+        inputs = array.to_dataset()
+        again = [*totals_among_parts(inputs)]
+        found += [f"{source}: {d}" for d in plausibility_warnings(inputs) if d not in again]
+    return found
 
 
 def warn(notes: Iterable[str]) -> None:
     """Pass notes on to whoever called the caller."""
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=3)
-
-
-def read(source: Source, variable: str | None, regions: Collection[str] = ()) -> Table:
-    """Read a table; `regions` are labels that may stand across its top."""
-    grid = read_grid(source, variable)
-    return assemble(grid, source, variable or headings.variable(source.path.stem), regions)
-
-
-def assemble(
-    grid: Grid, source: Source, variable: str | None, regions: Collection[str] = ()
-) -> Table:
-    """Make an array of a table's cells."""
-    layout = label_columns(grid, source, variable, regions)
-    find_values(grid, layout, source, regions)
-    known = (RESULTS | INPUTS).get(layout.variable or "")
-    counts = known is not None and known.units.startswith(PERSONS)
-    rows, columns = data_rows(grid, layout, source), np.array(list(layout.values))
-    axes, single = selected(find_axes(grid, layout, rows, source), source)
-    axes, rows, columns = trimmed(axes, rows, columns, source)
-    axes = _arranged(axes, layout, source)
-
-    dense = Dense(axes, grid.lines[rows], source)
-    # Commas part fields where points are decimal; yet 1.234 persons may well be 1,234 of them.
-    point_likely = grid.separator == "," and known is not None and not counts
-    cells = grid.codes[np.ix_(rows, columns)]
-    values, kinds = read_numbers(grid, cells, grid.lines[rows], source, point_likely=point_likely)
-    unused = [layout.names[c] for c in layout.spare if layout.names[c] not in (a.dim for a in axes)]
-    dense.place(values * (source.options.scale or 1), kinds, unused)
-    dense.fill_corridors(layout)
-    marked = np.count_nonzero(dense.kinds == Kind.MISSING)
-    missing = dense.fill_rest()
-
-    array = xr.DataArray(
-        dense.values,
-        coords=[(axis.dim, labels.coordinate(axis.dim, axis.labels)) for axis in axes],
-        name=layout.variable or (None if layout.across else layout.names[columns[0]]),
-        attrs=known.attrs if known else {},
-    ).squeeze(single, drop=True)
-    if counts:
-        totals.suspect(array, source)
-    _note_unit(grid, layout, source)
-    note_encoding(grid, (text for axis in axes for text in (axis.dim, *axis.labels)), source)
-    oldest = next((axis.oldest for axis in axes if axis.dim == "age"), None)
-    span = next((axis.span for axis in axes if axis.dim == "period"), None)
-    negative = grid.lines[rows][(values < 0).any(axis=1)].tolist()
-    return Table(array, source, missing, oldest, layout.left_out, span, negative, int(marked))
-
-
-def _arranged(axes: list[Axis], layout: Layout, source: Source) -> list[Axis]:
-    """Put the dimensions in standard order, and give origins and destinations one order."""
-    found = {axis.dim: axis for axis in axes}
-    if {*PAIR} <= found.keys():
-        places = list(dict.fromkeys(label for dim in PAIR for label in found[dim].labels))
-        square = layout.left_out is not None and not {*PAIR} & source.options.select.keys()
-        for dim in PAIR:
-            own = set(found[dim].labels)
-            found[dim] = found[dim].onto([place for place in places if square or place in own])
-        if alike := labels.alike(places):  # it would pass for a region with empty corridors
-            source.note(f"{listing(alike)} are read as different regions")
-    runs = sorted(dim for dim in found if dim not in DIMENSIONS)
-    return [found[dim] for dim in (*runs, *DIMENSIONS) if dim in found]
-
-
-def _note_unit(grid: Grid, layout: Layout, source: Source) -> None:
-    titles = grid.texts(np.unique(grid.codes[: layout.header]))
-    said = " ".join([*titles, *(layout.names[column] for column in layout.values)])
-    if layout.variable == "mortality" and (found := re.search(r"(?i)\bn?qx\b|probabilit\w+", said)):
-        source.note(f"the table says {found[0]!r}, and is read as death rates, which they are not")
-    for unit, scale in _UNITS.items():
-        if source.options.scale is None and (found := re.search(unit, said, re.IGNORECASE)):
-            advice = source.advice("scale", scale)
-            source.note(f"the table says {found[0]!r}, and is read as it stands; {advice}")

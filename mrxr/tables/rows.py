@@ -2,35 +2,51 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mrxr.tables import totals
+from mrxr.errors import listing
+from mrxr.tables import labels, totals
 from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.headings import key
 from mrxr.tables.layout import Layout
 from mrxr.tables.numbers import Kind, kind
+from mrxr.tables.sections import Sections, find_sections
 from mrxr.tables.source import Source
 
-_CREDIT = re.compile(r"(sources?|notes?)\s*:", re.IGNORECASE)
-_FOOTNOTE = re.compile(rf"{_CREDIT.pattern}|```|[#*†©]|\(\w\)\s", re.IGNORECASE)
+_CREDIT = re.compile(r"(sources?|(foot)?notes?|quelle|fuente|fonte|bron)\s*:", re.IGNORECASE)
+_FOOTNOTE = re.compile(rf"{_CREDIT.pattern}|```|___|[#*†©]|\(\w\)\s", re.IGNORECASE)
 _UN_COLUMNS = ("type", "loctypename", "countrycode", "locationcode", "locid")
 _UN_WORLD = 900  # the UN numbers countries below it, and groups of countries from it up
 
 
-def data_rows(grid: Grid, layout: Layout, source: Source) -> Codes:
-    """Return the rows that hold data."""
-    rows: Codes = np.arange(layout.header + 1, len(grid.codes))
-    rows = rows[: len(rows) - _footer(grid, layout, rows)]
-    comments = _where(grid, grid.codes[rows, 0], lambda text: text.startswith("#"))
-    rows = rows[~comments | grid.codes[rows, 1:].any(axis=1)]
-    rows = _without_unlabelled(grid, layout, rows, source)
-    if len(rows):
-        check_fields(grid, layout, rows, source)
-        rows = _countries(grid, layout, rows, source)
-    if not len(rows):
+@dataclass
+class Rows:
+    """The rows of data."""
+
+    at: Codes  # their positions in the grid
+    sections: Sections | None = None
+    totals: list[int] = field(default_factory=list)  # those whose blank labels stand for "all"
+    world: list[int] = field(default_factory=list)  # those that hold all the others' regions
+
+
+def data_rows(grid: Grid, layout: Layout, source: Source) -> Rows:
+    """Pass over footnotes, comments, units and headings."""
+    at: Codes = np.arange(layout.header + 1, len(grid.codes))
+    at = at[: len(at) - _footer(grid, layout, at)]
+    comments = _where(grid, grid.codes[at, 0], lambda text: text.startswith("#"))
+    at = _without_headers(grid, layout, at[~comments | grid.codes[at, 1:].any(axis=1)], source)
+    sections = find_sections(grid, layout, at)
+    rows = Rows(_without_subheadings(grid, layout, at, sections, source), sections)
+    if len(rows.at):
+        _sort_unlabelled(grid, layout, rows, source)
+    if len(rows.at):
+        check_fields(grid, layout, rows.at, source)
+        _keep_countries(grid, layout, rows, source)
+    if not len(rows.at):
         raise source.error("no rows of data follow the header", grid.lines[layout.header])
     return rows
 
@@ -48,64 +64,126 @@ def _footer(grid: Grid, layout: Layout, rows: Codes) -> int:
         first = grid.text(cells[column])
         is_label = column in stubs and cells[column] in grid.codes[rows[0] : row, column]
         has_value = any(kind(grid.cells[cells[c]]) == Kind.NUMBER for c in layout.values)
-        if is_label or (has_value and not _CREDIT.match(first)):
+        is_sentence = max(len(text.split()) for text in grid.texts(cells[:3])) > 8
+        is_damaged = '"' in first and re.search(
+            rf"{re.escape(grid.separator or '  ')}[\d.,]+$", first
+        )
+        if (is_label and not is_sentence) or is_damaged or (has_value and not _CREDIT.match(first)):
             break
         set_apart = grid.lines[row] > grid.lines[row - 1] + 1
         wordy = ": " in first or len(first.split()) > 4
-        is_prose = np.count_nonzero(cells) == 1 and (len(stubs) > 1 or wordy)
-        if set_apart or is_prose or _FOOTNOTE.match(first):
+        is_prose = len({*cells} - {0}) == 1 and (len(stubs) > 1 or wordy)
+        if set_apart or is_prose or is_sentence or _FOOTNOTE.match(first):
             length = count
     return length
 
 
-def _without_unlabelled(grid: Grid, layout: Layout, rows: Codes, source: Source) -> Codes:
-    """Drop rows of units, and totals that leave some label blank."""
-    if not layout.dims or not len(rows):
-        return rows
-    columns = np.array(list(layout.values))
-    stubs = grid.codes[:, list(layout.dims.values())][rows]
+def _without_headers(grid: Grid, layout: Layout, at: Codes, source: Source) -> Codes:
+    """Drop the headings that are repeated for a new page, and refuse a second table."""
+    again = np.zeros(len(at), bool)
+    for heading in grid.codes[layout.rows]:
+        like = np.flatnonzero(grid.codes[at, heading.argmax()] == heading.max())
+        again[like[(grid.codes[at[like]] == heading).all(axis=1)]] = True
+    if again.any() and (first := int(again.argmax())):
+        stubs = grid.codes[np.ix_(at, list(layout.dims.values()))]
+        if stubs[0].any() and (stubs[first:] == stubs[0]).all(axis=1).any():
+            advice = source.advice(
+                "cells", f"1:{grid.lines[at[first - 1 - _footer(grid, layout, at[:first])]]}"
+            )
+            problem = f"a second table begins here; to read the first, {advice}"
+            raise source.error(problem, grid.lines[at[first]])
+    return at[~again]
+
+
+def _without_subheadings(
+    grid: Grid, layout: Layout, at: Codes, sections: Sections | None, source: Source
+) -> Codes:
+    """Drop the rows that hold nothing but a heading for those below."""
+    alone = np.count_nonzero(grid.codes[at], axis=1) == 1
+    if sections:
+        return at[~alone]
+    if len(layout.dims) != 1 or len(layout.values) < 2 or source.options.fill is not None:
+        return at
+    ((dim, column),) = layout.dims.items()
+    alone[-1:] = False  # it may have been cut short
+    alone &= _where(grid, grid.codes[at, column] * alone, lambda text: _is_subheading(dim, text))
+    if alone.any():
+        texts = grid.texts(grid.codes[at[alone], column])
+        source.note(f"passed over {listing(texts)}, with no values, as headings")
+    return at[~alone]
+
+
+def _is_subheading(dim: str, text: str) -> bool:
+    return (
+        bool(text)
+        and '"' not in text
+        and (dim not in labels.ORDERED or not labels.parse(dim, text))
+    )
+
+
+def _sort_unlabelled(grid: Grid, layout: Layout, rows: Rows, source: Source) -> None:
+    """Drop rows of units, and mark the totals that leave some label blank."""
+    if not layout.dims:
+        return
+    at, columns = rows.at, np.array(list(layout.values))
+    stubs = grid.codes[:, list(layout.dims.values())][at]
     blank = stubs == 0
     merged = (blank.mean(axis=0) >= 0.5) & (blank.sum(axis=0) > 1)
-    partial = rows[(blank & ~merged).any(axis=1)]
+    partial = at[(blank & ~merged).any(axis=1)]
     others = np.delete(grid.codes[partial], columns, axis=1)
-    summed = partial[_where(grid, others, totals.is_total).any(axis=1)]
-    bare = rows[_where(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
+    rows.totals = partial[_where(grid, others, totals.is_total).any(axis=1)].tolist()
+    bare = at[_where(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
     values = grid.codes[np.ix_(bare, columns)]
     units = bare[~_where(grid, values, lambda text: kind(text) == Kind.NUMBER).any(axis=1)]
-    if len(summed):
-        source.note(f"dropped the total on line {grid.lines[summed[0]]}, and any like it")
-    return rows[~np.isin(rows, [*summed, *units])]
+    if rows.totals:
+        source.note(f"dropped the total on line {grid.lines[rows.totals[0]]}, and any like it")
+    rows.at = at[~np.isin(at, units)]
 
 
 def check_fields(grid: Grid, layout: Layout, rows: Codes, source: Source) -> None:
     """Refuse a line whose fields may have shifted."""
     if grid.separator is None:
         return
-    used = [*layout.dims.values(), *np.flatnonzero(grid.codes[layout.header])]
+    used = [*layout.dims.values(), *np.flatnonzero(grid.codes[layout.rows].any(axis=0))]
     width, fields = max(used) + 1, grid.fields[rows]
     usual = np.bincount(fields).argmax()
-    long = grid.codes[rows, width:].any(axis=1) | (fields > max(usual, grid.fields[layout.header]))
+    long = grid.codes[rows, width:].any(axis=1) | (
+        fields > max(usual, grid.fields[layout.rows].max())
+    )
     short = fields < min(width, usual)
     if (wrong := long | short).any():
         at = wrong.argmax()
+        if np.count_nonzero(grid.codes[rows[at]]) == 1 and '"' in grid.text(
+            grid.codes[rows[at], 0]
+        ):
+            raise source.error("a quotation mark is unmatched or misplaced", grid.lines[rows[at]])
         hint = f"; put quotes around a field that holds {grid.separator!r}" if long[at] else ""
         problem = f"{fields[at]} fields where the header has {width}{hint}"
         raise source.error(problem, grid.lines[rows[at]])
 
 
-def _countries(grid: Grid, layout: Layout, rows: Codes, source: Source) -> Codes:
+def _keep_countries(grid: Grid, layout: Layout, rows: Rows, source: Source) -> None:
     """Keep the countries of one of the UN's tables, which marks them by type or by code."""
     if "region" not in layout.dims or source.options.totals is not None:
-        return rows
+        return
     for column in (c for c, name in enumerate(layout.names) if key(name) in _UN_COLUMNS):
-        codes = grid.codes[rows, column]
+        codes = grid.codes[rows.at, column]
         country = _where(grid, codes, lambda text: text in ("Country/Area", "Country"))
-        world = rows[_where(grid, codes, lambda text: text == str(_UN_WORLD))][:1]
-        if _where(grid, grid.codes[world], lambda text: key(text) == "world").any():
+        world = _where(grid, codes, lambda text: text in (str(_UN_WORLD), "World"))
+        named = _where(grid, grid.codes[rows.at[world][:1]], lambda text: key(text) == "world")
+        if named.any() and not country.any():
             country = _where(grid, codes, lambda t: t.isdecimal() and float(t) < _UN_WORLD)
         elif not _where(grid, codes, lambda t: t in ("World", "Region", "Subregion")).any():
             continue
-        if country.any():
+        elif country.any() and not world.any() and country.argmax() < (~country).argmax():
+            continue  # a nation's own table, in which regions follow the country
+        if country.any() and not _asks_for(grid, rows.at[~country], source):
             source.note(f"dropped {np.sum(~country):,} rows for the world and groups of countries")
-            return rows[country]
-    return rows
+            rows.world, rows.at = rows.at[world].tolist(), rows.at[country | world]
+            return
+
+
+def _asks_for(grid: Grid, at: Codes, source: Source) -> bool:
+    """Tell whether the option `select` names a region of these rows."""
+    wanted = set(map(str, np.atleast_1d(source.options.select.get("region", []))))
+    return bool(wanted) and not wanted.isdisjoint(grid.texts(np.unique(grid.codes[at])))

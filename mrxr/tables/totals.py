@@ -1,42 +1,56 @@
-"""Recognising totals that stand among their parts."""
+"""Recognising totals by their names."""
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 
-import numpy as np
-import xarray as xr
-
-from mrxr.tables import countries
+from mrxr.tables import countries, words
 from mrxr.tables.headings import key
-from mrxr.tables.source import Source
 
-_TOTAL = re.compile(
-    r"(grand|sub)?totals?|total(in|out)(flows?)?|sum|allages|allregions|allcountries"
-)
-_UNKNOWN_AGE = ("unk", "unknown", "notstated")
+#: Stands for a total that has no label of its own, such as a last row with blank labels.
+UNLABELLED = "the table's total"
+
+_ALL = rf"{words.ALL}(ages|regions|countries|areas|lasedades|leeftijden|altersgruppen|asidades)"
+_TOTAL = re.compile(rf"{words.TOTAL}(general|nacional|(in|out)(flows?)?|(all)?ages?)?|sum|{_ALL}")
+_PLAIN = re.compile(r"(grand|sub)?totals?|total(in|out)(flows?)?|sum|all(ages|regions|countries)")
 _UNIONS = re.compile(r"World|WORLD|WLD|All|(EU|EA|EEA)\d\d(_\d{4})?|EFTA")
 _SUBREGION = re.compile(r"(north|south|east|west|middle|central|subsaharan)\w*(africa|asia|europe)")
 
+# Each union goes only beside countries that have always belonged to it.
+_MEMBERS = {
+    r"european union|euro ?(area|zone)|european economic area|eu|ea|eea|oecd": "BEL DEU FRA ITA",
+    r"european free trade|efta": "CHE NOR",
+}
+
 
 def is_total(text: str) -> bool:
-    """Tell whether a cell says "total"."""
-    return bool(_TOTAL.fullmatch(key(text)))
+    """Tell whether a cell says "total", and no more."""
+    return text == UNLABELLED or bool(_TOTAL.fullmatch(key(text)))
+
+
+def is_grand(text: str) -> bool:
+    """Tell whether a label stands for everything in its dimension."""
+    return (is_total(text) and "sub" not in key(text)) or key(text) in ("world", "wld", "all")
+
+
+def says_total(text: str) -> bool:
+    """Tell whether "total" is among a label's words, as in "North, total"."""
+    return bool(re.search(rf"\b{words.TOTAL}\b", words.plain(text)))
 
 
 def is_unknown(text: str) -> bool:
-    """Tell whether a cell says that the age is not known."""
-    return key(text) in _UNKNOWN_AGE
+    """Tell whether a cell says that the age or the sex is not known."""
+    return bool(re.fullmatch(rf"(age|sex)?{words.UNKNOWN}(age|sex)?", key(text)))
 
 
-def is_word(dim: str, text: str) -> bool:
-    """Tell whether a label of age or time stands for all of them, or for none."""
-    if dim == "age" and (is_unknown(text) or key(text) == "all"):
-        return True
-    return dim in ("age", "period", "year") and is_total(text)
+def is_summary(text: str) -> bool:
+    """Tell whether a label, such as "Median age", describes the counts and is not one."""
+    return bool(re.search(rf"(?<!\w){words.SUMMARY}(?!\w)", words.plain(text)))
 
 
-def places(labels: list[str]) -> set[str]:
-    """Find the places that include others in the list."""
-    whole = {label for label in labels if is_total(label) or _UNIONS.fullmatch(label)}
+def places(labels: Sequence[str]) -> set[str]:
+    """Find the places that plainly include others: "Total", the world and the continents."""
+    whole = {label for label in labels if _PLAIN.fullmatch(key(label)) or _UNIONS.fullmatch(label)}
     for label in labels:
         if members := countries.members(label):
             parts = {other for other in labels if countries.code(other) in members}
@@ -52,20 +66,30 @@ def places(labels: list[str]) -> set[str]:
     return whole if len(whole) < len(set(labels)) else set()
 
 
-def suspect(counts: xr.DataArray, source: Source) -> None:
-    """Note a region, such as the nation, that equals the sum of three or more others."""
-    if counts.sizes.get("region", 0) < 4 or source.options.totals is not None:
-        return
-    by_region = counts.transpose("region", ...).values.reshape(counts.sizes["region"], -1)
-    if not np.isfinite(by_region).all() or np.abs(by_region).max() > 1e100:
-        return
-    largest = by_region.sum(axis=1).argmax()
-    others = np.delete(by_region, largest, axis=0)
-    if others.any(axis=1).sum() > 2 and np.allclose(
-        others.sum(axis=0), by_region[largest], 1e-4, 0
-    ):
-        label = counts["region"].values[largest]
-        advice = source.advice("totals", [label])
-        source.note(
-            f"{label!r} equals the sum of the other regions; if it is their total, {advice}"
-        )
+def worded(labels: Sequence[str]) -> set[str]:
+    """Find the further places that an agency would mean as totals, in any language."""
+    whole = {label for label in labels if is_total(label) or says_total(label)}
+    for names, members in _MEMBERS.items():
+        union = re.compile(rf"({names})(\W*(\d|\(|total|members|association).*)?", re.IGNORECASE)
+        unions = {label for label in labels if union.fullmatch(label)}
+        if unions and {*map(country, labels)} & {*members.split()}:
+            whole |= unions
+    return whole
+
+
+def country(label: str) -> str:
+    """Return the ISO code of the country that a label names, with or without a qualification."""
+    bare = re.sub(
+        r"\s*[(,].*|_TOT$| (including|excluding|and dependencies|metropolitaine).*", "", label
+    )
+    return countries.code(label) or countries.code({"FX": "FR", "EL": "GR"}.get(bare, bare))
+
+
+def namesakes(labels: Sequence[str]) -> list[list[int]]:
+    """Group the labels that may be one place, such as "France" and "France (metropolitan)"."""
+    groups = defaultdict(list)
+    for i, label in enumerate(labels):
+        # Numbers and short codes are countries too often by chance.
+        code = country(label) if not label.isdecimal() else ""
+        groups[code or key(label)].append(i)
+    return [group for group in groups.values() if len(group) > 1]

@@ -4,32 +4,30 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 
-import numpy as np
-
 from mrxr.errors import InputError, listing
-from mrxr.schema.variables import INPUTS, PAIR, RESULTS
+from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.cells import Grid
-from mrxr.tables.layout import IGNORE, Layout, holds_numbers
+from mrxr.tables.header import holds_numbers
+from mrxr.tables.layout import IGNORE, Layout
+from mrxr.tables.matrices import OPPOSITE, Columns, among, find_matrix
 from mrxr.tables.source import Source
 
-Columns = dict[int, str]
 Found = tuple[str | None, Columns]  # the dimension across the top, if any, and the values
 
-_OPPOSITE = dict(zip(PAIR, reversed(PAIR), strict=True))
-_STEMMED = re.compile(r"([^\W\d]\D*?)[ _.]*(\d.*|female|male|total)", re.IGNORECASE)
+_STEMMED = re.compile(r"([^\W\d]\D*?)[ _.-]*(\d.*|female|male|total)", re.IGNORECASE)
 
 
 def find_values(grid: Grid, layout: Layout, source: Source, regions: Collection[str]) -> None:
     """Complete a layout with its values, the dimension across the top, and the variable."""
     search = _Search(grid, layout, source)
-    layout.across, layout.values = (
-        search.matrix()
-        or search.places(regions)
-        or search.named()
-        or search.series()
-        or search.remaining()
-    )
+    if matrix := find_matrix(grid, layout, search.numeric, source):
+        layout.values = matrix
+    else:
+        search.require_dimension()
+        layout.across, layout.values = (
+            search.places(regions) or search.named() or search.series() or search.remaining()
+        )
     layout.spare = [column for column in layout.spare if column not in layout.values]
     name = "" if layout.across else next(iter(layout.values.values()))
     layout.variable = layout.variable or headings.variable(name)
@@ -44,42 +42,32 @@ class _Search:
 
     def __init__(self, grid: Grid, layout: Layout, source: Source) -> None:
         self.grid, self.layout, self.source = grid, layout, source
-        self.across, self.value = source.options.across, source.options.value
-        self.spare = {column: layout.names[column] for column in layout.spare}
+        options = source.options
+        self.across = None if options.across in layout.headings.tiers else options.across
+        self.value = None if layout.headings.has_value else options.value
+        filters = {
+            c for name in (*options.select, *options.drop) for c in layout.columns_named(name)
+        }
+        self.spare = {c: layout.names[c] for c in layout.spare if c not in filters}
         self.numeric = {
             column: name
             for column, name in self.spare.items()
             if not headings.is_remark(name) and holds_numbers(grid, layout.header, column)
         }
 
-    def matrix(self) -> Found | None:
-        """Recognise headings that repeat the labels of the rows."""
-        layout = self.layout
-        ends = [dim for dim in PAIR if dim in layout.dims]
-        known = (INPUTS | RESULTS).get(layout.variable or "")
-        possible = not (self.across or self.value) and (not known or "destination" in known.dims)
-        if len(ends) == 2 or not (possible or self.across in PAIR):
-            return None
-        titled = [layout.dims[dim] for dim in (*ends, "region") if dim in layout.dims]
-        stubs = titled[:1] or [c for c in self.spare if c not in self.numeric] or [*self.spare][:1]
-        for stub in stubs:
-            down = set(self.grid.texts(np.unique(self.grid.codes[layout.header + 1 :, stub])))
-            columns = self._among(down - {""}, but=stub)
-            if any(name in down and not totals.is_total(name) for name in columns.values()):
-                return self._as_matrix(stub, ends), columns
-        if stubs and self.across and (columns := self._among((), but=stubs[0])):
-            return self._as_matrix(stubs[0], ends), columns
-        return None
-
-    def _as_matrix(self, stub: int, ends: list[str]) -> str:
-        if not (self.across or ends):
-            advice = self.source.advice("across", "destination", "origin")
-            raise self._error(f"nothing shows which axis of the matrix is the origin; {advice}")
-        across, layout = self.across or _OPPOSITE[ends[0]], self.layout
-        layout.dims = {dim: column for dim, column in layout.dims.items() if column != stub}
-        layout.dims[_OPPOSITE[across]] = stub
-        layout.spare = [column for column in layout.spare if column != stub]
-        return across
+    def require_dimension(self) -> None:
+        """Refuse several rows that nothing known tells apart."""
+        layout, grid, options = self.layout, self.grid, self.source.options
+        rows = (grid.codes[layout.header + 1 :, list(self.numeric)] != 0).any(axis=1)
+        if layout.dims or options.select or rows.sum() < 2:
+            return
+        first, *others = layout.names[min(layout.spare) :][:2]
+        ways = [
+            {first: "region"},
+            *({first: "origin", name: "destination"} for name in others if len(layout.spare) > 2),
+        ]
+        hint = self.source.advice("columns", *ways)
+        raise self._error(f"no known dimension among {listing(layout.names)}; {hint} or the like")
 
     def places(self, regions: Collection[str]) -> Found | None:
         """Recognise known regions across the top, or whatever the caller says is there."""
@@ -87,17 +75,8 @@ class _Search:
             free = self.across not in labels.ORDERED and self.numeric
             return (self.across, self.numeric) if free else None
         down = self.value or {"region", *PAIR} & self.layout.dims.keys()
-        columns = {} if down else self._among(set(regions))
+        columns = {} if down else among(self.layout, self.numeric, set(regions), {})
         return ("region", columns) if {*regions} & {*columns.values()} else None
-
-    def _among(self, places: Collection[str], but: int = -1) -> Columns:
-        """Take the columns of numbers and those named for a place, in the place's own spelling."""
-        spelling = {labels.folded(place): place for place in places}
-        names = {
-            column: name if name in places else spelling.get(labels.folded(name), name)
-            for column, name in self.spare.items()
-        }
-        return {c: n for c, n in names.items() if c != but and (c in self.numeric or n in places)}
 
     def named(self) -> Found | None:
         """Recognise one column by its heading, unless it is the total of a series beside it."""
@@ -119,7 +98,7 @@ class _Search:
                 or {c: names[c] for c in meant if variable in (None, meant[c])}
                 or {c: name for c, name in names.items() if headings.is_value(name)}
             )
-        if len(found) > 1:
+        if len(set(found.values())) > 1 or (len(found) > 1 and not self.layout.headings.tiers):
             advice = self.source.advice("value", next(iter(found.values())))
             raise self._error(f"{listing(found.values())} may each hold the values; {advice}")
         return found
@@ -133,7 +112,8 @@ class _Search:
         found = [
             (stem, dim, columns)
             for (stem, dim), columns in series.items()
-            if dim not in self.layout.dims
+            if dim not in (*self.layout.dims, *self.layout.headings.tiers)
+            and not (dim == "age" and self._is_numbering(stem, columns))
             and (len(columns) > 1 or dim == "year" or (not stem and len(self.numeric) < 3))
             and not all(map(totals.is_total, columns.values()))
         ]
@@ -150,10 +130,24 @@ class _Search:
         self.layout.variable = self.layout.variable or headings.variable(stem)
         passed_over = {column for *_, others in found for column in others}
         self.numeric = {c: name for c, name in self.numeric.items() if c not in passed_over}
-        return dim, columns
+        for column, name in self.numeric.items():
+            rest = name.removeprefix(stem).strip(" _.")
+            if dim != "year" and totals.is_unknown(rest):
+                columns[column] = rest
+            elif dim == "age" and totals.is_total(rest):
+                columns[column] = totals.UNLABELLED
+        return dim, dict(sorted(columns.items()))
+
+    def _is_numbering(self, stem: str, columns: Columns) -> bool:
+        """Tell headings such as n1 and n2 from ages."""
+        few = len(columns) < 5 and all(text.isdecimal() and int(text) for text in columns.values())
+        return bool(stem) and few and not self.across and not headings.dimension(stem)
 
     def _split(self, name: str) -> tuple[str, str, str] | None:
         """Split a heading into a stem, a dimension and a label of it."""
+        for dim, renamed in self.source.options.labels.items():
+            if dim in labels.ORDERED and dim not in self.layout.dims and name in map(str, renamed):
+                return "", "year" if dim in labels.TIMES else dim, name
         stemmed = _STEMMED.fullmatch(name)
         for stem, label in [("", name), *([stemmed.groups()] if stemmed else [])]:
             for dim in [self.across] if self.across else ["sex", "age", "year"]:
@@ -167,17 +161,20 @@ class _Search:
         if self.value or self.across or not names:
             wanted = repr(self.value) if self.value else f"of {self.across or 'values'}"
             raise self._error(f"no column {wanted} among {listing(filter(None, layout.names))}")
-        if not layout.dims:
+        if not (layout.dims or layout.headings.tiers or self.source.options.select):
             hint = advice("columns", {layout.names[0]: "region"})
             raise self._error(f"no known dimension among {listing(layout.names)}; {hint}")
-        if len(names) == 1:
+        if len(set(names)) == 1 and (len(names) == 1 or layout.headings.tiers):
             return None, self.numeric
         if layout.variable == "population" and "region" not in layout.dims:
             return "region", self.numeric
-        across = next((_OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
+        across = next((OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
+        across = "category" if across in layout.dims else across
+        stub = {names[0]: "category" if "age" in layout.dims else "age"}
         raise self._error(
-            f"{listing(names)} all hold numbers; {advice('value', names[-1])}, or if they are "
-            f"labels, {advice('across', across)}, or name a dimension with the option columns"
+            f"{listing(dict.fromkeys(names))} all hold numbers; {advice('value', names[-1])}, or "
+            f"if the headings are labels, {advice('across', across)}, or if a column holds "
+            f"labels, {advice('columns', stub)} or the like"
         )
 
     def check_wide(self) -> None:
@@ -190,12 +187,18 @@ class _Search:
             if untitled and holds_numbers(self.grid, layout.header, column):
                 self.source.note(f"dropped column {column + 1}, which has no heading")
         rest = [self.numeric[column] for column in layout.spare if column in self.numeric]
-        if odd := [name for name in rest if re.search(r"\d", name)]:
+        apart = {layout.names[column] for column in layout.headings.apart}
+        numbered = (name for name in rest if re.search(r"\d", name) and not totals.is_summary(name))
+        if odd := [name for name in numbered if name not in apart or layout.across == "age"]:
             advice = self.source.advice("columns", {odd[0]: IGNORE})
             problem = f"cannot read the heading {odd[0]!r} as {layout.across}"
-            raise self._error(f"{problem}; correct it, or {advice}")
+            if layout.across in ("age", "year"):
+                meant = re.findall(r"\d+", odd[0])[0] + "+" * (layout.across == "age")
+                renamed = self.source.advice("labels", {layout.across: {odd[0]: meant}})
+                advice = f"{renamed} or the like, or {advice}"
+            raise self._error(f"{problem}; {advice}")
         if lost := [name for name in rest if not totals.is_total(name)]:
-            self.source.note(f"dropped the column {listing(lost)}")
+            self.source.note(f"dropped the column {listing(dict.fromkeys(lost))}")
 
     def _error(self, problem: str) -> InputError:
         return self.source.error(problem, self.grid.lines[self.layout.header])

@@ -75,10 +75,11 @@ def test_eurostat_download(cells):
 
 
 def test_an_unreadable_heading_does_not_drop_an_age_group(cells):
-    text = "region,0-4,5-9,10 und mehr\nA,1,2,3\n"
-    with pytest.raises(InputError, match="'10 und mehr' as age"):
+    text = "region,0-4,5-9,10 ja yli\nA,1,2,3\n"
+    with pytest.raises(InputError, match="'10 ja yli' as age"):
         cells(text)
-    assert len(cells(text, columns={"10 und mehr": "ignore"})) == 2
+    assert len(cells(text, columns={"10 ja yli": "ignore"})) == 2
+    assert cells(text, labels={"age": {"10 ja yli": "10+"}})[10, "A"] == 3
 
 
 def test_a_column_without_a_heading_is_noted(cells):
@@ -91,16 +92,11 @@ def test_a_total_named_for_the_variable_does_not_hide_the_ages(cells):
     assert cells(text, value="Population") == {"A": 3}
 
 
-def test_headings_in_two_rows_are_refused_with_the_cause(cells):
-    with pytest.raises(InputError, match="line 1: the headings take two rows"):
-        cells("region,Male,,Female,\n,0-4,5+,0-4,5+\nA,1,2,3,4\n")
-
-
 def test_an_explicit_mapping(cells):
-    text = "Kanton,Alter,Anzahl\nBern,0,1\nBern,5,2\n"
+    text = "Bezirk,Lebensjahr,Anzahl\nBern,0,1\nBern,5,2\n"
     with pytest.raises(InputError, match="columns="):
         cells(text)
-    assert cells(text, columns={"kanton": "region", "Alter": "age"})[5, "Bern"] == 2
+    assert cells(text, columns={"bezirk": "region", "Lebensjahr": "age"})[5, "Bern"] == 2
 
 
 def test_several_columns_of_numbers_need_the_option(cells):

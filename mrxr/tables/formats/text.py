@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
@@ -21,7 +21,7 @@ def read_text(data: bytes, source: Source) -> Grid:
     text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
     separator = source.options.separator or _separator(list(islice(text, 200)))
     text.seek(0)
-    grid = grid_of_rows(_records(text, separator, source), source)
+    grid = grid_of_rows(_records(text, separator), source)
     grid.cells = [_unescaped(str(cell)) for cell in grid.cells]
     grid.separator, grid.guessed_encoding = separator, encoding if guessed else None
     return grid
@@ -38,18 +38,34 @@ def _separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=evidence)
 
 
-def _records(
-    text: Iterable[str], separator: str, source: Source
-) -> Iterator[tuple[int, list[str]]]:
-    text = map(str.strip, text) if separator == " " else text
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise source.error(f"a quotation mark is unmatched or misplaced ({error})", line) from None
+def _records(text: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each record. A line with a stray quotation mark is one cell: it may be a footnote."""
+    lines, line = iter(map(str.strip, text) if separator == " " else text), 1
+    taken: list[str] = []  # the lines of the record being read
+    again: deque[str] = deque()  # lines that a stray mark had swallowed
+
+    def supply() -> Iterator[str]:
+        while again:
+            taken.append(again.popleft())
+            yield taken[-1]
+        for following in lines:
+            taken.append(following)
+            yield following
+
+    while True:
+        try:
+            for record in csv.reader(
+                supply(), delimiter=separator, skipinitialspace=True, strict=True
+            ):
+                yield line, record
+                line += len(taken)
+                taken.clear()
+            return
+        except csv.Error:
+            yield line, taken[:1]
+            line += 1
+            again.extendleft(reversed(taken[1:]))
+            taken.clear()
 
 
 def _unescaped(text: str) -> str:

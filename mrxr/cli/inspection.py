@@ -1,0 +1,91 @@
+"""Showing how a table was understood."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrxr.errors import InputError, listing
+from mrxr.io.counts import CountTables, holds_counts
+from mrxr.io.folder import TableSet
+from mrxr.tables import headings
+from mrxr.tables.assembling import Table
+from mrxr.tables.reading import read, remarks
+from mrxr.tables.source import SETTINGS, Options, Source, as_toml
+
+_MOST_DROPPED = 50  # labels listed for each reason
+
+
+def inspect(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
+    """Print an account of one table, or of each table in a folder."""
+    options = {} if sheet is None else {"sheet": sheet}
+    for setting in settings:
+        options |= _parsed(setting)
+    if not path.is_dir():
+        print(*_account(read(_source(path, options), variable)), sep="\n")
+        return
+    folder = (CountTables if holds_counts(path, **options) else TableSet)(path, options)
+    folder.read()
+    print("\n\n".join("\n".join(_account(table)) for table in folder.tables.values()))
+    if folder.problems:
+        raise InputError("; ".join(folder.problems))
+
+
+def _source(path: Path, options: dict[str, Any]) -> Source:
+    """Add the options given to those that a folder's settings have for one of its tables."""
+    source = Source(path, Options())
+    if (path.parent / SETTINGS).is_file() and headings.variable(path.name.split(".")[0]):
+        source = TableSet(path.parent, {}).source_of(path.name)
+    held = {field.name: getattr(source.options, field.name) for field in fields(Options)}
+    return replace(source, options=Options.checked(held | options), spelling="command")
+
+
+def _parsed(setting: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(setting)
+    except tomllib.TOMLDecodeError:
+        name, equals, text = map(str.strip, setting.partition("="))
+        if not equals or text.startswith(("{", "[")):
+            example = """'select = {year = 2020}'"""
+            raise InputError(f"--set takes TOML, such as {example}, not {setting!r}") from None
+        return {name: text}  # a text needs no quotation marks here
+
+
+def _account(table: Table) -> Iterator[str]:
+    array, source = table.array, table.source
+    yield f"{source}: {array.name or 'values'}"
+    for dim, index in array.indexes.items():
+        ends = [index] if len(index) < 5 else [index[:2], index[-2:]]
+        yield f"  {dim} ({len(index):,}): {' ... '.join(map(listing, ends))}"
+    for name in (name for name in array.coords if name not in array.dims):
+        yield f"  coordinate {name}: {listing(dict.fromkeys(array[name].values), most=4)}"
+    yield f"  sum of all {array.size:,} cells: {float(array.sum()):,.12g}"
+    for dim in (dim for dim in ("year", "period") if array.sizes.get(dim, 0) > 1):
+        for time in array.dropna(dim, how="all")[dim].values[-1:]:
+            yield f"  sum in {dim} {time}: {float(array.sel({dim: time}).sum()):,.12g}"
+    if missing := int(np.isnan(array.values).sum()):
+        yield f"  missing cells: {missing:,}"
+    for dim, dropped in table.dropped.items():
+        for why in dict.fromkeys(dropped.values()):
+            labels = listing((label for label in dropped if dropped[label] == why), _MOST_DROPPED)
+            yield f"  dropped {dim}, as {why}: {labels}"
+    for remark in remarks(table):
+        yield f"  warning: {remark.removeprefix(str(source)).lstrip(':, ')}"
+    yield from ("", f"# The lines for {SETTINGS}", *_settings(table))
+
+
+def _settings(table: Table) -> Iterator[str]:
+    """Spell out the options, both given and worked out, that read the table in the same way."""
+    source, unset = table.source, Options()
+    given = {field.name: getattr(source.options, field.name) for field in fields(Options)}
+    given = {name: value for name, value in given.items() if value != getattr(unset, name)}
+    found = {name: value for name, value in table.found.items() if value}
+    options = found | given | {"columns": found.get("columns", {}) | given.get("columns", {})}
+    variable = source.section or table.variable
+    yield f"[{variable}]" if variable else "[population]  # or whichever variable it holds"
+    for name, value in options.items():
+        if value != {} and name not in source.shared:
+            yield f"{name} = {as_toml(value)}"

@@ -1,0 +1,182 @@
+"""Ways of looking for rows that are sums of others, each at a cost in proportion to the rows."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import chain, combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
+
+_MOST_PARTS = 8  # of a group whose members stand anywhere
+_PATIENCE = 12  # failures in a row, after which smaller rows are not tried
+
+
+def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> list[Sum]:
+    """Find the totals that follow their parts, nested to any depth.
+
+    Each total takes the place of its parts on a stack, and may then be a part in turn. With
+    `twins`, a total may have a single part, as a state that is one city has.
+    """
+    cells = counts.known.shape[1]
+    # The sum over all cells shows where a run would start; with gaps, single cells must.
+    keys = np.column_stack([counts.sizes[rows], counts.known[np.ix_(rows, _fullest(counts, rows))]])
+    if (keys < 0).any() or not (twins or _has_run(counts, keys, cells, fit)):
+        return []
+    allowed = counts.allowance(keys, cells * len(rows), fit).tolist()
+    stack: list[int] = []
+    running = [[0.0] for _ in keys.T]
+    found: list[Sum] = []
+    for row, key, slack in zip(rows, keys.tolist(), allowed, strict=True):
+        for start in sorted({*map(_run_start, running, key, slack)} - {None}):
+            parts = stack[start:]
+            if len(parts) == 1 and twins:
+                match = counts.sum_of(row, parts, Fit.EXACT)
+            elif len(parts) > 1 and np.count_nonzero(counts.sizes[parts]) > 1:
+                match = counts.sum_of(row, parts, fit, tries=2 * len(rows) * len(parts))
+            else:
+                continue
+            if match:
+                found.append(match)
+                del stack[start:]
+                running = [sums[: start + 1] for sums in running]
+                break
+        if len(found) == 50 and max(match.digits for match in found) < -1:
+            return []  # made-up round numbers, among which sums abound
+        stack.append(row)
+        for sums, value in zip(running, key, strict=True):
+            sums.append(sums[-1] + value)
+    return found
+
+
+def _fullest(counts: Counts, rows: Rows) -> NDArray[np.intp]:
+    """Return the cells with the fewest gaps; none if there are no gaps at all."""
+    gaps = counts.gaps[rows].sum(axis=0)
+    return np.argsort(gaps, kind="stable")[: 8 if gaps.any() else 0]
+
+
+def _has_run(counts: Counts, keys: Floats, cells: int, fit: Fit) -> bool:
+    """Tell at once whether any row is as large as two or more just before it."""
+    for key in keys.T:
+        running, at = np.concatenate([[0], key.cumsum()]), np.arange(len(key))
+        wanted = running[:-1] - key
+        after = np.searchsorted(running, wanted)
+        for start in (after, np.maximum(after - 1, 0)):
+            slack = counts.allowance(key, cells * np.abs(at - start), fit)
+            if ((np.abs(running[start] - wanted) <= slack) & (at - start > 1)).any():
+                return True
+    return False
+
+
+def _run_start(running: list[float], size: float, slack: float) -> int | None:
+    """Return where the last rows that add up to a size begin."""
+    wanted = running[-1] - size
+    start = bisect_left(running, wanted)
+    if start and wanted - running[start - 1] < running[start] - wanted:
+        start -= 1
+    return start if size and abs(running[start] - wanted) <= slack else None
+
+
+def few_parts(counts: Counts, rows: Rows, effort: int) -> list[Sum]:
+    """Find totals of a few parts that stand anywhere, listing at most `effort` subsets at once.
+
+    The search meets in the middle: a total less some of its parts is the sum of the others.
+    """
+    found: dict[int, Sum] = {}
+    for kept, key, cells in _keys(counts, rows):
+        for size in range(2, min(len(kept), _MOST_PARTS + 1)):
+            candidates = _candidates(counts, key, cells, size, effort)
+            if candidates is None:
+                break
+            tries = len(rows) * math.comb(len(rows) - 1, size)
+            for total, *parts in _likeliest(counts, kept[candidates]):
+                if total not in found and (
+                    match := counts.sum_of(total, parts, Fit.ROUNDED, tries)
+                ):
+                    found[total] = match
+    return list(found.values())
+
+
+def _keys(counts: Counts, rows: Rows) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
+    """Yield rows, largest first, with one number for each that blends so many of its cells."""
+    fullest = _fullest(counts, rows)
+    blends = [np.arange(counts.known.shape[1]), *(fullest[i : i + 2] for i in range(0, 8, 2))]
+    for cells in (cells for cells in blends if len(cells)):
+        # Irrational weights keep sums that differ in any cell from having the same blend.
+        key = counts.known[np.ix_(rows, cells)] @ (1 - np.arange(len(cells)) * math.pi % 1 / 2)
+        order = np.argsort(-np.abs(key), kind="stable")[: np.count_nonzero(key)]
+        yield np.asarray(rows)[order], key[order], len(cells)
+
+
+def _candidates(
+    counts: Counts, key: Floats, cells: int, size: int, effort: int
+) -> NDArray[np.intp] | None:
+    """List a total and `size` parts in each row; None if that is too much work."""
+    n = len(key)
+    taken = min(range(1, size), key=lambda k: max(n * math.comb(n, k), math.comb(n, size - k)))
+    totals = min(n, effort // math.comb(n, taken))
+    if not totals or (size > 2 and (totals < n or math.comb(n, size - taken) > effort)):
+        return None
+    first, second = _subsets(n, taken), _subsets(n, size - taken)
+    sums = key[second].sum(axis=1)
+    order = sums.argsort()
+    wanted = (key[:totals, None] - key[first].sum(axis=1)).ravel()
+    for fit in (Fit.ROUNDED, Fit.EXACT):
+        slack = np.repeat(counts.allowance(key[:totals], cells * size, fit) / 2, len(first))
+        low = np.searchsorted(sums[order], wanted - slack)
+        matches = np.searchsorted(sums[order], wanted + slack, "right") - low
+        if matches.sum() <= 4 * effort:
+            left = np.repeat(np.arange(len(wanted)), matches)
+            right = order[
+                np.arange(len(left)) + np.repeat(low + matches - matches.cumsum(), matches)
+            ]
+            found = np.column_stack([left // len(first), first[left % len(first)], second[right]])
+            return found[(np.diff(found[:, 1:]) > 0).all(1) & (found[:, 1:] != found[:, :1]).all(1)]
+    return None
+
+
+def _subsets(n: int, size: int) -> NDArray[np.intp]:
+    flat = chain.from_iterable(combinations(range(n), size))
+    return np.fromiter(flat, np.intp).reshape(-1, size)
+
+
+def _likeliest(counts: Counts, candidates: NDArray[np.intp]) -> list[list[int]]:
+    """Keep for each total the parts that agree best, if they agree in some cells at all."""
+    misfit = np.zeros(len(candidates))
+    for cell in range(0, counts.known.shape[1], counts.known.shape[1] // 8 + 1):
+        terms, gaps = counts.known[candidates, cell], counts.gaps[candidates, cell].any(axis=1)
+        error = np.where(gaps, 0, np.abs(terms[:, 0] - terms[:, 1:].sum(axis=1)))
+        close = error <= counts.allowance(terms[:, 0], terms.shape[1], Fit.ROUNDED)
+        candidates, misfit = candidates[close], (misfit + error + gaps * counts.unit)[close]
+    candidates = candidates[np.argsort(misfit, kind="stable")]
+    return candidates[np.unique(candidates[:, 0], return_index=True)[1]].tolist()
+
+
+def many_parts(counts: Counts, rows: Rows) -> list[Sum]:
+    """Find totals of any number of parts by least squares, where there are cells enough."""
+    from scipy.optimize import nnls
+
+    cells = np.argsort(counts.gaps[rows].sum(axis=0), kind="stable")[:200]
+    complete = cells[~counts.gaps[np.ix_(rows, cells)].any(axis=0)]
+    cells = complete if len(complete) >= 6 else cells
+    ranked = np.asarray(rows)[np.argsort(-counts.sizes[rows], kind="stable")]
+    values, found, failures = counts.known[np.ix_(ranked, cells)], [], 0
+    for i in range(min(len(ranked) - 2, 200) if len(cells) >= 6 else 0):
+        inside = i + 1 + np.flatnonzero((values[i + 1 :] <= values[i] + counts.unit).all(axis=1))
+        inside = inside[values[inside].any(axis=1) & (values[inside] != values[i]).any(axis=1)]
+        match = None
+        if len(inside) > 1:
+            try:
+                parts = ranked[inside[nnls(values[inside].T, values[i])[0] > 0.5]].tolist()
+            except RuntimeError:  # no convergence, and so no sum
+                parts = []
+            # A number of subsets can exceed any float, so only its logarithm is taken.
+            tries = len(rows) * math.comb(len(rows), len(parts))
+            match = len(parts) > 1 and counts.sum_of(int(ranked[i]), parts, Fit.ROUNDED, tries)
+        found += [match] if match else []
+        failures = 0 if match else failures + 1
+        if failures == _PATIENCE:
+            break
+    return found

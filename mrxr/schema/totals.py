@@ -1,0 +1,244 @@
+"""Finding, by arithmetic alone, the totals that stand among their parts."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import listing
+from mrxr.schema import searches
+from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
+
+#: The digits of agreement that make a sum worth a warning; that prove totals which account for
+#: every row; and that prove a total among rows that have nothing to do with it.
+SUSPECT, PROVEN_TOGETHER, PROVEN_ALONE = 2.5, 4.0, 7.0
+
+#: The dimensions along which nothing is a sum.
+UNSUMMED = ("year", "period", "scenario", "draw")
+
+_QUICK, _THOROUGH = 2_000, 120_000  # subsets listed in a search for parts that stand anywhere
+
+
+@dataclass
+class Totals:
+    """The sums that are beyond doubt, and those that may be chance."""
+
+    proven: list[Sum] = field(default_factory=list)
+    suspected: list[Sum] = field(default_factory=list)
+
+
+def find_totals(
+    counts: Counts,
+    rows: Rows,
+    *,
+    grand: Floats | None = None,
+    stated: Iterable[list[Sum]] = (),
+    thorough: bool = False,
+) -> Totals:
+    """Find the rows that are sums of others.
+
+    Parameters
+    ----------
+    counts : Counts
+    rows : sequence of int
+        The rows to search, in the table's order.
+    grand : array, optional
+        The table's own total. Sums are proven if what remains without them adds up to it.
+    stated : iterable of lists of Sum
+        Hierarchies that codes or other columns suggest, to be tried first.
+    thorough : bool
+        Spend about a tenth of a second, and not a millisecond, on parts that stand anywhere.
+
+    Returns
+    -------
+    Totals
+    """
+    best = Totals()
+    if len(rows) < 2 or adds_up(counts, grand, rows):
+        return best
+    for sums in filter(None, _hierarchies(counts, rows, stated)):
+        if adds_up(counts, grand, _without(rows, sums)):
+            return Totals(sums)
+        judged = _judged(counts, rows, sums)
+        if grand is None and len(_tops(counts, rows, sums)) == 1 and _weight(judged) > (0, 0):
+            return judged
+        best = max(best, judged, key=_weight)
+    best = _with_scattered(counts, rows, best, grand, thorough)
+    if grand is None and not best.proven and (whole := _overall(counts, rows)):
+        best.suspected = [whole, *(s for s in best.suspected if s.total != whole.total)]
+    return best
+
+
+def adds_up(counts: Counts, grand: Floats | None, rows: Rows, fit: Fit = Fit.ROUNDED) -> bool:
+    """Tell whether rows make up a grand total, wherever both are known."""
+    return grand is not None and counts.agreeing(grand, rows, fit) is not None
+
+
+def totals_among_parts(inputs: xr.Dataset) -> Iterator[str]:
+    """Describe the labels of a population in memory that look like totals of others."""
+    people = inputs.variables.get("population")
+    if people is None or people.chunks is not None or people.dtype.kind not in "iuf":
+        return
+    for axis, dim in enumerate(people.dims if people.size else ()):
+        if dim in (*UNSUMMED, "sex") or people.shape[axis] < 3 or dim not in inputs.indexes:
+            continue
+        if sums := _evident_sums(_sampled(np.moveaxis(people.values, axis, 0)), dim == "age"):
+            labels = inputs.indexes[dim][sorted(s.total for s in sums)]
+            yield (
+                f"in population, {dim} {listing(labels)} equals the sum of others; a total beside "
+                f"its parts counts people twice, so leave it out of every variable"
+            )
+
+
+def _sampled(values: Floats) -> Counts:
+    """Take a few cells of each label, so that the search costs the same however many there are."""
+    values, cells = values[..., None], values[0].size
+    chosen = np.linspace(0, cells - 1, min(cells, 24), dtype=int)
+    return Counts(values[:, *np.unravel_index(chosen, values.shape[1:])].astype(float))
+
+
+def _evident_sums(counts: Counts, is_age: bool) -> list[Sum]:
+    rows = list(range(len(counts.sizes)))
+    if is_age:
+        whole = sum_of_the_rest(counts, rows, Fit.ROUNDED)
+        return [whole] if whole and whole.digits > PROVEN_TOGETHER else []
+    found = find_totals(counts, rows)
+    # Made-up numbers make small sums by chance, but seldom one that holds all the others.
+    is_one_tree = len(rows) > 3 and len(_tops(counts, rows, found.suspected)) == 1
+    return found.proven + [s for s in found.suspected if is_one_tree or s.digits > SUSPECT]
+
+
+def sum_of_the_rest(counts: Counts, rows: Rows, fit: Fit) -> Sum | None:
+    """Test whether the largest row is the sum of all the others."""
+    largest = rows[int(np.abs(counts.known[rows]).sum(axis=1).argmax())]
+    others = [row for row in rows if row != largest]
+    several = np.count_nonzero(counts.known[others].any(axis=1)) > 1
+    return counts.sum_of(largest, others, fit) if several else None
+
+
+def _hierarchies(counts: Counts, rows: Rows, stated: Iterable[list[Sum]]) -> Iterator[list[Sum]]:
+    """Yield rival accounts of the rows, the simplest first."""
+    yield from stated
+    if whole := sum_of_the_rest(counts, rows, Fit.ROUNDED):
+        yield [whole]
+    sizes = counts.sizes[rows]
+    alike = np.count_nonzero((np.diff(sizes) == 0) & (sizes[1:] != 0))
+    for fit in (Fit.EXACT, Fit.ROUNDED):
+        for twins in (False, True) if 0 < alike < 0.6 * len(rows) else (False,):
+            for order in (rows[::-1], rows):
+                yield searches.in_order(counts, order, fit, twins=twins)
+
+
+def _judged(counts: Counts, rows: Rows, sums: list[Sum]) -> Totals:
+    """Weigh one account. A proven total proves those within it, as it counts their parts once."""
+    tops, by_total = _tops(counts, rows, sums), {s.total: s for s in sums}
+    real = [s for s in sums if len(s.parts) > 1]
+    together = sum(max(s.digits, 0) for s in real)
+    if all(row in by_total for row in tops) and sum(len(s.parts) for s in real) > 2:
+        if together >= PROVEN_TOGETHER:
+            return Totals(sums)
+        if all(adds_up(counts, counts.row(s.total), s.parts, Fit.EXACT) for s in sums):
+            return Totals([], sums)
+    proven = {s.total: s for s in real if s.digits >= PROVEN_ALONE}
+    if (
+        not proven
+        and len(tops) == len(sums) == len(real) == 1
+        and _is_more_than_one_sum(counts, *sums)
+    ):
+        return Totals([], sums)
+    within = [part for s in proven.values() for part in s.parts]
+    for row in within:
+        if row in by_total and row not in proven:
+            proven[row] = by_total[row]
+            within.extend(by_total[row].parts)
+    others = [s for s in real if s.total not in proven and s.digits > 0]
+    likely = others if sum(s.digits for s in others) >= SUSPECT else []
+    return Totals(list(proven.values()), likely)
+
+
+def _is_more_than_one_sum(counts: Counts, whole: Sum) -> bool:
+    """Tell a total of just two parts from the 1 + 2 = 3 of an example."""
+    cells = counts.agreeing(counts.row(whole.total), whole.parts, Fit.EXACT)
+    distinct = 0 if cells is None else len(np.unique(counts.known[whole.total, cells]))
+    return whole.digits >= SUSPECT or distinct > 1 or (distinct == 1 and whole.digits >= 1)
+
+
+def _with_scattered(
+    counts: Counts, rows: Rows, found: Totals, grand: Floats | None, thorough: bool
+) -> Totals:
+    """Add the totals whose parts stand anywhere. Each round leaves fewer rows for the next."""
+    proven, doubtful = {s.total: s for s in found.proven}, {s.total: s for s in found.suspected}
+    searched: list[Rows] = []
+    for turn in range(6 if thorough else 1):
+        sums = list(proven.values())
+        pool = _tops(counts, rows, sums) if turn % 2 else _without(rows, sums)
+        if pool in searched or len(pool) < 3:
+            continue
+        searched.append(pool)
+        new = [
+            *filter(None, [sum_of_the_rest(counts, pool, Fit.ROUNDED)]),
+            *searches.few_parts(counts, pool, _THOROUGH if thorough else _QUICK),
+            *(searches.many_parts(counts, pool) if thorough else ()),
+        ]
+        for match in new:
+            (proven if match.digits >= PROVEN_ALONE else doubtful).setdefault(match.total, match)
+        weak = [s for s in doubtful.values() if s.total not in proven]
+        if closed := _closed(counts, rows, list(proven.values()), weak, grand):
+            return closed
+    weak = [s for s in doubtful.values() if s.total not in proven]
+    likely = [s for s in weak if s.digits >= SUSPECT or s in found.suspected]
+    return Totals(list(proven.values()), likely)
+
+
+def _closed(
+    counts: Counts, rows: Rows, proven: list[Sum], weak: list[Sum], grand: Floats | None
+) -> Totals | None:
+    """Take the likeliest sums, if what they leave makes up the grand total or the largest row."""
+    largest = rows[int(counts.sizes[rows].argmax())]
+    weak = sorted(
+        (s for s in weak if grand is not None or s.total != largest), key=lambda s: -s.digits
+    )
+    for taken in sorted({*range(min(len(weak), 20)), len(weak)}):
+        sums = proven + weak[:taken]
+        left = [row for row in _without(rows, sums) if grand is not None or row != largest]
+        if adds_up(counts, grand, left):
+            return Totals(sums)
+        whole = grand is None and sums and counts.sum_of(largest, left, Fit.ROUNDED, taken + 1)
+        if whole and len(left) > 1:
+            digits = whole.digits + sum(min(s.digits, PROVEN_ALONE) for s in sums)
+            sums += [whole] * all(s.total != largest for s in sums)
+            if digits >= SUSPECT:
+                return (
+                    Totals(sums) if digits >= PROVEN_ALONE else Totals(proven, sums[len(proven) :])
+                )
+    return None
+
+
+def _overall(counts: Counts, rows: Rows) -> Sum | None:
+    """Suspect the largest row, if the others make it up nearly, or exactly several times over."""
+    near = sum_of_the_rest(counts, rows, Fit.NEAR)
+    if near and len(near.parts) > 2 and near.digits > 2:
+        return near
+    largest = rows[int(counts.sizes[rows].argmax())]
+    others = [row for row in rows if row != largest]
+    times = round(counts.sizes[others].sum() / (counts.sizes[largest] or np.inf))
+    if not 1 < times <= min(len(others) / 2, 8):
+        return None
+    digits = counts.evidence(times * counts.row(largest), others, Fit.ROUNDED) or 0.0
+    return Sum(largest, others, digits) if digits > SUSPECT + 1 else None
+
+
+def _without(rows: Rows, sums: list[Sum]) -> list[int]:
+    totals = {s.total for s in sums}
+    return [row for row in rows if row not in totals]
+
+
+def _tops(counts: Counts, rows: Rows, sums: list[Sum]) -> list[int]:
+    """Return the rows that hold anybody and are part of no total."""
+    parts, held = {part for s in sums for part in s.parts}, counts.known.any(axis=1)
+    return [row for row in rows if row not in parts and held[row]]
+
+
+def _weight(found: Totals) -> tuple[int, int]:
+    return len(found.proven), len(found.suspected)

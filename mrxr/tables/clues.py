@@ -1,0 +1,128 @@
+"""What codes, names and other columns suggest about totals, for arithmetic to confirm."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
+from mrxr.schema.totals import PROVEN_TOGETHER
+from mrxr.tables import totals
+from mrxr.tables.axes import Axis
+
+#: What it is worth, in digits of agreement, that the table itself points to a sum.
+_STATED = 4.0
+
+#: A longer list is not one of countries.
+MOST_COUNTRIES = 500
+
+_LEVEL = re.compile(r"level|lvl|sumlev|type|geography|ebene|niveau|nivel|livello", re.IGNORECASE)
+_CODE = re.compile(r"[A-Z\d][A-Z\d_.]*(?=$|[ :-])")
+
+
+class Clues:
+    """The labels of one dimension, each with its row of counts."""
+
+    def __init__(self, axis: Axis, counts: Counts) -> None:
+        self.labels, self.counts = axis.labels, counts
+        self.columns = {"": axis.labels} | {
+            name or "?": [said.get(label, "") for label in axis.labels]
+            for name, said in axis.facts.items()
+        }
+        self.incomplete: list[int] = []  # the parents by code whose children fall short of them
+
+    def hierarchies(self, rows: Rows) -> Iterator[list[Sum]]:
+        """Yield the sums that each column of codes or of parents suggests, as far as they hold."""
+        for texts in self.columns.values():
+            yield self._by_prefix(rows, texts)
+            for own in self.columns.values():
+                row_of, children = {own[row]: row for row in rows}, defaultdict(list)
+                for row in rows if own is not texts and len(row_of) == len(rows) else ():
+                    if row_of.get(texts[row], row) != row:
+                        children[row_of[texts[row]]].append(row)
+                yield [s for total, parts in children.items() if (s := self._stated(total, parts))]
+
+    def _stated(self, total: int, parts: Rows) -> Sum | None:
+        found = self.counts.sum_of(total, parts, Fit.ROUNDED)
+        return found and found._replace(digits=found.digits + _STATED)
+
+    def _by_prefix(self, rows: Rows, texts: list[str]) -> list[Sum]:
+        """Follow codes such as DE, DE1, DE11, or 01000, 01001."""
+        codes = {row: found[0] for row in rows if (found := _CODE.match(texts[row]))}
+        row_of, numbers = (
+            {code: row for row, code in codes.items()},
+            [re.sub(r"\D", "", c) for c in codes.values()],
+        )
+        is_numbering = all(numbers) and set(np.diff(sorted(map(int, numbers)))) == {1}
+        if len(row_of) < 0.8 * len(rows) or is_numbering:
+            return []
+        width, free, found, short = max(map(len, row_of)), dict(codes), [], []
+        for length in range(min(width, 15) - 1, -1, -1):
+            families = defaultdict(list)
+            for row, code in free.items():
+                families[code[:length]].append(row)
+            for prefix, members in families.items():
+                total = row_of.get(prefix, row_of.get(prefix.ljust(width, "0")))
+                parts = [row for row in members if row != total]
+                if total not in members or not parts:
+                    continue
+                if match := self._stated(total, parts):
+                    found.append(match)
+                elif prefix in row_of:
+                    short.append(total)
+                for part in parts if match or prefix in row_of else ():
+                    del free[part]
+        if not any(len(match.parts) > 1 for match in found):
+            return []
+        self.incomplete += short if len(found) >= len(short) else []
+        return found
+
+    def levels(self, rows: Rows, grand: Floats | None) -> dict[int, str]:
+        """Find whole levels, named by a column or listed in turn, that each hold everybody."""
+        for name, texts in [*self.columns.items(), ("", self._blocks(rows, grand))]:
+            levels = defaultdict(list)
+            for row in rows:
+                levels[texts[row]].append(row)
+            if not 1 < len(levels) < min(len(rows), 10):
+                continue
+            finest, *others = sorted(levels.values(), key=len, reverse=True)
+            coarser, digits = [], _STATED * bool(_LEVEL.search(name))
+            for level in (level for level in others if len(level) < len(finest)):
+                whole = np.where(
+                    self.counts.gaps[level].any(0), np.nan, self.counts.known[level].sum(0)
+                )
+                if (found := self.counts.evidence(whole, finest, Fit.ROUNDED)) is not None:
+                    coarser, digits = coarser + level, digits + found
+            if len(coarser) + len(finest) == len(rows) and (
+                digits >= PROVEN_TOGETHER or (grand is not None and coarser)
+            ):
+                return dict.fromkeys(coarser, "a finer level holds the same people")
+        return {}
+
+    def _blocks(self, rows: Rows, grand: Floats | None) -> list[Any]:
+        """Number the runs of rows that each add up to the grand total, or to the largest row."""
+        sizes, blocks = self.counts.sizes[rows], np.zeros(len(self.labels))
+        whole = sizes.max() if grand is None else np.nansum(grand)
+        blocks[rows] = (sizes.cumsum() - sizes / 2) // (whole or np.inf)
+        return blocks.tolist()
+
+    def groups(self, rows: Rows, opposite: Collection[str]) -> Iterator[tuple[list[int], str, Fit]]:
+        """Yield rows that may all be groups, with the reason, and how well the rest must add up."""
+        if opposite:
+            yield (
+                [r for r in rows if self.labels[r] not in opposite],
+                "only one axis has it",
+                Fit.ROUNDED,
+            )
+        for fit in (Fit.ROUNDED, Fit.NEAR):  # the world has places that no table lists
+            for strangers in sorted(self.non_countries(rows, share=0.5), key=len):
+                yield strangers, "it is not a country, and the countries make up the total", fit
+
+    def non_countries(self, rows: Rows, share: float) -> Iterator[list[int]]:
+        """Yield, for each column that mostly names countries, the rows in which it does not."""
+        for texts in self.columns.values() if len(rows) <= MOST_COUNTRIES else ():
+            strangers = [row for row in rows if not totals.country(texts[row])]
+            if len(strangers) < (1 - share) * len(rows):
+                yield strangers

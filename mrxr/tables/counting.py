@@ -1,0 +1,97 @@
+"""Counting everybody once: removing the totals of every dimension."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.totals import UNSUMMED
+from mrxr.schema.variables import PAIR
+from mrxr.tables.axes import Axis
+from mrxr.tables.filling import Dense, Kept
+from mrxr.tables.findings import Findings
+from mrxr.tables.hierarchy import Areas, wider_areas
+from mrxr.tables.matrices import OPPOSITE
+from mrxr.tables.verdicts import Verdict, by_name, judge_ages, judge_labels
+
+
+@dataclass
+class Counting:
+    """The search for totals in one table.
+
+    `additive` is None where nothing says whether the values are counts. Arithmetic drops no label
+    of an `exported` table, of the dimensions that the user has `chosen` from, or among the
+    `regions` that the population has.
+    """
+
+    dense: Dense
+    additive: bool | None
+    exported: bool = False
+    chosen: Collection[str] = ()
+    regions: Collection[str] = ()
+    dropped: dict[str, dict[Any, str]] = field(default_factory=dict)  # labels, with the reason
+    areas: dict[str, Areas] = field(default_factory=dict)
+
+    def remove_totals(self) -> None:
+        """Drop the totals, and say what was dropped and how the rest adds up."""
+        dense = self.dense
+        # Each dimension is searched without the totals that the others' names show.
+        unnamed = {axis.dim: by_name(axis).rest(axis) or [0] for axis in dense.axes}
+        verdicts = {axis.dim: self._judge(axis, unnamed) for axis in dense.axes}
+        if {*PAIR} <= {*dense.dims}:
+            self._share_between_ends(verdicts)
+        kept = {axis.dim: verdicts[axis.dim].rest(axis) for axis in dense.axes}
+        if not all(len(kept[dim]) > len(verdicts[dim].unknown) for dim in kept):
+            raise dense.source.error("nothing is left after dropping totals and the unknown")
+        Findings(dense, kept, self.additive).report(verdicts)
+        for axis in list(dense.axes):
+            verdict = verdicts[axis.dim]
+            gone = verdict.dropped | dict.fromkeys(verdict.unknown, f"the {axis.dim} is not known")
+            left = [i for i in kept[axis.dim] if i not in gone]
+            self.dropped[axis.dim] = {axis.show(axis.labels[i]): gone[i] for i in sorted(gone)}
+            self.areas[axis.dim] = wider_areas(axis, verdict.sums, left)
+            dense.take(axis.dim, [axis.labels[i] for i in left])
+
+    def _judge(self, axis: Axis, kept: Kept) -> Verdict:
+        dim, stated, verdict = axis.dim, self.dense.source.options.totals, by_name(axis)
+        if not verdict.rest(axis):
+            return Verdict(verdict.dropped if stated else {})
+        if dim in self.chosen:
+            return Verdict({}, suspects=dict.fromkeys(verdict.dropped, "is a total"))
+        if dim in UNSUMMED or self.additive is False:
+            return verdict
+        counts = self.dense.counts(dim, kept)
+        named = dict(verdict.dropped)
+        verdict.choose_grand(axis, counts)
+        if dim == "age":
+            judge_ages(axis, counts, verdict)
+        elif dim == "sex":
+            if self.additive and "both" in axis.labels and len(verdict.rest(axis)) > 1:
+                verdict.suspects[axis.labels.index("both")] = "includes the other sex"
+        elif stated is None or (stated and dim not in GEOGRAPHIC and not named):
+            is_end = OPPOSITE.get(dim) in self.dense.dims
+            opposite = self.dense.axis(OPPOSITE[dim]).labels if is_end else ()
+            judge_labels(axis, counts, verdict, opposite)
+        self._spare(axis, verdict, verdict.dropped.keys() - named.keys())
+        verdict.grand = verdict.grand if verdict.grand in verdict.dropped else None
+        return verdict
+
+    def _spare(self, axis: Axis, verdict: Verdict, found: set[int]) -> None:
+        """Only suspect what arithmetic has found, where the labels are known to be wanted."""
+        settled = {*self.regions} if axis.dim in GEOGRAPHIC else set()
+        spared = {i for i, label in enumerate(axis.labels) if self.exported or label in settled}
+        verdict.suspects = {i: why for i, why in verdict.suspects.items() if i not in spared}
+        for i in found & spared:
+            verdict.suspects[i], verdict.sums = "looks like a total of others", []
+            del verdict.dropped[i]
+
+    def _share_between_ends(self, verdicts: dict[str, Verdict]) -> None:
+        """Drop as an origin what is a total as a destination, and the reverse."""
+        found = {
+            self.dense.axis(dim).labels[i]: why
+            for dim in PAIR
+            for i, why in verdicts[dim].dropped.items()
+        }
+        for dim in (dim for dim in PAIR if dim not in self.chosen):
+            labels = enumerate(self.dense.axis(dim).labels)
+            verdicts[dim].dropped |= {i: found[label] for i, label in labels if label in found}

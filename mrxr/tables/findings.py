@@ -1,0 +1,144 @@
+"""Checking what remains against a table's own totals, and saying what was found."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrxr.errors import listing
+from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.sums import Counts, Floats
+from mrxr.schema.totals import PROVEN_TOGETHER, UNSUMMED, adds_up
+from mrxr.schema.variables import PAIR
+from mrxr.tables import labels, totals
+from mrxr.tables.axes import Axis
+from mrxr.tables.filling import Dense, Kept
+from mrxr.tables.numbers import Kind
+from mrxr.tables.verdicts import Verdict
+
+
+@dataclass
+class Findings:
+    """A table with its totals still in it, and the labels that are to be `kept`."""
+
+    dense: Dense
+    kept: Kept
+    additive: bool | None
+
+    def report(self, verdicts: Mapping[str, Verdict]) -> None:
+        """Make one note of all that there is to say about each dimension."""
+        for axis in self.dense.axes:
+            if said := list(self._remarks(axis, verdicts[axis.dim])):
+                self.dense.source.note("; ".join(said))
+        self._check_corner({dim: v.grand for dim, v in verdicts.items() if v.grand is not None})
+
+    def _remarks(self, axis: Axis, verdict: Verdict) -> Iterator[str]:
+        dim, source = axis.dim, self.dense.source
+        dropped = {axis.show(axis.labels[i]) for i in verdict.dropped} - {totals.UNLABELLED}
+        if dropped:
+            in_order = (text for text in axis.texts.values() or axis.labels if text in dropped)
+            yield f"dropped {dim} {listing(in_order)}, whose people are in others"
+        if verdict.unknown:
+            unknown = listing(axis.labels[i] for i in verdict.unknown)
+            people = np.nansum(self.dense.cells(dim, self.kept)[verdict.unknown])
+            size = f", {people:,.10g} in all; to count them, share them among the others"
+            yield f"left out all of {dim} {unknown}{size * (self.additive is not False)}"
+        if verdict.grand is not None:
+            holds, finding = self._check(axis, verdict.grand)
+            yield from [finding] if dropped or not holds else []
+        elif dropped and self.additive is not False and dim not in UNSUMMED:
+            yield "there is no grand total against which to check the rest"
+        if verdict.suspects.keys() - verdict.dropped.keys():
+            yield from self._suspicions(axis, verdict)
+        elif dropped and dim not in labels.ORDERED and source.options.totals is None:
+            yield f"to keep all, {source.advice('totals', [])}"
+
+    def _suspicions(self, axis: Axis, verdict: Verdict) -> Iterator[str]:
+        dim, source = axis.dim, self.dense.source
+        if dim == "age" and verdict.sums and verdict.sums[0].total == 0:
+            first, *codes = map(axis.show, axis.labels)
+            meant = {first: "total"} | {code: str(5 * i) for i, code in enumerate(codes)}
+            problem = (
+                f"age {first} equals the sum of the other ages, so these may be codes; if they "
+                f"stand for five-year groups, {source.advice('labels', {'age': meant})}"
+            )
+            if verdict.sums[0].digits >= PROVEN_TOGETHER:
+                raise source.error(problem)
+            yield problem
+            return
+        rows = sorted(verdict.suspects.keys() - verdict.dropped.keys())
+        suspects = {axis.show(axis.labels[i]): verdict.suspects[i] for i in rows}
+        for why in list(dict.fromkeys(suspects.values()))[:4]:
+            yield f"{dim} {listing(label for label in suspects if suspects[label] == why)} {why}"
+        # The option `totals` would also keep all that is now dropped.
+        if dim in GEOGRAPHIC and not (verdict.dropped or axis.totals):
+            yield f"if people are so counted twice, {source.advice('totals', [*suspects])}"
+        else:
+            yield f"if people are so counted twice, {source.advice('drop', {dim: [*suspects]})}"
+
+    def _check(self, axis: Axis, grand: int) -> tuple[bool, str]:
+        """Hold the remaining labels against the grand total, and put the outcome into words."""
+        rest, cells = self.kept[axis.dim], self._comparable(axis, grand)
+        counts, name = Counts(cells.reshape(len(cells), -1)), axis.show(axis.labels[grand])
+        name = name if name == totals.UNLABELLED else repr(name)
+        parts = np.where(np.isnan(cells[grand]), np.nan, np.nansum(cells[rest], axis=0))
+        if adds_up(counts, counts.row(grand), rest):
+            self._fill_blanks(axis, grand)
+            is_partial = counts.gaps[[grand, *rest]].any() and not np.allclose(parts, cells[grand])
+            return True, f"the rest sums to {name}" + " wherever all are known" * bool(is_partial)
+        is_mean = not (cells[grand] > np.nanmax(cells[rest], axis=0, initial=0)).any()
+        if (self.additive is None and is_mean) or not np.nansum(np.abs(parts - cells[grand])):
+            return True, f"the rest could not be checked against {name}"
+        mine, theirs, where = self._widest_gap(axis, parts, cells[grand])
+        finding = (
+            f"the rest of {axis.dim} sums to {mine:,.12g}, but {name} is {theirs:,.12g}{where}"
+        )
+        if mine > theirs and axis.dim not in labels.ORDERED:
+            largest = listing(
+                axis.labels[i] for i in sorted(rest, key=lambda i: -counts.sizes[i])[:5]
+            )
+            finding += f", so some overlap or lie outside it (the largest are {largest})"
+        return False, finding
+
+    def _comparable(self, axis: Axis, grand: int) -> Floats:
+        """Return the cells of an axis: without the stayers, if its total of moves omits them."""
+        dense, rest = self.dense, self.kept[axis.dim]
+        cells = dense.cells(axis.dim, self.kept)
+        if axis.dim not in PAIR or not {*PAIR} <= {*dense.dims}:
+            return cells
+        movers = dense.cells(axis.dim, self.kept, np.where(dense.diagonal(), 0.0, dense.values))
+        return min(cells, movers, key=lambda c: abs(np.nansum(c[rest]) - np.nansum(c[grand])))
+
+    def _widest_gap(self, axis: Axis, parts: Floats, whole: Floats) -> tuple[float, float, str]:
+        """Compare two sums in the year in which they differ most, or else in one cell."""
+        others = [other for other in self.dense.axes if other is not axis]
+        dated = [i for i, other in enumerate(others) if other.dim in UNSUMMED]
+        for apart in (dated, range(len(others))):  # differences may cancel in a sum
+            over = tuple(i for i in range(len(others)) if i not in apart)
+            mine, theirs = np.nansum(parts, axis=over), np.nansum(whole, axis=over)
+            at = np.unravel_index(np.abs(mine - theirs).argmax(), mine.shape)
+            if not np.isclose(mine[at], theirs[at], 1e-9):
+                break
+        cell = ((others[i], self.kept[others[i].dim][j]) for i, j in zip(apart, at, strict=True))
+        where = ", ".join(f"{other.dim} {other.show(other.labels[j])}" for other, j in cell)
+        return mine[at], theirs[at], f" in {where}" if where else ""
+
+    def _fill_blanks(self, axis: Axis, grand: int) -> None:
+        """Take blank cells for zero where the others make up their total exactly."""
+        dense, i, rest = self.dense, self.dense.dims.index(axis.dim), self.kept[axis.dim]
+        if dense.source.options.fill is None and (blank := dense.kinds == Kind.BLANK).any():
+            parts = np.nansum(dense.values.take(rest, i), axis=i, keepdims=True)
+            dense.fill(blank & np.isclose(parts, dense.values.take([grand], i), 1e-12, 0), 0.0)
+
+    def _check_corner(self, grand: Mapping[str, int]) -> None:
+        """Check a total over several dimensions at once, as a last row with blank labels is."""
+        dense, kept = self.dense, self.kept
+        if len(grand) < 2 or not all(np.isnan(dense.cells(d, kept)[grand[d]]).all() for d in grand):
+            return
+        corner = dense.values[np.ix_(*([grand[d]] if d in grand else kept[d] for d in dense.dims))]
+        inner = dense.values[np.ix_(*(kept[dim] for dim in dense.dims))].reshape(-1, 1)
+        whole = corner.sum().reshape(1)
+        if np.isfinite(whole) and not adds_up(Counts(inner), whole, range(len(inner))):
+            dense.source.note(
+                f"the rows sum to {np.nansum(inner):,.12g}, but their total is {whole[0]:,.12g}"
+            )

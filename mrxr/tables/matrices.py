@@ -1,0 +1,109 @@
+"""Recognising a table with origins on one axis and destinations on the other."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from mrxr.schema.variables import INPUTS, PAIR, RESULTS
+from mrxr.tables import headings, labels, totals
+from mrxr.tables.cells import Grid
+from mrxr.tables.layout import Layout
+from mrxr.tables.source import Source
+
+Columns = dict[int, str]
+
+OPPOSITE = dict(zip(PAIR, reversed(PAIR), strict=True))
+
+_FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})(\s*(\d|\(\w\)|[*†¹²³⁴⁵⁶⁷⁸⁹]),?)+$")
+
+
+def find_matrix(grid: Grid, layout: Layout, numeric: Columns, source: Source) -> Columns:
+    """Return the columns of a matrix, and set its two dimensions; none if the table is not one."""
+    across = source.options.across
+    ends = [dim for dim in PAIR if dim in layout.dims]
+    known = (INPUTS | RESULTS).get(layout.variable or "")
+    chosen = source.options.value and not layout.headings.has_value
+    possible = not (across or chosen) and (not known or "destination" in known.dims)
+    if len(ends) == 2 or not (possible or across in PAIR):
+        return {}
+    titled = [layout.dims[dim] for dim in (*ends, "region") if dim in layout.dims]
+    stubs = titled[:1] or [c for c in layout.spare if c not in numeric] or layout.spare[:1]
+    for stub, last_resort in [*((stub, False) for stub in stubs), *((s, True) for s in stubs[:1])]:
+        down = set(grid.texts(np.unique(grid.codes[layout.header + 1 :, stub]))) - {""}
+        top = {c: name for c, name in numeric.items() if c != stub}
+        spelling, said = _matched(down, set(top.values()))
+        rows = {spelling.get(text, text) for text in down}
+        columns = among(layout, numeric, rows, spelling, but=stub)
+        repeated = any(name in rows and not totals.is_total(name) for name in columns.values())
+        captioned = {headings.end_of_move(text) for text in layout.headings.captions} - {
+            None,
+            *ends,
+        }
+        said = said or (captioned.pop() if len(captioned) == 1 else None)
+        if repeated or (last_resort and columns and (across or (said and ends))):
+            if not (across := across or said or (ends and OPPOSITE[ends[0]])):
+                advice = source.advice("across", "destination", "origin")
+                problem = f"nothing shows which axis of the matrix is the origin; {advice}"
+                raise source.error(problem, grid.lines[layout.header])
+            was = next((dim for dim, column in layout.dims.items() if column == stub), "")
+            layout.dims.pop(was, None)
+            layout.across, layout.dims[OPPOSITE[across]], layout.spelling = across, stub, spelling
+            layout.rivals[OPPOSITE[across]] = layout.rivals.pop(was, []) + layout.rivals.get(
+                "region", []
+            )
+            if (
+                ends
+                and "region" in layout.dims
+                and _is_code(grid, layout, layout.dims["region"], stub)
+            ):
+                layout.rivals[OPPOSITE[across]].append(layout.dims.pop("region"))
+            layout.spare = [column for column in layout.spare if column != stub]
+            return columns
+    return {}
+
+
+def among(
+    layout: Layout,
+    numeric: Columns,
+    places: Collection[str],
+    spelling: dict[str, str],
+    but: int = -1,
+) -> Columns:
+    """Take the columns of numbers and those named for a place, in the place's own spelling."""
+    own = {labels.folded(place): place for place in places}
+    found = {}
+    for column in (column for column in layout.spare if column != but):
+        name = spelling.get(layout.names[column], layout.names[column])
+        name = name if name in places else own.get(labels.folded(name), name)
+        belongs = column not in layout.headings.apart or totals.is_total(name)
+        if name in places or (column in numeric and belongs):
+            found[column] = name
+    return found
+
+
+def _is_code(grid: Grid, layout: Layout, column: int, stub: int) -> bool:
+    """Tell whether a column only says again which place each row is."""
+    pairs = grid.codes[layout.header + 1 :, [stub, column]]
+    pairs = np.unique(pairs[pairs.all(axis=1)], axis=0)
+    return len(pairs) < 1.1 * len(np.unique(pairs[:, 0]))
+
+
+def _matched(down: set[str], top: set[str]) -> tuple[dict[str, str], str | None]:
+    """Strip what keeps the axes' labels from matching: footnotes' marks, and endings.
+
+    An ending that a whole axis shares, such as ", province of origin", may also name that axis.
+    """
+    bare = {text: _FOOTNOTE.sub("", text) for text in down | top}
+    endings = {bare[text].rpartition(", ")[2] for text in top}
+    ending = endings.pop() if len(endings) == 1 and not down & top else ""
+    if ending and all(", " in text for text in top):
+        bare = {text: name.rpartition(", ")[0] or name for text, name in bare.items()}
+    rows, columns = ([bare[text] for text in texts] for texts in (down, top))
+    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
+        return {}, None
+    shared = set(rows) & set(columns)
+    spelling = {
+        t: name for t, name in bare.items() if t not in down & top and (ending or name in shared)
+    }
+    return (spelling, headings.end_of_move(ending)) if shared else ({}, None)

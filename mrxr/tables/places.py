@@ -1,0 +1,119 @@
+"""Places that several columns describe: a code, a name, and the wider areas that hold them."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.variables import PAIR
+from mrxr.tables import headings, labels, totals
+from mrxr.tables.axes import Axis, crossed, firsts
+from mrxr.tables.body import Body
+from mrxr.tables.header import holds_numbers
+
+Columns = dict[str, list[str]]  # heading -> the text for each place
+
+
+def identify_places(body: Body) -> None:
+    """Where the column that was chosen does not tell the places apart, bring in the others."""
+    for axis in [a for a in body.axes if a.dim in GEOGRAPHIC and a.column is not None]:
+        _mark_totals(body, axis)
+        if not (columns := _other_columns(body, axis)):
+            continue
+        others = [body.down(body.layout.names[c], c, quiet=True) for c in columns]
+        at = crossed(axis.at, *(other.at for other in others))
+        first = firsts(at)
+        names = [body.layout.names[axis.column or 0], *(other.dim for other in others)]
+        texts = ([one.labels[i] for i in one.at[first]] for one in [axis, *others])
+        described = dict(zip(names, texts, strict=True))
+        named = ~axis.marks({"", totals.UNLABELLED, *axis.totals})
+        if body.clashes(named) and _count(body, at, named) > _count(body, axis.at, named):
+            body.swap(_by_path(body, axis, at, described))
+        elif "" in axis.labels:  # a group has a name, but no code
+            paths = zip(*described.values(), strict=True)
+            filled = [next(filter(None, path), "") for path in paths]
+            body.swap(Axis(axis.dim, filled, at, column=axis.column).relabelled(filled))
+
+
+def add_facts(body: Body) -> None:
+    """Keep what other columns say of each label, such as its code, its level or its parent."""
+    for axis in (a for a in body.axes if a.dim not in labels.ORDERED and not a.across):
+        first = firsts(axis.at)
+        for column in _unused(body):
+            codes = body.grid.codes[body.rows, column]
+            if (codes == codes[first][axis.at]).all():
+                said = dict(zip(axis.labels, body.grid.texts(codes[first]), strict=True))
+                axis.facts.setdefault(body.layout.names[column], said)
+
+
+def _unused(body: Body) -> list[int]:
+    layout, used = body.layout, {axis.column for axis in body.axes}
+    rivals = (c for dim in GEOGRAPHIC for c in layout.rivals.get(dim, []))
+    return [column for column in (*rivals, *layout.spare) if column not in used]
+
+
+def _mark_totals(body: Body, axis: Axis) -> None:
+    """Know a code for a total by the name beside it."""
+    first = firsts(axis.at)
+    for column in _unused(body):
+        codes = body.grid.codes[body.rows, column]
+        says = np.array([totals.says_total(text) for text in body.grid.texts(codes[first])])
+        if says.any() and not says.all():
+            saying = [code for code in np.unique(codes) if totals.says_total(body.grid.text(code))]
+            if (np.isin(codes, saying) == says[axis.at]).all():
+                reason = f"the column {body.layout.names[column]!r} calls it a total"
+                axis.totals |= {axis.labels[i]: reason for i in np.flatnonzero(says)}
+
+
+def _other_columns(body: Body, axis: Axis) -> list[int]:
+    """List the rival columns, and other names or codes that lie within the axis's places."""
+    grid, layout = body.grid, body.layout
+    stated = next(dim for dim, column in layout.dims.items() if column == axis.column)
+    found = []
+    for column in _unused(body):
+        name, codes = headings.key(layout.names[column]), grid.codes[body.rows, column]
+        if column in layout.rivals.get(stated, []):
+            is_size = name == "area" and holds_numbers(grid, layout.header, column)
+            found += [] if is_size else [column]
+        elif len(axis.labels) > 1 and re.search(r"(name|code|fips|nm|cd)\d*$", name):
+            found += [column] if crossed(codes).max() == crossed(codes, axis.at).max() else []
+    return found
+
+
+def _count(body: Body, at: np.ndarray, rows: np.ndarray) -> int:
+    return len(np.unique(crossed(body.places(), at)[rows]))
+
+
+def _by_path(body: Body, axis: Axis, at: np.ndarray, columns: Columns) -> Axis:
+    """Label each place by its finest name, with a wider one or a code if that is not unique."""
+    worded = [name for name, texts in columns.items() if not _are_codes(texts)] or list(columns)
+    levels = sorted(worded, key=lambda n: (len(set(columns[n])), body.layout.names.index(n)))
+    paths = [
+        tuple(text for text in path if text and not totals.is_total(text))
+        for path in zip(*(columns[name] for name in levels), strict=True)
+    ]
+    wider = {path[:i] for path in paths for i in range(1, len(path))}
+    texts = [path[-1] + ", total" * (path in wider) if path else "Total" for path in paths]
+    for name in [*levels[-2::-1], *(name for name in columns if name not in levels)]:
+        seen = Counter(texts)
+        # The two ends of a move must be spelt alike, whichever names each of them repeats.
+        always = axis.dim in PAIR and name in levels
+        longer = [
+            f"{text}, {more}" if more and (always or seen[text] > 1) else text
+            for text, more in zip(texts, columns[name], strict=True)
+        ]
+        texts = longer if always or len(set(longer)) > len(seen) else texts
+    own = next(iter(columns.values()))
+    texts = [old if old == totals.UNLABELLED else new for old, new in zip(own, texts, strict=True)]
+    joined = Axis(axis.dim, texts, at).relabelled(texts)
+    joined.totals = {
+        new: axis.totals[old] for old, new in zip(own, texts, strict=True) if old in axis.totals
+    }
+    joined.facts = {name: dict(zip(texts, columns[name], strict=True)) for name in columns}
+    joined.areas = levels[:-1]
+    return joined
+
+
+def _are_codes(texts: list[str]) -> bool:
+    return all(re.fullmatch(r"[A-Z\d_.-]*\d[A-Z\d_.-]*|[A-Z]{2,3}|", text) for text in texts)

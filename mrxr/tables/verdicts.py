@@ -1,0 +1,167 @@
+"""Deciding, for one dimension, which labels are totals."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.sums import Counts, Fit, Sum
+from mrxr.schema.totals import PROVEN_TOGETHER, adds_up, find_totals, sum_of_the_rest
+from mrxr.tables import totals
+from mrxr.tables.ages import Group
+from mrxr.tables.axes import Axis
+from mrxr.tables.clues import Clues
+from mrxr.tables.doubles import odd_ones, second_names, twins
+
+
+@dataclass
+class Verdict:
+    """What becomes of the labels of a dimension, by their positions."""
+
+    dropped: dict[int, str]  # with the reason
+    grand: int | None = None  # the label that should hold all the others
+    suspects: dict[int, str] = field(default_factory=dict)  # kept, with what speaks against each
+    sums: list[Sum] = field(default_factory=list)  # which make the hierarchy
+    unknown: list[int] = field(default_factory=list)  # counted in the total, and then left out
+
+    def rest(self, axis: Axis) -> list[int]:
+        """Return the positions that are no totals."""
+        return [i for i in range(len(axis.labels)) if i not in self.dropped]
+
+    def choose_grand(self, axis: Axis, counts: Counts) -> None:
+        """Take the largest label that is named like a grand total."""
+        is_own = axis.dim not in (*GEOGRAPHIC, "sex", "age")
+        named = range(len(axis.labels)) if is_own else self.dropped
+        grand = (i for i in named if axis.dim == "sex" or totals.is_grand(str(axis.labels[i])))
+        self.grand = max(grand, key=counts.sizes.__getitem__, default=None)
+
+
+def by_name(axis: Axis) -> Verdict:
+    """Start a verdict with the totals that the labels themselves show."""
+    named = {i: axis.totals[label] for i, label in enumerate(axis.labels) if label in axis.totals}
+    unknown = [i for i, label in enumerate(axis.labels) if label in axis.unknown]
+    return Verdict(named, unknown=unknown)
+
+
+def judge_ages(axis: Axis, counts: Counts, verdict: Verdict) -> None:
+    """Find a total whose label is a number: 999, or a code 0 for all ages."""
+    rows = verdict.rest(axis)
+    if verdict.grand is not None or not (whole := sum_of_the_rest(counts, rows, Fit.ROUNDED)):
+        return
+    row, label = whole.total, axis.labels[whole.total]
+    is_number = isinstance(label, Group) and label.last is None and len(whole.parts) > 2
+    is_proven = whole.digits >= PROVEN_TOGETHER
+    if str(label).isdecimal() or (is_number and is_proven and row == rows[-1]):
+        verdict.dropped[row], verdict.grand = "it is the sum of the other ages", row
+        verdict.unknown = [i for i in verdict.unknown if i != row]
+    elif (
+        is_number
+        and row in (rows[0], rows[-1])
+        and (is_proven or adds_up(counts, counts.row(row), whole.parts, Fit.EXACT))
+    ):
+        verdict.suspects[row], verdict.sums = "equals the sum of the other ages", [whole]
+
+
+def judge_labels(axis: Axis, counts: Counts, verdict: Verdict, opposite: Collection[str]) -> None:
+    """Find the totals among places, or among the labels of a dimension of the user's own.
+
+    `opposite` are the labels of the other axis, in a table of moves.
+    """
+    trial = _Trial(axis, counts, verdict, {*opposite})
+    for step in (trial.second_names, trial.groups, trial.levels, trial.sums):
+        if not trial.is_settled():
+            step()
+    trial.place_in_hierarchy()
+    trial.hold_against_the_largest()
+    if verdict.grand is not None and verdict.grand not in verdict.dropped:
+        # A state or a stream called "total" is one only if the numbers bear that out.
+        if trial.adds_up_without():
+            verdict.dropped[verdict.grand] = "its name says so"
+        else:
+            verdict.suspects[verdict.grand] = "is named like a total, but is not the others' sum"
+
+
+class _Trial:
+    """The steps of the search, from the table's own hints to plain arithmetic."""
+
+    def __init__(self, axis: Axis, counts: Counts, verdict: Verdict, opposite: set[str]) -> None:
+        self.axis, self.counts, self.verdict, self.opposite = axis, counts, verdict, opposite
+        self.clues, self.is_place = Clues(axis, counts), axis.dim in GEOGRAPHIC
+        self.grand = None if verdict.grand is None else counts.row(verdict.grand)
+        self.explained = False
+
+    @property
+    def rows(self) -> list[int]:
+        return [i for i in self.verdict.rest(self.axis) if i != self.verdict.grand]
+
+    def adds_up_without(self, left_out: Collection[int] = (), fit: Fit = Fit.ROUNDED) -> bool:
+        return adds_up(self.counts, self.grand, sorted({*self.rows} - {*left_out}), fit)
+
+    def is_settled(self) -> bool:
+        return self.explained or len(self.rows) < 2 or self.adds_up_without()
+
+    def second_names(self) -> None:
+        if self.is_place:
+            self.verdict.dropped |= second_names(self.axis.labels, self.counts, self.rows)
+
+    def groups(self) -> None:
+        """Drop all the labels of one kind, if the others then make up the total."""
+        labels, rows = self.axis.labels, self.rows
+        if self.grand is None and self.opposite:
+            alone = [row for row in rows if labels[row] not in self.opposite]
+            whole = sum_of_the_rest(self.counts, rows, Fit.ROUNDED)
+            if whole and alone == [whole.total]:
+                self.verdict.dropped[whole.total], self.explained = "it sums the others", True
+        elif self.grand is not None and not self.adds_up_without(fit=Fit.NEAR):
+            for groups, reason, fit in self.clues.groups(rows, self.opposite):
+                if self.adds_up_without(groups, fit):
+                    self.verdict.dropped |= dict.fromkeys(groups, reason)
+                    self.explained = True
+                    return
+
+    def levels(self) -> None:
+        self.verdict.dropped |= self.clues.levels(self.rows, self.grand)
+
+    def sums(self) -> None:
+        counts, verdict, rows = self.counts, self.verdict, self.rows
+        stated = self.clues.hierarchies(rows)
+        found = find_totals(counts, rows, grand=self.grand, stated=stated, thorough=True)
+        verdict.sums = found.proven
+        verdict.dropped |= {s.total: "it is the sum of others" for s in found.proven}
+        for total, parts, _ in found.suspected:
+            others = f"the other {self.axis.dim}s" if len(parts) == len(rows) - 1 else "others"
+            is_equal = adds_up(counts, counts.row(total), parts)
+            verdict.suspects[total] = (
+                f"{'equals' if is_equal else 'looks like'} the sum of {others}"
+            )
+
+    def place_in_hierarchy(self) -> None:
+        """Find the parts of the totals that are known by other means."""
+        verdict = self.verdict
+        rows = [i for i in range(len(self.axis.labels)) if i != verdict.grand]
+        if unplaced := (verdict.dropped.keys() & rows) - {s.total for s in verdict.sums}:
+            stated = Clues(self.axis, self.counts).hierarchies(rows)
+            found = find_totals(self.counts, rows, stated=stated, thorough=True)
+            verdict.sums += [s for s in (*found.proven, *found.suspected) if s.total in unplaced]
+
+    def hold_against_the_largest(self) -> None:
+        """Check the rest against the largest total, and name what may explain an excess."""
+        counts, verdict, labels = self.counts, self.verdict, self.axis.labels
+        largest = verdict.grand
+        if largest is None and verdict.dropped:
+            largest = max(verdict.dropped, key=counts.sizes.__getitem__)
+            self.grand = counts.row(largest)
+        repeats = twins(counts, self.rows)
+        if not self.adds_up_without() and self.adds_up_without(repeats):
+            verdict.dropped |= {row: f"it is {labels[repeats[row]]!r} again" for row in repeats}
+        if not (rows := self.rows) or self.adds_up_without():
+            verdict.grand, verdict.suspects = largest, {}
+            return
+        suspects = dict.fromkeys(self.clues.incomplete, "has a code that others begin with")
+        suspects |= odd_ones(self.clues, rows, is_place=self.is_place) | verdict.suspects
+        if largest is not None and not suspects:
+            excess = counts.sizes[rows].sum() - counts.sizes[largest]
+            extra = min(rows, key=lambda row: abs(counts.sizes[row] - excess))
+            if self.adds_up_without([extra]):
+                suspects[extra] = f"is either outside {labels[largest]!r} or in it twice"
+                verdict.grand = largest
+        verdict.suspects = {row: why for row, why in suspects.items() if row not in verdict.dropped}

@@ -1,0 +1,97 @@
+"""What agencies call things, in the main European languages.
+
+Each pattern is for text that `plain` has stripped of case and accents.
+"""
+
+import re
+import unicodedata
+
+_UNMARKED = str.maketrans("–—−‐‑øłđıæ", "-----oldia")
+
+
+def plain(text: str) -> str:
+    """Reduce text to lower case, with plain dashes and without accents."""
+    if not text.isascii():
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+        text = unicodedata.normalize("NFC", text).casefold().translate(_UNMARKED)
+    return text.lower()
+
+
+def _any(words: str) -> str:
+    """Join words into one pattern; an underscore stands for a space that may be absent."""
+    choices = (word.replace("_", r"[\s_]?") for word in words.split())
+    return re.sub(r"\((?!\?)", "(?:", f"({'|'.join(choices)})")
+
+
+TOTAL = _any(
+    "(grand|sub)?_totals? total[et] totaal totali insgesamt gesamt zusammen summe ensemble "
+    "ogolem razem celkem spolu osszesen yhteensa i_alt samtliga ukupno skupaj kokku "
+    "всего итого общо συνολο"
+)
+ALL = _any("all alle alla tous toutes todos todas tutti tutte sum")
+UNKNOWN = _any(
+    "unk unknown not_(stated|known|specified|reported) unspecified unstated unbekannt ohne_angabe "
+    "inconnue? non_declare desconocid[oa] no_consta ignorad[oa] ignot[oa] non_indicat[oa] "
+    "onbekend okand ukjent uoplyst nieustalon[ay] nezjisteno tuntematon"
+)
+
+#: Rows and columns that describe the counts, and are not among them.
+SUMMARY = _any(
+    r"median[aeo]? mean average ratio percent(age)? share % durchschnitt\w* anteil \w*quotient "
+    "moyen(ne)? medi[ao] gemiddelde?"
+)
+
+SEXES = {
+    "female": _any(
+        "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich frauen "
+        "femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? femei "
+        "женщины жени γυναικες"
+    ),
+    "male": _any(
+        "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich manner maschi "
+        "uomini homens mannen menn mand miehet mezczyzni muzi ferfi(ak)? barbati мужчины мъже "
+        "ανδρες"
+    ),
+    "both": _any(
+        "b t both(_(sexes|genders))?(_combined)? all(_(sexes|persons|people|genders))? persons "
+        "ambos(_(os_)?sexos)? (les_)?deux_sexes beide_geschlechter hm (bada|begge)_k(on|jonn) "
+        r"total\W*(sex(es)?|gender) totaal_mannen_en_vrouwen"
+    )
+    + f"|{TOTAL}",
+}
+
+#: In labels of age: what says no more than "years", and what bounds a group.
+YEARS = _any(
+    "aged? ages years? yrs? old from of class group jahre?n? -?jahrige?r? alter von ans? anos? "
+    "edad de anni anno eta da jaar ar aar lata? rok let eves vuotta лет года? ετων"
+)
+TO = _any("-+ to bis a al tot till? do ate").replace("(?:", r"(?:_|\.\.|")
+UNDER = _any(
+    "< lt under below less_than younger_than unter moins menos menor(es)? meno_di jonger_dan "
+    "ponizej alle до"
+)
+AND_UNDER = _any("(and|or)_(under|less|younger|below) (und|oder)_(junger|weniger) (et|ou)_moins")
+_AND = _any(r"and or & und oder u\. et ou y o e en of och og eller i a и")
+_OVER = _any(
+    "plus over older above more up mehr alter daruber mas mais piu oltre ouder meer aldre eldre "
+    "derover wiecej vice старше более"
+)
+AND_OVER = rf"(?:\+|-|{_AND}?_?{_OVER})"
+
+#: In headings: the ends of a move, which count only beside a word for a place.
+PLACE = _any(
+    "area region country province state district county place residence municipality canton land "
+    "gebiet kreis ort pays provincia pais comune"
+)
+ENDS = {
+    "origin": _any("origin[e]? origen move-?out left previous former ago herkunft procedencia"),
+    "destination": _any("destination destino destinazione move-?in entered current present ziel"),
+}
+
+#: Units, and what turns each into persons or a rate per person.
+UNITS = {
+    r"(?<!per )\bthousands?\b|\('?000s?\)|'000|\bths\b|\b(x|in|en) ?1[,. ]?000\b(?![,. ]0)|"
+    r"\b(tausend|tsd|milliers|en miles|miles de|migliaia|milhares|duizend|tys|тыс)\b": 1000,
+    r"\b(millions|millionen|mio|millones|milioni)\b": 10**6,
+    r"(per|je|pour|por) 1[,. ]?000\b(?![,. ]0)|per thousand|‰": 0.001,
+}
