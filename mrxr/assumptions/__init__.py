@@ -2,6 +2,7 @@
 
 from mrxr.assumptions.approaches import bottom_up, migrant_pool, rest_of_world, top_down
 from mrxr.assumptions.draws import spread_from_bounds, with_draws
+from mrxr.assumptions.forecasts import with_flow_forecast
 from mrxr.assumptions.levels import (
     with_added_mortality,
     with_emigrants,
@@ -11,11 +12,13 @@ from mrxr.assumptions.levels import (
     with_tfr,
 )
 from mrxr.assumptions.paths import path, trend
+from mrxr.assumptions.reduction import reduction_error
 
 __all__ = [
     "bottom_up",
     "migrant_pool",
     "path",
+    "reduction_error",
     "rest_of_world",
     "spread_from_bounds",
     "top_down",
@@ -24,6 +27,7 @@ __all__ = [
     "with_draws",
     "with_emigrants",
     "with_flow_factor",
+    "with_flow_forecast",
     "with_gmr",
     "with_life_expectancy",
     "with_tfr",

@@ -16,6 +16,7 @@ DATASETS: dict[str, Callable[[], xr.Dataset]] = {
     "knomad2018": knomad2018,
     "knomad2018-areas": partial(knomad2018, level="area"),
     "wpp2019": wpp2019,
+    "wpp2019-forecast": partial(wpp2019, flows="forecast"),
     "synthetic": synthetic,
 }
 

@@ -1,13 +1,16 @@
 """The world's countries and regions, from the UN's tables and estimates of bilateral flows."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from mrxr import forecast
 from mrxr.aggregation import aggregate
 from mrxr.assumptions.draws import spread_from_bounds
+from mrxr.assumptions.forecasts import with_flow_forecast
 from mrxr.datasets.cache import fetch
 from mrxr.errors import require_choice
 from mrxr.indicators import person_years
@@ -69,23 +72,38 @@ def knomad2018(level: str = "country") -> xr.Dataset:
     return with_cf_attributes(inputs)
 
 
-def wpp2019() -> xr.Dataset:
-    """Return 200 countries, two sexes, 2020-2100, with the flows of 2015-20 as their reference.
+def wpp2019(flows: str = "constant") -> xr.Dataset:
+    """Return 200 countries, two sexes, 2020-2100, with bilateral flows.
 
     They are the UN's World Population Prospects 2019, and the flows of Abel and Cohen (2019). The
     files are downloaded once, to `MRXR_DATA_DIR` if set.
+
+    Parameters
+    ----------
+    flows : {"constant", "forecast"}
+        Those of 2015-20 as the reference of every period, crises included; or the central path of
+        `mrxr.forecast.flows`, fitted to 1990-2020.
+
+    Returns
+    -------
+    xarray.Dataset
+        Inputs for `mrxr.project`.
     """
+    require_choice("flows", flows, ("constant", "forecast"))
     folder = _fetch("wpp2019", STEMS, _ABEL_COHEN)
-    flows = read_flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
-    regions = flows["origin"].values
+    last = read_flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
+    regions = last["origin"].values
     inputs = read_wpp(folder, 2020).sel(region=regions)
     counts = _population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
     exposure = person_years(counts.sum(["sex", "age"])).squeeze("period", drop=True)
-    inputs = inputs.assign(flows=flows, reference_exposure=exposure.pipe(without_metadata))
+    inputs = inputs.assign(flows=last, reference_exposure=exposure.pipe(without_metadata))
     inputs.attrs = {
         "title": "World Population Prospects 2019 with bilateral flows",
         "source": f"{_UN} 2019, CC BY 3.0 IGO; flows from Abel and Cohen (2019), version 6",
     }
+    if flows == "forecast":
+        inputs.attrs["title"] = "World Population Prospects 2019 with forecast bilateral flows"
+        return with_flow_forecast(inputs, forecast.flows(wpp_flow_fit(), draws=None))
     return with_cf_attributes(inputs)
 
 
@@ -103,6 +121,12 @@ def wpp_flow_history() -> tuple[xr.DataArray, xr.DataArray]:
     flows = read_flows(folder.parent / _ABEL_COHEN)
     counts = _population(folder, "pop{}").sel(year=slice(1990, None), region=flows["origin"].values)
     return flows, counts.sum(["sex", "age"]).rename("population")
+
+
+@cache
+def wpp_flow_fit() -> xr.Dataset:
+    """Return the model of the world's flows, which is fitted once and must not be changed."""
+    return forecast.fit_flows(*wpp_flow_history())
 
 
 def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:

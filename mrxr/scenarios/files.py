@@ -16,12 +16,13 @@ from mrxr.io.parts import join_scenarios
 from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
 from mrxr.scenarios.entries import KINDS, Entry
+from mrxr.scenarios.fitted import FORECASTS, Forecast
 from mrxr.scenarios.running import Job
 from mrxr.schema.inputs import validate_inputs
 from mrxr.tables.source import PathLike
 
 _TOP: dict[str, Kinds] = {"inputs": str, "aggregate": str} | dict.fromkeys(
-    ("options", "scenario", "draws"), dict
+    ("options", "scenario", "forecast", "draws"), dict
 )
 _OPTIONS: dict[str, Kinds] = {
     "method": str,
@@ -67,6 +68,7 @@ class ScenarioFile:
         with within(self.path):
             self._text, self._settings = _read(self.path)
             self._entries = self._checked()
+            self._forecasts = self._named_forecasts()
         self.names = list(self._entries)
         self.options: dict[str, Any] = dict(self._settings.get("options", {}))
         if len(self.options.get("segment", ())) == 1:
@@ -83,6 +85,9 @@ class ScenarioFile:
         """Return the inputs under one scenario's assumptions, before any random draws."""
         require_choice("scenario", name, self.names)
         inputs = validate_inputs(inputs)
+        for key, fitted in self._forecasts.items():
+            with within(f"{self.path}: forecast.{key}"):
+                inputs = fitted.with_central_path(inputs)
         for place, entry in self._entries[name].items():
             with within(f"{self.path}: {place}"):
                 inputs = entry.apply(inputs, self._arguments(name))
@@ -98,6 +103,17 @@ class ScenarioFile:
 
     def _arguments(self, name: str) -> dict[str, Any]:
         return self.options | {"scenario": self._settings["scenario"][name].get("transfer")}
+
+    def _named_forecasts(self) -> dict[str, Forecast]:
+        sources = dict(self._settings.get("forecast", {}))
+        drawn = [key for key, value in self._settings.get("draws", {}).items() if value == "fitted"]
+        if "flows" in drawn and self._settings.get("inputs") == "wpp2019-forecast":
+            sources.setdefault("flows", "wpp2019")
+        if unnamed := [key for key in drawn if key not in sources]:
+            raise InputError(f"draws: {unnamed[0]} is 'fitted', but [forecast] names no fit of it")
+        with within("forecast"):
+            require_table(sources, dict.fromkeys(FORECASTS, (str, dict)))
+            return {key: FORECASTS[key](value, self.path.parent) for key, value in sources.items()}
 
     def _checked(self) -> dict[str, dict[str, Entry]]:
         settings = self._settings
@@ -129,6 +145,8 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
     """Yield each scenario of a file, ready to run."""
     settings = file._settings
     spreads, count = dict(settings.get("draws", {})), None
+    fitted = [fit for key, fit in file._forecasts.items() if spreads.get(key) == "fitted"]
+    spreads = {key: value for key, value in spreads.items() if value != "fitted"}
     if spreads:
         count, checked = spreads.pop("count"), validate_inputs(inputs)
         for name in spreads.keys() & set(_SPREADS):
@@ -143,12 +161,13 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
         own = assumed["draw"].values if "draw" in assumed.dims else None
         draws = own if count is None else np.arange(count)
         arguments, groups = file._arguments(name), settings.get("aggregate")
-        yield Job(name, assumed, arguments, draws, spreads, groups, file._text)
+        yield Job(name, assumed, arguments, draws, spreads, groups, file._text, fitted)
 
 
 def sources(file: ScenarioFile) -> list[Path]:
-    """Return the tables that a file's assumptions read."""
-    return [e.file for entries in file._entries.values() for e in entries.values() if e.file]
+    """Return the files that a file's assumptions and forecasts read."""
+    tables = [e.file for entries in file._entries.values() for e in entries.values() if e.file]
+    return tables + [path for fitted in file._forecasts.values() for path in fitted.files]
 
 
 def _read(path: Path) -> tuple[str, dict[str, Any]]:
@@ -169,9 +188,11 @@ def _check_draws(table: dict[str, Any]) -> None:
     if table["count"] < 1:
         raise InputError("count must be at least 1")
     for name in table.keys() & set(_SPREADS):
+        if table[name] == "fitted" and name in FORECASTS:
+            continue
         if isinstance(table[name], dict):
             dated(table[name])
         elif isinstance(table[name], str) and name == "flows":
-            raise InputError("the UN gives no bounds for flows; give a number or a path")
+            raise InputError("the UN gives no bounds for flows; give a number, a path or 'fitted'")
         elif isinstance(table[name], str):
             require_choice(f"source of {name}", table[name], ("wpp2015", "wpp2019"))

@@ -1,6 +1,7 @@
 """One scenario of a file, ready to run here or in a worker."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
-from mrxr.errors import ModelWarning
+from mrxr.errors import InputError, ModelWarning
 from mrxr.projection import project
 from mrxr.scenarios.checking import within
+from mrxr.scenarios.fitted import Forecast
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,27 @@ class Job:
     spreads: dict[str, Any]
     groups: str | None
     text: str
+    #: The forecasts whose own errors are drawn, besides the stated spreads.
+    fitted: Sequence[Forecast] = ()
 
     def run(self, *, lazily: bool = True) -> xr.Dataset:
         """Project the draws."""
         with within(f"scenario {self.name!r}"):
             inputs = self.inputs if lazily else self.inputs.compute(scheduler="synchronous")
             if self.spreads and self.draws is not None:
-                inputs = with_draws(
-                    inputs, self.draws, **self.spreads, chunk=10 if lazily else None
-                )
+                inputs = self._drawn(inputs, self.draws, 10 if lazily else None)
             result = project(inputs, **self.arguments)
             result = aggregate(result, self.groups) if self.groups else result
         return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
+
+    def _drawn(self, inputs: xr.Dataset, draws: NDArray[Any], chunk: int | None) -> xr.Dataset:
+        if "draw" in inputs.dims:
+            raise InputError("the inputs already have draws")
+        if self.spreads.keys() != {"seed"} or not self.fitted:
+            inputs = with_draws(inputs, draws, **self.spreads, chunk=chunk)
+        for fitted in self.fitted:
+            inputs = fitted.with_draws(inputs, draws, self.spreads["seed"], chunk)
+        return inputs
 
     def rehearse(self) -> None:
         """Build one draw's lazy result, which shows a mistake in the file without computing."""

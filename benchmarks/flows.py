@@ -1,0 +1,96 @@
+"""The figures of docs/flows.md: `python -m benchmarks.flows`, with `MRXR_DATA_DIR` set."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import mrxr
+from mrxr import forecast
+
+
+def backtest(
+    history: xr.DataArray, population: xr.DataArray, first: int, steps: int = 1, draws: int = 1000
+) -> pd.Series:
+    """Forecast from the periods before `first`, and score the last of the steps."""
+    known = history.sel(period=slice(first - 1))
+    fit = forecast.fit_flows(known, population)
+    central, drawn = (forecast.flows(fit, steps=steps, draws=n)[..., -1:, :, :] for n in (0, draws))
+    observed = history.sel(period=central.period)
+    repeated, path, futures = (
+        forecast.score_flows(flows, observed).squeeze("period").to_dataframe()
+        for flows in (known.isel(period=-1), central, drawn)
+    )
+    between = observed.where(observed.origin != observed.destination)
+    return pd.Series(
+        {
+            "repeated": repeated.mae["corridors"],
+            "central": path.mae["corridors"],
+            "median": futures.mae["corridors"],
+            "crps": futures.crps["corridors"],
+            "total": float(central.sum() / between.sum()),
+            **futures.coverage,
+        },
+        name=central.period.item(),
+    )
+
+
+def korea(data: Path) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the yearly moves between Korea's provinces, and their people on 1 January."""
+    path = data / "subnational/korea_flows.csv"
+    flows, millions = (mrxr.io.read_table(path, "flows", value=v) for v in ("flow", "orig_pop"))
+    people = 1e6 * millions.isel(destination=0, drop=True).rename(origin="region", period="year")
+    # The file counts people at each year's end, so the first year's start is taken from its end.
+    people = people.assign_coords(year=people.year + 1)
+    return flows, people.reindex(year=np.arange(2012, 2022), method="bfill")
+
+
+def un_totals(data: Path, stem: str) -> xr.DataArray:
+    """Return the UN's total population by year and country."""
+    sexes = (mrxr.io.read_wpp_table(data / "wpp2019", stem.format(sex)) for sex in "FM")
+    return sum(sexes).sum("age")
+
+
+def against_the_un(data: Path, inputs: xr.Dataset) -> pd.Series:
+    """Return each country's population in 2100, as a multiple of the UN's medium variant."""
+    ours = mrxr.project(inputs, keep="population", sum_over=["sex", "age"]).population
+    return (ours / un_totals(data, "pop{}projMed")).sel(year=2100).to_series().sort_values()
+
+
+def fading(data: Path) -> pd.DataFrame:
+    """Return the error of net migration per 1,000, forecast from 25 years' median, in 1950-2015.
+
+    It is the root mean square, by the periods ahead and the speed of fading.
+    """
+    countries = mrxr.datasets.wpp_flow_history()[1].region.values
+    people = un_totals(data, "pop{}").sel(region=countries, year=slice(2015))
+    net = mrxr.io.read_wpp_table(data / "wpp2019", "migration")
+    rate = 5 * net / mrxr.indicators.person_years(people)
+    usual = rate.rolling(period=5).median()
+    speed, errors = xr.DataArray(x := [0, 0.5, 1, 1.5, 2, 3, 6, 10], {"fading": x}), {}
+    for ahead in (2, 4, 6, 8):
+        error = usual / (1 + speed * (ahead - 1) * abs(usual)) - rate.shift(period=-ahead)
+        errors[ahead] = 1000 * np.sqrt((error**2).mean(["period", "region"])).to_series()
+    return pd.DataFrame(errors).assign(mean=lambda table: table.mean(axis=1))
+
+
+def main() -> None:
+    """Print every table."""
+    data, world = Path(os.environ["MRXR_DATA_DIR"]), mrxr.datasets.wpp_flow_history()
+    tables = {
+        "The world, one step": [backtest(*world, first) for first in (2005, 2010, 2015)],
+        "The world, two steps": [backtest(*world, first, 2) for first in (2005, 2010)],
+        "Korea": [backtest(*korea(data), first) for first in range(2015, 2021)],
+    }
+    for title, rows in tables.items():
+        print(f"\n{title}\n{pd.DataFrame(rows).round(3).to_string()}")
+    print(f"\nFading\n{fading(data).round(1)}")
+    ratio = against_the_un(data, mrxr.datasets.wpp2019(flows="forecast"))
+    shown = ratio[(ratio < 0.6) | (ratio > 1 / 0.6) | ratio.index.isin(["AUS", "CAN", "USA"])]
+    print(f"\n2100, as a multiple of the UN's medium variant\n{shown.round(2).to_string()}")
+
+
+if __name__ == "__main__":
+    main()
