@@ -37,6 +37,8 @@ def _plain(numbered):
     # Another dimension stands for whatever else a user's data varies over.
     variants = xr.DataArray([1.0, 1.1], {"variant": ["middle", "high"]})
     drawn = assumptions.with_draws(inputs, 4, seed=0, tfr=0.1, chunk=None)
+    powers = xr.DataArray([0.97, 1.01, 1.0], {"period": [1990, 1995, 2000]})
+    history = flows**powers * (totals.rename(region="origin") / totals.mean()) ** (1 - powers)
     return {
         "inputs": inputs,
         "varied": inputs.assign(fertility=inputs.fertility * variants),
@@ -60,6 +62,9 @@ def _plain(numbered):
         "distance": flows.copy(data=[[0, 1, 4], [1, 0, 2], [4, 2, 0]]),
         "groups": totals.copy(data=["inland", "coast", "inland"]),
         "schedule": schedule,
+        "history": history,
+        "counted": totals * xr.DataArray([1, 1.1, 1.2, 1.3], {"year": [1990, 1995, 2000, 2005]}),
+        "ahead": history.assign_coords(period=[2005, 2010, 2015]),
         "moves": moves,
         "S": S,
         "census": lifetable.survivors_by_origin(entering, S),
@@ -100,6 +105,11 @@ def _sparse(s):
     return xr.DataArray(
         G.toarray().sum(0), xr.Coordinates.from_pandas_multiindex(states, "x")
     ).unstack()
+
+
+def _regression(s):
+    covariates = {"distance": s.distance, "size": s.totals}
+    return mrxr.forecast.regress_flows(s.history, covariates, effects="period")
 
 
 def _map(s):
@@ -209,6 +219,19 @@ CALLS = {
     **_each("indicators", "people", "median_age", "dependency_ratios"),
     **_each("indicators", "fertility", "total_fertility"),
     **_each("indicators", "mortality", "life_expectancy"),
+    **_each("forecast", "history counted", "fit_flows"),
+    **_each("forecast", "history", "main_corridors"),
+    **_each("forecast", "history flows", "score_flows"),
+    **_of(
+        "forecast",
+        flows=lambda s: mrxr.forecast.flows(s.history, s.counted, steps=2, draws=2),
+        main_actors=lambda s: mrxr.forecast.main_actors(s.history, 2),
+        regress_flows=_regression,
+        covariate_factor=lambda s: mrxr.forecast.covariate_factor(
+            _regression(s), {"distance": 2 * s.distance}, {"distance": s.distance}
+        ),
+    ),
+    **_each("assumptions", "inputs ahead", "with_flow_forecast"),
     **_each("assumptions", "inputs", "bottom_up", "migrant_pool"),
     **_each("assumptions", "net totals", "spread_from_bounds"),
     **_of(
@@ -225,6 +248,7 @@ CALLS = {
         with_flow_factor=lambda s: assumptions.with_flow_factor(s.inputs, s.distance),
         with_draws=lambda s: assumptions.with_draws(s.inputs, 2, seed=0, tfr=0.1, flows=0.1),
         rest_of_world=lambda s: assumptions.rest_of_world(s.inputs, [s.region]),
+        reduction_error=lambda s: assumptions.reduction_error(s.inputs, [s.region]),
         top_down=lambda s: assumptions.top_down(s.futures.sum("region"), s.people),
     ),
 }
@@ -249,4 +273,5 @@ WITHOUT_LABELS = {
     *("io.read_hmd", "io.country_codes"),
     *(f"datasets.{name}" for name in ("world6", "knomad2018", "wpp2019", "wpp_spreads")),
     "datasets.synthetic",
+    "datasets.wpp_flow_history",
 }
