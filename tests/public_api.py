@@ -221,7 +221,7 @@ CALLS = {
     **_each("indicators", "mortality", "life_expectancy"),
     **_each("forecast", "history counted", "fit_flows"),
     **_each("forecast", "history", "main_corridors"),
-    **_each("forecast", "history flows", "score_flows"),
+    **_each("forecast", "flows history", "score_flows"),
     **_of(
         "forecast",
         flows=lambda s: mrxr.forecast.flows(s.history, s.counted, steps=2, draws=2),
