@@ -59,21 +59,24 @@ def against_the_un(data: Path, inputs: xr.Dataset) -> pd.Series:
     return (ours / un_totals(data, "pop{}projMed")).sel(year=2100).to_series().sort_values()
 
 
-def fading(data: Path) -> pd.DataFrame:
-    """Return the error of net migration per 1,000, forecast from 25 years' median, in 1950-2015.
+def fading(data: Path) -> pd.Series:
+    """Fit how fast losses and gains fade to the UN's estimates of net migration for 1950-2015.
 
-    It is the root mean square, by the periods ahead and the speed of fading.
+    The median rate of 25 years forecasts each period from 2 to 8 ahead, by least squares.
     """
     countries = mrxr.datasets.wpp_flow_history()[1].region.values
     people = un_totals(data, "pop{}").sel(region=countries, year=slice(2015))
     net = mrxr.io.read_wpp_table(data / "wpp2019", "migration")
     rate = 5 * net / mrxr.indicators.person_years(people)
     usual = rate.rolling(period=5).median()
-    speed, errors = xr.DataArray(x := [0, 0.5, 1, 1.5, 2, 3, 6, 10], {"fading": x}), {}
-    for ahead in (2, 4, 6, 8):
-        error = usual / (1 + speed * (ahead - 1) * abs(usual)) - rate.shift(period=-ahead)
-        errors[ahead] = 1000 * np.sqrt((error**2).mean(["period", "region"])).to_series()
-    return pd.DataFrame(errors).assign(mean=lambda table: table.mean(axis=1))
+    speed = xr.DataArray(speeds := np.arange(0, 30, 0.1), {"speed": speeds})
+    squares = sum(
+        ((usual / (1 + speed * (h - 1) * abs(usual)) - rate.shift(period=-h)) ** 2).fillna(0)
+        for h in range(2, 9)
+    )
+    sides = {"losses": usual < 0, "gains": usual > 0}
+    sums = {name: squares.where(side).sum(["period", "region"]) for name, side in sides.items()}
+    return pd.Series({name: errors.idxmin("speed").item() for name, errors in sums.items()})
 
 
 def main() -> None:

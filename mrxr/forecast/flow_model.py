@@ -29,7 +29,8 @@ _FITTED = {
     "smoothing": ((), "weight of a period in the level, relative to the next"),
     "surge_damping": ((), "speed at which a surge subsides, per unit of its size"),
     "return_share": ((), "share of a one-way flow that adds to the exchange"),
-    "fading": ((), "speed at which lasting net migration fades, per unit of its size"),
+    "loss_fading": ((), "speed at which a lasting net loss fades, per unit of its size"),
+    "gain_fading": ((), "speed at which a lasting net gain fades, per unit of its size"),
     "total_spread": ((), "Laplace scale of shocks to the log total"),
     "outflow_spread": (("region",), "Laplace scale of shocks to the log outflow"),
     "inflow_spread": (("region",), "Laplace scale of shocks to the log inflow"),
@@ -123,10 +124,11 @@ def flows(
     -----
     A flow is a one-way part D and an exchange. After h periods the one-way part is
 
-        N = U + (D − U) / (1 + κ h s),   faded to   N / (1 + 1.5 (h − 1) n),
+        N(h) = f(h) (U + (D − U) / (1 + κ h s)),    f(h + 1) = f(h) / (1 + 10 l + g),    f(1) = 1.
 
-    where U is its usual size, n the origin's net loss plus the destination's net gain per head, and
-    s the same for the departure from the usual flows. The exchange is scaled to keep the total.
+    U is its usual size. The surge s is the origin's net loss plus the destination's net gain, per
+    head and beyond the usual; l and g are that loss and that gain under N(h). The exchange is
+    scaled to keep the total.
 
     References
     ----------

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from mrxr.engine.arrays import Array, divide
 from mrxr.forecast.flow_history import History
 
-#: Net migration is halved once it has added up to 1 / FADING of the population. A few tables
-#: cannot show this, so it comes from the UN's estimates for 1950-2015; see benchmarks/flows.py.
-FADING = 1.5
+#: How fast lasting net migration fades: a rate n per period becomes n / (1 + fading × n). A few
+#: tables cannot show this, so it comes from the UN's estimates for 1950-2015, in which losses fade
+#: far faster than gains; see benchmarks/flows.py.
+LOSS_FADING, GAIN_FADING = 10.0, 1.0
 #: Only this many of the latest periods are forecast in fitting, which bounds its time.
 MOST_TRIALS = 8
 #: The upper ends of smoothing, surge damping and return share.
@@ -27,7 +28,8 @@ class Settings(NamedTuple):
     smoothing: float
     surge_damping: float
     return_share: float
-    fading: float = FADING
+    loss_fading: float = LOSS_FADING
+    gain_fading: float = GAIN_FADING
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,22 @@ class Start:
         one_way, usual = _one_way(self.level), _one_way(self.usual)
         exchange = self.level - one_way + settings.return_share * (one_way + one_way.T)
         exchange = exchange / (exchange.sum() or 1)
-        surge = self._pressure(self.level - self.usual)
-        path = np.empty((steps, *self.level.shape))
+        surge = np.add.outer(*self._losses_and_gains(self.level - self.usual))
+        path, left = np.empty((steps, *self.level.shape)), np.ones_like(self.level)
         for h in range(1, steps + 1):
-            net = usual + (one_way - usual) / (1 + settings.surge_damping * h * surge)
-            if h > 1:
-                net /= 1 + settings.fading * (h - 1) * self._pressure(net)
+            net = left * (usual + (one_way - usual) / (1 + settings.surge_damping * h * surge))
+            loss, gain = self._losses_and_gains(net)
+            left /= np.add.outer(1 + settings.loss_fading * loss, settings.gain_fading * gain)
             # New surges will replace the old, in places and directions that nobody knows. Exchange
             # stands in for them: it keeps the total, and changes no region's net migration.
             flows = net + max(self.total - net.sum(), 0) * exchange
             path[h - 1] = flows * (self.total / (flows.sum() or 1))
         return path
 
-    def _pressure(self, flows: Array) -> Array:
-        """Return the origin's net loss plus the destination's net gain, each per head."""
+    def _losses_and_gains(self, flows: Array) -> tuple[Array, Array]:
+        """Return each region's net loss and net gain per head, one of which is zero."""
         gain = divide(flows.sum(0) - flows.sum(1), self.population)
-        return np.add.outer(np.maximum(-gain, 0), np.maximum(gain, 0))
+        return np.maximum(-gain, 0), np.maximum(gain, 0)
 
 
 class Trial:
@@ -101,7 +103,7 @@ def fit_settings(trials: list[Trial]) -> Settings:
 
     def error(x: Array) -> float:
         # Fading is for the long run; the other settings must not be bent to make up for it.
-        settings = settings_at(x)._replace(fading=0)
+        settings = settings_at(x)._replace(loss_fading=0, gain_fading=0)
         return sum(abs(t.forecast(settings) - t.outcome).sum() for t in trials) / size
 
     simplex = 0.2 + 0.3 * np.eye(4, 3, -1)

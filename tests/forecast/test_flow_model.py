@@ -52,7 +52,7 @@ def pair():
 def test_the_central_path_follows_its_formula(pair):
     surge = 60 / 1000 + 60 / 2000
     first, second = (20 + (80 - 20) / (1 + 10 * h * surge) for h in (1, 2))
-    second /= 1 + 1.5 * (second / 1000 + second / 2000)
+    second /= 1 + 10 * first / 1000 + first / 2000
     expected = [[[0, 60 + n / 2], [60 - n / 2, 0]] for n in (first, second)]
     np.testing.assert_allclose(forecast.flows(pair, steps=2, draws=None), expected)
 
