@@ -232,12 +232,13 @@ def _factor(
 def _mortality_factor(
     age: NDArray[Any], method: str, rate: Array, male: Array, target: Array
 ) -> Array:
-    shape = np.broadcast_shapes(rate.shape[:-1], np.shape(male), np.shape(target))
-    target, factor = np.broadcast_to(target, shape), np.ones(shape)
+    own = np.broadcast_shapes(rate.shape[:-1], np.shape(male))
+    schedule, target = np.broadcast_arrays(np.arange(np.prod(own, dtype=int)).reshape(own), target)
+    factor = np.ones(target.shape)
     if (given := ~np.isnan(target)).any():
-        rates = np.broadcast_to(rate, (*shape, len(age)))[given].T.copy()
-        males = np.broadcast_to(male, shape)[given]
-        factor[given] = mortality_factor(rates, age, males, target[given], method)
+        rates = np.broadcast_to(rate, (*own, len(age))).reshape(-1, len(age)).T.copy()
+        males = np.broadcast_to(male, own).ravel()
+        factor[given] = mortality_factor(rates, age, males, target[given], schedule[given], method)
     return factor
 
 

@@ -1,7 +1,9 @@
 """The factor on death rates that gives a life expectancy.
 
-Axes: (age, schedule).
+Axes: (age, schedule). The unknown x is the logarithm of the factor.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,25 +13,66 @@ from mrxr.engine.durations import death_duration, expectancy
 
 _YEARS = 1e-7
 _TOGETHER = 2048  # schedules that fit in the cache
+#: The x at which each schedule is tabulated. They are fixed, so that the answer for one target
+#: does not depend on the others that are solved with it.
+_NODES = np.array([-0.6, -0.2, 0.2, 0.6])
 
 
 def mortality_factor(
-    rate: Array, age: NDArray[np.integer], male: Array, target: Array, method: str
+    rate: Array,
+    age: NDArray[np.integer],
+    male: Array,
+    target: Array,
+    schedule: NDArray[np.integer],
+    method: str,
 ) -> Array:
-    """Return each schedule's factor, or NaN where none is found."""
-    parts = [slice(i, i + _TOGETHER) for i in range(0, len(target), _TOGETHER)]
-    return np.concatenate([_solve(rate[:, p], age, male[p], target[p], method) for p in parts])
+    """Return the factor for each target, or NaN where none is found.
+
+    `schedule` is the column of `rate` that a target is for; many draws share one.
+    """
+
+    def years(x: Array | float, columns: NDArray[np.integer]) -> Array:
+        m = rate.take(columns, 1) * np.exp(x)  # unlike indexing, take keeps each age's row together
+        return expectancy(m, death_duration(m, age, male[columns], method), age)[0]
+
+    def parts(values: Array) -> list[Array]:
+        return np.array_split(values, 1 + len(values) // _TOGETHER)
+
+    table = np.block([[years(x, part) for part in parts(np.arange(len(male)))] for x in _NODES])
+    found = [
+        _solve(years, columns, wanted, *_first_guess(table[:, columns], wanted))
+        for columns, wanted in zip(parts(schedule), parts(target), strict=True)
+    ]
+    return np.concatenate(found)
 
 
-def _solve(rate: Array, age: NDArray[np.integer], male: Array, target: Array, method: str) -> Array:
-    """Take secant steps on the log factor, and bisect when one leaves the known bracket."""
+def _first_guess(table: Array, target: Array) -> tuple[Array, Array]:
+    """Return x and the years per unit of x, from Newton's polynomial for x through the table."""
+    with np.errstate(all="ignore"):
+        differences = [_NODES[:, None]]
+        for k in range(1, len(_NODES)):
+            differences.append(np.diff(differences[-1], axis=0) / (table[k:] - table[:-k]))
+        x, per_year = np.zeros_like(target), np.zeros_like(target)
+        for difference, node in zip(differences[::-1], table[::-1], strict=True):
+            x, per_year = difference[0] + (target - node) * x, x + (target - node) * per_year
+        is_sound = (abs(x) < 2) & (per_year < 0)
+        # Most life tables lose about 10 years for each unit of x.
+        return np.where(is_sound, x, 0), np.where(is_sound, 1 / per_year, -10)
+
+
+def _solve(
+    years: Callable[[Array, NDArray[np.integer]], Array],
+    columns: NDArray[np.integer],
+    target: Array,
+    x: Array,
+    slope: Array,
+) -> Array:
+    """Take secant steps, and bisect when one leaves the known bracket."""
     found, left = np.full(len(target), np.nan), np.arange(len(target))
-    x, low, high = (np.full(len(target), start) for start in (0.0, -20.0, 20.0))
-    slope = np.full(len(target), -10.0)  # years per unit of log mortality, in most life tables
+    low, high = np.full(len(target), -20.0), np.full(len(target), 20.0)
     before = None
     for _ in range(100):
-        m = rate[:, left] * np.exp(x)
-        gap = expectancy(m, death_duration(m, age, male[left], method), age)[0] - target[left]
+        gap = years(x, columns[left]) - target[left]
         low, high = np.where(gap > 0, x, low), np.where(gap > 0, high, x)
         # The duration rules have small jumps, which a target may fall into.
         in_jump = (high - low < 1e-13) & (np.abs(x) < 19) & (np.abs(gap) < 1e-6)
