@@ -30,6 +30,16 @@ def draws() -> None:
     row("200 draws: lazy `project` to netCDF, two threads", *apart(work.lazy_draws, 200))
 
 
+def fitted_flows() -> None:
+    """Time the fit of the world's flows and 1,000 futures with them, between dense runs."""
+    before, fit = apart(work.dense_run), apart(work.fit_world)
+    futures = apart(work.batch, 1000, 2, work.FORECAST_STUDY)
+    unit = (before[0] + apart(work.dense_run)[0]) / 2
+    row("Fitting the world's flows", *fit, f"{fit[0] / unit:.1f} dense runs")
+    what = "1,000 draws with fitted flows: `mrxr batch`, two workers"
+    row(what, *futures, f"{futures[0] / unit:.1f} dense runs")
+
+
 def main() -> None:
     """Measure everything."""
     memory = psutil.virtual_memory().total / 2**30
@@ -42,6 +52,7 @@ def main() -> None:
         ratio = f"{dense / time:.0f} times as fast"
         row(f"Countries, `{measure}`: `project`", time, apart(work.countries, measure)[1], ratio)
     draws()
+    fitted_flows()
 
     small, peak = apart(work.regions, 196)
     row("196 synthetic regions, `moves`", small, peak)

@@ -22,6 +22,13 @@ sum_over = {{ emigrants = ["sex", "age"], immigrants = ["sex", "age"] }}
 """
 
 
+FORECAST_STUDY = (
+    STUDY.replace("knomad2018", "wpp2019-forecast")
+    .replace("wpp2015", "wpp2019")
+    .replace("flows = 0.2", 'flows = "fitted"')
+)
+
+
 def countries(measure: str) -> float:
     """Project all countries, two sexes, 19 periods, under hmean."""
     inputs = mrxr.datasets.knomad2018()
@@ -43,10 +50,16 @@ def dense_run() -> float:
     return seconds(lambda: dense.project(inputs, "hmean", measure="moves"))
 
 
-def batch(draws: int, workers: int) -> float:
+def fit_world() -> float:
+    """Fit the model of flows to the countries' six periods."""
+    history = mrxr.datasets.wpp_flow_history()
+    return seconds(lambda: mrxr.forecast.fit_flows(*history))
+
+
+def batch(draws: int, workers: int, study: str = STUDY) -> float:
     """Draw, project and write futures of all countries, starting the workers included."""
     with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "study.toml")).write_text(STUDY.format(draws=draws))
+        (file := Path(folder, "study.toml")).write_text(study.format(draws=draws))
         return seconds(lambda: mrxr.batch.run(file, Path(folder, "parts"), workers=workers))
 
 

@@ -5,10 +5,12 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import mrxr
+from benchmarks.flows import against_the_un
 from mrxr import InputError, indicators
 from mrxr.datasets import cache
 from tests.support import assert_sound
@@ -93,9 +95,17 @@ def test_wpp2019_has_its_reference_before_the_projection(data_dir):
     exposure = 2.5 * counts.sel(year=[2015, 2020], region="NGA").sum()
     result = mrxr.project(inputs, "cemr")
     assert_sound(result)
+    assert "wpp2019-forecast" in result.attrs["warnings"]
     years = 2.5 * result.population.sel(year=[2020, 2025], region="NGA").sum()
     expected = inputs.flows.sel(origin="NGA").sum() * years / exposure
     assert result.emigrants.sel(period=2020, region="NGA").sum() == pytest.approx(float(expected))
+
+
+def test_forecast_flows_keep_the_countries_plausible(data_dir):
+    inputs = mrxr.datasets.wpp2019(flows="forecast")
+    ratio = against_the_un(data_dir, inputs)  # any warning would be an error
+    assert len(ratio) == 200 and (abs(np.log2(ratio)) > 1).sum() <= 2
+    assert ratio[["AUS", "CAN", "USA"]].min() > 0.75
 
 
 def test_world6_is_the_world(world):
