@@ -178,6 +178,7 @@ def _as_array(
     table = table.rename(columns={values[0]: "value"} if len(values) == 1 else {})
     grid = grid_of_columns([Column.of(name, table[name]) for name in table.columns], source)
     grid.lines = np.append(table.index[:1] - 1, table.index)
-    totals: list[str] | None = [] if "region" in dims else None
-    source.options = replace(source.options, value=None, columns=dims, totals=totals)
+    source.options = replace(source.options, value=None, columns=dims)
+    if "region" in dims:  # the series of pooled countries start in different years
+        source.options = replace(source.options, totals=[], fill=np.nan)
     return assemble(grid, source, variable).array

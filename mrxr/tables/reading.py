@@ -15,6 +15,7 @@ from mrxr.schema.variables import INPUTS, RESULTS
 from mrxr.tables import headings
 from mrxr.tables.assembling import Table, assemble
 from mrxr.tables.formats import read_grid
+from mrxr.tables.formats.unpacking import plain_stem
 from mrxr.tables.frames import read_frame
 from mrxr.tables.source import Options, PathLike, Source
 
@@ -109,7 +110,9 @@ def read_table(
 def read(source: Source, variable: str | None, population: Table | None = None) -> Table:
     """Read a file; the `population` of its set shows which labels are regions, and which totals."""
     grid = read_grid(source, variable)
-    return assemble(grid, source, variable or headings.variable(source.path.stem), population)
+    return assemble(
+        grid, source, variable or headings.variable(plain_stem(source.path)), population
+    )
 
 
 def remarks(table: Table) -> list[str]:

@@ -71,6 +71,21 @@ def test_tables_without_ages(write, title, name):
     assert (table.name, table.dims, table.values.tolist()) == (name, ("year", "sex"), [[80, 70]])
 
 
+@pytest.mark.parametrize("title", ["Deaths", "Death rates", "Population size"])
+def test_pooled_countries_keep_all_their_ages_and_years(write, title):
+    series = [("DEUTNP", 2000, "3 3 6"), ("DEUTE", 2000, "1 . 2"), ("DEUTW", 2001, "2 . .")]
+    text = "PopName Year Age Female Male Total\n" + "".join(
+        f"{code} {year} {age} {value} {value} .\n"
+        for code, first, values in series
+        for year in range(first, 2002)
+        for age, value in zip(["0", "1", "2+"], values.split(), strict=True)
+    )
+    men = read_hmd(write(title + CREDIT + text)).sel(sex="male")
+    np.testing.assert_equal(men.sel(region="DEUTE").values, [[1, np.nan, 2]] * 2)
+    np.testing.assert_equal(men.sel(region="DEUTW", age=0).values, [np.nan, 2])
+    assert men.sel(region="DEUTNP").values.tolist() == [[3, 3, 6]] * 2
+
+
 def test_lexis_triangles(write):
     text = """Year Age Cohort Female Male Total
     2000  0  2000  5 6 11

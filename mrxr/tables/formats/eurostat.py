@@ -27,6 +27,8 @@ def with_labels_apart(grid: Grid, source: Source) -> Grid:
     if not top:
         return grid
     header, width = top[0], grid.text(grid.codes[top[0], 0]).count(",") + 1
+    if grid.text(grid.codes[header, 0]).endswith("\\geo") and not source.options.value:
+        source.options = replace(source.options, across=source.options.across or "region")
     at, packed = pd.factorize(grid.codes[:, 0])
     parts = [text.split(",") for text in grid.texts(packed)]
     whole = np.array([len(labels) == width for labels in parts])[at]

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from mrxr.errors import InputError
@@ -63,6 +63,11 @@ def streamed(source: Source) -> Iterator[IO[bytes]]:
     """Open a file that may be packed, for a reader that keeps only a part of it."""
     with _reading(source), source.path.open("rb") as file:
         yield _inner(file, source, None)[0] or file
+
+
+def plain_stem(path: Path) -> str:
+    """Return a file's name without its ending, and without that of its packing."""
+    return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).stem
 
 
 def require_size(size: int, source: Source, when: str = "") -> None:

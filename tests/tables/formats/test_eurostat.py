@@ -14,6 +14,11 @@ def test_tsv_with_flags(cells, encoding):
     assert cells(TSV.encode(encoding)) == EXPECTED
 
 
+def test_tsv_with_places_across_the_top(cells):
+    text = "sex,time\\geo\tAT \tBE \nF,2020\t1 \t5 p\n"
+    assert cells(text) == {(2020, "female", "AT"): 1, (2020, "female", "BE"): 5}
+
+
 def test_tsv_saved_by_a_spreadsheet(cells):
     rows = [line.split("\t") for line in TSV.splitlines()]
     assert cells({"Data": rows}) == EXPECTED

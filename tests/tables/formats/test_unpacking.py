@@ -49,6 +49,11 @@ def test_a_download_cut_short_is_not_read_in_part(cells, pack):
         cells(pack(TABLE)[:-6])
 
 
+def test_a_packed_file_is_named_for_its_variable_as_a_plain_one_is(write):
+    path = write(gzip.compress(b"year,age,value\n2020,0+,0.01\n"), "mortality.csv.gz")
+    assert mrxr.io.read_table(path).dims == ("period", "age")
+
+
 def test_what_agencies_pack_beside_a_table_is_passed_over(cells):
     beside = ["17100005_MetaData.csv", "Metadata_Country.csv", "__MACOSX/._a.csv", "readme.txt"]
     assert cells(zipped({"17100005.csv": TABLE} | dict.fromkeys(beside, "x,1"))) == EXPECTED
