@@ -4,10 +4,11 @@ Each function draws on the `ax` or `fig` given to it, or on a new pyplot figure,
 """
 
 from mrxr.plot.ages import age_patterns, pyramid, schedule
+from mrxr.plot.balance import components
 from mrxr.plot.chords import chord
 from mrxr.plot.maps import choropleth
 from mrxr.plot.matrix import flow_matrix
-from mrxr.plot.series import components, fan, trends
+from mrxr.plot.series import fan, trends
 
 __all__ = [
     "age_patterns",

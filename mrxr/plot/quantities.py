@@ -8,9 +8,11 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.plot.parts import PART, add_up, require_part
 from mrxr.plot.selection import headcount, require_type
-from mrxr.schema.gate import numeric_labels, with_plain_labels
+from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import require_dims
+from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS, RESULTS, is_result
 
 #: Each component of change, with its name and its sign in the balance.
@@ -19,11 +21,16 @@ COMPONENTS = {
     "deaths": ("Deaths", -1),
     "immigrants": ("Immigrants", 1),
     "emigrants": ("Emigrants", -1),
+    "external_immigrants": ("External immigrants", 1),
+    "external_emigrants": ("External emigrants", -1),
     "net_external": ("Net external migration", 1),
+    "changes_in": ("Changes in", 1),
+    "changes_out": ("Changes out", -1),
     "adjustment": ("Adjustment", 1),
 }
 
 _MIGRANTS = ("emigrants", "immigrants")
+GROSS = ("external_immigrants", "external_emigrants")
 
 
 def require_result(result: xr.Dataset) -> None:
@@ -33,11 +40,33 @@ def require_result(result: xr.Dataset) -> None:
         raise InputError("these are inputs, not a result; project them first")
 
 
-def quantity_of(result: xr.Dataset, quantity: str) -> xr.DataArray:
-    """Return a quantity by region and year or period, with its `long_name` and `units`."""
+def shown_components(result: xr.Dataset) -> list[str]:
+    """Return the components that a result holds, with external migration either gross or net."""
+    # The gains and losses of net migration are those of cells, and no count of migrants.
+    is_gross = all(name in result for name in GROSS) and "net_migration_at" not in result.attrs
+    left_out = ["net_external"] if is_gross else GROSS if "net_external" in result else ()
+    return [name for name in COMPONENTS if name in result and name not in left_out]
+
+
+def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.DataArray:
+    """Return a quantity by region and year or period, with its `long_name` and `units`.
+
+    It is that of all states and streams together, except for `by`.
+    """
     require_result(result)
-    require_choice("quantity", quantity, _QUANTITIES)
-    return _QUANTITIES[quantity](with_plain_labels(result))
+    require_part(result, by)
+    changes = [name for name in structure_of(result).results if name.endswith("_changes")]
+    require_choice("quantity", quantity, [*_QUANTITIES, *changes])
+    totals, compute = add_up(result, by), _QUANTITIES.get(quantity, partial(_count, quantity))
+    # A count that is not by `by` would be taken for that of each label. All streams draw on the
+    # same people, though.
+    shared = ["population"] * (by == structure_of(result).stream and quantity != "population")
+    undivided = [n for n in totals if by and PART not in totals[n].dims and n not in shared]
+    try:
+        return compute(totals.drop_vars(undivided))
+    except InputError:
+        compute(totals)  # any other fault comes first
+        raise InputError(f"{quantity}, or a count that it is made of, is not by {by}") from None
 
 
 def per_period(result: xr.Dataset) -> str:
@@ -55,7 +84,8 @@ def _variables(result: xr.Dataset, *names: str) -> xr.Dataset:
 
 
 def _count(name: str, result: xr.Dataset) -> xr.DataArray:
-    return headcount(_variables(result, name)[name].assign_attrs(RESULTS[name].attrs))
+    described = RESULTS[name].attrs if name in RESULTS else {"units": PERSONS}
+    return headcount(_variables(result, name)[name].assign_attrs(described))
 
 
 def _cumulated_net_migration(result: xr.Dataset) -> xr.DataArray:
@@ -88,7 +118,8 @@ def _median_age(result: xr.Dataset) -> xr.DataArray:
 
 
 _QUANTITIES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
-    **{name: partial(_count, name) for name in ("population", "births", "deaths", *_MIGRANTS)},
+    **{name: partial(_count, name) for name in ("population", "births", "deaths")},
+    **{name: partial(_count, name) for name in (*_MIGRANTS, *GROSS)},
     "net_migration": indicators.net_migration,
     "cumulated_net_migration": _cumulated_net_migration,
     "crude_emigration_rate": partial(_crude_rate, "emigrants", "crude emigration rate"),

@@ -1,10 +1,9 @@
-"""Figures over time: trends, components of change and fan charts."""
+"""Figures over time: trends and fan charts."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,31 +11,24 @@ from matplotlib.figure import Figure
 
 from mrxr.errors import InputError
 from mrxr.plot import canvas, selection, style
-from mrxr.plot.quantities import COMPONENTS, per_period, quantity_of, require_result
+from mrxr.plot.parts import PART
+from mrxr.plot.quantities import per_period, quantity_of
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, heading, region_names
-from mrxr.schema.counts import require_one_selection
-from mrxr.schema.gate import numeric_labels, with_plain_labels
-from mrxr.schema.labels import total
-from mrxr.schema.variables import PERSONS, components_left_out
+from mrxr.schema.variables import PERSONS
 
 #: The share of the draws that a band or a printed interval covers.
 COVERAGE = 0.8
 
-_COLOURS = {
-    "births": style.SKY,
-    "deaths": style.ORANGE,
-    "immigrants": style.BLUE,
-    "emigrants": style.VERMILION,
-    "net_external": style.GREEN,
-    "adjustment": style.PURPLE,
-}
+#: The dimensions that tell lines apart: the first present by colour, and the others by dash.
+_LINES = (PART, "scenario", "kind")
 
 
 def trends(
     result: xr.Dataset,
     quantity: str = "population",
     *,
+    by: str | None = None,
     regions: Regions = None,
     fig: Figure | None = None,
 ) -> Figure:
@@ -45,23 +37,31 @@ def trends(
     Parameters
     ----------
     result : xarray.Dataset
-        A projection. With `draw`, lines are medians and bands are 80% intervals.
+        A projection, which is summed over its states and streams. With `draw`, lines are medians
+        and bands are 80% intervals.
     quantity : str
-        "population", "births", "deaths", "emigrants", "immigrants", "net_migration" or
-        "cumulated_net_migration", in persons; "crude_emigration_rate" or "crude_immigration_rate",
-        per person-year; or "median_age", of emigrants and of immigrants, in years.
+        "population", "births", "deaths", "emigrants", "immigrants", "external_emigrants",
+        "external_immigrants", "net_migration", "cumulated_net_migration" or a state's "X_changes",
+        in persons; "crude_emigration_rate" or "crude_immigration_rate", per person-year; or
+        "median_age", of emigrants and of immigrants, in years.
+    by : str, optional
+        A state, or the dimension of the streams, whose labels each get a line.
     regions : str or list of str, optional
         By default all, or the 12 most populous at the start.
     fig : matplotlib.figure.Figure, optional
         An empty figure to draw on.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+
     References
     ----------
     Buettner and Muenz (2018a), figures B.1 to B.8.
     """
-    values = quantity_of(result, quantity)
+    values = quantity_of(result, quantity, by)
     time = selection.time_of(quantity, values)
-    values = selection.only("the result", values, [time], ["region", "scenario", "kind", "draw"])
+    values = selection.only("the result", values, [time], ["region", "draw", *_LINES])
     values, note = selection.panel_regions(values, regions, result.get("population"))
     bounds: list[xr.DataArray] = []
     if "draw" in values.dims:
@@ -85,50 +85,6 @@ def trends(
         canvas.widen(ax)
     if any(entries):
         canvas.legend(fig, entries.items())
-    return fig
-
-
-def components(result: xr.Dataset, *, regions: Regions = None, fig: Figure | None = None) -> Figure:
-    """Draw each period's gains above the axis and its losses below, with their sum as a line.
-
-    Parameters
-    ----------
-    result : xarray.Dataset
-        One run of a projection. The components that it holds are drawn, in persons.
-    regions, fig
-        As for `trends`.
-    """
-    require_result(result)
-    result = with_plain_labels(result)
-    require_one_selection(result, *COMPONENTS)
-    signed = {
-        name: sign * total(result[name]) for name, (_, sign) in COMPONENTS.items() if name in result
-    }
-    if len({frozenset(part.dims) for part in signed.values()}) != 1:
-        raise InputError("the result needs births, deaths or migrants, over the same dimensions")
-    values = xr.Dataset(signed).to_dataarray("component")
-    values = selection.only("the result", values, ["period", "component"], ["region"])
-    values, note = selection.panel_regions(values, regions, result.get("population"))
-    unit = Unit.of_persons(values)
-    ylabel = unit.label("gains and losses", per_period(result))
-    fig, panels = canvas.grid(fig, region_names(values), TIME_LABELS["period"], ylabel, unit, note)
-
-    x = numeric_labels("period", values["period"])
-    width = 0.85 * min(np.diff(x), default=1)
-    is_whole = not components_left_out(result)
-    entries: dict[str, Artist] = {}
-    for ax, region in zip(panels, values["region"].values, strict=True):
-        gains, losses = np.zeros((2, len(x)))
-        for name in signed:
-            (label, _), colour = COMPONENTS[name], _COLOURS[name]
-            y = values.sel(region=region, component=name).values
-            base = np.where(y < 0, losses, gains)
-            entries[label] = ax.bar(x, y, width, bottom=base, color=colour, linewidth=0)[0]
-            gains, losses = gains + y.clip(min=0), losses + y.clip(max=0)
-        (line,) = ax.plot(x, gains + losses, color=style.INK, marker=".", markersize=4)
-        entries["Population change" if is_whole else "Sum of these"] = line
-        ax.use_sticky_edges = False
-    canvas.legend(fig, entries.items(), handlelength=1.5)
     return fig
 
 
@@ -171,14 +127,16 @@ def fan(
 
 
 def _lines(values: xr.DataArray) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
-    """Yield each line's name, its labels and its look: colour by scenario, dash by kind."""
-    dims = [dim for dim in ("scenario", "kind") if dim in values.dims]
+    """Yield each line's name, its labels and its look."""
+    dims = [dim for dim in _LINES if dim in values.dims]
     if not dims:
         yield "", {}, {"color": style.BLUE}
         return
-    first, last = (style.line_styles(values[dim].values) for dim in (dims[0], dims[-1]))
-    for labels in product(*(values[dim].values for dim in dims)):
-        at = dict(zip(dims, labels, strict=True))
+    first, *others = (values[dim].values.tolist() for dim in dims)
+    rest = list(product(*others))
+    colours, dashes = style.line_styles(first), style.line_styles(rest)
+    for label, more in product(first, rest):
+        at = dict(zip(dims, (label, *more), strict=True))
         if values.sel(at).notnull().any():
-            look = first[labels[0]] | {"linestyle": last[labels[-1]]["linestyle"]}
-            yield ", ".join(map(str, labels)), at, look
+            look = colours[label] | ({"linestyle": dashes[more]["linestyle"]} if more else {})
+            yield ", ".join(map(str, at.values())), at, look

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 # Okabe and Ito's palette, less its yellow, which is too faint for a line.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE, INK = "#56B4E9", "#CC79A7", "#222222"
-GREY, FAINT = "#666666", "#E4E4E4"
+GREY, SILVER, FAINT, WINE = "#666666", "#BBBBBB", "#E4E4E4", "#882255"
 LINES = (BLUE, VERMILION, GREEN, PURPLE, INK, ORANGE, SKY)
 DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (2, 1)), (0, (1, 1.5)))
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from mrxr import plot
 from mrxr.plot.canvas import grid_size
+from mrxr.plot.parts import MOST_PARTS
 from mrxr.plot.quantities import COMPONENTS, quantity_of
 from mrxr.plot.selection import MOST_PANELS
 from mrxr.report.summary import Summary, mean_of_draws
@@ -43,7 +44,7 @@ def comparisons(summary: Summary) -> Iterator[Image]:
             continue
         if needs <= totals.keys() and (abs(quantity_of(totals, quantity)) > 0).any():
             draw = partial(plot.trends, totals, quantity)
-            yield _panels(f"{caption}. Each panel has its own scale.", draw, totals)
+            yield _panels(f"{caption}. Each panel has its own scale.", draw, totals.sizes["region"])
 
 
 def details(summary: Summary, scenario: str) -> Iterator[Image]:
@@ -52,7 +53,9 @@ def details(summary: Summary, scenario: str) -> Iterator[Image]:
     mean = ", as the mean of the draws." if summary.has_draws else "."
     if run.keys() & COMPONENTS.keys():
         draw = partial(plot.components, mean_of_draws(run))
-        yield _panels(f"Components of change{mean}", draw, run)
+        yield _panels(f"Components of change{mean}", draw, run.sizes["region"])
+    for dim, apart in summary.apart.items():
+        yield from _apart(dim, apart.sel(scenario=scenario), mean)
     if "population" in run and "draw" in run.dims:
         total = run["population"].sum("region", skipna=False, keep_attrs=True)
         yield _single("Total population, over the draws.", partial(plot.fan, total), 4.5)
@@ -70,10 +73,25 @@ def details(summary: Summary, scenario: str) -> Iterator[Image]:
             yield _single(caption, partial(kind, flows), 5.8)
 
 
-def _panels(caption: str, draw: Callable[..., Any], totals: xr.Dataset) -> Image:
-    fig = Figure(grid_size(min(totals.sizes["region"], MOST_PANELS)), layout="constrained")
+def _apart(dim: str, run: xr.Dataset, mean: str) -> Iterator[Image]:
+    """Yield the figures that show one state, or the streams, apart."""
+    if not 0 < run.sizes.get(dim, 0) <= MOST_PARTS:
+        return
+    if "population" in run and dim in run["population"].dims:
+        yield _panels(f"Population by {dim}.", partial(plot.trends, run, by=dim), 1)
+    is_stream = dim == run.attrs.get("streams")
+    is_divided = [dim in run[name].dims for name in COMPONENTS if name in run]
+    if any(is_divided) and (is_stream or all(is_divided)):
+        draw = partial(plot.components, mean_of_draws(run), by=dim)
+        yield _panels(
+            f"Components of change by {dim}{mean}", draw, 1 if is_stream else run.sizes[dim]
+        )
+
+
+def _panels(caption: str, draw: Callable[..., Any], panels: int) -> Image:
+    fig = Figure(grid_size(min(panels, MOST_PANELS)), layout="constrained")
     draw(fig=fig)
-    return Image(caption, _uri(fig), is_wide=totals.sizes["region"] > 1)
+    return Image(caption, _uri(fig), is_wide=panels > 1)
 
 
 def _single(caption: str, draw: Callable[..., Any], height: float) -> Image:

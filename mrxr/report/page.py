@@ -7,7 +7,6 @@ import xarray as xr
 
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.formats import require_name
-from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report import figures, prose, tables
 from mrxr.report.summary import summarise
 from mrxr.schema.gate import with_plain_labels
@@ -30,7 +29,8 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
     ----------
     result : xarray.Dataset
         A projection, in memory or lazy, with any of its variables. Draws give medians and
-        intervals; any other extra dimension is shown as further scenarios.
+        intervals; states and streams are added up, and also shown apart; any other extra
+        dimension is shown as further scenarios.
     path : str or path
         Usually ending in .html. An ending of another format is refused.
     overwrite : bool
@@ -46,7 +46,7 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
     summary = summarise(result)
     result = with_plain_labels(result)
     scenarios = [
-        (name, list(tables.balance(summary.run(name))), list(figures.details(summary, name)))
+        (name, list(tables.details(summary, name)), list(figures.details(summary, name)))
         for name in summary.scenarios
     ]
     page = _TEMPLATES.get_template("page.html").render(
@@ -56,7 +56,6 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
         tables=list(tables.comparisons(summary)),
         images=list(figures.comparisons(summary)),
         scenarios=scenarios,
-        all_regions=ALL_REGIONS,
         version=__version__,
     )
     with atomically(path, overwrite=overwrite) as scratch:

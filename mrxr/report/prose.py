@@ -8,13 +8,18 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.plot.text import region_names
 from mrxr.report.summary import MOST_RUNS, Summary
-from mrxr.schema.variables import DIMENSIONS, components_left_out
+from mrxr.schema.states import names_in, structure_of
+from mrxr.schema.variables import components_left_out
 
 # Each option's attribute, its name on the page, and what its values mean.
 _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "method": (
         "Method",
-        {"mdt": "mean duration at transfer", "period_cohort": "rates by period and cohort"},
+        {
+            "mdt": "mean duration at transfer",
+            "period_cohort": "rates by period and cohort",
+            "probability": "probabilities by the age reached",
+        },
     ),
     "measure": (
         "Flows count",
@@ -65,10 +70,14 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         yield "Regions", [str(result["region"].size)]
     if "net_external" in (*result, *components_left_out(result)):
         yield "System", ["open: people also come from and leave for the world outside"]
+    structure = structure_of(result)
+    for key, name in {"states": "States", "streams": "Streams"}.items():
+        if dims := [d for d in names_in(attrs.get(key), result.coords) if d in result.coords]:
+            yield name, [f"{dim}: {listing(_labels(result, dim))}" for dim in dims]
     for other, size in result.sizes.items():
         if other == "draw":
             yield "Draws", [f"{size:,}"]
-        elif other not in (*DIMENSIONS, "scenario"):
+        elif other not in (*structure.dims, "scenario") and not str(other).startswith("to_"):
             yield str(other), [listing(result[other].values)]
     for key, (name, meanings) in _OPTIONS.items():
         if key in attrs:

@@ -10,10 +10,12 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.errors import InputError, listing
-from mrxr.plot.quantities import require_result
+from mrxr.plot.parts import parts_of, sum_over
+from mrxr.plot.quantities import GROSS, require_result
 from mrxr.plot.selection import ALL_REGIONS, headcount, regional
 from mrxr.schema.gate import IN_YEARS, Labelled, numeric_labels, with_plain_labels
-from mrxr.schema.variables import DIMENSIONS, PAIR, RESULTS
+from mrxr.schema.states import structure_of
+from mrxr.schema.variables import PAIR, Variable
 
 MOST_RUNS = 12
 
@@ -23,6 +25,7 @@ _COUNTS = (
     "deaths",
     "immigrants",
     "emigrants",
+    *GROSS,
     "net_external",
     "adjustment",
     "unmet_emigrants",
@@ -38,12 +41,15 @@ _FINER = {
 class Summary:
     """A result in memory. A part is None if the result lacks what it is made from.
 
-    In the first four, `scenario` stands for every dimension of runs except `draw`, and failed
+    In the first five, `scenario` stands for every dimension of runs except `draw`, and failed
     draws are NaN.
     """
 
     #: Persons over scenario, draw, year or period, and region.
     totals: xr.Dataset
+    #: For each state and the streams, the same of all regions together, by that dimension. A
+    #: state has its changes too.
+    apart: dict[str, xr.Dataset]
     #: Years over scenario, draw, the first and last year, and region with the total last.
     median_age: xr.DataArray | None
     #: Persons of all regions over scenario, the first and last year, sex and age: mean of draws.
@@ -74,15 +80,17 @@ def summarise(result: xr.Dataset) -> Summary:
     result = _completed(with_plain_labels(result))
     for dim in IN_YEARS.keys() & result.indexes.keys():
         numeric_labels(dim, result[dim])
-    known = [name for name in (*_COUNTS, "flows") if name in result]
-    usable = _usable({name: _restored(name, result[name]) for name in known})
+    structure, divisions = structure_of(result), parts_of(result)
+    changes = [f"{state}_changes" for state in structure.reached.values()]
+    known = [name for name in (*_COUNTS, *changes, "flows") if name in result]
+    usable = _usable({name: _restored(result[name], structure.results[name]) for name in known})
     if not usable:
         raise InputError("the result has no population by year, and no events or flows by period")
     failed = result["failed"].astype(bool) if "failed" in result else None
     if failed is not None:
         usable = {name: values.where(~failed) for name, values in usable.items()}
     dims = {str(dim): None for values in usable.values() for dim in values.dims}
-    run_dims = [dim for dim in dims if dim not in DIMENSIONS and dim != "draw"]
+    run_dims = [dim for dim in dims if dim not in (*structure.dims, "draw")]
     runs = _runs(result, run_dims)
 
     def by_run(values: xr.DataArray) -> xr.DataArray:
@@ -92,6 +100,15 @@ def summarise(result: xr.Dataset) -> Summary:
             scenario=list(runs)
         )
 
+    def by_division(dim: str) -> xr.Dataset:
+        others = ["sex", "age", "region", *(other for other in divisions if other != dim)]
+        names = [name for name in (*_COUNTS, f"{dim}_changes") if name in usable]
+        sums = {name: by_run(sum_over(usable[name], others)) for name in names}
+        return xr.Dataset(sums, {"scenario": list(runs)}, result.attrs)
+
+    apart = {dim: by_division(dim) for dim in divisions}
+    unused = [name for name in known if name not in usable]
+    usable = {name: sum_over(values, divisions) for name, values in usable.items()}
     counts = {name: headcount(usable[name]) for name in _COUNTS if name in usable}
     by_scenario = {name: by_run(count) for name, count in counts.items()}
     totals = xr.Dataset(by_scenario, {"scenario": list(runs)}, result.attrs)
@@ -106,13 +123,13 @@ def summarise(result: xr.Dataset) -> Summary:
         unmet = counts["unmet_emigrants"].sum("period")
         unmet = unmet.max([dim for dim in unmet.dims if dim != "region"])
     parts = {"totals": totals, "median_age": median_age, "pyramid": pyramid, "flows": flows}
-    (computed,) = dask.compute(parts | {"unmet": unmet, "failed": failed})
+    (computed,) = dask.compute(parts | {"apart": apart, "unmet": unmet, "failed": failed})
     return Summary(
         **computed,
         scenarios=list(runs),
         has_draws="draw" in dims,
         runs=prod(result.sizes[dim] for dim in run_dims),
-        unused=[name for name in known if name not in usable],
+        unused=unused,
     )
 
 
@@ -134,23 +151,24 @@ def _completed(result: xr.Dataset) -> xr.Dataset:
     """Fill in the variables that were only kept in finer detail."""
     for name, (finer, dims) in _FINER.items():
         if name not in result and finer in result:
-            summed = [dim for dim in dims if dim in result[finer].dims]
-            result = result.assign({name: result[finer].sum(summed, skipna=False)})
+            # Births by age are by the mother's state, which need not be the child's.
+            mothers = structure_of(result).states if name == "births" else ()
+            result = result.assign({name: sum_over(result[finer], [*dims, *mothers])})
     return result
 
 
-def _restored(name: str, values: xr.DataArray) -> xr.DataArray:
+def _restored(values: xr.DataArray, variable: Variable) -> xr.DataArray:
     """Bring back a date that was selected, and put dates and ages in order."""
-    time = RESULTS[name].dims[0]
+    time = variable.dims[0]
     if time in values.coords and time not in values.dims:
         values = values.expand_dims(time)
     values = values.sortby([dim for dim in (time, "age") if dim in values.indexes])
-    return values.assign_attrs(RESULTS[name].attrs)
+    return values.assign_attrs(variable.attrs)
 
 
 def _usable(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     """Keep the variables that are dated, and that are by region if any of them is."""
-    dated = {name: v for name, v in variables.items() if RESULTS[name].dims[0] in v.dims}
+    dated = {name: v for name, v in variables.items() if {"year", "period"} & set(v.dims)}
     flows = dated.pop("flows", None)
     by_region = {name: values for name, values in dated.items() if "region" in values.dims}
     usable = by_region or {name: regional(values) for name, values in dated.items()}

@@ -1,14 +1,15 @@
-"""The report's tables: a row for each region, and one for their total."""
+"""The report's tables: a row for each region, state or stream, and one for their total."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.plot.quantities import COMPONENTS
-from mrxr.plot.selection import interval
+from mrxr.plot.parts import PART, add_up, holds_all_changes
+from mrxr.plot.quantities import COMPONENTS, shown_components
+from mrxr.plot.selection import ALL_REGIONS, interval
 from mrxr.plot.series import COVERAGE
 from mrxr.plot.text import Unit, region_names
 from mrxr.report.summary import Summary, with_total
@@ -22,12 +23,14 @@ _YEARS = Unit("years")
 
 @dataclass(frozen=True)
 class Table:
-    """Text to print. Each row is a region's name and its cells."""
+    """Text to print. Each row is the name of a region, a state or a stream, and its cells."""
 
     caption: str
     columns: list[str]
     rows: list[tuple[str, list[Cell]]]
     total: list[Cell] | None
+    heading: str = "Region"
+    total_name: str = ALL_REGIONS
 
 
 def comparisons(summary: Summary) -> Iterator[Table]:
@@ -37,21 +40,58 @@ def comparisons(summary: Summary) -> Iterator[Table]:
         yield _table("population", _first_and_last(with_total(totals["population"])), totals)
     if summary.median_age is not None:
         yield _table("median age", _first_and_last(summary.median_age), totals, _YEARS)
+    for dim, apart in summary.apart.items():
+        if "population" in (rows := _as_rows(apart, dim)):
+            people = _first_and_last(with_total(rows["population"]))
+            yield _headed(dim, _table(f"population by {dim}", people, rows))
 
 
-def balance(run: xr.Dataset) -> Iterator[Table]:
+def details(summary: Summary, scenario: str) -> Iterator[Table]:
     """Yield one scenario's components of change, summed over its periods."""
-    events = {label: run[name] for name, (label, _) in COMPONENTS.items() if name in run}
+    yield from _balance("components of change", summary.run(scenario))
+    for dim, apart in summary.apart.items():
+        run = apart.sel(scenario=scenario)
+        what = "migration" if dim == run.attrs.get("streams") else "components of change"
+        for table in _balance(f"{what} by {dim}", _as_rows(run, dim)):
+            yield _headed(dim, table)
+        if holds_all_changes(run, dim):
+            changes = run[f"{dim}_changes"].sum("period", skipna=False).rename({dim: "region"})
+            columns = {
+                f"To {label}": with_total(changes.sel({f"to_{dim}": label}, drop=True))
+                for label in changes["region"].values
+            }
+            yield _headed("from", _table(f"changes of {dim}, {_span(run)}", columns, changes))
+
+
+def _balance(what: str, run: xr.Dataset) -> Iterator[Table]:
+    shown = {*shown_components(run), "net_external"}
+    names = [name for name in COMPONENTS if name in run and name in shown]
+    events = {COMPONENTS[name][0]: run[name] for name in names}
     if not {"emigrants", "immigrants", "net_external"} & set(components_left_out(run)):
         events["Net migration"] = indicators.net_migration(run)
     if "unmet_emigrants" in run and (run["unmet_emigrants"] >= 1).any():
         events["Unmet emigrants"] = run["unmet_emigrants"]
     if events:
         sums = {name: with_total(v.sum("period", skipna=False)) for name, v in events.items()}
-        first, last = run["period"].values[[0, -1]]
-        step = run.attrs.get("step")
-        span = f"{first} to {last + step}" if step else f"periods from {first} to {last}"
-        yield _table(f"components of change, {span}", sums, run)
+        yield _table(f"{what}, {_span(run)}", sums, run)
+
+
+def _span(run: xr.Dataset) -> str:
+    (first, last), step = run["period"].values[[0, -1]], run.attrs.get("step")
+    return f"{first} to {last + step}" if step else f"periods from {first} to {last}"
+
+
+def _as_rows(apart: xr.Dataset, dim: str) -> xr.Dataset:
+    """Keep the counts that are by a state or stream, with its labels where regions' would be."""
+    if dim not in apart.dims:
+        return xr.Dataset()
+    totals = add_up(apart, dim).reset_coords(drop=True)
+    divided = [name for name, counts in totals.items() if PART in counts.dims]
+    return totals[divided].rename({PART: "region"}) if divided else xr.Dataset()
+
+
+def _headed(dim: str, table: Table) -> Table:
+    return replace(table, heading=dim[:1].upper() + dim[1:], total_name="All")
 
 
 def _first_and_last(values: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -70,7 +110,10 @@ def _first_and_last(values: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def _table(
-    what: str, columns: Mapping[str, xr.DataArray], totals: xr.Dataset, unit: Unit | None = None
+    what: str,
+    columns: Mapping[str, xr.DataArray],
+    totals: xr.Dataset | xr.DataArray,
+    unit: Unit | None = None,
 ) -> Table:
     if unit is None:
         largest = max(float(abs(column).fillna(0).max()) for column in columns.values())

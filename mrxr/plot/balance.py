@@ -1,0 +1,135 @@
+"""The components of change, as gains above an axis and losses below it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from mrxr.errors import InputError, listing
+from mrxr.plot import canvas, selection, style
+from mrxr.plot.parts import PART, add_up, require_part
+from mrxr.plot.quantities import COMPONENTS, per_period, require_result, shown_components
+from mrxr.plot.selection import Regions
+from mrxr.plot.text import TIME_LABELS, Unit, region_names
+from mrxr.schema.counts import require_one_selection
+from mrxr.schema.gate import numeric_labels
+from mrxr.schema.labels import total
+from mrxr.schema.states import structure_of
+from mrxr.schema.variables import components_left_out
+
+_COLOURS = {
+    "births": style.SKY,
+    "deaths": style.ORANGE,
+    "immigrants": style.BLUE,
+    "emigrants": style.VERMILION,
+    "external_immigrants": style.GREEN,
+    "external_emigrants": style.WINE,
+    "net_external": style.GREEN,
+    "changes_in": style.GREY,
+    "changes_out": style.SILVER,
+    "adjustment": style.PURPLE,
+}
+
+
+@dataclass(frozen=True)
+class _Bar:
+    label: str
+    colour: Any
+    persons: xr.DataArray  # negative for a loss
+
+
+def components(
+    result: xr.Dataset,
+    *,
+    by: str | None = None,
+    regions: Regions = None,
+    fig: Figure | None = None,
+) -> Figure:
+    """Draw each period's gains above the axis and its losses below, with their sum as a line.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        One run of a projection. The components that it holds are drawn, in persons, summed over
+        its states and streams.
+    by : str, optional
+        A state, for a panel for each of its labels with the changes into and out of it; or the
+        dimension of the streams, for a bar for each stream.
+    regions, fig
+        As for `trends`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    require_result(result)
+    require_part(result, by)
+    require_one_selection(result, *COMPONENTS)
+    totals, is_state = add_up(result, by), by in structure_of(result).states
+    bars = list(_bars(totals, by_stream=by is not None and not is_state))
+    if len({frozenset(bar.persons.dims) for bar in bars}) != 1:
+        raise InputError("the result needs births, deaths or migrants, over the same dimensions")
+    values = xr.Dataset({i: bar.persons for i, bar in enumerate(bars)}).to_dataarray("component")
+    if is_state and PART not in values.dims:
+        raise InputError(f"the components of change are not by {listing([by])}")
+    values = selection.only(
+        "the result", values, ["period", "component", *[PART] * is_state], ["region"]
+    )
+    is_divided = bool(result.attrs.keys() & {"states", "streams"})
+    is_whole = not components_left_out(result) and (not is_divided or _closes(totals, values))
+    values, note = selection.panel_regions(values, regions, result.get("population"))
+    titles = dict(zip(values["region"].values, region_names(values), strict=True))
+    places = {
+        (region, part): f"{title}, {part}" if is_state else title
+        for region, title in titles.items()
+        for part in (values[PART].values if is_state else [None])
+    }
+    unit = Unit.of_persons(values)
+    ylabel = unit.label("gains and losses", per_period(result))
+    fig, panels = canvas.grid(fig, list(places.values()), TIME_LABELS["period"], ylabel, unit, note)
+
+    x = numeric_labels("period", values["period"])
+    width = 0.85 * min(np.diff(x), default=1)
+    entries: dict[str, Artist] = {}
+    for ax, (region, part) in zip(panels, places, strict=True):
+        gains, losses = np.zeros((2, len(x)))
+        shown = values.sel({"region": region} | ({PART: part} if is_state else {}))
+        for bar, y in zip(bars, shown.transpose("component", "period").values, strict=True):
+            base = np.where(y < 0, losses, gains)
+            entries[bar.label] = ax.bar(x, y, width, bottom=base, color=bar.colour, linewidth=0)[0]
+            gains, losses = gains + y.clip(min=0), losses + y.clip(max=0)
+        (line,) = ax.plot(x, gains + losses, color=style.INK, marker=".", markersize=4)
+        entries["Population change" if is_whole else "Sum of these"] = line
+        ax.use_sticky_edges = False
+    canvas.legend(fig, entries.items(), handlelength=1.5)
+    return fig
+
+
+def _bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
+    """Yield a bar for each component; its streams get ever lighter shades of its colour."""
+    for name in shown_components(totals):
+        (label, sign), colour = COMPONENTS[name], np.array(to_rgb(_COLOURS[name]))
+        persons = sign * total(totals[name])
+        if not by_stream or PART not in persons.dims:
+            yield _Bar(label, colour, persons)
+            continue
+        streams = persons[PART].values
+        for stream, white in zip(streams, np.linspace(0, 0.6, len(streams)), strict=True):
+            if (one := persons.sel({PART: stream}, drop=True)).chunks or one.any():
+                yield _Bar(f"{label}, {stream}", colour + white * (1 - colour), one)
+
+
+def _closes(totals: xr.Dataset, signed: xr.DataArray) -> bool:
+    """Tell whether components add up to the change, as those of a selected part may not."""
+    step, starts = totals.attrs.get("step"), signed["period"]
+    if "population" not in totals or not step or "year" not in totals["population"].dims:
+        return False
+    people = total(totals["population"])
+    start, end = (people.reindex(year=(starts + n).values).rename(year="period") for n in (0, step))
+    change = end.assign_coords(period=starts.values) - start
+    return bool((abs(change - signed.sum("component")) <= 0.01 + 1e-9 * start).all())
