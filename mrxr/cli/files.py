@@ -31,7 +31,11 @@ def require_apart(out: Path, sources: Iterable[str]) -> None:
         if not (source.exists() and out.exists()):
             continue
         members = source.iterdir() if source.is_dir() else []
-        read = [m for m in members if m.match(PATTERN) or m.suffix.lower() not in (".nc", ".html")]
+        read = [
+            m
+            for m in members
+            if m.match(PATTERN) or m.suffix.lower() not in (".nc", ".zarr", ".html")
+        ]
         if any(out.samefile(path) for path in (source, *read) if path.exists()):
             raise InputError(f"{out} is an input, and output never replaces one")
 
