@@ -117,9 +117,9 @@ def test_ctrl_c_ends_a_save_after_the_block_in_hand(world, tmp_path, monkeypatch
     opened, dataset = [], netCDF4.Dataset
 
     def interrupted(path, mode):
-        opened.append(mode)
         if mode == "r+":
             ctrl_c()
+        opened.append(mode)
         return dataset(path, mode)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
