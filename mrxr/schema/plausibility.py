@@ -133,7 +133,11 @@ def _immortal(mortality: xr.DataArray) -> Iterator[str]:
     values, labels = mortality.values, labels_of(mortality)
     if not values.min() == 0 < values.max():  # a model with no deaths at all is meant that way
         return
-    if (at := open_group(values, labels) & (values == 0)).any():
+    at = open_group(values, labels) & (values == 0)
+    if "period" in labels:  # a few periods without a death, and then some, pile nobody up
+        axis, last = list(labels).index("period"), labels["period"].argmax()
+        at &= (at.mean(axis, keepdims=True) >= 0.5) | at.take([last], axis)
+    if at.any():
         yield (
             f"mortality is zero in the open age group, {locate(at, labels)}: nobody who reaches it "
             "dies, so people pile up there; give it a rate pooled over regions or years"

@@ -1,0 +1,121 @@
+"""The engine's speed and memory, each as a ratio to a yardstick that is timed in turns with it."""
+
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from statistics import median
+
+import numpy as np
+import xarray as xr
+
+import mrxr
+from benchmarks import dense
+from benchmarks.measuring import seconds
+
+DISTRICTS, PERIODS = 330, 10
+
+
+def in_turns(yardstick: Callable, work: Callable, repeats: tuple[int, int] = (1, 1)) -> list[float]:
+    """Time both three times over, so that they meet the same load; return their medians."""
+    timings = [[], []]
+    for _ in range(3):
+        for times, function, count in zip(timings, (yardstick, work), repeats, strict=True):
+            times.extend(seconds(function) for _ in range(count))
+    return [median(times) for times in timings]
+
+
+def districts() -> xr.Dataset:
+    """Make districts by single years, with rates by sex, age and corridor that favour neighbours.
+
+    About 5% move in a year, and 13% at the peak age.
+    """
+    inputs = mrxr.datasets.synthetic(DISTRICTS, seed=0, periods=PERIODS, step=1)
+    random = np.random.default_rng(0)
+    places = random.uniform(size=(DISTRICTS, 2))
+    near = 1 / (0.02 + np.linalg.norm(places[:, None] - places, axis=-1)) ** 2
+    np.fill_diagonal(near, 0)
+    schedule = mrxr.migration.standard_schedule(inputs.age).values[:, None, None]
+    rate = random.uniform(0.5, 1.5, (2, *schedule.shape[:1], *near.shape))
+    rate *= 4 * schedule * (near / near.sum(1, keepdims=True))
+    return inputs.drop_vars("flows").assign(
+        emigration_rate=(("sex", "age", *inputs.flows.dims), rate)
+    )
+
+
+def given_rates(measure: str) -> tuple[float, float, float]:
+    """Return the seconds of a product over the rates and of a period, and the memory per rates."""
+    inputs = districts()
+    rate = inputs.emigration_rate.values
+    people = np.ascontiguousarray(inputs.population.values[:, :, None, :])
+    product, run = in_turns(
+        lambda: people @ rate, lambda: mrxr.project(inputs, measure=measure), (9, 1)
+    )
+    tracemalloc.start()
+    mrxr.project(inputs, measure=measure)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return product, run / PERIODS, peak / rate.nbytes
+
+
+def with_education(inputs: xr.Dataset) -> xr.Dataset:
+    """Divide the people by four levels of education, with their own rates and changes by age."""
+    levels = ["none", "primary", "secondary", "tertiary"]
+    rank = xr.DataArray(np.arange(4), {"education": levels})
+    reached = rank.rename(education="to_education")
+    at_school = (inputs.age >= 5 + 5 * rank) & (inputs.age < 15 + 5 * rank)
+    regional = xr.DataArray(
+        np.random.default_rng(0).uniform(0.5, 1.5, inputs.region.size), dims="region"
+    )
+    return inputs.assign(
+        population=inputs.population * (4 - rank) / 10,
+        mortality=inputs.mortality * (1.1 - 0.1 * rank),
+        fertility=inputs.fertility * (1.2 - 0.15 * rank),
+        education_change=0.15 * at_school * (reached == rank + 1) * regional,
+        education_at_birth=(1.0 * (reached == 0)).broadcast_like(rank),
+    )
+
+
+def states() -> list[float]:
+    """Return the seconds of all countries without states and with four, counting moves."""
+    plain = mrxr.datasets.knomad2018()
+    runs = (lambda x=x: mrxr.project(x, measure="moves") for x in (plain, with_education(plain)))
+    return in_turns(*runs, (4, 2))
+
+
+def against_dense(method: str, measure: str) -> list[float]:
+    """Return the seconds of the dense loop and of `project`, for all countries."""
+    inputs = mrxr.datasets.knomad2018()
+    return in_turns(
+        lambda: dense.project(inputs, "hmean", measure=measure),
+        lambda: mrxr.project(inputs, method=method, measure=measure),
+        (1, 4 if method == "mdt" else 1),
+    )
+
+
+def measure() -> Iterator[tuple[str, str]]:
+    """Yield what was measured, and its figure."""
+    for kind in ("moves", "migrants"):
+        product, period, memory = given_rates(kind)
+        yield (
+            f"{DISTRICTS} districts with given rates, `{kind}`",
+            f"{period:.3g} s a period, or {period / product:.1f} products of {product:.2g} s; "
+            f"{memory:.2f} times the memory of the rates",
+        )
+    for method in ("mdt", "exponential"):
+        for kind in ("moves", "migrants"):
+            loop, run = against_dense(method, kind)
+            yield (
+                f"Countries, `{method}`, `{kind}`",
+                f"{run:.3g} s, {loop / run:.3g} times as fast as the dense loop's {loop:.3g} s",
+            )
+    plain, divided = states()
+    yield (
+        "Countries × 4 states, `moves`",
+        f"{divided:.3g} s, {divided / plain:.1f} times the time without",
+    )
+
+
+if __name__ == "__main__":
+    with warnings.catch_warnings(action="ignore", category=mrxr.ModelWarning):
+        for what, figure in measure():
+            print(f"| {what} | {figure} |", flush=True)
