@@ -5,20 +5,26 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from mrxr import lifetable
+from mrxr.engine.step import FERTILITY_BY_COHORT
 from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.growth.cells import Cells, cells_of
 from mrxr.lifetable.matrices import MATRIX, matmul
 from mrxr.lifetable.step import birth_shares, generations, mothers
 from mrxr.projection import project
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_destination, at_origin, identity
+from mrxr.schema.labels import identity, relabel
+from mrxr.schema.limits import require_memory
+from mrxr.schema.states import structure_of, with_structure
 from mrxr.schema.variables import EXTERNAL, SEX_RATIO
 
 
 class Blocks(NamedTuple):
-    """One period's matrices, over destination and origin."""
+    """One period's matrices, whose destinations and origins are numbered cells."""
 
     survivorship: xr.DataArray  # by sex and age reached
     births: xr.DataArray  # by sex of child, per woman by her age at the start
+    cells: Cells
 
     @property
     def newborn(self) -> xr.DataArray:
@@ -26,15 +32,42 @@ class Blocks(NamedTuple):
         return matmul(self.survivorship.isel(age=0, drop=True), self.births)
 
 
-def blocks(S: xr.DataArray, inputs: xr.Dataset, method: str | None) -> Blocks:
-    """Return the blocks for survivorship S and the inputs' fertility."""
-    f = inputs["fertility"].broadcast_like(S["age"])
-    share = birth_shares(S, xr.DataArray(inputs.get("sex_ratio_at_birth", SEX_RATIO)))
-    at_start = reached(f) if method == "period_cohort" else f
-    at_end = reached(at_destination(f) * mothers(S))
-    born = age_width(S) / 2 * (identity(S) * at_origin(at_start) + at_end)
-    born = at_destination(share) * matmul(generations(S, f, share), born)
-    return Blocks(S, born.broadcast_like(S["sex"]).transpose(..., *MATRIX))
+def blocks(S: xr.DataArray, inputs: xr.Dataset, cells: Cells, method: str | None) -> Blocks:
+    """Return the blocks for survivorship S between the cells, and the inputs' fertility."""
+    f = cells.vector(inputs["fertility"].broadcast_like(S["age"]), "destination")
+    at_start, at_end = _births_per_woman(f, by_cohort=method in FERTILITY_BY_COHORT)
+    born = identity(S) * at_start + reached(at_end * mothers(S))
+    children = cells.matrix(_children(inputs, cells))
+    surviving = matmul(S.isel(age=slice(2)), children)
+    born = matmul(children, matmul(generations(surviving, f, xr.DataArray(1.0)), born))
+    return Blocks(S, born.broadcast_like(S["sex"]).transpose(..., *MATRIX), cells)
+
+
+def _births_per_woman(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the births that a woman of each age adds by being there at the start, or at the end.
+
+    Births are linear in the women, so these are the births of populations of one.
+    """
+    age = f["age"].reset_coords(drop=True)
+    one = (age == age.rename(age="her_age")).astype(float)
+    at_start, at_end = (
+        lifetable.births(start, end, f, by_cohort=by_cohort).sum("age").rename(her_age="age")
+        for start, end in ((one, 0 * one), (0 * one, one))
+    )
+    return at_start, at_end
+
+
+def _children(inputs: xr.Dataset, cells: Cells) -> xr.DataArray:
+    """Return the shares of a mother's children by sex, and by each state that is not simply hers."""
+    sex_ratio = xr.DataArray(inputs.get("sex_ratio_at_birth", SEX_RATIO))
+    shares = birth_shares(inputs["population"], sex_ratio)
+    for state in cells.labels:
+        if (given := inputs.get(f"{state}_at_birth")) is not None:
+            shares = shares * given / given.sum(f"to_{state}")
+    if "birthplace" in cells.labels:
+        birthplace = inputs["birthplace"].rename(birthplace="to_birthplace")
+        shares = shares * (birthplace == inputs["region"].astype(object))
+    return shares
 
 
 def reached(by_age_reached: xr.DataArray) -> xr.DataArray:
@@ -48,7 +81,7 @@ def of_period(
     inputs: xr.Dataset, period: int | None, options: dict[str, Any]
 ) -> tuple[Blocks, xr.DataArray]:
     """Return the blocks that a projection uses in one period, and the population at its start."""
-    inputs = validate_inputs(inputs)
+    inputs = validate_inputs(with_structure(inputs, options.get("states"), options.get("streams")))
     period = int(inputs["period"][0]) if period is None else period
     if period not in inputs.indexes["period"]:
         raise InputError(
@@ -57,7 +90,11 @@ def of_period(
     if rates := [name for name in EXTERNAL if name in inputs and name.endswith("_rate")]:
         message = f"the growth matrix is that of the closed system, and leaves out {listing(rates)}"
         warnings.warn(message, ModelWarning, stacklevel=3)
+    cells = cells_of(inputs["population"], *structure_of(inputs).states, "region")
+    numbers = inputs.sizes["sex"] * inputs.sizes["age"] * cells.size**2
+    require_memory("the blocks of the growth matrix", 32.0 * numbers, "aggregate the regions")
     run = project(inputs.sel(period=slice(period)), **options, keep=["population", "survivorship"])
     S = run["survivorship"].sel(period=period, drop=True)
-    found = blocks(S, inputs.sel(period=period, drop=True), options.get("method"))
+    S = cells.matrix(relabel(relabel(S, "origin", "region"), "destination", "to_region"))
+    found = blocks(S, inputs.sel(period=period, drop=True), cells, options.get("method"))
     return found, run["population"].sel(year=period, drop=True)

@@ -1,18 +1,21 @@
 """The generalised Leslie matrix, labelled or sparse, and the Leslie matrices of single regions."""
 
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from mrxr import lifetable
 from mrxr.errors import InputError, listing
 from mrxr.growth.blocks import Blocks, blocks, of_period, reached
+from mrxr.growth.cells import cells_of
+from mrxr.lifetable.durations import METHODS
 from mrxr.lifetable.matrices import MATRIX
-from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import without_metadata
+from mrxr.schema.labels import identity, without_metadata
 from mrxr.schema.limits import require_memory
-from mrxr.schema.variables import STOCK
+from mrxr.schema.states import structure_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -24,36 +27,66 @@ def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any)
     Parameters
     ----------
     inputs : xarray.Dataset
-        External migration is no part of G.
+        All streams act together. External migration is no part of G.
     period : int, optional
         Whose rates to use; the first by default. With `flows` they are the calibrated ones.
     **options
-        The `scenario`, `method` or `measure` of `mrxr.project`.
+        The `scenario`, `method`, `measure`, `states` or `streams` of `mrxr.project`.
 
     Returns
     -------
     xarray.DataArray
-        Persons over sex, age and region, per person over from_sex, from_age and from_region.
+        Persons over sex, age, each state X and region, per person over from_sex, from_age, from_X
+        and from_region.
+
+    See Also
+    --------
+    sparse_growth_matrix : The same for large systems.
+    stable_population : Its dominant root and vectors.
 
     References
     ----------
     Rees (1989), eqs. 9-12.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> growth_matrix(mrxr.datasets.world6()).dims
+    ('sex', 'age', 'region', 'from_sex', 'from_age', 'from_region')
     """
     found, population = of_period(inputs, period, options)
-    states = population.sizes["sex"] * population.sizes["age"] * population.sizes["region"]
-    require_memory("the growth matrix", 24.0 * population.size * states, "use sparse_growth_matrix")
-    G = _assembled(found).rename(destination="region", origin="from_region")
-    return G.transpose(..., *STOCK, "from_sex", "from_age", "from_region")
+    dims = ["sex", "age", *found.cells.labels]
+    rows = prod(population.sizes[dim] for dim in dims)
+    require_memory("the growth matrix", 24.0 * population.size * rows, "use sparse_growth_matrix")
+    return _assembled(found)
 
 
 def sparse_growth_matrix(
     inputs: xr.Dataset, period: int | None = None, **options: Any
 ) -> tuple["csr_array", pd.MultiIndex]:
-    """Return `growth_matrix` as a scipy array, and the sex, age and region of each row."""
+    """Return the growth matrix of one run as a sparse array.
+
+    Parameters
+    ----------
+    inputs, period, **options
+        As for `growth_matrix`.
+
+    Returns
+    -------
+    matrix : scipy.sparse.csr_array
+        Persons in each row at the step's end, per person in each column at its start.
+    cells : pandas.MultiIndex
+        The sex, age, states and region of each row, and of each column.
+
+    References
+    ----------
+    Rees (1989), eqs. 9-12.
+    """
     from scipy import sparse
 
     found, population = of_period(inputs, period, options)
-    if other := [dim for dim in population.dims if dim not in STOCK]:
+    dims = ["sex", "age", *found.cells.labels]
+    if other := [dim for dim in population.dims if dim not in dims]:
         raise InputError(f"a sparse matrix holds one run; select one label of {listing(other)}")
     S, newborn = (
         b.transpose("sex", "age", *MATRIX).values
@@ -67,8 +100,8 @@ def sparse_growth_matrix(
                 S[sex, age]
             )
             grid[sex * ages][age] = sparse.coo_array(newborn[sex, age])
-    states = pd.MultiIndex.from_product([population.indexes[dim] for dim in STOCK], names=STOCK)
-    return sparse.block_array(grid, format="csr"), states
+    cells = pd.MultiIndex.from_product([population.indexes[dim] for dim in dims], names=dims)
+    return sparse.block_array(grid, format="csr"), cells
 
 
 def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
@@ -77,35 +110,44 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
     Parameters
     ----------
     inputs : xarray.Dataset
-    method : {"mdt", "linear", "exponential"}
+        With `mortality`. People still change state, and children are shared among the states.
+    method : str
+        As in `mrxr.project`.
 
     Returns
     -------
     xarray.DataArray
-        Over region, sex, age, from_sex and from_age. The female block has births in its first row,
-        the male block has survival only, and boys are in the block from female to male.
+        By region: persons over sex, age and each state X, per person over from_sex, from_age and
+        from_X. The female block has births in its first row, the male block has survival only, and
+        boys are in the block from female to male.
+
+    See Also
+    --------
+    growth_matrix : The matrix of all regions together.
     """
     inputs = validate_inputs(inputs)
     if "mortality" not in inputs:
         raise InputError("Leslie matrices of single regions need mortality")
-    # Each region is a run of its own, in a system of one.
-    apart = inputs.drop_dims(MATRIX, errors="ignore").rename(region="run")
-    surviving = survival_ratios(
-        apart["mortality"].broadcast_like(apart["population"]), method=method
-    )
-    S = surviving.expand_dims({dim: ["here"] for dim in MATRIX})
-    L = _assembled(blocks(S, apart, method)).squeeze(MATRIX, drop=True).rename(run="region")
-    return L.transpose(..., "region", "sex", "age", "from_sex", "from_age")
+    states = structure_of(inputs).states
+    cells = cells_of(inputs["population"], *states)
+    mortality = cells.vector(inputs["mortality"].broadcast_like(inputs["population"]))
+    changes = [cells.matrix(inputs[name]) for X in states if (name := f"{X}_change") in inputs]
+    nobody = cells.matrix(xr.DataArray(0.0))
+    if changes or method not in METHODS:
+        S = lifetable.survivorship(mortality, sum(changes, nobody), method=method)
+    else:
+        S = identity(nobody) * lifetable.survival_ratios(mortality, method=method)
+    L = _assembled(blocks(S, inputs, cells, method)).rename(run="region")
+    return L.transpose(..., "region", *L.dims[-2 * (2 + len(states)) :])
 
 
 def _assembled(found: Blocks) -> xr.DataArray:
-    S = found.survivorship
+    S, cells = found.survivorship, found.cells
     sex, age = (S[dim].reset_coords(drop=True) for dim in ("sex", "age"))
     from_sex = sex.rename(sex="from_sex")
     ageing = (age == reached(age).rename(age="from_age")) & (sex == from_sex)
     bearing = (age == 0) & (from_sex == sex.values[0])
-    return (
-        (S * ageing + found.newborn.rename(age="from_age") * bearing)
-        .pipe(without_metadata)
-        .rename(None)
-    )
+    G = without_metadata(S * ageing + found.newborn.rename(age="from_age") * bearing)
+    dims = ["sex", "age", *cells.labels]
+    G = cells.split(cells.split(G, "destination"), "origin", "from_")
+    return G.transpose(..., *dims, *(f"from_{dim}" for dim in dims))

@@ -6,33 +6,43 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array
 from mrxr.engine.renewal import Renewal, radius
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.blocks import of_period
+from mrxr.growth.cells import Cells
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.schema.labels import age_width, ratio
-from mrxr.schema.variables import PERSONS, RATE, STOCK
+from mrxr.schema.variables import PERSONS, RATE
 
 
 def stable_population(inputs: xr.Dataset, period: int | None = None, **options: Any) -> xr.Dataset:
-    """Analyse the long run under one period's rates. The arguments are those of `growth_matrix`.
+    """Analyse the long run under one period's rates.
+
+    Parameters
+    ----------
+    inputs, period, **options
+        As for `growth_matrix`.
 
     Returns
     -------
     xarray.Dataset
-        `growth_rate`, the intrinsic rate per year. Over sex, age and region: `shares`, which sum
-        to 1; `stable_equivalent`, the stable population with the same long-run future as that at
-        the period's start; and `reproductive_value`, in newborn girls of the stable population.
-        `net_reproduction`, the daughters born in each destination to a girl born in each origin,
-        and its dominant root `net_reproduction_rate`.
+        `growth_rate`, the intrinsic rate per year. Over sex, age, states and region: `shares`,
+        which sum to 1; `stable_equivalent`, the stable population with the same long-run future as
+        that at the period's start; and `reproductive_value`, in newborn girls of the stable
+        population. `net_reproduction`, the daughters born in each destination and state to_X to a
+        girl born in each origin and state X, and its dominant root `net_reproduction_rate`.
 
     Warns
     -----
     ModelWarning
-        If the regions are not connected, so that the result is that of the fastest-growing part.
+        If regions or states are not connected, so that the result is that of the fastest-growing
+        part.
+
+    References
+    ----------
+    Willekens and Rogers (1978).
 
     Examples
     --------
@@ -40,27 +50,30 @@ def stable_population(inputs: xr.Dataset, period: int | None = None, **options: 
     >>> float(stable_population(mrxr.datasets.world6()).shares.sum().round(9))
     1.0
     """
-    (S, births), population = of_period(inputs, period, options)
-    regions = population["region"].values
+    (S, births, cells), population = of_period(inputs, period, options)
+    by_cell, stock = ["sex", "age", "origin"], ["sex", "age", *cells.labels]
     root, shares, values, daughters, nrr = xr.apply_ufunc(
-        partial(_analyse, regions),
+        partial(_analyse, cells),
         S,
         births,
         input_core_dims=[["sex", "age", *MATRIX]] * 2,
-        output_core_dims=[[], STOCK, STOCK, MATRIX, []],
+        output_core_dims=[[], by_cell, by_cell, MATRIX, []],
         vectorize=True,
         dask="parallelized",
         output_dtypes=[float] * 5,
-        dask_gufunc_kwargs={"output_sizes": {"region": len(regions)}, "allow_rechunk": True},
+        dask_gufunc_kwargs={"allow_rechunk": True},
     )
-    shares, values = (v.assign_coords(population["region"].coords) for v in (shares, values))
-    size = ratio((values * population).sum(STOCK), (values * shares).sum(STOCK))
+    shares, values = (
+        cells.split(v, "origin").assign_coords(population["region"].coords)
+        for v in (shares, values)
+    )
+    size = ratio((values * population).sum(stock), (values * shares).sum(stock))
     found = {
         "growth_rate": (np.log(root) / age_width(S), RATE),
         "shares": (shares, "1"),
         "stable_equivalent": (size * shares, PERSONS),
         "reproductive_value": (values, "1"),
-        "net_reproduction": (daughters, "1"),
+        "net_reproduction": (_by_state_and_region(daughters, cells), "1"),
         "net_reproduction_rate": (nrr, "1"),
     }
     return xr.Dataset(
@@ -71,7 +84,15 @@ def stable_population(inputs: xr.Dataset, period: int | None = None, **options: 
     )
 
 
-def _analyse(regions: NDArray[Any], S: Array, births: Array) -> tuple[Any, ...]:
+def _by_state_and_region(daughters: xr.DataArray, cells: Cells) -> xr.DataArray:
+    daughters = cells.split(cells.split(daughters, "destination", "to_"), "origin")
+    if "birthplace" in cells.labels:  # at birth it is the region
+        is_native = daughters["birthplace"] == daughters["region"].astype(object)
+        daughters = daughters.where(is_native, 0).sum(["birthplace", "to_birthplace"])
+    return daughters.rename(region="origin", to_region="destination")
+
+
+def _analyse(cells: Cells, S: Array, births: Array) -> tuple[Any, ...]:
     from scipy.sparse.csgraph import connected_components
 
     renewal = Renewal(S, births)
@@ -80,12 +101,16 @@ def _analyse(regions: NDArray[Any], S: Array, births: Array) -> tuple[Any, ...]:
             "there is no stable population: births die out faster than the open age group does"
         )
     daughters = renewal.generation(1.0)
-    parts, part = connected_components(daughters > 0, connection="strong")
+    # A state that nobody is born into, such as "married", is no separate part.
+    born = daughters.any(1) | (len(cells.labels) == 1)
+    parts, part = connected_components(daughters[born][:, born] > 0, connection="strong")
     if parts > 1:
+        apart = cells.names[born][part != np.bincount(part).argmax()]
+        others = "regions" if len(cells.labels) == 1 else "states and regions"
         warnings.warn(
             f"the system is not connected: descendants do not pass both ways between "
-            f"{listing(regions[part != np.bincount(part).argmax()])} and the other regions. The "
-            "stable population is that of the fastest-growing part, and of those it sends to",
+            f"{listing(apart)} and the other {others}. The stable population is that of the "
+            "fastest-growing part, and of those it sends to",
             ModelWarning,
             stacklevel=2,
         )

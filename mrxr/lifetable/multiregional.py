@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine.arrays import Array
-from mrxr.errors import require_choice
+from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import (
     METHODS,
     by_age,
@@ -14,9 +14,10 @@ from mrxr.lifetable.durations import (
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, inverse, matmul
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.lifetable.spells import spell
-from mrxr.schema.labels import aligned, at_origin, identity, ratio
+from mrxr.schema.labels import aligned, at_origin, differences, identity, ratio
 from mrxr.schema.levels import as_level
 from mrxr.schema.values import raise_unless, validate_values
+from mrxr.schema.variables import OUTSIDE
 
 
 def transition_probabilities(
@@ -64,6 +65,7 @@ def multiregional_life_table(
     method: str = "mdt",
     duration: xr.DataArray | None = None,
     radix: float | xr.DataArray = 1.0,
+    by_birthplace: bool = False,
 ) -> xr.Dataset:
     """Follow cohorts through regions, or through any other states.
 
@@ -73,6 +75,10 @@ def multiregional_life_table(
         As for `transition_probabilities`.
     radix : float or xarray.DataArray
         People at the first age, by region. Zero in all regions but one gives a single cohort.
+    by_birthplace : bool
+        Either rate is over `birthplace`, and the cohort that starts in each region has the rates
+        of that birthplace wherever it lives, as in the program SPACE. Without this, each
+        birthplace has a whole table of its own.
 
     Returns
     -------
@@ -81,7 +87,7 @@ def multiregional_life_table(
         survivors `l`, person-years `L` and `T`, and `expectancy_by_birth`, the years that a
         survivor can expect in each destination. `expectancy` is the same for all cohorts
         together (population-based). In `P` and `expectancy_by_residence` (status-based) the
-        origin is the region at that age.
+        origin is the region at that age, and these two alone keep `birthplace`.
 
     Notes
     -----
@@ -90,7 +96,19 @@ def multiregional_life_table(
 
     References
     ----------
-    Buettner and Muenz (2018b), eqs. 7-12. Willekens and Rogers (1978).
+    Buettner and Muenz (2018b), eqs. 7-12. Willekens and Rogers (1978). Rogers (1995).
+
+    Examples
+    --------
+    Natives of A never leave, though those born in B leave A as fast as they leave B.
+
+    >>> places = dict.fromkeys(["birthplace", "origin", "destination"], ["A", "B"])
+    >>> moves = xr.DataArray([[[0, 0], [0, 0]], [[0, 0.01], [0.01, 0]]], places)
+    >>> mortality = xr.DataArray([0.02, 0.02], {"age": [0, 50]})
+    >>> table = multiregional_life_table(mortality, moves, method="exponential", by_birthplace=True)
+    >>> table.expectancy_by_birth.sel(age=0).transpose("origin", ...).round(6).values
+    array([[50. ,  0. ],
+           [12.5, 37.5]])
     """
     d, e = by_age(*exit_rates(mortality, emigration_rate))
     radix = as_level("radix", radix, {"region": e.indexes["origin"]})
@@ -106,6 +124,8 @@ def multiregional_life_table(
     L = matmul(years, l)
     V = apply_over_dims(_backwards, years, P, dims=("age", *MATRIX))
     T = matmul(V, l)
+    if by_birthplace:
+        l, L, T = (_of_natives(column) for column in (l, L, T))
     table = {
         "P": (P, "transition probability", "1"),
         "l": (l, "survivors", "persons"),
@@ -122,6 +142,18 @@ def multiregional_life_table(
     return xr.Dataset(
         {key: v.assign_attrs(long_name=name, units=unit) for key, (v, name, unit) in table.items()}
     )
+
+
+def _of_natives(column: xr.DataArray) -> xr.DataArray:
+    """Take each origin's cohort from the table of its own birthplace."""
+    if "birthplace" not in column.indexes:
+        raise InputError("by_birthplace needs mortality or emigration_rate over 'birthplace'")
+    regions = column.indexes["origin"]
+    places = column.indexes["birthplace"].drop({OUTSIDE} - set(regions), errors="ignore")
+    if found := list(differences("birthplace", places, "origin", regions)):
+        raise InputError("; ".join(found))
+    is_native = column["birthplace"] == column["origin"].astype(object)
+    return column.where(is_native, 0).sum("birthplace", skipna=False)
 
 
 def factors(
