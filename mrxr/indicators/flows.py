@@ -69,8 +69,11 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     terms = [into, -out]
     if "net_external" in data:
         terms.append(labels.total(variable_in(data, "net_external")))
-    first, *others = in_common_detail(data, *terms)
-    return with_units(sum(others, first), "net migration", PERSONS)
+    arrivals, *others = in_common_detail(data, *terms)
+    net = sum(others, arrivals)
+    # Over all regions the two sides cancel, and what is left of them is rounding.
+    net = net.where(~(abs(net) <= 1e-13 * arrivals), 0)
+    return with_units(net, "net migration", PERSONS)
 
 
 def gross_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:

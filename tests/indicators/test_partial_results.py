@@ -81,3 +81,8 @@ def test_components_leave_out_an_incomplete_net_migration(system):
 def test_moves_inside_groups_are_never_counted(small, options):
     with pytest.raises(InputError, match="aggregate first"):
         mrxr.aggregate(mrxr.project(small, **options), GROUPS)
+
+
+def test_a_closed_world_has_no_net_migration(world):
+    result = mrxr.project(world, sum_over={"emigrants": "region"})
+    assert (indicators.net_migration(result) == 0).all()

@@ -12,8 +12,8 @@ from tests.support import nothing_computed
 HALVES = xr.DataArray([0.5, 0.5], {"education": ["low", "high"]})
 
 
-def only_warning(inputs, **options):
-    (message,) = plausibility_warnings(inputs, **options)
+def only_warning(inputs):
+    (message,) = plausibility_warnings(inputs)
     return message
 
 
@@ -95,7 +95,7 @@ def test_parts_of_a_population_would_each_get_the_whole_count(small):
 
 def test_states_and_runs_are_no_parts(small):
     split = small.assign(population=small.population * HALVES)
-    assert plausibility_warnings(split, states=["education"]) == []
+    mrxr.project(split, states="education")  # a warning would fail the test
     for sound in (
         split.assign_attrs(states="education"),
         split.assign(education_change=0.0),
