@@ -57,7 +57,8 @@ def test_format_1_opens_whole(name):
 
 def test_format_1_inputs_project():
     result = mrxr.project(mrxr.load(FORMAT_1 / "inputs.nc"), ["cemr", "hmean"])
-    xr.testing.assert_allclose(result, mrxr.load(FORMAT_1 / "result.nc"), rtol=1e-6, atol=0.1)
+    stored = mrxr.load(FORMAT_1 / "result.nc")  # later releases may return more variables
+    xr.testing.assert_allclose(result[list(stored)], stored, rtol=1e-6, atol=0.1)
 
 
 def test_longer_labels_are_not_cut_to_an_old_width(small, path):
