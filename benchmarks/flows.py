@@ -79,6 +79,22 @@ def fading(data: Path) -> pd.Series:
     return pd.Series({name: errors.idxmin("speed").item() for name, errors in sums.items()})
 
 
+def reduction() -> pd.DataFrame:
+    """Keep the main actors of the forecast world apart, and return the errors of doing so."""
+    inputs, rows = mrxr.datasets.wpp2019(flows="forecast"), {}
+    for count in (10, 30, 60):
+        actors = forecast.main_actors(inputs.flows, count)
+        error = mrxr.assumptions.reduction_error(inputs, actors, measure="moves")
+        in_2100 = abs(error.population_error.sel(year=2100, region=actors))
+        rows[count] = {
+            "hidden": float(error.hidden_share[0]),
+            "flows, last period": float(error.flow_error[-1]),
+            "median": float(in_2100.median()),
+            "worst": float(in_2100.max()),
+        }
+    return pd.DataFrame(rows).T
+
+
 def main() -> None:
     """Print every table."""
     data, world = Path(os.environ["MRXR_DATA_DIR"]), mrxr.datasets.wpp_flow_history()
@@ -90,8 +106,11 @@ def main() -> None:
     for title, rows in tables.items():
         print(f"\n{title}\n{pd.DataFrame(rows).round(3).to_string()}")
     print(f"\nFading\n{fading(data).round(1)}")
+    corridors = forecast.main_corridors(world[0])
+    print(f"\n{corridors.sizes['rank']} main corridors\n{corridors.foreseen.to_series().round(2)}")
+    print(f"\nMain actors\n{reduction().round(3)}")
     ratio = against_the_un(data, mrxr.datasets.wpp2019(flows="forecast"))
-    shown = ratio[(ratio < 0.6) | (ratio > 1 / 0.6) | ratio.index.isin(["AUS", "CAN", "USA"])]
+    shown = ratio[(ratio < 2 / 3) | (ratio > 3 / 2) | ratio.index.isin(["AUS", "CAN", "USA"])]
     print(f"\n2100, as a multiple of the UN's medium variant\n{shown.round(2).to_string()}")
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.assumptions.levels import replaced
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.migration import age_schedule
 from mrxr.schema.gate import numeric_labels
@@ -52,7 +53,8 @@ def with_flow_forecast(
     require_dims("forecast", forecast, "period", *PAIR)
     if population is None:
         population = forecast.coords.get("last_population", base).reset_coords(drop=True)
-    population = by_region(total(aligned(inputs=base["region"] == "", population=population)[1]))
+    population = by_region(total(aligned(population=population)[0]))
+    population = aligned(inputs=base, population=population)[1]
     require_dims("population", population, "region")
     if "year" in population.dims:
         raise InputError("population must be that of one year")
@@ -73,16 +75,14 @@ def with_flow_forecast(
     if rate is not None and "age" in rate.dims and "migration_schedule" not in inputs:
         first = rate.isel(period=0, drop=True, missing_dims="ignore")
         new["migration_schedule"] = _schedule(first)
-    inputs = inputs.drop_vars(["flows", "emigration_rate"], errors="ignore")
-    if "draw" in forecast.dims and "draw" in inputs.dims:
-        if any("draw" in variable.dims for variable in inputs.values()):
-            new["flows"] = aligned(inputs=inputs["draw"] == 0, forecast=new["flows"])[1]
-        else:
-            inputs = inputs.drop_vars("draw")
+    kept = inputs.drop_vars(["flows", "emigration_rate"], errors="ignore")
+    inputs = validate_inputs(kept)  # this drops any draws that only those had
+    for dim in inputs.indexes.keys() & set(forecast.dims):
+        new["flows"] = aligned(inputs=xr.zeros_like(inputs[dim], float), forecast=new["flows"])[1]
     return validate_inputs(replaced(inputs, "with_flow_forecast", **new))
 
 
-def _in_periods(forecast: xr.DataArray, periods: np.ndarray, n: int) -> xr.DataArray:
+def _in_periods(forecast: xr.DataArray, periods: Array, n: int) -> xr.DataArray:
     """Return the flows of the periods that start in these years and last for n."""
     starts = numeric_labels("period", forecast["period"])
     step = np.diff(np.sort(starts)).min() if len(starts) > 1 else forecast.attrs.get("step", n)
@@ -92,9 +92,9 @@ def _in_periods(forecast: xr.DataArray, periods: np.ndarray, n: int) -> xr.DataA
     overlap = overlap.clip(0)
     if len(open_periods := periods[overlap.sum(1) < n]):
         raise InputError(
-            f"the forecast runs from {starts.min()} to {starts.max() + step}, and does not cover "
-            f"the inputs' period {listing(open_periods)}; forecast more steps or from an earlier "
-            "history, or select the inputs' periods"
+            f"the forecast runs from {starts.min()} to {starts.max() + step} in {step}-year "
+            f"periods, and does not cover the inputs' period {listing(open_periods)}; forecast "
+            "more steps or from an earlier history, or select the inputs' periods"
         )
     if np.array_equal(starts, periods) and step == n:
         return forecast

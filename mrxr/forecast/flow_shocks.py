@@ -57,7 +57,7 @@ def fit_spreads(trials: list[Trial], forecasts: list[Array], last: Trial, path: 
     total = np.sqrt(np.mean([e[0][0] ** 2 for e in errors]) / 2)  # Laplace's variance is 2 scale²
     first, second = np.hstack([np.hstack(e[1:3]) for e in errors if len(e[0]) == 2])
     persistence = np.clip(first @ second / (first @ first or 1), 0, 1)
-    return Spreads(np.minimum(total, WIDEST), *scales, correlation, persistence)
+    return Spreads._make([np.minimum(total, WIDEST), *scales, correlation, persistence])
 
 
 def draw_flows(path: Array, spreads: Spreads, seed: int, numbers: NDArray[np.integer]) -> Array:
@@ -118,7 +118,7 @@ def _signs_of_risk(trial: Trial, forecast: Array) -> list[Array]:
     signs = []
     for axes in ((-1,), (-2,), ()):
         change = np.log1p(after.sum(axes)) - np.log1p(before.sum(axes))
-        seen = trial.observed[:-1].any(axes)
+        seen = trial.observed[:-1].max(axes)
         volatility = weighted_mean(change**2, seen)
         typical = volatility[volatility > 0].mean() if volatility.any() else 0
         signs.append(np.stack([forecast.sum(axes), np.where(seen.any(0), volatility, typical)]))

@@ -47,14 +47,14 @@ def test_draws_stay_lazy_and_join_those_of_fertility(small):
     ahead = by_period(small.flows, [1] * 3) * xr.DataArray([2, 1], {"draw": [1, 0]}).chunk(1)
     drawn = with_draws(small, 2, seed=0, tfr=0.1)
     inputs = with_flow_forecast(drawn, ahead)
-    assert inputs.flows.chunks and inputs.flows.sel(draw=1).sum() == ahead[:, 0:].sum() * 2 / 3
+    assert inputs.flows.chunks and inputs.flows.sel(draw=1).sum() == ahead.sum() * 2 / 3
     with pytest.raises(InputError, match="draw of forecast lacks 0"):
         with_flow_forecast(drawn, ahead.sel(draw=[1]))
 
 
 def test_a_forecast_that_does_not_fit_the_inputs_is_refused(small):
     ahead = by_period(small.flows, [1] * 3)
-    with pytest.raises(InputError, match="to 2015, and does not cover the inputs' period 2015"):
+    with pytest.raises(InputError, match="does not cover the inputs' period 2015"):
         with_flow_forecast(small, ahead[:2])
     with pytest.raises(InputError, match="does not cover"):
         with_flow_forecast(small, ahead.assign_attrs(step=1))

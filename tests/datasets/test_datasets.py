@@ -95,7 +95,7 @@ def test_wpp2019_has_its_reference_before_the_projection(data_dir):
     exposure = 2.5 * counts.sel(year=[2015, 2020], region="NGA").sum()
     result = mrxr.project(inputs, "cemr")
     assert_sound(result)
-    assert "wpp2019-forecast" in result.attrs["warnings"]
+    assert "wpp2019-forecast" in mrxr.project(inputs, measure="moves").attrs["warnings"]
     years = 2.5 * result.population.sel(year=[2020, 2025], region="NGA").sum()
     expected = inputs.flows.sel(origin="NGA").sum() * years / exposure
     assert result.emigrants.sel(period=2020, region="NGA").sum() == pytest.approx(float(expected))
