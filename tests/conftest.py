@@ -38,3 +38,15 @@ def cells(write):
             return read_table(write(content), variable, **options).to_series().to_dict()
 
     return cells
+
+
+@pytest.fixture
+def noted():
+    """Read a table, and return the array and the text of all its warnings."""
+
+    def noted(path, variable=None, **options):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            array = read_table(path, variable, **options)
+        return array, "\n".join(str(w.message) for w in caught if w.category is ModelWarning)
+
+    return noted

@@ -3,7 +3,8 @@
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io import joining
-from mrxr.schema.variables import INPUTS, RESULTS, with_cf_attributes
+from mrxr.schema.states import Structure, names_in
+from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.tables.assembling import Table
 from mrxr.tables.coordinates import read_coordinates
-from mrxr.tables.formats import SUFFIXES, sheet_names, sheet_text
-from mrxr.tables.headings import key
+from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
+from mrxr.tables.headings import key, same, state_of
 from mrxr.tables.reading import read, warn
 from mrxr.tables.source import SETTINGS, Options, PathLike, Source
 
@@ -86,7 +88,11 @@ class TableSet:
         has_events = bool(stems & set(map(key, _RESULTS_ONLY)))
         of_inputs = self.attrs is None or (self.attrs and self.attrs.keys() <= ROLES)
         results = not of_inputs or (has_events and not has_rates)
-        found = self._match([*(RESULTS if results else INPUTS), *self.sections, *COORDINATES])
+        structure = self._structure()
+        known = structure.results if results else structure.inputs
+        found = self._match([*known, *self.sections, *COORDINATES])
+        # A table may list just one state, or leave out the changes that nobody makes.
+        own = {dim: dim for dim in sorted(structure.dims - DIMENSIONS.keys())}
         tables = self.tables
         listed: dict[str, tuple[Source, xr.Dataset]] = {}
         for name, entry in found.items():
@@ -94,14 +100,37 @@ class TableSet:
                 source = self._source(name, entry)
                 if name in COORDINATES:
                     listed[COORDINATES[name]] = source, read_coordinates(source, COORDINATES[name])
-                else:
-                    tables[name] = read(source, name, tables.get("population"))
-        dataset, problems = joining.join(tables, listed, results=results)
+                    continue
+                source.options = replace(source.options, columns={**own, **source.options.columns})
+                tables[name] = read(source, name, tables.get("population"))
+        dataset, problems = joining.join(tables, listed, {} if results else known)
         self.problems += problems
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
         self._refuse_idle_options()
         return with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
+
+    def _structure(self) -> Structure:
+        """Find the states and the stream, by the attributes and by tables such as X_change."""
+        attrs = self.attrs or {}
+        states = {*names_in(attrs.get("states"), ())}
+        for entry in self.entries:
+            state = state_of(stem := self._stem(entry))
+            if state and (spelt := self._heading(entry, stem, f"to_{state}")):
+                states.add(spelt.removeprefix("to_"))
+        return Structure(
+            tuple(sorted(states)), next(iter(names_in(attrs.get("streams"), ())), None)
+        )
+
+    def _heading(self, entry: str, name: str, dim: str) -> str | None:
+        """Return a dimension as a table or its options spell it, if it has it."""
+        with suppress(InputError):
+            source = self._source(name, entry)
+            grid = read_grid(source)
+            texts = [*source.options.columns.values(), source.options.across or ""]
+            texts += grid.texts(grid.codes[:20].ravel())
+            return next((f"to_{text[3:]}" for text in texts if same(text, dim)), None)
+        return None
 
     def _refuse_idle_options(self) -> None:
         """Refuse an entry of an option for all tables that matches nothing in any of them."""

@@ -9,36 +9,46 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
-from mrxr.schema.labels import PLACES, differences
+from mrxr.schema.labels import differences
 from mrxr.schema.limits import require_memory
-from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR
+from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
 from mrxr.tables.assembling import Table
+from mrxr.tables.headings import shared_dimension, state_of
 from mrxr.tables.source import Source
 
 
 def join(
-    tables: Mapping[str, Table], listed: Mapping[str, tuple[Source, xr.Dataset]], *, results: bool
+    tables: Mapping[str, Table],
+    listed: Mapping[str, tuple[Source, xr.Dataset]],
+    inputs: Mapping[str, Variable],
 ) -> tuple[xr.Dataset, list[str]]:
     """Return a dataset of the tables that agree, and what is wrong with the others.
 
-    `listed` holds the tables of coordinates, by dimension.
+    `listed` holds the tables of coordinates, by dimension. `inputs` defines the variables that are
+    to be fitted to the population, and is empty for results.
     """
     labels = _Labels()
     if "period" in listed:
         labels.conform(listed["period"][1]["period"], listed["period"][0])
-    steps = [t.array["period"].values for name, t in tables.items() if _has_steps(name, t)]
+    # The period of flows is mostly the past one in which they were observed.
+    stepped = [name for name in inputs if "period" in inputs[name].dims and name != "flows"]
+    steps = [
+        t.array["period"].values
+        for n, t in tables.items()
+        if n in stepped and "period" in t.array.dims
+    ]
     start = min(map(min, steps), default=None) if "period" not in listed else min(labels["period"])
     variables, problems = {}, []
     for name, table in tables.items():
         try:
             array = table.array
-            if name in INPUTS and not results:
-                array = _as_input(name, table, labels, start)
-            variables[name] = labels.conform(_with_corridors(array, table, labels), table.source)
+            if name in inputs:
+                array = _as_input(name, table, inputs[name], labels, start)
+            variables[name] = labels.conform(_completed(array, table, labels), table.source)
         except InputError as error:
             problems.append(str(error))
     dataset = xr.Dataset(variables)
-    if not results:
+    if inputs:
         _note_slips(dataset, tables)
     for dim, (source, coordinates) in listed.items():
         wanted = labels[dim] if len(labels[dim]) else coordinates.indexes[dim]
@@ -70,12 +80,12 @@ class _Labels:
         self.first: dict[Hashable, tuple[str, pd.Index]] = {}
 
     def __getitem__(self, dim: Hashable) -> pd.Index:
-        return self.first.get(_shared(dim), ("", pd.Index([])))[1]
+        return self.first.get(shared_dimension(dim), ("", pd.Index([])))[1]
 
     def conform(self, array: xr.DataArray, source: Source) -> xr.DataArray:
         """Put an array's labels in the common order, or say how they differ."""
         for dim, own in array.indexes.items():
-            self.first.setdefault(_shared(dim), (source.short_name, own))
+            self.first.setdefault(shared_dimension(dim), (source.short_name, own))
         if found := list(self._differences(array)):
             hint = "; only mortality may have finer ages" * any(f.startswith("age ") for f in found)
             raise source.error("; ".join(found) + hint)
@@ -83,31 +93,31 @@ class _Labels:
 
     def _differences(self, array: xr.DataArray) -> Iterator[str]:
         for dim, own in array.indexes.items():
-            yield from differences(str(dim), own, *self.first[_shared(dim)])
+            yield from differences(str(dim), own, *self.first[shared_dimension(dim)])
 
 
-def _shared(dim: Hashable) -> Hashable:
-    return "region" if dim in PLACES else dim
-
-
-def _has_steps(name: str, table: Table) -> bool:
-    return "period" in table.array.dims and name in INPUTS and "period" in INPUTS[name].dims
-
-
-def _as_input(name: str, table: Table, labels: _Labels, start: int | None) -> xr.DataArray:
+def _as_input(
+    name: str, table: Table, known: Variable, labels: _Labels, start: int | None
+) -> xr.DataArray:
     if table.missing:
         raise InputError(table.missing)
     array, source = table.array, table.source
-    if table.negative_lines and not INPUTS[name].signed:
+    if table.negative_lines and not known.signed:
         raise source.error(f"{name} is negative on line {listing(table.negative_lines)}")
-    if "year" in array.dims and "year" not in INPUTS[name].dims and start is not None:
+    if "year" in array.dims and "year" not in known.dims and start is not None:
         array = _base_year(array, start, source)
-    for dim in [dim for dim in array.dims if dim in DIMENSIONS and dim not in INPUTS[name].dims]:
-        if len(own := array[dim].values.tolist()) > 1:
+    for dim in [str(dim) for dim in array.dims if dim in DIMENSIONS]:
+        own = array[dim].values.tolist()
+        # One period, sex or age of flows only says what they were observed for.
+        is_aside = name == "flows" and dim not in PAIR and not (table.exported and len(own) == 1)
+        is_past = dim == "period" and start is not None and own[0] != start
+        if dim in known.dims and not (is_aside and (len(own) == 1 or is_past)):
+            continue
+        if len(own) > 1:
             advice = f"{source.advice('select', {dim: own[-1]})} or another"
-            if dim in ("sex", "age"):
-                advice = "sum over it" + ", or give emigration_rate instead" * (name == "flows")
-            raise source.error(f"{name} cannot vary over {dim} ({listing(own)}); {advice}")
+            advice = "sum over it" if dim in ("sex", "age") else advice
+            unless = ", unless they are those projected" * (dim in known.dims)
+            raise source.error(f"{name} cannot vary over {dim} ({listing(own)}){unless}; {advice}")
         array = array.squeeze(dim, drop=True)
     if name == "population" and list(array.indexes.get("age", [])[:4]) == [0, 1, 5, 10]:
         source.note("joined the ages 0 and 1-4")
@@ -141,8 +151,12 @@ def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None)
     return fertility.reindex(age=np.union1d(own, outside), fill_value=0.0)
 
 
-def _with_corridors(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
-    """Add the regions that a long table of corridors never mentions."""
+def _completed(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
+    """Add the regions or states that a long table of moves or changes never mentions."""
+    state = state_of(str(array.name)) if str(array.name).endswith("_change") else None
+    if {state, f"to_{state}"} <= {*array.dims}:
+        every = labels[state].union(array.indexes[state], sort=False).to_numpy()
+        return array.reindex({state: every, f"to_{state}": every}, fill_value=0.0)
     if table.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
         return array
     whole = {

@@ -104,8 +104,11 @@ def _evident_sums(counts: Counts, is_age: bool) -> list[Sum]:
         whole = sum_of_the_rest(counts, rows, Fit.ROUNDED)
         return [whole] if whole and whole.digits > PROVEN_TOGETHER else []
     found = find_totals(counts, rows)
-    # Made-up numbers make small sums by chance, but seldom one that holds all the others.
-    is_one_tree = len(rows) > 3 and len(_tops(counts, rows, found.suspected)) == 1
+    # Made-up numbers make small sums by chance, but seldom one tree that holds them all.
+    sums = len(found.suspected)
+    is_one_tree = (
+        len(rows) - sums > min(sums + 1, 3) and len(_tops(counts, rows, found.suspected)) == 1
+    )
     return found.proven + [s for s in found.suspected if is_one_tree or s.digits > SUSPECT]
 
 

@@ -48,7 +48,7 @@ def parse(text: str) -> Group | None:
     above = rf"{_N}{words.AND_OVER}|(?:>=|≥|ge){_N}"
     if found := re.fullmatch(above, bare):
         return Group(int(found[1] or found[2]), math.inf)
-    return OPEN if bare in ("open", "open-ended", "openended") else _undated(text)
+    return OPEN if re.fullmatch(r"open(-?ended)?(class|group)?", bare) else _undated(text)
 
 
 def date_parts(text: str) -> list[int]:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, PERSONS, RESULTS
-from mrxr.tables import choices, labels
+from mrxr.schema.variables import DIMENSIONS, PAIR, PERSONS
+from mrxr.tables import choices, headings, labels
 from mrxr.tables.age_groups import settle_ages
 from mrxr.tables.body import Body, find_body
 from mrxr.tables.cells import Grid, note_encoding
@@ -42,6 +42,7 @@ class Table:
     negative_lines: list[int]
     dropped: dict[str, dict[Any, str]]  # the labels of each dimension, with the reasons
     areas: dict[str, Areas]
+    exported: bool  # whether it has the very form that `export` writes
     found: dict[str, Any]  # the options that were worked out
 
 
@@ -49,11 +50,12 @@ def assemble(
     grid: Grid, source: Source, variable: str | None, population: Table | None = None
 ) -> Table:
     """Make an array of a table's cells; the `population` of its set shows regions and totals."""
-    regions = list(population.array.indexes.get("region", [])) if population else []
+    indexes = dict(population.array.indexes) if population else {}
+    regions = list(indexes.get("region", []))
     cropped = crop(grid, source)
     layout = label_columns(cropped, source, variable, regions)
     find_values(cropped, layout, source, regions)
-    known = (RESULTS | INPUTS).get(layout.variable or "")
+    known = headings.definition(layout.variable)
     additive = known.units.startswith(PERSONS) if known else None
 
     body = find_body(cropped, layout, data_rows(cropped, layout, source), source)
@@ -66,10 +68,10 @@ def assemble(
     interpret(body, earlier.dropped if earlier else {}, exported=exported)
 
     dense = _with_numbers(body, additive, exported)
-    settled = [dim for dim in chosen if not choices.are_first_ages(dim, chosen[dim])]
+    picked = [dim for dim in chosen if not choices.are_first_ages(dim, chosen[dim])]
     if "age" in dense.dims:
-        settle_ages(dense, additive=additive is not False, chosen="age" in settled)
-    counting = Counting(dense, additive, exported, settled, regions)
+        settle_ages(dense, additive=additive is not False, chosen="age" in picked)
+    counting = Counting(dense, additive, exported, picked, indexes)
     counting.remove_totals()
     finish(dense, chosen)
     marked = int(np.count_nonzero(dense.kinds == Kind.MISSING))
@@ -94,6 +96,7 @@ def assemble(
         negative_lines=np.unique(dense.lines[dense.values < 0]).tolist(),
         dropped=counting.dropped,
         areas=areas,
+        exported=exported,
         found=_found(body),
     )
 

@@ -135,7 +135,7 @@ def add_runs(body: Body) -> None:
 
 def _meant(axis: Axis, layout: Layout) -> str:
     """Give an axis the dimension that the variable has: a rate's year is its period."""
-    known = INPUTS.get(layout.variable or "") or RESULTS.get(layout.variable or "")
+    known = headings.definition(layout.variable)
     if axis.dim in labels.TIMES and known:
         return "year" if "population" in str(layout.variable) else "period"
     if axis.dim == "year" and any(map(labels.is_span, axis.labels)):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
-from mrxr.schema.totals import PROVEN_TOGETHER
+from mrxr.schema.totals import PROVEN_TOGETHER, adds_up
 from mrxr.tables import totals
 from mrxr.tables.axes import Axis
 
@@ -95,9 +95,8 @@ class Clues:
                 )
                 if (found := self.counts.evidence(whole, finest, Fit.ROUNDED)) is not None:
                     coarser, digits = coarser + level, digits + found
-            if len(coarser) + len(finest) == len(rows) and (
-                digits >= PROVEN_TOGETHER or (grand is not None and coarser)
-            ):
+            is_proven = digits >= PROVEN_TOGETHER or adds_up(self.counts, grand, finest)
+            if is_proven and 1 < len(coarser) == len(rows) - len(finest):
                 return dict.fromkeys(coarser, "a finer level holds the same people")
         return {}
 

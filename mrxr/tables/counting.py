@@ -1,6 +1,6 @@
 """Counting everybody once: removing the totals of every dimension."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ from mrxr.schema.variables import PAIR
 from mrxr.tables.axes import Axis
 from mrxr.tables.filling import Dense, Kept
 from mrxr.tables.findings import Findings
+from mrxr.tables.headings import shared_dimension
 from mrxr.tables.hierarchy import Areas, wider_areas
 from mrxr.tables.matrices import OPPOSITE
 from mrxr.tables.verdicts import Verdict, by_name, judge_ages, judge_labels
@@ -20,15 +21,15 @@ class Counting:
     """The search for totals in one table.
 
     `additive` is None where nothing says whether the values are counts. Arithmetic drops no label
-    of an `exported` table, of the dimensions that the user has `chosen` from, or among the
-    `regions` that the population has.
+    of an `exported` table, of the dimensions that the user has `chosen` from, or among those
+    `settled` by the population of its set.
     """
 
     dense: Dense
     additive: bool | None
     exported: bool = False
     chosen: Collection[str] = ()
-    regions: Collection[str] = ()
+    settled: Mapping[Any, Collection[Any]] = field(default_factory=dict)
     dropped: dict[str, dict[Any, str]] = field(default_factory=dict)  # labels, with the reason
     areas: dict[str, Areas] = field(default_factory=dict)
 
@@ -78,7 +79,7 @@ class Counting:
 
     def _spare(self, axis: Axis, verdict: Verdict, found: set[int]) -> None:
         """Only suspect what arithmetic has found, where the labels are known to be wanted."""
-        settled = {*self.regions} if axis.dim in GEOGRAPHIC else set()
+        settled = {*map(str, self.settled.get(shared_dimension(axis.dim), ()))}
         spared = {i for i, label in enumerate(axis.labels) if self.exported or label in settled}
         verdict.suspects = {i: why for i, why in verdict.suspects.items() if i not in spared}
         for i in found & spared:

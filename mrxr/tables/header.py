@@ -60,8 +60,9 @@ class _Top:
         nearly_full = min(max(filled.max() - 1, 2), filled.max())
         row = int(np.argmax(score if score.any() else filled >= nearly_full))
         if self.is_data(row) and not self.known[row, 0]:
-            above = (r for r in range(row - 1, -1, -1) if wide[r] and not self.is_data(r))
-            return next((r for r in above if score[r] or self._heads_numbers(r, row)), row)
+            above = [r for r in range(row - 1, -1, -1) if not self.is_data(r)]
+            named = (r for r in above if wide[r] or self.known[r].any())
+            return next((r for r in named if score[r] or self._heads_numbers(r, row)), row)
         # Lines such as "Sex: total" look like headings too, and come before the real ones.
         for later in range(row + 1, len(score)):
             if self.is_data(later) or Kind.MISSING in self.kinds[later]:

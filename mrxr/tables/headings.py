@@ -2,7 +2,9 @@
 
 import re
 
-from mrxr.schema.variables import INPUTS, RESULTS
+from mrxr.schema.labels import PLACES
+from mrxr.schema.states import Structure
+from mrxr.schema.variables import INPUTS, RESULTS, Variable
 from mrxr.tables import words
 
 # Where a table has several columns for one dimension, the name listed first wins.
@@ -92,6 +94,23 @@ def variable(heading: str) -> str | None:
         if key(heading) in (key(name), *_VARIABLES.get(name, "").split()):
             return name
     return None
+
+
+def state_of(name: str) -> str | None:
+    """Return the state that a name such as "education_change" is for."""
+    found = re.fullmatch(r"(.+?)[ _-](changes?|at[ _-]birth)", name, re.IGNORECASE)
+    return found[1] if found and not variable(name) else None
+
+
+def shared_dimension(dim: object) -> str:
+    """Return the dimension whose labels another has: an origin's are regions."""
+    return "region" if dim in PLACES else str(dim).removeprefix("to_")
+
+
+def definition(name: str | None) -> Variable | None:
+    """Return the units and dimensions of a variable, if it is one that mrxr knows."""
+    structure = Structure(tuple(filter(None, [state_of(name or "")])))
+    return (structure.results | structure.inputs).get(name or "")
 
 
 def is_value(heading: str) -> bool:

@@ -50,8 +50,10 @@ def parse_all(dim: str, texts: list[str]) -> list[Any]:
     # Words such as "over" or "under" change what a number means.
     if re.search(rf"\b({words.UNDER}|over|above|than)\W*$", words.plain(stem := stems.pop())):
         return found
-    stemmed = set(unread)
-    return [parse(dim, text.removeprefix(stem) if text in stemmed else text) for text in texts]
+    bare = {text: parse(dim, text.removeprefix(stem)) for text in unread}
+    if dim == "age" and all(getattr(group, "last", None) is None for group in bare.values()):
+        return found  # "Group 2" is not age 2
+    return [bare.get(text, label) for text, label in zip(texts, found, strict=True)]
 
 
 def recognise(texts: Collection[str]) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mrxr.schema.variables import INPUTS, PAIR, RESULTS
+from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.cells import Grid
 from mrxr.tables.layout import Layout
@@ -22,7 +22,7 @@ def find_matrix(grid: Grid, layout: Layout, numeric: Columns, source: Source) ->
     """Return the columns of a matrix, and set its two dimensions; none if the table is not one."""
     across = source.options.across
     ends = [dim for dim in PAIR if dim in layout.dims]
-    known = (INPUTS | RESULTS).get(layout.variable or "")
+    known = headings.definition(layout.variable)
     chosen = source.options.value and not layout.headings.has_value
     possible = not (across or chosen) and (not known or "destination" in known.dims)
     if len(ends) == 2 or not (possible or across in PAIR):

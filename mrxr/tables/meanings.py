@@ -7,7 +7,7 @@ from typing import Any
 from mrxr.errors import InputError, listing
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import oversized
-from mrxr.tables import ages, labels, totals
+from mrxr.tables import ages, headings, labels, totals
 from mrxr.tables.axes import Axis
 from mrxr.tables.body import Body
 
@@ -62,7 +62,8 @@ def _name_totals(
     elif is_place:
         named = totals.places(axis.labels) | (set() if exported else totals.worded(axis.labels))
         axis.totals |= dict.fromkeys(named, BY_NAME)
-    earlier = known.get("region" if is_place else axis.dim, ()) if stated is None else ()
+    earlier = known.get(axis.dim) or known.get(headings.shared_dimension(axis.dim), ())
+    earlier = earlier if stated is None else ()
     axis.totals |= {
         label: "it was found to be a total" for label in axis.labels if label in earlier
     }

@@ -11,7 +11,7 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.totals import totals_among_parts
-from mrxr.schema.variables import INPUTS, RESULTS
+from mrxr.schema.variables import INPUTS
 from mrxr.tables import headings
 from mrxr.tables.assembling import Table, assemble
 from mrxr.tables.formats import read_grid
@@ -119,7 +119,7 @@ def remarks(table: Table) -> list[str]:
     """List all that the user should know of a table that is read on its own."""
     source, array = table.source, table.array
     found = [*source.notes, *filter(None, [table.missing])]
-    known = (RESULTS | INPUTS).get(str(array.name))
+    known = headings.definition(table.variable)
     if known and not known.signed and table.negative_lines:
         lowest = float(array.min()) / (source.options.scale or 1)
         advice = source.advice("missing", [int(lowest) if lowest.is_integer() else lowest])

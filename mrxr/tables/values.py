@@ -116,6 +116,7 @@ class _Search:
             and not (dim == "age" and self._is_numbering(stem, columns))
             and (len(columns) > 1 or dim == "year" or (not stem and len(self.numeric) < 3))
             and not all(map(totals.is_total, columns.values()))
+            and not (dim == "sex" and self._is_lettering(columns))
         ]
         stems = {i: stem for i, (stem, *_) in enumerate(found)}
         chosen = [found[i] for i in self._preferred(stems) or ({} if self.value else stems)]
@@ -137,6 +138,11 @@ class _Search:
             elif dim == "age" and totals.is_total(rest):
                 columns[column] = totals.UNLABELLED
         return dim, dict(sorted(columns.items()))
+
+    def _is_lettering(self, columns: Columns) -> bool:
+        """Tell regions such as A and B from a column for both sexes."""
+        letters = {column for column, name in self.numeric.items() if len(name) == 1}
+        return columns.keys() < letters and not self.across
 
     def _is_numbering(self, stem: str, columns: Columns) -> bool:
         """Tell headings such as n1 and n2 from ages."""

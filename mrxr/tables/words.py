@@ -62,7 +62,7 @@ SEXES = {
 
 #: In labels of age: what says no more than "years", and what bounds a group.
 YEARS = _any(
-    "aged? ages years? yrs? old from of class group jahre?n? -?jahrige?r? alter von ans? anos? "
+    "aged? ages years? yrs? old from of jahre?n? -?jahrige?r? alter von ans? anos? "
     "edad de anni anno eta da jaar ar aar lata? rok let eves vuotta лет года? ετων"
 )
 TO = _any("-+ to bis a al tot till? do ate").replace("(?:", r"(?:_|\.\.|")

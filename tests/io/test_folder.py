@@ -168,7 +168,7 @@ def test_infants_are_joined_with_the_under_fives(folder, write):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("from,to,age,flow\nB,A,0,7\nB,A,5,8\n", "sum over it, or give emigration_rate"),
+        ("from,to,age,flow\nB,A,0,7\nB,A,5,8\n", "flows.csv: age lacks 10"),
         ("from,to,flow\nB,A,7\nA,B,-2\n", "flows.csv: flows is negative on line 3"),
         ("from,to,flow\nB,A,7\nA,B,2\nB,C,1\nC,A,?\nA,C,??\n", "line 5: .* on line 6"),
     ],
@@ -177,3 +177,61 @@ def test_faults_come_with_their_lines_and_safe_advice(folder, write, text, cause
     write(text, "flows.csv")
     with pytest.raises(InputError, match=cause):
         mrxr.load(folder)
+
+
+def with_nation(table, nation):
+    """Put before a wide table's regions a row of their sums, or of some rate."""
+    header, *rows = table.splitlines()
+    return "\n".join([header, nation, *rows])
+
+
+PEOPLE = "region,sex,0-4,5-9,10+\nA,T,1043,1187,9265\nB,T,2358,2079,7323\nC,T,846,1264,3383\n"
+
+
+def test_a_total_of_the_population_leaves_the_rates_too(folder, write):
+    write(with_nation(PEOPLE, "Norland,T,4247,4530,19971"), "Population.CSV")
+    write("region,5-9\nNorland,0.2\nA,0.1\nB,0.2\nC,0.3\n", "fertility.csv")
+    with pytest.warns(ModelWarning, match="dropped region 'Norland'"):
+        inputs = mrxr.load(folder)
+    assert inputs["population"].sum() == 4247 + 4530 + 19971
+    assert inputs["fertility"].sel(age=5).values.tolist() == [0.1, 0.2, 0.3]
+
+
+def test_a_region_of_the_population_is_never_dropped_from_another_table(folder, write):
+    write(PEOPLE, "Population.CSV")
+    rows = "region,0-4,5-9,10+\nA,3401,3266,16588\nB,1043,1187,9265\nC,2358,2079,7323\n"
+    write(rows, "immigration.csv")
+    with pytest.warns(ModelWarning, match="'A' looks like a total"):
+        assert mrxr.load(folder)["immigration"].sel(region="A", age=0) == 3401
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"columns": {"Zone": "region"}}, {"totals": ["Z"]}, {"drop": {"region": "Z"}}],
+)
+def test_an_option_for_all_tables_must_match_in_one(folder, options):
+    with pytest.raises(InputError, match=r"Z.* matches nothing"):
+        mrxr.load(folder, **options)
+
+
+def test_an_option_for_all_tables_need_not_match_in_each(folder):
+    inputs = mrxr.load(folder, labels={"region": {"A": "Ashby"}}, columns={"from": "origin"})
+    assert inputs["flows"].sel(origin="B", destination="Ashby") == 7
+
+
+def test_states_and_their_changes(folder, write):
+    rows = [f"{r},{s},T,5,6,7\n" for r in "ABC" for s in ("home", "near", "far")]
+    write("region,nationality,sex,0-4,5-9,10+\n" + "".join(rows), "Population.CSV")
+    write("year,nationality,to_nationality,rate\n2020,far,home,0.03\n", "Nationality change.csv")
+    write("year,value\n2020,1.5\n", "climate_change.csv")
+    with pytest.warns(ModelWarning, match="'climate_change.csv' is not named for a variable"):
+        inputs = mrxr.load(folder)
+    rates = inputs["nationality_change"].sel(period=2020)
+    assert rates.values.tolist() == [[0, 0, 0], [0, 0, 0], [0.03, 0, 0]]
+    assert problems(inputs) == []
+
+
+def test_flows_may_be_given_for_each_period_projected(folder, write):
+    write("year\tmx\n2020\t0.01\n2025\t0.01\n", "mortality.tsv")
+    write("year,from,to,flow\n2020,B,A,7\n2025,B,A,8\n", "flows.csv")
+    assert mrxr.load(folder)["flows"].sel(origin="B", destination="A").values.tolist() == [7, 8]

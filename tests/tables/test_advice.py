@@ -1,0 +1,116 @@
+"""Every message that names an option: following it must get further."""
+
+import ast
+import inspect
+import re
+import warnings
+from pathlib import Path
+
+import pytest
+
+import mrxr.tables
+from mrxr import InputError
+from mrxr.io import read_table
+from mrxr.tables.source import Source
+
+OPEN_AGES = "region,age,value\nA,0-4,1\nA,5-9,2\nA,10+,4\nB,0-4,8\nB,5+,16\n"
+CODES = "age,value\n0,{}\n1,{}\n2,{}\n3,{}\n"
+
+#: The words of a message, and a table that brings it, perhaps with options.
+CASES = [
+    ("no known dimension", "zone,value\nA,1\nB,2\n"),
+    ("no known dimension", "zone,size\nA,1\n"),
+    ("no known dimension", "a,b,c\n01,02,5\n02,01,7\n"),
+    ("all hold numbers", "region,class,count1x,other\nA,0,1,2\nA,5,3,4\n"),
+    ("may each hold", "region,value,count\nA,1,2\n"),
+    ("different series", "region,in_2000,in_2005,out_2000,out_2005\nA,1,2,3,4\n"),
+    ("cannot read the heading", "region,0-4,5-9,10 ja yli\nA,1,2,3\n"),
+    ("which axis", ",A,B\nA,0,1\nB,2,0\n"),
+    ("labels all differ", "from,P,Q\nA,0,1\nB,2,0\n", {"across": "destination"}),
+    ("two columns hold", "age,AGE,value\n0,0,1\n0,5,2\n"),
+    ("given twice", "year,period,value\n2020,2020,1\n", {"variable": "deaths"}),
+    ("a second table", "region,value\nA,1\nB,2\n\nWomen\nregion,value\nA,3\nB,4\n"),
+    ("for 'MOE'", "region,2020,,2021,\n,Estimate,MOE,Estimate,MOE\nA,50,2,60,3\n"),
+    ("cannot read the sex", "sex,value\n0,3\n1,1\n2,2\n"),
+    ("cannot read the age", "age,value\n0-4,1\n5 ja yli,2\n"),
+    ("cannot read the year", "year,value\n2020,1\nlater,2\n"),
+    ("is blank", "region,age,value\nA,0,1\n,0,2\nB,0,3\n"),
+    ("overlap", "age,value\n0-9,1\n5-14,2\n10+,4\n"),
+    ("is not a number", "region,value\nA,1\nB,withheld\n"),
+    ("decimal or thousands", 'region,value\nA,"1,234"\n'),
+    ("is negative", "region,population\nA,5\nB,-1\n"),
+    ("no value for", "region,2020,2021\nA,,1\nB,2,3\n"),
+    ("no value for", "region,value\nA,..\nB,2\n"),
+    ("they differ in", "year,id,kind,value\n2020,1,mid,1\n2021,1,mid,2\n2021,2,top,3\n"),
+    ("leave out the last", "region,value\nA,1\nA,2\nB,3\n"),
+    ("only one age", "age,value\nTotal,1\nAll ages,2\n"),
+    ("joined all to", OPEN_AGES),
+    ("rates cannot be summed", OPEN_AGES, {"variable": "mortality"}),
+    ("may be codes", CODES.format(60, 10, 20, 30)),
+    ("may be codes", CODES.format(61_419, 20_311, 19_207, 21_901)),
+    ("to keep all", "region,value\nA,1\nB,2\nTotal,3\n"),
+    ("equals the sum", "region,value\nA,1\nB,2\nC,4\nD,7\n"),
+    ("either outside", "region,value\nTotal,1000\nA,290\nB,710\nA city,115\n"),
+    ("includes the other sex", "sex,population\nTotal,5\nFemale,3\n"),
+    ("says 'thousands'", "region,unit,value\nA,thousands,5\n"),
+    ("three decimals", "age,population\n" + "".join(f"{i},{i}.12{i % 9 + 1}\n" for i in range(12))),
+    ("mixes the units", "region,unit,value\nA,persons,5\nB,thousands,7\n"),
+    ("not UTF-8", "region,value\nCôte,1\n".encode("cp1252")),
+]
+
+
+def outcome(path, options):
+    """Return the error or the warnings of one reading."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            read_table(path, **options)
+        except InputError as error:
+            return [str(error)]
+    return [str(warning.message) for warning in caught]
+
+
+def advised(message):
+    """Yield each keyword that a message says to pass."""
+    for found in re.finditer(r"(?:pass|or) (\w+)=", message):
+        rest = message[found.end() :]
+        for end in range(len(rest), 0, -1):
+            try:
+                value = ast.literal_eval(rest[:end])
+            except (SyntaxError, ValueError):
+                continue
+            if not isinstance(value, tuple):
+                yield {found[1]: value}
+                break
+
+
+@pytest.mark.parametrize("case", CASES, ids=[case[0] for case in CASES])
+def test_each_piece_of_advice_gets_further(write, case):
+    words, content, options = (*case, {})[:3]
+    path = write(content)
+    (message,) = (said for said in outcome(path, options) if words in said)
+    ways = list(advised(message))
+    assert ways
+    for way in ways:
+        after = " ".join(outcome(path, options | way))
+        assert message not in after, way
+        assert not re.search("the option|cannot (select|drop|rename)|no column", after), way
+
+
+def test_the_cases_reach_every_piece_of_advice(write, monkeypatch):
+    reached, advice = set(), Source.advice
+
+    def recording(self, *arguments):
+        caller = inspect.currentframe().f_back
+        reached.add((Path(caller.f_code.co_filename).name, caller.f_lineno))
+        return advice(self, *arguments)
+
+    monkeypatch.setattr(Source, "advice", recording)
+    for _, content, *options in CASES:
+        outcome(write(content), dict(*options))
+    written = {
+        (path.name, node.lineno)
+        for path in Path(mrxr.tables.__file__).parent.glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "advice"
+    }
+    assert written - reached == set()
