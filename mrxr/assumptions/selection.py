@@ -12,7 +12,7 @@ from mrxr.schema.gate import numeric_labels, plain_labels
 from mrxr.schema.labels import aligned, by_region
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.values import validate_values
-from mrxr.schema.variables import DIMENSIONS
+from mrxr.schema.variables import DIMENSIONS, NET_FLOWS
 
 #: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
 Only = Mapping[str, Any] | None
@@ -38,7 +38,7 @@ def level_on(
             level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
     for dim in labels.keys() & set(level.dims):
         level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
-    return validate_values(name, level), chosen
+    return validate_values(name, level, signed=name in NET_FLOWS), chosen
 
 
 def _picked(dim: str, wanted: Any, present: pd.Index) -> list[Any]:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import tomllib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -17,9 +17,9 @@ from mrxr.batch.folder import finished_parts, keep_part, reserved
 from mrxr.batch.tasks import compute_part
 from mrxr.batch.workers import completed
 from mrxr.errors import InputError, ModelWarning
-from mrxr.io.parts import open_parts, part_name
-from mrxr.scenarios.files import ScenarioFile, jobs, sources
-from mrxr.schema.inputs import validate_inputs
+from mrxr.io.parts import join_scenarios, open_parts, part_name
+from mrxr.scenarios.files import ScenarioFile, jobs, own_inputs, shared_inputs, sources
+from mrxr.schema.states import structure_of
 from mrxr.tables.source import PathLike
 
 #: The oldest release whose parts may be joined with this one's. It is raised only when the same
@@ -69,18 +69,19 @@ def run(
     if part_size < 1 or (workers is not None and workers < 1):
         raise InputError("workers and part_size must be at least 1")
     file, folder = ScenarioFile(scenarios), Path(folder).expanduser()
-    inputs = file.inputs() if inputs is None else inputs
+    inputs = shared_inputs(file, inputs)
     # In a chunk of its own, a draw's values are checked by its task, and fail only that draw.
     drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
-    planned = list(jobs(file, validate_inputs(inputs.assign(drawn))))
-    for job in planned:
-        job.rehearse()
+    planned = list(jobs(file, inputs.assign(drawn)))
+    join_scenarios([job.rehearse() for job in planned])
     parts = {
         part_name(s, first // part_size): (job, slice(first, first + part_size))
         for s, job in enumerate(planned)
         for first in range(0, 1 if job.draws is None else len(job.draws), part_size)
     }
-    identity = _fingerprint(inputs, planned[0].text, sources(file), part_size)
+    identity = _fingerprint(
+        [inputs, *own_inputs(file).values()], planned[0].text, sources(file), part_size
+    )
     attrs = {"batch_id": identity, "batch_parts": len(parts)}
 
     def task(name: str) -> Callable[[], bytes]:
@@ -109,23 +110,35 @@ def run(
     return result
 
 
-def _fingerprint(inputs: xr.Dataset, text: str, tables: Sequence[Path], part_size: int) -> str:
-    """Digest all that decides the parts; comments, file names and attributes do not."""
+def _fingerprint(
+    datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int
+) -> str:
+    """Digest all that decides the parts; comments, file names and most attributes do not."""
     settings: dict[str, Any] = tomllib.loads(text) | {"inputs": None}
     digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
     for table in tables:
         digest.update(table.read_bytes())
+    for inputs in datasets:
+        for piece in _pieces(inputs):
+            digest.update(piece)
+    return digest.hexdigest()
+
+
+def _pieces(inputs: xr.Dataset) -> Iterator[bytes | memoryview]:
+    """Yield the roles, labels and values of inputs, whatever the order of their dimensions."""
+    structure = structure_of(inputs)
+    if structure.states or structure.stream:
+        yield repr((structure.states, structure.stream)).encode()
     for name in sorted(inputs.variables, key=str):
         variable = inputs.variables[name]
         variable = variable.transpose(
             *sorted(variable.dims, key=lambda dim: (dim != "draw", str(dim)))
         )
-        digest.update(repr((name, variable.dims, variable.shape)).encode())
+        yield repr((name, variable.dims, variable.shape)).encode()
         if name in inputs.coords or variable.dtype.kind not in "iuf":
-            digest.update(repr(variable.values.tolist()).encode())
+            yield repr(variable.values.tolist()).encode()
             continue
         # Slabs of draws keep lazy inputs out of memory.
         for first in range(0, variable.sizes.get("draw", 1), 10):
             slab = variable.isel(draw=slice(first, first + 10), missing_dims="ignore")
-            digest.update(np.ascontiguousarray(slab.values).data)
-    return digest.hexdigest()
+            yield np.ascontiguousarray(slab.values).data

@@ -1,8 +1,9 @@
 """Inputs by the name or path that a command or a scenario file gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -10,6 +11,8 @@ from mrxr.datasets.generated import synthetic
 from mrxr.datasets.world import knomad2018, world6, wpp2019
 from mrxr.errors import InputError, listing
 from mrxr.io import load
+from mrxr.io.loading import holds_tables
+from mrxr.schema.states import with_structure
 
 DATASETS: dict[str, Callable[[], xr.Dataset]] = {
     "world6": world6,
@@ -21,12 +24,19 @@ DATASETS: dict[str, Callable[[], xr.Dataset]] = {
 }
 
 
-def open_named(name: str, folder: Path = Path()) -> xr.Dataset:
-    """Return a dataset by its name, or else what the path holds."""
+def open_named(
+    name: str,
+    folder: Path = Path(),
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+) -> xr.Dataset:
+    """Return a dataset by its name, or else what the path holds, with any states and streams."""
     if name in DATASETS:
-        return DATASETS[name]()
+        return with_structure(DATASETS[name](), states, streams)
     if not (path := folder / Path(name).expanduser()).exists():
         raise InputError(
             f"{path} is no file or folder, nor one of the datasets {listing(DATASETS)}"
         )
-    return load(path)
+    # Tables must know them as they are read, or their columns might be passed over.
+    roles: dict[str, Any] = {"states": states, "streams": streams} if holds_tables(path) else {}
+    return with_structure(load(path, **{k: v for k, v in roles.items() if v}), states, streams)

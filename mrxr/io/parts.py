@@ -1,7 +1,7 @@
 """The parts of a batch run, opened as one result."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.io.lazy import DamagedFileError
 from mrxr.io.netcdf_reading import read_netcdf
+from mrxr.schema.states import structure_of
+from mrxr.schema.variables import COMPONENTS
 
 PATTERN = "part-*.nc"
 
@@ -71,6 +73,8 @@ def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
 
 def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     """Join results that each have one scenario."""
+    _require_same_cells(results)
+    results = _with_same_events(results)
     joined = xr.concat(results, "scenario", join="outer", fill_value={"failed": True}, **_JOIN)
     names = [str(result["scenario"].item()) for result in results]
     named = [
@@ -82,6 +86,48 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     ]
     joined.attrs = _attributes(results) | _lines("warnings", named) | _lines("failures", results)
     return joined.assign_attrs(scenario=", ".join(names))
+
+
+def _require_same_cells(results: Sequence[xr.Dataset]) -> None:
+    """Refuse scenarios that joining would pad with NaN, or whose totals it would repeat."""
+    own = set().union(*(structure_of(result).dims for result in results))
+    first: dict[Hashable, tuple[str, set[Hashable]]] = {}
+    for result in results:
+        name = result["scenario"].item()
+        held = {f"labels of {dim}": set(result.get_index(dim)) for dim in own & {*result.dims}}
+        held |= {f"dimensions of {v}": own & {*result[v].dims} for v in result.data_vars}
+        for what, found in held.items():
+            other, expected = first.setdefault(what, (name, found))
+            if found != expected:
+                raise InputError(
+                    f"the scenarios {other!r} and {name!r} differ in the {what} "
+                    f"({listing(sorted(found ^ expected, key=str))}), so one result cannot hold "
+                    "both; give them the same, or project them apart"
+                )
+
+
+def _with_same_events(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Give a scenario no external migrants, changes or adjustment, where only others have any."""
+    components = [c for c in COMPONENTS if any(c in _components(result) for result in results)]
+    completed = []
+    for result in results:
+        zeros = {}
+        for other in results if set(result.data_vars) != {"failed"} else ():
+            is_new = set(_components(other)) - set(_components(result))
+            for name in map(str, other.data_vars.keys() - result.data_vars.keys()):
+                external = "net_external" in is_new and name.startswith("external_")
+                if name in is_new or external or name.endswith("_changes"):
+                    runs = dict.fromkeys(set(other[name].dims) - structure_of(other).dims, 0)
+                    none = xr.zeros_like(other[name].isel(runs, drop=True))
+                    zeros[name] = none.where(~result["failed"]) if "failed" in result else none
+        if zeros:
+            result = result.assign(zeros).assign_attrs(components=" ".join(components))
+        completed.append(result)
+    return completed
+
+
+def _components(result: xr.Dataset) -> list[str]:
+    return str(result.attrs.get("components", "")).split()
 
 
 def _attributes(results: Sequence[xr.Dataset]) -> dict[str, Any]:

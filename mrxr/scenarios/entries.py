@@ -10,59 +10,52 @@ import xarray as xr
 
 from mrxr import assumptions, indicators
 from mrxr.assumptions.levels import births_per_woman
+from mrxr.assumptions.variables import with_input
 from mrxr.errors import InputError
-from mrxr.io import read_table
 from mrxr.lifetable.durations import METHODS
-from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
+from mrxr.scenarios.sections import LEVELS, Assumption
+from mrxr.schema.labels import age_width
+from mrxr.schema.settings import unknown_key
+from mrxr.schema.states import structure_of
+from mrxr.schema.variables import DIMENSIONS
+from mrxr.tables import reading
 from mrxr.tables.labels import parse
+from mrxr.tables.source import Options, Source
 
-_REGIONAL = ("period", "region")
-_PAIRS = ("period", "origin", "destination")
-
-#: The dimensions that each kind can be limited to, in the order in which the kinds are applied.
-KINDS = {
-    "tfr": _REGIONAL,
-    "life_expectancy": (*_REGIONAL, "sex"),
-    "added_mortality": (*_REGIONAL, "sex", "age"),
-    "gmr": (*_REGIONAL, "sex"),
-    "flow_factor": _PAIRS,
-    "crude_emigration_rate": _REGIONAL,
-    "emigrants": _REGIONAL,
-    "shock": _PAIRS,
-}
-_LEVELS: dict[str, Kinds] = {"value": NUMBER, "path": dict, "trend": dict, "file": str}
-_TREND: dict[str, Kinds] = dict.fromkeys(("start", "slope", "lower", "upper"), NUMBER)
+_NEVER_RELATIVE = set(LEVELS) - {"tfr", "life_expectancy"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An assumption: a level of some kind, for some or all labels."""
+    """An assumption on one of the `LEVELS` or on an input, for some or all labels."""
 
     kind: str
-    table: Mapping[str, Any]
+    given: Assumption
     folder: Path
 
     def __post_init__(self) -> None:
-        keys = _LEVELS | dict.fromkeys(KINDS[self.kind], (str, int, list))
-        keys |= {"relative": bool} if self.kind in ("tfr", "life_expectancy") else {}
-        require_table(self.table, keys, *["period"] * (self.kind == "shock"))
-        if len(self.table.keys() & _LEVELS) != 1:
-            raise InputError("give exactly one of 'value', 'path', 'trend' and 'file'")
-        dated(self.table.get("path", {}))
-        if "trend" in self.table:
-            with within("trend"):
-                require_table(self.table["trend"], _TREND, "start", "slope")
+        if self.kind == "shock" and "period" not in self.limits:
+            raise InputError("'period' is missing")
+        if self.kind in _NEVER_RELATIVE and "relative" in self.given.model_fields_set:
+            raise InputError(f"{self.kind} cannot be relative")
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The labels that it is for, by dimension."""
+        return self.given.model_extra or {}
 
     @property
     def file(self) -> Path | None:
         """The table that holds the level, if one does."""
-        return self.folder / self.table["file"] if "file" in self.table else None
+        return None if self.given.file is None else self.folder / self.given.file
 
     def apply(self, inputs: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Return the inputs under this assumption, for a projection with these options."""
-        level = self._level(inputs["period"])
-        only = {dim: _labels(dim, self.table[dim]) for dim in KINDS[self.kind] if dim in self.table}
-        relative = self.table.get("relative")
+        dims = structure_of(inputs).dims
+        for key in self.limits.keys() - dims:
+            raise unknown_key(key, [*Assumption.model_fields, *sorted(dims)])
+        only = {dim: _labels(dim, labels) for dim, labels in self.limits.items()}
+        level, relative = self._level(inputs), self.given.relative
         match self.kind:
             case "tfr":
                 level = level * births_per_woman(inputs) if relative else level
@@ -79,20 +72,38 @@ class Entry:
                 return assumptions.with_gmr(inputs, level, only=only)
             case "flow_factor" | "shock":
                 return assumptions.with_flow_factor(inputs, level, only=only)
-        crude = self.kind == "crude_emigration_rate"
-        return assumptions.with_emigrants(inputs, level, crude=crude, only=only, **options)
+            case "crude_emigration_rate" | "emigrants":
+                crude = self.kind == "crude_emigration_rate"
+                return assumptions.with_emigrants(inputs, level, crude=crude, only=only, **options)
+        return with_input(inputs, self.kind, level, relative=relative, only=only)
 
-    def _level(self, periods: xr.DataArray) -> xr.DataArray | float:
-        if "path" in self.table:
-            return assumptions.path(dated(self.table["path"]), periods)
-        if "trend" in self.table:
-            return assumptions.trend(periods=periods, **self.table["trend"])
-        if self.file is None:
-            return float(self.table["value"])
-        level = read_table(self.file)
-        level = level.rename(year="period") if "year" in level.dims else level
+    def _level(self, inputs: xr.Dataset) -> xr.DataArray | float:
+        given, dates = self.given, inputs["period"]
+        if given.value is not None:
+            return given.value
+        if by_year := self.kind == "national_population":
+            dates = dates + age_width(inputs)
+        if given.path is not None:
+            level = assumptions.path({int(year): v for year, v in given.path.items()}, dates)
+        elif given.trend is not None:
+            level = assumptions.trend(periods=dates, **given.trend.given())
+        else:
+            level = self._read(structure_of(inputs).dims - DIMENSIONS.keys())
+        old, new = ("period", "year") if by_year else ("year", "period")
+        level = level.rename({old: new}) if old in level.dims else level
         # Lazy trajectories let a batch work through its draws, and lose only one that fails.
         return level.chunk(draw=1) if "draw" in level.dims else level
+
+    def _read(self, own: set[str]) -> xr.DataArray:
+        """Read the table, in which a state or stream is a dimension even if it has one label."""
+        options = Options(columns={dim: dim for dim in own})
+        source = Source(Path(str(self.file)).expanduser(), options, shared=["columns"])
+        # A factor or a level is not in the unit of any input.
+        table = reading.read(
+            source, None if self.kind in LEVELS or self.given.relative else self.kind
+        )
+        reading.warn(reading.remarks(table))
+        return table.array
 
 
 def _labels(dim: str, given: Any) -> list[Any]:

@@ -10,41 +10,17 @@ import xarray as xr
 
 from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
-from mrxr.datasets.named import open_named
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, listing, require_choice
 from mrxr.io.parts import join_scenarios
-from mrxr.projection.scenarios import NAMES
-from mrxr.scenarios.checking import NUMBER, Kinds, dated, require_table, within
-from mrxr.scenarios.entries import KINDS, Entry
+from mrxr.scenarios.entries import Entry
 from mrxr.scenarios.fitted import FORECASTS, Forecast
 from mrxr.scenarios.running import Job
+from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
+from mrxr.scenarios.sources import as_inputs, open_inputs
 from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.settings import validate_settings, within
+from mrxr.schema.states import with_structure
 from mrxr.tables.source import PathLike
-
-_TOP: dict[str, Kinds] = {"inputs": str, "aggregate": str} | dict.fromkeys(
-    ("options", "scenario", "forecast", "draws"), dict
-)
-_OPTIONS: dict[str, Kinds] = {
-    "method": str,
-    "measure": str,
-    "segment": list,
-    "net_migration_at": str,
-    "flows_by_age": bool,
-    "by_birthplace": bool,
-    "keep": list,
-    "sum_over": (list, dict),
-    "tolerance": NUMBER,
-    "max_iterations": int,
-}
-_SCENARIO: dict[str, Kinds] = {"transfer": str} | dict.fromkeys(KINDS, (dict, list, *NUMBER))
-_SPREADS = ("tfr", "life_expectancy", "flows")
-_DRAWS: dict[str, Kinds] = {
-    "count": int,
-    "seed": int,
-    "persistence": NUMBER,
-    "common": NUMBER,
-    **dict.fromkeys(_SPREADS, (*NUMBER, dict, str)),
-}
 
 
 class ScenarioFile:
@@ -66,25 +42,32 @@ class ScenarioFile:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
         with within(self.path):
-            self._text, self._settings = _read(self.path)
-            self._entries = self._checked()
+            self._text, table = _read(self.path)
+            self._contents = validate_settings(Contents, table)
+            self._entries = {name: self._entries_of(name) for name in self._contents.scenario}
             self._forecasts = self._named_forecasts()
         self.names = list(self._entries)
-        self.options: dict[str, Any] = dict(self._settings.get("options", {}))
-        if len(self.options.get("segment", ())) == 1:
-            self.options["segment"] = [*self.options["segment"], None]
+        self.options: dict[str, Any] = self._contents.options.given()
+        self._own: dict[str, xr.Dataset] = {}
 
     def inputs(self) -> xr.Dataset:
-        """Open the inputs that the file names."""
+        """Open the inputs that the file names, or estimate them if it names counts.
+
+        If it names none at the top, and every scenario has its own, they are the first one's.
+        """
+        contents = self._contents
+        if contents.inputs is None and all(one.inputs for one in contents.scenario.values()):
+            return own_inputs(self)[self.names[0]]
         with within(self.path):
-            if "inputs" not in self._settings:
-                raise InputError('name the inputs at the top, such as inputs = "world6"')
-            return open_named(self._settings["inputs"], self.path.parent)
+            return self._open(contents.inputs, contents.estimate.given())
 
     def apply(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
-        """Return the inputs under one scenario's assumptions, before any random draws."""
+        """Return the inputs under one scenario's assumptions, before any random draws.
+
+        A scenario that has inputs of its own starts from those.
+        """
         require_choice("scenario", name, self.names)
-        inputs = validate_inputs(inputs)
+        inputs = self._checked(own_inputs(self).get(name, inputs))
         for key, fitted in self._forecasts.items():
             with within(f"{self.path}: forecast.{key}"):
                 inputs = fitted.with_central_path(inputs)
@@ -98,70 +81,84 @@ class ScenarioFile:
 
         The result has the dimension `scenario`, and the file's text as `attrs["scenario_file"]`.
         """
-        inputs = self.inputs() if inputs is None else inputs
-        return join_scenarios([job.run() for job in jobs(self, inputs)])
+        return join_scenarios([job.run() for job in jobs(self, shared_inputs(self, inputs))])
 
     def _arguments(self, name: str) -> dict[str, Any]:
-        return self.options | {"scenario": self._settings["scenario"][name].get("transfer")}
+        return self.options | {"scenario": self._contents.scenario[name].transfer}
+
+    def _open(self, source: str | None, estimate: dict[str, Any]) -> xr.Dataset:
+        if source is None:
+            raise InputError('name the inputs at the top, such as inputs = "world6"')
+        defaults = self._contents.estimate.given()
+        return open_inputs(source, self.path.parent, self.options, estimate, defaults)
+
+    def _checked(self, inputs: xr.Dataset) -> xr.Dataset:
+        states, streams = self.options.get("states"), self.options.get("streams")
+        return validate_inputs(with_structure(inputs, states, streams))
 
     def _named_forecasts(self) -> dict[str, Forecast]:
-        sources = dict(self._settings.get("forecast", {}))
-        drawn = [key for key, value in self._settings.get("draws", {}).items() if value == "fitted"]
-        if "flows" in drawn and self._settings.get("inputs") == "wpp2019-forecast":
+        contents, sources = self._contents, dict(self._contents.forecast)
+        drawn = [key for key, value in contents.draws or () if value == "fitted"]
+        if "flows" in drawn and contents.inputs == "wpp2019-forecast":
             sources.setdefault("flows", "wpp2019")
         if unnamed := [key for key in drawn if key not in sources]:
             raise InputError(f"draws: {unnamed[0]} is 'fitted', but [forecast] names no fit of it")
+        kinds = {entry.kind for entries in self._entries.values() for entry in entries.values()}
+        if "flows" in drawn and (lost := sorted(kinds & {"flows", "reference_exposure"})):
+            raise InputError(f"fitted draws would replace {listing(lost)}; use flow_factor")
         with within("forecast"):
-            require_table(sources, dict.fromkeys(FORECASTS, (str, dict)))
             return {key: FORECASTS[key](value, self.path.parent) for key, value in sources.items()}
 
-    def _checked(self) -> dict[str, dict[str, Entry]]:
-        settings = self._settings
-        require_table(settings, _TOP)
-        with within("options"):
-            require_table(settings.get("options", {}), _OPTIONS)
-        if "draws" in settings:
-            with within("draws"):
-                _check_draws(settings["draws"])
-        if not settings.get("scenario"):
-            raise InputError("there is no scenario; add one, such as [scenario.baseline]")
-        entries: dict[str, dict[str, Entry]] = {}
-        for name, table in settings["scenario"].items():
-            with within(f"scenario.{name}"):
-                require_table(table, _SCENARIO)
-                require_choice("transfer", table.get("transfer", "hmean"), NAMES)
-            entries[name] = {}
-            for kind in [kind for kind in KINDS if kind in table]:
-                tables = table[kind] if isinstance(table[kind], list) else [table[kind]]
-                for number, one in enumerate(tables, 1):
-                    place = f"scenario.{name}.{kind}" + f" (entry {number})" * (len(tables) > 1)
-                    entry = {"value": one} if type(one) in NUMBER else one
-                    with within(place):
-                        entries[name][place] = Entry(kind, entry, self.path.parent)
+    def _entries_of(self, name: str) -> dict[str, Entry]:
+        """Return a scenario's assumptions by their place in the file, in the order they apply."""
+        given, entries = self._contents.scenario[name].model_extra or {}, {}
+        for kind in sorted(given, key=lambda kind: LEVELS.index(kind) if kind in LEVELS else -1):
+            for number, one in enumerate(given[kind], 1):
+                place = f"scenario.{name}.{kind}" + f" (entry {number})" * (len(given[kind]) > 1)
+                with within(place):
+                    entries[place] = Entry(kind, one, self.path.parent)
         return entries
+
+
+def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
+    """Return the file's inputs, or those given in their place, which may be counts too."""
+    return file.inputs() if given is None else as_inputs(given, file._contents.estimate.given())
+
+
+def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
+    """Return the inputs of the scenarios that name their own, or estimate in their own way."""
+    contents = file._contents
+    for name, scenario in contents.scenario.items():
+        estimate = scenario.estimate.given()
+        if name not in file._own and (scenario.inputs is not None or estimate):
+            with within(f"{file.path}: scenario.{name}"):
+                source = scenario.inputs or contents.inputs
+                file._own[name] = file._open(source, estimate)
+    return file._own
 
 
 def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
     """Yield each scenario of a file, ready to run."""
-    settings = file._settings
-    spreads, count = dict(settings.get("draws", {})), None
-    fitted = [fit for key, fit in file._forecasts.items() if spreads.get(key) == "fitted"]
-    spreads = {key: value for key, value in spreads.items() if value != "fitted"}
-    if spreads:
-        count, checked = spreads.pop("count"), validate_inputs(inputs)
-        for name in spreads.keys() & set(_SPREADS):
-            if isinstance(spread := spreads[name], dict):
-                spreads[name] = assumptions.path(dated(spread), checked["period"])
-            elif isinstance(spread, str):
-                spreads[name] = wpp_spreads(checked, int(spread.removeprefix("wpp")))[name]
+    contents = file._contents
+    drawn = contents.draws.given() if contents.draws else {}
+    fitted = [fit for key, fit in file._forecasts.items() if drawn.get(key) == "fitted"]
+    stated = {key: value for key, value in drawn.items() if key != "count" and value != "fitted"}
     for name in file.names:
         assumed = file.apply(name, inputs)
         if "scenario" in assumed.dims:
             raise InputError(f"{file.path} makes the scenarios, so the inputs cannot have any")
+        spreads = dict(stated)
+        for key in stated.keys() & set(SPREADS):
+            if isinstance(spread := stated[key], dict):
+                dated = {int(year): value for year, value in spread.items()}
+                spreads[key] = assumptions.path(dated, assumed["period"])
+            elif isinstance(spread, str):
+                checked = file._checked(own_inputs(file).get(name, inputs))
+                spreads[key] = wpp_spreads(checked, int(spread.removeprefix("wpp")))[key]
         own = assumed["draw"].values if "draw" in assumed.dims else None
-        draws = own if count is None else np.arange(count)
-        arguments, groups = file._arguments(name), settings.get("aggregate")
-        yield Job(name, assumed, arguments, draws, spreads, groups, file._text, fitted)
+        draws = np.arange(contents.draws.count) if contents.draws else own
+        arguments = file._arguments(name)
+        yield Job(name, assumed, arguments, draws, spreads, contents.aggregate, file._text, fitted)
 
 
 def sources(file: ScenarioFile) -> list[Path]:
@@ -181,18 +178,3 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
         raise InputError("is not UTF-8 text; save it as UTF-8") from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"is not valid TOML: {error}") from error
-
-
-def _check_draws(table: dict[str, Any]) -> None:
-    require_table(table, _DRAWS, "count", "seed")
-    if table["count"] < 1:
-        raise InputError("count must be at least 1")
-    for name in table.keys() & set(_SPREADS):
-        if table[name] == "fitted" and name in FORECASTS:
-            continue
-        if isinstance(table[name], dict):
-            dated(table[name])
-        elif isinstance(table[name], str) and name == "flows":
-            raise InputError("the UN gives no bounds for flows; give a number, a path or 'fitted'")
-        elif isinstance(table[name], str):
-            require_choice(f"source of {name}", table[name], ("wpp2015", "wpp2019"))

@@ -20,8 +20,8 @@ from mrxr.datasets.world import wpp_flow_fit
 from mrxr.errors import InputError
 from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
-from mrxr.scenarios.checking import require_table
 from mrxr.schema.labels import age_width
+from mrxr.schema.settings import Section, validate_settings
 
 
 class Forecast(Protocol):
@@ -40,6 +40,11 @@ class Forecast(Protocol):
         """Return a scenario's inputs with these draws, keeping what its assumptions changed."""
 
 
+class _FlowTables(Section):
+    history: str
+    population: str
+
+
 @dataclass
 class FlowForecast:
     """Flows, from the world's history, a saved fit, or tables of flows and population."""
@@ -49,7 +54,7 @@ class FlowForecast:
 
     def __post_init__(self) -> None:
         if not isinstance(self.source, str):
-            require_table(self.source, {"history": str, "population": str}, "history", "population")
+            validate_settings(_FlowTables, self.source)
 
     @property
     def files(self) -> list[Path]:

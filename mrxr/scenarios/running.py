@@ -12,8 +12,8 @@ from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
 from mrxr.errors import InputError, ModelWarning
 from mrxr.projection import project
-from mrxr.scenarios.checking import within
 from mrxr.scenarios.fitted import Forecast
+from mrxr.schema.settings import within
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,11 @@ class Job:
             inputs = fitted.with_draws(inputs, draws, self.spreads["seed"], chunk)
         return inputs
 
-    def rehearse(self) -> None:
+    def rehearse(self) -> xr.Dataset:
         """Build one draw's lazy result, which shows a mistake in the file without computing."""
         first = self.only(slice(1))
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
-            replace(first, inputs=first.inputs.chunk()).run()
+            return replace(first, inputs=first.inputs.chunk()).run()
 
     def only(self, part: slice) -> "Job":
         """Return the job for some of the draws, without the data of the others."""

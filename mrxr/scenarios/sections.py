@@ -1,0 +1,202 @@
+"""What a scenario file may hold. A new table is a `Section`, and a field of `Contents`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from mrxr.errors import InputError, require_choice
+from mrxr.projection.scenarios import NAMES
+from mrxr.scenarios.fitted import FORECASTS
+from mrxr.schema.settings import Section, must_be, unknown_key, wrong_type
+from mrxr.schema.variables import INPUTS
+
+#: The assumptions by level, in the order in which they apply. They follow those on an input.
+LEVELS = (
+    "tfr",
+    "life_expectancy",
+    "added_mortality",
+    "gmr",
+    "flow_factor",
+    "crude_emigration_rate",
+    "emigrants",
+    "shock",
+)
+SPREADS = ("tfr", "life_expectancy", "flows")
+
+_FORMS = {"value", "path", "trend", "file"}
+
+
+def _by_year(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    if odd := [key for key in table if not (key.isascii() and key.isdigit())]:
+        raise InputError(f"the keys of a path are years, not {odd[0]!r}")
+    return table
+
+
+def _as_entries(given: Any) -> Any:
+    """Read one entry as a list of one, and a number as short for its `value`."""
+    if type(given) not in (dict, list, int, float):
+        raise wrong_type("a table or a list or a number")
+    entries = given if isinstance(given, list) else [given]
+    return [{"value": one} if type(one) in (int, float) else one for one in entries]
+
+
+#: Values by year, such as {2020 = 1.8, 2050 = 1.6}.
+Dated = Annotated[dict[str, float], BeforeValidator(_by_year)]
+Labels = Annotated[str | int | list[Any], must_be("a label or a list of labels")]
+Names = Annotated[str | list[Any], must_be("a name or a list of names")]
+Fit = Annotated[str | dict[str, Any], must_be("text in quotes or a table")]
+Spread = Annotated[float | Dated | str, must_be("a number, a path or the name of a source")]
+
+
+class Trend(Section):
+    """The arguments of `mrxr.assumptions.trend`."""
+
+    start: float
+    slope: float
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Assumption(Section):
+    """A level in one of four forms. Its further keys limit it to some labels."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Labels] = Field(init=False)
+
+    value: float | None = None
+    path: Dated | None = None
+    trend: Trend | None = None
+    file: str | None = None
+    relative: bool = False
+
+    @classmethod
+    def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
+        """Leave limits until the inputs show their states, unless the key is plainly none."""
+        error = unknown_key(key, cls.model_fields)
+        is_label = type(table[key]) in (str, int, list) and table.keys() & _FORMS
+        if not is_label and "did you mean" in str(error):
+            raise error
+
+    @model_validator(mode="after")
+    def _require_one_form(self) -> Self:
+        if len(self.model_fields_set & _FORMS) != 1:
+            raise InputError("give exactly one of 'value', 'path', 'trend' and 'file'")
+        return self
+
+
+Assumptions = Annotated[list[Assumption], BeforeValidator(_as_entries)]
+
+
+class Estimate(Section):
+    """The arguments of `mrxr.estimate.from_counts`, and `year_ending` of `mrxr.io.read_counts`."""
+
+    until: int | None = None
+    draws: int | None = None
+    seed: int | None = None
+    year_ending: bool | None = None
+    migration: str | None = None
+    close_accounts: bool | None = None
+    turnover: float | None = None
+    trend: bool | None = None
+    half_life: float | None = None
+    shrink: bool | None = None
+    parent: str | None = None
+    rounding: int | None = None
+    interval: int | None = None
+    census_interval: int | None = None
+    census_ages: str | None = None
+    leave_out: Labels | None = None
+
+
+class Scenario(Section):
+    """A transfer function and any inputs of its own. Its further keys hold assumptions."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Assumptions] = Field(init=False)
+
+    transfer: str | None = None
+    inputs: str | None = None
+    estimate: Estimate = Field(default_factory=Estimate)
+
+    @classmethod
+    def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
+        """Take the names of levels and inputs, which include those of any state."""
+        if key not in (*LEVELS, *INPUTS) and not key.endswith(("_change", "_at_birth")):
+            raise unknown_key(key, dict.fromkeys([*cls.model_fields, *LEVELS, *INPUTS]))
+
+    @model_validator(mode="after")
+    def _require_known_transfer(self) -> Self:
+        require_choice("transfer", "hmean" if self.transfer is None else self.transfer, NAMES)
+        return self
+
+
+class Options(Section):
+    """The arguments of `mrxr.project`, which checks their values."""
+
+    method: str | None = None
+    measure: str | None = None
+    states: Names | None = None
+    streams: str | None = None
+    engine: str | None = None
+    #: A first age alone has no last.
+    segment: Annotated[list[Any], AfterValidator(lambda a: a + [None] * (len(a) == 1))] | None = (
+        None
+    )
+    net_migration_at: str | None = None
+    flows_by_age: bool | None = None
+    by_birthplace: bool | None = None
+    keep: Names | None = None
+    sum_over: Annotated[str | list[Any] | dict[str, Any], must_be("a list or a table")] | None = (
+        None
+    )
+    tolerance: float | None = None
+    max_iterations: int | None = None
+
+
+class Draws(Section):
+    """The arguments of `mrxr.assumptions.with_draws`, where a spread may also name its source."""
+
+    count: int
+    seed: int
+    persistence: float | None = None
+    common: float | None = None
+    tfr: Spread | None = None
+    life_expectancy: Spread | None = None
+    flows: Spread | None = None
+
+    @model_validator(mode="after")
+    def _require_count_and_sources(self) -> Self:
+        if self.count < 1:
+            raise InputError("count must be at least 1")
+        for name, source in self:
+            if not isinstance(source, str) or (source == "fitted" and name in FORECASTS):
+                continue
+            if name == "flows":
+                raise InputError(
+                    "the UN gives no bounds for flows; give a number, a path or 'fitted'"
+                )
+            require_choice(f"source of {name}", source, ("wpp2015", "wpp2019"))
+        return self
+
+
+class Contents(Section):
+    """The whole file."""
+
+    inputs: str | None = None
+    aggregate: str | None = None
+    estimate: Estimate = Field(default_factory=Estimate)
+    options: Options = Field(default_factory=Options)
+    scenario: dict[str, Scenario] = Field(default_factory=dict)
+    #: Each of `FORECASTS` checks its own entry.
+    forecast: dict[str, Fit] = Field(default_factory=dict)
+    draws: Draws | None = None
+
+    @model_validator(mode="after")
+    def _require_scenarios_and_known_forecasts(self) -> Self:
+        if not self.scenario:
+            raise InputError("there is no scenario; add one, such as [scenario.baseline]")
+        for key in self.forecast.keys() - FORECASTS.keys():
+            raise InputError(f"forecast: {unknown_key(key, FORECASTS)}")
+        return self

@@ -1,0 +1,44 @@
+"""The inputs that a scenario file names: rates as they are, or counts to estimate them from."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mrxr.datasets.named import DATASETS, open_named
+from mrxr.errors import InputError
+from mrxr.estimate import from_counts
+from mrxr.io.counts import holds_counts, read_counts
+from mrxr.io.loading import holds_tables
+from mrxr.schema.registers import is_counts
+
+
+def open_inputs(
+    name: str,
+    folder: Path,
+    options: Mapping[str, Any],
+    estimate: Mapping[str, Any],
+    defaults: Mapping[str, Any],
+) -> xr.Dataset:
+    """Open inputs or counts, with the states and streams that the `options` of `project` name.
+
+    The options in `estimate` are for these counts, and the `defaults` are for any counts.
+    """
+    path, settings = folder / Path(name).expanduser(), {**defaults, **estimate}
+    if name not in DATASETS and path.exists() and holds_tables(path) and holds_counts(path):
+        found = read_counts(path, year_ending=settings.pop("year_ending", None))
+    else:
+        found = open_named(name, folder, options.get("states"), options.get("streams"))
+    if estimate and not is_counts(found):
+        raise InputError(f"estimate applies to counts, which {name!r} does not hold")
+    return as_inputs(found, settings)
+
+
+def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset:
+    """Return inputs as they are, and estimate them from counts."""
+    if not isinstance(found, xr.Dataset) or not is_counts(found):
+        return found
+    if "year_ending" in estimate:
+        raise InputError("year_ending applies only to tables of counts that the file itself names")
+    return from_counts(found, **estimate)
