@@ -13,6 +13,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io import joining
+from mrxr.schema.settings import validate_settings
 from mrxr.schema.states import Structure, names_in
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.tables.assembling import Table
@@ -20,7 +21,7 @@ from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
 from mrxr.tables.headings import key, same, state_of
 from mrxr.tables.reading import read, warn
-from mrxr.tables.source import SETTINGS, Options, PathLike, Source
+from mrxr.tables.source import SETTINGS, Options, PathLike, Roles, Source
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
 COORDINATES = {"regions": "region", "periods": "period"}
@@ -63,6 +64,8 @@ class TableSet:
         self.tables: dict[str, Table] = {}
         with self._collecting():
             self._list()
+        options = dict(options)
+        roles = [{k: s.pop(k) for k in ROLES & s.keys()} for s in (self.settings, options)]
         for name, value in options.items():
             held = self.settings.get(name)
             both = isinstance(held, Mapping) and isinstance(value, Mapping)
@@ -78,6 +81,15 @@ class TableSet:
             Options.checked(self.shared)
             if not isinstance(self.attrs, Mapping | None):
                 raise InputError(f"attrs in {SETTINGS} must be a section, [attrs]")
+            for given in filter(None, roles):
+                self._take_roles(validate_settings(Roles, given))
+
+    def _take_roles(self, roles: Roles) -> None:
+        """Put states and streams among the attributes. States add to those named already."""
+        attrs = dict(self.attrs or {})
+        states = [*names_in(attrs.get("states"), ()), *names_in(roles.states, ())]
+        named = {"states": ", ".join(sorted({*states})), "streams": roles.streams}
+        self.attrs = attrs | {role: names for role, names in named.items() if names} or self.attrs
 
     def read(self) -> xr.Dataset:
         """Return the variables that can be read."""

@@ -3,13 +3,15 @@
 import json
 import os
 import shlex
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, InstanceOf, StrictFloat, StrictInt, StrictStr
 
 from mrxr.errors import InputError, require_choice
+from mrxr.schema.settings import Section, must_be, validate_settings
 from mrxr.schema.variables import INPUTS
 
 PathLike = str | os.PathLike[str]
@@ -17,61 +19,71 @@ PathLike = str | os.PathLike[str]
 SETTINGS = "tables.toml"
 
 
+def _require_dimension(dim: Any) -> str:
+    if not isinstance(dim, str) or not dim or dim in INPUTS:
+        raise InputError(f"this option names dimensions, and {dim!r} is not one")
+    return dim
+
+
+_Text = Annotated[StrictStr, must_be("text")]
+_Number = Annotated[StrictFloat, must_be("a number")]
+_List = InstanceOf[list] | InstanceOf[tuple]
+_Choices = Annotated[Mapping[Any, Any], must_be("a mapping from dimensions to labels")]
+
+
 @dataclass(frozen=True)
 class Options:
     """The keywords of `read_table`."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    value: str | None = None
-    across: str | None = None
-    select: Mapping[str, Any] = field(default_factory=dict)
-    drop: Mapping[str, Any] = field(default_factory=dict)
-    labels: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
-    totals: Sequence[str] | None = None
-    missing: Sequence[str | float] = ()
-    fill: float | None = None
-    scale: float | None = None
-    sheet: str | None = None
-    cells: str | None = None
-    header: int | Sequence[int] | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
+    columns: Annotated[
+        Mapping[Any, Annotated[Any, AfterValidator(_require_dimension)]],
+        must_be("a mapping from headings to dimensions"),
+    ] = field(default_factory=dict)
+    value: _Text | None = None
+    across: _Text | None = None
+    select: _Choices = field(default_factory=dict)
+    drop: _Choices = field(default_factory=dict)
+    labels: Annotated[
+        Mapping[Any, Mapping[Any, Any]],
+        must_be("a mapping for each dimension, such as {'sex': {'1': 'male'}}"),
+    ] = field(default_factory=dict)
+    totals: Annotated[_List, must_be("a list of labels")] | None = None
+    missing: Annotated[_List, must_be("a list of marks")] = ()
+    fill: _Number | None = None
+    scale: _Number | None = None
+    sheet: _Text | None = None
+    cells: _Text | None = None
+    header: (
+        Annotated[
+            StrictInt | tuple[StrictInt, StrictInt],
+            must_be("a line number, or the first and the last"),
+        ]
+        | None
+    ) = None
+    separator: (
+        Annotated[StrictStr, Field(pattern=r'^[^"\r\n]?$'), must_be("one character such as ';'")]
+        | None
+    ) = None
+    decimal: _Text | None = None
+    encoding: _Text | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("decimal mark", self.decimal or ".", (".", ","))
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Options":
         """Build options from a user's keywords."""
         given = {name: value for name, value in given.items() if value is not None}
-        for name, value in given.items():
+        for name in given:
             require_choice("option", name, list(cls.__dataclass_fields__))
-            kind, wanted = _KINDS.get(name, (str, "text"))
-            if not isinstance(value, kind):
-                raise InputError(f"the option {name} must be {wanted}, not {value!r}")
-        options = cls(**given)
-        require_choice("decimal mark", options.decimal or ".", (".", ","))
-        for dim in options.columns.values():
-            if not isinstance(dim, str) or not dim or dim in INPUTS:
-                raise InputError(f"the option columns names dimensions, and {dim!r} is not one")
-        if not all(isinstance(new, Mapping) for new in options.labels.values()):
-            raise InputError(f"the option labels must be {_KINDS['labels'][1]}")
-        if isinstance(lines := options.header, Sequence) and [*map(type, lines)] != [int, int]:
-            raise InputError(f"the option header must be {_KINDS['header'][1]}, not {lines!r}")
-        if len(mark := options.separator or ",") != 1 or mark in '"\r\n':
-            raise InputError(f"the separator must be one character such as ';', not {mark!r}")
-        return options
+        return validate_settings(cls, given)
 
 
-_KINDS: dict[str, tuple[Any, str]] = {
-    "columns": (Mapping, "a mapping from headings to dimensions"),
-    "select": (Mapping, "a mapping from dimensions to labels"),
-    "drop": (Mapping, "a mapping from dimensions to labels"),
-    "labels": (Mapping, "a mapping for each dimension, such as {'sex': {'1': 'male'}}"),
-    "missing": (list | tuple, "a list of marks"),
-    "totals": (list | tuple, "a list of labels"),
-    "fill": (Real, "a number"),
-    "scale": (Real, "a number"),
-    "header": (int | list | tuple, "a line number, or the first and the last"),
-}
+class Roles(Section):
+    """The keys of tables.toml that say what the user's own dimensions are."""
+
+    states: Annotated[str | _List, must_be("a name or a list of names")] = ()
+    streams: str = ""
 
 
 @dataclass
