@@ -23,6 +23,10 @@ from mrxr.schema.variables import with_cf_attributes
 _ABEL_SANDER = "flows/abel_sander_2014.csv"
 _ABEL_COHEN = "flows/abel_cohen_2019.csv"
 _UN = "United Nations Population Division, World Population Prospects"
+_WPP2019 = {
+    "title": "World Population Prospects 2019 with bilateral flows",
+    "source": f"{_UN} 2019, CC BY 3.0 IGO; flows from Abel and Cohen (2019), version 6",
+}
 
 
 def world6() -> xr.Dataset:
@@ -91,19 +95,18 @@ def wpp2019(flows: str = "constant") -> xr.Dataset:
     """
     require_choice("flows", flows, ("constant", "forecast"))
     folder = _fetch("wpp2019", STEMS, _ABEL_COHEN)
+    if flows == "forecast":
+        ahead = forecast.flows(wpp_flow_fit(), draws=None)
+        inputs = read_wpp(folder, 2020).sel(region=ahead["origin"].values)
+        inputs.attrs = _WPP2019 | {"title": f"{_WPP2019['title']}, forecast"}
+        return with_flow_forecast(inputs, ahead)
     last = read_flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
     regions = last["origin"].values
     inputs = read_wpp(folder, 2020).sel(region=regions)
     counts = _population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
     exposure = person_years(counts.sum(["sex", "age"])).squeeze("period", drop=True)
     inputs = inputs.assign(flows=last, reference_exposure=exposure.pipe(without_metadata))
-    inputs.attrs = {
-        "title": "World Population Prospects 2019 with bilateral flows",
-        "source": f"{_UN} 2019, CC BY 3.0 IGO; flows from Abel and Cohen (2019), version 6",
-    }
-    if flows == "forecast":
-        inputs.attrs["title"] = "World Population Prospects 2019 with forecast bilateral flows"
-        return with_flow_forecast(inputs, forecast.flows(wpp_flow_fit(), draws=None))
+    inputs.attrs = dict(_WPP2019)
     return with_cf_attributes(inputs)
 
 

@@ -163,7 +163,9 @@ def _outnumbers(inputs: xr.Dataset, name: str) -> bool:
 
     def per_run(variable: xr.Variable) -> float:
         runs = [n for dim, n in variable.sizes.items() if dim not in own]
-        return float(np.abs(variable.values).sum() / np.prod(runs))
+        # Drawn flows are large, and never negative, so they are not copied.
+        values = variable.values if name == "flows" else np.abs(variable.values)
+        return float(values.sum() / np.prod(runs))
 
     moving = per_run(inputs.variables[name])
     people = per_run(inputs.variables["population"])
