@@ -8,25 +8,48 @@ import numpy as np
 import xarray as xr
 
 from mrxr.aggregation import aggregate
-from mrxr.assumptions.levels import replaced, warn_of_repeated_flows
+from mrxr.assumptions.levels import replaced
+from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.migration import proportional_fit
 from mrxr.projection import project
+from mrxr.schema.counts import warn_of_parts
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import at_origin, off_diagonal, ratio, require_dims, total_in, total_out
+from mrxr.schema.labels import ratio, require_dims
+from mrxr.schema.states import names_in, structure_of, with_structure
 from mrxr.schema.values import align_and_validate, raise_unless
-from mrxr.schema.variables import EXTERNAL, PAIR
+from mrxr.schema.variables import EXTERNAL
 
 _INTERNAL = ["flows", "flow_factor", "reference_exposure", "emigration_rate"]
 
 
 def rest_of_world(
-    inputs: xr.Dataset, keep: Collection[str], *, name: str = "rest of the world"
+    inputs: xr.Dataset,
+    keep: Collection[str],
+    *,
+    name: str = "rest of the world",
+    method: str = "mdt",
 ) -> xr.Dataset:
-    """Keep some regions and join the others into one: model A of Rees (1989), table 4.
+    """Keep some regions and join the others into one.
 
-    Rates are averaged as in `mrxr.aggregate`.
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+    keep : list of str
+        The regions that stay apart.
+    name : str
+        The label of the rest, as a region and as a birthplace.
+    method : str
+        That of `mrxr.project` which the inputs are meant for.
+
+    Returns
+    -------
+    xarray.Dataset
+        Inputs, with rates averaged as in `mrxr.aggregate`.
+
+    References
+    ----------
+    Rees (1989), table 4, model A.
     """
     keep = np.atleast_1d(plain_labels(keep)).tolist()
     regions = validate_inputs(inputs).indexes["region"]
@@ -34,21 +57,43 @@ def rest_of_world(
         raise InputError(f"the inputs have no region {listing(unknown)}")
     if name in keep:
         raise InputError(f"{name!r} is one of the regions to keep; choose another name")
-    return aggregate(inputs, {region: region if region in keep else name for region in regions})
+    groups = {region: region if region in keep else name for region in regions}
+    return aggregate(inputs, groups, method=method)
 
 
-def top_down(national: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
+def top_down(
+    national: xr.DataArray, shares: xr.DataArray, *, states: str | Collection[str] = ()
+) -> xr.DataArray:
     """Share a national projection out among regions.
 
     Parameters
     ----------
     national : xarray.DataArray
-        Persons by year, and by sex and age if wanted.
+        Persons by year, and by sex, age and states if wanted.
     shares : xarray.DataArray
         By region, such as the base population. It is scaled to sum to 1 over the regions, after
         summing over sex and age if `national` has none.
+    states : str or list of str, optional
+        Dimensions of `shares` that divide the population, as `birthplace` always does. A national
+        total is shared out among their labels too.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons by year and region, and by any other dimension of the two.
+
+    References
+    ----------
+    Willekens (1983), as described by Rees (1989).
+
+    Examples
+    --------
+    >>> national = xr.DataArray([100, 120], {"year": [2020, 2025]})
+    >>> top_down(national, xr.DataArray([1, 3], {"region": ["A", "B"]})).sel(year=2025).values
+    array([30., 90.])
     """
-    require_dims("shares", shares, "region")
+    states = names_in(states, shares.dims)
+    require_dims("shares", shares, "region", *states)
     if national.sizes.get("region", 1) > 1:
         raise InputError("national has several regions; sum over them first")
     national = national.squeeze("region", drop=True) if "region" in national.dims else national
@@ -56,7 +101,8 @@ def top_down(national: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
         national=national.drop_vars("region", errors="ignore"), shares=shares
     )
     shares = shares.sum([d for d in ("sex", "age") if d in shares.dims and d not in national.dims])
-    whole = shares.sum("region")
+    whole = shares.sum({"region", "birthplace", *states} & {*shares.dims} - {*national.dims})
+    warn_of_parts("name it in states", whole, national=national)
     national = raise_unless(national, (whole > 0) | (national == 0), "no region has a share {at}")
     return (national * ratio(shares, whole)).rename("population")
 
@@ -64,10 +110,27 @@ def top_down(national: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
 def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
     """Replace migration between regions by each region's own, constant `net_migration`.
 
-    Added at the end of each step, it makes the first period equal the multiregional one that is
-    projected with `options`. The regions then no longer depend on each other.
+    Added at the end of each step, it makes the first period equal the multiregional one. The
+    regions then no longer depend on each other.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        A closed system.
+    **options
+        The `scenario`, `method`, `measure` and so on of that multiregional projection.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs with `net_migration`: persons per period by sex, age reached, state and region,
+        of all streams together. People still change state.
+
+    References
+    ----------
+    Willekens (1983), as described by Rees (1989).
     """
-    inputs = validate_inputs(inputs)
+    inputs = validate_inputs(with_structure(inputs, options.get("states"), options.get("streams")))
     if other := [
         name for name in (*EXTERNAL, "survivorship", "national_population") if name in inputs
     ]:
@@ -79,48 +142,7 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
         options["scenario"] = "mzero"
         closed = project(first, **options, keep="population")["population"]
     net = (linked - closed).isel(year=1, drop=True)
-    return replaced(validate_inputs(alone), "bottom_up", net_migration=net)
-
-
-def migrant_pool(inputs: xr.Dataset) -> xr.Dataset:
-    """Send all emigrants through one pool, so that destinations do not depend on the origin.
-
-    Each region keeps its emigrants and immigrants, by sex and age at the base population if rates
-    are given. Nobody is allotted to the region that they left. A `flow_factor` is pooled with the
-    flows, in every period. Under a scenario in which destinations have a say, such as "hmean",
-    emigrants then follow the growth of their new destinations.
-
-    Parameters
-    ----------
-    inputs : xarray.Dataset
-        With `flows`, or with `emigration_rate` by origin and destination.
-
-    Returns
-    -------
-    xarray.Dataset
-
-    References
-    ----------
-    Willekens (1983), as described by Rees (1989).
-    """
-    inputs = validate_inputs(inputs)
-    if "flows" in inputs:
-        pooled = {"flows": _pooled(inputs["flows"])}
-        if "flow_factor" in inputs and set(PAIR) & set(inputs["flow_factor"].dims):
-            targets = _pooled(inputs["flows"] * inputs["flow_factor"])
-            pooled["flow_factor"] = ratio(targets, pooled["flows"]).where(pooled["flows"] > 0, 1)
-        return replaced(inputs, "migrant_pool", **pooled)
-    if not {"origin", "destination"} <= set(
-        inputs.get("emigration_rate", inputs["population"]).dims
-    ):
-        raise InputError("a migrant pool needs flows or emigration_rate by origin and destination")
-    at_risk = at_origin(inputs["population"]) + 1e-6  # so that an empty cohort keeps its rates
-    rate = _pooled(inputs["emigration_rate"] * at_risk) / at_risk
-    return replaced(inputs, "migrant_pool", emigration_rate=rate)
-
-
-def _pooled(flows: xr.DataArray) -> xr.DataArray:
-    between = off_diagonal(flows)
-    return proportional_fit(
-        off_diagonal(xr.ones_like(flows)), total_out(between), total_in(between)
-    )
+    alone = replaced(validate_inputs(alone), "bottom_up", net_migration=net)
+    if structure_of(alone).stream is None:
+        alone.attrs.pop("streams", None)
+    return alone

@@ -10,12 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr import indicators
-from mrxr.assumptions.levels import (
-    replaced,
-    variable_of,
-    with_flow_factor,
-    with_life_expectancy,
-)
+from mrxr.assumptions.levels import replaced, variable_of, with_life_expectancy
+from mrxr.assumptions.moves import with_flow_factor
 from mrxr.assumptions.selection import level_on
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
@@ -23,6 +19,7 @@ from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 from mrxr.schema.levels import Level, as_level
+from mrxr.schema.states import structure_of
 
 # Each quantity has a stream of its own, so that adding one does not change the others.
 _STREAMS = {"tfr": 0, "life_expectancy": 1, "origin": 2, "destination": 3}
@@ -39,11 +36,13 @@ def with_draws(
     persistence: float = 0.97,
     common: float = 0.0,
     chunk: int | None = 10,
+    method: str = "mdt",
 ) -> xr.Dataset:
     """Add the dimension `draw`, with random trajectories whose medians are the inputs.
 
     This propagates the uncertainty that you state; it is no fitted Bayesian model. A draw depends
-    on the seed, its number and the set of regions, and never on chunks or on other draws.
+    on the seed, its number and the set of regions, and never on chunks or on other draws. A
+    region's sexes, states and streams move together, each by its own spread.
 
     Parameters
     ----------
@@ -52,18 +51,25 @@ def with_draws(
         How many, or which numbers.
     seed : int
     tfr : float or xarray.DataArray, optional
-        The standard deviation of log TFR, by period or region.
+        The standard deviation of log TFR, by period, state or region.
     life_expectancy : float or xarray.DataArray, optional
-        That of life expectancy in years, by period, sex or region. The sexes move together.
+        That of life expectancy in years, by period, sex, state or region.
     flows : float or xarray.DataArray, optional
-        That of a corridor's log flow, by period or region: half of the variance comes from the
-        origin and half from the destination.
+        That of a corridor's log flow, by period, stream, state or region: half of the variance
+        comes from the origin and half from the destination.
     persistence : float
         The correlation of deviations one year apart; they are a first-order autoregression.
     common : float
         The correlation between regions.
     chunk : int or None
         Draws in each dask chunk. None computes them at once.
+    method : {"mdt", "linear", "exponential", "probability"}
+        The life table that measures life expectancy; "probability" for inputs that hold those.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs, with `draw` in each variable that has a spread.
 
     Examples
     --------
@@ -98,13 +104,14 @@ def with_draws(
     drawn = inputs
     if life_expectancy is not None:
         median = indicators.life_expectancy(
-            variable_of(inputs, "mortality").broadcast_like(inputs["population"])
+            variable_of(inputs, "mortality").broadcast_like(inputs["population"]), method=method
         )
         years = deviation("life_expectancy", "life_expectancy", life_expectancy, "sex")
-        drawn = with_life_expectancy(drawn, median + years)
+        drawn = with_life_expectancy(drawn, median + years, method=method)
     if flows is not None:
+        kinds = [*filter(None, [structure_of(inputs).stream])]
         push, pull = (
-            np.exp(deviation(side, "flows", flows) / np.sqrt(2))
+            np.exp(deviation(side, "flows", flows, *kinds) / np.sqrt(2))
             for side in ("origin", "destination")
         )
         drawn = with_flow_factor(drawn, at_origin(push) * at_destination(pull))

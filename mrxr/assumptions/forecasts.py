@@ -10,6 +10,7 @@ from mrxr.migration import age_schedule
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, by_region, require_dims, total
+from mrxr.schema.states import structure_of
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
 
@@ -71,7 +72,13 @@ def with_flow_forecast(
         "flows": _in_periods(forecast, inputs["period"].values, n),
         "reference_exposure": n * validate_values("population", population),
     }
-    rate = inputs.get("emigration_rate")
+    rate, structure = inputs.get("emigration_rate"), structure_of(inputs)
+    parts = {*structure.states, structure.stream} - {*forecast.dims}
+    if rate is not None and (lost := [dim for dim in rate.dims if dim in parts]):
+        raise InputError(
+            f"emigration_rate varies over {listing(lost)} and the forecast does not; share it out "
+            "over that, or drop those rates first"
+        )
     if rate is not None and "age" in rate.dims and "migration_schedule" not in inputs:
         first = rate.isel(period=0, drop=True, missing_dims="ignore")
         new["migration_schedule"] = _schedule(first)

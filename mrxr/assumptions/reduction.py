@@ -11,6 +11,7 @@ from mrxr.projection.request import Scenarios
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import off_diagonal, ratio, total
+from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PAIR
 
 
@@ -40,6 +41,7 @@ def reduction_error(
         `population_error` over year and region: the reduced system's total over the full one's,
         less 1. Over period: `flow_error`, the absolute errors of the reduced system's corridors as
         a share of their flows; and `hidden_share`, the share of all flows that lie inside the rest.
+        States and streams count together.
 
     References
     ----------
@@ -59,6 +61,9 @@ def reduction_error(
     )
     kept = plain_labels(keep).ravel().tolist()
     joined = aggregate(full, {r: r if r in kept else name for r in inputs.indexes["region"]})
+    structure = structure_of(full)
+    parts = {*structure.states, structure.stream} & {*full.dims}
+    full, reduced, joined = (run.sum(parts, skipna=False) for run in (full, reduced, joined))
     everywhere, between = (off_diagonal(run["flows"]).sum(PAIR) for run in (full, joined))
     missed = abs(off_diagonal(reduced["flows"] - joined["flows"])).sum(PAIR)
     people = total(joined["population"])

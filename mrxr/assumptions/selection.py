@@ -11,8 +11,9 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.schema.gate import numeric_labels, plain_labels
 from mrxr.schema.labels import aligned, by_region
 from mrxr.schema.levels import Level, as_level
+from mrxr.schema.states import structure_of
 from mrxr.schema.values import validate_values
-from mrxr.schema.variables import DIMENSIONS, NET_FLOWS
+from mrxr.schema.variables import NET_FLOWS
 
 #: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
 Only = Mapping[str, Any] | None
@@ -21,11 +22,18 @@ Only = Mapping[str, Any] | None
 def level_on(
     name: str, level: Level, inputs: xr.Dataset, only: Only, dims: tuple[str, ...]
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return the level on the inputs' labels, and the mask of the cells to change."""
-    known = {dim: at for dim, at in inputs.indexes.items() if dim in dims or dim not in DIMENSIONS}
+    """Return the level on the inputs' labels, and the mask of the cells to change.
+
+    Both may vary over `dims`, the states, and the dimensions that hold runs.
+    """
+    structure = structure_of(inputs)
+    runs = [str(dim) for dim in inputs.indexes if dim not in structure.dims]
+    dims = tuple(dict.fromkeys([*dims, *structure.states, *runs]))
+    # Keys that name regions mean those, and not birthplaces.
+    known = {dim: at for dim, at in inputs.indexes.items() if dim in dims and dim != "birthplace"}
     level, chosen = as_level(name, level, known).reset_coords(drop=True), xr.DataArray(True)
     level = by_region(level) if "region" in dims else level
-    if wrong := [dim for dim in level.dims if dim in DIMENSIONS and dim not in dims]:
+    if wrong := [dim for dim in level.dims if dim in structure.dims and dim not in dims]:
         raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
     labels = {str(dim): inputs[str(dim)].reset_coords(drop=True) for dim in inputs.indexes}
     if not isinstance(only, Mapping | None):

@@ -15,7 +15,7 @@ from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import life_table, survival_ratios
 from mrxr.projection import project
-from mrxr.schema.counts import require_one_step, require_same_parts, years_between
+from mrxr.schema.counts import require_one_step, require_same_parts, warn_of_parts, years_between
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -29,6 +29,7 @@ from mrxr.schema.labels import (
     total_out,
     without_metadata,
 )
+from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, raise_unless
 
 _NATURAL_CHANGE = {"population", "mortality", "survivorship", "fertility", "sex_ratio_at_birth"}
@@ -73,6 +74,8 @@ def census_survivorship(
         raise InputError(f"the method {method} needs the argument {name}")
     moved, k, count = align_and_validate(migrants=migrants, entering=entering, **{name: count})
     require_same_parts(migrants=moved, entering=k, **{name: count})
+    warn_of_parts("give all counts by it", k, migrants=moved, **{name: count})
+    warn_of_parts("give all counts by it", moved, entering=k)
     if method == "T1.1" and k.sizes.get("age", 0) > 1 and years_between(k, count):
         require_one_step(k, count)
     moved = off_diagonal(moved)
@@ -135,11 +138,11 @@ def residual_net_migration(
     Parameters
     ----------
     inputs : xarray.Dataset
-        The earlier count and the first period's mortality and fertility. Migration, a national
-        total and all else are ignored.
+        The earlier count and the first period's mortality, fertility, changes of state and shares
+        at birth. Migration, a national total and all else are ignored.
     later : xarray.DataArray
         Persons by sex, age and region, one step later. Its `year`, if it has one, must say so; of
-        several years that one is taken.
+        several years that one is taken. If it lacks a state, so does the result.
     method : str
         As in `mrxr.project`.
 
@@ -150,7 +153,11 @@ def residual_net_migration(
         `mrxr.lifetable.to_period_age` turns it into migrants by age at the move.
     """
     inputs = validate_inputs(inputs)
-    first = inputs.isel(period=[0]).drop_vars(set(inputs.data_vars) - _NATURAL_CHANGE)
+    states = structure_of(inputs).states
+    natural = _NATURAL_CHANGE | {
+        state + end for state in states for end in ("_change", "_at_birth")
+    }
+    first = inputs.isel(period=[0]).drop_vars(set(inputs.data_vars) - natural)
     start = first["population"]
     if "year" not in start.coords:
         start = start.assign_coords(year=first["period"].values[0])
@@ -163,6 +170,10 @@ def residual_net_migration(
         message = f"later is dated {later['year'].values}, as the earlier count is"
         warnings.warn(message, ModelWarning, stacklevel=2)
     survivors = project(first, "mzero", method=method, keep="population")["population"]
+    survivors = survivors.sum([state for state in states if state not in later.dims], skipna=False)
+    warn_of_parts("give the inputs by it as a state", later, population=survivors)
+    undivided = start.isel(dict.fromkeys(states, 0))
+    warn_of_parts("name it in the inputs' attribute 'states'", undivided, later=later)
     expected, counted = align_and_validate(inputs=survivors.isel(year=1, drop=True), later=later)
     net = counted.drop_vars("year", errors="ignore") - expected
     return net.pipe(without_metadata).rename("net_migration")

@@ -10,7 +10,7 @@ from mrxr.lifetable.matrices import generating_matrix
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import cohort_span
 from mrxr.migration.rates import per_exposure
-from mrxr.schema.counts import require_one_step, require_same_parts
+from mrxr.schema.counts import require_one_step, require_same_parts, warn_of_parts
 from mrxr.schema.labels import at_origin, off_diagonal, total_in, without_metadata
 from mrxr.schema.values import align_and_validate
 
@@ -21,7 +21,8 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
     Parameters
     ----------
     events : xarray.DataArray
-        Births or deaths by region, or moves by origin and destination.
+        Births, deaths or changes of state by region, or moves by origin and destination. They
+        must be by every state that the exposure is by.
     exposure : xarray.DataArray
         Person-years by region, such as a mid-year population for one year's events. Where it is
         zero the rate is zero, and events are an error.
@@ -37,6 +38,7 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
     """
     events, exposure = align_and_validate(events=events, exposure=exposure)
     _warn_of_totals(events, exposure)
+    warn_of_parts("sum the exposure over it", exposure, events=events)
     if "origin" in events.dims:
         exposure = at_origin(exposure)
         events = off_diagonal(events) if "destination" in events.dims else events
@@ -67,6 +69,8 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     start, end, births = align_and_validate(start=start, end=end, births=births)
     require_one_step(start, end)
     require_same_parts(start=start, end=end)
+    warn_of_parts("give all counts by it", start, end=end, births=births)
+    warn_of_parts("give all counts by it", end, start=start)
     return without_metadata(cohort_span(start) / 2 * (cohorts(start, births) + end))
 
 

@@ -58,7 +58,7 @@ def _births_per_woman(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, x
 
 
 def _children(inputs: xr.Dataset, cells: Cells) -> xr.DataArray:
-    """Return the shares of a mother's children by sex, and by each state that is not simply hers."""
+    """Return the shares of a mother's children by sex, and by each state that may not be hers."""
     sex_ratio = xr.DataArray(inputs.get("sex_ratio_at_birth", SEX_RATIO))
     shares = birth_shares(inputs["population"], sex_ratio)
     for state in cells.labels:

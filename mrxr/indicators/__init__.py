@@ -1,4 +1,8 @@
-"""Summary measures of flow tables, rates and results."""
+"""Summary measures of flow tables, rates and results.
+
+A measure of a result is by state, and counts all streams together. For the whole population, sum
+the result over its states first; for one stream, select it first.
+"""
 
 from mrxr.indicators.ages import (
     dependency_ratios,

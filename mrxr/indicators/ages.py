@@ -4,21 +4,33 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.lifetable.durations import closed_duration, width
+from mrxr.indicators.flows import GROSS_EXTERNAL
+from mrxr.lifetable.durations import METHODS, closed_duration, width
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
+from mrxr.lifetable.probabilities import expectancy_of_probabilities
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema import labels
 from mrxr.schema.counts import require_parts, variable_in
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import with_units
+from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_of_units
 
 
 def median_age(counts: xr.DataArray) -> xr.DataArray:
     """Return the median age in years of counts by age group, interpolated within its group.
 
-    Sexes are joined. The result is NaN where nobody is counted or the median is in the open group.
+    Parameters
+    ----------
+    counts : xarray.DataArray
+        Persons by age. Sexes are joined. States and streams are not; sum over them first for the
+        median of all.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years. NaN where nobody is counted or the median is in the open group.
 
     Examples
     --------
@@ -45,7 +57,8 @@ def median_age_of_migrants(
     Parameters
     ----------
     result : xarray.Dataset
-    kind : {"emigrants", "immigrants"}
+        Its streams count together. Sum it over its states first for the median of all.
+    kind : {"emigrants", "immigrants", "external_emigrants", "external_immigrants"}
     schedule : xarray.DataArray, optional
         The age pattern that shares each cohort's migrants between the two age groups that it
         passes through; the Rogers-Castro standard by default.
@@ -53,17 +66,20 @@ def median_age_of_migrants(
     Returns
     -------
     xarray.DataArray
-        Years, by period and region.
+        Years, by period, state and region.
     """
-    require_choice("kind", kind, ("emigrants", "immigrants"))
+    require_choice("kind", kind, ("emigrants", "immigrants", *GROSS_EXTERNAL))
     migrants = variable_in(result, kind)
     labels.require_dims(kind, migrants, "age")
     pattern = standard_schedule(migrants["age"]) if schedule is None else schedule
     pattern, migrants = labels.aligned(schedule=labels.by_region(pattern), **{kind: migrants})
-    require_parts(kind, migrants, "schedule", pattern, ["region"])
+    structure = structure_of(result)
+    streams = [*filter(None, [structure.stream])]
+    require_parts(kind, migrants, "schedule", pattern, ["region", *structure.states, *streams])
     lower = labels.ratio(pattern, pattern + pattern.shift(age=1, fill_value=0))
     by_age = to_period_age(migrants, lower=lower)
-    return with_units(median_age(by_age), f"median age of {kind}", "year")
+    by_age = by_age.sum([dim for dim in streams if dim in by_age.dims], skipna=False)
+    return with_units(median_age(by_age), f"median age of {kind}".replace("_", " "), "year")
 
 
 def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
@@ -95,17 +111,23 @@ def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt
         Deaths per person-year, over age. The last group is open.
     age : int
         The lower bound of a group.
-    method : {"mdt", "linear", "exponential"}
-        See `mrxr.lifetable.death_duration`.
+    method : {"mdt", "linear", "exponential", "probability"}
+        See `mrxr.lifetable.death_duration`. With "probability", `mortality` holds probabilities by
+        the age reached, and the years at birth are the people that one birth a year maintains.
 
     Returns
     -------
     xarray.DataArray
-        Years.
+        Years. By state, they are those of people who stay in that state for life.
     """
-    (m,) = align_and_validate(mortality=mortality)
-    a = closed_duration(m, method)
-    left = years_left(require_mortal(m, m), a)
+    require_choice("method", method, (*METHODS, "probability"))
+    if method == "probability":
+        (q,) = align_and_validate(dying=mortality)  # as mortality, it would be taken for a rate
+        labels.require_dims("mortality", q, "age")
+        left = expectancy_of_probabilities(require_mortal(q, q))
+    else:
+        (m,) = align_and_validate(mortality=mortality)
+        left = years_left(require_mortal(m, m), closed_duration(m, method))
     if age not in left.indexes["age"]:
         raise InputError(f"no age group starts at {age}; there are {listing(left['age'].values)}")
     return with_units(left.sel(age=age, drop=True), "life expectancy", "year")
@@ -117,7 +139,7 @@ def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 
     Parameters
     ----------
     population : xarray.DataArray
-        Persons by age. Sexes are joined.
+        Persons by age. Sexes are joined. States are not; sum over them first for the ratios of all.
     working : (int, int)
         The first and last working age.
 

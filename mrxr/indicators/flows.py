@@ -4,9 +4,11 @@ import xarray as xr
 
 from mrxr.errors import InputError, require_choice
 from mrxr.schema import labels
-from mrxr.schema.counts import in_common_detail, require_one_selection, variable_in
+from mrxr.schema.counts import in_common_detail, of_all_streams, require_one_selection
 from mrxr.schema.labels import with_units
 from mrxr.schema.variables import PAIR, PERSONS, components_left_out
+
+GROSS_EXTERNAL = ("external_immigrants", "external_emigrants")
 
 
 def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
@@ -56,7 +58,8 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        Persons by region and period, summed over either if any of its terms has been.
+        Persons of all streams by period, state and region, and summed over any of these that one
+        of its terms has been summed over.
     """
     into, out = _arrivals_and_departures(data)
     if isinstance(data, xr.DataArray):
@@ -68,7 +71,7 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
         )
     terms = [into, -out]
     if "net_external" in data:
-        terms.append(labels.total(variable_in(data, "net_external")))
+        terms.append(labels.total(of_all_streams(data, "net_external")))
     arrivals, *others = in_common_detail(data, *terms)
     net = sum(others, arrivals)
     # Over all regions the two sides cancel, and what is left of them is rounding.
@@ -76,23 +79,32 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     return with_units(net, "net migration", PERSONS)
 
 
-def gross_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """Return immigrants plus emigrants, counting migration between the regions alone.
+def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) -> xr.DataArray:
+    """Return immigrants plus emigrants.
 
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
         A result, or persons over origin and destination.
+    external : bool
+        Count a result's `external_immigrants` and `external_emigrants` too. By default only
+        migration between the regions counts.
 
     Returns
     -------
     xarray.DataArray
-        Persons by region and period, summed over either if any of its terms has been.
+        Persons, over the same dimensions as `net_migration`.
     """
-    into, out = _arrivals_and_departures(data)
+    terms = [*_arrivals_and_departures(data)]
     if isinstance(data, xr.Dataset):
-        into, out = in_common_detail(data, into, out)
-    return with_units(into + out, "gross migration", PERSONS)
+        is_open = {"net_external", *GROSS_EXTERNAL} & {*data, *components_left_out(data)}
+        if external and is_open:
+            require_one_selection(data, "immigrants", "emigrants", *GROSS_EXTERNAL)
+            terms += [labels.total(of_all_streams(data, name)) for name in GROSS_EXTERNAL]
+        terms = in_common_detail(data, *terms)
+    elif external:
+        raise InputError("a table of flows holds no external migration; pass the result")
+    return with_units(sum(terms[1:], terms[0]), "gross migration", PERSONS)
 
 
 def _table(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, str]:
@@ -107,8 +119,8 @@ def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataAr
         tables = [name for name in ("flows", "flows_by_age") if name in data]
         require_one_selection(data, "immigrants", "emigrants", "net_external")
         if not tables or ("immigrants" in data and "emigrants" in data):
-            into, out = (variable_in(data, name) for name in ("immigrants", "emigrants"))
+            into, out = (of_all_streams(data, name) for name in ("immigrants", "emigrants"))
             return labels.total(into), labels.total(out)
-        data = data["flows"] if "flows" in data else labels.total(data["flows_by_age"])
+        data = labels.total(of_all_streams(data, tables[0]))
     between = labels.off_diagonal(_table(data, "origin")[0])
     return labels.total_in(between), labels.total_out(between)

@@ -7,12 +7,21 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.indicators.flows import net_migration
+from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
 from mrxr.schema import labels
-from mrxr.schema.counts import in_common_detail, require_one_selection, variable_in
+from mrxr.schema.counts import (
+    in_common_detail,
+    named_dims,
+    of_all_streams,
+    require_one_selection,
+    variable_in,
+)
 from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
 from mrxr.schema.labels import with_units
-from mrxr.schema.variables import COMPONENTS, RATE, components_left_out
+from mrxr.schema.states import structure_of
+from mrxr.schema.variables import COMPONENTS, PERSONS, RATE, components_left_out
+
+_EVENTS = (*COMPONENTS, *GROSS_EXTERNAL)
 
 
 def person_years(population: xr.DataArray) -> xr.DataArray:
@@ -43,25 +52,60 @@ def person_years(population: xr.DataArray) -> xr.DataArray:
 
 
 def components_of_change(result: xr.Dataset) -> xr.Dataset:
-    """Return the births, deaths and migration that a result holds.
+    """Return the births, deaths, migration and changes of state that a result holds.
 
     Parameters
     ----------
     result : xarray.Dataset
+        For the whole population, sum it over its states first.
 
     Returns
     -------
     xarray.Dataset
-        Persons by period and region, with `net_migration` if the result has all of its terms.
+        Persons by period, state and region, with all streams together. Births are by the child's
+        state. `net_migration` is there if the result has all of its terms, and a state X that
+        changes has `X_changes_in` and `X_changes_out`.
+
+    Notes
+    -----
+    Growth = births - deaths + net migration + changes in - changes out + adjustment.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> list(components_of_change(mrxr.project(mrxr.datasets.world6())))
+    ['births', 'deaths', 'immigrants', 'emigrants', 'net_migration']
     """
-    parts = {name: labels.total(variable_in(result, name)) for name in COMPONENTS if name in result}
+    parts = {name: labels.total(of_all_streams(result, name)) for name in _EVENTS if name in result}
     if "emigrants" in parts and "immigrants" in parts:
         if "net_external" in components_left_out(result):
             message = "net_migration is left out: the system is open, and net_external was not kept"
             warnings.warn(message, ModelWarning, stacklevel=2)
         else:
             parts["net_migration"] = net_migration(result)
+    for state in sorted({*structure_of(result).states, *named_dims(result, "states")}):
+        if f"{state}_changes" in result and state in result.coords:
+            parts |= _changes_of(state, labels.total(variable_in(result, f"{state}_changes")))
     return xr.Dataset(parts)
+
+
+def _changes_of(state: str, changes: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Return the changes into and out of each label of a state."""
+    to, known = f"to_{state}", changes.indexes
+    if not (state in known and to in known and set(known[state]) == set(known[to])):
+        warnings.warn(
+            f"changes of {state} are left out: they need every label of {state} and {to}, so "
+            "select afterwards",
+            ModelWarning,
+            stacklevel=3,
+        )
+        return {}
+    into = changes.sum(state, skipna=False).rename({to: state}).sel({state: known[state]})
+    sides = {"in": into, "out": changes.sum(to, skipna=False)}
+    return {
+        f"{state}_changes_{side}": with_units(counts, f"changes of {state}, {side}", PERSONS)
+        for side, counts in sides.items()
+    }
 
 
 def crude_rates(result: xr.Dataset) -> xr.Dataset:
@@ -70,16 +114,17 @@ def crude_rates(result: xr.Dataset) -> xr.Dataset:
     Parameters
     ----------
     result : xarray.Dataset
-        With the population at both ends of each period.
+        With the population at both ends of each period. For the rates of the whole population, sum
+        it over its states first.
 
     Returns
     -------
     xarray.Dataset
-        By period and region. Where events or population have been summed over either, the rate is
-        that of the sums.
+        By period, state and region, each per person-year of that state and region. Where events or
+        population have been summed over any of these, the rate is that of the sums.
     """
     exposure = _exposure(result)
-    require_one_selection(result, "population", *COMPONENTS)
+    require_one_selection(result, "population", *_EVENTS)
     return xr.Dataset(
         {
             name: with_units(
@@ -97,7 +142,8 @@ def quantiles(
 ) -> Labelled:
     """Return quantiles over the draws, labelled along `quantile`. Failed draws are left out.
 
-    Sum over age, sex or regions first: the quantile of a sum is not the sum of the quantiles.
+    Sum over age, sex, states, streams or regions first: the quantile of a sum is not
+    the sum of the quantiles.
     """
     data = with_plain_labels(data)
     if dim not in data.dims:
@@ -129,7 +175,7 @@ def _exposure(result: xr.Dataset) -> xr.DataArray:
     n = result.attrs.get("step") or labels.age_width(result)
     if lacking := sorted(set(np.union1d(period, period + n)) - set(years)):
         raise InputError(f"these periods need the population of {listing(lacking)}")
-    is_summed = any("period" not in result[name].dims for name in COMPONENTS if name in result)
+    is_summed = any("period" not in result[name].dims for name in _EVENTS if name in result)
     if is_summed and period.ndim and period.size != len(years) - 1:
         raise InputError("some events are totals of all periods, so periods cannot be selected")
     start, end = (people.sel(year=year).drop_vars("year") for year in (period, period + n))

@@ -12,6 +12,7 @@ from mrxr.lifetable.step import cohorts, mothers
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, at_origin, ratio
+from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_where
 from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, with_cf_attributes
 
@@ -50,22 +51,45 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
 
     Counts are summed, and rates averaged over the life table's person-years. An open group that
     is split is shared out by those person-years. With wider groups, the periods widen too,
-    and external migrants by age go to the group that they reach by the longer step's end.
+    and flows and external migrants by age go to the group that they reach by the longer step's
+    end. States and streams stay as they are.
 
     Parameters
     ----------
     inputs : xarray.Dataset
+        With rates per person-year, by age at the event. The probabilities of the method
+        "probability" cannot be regrouped; project them, and sum the result's ages.
     ages : iterable of int
         As for `regroup_mortality`; of one width.
 
     Returns
     -------
     xarray.Dataset
+        Inputs whose step is the new width.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> regroup(mrxr.datasets.world6(), range(0, 90, 5)).sizes["age"]
+    18
     """
     inputs = validate_inputs(inputs)
     if "survivorship" in inputs:
         raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
     bounds = _bounds(inputs["population"], ages)
+    result = _regrouped(inputs, bounds)
+    if "flows" in inputs and "flow_factor" in inputs:
+        flows, factor = inputs["flows"], inputs["flow_factor"]
+        if {"age", "period"} & {*flows.dims} and {"age", "period"} & {*factor.dims}:
+            # The factor's mean is then weighted by the flows that it multiplies.
+            targets = _regrouped(inputs.assign(flows=flows * factor), bounds)["flows"]
+            mean = ratio(targets, result["flows"]).where(result["flows"] > 0, 1)
+            result["flow_factor"] = mean.assign_attrs(factor.attrs)
+    return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
+
+
+def _regrouped(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
+    known = structure_of(inputs).inputs
     steps = age_width(xr.Dataset(coords={"age": bounds})) // age_width(inputs)
     inputs = _aged_to_the_steps_end(inputs, steps)
     if "age" in inputs["mortality"].dims:
@@ -78,7 +102,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     for name, values in inputs.data_vars.items():
         if "age" not in values.dims:
             continue
-        counted = INPUTS[str(name)].units.startswith(PERSONS)
+        counted = known[str(name)].units.startswith(PERSONS)
         weight = share if counted else mothers(L) if name == "fertility" else L
         weight = at_origin(weight) if "origin" in values.dims else weight
         if "period" not in values.dims:
@@ -90,9 +114,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
         else:
             changed[name] = _mean(values, weight, bounds)
         changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
-    result = inputs.drop_dims("age").assign(changed)
-    result = _widen_periods(result, steps)
-    return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
+    return _widen_periods(inputs.drop_dims("age").assign(changed), steps)
 
 
 def _bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:
@@ -126,9 +148,9 @@ def _with_deaths_at_the_top(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray
 
 
 def _aged_to_the_steps_end(inputs: xr.Dataset, steps: int) -> xr.Dataset:
-    """Relabel external migrants by the age that they reach when several steps have passed."""
+    """Relabel migrants by the age that they reach when several steps have passed."""
     changed = {}
-    for name in [name for name in EXTERNAL if name in inputs and INPUTS[name].units == PERSONS]:
+    for name in [n for n in ("flows", *EXTERNAL) if n in inputs and INPUTS[n].units == PERSONS]:
         counts = inputs[name]
         if steps == 1 or "age" not in counts.dims:
             continue
@@ -173,13 +195,13 @@ def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:
         return inputs
     if inputs.sizes["period"] % by:
         raise InputError(f"{inputs.sizes['period']} periods do not join into steps of {by}")
-    changed = {}
+    changed, known = {}, structure_of(inputs).inputs
     for name, values in inputs.data_vars.items():
-        counted = INPUTS[str(name)].units == PERSONS
+        counted = known[str(name)].units == PERSONS
         if "period" in values.dims:
             joined = sum(values.variable.isel(period=slice(i, None, by)) for i in range(by))
             changed[name] = joined if counted else joined / by
-        elif (counted and "period" in INPUTS[str(name)].dims) or name in _REFERENCE:
+        elif (counted and "period" in known[str(name)].dims) or name in _REFERENCE:
             changed[name] = values.variable * by
     return inputs.isel(period=slice(None, None, by)).assign(changed)
 

@@ -191,7 +191,7 @@ def project(
         {"scenario": list(scenarios)} if is_list else {}
     )
     for name, variable in results.items():
-        variable.attrs = possible[name].attrs_when_over(variable.dims)
+        variable.attrs = structure.results[name].attrs_when_over(variable.dims)
     result = xr.Dataset(results, coords, dict(sorted(attrs.items())))
     return with_cf_attributes(with_structure_attrs(result, structure), "project")
 

@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from mrxr import assumptions, indicators
-from mrxr.assumptions.levels import births_per_woman
+from mrxr.assumptions.levels import births_per_woman, life_table_of
 from mrxr.assumptions.variables import with_input
 from mrxr.errors import InputError
-from mrxr.lifetable.durations import METHODS
 from mrxr.scenarios.sections import LEVELS, Assumption
 from mrxr.schema.labels import age_width
 from mrxr.schema.settings import unknown_key
@@ -56,20 +55,20 @@ class Entry:
             raise unknown_key(key, [*Assumption.model_fields, *sorted(dims)])
         only = {dim: _labels(dim, labels) for dim, labels in self.limits.items()}
         level, relative = self._level(inputs), self.given.relative
+        method = options.get("method", "mdt")
         match self.kind:
             case "tfr":
                 level = level * births_per_woman(inputs) if relative else level
                 return assumptions.with_tfr(inputs, level, only=only)
             case "life_expectancy":
-                method = options.get("method")
-                method = method if method in METHODS else "mdt"
+                method = life_table_of(method)
                 if relative and "mortality" in inputs:
                     level = level * indicators.life_expectancy(inputs["mortality"], method=method)
                 return assumptions.with_life_expectancy(inputs, level, only=only, method=method)
             case "added_mortality":
-                return assumptions.with_added_mortality(inputs, level, only=only)
+                return assumptions.with_added_mortality(inputs, level, only=only, method=method)
             case "gmr":
-                return assumptions.with_gmr(inputs, level, only=only)
+                return assumptions.with_gmr(inputs, level, only=only, method=method)
             case "flow_factor" | "shock":
                 return assumptions.with_flow_factor(inputs, level, only=only)
             case "crude_emigration_rate" | "emigrants":

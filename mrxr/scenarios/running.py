@@ -45,7 +45,8 @@ class Job:
         if "draw" in inputs.dims:
             raise InputError("the inputs already have draws")
         if self.spreads.keys() != {"seed"} or not self.fitted:
-            inputs = with_draws(inputs, draws, **self.spreads, chunk=chunk)
+            method = "probability" if self.arguments.get("method") == "probability" else "mdt"
+            inputs = with_draws(inputs, draws, **self.spreads, chunk=chunk, method=method)
         for fitted in self.fitted:
             inputs = fitted.with_draws(inputs, draws, self.spreads["seed"], chunk)
         return inputs

@@ -1,5 +1,6 @@
 """Checks that counts belong together: that they are dated alike, and cut into the same parts."""
 
+import warnings
 from collections.abc import Collection, Hashable
 from contextlib import suppress
 
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import PLACES, age_width
+from mrxr.schema.plausibility import is_named_like_runs
+from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.variables import CELL, DIMENSIONS, STOCK
 
 
@@ -34,6 +37,24 @@ def require_same_parts(dims: Collection[str] = STOCK, **counts: xr.DataArray) ->
             require_parts(name, count, other, parts, dims)
 
 
+def warn_of_parts(advice: str, parts: xr.DataArray, **counts: xr.DataArray) -> None:
+    """Warn of counts that lack a dimension of `parts` which may well be a state.
+
+    An array does not say which of its dimensions are states, so only the name can tell.
+    """
+    for dim, size in parts.sizes.items():
+        is_own = dim == "birthplace" or not (dim in DIMENSIONS or is_named_like_runs(dim))
+        lacking = [name for name, count in counts.items() if dim not in count.dims]
+        if is_own and size > 1 and lacking:
+            warnings.warn(
+                f"each label of {dim!r} gets the whole of {listing(lacking)}, which is not by "
+                f"{dim}. If they are parts of one population, {advice}; if they are "
+                "alternatives, name the dimension 'scenario' or 'draw'",
+                ModelWarning,
+                stacklevel=3,
+            )
+
+
 def require_births(births: xr.DataArray, population: xr.DataArray) -> None:
     """Refuse births that cannot be the population's first cohort."""
     if "age" in births.dims:
@@ -55,10 +76,22 @@ def variable_in(result: xr.Dataset, name: str) -> xr.DataArray:
     return with_plain_labels(result[name])
 
 
+def of_all_streams(result: xr.Dataset, name: str) -> xr.DataArray:
+    """Return one count of a result, with its streams of migration summed."""
+    counts, stream = variable_in(result, name), structure_of(result).stream
+    return counts.sum({stream} & {*counts.dims}, skipna=False, keep_attrs=True)
+
+
+def named_dims(result: xr.Dataset, attribute: str) -> list[str]:
+    """Return the "states" or "streams" of a result, even where a single label has been selected."""
+    return names_in(result.attrs.get(attribute), result.coords)
+
+
 def require_one_selection(result: xr.Dataset, *names: str) -> None:
     """Refuse variables of which some are for one selected label, and others totals of all."""
     methods = {name: result[name].attrs.get("cell_methods", "") for name in names if name in result}
-    for dim in [dim for dim in CELL if dim in result.coords and dim not in result.dims]:
+    own = (*CELL, *named_dims(result, "states"), *named_dims(result, "streams"))
+    for dim in [dim for dim in own if dim in result.coords and dim not in result.dims]:
         totals = [name for name, summed in methods.items() if f"{dim}: sum" in summed]
         if totals and len(totals) < len(methods):
             raise InputError(
@@ -70,7 +103,8 @@ def require_one_selection(result: xr.Dataset, *names: str) -> None:
 def in_common_detail(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataArray]:
     """Sum a result's counts over each dimension that any of them has been summed over."""
     shared: set[Hashable] = set.intersection(*(set(count.dims) for count in counts))
-    finer = [[d for d in count.dims if d in DIMENSIONS and d not in shared] for count in counts]
+    own = structure_of(result).dims
+    finer = [[d for d in count.dims if d in own and d not in shared] for count in counts]
     regions = [result.sizes[dim] for dim in PLACES if dim in result.dims]
     if any("region" in dims for dims in finer) and len(set(regions)) > 1:
         raise InputError(

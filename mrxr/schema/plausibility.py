@@ -82,6 +82,12 @@ def fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
         yield f"fertility gives {x:.1f} times as many births as the youngest group holds: {advice}"
 
 
+def is_named_like_runs(dim: object) -> bool:
+    """Tell whether a dimension's name, such as "draw", says that its labels are alternatives."""
+    words = {word.removesuffix("s") for word in str(dim).lower().replace("_", " ").split()}
+    return bool(words & _RUN_WORDS)
+
+
 def repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
     """Describe counts that every part of a divided population would get in full.
 
@@ -96,8 +102,7 @@ def repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
         if name in INPUTS and INPUTS[str(name)].units == PERSONS and name != "population"
     ]
     for dim, size in inputs["population"].sizes.items():
-        words = {word.removesuffix("s") for word in str(dim).lower().replace("_", " ").split()}
-        if dim in own or size == 1 or words & _RUN_WORDS:
+        if dim in own or size == 1 or is_named_like_runs(dim):
             continue
         if lacking := [name for name in counts if dim not in inputs[name].dims]:
             yield (

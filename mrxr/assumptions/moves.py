@@ -1,0 +1,215 @@
+"""Assumptions about the level of migration between the regions."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+
+from mrxr import indicators
+from mrxr.assumptions.levels import factor_to, replaced, variable_of
+from mrxr.assumptions.selection import Only, level_on
+from mrxr.errors import ConvergenceError, ModelWarning, require_choice
+from mrxr.lifetable.lexis import to_period_age
+from mrxr.lifetable.spells import cohort_span
+from mrxr.lifetable.step import cohorts
+from mrxr.lifetable.survival import BY_COHORT, METHODS
+from mrxr.migration import (
+    gross_migraproduction,
+)
+from mrxr.migration.groups import pooled_dims, schedule_of_flows
+from mrxr.projection import project
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.labels import (
+    age_width,
+    at_origin,
+    labels_of,
+    locate,
+    off_diagonal,
+    ratio,
+)
+from mrxr.schema.levels import Level
+from mrxr.schema.plausibility import repeated_counts
+from mrxr.schema.states import structure_of, with_structure
+from mrxr.schema.variables import INPUTS, PAIR, PERSONS
+
+
+def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) -> xr.Dataset:
+    """Multiply migration between regions, on top of any earlier factor.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        With `flows`, whose `flow_factor` changes, or with `emigration_rate`.
+    factor : float or xarray.DataArray
+        By period, state, origin or destination, and by stream if the migration is. Rates may be
+        multiplied by sex and age, and flows if they are given by those. A falling `path` tapers
+        migration.
+    only : dict, optional
+        As for `with_tfr`. One period, origin and destination make a one-off shock to a corridor.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs with a new `flow_factor` or `emigration_rate`. A factor by state makes each
+        state's share of the flows grow with that state's own population.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> with_flow_factor(mrxr.datasets.world6(), 0.5, only={"origin": "Asia"}).flow_factor.dims
+    ('origin',)
+    """
+    inputs = validate_inputs(inputs)
+    if "flows" in inputs:
+        within = [dim for dim in ("sex", "age") if dim in inputs["flows"].dims]
+    else:
+        rate, within = variable_of(inputs, "emigration_rate"), ["sex", "age"]
+        inputs = inputs.assign_coords(dict.fromkeys(PAIR, inputs["region"].values))
+    dims = ("period", *_streams(inputs), *within, *PAIR)
+    factor, chosen = level_on("factor", factor, inputs, only, dims)
+    factor = factor.where(chosen, 1) if only else factor
+    if "flows" in inputs:
+        factor = inputs["flow_factor"] * factor if "flow_factor" in inputs else factor
+        return replaced(inputs, "with_flow_factor", flow_factor=factor)
+    return replaced(inputs, "with_flow_factor", emigration_rate=rate * factor)
+
+
+def with_gmr(
+    inputs: xr.Dataset, gmr: Level, *, only: Only = None, method: str = "mdt"
+) -> xr.Dataset:
+    """Scale emigration to a gross migraproduction rate.
+
+    Parameters
+    ----------
+    inputs, only
+        As for `with_tfr`.
+    gmr : float or xarray.DataArray
+        Moves in a lifetime without deaths, by period, sex, state, region or stream. Unless it is
+        by stream, it is the sum over all streams, or over those in `only`.
+    method : str
+        That of `mrxr.project` which the inputs are meant for. The gmr is n Σ e(x) of rates, and
+        the plain sum of probabilities.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs with a new `emigration_rate`. `flows` become rates, from the schedule and the
+        base population, since a given gmr leaves nothing to calibrate.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), C.2 and C.53.
+    """
+    require_choice("method", method, METHODS)
+    inputs = validate_inputs(inputs)
+    if only and "flows" in inputs:  # the other regions' rates will follow from their flows
+        warn_of_repeated_flows(inputs)
+    inputs = _as_rates(inputs, method)
+    rate, streams = inputs["emigration_rate"], _streams(inputs)
+    target, chosen = level_on("gmr", gmr, inputs, only, ("period", *streams, "sex", "region"))
+    present = gross_migraproduction(rate / age_width(inputs) if method == "probability" else rate)
+    factor = factor_to("emigration", target, _summed(present, streams, target, chosen), chosen)
+    return replaced(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
+
+
+def with_emigrants(
+    inputs: xr.Dataset, level: Level, *, crude: bool = False, only: Only = None, **options: Any
+) -> xr.Dataset:
+    """Scale each origin's migration so that a projection gives it a number of emigrants.
+
+    Emigrants depend on the population, so the inputs are projected until the level is met.
+
+    Parameters
+    ----------
+    inputs, only
+        As for `with_tfr`.
+    level : float or xarray.DataArray
+        Persons per period who leave for the other regions, by period, region, state or stream. It
+        is a total of the states and streams that it is not by, or of those in `only`.
+    crude : bool
+        The level is emigrants per person-year of the same states instead.
+    **options
+        The `scenario`, `method`, `measure` and so on of the projection that is to meet it.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs with a new `flow_factor` or `emigration_rate`.
+
+    Raises
+    ------
+    ConvergenceError
+        If a region has too few people for the level.
+    """
+    inputs = with_structure(inputs, options.get("states"), options.get("streams"))
+    inputs = validate_inputs(inputs).compute()
+    states, streams = structure_of(inputs).states, _streams(inputs)
+    target, chosen = level_on("level", level, inputs, only, ("period", *streams, "region"))
+    options |= {"keep": ["population", "emigrants"], "sum_over": ["sex", "age"], "tolerance": 1e-9}
+    factor = xr.DataArray(1.0)
+    for _ in range(100):
+        scaled = with_flow_factor(inputs, at_origin(factor))
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            result = project(scaled, **options)
+        found = _summed(result["emigrants"], (*states, *streams), target, chosen)
+        if crude:
+            exposure = indicators.person_years(result["population"])
+            found = ratio(found, _summed(exposure, states, target, chosen))
+        change = factor_to("migration", target, found, chosen).where(target > 0, 1 - chosen)
+        if not (missed := chosen & (abs(found - target) > 1e-8 * target)).any():
+            return scaled
+        if (factor := factor * change).max() > 1e12:
+            break
+    raise ConvergenceError(
+        f"the regions cannot supply these emigrants {locate(missed.values, labels_of(missed))}"
+    )
+
+
+def warn_of_repeated_flows(inputs: xr.Dataset) -> None:
+    """Give the warning that a projection no longer can, once the flows have been replaced."""
+    others = set(inputs.data_vars) - {"population", "flows"}
+    counts = [name for name in others if name in INPUTS and INPUTS[str(name)].units == PERSONS]
+    for message in repeated_counts(inputs.drop_vars(counts)):
+        warnings.warn(message, ModelWarning, stacklevel=3)
+
+
+def _streams(inputs: xr.Dataset) -> list[str]:
+    """Return the dimension of streams, if migration between the regions has it."""
+    stream = structure_of(inputs).stream
+    given = [inputs[name] for name in ("flows", "emigration_rate") if name in inputs]
+    return [stream] if stream and any(stream in moves.dims for moves in given) else []
+
+
+def _summed(
+    values: xr.DataArray, dims: Iterable[str], target: xr.DataArray, chosen: xr.DataArray
+) -> xr.DataArray:
+    """Sum over the chosen labels of those of `dims` that the target is a total of."""
+    lacking = [dim for dim in dims if dim not in target.dims]
+    is_counted = chosen.any([dim for dim in chosen.dims if dim not in lacking])
+    return values.where(is_counted, 0).sum(lacking)
+
+
+def _as_rates(inputs: xr.Dataset, method: str) -> xr.Dataset:
+    """Give migration as rates by age, origin and destination (C.53), in the method's terms."""
+    if "flows" not in inputs:
+        pairs = xr.Dataset(coords=dict.fromkeys(PAIR, inputs["region"].values))
+        rate = variable_of(inputs, "emigration_rate").broadcast_like(
+            pairs.assign_coords(age=inputs["age"])
+        )
+        return inputs.assign(emigration_rate=rate)
+    pooled, schedule = pooled_dims(inputs), schedule_of_flows(inputs)
+    flows = off_diagonal(inputs["flows"]) * inputs.get("flow_factor", 1)
+    people = at_origin(inputs["population"])
+    exposure = at_origin(inputs.get("reference_exposure", age_width(inputs) * people))
+    if lacking := {"sex", "age", *structure_of(inputs).states} - {*exposure.dims}:
+        exposure = exposure * ratio(people, people.sum(lacking))
+    if "age" in flows.dims and method in BY_COHORT:
+        exposure = (cohorts(exposure) + exposure) / 2
+    elif "age" in flows.dims:  # they are by the age reached, and the rates by age at the event
+        flows = to_period_age(flows)
+    mean = ratio((schedule * people).sum(pooled), people.sum(pooled))
+    rate = ratio(flows, exposure.sum(pooled)) * ratio(schedule, mean)
+    rate = rate * cohort_span(people) if method == "probability" else rate
+    spent = ["flows", "flow_factor", "reference_exposure"]
+    return inputs.drop_vars(spent, errors="ignore").assign(emigration_rate=rate)

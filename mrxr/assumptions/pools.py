@@ -1,0 +1,172 @@
+"""The migrant pool: regions send to one pool and draw from it, whatever the pairs."""
+
+import xarray as xr
+
+from mrxr.assumptions.levels import replaced
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.lifetable.step import cohorts
+from mrxr.lifetable.survival import BY_COHORT, METHODS
+from mrxr.migration import proportional_fit
+from mrxr.migration.groups import flows_by_state
+from mrxr.migration.rates import per_exposure
+from mrxr.schema.counts import require_parts
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.labels import (
+    aligned,
+    at_destination,
+    at_origin,
+    off_diagonal,
+    ratio,
+    require_dims,
+    total_in,
+    total_out,
+)
+from mrxr.schema.plausibility import is_named_like_runs
+from mrxr.schema.states import names_in, structure_of
+from mrxr.schema.values import align_and_validate, warn_where
+from mrxr.schema.variables import PAIR
+
+
+def migrant_pool(
+    inputs: xr.Dataset,
+    *,
+    departures: xr.DataArray | None = None,
+    arrivals: xr.DataArray | None = None,
+    exposure: xr.DataArray | None = None,
+    method: str = "mdt",
+) -> xr.Dataset:
+    """Send all emigrants through one pool, so that destinations do not depend on the origin.
+
+    Each region keeps its emigrants and immigrants, and nobody is allotted to the region that they
+    left. Every period, sex, age, state and stream that the migration is given by has its own pool.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        With `flows`, or with `emigration_rate` by origin and destination, which is pooled at the
+        base population. Or with neither, if the counts below are given.
+    departures, arrivals : xarray.DataArray, optional
+        Persons who left each region for the others, and who came from them, where the pairs are
+        not known. Departures are kept exactly, and arrivals are scaled to their sum.
+    exposure : xarray.DataArray, optional
+        The person-years behind the departures, which then become `emigration_rate`. For the method
+        "probability", the people who entered each year. Without it they become `flows`, so they
+        must be those of one step, by the age reached.
+    method : str
+        That of `mrxr.project` which the inputs' own `emigration_rate` is meant for.
+
+    Returns
+    -------
+    xarray.Dataset
+        The inputs with new `flows` or `emigration_rate`. A `flow_factor` is pooled with the flows.
+        Under a scenario in which destinations have a say, such as "hmean", emigrants then follow
+        the growth of their new destinations.
+
+    Warns
+    -----
+    ModelWarning
+        If the arrivals miss the given ones by more than 5% of all arrivals and departures.
+
+    References
+    ----------
+    Willekens (1983), as described by Rees (1989).
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> apart = mrxr.datasets.world6().drop_dims(["origin", "destination"])
+    >>> movers = xr.full_like(apart.region, 600, float)
+    >>> float(migrant_pool(apart, departures=movers, arrivals=movers).flows.max().round())
+    120.0
+    """
+    require_choice("method", method, METHODS)
+    inputs = validate_inputs(inputs)
+    if departures is not None and arrivals is not None:
+        return _with_counts(inputs, departures, arrivals, exposure)
+    if any(count is not None for count in (departures, arrivals, exposure)):
+        raise InputError("a pool from counts needs both departures and arrivals")
+    if "flows" in inputs:
+        pooled = {"flows": _pooled(inputs["flows"])}
+        if "flow_factor" in inputs and set(PAIR) & set(inputs["flow_factor"].dims):
+            targets = _pooled(flows_by_state(inputs) * inputs["flow_factor"])
+            shared = flows_by_state(inputs.assign(pooled))
+            pooled["flow_factor"] = ratio(targets, shared).where(shared > 0, 1)
+        return replaced(inputs, "migrant_pool", **pooled)
+    if not set(PAIR) <= set(inputs.get("emigration_rate", inputs["population"]).dims):
+        raise InputError(
+            "a migrant pool needs flows or emigration_rate by origin and destination, or "
+            "departures and arrivals"
+        )
+    people = inputs["population"]
+    if method in BY_COHORT:  # the youngest stand in for the births
+        people = cohorts(people, people.isel(age=0, drop=True))
+    at_risk = at_origin(people) + 1e-6  # so that an empty cohort keeps its rates
+    rate = _pooled(inputs["emigration_rate"] * at_risk) / at_risk
+    return replaced(inputs, "migrant_pool", emigration_rate=rate)
+
+
+def _with_counts(
+    inputs: xr.Dataset, out: xr.DataArray, into: xr.DataArray, exposure: xr.DataArray | None
+) -> xr.Dataset:
+    if given := [name for name in ("flows", "emigration_rate", "survivorship") if name in inputs]:
+        raise InputError(f"the inputs already have {listing(given)}; drop that, or pool it instead")
+    _, out, into = align_and_validate(inputs=inputs["population"], departures=out, arrivals=into)
+    for name, counts in {"departures": out, "arrivals": into}.items():
+        require_dims(name, counts, "region")
+    structure = structure_of(inputs)
+    require_parts("departures", out, "arrivals", into, structure.dims)
+    if "period" in out.dims:
+        _, out, into = aligned(inputs=inputs["period"], departures=out, arrivals=into)
+    streams = names_in(inputs.attrs.get("streams"), out.dims)
+    known = (*inputs.dims, *streams)
+    if stray := [dim for dim in out.dims if dim not in known and not is_named_like_runs(dim)]:
+        raise InputError(
+            f"the inputs have no dimension {listing(stray)}; sum the counts over it, or name it in "
+            "the inputs' attribute 'streams'"
+        )
+    flows = _allotted(out, into)
+    if exposure is None:
+        return validate_inputs(replaced(inputs, "migrant_pool", flows=flows))
+    flows, exposure = align_and_validate(departures=flows, exposure=exposure)
+    require_parts("departures", out, "exposure", exposure, structure.dims)
+    require_parts("exposure", exposure, "departures", out, structure.dims - {*streams})
+    rate = per_exposure(flows, at_origin(exposure))
+    return validate_inputs(replaced(inputs, "migrant_pool", emigration_rate=rate))
+
+
+def _allotted(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
+    """Return the flows of a pool with these departures, and as nearly as can be these arrivals."""
+    if out.sizes["region"] < 2:
+        raise InputError("a migrant pool needs two or more regions")
+    within = [dim for dim in out.dims if dim != "region"]
+    # Where a small group has no arrivals elsewhere, those of all groups say where it goes.
+    overall = into.sum([dim for dim in within if dim in into.dims]) + 1e-9
+    pull = into + 1e-9 * overall / overall.sum("region")
+    whole = out.sum("region")
+    wanted = whole * pull / pull.sum("region")
+
+    # A region that takes part in every move leaves the others nobody to exchange among themselves.
+    part = out + wanted
+    is_tight = part.max("region") >= (1 - 1e-6) * whole
+    is_hub = (part == part.max("region")).astype(int)
+    is_hub = (is_hub * is_hub.cumsum("region")) == 1
+    star = off_diagonal(at_destination(pull) * (at_origin(is_hub) | at_destination(is_hub)))
+    star = at_origin(out) * ratio(star, star.sum("destination"))
+    loose = (counts.where(~is_tight, 0) for counts in (out, wanted))
+    flows = star.where(is_tight, proportional_fit(off_diagonal(xr.ones_like(star)), *loose))
+
+    received = total_in(flows).sum([dim for dim in within if dim not in into.dims])
+    missed = abs(received - into).sum() > 0.05 * (into.sum() + out.sum())
+    return warn_where(
+        flows,
+        missed,
+        "the arrivals do not fit the departures, and were scaled to them; "
+        "count only moves between these regions",
+    )
+
+
+def _pooled(flows: xr.DataArray) -> xr.DataArray:
+    between = off_diagonal(flows)
+    return proportional_fit(
+        off_diagonal(xr.ones_like(flows)), total_out(between), total_in(between)
+    )
