@@ -118,6 +118,23 @@ def test_intervals_hold_their_share_of_a_future_from_another_model():
     assert abs(held.sel(quantity="net").mean() - 0.9) < 0.08
 
 
+def test_the_fit_finds_how_shocks_last_and_hang_together():
+    random = np.random.default_rng(0)
+    push = random.normal(0, 0.1, (7, 40)).cumsum(0)
+    # A random walk keeps its shocks, and here what drives people out also keeps others away.
+    fit = forecast.fit_flows(*tables(100 * np.exp(push[:, :, None] - push[:, None, :])))
+    assert fit.shock_persistence > 0.8 and fit.shock_correlation < -0.8
+    assert 2**0.5 * fit.outflow_spread.mean() == pytest.approx(0.1, rel=0.25)
+
+
+def test_one_way_flows_add_to_the_exchange():
+    fit = forecast.fit_flows(*wandering(3, 3))
+    level = (PAIR, [[0, 100, 10], [0, 0, 0], [10, 0, 0]])
+    fit = fit.assign(level=level, usual=level, total=120, return_share=0.1)
+    expected = [[0, 105, 5], [5, 0, 0], [5, 0, 0]]
+    np.testing.assert_allclose(forecast.flows(fit, steps=1, draws=None)[0], expected)
+
+
 def test_a_draw_depends_on_the_seed_and_its_number_only(fit):
     drawn = forecast.flows(fit, steps=3, draws=12, seed=3)
     assert drawn.dims == ("draw", "period", *PAIR) and drawn.chunksizes["draw"] == (10, 2)

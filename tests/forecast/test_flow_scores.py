@@ -34,6 +34,11 @@ def test_normal_draws_have_the_scores_of_the_closed_form(shift, held):
     np.testing.assert_allclose(found, [abs(shift), shift, crps, held, 2 * 1.2816], atol=4e-3)
 
 
+def test_few_draws_are_not_punished():
+    two = OBSERVED + xr.DataArray([1, 5], dims="draw")
+    assert score_flows(two, OBSERVED).crps.sel(quantity="corridors") == (1 + 5) / 2 - (5 - 1) / 2
+
+
 def test_the_periods_in_common_are_scored():
     observed = OBSERVED * xr.DataArray([1, 2, 3], {"period": [2000, 2005, 2010]})
     ahead = OBSERVED.expand_dims(period=[2010, 2015])
