@@ -45,7 +45,8 @@ def _(
     Try it: `mrxr project world6 --scenario hmean --out out.nc`, then `mrxr report out.nc`.
 
     With your own data: `mrxr template tables`, edit the files, `mrxr check tables`, and
-    `mrxr project tables`.
+    `mrxr project tables`. From register counts: `mrxr template counts --counts`, then
+    `mrxr estimate counts`.
     """
 
 
@@ -187,20 +188,25 @@ def batch(
 
 @app.command()
 def template(
-    folder: Annotated[Path, Argument(help="The folder to create.")], overwrite: Overwrite = False
+    folder: Annotated[Path, Argument(help="The folder to create.")],
+    overwrite: Overwrite = False,
+    counts: Annotated[bool, Option("--counts", help="Write register counts, not rates.")] = False,
 ) -> None:
     """Write small working tables and a scenario file to edit."""
+    from mrxr.cli.counted import write_counts_template
     from mrxr.cli.template import write_template
 
-    write_template(folder, overwrite=overwrite)
+    (write_counts_template if counts else write_template)(folder, overwrite=overwrite)
     print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
 
 
 @app.command()
 def check(source: Source) -> None:
-    """List all problems of the inputs, and likely unit mistakes."""
-    from mrxr.cli import display, files
+    """List all problems of the inputs or counts, and likely unit mistakes."""
+    from mrxr.cli import counted, display, files
 
+    if counted.check_counts(source):
+        return
     inputs, problems, doubts = files.examine(source)
     for kind, lines in {"problem": problems, "warning": doubts}.items():
         for line in lines:
@@ -283,12 +289,16 @@ def report(
     source: Annotated[str, Argument(metavar="RESULT", help="A .nc, a .zarr or a batch's folder.")],
     out: Annotated[Path, Option("--out", "-o", help="The page to write.")] = Path("report.html"),
     overwrite: Overwrite = False,
+    backtest: Annotated[
+        str | None, Option(metavar="SCORES", help="Add the scores that mrxr backtest wrote.")
+    ] = None,
 ) -> None:
     """Write one HTML page of a result's tables and figures."""
     from mrxr.cli import files
 
-    files.require_output(out, [source], overwrite=overwrite)
-    mrxr.report.write_report(files.open_named(source), out, overwrite=overwrite)
+    files.require_output(out, [source, backtest or source], overwrite=overwrite)
+    scores = files.open_named(backtest) if backtest else None
+    mrxr.report.write_report(files.open_named(source), out, overwrite=overwrite, backtest=scores)
     print(f"Wrote {out}")
 
 

@@ -8,12 +8,12 @@ import xarray as xr
 from mrxr.estimate.accounting import by_period_and_region
 from mrxr.estimate.history import History
 from mrxr.estimate.movement import Movement, likely_migrants, share_out
-from mrxr.estimate.residual import Residual
 from mrxr.forecast.errors import Error
 from mrxr.forecast.series import Family, Horizon, forecast_change
+from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import survival_ratios
-from mrxr.lifetable.step import birth_shares, births, cohorts
+from mrxr.lifetable.step import birth_shares
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema.labels import age_width, ratio
 
@@ -69,43 +69,57 @@ def forecast_level(
     return Level(past, size * pattern * (common.mean + own.mean), errors)
 
 
-def respond(
-    net: xr.DataArray, entering: xr.DataArray, now: xr.DataArray, turnover: float
-) -> xr.DataArray:
-    """Return the net migrants of cohorts of another size than those that they were counted in.
+@dataclass(frozen=True)
+class Turnover:
+    """Net migrants split into arrivals and leavers, so that they follow the sizes of the cohorts.
 
-    Behind a net count are leavers, who follow their own cohort's size, and arrivals, who follow
-    its size in the whole country. The leavers are those of the standard schedule, with `turnover`
-    moves in a lifetime, or the net loss if that is more (Wilson 2022).
+    Leavers are a fixed share of their own cohort, and arrivals of that cohort in the whole country.
+    The leavers are those of the standard schedule, or the net loss if that is more (Wilson 2022).
     """
-    chance = 1 - np.exp(-turnover * standard_schedule(net["age"]))
-    leavers = np.maximum(chance * entering, -net)
-    country = [dim for dim in entering.dims if dim not in ("sex", "age")]
-    growth = (now.sum(country) + 1) / (entering.sum(country) + 1)
-    return (net + leavers) * growth - ratio(leavers, entering).clip(max=1) * now
+
+    arriving: xr.Variable
+    leaving: xr.Variable
+
+    @classmethod
+    def behind(cls, net: xr.DataArray, entering: xr.DataArray, moves: float) -> "Turnover":
+        """Split a step's net migrants, given the cohorts and the moves in a lifetime."""
+        chance = 1 - np.exp(-moves * standard_schedule(net["age"]))
+        leavers = np.maximum(chance * entering, -net)
+        arriving = (net + leavers).variable / _whole_country(entering.variable)
+        return cls(arriving, ratio(leavers, entering).clip(max=1).variable)
+
+    def net(self, entering: xr.Variable) -> xr.Variable:
+        """Return the net migrants of other cohorts, which have the same labels."""
+        return _whole_country(entering) * self.arriving - entering * self.leaving
 
 
-def expected_cohorts(
-    inputs: xr.Dataset, residual: Residual, change: xr.DataArray, turnover: float
-) -> xr.DataArray:
-    """Return the people who enter each future step, with all migration as net counts."""
-    people, path = inputs["population"], []
-    ratios = survival_ratios(inputs["mortality"])
-    shares = birth_shares(people, inputs.get("sex_ratio_at_birth", xr.DataArray(1.0)))
-    for period in inputs["period"].values:
-        S, f, more = (
-            a.sel(period=period, drop=True) for a in (ratios, inputs["fertility"], change)
-        )
-        k = cohorts(people)
+def expected_cohorts(inputs: xr.Dataset, turnover: Turnover, change: xr.DataArray) -> xr.DataArray:
+    """Return the people who enter each future step, with all migration as net counts.
+
+    This sketch of the projection only sets the size of the cohorts that the migrants follow.
+    """
+    population, n = inputs["population"], age_width(inputs)
+    boys = inputs.get("sex_ratio_at_birth", xr.DataArray(1.0))
+    women = xr.where(population["sex"] == population["sex"][0], 1.0, 0.0)
+    newborn = (birth_shares(population, boys) * (population["age"] == 0)).variable
+    survival, fertility = survival_ratios(inputs["mortality"]), inputs["fertility"] * women
+    # Bare variables keep the dimensions' names, and spare each step the aligning of labels.
+    people, is_open, path = population.variable, ~is_closed(population).variable, []
+    for t in range(inputs.sizes["period"]):
+        S, f, more = (a.variable.isel(period=t) for a in (survival, fertility, change))
+        k = older = people.shift(age=1, fill_value=0) + people * is_open
         for is_final in (False, True):  # the first pass finds the mothers at the step's end
-            net = respond(residual.net, residual.entering, k, turnover) + more
-            end = (S * k + (1 + S) / 2 * net).clip(min=0)
+            end = (k * S + (turnover.net(k) + more) * (1 + S) / 2).clip(min=0)
             if not is_final:
-                born = births(people, end, f).sum("age") * shares
-                k = cohorts(people, share_out(born, people.isel(age=0, drop=True)))
+                k = older + newborn * (n / 2 * (people + end) * f).sum(["sex", "age"], skipna=False)
         people = end
         path.append(k)
-    return xr.concat(path, inputs["period"])
+    return xr.DataArray(xr.Variable.concat(path, "period"), inputs[["population", "period"]].coords)
+
+
+def _whole_country(people: xr.Variable) -> xr.Variable:
+    kept = ("period", "sex", "age")
+    return people.sum([dim for dim in people.dims if dim not in kept], skipna=False) + 1
 
 
 def with_net_migrants(inputs: xr.Dataset, net: xr.DataArray, entering: xr.DataArray) -> xr.Dataset:

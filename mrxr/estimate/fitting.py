@@ -217,10 +217,12 @@ def _with_residual(
         )
         fit = replace(fit, doubts=[doubt])
     else:
-        entering = exchange.expected_cohorts(inputs, residual, change, settings.turnover)
+        overall = exchange.Turnover.behind(residual.net, residual.entering, settings.turnover)
+        entering = exchange.expected_cohorts(inputs, overall, change)
         # Counted moves already follow the sizes of the cohorts.
-        turnover = settings.turnover * (movement.emigration_rate is None)
-        net = exchange.respond(residual.unexplained, residual.entering, entering, turnover) + change
+        moves = settings.turnover * (movement.emigration_rate is None)
+        turnover = exchange.Turnover.behind(residual.unexplained, residual.entering, moves)
+        net = change + turnover.net(entering.variable)
         cells = tuple(map(str, inputs["population"].dims))
         each_step = xr.ones_like(inputs["period"], float)
         errors = (

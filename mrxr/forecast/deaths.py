@@ -15,6 +15,8 @@ from mrxr.schema.labels import age_width
 _RANDOM_WALK = Family(
     shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drift=0.04
 )
+#: Mortality has fallen ever more slowly from age 75 to 100 (Kannisto and others 1994).
+_USUAL_PATTERN = ([75, 100], [1, 0.2])
 _LAW_FITTED_FROM, _LAW_USED_FROM = 70, 85
 #: The law weighs as much as this many deaths in a cell, so it is trusted to within a tenth.
 _LAW_WEIGHT = 100
@@ -82,8 +84,9 @@ def mortality(
 def _trends(
     observed: xr.DataArray, expected: xr.DataArray
 ) -> Iterator[tuple[xr.DataArray, Family]]:
-    """Fit B(x), which is 1 at every age until the deaths show a smooth departure from that."""
+    """Fit B(x), as a smooth departure from a pattern that is level and fades at the oldest ages."""
     age = observed["age"].values
+    usual = np.interp(np.append((age[:-1] + age[1:]) / 2, age[-1] + 5), *_USUAL_PATTERN)
     prior = 0.5**2 * np.exp(-abs(age - age[:, None]) / 40)
     others = [dim for dim in observed.dims if dim not in ("period", "age")]
     O, E = observed.sum(others), expected.sum(others)
@@ -94,8 +97,8 @@ def _trends(
         mean = E * np.exp(pattern * index)
         mean = mean * O.sum("period") / mean.sum("period").clip(min=1e-12)
         information = (mean * index**2).sum("period").values
-        score = ((O - mean) * index).sum("period").values + information * (pattern.values - 1)
-        B = 1 + np.linalg.solve(np.linalg.inv(prior) + np.diag(information), score)
+        score = ((O - mean) * index).sum("period").values + information * (pattern.values - usual)
+        B = usual + np.linalg.solve(np.linalg.inv(prior) + np.diag(information), score)
         # No age moves against the trend for ever; K then is the change at the ages of most deaths.
         pattern = pattern.copy(data=B.clip(0.01))
         pattern = pattern / pattern.weighted(O.sum("period") + 1e-12).mean()

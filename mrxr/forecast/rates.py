@@ -103,16 +103,17 @@ def fit_index(
     observed: xr.DataArray, expected: xr.DataArray, pattern: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the K(t) under which expected × exp(B K) fits the counts best, and its variance."""
-    cells = [dim for dim in observed.dims if dim != "period"]
-    index = xr.zeros_like(observed["period"], float)
-    for _ in range(6):
-        mean = expected * np.exp(pattern * index)
+    K = np.zeros(len(observed))  # period is the first dimension
+    B = pattern.variable.set_dims(observed[0].sizes).values.ravel()
+    O, E = (a.transpose(*observed.dims).values.reshape(len(K), -1) for a in (observed, expected))
+    for _ in range(8):
+        mean = E * np.exp(np.outer(K, B))
         # The half keeps the index finite in a year with no events.
-        information = (mean * pattern**2).sum(cells) + 0.5
-        index = index + ((((observed - mean) * pattern).sum(cells) - index / 2) / information).clip(
-            -1, 1
-        )
-    return index, 1 / information
+        information = mean @ B**2 + 0.5
+        K += (((O - mean) @ B - K / 2) / information).clip(-1, 1)
+    return xr.DataArray(K, [observed["period"]]), xr.DataArray(
+        1 / information, [observed["period"]]
+    )
 
 
 def forecast_component(

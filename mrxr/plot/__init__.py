@@ -4,6 +4,7 @@ Each function draws on the `ax` or `fig` given to it, or on a new pyplot figure,
 """
 
 from mrxr.plot.ages import age_patterns, pyramid, schedule
+from mrxr.plot.backtests import backtest
 from mrxr.plot.balance import components
 from mrxr.plot.chords import chord
 from mrxr.plot.maps import choropleth
@@ -12,6 +13,7 @@ from mrxr.plot.series import fan, trends
 
 __all__ = [
     "age_patterns",
+    "backtest",
     "chord",
     "choropleth",
     "components",

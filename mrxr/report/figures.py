@@ -91,16 +91,17 @@ def _apart(dim: str, run: xr.Dataset, mean: str) -> Iterator[Image]:
 def _panels(caption: str, draw: Callable[..., Any], panels: int) -> Image:
     fig = Figure(grid_size(min(panels, MOST_PANELS)), layout="constrained")
     draw(fig=fig)
-    return Image(caption, _uri(fig), is_wide=panels > 1)
+    return Image(caption, data_uri(fig), is_wide=panels > 1)
 
 
 def _single(caption: str, draw: Callable[..., Any], height: float) -> Image:
     fig = Figure((6.2, height), layout="constrained")
     draw(ax=fig.add_subplot())
-    return Image(caption, _uri(fig), is_wide=False)
+    return Image(caption, data_uri(fig), is_wide=False)
 
 
-def _uri(fig: Figure) -> str:
+def data_uri(fig: Figure) -> str:
+    """Return a figure as SVG to embed in the page."""
     svg = BytesIO()
     fig.savefig(svg, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"

@@ -8,6 +8,7 @@ import xarray as xr
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.formats import require_name
 from mrxr.report import figures, prose, tables
+from mrxr.report.backtests import backtest_section
 from mrxr.report.summary import summarise
 from mrxr.schema.gate import with_plain_labels
 from mrxr.tables.source import PathLike
@@ -22,7 +23,13 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
+def write_report(
+    result: xr.Dataset,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    backtest: xr.Dataset | None = None,
+) -> Path:
     """Write one self-contained HTML page of a result's assumptions, warnings, tables and figures.
 
     Parameters
@@ -35,6 +42,8 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
         Usually ending in .html. An ending of another format is refused.
     overwrite : bool
         Replace a file that exists.
+    backtest : xarray.Dataset, optional
+        The scores of `mrxr.estimate.backtest`, for a section on how well the method has done.
 
     Returns
     -------
@@ -56,6 +65,7 @@ def write_report(result: xr.Dataset, path: PathLike, *, overwrite: bool = False)
         tables=list(tables.comparisons(summary)),
         images=list(figures.comparisons(summary)),
         scenarios=scenarios,
+        backtest=None if backtest is None else backtest_section(backtest),
         version=__version__,
     )
     with atomically(path, overwrite=overwrite) as scratch:

@@ -33,6 +33,11 @@ _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "step": ("Years in a step", {}),
     "tolerance": ("Tolerance of target flows", {}),
 }
+_FROM_COUNTS = {
+    "estimate": "Estimated from counts with",
+    "estimate_notes": "The counts",
+    "accounts": "Their accounts",
+}
 _SCENARIOS = {
     "cemr": "constant emigration rates",
     "cimr": "constant immigration rates",
@@ -79,6 +84,9 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
             yield "Draws", [f"{size:,}"]
         elif other not in (*structure.dims, "scenario") and not str(other).startswith("to_"):
             yield str(other), [listing(result[other].values)]
+    for key, name in _FROM_COUNTS.items():
+        if key in attrs:
+            yield name, str(attrs[key]).splitlines()
     for key, (name, meanings) in _OPTIONS.items():
         if key in attrs:
             yield name, [_explained(attrs[key], meanings)]

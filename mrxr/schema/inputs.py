@@ -11,6 +11,7 @@ from mrxr.schema import plausibility
 from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import oversized
+from mrxr.schema.registers import is_counts
 from mrxr.schema.states import (
     Structure,
     structure_of,
@@ -93,6 +94,8 @@ def problems(inputs: xr.Dataset) -> list[str]:
 
 
 def _problems(inputs: xr.Dataset) -> list[str]:
+    if is_counts(inputs):
+        return ["these are counts, not rates; mrxr estimate (from_counts) turns them into inputs"]
     if is_result(inputs):
         return ["these are the results of a projection, not its inputs"]
     if found := list(oversized(inputs.sizes)):

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from mrxr.errors import InputError
 from mrxr.schema.variables import CELL, PAIR, PERSONS, STOCK, Variable
 
 _BETWEEN = ("period", "sex", "age", *PAIR)
@@ -21,6 +22,13 @@ COUNTS = {
 }
 
 ESSENTIAL = ("population", "births", "deaths")
+
+#: The models that a back-test compares, with their names in figures and tables.
+MODELS = {
+    "cohort_component": "This method",
+    "hamilton_perry": "Hamilton–Perry",
+    "no_change": "No change",
+}
 
 _TRIAL = ("base", "horizon")
 _SCORE = ("model", *_TRIAL)
@@ -59,6 +67,9 @@ def is_counts(dataset: xr.Dataset) -> bool:
     return "births" in dataset and "age" in dataset["births"].dims and not has_rates
 
 
-def is_backtest(dataset: xr.Dataset) -> bool:
-    """Tell whether a dataset holds the scores of `mrxr.estimate.backtest`."""
-    return {"projected", "counted", "error"} <= dataset.data_vars.keys()
+def require_backtest(scores: xr.Dataset) -> xr.Dataset:
+    """Return the scores of `mrxr.estimate.backtest`, and refuse anything else."""
+    if not isinstance(scores, xr.Dataset) or not {"error", "error_by_age"} <= scores.keys():
+        raise InputError("these are not the scores of a back-test; mrxr backtest makes them")
+    lost = [dim for dim in _TRIAL if dim not in scores.dims]  # by selecting one label
+    return scores.expand_dims(lost)

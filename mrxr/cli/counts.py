@@ -1,0 +1,159 @@
+"""The commands that start from register counts."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import mrxr
+from mrxr.cli.commands import Overwrite, app
+from mrxr.errors import InputError
+
+Counts = Annotated[
+    str, Argument(metavar="COUNTS", help="A folder of tables of counts, a workbook or a .nc file.")
+]
+Seed = Annotated[int, Option(help="The seed of the draws.")]
+YearEnding = Annotated[
+    bool | None,
+    Option(
+        "--year-ending/--year-starting",
+        help="Whether tables name a year of events by the population at its end or its start.",
+    ),
+]
+LeaveOut = Annotated[list[str] | None, Option(metavar="REGION", help="Drop a region; repeatable.")]
+Migration = Annotated[
+    str | None,
+    Option(
+        metavar="SOURCE",
+        help="auto (default), moves, transitions, arrivals, or residual for no migration data.",
+    ),
+]
+Close = Annotated[
+    bool | None,
+    Option(
+        "--close-accounts/--no-close-accounts",
+        help="Carry forward the change that the events leave unexplained (default).",
+    ),
+]
+Turnover = Annotated[
+    float | None, Option(help="Moves in a lifetime behind net migration; default 4.")
+]
+Trend = Annotated[
+    bool | None, Option("--trend/--no-trend", help="Forecast the levels (default), or hold them.")
+]
+HalfLife = Annotated[float | None, Option(help="Years in which a year's weight halves; default 5.")]
+Shrink = Annotated[
+    bool | None,
+    Option("--shrink/--no-shrink", help="Draw small regions to their parent (default)."),
+]
+Parent = Annotated[str | None, Option(metavar="COLUMN", help="The parents' column in regions.csv.")]
+Rounding = Annotated[int | None, Option(help="Counts are rounded to multiples of this.")]
+Interval = Annotated[int | None, Option(help="Years in a period of the events.")]
+CensusInterval = Annotated[int | None, Option(help="Years that the transitions look back.")]
+CensusAges = Annotated[
+    str | None, Option(metavar="WHEN", help="Transitions have ages at the start, or at the end.")
+]
+
+
+@app.command()
+def estimate(
+    context: typer.Context,
+    source: Counts,
+    out: Annotated[Path | None, Option("--out", "-o", help="The inputs to write, as .nc.")] = None,
+    until: Annotated[int | None, Option(help="The year to reach; default: 30 years on.")] = None,
+    draws: Annotated[int, Option(help="Draws of the fitted errors to include.")] = 0,
+    seed: Seed = 0,
+    year_ending: YearEnding = None,
+    leave_out: LeaveOut = None,
+    migration: Migration = None,
+    close_accounts: Close = None,
+    turnover: Turnover = None,
+    trend: Trend = None,
+    half_life: HalfLife = None,
+    shrink: Shrink = None,
+    parent: Parent = None,
+    rounding: Rounding = None,
+    interval: Interval = None,
+    census_interval: CensusInterval = None,
+    census_ages: CensusAges = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn counts of people, births, deaths and moves into inputs.
+
+    Example: `mrxr estimate counts --until 2050 --out inputs.nc`, then `mrxr project inputs.nc`.
+    """
+    from mrxr.cli import counted, files
+
+    if out:
+        files.require_netcdf(out, [source], overwrite=overwrite)
+    counts = counted.open_counts(source, year_ending)
+    inputs = mrxr.estimate.from_counts(
+        counts, until, draws=draws or None, seed=seed, **_options(context)
+    )
+    if out:
+        files.write_dataset(inputs, out, overwrite=overwrite)
+    counted.show_estimates(inputs)
+    print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the inputs.")
+
+
+@app.command()
+def backtest(
+    context: typer.Context,
+    source: Counts,
+    base: Annotated[
+        list[str], Option(metavar="YEAR", help="A past year to start from; repeatable.")
+    ],
+    out: Annotated[Path | None, Option("--out", "-o", help="The scores to write, as .nc.")] = None,
+    horizon: Annotated[int | None, Option(help="The most years to look ahead.")] = None,
+    draws: Annotated[int, Option(help="Draws for the intervals; 0 for none.")] = 100,
+    coverage: Annotated[float, Option(help="The probability of the intervals.")] = 0.8,
+    seed: Seed = 0,
+    year_ending: YearEnding = None,
+    leave_out: LeaveOut = None,
+    migration: Migration = None,
+    close_accounts: Close = None,
+    turnover: Turnover = None,
+    trend: Trend = None,
+    half_life: HalfLife = None,
+    shrink: Shrink = None,
+    parent: Parent = None,
+    rounding: Rounding = None,
+    interval: Interval = None,
+    census_interval: CensusInterval = None,
+    census_ages: CensusAges = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Project from past years, and score the result against the later counts.
+
+    Example: `mrxr backtest counts --base 2010 --base 2015 --out scores.nc`, then
+    `mrxr report result.nc --backtest scores.nc`.
+    """
+    from mrxr.cli import counted, files
+
+    years = [year.strip() for text in base for year in text.split(",")]
+    if not all(year.isdecimal() for year in years):
+        raise InputError(f"--base takes years such as 2010, not {', '.join(base)}")
+    if out:
+        files.require_netcdf(out, [source], overwrite=overwrite)
+    scores = mrxr.estimate.backtest(
+        counted.open_counts(source, year_ending),
+        list(map(int, years)),
+        horizon=horizon,
+        draws=draws,
+        seed=seed,
+        coverage=coverage,
+        options=_options(context),
+    )
+    if out:
+        files.write_dataset(scores, out, overwrite=overwrite)
+    counted.show_scores(scores)
+    print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the scores.")
+
+
+def _options(context: typer.Context) -> dict[str, Any]:
+    """Return the options of `from_counts` that were given."""
+    from mrxr.estimate.fitting import Settings
+
+    given = {name: context.params[name] for name in Settings.__dataclass_fields__}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,68 @@
+"""The report's section on how well the method did in the past."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mrxr.plot.backtests import backtest
+from mrxr.plot.canvas import grid_size
+from mrxr.plot.text import region_names
+from mrxr.report.figures import Image, data_uri
+from mrxr.report.tables import Table
+from mrxr.schema.gate import with_plain_labels
+from mrxr.schema.registers import MODELS, require_backtest
+
+
+@dataclass(frozen=True)
+class Section:
+    """The scores by base year and horizon, the options behind them, and the details."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    options: str
+    by_region: Table
+    image: Image
+
+
+def backtest_section(scores: xr.Dataset) -> Section:
+    """Return what the page shows of a back-test."""
+    scores = with_plain_labels(require_backtest(scores))
+    last = scores[["error_by_region", "bias_by_region"]].mean("base").isel(horizon=-1)
+    columns = {title: last["error_by_region"].sel(model=model) for model, title in MODELS.items()}
+    columns["Bias"] = last["bias_by_region"].sel(model="cohort_component")
+    rows = [
+        (name, [(_percent(column.values[i]), "") for column in columns.values()])
+        for i, name in enumerate(region_names(last["region"]))
+    ]
+    caption = f"People in the wrong cell after {last['horizon'].item()} years, by region"
+    figure = backtest(scores, fig=Figure(grid_size(3), layout="constrained"))
+    return Section(
+        *score_rows(scores),
+        str(scores.attrs.get("estimate", "")),
+        Table(caption, list(columns), rows, None),
+        Image("Errors by horizon and age.", data_uri(figure), is_wide=True),
+    )
+
+
+def score_rows(scores: xr.Dataset) -> tuple[list[str], list[list[str]]]:
+    """Return headings, and a row of text for each base year and horizon that was counted."""
+    own = scores.sel(model="cohort_component")
+    columns = {title: scores["error"].sel(model=model) for model, title in MODELS.items()}
+    columns |= {"At 80+": own["error_80_plus"], "Bias": own["bias"]}
+    if "coverage" in scores.attrs:
+        for what in ("cells", "regions"):
+            title = f"{what.capitalize()} in {scores.attrs['coverage']:.0%} interval"
+            columns[title] = own[f"coverage_of_{what}"]
+    table = xr.Dataset({title: c.reset_coords(drop=True) for title, c in columns.items()})
+    frame = table.to_dataframe(["base", "horizon"]).dropna(how="all")
+    rows = [
+        [f"{base} to {base + years}", *map(_percent, values)]
+        for (base, years), values in zip(frame.index, frame.to_numpy(), strict=True)
+    ]
+    return ["Years", *columns], rows
+
+
+def _percent(share: float) -> str:
+    return f"{share:z.1%}".replace("-", "−") if np.isfinite(share) else "n/a"
