@@ -56,9 +56,8 @@ def check_counts(source: str) -> bool:
         raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")
     years = counts["year"].values
     sizes = ", ".join(f"{dim} {n}" for dim, n in inputs["population"].sizes.items())
-    print(
-        f"{source} holds counts from {years.min()} to {years.max()}: {sizes}; {', '.join(map(str, counts))}"
-    )
+    held = ", ".join(map(str, counts))
+    print(f"{source} holds counts from {years.min()} to {years.max()}: {sizes}; {held}")
     _show_notes(inputs)
     print(f"Turn them into inputs with: mrxr estimate {source} --out inputs.nc")
     return True

@@ -86,7 +86,7 @@ def estimate(
     from mrxr.cli import counted, files
 
     if out:
-        files.require_netcdf(out, [source], overwrite=overwrite)
+        files.require_dataset_output(out, [source], overwrite=overwrite)
     counts = counted.open_counts(source, year_ending)
     inputs = mrxr.estimate.from_counts(
         counts, until, draws=draws or None, seed=seed, **_options(context)
@@ -135,7 +135,7 @@ def backtest(
     if not all(year.isdecimal() for year in years):
         raise InputError(f"--base takes years such as 2010, not {', '.join(base)}")
     if out:
-        files.require_netcdf(out, [source], overwrite=overwrite)
+        files.require_dataset_output(out, [source], overwrite=overwrite)
     scores = mrxr.estimate.backtest(
         counted.open_counts(source, year_ending),
         list(map(int, years)),

@@ -120,7 +120,7 @@ def fit_history(history: History, until: int, settings: Settings) -> Fit:
         "estimate": "\n".join(f"{k} = {v}" for k, v in chosen.items() if v not in (None, "")),
         "accounts": describe_accounts(accounts, history.interval),
         "estimate_notes": "\n".join(history.notes),
-        "states": " ".join(history.states),
+        "states": ", ".join(history.states),
     }
     inputs = fit.inputs.assign_attrs({name: text for name, text in attrs.items() if text})
     return replace(fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"))

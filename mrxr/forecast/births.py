@@ -13,8 +13,8 @@ from mrxr.schedules.shrinkage import Shrunk
 from mrxr.schema.labels import age_width
 
 _SHOCKS = (0, 0.005, 0.01, 0.02, 0.04, 0.08)
-_LEVEL = Family(_SHOCKS, half_lives=(10, 30))
-_TIMING = Family(_SHOCKS, half_lives=(LASTING,), drift=0.02, drift_half_life=10)
+_LEVEL = Family(_SHOCKS, half_lives=(10, LASTING), drifts=(0, 0.02), drift_half_life=3)
+_TIMING = Family(_SHOCKS, half_lives=(LASTING,), drifts=(0.02,), drift_half_life=10)
 
 
 def fertility(

@@ -13,7 +13,7 @@ from mrxr.schedules.shrinkage import Shrunk
 from mrxr.schema.labels import age_width
 
 _RANDOM_WALK = Family(
-    shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drift=0.04
+    shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drifts=(0.04,)
 )
 #: Mortality has fallen ever more slowly from age 75 to 100 (Kannisto and others 1994).
 _USUAL_PATTERN = ([75, 100], [1, 0.2])

@@ -29,8 +29,8 @@ class Family:
         The years in which a shock fades to half.
     passing : tuple of float
         The noise that lasts for one period only, as multiples of the shock.
-    drift : float
-        The prior standard deviation of the drift per year.
+    drifts : tuple of float
+        The prior standard deviations of the drift per year.
     drift_half_life : float
         The years in which the drift fades to half in the future.
     """
@@ -38,17 +38,18 @@ class Family:
     shocks: tuple[float, ...]
     half_lives: tuple[float, ...]
     passing: tuple[float, ...] = (0,)
-    drift: float = 0
+    drifts: tuple[float, ...] = (0,)
     drift_half_life: float = LASTING
 
     def covariances(self, time: Array) -> Iterator[Array]:
         """Yield each process's covariance at some times, in years after the last observation."""
         apart, fading = abs(time - time[:, None]), np.log(2) / self.drift_half_life
-        line = self.drift * np.where(time > 0, -np.expm1(-fading * time) / fading, time)
-        for shock, life, passing in product(self.shocks, self.half_lives, self.passing):
+        line = np.where(time > 0, -np.expm1(-fading * time) / fading, time)
+        tried = product(self.shocks, self.half_lives, self.passing, self.drifts)
+        for shock, life, passing, drift in tried:
             kept = 0.5 ** (1 / life)
             shocks = kept**apart / (1 - kept**2) + passing**2 * (apart == 0)
-            yield shock**2 * shocks + np.outer(line, line)
+            yield shock**2 * shocks + drift**2 * np.outer(line, line)
 
 
 @dataclass(frozen=True)

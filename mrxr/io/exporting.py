@@ -17,6 +17,7 @@ from mrxr.io.zarr_stores import is_zarr, write_zarr
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
+from mrxr.schema.registers import COUNTS, is_counts
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 from mrxr.tables import totals
 from mrxr.tables.formats.spreadsheetml import MOST_ROWS
@@ -139,11 +140,12 @@ def _settings(dataset: xr.Dataset) -> list[str]:
         lines.append("totals = []")
     if runs := [dim for dim in dataset.dims if dim not in {*DIMENSIONS, "scenario", "draw"}]:
         lines.append(f"columns = {as_toml({dim: dim for dim in runs})}")
+    known = COUNTS if is_counts(dataset) else RESULTS if is_result(dataset) else INPUTS
     for name in dataset.data_vars:
-        if name not in (RESULTS if is_result(dataset) else INPUTS):
+        if name not in known:
             lines += [f"[{as_toml(name)}]", f"value = {as_toml(name)}"]
     attrs = {n: v for n, v in dataset.attrs.items() if is_result(dataset) or n in folder.ROLES}
-    if attrs or is_result(dataset):
+    if attrs or known is RESULTS:
         plain = {name: np.asarray(value).tolist() for name, value in attrs.items()}
         kept = {n: v for n, v in plain.items() if isinstance(v, str | int | float | list)}
         lines += ["[attrs]", *(f"{as_toml(n)} = {as_toml(v)}" for n, v in kept.items())]

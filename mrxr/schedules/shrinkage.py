@@ -65,7 +65,7 @@ def shrink(
         s = s * divide(D.sum(), (s * N).sum())
     # An event shows that somebody was at risk, even if both counts of the population missed them.
     N = np.where((N == 0) & (D > 0), D / 2, N)
-    blocks = _basis(cells["age"].values, D.shape[1] // cells.sizes["age"])
+    blocks = _basis(cells["age"].values, (s * N).sum(0).reshape(-1, cells.sizes["age"]))
     curve, loadings = _fit_curves(D, s * N, blocks)
     rates = _fit_cells(D, N, s * curve)
     shaped = loadings.reshape(*cells.shape, -1)
@@ -75,11 +75,14 @@ def shrink(
     )
 
 
-def _basis(age: Array, groups: int) -> list[Array]:
-    """Return the sets of effects that share a variance, each over (cell, effect)."""
+def _basis(age: Array, expected: Array) -> list[Array]:
+    """Return the sets of effects that share a variance, from the events over (group, age)."""
+    groups = len(expected)
     knots = np.union1d(np.arange(0, age[-1], max(_KNOT_SPACING, age[1] - age[0])), age[-1])
     hats = np.stack([np.interp(age, knots, unit) for unit in np.eye(len(knots))], axis=1)
     line = hats @ np.linalg.cholesky(np.exp(-abs(knots - knots[:, None]) / _AGE_CORRELATION))
+    # The line leaves the level alone, or regions that differ in timing would seem to in level too.
+    line -= np.average(line, 0, expected.sum(0) + 1e-12)
     level = np.ones((len(age), 1))
     # These are orthogonal contrasts between the groups, such as men against women.
     contrasts = np.linalg.svd(np.eye(groups) - 1 / groups)[0][:, :-1]

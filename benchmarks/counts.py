@@ -1,0 +1,126 @@
+"""The figures of docs/counts.md: `python -m benchmarks.counts`, with `MRXR_DATA_DIR` set."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import mrxr
+from benchmarks.measuring import seconds
+from mrxr import estimate, indicators
+from mrxr.datasets.registers import made_up_country, simulate_register
+from mrxr.lifetable.step import mothers
+from mrxr.report.backtests import score_rows
+
+
+def new_zealand(data: Path, bases: list[int], migration: str, draws: int = 200) -> xr.Dataset:
+    """Back-test New Zealand's 16 regions."""
+    counts = mrxr.io.read_counts(data / "new_zealand", year_ending=True)
+    options = {"leave_out": ["Area Outside Region"], "migration": migration}
+    return estimate.backtest(counts, bases, horizon=10, draws=draws, options=options)
+
+
+def counties(seed: int, sizes: tuple[float, float], migration: str, draws: int = 100) -> xr.Dataset:
+    """Back-test 20 simulated counties by single years, from ten years of counts for ten more."""
+    counts = mrxr.datasets.synthetic_counts(20, seed, sizes=sizes)
+    return estimate.backtest(counts, 2015, draws=draws, options={"migration": migration})
+
+
+def small_areas(seed: int, districts: int = 200, *, steady: bool = True) -> dict[str, dict]:
+    """Estimate districts of 500 to 50,000 people from ten years, and compare with the truth.
+
+    The truth is that of the next year. Raw rates are each district's own, and pooled rates those
+    of all districts together. Errors are root mean squares.
+    """
+    random = np.random.default_rng(seed)
+    people, rates = made_up_country(districts, 11, (500, 50_000), random)
+    if steady:
+        rates = rates.isel(period=0, drop=True).expand_dims(period=rates["period"].values)
+    counts = simulate_register(people, rates.isel(period=slice(10)), random)
+    counts = counts[["population", "births", "deaths"]]
+    first = {"period": 0, "drop": True}
+    median = estimate.from_counts(counts, 2016).isel(**first)
+    drawn = estimate.from_counts(counts, 2016, draws=200, chunk=None).isel(**first)
+    exposure = estimate.exposure(counts).sum("period")
+    subjects = {
+        "life expectancy": ("mortality", indicators.life_expectancy, counts["deaths"], exposure),
+        "TFR": (
+            "fertility",
+            indicators.total_fertility,
+            counts["births"].sum("sex"),
+            mothers(exposure),
+        ),
+    }
+    found = {}
+    for title, (name, level, events, N) in subjects.items():
+        D, truth = events.sum("period"), level(rates[name].isel(period=-1, drop=True))
+        pooled = D.sum("region") / N.sum("region")
+        # Where a raw rate does not exist, or would make the open group immortal, it is excused.
+        raw = (D / N.where(N > 0)).where((D > 0) | (D["age"] < 100)).fillna(pooled)
+        lower, upper = level(drawn[name]).quantile([0.1, 0.9], "draw")
+        found[title] = {
+            kind: float(np.sqrt(((level(estimated) - truth) ** 2).mean()))
+            for kind, estimated in {"raw": raw, "pooled": pooled, "shrunk": median[name]}.items()
+        } | {"covered": float(((lower <= truth) & (truth <= upper)).mean())}
+    return found
+
+
+def timing(districts: int = 330) -> tuple[float, float]:
+    """Time the estimation from ten years of counts, and the projection of its inputs."""
+    counts = mrxr.datasets.synthetic_counts(districts, years=10, sizes=(30_000, 600_000))
+    inputs = estimate.from_counts(counts, 2045)
+    turns = [
+        (seconds(lambda: estimate.from_counts(counts, 2045)), seconds(lambda: mrxr.project(inputs)))
+        for _ in range(2)
+    ]
+    return tuple(np.min(turns, axis=0))
+
+
+def show(label: str, scores: xr.Dataset) -> None:
+    """Print a back-test's rows."""
+    for row in score_rows(scores)[1]:
+        print(f"| {label} | {' | '.join(row)} |", flush=True)
+
+
+def main(parts: list[str]) -> None:
+    """Print the figures of some parts."""
+    if "new_zealand" in parts:
+        data = Path(os.environ["MRXR_DATA_DIR"])
+        for migration in ("residual", "auto"):
+            show(migration, new_zealand(data, [2001, 2006, 2011], migration))
+            error = new_zealand(data, list(range(2001, 2012)), migration, 0)["error"].mean("base")
+            print(f"Mean of all base years:\n{error.to_pandas().round(4)}")
+    if "counties" in parts:
+        for sizes in ((1_000, 30_000), (50_000, 2_000_000)):
+            for migration in ("residual", "auto"):
+                runs = [counties(seed, sizes, migration).sel(horizon=[10]) for seed in range(5)]
+                error = xr.concat([run["error"] for run in runs], "seed")
+                wins = int((error.idxmin("model") == "cohort_component").sum())
+                mean = xr.concat(runs, "seed", data_vars="all").mean("seed", keep_attrs=True)
+                show(f"{sizes}, {migration}, best in {wins} of 5", mean)
+    if "small_areas" in parts:
+        for steady in (True, False):
+            runs = [small_areas(seed, steady=steady) for seed in range(5)]
+            for title in runs[0]:
+                means = {
+                    kind: np.mean([run[title][kind] for run in runs]) for kind in runs[0][title]
+                }
+                shares = [round(run[title]["covered"], 2) for run in runs]
+                print(
+                    f"{title}, steady {steady}:",
+                    *(f"{k} {v:.3f}" for k, v in means.items()),
+                    shares,
+                )
+    if "timing" in parts:
+        fitting, projecting = timing()
+        print(
+            f"Estimating {fitting:.2f} s, projecting {projecting:.2f} s: {fitting / projecting:.2f}"
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mrxr.ModelWarning)
+    main(sys.argv[1:] or ["new_zealand", "counties", "small_areas", "timing"])

@@ -1,0 +1,88 @@
+"""Forecasts of mortality and fertility, on counts from known processes."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from mrxr import InputError, forecast, indicators
+from mrxr.forecast.series import LASTING, Family, Horizon, forecast_change
+
+AGE = xr.DataArray(np.arange(0, 101, 5), {"age": np.arange(0, 101, 5)})
+PAST = xr.DataArray(np.arange(-19, 1), {"period": np.arange(2000, 2020)})
+REGIONS = xr.DataArray([1.0, 1.3], {"region": ["A", "B"]})
+EXPOSURE = 1e8 * xr.ones_like(PAST * AGE * REGIONS)
+GOMPERTZ = 1e-4 * np.exp(0.085 * AGE)
+BELL = 0.1 * np.exp(-(((AGE - 27) / 7) ** 2)) * (abs(AGE - 30) < 20)
+
+
+def test_lee_carter_rates_are_continued():
+    pace = -0.03 * (1 - AGE / 130)
+    deaths = EXPOSURE * REGIONS * GOMPERTZ * np.exp(pace * PAST)
+    found = forecast.mortality(deaths, EXPOSURE, steps=4)
+    # 2020-24 lies on average three years after 2019.
+    expected = REGIONS * GOMPERTZ * np.exp(pace * (found.period - 2017))
+    assert abs(found / expected - 1).max() < 0.01
+
+
+def test_mortality_starts_from_its_last_level_and_regions_do_not_drift_apart():
+    jump = xr.where(PAST > -2, 0.8, 1)
+    deaths = EXPOSURE * GOMPERTZ * jump * np.exp(PAST * xr.where(REGIONS > 1, -0.01, 0.01))
+    found = forecast.mortality(deaths, EXPOSURE, steps=10) / GOMPERTZ
+    assert 0.75 < found.isel(period=0).mean() < 0.8
+    assert abs(np.log(found.sel(region="A") / found.sel(region="B"))).max() < 0.2
+
+
+def test_the_law_closes_ages_that_have_no_counts():
+    kannisto = 1 / (1 + np.exp(11 - 0.11 * (AGE + 2.5)))
+    exposure = EXPOSURE * (AGE < 90)
+    found = forecast.mortality(exposure * kannisto, exposure, steps=1)
+    assert abs(found / kannisto - 1).sel(age=[90, 95]).max() < 0.01
+    assert (found.sel(age=100) > found.sel(age=95)).all()
+
+
+def test_a_fall_of_fertility_is_damped():
+    births = EXPOSURE * BELL * np.exp(-0.02 * PAST)
+    tfr = indicators.total_fertility(forecast.fertility(births, EXPOSURE, steps=16))
+    relative = tfr / indicators.total_fertility(BELL)
+    assert (relative.isel(period=0) < 1).all() and (relative > 0.85).all()
+
+
+def test_a_passing_boom_of_births_fades():
+    boom = 0.15 * np.exp(-abs(PAST + 10)) - 0.1 * np.exp(-abs(PAST + 15)) + 0.2 * (PAST == 0)
+    found = forecast.fertility(EXPOSURE * BELL * np.exp(boom), EXPOSURE, steps=8) / BELL
+    first, last = found.sel(age=25, region="A").values[[0, -1]]
+    assert 1.22 > first > last > 1
+
+
+def test_draws_spread_as_the_past_did():
+    shocks = np.random.default_rng(0).normal(0, 0.03, 20)
+    deaths = EXPOSURE * GOMPERTZ * np.exp(PAST.copy(data=shocks.cumsum()))
+    drawn = forecast.mortality(deaths, EXPOSURE, steps=2, draws=400, chunk=200)
+    assert drawn.chunks
+    spread = np.log(drawn.sel(age=70, region="A", period=2025)).std("draw")
+    # The mean of years 6 to 10 of a random walk has 7.2 shocks' variance; its drift adds 8²/19.
+    assert float(spread) == pytest.approx(shocks[1:].std(ddof=1) * (7.2 + 64 / 19) ** 0.5, rel=0.2)
+
+
+def test_a_random_walk_has_its_textbook_forecast():
+    values = xr.DataArray([0.0, 3, 1, 4, 8], {"period": range(5)})
+    walk = Family(shocks=(2,), half_lives=(LASTING,), drifts=(1e3,), drift_half_life=1e9)
+    horizon = Horizon(np.arange(5), 1, np.array([5, 6]), 1)
+    change = forecast_change(values, 0 * values, 0 * values + 1, walk, horizon)
+    assert (change.mean + values.mean()).values == pytest.approx([10, 12], rel=1e-3)
+    variances = (change.spread**2).sum("shock").values
+    assert variances == pytest.approx([4 * (1 + 1 / 4), 4 * (2 + 4 / 4)], rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("deaths", "steps", "message"),
+    [
+        (0 * EXPOSURE, 1, "no deaths"),
+        (EXPOSURE.sum("region"), 1, "needs the dimension 'region'"),
+        (EXPOSURE.isel(age=slice(5)), 1, "age of exposure has"),
+        (EXPOSURE, 0, "steps"),
+    ],
+)
+def test_bad_counts_are_refused(deaths, steps, message):
+    with pytest.raises(InputError, match=message):
+        forecast.mortality(deaths, EXPOSURE, steps=steps)
