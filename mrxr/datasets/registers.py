@@ -101,7 +101,7 @@ def made_up_country(
         {
             "mortality": mortality,
             "fertility": tfr * timing / timing.sum("age"),
-            "leaving": leaving * (regions > 1),
+            "leaving": leaving * (1 - size / size.sum()),
             "pull": pull,
             "immigration": arriving,
             "external_emigration_rate": 0.4 * schedule,
@@ -128,7 +128,8 @@ def simulate_register(
         for name in ("births", "deaths", "immigration", "external_emigration")
     }
     counts["moves"] = np.zeros((*shape, R), np.int32)
-    nearness = random.lognormal(0, 0.7, (R, R)) * (1 - np.eye(R)) + 1e-12 * (R == 1)
+    nearness = random.lognormal(0, 0.3, (R, R))
+    nearness = nearness * nearness.T * (1 - np.eye(R)) + (R == 1)
     boy = SEX_RATIO / (1 + SEX_RATIO)
     stocks = [alive]
     for t, is_late in np.ndindex(shape[0], 2):

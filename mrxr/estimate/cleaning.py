@@ -106,9 +106,10 @@ def rounding_base(events: xr.DataArray) -> int:
     sample = events.values.flat[:: max(events.size // 20_000, 1) | 1]
     sample = sample[sample > 0]
     # Fewer than ten counts may well share a divisor by chance, and equal ones always do.
-    if len(sample) < 10 or len(np.unique(sample)) < 3 or (sample % 1).any():
+    if len(sample) < 10 or sample.min() == sample.max() or (sample % 1).any():
         return 1
-    return int(np.gcd.reduce(sample.astype(np.int64)))
+    base = int(np.gcd.reduce(sample.astype(np.int64)))
+    return base if base <= 10 else 1
 
 
 def _require_labels(counts: xr.Dataset) -> None:

@@ -34,8 +34,9 @@ def from_transitions(history: History, pooling: Pooling, ages: str) -> xr.DataAr
 
     With p the share of an origin's survivors who are found elsewhere, a corridor's rate over h
     years is its share ÷ (h (1 - p/2) (1 - p'/2)), where p' is the destination's: those who left
-    were at risk for half the time, and some who arrived had moved on. This is the first order of
-    `intensities`, and unlike it never negative.
+    were at risk for half the time, and some who arrived had moved on. Those who came by way of a
+    third region are taken out first. This is `intensities` to the second order, without an inverse
+    and without its negative rates.
     """
     table, h = history.events["transitions"], history.census_interval
     if stayers(table).any():
@@ -45,7 +46,16 @@ def from_transitions(history: History, pooling: Pooling, ages: str) -> xr.DataAr
         survivors = people.sum([dim for dim in people.dims if dim not in (*table.dims, "region")])
     movers = off_diagonal(table)
     staying = 1 - ratio(total_out(movers), survivors + 1).clip(max=1) / 2
-    moves, exposure = movers / at_destination(staying), h * survivors * staying
+    onward = movers * at_origin(ratio(1 / (2 * staying), survivors))
+    by_way = xr.apply_ufunc(
+        np.matmul, movers, onward, input_core_dims=[PAIR] * 2, output_core_dims=[PAIR]
+    )
+    direct = (movers - by_way).clip(min=0)
+    # Cutting at zero must not add movers to an origin.
+    direct = direct * at_origin(
+        ratio(total_out(off_diagonal(movers - by_way)), total_out(direct)).clip(min=0)
+    )
+    moves, exposure = direct / at_destination(staying), h * survivors * staying
     if "age" in table.dims:
         passing = _ages_passed(table["age"], h, ages)
         moves, exposure = (

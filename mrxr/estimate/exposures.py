@@ -37,10 +37,13 @@ def _between(population: xr.DataArray, year: int) -> xr.DataArray:
     """Interpolate along the cohorts, so that a large one stays large as it ages."""
     before, after = (population.sel(year=year, method=side) for side in ("ffill", "bfill"))
     since, until = year - int(before["year"]), int(after["year"]) - year
-    earlier, later = (graduate(count.drop_vars("year")) for count in (before, after))
+    earlier, later = before.drop_vars("year"), after.drop_vars("year")
+    if is_grouped := age_width(population) > 1:
+        earlier, later = graduate(earlier), graduate(later)
     by_age = (until * earlier + since * later) / (since + until)
     coming = later.shift(age=-until)
     by_cohort = (until * earlier.shift(age=since).fillna(coming) + since * coming) / (since + until)
     age = earlier["age"]
     is_followed = (age < _OLDEST_FOLLOWED) & (age + until < age[-1])
-    return sum_groups(by_cohort.where(is_followed, by_age), population["age"].values)
+    people = by_cohort.where(is_followed, by_age)
+    return sum_groups(people, population["age"].values) if is_grouped else people

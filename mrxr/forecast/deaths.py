@@ -133,4 +133,4 @@ def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     return Shrunk(smooth.rates.where(age < min(_LAW_USED_FROM, age[-1]), closed), smooth.loadings)
 
 
-MORTALITY = Model(_standard, _trends, stream=10)
+MORTALITY = Model(_standard, _trends, stream=10, is_mortality=True)

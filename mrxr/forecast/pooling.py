@@ -39,8 +39,18 @@ class Pooling:
         """Return the weighted sum over the periods."""
         return xr.dot(counts, self.weights(counts["period"]), dim="period")
 
-    def rates(self, events: xr.DataArray, exposure: xr.DataArray, standard: Standard) -> Shrunk:
-        """Pool the periods, and shrink each region towards its parent and that to the standard."""
+    def rates(
+        self,
+        events: xr.DataArray,
+        exposure: xr.DataArray,
+        standard: Standard,
+        *,
+        mortal: bool = False,
+    ) -> Shrunk:
+        """Pool the periods, and shrink each region towards its parent and that to the standard.
+
+        With `mortal`, an open group that has no events is shrunk whatever the options say.
+        """
         D, N = self.pool(events), self.pool(exposure)
         base = self.rounding or events.attrs.get("rounding", 1)
         if base > 1:
@@ -48,14 +58,19 @@ class Pooling:
             mean = ratio(D.sum("region"), N.sum("region")) * exposure.mean("period")
             inflation = 1 + ratio(((base - 1) * mean).clip(max=(base**2 - 1) / 6), mean)
             D, N = D / inflation, N / inflation
-        whole = standard(D.sum("region"), N.sum("region"))
+        # Weighing by each region's level keeps the regions' mix at an age out of the standard.
+        cells = [dim for dim in N.dims if dim != "region"]
+        expected = N * ratio(D.sum("region"), N.sum("region"))
+        level = (D.sum(cells) + 10) / (expected.sum(cells) + 10)
+        whole = standard(D.sum("region"), (N * level).sum("region"))
         if N.sizes["region"] == 1:
             shrunk = Shrunk(whole.rates.broadcast_like(N), whole.loadings)
         else:
             shrunk = shrink(D, N, self._of_parents(D, N, whole.rates))
         if self.shrink:
             return shrunk
-        return Shrunk(ratio(D, N).where(N > 0, shrunk.rates), shrunk.loadings)
+        is_immortal = (D == 0) & (D["age"] == D["age"][-1].item()) & mortal
+        return Shrunk(ratio(D, N).where((N > 0) & ~is_immortal, shrunk.rates), shrunk.loadings)
 
     def _of_parents(self, D: xr.DataArray, N: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
         if self.parent is None:

@@ -41,6 +41,7 @@ class Model:
     standard: Standard
     trends: Callable[[xr.DataArray, xr.DataArray], Iterator[tuple[xr.DataArray, Family]]]
     stream: int
+    is_mortality: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def forecast_rates(
 
     if trend:
         exposure = exposure * np.exp(past)
-    shrunk = pooling.rates(events, exposure, model.standard)
+    shrunk = pooling.rates(events, exposure, model.standard, mortal=model.is_mortality)
     errors.append(Error((shrunk.loadings,), ("region", "component")))
     expected = expected * np.exp(past)
     expected = expected * ratio(pooling.pool(observed), pooling.pool(expected))

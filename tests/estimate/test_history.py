@@ -62,6 +62,7 @@ def test_closing_the_accounts_restores_uncounted_immigrants(register, clean):
     assert abs(total(clean) - total(estimate.from_counts(fewer, 2025))) < 0.15 * lost
 
 
+@pytest.mark.filterwarnings("ignore:sex_ratio_at_birth")  # raw, from a dozen births
 @pytest.mark.parametrize("shrink", [True, False])
 def test_no_open_group_is_immortal_and_events_need_no_exposure(shrink):
     counts = mrxr.datasets.synthetic_counts(3, seed=1, years=3, sizes=(200, 400))
