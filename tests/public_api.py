@@ -39,7 +39,13 @@ def _plain(numbered):
     drawn = assumptions.with_draws(inputs, 4, seed=0, tfr=0.1, chunk=None)
     powers = xr.DataArray([0.97, 1.01, 1.0], {"period": [1990, 1995, 2000]})
     history = flows**powers * (totals.rename(region="origin") / totals.mean()) ** (1 - powers)
+    counts = mrxr.datasets.synthetic_counts(3, years=10, step=5).assign_coords(places)
     return {
+        "counts": counts,
+        "counted_deaths": counts.deaths,
+        "counted_births": counts.births.sum("sex"),
+        "exposure": estimate.exposure(counts),
+        "scores": estimate.backtest(counts, 2010, draws=0),
         "inputs": inputs,
         "varied": inputs.assign(fertility=inputs.fertility * variants),
         "open": inputs.assign(immigration=totals / 100),
@@ -199,12 +205,15 @@ CALLS = {
     **_each("estimate", "entering mortality moves", "iterate_movements"),
     **_each("estimate", "census", "conditional_proportions"),
     **_each("estimate", "census mortality", "conditional_survivorship", "option2_probabilities"),
+    **_each("estimate", "counts", "accounts", "exposure"),
     **_each("estimate", "inputs end", "residual_net_migration"),
     **_of(
         "estimate",
         census_survivorship=lambda s: estimate.census_survivorship(
             s.census, s.entering, "T1.3", deaths=s.entering / 100
         ),
+        from_counts=lambda s: estimate.from_counts(s.counts, 2020, draws=1, chunk=None),
+        backtest=lambda s: estimate.backtest(s.counts, 2010, draws=0),
         intensities=lambda s: estimate.intensities(s.S, 5, clip=True),
     ),
     **_each("growth", "inputs", "growth_matrix", "leslie_matrices", "stable_population"),
@@ -225,6 +234,10 @@ CALLS = {
     **_of(
         "forecast",
         flows=lambda s: mrxr.forecast.flows(s.history, s.counted, steps=2, draws=2),
+        mortality=lambda s: mrxr.forecast.mortality(s.counted_deaths, s.exposure, steps=2, draws=1),
+        fertility=lambda s: mrxr.forecast.fertility(
+            s.counted_births, s.exposure.sum("sex") / 2, steps=2
+        ),
         main_actors=lambda s: mrxr.forecast.main_actors(s.history, 2),
         regress_flows=_regression,
         covariate_factor=lambda s: mrxr.forecast.covariate_factor(
@@ -261,6 +274,7 @@ FIGURES = {
     **_each("plot", "fit", "schedule"),
     "plot.pyramid": lambda s: plot.pyramid(s.people.isel(region=0), s.end.isel(region=0)),
     "plot.fan": lambda s: plot.fan(s.futures.isel(region=0)),
+    **_each("plot", "scores", "backtest"),
     "plot.choropleth": _map,
     "report.write_report": _report,
 }
@@ -273,5 +287,6 @@ WITHOUT_LABELS = {
     *("io.read_hmd", "io.country_codes"),
     *(f"datasets.{name}" for name in ("world6", "knomad2018", "wpp2019", "wpp_spreads")),
     "datasets.synthetic",
+    *("datasets.synthetic_counts", "io.read_counts"),
     "datasets.wpp_flow_history",
 }

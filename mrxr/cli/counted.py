@@ -76,7 +76,11 @@ def show_estimates(inputs: xr.Dataset) -> None:
     _show_notes(inputs)
     people = inputs["population"].sum(set(inputs["population"].dims) - {"region"})
     largest = people.to_series().nlargest(MOST_ROWS).index.to_numpy()
-    ends = inputs[["mortality", "fertility"]].sel(region=largest).isel(period=[0, -1])
+    ends = (
+        inputs[["mortality", "fertility"]]
+        .sel(region=largest)
+        .isel(period=[0, -1][: inputs.sizes["period"]])
+    )
     levels = {
         "TFR": (indicators.total_fertility(ends["fertility"]), 2),
         "Life exp.": (indicators.life_expectancy(ends["mortality"]), 1),

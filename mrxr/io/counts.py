@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,9 @@ class CountTables(TableSet):
         states = [name.removesuffix("_changes") for name in changes]
         for name in (name for name in found if name != "regions"):
             with self._collecting():
-                tables[name] = table = self._table(name, found[name], states)
+                tables[name] = table = self._table(
+                    name, found[name], states, tables.get("population")
+                )
                 self.notes += table.source.notes + list(_blanks(name, table))
                 for variable, array in _variables(name, table):
                     if arrays.setdefault(variable, array) is not array:
@@ -111,7 +113,9 @@ class CountTables(TableSet):
                 counts[name].attrs |= variable.attrs
         return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
 
-    def _table(self, name: str, entry: str, states: tuple | list) -> Table:
+    def _table(
+        self, name: str, entry: str, states: Sequence[str], population: Table | None = None
+    ) -> Table:
         source = self._source(name, entry)
         given = source.options
         # A table that leaves out its zeros does not show by itself which columns are dimensions.

@@ -17,12 +17,10 @@ from mrxr.schema.registers import MODELS, require_backtest
 
 @dataclass(frozen=True)
 class Section:
-    """The scores by base year and horizon, the options behind them, and the details."""
+    """The options behind a back-test, and its scores."""
 
-    headings: list[str]
-    rows: list[list[str]]
     options: str
-    by_region: Table
+    tables: list[Table]
     image: Image
 
 
@@ -38,10 +36,14 @@ def backtest_section(scores: xr.Dataset) -> Section:
     ]
     caption = f"People in the wrong cell after {last['horizon'].item()} years, by region"
     figure = backtest(scores, fig=Figure(grid_size(3), layout="constrained"))
+    (heading, *titles), lines = score_rows(scores)
+    trials = [(years, [(cell, "") for cell in cells]) for years, *cells in lines]
     return Section(
-        *score_rows(scores),
         str(scores.attrs.get("estimate", "")),
-        Table(caption, list(columns), rows, None),
+        [
+            Table("People in the wrong cell", titles, trials, None, heading),
+            Table(caption, list(columns), rows, None),
+        ],
         Image("Errors by horizon and age.", data_uri(figure), is_wide=True),
     )
 

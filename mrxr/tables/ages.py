@@ -91,11 +91,13 @@ def subtotals(groups: set[Group]) -> set[Group]:
     return set(filter(is_tiled, groups))
 
 
-def misfit(groups: set[Group]) -> tuple[Group, Group] | None:
-    """Find two neighbouring groups that overlap or leave a gap."""
+def misfit(groups: set[Group], *, gaps: bool = False) -> tuple[Group, Group] | None:
+    """Find two neighbouring groups that overlap, or leave a gap unless `gaps` are allowed."""
     bounded = {group.first for group in groups if group.last is not None}
     distinct = [g for g in groups if g.last is not None or g.first not in bounded]
     for one, following in pairwise(sorted(distinct, key=lambda group: (group.first, group.last))):
+        if gaps and one.last is not None and following.first > one.last:
+            continue
         # Some write 0-5, 5-10 for 0-4, 5-9.
         if one.last is not None and following.first not in (
             one.last + 1,

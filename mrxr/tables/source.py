@@ -102,6 +102,7 @@ class Source:
     shared: Collection[str] = ()
     unmatched: set[tuple[str, str]] = field(default_factory=set)
     spelling: Literal["python", "command"] = "python"
+    is_sparse: bool = False  # it may leave out the ages at which nothing happened
 
     def __str__(self) -> str:
         return (

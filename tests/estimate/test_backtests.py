@@ -47,7 +47,7 @@ def test_scores_follow_their_definitions(register, scores):
     assert still.error_80_plus == pytest.approx(abs(start - end)[:, 16:].sum() / end[:, 16:].sum())
     assert still.bias_by_region.values == pytest.approx(start.sum((0, 1)) / end.sum((0, 1)) - 1)
     inside = (still.lower <= end) & (end <= still.upper)
-    assert still.coverage_of_cells == pytest.approx(inside.mean(), abs=0.05)
+    assert still.coverage_of_cells == pytest.approx(inside.values.mean(), abs=0.05)
 
 
 def test_hamilton_perry_by_hand():

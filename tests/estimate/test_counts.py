@@ -113,7 +113,7 @@ def test_the_residual_alone_repeats_a_step(projected):
 
 
 def test_arrivals_and_departures_are_met_without_pairs(projected):
-    inputs, counts = projected
+    _, counts = projected
     into = counts.moves.sum("origin").rename(destination="region")
     out = counts.moves.sum("destination").rename(origin="region")
     pooled = counts.drop_vars("moves").assign(arrivals=into, departures=out)

@@ -1,0 +1,109 @@
+"""From tables of counts to a report, with the command line alone."""
+
+import html
+
+import numpy as np
+import pytest
+from xarray.testing import assert_allclose
+
+import mrxr
+from mrxr.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        printed = "".join(capsys.readouterr())
+        assert stop.value.code == status, printed
+        return printed
+
+    return run
+
+
+def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
+    counts = (data_dir / "new_zealand", "--year-ending", "--leave-out", "Area Outside Region")
+    checked = run("check", counts[0])
+    assert "holds counts from 1996 to 2016" in checked and "taken to end in those years" in checked
+    assert "accounts fail to close" in run("estimate", *counts, "--until", 2026, "-o", "in.nc")
+    assert "4,692,000" in run("project", "in.nc", "-o", "out.nc")
+    scored = run(
+        "backtest", *counts, "--base", "2001,2011", "--horizon", 5, "--draws", 10, "-o", "b.nc"
+    )
+    assert "2001 to 2006" in scored and "2011 to 2016" in scored
+    run("report", "out.nc", "--backtest", "b.nc")
+    page = html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    error = mrxr.load("b.nc").error.sel(model="hamilton_perry", base=2011).item()
+    for text in ("<h2>Back-test", f"{error:.1%}", "Hawke's Bay", "half_life = 5", "pro rata"):
+        assert text in page
+    assert "not the scores" in run("report", "out.nc", "--backtest", "in.nc", "--force", status=1)
+
+
+def test_the_template_runs_and_options_arrive(run):
+    run("template", "counts", "--counts")
+    assert "close by 0 persons" in run("check", "counts")
+    assert "these are counts" in run("project", "counts", status=1)
+    run(
+        "estimate",
+        "counts",
+        "--until",
+        2030,
+        "--no-trend",
+        "--half-life",
+        2,
+        "--draws",
+        2,
+        "-o",
+        "in.nc",
+    )
+    expected = mrxr.estimate.from_counts(
+        mrxr.load("counts"), 2030, trend=False, half_life=2, draws=2
+    )
+    assert_allclose(mrxr.load("in.nc"), expected.compute())
+    assert "exists" in run("estimate", "counts", "-o", "in.nc", status=1)
+    assert "takes years" in run("backtest", "counts", "--base", "last", status=1)
+    run("convert", "counts", "-o", "counts.nc")
+    assert "holds counts" in run("check", "counts.nc")
+
+
+def test_check_lists_the_problems_of_counts(run, tmp_path):
+    run("template", "counts", "--counts")
+    (tmp_path / "counts/deaths.csv").unlink()
+    with (tmp_path / "counts/births.csv").open("a") as births:
+        births.write("2025,female,20,North,-3\n")
+    printed = run("check", "counts", status=1)
+    assert "lacks a table of 'deaths'" in printed and "births is negative on line" in printed
+
+
+STUDY = """
+[forecast]
+counts = { path = "counts", until = 2035 }
+
+[draws]
+count = 4
+seed = 3
+counts = "fitted"
+
+[scenario.baseline]
+
+[scenario.low]
+tfr = { relative = true, value = 0.8 }
+"""
+
+
+def test_fitted_draws_run_through_a_batch(run, tmp_path):
+    run("template", "counts", "--counts")
+    (tmp_path / "study.toml").write_text(STUDY)
+    assert "8 of 8 runs" in run(
+        "batch", "study.toml", "-o", "parts", "--workers", 1, "--part-size", 3
+    )
+    found = mrxr.load("parts").compute()
+    inputs = mrxr.estimate.from_counts(mrxr.load("counts"), 2035, draws=4, seed=3, chunk=None)
+    expected = mrxr.project(inputs).population
+    assert_allclose(found.population.sel(scenario="baseline", drop=True), expected)
+    births = found.births.sel(period=2025).sum(["sex", "region"])
+    assert len(np.unique(births.sel(scenario="low"))) == 4
+    np.testing.assert_allclose(births.sel(scenario="low") / births.sel(scenario="baseline"), 0.8)
