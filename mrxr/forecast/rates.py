@@ -135,9 +135,8 @@ def forecast_component(
     periods = np.sort(numeric_labels("period", D["period"]))
     if not isinstance(steps, int | np.integer) or steps < 1:
         raise InputError(f"steps must be a whole number from 1, not {steps!r}")
-    D, N = (
-        a.compute().sel(period=periods).transpose("period", ..., "age", "region") for a in (D, N)
-    )
+    order = [dim for dim in D.indexes if dim != "region"]
+    D, N = (a.compute().sortby(order).transpose("period", ..., "age", "region") for a in (D, N))
     n = age_width(D)
     interval = np.diff(periods).min() if len(periods) > 1 else n
     horizon = Horizon(periods, interval, periods[-1] + interval + n * np.arange(steps), n)

@@ -88,9 +88,7 @@ class CountTables(TableSet):
         states = [name.removesuffix("_changes") for name in changes]
         for name in (name for name in found if name != "regions"):
             with self._collecting():
-                tables[name] = table = self._table(
-                    name, found[name], states, tables.get("population")
-                )
+                tables[name] = table = self._table(name, found[name], states)
                 self.notes += table.source.notes + list(_blanks(name, table))
                 for variable, array in _variables(name, table):
                     if arrays.setdefault(variable, array) is not array:
@@ -113,9 +111,7 @@ class CountTables(TableSet):
                 counts[name].attrs |= variable.attrs
         return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
 
-    def _table(
-        self, name: str, entry: str, states: Sequence[str], population: Table | None = None
-    ) -> Table:
+    def _table(self, name: str, entry: str, states: Sequence[str]) -> Table:
         source = self._source(name, entry)
         given = source.options
         # A table that leaves out its zeros does not show by itself which columns are dimensions.
@@ -123,6 +119,7 @@ class CountTables(TableSet):
         columns = {dim: dim for dim in dims} | dict(given.columns)
         fill = math.nan if given.fill is None else given.fill
         source.options = replace(given, fill=fill, columns=columns)
+        source.is_sparse = name != "population"
         return read(source, name, self.tables.get("population"))
 
     def _with_one_open_group(

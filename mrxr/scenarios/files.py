@@ -11,6 +11,7 @@ import xarray as xr
 from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.estimate.fitting import Fit
 from mrxr.io.parts import join_scenarios
 from mrxr.scenarios.entries import Entry
 from mrxr.scenarios.fitted import FORECASTS, Forecast
@@ -49,6 +50,7 @@ class ScenarioFile:
         self.names = list(self._entries)
         self.options: dict[str, Any] = self._contents.options.given()
         self._own: dict[str, xr.Dataset] = {}
+        self._fits: dict[str | None, Fit | None] = {}  # by scenario; None for the shared inputs
 
     def inputs(self) -> xr.Dataset:
         """Open the inputs that the file names, or estimate them if it names counts.
@@ -59,7 +61,7 @@ class ScenarioFile:
         if contents.inputs is None and all(one.inputs for one in contents.scenario.values()):
             return own_inputs(self)[self.names[0]]
         with within(self.path):
-            return self._open(contents.inputs, contents.estimate.given())
+            return self._noted(None, self._open(contents.inputs, contents.estimate.given()))
 
     def apply(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
         """Return the inputs under one scenario's assumptions, before any random draws.
@@ -86,11 +88,28 @@ class ScenarioFile:
     def _arguments(self, name: str) -> dict[str, Any]:
         return self.options | {"scenario": self._contents.scenario[name].transfer}
 
-    def _open(self, source: str | None, estimate: dict[str, Any]) -> xr.Dataset:
+    def _open(self, source: str | None, estimate: dict[str, Any]) -> xr.Dataset | Fit:
         if source is None:
             raise InputError('name the inputs at the top, such as inputs = "world6"')
         defaults = self._contents.estimate.given()
         return open_inputs(source, self.path.parent, self.options, estimate, defaults)
+
+    def _noted(self, scenario: str | None, found: xr.Dataset | Fit) -> xr.Dataset:
+        """Return the inputs, and keep the errors of any that were fitted to counts."""
+        self._fits[scenario] = found if isinstance(found, Fit) else None
+        return found.inputs if isinstance(found, Fit) else found
+
+    def _fit_of(self, scenario: str, inputs: xr.Dataset) -> Fit:
+        """Return the fit behind a scenario's own inputs, or else behind the shared ones."""
+        if scenario not in self._fits and not self._fits.get(None) and self._contents.inputs:
+            self.inputs()  # those given may be the file's own, estimated before
+        fit = self._fits.get(scenario, self._fits.get(None))
+        if fit is None or not (scenario in self._fits or fit.inputs.equals(inputs)):
+            raise InputError(
+                f"{self.path}: draws: counts is 'fitted', but the inputs of {scenario!r} are not "
+                "counts, or have draws already"
+            )
+        return fit
 
     def _checked(self, inputs: xr.Dataset) -> xr.Dataset:
         states, streams = self.options.get("states"), self.options.get("streams")
@@ -101,7 +120,7 @@ class ScenarioFile:
         drawn = [key for key, value in contents.draws or () if value == "fitted"]
         if "flows" in drawn and contents.inputs == "wpp2019-forecast":
             sources.setdefault("flows", "wpp2019")
-        if unnamed := [key for key in drawn if key not in sources]:
+        if unnamed := [key for key in drawn if key not in (*sources, "counts")]:
             raise InputError(f"draws: {unnamed[0]} is 'fitted', but [forecast] names no fit of it")
         kinds = {entry.kind for entries in self._entries.values() for entry in entries.values()}
         if "flows" in drawn and (lost := sorted(kinds & {"flows", "reference_exposure"})):
@@ -122,7 +141,9 @@ class ScenarioFile:
 
 def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
     """Return the file's inputs, or those given in their place, which may be counts too."""
-    return file.inputs() if given is None else as_inputs(given, file._contents.estimate.given())
+    if given is None:
+        return file.inputs()
+    return file._noted(None, as_inputs(given, file._contents.estimate.given()))
 
 
 def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
@@ -133,7 +154,7 @@ def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
         if name not in file._own and (scenario.inputs is not None or estimate):
             with within(f"{file.path}: scenario.{name}"):
                 source = scenario.inputs or contents.inputs
-                file._own[name] = file._open(source, estimate)
+                file._own[name] = file._noted(name, file._open(source, estimate))
     return file._own
 
 
@@ -158,7 +179,8 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
         own = assumed["draw"].values if "draw" in assumed.dims else None
         draws = np.arange(contents.draws.count) if contents.draws else own
         arguments = file._arguments(name)
-        yield Job(name, assumed, arguments, draws, spreads, contents.aggregate, file._text, fitted)
+        fits = [*fitted, file._fit_of(name, inputs)] if "counts" in drawn else fitted
+        yield Job(name, assumed, arguments, draws, spreads, contents.aggregate, file._text, fits)
 
 
 def sources(file: ScenarioFile) -> list[Path]:

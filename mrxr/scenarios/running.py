@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
 from mrxr.errors import InputError, ModelWarning
+from mrxr.estimate.fitting import Fit
 from mrxr.projection import project
 from mrxr.scenarios.fitted import Forecast
 from mrxr.schema.settings import within
@@ -29,7 +30,7 @@ class Job:
     groups: str | None
     text: str
     #: The forecasts whose own errors are drawn, besides the stated spreads.
-    fitted: Sequence[Forecast] = ()
+    fitted: Sequence[Forecast | Fit] = ()
 
     def run(self, *, lazily: bool = True) -> xr.Dataset:
         """Project the draws."""

@@ -1,6 +1,6 @@
 """What a scenario file may hold. A new table is a `Section`, and a field of `Contents`."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -165,13 +165,16 @@ class Draws(Section):
     tfr: Spread | None = None
     life_expectancy: Spread | None = None
     flows: Spread | None = None
+    counts: Literal["fitted"] | None = None
 
     @model_validator(mode="after")
     def _require_count_and_sources(self) -> Self:
         if self.count < 1:
             raise InputError("count must be at least 1")
         for name, source in self:
-            if not isinstance(source, str) or (source == "fitted" and name in FORECASTS):
+            if not isinstance(source, str) or (
+                source == "fitted" and name in (*FORECASTS, "counts")
+            ):
                 continue
             if name == "flows":
                 raise InputError(

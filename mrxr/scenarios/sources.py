@@ -9,6 +9,8 @@ import xarray as xr
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError
 from mrxr.estimate import from_counts
+from mrxr.estimate.counts import fit_counts
+from mrxr.estimate.fitting import Fit, Settings
 from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.loading import holds_tables
 from mrxr.schema.registers import is_counts
@@ -20,7 +22,7 @@ def open_inputs(
     options: Mapping[str, Any],
     estimate: Mapping[str, Any],
     defaults: Mapping[str, Any],
-) -> xr.Dataset:
+) -> xr.Dataset | Fit:
     """Open inputs or counts, with the states and streams that the `options` of `project` name.
 
     The options in `estimate` are for these counts, and the `defaults` are for any counts.
@@ -35,10 +37,13 @@ def open_inputs(
     return as_inputs(found, settings)
 
 
-def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset:
-    """Return inputs as they are, and estimate them from counts."""
+def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset | Fit:
+    """Return inputs as they are, and fit them to counts, with errors that [draws] may ask for."""
     if not isinstance(found, xr.Dataset) or not is_counts(found):
         return found
     if "year_ending" in estimate:
         raise InputError("year_ending applies only to tables of counts that the file itself names")
-    return from_counts(found, **estimate)
+    if "draws" in estimate:
+        return from_counts(found, **estimate)
+    options = {key: value for key, value in estimate.items() if key not in ("until", "seed")}
+    return fit_counts(found, estimate.get("until"), Settings(**options))

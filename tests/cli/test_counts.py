@@ -79,8 +79,10 @@ def test_check_lists_the_problems_of_counts(run, tmp_path):
 
 
 STUDY = """
-[forecast]
-counts = { path = "counts", until = 2035 }
+inputs = "counts"
+
+[estimate]
+until = 2035
 
 [draws]
 count = 4
@@ -104,6 +106,10 @@ def test_fitted_draws_run_through_a_batch(run, tmp_path):
     inputs = mrxr.estimate.from_counts(mrxr.load("counts"), 2035, draws=4, seed=3, chunk=None)
     expected = mrxr.project(inputs).population
     assert_allclose(found.population.sel(scenario="baseline", drop=True), expected)
+    assert "can be projected" in run("check", "study.toml")
+    assert "are not counts" in run(
+        "batch", "study.toml", "--inputs", "synthetic", "-o", "x", status=1
+    )
     births = found.births.sel(period=2025).sum(["sex", "region"])
     assert len(np.unique(births.sel(scenario="low"))) == 4
     np.testing.assert_allclose(births.sel(scenario="low") / births.sel(scenario="baseline"), 0.8)
