@@ -38,7 +38,6 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
     """
     events, exposure = align_and_validate(events=events, exposure=exposure)
     _warn_of_totals(events, exposure)
-    warn_of_parts("sum the exposure over it", exposure, events=events)
     if "origin" in events.dims:
         exposure = at_origin(exposure)
         events = off_diagonal(events) if "destination" in events.dims else events
@@ -69,7 +68,7 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     start, end, births = align_and_validate(start=start, end=end, births=births)
     require_one_step(start, end)
     require_same_parts(start=start, end=end)
-    warn_of_parts("give all counts by it", start, end=end, births=births)
+    warn_of_parts("give all counts by it", start, end=end)
     warn_of_parts("give all counts by it", end, start=start)
     return without_metadata(cohort_span(start) / 2 * (cohorts(start, births) + end))
 

@@ -131,6 +131,9 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
     states = structure_of(inputs).states
     cells = cells_of(inputs["population"], *states)
     mortality = cells.vector(inputs["mortality"].broadcast_like(inputs["population"]))
+    if states and mortality.chunks is None:
+        rows = inputs.sizes["sex"] * inputs.sizes["age"] * cells.size
+        require_memory("the Leslie matrices", 24.0 * mortality.size * rows, "select some periods")
     changes = [cells.matrix(inputs[name]) for X in states if (name := f"{X}_change") in inputs]
     nobody = cells.matrix(xr.DataArray(0.0))
     if changes or method not in METHODS:

@@ -61,6 +61,7 @@ def require_births(births: xr.DataArray, population: xr.DataArray) -> None:
         raise InputError("births are by age of mother; sum them over age first")
     if births.ndim or births.chunks or births != 0:
         require_parts("births", births, "the population", population, ("sex", "region"))
+        warn_of_parts("give the births by it", population, births=births)
 
 
 def _size(array: xr.DataArray, dim: str) -> int:

@@ -216,3 +216,18 @@ def test_a_pool_links_the_subregions_of_aargau(data_dir):
     arrivals = flows.sum(["origin", "sex", "age"]).rename(destination="region")
     assert_same(arrivals, moves.arrivals.sum(["sex", "age"]), 0.05)
     assert_sound(mrxr.project(inputs, method="probability"))
+
+
+def test_a_scenario_file_measures_probabilities_as_such(tmp_path):
+    mrxr.save(system().assign(mortality=by_age(0.1, 0.05, 0.3, 0.6)), tmp_path / "inputs.nc")
+    (file := tmp_path / "study.toml").write_text(
+        'inputs = "inputs.nc"\n[options]\nmethod = "probability"\n'
+        "[scenario.long]\nlife_expectancy = 18\n"
+    )
+    changed = assumptions.with_life_expectancy(
+        mrxr.load(tmp_path / "inputs.nc"), 18, method="probability"
+    )
+    expected = mrxr.project(changed, method="probability").population
+    assert_same(
+        mrxr.scenarios.ScenarioFile(file).project().population.squeeze("scenario"), expected
+    )

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import mrxr
-from mrxr import estimate, indicators, lifetable
+from mrxr import estimate, indicators, lifetable, migration
 from tests.projection.systems import KINDS, divided, noise, spread_over
 from tests.support import assert_same, random_system
 
@@ -78,10 +78,18 @@ def test_changes_of_state_are_not_taken_for_residual_migration(inputs):
     np.testing.assert_allclose(estimate.residual_net_migration(inputs, later.sum("education")), 21)
 
 
-def test_a_total_against_the_exposure_of_each_state_is_warned_of(result):
-    exposure = indicators.person_years(result.population)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda people, total: estimate.occurrence_exposure_rates(total / 100, people),
+        lambda people, total: estimate.cohort_exposure(people, total, people.sum("age")),
+        lambda people, total: lifetable.cohorts(people, total.sum("age")),
+        lambda people, total: migration.migrants_by_age(total.sum("age"), people.age + 1, people),
+    ],
+)
+def test_a_total_that_each_state_would_get_is_warned_of(inputs, call):
     with pytest.warns(mrxr.ModelWarning, match="each label of 'education' gets the whole"):
-        estimate.occurrence_exposure_rates(result.deaths.sum("education"), exposure)
+        call(inputs.population, inputs.population.sum("education"))
 
 
 def test_regrouping_keeps_states_and_the_targets_of_every_stream(inputs):
