@@ -26,6 +26,23 @@ Source = Annotated[
     ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace existing output.")]
+Method = Annotated[
+    str | None,
+    Option(
+        metavar="METHOD",
+        help="mdt (default), linear, exponential, period_cohort, transition or probability.",
+    ),
+]
+States = Annotated[
+    list[str] | None,
+    Option(
+        metavar="DIMENSION",
+        help="A dimension that divides the population, such as nationality; repeatable.",
+    ),
+]
+Streams = Annotated[
+    str | None, Option(metavar="DIMENSION", help="The dimension that holds kinds of migration.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -69,19 +86,19 @@ def project(
         Path | None,
         Option("--out", "-o", help="The .nc or .zarr to write, or .parquet for one variable."),
     ] = None,
-    method: Annotated[
-        str | None,
-        Option(
-            metavar="METHOD",
-            help="mdt (default), linear, exponential, period_cohort or transition.",
-        ),
-    ] = None,
+    method: Method = None,
     measure: Annotated[
         str | None,
         Option(
             metavar="MEASURE",
             help="Flows count migrants (default; alive elsewhere at the end) or moves (events).",
         ),
+    ] = None,
+    states: States = None,
+    streams: Streams = None,
+    engine: Annotated[
+        str | None,
+        Option(metavar="ENGINE", help="fast (default), or equations: the same result, slowly."),
     ] = None,
     segment: Annotated[
         str | None,
@@ -117,6 +134,9 @@ def project(
     given = {
         "method": method,
         "measure": measure,
+        "states": _names(states),
+        "streams": streams,
+        "engine": engine,
         "segment": segment and _ages(segment),
         "net_migration_at": net_migration_at,
         "flows_by_age": flows_by_age,
@@ -126,16 +146,16 @@ def project(
     }
     options: dict = {name: value for name, value in given.items() if value}
     scenario = [*(scenario or []), *[source] * files.is_scenario_file(source)]
-    inputs = files.open_inputs(source)
     if any(map(files.is_scenario_file, scenario)):
         if len(scenario) > 1:
             raise InputError("a scenario file holds all the scenarios; name no others")
         file = mrxr.scenarios.ScenarioFile(scenario[0])
         file.options |= options
+        inputs = None if files.is_scenario_file(source) else files.open_for(source, file.options)
         with display.progress("Projecting"):
             result = files.in_memory(file.project(inputs))
     else:
-        names = _names(scenario)
+        names, inputs = _names(scenario), files.open_for(source, options)
         with display.progress("Projecting") as progress:
             chosen = names if len(names) > 1 else next(iter(names), None)
             result = mrxr.project(inputs, chosen, progress=progress, **options)
@@ -191,23 +211,34 @@ def template(
     folder: Annotated[Path, Argument(help="The folder to create.")],
     overwrite: Overwrite = False,
     counts: Annotated[bool, Option("--counts", help="Write register counts, not rates.")] = False,
+    states: States = None,
+    streams: Streams = None,
 ) -> None:
     """Write small working tables and a scenario file to edit."""
     from mrxr.cli.counted import write_counts_template
     from mrxr.cli.template import write_template
 
-    (write_counts_template if counts else write_template)(folder, overwrite=overwrite)
+    if counts and (states or streams):
+        raise InputError("the template of counts has no states or streams")
+    if counts:
+        write_counts_template(folder, overwrite=overwrite)
+    else:
+        write_template(folder, overwrite=overwrite, states=_names(states), streams=streams)
     print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
 
 
 @app.command()
-def check(source: Source) -> None:
+def check(
+    source: Source, method: Method = None, states: States = None, streams: Streams = None
+) -> None:
     """List all problems of the inputs or counts, and likely unit mistakes."""
-    from mrxr.cli import counted, display, files
+    from mrxr.cli import counted, display
+    from mrxr.cli.checking import examine
 
     if counted.check_counts(source):
         return
-    inputs, problems, doubts = files.examine(source)
+    given = {"method": method, "states": _names(states), "streams": streams}
+    inputs, problems, doubts = examine(source, {name: v for name, v in given.items() if v})
     for kind, lines in {"problem": problems, "warning": doubts}.items():
         for line in lines:
             print(f"{kind}: {line}")
@@ -242,12 +273,16 @@ def convert(
     source: Source,
     out: Annotated[Path, Option("--out", "-o", help="The .nc or .zarr to write.")],
     overwrite: Overwrite = False,
+    method: Method = None,
+    states: States = None,
+    streams: Streams = None,
 ) -> None:
     """Turn tables, or the parts of a batch, into one netCDF file or Zarr store."""
     from mrxr.cli import files
 
     files.require_dataset_output(out, [source], overwrite=overwrite)
-    files.write_dataset(files.open_sound(source), out, overwrite=overwrite)
+    options = {"method": method, "states": _names(states) or None, "streams": streams}
+    files.write_dataset(files.open_sound(source, options), out, overwrite=overwrite)
     print(f"Wrote {out}")
 
 

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mrxr.schema import labels
+from mrxr.schema.states import structure_of
 from mrxr.schema.variables import DIMENSIONS
 
 MOST_ROWS = 12
@@ -51,17 +52,26 @@ def without_logs() -> Iterator[None]:
 
 
 def extent(inputs: xr.Dataset) -> str:
-    """Describe the size of inputs."""
-    sizes = ", ".join(
-        f"{dim} {n}" for dim, n in inputs.sizes.items() if dim in ("region", "sex", "age", "period")
-    )
-    return (
-        f"{float(inputs['population'].sum()):,.0f} persons; {sizes}; {', '.join(map(str, inputs))}"
-    )
+    """Describe the size of inputs, and what each of the user's own dimensions is taken for."""
+    structure, people = structure_of(inputs), inputs["population"]
+    runs = [str(dim) for dim in inputs.dims if dim not in structure.dims]
+    groups = {
+        "": [str(dim) for dim in inputs.dims if dim in ("region", "sex", "age", "period")],
+        "states: ": structure.states,
+        "streams: ": [structure.stream] if structure.stream else [],
+        "independent runs: ": runs,
+    }
+    sizes = [
+        kind + ", ".join(f"{dim} {inputs.sizes.get(dim, '')}".strip() for dim in dims)
+        for kind, dims in groups.items()
+        if dims
+    ]
+    persons = float(people.sum(structure.dims & {*people.dims}).mean())
+    return "; ".join([f"{persons:,.0f} persons", *sizes, ", ".join(map(str, inputs))])
 
 
 def summary(result: xr.Dataset) -> None:
-    """Print the first and last population of the largest regions, by scenario."""
+    """Print the first and last population of the largest regions and of states, by scenario."""
     if "population" not in result or not {"year", "region"} <= set(result["population"].dims):
         print(
             "The result holds", ", ".join(f"{name} by {list(v.dims)}" for name, v in result.items())
@@ -70,10 +80,16 @@ def summary(result: xr.Dataset) -> None:
     people = labels.total(result["population"].isel(year=[0, -1]))
     if "scenario" not in people.dims:
         people = people.expand_dims(scenario=[result.attrs["scenario"]])
-    runs = [str(dim) for dim in people.dims if dim not in DIMENSIONS and dim != "scenario"]
-    total, people = (p.median(runs) if runs else p for p in (people.sum("region"), people))
-    largest = people.isel(year=0, scenario=0).to_series().nlargest(MOST_ROWS).index
-    shown = people.sel(region=people["region"].isin(largest))
+    states = [state for state in structure_of(result).states if state in people.dims]
+    runs = [str(dim) for dim in people.dims if dim not in (*DIMENSIONS, *states, "scenario")]
+
+    def by(*kept: str) -> xr.DataArray:
+        counts = people.sum([dim for dim in ("region", *states) if dim not in kept], skipna=False)
+        return counts.median(runs) if runs else counts
+
+    total, regions = by(), by("region")
+    largest = regions.isel(year=0, scenario=0).to_series().nlargest(MOST_ROWS).index
+    shown = regions.sel(region=regions["region"].isin(largest))
 
     unit, word = (1e6, " in millions") if total.max() >= 1e8 else (1, "")
     first, last = people["year"].values
@@ -89,6 +105,10 @@ def summary(result: xr.Dataset) -> None:
     for region in shown["region"].values:
         one = shown.sel(region=region)
         add_row(one["name"].item() if "name" in one.coords else region, one)
+    for state in (state for state in states if people.sizes[state] <= MOST_ROWS):
+        table.add_section()
+        for one in by(state).transpose(state, ...):
+            add_row(f"{state}: {one[state].item()}", one)
     table.add_section()
     add_row(
         f"All {people.sizes['region']} regions" if people.sizes["region"] > 1 else "Total", total

@@ -1,25 +1,21 @@
 """The commands' inputs and outputs."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from mrxr.datasets.named import DATASETS, open_named
-from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.indicators import gross_migration
+from mrxr.errors import InputError, ModelWarning
 from mrxr.io import export, save
 from mrxr.io.atomic import require_writable
-from mrxr.io.folder import read_folder
 from mrxr.io.formats import import_extra, promised_format
-from mrxr.io.loading import holds_tables
 from mrxr.io.netcdf import require_netcdf_name
 from mrxr.io.parts import PATTERN
 from mrxr.io.zarr_stores import require_zarr_output
-from mrxr.projection import project
-from mrxr.scenarios.files import ScenarioFile, jobs
-from mrxr.schema.inputs import plausibility_warnings, problems, validate_inputs
+from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import is_result
 
@@ -79,17 +75,17 @@ def is_scenario_file(name: str) -> bool:
     return name.lower().endswith(".toml")
 
 
-def open_inputs(source: str) -> xr.Dataset:
-    """Open inputs, or those that a scenario file names."""
-    return ScenarioFile(source).inputs() if is_scenario_file(source) else open_named(source)
+def open_for(source: str, options: Mapping[str, Any]) -> xr.Dataset:
+    """Open inputs with the states and streams that the options of `project` name."""
+    return open_named(source, states=options.get("states"), streams=options.get("streams"))
 
 
-def open_sound(source: str) -> xr.Dataset:
-    """Open a result, or inputs that can be projected."""
-    dataset = open_named(source)
+def open_sound(source: str, options: Mapping[str, Any]) -> xr.Dataset:
+    """Open a result, or inputs that can be projected with these options."""
+    dataset = open_for(source, options)
     if not is_result(dataset):
         validate_inputs(dataset)
-        for doubt in plausibility_warnings(dataset):
+        for doubt in plausibility_warnings(dataset, options.get("method")):
             warnings.warn(doubt, ModelWarning, stacklevel=2)
     return dataset
 
@@ -98,40 +94,3 @@ def in_memory(result: xr.Dataset) -> xr.Dataset:
     """Compute a lazy result, if it fits."""
     require_memory("this result", 2.0 * result.nbytes, "use mrxr batch")
     return result.compute()
-
-
-def examine(source: str) -> tuple[xr.Dataset, list[str], list[str]]:
-    """Return the inputs as far as they can be read, their problems, and their likely mistakes."""
-    path = Path(source).expanduser()
-    if source not in DATASETS and path.exists() and holds_tables(path):
-        inputs, found = read_folder(path)
-    else:
-        inputs, found = open_inputs(source), []
-    # What a table that could not be read would have held is not also reported as missing.
-    absent = ("the inputs lack", "no variable has periods")
-    rest = [p for p in problems(inputs) if not (found and p.startswith(absent))]
-    found = list(dict.fromkeys(found + rest))
-    if not found:
-        try:
-            _require_projectable(inputs)
-            for job in jobs(ScenarioFile(source), inputs) if is_scenario_file(source) else ():
-                job.rehearse()
-        except InputError as error:
-            found.append(str(error))
-    return inputs, found, plausibility_warnings(inputs) + ([] if found else _isolated(inputs))
-
-
-def _require_projectable(inputs: xr.Dataset) -> None:
-    """Project one period, which makes the checks that span variables."""
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        measure = "migrants" if "survivorship" in inputs else "moves"
-        project(validate_inputs(inputs).isel(period=[0]), measure=measure, keep="births")
-
-
-def _isolated(inputs: xr.Dataset) -> list[str]:
-    """Name the regions that the flows leave out, which is allowed but is often a slip."""
-    if "flows" not in inputs or inputs.sizes["region"] < 2:
-        return []
-    moving = gross_migration(inputs["flows"])
-    alone = moving["region"][(moving == 0).all(set(moving.dims) - {"region"})].values
-    return [f"no flows lead to or from {listing(alone)}"] if len(alone) else []

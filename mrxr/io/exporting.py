@@ -18,6 +18,7 @@ from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.registers import COUNTS, is_counts
+from mrxr.schema.states import structure_of
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 from mrxr.tables import totals
 from mrxr.tables.formats.spreadsheetml import MOST_ROWS
@@ -78,8 +79,10 @@ def export(
         return
     tables |= _coordinates(dataset)
     if named is None:
-        _write_folder(tables, _settings(dataset), path, format or "csv", overwrite)
+        _write_folder(tables, dataset, path, format or "csv", overwrite)
         return
+    if long := [name for name in tables if len(name) > 31]:
+        raise InputError(f"cannot name a sheet {listing(long)}; export to a folder, or rename it")
     if large := [name for name, array in dataset.data_vars.items() if array.size >= MOST_ROWS]:
         raise InputError(
             f"{listing(large)} would exceed the {MOST_ROWS:,} rows of a sheet; export to a folder "
@@ -103,7 +106,7 @@ def _named_format(path: Path, format: str | None) -> str | None:
 
 def _is_usable(name: object) -> bool:
     """Tell whether a variable's name will do for a file, a sheet and a section of settings."""
-    return bool(re.fullmatch(r"\w[\w -]{0,30}", str(name))) and name not in folder.COORDINATES
+    return bool(re.fullmatch(r"\w[\w -]{0,99}", str(name))) and name not in folder.COORDINATES
 
 
 def _tidy(array: xr.DataArray) -> Blocks:
@@ -153,16 +156,18 @@ def _settings(dataset: xr.Dataset) -> list[str]:
 
 
 def _write_folder(
-    tables: Mapping[str, Blocks], settings: list[str], path: Path, format: str, overwrite: bool
+    tables: Mapping[str, Blocks], dataset: xr.Dataset, path: Path, format: str, overwrite: bool
 ) -> None:
     """Write all the files beside the folder, and only then move them into it."""
+    settings, structure = _settings(dataset), structure_of(dataset)
     names = [f"{name}.{format}" for name in tables] + [SETTINGS] * bool(settings)
     if is_zarr(path):
         raise InputError(f"{path} is a Zarr store; name another folder")
     if path.is_dir():
         for name in names:
             require_writable(path / name, overwrite=overwrite)
-        ours = set(map(key, [*INPUTS, *RESULTS, *folder.COORDINATES, *tables, "tables"]))
+        known = structure.inputs | structure.results
+        ours = set(map(key, [*known, *folder.COORDINATES, *tables, "tables"]))
         read = (*folder.SUFFIXES, ".toml")
         others = [
             f for f in folder.contents(path) if f.name not in names and f.suffix.lower() in read

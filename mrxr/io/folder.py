@@ -14,12 +14,12 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.io import joining
 from mrxr.schema.settings import validate_settings
-from mrxr.schema.states import Structure, names_in
+from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.tables.assembling import Table
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
-from mrxr.tables.headings import key, same, state_of
+from mrxr.tables.headings import dimension, key, same, state_of, variable
 from mrxr.tables.reading import read, warn
 from mrxr.tables.source import SETTINGS, Options, PathLike, Roles, Source
 
@@ -115,33 +115,40 @@ class TableSet:
                     continue
                 source.options = replace(source.options, columns={**own, **source.options.columns})
                 tables[name] = read(source, name, tables.get("population"))
+        if "population" in tables and tables["population"].array.sizes.get("birthplace", 0) > 1:
+            known = replace(structure, states=tuple({*structure.states, "birthplace"})).inputs
         dataset, problems = joining.join(tables, listed, {} if results else known)
         self.problems += problems
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
         self._refuse_idle_options()
-        return with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
+        dataset = with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
+        return dataset if self.problems else with_structure_attrs(dataset, structure_of(dataset))
 
     def _structure(self) -> Structure:
         """Find the states and the stream, by the attributes and by tables such as X_change."""
         attrs = self.attrs or {}
         states = {*names_in(attrs.get("states"), ())}
+        people = [entry for entry in self.entries if key(self._stem(entry)) == "population"]
         for entry in self.entries:
-            state = state_of(stem := self._stem(entry))
-            if state and (spelt := self._heading(entry, stem, f"to_{state}")):
-                states.add(spelt.removeprefix("to_"))
+            if state := state_of(self._stem(entry)):
+                reached = self._heading(entry, f"to_{state}")
+                spelt = reached[3:] if reached else self._heading(next(iter(people), entry), state)
+                # Such tables as population_change.csv and region_changes.csv are not for a state.
+                is_own = reached or not (dimension(state) or variable(state))
+                states |= {spelt} if spelt and is_own else set()
         return Structure(
             tuple(sorted(states)), next(iter(names_in(attrs.get("streams"), ())), None)
         )
 
-    def _heading(self, entry: str, name: str, dim: str) -> str | None:
+    def _heading(self, entry: str, dim: str) -> str | None:
         """Return a dimension as a table or its options spell it, if it has it."""
         with suppress(InputError):
-            source = self._source(name, entry)
+            source = self.source_of(entry)
             grid = read_grid(source)
             texts = [*source.options.columns.values(), source.options.across or ""]
             texts += grid.texts(grid.codes[:20].ravel())
-            return next((f"to_{text[3:]}" for text in texts if same(text, dim)), None)
+            return next((text for text in texts if same(text, dim)), None)
         return None
 
     def _refuse_idle_options(self) -> None:

@@ -153,10 +153,13 @@ def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None)
 
 def _completed(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
     """Add the regions or states that a long table of moves or changes never mentions."""
-    state = state_of(str(array.name)) if str(array.name).endswith("_change") else None
-    if {state, f"to_{state}"} <= {*array.dims}:
+    state = state_of(str(array.name))
+    if {state, to := f"to_{state}"} <= {*array.dims}:
         every = labels[state].union(array.indexes[state], sort=False).to_numpy()
-        return array.reindex({state: every, f"to_{state}": every}, fill_value=0.0)
+        whole = array.reindex({state: every, to: every}, fill_value=0.0)
+        # The children of mothers who are not listed keep their state.
+        is_kept = (whole[state] == whole[to]) & ~whole[state].isin(array[state].values)
+        return whole.where(~is_kept, 1.0) if array.name == f"{state}_at_birth" else whole
     if table.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
         return array
     whole = {

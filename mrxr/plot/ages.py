@@ -11,6 +11,7 @@ from mrxr import indicators
 from mrxr.errors import InputError
 from mrxr.migration.schedule import migrants_by_age, standard_schedule
 from mrxr.plot import canvas, selection, style
+from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, plain, region_names, selected
 from mrxr.schedules.models import evaluate, positions
@@ -28,6 +29,7 @@ def pyramid(
     *,
     labels: tuple[str, str] | None = None,
     shares: bool = False,
+    by: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a population by age, males to the left and females to the right.
@@ -35,20 +37,32 @@ def pyramid(
     Parameters
     ----------
     population : xarray.DataArray
-        Persons over age, and one sex or two. The open group is drawn as wide as the one before.
+        Persons over age, and one sex or two; a result's states are added up. The open group is
+        drawn as wide as the one before.
     compare : xarray.DataArray, optional
         Another population with the same ages and sexes, drawn as an outline.
     labels : (str, str), optional
         Their names. By default, what was selected from each, such as its year or scenario.
     shares : bool
         Draw percentages of each population's total.
+    by : str, optional
+        A state of `population`, whose labels are stacked in each bar.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     given = {"population": population} | ({} if compare is None else {"compare": compare})
-    given = {name: _by_sex(name, values) for name, values in given.items()}
+    given = {
+        name: _by_sex(name, values, by if name == "population" else None)
+        for name, values in given.items()
+    }
     both = [values.compute() for values in aligned(**given)]
     if shares:
         both = [ratio(values, values.sum(skipna=False)) for values in both]
+    parts = list(both[0].transpose(by, ...)) if by else both[:1]
+    both[0] = both[0].sum(by, skipna=False) if by else both[0]
     bars, *outlines = both
     unit = _PERCENT if shares else Unit.of_persons([values.values for values in both])
     age = bars["age"].values
@@ -61,17 +75,23 @@ def pyramid(
     names = labels or names
     for sex in sexes:
         side = -1 if sex == "male" and len(sexes) > 1 else 1
-        drawn = ax.barh(
-            age,
-            side * bars.sel(sex=sex).values,
-            np.diff(edges),
-            align="edge",
-            color=_SEX_COLOURS.get(sex, style.SKY),
-            edgecolor="white",
-            linewidth=0.5 if len(age) < 40 else 0,
-        )
         who = {"male": "Males", "female": "Females", "both": "Both sexes"}.get(sex, str(sex))
-        entries.append((f"{who}, {names[0]}" if outlines else who, drawn[0]))
+        shades = style.shades(_SEX_COLOURS.get(sex, style.SKY), len(parts))
+        inner = np.zeros(len(age))
+        for part, colour in zip((part.sel(sex=sex) for part in parts), shades, strict=True):
+            drawn = ax.barh(
+                age,
+                side * part.values,
+                np.diff(edges),
+                left=inner,
+                align="edge",
+                color=colour,
+                edgecolor="white",
+                linewidth=0.5 if len(age) < 40 else 0,
+            )
+            inner = inner + side * part.values
+            words = [who, *([str(part[by].item())] if by else []), *names[: len(outlines)]]
+            entries.append((", ".join(words), drawn[0]))
         for outline in outlines:
             counts = side * outline.sel(sex=sex).values
             line = ax.stairs(counts, edges, orientation="horizontal", color=style.INK, lw=1.1)
@@ -117,8 +137,10 @@ def age_patterns(
         if "population" not in data:
             raise InputError("the dataset lacks the variable 'population'")
         schedule = data.get("migration_schedule") if schedule is None else schedule
-        data = data["population"]
-    population = selection.only("population", data, ["age"], ["sex", "region", "year"])
+        data = sum_over(data["population"], parts_of(data))
+    population = selection.only(
+        "population", selection.all_parts(data), ["age"], ["sex", "region", "year"]
+    )
     population = selection.regional(population)
     if schedule is None:
         schedule = standard_schedule(population["age"])
@@ -195,8 +217,9 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _by_sex(name: str, population: xr.DataArray) -> xr.DataArray:
-    population = selection.only(name, population, ["age"], ["sex"])
+def _by_sex(name: str, population: xr.DataArray, by: str | None) -> xr.DataArray:
+    population = selection.all_parts(population, but=by)
+    population = selection.only(name, population, ["age", *filter(None, [by])], ["sex"])
     if "sex" in population.dims:
         return population
     return population.expand_dims("sex" if "sex" in population.coords else {"sex": ["both"]})

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from mrxr.errors import InputError, listing
@@ -106,22 +105,23 @@ def components(
         (line,) = ax.plot(x, gains + losses, color=style.INK, marker=".", markersize=4)
         entries["Population change" if is_whole else "Sum of these"] = line
         ax.use_sticky_edges = False
-    canvas.legend(fig, entries.items(), handlelength=1.5)
+    side = "left" if len(entries) < 7 else "right"  # a tall legend would reach the axis label
+    canvas.legend(fig, entries.items(), handlelength=1.5, loc=f"outside upper {side}")
     return fig
 
 
 def _bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
     """Yield a bar for each component; its streams get ever lighter shades of its colour."""
     for name in shown_components(totals):
-        (label, sign), colour = COMPONENTS[name], np.array(to_rgb(_COLOURS[name]))
+        (label, sign), colour = COMPONENTS[name], _COLOURS[name]
         persons = sign * total(totals[name])
         if not by_stream or PART not in persons.dims:
             yield _Bar(label, colour, persons)
             continue
         streams = persons[PART].values
-        for stream, white in zip(streams, np.linspace(0, 0.6, len(streams)), strict=True):
+        for stream, shade in zip(streams, style.shades(colour, len(streams)), strict=True):
             if (one := persons.sel({PART: stream}, drop=True)).chunks or one.any():
-                yield _Bar(f"{label}, {stream}", colour + white * (1 - colour), one)
+                yield _Bar(f"{label}, {stream}", shade, one)
 
 
 def _closes(totals: xr.Dataset, signed: xr.DataArray) -> bool:

@@ -12,7 +12,6 @@ from mrxr.errors import InputError
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, plain
-from mrxr.schema.variables import PAIR
 
 # Radii: of the ring's outer and inner edge, and of where a ribbon starts, narrows and ends.
 _OUTER, _INNER, _TAIL, _NECK, _TIP = 1.0, 0.94, 0.93, 0.85, 0.92
@@ -26,12 +25,13 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
     Parameters
     ----------
     flows : xarray.DataArray
-        Persons, over origin and destination. The diagonal is left out.
+        Persons, over origin and destination, and summed over any sex, age, state and stream. The
+        diagonal is left out.
     regions : str or list of str, optional
         By default all, or the 9 with the most migrants. The others are joined.
     ax : matplotlib.axes.Axes, optional
     """
-    flows = selection.only("flows", flows, PAIR)
+    flows = selection.between_regions(flows)
     table, note = selection.corridors(flows, regions, len(style.AREAS))
     counts = table.to_numpy()
     if not counts.any():

@@ -33,7 +33,7 @@ def choropleth(
     Parameters
     ----------
     values : xarray.DataArray
-        Over region. Counts of persons are summed over any sex and age.
+        Over region. Counts of persons are summed over any sex, age, state and stream.
     geodataframe : geopandas.GeoDataFrame
         Shapes, in the projection to draw. Those without a value are hatched.
     on : str, optional

@@ -8,7 +8,6 @@ from matplotlib.colors import LogNorm
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, plain
-from mrxr.schema.variables import PAIR
 
 _MOST_REGIONS = 24
 _MOST_WITH_NUMBERS = 10
@@ -22,12 +21,13 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
     Parameters
     ----------
     flows : xarray.DataArray
-        Persons, over origin and destination. The diagonal is left out, and zeros are blank.
+        Persons, over origin and destination, and summed over any sex, age, state and stream. The
+        diagonal is left out, and zeros are blank.
     regions : str or list of str, optional
         By default all, or the 24 with the most migrants. The others are joined.
     ax : matplotlib.axes.Axes, optional
     """
-    flows = selection.only("flows", flows, PAIR)
+    flows = selection.between_regions(flows)
     table, note = selection.corridors(flows, regions, _MOST_REGIONS)
     counts, has_numbers = table.to_numpy(), len(table) <= _MOST_WITH_NUMBERS
     largest = counts.max() or 1.0

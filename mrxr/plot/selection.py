@@ -9,8 +9,10 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.errors import InputError, listing
+from mrxr.plot.parts import sum_over
 from mrxr.schema import labels
 from mrxr.schema.gate import numeric_labels, plain_labels, with_plain_labels
+from mrxr.schema.states import marked_parts
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR, PERSONS
 
@@ -39,7 +41,8 @@ def only(
     if left := [dim for dim in extra if values.sizes[dim] > 1]:
         example = ", ".join(f"{dim}={listing(values[dim].values[:1])}" for dim in left)
         raise InputError(
-            f"{name} also varies over {listing(left)}; select first, as in .sel({example})"
+            f"{name} also varies over {listing(left)}; select first, as in .sel({example}), or "
+            "sum if they are parts of a whole"
         )
     values = values.squeeze(extra)
     if "age" in values.indexes:
@@ -48,8 +51,21 @@ def only(
 
 
 def headcount(values: xr.DataArray) -> xr.DataArray:
-    """Sum counts of persons over sex and age. Anything else cannot be summed, and is kept."""
-    return labels.total(values) if values.attrs.get("units") == PERSONS else values
+    """Sum counts of persons over sex, age, states and streams. Anything else is kept."""
+    return labels.total(all_parts(values)) if values.attrs.get("units") == PERSONS else values
+
+
+def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
+    """Sum one variable of a result over its states and streams. `only` refuses other types."""
+    if not isinstance(counts, xr.DataArray):
+        return counts
+    return sum_over(counts, [dim for dim in marked_parts(counts) if dim != but])
+
+
+def between_regions(flows: xr.DataArray) -> xr.DataArray:
+    """Return flows over origin and destination alone."""
+    require_type("flows", flows, xr.DataArray)
+    return only("flows", labels.total(all_parts(flows)), PAIR)
 
 
 def time_of(name: str, values: xr.DataArray) -> str:

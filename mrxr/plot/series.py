@@ -96,8 +96,8 @@ def fan(
     Parameters
     ----------
     values : xarray.DataArray
-        Over draw, and year or period. Counts of persons are summed over any sex and age. Draws
-        that are NaN have failed, and are left out.
+        Over draw, and year or period. Counts of persons are summed over any sex, age, state and
+        stream. Draws that are NaN have failed, and are left out.
     intervals : sequence of float
         The share of the draws that each band covers.
     ax : matplotlib.axes.Axes, optional

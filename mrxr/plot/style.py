@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import to_rgb
 
 # Okabe and Ito's palette, less its yellow, which is too faint for a line.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -40,6 +41,12 @@ def line_styles(labels: Iterable[Hashable]) -> dict[Hashable, dict[str, Any]]:
         label: {"color": LINES[slot % len(LINES)], "linestyle": DASHES[slot % len(DASHES)]}
         for label, slot in slots.items()
     }
+
+
+def shades(colour: str, number: int) -> list[tuple[float, ...]]:
+    """Return a colour and ever lighter shades of it, for the parts of one quantity."""
+    whites = np.linspace(0, 0.6, number)
+    return [tuple(c + white * (1 - c) for c in to_rgb(colour)) for white in whites]
 
 
 def tints(number: int) -> list[tuple[float, ...]]:

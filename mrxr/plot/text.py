@@ -41,6 +41,9 @@ def selected(values: xr.DataArray) -> dict[Hashable, str]:
         "year": "{}",
         "period": "period from {}",
     }
+    words |= {str(dim): "{}" for dim in scalars if "role" in values[dim].attrs}
+    words |= {dim: "to {}" for dim in words if dim.startswith("to_")}
+    words |= {dim: "born in {}" for dim in words if dim == "birthplace"}
     return {dim: form.format(scalars[dim]) for dim, form in words.items() if dim in scalars}
 
 

@@ -169,10 +169,23 @@ def with_structure(
 
 
 def with_structure_attrs(dataset: xr.Dataset, structure: Structure) -> xr.Dataset:
-    """Name the states and the stream in the attributes, so that they outlast their variables."""
+    """Name the states and the stream in the attributes, so that they outlast their variables.
+
+    Their coordinates get the attribute `role`, which stays with a single variable.
+    """
     attrs = {"states": ", ".join(structure.states), "streams": structure.stream or ""}
     attrs = {key: names for key, names in attrs.items() if names}
-    return dataset.assign_attrs(attrs) if attrs else dataset
+    dataset = dataset.assign_attrs(attrs) if attrs else dataset
+    roles = dict.fromkeys((*structure.states, *structure.reached), "state")
+    for dim, role in (roles | {structure.stream or "": "stream"}).items():
+        if dim in dataset.coords:
+            dataset.variables[dim].attrs = dataset.variables[dim].attrs | {"role": role}
+    return dataset
+
+
+def marked_parts(values: xr.DataArray) -> list[str]:
+    """Return the dimensions of one variable that its coordinates show to be states or streams."""
+    return [str(dim) for dim in values.dims if values[dim].attrs.get("role") in ("state", "stream")]
 
 
 def structure_problems(inputs: xr.Dataset, structure: Structure) -> Iterator[str]:

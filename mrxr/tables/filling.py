@@ -101,8 +101,11 @@ class Dense:
     def fill_corridors(self) -> None:
         """Fill the diagonal where it is blank, and the corridors that a long table leaves out."""
         for dim in (dim for dim in self.dims if f"to_{dim}" in self.dims):
-            self.fill(self.kinds == ABSENT, 0.0)  # changes of state that nobody makes
-            self.fill(self.diagonal([dim, f"to_{dim}"]) & (self.kinds != Kind.NUMBER), 0.0)
+            staying = self.diagonal([dim, f"to_{dim}"]) & (self.kinds != Kind.NUMBER)
+            self.fill(staying | (self.kinds == ABSENT), 0.0)  # changes of state that nobody makes
+            if self.layout.variable == f"{dim}_at_birth":  # the other children keep their mother's
+                rest = 1 - np.nansum(self.values, self.dims.index(f"to_{dim}"), keepdims=True)
+                np.copyto(self.values, rest.clip(min=0), where=staying)
         if not {*PAIR} <= {*self.dims} or self.layout.variable == "survivorship":
             return
         empty = self.diagonal() & (self.kinds != Kind.NUMBER)

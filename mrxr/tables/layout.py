@@ -98,6 +98,7 @@ def _roles(
             role = None if name in regions or grid.codes[layout.header, column] in below else role
         if f"to_{name}" in layout.names or name in (f"to_{other}" for other in layout.names):
             role = name, 0  # the two ends of a change of state
+        role = _end_of_change(name, layout) or role
         if options.value and headings.same(options.value, name):
             role = None
         if role and column not in layout.headings.apart | layout.headings.unwanted:
@@ -115,6 +116,14 @@ def _roles(
             problem = f"the option columns names {heading!r}, which is not among the headings"
             source.reject("columns", heading, f"{problem} {listing(layout.names, most=20)}")
     return roles
+
+
+def _end_of_change(heading: str, layout: Layout) -> tuple[str, int] | None:
+    """Read "from" and "to", in a table that is named for a state, as the ends of its changes."""
+    if state := headings.state_of(layout.variable or ""):
+        word = headings.key(headings.of_rows(heading)).removesuffix(headings.key(state))
+        return {"from": (state, 0), "to": (f"to_{state}", 0)}.get(word)
+    return None
 
 
 def _ranked(

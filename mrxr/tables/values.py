@@ -8,6 +8,7 @@ from mrxr.errors import InputError, listing
 from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.cells import Grid
+from mrxr.tables.changes import find_changes
 from mrxr.tables.header import holds_numbers
 from mrxr.tables.layout import IGNORE, Layout
 from mrxr.tables.matrices import OPPOSITE, Columns, among, find_matrix
@@ -21,7 +22,8 @@ _STEMMED = re.compile(r"([^\W\d]\D*?)[ _.-]*(\d.*|female|male|total)", re.IGNORE
 def find_values(grid: Grid, layout: Layout, source: Source, regions: Collection[str]) -> None:
     """Complete a layout with its values, the dimension across the top, and the variable."""
     search = _Search(grid, layout, source)
-    if matrix := find_matrix(grid, layout, search.numeric, source):
+    found = (find(grid, layout, search.numeric, source) for find in (find_changes, find_matrix))
+    if matrix := next(filter(None, found), None):
         layout.values = matrix
     else:
         search.require_dimension()

@@ -1,0 +1,82 @@
+"""Finding all that is wrong with inputs, for `mrxr check`."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mrxr.cli.files import is_scenario_file, open_for
+from mrxr.datasets.named import DATASETS
+from mrxr.errors import InputError, ModelWarning, listing, require_choice
+from mrxr.indicators import gross_migration
+from mrxr.io.folder import ROLES, read_folder
+from mrxr.io.loading import holds_tables
+from mrxr.io.parts import join_scenarios
+from mrxr.lifetable.survival import METHODS
+from mrxr.projection import project
+from mrxr.projection.axes import axes_of
+from mrxr.projection.preparing import prepare
+from mrxr.scenarios.files import ScenarioFile, jobs
+from mrxr.schema.inputs import plausibility_warnings, problems, validate_inputs
+from mrxr.schema.settings import within
+from mrxr.schema.states import with_structure
+
+
+def examine(source: str, options: Mapping[str, Any]) -> tuple[xr.Dataset, list[str], list[str]]:
+    """Return the inputs as far as they can be read, their problems, and their likely mistakes.
+
+    `options` are those of `project`, and take precedence over a scenario file's.
+    """
+    file = ScenarioFile(source) if is_scenario_file(source) else None
+    if file:
+        file.options = options = file.options | dict(options)
+    require_choice("method", method := options.get("method", "mdt"), METHODS)
+    path, roles = Path(source).expanduser(), {role: options[role] for role in ROLES & {*options}}
+    if source not in DATASETS and path.exists() and holds_tables(path):
+        inputs, found = read_folder(path, **roles)
+    else:
+        inputs, found = file.inputs() if file else open_for(source, options), []
+    inputs = inputs if found else with_structure(inputs, **roles)
+    # What a table that could not be read would have held is not also reported as missing.
+    absent = ("the inputs lack", "no variable has periods")
+    rest = [p for p in problems(inputs) if not (found and p.startswith(absent))]
+    found = list(dict.fromkeys(found + rest))
+    if not found:
+        try:
+            _require_projectable(inputs, method)
+            if file:
+                _require_scenarios(file, inputs, method)
+        except InputError as error:
+            found.append(str(error))
+    doubts = plausibility_warnings(inputs, method)
+    return inputs, found, doubts + ([] if found else _isolated(inputs))
+
+
+def _require_projectable(inputs: xr.Dataset, method: str) -> None:
+    """Make the method's checks of every period, and project the first for those that remain."""
+    inputs = validate_inputs(inputs)
+    measure = "migrants" if "survivorship" in inputs or method == "transition" else "moves"
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        project(inputs.isel(period=[0]), method=method, measure=measure, keep="births")
+    prepare(inputs, axes_of(inputs), method)
+
+
+def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: str) -> None:
+    """Apply every scenario, and see that one result can hold them all."""
+    planned = list(jobs(file, inputs))
+    join_scenarios([job.rehearse() for job in planned])
+    for job in planned:
+        with within(f"scenario {job.name!r}"):
+            assumed = validate_inputs(job.inputs)
+            prepare(assumed, axes_of(assumed), method)
+
+
+def _isolated(inputs: xr.Dataset) -> list[str]:
+    """Name the regions that the flows leave out, which is allowed but is often a slip."""
+    if "flows" not in inputs or inputs.sizes["region"] < 2:
+        return []
+    moving = gross_migration(inputs["flows"])
+    alone = moving["region"][(moving == 0).all(set(moving.dims) - {"region"})].values
+    return [f"no flows lead to or from {listing(alone)}"] if len(alone) else []
