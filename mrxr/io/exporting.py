@@ -18,7 +18,7 @@ from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.registers import COUNTS, is_counts
-from mrxr.schema.states import structure_of
+from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 from mrxr.tables import totals
 from mrxr.tables.formats.spreadsheetml import MOST_ROWS
@@ -137,19 +137,20 @@ def _coordinates(dataset: xr.Dataset) -> dict[str, Blocks]:
 
 def _settings(dataset: xr.Dataset) -> list[str]:
     """Return the lines of tables.toml, if reading the tables back needs any."""
-    lines = []
+    structure = Structure() if is_counts(dataset) else structure_of(dataset)
+    roles = {"states": list(structure.states), "streams": structure.stream}
+    lines = [f"{role} = {as_toml(names)}" for role, names in roles.items() if names]
     places = (list(map(str, dataset[dim].values)) for dim in GEOGRAPHIC if dim in dataset.dims)
     if any(map(totals.places, places)):
         lines.append("totals = []")
-    if runs := [dim for dim in dataset.dims if dim not in {*DIMENSIONS, "scenario", "draw"}]:
+    if runs := [dim for dim in dataset.dims if dim not in {*structure.dims, "scenario", "draw"}]:
         lines.append(f"columns = {as_toml({dim: dim for dim in runs})}")
-    known = COUNTS if is_counts(dataset) else RESULTS if is_result(dataset) else INPUTS
+    known = structure.results if is_result(dataset) else structure.inputs
     for name in dataset.data_vars:
-        if name not in known:
+        if name not in (COUNTS if is_counts(dataset) else known):
             lines += [f"[{as_toml(name)}]", f"value = {as_toml(name)}"]
-    attrs = {n: v for n, v in dataset.attrs.items() if is_result(dataset) or n in folder.ROLES}
-    if attrs or known is RESULTS:
-        plain = {name: np.asarray(value).tolist() for name, value in attrs.items()}
+    if is_result(dataset) and (dataset.attrs or not is_counts(dataset)):
+        plain = {name: np.asarray(value).tolist() for name, value in dataset.attrs.items()}
         kept = {n: v for n, v in plain.items() if isinstance(v, str | int | float | list)}
         lines += ["[attrs]", *(f"{as_toml(n)} = {as_toml(v)}" for n, v in kept.items())]
     return lines

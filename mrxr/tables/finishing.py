@@ -40,6 +40,7 @@ def _pair_up(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> No
     for dim, own in zip(ends, ({*left}, {*entered}), strict=True):
         dense.take(dim, [label for label in both if square or label in own])
     is_doubtful = layout.across in ends or any(dense.axis(dim).areas for dim in ends)
+    is_doubtful &= ends == PAIR or not source.section  # a set checks states by its population
     if alike := labels.alike(both):  # it would pass for a region with empty corridors
         source.note(f"{listing(alike)} are read as different regions")
     elif is_whole and is_doubtful and len(both) == len(left) + len(entered):

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from mrxr.datasets import synthetic
 from tests.support import random_system, with_rates
 
 STATES = {"education": ["low", "middle", "high"], "nationality": ["national", "foreign"]}
@@ -94,3 +95,15 @@ def any_system(seed, regions=None):
     )
     options |= {"net_migration_at": pick("end", "both_ends"), "states": states}
     return inputs, options | {"streams": "kind" if "kind" in inputs.dims else None}
+
+
+def open_system(regions=2):
+    """Nationality as a state, and two streams that move within the system, into it and out."""
+    random = np.random.default_rng(0)
+    inputs = divided(synthetic(regions, periods=3), "nationality", level=0.004)
+    people = inputs.population.sum(["sex", "age", "nationality"])
+    return inputs.assign(
+        flows=spread_over(inputs.flows, random, kind=KINDS),
+        immigration=0.02 * people * noise(random, [], kind=KINDS),
+        external_emigration_rate=0.002 * noise(random, [], kind=KINDS),
+    ).assign_attrs(streams="kind")

@@ -12,6 +12,7 @@ import xarray as xr
 import mrxr
 from mrxr import InputError
 from mrxr.report import figures, write_report
+from tests.projection.systems import open_system
 from tests.support import shuffled
 
 
@@ -37,7 +38,7 @@ class Page(HTMLParser):
             self.cautions.append(text)
         elif attrs.get("class") == "above":
             self.table = self.tables.setdefault(text, {})
-        elif attrs.get("scope") == "row" or (tag, text) == ("th", "Region"):
+        elif attrs.get("scope") == "row" or (tag == "th" and self.tags[-2][0] == "tr"):
             self.row = self.table[text] = []
         elif tag in ("th", "td") or (tag == "small" and self.tags[-2][0] == "td"):
             self.row.append(text)
@@ -220,3 +221,55 @@ def test_net_migration_is_not_shown_without_its_external_part(report, inputs):
     page = report(mrxr.project(system, keep=["emigrants", "immigrants"]))
     assert "Net migration" not in page.shown()
     assert any("leaves out external migration" in caution for caution in page.cautions)
+
+
+def test_states_and_streams_are_added_up_and_shown_apart(report):
+    result = mrxr.project(open_system(), measure="moves")
+    page, span = report(result), "2005 to 2020 (persons)"
+    people = result.population.isel(year=[0, -1]).sum(["sex", "age"])
+    assert page.tables["Population (persons)"]["R1"] == printed(
+        *people.sel(region="R1").sum("nationality")
+    )
+    foreign = people.sel(nationality="foreign").sum("region")
+    assert page.tables["Population by nationality (persons)"]["foreign"] == printed(*foreign)
+    changes = result.nationality_changes.sel(nationality="foreign", to_nationality="national")
+    assert page.tables[f"Changes of nationality, {span}"]["foreign"] == printed(changes.sum(), 0)
+    table = page.tables[f"Components of change by nationality, {span}"]
+    assert [table["foreign"][table["Nationality"].index("Changes out")]] == printed(changes.sum())
+    table, leaving = page.tables[f"Migration by kind, {span}"], result.external_emigrants
+    column = table["Kind"].index("External emigrants")
+    assert [table[row][column] for row in ("refuge", "All")] == printed(
+        leaving.sel(kind="refuge").sum(), leaving.sum()
+    )
+    assert {"Population by nationality", "Components of change by kind"} <= page.shown()
+    assert not page.cautions
+
+
+@pytest.mark.parametrize(
+    ("options", "selection"),
+    [
+        ({"keep": ["births_by_age", "nationality_changes"]}, {}),
+        ({"sum_over": {"deaths": "nationality"}, "states": "birthplace"}, {}),
+        ({"sum_over": ["kind", "nationality"]}, {}),
+        ({}, {"nationality": "foreign", "kind": ["labour"]}),
+    ],
+)
+def test_parts_of_a_result_with_states_are_one_run(report, options, selection):
+    result = mrxr.project(open_system(), measure="moves", **options).sel(selection)
+    table = report(result).tables["Components of change, 2005 to 2020 (persons)"]
+    assert table["All regions"][:1] == printed(
+        result.births_by_age.sum() if "keep" in options else result.births.sum()
+    )
+
+
+def test_draws_of_states(report):
+    inputs = open_system()
+    factor = xr.DataArray([0.9, 1.0, 1.1], {"draw": [0, 1, 2]})
+    result = mrxr.project(
+        inputs.assign(fertility=inputs.fertility * factor).chunk(draw=2), measure="moves"
+    )
+    table = report(result).tables[
+        "Population by nationality (persons): medians, with 80% intervals below"
+    ]
+    middle = result.population.sel(draw=1, nationality="foreign", year=2020).sum()
+    assert table["foreign"][1:2] == printed(middle)
