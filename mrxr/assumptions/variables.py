@@ -6,16 +6,16 @@ from mrxr.assumptions.selection import Only, level_on
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_origin, by_region, off_diagonal, ratio
+from mrxr.schema.labels import age_width, at_origin, by_region, ratio
 from mrxr.schema.levels import Level
-from mrxr.schema.states import TARGET_INPUTS, structure_of
+from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import EXTERNAL, PAIR, PERSONS, SEX_RATIO, Variable, with_cf_attributes
 
 #: What a projection takes an input to be when it is not given.
 _UNSTATED = {
     **dict.fromkeys((*EXTERNAL, "flows", "emigration_rate"), 0.0),
-    **dict.fromkeys(TARGET_INPUTS, 1.0),
+    **dict.fromkeys(("flow_factor", "emigration_weight", "admission_weight"), 1.0),
     "sex_ratio_at_birth": SEX_RATIO,
 }
 
@@ -103,7 +103,7 @@ def _shared_out(
     """Share a total among the chosen cells, as they stand or else by schedule × population."""
     known = structure_of(inputs).inputs[name]
     if set(PAIR) <= set(known.dims):
-        chosen = off_diagonal(chosen & (inputs["origin"] != inputs["destination"])).astype(bool)
+        chosen = chosen & (inputs["origin"] != inputs["destination"]).reset_coords(drop=True)
     dims = {*present.dims, *chosen.dims, *total.dims}
     pooled = [dim for dim in known.dims if dim in dims - {*total.dims, "period", "year"}]
     schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"].values))

@@ -183,7 +183,7 @@ def test_inputs_keep_their_states_and_streams(tmp_path, name, format):
     export(given, tmp_path / name, format=format)
     read = mrxr.load(tmp_path / name)
     xr.testing.assert_allclose(read, given)
-    assert (read.attrs["states"], read.attrs["streams"]) == (["school"], "kind")
+    assert (read.attrs["states"], read.attrs["streams"]) == ("school", "kind")
 
 
 @pytest.mark.parametrize("given", [inputs(), inputs(FORMULAS), inputs(["004", "NA"]), results()])
