@@ -19,6 +19,7 @@ from mrxr.scenarios.running import Job
 from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
 from mrxr.scenarios.sources import as_inputs, open_inputs
 from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.registers import is_counts
 from mrxr.schema.settings import validate_settings, within
 from mrxr.schema.states import with_structure
 from mrxr.tables.source import PathLike
@@ -143,7 +144,12 @@ def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
     """Return the file's inputs, or those given in their place, which may be counts too."""
     if given is None:
         return file.inputs()
-    return file._noted(None, as_inputs(given, file._contents.estimate.given()))
+    defaults = file._contents.estimate.given()
+    for name, scenario in file._contents.scenario.items():
+        estimate = scenario.estimate.given()
+        if estimate and scenario.inputs is None and is_counts(given):
+            file._own[name] = file._noted(name, as_inputs(given, defaults | estimate))
+    return file._noted(None, as_inputs(given, defaults))
 
 
 def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:

@@ -156,7 +156,8 @@ def test_options_name_states_and_streams_and_a_batch_keeps_them(written, system,
     assert changes[1] == 0
 
 
-def test_counts_are_estimated(written):
+@pytest.mark.parametrize("in_place", [False, True])
+def test_counts_are_estimated(written, in_place):
     counts = mrxr.datasets.synthetic_counts(2, seed=1, years=10, step=5)
     until = int(counts.year[-1]) + 10
     text = f"""
@@ -165,7 +166,7 @@ def test_counts_are_estimated(written):
         scenario.a = {{}}
         scenario.b.estimate.trend = false
     """
-    result = written(text, counts=counts).project()
+    result = written(text).project(counts) if in_place else written(text, counts=counts).project()
     for name, trend in {"a": True, "b": False}.items():
         expected = mrxr.project(mrxr.estimate.from_counts(counts, until, trend=trend))
         assert_same(result.population.sel(scenario=name), expected.population)
