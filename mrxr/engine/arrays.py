@@ -114,3 +114,11 @@ def add_up(arrays: Sequence[Array]) -> Array:
 def is_same_view(one: Array, other: Array) -> bool:
     """Tell whether two arrays show the same memory, as the periods of a constant input do."""
     return one.__array_interface__ == other.__array_interface__
+
+
+def precision(tolerance: float) -> type[np.floating]:
+    """Return the type of number for the people who move more than once.
+
+    They are a few in a hundred movers, so single precision for them errs by about 1e-9.
+    """
+    return np.float32 if tolerance >= 1e-7 else np.float64

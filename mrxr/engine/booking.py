@@ -38,9 +38,10 @@ class Ledger:
 
     def enter(self, block: Block, table: Array) -> None:
         """Take a block's people by cell left and label reached, clearing the diagonal."""
-        diagonal(np.moveaxis(table, self._axis - 1, -2))[:] = 0
-        self._departures[block] = table.sum(-1)
-        self._arrivals[block] = _arrive(table, self._axis - 1, -1)[..., 0]
+        matrices, ones = np.moveaxis(table, self._axis - 1, -2), np.ones(table.shape[-1])
+        diagonal(matrices)[:] = 0
+        self._departures[block] = np.moveaxis(matrices @ ones, -1, self._axis)
+        self._arrivals[block] = np.moveaxis(ones @ matrices, -1, self._axis)
         part = select(self._table, block)
         part += sum_to(table, part.shape)
 
@@ -67,10 +68,11 @@ def book_migrants(step: Step, entering: Array, transitions: Callable[[Block], Ar
     """
     layout, (streams, changes) = step.layout, ledgers(step)
     survivors, deaths = np.empty(entering.shape), np.empty(entering.shape)
+    ones = np.ones(layout.size)  # products with it are faster than sums
     for block in blocks(entering.shape, layout.numbers_per_cohort):
         matrices = transitions(block)
-        survivors[block] = layout.split(matrices.sum(-2))
-        deaths[block] = entering[block] - layout.split(matrices.sum(-1))
+        survivors[block] = layout.split(ones @ matrices)
+        deaths[block] = entering[block] - layout.split(matrices @ ones)
         moved = changed = layout.unfold(matrices)
         claims = [_claims(step, way, block) for way in step.streams] if len(step.exits) > 1 else []
         if streams and changes:

@@ -85,8 +85,7 @@ class Corridors:
         totals: Array,
         before: "Corridors | None" = None,
     ) -> None:
-        self.pattern, self.matrix, self.totals = pattern, matrix, totals
-        self.level = level * pattern.feasible_share(level)
+        self.pattern, self.level, self.matrix, self.totals = pattern, level, matrix, totals
         self.unit, changes = pattern.weights(self.level)
         self._scale = divide(self.level, totals)
         self._routes = [Route(m, REGION, t) for m, t in zip(matrix, totals, strict=True)]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, diagonal, divide
+from mrxr.engine.arrays import TINY, Array, diagonal, divide, precision
 from mrxr.engine.corridors import Corridors
 from mrxr.engine.moving import FirstMoves
 from mrxr.engine.step import Events, Movement, Step
@@ -28,26 +28,32 @@ MOST_MATRIX_TERMS = 16
 class Detours(NamedTuple):
     """What first moves and the average cohort's second moves leave out."""
 
-    flows: Array  # by corridor, per direct migrant of the origin
+    shares: Array  # by corridor, as in `FirstMoves`
     returned: Array  # those back home after three moves or more, per person who moves
     direct: Array  # the direct migrants that they were found for
-    tolerance: float
-
-    def still_hold(self, now: FirstMoves, negligible_persons: float) -> bool:
-        """Tell whether the direct migrants have stayed close enough since."""
-        error = np.abs(now.direct - self.direct).sum(-1) * np.abs(self.flows).sum(-1)
-        return bool((error <= 10 * self.tolerance * now.direct_total + negligible_persons).all())
 
 
 class Series:
-    """Follows the movers of `FirstMoves` through their further moves."""
+    """Follows the movers of `FirstMoves` through their further moves.
 
-    def __init__(self, first: FirstMoves, tolerance: float) -> None:
+    `before` is a series for nearly the same rates, whose sums are built on.
+    """
+
+    def __init__(self, first: FirstMoves, tolerance: float, before: "Series | None") -> None:
         self._first, self._tolerance, regions = first, tolerance, first.entering.shape[-1]
         self._shares, self._movers, self._onward, self._settling = (
             values.reshape(-1, regions)
             for values in (first.rates.shares, first.movers, first.onward, first.settling)
         )
+        C, h = self._shares, self._onward
+        guesses = (before._arriving, before._surviving) if before else (None, None)
+        #: All arrivals in each cell, and the share of them who are alive anywhere at the end.
+        self._arriving: Array = self._sum(self._movers @ C, lambda v: (h * v) @ C, guesses[0], True)
+        self._surviving: Array = self._sum(
+            self._settling, lambda v: h * (v @ C.T), guesses[1], False
+        )
+        is_known = before and self._still_hold(before._detours)
+        self._detours: Detours = before._detours if before and is_known else self._find_detours()
 
     @staticmethod
     def applies(step: Step, rates: Corridors) -> bool:
@@ -58,17 +64,16 @@ class Series:
         is_linear = step.method != "exponential"
         return is_one_matrix and is_linear and not is_signed and regions > FEW_CELLS
 
-    def events(self, detours: Detours, left_out: Array | float) -> Events:
-        """Count the events, with `left_out` as the latest estimate of the detours' flows."""
-        first, C, g, h = self._first, self._shares, self._settling, self._onward
-        arrived = g * self._sum(self._movers @ C, lambda v: (h * v) @ C, forwards=True)
-        alive = self._movers * (self._sum(g, lambda v: h * (v @ C.T)) @ C.T)
+    def events(self) -> Events:
+        """Count the events."""
+        first, C, detours = self._first, self._shares, self._detours
+        arrived, alive = self._settling * self._arriving, self._movers * (self._surviving @ C.T)
         returned = self._back_in_two + self._movers * detours.returned
         emigrants, immigrants = alive - returned, arrived - returned
 
         # Fitting to the exact margins also places the terms that were cut off.
-        direct, second = first.direct.reshape(C.shape), first.second
-        indirect = np.maximum(second + left_out * first.direct_total[..., None], 0).reshape(C.shape)
+        direct, shares = first.direct.reshape(C.shape), first.second_shares + detours.shares
+        indirect = np.maximum(first.per_share * shares, 0).reshape(C.shape)
         out = np.maximum(emigrants.sum(0) - first.direct_total.ravel(), 0)
         into = np.maximum(immigrants.sum(0) - direct.sum(0), 0)
         rows = np.ones_like(out)
@@ -82,35 +87,66 @@ class Series:
         deaths = first.entering - stayed - alive.reshape(cells)
         return Events(stayed + arrived.reshape(cells), deaths, [moved], [])
 
-    def detours(self) -> Detours:
-        """Follow each cohort's further moves until too few are left to matter."""
-        # About 1% of migrants move again, so single precision for them errs by about 1e-9.
-        C = self._shares.astype(np.float32 if self._tolerance >= 1e-7 else np.float64)
-        flows, returned = np.zeros_like(C), np.zeros_like(self._movers)
-        terms = self._terms_needed()
-        for cohort in np.flatnonzero(terms).tolist():
-            paths = self._later_paths(C, cohort, terms[cohort])
-            paths *= self._settling[cohort].astype(paths.dtype)
-            paths *= self._movers[cohort].astype(paths.dtype)[:, None]
-            returned[cohort] = diagonal(paths)
-            flows += paths
-        diagonal(flows)[:] = 0
-        later = divide(returned - self._back_in_two, self._movers)
-        first = self._first
-        return Detours(first.per_direct_migrant(flows), later, first.direct, self._tolerance)
+    def _still_hold(self, detours: Detours) -> bool:
+        """Tell whether the direct migrants have stayed close enough since these were found."""
+        now = self._first
+        error = np.abs(now.direct - detours.direct).sum(-1) * np.abs(detours.shares).sum(-1)
+        return bool((error <= 10 * self._tolerance * now.direct_total + 1e-9).all())
 
-    def _later_paths(self, C: Array, cohort: int, terms: int) -> Array:
-        """Return where a cohort's movers arrive after two moves or more."""
-        if terms > MOST_MATRIX_TERMS:
-            return self._shares @ np.linalg.inv(self._passing(cohort)) - self._shares
+    def _find_detours(self) -> Detours:
+        """Follow the further moves of a few cohorts, and take the others' as mixtures of theirs."""
+        first, movers, onward, settling = self._first, self._movers, self._onward, self._settling
+        chosen, mixtures = self._representatives()
+        kind = precision(self._tolerance)
+        C, settles = self._shares.astype(kind), settling.astype(kind)
+        flows, returned = np.zeros_like(C), np.zeros_like(movers)
+        for cohort, mixture, terms in zip(
+            chosen, mixtures, self._terms_needed(chosen), strict=True
+        ):
+            twice, later = self._further_paths(C, cohort, terms)
+            flows += (twice + later) * ((mixture[:, None] * movers).astype(kind).T @ settles)
+            returned += mixture[:, None] * diagonal(later)
+        # What the mixtures miss matters only for second moves, and there survival may be averaged.
+        missed = onward - mixtures.T @ onward[chosen]
+        weight = np.abs(missed).mean(1) * movers.sum(1) + TINY
+        by_cohort = settling.mean(1, keepdims=True)
+        passing = (movers * by_cohort).astype(kind).T @ missed.astype(kind)
+        flows += (C * passing) @ C * np.average(settling / by_cohort, 0, weight).astype(kind)
+        diagonal(flows)[:] = 0
+        shares = first.as_shares(flows) - first.second_shares
+        return Detours(shares, returned * settling, first.direct)
+
+    def _representatives(self) -> tuple[list[int], Array]:
+        """Choose cohorts whose paths span all the others', and give each cohort's mixture of them.
+
+        Paths of p + 1 moves are linear in the p-th tensor power of a cohort's onward shares. So
+        two cohorts' paths have the inner product t + t² + ..., where t is that of their shares,
+        and a pivoted Cholesky factorisation of these products finds the cohorts.
+        """
+        onward, count = self._onward, len(self._onward)
+        if precision(self._tolerance) is np.float64:
+            return list(range(count)), np.eye(count)
+        t = onward @ onward.T / onward.shape[1]
+        products = t / (1 - t)
+        importance = divide(self._movers, self._movers.sum(0)).max(1)
+        chosen, rest = [], products.copy()
+        while (errors := importance * np.sqrt(diagonal(rest).clip(0))).sum() > 30 * self._tolerance:
+            chosen.append(cohort := int(errors.argmax()))
+            rest -= np.outer(rest[cohort], rest[cohort] / rest[cohort, cohort])
+        return chosen, np.linalg.solve(products[np.ix_(chosen, chosen)], products[chosen])
+
+    def _further_paths(self, C: Array, cohort: int, terms: int) -> tuple[Array, Array]:
+        """Return where a cohort's movers arrive after two moves, and after more."""
         onward = self._onward[cohort].astype(C.dtype)
-        paths = twice = (C * onward) @ C
-        pair = C + twice
+        twice = (C * onward) @ C
+        if terms > MOST_MATRIX_TERMS:
+            return twice, self._shares @ np.linalg.inv(self._passing(cohort)) - self._shares - twice
+        pair, later = C + twice, np.zeros_like(C)
         for _ in range(2, terms, 2):  # each product adds two terms
             pair *= onward
             pair = pair @ twice
-            paths = paths + pair
-        return paths
+            later += pair
+        return twice, later
 
     def _passing(self, cohort: int) -> Array:
         """Return I - diag(onward) C, whose inverse sums a cohort's series."""
@@ -121,25 +157,29 @@ class Series:
         there_and_back = self._shares * self._shares.T
         return self._movers * self._settling * (self._onward @ there_and_back)
 
-    def _terms_needed(self) -> Array:
-        allowed = self._tolerance * self._movers.sum(0)
-        terms, moving = np.zeros(len(self._movers), int), np.ones_like(self._movers)
-        for count in range(MOST_MATRIX_TERMS):
-            moving = (self._onward * moving) @ self._shares.T
-            # Second moves always count, so that every corridor that they reach is known.
-            if not (more := (self._movers * moving > allowed * (count > 0)).any(-1)).any():
+    def _terms_needed(self, cohorts: list[int]) -> list[int]:
+        """Return how many moves of each cohort to follow, until too few people are left."""
+        onward = self._onward[cohorts]
+        terms, moving = np.full(len(cohorts), 2), onward @ self._shares.T
+        for _ in range(MOST_MATRIX_TERMS):
+            moving = (onward * moving) @ self._shares.T
+            if not (more := moving.max(-1, initial=0) > self._tolerance).any():
                 break
-            terms[more] = count + 2
-        return terms
+            terms += more
+        return terms.tolist()
 
-    def _sum(self, first: Array, move: Callable[[Array], Array], forwards: bool = False) -> Array:
+    def _sum(
+        self, first: Array, move: Callable[[Array], Array], guess: Array | None, forwards: bool
+    ) -> Array:
         """Sum first + move(first) + ... to rounding, solving slow cohorts directly."""
-        total, term = first.copy(), first
-        small = min(1e-4 * self._tolerance, 1e-10) * np.abs(first).max(-1)
+        term = move(first) if guess is None else first + move(guess) - guess
+        total = term + (first if guess is None else guess)
+        small = min(1e-4 * self._tolerance, 1e-10) * np.abs(first).max(-1, keepdims=True)
         for _ in range(MOST_VECTOR_TERMS):
-            total += (term := move(term))
-            if not (slow := np.abs(term).max(-1) > small).any():
+            if not (is_large := np.abs(term) > small).any():
                 return total
+            total += (term := move(term))
+        slow = is_large.any(-1)
         for cohort in np.flatnonzero(slow).tolist():
             passing = self._passing(cohort)
             total[cohort] = np.linalg.solve(passing.T if forwards else passing, first[cohort])

@@ -1,34 +1,67 @@
 """Time spent in each state under constant intensities.
 
-Axes: (..., destination, origin).
+Axes: (..., row, column), with origins in either.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrxr.engine.arrays import Array
+from mrxr.engine.arrays import Array, diagonal
 
-_TERMS = 11  # enough for double precision at a norm of 1/4
+#: The series in y converges up to (2π)², and quickly up to the second.
+_RADIUS, _LARGEST = 4 * math.pi**2, 8.0
 
 
-def duration_matrix(M: Array, n: ArrayLike) -> Array:
+def duration_matrix(M: Array, n: ArrayLike, kind: type[np.floating] = np.float64) -> Array:
     """Return W with exp(-nM) = (I - MW)(I + M(n - W))⁻¹: the matrix form of a mean duration.
 
-    W = n(I - φ₁⁻¹φ₂) at -nM, where φ₁(z) = (eᶻ - 1)/z and φ₂(z) = (φ₁(z) - 1)/z, so M may be
-    singular. scipy gives these only through expm of a matrix three times as wide, at 27 times
-    the work; here they are summed for a scaled matrix and then doubled.
+    For a number z = nm, W/n is 1/z - 1/(eᶻ - 1) = 1/2 - z p(z²). Summing the series of p lets M
+    be singular, and takes a few products where scipy's expm would need a wider matrix.
+    The terms after 1/2 - z/12 are summed in numbers of the given `kind`.
     """
-    I = np.eye(M.shape[-1])
-    Z = -np.multiply(n, M)
-    doublings = max(math.ceil(math.log2(max(4 * np.abs(Z).sum(-2).max(initial=0), 1))), 0)
-    Z = Z / 2**doublings
-    phi2 = Z / math.factorial(_TERMS + 1) + I / math.factorial(_TERMS)
-    for k in reversed(range(2, _TERMS)):
-        phi2 = Z @ phi2 + I / math.factorial(k)
-    phi1 = I + Z @ phi2
-    for _ in range(doublings):
-        Z, phi2 = 2 * Z, (phi1 @ phi1 + 2 * phi2) / 4
-        phi1 = I + Z @ phi2
-    return np.multiply(n, I - np.linalg.solve(phi1, phi2))
+    Z = np.multiply(n, M)
+    z = Z.astype(kind, copy=False)
+    Y = z @ z
+    sizes, ones = np.abs(Y), np.ones(Y.shape[-1], kind)
+    norm = float(min((sizes @ ones).max(initial=0), (ones @ sizes).max(initial=0)))
+    halvings = math.ceil(math.log(max(norm / _LARGEST, 1), 4))
+    if halvings and kind is not np.float64:
+        return duration_matrix(M, n)
+    error = 1e-14 if kind is np.float64 else 1e-9
+    Y *= 0.25**halvings
+    terms = math.log(error) / math.log(max(norm * 0.25**halvings / _RADIUS, error))
+    rest, I = _polynomial(Y, math.ceil(terms)), np.eye(Y.shape[-1]) if halvings else 0
+    for _ in range(halvings):  # coth 2x = (coth x + 1 / coth x) / 2
+        p = I / 12 + rest
+        rest, Y = (p + np.linalg.inv(I + Y @ p) / 4) / 4 - I / 12, 4 * Y
+    W = Z * (-1 / 12)
+    W -= z @ rest
+    diagonal(W)[:] += 0.5
+    W *= n
+    return W
+
+
+def _polynomial(Y: Array, terms: int) -> Array:
+    """Sum some terms of p(Y) - 1/12, in about 2√terms products (Paterson and Stockmeyer 1973)."""
+    size = math.ceil(math.sqrt(terms))
+    powers = np.empty((size, *Y.shape), Y.dtype)
+    powers[0] = Y
+    for k in range(1, size):
+        np.matmul(powers[k - 1], Y, out=powers[k])
+    groups = math.ceil(max(terms - 1, 1) / size)
+    weights = np.array([_coefficient(k + 2) for k in range(groups * size)], Y.dtype)
+    *parts, total = np.tensordot(weights.reshape(groups, size), powers, 1)
+    for part in reversed(parts):
+        total = part + total @ powers[-1]
+    return total
+
+
+@cache
+def _coefficient(k: int) -> float:
+    """Return the Bernoulli number B(2k) over (2k)!, which multiplies y to the power k - 1."""
+    if k == 1:
+        return 1 / 12
+    return -sum(_coefficient(j) * _coefficient(k - j) for j in range(1, k)) / (2 * k + 1)

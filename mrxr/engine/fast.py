@@ -6,7 +6,7 @@ from mrxr.engine.estimate import Estimate, is_settled, no_fixed_point
 from mrxr.engine.exits import total_rates
 from mrxr.engine.intensities import ExponentialSystem
 from mrxr.engine.step import Events, Outcome, Step
-from mrxr.engine.system import System
+from mrxr.engine.system import Equations, System
 
 
 def project_step(step: Step) -> Outcome:
@@ -19,18 +19,16 @@ def project_step(step: Step) -> Outcome:
     raise no_fixed_point(step, people.change)
 
 
-def build_system(step: Step) -> System | ExponentialSystem:
+def build_system(step: Step) -> Equations:
     """Return the equations of the step's cohorts."""
     plan, exits = step.plan, step.exits
     if step.method == "exponential" and exits:
-        return ExponentialSystem(plan, exits, step.layout)
+        return ExponentialSystem(step)
     years = plan.years(*total_rates(plan, exits))
     return System(plan, [way.rules(plan, years) for way in exits], step.layout)
 
 
-def conclude(
-    step: Step, system: System | ExponentialSystem, people: Estimate, end: Array
-) -> Outcome:
+def conclude(step: Step, system: Equations, people: Estimate, end: Array) -> Outcome:
     """Count the events of the people entering, given a close estimate of those at the end."""
     entering = people.entering
     if step.measure == "migrants" and step.exits:

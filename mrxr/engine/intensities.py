@@ -4,25 +4,36 @@ The mean duration is then a matrix W, so every cohort's matrices are written out
 Axes of matrices: as in `layout`.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mrxr.engine.arrays import Array, Block, diagonal, select
-from mrxr.engine.exits import Exit, Rate
+from mrxr.engine.exits import Rate
 from mrxr.engine.exponential import duration_matrix
-from mrxr.engine.layout import Layout
-from mrxr.engine.plans import AgePeriodPlan
-from mrxr.engine.system import Legs
-from mrxr.engine.transitions import right_divide
+from mrxr.engine.step import Step
+from mrxr.engine.system import Equations, Legs
+from mrxr.engine.transitions import precision_for
 
 
-class ExponentialSystem:
-    """Keeps the contract of `System`, with B = I - W M and A = B + n M for each age group."""
+class _Cohort(NamedTuple):
+    """One cohort's matrices: W of its earlier and of its later spell, and B and A."""
 
-    def __init__(self, plan: AgePeriodPlan, exits: Sequence[Exit], layout: Layout) -> None:
-        self.plan, self.layout = plan, layout
+    block: Block
+    earlier: Array
+    later: Array
+    B: Array
+    A: Array
+
+
+class ExponentialSystem(Equations):
+    """The equations with B = I - W M and A = B + n M for each age group."""
+
+    def __init__(self, step: Step) -> None:
+        plan, exits = step.plan, step.exits
+        self.plan, self.layout = plan, step.layout
+        self._kind = precision_for(self.layout.size, step.tolerance)
         self._spells = [way.spells(plan) for way in exits]
         self._mortality = [plan.earlier(plan.mortality), plan.mortality]
         if plan.is_tempered:
@@ -39,50 +50,59 @@ class ExponentialSystem:
         return M
 
     @cached_property
-    def _cohorts(self) -> list[tuple[Block, Array, Array, Array, Array]]:
-        """Each cohort's W of the earlier and the later spell, and its B and A."""
-        (sexes, ages), n = self.layout.shape[:2], self.plan.n
-        I, found = np.eye(self.layout.size), []
+    def _cohorts(self) -> dict[tuple[int, int], _Cohort]:
+        """The matrices of each sex and age reached."""
+        (sexes, ages), n, found = self.layout.shape[:2], self.plan.n, {}
+        I = np.eye(self.layout.size)
         for sex, age in np.ndindex(sexes, ages):
             block, is_last = (slice(sex, sex + 1), slice(age, age + 1)), age == ages - 1
             M = self._generator(1, block)
             if age == 0:
                 earlier, B = np.zeros_like(M), np.broadcast_to(I, M.shape)
             elif self._is_by_cohort or (is_last and self.plan.is_tempered):
-                earlier, B = _stay(self._generator(0, block), n)
+                earlier, B = self._duration_and_B(self._generator(0, block))
             if is_last:  # eq. 15: the open group
                 immortal = self.layout.join(select(self.plan.immortal[:, None], block))
                 B = B + I * (immortal * (1 - B.sum(-1)))[..., None]
-                found.append((block, earlier, np.zeros_like(M), B, B + n * M))
-                continue
-            later, next_B = _stay(M, n)
-            found.append((block, earlier, later, B, next_B + n * M))
+                later, next_B = np.zeros_like(M), B
+            else:
+                later, next_B = self._duration_and_B(M)
+            M *= n
+            found[sex, age] = _Cohort(block, earlier, later, B, np.add(M, next_B, out=M))
             earlier, B = later, next_B
         return found
 
-    @cached_property
-    def survivorship(self) -> Array:
-        """The matrices S = B A⁻¹ of all cohorts."""
-        size = self.layout.size
-        S = np.empty((*np.delete(self.layout.shape, self.layout.axes), size, size))
-        for block, _, _, B, A in self._cohorts:
-            S[block] = right_divide(B, A)
-        return S
+    def _duration_and_B(self, M: Array) -> tuple[Array, Array]:
+        W = duration_matrix(M, self.plan.n, self._kind)
+        B = W @ M
+        diagonal(np.negative(B, out=B))[:] += 1
+        return W, B
+
+    def write_out(self, block: Block) -> tuple[Array, Array]:
+        """Return copies of the matrices B and A of some cohorts."""
+        sexes, ages = (range(part.start, part.stop) for part in block)
+        cohorts = [self._cohorts[sex, age] for sex in sexes for age in ages]
+        shape = (len(sexes), len(ages), *cohorts[0].A.shape[2:])
+        B, A = np.stack([one.B for one in cohorts]), np.stack([one.A for one in cohorts])
+        return B.reshape(shape), A.reshape(shape)
 
     def solve(self, entering: Array) -> Array:
         """Return the people at the end."""
         return self.layout.carry(entering, self.survivorship)
 
-    def transitions(self, block: Block, entering: Array, tolerance: float) -> Array:
-        """Return diag(k) S for some cohorts."""
-        return self.layout.join(entering[block])[..., None] * self.survivorship[block]
+    def solve_once(self, entering: Array) -> Array:
+        """Return the same without forming S, which pays only if it is used again."""
+        end = np.empty(entering.shape)
+        for block, _, _, B, A in self._cohorts.values():
+            end[block] = self.layout.solve(entering[block], B, A)
+        return end
 
     def occurrences(self, entering: Array, end: Array) -> list[Legs]:
         """Return the people who take each exit's routes: rates times person-years."""
         passing = entering.copy()
         passing[:, -1] -= end[:, -1]
         years = np.empty(end.shape), self.plan.n * end
-        for block, earlier, later, _, _ in self._cohorts:
+        for block, earlier, later, _, _ in self._cohorts.values():
             years[0][block] = self.layout.carry(passing[block], earlier)
             years[1][block] -= self.layout.carry(end[block], later)
         return [
@@ -93,9 +113,3 @@ class ExponentialSystem:
     def close_accounts(self, entering: Array, end: Array, net: Array) -> tuple[Array, Array]:
         """Return survivors and deaths, given the net arrivals at the exact `end`."""
         return end, entering + net - end
-
-
-def _stay(M: Array, n: int) -> tuple[Array, Array]:
-    """Return W and B for an age group."""
-    W = duration_matrix(M, n)
-    return W, np.eye(M.shape[-1]) - W @ M

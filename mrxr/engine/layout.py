@@ -50,6 +50,11 @@ class Layout:
         """Multiply each cohort by its matrix."""
         return self.split(carry(self.join(cells), matrices))
 
+    def solve(self, cells: Array, B: Array, A: Array) -> Array:
+        """Return the k' for which k' A = k B."""
+        known = self.join(cells)[..., None, :] @ B
+        return self.split(np.linalg.solve(A.mT, known.mT)[..., 0])
+
     def unfold(self, matrices: Array) -> Array:
         """Return a view of matrices over the cells, and then the label reached on each axis."""
         count = len(self.axes)

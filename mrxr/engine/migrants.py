@@ -6,22 +6,17 @@ one move or several. The direct ones are those who move once.
 Axes: as in `corridors`.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mrxr.engine import fast
-from mrxr.engine.arrays import TINY, Array, Shape, divide, sum_to
+from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern
-from mrxr.engine.detours import Detours, Series
+from mrxr.engine.detours import Series
 from mrxr.engine.estimate import Estimate
 from mrxr.engine.moving import FirstMoves
-from mrxr.engine.search import MovesSearch, TargetFlows
+from mrxr.engine.search import MOST_CHECKS, MovesSearch, TargetFlows
 from mrxr.engine.step import Engine, Outcome
 from mrxr.engine.system import FEW_CELLS
-
-#: If the series fails the convergence check this often, solve the period directly.
-MOST_CHECKS = 8
 
 
 class MigrantsSearch(MovesSearch):
@@ -30,14 +25,15 @@ class MigrantsSearch(MovesSearch):
     People also arrive by way of a third region, which may overfill a corridor. Its rate is then
     zero, and the origin's other corridors all fall short by one factor, the trim.
 
-    The passes count first and second moves. The convergence check finds the migrants that those
-    leave out, who change so little that they also serve to begin the next period.
+    The passes count the direct migrants, and take the shares of the indirect ones as known. The
+    convergence check finds those anew. They change so little that they also begin the next period.
     """
 
     def __init__(self, engine: Engine, groups: Shape) -> None:
         super().__init__(engine, groups)
         self._trim: Array | float = 1.0
-        self._left_out: Array | float = 0.0  # by corridor, per direct migrant of the origin
+        self._indirect_shares = np.zeros((*groups, groups[-1]))
+        self._beyond_second: Array | float = 0.0  # their part that `second_shares` leaves out
 
     def _begin_period(
         self, pattern: AgePattern, target_flows: TargetFlows, people: Estimate
@@ -46,59 +42,51 @@ class MigrantsSearch(MovesSearch):
         super()._begin_period(pattern, target_flows, people)
         self._update_targets(people)
         self._propose_by_exposure(people)
-        self._slack = 1000.0  # precision is wasted until those left out are known
-        self._checks = 0
-        self._paths: Array | None = None
-        self._detours: Detours | None = None
+        self._slack = 1000.0  # precision is wasted until the indirect migrants are known
+        self._passes = 0
+        self._series: Series | None = None
 
     def _update_rates(self, people: Estimate) -> bool:
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
         self._update_targets(people)
-        now, level = FirstMoves(self._rates, people, self._paths), self._rates.level
-        is_idle = (level == 0) & (self._wanted > self._negligible_persons)
-        if is_idle.any() and (is_idle & now.reach.any(-1)).any():
-            self._propose_by_exposure(people)  # people have arrived in an origin that was empty
+        now, level = FirstMoves(self._rates, people), self._rates.level
+        if ((level == 0) & (self._wanted > self._negligible_persons)).any():
+            proposed = self._rates
+            self._propose_by_exposure(people)
             if (self._rates.level > 0)[level == 0].any():
-                return False
-        self._indirect = indirect = now.second + self._left_out * now.direct_total[..., None]
-        emigrants = now.direct_total + indirect.sum(-1)
+                return False  # people have arrived in an origin that was empty
+            self._rates = proposed
+        self._passes += 1
+        # After a period's start and after its first check, the rates move once by a long way.
+        if self._passes == 2 and self._checks < 2:
+            self._indirect_shares = now.second_shares + self._beyond_second
+        emigrants = now.direct_total + now.count(self._indirect_shares)
         self._limit_supply(level * divide(self._wanted, emigrants))
 
         # A corridor's direct migrants make up what its indirect ones leave of its goal. The goals
         # share out what the origin sends now; its level then scales that to its supply (C.14).
-        direct = self._goal(emigrants)
-        direct -= indirect
-        room = np.maximum(direct, 0, out=direct).sum(-1)
+        shares = self._target / now.reach
+        shares *= (self._trim * divide(emigrants, self._wanted * level))[..., None]
+        shares -= self._indirect_shares
+        room = now.count(np.maximum(shares, 0, out=shares))
         self._trim = self._trim * divide(emigrants, room + emigrants - now.direct_total, 1)
-        direct /= now.reach + TINY
-        totals = direct.sum(-1)
-        level = totals * divide(now.direct_total, room) * divide(self._supply, emigrants)
-        self._propose(level, direct, totals)
+        totals = shares @ np.ones(shares.shape[-1])
+        scale = divide(now.direct_total, room) * divide(self._supply, emigrants)
+        level = level * totals * scale
+        self._propose(level * self._pattern.feasible_share(level), shares, totals)
         allowed = self._allowed_error() * self._slack
-        return self._is_met(emigrants, allowed) and self._is_still(people.change, allowed)
+        return self._will_settle(people.change, np.abs(emigrants - self._supply), allowed)
 
     def _check_convergence(self, people: Estimate) -> Outcome | None:
         """Return the outcome if it is within tolerance, and learn from it if not."""
         now = FirstMoves(self._rates, people)
-        self._paths, self._slack = now.paths, 1.0
-        self._checks += 1
-        step = self._rates.as_step(self._claims(now))
-        if self._checks > MOST_CHECKS:
-            outcome = self._count_exactly(replace(step, tolerance=0.0), people)
-        elif not (self._engine is fast.project_step and Series.applies(step, self._rates)):
-            outcome = self._count_exactly(step, people)
-        elif self._detours and self._detours.still_hold(now, self._negligible_persons):
-            system = self._rates.system
-            events = Series(now, self._tolerance).events(self._detours, self._left_out)
-            outcome = people.outcome(events, lambda: (system.survivorship, system.layout))
-        else:
-            self._detours = Series(now, self._tolerance).detours()
-            self._left_out = self._detours.flows
-            return None
+        self._slack, self._checks, self._passes = 1.0, self._checks + 1, 0
+        outcome = self._count_migrants(now, people)
         shape = now.direct.shape[1:]
         flows = np.stack([sum_to(stream.table(), shape) for stream in outcome.events.streams])
         indirect, emigrants = flows - now.direct, flows.sum(-1)
-        self._left_out = now.per_direct_migrant(indirect)
+        self._indirect_shares = now.as_shares(indirect)
+        self._beyond_second = self._indirect_shares - now.second_shares
         misplaced = np.abs(np.maximum(self._goal(emigrants), indirect) - flows).sum(-1)
         # Those who change state, move and change back may outnumber a state's whole target.
         is_overfilled = (now.direct_total <= self._tolerance * emigrants) & (
@@ -109,6 +97,16 @@ class MigrantsSearch(MovesSearch):
         allowed = self._allowed_error() * (1 if shape[-1] <= FEW_CELLS else 100)
         is_placed = (misplaced <= allowed * emigrants + self._negligible_persons).all()
         return outcome if is_placed and self._is_within_tolerance(outcome, people) else None
+
+    def _count_migrants(self, now: FirstMoves, people: Estimate) -> Outcome:
+        """Return the outcome at the present rates, by the series wherever that applies."""
+        step, system = self._rates.as_step(self._claims(now)), self._rates.system
+        is_quick = self._engine is fast.project_step and self._checks <= MOST_CHECKS
+        if not (is_quick and Series.applies(step, self._rates)):
+            return self._count_exactly(step, people)
+        self._series = Series(now, self._tolerance, self._series)
+        events = self._series.events()
+        return people.outcome(events, lambda: (system.survivorship, system.layout))
 
     def _goal(self, emigrants: Array) -> Array:
         return self._target * (self._trim * divide(emigrants, self._wanted))[..., None]
@@ -123,6 +121,6 @@ class MigrantsSearch(MovesSearch):
         if self._groups[0] == 1 and not self._pattern.step.changes:
             return None
         rates, target = self._rates, self._target
-        indirect = np.maximum(self._indirect.sum(0), 0) * divide(target, target.sum(0))
-        per_level = divide(rates.totals, rates.level)[..., None]
-        return rates.matrix + divide(indirect, now.reach) * per_level
+        indirect = np.maximum((now.per_share * self._indirect_shares).sum(0), 0)
+        claimed = now.as_shares(indirect * divide(target, target.sum(0)))
+        return rates.matrix + claimed * rates.totals[..., None]

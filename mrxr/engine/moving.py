@@ -3,9 +3,11 @@
 Axes: as in `corridors`.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from mrxr.engine.arrays import Array, as_rows, diagonal, divide, lacking, sum_to
+from mrxr.engine.arrays import TINY, Array, as_rows, diagonal, divide, lacking, precision, sum_to
 from mrxr.engine.corridors import Corridors
 from mrxr.engine.estimate import Estimate
 
@@ -13,49 +15,75 @@ from mrxr.engine.estimate import Estimate
 class FirstMoves:
     """The migrants of the people entering, at the proposed rates.
 
+    A corridor's migrants are level × reach × a share. For the direct ones, that is the corridor's
+    share of its origin's rate.
+
     Attributes
     ----------
-    settling, onward, staying
-        The share of those arriving in a cell who are there at the end, and who move again; and of
-        those entering it who never move, and survive.
-    movers
-        The people who move at all.
+    settling, staying
+        The share of those arriving in a cell who are there at the end; and of those entering it
+        who never move, and survive.
     reach
-        Direct migrants per unit of each corridor's rate.
-    direct, second
-        Migrants by corridor who move once, and roughly those who move twice.
-    paths
-        Where two moves lead in the average cohort; those of similar rates may be passed in.
+        The movers who would be alive at the end in each destination, per unit of level.
+    direct_total
+        Each group's migrants who move once.
     """
 
-    def __init__(self, rates: Corridors, people: Estimate, paths: Array | None = None) -> None:
+    def __init__(self, rates: Corridors, people: Estimate) -> None:
         self.rates, self.entering, (early, late) = rates, people.entering, rates.unit
         b, a = rates.pattern.step.plan.without_moves
-        self.settling = 1 / (a + (late * rates.level).sum(0))
-        self.onward = late * rates.level * self.settling
-        self.staying = (b - (early * rates.level).sum(0)) * self.settling
-        first = (early + late * self.staying) * _at_mid_step(rates, people)
-        self.movers = first * rates.level
+        if rates.pattern.step.changes:  # which take nobody out of a region
+            b, a = b - (early * rates.level).sum(0), a + (late * rates.level).sum(0)
+        else:
+            b, a = rates.system.b, rates.system.a
+        self.settling = 1 / a
+        self.staying = b * self.settling
+        self._first = (early + late * self.staying) * _at_mid_step(rates, people)
 
+        first = self._first + TINY  # so that reach can be divided by
         pooled = lacking((2, *rates.level.shape[1:-1]))
         reach = as_rows(first, pooled).mT @ as_rows(self.settling[None], pooled)
         self.reach = reach.reshape(rates.matrix.shape)
-        self.paths = self._average_paths() if paths is None else paths
-        arriving = self.reach * rates.level[..., None]
-        self.direct, self.second = arriving * rates.shares, arriving * self.paths
-        self.direct_total = self.direct.sum(-1)
+        self.direct_total = divide(self.count(rates.matrix), rates.totals)
 
-    def _average_paths(self) -> Array:
+    @cached_property
+    def movers(self) -> Array:
+        """The people who move at all."""
+        return self._first * self.rates.level
+
+    @cached_property
+    def onward(self) -> Array:
+        """The share of those arriving in a cell who move again."""
+        return self.rates.unit.end * self.rates.level * self.settling
+
+    def count(self, shares: Array) -> Array:
+        """Return each group's migrants, given their shares."""
+        return self.rates.level * np.vecdot(self.reach, shares)
+
+    @cached_property
+    def per_share(self) -> Array:
+        """The migrants in each corridor for a share of 1."""
+        return self.reach * self.rates.level[..., None]
+
+    @cached_property
+    def direct(self) -> Array:
+        """The migrants by corridor who move once."""
+        return self.per_share * self.rates.shares
+
+    def as_shares(self, migrants: Array) -> Array:
+        """Turn migrants by corridor into shares."""
+        return migrants / self.reach * divide(1, self.rates.level)[..., None]
+
+    @cached_property
+    def second_shares(self) -> Array:
+        """The shares of those who move twice, taking all cohorts as the average one."""
         shares, weights = self.rates.shares, self.movers.sum(-1, keepdims=True)
         groups = self.rates.level.shape
         onward = divide(sum_to(weights * self.onward, groups), sum_to(weights, groups))
-        paths = (shares * onward[..., None, :]) @ shares
-        diagonal(paths)[:] = 0
-        return paths
-
-    def per_direct_migrant(self, indirect: Array) -> Array:
-        """Return what `second` leaves out of the true indirect migrants, per direct migrant."""
-        return (indirect - self.second) * divide(1, self.direct_total)[..., None]
+        shares = shares.astype(precision(self.rates.pattern.step.tolerance))
+        twice = (shares * onward[..., None, :].astype(shares.dtype)) @ shares
+        diagonal(twice)[:] = 0
+        return twice
 
 
 def _at_mid_step(rates: Corridors, people: Estimate) -> Array:

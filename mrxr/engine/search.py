@@ -8,18 +8,23 @@ Axes: as in `corridors`.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from mrxr.engine import fast
-from mrxr.engine.arrays import ROUNDING, Array, Shape, divide, sum_to
+from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern, Corridors
 from mrxr.engine.estimate import Estimate, no_fixed_point
 from mrxr.engine.exits import total_rates
+from mrxr.engine.intensities import ExponentialSystem
 from mrxr.engine.step import Engine, Outcome, Step
 
 #: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
 PERSONS = 1e5
+
+#: If the convergence check fails this often, make it by direct solves in double precision.
+MOST_CHECKS = 8
 
 #: Gives the target flows for an estimate of the people at the step's end.
 TargetFlows = Callable[[Array], Array]
@@ -41,20 +46,22 @@ class MovesSearch:
         self._expected_gain: Array | float = 0.0
         # The passes only approximate the exponential method, and allow for the measured errors.
         self._exposure_error: Array | float = 1.0
+        self._end_error: Array | None = None
 
     def meet_targets(self, step: Step, schedule: Array, target_flows: TargetFlows) -> Outcome:
         """Iterate a step, which has no streams yet, to its fixed point."""
         people = Estimate(step, self._expected_gain)
         self._begin_period(AgePattern(step, schedule, self._groups), target_flows, people)
-        for count in range(step.max_iterations):
-            seems_settled = self._update_rates(people)
-            if count and seems_settled and (outcome := self._check_convergence(people)):
+        for _ in range(step.max_iterations):
+            if self._update_rates(people) and (outcome := self._check_convergence(people)):
                 self._expected_gain = (
                     outcome.events.survivors - step.plan.surviving * outcome.entering
                 )
                 return outcome
             survivors = self._rates.system.advance(people.entering, people.survivors)
-            people.update(survivors if self._end_error is None else survivors + self._end_error)
+            if self._end_error is not None:
+                survivors = np.maximum(survivors + self._end_error, np.minimum(survivors, 0))
+            people.update(survivors)
         raise no_fixed_point(step, people.change)
 
     def _begin_period(
@@ -68,17 +75,18 @@ class MovesSearch:
         if step.changes:
             rate = np.minimum(step.plan.n * total_rates(step.plan, step.changes)[1], 1)
             self._changing = self._by_group((rate * people.cohorts)[None])
-        self._end_error: Array | None = None
+        self._last_excess, self._checks = 0.0, 0
         self._previous: Corridors | None = None
 
     def _update_rates(self, people: Estimate) -> bool:
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
         self._update_targets(people)
         self._propose_by_exposure(people)
-        return self._is_still(people.change, self._allowed_error())
+        return self._will_settle(people.change, 0.0, self._allowed_error())
 
     def _check_convergence(self, people: Estimate) -> Outcome | None:
         """Return the outcome if it is within tolerance, and learn from it if not."""
+        self._checks += 1
         outcome = self._count_exactly(self._rates.as_step(), people)
         if self._pattern.step.method == "exponential":
             exposure = self._unit.events(outcome.entering, outcome.events.survivors)
@@ -94,12 +102,13 @@ class MovesSearch:
         """Take each level as the target over the person-years at risk."""
         exposure = self._by_group(self._unit.events(people.entering, people.survivors))
         level = divide(self._wanted, exposure * self._exposure_error)
-        self._limit_supply(level)
-        self._propose(level, self._target, self._wanted)
+        self._propose(level * self._limit_supply(level), self._target, self._wanted)
 
-    def _limit_supply(self, level: Array) -> None:
-        """Note the emigrants that there are, if `level` is what the whole target would take."""
-        self._supply = self._wanted * self._pattern.feasible_share(level) * (level > 0)
+    def _limit_supply(self, level: Array) -> Array:
+        """Note the emigrants that there are, and return their share; `level` would move them all."""
+        share = self._pattern.feasible_share(level)
+        self._supply = self._wanted * share * (level > 0)
+        return share
 
     def _propose(self, level: Array, matrix: Array, totals: Array) -> None:
         self._rates = Corridors(self._pattern, level, matrix, totals, self._previous)
@@ -108,11 +117,14 @@ class MovesSearch:
     def _count_exactly(self, step: Step, people: Estimate) -> Outcome:
         """Return the outcome at the present rates."""
         system = self._rates.system
+        if self._checks > MOST_CHECKS:
+            step = replace(step, tolerance=0.0)
         if self._engine is not fast.project_step:
             outcome = self._engine(step)
         elif step.method == "exponential":
-            exact = fast.build_system(step)
-            outcome = fast.conclude(step, exact, people, exact.solve(people.entering))
+            exact, end = ExponentialSystem(step), people.survivors
+            end = exact.solve_once(people.entering) if step.measure == "moves" else end
+            outcome = fast.conclude(step, exact, people, end)
         else:
             return fast.conclude(step, system, people, people.survivors)
         end = outcome.events.survivors
@@ -130,16 +142,22 @@ class MovesSearch:
         moving = np.maximum(self._supply + self._changing, PERSONS)
         return np.maximum(self._tolerance * PERSONS / moving, ROUNDING)
 
-    def _is_still(self, change: Array, allowed: Array) -> bool:
-        limit = allowed * self._size + 1e3 * self._negligible_persons
-        return bool((self._by_group(change[None]) <= limit).all())
+    def _excess(self, change: Array, missed: Array | float, allowed: Array) -> float:
+        """Return the largest error, of the people or of the emigrants, over what is allowed."""
+        floor = self._negligible_persons + TINY
+        people = self._by_group(change[None]) / (allowed * self._size + 1e3 * floor)
+        return max(people.max(), (missed / (allowed * self._supply + floor)).max())
 
-    def _is_met(self, emigrants: Array, allowed: Array) -> bool:
-        limit = allowed * self._supply + self._negligible_persons
-        return bool((np.abs(emigrants - self._supply) <= limit).all())
+    def _will_settle(self, change: Array, missed: Array | float, allowed: Array) -> bool:
+        """Tell whether the next pass, shrinking the error as the last one did, would be enough."""
+        before, self._last_excess = self._last_excess, self._excess(change, missed, allowed)
+        return self._last_excess <= 1 or self._last_excess**2 <= before / 2
 
     def _is_within_tolerance(self, outcome: Outcome, people: Estimate) -> bool:
-        emigrants, allowed = self._emigrants(outcome), self._allowed_error()
+        emigrants = self._emigrants(outcome)
         self.unmet = np.where(self._supply < self._wanted, self._wanted - emigrants, 0).clip(0)
         drift = np.abs(outcome.events.survivors - people.survivors)
-        return self._is_met(emigrants, allowed) and self._is_still(drift, allowed)
+        self._last_excess = self._excess(
+            drift, abs(emigrants - self._supply), self._allowed_error()
+        )
+        return self._last_excess <= 1

@@ -4,6 +4,7 @@ Each is a diagonal, less or plus a sum of rules. A is diagonally dominant, so A�
 whose terms are people's first, second and further moves within the step.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -33,8 +34,47 @@ LAST_TERM = 1e-12
 Legs = list[tuple[Route, Array]]
 
 
-class System:
-    """The equations of all cohorts, for the rules of each exit.
+class Equations(ABC):
+    """The equations of all cohorts in one step, at fixed rates."""
+
+    plan: AgePeriodPlan
+    layout: Layout
+
+    @abstractmethod
+    def solve(self, entering: Array) -> Array:
+        """Return the people at the end."""
+
+    @abstractmethod
+    def write_out(self, block: Block) -> tuple[Array, Array]:
+        """Return the matrices B and A of some cohorts."""
+
+    @abstractmethod
+    def occurrences(self, entering: Array, end: Array) -> list[Legs]:
+        """Return the people who take each exit's routes."""
+
+    @abstractmethod
+    def close_accounts(self, entering: Array, end: Array, net: Array) -> tuple[Array, Array]:
+        """Return survivors and deaths, given the net arrivals at a close estimate `end`."""
+
+    @cached_property
+    def survivorship(self) -> Array:
+        """The matrices S = B A⁻¹ of all cohorts (Buettner and Muenz 2018b, eqs. 13-15)."""
+        shape, size = self.layout.shape, self.layout.size
+        S = np.empty((*np.delete(shape, self.layout.axes), size, size))
+        for block in blocks(shape, self.layout.numbers_per_cohort):
+            S[block] = right_divide(*self.write_out(block))
+        return S
+
+    def transitions(self, block: Block, entering: Array, tolerance: float) -> Array:
+        """Return diag(k) S for some cohorts: survivors by cell at the start and at the end."""
+        k = self.layout.join(entering[block])
+        if "survivorship" in vars(self):
+            return k[..., None] * self.survivorship[block]
+        return survivors_by_origin(k, *self.write_out(block), tolerance)
+
+
+class System(Equations):
+    """The equations for the rules of each exit.
 
     `similar` is a system with nearly the same rates, whose preparations may be reused.
     """
@@ -120,9 +160,7 @@ class System:
         """Put the exact solution into `end`, for each cohort that has any of the cells."""
         for sex, age in np.argwhere(cells.reshape(*cells.shape[:2], -1).any(-1)):
             block = slice(sex, sex + 1), slice(age, age + 1)
-            B, A = self.write_out(block)
-            known = self.layout.join(entering[block])[..., None, :] @ B
-            end[block] = self.layout.split(np.linalg.solve(A.mT, known.mT)[..., 0])
+            end[block] = self.layout.solve(entering[block], *self.write_out(block))
 
     def write_out(self, block: Block) -> tuple[Array, Array]:
         """Return the matrices B and A of some cohorts."""
@@ -132,22 +170,6 @@ class System:
         diagonal(B)[:] = self.layout.join(select(self.b, block))
         diagonal(A)[:] = self.layout.join(select(self.a, block))
         return B, A
-
-    @cached_property
-    def survivorship(self) -> Array:
-        """The matrices S = B A⁻¹ of all cohorts (Buettner and Muenz 2018b, eqs. 13-15)."""
-        shape, size = self.layout.shape, self.layout.size
-        S = np.empty((*np.delete(shape, self.layout.axes), size, size))
-        for block in blocks(shape, self.layout.numbers_per_cohort):
-            S[block] = right_divide(*self.write_out(block))
-        return S
-
-    def transitions(self, block: Block, entering: Array, tolerance: float) -> Array:
-        """Return diag(k) S for some cohorts: survivors by cell at the start and at the end."""
-        k = self.layout.join(entering[block])
-        if "survivorship" in vars(self):
-            return k[..., None] * self.survivorship[block]
-        return survivors_by_origin(k, *self.write_out(block), tolerance)
 
     def occurrences(self, entering: Array, end: Array) -> list[Legs]:
         """Return the people who take each exit's routes."""
