@@ -105,7 +105,7 @@ class MovesSearch:
         self._propose(level * self._limit_supply(level), self._target, self._wanted)
 
     def _limit_supply(self, level: Array) -> Array:
-        """Note the emigrants that there are, and return their share; `level` would move them all."""
+        """Note how many of the wanted emigrants there are, and return the share of `level`."""
         share = self._pattern.feasible_share(level)
         self._supply = self._wanted * share * (level > 0)
         return share
@@ -151,7 +151,10 @@ class MovesSearch:
     def _will_settle(self, change: Array, missed: Array | float, allowed: Array) -> bool:
         """Tell whether the next pass, shrinking the error as the last one did, would be enough."""
         before, self._last_excess = self._last_excess, self._excess(change, missed, allowed)
-        return self._last_excess <= 1 or self._last_excess**2 <= before / 2
+        if self._last_excess <= 1:
+            return True
+        # External migrants lag a pass behind, which the convergence check would not see.
+        return not self._pattern.step.exchange and self._last_excess**2 <= before / 2
 
     def _is_within_tolerance(self, outcome: Outcome, people: Estimate) -> bool:
         emigrants = self._emigrants(outcome)
