@@ -50,12 +50,10 @@ class MigrantsSearch(MovesSearch):
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
         self._update_targets(people)
         now, level = FirstMoves(self._rates, people), self._rates.level
-        if ((level == 0) & (self._wanted > self._negligible_persons)).any():
-            proposed = self._rates
-            self._propose_by_exposure(people)
+        if ((level == 0) & now.has_people & (self._wanted > self._negligible_persons)).any():
+            self._propose_by_exposure(people)  # people have arrived in an origin that was empty
             if (self._rates.level > 0)[level == 0].any():
-                return False  # people have arrived in an origin that was empty
-            self._rates = proposed
+                return False
         self._passes += 1
         # After a period's start and after its first check, the rates move once by a long way.
         if self._passes == 2 and self._checks < 2:

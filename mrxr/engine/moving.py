@@ -25,6 +25,8 @@ class FirstMoves:
         who never move, and survive.
     reach
         The movers who would be alive at the end in each destination, per unit of level.
+    has_people
+        Whether a group has anybody who could move.
     direct_total
         Each group's migrants who move once.
     """
@@ -44,6 +46,7 @@ class FirstMoves:
         pooled = lacking((2, *rates.level.shape[1:-1]))
         reach = as_rows(first, pooled).mT @ as_rows(self.settling[None], pooled)
         self.reach = reach.reshape(rates.matrix.shape)
+        self.has_people = self.reach[..., 0] > 1e-100
         self.direct_total = divide(self.count(rates.matrix), rates.totals)
 
     @cached_property
@@ -58,7 +61,7 @@ class FirstMoves:
 
     def count(self, shares: Array) -> Array:
         """Return each group's migrants, given their shares."""
-        return self.rates.level * np.vecdot(self.reach, shares)
+        return self.has_people * self.rates.level * np.vecdot(self.reach, shares)
 
     @cached_property
     def per_share(self) -> Array:

@@ -7,10 +7,10 @@ from mrxr.errors import InputError
 from mrxr.lifetable.durations import warn_beyond_linear
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.survival import require_probabilities, require_stayers
+from mrxr.migration.groups import flows_by_state
 from mrxr.migration.schedule import standard_schedule
 from mrxr.projection.axes import Axes
-from mrxr.schema.labels import age_width, at_origin, by_region, ratio
-from mrxr.schema.states import TARGET_INPUTS
+from mrxr.schema.labels import age_width, by_region, ratio
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import PAIR, SEX_RATIO
 
@@ -43,7 +43,7 @@ def prepare(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.Variabl
     else:
         changed["migration_schedule"] = standard_schedule(axes.labels["age"])
     if "flows" in inputs:
-        changed |= _flows_by_state(inputs, axes, changed["migration_schedule"])
+        changed["flows"] = flows_by_state(inputs)
     variables = {"sex_ratio_at_birth": xr.Variable((), SEX_RATIO)}
     variables |= {str(name): variable for name, variable in inputs.data_vars.variables.items()}
     return variables | {name: array.variable for name, array in changed.items()}
@@ -98,21 +98,3 @@ def _sum_elsewhere(rate: xr.DataArray, left: str, reached: str, axes: Axes) -> x
     """Sum over the labels reached other than the one left, without copying the rates."""
     pair = xr.Dataset(coords={dim: axes.labels[dim] for dim in (left, reached)})
     return xr.dot(rate, (pair[left] != pair[reached]).astype(float), dim=reached)
-
-
-def _flows_by_state(
-    inputs: xr.Dataset, axes: Axes, schedule: xr.DataArray
-) -> dict[str, xr.DataArray]:
-    """Share the flows among the states that their factors or weights tell apart.
-
-    The shares are those of schedule × base population (Buettner and Muenz 2018a, C.54).
-    """
-    dims = inputs.variables["flows"].dims
-    told_apart = {dim for name in TARGET_INPUTS if name in inputs for dim in inputs[name].dims}
-    states = [state for state in axes.structure.states if state in told_apart and state not in dims]
-    if not states:
-        return {}
-    at_risk = schedule * at_origin(inputs["population"]) + 1e-60  # equal shares if nobody is
-    pooled = [d for d in at_risk.dims if d in axes.labels and d not in (*dims, *states)]
-    at_risk = at_risk.sum(pooled)
-    return {"flows": inputs["flows"] * at_risk / at_risk.sum(states)}
