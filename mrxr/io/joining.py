@@ -156,10 +156,10 @@ def _completed(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArr
     state = state_of(str(array.name))
     if {state, to := f"to_{state}"} <= {*array.dims}:
         every = labels[state].union(array.indexes[state], sort=False).to_numpy()
-        whole = array.reindex({state: every, to: every}, fill_value=0.0)
+        square = array.reindex({state: every, to: every}, fill_value=0.0)
         # The children of mothers who are not listed keep their state.
-        is_kept = (whole[state] == whole[to]) & ~whole[state].isin(array[state].values)
-        return whole.where(~is_kept, 1.0) if array.name == f"{state}_at_birth" else whole
+        is_kept = (square[state] == square[to]) & ~square[state].isin(array[state].values)
+        return square.where(~is_kept, 1.0) if array.name == f"{state}_at_birth" else square
     if table.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
         return array
     whole = {

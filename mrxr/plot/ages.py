@@ -106,7 +106,9 @@ def pyramid(
     ax.xaxis.set_major_formatter(lambda value, _: unit.number(abs(value)))
     ax.set(xlim=(-reach if len(sexes) > 1 else 0, reach), ylim=(edges[0], edges[-1]))
     ax.set(title=title, xlabel=unit.label("population"), ylabel=_AGE)
-    canvas.legend(ax, entries, loc="upper right", handlelength=1.2, borderaxespad=0)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": len(sexes)}
+    place = below if by else {"loc": "upper right"}  # the corner has no room for every part
+    canvas.legend(ax, entries, handlelength=1.2, borderaxespad=0, **place)
     return ax
 
 
