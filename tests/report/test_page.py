@@ -53,7 +53,7 @@ def report(tmp_path, monkeypatch):
 
     def read(result, rendered=False):
         if not rendered:
-            monkeypatch.setattr(figures, "_uri", lambda fig: "data:,")
+            monkeypatch.setattr(figures, "data_uri", lambda fig: "data:,")
         return Page(write_report(result, tmp_path / "report.html"))
 
     return read

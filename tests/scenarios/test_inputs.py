@@ -200,3 +200,12 @@ def test_migration_that_acts_once_cannot_change_by_stream(assumed, system):
     inputs = system.assign(external_emigration_rate=0.001)
     with pytest.raises(InputError, match="not by 'kind'"):
         assumed('external_emigration_rate = { kind = "labour", value = 0.1 }', inputs)
+
+
+def test_levels_take_states_and_streams_as_limits(assumed, system):
+    found = assumed("""
+        tfr = { nationality = "foreign", relative = true, value = 0.5 }
+        flow_factor = { kind = "refuge", value = 3 }
+    """)
+    assert_same(found.fertility, system.fertility / (1 + (system.nationality == "foreign")))
+    assert found.flow_factor.sel(kind=["labour", "refuge"]).values.tolist() == [1, 3]
