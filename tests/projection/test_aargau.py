@@ -1,5 +1,9 @@
 """The official projection of the Swiss canton of Aargau, by the Federal Statistical Office."""
 
+import re
+from contextlib import chdir
+from pathlib import Path
+
 import pandas as pd
 import pytest
 import xarray as xr
@@ -10,33 +14,16 @@ from tests.support import assert_same, assert_sound
 CELL = ["nationality", "sex", "age"]
 
 
-def canton(folder):
-    """A user's way from the office's table to inputs."""
-    table = pd.read_csv(folder / "reference_scenario.csv").rename(columns={"year": "period"})
-    given = table.set_index(["period", *CELL]).to_xarray()
-    swiss = xr.DataArray([1.0, 0.0], {"to_nationality": ["swiss", "foreign"]})
-    kind = pd.Index(["abroad", "other cantons"], name="kind")
-    share = given.swiss_child_share.sel(sex="female", age=30, drop=True)
-    share = share.where(given.nationality == "foreign", 1)
-    base = given.entering.sel(period=2025, drop=True).shift(age=-1, fill_value=0)
-    leaving = [given.to_abroad_probability, given.to_other_cantons_probability]
-    inputs = {
-        "population": base.expand_dims(region=["Aargau"]),
-        "mortality": given.death_probability,
-        "fertility": given.fertility.sel(sex="female", drop=True),
-        "nationality_change": given.naturalisation_probability * swiss,
-        "nationality_at_birth": share * swiss + (1 - share) * (1 - swiss),
-        "immigration": xr.concat([given.from_abroad, given.from_other_cantons], kind),
-        "external_emigration_rate": xr.concat(leaving, kind),
-    }
-    inputs["immigration"] = inputs["immigration"].expand_dims(region=["Aargau"])
-    return xr.Dataset(inputs, attrs={"streams": "kind"}), given
-
-
 @pytest.fixture(scope="module")
 def aargau(data_dir):
-    inputs, given = canton(data_dir / "aargau")
-    return inputs, given, mrxr.project(inputs, method="probability")
+    """Run the manual's example in the folder of the office's table."""
+    page = (Path(__file__).parents[2] / "docs/states.md").read_text("utf-8")
+    code = "import xarray as xr\nimport mrxr\n" + re.search(r"```py\n(.*?)```", page, re.DOTALL)[1]
+    assert len(code.splitlines()) <= 25
+    names = {}
+    with chdir(data_dir / "aargau"):
+        exec(code, names)
+    return xr.Dataset(names["inputs"], attrs={"streams": "kind"}), names["given"], names["result"]
 
 
 def test_every_cell_is_within_a_person_for_31_years(aargau):
