@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from mrxr.engine import durations as kernel
+from mrxr.engine import durations as positional
 from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning, require_choice
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
@@ -138,7 +138,7 @@ def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
     age = width(m)["age"].values
 
     def rule(rate: Array, male: Array) -> Array:
-        found = kernel.death_duration(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
+        found = positional.death_duration(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
         return np.moveaxis(found, 0, -1)
 
     sex = m["sex"].reset_coords(drop=True) if "sex" in m.coords else xr.DataArray("both")
@@ -170,8 +170,8 @@ def _greville_for(array: xr.DataArray) -> Any:
 
     def rule(rate: Array) -> Array:
         rate = np.moveaxis(rate, -1, 0)
-        closed = kernel.feasible(
-            kernel.greville(rate, age), rate[:-1], kernel.widths(age, rate.ndim)
+        closed = positional.feasible(
+            positional.greville(rate, age), rate[:-1], positional.widths(age, rate.ndim)
         )
         return np.moveaxis(np.concatenate([closed, np.zeros_like(rate[-1:])]), 0, -1)
 

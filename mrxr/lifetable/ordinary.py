@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine import durations as kernel
+from mrxr.engine import durations as positional
 from mrxr.engine.arrays import TINY, Array
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration, is_closed, width
@@ -113,7 +113,7 @@ def years_left(m: xr.DataArray, a: xr.DataArray) -> xr.DataArray:
     age = m["age"].values
 
     def backwards(rate: Array, duration: Array) -> Array:
-        left = kernel.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
+        left = positional.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
         return np.moveaxis(left, 0, -1)
 
     return apply_over_dims(backwards, m, a, dims=("age",)).transpose(*m.dims)
