@@ -79,6 +79,9 @@ def with_life_expectancy(
 ) -> xr.Dataset:
     """Scale the death rates of all ages alike to a life expectancy at birth.
 
+    It is met within 1e-7 years. Where the life table changes its rule for an age group, life
+    expectancy jumps a little, and a target inside such a jump is met within 0.05 years.
+
     Parameters
     ----------
     inputs, only

@@ -12,6 +12,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.durations import death_duration, expectancy
 
 _YEARS = 1e-7
+_WIDEST_JUMP = 0.05  # years; in the UN's tables, those at the oldest ages reach about 0.02
 _TOGETHER = 2048  # schedules that fit in the cache
 #: The x at which each schedule is tabulated. They are fixed, so that the answer for one target
 #: does not depend on the others that are solved with it.
@@ -75,7 +76,7 @@ def _solve(
         gap = years(x, columns[left]) - target[left]
         low, high = np.where(gap > 0, x, low), np.where(gap > 0, high, x)
         # The duration rules have small jumps, which a target may fall into.
-        in_jump = (high - low < 1e-13) & (np.abs(x) < 19) & (np.abs(gap) < 1e-6)
+        in_jump = (high - low < 1e-13) & (np.abs(x) < 19) & (np.abs(gap) < _WIDEST_JUMP)
         done = (np.abs(gap) < _YEARS) | in_jump
         found[left[done]] = np.exp(x[done])
         if done.all():

@@ -71,3 +71,11 @@ def test_drawing_leaves_the_inputs_as_they_were():
     given = mrxr.datasets.synthetic(2, periods=2).drop_attrs()
     mrxr.assumptions.with_draws(given, 2, seed=1, tfr=0.1)
     assert given.attrs == {}
+
+
+def test_a_life_expectancy_inside_a_jump_of_the_life_table_loses_no_draw(data_dir):
+    inputs = mrxr.io.read_wpp(data_dir / "wpp2019", 2095).sel(region=["LUX"])
+    # No factor gives these women 89.79 years: their table jumps from 89.792 to 89.782.
+    scaled = mrxr.assumptions.with_life_expectancy(inputs, 89.79, only={"sex": "female"})
+    found = mrxr.indicators.life_expectancy(scaled.mortality).sel(sex="female")
+    assert 1e-4 < abs(found.item() - 89.79) < 0.01
