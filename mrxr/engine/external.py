@@ -73,7 +73,7 @@ class Exchange:
     ) -> None:
         self._plan, self._given, self._outside, shape = plan, given, outside, at_risk.shape
         by_cohort = np.stack([np.add(*plan.weigh(plan.pattern(s))).clip(0) for s in schedule])
-        self._counts = {
+        self.counts = {
             name: spread(given[name], by_cohort, at_risk) for name in COUNTS if name in given
         }
         self._rates = {
@@ -93,7 +93,7 @@ class Exchange:
     @property
     def has_fixed_outflow(self) -> bool:
         """Whether emigrants are a number, which may be missed; a rate has no target."""
-        return "external_emigration" in self._counts
+        return "external_emigration" in self.counts
 
     @property
     def departing(self) -> Array | float:
@@ -105,7 +105,7 @@ class Exchange:
     def update(self, before: External, cohorts: Array, survivors: Array) -> External:
         """Count the migrants for the present estimate of the person-years."""
         end = self.finish(before, cohorts, survivors)
-        events = self._counts | {name: w.events(cohorts, end) for name, w in self._rates.items()}
+        events = self.counts | {name: w.events(cohorts, end) for name, w in self._rates.items()}
         immigrants, emigrants = self.nobody.immigrants, self.nobody.emigrants
         for name, count in events.items():
             if name.startswith("external_emigration"):

@@ -3,7 +3,7 @@
 Every array in `given` has the period as its first axis, and then those described in `building`.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from mrxr.engine import plans
 from mrxr.engine.arrays import Array, Shape, cohorts, divide, share_out, sum_to
 from mrxr.engine.birthplaces import Stocks
 from mrxr.engine.building import StepBuilder
+from mrxr.engine.exits import Exit
 from mrxr.engine.external import External, net_migrants
 from mrxr.engine.migrants import MigrantsSearch
 from mrxr.engine.plans import AgePeriodPlan
@@ -65,6 +66,11 @@ class Run:
                 raise ConvergenceError(f"period {period} did not converge: {error}") from None
             self._record_population(t + 1)
             tick()
+
+    @property
+    def target_rates(self) -> Sequence[Exit]:
+        """The streams that met the target flows in the last period projected."""
+        return self._search.streams if self._search else []
 
     def _detail(self) -> Shape:
         """Return the shape of the tables of migration that the record and the search need."""

@@ -7,7 +7,7 @@ counted exactly, and the search either ends or learns what its passes left out.
 Axes: as in `corridors`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from mrxr.engine import fast
 from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern, Corridors
 from mrxr.engine.estimate import Estimate, no_fixed_point
-from mrxr.engine.exits import total_rates
+from mrxr.engine.exits import Exit, total_rates
 from mrxr.engine.intensities import ExponentialSystem
 from mrxr.engine.step import Engine, Outcome, Step
 
@@ -63,6 +63,11 @@ class MovesSearch:
                 survivors = np.maximum(survivors + self._end_error, np.minimum(survivors, 0))
             people.update(survivors)
         raise no_fixed_point(step, people.change)
+
+    @property
+    def streams(self) -> Sequence[Exit]:
+        """The rates that met the last period's targets."""
+        return self._rates.as_step().streams
 
     def _begin_period(
         self, pattern: AgePattern, target_flows: TargetFlows, people: Estimate

@@ -1,6 +1,5 @@
 """The function `project`."""
 
-import warnings
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -8,17 +7,17 @@ import xarray as xr
 
 from mrxr.engine import fast
 from mrxr.engine.settings import Settings
-from mrxr.errors import InputError, ModelWarning, require_choice
+from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import male_share
 from mrxr.lifetable.survival import METHODS
 from mrxr.projection import equations, request
-from mrxr.projection.axes import Axes, axes_of, possible_results
+from mrxr.projection.axes import axes_of, possible_results
+from mrxr.projection.labelling import label_results, warn
 from mrxr.projection.preparing import prepare, require_fitting_method
 from mrxr.projection.runs import Chunk, project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.labels import age_width
-from mrxr.schema.states import with_structure, with_structure_attrs
-from mrxr.schema.variables import DIMENSIONS, components_of, with_cf_attributes
+from mrxr.schema.states import with_structure
 
 ENGINES = {"fast": fast.project_step, "equations": equations.project_step}
 
@@ -165,54 +164,13 @@ def project(
     is_written_out = method == "exponential" or engine == "equations"
     request.require_room(inputs, which, outputs, axes, is_written_out)
     # Doubts come first, since a wrong unit may well stop the run.
-    messages = _warn(plausibility_warnings(original, method) + request.idle(scenarios, inputs))
+    messages = warn(plausibility_warnings(original, method) + request.idle(scenarios, inputs))
     variables = prepare(inputs, axes, method)
     dims = {name: axes.own_dims(name, variable) for name, variable in variables.items()}
     is_lazy = any(variable.chunks is not None for variable in variables.values())
     chunk = Chunk(dims, outputs, tuple(scenarios.values()), axes, settings, is_lazy, progress)
     results = project_chunks(chunk, which, variables)
-    messages += _warn(chunk.messages)
+    messages += warn(chunk.messages)
 
-    attrs = {key: original.attrs[key] for key in original.attrs.keys() - {"warnings"}} | {
-        "scenario": ", ".join(scenarios),
-        "method": method,
-        "measure": settings.measure,
-        "tolerance": tolerance,
-        "step": n,
-        "components": " ".join(components_of(inputs)),
-    }
-    if segment is not None:
-        attrs["segment"] = f"{segment[0]}+" if segment[1] is None else f"{segment[0]}-{segment[1]}"
-    if "net_migration" in inputs:
-        attrs["net_migration_at"] = net_migration_at
-    if messages:
-        attrs["warnings"] = "\n".join(messages)
-    coords = _coordinates(inputs, results, axes) | (
-        {"scenario": list(scenarios)} if is_list else {}
-    )
-    for name, variable in results.items():
-        variable.attrs = structure.results[name].attrs_when_over(variable.dims)
-    result = xr.Dataset(results, coords, dict(sorted(attrs.items())))
-    return with_cf_attributes(with_structure_attrs(result, structure), "project")
-
-
-def _warn(messages: list[str]) -> list[str]:
-    for message in messages:
-        warnings.warn(message, ModelWarning, stacklevel=3)
-    return messages
-
-
-def _coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axes: Axes) -> dict:
-    """Return the results' labels, with the inputs' further coordinates such as `name`."""
-    dims = {dim for variable in results.values() for dim in variable.dims} | {"region"}
-    coords: dict = {dim: labels for dim, labels in axes.labels.items() if dim in dims}
-    shared = dims - {"year", "birthplace"}
-    for name, coord in inputs.coords.variables.items():
-        is_new = (
-            name not in DIMENSIONS
-            and name not in axes.structure.results
-            and (coord.ndim or name not in (*dims, "scenario"))
-        )
-        if is_new and shared.issuperset(coord.dims):
-            coords[name] = coord
-    return coords
+    names = list(scenarios)
+    return label_results(results, inputs, original.attrs, axes, settings, names, is_list, messages)

@@ -62,19 +62,27 @@ class Chunk:
         is_small = len(labels["region"]) < THREADED_REGIONS
         with one_blas_thread() if self.is_lazy or is_small else nullcontext():
             for run in np.ndindex(runs):
-                chosen = self.scenarios[np.broadcast_to(scenario, runs).item(run)]
+                case = np.broadcast_to(scenario, runs).item(run)
                 kept = {name: array[(*run, ...)] for name, array in outputs.items()}
                 record = Record(kept, self.settings, len(labels["region"]))
-                own_inputs = {name: array[run] for name, array in given.items()}
-                rule = rule_of(chosen, self.axes)
-                Run(own_inputs, self.settings, record, rule, chosen == "mzero").complete(tick)
-                alerts.add(record, name_of(chosen) if chosen and len(self.scenarios) > 1 else None)
+                self.complete(case, {name: a[run] for name, a in given.items()}, record, tick)
+                chosen = self.scenarios[case]
+                is_named = any(other is not chosen for other in self.scenarios)
+                alerts.add(record, name_of(chosen) if chosen and is_named else None)
         if self.is_lazy:
             for message in alerts.messages():
                 warnings.warn(message, ModelWarning, stacklevel=1)
         else:
             self.messages.extend(alerts.messages())
         return tuple(outputs.values()) if len(outputs) > 1 else next(iter(outputs.values()))
+
+    def complete(
+        self, case: int, given: Mapping[str, Array], record: Record, tick: Callable[[], None]
+    ) -> None:
+        """Make one run, under the scenario with the number `case`."""
+        chosen = self.scenarios[case]
+        rule = rule_of(chosen, self.axes)
+        Run(given, self.settings, record, rule, chosen == "mzero").complete(tick)
 
 
 def run_chunks(variables: Mapping[Any, xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
