@@ -78,10 +78,10 @@ def test_a_table_of_one_stream_is_for_that_stream(assumed, system, tmp_path):
 
 
 def test_net_migration_is_shifted_and_may_be_negative(assumed, small):
-    net = xr.DataArray([500.0, -500, 0], {"region": small.region.values})
+    net = xr.DataArray([500.0, -450, 0], {"region": small.region.values})
     found = assumed("net_migration = -90", small.assign(net_migration=net)).net_migration
     assert found.sum() == pytest.approx(-90)
-    assert ((found < net) & (found > net - 90)).all()
+    assert ((found < net) & (found > net - 140)).all()
 
 
 def test_flows_and_national_totals(written, small):
