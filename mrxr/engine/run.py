@@ -208,7 +208,6 @@ class Run:
         for one in moved:
             self.record.put("external_immigrants", t, *one.immigrants)
             self.record.put("external_emigrants", t, *one.emigrants)
-            if len(one.immigrants) == len(one.emigrants):
-                self.record.put("net_external", t, *(one.immigrants - one.emigrants))
-            else:
-                self.record.put("net_external", t, one.net)
+            # One side may be by stream while the other is not, so they are added in turn.
+            self.record.put("net_external", t, *one.immigrants)
+            self.record.put("net_external", t, *-one.emigrants)

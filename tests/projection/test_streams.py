@@ -12,6 +12,7 @@ from tests.support import (
     assert_sound,
     between,
     by_age,
+    by_region,
     entering,
     random_system,
     with_rates,
@@ -81,6 +82,16 @@ def test_migration_without_the_dimension_acts_once():
     result = mrxr.project(plain.assign(immigration=plain.immigration * SPLIT), streams="kind")
     for name, values in mrxr.project(plain).items():
         assert_same(result[name], values * SPLIT if name == "external_immigrants" else values)
+
+
+@pytest.mark.parametrize(
+    "name", ["immigration", "immigration_rate", "external_emigration", "external_emigration_rate"]
+)
+def test_net_external_is_by_stream_when_people_only_come_or_only_go(name):
+    plain = random_system(4, periods=1)
+    plain[name] = by_region(r00=90, r01=0, r02=400) / (1e5 if "rate" in name else 1)
+    result = mrxr.project(plain.assign({name: plain[name] * SPLIT}), streams="kind")
+    assert_same(result.net_external, mrxr.project(plain).net_external * SPLIT)
 
 
 def test_streams_that_want_more_than_there_are_lose_alike():
