@@ -1,5 +1,6 @@
 """From a grid of cells to a labelled array."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,18 +10,17 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.schema.variables import DIMENSIONS, PAIR, PERSONS
 from mrxr.tables import choices, headings, labels
-from mrxr.tables.age_groups import settle_ages
 from mrxr.tables.body import Body, find_body
 from mrxr.tables.cells import Grid, note_encoding
 from mrxr.tables.counting import Counting
 from mrxr.tables.cropping import crop
-from mrxr.tables.filling import Dense, totals_among
+from mrxr.tables.filling import Dense, RepeatedCell, totals_among
 from mrxr.tables.finishing import finish, labelled
 from mrxr.tables.hierarchy import Areas
 from mrxr.tables.layout import label_columns
 from mrxr.tables.meanings import interpret
 from mrxr.tables.numbers import Kind, read_numbers
-from mrxr.tables.places import add_facts, identify_places
+from mrxr.tables.places import add_facts, identify_places, number_repeats
 from mrxr.tables.rows import data_rows
 from mrxr.tables.source import Source
 from mrxr.tables.units import note_units
@@ -67,12 +67,8 @@ def assemble(
     add_facts(body)
     interpret(body, earlier.dropped if earlier else {}, exported=exported)
 
-    dense = _with_numbers(body, additive, exported)
-    picked = [dim for dim in chosen if not choices.are_first_ages(dim, chosen[dim])]
-    if "age" in dense.dims:
-        settle_ages(dense, additive=additive is not False, chosen="age" in picked)
-    counting = Counting(dense, additive, exported, picked, indexes)
-    counting.remove_totals()
+    counting = Counting(additive, exported, chosen, indexes)
+    dense = _counted_once(body, counting)
     finish(dense, chosen)
     marked = int(np.count_nonzero(dense.kinds == Kind.MISSING))
     missing = dense.fill_rest()
@@ -101,18 +97,33 @@ def assemble(
     )
 
 
-def _with_numbers(body: Body, additive: bool | None, exported: bool) -> Dense:
-    """Read the values, and place them with the dimensions in standard order."""
+def _counted_once(body: Body, counting: Counting) -> Dense:
+    """Read the values, place them with the dimensions in standard order, and remove the totals."""
     grid, source = body.grid, body.source
     body.axes.sort(key=lambda a: (a.dim in DIMENSIONS, [*DIMENSIONS, a.dim].index(a.dim), a.dim))
     # Commas part fields where points are decimal; yet 1.234 persons may well be 1,234 of them.
-    point_likely = grid.separator == "," and additive is False
+    point_likely = grid.separator == "," and counting.additive is False
     cells, aside = grid.codes[np.ix_(body.rows, body.columns)], totals_among(body)
     values, kinds = read_numbers(
         grid, cells, body.lines, source, point_likely=point_likely, aside=aside
     )
-    note_units(body, values, counts=body.layout.variable == "population" and not exported)
-    return Dense(body, values * (source.options.scale or 1), kinds)
+    note_units(body, values, counts=body.layout.variable == "population" and not counting.exported)
+    values *= source.options.scale or 1
+    try:
+        return counting.remove_totals(Dense(body, values, kinds))
+    except RepeatedCell as error:
+        # Places of one name can be read if all but one of them prove to be totals.
+        if numbered := number_repeats(body):
+            dim, names = numbered
+            with suppress(InputError):
+                dense = counting.remove_totals(Dense(body, values, kinds))
+                axis = dense.axis(dim)
+                if len(plain := {names[label]: label for label in axis.labels}) == len(axis.labels):
+                    axis.labels = list(plain)
+                    for wider in counting.areas[dim].values():
+                        wider |= {name: wider[label] for name, label in plain.items()}
+                    return dense
+        raise InputError(*error.args) from None
 
 
 def _read_undropped(grid: Grid, body: Body, population: Table | None) -> Table | None:

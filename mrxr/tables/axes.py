@@ -40,6 +40,11 @@ class Axis:
         """Mark the rows, or columns, whose label is among some."""
         return np.array([label in chosen for label in self.labels], bool)[self.at]
 
+    def names(self, position: int) -> list[str]:
+        """Return a label as text, and all that other columns say of it."""
+        label = self.labels[position]
+        return [str(label), *(said.get(label, "") for said in self.facts.values())]
+
     def show(self, label: Any) -> Any:
         """Return a label as the table writes it."""
         return self.texts.get(label, label)

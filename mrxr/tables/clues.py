@@ -96,7 +96,7 @@ class Clues:
                 if (found := self.counts.evidence(whole, finest, Fit.ROUNDED)) is not None:
                     coarser, digits = coarser + level, digits + found
             is_proven = digits >= PROVEN_TOGETHER or adds_up(self.counts, grand, finest)
-            if is_proven and 1 < len(coarser) == len(rows) - len(finest):
+            if is_proven and len(coarser) > 1:
                 return dict.fromkeys(coarser, "a finer level holds the same people")
         return {}
 

@@ -7,7 +7,9 @@ from typing import Any
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.totals import UNSUMMED
 from mrxr.schema.variables import PAIR
+from mrxr.tables.age_groups import settle_ages
 from mrxr.tables.axes import Axis
+from mrxr.tables.choices import are_first_ages
 from mrxr.tables.filling import Dense, Kept
 from mrxr.tables.findings import Findings
 from mrxr.tables.headings import shared_dimension
@@ -21,21 +23,23 @@ class Counting:
     """The search for totals in one table.
 
     `additive` is None where nothing says whether the values are counts. Arithmetic drops no label
-    of an `exported` table, of the dimensions that the user has `chosen` from, or among those
+    of an `exported` table, of the dimensions in which the user has made `choices`, or among those
     `settled` by the population of its set.
     """
 
-    dense: Dense
     additive: bool | None
     exported: bool = False
-    chosen: Collection[str] = ()
+    choices: Mapping[str, Any] = field(default_factory=dict)
     settled: Mapping[Any, Collection[Any]] = field(default_factory=dict)
     dropped: dict[str, dict[Any, str]] = field(default_factory=dict)  # labels, with the reason
     areas: dict[str, Areas] = field(default_factory=dict)
 
-    def remove_totals(self) -> None:
+    def remove_totals(self, dense: Dense) -> Dense:
         """Drop the totals, and say what was dropped and how the rest adds up."""
-        dense = self.dense
+        self.dense = dense
+        self.chosen = [dim for dim in self.choices if not are_first_ages(dim, self.choices[dim])]
+        if "age" in dense.dims:
+            settle_ages(dense, additive=self.additive is not False, chosen="age" in self.chosen)
         # Each dimension is searched without the totals that the others' names show.
         unnamed = {axis.dim: by_name(axis).rest(axis) or [0] for axis in dense.axes}
         verdicts = {axis.dim: self._judge(axis, unnamed) for axis in dense.axes}
@@ -52,6 +56,7 @@ class Counting:
             self.dropped[axis.dim] = {axis.show(axis.labels[i]): gone[i] for i in sorted(gone)}
             self.areas[axis.dim] = wider_areas(axis, verdict.sums, left)
             dense.take(axis.dim, [axis.labels[i] for i in left])
+        return dense
 
     def _judge(self, axis: Axis, kept: Kept) -> Verdict:
         dim, stated, verdict = axis.dim, self.dense.source.options.totals, by_name(axis)

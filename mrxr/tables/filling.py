@@ -26,6 +26,10 @@ Kept = Mapping[str, list[int]]  # dimension -> the positions of some of its labe
 ABSENT = -1  # the kind of a cell that no row gives
 
 
+class RepeatedCell(InputError):
+    """Two rows with the same labels and different values."""
+
+
 class Dense:
     """A table's cells by their labels: the value, the kind and the line of each."""
 
@@ -154,7 +158,7 @@ class Dense:
             rows = np.flatnonzero(same.any(axis=1))
             given = f"as {listing(values[same])} on line {listing(body.lines[rows])}"
             problem = f"{self.name(cell[same][0])} is given more than once, {given}"
-            raise self.source.error(problem + _remedy(body, rows))
+            raise RepeatedCell(*self.source.error(problem + _remedy(body, rows)).args)
         if repeats := np.count_nonzero(~aside) - len(pd.unique(cell[~aside])):
             self.source.note(f"{repeats:,} cells repeat with the same value, and count once")
 

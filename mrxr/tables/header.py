@@ -63,6 +63,9 @@ class _Top:
             above = [r for r in range(row - 1, -1, -1) if not self.is_data(r)]
             named = (r for r in above if wide[r] or self.known[r].any())
             return next((r for r in named if score[r] or self._heads_numbers(r, row)), row)
+        data = next((r for r in range(row + 1, len(score)) if self.is_data(r) and wide[r]), 0)
+        if data and not score.any() and not self._heads_numbers(row, data):
+            return data - 1 if self._heads_numbers(data - 1, data) else row
         # Lines such as "Sex: total" look like headings too, and come before the real ones.
         for later in range(row + 1, len(score)):
             if self.is_data(later) or Kind.MISSING in self.kinds[later]:
@@ -96,7 +99,8 @@ class _Top:
         if row + 1 >= len(self.codes) or self.is_data(row) or Kind.MISSING in self.kinds[row]:
             return False
         cells, above = self.codes[row], self.codes[last]
-        stubs = ~self._numeric(row) | (self.known[last] & (np.arange(len(cells)) == 0))
+        stubs = ~self._numeric(row)
+        stubs[0] |= self.known[last, 0] or self.filled[row] == 1
         new = (cells != 0) & (cells != above)
         named = self.known[row] & (cells != self.codes[row + 1 :]).all(axis=0)
         return bool(
@@ -115,9 +119,10 @@ class _Top:
         numeric, used = self._numeric(last), self.codes[last + 1 :][:10].any(axis=0)
         headed = block[:, numeric & block.any(axis=0)]
         repeats = np.unique(headed, axis=1).shape[1] < headed.shape[1]
-        blank = used & ~block.any(axis=0)
-        # A title starts in the first column, and stands alone.
-        return bool((above & numeric)[1:].any() and (repeats or blank.any()))
+        # A title stands alone in the first column, unless its commas have split it.
+        is_whole = not self.grid.separator or self.grid.fields[first - 1] >= self.grid.fields[first]
+        blank = is_whole and (used & ~block.any(axis=0)).any()
+        return bool((above & numeric)[1:].any() and (repeats or blank))
 
     def _numeric(self, row: int) -> NDArray[np.bool_]:
         """Mark the columns that have no more words than numbers below a row."""

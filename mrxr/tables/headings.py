@@ -17,7 +17,7 @@ _DIMENSIONS = {
     "region": "region iso3 iso3code iso3alphacode isocode iso geo country countryname "
     "countryorarea regionsubregioncountryorarea majorarearegioncountryorarea location regionname "
     "regioncode province state district county municipality area name countrycode locationcode "
-    "locid code regions geography refarea areaname areacode geoname territory bundesland kanton "
+    "locid code regions geography geographicarea entity refarea areaname areacode geoname territory bundesland kanton "
     "canton kreis gemeinde gebiet departement departements commune pays provincia provincias "
     "municipio municipios pais regione comune territorio regiao regio regios gemeente kommun "
     "kommune lan fylke alue wojewodztwo kraj",
@@ -25,7 +25,7 @@ _DIMENSIONS = {
     "sex": "sex gender geschlecht sexe sexo sesso geslacht kon kjonn sukupuoli plec pohlavi пол",
     "age": "age agegroup agegrp ages ageclass ageband agerange agegrpstart agestart ageofmother x "
     "agegroups alter altersgruppe altersgruppen altersjahre altersklasse groupedage classedage "
-    "edad grupodeedad eta classedieta idade grupoetario leeftijd alder ika wiek vek возраст",
+    "edad edades grupodeedad eta classedieta idade grupoetario leeftijd alder ika wiek vek возраст",
     "period": "period periods year0 startyear",
     "year": "year years yr time timeperiod date referencedate refdate referenceperiod jahr "
     "stichtag zeit annee ano periodo periode anno jaar perioden ar tid vuosi rok год",

@@ -30,7 +30,9 @@ def _ordered(dim: str, text: str) -> Hashable | None:
     if dim == "age":
         return ages.parse(plain)
     if dim == "sex":
-        return next((sex for sex, said in words.SEXES.items() if re.fullmatch(said, plain)), None)
+        plain = plain.removesuffix("+")  # Canada's "Men+" and "Women+"
+        found_sex = (sex for sex, said in words.SEXES.items() if re.fullmatch(said, plain))
+        return next(found_sex, "both" if totals.is_total_of(dim, text) else None)
     found = _TIME.fullmatch(plain)
     return int(found[found.lastindex or 0]) if found else None
 
@@ -58,7 +60,7 @@ def parse_all(dim: str, texts: list[str]) -> list[Any]:
 
 def recognise(texts: Collection[str]) -> str | None:
     """Tell whether labels are plainly sexes, ages or years."""
-    parts = [text for text in texts if text and not totals.is_total(text)]
+    parts = [text for text in texts if text and not totals.is_total_of("age", text)]
     for dim in ("sex", "age", "year"):
         read = [label for text in parts if (label := parse(dim, text)) is not None]
         if dim == "year":

@@ -79,7 +79,7 @@ def _ordered(body: Body, axis: Axis) -> Axis:
     if dim == "sex" and not {"female", "male"} <= {*found}:
         whole = {totals.UNLABELLED} if set(found) - {"both", None} else set()
     else:
-        words = (t for t in texts if totals.is_total(t) or t.casefold() == "all")
+        words = (t for t in texts if totals.is_total_of(dim, t))
         whole = {*words, *(t for t, label in zip(texts, found, strict=True) if label == "both")}
     found = [
         "both" if dim == "sex" and t == totals.UNLABELLED else f
@@ -142,7 +142,7 @@ def _unreadable(body: Body, axis: Axis, texts: list[str]) -> InputError:
     else:
         meant = {dim: {t: _example(dim, t, i) for i, t in enumerate(texts[:20])}}
         problem = f"cannot read the {dim} {text[:40]!r}; say what is meant: "
-        problem += f"{advice('labels', meant)} or the like"
+        problem += f"{advice('labels', meant)} once these guesses are corrected"
         problem += f"; or {dropping}" * (len(texts) < len(axis.labels))
     return body.source.error(problem, body.line_of(axis, text))
 
@@ -155,6 +155,6 @@ def _example(dim: str, text: str, position: int) -> str:
             text, "both" if text.isdecimal() else ("female", "male", "unknown")[min(position, 2)]
         )
     if dim == "age":
-        spelt = "-".join(numbers[:2])
+        spelt = "-".join(numbers[:2]) + "+" * (len(numbers) == 1 and not text.isalnum())
         return spelt if labels.parse(dim, spelt) else str(5 * position) if numbers else "unknown"
     return "-".join(numbers[:2]) or str(2020 + position)

@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.variables import PAIR
@@ -33,7 +35,7 @@ def identify_places(body: Body) -> None:
         elif "" in axis.labels:  # a group has a name, but no code
             paths = zip(*described.values(), strict=True)
             filled = [next(filter(None, path), "") for path in paths]
-            body.swap(Axis(axis.dim, filled, at, column=axis.column).relabelled(filled))
+            body.swap(replace(axis, labels=filled, at=at).relabelled(filled))
 
 
 def add_facts(body: Body) -> None:
@@ -58,27 +60,47 @@ def _mark_totals(body: Body, axis: Axis) -> None:
     first = firsts(axis.at)
     for column in _unused(body):
         codes = body.grid.codes[body.rows, column]
-        says = np.array([totals.says_total(text) for text in body.grid.texts(codes[first])])
+        names = body.grid.texts(codes[first])
+        says = np.array([_is_whole(name) for name in names])
         if says.any() and not says.all():
-            saying = [code for code in np.unique(codes) if totals.says_total(body.grid.text(code))]
+            saying = [code for code in np.unique(codes) if _is_whole(body.grid.text(code))]
             if (np.isin(codes, saying) == says[axis.at]).all():
                 reason = f"the column {body.layout.names[column]!r} calls it a total"
-                axis.totals |= {axis.labels[i]: reason for i in np.flatnonzero(says)}
+                axis.totals |= {
+                    axis.labels[i]: reason for i in np.flatnonzero(says) if axis.labels[i]
+                }
+
+
+def _is_whole(name: str) -> bool:
+    return totals.says_total(name) or headings.key(name) == "world"
 
 
 def _other_columns(body: Body, axis: Axis) -> list[int]:
     """List the rival columns, and other names or codes that lie within the axis's places."""
     grid, layout = body.grid, body.layout
     stated = next(dim for dim, column in layout.dims.items() if column == axis.column)
-    found = []
-    for column in _unused(body):
+    selected = {c for name in body.source.options.select for c in layout.columns_named(name)}
+    found, place = [], axis.at
+    for column in (c for c in _unused(body) if c not in selected):
         name, codes = headings.key(layout.names[column]), grid.codes[body.rows, column]
-        if column in layout.rivals.get(stated, []):
-            is_size = name == "area" and holds_numbers(grid, layout.header, column)
-            found += [] if is_size else [column]
-        elif len(axis.labels) > 1 and re.search(r"(name|code|fips|nm|cd)\d*$", name):
-            found += [column] if crossed(codes).max() == crossed(codes, axis.at).max() else []
+        count, joint = crossed(codes).max() + 1, crossed(codes, place).max() + 1
+        if column not in layout.rivals.get(stated, []):
+            is_nested = joint == count > 1 and len(axis.labels) > 1
+            is_named = re.search(r"(name|code|fips|nm|cd)\d*$", name)
+            is_another_name = found and count > 1 and joint == place.max() + 1
+            found += [column] if is_named and (is_nested or is_another_name) else []
+        elif name == "area" and (
+            holds_numbers(grid, layout.header, column) or _is_kind(grid.texts({*codes}))
+        ):
+            layout.rivals[stated].remove(column)
+            layout.spare.append(column)
+        else:
+            found, place = [*found, column], crossed(codes, place)
     return found
+
+
+def _is_kind(areas: list[str]) -> bool:
+    return {"urban", "rural"} <= {*map(headings.key, areas)}
 
 
 def _count(body: Body, at: np.ndarray, rows: np.ndarray) -> int:
@@ -117,3 +139,23 @@ def _by_path(body: Body, axis: Axis, at: np.ndarray, columns: Columns) -> Axis:
 
 def _are_codes(texts: list[str]) -> bool:
     return all(re.fullmatch(r"[A-Z\d_.-]*\d[A-Z\d_.-]*|[A-Z]{2,3}|", text) for text in texts)
+
+
+def number_repeats(body: Body) -> tuple[str, dict[str, str]] | None:
+    """Tell apart the places of one name, such as a province and its city, by their order.
+
+    Returns the dimension, and the name that each new label stands for.
+    """
+    place = body.places()
+    turn = pd.Series(place).groupby(place).cumcount().to_numpy()
+    found = [axis for axis in body.axes if axis.dim in GEOGRAPHIC and not axis.across]
+    if len(found) != 1 or not 0 < np.mean(turn > 0) < 0.4 or turn.max() > 3:
+        return None
+    axis, at = found[0], crossed(found[0].at, turn)
+    names = [(axis.labels[axis.at[row]], turn[row]) for row in firsts(at)]
+    new = {f"{name} ({again + 1})" if again else name: name for name, again in names}
+    if len(new) < len(names):
+        return None
+    whole = {label: axis.totals[name] for label, name in new.items() if name in axis.totals}
+    body.swap(replace(axis, labels=list(new), at=at, totals=whole))
+    return axis.dim, new

@@ -73,7 +73,8 @@ def _footer(grid: Grid, layout: Layout, rows: Codes) -> int:
         set_apart = grid.lines[row] > grid.lines[row - 1] + 1
         wordy = ": " in first or len(first.split()) > 4
         is_prose = len({*cells} - {0}) == 1 and (len(stubs) > 1 or wordy)
-        if set_apart or is_prose or is_sentence or _FOOTNOTE.match(first):
+        heads_notes = 0 < length == count - 1 and 2 * grid.fields[row] < grid.fields[rows[0]]
+        if set_apart or is_prose or is_sentence or heads_notes or _FOOTNOTE.match(first):
             length = count
     return length
 

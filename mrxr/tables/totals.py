@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from mrxr.tables import countries, words
-from mrxr.tables.headings import key
+from mrxr.tables.headings import dimension, key
 
 #: Stands for a total that has no label of its own, such as a last row with blank labels.
 UNLABELLED = "the table's total"
 
 _ALL = rf"{words.ALL}(ages|regions|countries|areas|lasedades|leeftijden|altersgruppen|asidades)"
-_TOTAL = re.compile(rf"{words.TOTAL}(general|nacional|(in|out)(flows?)?|(all)?ages?)?|sum|{_ALL}")
+_TOTAL = re.compile(rf"{words.TOTAL}(general|nacional|(in|out)(flows?)?|allages)?|sum|{_ALL}")
 _PLAIN = re.compile(r"(grand|sub)?totals?|total(in|out)(flows?)?|sum|all(ages|regions|countries)")
 _UNIONS = re.compile(r"World|WORLD|WLD|All|(EU|EA|EEA)\d\d(_\d{4})?|EFTA")
 _SUBREGION = re.compile(r"(north|south|east|west|middle|central|subsaharan)\w*(africa|asia|europe)")
@@ -36,6 +36,13 @@ def is_grand(text: str) -> bool:
 def says_total(text: str) -> bool:
     """Tell whether "total" is among a label's words, as in "North, total"."""
     return bool(re.search(rf"\b{words.TOTAL}\b", words.plain(text)))
+
+
+def is_total_of(dim: str, text: str) -> bool:
+    """Tell whether a label of sex, age or time stands for all of them, as "Age - total" does."""
+    others = re.sub(rf"\b{words.TOTAL}\b", "", words.plain(text))
+    is_named = says_total(text) and (dimension(others) or [""])[0] == dim
+    return is_named or is_total(text) or key(text) == "all"
 
 
 def is_unknown(text: str) -> bool:

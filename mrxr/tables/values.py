@@ -63,6 +63,12 @@ class _Search:
         rows = (grid.codes[layout.header + 1 :, list(self.numeric)] != 0).any(axis=1)
         if layout.dims or options.select or rows.sum() < 2:
             return
+        stubs = [c for c in layout.spare if c not in self.numeric and not layout.names[c]]
+        if worded := [c for c in stubs if not holds_numbers(grid, layout.header, c)]:
+            layout.dims["region"] = worded[-1]  # as a table's first column mostly is
+            layout.rivals["region"] = [c for c in stubs if c < worded[-1]]
+            layout.spare = [c for c in layout.spare if c not in stubs or c > worded[-1]]
+            return
         first, *others = layout.names[min(layout.spare) :][:2]
         ways = [
             {first: "region"},
@@ -137,7 +143,7 @@ class _Search:
             rest = name.removeprefix(stem).strip(" _.")
             if dim != "year" and totals.is_unknown(rest):
                 columns[column] = rest
-            elif dim == "age" and totals.is_total(rest):
+            elif dim == "age" and totals.is_total_of(dim, rest):
                 columns[column] = totals.UNLABELLED
         return dim, dict(sorted(columns.items()))
 
@@ -157,7 +163,11 @@ class _Search:
             if dim in labels.ORDERED and dim not in self.layout.dims and name in map(str, renamed):
                 return "", "year" if dim in labels.TIMES else dim, name
         stemmed = _STEMMED.fullmatch(name)
-        for stem, label in [("", name), *([stemmed.groups()] if stemmed else [])]:
+        ways = [("", name), *([stemmed.groups()] if stemmed else [])]
+        *before, last = name.split() or [""]
+        if len(last) > 2 and labels.parse("sex", last) in ("female", "male"):
+            ways.append((" ".join(before), last))
+        for stem, label in ways:
             for dim in [self.across] if self.across else ["sex", "age", "year"]:
                 if labels.parse(dim, label) is not None:
                     return stem, dim, label

@@ -1,12 +1,13 @@
 """Deciding, for one dimension, which labels are totals."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.sums import Counts, Fit, Sum
 from mrxr.schema.totals import PROVEN_TOGETHER, adds_up, find_totals, sum_of_the_rest
-from mrxr.tables import totals
+from mrxr.tables import totals, words
 from mrxr.tables.ages import Group
 from mrxr.tables.axes import Axis
 from mrxr.tables.clues import Clues
@@ -31,7 +32,7 @@ class Verdict:
         """Take the largest label that is named like a grand total."""
         is_own = axis.dim not in (*GEOGRAPHIC, "sex", "age")
         named = range(len(axis.labels)) if is_own else self.dropped
-        grand = (i for i in named if axis.dim == "sex" or totals.is_grand(str(axis.labels[i])))
+        grand = (i for i in named if axis.dim == "sex" or any(map(totals.is_grand, axis.names(i))))
         self.grand = max(grand, key=counts.sizes.__getitem__, default=None)
 
 
@@ -71,6 +72,7 @@ def judge_labels(axis: Axis, counts: Counts, verdict: Verdict, opposite: Collect
         if not trial.is_settled():
             step()
     trial.place_in_hierarchy()
+    trial.parts_named_so()
     trial.hold_against_the_largest()
     if verdict.grand is not None and verdict.grand not in verdict.dropped:
         # A state or a stream called "total" is one only if the numbers bear that out.
@@ -143,6 +145,15 @@ class _Trial:
             found = find_totals(self.counts, rows, stated=stated, thorough=True)
             verdict.sums += [s for s in (*found.proven, *found.suspected) if s.total in unplaced]
 
+    def parts_named_so(self) -> None:
+        """Drop the rows "of which ...", unless the row that holds them is dropped instead."""
+        whole = 0
+        for row, label in enumerate(self.axis.labels):
+            if not re.match(rf"\W*{words.OF_WHICH}\b", words.plain(label)):
+                whole = row
+            elif row and whole in self.rows and not self.adds_up_without():
+                self.verdict.dropped[row] = f"it is part of {self.axis.labels[whole]!r}"
+
     def hold_against_the_largest(self) -> None:
         """Check the rest against the largest total, and name what may explain an excess."""
         counts, verdict, labels = self.counts, self.verdict, self.axis.labels
@@ -164,4 +175,9 @@ class _Trial:
             if self.adds_up_without([extra]):
                 suspects[extra] = f"is either outside {labels[largest]!r} or in it twice"
                 verdict.grand = largest
+        # As many people again outside every total that was found may be another level of it.
+        outside = {*rows} - {part for s in verdict.sums for part in s.parts}
+        if any(s.total == largest for s in verdict.sums) and largest == counts.sizes.argmax():
+            is_matched = counts.sizes[[*outside]].sum() > 0.9 * counts.sizes.max()
+            verdict.grand = largest if is_matched and len(verdict.sums) < 3 else verdict.grand
         verdict.suspects = {row: why for row, why in suspects.items() if row not in verdict.dropped}

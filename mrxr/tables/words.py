@@ -43,12 +43,12 @@ SUMMARY = _any(
 
 SEXES = {
     "female": _any(
-        "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich frauen "
+        "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich frau(en)? "
         "femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? femei "
         "женщины жени γυναικες"
     ),
     "male": _any(
-        "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich manner maschi "
+        "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich mann(er)? maschi "
         "uomini homens mannen menn mand miehet mezczyzni muzi ferfi(ak)? barbati мужчины мъже "
         "ανδρες"
     ),
@@ -77,6 +77,9 @@ _OVER = _any(
     "derover wiecej vice старше более"
 )
 AND_OVER = rf"(?:\+|-|{_AND}?_?{_OVER})"
+
+#: What marks a row as part of the one before.
+OF_WHICH = _any("of_which darunter davon dont di_cui waarvan de_los_cuales dos_quais varav w_tym")
 
 #: In headings: the ends of a move, which count only beside a word for a place.
 PLACE = _any(

@@ -250,3 +250,46 @@ def test_a_random_table_without_totals_loses_nothing(noted, seed):
     sizes = 10 ** random.uniform(0.5, 6) * random.lognormal(0, 1, (shape[0], 1))
     table = as_table(sizes * random.lognormal(0, random.choice([0, 0.2]), shape), random)
     np.testing.assert_equal(noted(table, "population")[0].values, table.values.T)
+
+
+def test_a_province_with_the_name_of_its_city(noted):
+    table = with_sums(people("abcde"), "NabcSde", N="abc", S="de").rename({"N": "a", "S": "e"})
+    read, _ = noted(table)
+    assert read.to_pandas().T.values.tolist() == people("abcde").values.tolist()
+    assert (regions(read), read["parent"].values[0]) == ("abcde", "a")
+    with pytest.raises(InputError, match="'a' is given more than once"):
+        noted(people("abcdea"))
+
+
+def test_a_row_that_says_it_is_part_of_another(noted):
+    assert regions(noted(people(["a", "of which: town", "b"]))[0]) == "ab"
+
+
+def test_the_world_is_known_by_the_name_beside_its_code(noted):
+    table = with_sums(
+        people(["MLI", "PER", "CUB"]),
+        ["MLI", "", "PER", "CUB", "W1"],
+        **{"": ["PER", "CUB"], "W1": ["MLI", ""]},
+    )
+    table = table.rename_axis("code").assign(entity=["Mali", "Americas", "Peru", "Cuba", "World"])
+    read, said = noted(table)
+    assert regions(read) == "MLIPERCUB"
+    assert "sums to 'W1'" in said
+
+
+def test_urban_and_rural_areas_are_a_dimension(noted):
+    parts = with_sums(
+        people(["Urban", "Rural"]), ["Total", "Urban", "Rural"], Total=["Urban", "Rural"]
+    )
+    table = pd.concat({"Mali": parts, "Chad": 3 * parts}, names=["Country", "Area"])
+    assert noted(table)[0].sizes == {"Area": 2, "age": 4, "region": 2}
+    assert regions(noted(table, select={"Area": "Total"})[0]) == "MaliChad"
+
+
+def test_levels_listed_in_turn_beside_a_territory(noted):
+    letters = "abcdefghijklmnopqrstuvwxyz"
+    leaves = people(f"{letters}_", columns=["2020"])
+    table = with_sums(leaves, f"TNS{letters}_", N=letters[::2], S=letters[1::2], T="NS")
+    read, said = noted(table)
+    assert regions(read) == f"{letters}_"
+    assert "'_' is either outside 'T'" in said

@@ -34,13 +34,20 @@ LAYOUTS = {
     "the header again": HEADED.replace("B,M,0", "region,sex,age,value\nB,M,0"),
     "unnamed stubs": "region,,,value\n" + LONG.replace(",M,", ",Men,").replace(",F,", ",Women,"),
     "codes beside labels": "region,SEX,Sex,AGE,Age,value\n"
-    + LONG.replace("M,", "1,Males,").replace("F,", "2,Females,").replace("0-4", "G1,0-4").replace("5+", "G2,5+"),
+    + LONG.replace("M,", "1,Males,").replace("F,", "2,Females,")
+    .replace("0-4", "G1,0-4").replace("5+", "G2,5+"),
     "lines that look like headings": "Period,2020\nSex,all\n\n" + HEADED,
     "a title with headings' words": "Period table by region and sex and age\n"
     + HEADED.replace(",", "  "),
-    "stray quotation marks": '"People" by age\n"Census\n' + HEADED + '\n"Note": 5" of rain\n"Open\nEnd\n',
+    "stray quotation marks": '"People" by age\n"Census\n' + HEADED
+    + '\n"Note": 5" of rain\n"Open\nEnd\n',
     "numbered footnotes": HEADED + '1,"These are the people who were counted on the night."\n',
     "a median": HEADED + "A,M,Median age,41.5\n",
+    "sexes at the end of headings": "region,age,Totale maschi,Totale femmine,Totale\n"
+    "A,0-4,17,11,28\nA,5+,31,23,54\nB,0-4,47,43,90\nB,5+,67,59,126\n",
+    "totals named for their dimension": HEADED + "A,M,Age - total,48\nA,Total - gender,5+,54\n",
+    "no heading for the regions": "Counts, by sex\n,Male,Male,Female,Female\n,0-4,5+,0-4,5+\n" + ROWS,
+    "a table of footnotes": HEADED.replace("\n", ",,\n") + "id,Footnote\n* by usual residence\n",
     "German": "Kreis,Geschlecht,Altersgruppe,Anzahl\n"
     + LONG.replace(",M,", ",männlich,").replace(",F,", ",weiblich,"),
 }  # fmt: skip
