@@ -1,32 +1,66 @@
-"""Time and memory of reading a flow table, at one size and at ten times that."""
+"""Time and memory of reading tables, totals and all, at one size and at ten times that."""
 
 import tempfile
 import time
 import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mrxr.io import export, read_table
 
 # The estimates of Abel and Cohen (2019) have about as many rows: 200 countries and six periods.
 COUNTRIES, PERIODS = 200, 6
+REGIONS = 400
 
 
 def measure() -> list[tuple[str, str]]:
     """Return (what, figure) rows."""
-    rows, costs = [], []
-    with tempfile.TemporaryDirectory() as folder:
-        for periods in (PERIODS, 10 * PERIODS):
-            path = Path(folder, f"{periods}.csv")
-            export(_flows(periods), path)
+    return [
+        *_at_two_sizes(_write_flows, "rows"),
+        *_at_two_sizes(partial(_write_regions, shuffled=False), "regions, nested in order"),
+        *_at_two_sizes(
+            partial(_write_regions, shuffled=True), "regions, shuffled (the search is bounded)"
+        ),
+    ]
+
+
+def _at_two_sizes(write: Callable[[Path, int], str], grown: str) -> Iterator[tuple[str, str]]:
+    costs = []
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for times in (1, 10):
+            what = write(path := Path(folder, f"{times}.csv"), times)
             seconds, peak = min(_seconds(path) for _ in range(3)), _peak_bytes(path)
             costs.append((seconds, peak))
-            size = f"{periods * COUNTRIES**2:,} rows, {path.stat().st_size / 1e6:.1f} MB"
-            rows.append((f"read a flow table of {size}", f"{seconds:.2f} s, {peak / 1e6:.0f} MB"))
+            size = f"{path.stat().st_size / 1e6:.1f} MB"
+            yield f"read {what}, {size}", f"{seconds:.2f} s, {peak / 1e6:.0f} MB"
     slower, larger = np.divide(costs[1], costs[0])
-    return [*rows, ("ten times the rows", f"{slower:.1f} × the time, {larger:.1f} × the memory")]
+    yield f"ten times the {grown}", f"{slower:.1f} × the time, {larger:.1f} × the memory"
+
+
+def _write_flows(path: Path, times: int) -> str:
+    export(_flows(times * PERIODS), path)
+    return f"a flow table of {times * PERIODS * COUNTRIES**2:,} rows"
+
+
+def _write_regions(path: Path, times: int, *, shuffled: bool) -> str:
+    """Write single ages with a total for every ten regions, and one for the nation."""
+    random, count = np.random.default_rng(0), times * REGIONS
+    districts = random.lognormal(6, 1, (count // 10, 10, 1)) * random.lognormal(
+        0, 0.2, (count // 10, 10, 101)
+    )
+    districts = districts.round()
+    provinces = np.concatenate([districts.sum(axis=1, keepdims=True), districts], axis=1)
+    rows = np.vstack([districts.sum(axis=(0, 1)), *provinces]).astype(int)
+    rows = random.permutation(rows) if shuffled else rows
+    names = pd.Index([f"place {i}" for i in range(len(rows))], name="region")
+    pd.DataFrame(rows, names).to_csv(path)
+    return f"{count:,} regions and their totals"
 
 
 def _flows(periods: int) -> xr.Dataset:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
 
 _MOST_PARTS = 8  # of a group whose members stand anywhere
+_MOST_WORK = 2_000_000  # cells in all the least-squares problems of one search
 _PATIENCE = 12  # failures in a row, after which smaller rows are not tried
 
 
@@ -163,7 +164,8 @@ def many_parts(counts: Counts, rows: Rows) -> list[Sum]:
     cells = complete if len(complete) >= 6 else cells
     ranked = np.asarray(rows)[np.argsort(-counts.sizes[rows], kind="stable")]
     values, found, failures = counts.known[np.ix_(ranked, cells)], [], 0
-    for i in range(min(len(ranked) - 2, 200) if len(cells) >= 6 else 0):
+    affordable = _MOST_WORK // values.size + 1 if len(cells) >= 6 else 0
+    for i in range(min(len(ranked) - 2, affordable)):
         inside = i + 1 + np.flatnonzero((values[i + 1 :] <= values[i] + counts.unit).all(axis=1))
         inside = inside[values[inside].any(axis=1) & (values[inside] != values[i]).any(axis=1)]
         match = None
@@ -172,7 +174,6 @@ def many_parts(counts: Counts, rows: Rows) -> list[Sum]:
                 parts = ranked[inside[nnls(values[inside].T, values[i])[0] > 0.5]].tolist()
             except RuntimeError:  # no convergence, and so no sum
                 parts = []
-            # A number of subsets can exceed any float, so only its logarithm is taken.
             tries = len(rows) * math.comb(len(rows), len(parts))
             match = len(parts) > 1 and counts.sum_of(int(ranked[i]), parts, Fit.ROUNDED, tries)
         found += [match] if match else []

@@ -65,7 +65,8 @@ def find_totals(
             return judged
         best = max(best, judged, key=_weight)
     best = _with_scattered(counts, rows, best, grand, thorough)
-    if grand is None and not best.proven and (whole := _overall(counts, rows)):
+    whole = _overall(counts, rows) if grand is None else None
+    if whole and all(s.total != whole.total for s in best.proven):
         best.suspected = [whole, *(s for s in best.suspected if s.total != whole.total)]
     return best
 

@@ -33,7 +33,7 @@ _DATELIKE = ([1, 4], [5, 9], [10, 14])
 
 def parse(text: str) -> Group | None:
     """Read one label, as `words.plain` gives it."""
-    bare = _WORDS.sub("", text).replace(" ", "")
+    bare = re.sub(r"(?<=\d) +(?=\d)", "-", _WORDS.sub("", text)).replace(" ", "")
     if found := re.fullmatch(_N, bare):
         return Group(int(found[1]), int(found[1]) if text.startswith("y") else None)
     if found := re.fullmatch(rf"{_N}{words.TO}({words.UNDER})?{_N}", bare):

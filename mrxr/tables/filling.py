@@ -184,6 +184,9 @@ def _remedy(body: Body, rows: Codes) -> str:
             f"; they differ in {name!r}, so {advice('select', {name: grid.text(commonest)})} or "
             f"the like, or to keep all, {advice('columns', {name: name.lower() or 'category'})}"
         )
+    if len(rows) < 2 and len(layout.rows) == 1:
+        top = int(grid.lines[layout.header])
+        return f"; if the headings take several rows, {advice('header', [top, int(body.lines[0])])}"
     if len(rows) < 2 or body.source.options.cells:
         return ""
     line = body.lines[rows[-1]]

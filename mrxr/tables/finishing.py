@@ -41,11 +41,15 @@ def _pair_up(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> No
         dense.take(dim, [label for label in both if square or label in own])
     is_doubtful = layout.across in ends or any(dense.axis(dim).areas for dim in ends)
     is_doubtful &= ends == PAIR or not source.section  # a set checks states by its population
+    only = [[label for label in both if label not in own] for own in ({*entered}, {*left})]
     if alike := labels.alike(both):  # it would pass for a region with empty corridors
         source.note(f"{listing(alike)} are read as different regions")
-    elif is_whole and is_doubtful and len(both) == len(left) + len(entered):
-        advice = source.advice("labels", {ends[1]: {entered[0]: left[0]}})
-        source.note(f"the two axes' labels all differ; if they are the same, {advice} or the like")
+    elif is_whole and is_doubtful and all(only):
+        advice = source.advice("labels", {ends[1]: {only[1][0]: only[0][0]}})
+        source.note(
+            f"the labels differ: only {ends[0]} has {listing(only[0], 3)}, and only {ends[1]} "
+            f"{listing(only[1], 3)}; if they are the same, {advice} or the like"
+        )
 
 
 def labelled(dense: Dense, areas: Mapping[str, Areas], chosen: Mapping[str, Any]) -> xr.DataArray:

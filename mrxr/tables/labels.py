@@ -20,7 +20,7 @@ _MONTH = r"[^\W\d]{3,10}\.?"
 _SPAN = r"\s*(?:-+|/|_|to)\s*(?:\d\d){1,2}"
 _REMARK = r"\s*[年년]| ?\(?[pre]\)?| ?\(\d\)| \[?(?:yr)?\1\]?"  # 2020p, 2020 (1), 2020 [YR2020]
 _DAY = rf"\d\d?[/.]\d\d?[/.]|\d\d?(?:\.|er|st)? (?:de )?{_MONTH} (?:de )?|{_MONTH} \d\d?,? "
-_AFTER = rf"\.0|{_SPAN}|-\d\d-\d\d(?:[ t]00:00:00)?|{_REMARK}"
+_AFTER = rf"\.0|{_SPAN}|[-/.]\d\d?[-/.]\d\d?(?:[ t]00:00:00)?|{_REMARK}"
 _TIME = re.compile(rf"(\d{{4}})(?:{_AFTER})?|(?:{_DAY})(\d{{4}})|(\d{{1,3}})")
 
 

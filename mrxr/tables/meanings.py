@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from datetime import date, timedelta
 from typing import Any
 
 from mrxr.errors import InputError, listing
@@ -157,4 +158,6 @@ def _example(dim: str, text: str, position: int) -> str:
     if dim == "age":
         spelt = "-".join(numbers[:2]) + "+" * (len(numbers) == 1 and not text.isalnum())
         return spelt if labels.parse(dim, spelt) else str(5 * position) if numbers else "unknown"
+    if re.fullmatch(r"\d{5}", text):  # a spreadsheet counts days
+        return str((date(1899, 12, 30) + timedelta(int(text))).year)
     return "-".join(numbers[:2]) or str(2020 + position)

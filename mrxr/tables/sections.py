@@ -7,6 +7,7 @@ import pandas as pd
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.tables import labels, totals
+from mrxr.tables.axes import crossed
 from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.layout import Layout
 
@@ -23,6 +24,9 @@ class Sections:
 def find_sections(grid: Grid, layout: Layout, rows: Codes) -> Sections | None:
     """Look for headings that explain why the rows' labels come round again."""
     if not layout.dims or len(rows) > 200_000:
+        return None
+    stubs = grid.codes[:, list(layout.dims.values())][rows]
+    if crossed(*stubs.T).max() + 1 == len(rows):
         return None
     dim, column = min(layout.dims.items(), key=lambda item: item[1])
     alone = np.count_nonzero(grid.codes[rows], axis=1) == 1
@@ -41,8 +45,8 @@ def find_sections(grid: Grid, layout: Layout, rows: Codes) -> Sections | None:
         titles = grid.texts(codes[starts])
         if not titles or len(set(titles)) < len(titles):
             continue
-        stubs = grid.codes[np.ix_(rows[~starts & ~alone], list(layout.dims.values()))]
-        if 0 < len(np.unique(stubs, axis=0)) <= len(stubs) * 0.6:
+        within = stubs[~starts & ~alone]
+        if 0 < len(np.unique(within, axis=0)) <= len(within) * 0.6:
             taken = {*layout.dims, layout.across, *layout.headings.tiers}
             meant = labels.recognise(titles) or ("" if taken & {*GEOGRAPHIC} else "region")
             meant = meant if meant and meant not in taken else "section"

@@ -130,7 +130,8 @@ class Source:
 
     def advice(self, option: str, *choices: Any) -> str:
         """Say how to set an option, keeping what it holds already."""
-        choices = tuple(_added(getattr(self.options, option), choice) for choice in choices)
+        held = None if option == "header" else getattr(self.options, option)
+        choices = tuple(_added(held, choice) for choice in choices)
         if self.spelling == "command":
             settings = (shlex.quote(f"{option} = {as_toml(choice)}") for choice in choices)
             return "add " + " or ".join(f"--set {setting}" for setting in settings)

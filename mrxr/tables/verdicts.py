@@ -74,6 +74,7 @@ def judge_labels(axis: Axis, counts: Counts, verdict: Verdict, opposite: Collect
     trial.place_in_hierarchy()
     trial.parts_named_so()
     trial.hold_against_the_largest()
+    trial.doubt_the_total()
     if verdict.grand is not None and verdict.grand not in verdict.dropped:
         # A state or a stream called "total" is one only if the numbers bear that out.
         if trial.adds_up_without():
@@ -154,6 +155,16 @@ class _Trial:
             elif row and whole in self.rows and not self.adds_up_without():
                 self.verdict.dropped[row] = f"it is part of {self.axis.labels[whole]!r}"
 
+    def doubt_the_total(self) -> None:
+        """Look inside a total that adds up, for a spreadsheet's sum of a column takes in all."""
+        verdict, rows = self.verdict, self.rows
+        if len(verdict.dropped) == 1 and not verdict.sums and self.adds_up_without():
+            for total, parts, _ in find_totals(self.counts, rows).proven:
+                if len(parts) == len(rows) - 1 > 2:
+                    verdict.dropped[total] = "it is the sum of others"
+                else:
+                    verdict.suspects[total] = "is in the total, yet equals the sum of others"
+
     def hold_against_the_largest(self) -> None:
         """Check the rest against the largest total, and name what may explain an excess."""
         counts, verdict, labels = self.counts, self.verdict, self.axis.labels
@@ -179,5 +190,5 @@ class _Trial:
         outside = {*rows} - {part for s in verdict.sums for part in s.parts}
         if any(s.total == largest for s in verdict.sums) and largest == counts.sizes.argmax():
             is_matched = counts.sizes[[*outside]].sum() > 0.9 * counts.sizes.max()
-            verdict.grand = largest if is_matched and len(verdict.sums) < 3 else verdict.grand
+            verdict.grand = largest if is_matched else verdict.grand
         verdict.suspects = {row: why for row, why in suspects.items() if row not in verdict.dropped}

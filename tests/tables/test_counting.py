@@ -293,3 +293,10 @@ def test_levels_listed_in_turn_beside_a_territory(noted):
     read, said = noted(table)
     assert regions(read) == f"{letters}_"
     assert "'_' is either outside 'T'" in said
+
+
+def test_a_spreadsheets_total_that_takes_in_the_nation(noted):
+    table = with_sums(people("abc"), [*"Nabc", "Total"], N="abc", Total="Nabc")
+    read, said = noted(table)
+    assert regions(read) == "abc"
+    assert f"but 'Total' is {table.loc['Total'].sum():,}" in said

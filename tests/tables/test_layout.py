@@ -126,7 +126,15 @@ def test_the_ends_of_a_move_in_words(cells, text):
 
 @pytest.mark.parametrize(
     "date",
-    ["31.12.2020", "1 de enero de 2020", "July 1, 2020", "2020 [YR2020]", "2020p", "Mid-2020"],
+    [
+        "31.12.2020",
+        "2020/01/15",
+        "1 de enero de 2020",
+        "July 1, 2020",
+        "2020 [YR2020]",
+        "2020p",
+        "Mid-2020",
+    ],
 )
 def test_dates(cells, date):
     assert cells(f'year,value\n"{date}",1\n') == {2020: 1}

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
+from typing import TextIO
 
 from mrxr.tables.cells import FORMULA, Grid, grid_of_rows
 from mrxr.tables.formats.decoding import encoding_of
@@ -13,6 +14,7 @@ from mrxr.tables.source import Source
 
 # A comma also marks decimals, and a space also parts words, so they need more evidence.
 _SEPARATORS = {",": 1.0, "\t": 1.3, ";": 1.25, "|": 1.2, " ": 0.45}
+_MOST_STRAY_MARKS = 50
 
 
 def read_text(data: bytes, source: Source) -> Grid:
@@ -21,7 +23,7 @@ def read_text(data: bytes, source: Source) -> Grid:
     text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
     separator = source.options.separator or _separator(list(islice(text, 200)))
     text.seek(0)
-    grid = grid_of_rows(_records(text, separator), source)
+    grid = grid_of_rows(_records(text, separator, source), source)
     grid.cells = [_unescaped(str(cell)) for cell in grid.cells]
     grid.separator, grid.guessed_encoding = separator, encoding if guessed else None
     return grid
@@ -38,34 +40,22 @@ def _separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=evidence)
 
 
-def _records(text: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _records(text: TextIO, separator: str, source: Source) -> Iterator[tuple[int, list[str]]]:
     """Yield each record. A line with a stray quotation mark is one cell: it may be a footnote."""
-    lines, line = iter(map(str.strip, text) if separator == " " else text), 1
-    taken: list[str] = []  # the lines of the record being read
-    again: deque[str] = deque()  # lines that a stray mark had swallowed
-
-    def supply() -> Iterator[str]:
-        while again:
-            taken.append(again.popleft())
-            yield taken[-1]
-        for following in lines:
-            taken.append(following)
-            yield following
-
-    while True:
+    line = 1
+    for _ in range(_MOST_STRAY_MARKS):
+        passed, lines = line - 1, map(str.strip, text) if separator == " " else text
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         try:
-            for record in csv.reader(
-                supply(), delimiter=separator, skipinitialspace=True, strict=True
-            ):
+            for record in reader:
                 yield line, record
-                line += len(taken)
-                taken.clear()
+                line = passed + reader.line_num + 1
             return
         except csv.Error:
-            yield line, taken[:1]
+            text.seek(0)  # the mark may have swallowed any number of lines
+            yield line, [next(islice(text, line - 1, None))]
             line += 1
-            again.extendleft(reversed(taken[1:]))
-            taken.clear()
+    raise source.error("a quotation mark is unmatched or misplaced, as are many before", line - 1)
 
 
 def _unescaped(text: str) -> str:
