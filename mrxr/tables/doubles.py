@@ -1,5 +1,6 @@
 """One place under two names, and labels that do not belong among the others."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from mrxr.schema.sums import Counts, Rows
 from mrxr.tables import countries, totals
 from mrxr.tables.clues import MOST_COUNTRIES, Clues
+
+_EXTENT = re.compile(r"m.tropol|[ie][nx]cl|dependenc|mainland|continental|until|former|_TOT|^FX$")
 
 
 def twins(counts: Counts, rows: Rows) -> dict[int, int]:
@@ -39,7 +42,8 @@ def second_names(labels: list[str], counts: Counts, rows: Rows) -> dict[int, str
             own, kept = counts.row(row), counts.row(first)
             close = np.isclose(own, kept, 0.1)[np.isfinite(own + kept) & (kept != 0)]
             is_close = 2 * close.sum() > len(close) or np.isnan(own).all()
-            if (countries.code(labels[first]) and is_close) or repeats.get(row) == first:
+            is_extent = totals.country(labels[first]) and _EXTENT.search(labels[row])
+            if (is_extent and is_close) or (repeats.get(row) == first and len({*own}) > 2):
                 found[row] = f"it is {labels[first]!r} again, wholly or nearly"
     return found
 

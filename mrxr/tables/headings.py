@@ -28,7 +28,7 @@ _DIMENSIONS = {
     "edad edades grupodeedad eta classedieta idade grupoetario leeftijd alder ika wiek vek возраст",
     "period": "period periods year0 startyear",
     "year": "year years yr time timeperiod date referencedate refdate referenceperiod jahr "
-    "stichtag zeit annee ano periodo periode anno jaar perioden ar tid vuosi rok год",
+    "stichtag zeit annee ano periodo periode anno jaar perioden tid vuosi rok год",
     "scenario": "scenario",
     "draw": "draw",
 }
@@ -48,7 +48,17 @@ _RANKED = {
 LEAST = len(_RANKED)
 
 _VALUES = {"value", "values", "obsvalue", "count", "number", "n", "persons", "people", "rate"}
-_VALUES |= {"estimate", "wert", "anzahl", "valeur", "nombre", "valor", "valore", "aantal", "antal"}
+_WEAKER_VALUES = {
+    "estimate",
+    "wert",
+    "anzahl",
+    "valeur",
+    "nombre",
+    "valor",
+    "valore",
+    "aantal",
+    "antal",
+}
 _REMARKS = re.compile(
     r"|index|sortorder|unnamed\d*|notes?|remarks?|comments?|source|.*(code|flag)|type"
 )
@@ -67,6 +77,7 @@ def same(one: object, other: str) -> bool:
 def dimension(heading: str) -> tuple[str, int] | None:
     """Return the dimension that a heading names, and how far down the list of its names it is."""
     name = "referencedate" if key(heading).startswith("referencedate") else key(heading)
+    name = "year" if heading.casefold() == "år" else name  # without its ring, it is Arkansas
     unnoted = re.sub(r"( \d)+$", "", heading)  # "Age group 3 6" refers to two footnotes
     found = _RANKED.get(name) or _RANKED.get(key(of_rows(heading))) or _RANKED.get(key(unnoted))
     return found or next(((end, LEAST) for end in [end_of_move(heading)] if end), None)
@@ -113,9 +124,9 @@ def definition(name: str | None) -> Variable | None:
     return (structure.results | structure.inputs).get(name or "")
 
 
-def is_value(heading: str) -> bool:
+def is_value(heading: str, *, plainly: bool = False) -> bool:
     """Tell whether a heading says no more than that the column holds the values."""
-    return key(heading) in _VALUES
+    return key(heading) in _VALUES or (not plainly and key(heading) in _WEAKER_VALUES)
 
 
 def is_remark(heading: str) -> bool:

@@ -159,9 +159,17 @@ def _recognise_contents(grid: Grid, layout: Layout) -> None:
         is_place = {*texts} & {*layout.names} or (
             layout.names[column] and headings.is_remark(layout.names[column])
         )
+        if dim == "sex" and not _are_both_sexes(texts):
+            continue
         if dim in ("sex", "age") and dim not in layout.dims and not is_place:
             layout.dims[dim], layout.rivals[dim] = column, []
             layout.spare.remove(column)
+
+
+def _are_both_sexes(texts: list[str]) -> bool:
+    """Tell the sexes from other labels of one letter, such as W and B."""
+    spelt = (text for text in texts if len(text) > 1 or text in "fmFM")
+    return {"female", "male"} <= {labels.parse("sex", text) for text in spelt}
 
 
 def _is_heading(text: str, source: Source) -> bool:

@@ -23,7 +23,7 @@ class Sections:
 
 def find_sections(grid: Grid, layout: Layout, rows: Codes) -> Sections | None:
     """Look for headings that explain why the rows' labels come round again."""
-    if not layout.dims or len(rows) > 200_000:
+    if not layout.dims or not 0 < len(rows) <= 200_000:
         return None
     stubs = grid.codes[:, list(layout.dims.values())][rows]
     if crossed(*stubs.T).max() + 1 == len(rows):

@@ -35,7 +35,8 @@ def is_grand(text: str) -> bool:
 
 def says_total(text: str) -> bool:
     """Tell whether "total" is among a label's words, as in "North, total"."""
-    return bool(re.search(rf"\b{words.TOTAL}\b", words.plain(text)))
+    # The French word also names places, unless it is "ensemble de".
+    return bool(re.search(rf"\b(?!ensemble [^d]){words.TOTAL}\b", words.plain(text)))
 
 
 def is_total_of(dim: str, text: str) -> bool:

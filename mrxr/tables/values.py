@@ -104,7 +104,12 @@ class _Search:
             found = (
                 {c: name for c, name in names.items() if name == variable}
                 or {c: names[c] for c in meant if variable in (None, meant[c])}
-                or {c: name for c, name in names.items() if headings.is_value(name)}
+                or {c: name for c, name in names.items() if headings.is_value(name, plainly=True)}
+                or {
+                    c: name
+                    for c, name in names.items()
+                    if c in self.numeric and headings.is_value(name)
+                }
             )
         if len(set(found.values())) > 1 or (len(found) > 1 and not self.layout.headings.tiers):
             advice = self.source.advice("value", next(iter(found.values())))

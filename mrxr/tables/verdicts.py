@@ -77,9 +77,9 @@ def judge_labels(axis: Axis, counts: Counts, verdict: Verdict, opposite: Collect
     trial.doubt_the_total()
     if verdict.grand is not None and verdict.grand not in verdict.dropped:
         # A state or a stream called "total" is one only if the numbers bear that out.
-        if trial.adds_up_without():
+        if len(trial.rows) > 1 and trial.adds_up_without():
             verdict.dropped[verdict.grand] = "its name says so"
-        else:
+        elif len(trial.rows) > 1 and (counts.known <= counts.known[verdict.grand]).all():
             verdict.suspects[verdict.grand] = "is named like a total, but is not the others' sum"
 
 

@@ -159,7 +159,9 @@ def test_a_total_may_be_selected(noted):
     assert noted(table, select={"region": "Total"})[0].values.tolist() == table.iloc[-1].tolist()
 
 
-@pytest.mark.parametrize(("last", "kept"), [(30, ["home", "away"]), (4, ["home", "away", "Total"])])
+@pytest.mark.parametrize(
+    ("last", "kept"), [(30, ["home", "away"]), (24, ["home", "away", "Total"])]
+)
 def test_a_state_called_total_goes_only_if_it_is_one(noted, last, kept):
     table = pd.DataFrame(
         {"nationality": ["home", "away", "Total"], "0-4": [20, 10, last], "5+": [20, 10, last]}
@@ -300,3 +302,8 @@ def test_a_spreadsheets_total_that_takes_in_the_nation(noted):
     read, said = noted(table)
     assert regions(read) == "abc"
     assert f"but 'Total' is {table.loc['Total'].sum():,}" in said
+
+
+def test_names_that_only_resemble_a_total_or_another_place(cells):
+    text = "region,value\nGeorgia,3700\nGeorgia (US),3800\nEnsemble Park,120\n"
+    assert len(cells(text)) == 3

@@ -117,3 +117,13 @@ def test_two_series_need_the_option(cells):
 
 def test_the_header_can_be_named(cells):
     assert cells("region,sex,age\ngeo,value\nA,1\n", header=2) == {"A": 1}
+
+
+def test_words_of_other_languages_yield_to_the_plain_ones(cells):
+    assert cells("region,estimate,value\nA,1,2\n") == {"A": 2}
+    assert cells("region,estimate,size\nA,x,2\n") == {"A": 2}
+
+
+def test_other_letters_are_not_taken_for_sexes(write):
+    text = "region,group,value\nA,w,1\nA,b,2\nB,w,4\nB,b,9\n"
+    assert read_table(write(text)).dims == ("group", "region")
