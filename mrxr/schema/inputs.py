@@ -8,6 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import plausibility
+from mrxr.schema.double_counting import totals_among_parts
 from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import oversized
@@ -19,7 +20,6 @@ from mrxr.schema.states import (
     with_birthplaces,
     with_structure_attrs,
 )
-from mrxr.schema.totals import totals_among_parts
 from mrxr.schema.values import faults, labels_of, raise_unless, validate_values
 from mrxr.schema.variables import (
     DIMENSIONS,

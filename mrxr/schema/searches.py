@@ -23,7 +23,7 @@ def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> li
     """
     cells = counts.known.shape[1]
     # The sum over all cells shows where a run would start; with gaps, single cells must.
-    keys = np.column_stack([counts.sizes[rows], counts.known[np.ix_(rows, _fullest(counts, rows))]])
+    keys = np.column_stack([counts.sizes[rows], counts.known[:, _fullest(counts, rows)][rows]])
     if (keys < 0).any() or not (twins or _has_run(counts, keys, cells, fit)):
         return []
     allowed = counts.allowance(keys, cells * len(rows), fit).tolist()
@@ -31,7 +31,7 @@ def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> li
     running = [[0.0] for _ in keys.T]
     found: list[Sum] = []
     for row, key, slack in zip(rows, keys.tolist(), allowed, strict=True):
-        for start in sorted({*map(_run_start, running, key, slack)} - {None}):
+        for start in sorted({*map(_run_start, running, key, slack)} - {-1}):
             parts = stack[start:]
             if len(parts) == 1 and twins:
                 match = counts.sum_of(row, parts, Fit.EXACT)
@@ -42,7 +42,8 @@ def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> li
             if match:
                 found.append(match)
                 del stack[start:]
-                running = [sums[: start + 1] for sums in running]
+                for sums in running:
+                    del sums[start + 1 :]
                 break
         if len(found) == 50 and max(match.digits for match in found) < -1:
             return []  # made-up round numbers, among which sums abound
@@ -71,13 +72,13 @@ def _has_run(counts: Counts, keys: Floats, cells: int, fit: Fit) -> bool:
     return False
 
 
-def _run_start(running: list[float], size: float, slack: float) -> int | None:
-    """Return where the last rows that add up to a size begin."""
+def _run_start(running: list[float], size: float, slack: float) -> int:
+    """Return where the last rows that add up to a size begin, or -1."""
     wanted = running[-1] - size
     start = bisect_left(running, wanted)
     if start and wanted - running[start - 1] < running[start] - wanted:
         start -= 1
-    return start if size and abs(running[start] - wanted) <= slack else None
+    return start if size and abs(running[start] - wanted) <= slack else -1
 
 
 def few_parts(counts: Counts, rows: Rows, effort: int) -> list[Sum]:
@@ -106,7 +107,7 @@ def _keys(counts: Counts, rows: Rows) -> Iterator[tuple[NDArray[np.intp], Floats
     blends = [np.arange(counts.known.shape[1]), *(fullest[i : i + 2] for i in range(0, 8, 2))]
     for cells in (cells for cells in blends if len(cells)):
         # Irrational weights keep sums that differ in any cell from having the same blend.
-        key = counts.known[np.ix_(rows, cells)] @ (1 - np.arange(len(cells)) * math.pi % 1 / 2)
+        key = counts.known[:, cells][rows] @ (1 - np.arange(len(cells)) * math.pi % 1 / 2)
         order = np.argsort(-np.abs(key), kind="stable")[: np.count_nonzero(key)]
         yield np.asarray(rows)[order], key[order], len(cells)
 
@@ -160,7 +161,7 @@ def many_parts(counts: Counts, rows: Rows) -> list[Sum]:
     from scipy.optimize import nnls
 
     cells = np.argsort(counts.gaps[rows].sum(axis=0), kind="stable")[:200]
-    complete = cells[~counts.gaps[np.ix_(rows, cells)].any(axis=0)]
+    complete = cells[~counts.gaps[:, cells][rows].any(axis=0)]
     cells = complete if len(complete) >= 6 else cells
     ranked = np.asarray(rows)[np.argsort(-counts.sizes[rows], kind="stable")]
     values, found, failures = counts.known[np.ix_(ranked, cells)], [], 0

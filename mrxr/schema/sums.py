@@ -80,7 +80,7 @@ class Counts:
             return None if cells is None else 0.0
         distinct = np.unique(np.abs(total[cells]), return_index=True)[1]
         cells = cells[distinct[::-1][:_MOST_CELLS]]
-        whole, terms = total[cells], self.known[np.ix_(parts, cells)]
+        whole, terms = total[cells], self.known[parts][:, cells]
         largest, error = abs(whole[0]), np.sqrt(np.mean((whole - terms.sum(axis=0)) ** 2))
         grain = max(_common_unit(terms), 2 * error, _FLOAT_ERROR * largest)
         shares = terms @ whole / (whole @ whole)

@@ -4,9 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import xarray as xr
 
-from mrxr.errors import listing
 from mrxr.schema import searches
 from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
 
@@ -61,7 +59,7 @@ def find_totals(
         if adds_up(counts, grand, _without(rows, sums)):
             return Totals(sums)
         judged = _judged(counts, rows, sums)
-        if grand is None and len(_tops(counts, rows, sums)) == 1 and _weight(judged) > (0, 0):
+        if grand is None and len(outermost(counts, rows, sums)) == 1 and _weight(judged) > (0, 0):
             return judged
         best = max(best, judged, key=_weight)
     best = _with_scattered(counts, rows, best, grand, thorough)
@@ -74,43 +72,6 @@ def find_totals(
 def adds_up(counts: Counts, grand: Floats | None, rows: Rows, fit: Fit = Fit.ROUNDED) -> bool:
     """Tell whether rows make up a grand total, wherever both are known."""
     return grand is not None and counts.agreeing(grand, rows, fit) is not None
-
-
-def totals_among_parts(inputs: xr.Dataset) -> Iterator[str]:
-    """Describe the labels of a population in memory that look like totals of others."""
-    people = inputs.variables.get("population")
-    if people is None or people.chunks is not None or people.dtype.kind not in "iuf":
-        return
-    for axis, dim in enumerate(people.dims if people.size else ()):
-        if dim in (*UNSUMMED, "sex") or people.shape[axis] < 3 or dim not in inputs.indexes:
-            continue
-        if sums := _evident_sums(_sampled(np.moveaxis(people.values, axis, 0)), dim == "age"):
-            labels = inputs.indexes[dim][sorted(s.total for s in sums)]
-            yield (
-                f"in population, {dim} {listing(labels)} equals the sum of others; a total beside "
-                f"its parts counts people twice, so leave it out of every variable"
-            )
-
-
-def _sampled(values: Floats) -> Counts:
-    """Take a few cells of each label, so that the search costs the same however many there are."""
-    values, cells = values[..., None], values[0].size
-    chosen = np.linspace(0, cells - 1, min(cells, 24), dtype=int)
-    return Counts(values[:, *np.unravel_index(chosen, values.shape[1:])].astype(float))
-
-
-def _evident_sums(counts: Counts, is_age: bool) -> list[Sum]:
-    rows = list(range(len(counts.sizes)))
-    if is_age:
-        whole = sum_of_the_rest(counts, rows, Fit.ROUNDED)
-        return [whole] if whole and whole.digits > PROVEN_TOGETHER else []
-    found = find_totals(counts, rows)
-    # Made-up numbers make small sums by chance, but seldom one tree that holds them all.
-    sums = len(found.suspected)
-    is_one_tree = (
-        len(rows) - sums > min(sums + 1, 3) and len(_tops(counts, rows, found.suspected)) == 1
-    )
-    return found.proven + [s for s in found.suspected if is_one_tree or s.digits > SUSPECT]
 
 
 def sum_of_the_rest(counts: Counts, rows: Rows, fit: Fit) -> Sum | None:
@@ -136,7 +97,7 @@ def _hierarchies(counts: Counts, rows: Rows, stated: Iterable[list[Sum]]) -> Ite
 
 def _judged(counts: Counts, rows: Rows, sums: list[Sum]) -> Totals:
     """Weigh one account. A proven total proves those within it, as it counts their parts once."""
-    tops, by_total = _tops(counts, rows, sums), {s.total: s for s in sums}
+    tops, by_total = outermost(counts, rows, sums), {s.total: s for s in sums}
     real = [s for s in sums if len(s.parts) > 1]
     together = sum(max(s.digits, 0) for s in real)
     if all(row in by_total for row in tops) and sum(len(s.parts) for s in real) > 2:
@@ -176,7 +137,7 @@ def _with_scattered(
     searched: list[Rows] = []
     for turn in range(6 if thorough else 1):
         sums = list(proven.values())
-        pool = _tops(counts, rows, sums) if turn % 2 else _without(rows, sums)
+        pool = outermost(counts, rows, sums) if turn % 2 else _without(rows, sums)
         if pool in searched or len(pool) < 3:
             continue
         searched.append(pool)
@@ -238,9 +199,9 @@ def _without(rows: Rows, sums: list[Sum]) -> list[int]:
     return [row for row in rows if row not in totals]
 
 
-def _tops(counts: Counts, rows: Rows, sums: list[Sum]) -> list[int]:
+def outermost(counts: Counts, rows: Rows, sums: list[Sum]) -> list[int]:
     """Return the rows that hold anybody and are part of no total."""
-    parts, held = {part for s in sums for part in s.parts}, counts.known.any(axis=1)
+    parts, held = {part for s in sums for part in s.parts}, np.count_nonzero(counts.known, axis=1)
     return [row for row in rows if row not in parts and held[row]]
 
 

@@ -105,7 +105,7 @@ def _join(
     axis, others = dense.axis("age"), [axis for axis in dense.axes if axis.dim != "age"]
     which, advice = "some cells", ""
     for i, other in sorted(enumerate(others), key=lambda pair: pair[1].dim in GEOGRAPHIC):
-        hit = where.any(axis=tuple(j for j in range(len(others)) if j != i))
+        hit = np.moveaxis(where, i, 0).reshape(len(other.labels), -1).sum(axis=1) > 0
         if not hit.all():
             names = [
                 str(other.show(label)) for label, h in zip(other.labels, hit, strict=True) if h

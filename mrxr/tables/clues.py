@@ -50,7 +50,7 @@ class Clues:
 
     def _by_prefix(self, rows: Rows, texts: list[str]) -> list[Sum]:
         """Follow codes such as DE, DE1, DE11, or 01000, 01001."""
-        codes = {row: found[0] for row in rows if (found := _CODE.match(texts[row]))}
+        codes = {row: start[0] for row in rows if (start := _CODE.match(texts[row]))}
         row_of, numbers = (
             {code: row for row, code in codes.items()},
             [re.sub(r"\D", "", c) for c in codes.values()],
@@ -88,7 +88,8 @@ class Clues:
             if not 1 < len(levels) < min(len(rows), 10):
                 continue
             finest, *others = sorted(levels.values(), key=len, reverse=True)
-            coarser, digits = [], _STATED * bool(_LEVEL.search(name))
+            coarser: list[int] = []
+            digits = _STATED * bool(_LEVEL.search(name))
             for level in (level for level in others if len(level) < len(finest)):
                 whole = np.where(
                     self.counts.gaps[level].any(0), np.nan, self.counts.known[level].sum(0)

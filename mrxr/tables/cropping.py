@@ -36,7 +36,7 @@ def crop(grid: Grid, source: Source) -> Grid:
         for top, left, bottom, right in grid.merged
         if codes[top, left]
     ]
-    fields = column_at[np.minimum(grid.fields[rows], len(used)) - 1] + 1
+    fields = column_at[np.minimum(grid.fields[rows], len(columns)) - 1] + 1
     return replace(
         grid, codes=codes[np.ix_(rows, used)], lines=grid.lines[rows], fields=fields, merged=merged
     )

@@ -69,11 +69,10 @@ class Dense:
             return
         position = {label: at for at, label in enumerate(axis.labels)}
         at = np.array([position.get(label, -1) for label in wanted], np.intp)
-        self.values, self.kinds, self.lines = (
-            a.take(at, i) for a in (self.values, self.kinds, self.lines)
-        )
-        new = (*[slice(None)] * i, at < 0)
-        self.values[new], self.kinds[new], self.lines[new] = np.nan, ABSENT, 0
+        self.values, self.kinds = self.values.take(at, i), self.kinds.take(at, i)
+        self.lines = self.lines.take(at, i)
+        for array, absent in ((self.values, np.nan), (self.kinds, ABSENT), (self.lines, 0)):
+            np.moveaxis(array, i, 0)[at < 0] = absent
         self.axes[i] = replace(axis, labels=list(wanted))
 
     def cells(self, dim: str, kept: Kept, values: Floats | None = None) -> Floats:
@@ -145,7 +144,9 @@ class Dense:
                 more += f"; {listing(alike)} are read as different regions"
         more += f"; if such cells are zero, {self.source.advice('fill', 0)}"
         more += ", or NaN to keep them missing" * bool(self.kinds.flat[cell] != Kind.MISSING)
-        return self.source.error(f"no value for {self.name(cell)}{more}", self.lines.flat[cell])
+        return self.source.error(
+            f"no value for {self.name(cell)}{more}", int(self.lines.flat[cell])
+        )
 
     def _settle_repeats(self, body: Body, cell: Codes, values: NDArray[np.float64]) -> None:
         held = self.values.reshape(-1)[cell]
@@ -179,7 +180,7 @@ def _remedy(body: Body, rows: Codes) -> str:
     if differing := [column for column in spare if len({*cells[rows, column]}) > 1]:
         is_code = {column: holds_numbers(grid, layout.header, column) for column in differing}
         column = min(differing, key=lambda c: (is_code[c], len(pd.unique(cells[:, c]))))
-        name, commonest = layout.names[column], np.bincount(cells[:, column])[1:].argmax() + 1
+        name, commonest = layout.names[column], int(np.bincount(cells[:, column])[1:].argmax()) + 1
         return (
             f"; they differ in {name!r}, so {advice('select', {name: grid.text(commonest)})} or "
             f"the like, or to keep all, {advice('columns', {name: name.lower() or 'category'})}"

@@ -27,7 +27,7 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: Source) -> Grid:
         for row in range(0 if is_raw else top.nlevels)
     ]
     if len(rows) > 1 and source.options.header is None:
-        source.options = replace(source.options, header=[1, len(rows)])
+        source.options = replace(source.options, header=(1, len(rows)))
     body = zip(*(_cells(column, "" if is_raw else "NA") for column in columns), strict=True)
     return grid_of_rows(enumerate([*rows, *body], 1), source)
 

@@ -17,7 +17,8 @@ _DIMENSIONS = {
     "region": "region iso3 iso3code iso3alphacode isocode iso geo country countryname "
     "countryorarea regionsubregioncountryorarea majorarearegioncountryorarea location regionname "
     "regioncode province state district county municipality area name countrycode locationcode "
-    "locid code regions geography geographicarea entity refarea areaname areacode geoname territory bundesland kanton "
+    "locid code regions geography geographicarea entity refarea areaname areacode geoname "
+    "territory bundesland kanton "
     "canton kreis gemeinde gebiet departement departements commune pays provincia provincias "
     "municipio municipios pais regione comune territorio regiao regio regios gemeente kommun "
     "kommune lan fylke alue wojewodztwo kraj",

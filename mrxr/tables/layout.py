@@ -69,7 +69,7 @@ def label_columns(
     if rows.stop == len(grid.codes):
         raise source.error("no rows follow the header", grid.lines[rows[-1]])
     layout = Layout(rows, read_headings(grid, rows, source), variable)
-    used = grid.codes[rows.stop :].any(axis=0)
+    used = np.count_nonzero(grid.codes[rows.stop :], axis=0)
     roles = _roles(grid, layout, source, regions)
     claims = defaultdict(list)
     for column, name in enumerate(layout.names):

@@ -42,7 +42,7 @@ def find_matrix(grid: Grid, layout: Layout, numeric: Columns, source: Source) ->
         }
         said = said or (captioned.pop() if len(captioned) == 1 else None)
         if repeated or (last_resort and columns and (across or (said and ends))):
-            if not (across := across or said or (ends and OPPOSITE[ends[0]])):
+            if not (across := across or said or (OPPOSITE[ends[0]] if ends else None)):
                 advice = source.advice("across", "destination", "origin")
                 problem = f"nothing shows which axis of the matrix is the origin; {advice}"
                 raise source.error(problem, grid.lines[layout.header])

@@ -80,7 +80,8 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
     grid, layout = body.grid, body.layout
     stated = next(dim for dim, column in layout.dims.items() if column == axis.column)
     selected = {c for name in body.source.options.select for c in layout.columns_named(name)}
-    found, place = [], axis.at
+    found: list[int] = []
+    place = axis.at
     for column in (c for c in _unused(body) if c not in selected):
         name, codes = headings.key(layout.names[column]), grid.codes[body.rows, column]
         count, joint = crossed(codes).max() + 1, crossed(codes, place).max() + 1

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.schema.double_counting import totals_among_parts
 from mrxr.schema.inputs import plausibility_warnings
-from mrxr.schema.totals import totals_among_parts
 from mrxr.schema.variables import INPUTS
 from mrxr.tables import headings
 from mrxr.tables.assembling import Table, assemble

@@ -86,7 +86,7 @@ def _without_headers(grid: Grid, layout: Layout, at: Codes, source: Source) -> C
         like = np.flatnonzero(grid.codes[at, heading.argmax()] == heading.max())
         again[like[(grid.codes[at[like]] == heading).all(axis=1)]] = True
     if again.any() and (first := int(again.argmax())):
-        stubs = grid.codes[np.ix_(at, list(layout.dims.values()))]
+        stubs = grid.codes[:, list(layout.dims.values())][at]
         if stubs[0].any() and (stubs[first:] == stubs[0]).all(axis=1).any():
             advice = source.advice(
                 "cells", f"1:{grid.lines[at[first - 1 - _footer(grid, layout, at[:first])]]}"

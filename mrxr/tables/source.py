@@ -133,8 +133,8 @@ class Source:
         held = None if option == "header" else getattr(self.options, option)
         choices = tuple(_added(held, choice) for choice in choices)
         if self.spelling == "command":
-            settings = (shlex.quote(f"{option} = {as_toml(choice)}") for choice in choices)
-            return "add " + " or ".join(f"--set {setting}" for setting in settings)
+            quoted = (shlex.quote(f"{option} = {as_toml(choice)}") for choice in choices)
+            return "add " + " or ".join(f"--set {setting}" for setting in quoted)
         if self.section is None:
             return "pass " + " or ".join(f"{option}={choice!r}" for choice in choices)
         settings = " or ".join(f"{option} = {as_toml(choice)}" for choice in choices)

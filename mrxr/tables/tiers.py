@@ -149,5 +149,5 @@ def _split_sexes(found: Headings) -> None:
     )
     if women & men and len(women) > 1:
         tier = found.tiers["sex"] = dict.fromkeys(range(len(found.names)), totals.UNLABELLED)
-        for column, (word, rest) in split.items():
-            tier[column], found.names[column] = word, rest
+        for column, parts in split.items():
+            tier[column], found.names[column] = parts

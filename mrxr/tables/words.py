@@ -43,9 +43,9 @@ SUMMARY = _any(
 
 SEXES = {
     "female": _any(
-        "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich frau(en)? "
-        "femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? femei "
-        "женщины жени γυναικες"
+        "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich "
+        "frau(en)? femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? "
+        "femei женщины жени γυναικες"
     ),
     "male": _any(
         "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich mann(er)? maschi "

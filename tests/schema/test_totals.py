@@ -6,9 +6,10 @@ import xarray as xr
 
 import mrxr
 from mrxr import ModelWarning
+from mrxr.schema.double_counting import totals_among_parts
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.sums import Counts, Fit
-from mrxr.schema.totals import find_totals, totals_among_parts
+from mrxr.schema.totals import find_totals
 
 PARTS = np.array([[1043.0, 1187, 9265], [2358, 2079, 7323], [846, 1264, 3383]])
 

@@ -46,7 +46,8 @@ LAYOUTS = {
     "sexes at the end of headings": "region,age,Totale maschi,Totale femmine,Totale\n"
     "A,0-4,17,11,28\nA,5+,31,23,54\nB,0-4,47,43,90\nB,5+,67,59,126\n",
     "totals named for their dimension": HEADED + "A,M,Age - total,48\nA,Total - gender,5+,54\n",
-    "no heading for the regions": "Counts, by sex\n,Male,Male,Female,Female\n,0-4,5+,0-4,5+\n" + ROWS,
+    "no heading for the regions": "Counts, by sex\n,Male,Male,Female,Female\n,0-4,5+,0-4,5+\n"
+    + ROWS,
     "a table of footnotes": HEADED.replace("\n", ",,\n") + "id,Footnote\n* by usual residence\n",
     "German": "Kreis,Geschlecht,Altersgruppe,Anzahl\n"
     + LONG.replace(",M,", ",männlich,").replace(",F,", ",weiblich,"),
