@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mrxr.aggregation import aggregate
     from mrxr.io import load, save
     from mrxr.projection import project
+    from mrxr.simulation import simulate
 
 __all__ = [
     "ConvergenceError",
@@ -50,9 +51,16 @@ __all__ = [
     "save",
     "scenarios",
     "schedules",
+    "simulate",
 ]
 
-_HOMES = {"aggregate": "aggregation", "load": "io", "project": "projection", "save": "io"}
+_HOMES = {
+    "aggregate": "aggregation",
+    "load": "io",
+    "project": "projection",
+    "save": "io",
+    "simulate": "simulation",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -142,6 +142,7 @@ def _each(module, arguments, *names):
 
 CALLS = {
     "project": lambda s: mrxr.project(s.varied.assign(immigration=0 * s.varied.population + 9)),
+    "simulate": lambda s: mrxr.simulate(s.varied, sample=2000),
     "aggregate": lambda s: (mrxr.aggregate(s.stocks, s.groups), mrxr.aggregate(s.open, s.groups)),
     "save": lambda s: _through_a_file(mrxr.save, s.result, "result.nc"),
     "io.export": lambda s: _through_a_file(mrxr.io.export, s.inputs, "inputs"),

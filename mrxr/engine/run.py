@@ -68,9 +68,10 @@ class Run:
             tick()
 
     @property
-    def target_rates(self) -> Sequence[Exit]:
-        """The streams that met the target flows in the last period projected."""
-        return self._search.streams if self._search else []
+    def target_rates(self) -> tuple[Sequence[Exit], Array]:
+        """The streams that met the last period's target flows, and the emigrants left unmet."""
+        assert self._search
+        return self._search.streams, self._search.unmet
 
     def _detail(self) -> Shape:
         """Return the shape of the tables of migration that the record and the search need."""

@@ -19,6 +19,7 @@ _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
             "mdt": "mean duration at transfer",
             "period_cohort": "rates by period and cohort",
             "probability": "probabilities by the age reached",
+            "simulation": "microsimulation of individuals",
         },
     ),
     "measure": (
@@ -31,6 +32,8 @@ _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
         {"end": "after each step", "both_ends": "half before each step and half after"},
     ),
     "step": ("Years in a step", {}),
+    "seed": ("Seed of the random numbers", {}),
+    "sample": ("Persons in the sample", {}),
     "tolerance": ("Tolerance of target flows", {}),
 }
 _FROM_COUNTS = {

@@ -1,0 +1,245 @@
+"""The function `simulate`."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.engine import fast
+from mrxr.engine.external import RATES
+from mrxr.engine.settings import Settings
+from mrxr.errors import InputError, require_choice
+from mrxr.lifetable.durations import male_share
+from mrxr.projection import request
+from mrxr.projection.axes import Axes, axes_of, possible_results
+from mrxr.projection.labelling import label_results, warn
+from mrxr.projection.preparing import prepare
+from mrxr.projection.runs import project_chunks
+from mrxr.schema.inputs import plausibility_warnings, validate_inputs
+from mrxr.schema.labels import age_width
+from mrxr.schema.states import structure_of, with_structure
+from mrxr.simulation import table
+from mrxr.simulation.frames import Frames, Risk
+from mrxr.simulation.lives import Risks
+from mrxr.simulation.replicates import Replicates, list_runs, with_replicates
+from mrxr.simulation.run import Design
+
+METHOD = "exponential"
+
+
+def simulate(
+    inputs: xr.Dataset,
+    scenario: request.Scenarios = None,
+    *,
+    seed: int = 0,
+    replicates: int | Iterable[int] | None = None,
+    sample: int | None = None,
+    persons: pd.DataFrame | None = None,
+    risks: Mapping[str, Risk] | None = None,
+    max_risk: float = 10.0,
+    histories: bool = False,
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    segment: tuple[int, int | None] | None = None,
+    net_migration_at: str = "end",
+    flows_by_age: bool = False,
+    by_birthplace: bool = False,
+    keep: str | Collection[str] | None = None,
+    sum_over: request.SumOver = (),
+    progress: Callable[[int, int], object] | None = None,
+) -> Any:
+    """Simulate the lives of individuals in continuous time, from the inputs of `project`.
+
+    Parameters
+    ----------
+    inputs : xarray.Dataset
+        As for `mrxr.project`, with rates per person-year by age at the event. Dimensions other
+        than states and streams are independent runs. Chunked inputs give a lazy result.
+    scenario : str, callable, list or dict, optional
+        How target flows follow from `flows`, which count moves; see `mrxr.project`. Persons move
+        at the rates with which a projection meets them.
+    seed : int
+        A run depends on the seed and on its labels, such as its `draw`, and never on chunks.
+    replicates : int or list of int, optional
+        How many simulations to make, or their numbers. The result is then lazy, over `draw`.
+    sample : int, optional
+        Simulate about this many persons, with whole weights that add up to every cell.
+    persons : pandas.DataFrame, optional
+        The people to start from, in place of `population`: `sex`, `age`, `region` and each state.
+        It may have `weight`, `moves`, `parity`, `years_since_arrival`, `years_since_birth`,
+        `previous_region`, and columns of your own.
+    risks : dict of callables, optional
+        Relative risks, by the name of the input whose rates they multiply, such as "fertility".
+        A function gets a DataFrame of persons who may be about to have the event, with their
+        pasts and where they would go, and returns a number for each.
+    max_risk : float
+        The most that a relative risk may be. Time grows with it.
+    histories : bool
+        Also return the persons and their events. The result is then computed at once.
+    states, streams, segment, net_migration_at, flows_by_age, by_birthplace, keep, sum_over
+        As for `mrxr.project`.
+    progress : callable, optional
+        Called with the periods done and their total, unless the result is lazy.
+
+    Returns
+    -------
+    result : xarray.Dataset
+        The variables of `project(measure="moves")`, in whole persons unless your weights are not.
+    persons, events : pandas.DataFrame
+        Only with `histories`: a row for everybody who has been there, and one for each event.
+
+    See Also
+    --------
+    mrxr.project : With `method="exponential"` and `measure="moves"`, close to the mean.
+
+    Notes
+    -----
+    Rates are constant within an age group and a period. Relative risks act exactly at any moment:
+    events are drawn at `max_risk` times the rate, and kept with the chance risk ÷ `max_risk`.
+
+    References
+    ----------
+    Rees (1989), section 7.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> inputs = mrxr.datasets.synthetic(3, periods=2)
+    >>> result, persons, events = mrxr.simulate(inputs, sample=5000, histories=True)
+    >>> bool(events.query("event == 'death'").weight.sum() == result.deaths.sum())
+    True
+    """
+    _check_options(seed, sample, persons, max_risk)
+    require_choice("net_migration_at", net_migration_at, ("end", "both_ends"))
+    original = with_structure(inputs, states, streams)
+    if persons is not None:
+        original = table.with_any_population(original, persons)
+    given = validate_inputs(original)
+    if "survivorship" in given:
+        raise InputError("a simulation needs rates, and the inputs give survivorship")
+    inputs = _in_order_of_labels(given)
+    scenarios = request.chosen_scenarios(scenario, inputs)
+    axes, n, people, doubts = axes_of(inputs), age_width(inputs), None, []
+    labels, structure = axes.labels, axes.structure
+    stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
+    if persons is not None:
+        people, population = table.read_persons(persons, inputs, axes, stocks)
+        doubts = table.differences_from(inputs, population)
+        inputs = inputs.drop_vars("population_by_birthplace", errors="ignore")
+        original = inputs = inputs.assign(population=population)
+    doubts += plausibility_warnings(original, METHOD) + request.idle(scenarios, inputs)
+    if replicates is not None:
+        inputs = with_replicates(inputs, replicates, seed)
+    inputs = inputs.compute() if histories else inputs
+
+    possible = possible_results(inputs, structure)
+    del possible["survivorship"]
+    extras = {"flows_by_age": flows_by_age, "population_by_birthplace": stocks}
+    outputs = request.chosen_outputs(possible, structure, keep, extras, sum_over)
+    settings = Settings(
+        engine=fast.project_step,
+        method=METHOD,
+        measure="moves",
+        n=n,
+        periods=labels["period"].tolist(),
+        sexes=labels["sex"].tolist(),
+        male=male_share(labels["sex"]),
+        states=structure.states,
+        birthplaces=len(labels["birthplace"]),
+        segment=request.segment_of(segment, labels["age"], n),
+        net_migration_at=net_migration_at,
+        tolerance=1e-6,
+        max_iterations=3000,
+        outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
+    )
+    variables = prepare(inputs, axes, METHOD)
+    is_list = request.adds_dimension(scenario)
+    run_dims = {"scenario": list(scenarios)} if is_list else {}
+    for dim in (str(d) for variable in variables.values() for d in variable.dims):
+        run_dims |= {} if dim in labels else {dim: inputs[dim].values.tolist()}
+    runs, sizes = list_runs(inputs, run_dims), [len(along) for along in run_dims.values()]
+    which = xr.Variable(list(run_dims), np.arange(len(runs)).reshape(sizes))
+    request.require_room(inputs, which, outputs, axes, "flows" in inputs)
+    frames, only = Frames(axes, persons), next(iter(scenarios))
+    chunk = Replicates(
+        inputs={name: axes.own_dims(name, variable) for name, variable in variables.items()},
+        outputs=outputs,
+        scenarios=tuple(scenarios[run["scenario"] if is_list else only] for run in runs),
+        axes=axes,
+        settings=settings,
+        is_lazy=any(variable.chunks is not None for variable in variables.values()),
+        progress=progress,
+        seed=int(seed),
+        runs=runs,
+        design=Design(
+            streams=len(labels.get(structure.stream or "", ())),
+            sample=sample,
+            persons=people,
+            risks=_checked_risks(risks or {}, max_risk, inputs, frames),
+            keeps_histories=histories,
+        ),
+        frames=frames,
+    )
+    messages = warn(doubts)
+    results = project_chunks(chunk, which, variables)
+    messages += warn(chunk.messages)
+
+    attrs, names = original.attrs | {"seed": int(seed)}, list(scenarios)
+    attrs |= {} if sample is None else {"sample": int(sample)}
+    result = label_results(
+        results, inputs, attrs, axes, settings, names, is_list, messages, "simulate"
+    )
+    result = _in_order_of(result, axes_of(given)).assign_attrs(method="simulation")
+    if not histories:
+        return result
+    tables = zip(*(chunk.histories[case] for case in range(len(runs))), strict=True)
+    if not run_dims:
+        return result, *(one for (one,) in tables)
+    keys = [tuple(run[dim] for dim in run_dims) for run in runs]
+    return result, *(pd.concat(each, keys=keys, names=list(run_dims)) for each in tables)
+
+
+def _check_options(seed: int, sample: int | None, persons: object, max_risk: float) -> None:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is a whole number from 0, not {seed!r}")
+    if sample is not None and not (isinstance(sample, Real) and sample >= 1 and sample % 1 == 0):
+        raise InputError(f"sample is a number of persons, such as 100_000, not {sample!r}")
+    if sample is not None and persons is not None:
+        raise InputError("give sample or persons, not both; persons may have a column 'weight'")
+    if not isinstance(max_risk, Real) or not 0 < max_risk < np.inf:
+        raise InputError(f"max_risk must be a positive number, not {max_risk!r}")
+
+
+def _checked_risks(
+    risks: Mapping[str, Risk], most: float, inputs: xr.Dataset, frames: Frames
+) -> Risks:
+    if not isinstance(risks, Mapping) or not all(map(callable, risks.values())):
+        raise InputError("risks takes functions by the name of an input, as in {'fertility': f}")
+    changes = [f"{state}_change" for state in frames.axes.structure.states]
+    rates = ("mortality", "fertility", "flows", "emigration_rate", *changes, *RATES)
+    for name in risks:
+        require_choice("rate in risks", name, [rate for rate in rates if rate in inputs])
+    return Risks({k: partial(frames.relative_risk, k, f, most) for k, f in risks.items()}, most)
+
+
+def _in_order_of_labels(inputs: xr.Dataset) -> xr.Dataset:
+    """Sort regions, states and streams, so that their order does not change the random draws."""
+    structure = structure_of(inputs)
+    dims = ["region", *structure.reached.values(), *filter(None, [structure.stream])]
+    order = {dim: np.argsort(inputs[dim].values.astype(str)) for dim in dims}
+    unsorted = {dim: at for dim, at in order.items() if (np.diff(at) < 0).any()}
+    return validate_inputs(inputs.isel(unsorted)) if unsorted else inputs
+
+
+def _in_order_of(result: xr.Dataset, axes: Axes) -> xr.Dataset:
+    """Put the labels back in the order that the user gave them."""
+    order = {
+        dim: index.get_indexer(axes.labels[str(dim)])
+        for dim, index in result.indexes.items()
+        if dim in axes.labels
+    }
+    return result.isel({dim: at for dim, at in order.items() if (np.diff(at) < 0).any()})
