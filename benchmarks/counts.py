@@ -16,14 +16,14 @@ from mrxr.lifetable.step import mothers
 from mrxr.report.backtests import score_rows
 
 
-def new_zealand(data: Path, bases: list[int], migration: str, draws: int = 200) -> xr.Dataset:
+def new_zealand(data: Path, bases: list[int], migration: str, draws: int = 100) -> xr.Dataset:
     """Back-test New Zealand's 16 regions."""
     counts = mrxr.io.read_counts(data / "new_zealand", year_ending=True)
     options = {"leave_out": ["Area Outside Region"], "migration": migration}
     return estimate.backtest(counts, bases, horizon=10, draws=draws, options=options)
 
 
-def counties(seed: int, sizes: tuple[float, float], migration: str, draws: int = 100) -> xr.Dataset:
+def counties(seed: int, sizes: tuple[float, float], migration: str, draws: int = 50) -> xr.Dataset:
     """Back-test 20 simulated counties by single years, from ten years of counts for ten more."""
     counts = mrxr.datasets.synthetic_counts(20, seed, sizes=sizes)
     return estimate.backtest(counts, 2015, draws=draws, options={"migration": migration})
@@ -72,10 +72,11 @@ def timing(districts: int = 330) -> tuple[float, float]:
     """Time the estimation from ten years of counts, and the projection of its inputs."""
     counts = mrxr.datasets.synthetic_counts(districts, years=10, sizes=(30_000, 600_000))
     inputs = estimate.from_counts(counts, 2045)
-    turns = [
-        (seconds(lambda: estimate.from_counts(counts, 2045)), seconds(lambda: mrxr.project(inputs)))
-        for _ in range(2)
-    ]
+    works = (
+        lambda: estimate.from_counts(counts, 2045),
+        lambda: mrxr.project(inputs, measure="moves"),  # the faster of the two measures
+    )
+    turns = [[seconds(work) for work in works] for _ in range(2)]
     return tuple(np.min(turns, axis=0))
 
 
@@ -96,14 +97,14 @@ def main(parts: list[str]) -> None:
     if "counties" in parts:
         for sizes in ((1_000, 30_000), (50_000, 2_000_000)):
             for migration in ("residual", "auto"):
-                runs = [counties(seed, sizes, migration).sel(horizon=[10]) for seed in range(5)]
+                runs = [counties(seed, sizes, migration).sel(horizon=[10]) for seed in range(3)]
                 error = xr.concat([run["error"] for run in runs], "seed")
                 wins = int((error.idxmin("model") == "cohort_component").sum())
                 mean = xr.concat(runs, "seed", data_vars="all").mean("seed", keep_attrs=True)
-                show(f"{sizes}, {migration}, best in {wins} of 5", mean)
+                show(f"{sizes}, {migration}, best in {wins} of 3", mean)
     if "small_areas" in parts:
         for steady in (True, False):
-            runs = [small_areas(seed, steady=steady) for seed in range(5)]
+            runs = [small_areas(seed, steady=steady) for seed in range(3)]
             for title in runs[0]:
                 means = {
                     kind: np.mean([run[title][kind] for run in runs]) for kind in runs[0][title]

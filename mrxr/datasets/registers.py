@@ -79,15 +79,17 @@ def made_up_country(
             z[t] = 0.8 * z[t - 1] + 0.6 * z[t]
         return xr.DataArray(z + np.zeros(regions), {"period": period["period"], "region": names})
 
-    senescent = 1.5e-5 * np.exp(0.102 * x + 0.4 * male + differing(0.12))
+    senescent = 1.5e-5 * xr.ufuncs.exp(0.102 * x + 0.4 * male + differing(0.12))
     hazard = 0.005 * np.exp(-1.5 * x) + 1.5e-4 + senescent / (1 + senescent)
     mortality = hazard * np.exp(-0.02 * period * (1.3 - x / 100) + wandering(0.02, common=True))
-    timing = np.exp(-(((x - 29 - differing(1) - 0.08 * period) / 5.5) ** 2) / 2) * (
+    timing = xr.ufuncs.exp(-(((x - 29 - differing(1) - 0.08 * period) / 5.5) ** 2) / 2) * (
         abs(x - 32) < 18
     )
     tfr = 1.8 * np.exp(differing(0.12) + wandering(0.05, common=True))
 
-    size = xr.DataArray(np.exp(random.uniform(*np.log(sizes), regions)), {"region": names})
+    size = xr.DataArray(
+        np.exp(random.uniform(np.log(sizes[0]), np.log(sizes[1]), regions)), {"region": names}
+    )
     waves = 1 + 0.15 * np.sin(x / 4.5) + differing(0.2) * (x - 40) / 60
     pyramid = waves.clip(min=0.1) * np.exp(-hazard.cumsum("age") - 0.005 * x)
     people = size * pyramid / pyramid.sum(["sex", "age"])

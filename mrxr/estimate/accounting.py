@@ -44,11 +44,14 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
     residual, years = accounts["residual"], interval * accounts.sizes["period"]
     per_head = abs(residual).sum("period") / (interval * accounts["start"].sum("period") + 1e-9)
     overall = float(abs(residual).sum() / (interval * accounts["start"].sum()))
+    is_uncounted = "net_internal" not in accounts and accounts.sizes["region"] > 1
     gross, net = float(abs(residual).sum()) / years, float(residual.sum()) / years
     return (
         f"The accounts fail to close by {gross:,.0f} persons a year "
         f"over the regions ({overall:.2%} of the population; {net:+z,.0f} "
         f"net), and most in {per_head.idxmax().item()} ({float(per_head.max()):.2%})."
+        + " That includes all migration between the regions."
+        * is_uncounted
     )
 
 
@@ -65,7 +68,9 @@ def implausible_counts(history: History) -> list[str]:
                 f"persons, and does a period have {history.interval} years (the option interval)?"
             )
         if (blank := (counted == 0) & (crude * exposure > 50)).any():
-            period, region = blank.transpose("period", "region").to_series().idxmax()
+            period, region = (
+                blank.transpose("period", "region").to_series().loc[lambda s: s].index[0]
+            )
             found.append(
                 f"{name} are taken as zero for a whole region in {int(blank.sum())} periods, such "
                 f"as {region} in {period}, where many would be expected"

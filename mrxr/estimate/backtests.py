@@ -81,8 +81,8 @@ def backtest(
     trials = [_trial(history, year, horizon, draws, seed, coverage, settings) for year in bases]
     joined = xr.concat(trials, "base", join="outer", data_vars="all")
     scored = joined.assign(_scores(joined))
-    for name in scored:
-        scored[name].attrs = BACKTEST[str(name)].attrs
+    for name in map(str, scored):
+        scored[name].attrs = BACKTEST[name].attrs
     scored.attrs = {"title": "Back-test", "estimate": trials[-1].attrs["estimate"]}
     scored.attrs |= {"draws": draws, "seed": seed, "coverage": coverage} if draws else {}
     return with_cf_attributes(scored, "estimate.backtest")
@@ -135,8 +135,8 @@ def _trial(
     if draws:
         drawn = projected(fit.with_draws(fit.inputs, draws, seed))
         lower, upper, cells = _interval(drawn, trial["counted"], coverage)
-        totals = (people.sum(["sex", "age"]) for people in (drawn, trial["counted"]))
-        regions = _interval(*totals, coverage=coverage)[-1]
+        totals, counted = (people.sum(["sex", "age"]) for people in (drawn, trial["counted"]))
+        regions = _interval(totals, counted, coverage)[-1]
         trial = trial.assign(
             lower=lower, upper=upper, coverage_of_cells=cells, coverage_of_regions=regions
         )

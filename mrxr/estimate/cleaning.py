@@ -45,7 +45,7 @@ def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.Da
         raise InputError(f"age must start at 0, not at {int(people['age'][0])}")
     blank = people.isnull().all([d for d in people.dims if d not in ("year", "region")])
     if blank.any():
-        year, region = blank.to_series().idxmax()
+        year, region = blank.to_series().loc[lambda s: s].index[0]
         raise InputError(f"population is missing for region {listing([region])} in {year}")
     return validate_values("population", people.fillna(0).drop_attrs())
 

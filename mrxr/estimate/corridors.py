@@ -80,7 +80,7 @@ def from_arrivals(history: History, pooling: Pooling) -> xr.DataArray:
     pull = into + 1e-12
     for _ in range(50):
         sent = ratio(out, pull.sum("region") - pull)
-        pull = np.sqrt(pull * ratio(into, sent.sum("region") - sent)) + 1e-12
+        pull = (pull * ratio(into, sent.sum("region") - sent)) ** 0.5 + 1e-12
     rate = at_origin(ratio(leaving, pull.sum("region") - pull)) * at_destination(pull)
     rate = rate.transpose(..., *PAIR)
     diagonal(rate.values)[:] = 0

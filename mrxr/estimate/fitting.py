@@ -18,6 +18,7 @@ from mrxr.forecast.errors import Error, deviations
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.rates import RateForecast
 from mrxr.lifetable.step import cohorts
+from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory
 from mrxr.schema.variables import with_cf_attributes
 
@@ -110,7 +111,7 @@ def fit_history(history: History, until: int, settings: Settings) -> Fit:
         "external_emigration_rate": movement.external_emigration_rate,
         "immigration": _immigration(history, pooling),
     }
-    inputs = xr.Dataset({n: v.drop_attrs() for n, v in variables.items() if v is not None})
+    inputs = xr.Dataset({k: without_metadata(v) for k, v in variables.items() if v is not None})
     fit = Fit(inputs, rates, (), None, [])
     if settings.close_accounts:
         fit = _with_residual(fit, history, accounts, movement, pooling, settings)
@@ -145,7 +146,7 @@ def _settled(history: History, settings: Settings) -> tuple[History, Settings]:
         f"{name} are taken as rounded to multiples of {b}" for name, b in bases.items() if b > 1
     ]
     notes.append(
-        f"migration comes from {listing([n for n in _MIGRATION if n in events]) or 'no counts'}"
+        f"migration comes from {listing([n for n in _MIGRATION if n in events]) or 'the residual'}"
     )
     history = replace(history, events=events, notes=history.notes + notes)
     settings = replace(settings, interval=history.interval)
@@ -227,8 +228,8 @@ def _with_residual(
         each_step = xr.ones_like(inputs["period"], float)
         errors = (
             *level.errors,
-            Error((np.sqrt(residual.variance) * each_step,), ("period", *cells)),
-            Error((np.sqrt(residual.error),), cells),
+            Error((residual.variance**0.5 * each_step,), ("period", *cells)),
+            Error((residual.error**0.5,), cells),
         )
     inputs = exchange.with_net_migrants(inputs, net, entering)
     return replace(fit, inputs=inputs, migration_errors=errors, entering=entering)

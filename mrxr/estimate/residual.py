@@ -125,7 +125,7 @@ def all_deaths(history: History, mortality: xr.DataArray) -> xr.DataArray:
 def _steps(history: History) -> xr.DataArray:
     """Return the share of each period's events that falls in each step with full counts."""
     n, h, years = history.step, history.interval, history.population["year"].values
-    periods = np.intersect1d(*(history.events[name]["period"] for name in ("births", "deaths")))
+    periods = np.intersect1d(history.events["births"]["period"], history.events["deaths"]["period"])
     starts = years[np.isin(years + n, years)]
     if not len(starts):
         starts = np.arange(years[-1] - n, years[0] - 1, -n)[::-1]
@@ -147,11 +147,10 @@ def _variance(
     change = change - share_out(change.sum(cells), poisson)
     squares = xr.dot(change**2, w) / (1 - shared)
     # One factor for each region and one for each age, since a single cell says too little.
-    fitted = poisson * ratio(squares.sum(cells), poisson.sum(cells))
-    others = [dim for dim in entering.dims if dim != "age"]
     by_region = ratio(squares.sum(cells), poisson.sum(cells))
+    others = [dim for dim in entering.dims if dim != "age"]
     by_age = ratio(ratio(squares, by_region).sum(others), poisson.sum(others))
-    return fitted * by_age
+    return poisson * by_region * by_age
 
 
 def _denoised(net: xr.DataArray, noise: xr.DataArray, people: xr.DataArray) -> xr.DataArray:

@@ -85,7 +85,7 @@ def _standard(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     """Smooth a country's fertility between the youngest and the oldest mothers."""
     age, n = births["age"], age_width(births)
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
-    outline = np.exp(-(((age + n / 2 - 29) / 6) ** 2) / 2).clip(min=1e-4)
+    outline = xr.ufuncs.exp(-(((age + n / 2 - 29) / 6) ** 2) / 2).clip(min=1e-4)
     return around(outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0))(births, exposure)
 
 

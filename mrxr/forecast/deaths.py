@@ -118,19 +118,21 @@ def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     if is_fitted.sum() < 2:
         return smooth
     m = smooth.rates.clip(max=0.95)
-    logit, weight = np.log(m / (1 - m)), (deaths + 0.5) * is_fitted
+    logit, weight = xr.ufuncs.log(m / (1 - m)), (deaths + 0.5) * is_fitted
     centred = x - x.weighted(weight).mean("age")
     slope = ((weight * centred * logit).sum("age") / (weight * centred**2).sum("age")).clip(0.05)
     at_zero = (logit - slope * x).weighted(weight).mean("age")
 
     def kannisto(x: xr.DataArray) -> xr.DataArray:
-        return 1 / (1 + np.exp(-at_zero - slope * x))
+        return 1 / (1 + xr.ufuncs.exp(-at_zero - slope * x))
 
     beyond = kannisto(xr.DataArray(int(age[-1]) + np.arange(0.5, 50), dims="beyond"))
-    years_left = np.exp(beyond / 2 - beyond.cumsum("beyond")).sum("beyond")
+    years_left = xr.ufuncs.exp(beyond / 2 - beyond.cumsum("beyond")).sum("beyond")
     law = kannisto(x).where(age < age[-1], 1 / years_left)
     closed = (deaths + _LAW_WEIGHT) / (exposure + _LAW_WEIGHT / law)
-    return Shrunk(smooth.rates.where(age < min(_LAW_USED_FROM, age[-1]), closed), smooth.loadings)
+    return Shrunk(
+        smooth.rates.where(age < min(_LAW_USED_FROM, int(age[-1])), closed), smooth.loadings
+    )
 
 
 MORTALITY = Model(_standard, _trends, stream=10, is_mortality=True)

@@ -106,9 +106,9 @@ class CountTables(TableSet):
             with self._collecting():
                 listed = read_coordinates(self._source("regions", found["regions"]), "region")
                 counts = counts.assign_coords(listed.reindex(region=counts["region"]).coords)
-        for name, variable in counted_variables(tuple(states)).items():
+        for name, known in counted_variables(tuple(states)).items():
             if name in counts:
-                counts[name].attrs |= variable.attrs
+                counts[name].attrs |= known.attrs
         return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
 
     def _table(self, name: str, entry: str, states: Sequence[str]) -> Table:

@@ -41,7 +41,9 @@ def backtest(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:
         for model, style in line_styles(MODELS).items():
             one = values.sel(model=model)
             marker = "o" if "horizon" in one.dims else ""
-            (lines[MODELS[model]],) = ax.plot(one[one.dims[0]], one, marker=marker, ms=3, **style)
+            (lines[MODELS[str(model)]],) = ax.plot(
+                one[one.dims[0]], one, marker=marker, ms=3, **style
+            )
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     axes[0].set_xlabel("Years ahead", fontsize="small")
