@@ -23,6 +23,7 @@ _LEVELS = Family(
     half_lives=(1, 3, 10),
     passing=(0, 2),
 )
+_MOST_LEAVING = 0.8
 
 
 @dataclass(frozen=True)
@@ -125,13 +126,20 @@ def _whole_country(people: xr.Variable) -> xr.Variable:
 def with_net_migrants(inputs: xr.Dataset, net: xr.DataArray, entering: xr.DataArray) -> xr.Dataset:
     """Add signed migrants by age reached to `immigration`; what that cannot bear is emigration."""
     net = net + inputs.get("immigration", 0) - inputs.get("external_emigration", 0)
-    arriving, leaving = net.clip(min=0), (-net).clip(0, entering)
+    # A margin below the expected survivors keeps a draw from asking a cohort for more than it has.
+    most = _MOST_LEAVING * entering * xr.ufuncs.exp(-age_width(inputs) * inputs["mortality"])
+    arriving, leaving = net.clip(min=0), (-net).clip(0, most)
     order = (..., "period", *inputs["population"].dims)
     if "external_emigration_rate" not in inputs:
         outflow = {"external_emigration": leaving}
     else:
-        exposure = age_width(inputs) * to_period_age(entering - leaving / 2)
-        rate = inputs["external_emigration_rate"] + ratio(to_period_age(leaving), exposure)
+        events, people = to_period_age(leaving), to_period_age(entering - leaving / 2)
+        # The last cohort's two age groups share a rate, since a steep fall gives negative counts.
+        last = {"age": inputs["age"].values[-2:]}
+        oldest = ratio(events.sel(last).sum("age"), people.sel(last).sum("age"))
+        # In a cell of a person or two, chance alone would ask for any rate at all.
+        per_step = ratio(events, people).where(inputs["age"] < last["age"][0], oldest).clip(max=1)
+        rate = inputs["external_emigration_rate"] + per_step / age_width(inputs)
         outflow = {"external_emigration_rate": rate}
     flows = {"immigration": arriving} | outflow
     return inputs.assign({name: flow.transpose(*order) for name, flow in flows.items()})

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError

@@ -185,7 +185,9 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
         own = assumed["draw"].values if "draw" in assumed.dims else None
         draws = np.arange(contents.draws.count) if contents.draws else own
         arguments = file._arguments(name)
-        fits = (*fitted, *([file._fit_of(name, inputs)] if "counts" in drawn else []))
+        fits: list[Forecast | Fit] = [*fitted]
+        if "counts" in drawn:
+            fits.append(file._fit_of(name, inputs))
         yield Job(name, assumed, arguments, draws, spreads, contents.aggregate, file._text, fits)
 
 
