@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrxr.engine.arrays import ROUNDING, Array, cohorts
+from mrxr.engine.arrays import ROUNDING, Array, add_up, cohorts, divide
 from mrxr.engine.layout import Layout
 from mrxr.engine.step import Events, Outcome, Step, mothers_at_start
 from mrxr.errors import ConvergenceError
@@ -80,3 +80,42 @@ class Estimate:
         return Outcome(
             self.cohorts, self.births_by_age, self.external, self.entering, events, survivorship
         )
+
+
+class Experience:
+    """What the moves and changes of earlier steps let one expect of the next; it saves a pass.
+
+    Departures are taken to follow the size of their cohort, and arrivals to stay as they were.
+    Whatever that rule missed last time is a trend, and is expected again.
+    """
+
+    def __init__(self) -> None:
+        self._population: Array | None = None
+        self._trend: Array | float = 0.0
+
+    def expected_gain(self, step: Step) -> Array | float:
+        """Return each cell's gain of survivors by all exits."""
+        if self._population is None:
+            return 0.0
+        return (
+            self._gain if step.population is self._population else self._by_rule(step) + self._trend
+        )
+
+    def learn(self, step: Step, outcome: Outcome) -> None:
+        """Take note of a step's outcome."""
+        events = outcome.events
+        gain = events.survivors - step.plan.surviving * outcome.entering
+        if self._population is not None and step.population is not self._population:
+            self._trend = gain - self._by_rule(step)
+        departures = add_up([way.departures for way in (*events.streams, *events.changes)])
+        self._population, self._cohorts, self._gain = (
+            step.population,
+            cohorts(step.population),
+            gain,
+        )
+        self._leaving: Array = np.minimum(
+            divide(departures / step.plan.without_moves[1], self._cohorts), 1
+        )
+
+    def _by_rule(self, step: Step) -> Array:
+        return self._gain - self._leaving * (cohorts(step.population) - self._cohorts)

@@ -15,7 +15,7 @@ import numpy as np
 from mrxr.engine import fast
 from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern, Corridors
-from mrxr.engine.estimate import Estimate, no_fixed_point
+from mrxr.engine.estimate import Estimate, Experience, no_fixed_point
 from mrxr.engine.exits import Exit, total_rates
 from mrxr.engine.intensities import ExponentialSystem
 from mrxr.engine.step import Engine, Outcome, Step
@@ -43,20 +43,18 @@ class MovesSearch:
 
     def __init__(self, engine: Engine, groups: Shape) -> None:
         self._engine, self._groups = engine, groups
-        self._expected_gain: Array | float = 0.0
+        self._experience = Experience()
         # The passes only approximate the exponential method, and allow for the measured errors.
         self._exposure_error: Array | float = 1.0
         self._end_error: Array | None = None
 
     def meet_targets(self, step: Step, schedule: Array, target_flows: TargetFlows) -> Outcome:
         """Iterate a step, which has no streams yet, to its fixed point."""
-        people = Estimate(step, self._expected_gain)
+        people = Estimate(step, self._experience.expected_gain(step))
         self._begin_period(AgePattern(step, schedule, self._groups), target_flows, people)
         for _ in range(step.max_iterations):
             if self._update_rates(people) and (outcome := self._check_convergence(people)):
-                self._expected_gain = (
-                    outcome.events.survivors - step.plan.surviving * outcome.entering
-                )
+                self._experience.learn(step, outcome)
                 return outcome
             survivors = self._rates.system.advance(people.entering, people.survivors)
             if self._end_error is not None:
@@ -144,13 +142,17 @@ class MovesSearch:
 
     def _allowed_error(self) -> Array:
         """Return the relative error that each group may have."""
-        moving = np.maximum(self._supply + self._changing, PERSONS)
-        return np.maximum(self._tolerance * PERSONS / moving, ROUNDING)
+        return np.maximum(self._tolerance * PERSONS / self._moving(), ROUNDING)
+
+    def _moving(self) -> Array:
+        return np.maximum(self._supply + self._changing, PERSONS)
 
     def _excess(self, change: Array, missed: Array | float, allowed: Array) -> float:
         """Return the largest error, of the people or of the emigrants, over what is allowed."""
         floor = self._negligible_persons + TINY
-        people = self._by_group(change[None]) / (allowed * self._size + 1e3 * floor)
+        # Births follow the estimate, so in a large region it may drift by a few persons at most.
+        drift = allowed * np.minimum(self._size, 30 * self._moving())
+        people = self._by_group(change[None]) / (drift + 1e3 * floor)
         return max(people.max(), (missed / (allowed * self._supply + floor)).max())
 
     def _will_settle(self, change: Array, missed: Array | float, allowed: Array) -> bool:

@@ -43,8 +43,13 @@ def harmonic_mean(E: Flows, A: Flows) -> Flows:
     array([150.,   0.])
     """
     E, A = _matched(E=E, A=A)
+    return 1 / mean_inverse(E, A)
+
+
+def mean_inverse(E: Flows, A: Flows) -> Flows:
+    """Return 1 over the harmonic mean, for matched arguments."""
     with np.errstate(divide="ignore"):
-        return 1 / (np.divide(0.5, E) + np.divide(0.5, A))
+        return np.divide(0.5, E) + np.divide(0.5, A)
 
 
 def weighted_harmonic_mean(E: Flows, A: Flows, u: Any = 1.0, w: Any = 1.0) -> Flows:

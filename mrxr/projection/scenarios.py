@@ -37,6 +37,12 @@ def _by_transfer(
     return lambda r: flows * function(r[..., None], r[..., None, :], *weights)
 
 
+def _by_harmonic_mean(period: Situation) -> Target:
+    """The same for the usual scenario, in two passes over the matrix and not three."""
+    flows = _scaled_flows(period)
+    return lambda r: flows / transfer.mean_inverse(r[..., None], r[..., None, :])
+
+
 def _constant(period: Situation) -> Target:
     flows = _scaled_flows(period)
     return lambda r: flows
@@ -70,7 +76,7 @@ def _by_gravity(period: Situation) -> Target:
 _RULES = {
     "cemr": targets.Scenario(partial(_by_transfer, transfer.emigration_dominant)),
     "cimr": targets.Scenario(partial(_by_transfer, transfer.admission_dominant)),
-    "hmean": targets.Scenario(partial(_by_transfer, transfer.harmonic_mean)),
+    "hmean": targets.Scenario(_by_harmonic_mean),
     "minimum": targets.Scenario(partial(_by_transfer, transfer.minimum)),
     "cmig": targets.Scenario(_constant, is_fixed=True),
     "mzero": None,
