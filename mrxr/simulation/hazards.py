@@ -56,8 +56,8 @@ def hazards_of(
         return Hazard(event, source, (step.plan.earlier(rate), rate), stream=stream)
 
     def by_route(event: str, source: str, way: Exit, stream: int = NONE) -> Hazard:
-        levels, routes = zip(*way.spells(step.plan), strict=True)
-        return Hazard(event, source, levels, routes, stream)
+        first, then = way.spells(step.plan)
+        return Hazard(event, source, (first.level, then.level), (first.route, then.route), stream)
 
     fertility = np.zeros((len(step.sexes), *step.fertility.shape[1:]))
     fertility[:1] = step.fertility

@@ -46,7 +46,8 @@ def test_the_order_of_labels_changes_only_the_order_of_the_result():
     projected = mrxr.project(mixed, by_birthplace=True)
     for name in expected:
         assert_same(found[name], expected[name])
-    assert found.coords.identical(projected.coords)
+    for name, coord in projected.coords.variables.items():
+        xr.testing.assert_identical(found[name].variable, coord)
 
 
 def test_keep_and_sum_over_give_the_same_numbers():

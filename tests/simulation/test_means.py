@@ -32,7 +32,7 @@ def systems():
     yield "flows, states, streams and an open system", open_system(3), {"scenario": "cimr"}
     yield "single years", with_given_rates(synthetic(2, periods=4, step=1)), {}
     yield "two states", divided(divided(rates, "education"), "nationality", 1), {}
-    by_age = mrxr.project(plain, keep="flows_by_age").flows_by_age
+    by_age = mrxr.project(plain, keep="flows_by_age").flows_by_age * (plain.age < 80)
     yield "flows by age", plain.assign(flows=by_age.isel(period=0, drop=True)), {}
     counted = rates.assign(immigration_rate=rate, external_emigration=people / 50)
     yield "emigrants by number", counted, {"by_birthplace": True}
