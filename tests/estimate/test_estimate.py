@@ -89,6 +89,22 @@ def test_iterative_accounts_return_deaths_to_their_origins():
     assert errors["T1.3"] < errors["T1.2"] / 20
 
 
+def test_iterative_accounts_recover_a_table_that_keeps_their_own_assumptions():
+    # Rees and Wilson (1977): surviving migrants spend half the interval at each end, and those
+    # who die a quarter. Each region's deaths are its rate times the time spent in it.
+    rate, stayers = np.array([0.1, 0.6]), np.array([7000.0, 1500])
+    moved = np.array([[0, 2000.0], [300, 0]])
+    died_moving = rate * moved / 2 / (1 - rate / 4)
+    both_ends = moved / 2 + died_moving / 4
+    lived = stayers + both_ends.sum(0) + both_ends.sum(1)
+    died_at_home = (rate * lived - died_moving.sum(0)) / (1 - rate / 2)
+    k = stayers + died_at_home + (moved + died_moving).sum(1)
+    deaths = died_at_home + died_moving.sum(0)
+    k, deaths = (by_region(A=a, B=b) for a, b in (k, deaths))
+    found = estimate.census_survivorship(table(moved), k, "T1.3", deaths=deaths)
+    assert_same(found, table(moved + np.diag(stayers)) / k.rename(region="origin"))
+
+
 def test_inconsistent_census_counts_are_named():
     given = table([[0, 90], [5, 0]]), by_region(A=100, B=100)
     with pytest.raises(InputError, match="negative stayers at region 'A'"):

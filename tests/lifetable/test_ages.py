@@ -24,6 +24,11 @@ def test_closing_the_ages_lower_changes_nothing_below(sign):
     assert_same(lifetable.to_period_age(closed)[:5], lifetable.to_period_age(events)[:5])
 
 
+def test_those_who_enter_the_open_group_have_at_most_twice_the_events_of_the_cohort_before():
+    found = lifetable.to_period_age(by_age(0, 2, 20, 500))
+    assert_same(found, by_age(1, 1 + 10, 10 + 40 / 2, 500 - 40 / 2))
+
+
 @pytest.mark.parametrize("name", ["net_migration", "immigration"])
 @pytest.mark.parametrize("by_period", [False, True])
 def test_regrouped_migrants_join_the_cohort_that_they_belong_to(name, by_period):

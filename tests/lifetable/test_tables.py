@@ -32,8 +32,22 @@ def test_durations_follow_the_published_formulas():
     assert lifetable.death_duration(m)[0] == pytest.approx((male + female) / 2)
     k = np.log([0.004 / 0.02, 0.01 / 0.002, 0.05 / 0.004, 0.05 / 0.004]) / 10
     np.testing.assert_allclose(found[0, 1:], [*(2.5 - 25 / 12 * (m[1:5] - k)), 5])
-    high = lifetable.death_duration(by_age(0.1, 0.2).assign_coords(sex="female"))
-    assert high[0] == pytest.approx(1.1002 - 0.08145)
+    high = lifetable.death_duration(by_age(0.1, 0.2).expand_dims(sex=["male", "female"]))
+    np.testing.assert_allclose(high.sel(age=0), [0.9966 - 0.07427, 1.1002 - 0.08145])
+
+
+def test_grevilles_rule_finds_the_slope_of_gompertz_rates_in_unequal_groups():
+    ages = np.array([30, 32, 35, 40, 50, 55, 60])
+    n = np.diff(ages)
+    m = 1e-4 * np.exp(0.09 * (ages[:-1] + n / 2))
+    found = lifetable.death_duration(by_age(*m, 0.1, ages=ages))
+    np.testing.assert_allclose(found[:-1], n / 2 - n**2 / 12 * (m - 0.09))
+
+
+@pytest.mark.parametrize("m", [1e-5, 1.9e-4, 2.1e-4, 0.1])
+def test_a_constant_intensity_gives_the_mean_of_a_truncated_exponential(m):
+    found = lifetable.life_table(by_age(m, 0.2), method="exponential").ax[0]
+    assert found == pytest.approx(1 / m - 5 / np.expm1(5 * m), rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -42,6 +56,7 @@ def test_durations_follow_the_published_formulas():
         ("male", 0.05, [0.1792, 1.5102]),
         ("female", 0.05, [0.193, 1.4461]),
         ("male", 0.2, [0.33, 1.352]),
+        ("female", 0.2, [0.35, 1.361]),
     ],
 )
 def test_infant_rules_of_coale_and_demeny(sex, m0, expected):
@@ -149,6 +164,21 @@ def test_linear_and_exponential_probabilities_are_the_classical_ones():
     for scale in (1e-6, 1, 30):
         constant = lifetable.transition_probabilities(scale * d, scale * e, method="exponential")
         np.testing.assert_allclose(constant[:-1], expm(-5 * scale * M), atol=1e-12)
+
+
+def test_probabilities_take_away_the_events_of_the_person_years():
+    """l(x + n) = l - M L holds for B A⁻¹, and not for A⁻¹ B where deaths and moves differ in Δ."""
+    d, e = rates()
+    P, M, delta = (
+        v.transpose("age", *MATRIX).values[:-1]
+        for v in (
+            lifetable.transition_probabilities(d, e),
+            lifetable.generating_matrix(d, e),
+            lifetable.mean_duration(d, e),
+        )
+    )
+    L = 5 * np.linalg.inv(np.eye(3) + (5 - delta) * M)
+    np.testing.assert_allclose(P, np.eye(3) - M @ L, atol=1e-13)
 
 
 @pytest.mark.parametrize("moves", ["midpoint", "greville"])

@@ -174,6 +174,15 @@ def test_stocks_are_the_projection_of_each_birthplace_by_itself():
     )
 
 
+@pytest.mark.parametrize("method", ["mdt", "probability"])
+def test_those_born_outside_are_the_people_whom_immigration_adds(method):
+    closed = with_rates(random_system(2)).assign(fertility=0.0)
+    inputs = closed.assign(immigration=closed.population / 5)
+    result = mrxr.project(inputs, method=method, by_birthplace=True)
+    added = result.population - mrxr.project(closed, method=method).population
+    assert_same(result.population_by_birthplace.sel(birthplace="outside"), added)
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_given_stocks_carry_on_in_an_open_system(model):
     inputs = opened(random_system(2, periods=3), model)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import mrxr
-from mrxr import InputError
-from tests.projection.systems import divided
+from mrxr import InputError, ModelWarning
+from tests.projection.systems import KINDS, divided
 from tests.support import assert_same, assert_sound, between, entering, random_system, with_rates
 
 
@@ -37,6 +38,25 @@ def test_probabilities_above_one_name_the_cell(inputs):
         mrxr.project(inputs, method="probability")
 
 
+def test_a_net_loss_counts_among_the_probabilities_and_a_net_gain_does_not():
+    inputs = with_rates(random_system(1, periods=1)).assign(mortality=0.6)
+    with pytest.raises(InputError, match="net_migration_rate sum to more than 1"):
+        mrxr.project(inputs.assign(net_migration_rate=-0.45), method="probability")
+    assert_sound(mrxr.project(inputs.assign(net_migration_rate=0.45), method="probability"))
+
+
+@pytest.mark.filterwarnings("ignore:extreme")
+def test_a_fixed_outflow_leaves_those_who_die_first_unmet():
+    inputs = random_system(1, regions=1, periods=1).assign(fertility=0.0, mortality=0.2)
+    inputs["external_emigration"] = xr.full_like(inputs.population, 6000).where(inputs.age == 10, 0)
+    with pytest.warns(ModelWarning, match="too few people"):
+        result = mrxr.project(inputs, method="probability")
+    # Nobody is left when k - q (k - leavers / 2) - leavers = 0.
+    leavers = entering(result).sel(age=10) * 0.8 / 0.9
+    assert_same(result.external_emigrants.sel(age=10), leavers)
+    assert_same(result.unmet_emigrants, (6000 - leavers).sum("sex"))
+
+
 @pytest.mark.filterwarnings("ignore::mrxr.ModelWarning")
 @pytest.mark.parametrize("mobility", [0.1, 5])
 def test_target_flows_leave_room_for_the_other_probabilities(mobility):
@@ -51,3 +71,11 @@ def test_target_flows_leave_room_for_the_other_probabilities(mobility):
     departing = (result.emigrants + result.external_emigrants) / entering(result) + inputs.mortality
     assert departing.max() <= 1 + 1e-9
     assert bool(result.unmet_emigrants.any()) == (mobility > 1)
+
+
+@pytest.mark.filterwarnings("ignore::mrxr.ModelWarning")
+def test_target_flows_leave_room_for_all_streams_of_emigration():
+    plain = random_system(2, periods=1, mobility=5).assign(external_emigration_rate=0.4)
+    halves = plain.assign(external_emigration_rate=xr.DataArray([0.2, 0.2], {"kind": KINDS}))
+    found = mrxr.project(halves, method="probability", streams="kind")
+    assert_same(found.emigrants, mrxr.project(plain, method="probability").emigrants, 1e-6)

@@ -233,6 +233,16 @@ def test_changes_count_towards_the_shares_of_survivors():
         mrxr.project(inputs, method="transition")
 
 
+@pytest.mark.filterwarnings("ignore::mrxr.ModelWarning")
+def test_target_flows_take_only_the_survivors_whom_changes_of_state_leave():
+    inputs = divided(random_system(0, periods=1, mobility=5), "nationality")
+    inputs["nationality_change"] = xr.full_like(inputs.nationality_change, 0.08)
+    result = mrxr.project(inputs, method="transition")
+    assert_sound(result)
+    leaving = result.emigrants + result.nationality_changes.sum("to_nationality")
+    assert (leaving / (entering(result) - result.deaths)).max() == pytest.approx(1)
+
+
 class TestBirthplace:
     @pytest.mark.parametrize("is_open", [False, True])
     def test_equal_rates_give_the_migrant_stocks(self, is_open):
@@ -270,6 +280,13 @@ class TestBirthplace:
             result.birthplace == result.region
         )
         assert_same(result.births.sum("sex"), born)
+
+    def test_immigrants_keep_the_birthplace_that_they_are_given(self):
+        inputs = random_system(3, periods=1)
+        places = {"birthplace": [*inputs.region.values, "outside"]}
+        returning = spread_over(inputs.population / 20, np.random.default_rng(0), **places)
+        result = mrxr.project(inputs.assign(immigration=returning), states="birthplace")
+        assert_same(result.external_immigrants.squeeze("period"), returning)
 
     def test_what_cannot_be_is_refused(self, small):
         inputs = small.assign(

@@ -14,6 +14,7 @@ from tests.support import (
     by_age,
     by_region,
     entering,
+    growth_of_sides,
     random_system,
     with_rates,
 )
@@ -155,6 +156,38 @@ def test_each_cohort_follows_its_own_growth(scenario):
     ratios = {"cemr": ri, "cimr": rj, "hmean": 2 * ri * rj / (ri + rj)}
     expected = between(inputs.flows) * ratios.get(scenario, rj.where(rj.age < 15, ri))
     assert_same(result.flows_by_age.sum("sex"), expected, 1e-5)
+
+
+def flows_by_age():
+    inputs = random_system(8)
+    flows = spread_over(between(inputs.flows), np.random.default_rng(0), age=inputs.age.values)
+    return inputs.assign(flows=flows)
+
+
+def test_a_cohorts_reference_exposure_is_the_mean_of_its_two_age_groups():
+    inputs = flows_by_age().assign(reference_exposure=1e4 * by_age(6, 4, 2, 3, 1, 2))
+    inputs["reference_exposure"] = inputs.reference_exposure.broadcast_like(inputs.region)
+    result = mrxr.project(inputs, "cemr", measure="moves", flows_by_age=True)
+    end = result.population[1:].rename(year="period").assign_coords(period=result.period)
+    years = 2.5 * (entering(result).where(result.age > 0, 0) + end).sum("sex")
+    r = years.rename(region="origin") / (1e4 * by_age(3, 5, 3, 2.5, 2, 2.5))
+    assert_same(result.flows_by_age.sum("sex"), inputs.flows * r, 1e-5)
+
+
+def test_a_segment_drives_the_flows_of_every_age():
+    inputs = flows_by_age()
+    result = mrxr.project(inputs, "cemr", measure="moves", segment=(5, 14), flows_by_age=True)
+    r, _ = growth_of_sides(result.sel(age=[5, 10]))
+    assert_same(result.flows_by_age.sum("sex"), inputs.flows * r, 1e-5)
+
+
+def test_gravity_draws_each_age_to_the_people_of_that_age():
+    inputs = flows_by_age().isel(period=[0])
+    inputs["deterrence"] = xr.ones_like(inputs.flows.sum("age"))
+    result = mrxr.project(inputs, "gravity", measure="moves", flows_by_age=True)
+    pull = between(inputs.deterrence * inputs.population.sum("sex").rename(region="destination"))
+    expected = inputs.flows.sum("destination") * pull / pull.sum("destination")
+    assert_same(result.flows_by_age.sum(["period", "sex"]), expected, 1e-5)
 
 
 @pytest.mark.parametrize("scenario", ["cmig", "rsa"])

@@ -39,6 +39,12 @@ def test_the_formula_of_rees():
         schedules.evaluate("migration7", p | {"a1": by_region(A=1, B=1), "c": by_region(A=1)}, [0])
 
 
+def test_groups_are_evaluated_at_their_middle_and_the_open_one_is_as_wide_as_the_one_before():
+    p = KNOWN["migration7"]
+    middles = schedules.evaluate("migration7", p, [1, 6, 15, 25], exact=True)
+    np.testing.assert_allclose(schedules.evaluate("migration7", p, [0, 2, 10, 20]), middles)
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_known_parameters_are_recovered(model):
     found = schedules.fit(model, schedules.evaluate(model, KNOWN[model], range(96)))
@@ -72,6 +78,11 @@ def test_graduation_keeps_totals_and_signs(counts):
     np.testing.assert_allclose(single.groupby(single.age // 5).sum(), counts, rtol=1e-12)
     means = schedules.graduate(by_age(*counts), rates=True).groupby(single.age // 5).mean()
     np.testing.assert_allclose(means, counts, rtol=1e-12)
+
+
+def test_graduation_leaves_a_constant_rate_in_unequal_groups_as_it_is():
+    single = schedules.graduate(by_age(0.1, 0.1, 0.1, 0.1, ages=[0, 1, 5, 15]), rates=True)
+    np.testing.assert_allclose(single, 0.1)
 
 
 def test_graduation_recovers_a_smooth_curve():
