@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mrxr import (
         assumptions,
         batch,
+        constraints,
         datasets,
         estimate,
         forecast,
@@ -36,6 +37,7 @@ __all__ = [
     "aggregate",
     "assumptions",
     "batch",
+    "constraints",
     "datasets",
     "estimate",
     "forecast",

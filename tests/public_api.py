@@ -11,7 +11,17 @@ from pathlib import Path
 import xarray as xr
 
 import mrxr
-from mrxr import assumptions, estimate, growth, indicators, lifetable, migration, plot, schedules
+from mrxr import (
+    assumptions,
+    constraints,
+    estimate,
+    growth,
+    indicators,
+    lifetable,
+    migration,
+    plot,
+    schedules,
+)
 
 SCENARIOS = """
 [scenario.low]
@@ -127,6 +137,10 @@ def _map(s):
     return plot.choropleth(s.totals, geopandas.GeoDataFrame({"id": names}, geometry=shapes))
 
 
+def _constrained(s, constraint):
+    return mrxr.project(s.inputs, constraints=[constraint])
+
+
 def _of(module, **calls):
     return {f"{module}.{name}": call for name, call in calls.items()}
 
@@ -143,6 +157,17 @@ def _each(module, arguments, *names):
 CALLS = {
     "project": lambda s: mrxr.project(s.varied.assign(immigration=0 * s.varied.population + 9)),
     "simulate": lambda s: mrxr.simulate(s.varied, sample=2000),
+    "constraints.total": lambda s: _constrained(s, constraints.total("births", 1.1 * s.births)),
+    "constraints.equal": lambda s: _constrained(
+        s, constraints.equal({"events": "births", "sex": "male"}, {"events": "deaths"})
+    ),
+    "constraints.replacement": lambda s: _constrained(
+        s, constraints.replacement(target=2 * s.totals)
+    ),
+    "constraints.housing": lambda s: _constrained(
+        s, constraints.housing(1.5 * s.totals, s.people / s.people.max(), source="external")
+    ),
+    "indicators.households": lambda s: indicators.households(s.futures, s.people / s.people.max()),
     "aggregate": lambda s: (mrxr.aggregate(s.stocks, s.groups), mrxr.aggregate(s.open, s.groups)),
     "save": lambda s: _through_a_file(mrxr.save, s.result, "result.nc"),
     "io.export": lambda s: _through_a_file(mrxr.io.export, s.inputs, "inputs"),

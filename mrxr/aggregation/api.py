@@ -19,7 +19,8 @@ def aggregate(
 
     Counts are summed and rates averaged by exposure. Moves inside a group are not its emigrants:
     inputs keep them on the diagonal, which a projection ignores, and results drop them. States
-    and streams stay as they are, except that birthplaces are joined as the regions are.
+    and streams stay as they are, except that birthplaces are joined as the regions are. The
+    factors of constraints are left out if they differ by region.
 
     Parameters
     ----------

@@ -8,13 +8,18 @@ from mrxr.aggregation.grouping import Grouping
 from mrxr.errors import InputError, listing
 from mrxr.schema import labels
 from mrxr.schema.values import raise_unless
-from mrxr.schema.variables import PAIR, PERSONS
+from mrxr.schema.variables import PAIR, PERSONS, is_factor
 
 
 def join_result(result: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.DataArray]:
     """Return the variables of a result for the groups."""
+    # The factors of constraints on some regions have no counterpart for a group of them.
+    by_place = [n for n, v in result.items() if is_factor(n) and {*v.dims} & {*labels.GEOGRAPHIC}]
+    result = result.drop_vars(by_place)
     rates = [
-        name for name, v in result.items() if not v.attrs.get("units", PERSONS).startswith(PERSONS)
+        name
+        for name, values in result.items()
+        if not (is_factor(name) or values.attrs.get("units", PERSONS).startswith(PERSONS))
     ]
     if rates:
         raise InputError(

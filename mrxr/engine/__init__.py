@@ -5,5 +5,6 @@ that it does not vary over. Within a step, `age` is the group that a cohort reac
 
 Read `step` first: it states what an engine is given and what it returns. `exits` and `plans` say
 how people leave a cell, `fast` is the default engine, `search` proposes the rates that meet
-target flows, and `run` goes through the periods.
+target flows, and `run` goes through the periods, each of which `period` solves. Constraints are
+`conditions`, for which `factors` searches and `scaling` changes the rates.
 """

@@ -1,19 +1,42 @@
 """Building a period's step from its inputs.
 
 Each input has the axes (stream, sex, age, *states, region), and then any label reached, such as
-the destination. It has length 1 along those that it does not vary over.
+the destination. It has length 1 along those that it does not vary over. Constraints add the
+factors of `scaling`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from mrxr.engine.arrays import Array, Shape, cohorts, divide, is_same_view
 from mrxr.engine.exits import REGION, Exit, Route, given_exit
 from mrxr.engine.external import COUNTS, RATES, Exchange
-from mrxr.engine.plans import AgePeriodPlan
+from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
+from mrxr.engine.scaling import scale_births, scale_exits
 from mrxr.engine.settings import Settings
 from mrxr.engine.step import BirthShares, Step, mothers_at_start
+
+_EXTERNAL_FACTORS = {
+    **dict.fromkeys(("immigration", "immigration_rate"), "external_immigrants_factor"),
+    **dict.fromkeys(
+        ("external_emigration", "external_emigration_rate"), "external_emigrants_factor"
+    ),
+}
+
+
+def build_plans(
+    settings: Settings, cells: Shape, given: Mapping[str, Array]
+) -> Iterator[AgePeriodPlan]:
+    """Yield the plan of each period, from inputs that have the period as a further first axis."""
+    name = "survivorship" if "survivorship" in given else "mortality"
+    values = given[name][:, 0]
+    shape = (*cells[:2], *values.shape[3 : len(cells)], cells[-1])
+    if name == "survivorship":
+        surviving = (np.broadcast_to(np.minimum(S.sum(-1), 1), shape) for S in values)
+        return (transition_plan(settings.n, ratios) for ratios in surviving)
+    mortality = np.broadcast_to(values, (len(values), *shape))
+    return plans(settings.method, settings.n, mortality, settings.male)
 
 
 class StepBuilder:
@@ -40,13 +63,22 @@ class StepBuilder:
         """Return the step, with no streams yet if they are to meet target flows."""
         settings, fertility = self._settings, given["fertility"][0]
         birth_shares, exchange = self._birth_shares(given), None
+        if "births_factor" in given:
+            factor = given["births_factor"][0]
+            fertility, birth_shares = scale_births(fertility, birth_shares, factor)
         if external := {name: given[name] for name in (*COUNTS, *RATES) if name in given}:
             at_risk, mothers = cohorts(population), mothers_at_start(population, settings.method)
             roughly_born = plan.n * (fertility * mothers).sum(1, keepdims=True)
             at_risk[:, :1] = birth_shares.apply(roughly_born)
-            exchange = Exchange(plan, external, given["migration_schedule"], at_risk, self.outside)
+            factors = {name: given[f] for name, f in _EXTERNAL_FACTORS.items() if f in given}
+            exchange = Exchange(
+                plan, external, given["migration_schedule"], at_risk, self.outside, factors
+            )
         changes = [
-            self._given_exits(name, given[name], settings.axis_of(state))[0]
+            scale_exits(
+                self._given_exits(name, given[name], settings.axis_of(state)),
+                given.get(f"{state}_changes_factor"),
+            )[0]
             for state in settings.states
             if (name := f"{state}_change") in given
         ]
@@ -56,7 +88,7 @@ class StepBuilder:
             method=settings.method,
             mortality=given["mortality"][0] if "mortality" in given else None,
             plan=plan,
-            streams=self._streams(given, plan),
+            streams=scale_exits(self._streams(given, plan), given.get("corridor_factor")),
             changes=changes,
             exchange=exchange,
             fertility=fertility,

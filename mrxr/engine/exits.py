@@ -109,11 +109,18 @@ class Exit:
     younger: Route | None = None
     #: What stands in for the matrix when migrants are shared among streams and states.
     claims: Route | None = None
+    #: Whether each cohort's rates have a factor, so that `younger` is not just the age below's.
+    is_scaled_by_cohort: bool = False
 
     @property
     def axis(self) -> int:
         """The axis that people move along."""
         return self.rate.route.axis
+
+    @property
+    def has_own_spells(self) -> bool:
+        """Whether a cohort's earlier rate may differ from the later rate of the cohort below."""
+        return self.by_cohort or self.is_scaled_by_cohort
 
     def spells(self, plan: AgePeriodPlan) -> tuple[Rate, Rate]:
         """Return the rates of each cohort's earlier and later spell."""

@@ -60,7 +60,8 @@ class Exchange:
 
     Half of them move at the start and half at the end. With cohort rates that is exactly
     F = (I + M/2)⁻¹ of Rees's eqs. 37-38, since F = (I + S)/2; it also holds for any other method.
-    With probabilities all move at the end, less those who die meanwhile.
+    With probabilities all move at the end, less those who die meanwhile. `factors` scale an
+    input's migrants by cohort.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Exchange:
         schedule: Array,
         at_risk: Array,
         outside: Route | None,
+        factors: Mapping[str, Array],
     ) -> None:
         self._plan, self._given, self._outside, shape = plan, given, outside, at_risk.shape
         by_cohort = np.stack([np.add(*plan.weigh(plan.pattern(s))).clip(0) for s in schedule])
@@ -83,6 +85,11 @@ class Exchange:
             for name in RATES
             if name in given
         }
+        self._factors = factors
+        for name in factors.keys() & self._counts.keys():
+            self._counts[name] = self._counts[name] * factors[name]
+        for name in factors.keys() & self._rates.keys():
+            self._rates[name] = Weights(*(part * factors[name] for part in self._rates[name]))
         self.nobody = External(np.zeros((1, *shape)), np.zeros((1, *shape)))
         # An outflow lowers the exposure that it is a rate of; allowing for that stops oscillation.
         self._damping: Array | float = 1.0
@@ -100,7 +107,8 @@ class Exchange:
         """The part of the plan's highest rate that emigration takes up."""
         if self._plan.early_external or "external_emigration_rate" not in self._given:
             return 0.0
-        return self._given["external_emigration_rate"].sum(0)
+        name = "external_emigration_rate"
+        return (self._given[name] * self._factors.get(name, 1.0)).sum(0)
 
     def update(self, before: External, cohorts: Array, survivors: Array) -> External:
         """Count the migrants for the present estimate of the person-years."""

@@ -39,7 +39,7 @@ class ExponentialSystem(Equations):
         if plan.is_tempered:
             self._spells = [(first.lowered_to(then, 1.0), then) for first, then in self._spells]
             self._mortality[0][:, -1] = np.minimum(*(m[:, -1] for m in self._mortality))
-        self._is_by_cohort = any(way.by_cohort for way in exits)
+        self._is_by_cohort = any(way.has_own_spells for way in exits)
 
     def _generator(self, spell: int, block: Block) -> Array:
         """Return M for one spell of some cohorts."""

@@ -8,6 +8,13 @@ from mrxr.engine.arrays import Array, divide, sum_to
 from mrxr.engine.settings import Settings
 
 
+def without_rounding(values: Array, negligible: float) -> Array:
+    """Set to zero the negative counts that are above `negligible`."""
+    if values.min() >= 0:
+        return values
+    return np.where(values < negligible, values, np.maximum(values, 0))
+
+
 class Record:
     """Writes one run into its part of the output arrays, summing over what is not kept.
 
@@ -53,11 +60,10 @@ class Record:
 
     def nonnegative(self, values: Array) -> Array:
         """Clear negative rounding errors, and note any negative count that is more than that."""
-        if (lowest := values.min()) >= 0:
-            return values
-        if lowest < self.negligible:
-            self.negative += self._by_region(values < self.negligible)
-        return np.where(values < self.negligible, values, np.maximum(values, 0))
+        cleared = without_rounding(values, self.negligible)
+        if cleared is not values:
+            self.negative += self._by_region(cleared < 0)
+        return cleared
 
     def _by_region(self, values: Array) -> Array:
         region = 2 + len(self._settings.states)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mrxr.engine.arrays import Array, Shape
+from mrxr.engine.conditions import Condition
 from mrxr.engine.step import Engine
 
 
@@ -39,6 +40,7 @@ class Settings:
     tolerance: float
     max_iterations: int
     outputs: Mapping[str, Output]
+    conditions: Sequence[Condition] = ()
 
     def axis_of(self, state: str) -> int:
         """Return a state's axis in the cells, counted from the end."""

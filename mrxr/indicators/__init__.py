@@ -17,6 +17,7 @@ from mrxr.indicators.flows import (
     net_migration,
     retention_ratios,
 )
+from mrxr.indicators.households import households
 from mrxr.indicators.results import components_of_change, crude_rates, person_years, quantiles
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "dependency_ratios",
     "distribution_proportions",
     "gross_migration",
+    "households",
     "life_expectancy",
     "median_age",
     "median_age_of_migrants",

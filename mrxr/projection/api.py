@@ -11,12 +11,13 @@ from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import male_share
 from mrxr.lifetable.survival import METHODS
 from mrxr.projection import equations, request
-from mrxr.projection.axes import axes_of, possible_results
+from mrxr.projection.axes import possible_results
+from mrxr.projection.constraining import Constraints, bind_constraints, factor_results
 from mrxr.projection.labelling import label_results, warn
 from mrxr.projection.preparing import prepare, require_fitting_method
 from mrxr.projection.runs import Chunk, project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
-from mrxr.schema.labels import age_width
+from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.states import with_structure
 
 ENGINES = {"fast": fast.project_step, "equations": equations.project_step}
@@ -30,6 +31,7 @@ def project(
     measure: str = "migrants",
     states: str | Collection[str] | None = None,
     streams: str | None = None,
+    constraints: Constraints = None,
     engine: str = "fast",
     segment: tuple[int, int | None] | None = None,
     net_migration_at: str = "end",
@@ -79,6 +81,8 @@ def project(
         show to be states by their attribute `states` or by a variable `X_change` or `X_at_birth`.
     streams : str, optional
         The dimension that holds kinds of migration, which act together in one run.
+    constraints : list, optional
+        Totals, equalities and levels from `mrxr.constraints`, for which the rates are scaled.
     engine : {"fast", "equations"}
         Both give the same result. "equations" runs on the functions of `mrxr.lifetable`, slowly.
     segment : (int, int or None), optional
@@ -93,7 +97,7 @@ def project(
         Dimensions to sum over as the run goes, which saves memory.
     tolerance : float
         The share by which an origin's emigrants may miss their target, or of 100,000 persons if
-        the target is larger.
+        the target is larger; and the share by which a constraint may be missed.
     max_iterations : int
         Passes in one period before `ConvergenceError` is raised.
     progress : callable, optional
@@ -106,6 +110,7 @@ def project(
         `immigrants`, `flows` and `unmet_emigrants` by period. Events are by the age reached. An
         open system adds `external_immigrants`, `external_emigrants` and `net_external`, and a
         state X that changes adds `X_changes`. All have the states, and migration has the streams.
+        Constraints add the factors on the events that they scale, such as `births_factor`.
 
     Warns
     -----
@@ -133,15 +138,18 @@ def project(
     if not 1e-13 <= tolerance < 1 or max_iterations < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
     scenarios = request.chosen_scenarios(scenario, inputs)
-    axes, n = axes_of(inputs), age_width(inputs)
-    labels, structure = axes.labels, axes.structure
+    is_list = request.adds_dimension(scenario)
+    inputs, axes, conditions = bind_constraints(
+        constraints, inputs, method, list(scenarios) if is_list else None
+    )
+    labels, structure, n = axes.labels, axes.structure, age_width(inputs)
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
     extras = {
         "flows_by_age": flows_by_age,
         "population_by_birthplace": stocks,
         "survivorship": False,
     }
-    possible = possible_results(inputs, structure)
+    possible = possible_results(inputs, structure) | factor_results(conditions, axes)
     outputs = request.chosen_outputs(possible, structure, keep, extras, sum_over)
     settings = Settings(
         engine=ENGINES[engine],
@@ -153,13 +161,13 @@ def project(
         male=male_share(labels["sex"]),
         states=structure.states,
         birthplaces=len(labels["birthplace"]),
-        segment=request.segment_of(segment, labels["age"], n),
+        segment=age_segment("segment", segment, labels["age"], n),
         net_migration_at=net_migration_at,
         tolerance=tolerance,
         max_iterations=int(max_iterations),
         outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
+        conditions=conditions,
     )
-    is_list = request.adds_dimension(scenario)
     which = xr.Variable("scenario", np.arange(len(scenarios))) if is_list else xr.Variable((), 0)
     is_written_out = method == "exponential" or engine == "equations"
     request.require_room(inputs, which, outputs, axes, is_written_out)

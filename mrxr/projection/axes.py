@@ -9,7 +9,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.settings import Output
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
-from mrxr.schema.variables import EXTERNAL, OUTSIDE, Variable
+from mrxr.schema.variables import EXTERNAL, OUTSIDE, Variable, is_factor
 
 
 @dataclass(frozen=True)
@@ -21,24 +21,27 @@ class Axes:
 
     def own_dims(self, name: str, variable: xr.Variable) -> tuple[str, ...]:
         """Return the dimensions of an input that belong to one run, in the engine's order."""
+        if name not in self.structure.inputs:  # a constraint's, which has the engine's axes already
+            return tuple(str(dim) for dim in variable.dims if dim in self.labels)
         return tuple(dim for dim in self.structure.inputs[name].dims if dim in variable.dims)
 
     def expand(
         self, name: str, dims: tuple[str, ...], array: Array, runs: tuple[int, ...]
     ) -> Array:
         """Give an input, whose last axes are `dims`, all the engine's axes without copying it."""
-        slots = self._slots(self.structure.inputs[name].dims)
+        known = self.structure.inputs.get(name)
+        slots = self.slots(known.dims) if known else dims
         array = array[(..., *(slice(None) if dim in dims else None for dim in slots))]
         periods, rest = len(self.labels["period"]), array.shape[array.ndim - len(slots) + 1 :]
         return np.broadcast_to(array, (*runs, periods, *rest))
 
     def output(self, variable: Variable, kept: tuple[str, ...]) -> Output:
         """Tell the engine which axes of a result to keep."""
-        time, stream, *cells = self._slots(variable.dims)
+        time, stream, *cells = self.slots(variable.dims)
         shape = tuple(len(self.labels[str(dim)]) if dim in kept else 1 for dim in cells)
         return Output(time in kept, stream in kept, shape, variable.signed)
 
-    def _slots(self, dims: tuple[str, ...]) -> tuple[str | None, ...]:
+    def slots(self, dims: tuple[str, ...]) -> tuple[str | None, ...]:
         """Name the engine's axes for a variable: time, stream, the cells, and labels reached."""
         time, place = (
             "year" if "year" in dims else "period",
@@ -79,7 +82,7 @@ def possible_results(inputs: xr.Dataset, structure: Structure) -> dict[str, Vari
         # Migration that is not given by stream is one stream of its own, and has no label.
         is_undivided = any(structure.stream not in source.dims for source in sources)
         left_out = [*unchanged, structure.stream] if is_undivided else unchanged
-        if present.get(name, True):
+        if present.get(name, not is_factor(name)):
             dims = tuple(dim for dim in variable.dims if dim not in left_out)
             possible[name] = replace(variable, dims=dims)
     return possible

@@ -111,7 +111,7 @@ class _Labelled:
             "streams": "exit",
             "temper": step.plan.is_tempered,
         }
-        if any(way.by_cohort for way in step.exits) and not step.plan.is_by_cohort:
+        if any(way.has_own_spells for way in step.exits) and not step.plan.is_by_cohort:
             arguments["earlier_rate"] = self._written_out(
                 [way.spells(step.plan)[0] for way in step.exits]
             )

@@ -9,7 +9,7 @@ from mrxr.engine.settings import Settings
 from mrxr.errors import ModelWarning
 from mrxr.projection.axes import Axes
 from mrxr.schema.states import with_structure_attrs
-from mrxr.schema.variables import DIMENSIONS, components_of, with_cf_attributes
+from mrxr.schema.variables import DIMENSIONS, components_of, is_factor, with_cf_attributes
 
 
 def warn(messages: list[str]) -> list[str]:
@@ -44,12 +44,15 @@ def label_results(
         attrs["segment"] = f"{ages.start * settings.n}{last}"
     if "net_migration" in inputs:
         attrs["net_migration_at"] = settings.net_migration_at
+    if settings.conditions:
+        attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in settings.conditions))
     if messages:
         attrs["warnings"] = "\n".join(messages)
     coords = _coordinates(inputs, results, axes)
     coords |= {"scenario": scenarios} if is_by_scenario else {}
     for name, variable in results.items():
-        variable.attrs = axes.structure.results[name].attrs_when_over(variable.dims)
+        known = axes.structure.results[name]
+        variable.attrs = known.attrs if is_factor(name) else known.attrs_when_over(variable.dims)
     result = xr.Dataset(results, coords, dict(sorted(attrs.items())))
     return with_cf_attributes(with_structure_attrs(result, axes.structure), made_by)
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from math import prod
-from numbers import Integral
 from typing import Any
 
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.projection.axes import Axes
@@ -14,7 +12,7 @@ from mrxr.projection.runs import run_chunks
 from mrxr.projection.scenarios import Scenario, name_of, require_scenario
 from mrxr.schema.limits import require_memory
 from mrxr.schema.states import Structure
-from mrxr.schema.variables import PAIR, Variable
+from mrxr.schema.variables import PAIR, Variable, is_factor
 
 Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
 SumOver = str | Collection[str] | Mapping[str, str | Collection[str]]
@@ -62,23 +60,6 @@ def adds_dimension(scenario: Scenarios) -> bool:
     return isinstance(scenario, Collection) and not isinstance(scenario, str)
 
 
-def segment_of(segment: tuple[int, int | None] | None, ages: NDArray[Any], n: int) -> slice:
-    """Return the age groups from the first age of `segment` to its last, inclusive."""
-    if segment is None:
-        return slice(None)
-    is_pair = isinstance(segment, tuple | list) and len(segment) == 2
-    if not is_pair or not all(age is None or isinstance(age, Integral) for age in segment):
-        raise InputError(f"segment is a first and a last age, such as (15, 64), not {segment!r}")
-    first, last = segment
-    after = None if last is None else last + 1
-    if first not in ages or not (after is None or (after in ages and after > first)):
-        raise InputError(
-            f"segment {tuple(segment)} must cover whole age groups of {n} years, such as "
-            "(15, 64), or (65, None) for all from 65"
-        )
-    return slice(first // n, None if after is None else after // n)
-
-
 def chosen_outputs(
     possible: Mapping[str, Variable],
     structure: Structure,
@@ -108,7 +89,10 @@ def chosen_outputs(
             require_choice("dimension to sum over", dim, sorted(structure.dims))
         sum_over = dict.fromkeys(names, sum_over)
     summed = {name: as_list(sum_over.get(name, ())) for name in names}
-    return {name: tuple(d for d in possible[name].dims if d not in summed[name]) for name in names}
+    return {
+        name: tuple(d for d in possible[name].dims if d not in summed[name] or is_factor(name))
+        for name in names
+    }
 
 
 def require_room(

@@ -1,6 +1,7 @@
 """Matching arrays by their labels, with no silent joins."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,25 @@ def age_width(array: xr.DataArray | xr.Dataset) -> int:
             f"age needs two or more groups of equal width in whole years, not {listing(age)}"
         )
     return int(widths[0])
+
+
+def age_segment(
+    name: str, segment: tuple[int, int | None] | None, ages: NDArray[Any], n: int
+) -> slice:
+    """Return the age groups from the first age of `segment` to its last, inclusive."""
+    if segment is None:
+        return slice(None)
+    is_pair = isinstance(segment, tuple | list) and len(segment) == 2
+    if not is_pair or not all(age is None or isinstance(age, Integral) for age in segment):
+        raise InputError(f"{name} is a first and a last age, such as (15, 64), not {segment!r}")
+    first, last = segment
+    after = None if last is None else last + 1
+    if first not in ages or not (after is None or (after in ages and after > first)):
+        raise InputError(
+            f"{name} {tuple(segment)} must cover whole age groups of {n} years, such as "
+            "(15, 64), or (65, None) for all from 65"
+        )
+    return slice(first // n, None if after is None else after // n)
 
 
 def without_metadata(array: xr.DataArray) -> xr.DataArray:

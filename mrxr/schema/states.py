@@ -25,6 +25,7 @@ from mrxr.schema.variables import (
     RATE,
     RESULTS,
     Variable,
+    factor_on,
 )
 
 #: The inputs that shape target flows, beside `flows` itself.
@@ -98,7 +99,7 @@ class Structure:
     def results(self) -> dict[str, Variable]:
         """Every possible result, with all the dimensions that it may have."""
         known = {
-            name: self._extended(variable, name in STREAM_RESULTS)
+            name: self._extended(variable, name.removesuffix("_factor") in STREAM_RESULTS)
             for name, variable in RESULTS.items()
         }
         *cell, destination = known["survivorship"].dims
@@ -108,6 +109,7 @@ class Structure:
         for to, state in self.reached.items():
             changes = Variable(f"changes of {state}", PERSONS, (*CELL, to))
             known[f"{state}_changes"] = self._extended(changes)
+            known[f"{state}_changes_factor"] = factor_on(known[f"{state}_changes"])
         return known
 
     def _extended(self, variable: Variable, by_stream: bool = False) -> Variable:

@@ -111,6 +111,26 @@ RESULTS = {
     ),
 }
 
+#: The events whose rates a constraint may scale, beside changes of state.
+SCALED = (
+    *("births", "births_by_age", "deaths", "emigrants", "immigrants", "flows", "flows_by_age"),
+    *("external_immigrants", "external_emigrants"),
+)
+
+
+def factor_on(events: Variable) -> Variable:
+    """Describe the factor by which constraints scaled the rates of some events."""
+    return Variable(f"factor on the rates of {events.long_name}", "1", events.dims)
+
+
+def is_factor(name: Hashable) -> bool:
+    """Tell whether a variable is such a factor, which cannot be summed."""
+    events, _, ending = str(name).rpartition("_")
+    return ending == "factor" and (events in SCALED or events.endswith("_changes"))
+
+
+RESULTS |= {f"{name}_factor": factor_on(RESULTS[name]) for name in SCALED}
+
 INFLOWS = ("immigration", "immigration_rate")
 OUTFLOWS = ("external_emigration", "external_emigration_rate")
 NET_FLOWS = ("net_migration", "net_migration_rate")

@@ -20,7 +20,7 @@ from mrxr.projection.labelling import label_results, warn
 from mrxr.projection.preparing import prepare
 from mrxr.projection.runs import project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
-from mrxr.schema.labels import age_width
+from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.states import structure_of, with_structure
 from mrxr.simulation import table
 from mrxr.simulation.frames import Frames, Risk
@@ -150,7 +150,7 @@ def simulate(
         male=male_share(labels["sex"]),
         states=structure.states,
         birthplaces=len(labels["birthplace"]),
-        segment=request.segment_of(segment, labels["age"], n),
+        segment=age_segment("segment", segment, labels["age"], n),
         net_migration_at=net_migration_at,
         tolerance=1e-6,
         max_iterations=3000,

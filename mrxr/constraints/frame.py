@@ -1,0 +1,105 @@
+"""The projection that constraints are bound to, and what binding one yields."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import xarray as xr
+
+from mrxr.engine.arrays import Array
+from mrxr.engine.conditions import Condition
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.schema.states import Structure
+from mrxr.schema.variables import INFLOWS, OUTFLOWS, PAIR
+
+_BETWEEN_REGIONS = ("flows", "emigration_rate", "survivorship")
+
+#: The events that have rates, each with the inputs that may hold them.
+_SOURCES = {
+    **dict.fromkeys(("births", "births_by_age"), ("fertility",)),
+    "deaths": ("mortality", "survivorship"),
+    **dict.fromkeys(("emigrants", "immigrants", "flows", "flows_by_age"), _BETWEEN_REGIONS),
+    "external_immigrants": INFLOWS,
+    "external_emigrants": OUTFLOWS,
+}
+
+
+@dataclass
+class Frame:
+    """What constraints must know of a projection, and what they add to it."""
+
+    inputs: xr.Dataset
+    structure: Structure
+    #: The labels of each dimension that belongs to one run.
+    labels: Mapping[str, Array]
+    #: For each possible result, the dimension along each of the engine's axes after time, if any.
+    axes: Mapping[str, tuple[str | None, ...]]
+    #: Whether the method takes rates by the age reached.
+    is_by_cohort: bool
+    #: The labels of the dimensions of runs, to which a target may add.
+    runs: dict[str, Array]
+    conditions: list[Condition] = field(default_factory=list)
+    #: Targets and weights, each over any runs, the period, and axes of its own.
+    variables: dict[str, xr.Variable] = field(default_factory=dict)
+
+    def add_variable(self, values: xr.DataArray, dims: tuple[str | None, ...]) -> str:
+        """Hand the engine an array with the axes `dims` after the period, and return its name."""
+        name = f"constraint {len(self.variables)}"
+        own = [f"{name}, axis {axis}" for axis in range(len(dims))]
+        renamed = dict(zip(dims, own, strict=True))
+        variable = values.variable
+        variable = xr.Variable([renamed.get(str(d), d) for d in variable.dims], variable.data)
+        absent = [dim for dim in ("period", *own) if dim not in variable.dims]
+        variable = variable.set_dims([*absent, *variable.dims])
+        if "period" in absent:
+            variable = variable.isel(period=[0] * len(self.labels["period"]))
+        self.variables[name] = variable.transpose(..., "period", *own)
+        return name
+
+    def require_rates(self, events: str) -> None:
+        """Refuse events that the inputs have no rates for."""
+        sources = _SOURCES | {
+            f"{state}_changes": (f"{state}_change",) for state in self.structure.reached.values()
+        }
+        require_choice("kind of event", events, sources)
+        if not any(name in self.inputs for name in sources[events]):
+            raise InputError(
+                f"no {events} can be scaled: the inputs lack {listing(sources[events])}"
+            )
+
+    def finer_than_flows(self, events: str, cells: tuple[int, ...]) -> list[str]:
+        """Return what a factor on migrants tells apart and target flows do not.
+
+        Only the schedule can then take the factor, and it knows nothing of destinations.
+        """
+        if _SOURCES.get(events) != _BETWEEN_REGIONS or "flows" not in self.inputs:
+            return []
+        varying = [str(dim) for dim, size in zip(self.axes[events], cells, strict=True) if size > 1]
+        finer = [dim for dim in varying if dim not in ("region", *PAIR, *self.inputs["flows"].dims)]
+        if finer and ("region" if events == "immigrants" else "destination") in varying:
+            raise InputError(
+                f"{events} by place of arrival and {listing(finer)} need flows by {listing(finer)} "
+                "too, or emigration_rate in their place"
+            )
+        return finer
+
+    def spills_over(self, events: str, cells: tuple[int, ...]) -> bool:
+        """Tell whether a factor by age falls on rates that two cohorts share."""
+        is_on_schedule = "age" in self.finer_than_flows(events, cells)
+        is_on_mortality = events == "deaths" and cells[2] > 1 and not self.is_by_cohort
+        return is_on_schedule or is_on_mortality
+
+
+class Constraint(ABC):
+    """A constraint, as the functions of `mrxr.constraints` return it."""
+
+    #: What an error calls it.
+    name: str
+
+    def complete(self, inputs: xr.Dataset) -> xr.Dataset:
+        """Return the inputs with any variable that it needs and that they lack."""
+        return inputs
+
+    @abstractmethod
+    def bind(self, frame: Frame, name: str) -> None:
+        """Add its conditions to the frame."""

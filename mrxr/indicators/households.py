@@ -1,0 +1,164 @@
+"""Households, from headship rates or from household positions."""
+
+from collections.abc import Collection, Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.schema import labels
+from mrxr.schema.gate import plain_labels
+from mrxr.schema.states import marked_parts
+from mrxr.schema.values import align_and_validate, raise_unless
+from mrxr.schema.variables import DIMENSIONS, PERSONS
+
+#: Households per person: as rates, or for each kind of household by position.
+Headship = xr.DataArray | Mapping[Hashable, Mapping[Hashable, float]]
+Institutional = xr.DataArray | str | Collection[str] | None
+
+
+def households(
+    population: xr.DataArray, headship: Headship, *, institutional: Institutional = None
+) -> xr.Dataset:
+    """Count the households of a population, with the people in institutions apart.
+
+    Parameters
+    ----------
+    population : xarray.DataArray
+        Persons, such as a result's `population`.
+    headship : xarray.DataArray or dict
+        Headship rates: the households per person outside institutions, over any dimensions of the
+        population. A further dimension, such as size or type, divides the households. Rates by
+        `year` must have every year of the population.
+
+        Or, where household positions are a state: for each type of household, the households per
+        person in each position, as in {"alone": {"single": 1}, "couple": {"partnered": 0.5}}.
+        Positions that are not named, such as children, add none.
+    institutional : xarray.DataArray, str or list of str, optional
+        The share of the people who live in institutions, or the positions of those who do.
+
+    Returns
+    -------
+    xarray.Dataset
+        Summed over sex, age and states: `households`, which a dict divides by `household_type`;
+        `household_population` and `institutional_population` in persons; and
+        `mean_household_size`, which is NaN where there are no households.
+
+    Notes
+    -----
+    Households = Σ headship × (1 - institutional) × population.
+
+    See Also
+    --------
+    mrxr.constraints.housing : Migration that fits households to dwellings.
+
+    References
+    ----------
+    Rees (1989) for headship rates; van Imhoff and Keilman (1991) for positions.
+
+    Examples
+    --------
+    >>> people = xr.DataArray([30, 40, 20, 5], {"position": ["single", "partner", "child", "home"]})
+    >>> types = {"alone": {"single": 1}, "couple": {"partner": 0.5}}
+    >>> found = households(people, types, institutional="home")
+    >>> found.households.values, found.mean_household_size.item()
+    (array([30., 20.]), 1.8)
+    """
+    (population,) = labels.aligned(population=population)
+    heads, away = households_per_person(population, headship, institutional)
+    heads, away = (_for_years(rates, population) for rates in (heads, away))
+    within = {"sex", "age", *marked_parts(population)}
+    within |= {
+        _state_of(population, positions) for positions in _positions(headship, institutional)
+    }
+    summed = [dim for dim in population.dims if dim in within]
+    kinds = [d for d in heads.dims if d not in (*population.dims, *away.dims, "draw", "scenario")]
+    count, private, apart = (
+        xr.dot(population, share, dim=summed) for share in (heads, 1 - away, away)
+    )
+    all_kinds = count.sum(kinds, skipna=False)
+    size = private / all_kinds.where(all_kinds > 0)
+    return xr.Dataset(
+        {
+            "households": labels.with_units(count, "households", "1"),
+            "household_population": labels.with_units(private, "people in households", PERSONS),
+            "institutional_population": labels.with_units(apart, "people in institutions", PERSONS),
+            "mean_household_size": labels.with_units(size, "mean household size", PERSONS),
+        }
+    )
+
+
+def households_per_person(
+    population: xr.DataArray, headship: Headship, institutional: Institutional
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the households per person and the share in institutions, in a population's labels."""
+    if isinstance(headship, Mapping):
+        if not headship or not all(isinstance(part, Mapping) for part in headship.values()):
+            raise InputError("headship by position is a dict of dicts: {'alone': {'single': 1}}")
+        state = _state_of(population, _positions(headship, None)[0])
+        rows = [[part.get(p, 0) for p in population[state].values] for part in headship.values()]
+        coords = {"household_type": plain_labels(headship), state: population[state].values}
+        headship = xr.DataArray(np.array(rows, float), coords, list(coords))
+    if not isinstance(institutional, xr.DataArray):
+        away = xr.DataArray(0.0)
+        for positions in _positions(None, institutional):
+            away = 1.0 * population[_state_of(population, positions)].isin(positions)
+        institutional = away
+    heads, away = (
+        _matched(name, rates, population)
+        for name, rates in {"headship": headship, "institutional": institutional}.items()
+    )
+    if "year" in heads.dims and "year" in away.dims:
+        heads, away = labels.aligned(headship=heads, institutional=away)
+    return heads * (1 - away), away
+
+
+def _matched(name: str, rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
+    """Check shares, and give them the population's labels along all but the years."""
+    (rates,) = align_and_validate(**{name: rates})
+    if lacking := [
+        dim
+        for dim in rates.dims
+        if dim not in (*population.dims, "year")
+        and (dim in DIMENSIONS or dim in marked_parts(rates) or dim in population.coords)
+    ]:
+        raise InputError(f"{name} is by {listing(lacking)}, and the population is not")
+    timeless = population.isel(year=0, drop=True) if "year" in population.dims else population
+    rates = labels.aligned(population=timeless, **{name: rates.reset_coords(drop=True)})[1]
+    return raise_unless(rates, rates <= 1, f"{name} is a share, and is above 1 {{at}}")
+
+
+def _for_years(rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
+    if "year" not in rates.dims:
+        return rates
+    if "year" not in population.coords:
+        raise InputError("the rates are by year, and the population has none")
+    if len(lacking := np.setdiff1d(population["year"], rates["year"])):
+        raise InputError(f"the rates lack the year {listing(lacking)}; interpolate them first")
+    return rates.sel(year=population["year"].values)
+
+
+def _positions(headship: Headship | None, institutional: Institutional) -> list[list[Hashable]]:
+    """Return the positions that each argument names, if it names any."""
+    named = []
+    if isinstance(headship, Mapping):
+        named.append([position for part in headship.values() for position in part])
+    if not isinstance(institutional, xr.DataArray | Collection | None):
+        raise InputError("institutional takes shares as an xarray.DataArray, or positions")
+    if not isinstance(institutional, xr.DataArray) and institutional:
+        named.append(np.atleast_1d(plain_labels(institutional)).tolist())
+    return named
+
+
+def _state_of(population: xr.DataArray, positions: list[Hashable]) -> str:
+    """Return the one dimension that has all the positions among its labels."""
+    own = {str(dim): index for dim, index in population.indexes.items() if dim not in DIMENSIONS}
+    found = [dim for dim, index in own.items() if pd.Index(positions).isin(index).all()]
+    if len(found) != 1:
+        has = "; ".join(f"{dim} has {listing(index)}" for dim, index in own.items())
+        raise InputError(
+            f"the positions {listing(dict.fromkeys(positions))} must be labels of one state of the "
+            f"population, but {has or 'it has none'}"
+        )
+    return found[0]
