@@ -86,8 +86,8 @@ class Exchange:
             if name in given
         }
         self._factors = factors
-        for name in factors.keys() & self._counts.keys():
-            self._counts[name] = self._counts[name] * factors[name]
+        for name in factors.keys() & self.counts.keys():
+            self.counts[name] = self.counts[name] * factors[name]
         for name in factors.keys() & self._rates.keys():
             self._rates[name] = Weights(*(part * factors[name] for part in self._rates[name]))
         self.nobody = External(np.zeros((1, *shape)), np.zeros((1, *shape)))

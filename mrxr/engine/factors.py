@@ -111,7 +111,7 @@ class FactorSearch:
     def _try(self, factors: Array, tolerance: float) -> Trial | None:
         try:
             period = self._solve(self._by_events(factors), tolerance)
-        except ConvergenceError:
+        except (ConvergenceError, np.linalg.LinAlgError):
             return None
         if self._must_be_valid and not _is_possible(period):
             return None

@@ -58,7 +58,7 @@ def scale_exits(exits: list[Exit], factor: Array | None) -> list[Exit]:
     """Scale each stream's given rates, by cohort and label reached."""
     if factor is None:
         return exits
-    is_by_age = factor.shape[1] > 1
+    is_by_age = factor.shape[2] > 1
 
     def scale(way: Exit, factor: Array) -> Exit:
         level, route = way.rate

@@ -87,6 +87,8 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
             yield "Draws", [f"{size:,}"]
         elif other not in (*structure.dims, "scenario") and not str(other).startswith("to_"):
             yield str(other), [listing(result[other].values)]
+    if "constraints" in attrs:
+        yield "Constraints", str(attrs["constraints"]).split("; ")
     for key, name in _FROM_COUNTS.items():
         if key in attrs:
             yield name, str(attrs[key]).splitlines()
