@@ -162,10 +162,11 @@ CALLS = {
         s, constraints.equal({"events": "births", "sex": "male"}, {"events": "deaths"})
     ),
     "constraints.replacement": lambda s: _constrained(
-        s, constraints.replacement(target=2 * s.totals)
+        s, constraints.replacement(target=2 * s.totals, at_least=True)
     ),
     "constraints.housing": lambda s: _constrained(
-        s, constraints.housing(1.5 * s.totals, s.people / s.people.max(), source="external")
+        s,
+        constraints.housing(1.01 * s.end.sum(["sex", "age"]), s.people * 0 + 1, source="external"),
     ),
     "indicators.households": lambda s: indicators.households(s.futures, s.people / s.people.max()),
     "aggregate": lambda s: (mrxr.aggregate(s.stocks, s.groups), mrxr.aggregate(s.open, s.groups)),

@@ -213,7 +213,7 @@ def _describe(
     at, events = condition.groups.describe(group), " and ".join(condition.scales)
     text = f"{condition.name} has {value:.8g} for {goal:.8g}" + (f" at {at}" if at else "")
     if factor == 0 and isinstance(condition, Stock):
-        return f"{text} with no {events} at all, which at_least=True would allow"
+        return f"{text} with no {events} at all, which only replacement(at_least=True) allows"
     if slope == 0:
         return f"{text}, where there are no {events} to scale"
     advice = ", and wider age groups may help" if condition.spills_over else ""
