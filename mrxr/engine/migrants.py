@@ -42,7 +42,7 @@ class MigrantsSearch(MovesSearch):
         super()._begin_period(pattern, target_flows, people)
         self._update_targets(people)
         self._propose_by_exposure(people)
-        self._slack = 100.0  # precision is wasted until the indirect migrants are known
+        self._slack = 300.0  # precision is wasted until the indirect migrants are known
         self._passes = 0
         self._series: Series | None = None
 
