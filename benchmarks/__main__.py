@@ -6,7 +6,7 @@ import platform
 import numpy as np
 import psutil
 
-from benchmarks import reading, work
+from benchmarks import reading, simulation, work
 from benchmarks.measuring import apart
 
 
@@ -68,6 +68,10 @@ def main() -> None:
 
     print("\n| Reading | Figure |\n|---|---|")
     for what, figure in reading.measure():
+        print(f"| {what} | {figure} |")
+
+    print("\n| Simulation | Figure |\n|---|---|")
+    for what, figure in simulation.measure():
         print(f"| {what} | {figure} |")
 
 

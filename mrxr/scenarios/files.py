@@ -185,10 +185,24 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
         own = assumed["draw"].values if "draw" in assumed.dims else None
         draws = np.arange(contents.draws.count) if contents.draws else own
         arguments = file._arguments(name)
+        if contents.simulate and contents.simulate.replicates:
+            if draws is not None:
+                raise InputError(f"{file.path}: each draw is one replicate; leave out replicates")
+            draws = np.arange(contents.simulate.replicates)
         fits: list[Forecast | Fit] = [*fitted]
         if "counts" in drawn:
             fits.append(file._fit_of(name, inputs))
-        yield Job(name, assumed, arguments, draws, spreads, contents.aggregate, file._text, fits)
+        yield Job(
+            name,
+            assumed,
+            arguments,
+            draws,
+            spreads,
+            contents.aggregate,
+            file._text,
+            fits,
+            contents.simulate,
+        )
 
 
 def sources(file: ScenarioFile) -> list[Path]:

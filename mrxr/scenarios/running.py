@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import xarray as xr
@@ -10,11 +11,14 @@ from numpy.typing import NDArray
 
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
-from mrxr.errors import InputError, ModelWarning
+from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.estimate.fitting import Fit
 from mrxr.projection import project
 from mrxr.scenarios.fitted import Forecast
+from mrxr.scenarios.sections import Simulate
 from mrxr.schema.settings import within
+from mrxr.simulation import simulate
+from mrxr.simulation.replicates import has_draws, with_replicates
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Job:
     text: str
     #: The forecasts whose own errors are drawn, besides the stated spreads.
     fitted: Sequence[Forecast | Fit] = ()
+    #: If given, individuals are simulated, and each draw is one replicate.
+    simulation: Simulate | None = None
 
     def run(self, *, lazily: bool = True) -> xr.Dataset:
         """Project the draws."""
@@ -38,9 +44,25 @@ class Job:
             inputs = self.inputs if lazily else self.inputs.compute(scheduler="synchronous")
             if self.spreads and self.draws is not None:
                 inputs = self._drawn(inputs, self.draws, 10 if lazily else None)
-            result = project(inputs, **self.arguments)
+            if self.simulation:
+                result = self._simulate(inputs, self.simulation, lazily)
+            else:
+                result = project(inputs, **self.arguments)
             result = aggregate(result, self.groups) if self.groups else result
         return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
+
+    def _simulate(self, inputs: xr.Dataset, how: Simulate, lazily: bool) -> xr.Dataset:
+        implied = [("method", "exponential"), ("measure", "moves")]
+        arguments = dict(pair for pair in self.arguments.items() if pair not in implied)
+        if unusable := arguments.keys() - signature(simulate).parameters.keys():
+            raise InputError(
+                "a simulation has constant intensities and counts moves, and cannot take "
+                f"{listing(sorted(unusable))}"
+            )
+        if self.draws is not None and not has_draws(inputs):
+            inputs = with_replicates(inputs, self.draws, how.seed)
+            inputs = inputs if lazily else inputs.compute(scheduler="synchronous")
+        return simulate(inputs, seed=how.seed, sample=how.sample, **arguments)
 
     def _drawn(self, inputs: xr.Dataset, draws: NDArray[Any], chunk: int | None) -> xr.Dataset:
         if "draw" in inputs.dims:
@@ -64,6 +86,6 @@ class Job:
 
         if self.draws is None:
             return self
-        inputs = self.inputs if self.spreads else self.inputs.isel(draw=part)
+        inputs = self.inputs if self.spreads else self.inputs.isel(draw=part, missing_dims="ignore")
         inputs = optimize(inputs)[0] if inputs.chunks else inputs
         return replace(self, inputs=inputs, draws=self.draws[part])

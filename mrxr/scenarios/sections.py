@@ -184,6 +184,20 @@ class Draws(Section):
         return self
 
 
+class Simulate(Section):
+    """The arguments of `mrxr.simulate`, which then takes the place of `mrxr.project`."""
+
+    seed: int = 0
+    replicates: int | None = None
+    sample: int | None = None
+
+    @model_validator(mode="after")
+    def _require_replicates(self) -> Self:
+        if self.replicates is not None and self.replicates < 1:
+            raise InputError("replicates must be at least 1")
+        return self
+
+
 class Contents(Section):
     """The whole file."""
 
@@ -195,6 +209,7 @@ class Contents(Section):
     #: Each of `FORECASTS` checks its own entry.
     forecast: dict[str, Fit] = Field(default_factory=dict)
     draws: Draws | None = None
+    simulate: Simulate | None = None
 
     @model_validator(mode="after")
     def _require_scenarios_and_known_forecasts(self) -> Self:

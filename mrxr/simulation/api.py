@@ -1,8 +1,6 @@
 """The function `simulate`."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import partial
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,22 +8,20 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.engine import fast
-from mrxr.engine.external import RATES
 from mrxr.engine.settings import Settings
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import male_share
 from mrxr.projection import request
-from mrxr.projection.axes import Axes, axes_of, possible_results
+from mrxr.projection.axes import axes_of, possible_results
 from mrxr.projection.labelling import label_results, warn
 from mrxr.projection.preparing import prepare
 from mrxr.projection.runs import project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.labels import age_segment, age_width
-from mrxr.schema.states import structure_of, with_structure
-from mrxr.simulation import table
+from mrxr.schema.states import with_structure
+from mrxr.simulation import preparing, table
 from mrxr.simulation.frames import Frames, Risk
-from mrxr.simulation.lives import Risks
-from mrxr.simulation.replicates import Replicates, list_runs, with_replicates
+from mrxr.simulation.replicates import Replicates, has_draws, list_runs, with_replicates
 from mrxr.simulation.run import Design
 
 METHOD = "exponential"
@@ -113,15 +109,15 @@ def simulate(
     >>> bool(events.query("event == 'death'").weight.sum() == result.deaths.sum())
     True
     """
-    _check_options(seed, sample, persons, max_risk)
+    preparing.validate_options(seed, sample, persons, max_risk)
     require_choice("net_migration_at", net_migration_at, ("end", "both_ends"))
     original = with_structure(inputs, states, streams)
     if persons is not None:
         original = table.with_any_population(original, persons)
-    given = validate_inputs(original)
+    given, drawn = validate_inputs(original), original.indexes
     if "survivorship" in given:
         raise InputError("a simulation needs rates, and the inputs give survivorship")
-    inputs = _in_order_of_labels(given)
+    inputs = preparing.sort_labels(given)
     scenarios = request.chosen_scenarios(scenario, inputs)
     axes, n, people, doubts = axes_of(inputs), age_width(inputs), None, []
     labels, structure = axes.labels, axes.structure
@@ -132,6 +128,8 @@ def simulate(
         inputs = inputs.drop_vars("population_by_birthplace", errors="ignore")
         original = inputs = inputs.assign(population=population)
     doubts += plausibility_warnings(original, METHOD) + request.idle(scenarios, inputs)
+    if replicates is None and "draw" in drawn and not has_draws(inputs):
+        replicates = drawn["draw"]  # draws that differ by chance alone
     if replicates is not None:
         inputs = with_replicates(inputs, replicates, seed)
     inputs = inputs.compute() if histories else inputs
@@ -179,7 +177,7 @@ def simulate(
             streams=len(labels.get(structure.stream or "", ())),
             sample=sample,
             persons=people,
-            risks=_checked_risks(risks or {}, max_risk, inputs, frames),
+            risks=preparing.validate_risks(risks or {}, max_risk, inputs, frames),
             keeps_histories=histories,
         ),
         frames=frames,
@@ -193,7 +191,7 @@ def simulate(
     result = label_results(
         results, inputs, attrs, axes, settings, names, is_list, messages, "simulate"
     )
-    result = _in_order_of(result, axes_of(given)).assign_attrs(method="simulation")
+    result = preparing.restore_order(result, axes_of(given)).assign_attrs(method="simulation")
     if not histories:
         return result
     tables = zip(*(chunk.histories[case] for case in range(len(runs))), strict=True)
@@ -201,45 +199,3 @@ def simulate(
         return result, *(one for (one,) in tables)
     keys = [tuple(run[dim] for dim in run_dims) for run in runs]
     return result, *(pd.concat(each, keys=keys, names=list(run_dims)) for each in tables)
-
-
-def _check_options(seed: int, sample: int | None, persons: object, max_risk: float) -> None:
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is a whole number from 0, not {seed!r}")
-    if sample is not None and not (isinstance(sample, Real) and sample >= 1 and sample % 1 == 0):
-        raise InputError(f"sample is a number of persons, such as 100_000, not {sample!r}")
-    if sample is not None and persons is not None:
-        raise InputError("give sample or persons, not both; persons may have a column 'weight'")
-    if not isinstance(max_risk, Real) or not 0 < max_risk < np.inf:
-        raise InputError(f"max_risk must be a positive number, not {max_risk!r}")
-
-
-def _checked_risks(
-    risks: Mapping[str, Risk], most: float, inputs: xr.Dataset, frames: Frames
-) -> Risks:
-    if not isinstance(risks, Mapping) or not all(map(callable, risks.values())):
-        raise InputError("risks takes functions by the name of an input, as in {'fertility': f}")
-    changes = [f"{state}_change" for state in frames.axes.structure.states]
-    rates = ("mortality", "fertility", "flows", "emigration_rate", *changes, *RATES)
-    for name in risks:
-        require_choice("rate in risks", name, [rate for rate in rates if rate in inputs])
-    return Risks({k: partial(frames.relative_risk, k, f, most) for k, f in risks.items()}, most)
-
-
-def _in_order_of_labels(inputs: xr.Dataset) -> xr.Dataset:
-    """Sort regions, states and streams, so that their order does not change the random draws."""
-    structure = structure_of(inputs)
-    dims = ["region", *structure.reached.values(), *filter(None, [structure.stream])]
-    order = {dim: np.argsort(inputs[dim].values.astype(str)) for dim in dims}
-    unsorted = {dim: at for dim, at in order.items() if (np.diff(at) < 0).any()}
-    return validate_inputs(inputs.isel(unsorted)) if unsorted else inputs
-
-
-def _in_order_of(result: xr.Dataset, axes: Axes) -> xr.Dataset:
-    """Put the labels back in the order that the user gave them."""
-    order = {
-        dim: index.get_indexer(axes.labels[str(dim)])
-        for dim, index in result.indexes.items()
-        if dim in axes.labels
-    }
-    return result.isel({dim: at for dim, at in order.items() if (np.diff(at) < 0).any()})

@@ -66,10 +66,10 @@ class Lives:
     def advance(self, groups: Sequence[Entrants], until: float) -> People:
         """Return those who are there at a date, of these persons and of all whom they bring."""
         present: list[People] = []
+        self._persons = sum(len(group.people["cell"]) for group in groups)
         while groups:
             self._newcomers: list[Entrants] = []
             present += [self._follow(people, since, until) for people, since in groups]
-            self._register.require_room(sum(len(people["cell"]) for people in present))
             groups = self._newcomers and [
                 Entrants(
                     join([group.people for group in self._newcomers]),
@@ -171,5 +171,7 @@ class Lives:
         self._admit(events._replace(people=immigrants))
 
     def _admit(self, entries: Events) -> None:
+        self._persons += len(entries.time)
+        self._register.require_room(self._persons)
         self.events.append(entries)
         self._newcomers.append(Entrants(copy_of(entries.people), entries.time))

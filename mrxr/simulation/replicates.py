@@ -21,9 +21,14 @@ from mrxr.simulation.frames import Frames
 from mrxr.simulation.run import Design, Simulation, TargetRates
 
 
+def has_draws(inputs: xr.Dataset) -> bool:
+    """Tell whether any input varies over `draw`."""
+    return any("draw" in values.dims for values in inputs.values())
+
+
 def with_replicates(inputs: xr.Dataset, replicates: int | Iterable[int], seed: int) -> xr.Dataset:
     """Repeat the population, lazily, along the new dimension `draw`."""
-    if "draw" in inputs.dims:
+    if has_draws(inputs):
         raise InputError("the inputs have draws, and each is one replicate; leave out replicates")
     numbers = draw_numbers(replicates, seed, None)
     if not numbers.indexes["draw"].is_unique:

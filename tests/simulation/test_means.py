@@ -55,6 +55,7 @@ def assert_within_sampling_error(simulated, expected):
 
 @pytest.mark.parametrize("inputs, options", [pytest.param(*s[1:], id=s[0]) for s in systems()])
 def test_the_mean_is_the_exponential_projection(inputs, options):
+    """With a million lives. Many more would show the differences that the manual lists."""
     inputs = scaled(inputs, 40_000)
     expected = mrxr.project(inputs, method="exponential", measure="moves", **options)
     found = mrxr.simulate(inputs, replicates=REPLICATES, **options).compute(scheduler="sync")
@@ -62,6 +63,39 @@ def test_the_mean_is_the_exponential_projection(inputs, options):
     for name in expected:
         assert found[name].dims == ("draw", *expected[name].dims)
         assert_within_sampling_error(found[name], expected[name])
+
+
+def test_where_they_differ_a_finer_projection_sides_with_the_simulation():
+    """High rates in five-year groups, and the same rates in a projection by single years."""
+    inputs = cohort(0, regions="AB", periods=2)
+    age = inputs.age
+    inputs = inputs.assign(
+        mortality=0.01 * np.exp(age / 18),
+        fertility=0.12 * ((age >= 20) & (age < 30)),
+        emigration_rate=table([[0, 0.05], [0.02, 0]]) * (1 + (age == 20)),
+        immigration_rate=0.05 * (age < 40),
+        external_emigration_rate=0.04 * (1 + (age == 25)),
+    )
+    fine = inputs.reindex(age=range(63), period=range(2000, 2010), method="ffill")
+    fine["population"] = fine.population + 3000 * (fine.age < 58)
+    cells = fine.population.to_series()
+    people = cells.index.repeat(cells.astype(int)).to_frame(index=False)
+    found = mrxr.simulate(inputs, persons=people)
+    inputs["population"] = found.population.sel(year=2000, drop=True)
+
+    def largest_miss(rates):
+        """In Poisson standard deviations, for each kind of event and for the oldest."""
+        sums = [
+            [result[name].sum() for name in ("births", "deaths", "flows", "external_emigrants")]
+            + [
+                result.external_immigrants.sum(),
+                result.population[-1].sel(age=slice(60, None)).sum(),
+            ]
+            for result in (found, mrxr.project(rates, method="exponential", measure="moves"))
+        ]
+        return np.max(abs(np.subtract(*sums)) / np.sqrt(sums[1]))
+
+    assert largest_miss(fine) < 4 < largest_miss(inputs)
 
 
 def test_ages_within_a_group_are_those_of_the_life_table():
