@@ -1,8 +1,17 @@
 import pytest
+import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from tests.support import assert_same, assert_sound, random_system, shuffled, with_rates
+from tests.support import (
+    assert_same,
+    assert_sound,
+    by_age,
+    random_system,
+    shuffled,
+    table,
+    with_rates,
+)
 
 GROUPS = {"r00": "west", "r01": "east", "r02": "west", "r03": "east"}
 
@@ -18,6 +27,22 @@ def test_rates_are_weighted_by_exposure():
     assert_same(joined.fertility, west.fertility.weighted(women).mean("region"))
     inside = inputs.flows.sel(origin=west.region.values, destination=west.region.values)
     assert_same(joined.flows.sel(origin="west", destination="west"), inside.sum())
+
+
+def test_the_sex_ratio_is_weighted_by_births():
+    inputs = random_system(1, regions=4)
+    joined = mrxr.aggregate(inputs, GROUPS, exposure=inputs.population).sel(region="west")
+    west = inputs.sel(region=["r00", "r02"])
+    births = (west.fertility * west.population.sel(sex="female", drop=True)).sum("age")
+    assert_same(joined.sex_ratio_at_birth, west.sex_ratio_at_birth.weighted(births).mean("region"))
+
+
+def test_a_schedule_is_weighted_by_the_migrants_who_leave_the_group():
+    inputs = random_system(1, regions=4, ages=3)
+    flows = table([[0, 10, 500, 20], [1] * 4, [0, 90, 0, 0], [1] * 4], GROUPS)
+    schedule = xr.where(flows.origin == "r00", by_age(1, 0, 0), by_age(0, 1, 1))
+    joined = mrxr.aggregate(inputs.assign(flows=flows, migration_schedule=schedule), GROUPS)
+    assert_same(joined.migration_schedule.sel(origin="west"), by_age(30, 45, 45) / 120)
 
 
 @pytest.mark.parametrize("kind", ["flows", "rates", "survivorship"])

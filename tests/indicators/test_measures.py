@@ -19,6 +19,11 @@ def test_indicators_of_a_flow_table():
     assert_same(indicators.gross_migration(flows), by_region(A=60, B=50, C=10))
 
 
+def test_person_years_between_counts_that_are_unevenly_spaced():
+    found = indicators.person_years(xr.DataArray([100, 120, 200], {"year": [2000, 2001, 2011]}))
+    assert_same(found, xr.DataArray([110, 1600], {"period": [2000, 2001]}))
+
+
 def test_crude_rates_add_up_to_growth(small):
     result = mrxr.project(small.assign(net_migration=by_region(R1=500, R2=0, R3=-100)))
     rates = indicators.crude_rates(result)
