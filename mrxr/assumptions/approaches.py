@@ -18,7 +18,7 @@ from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import ratio, require_dims
 from mrxr.schema.states import names_in, structure_of, with_structure
 from mrxr.schema.values import align_and_validate, raise_unless
-from mrxr.schema.variables import EXTERNAL
+from mrxr.schema.variables import ADJUSTING, EXTERNAL
 
 _INTERNAL = ["flows", "flow_factor", "reference_exposure", "emigration_rate"]
 
@@ -131,9 +131,7 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
     Willekens (1983), as described by Rees (1989).
     """
     inputs = validate_inputs(with_structure(inputs, options.get("states"), options.get("streams")))
-    if other := [
-        name for name in (*EXTERNAL, "survivorship", "national_population") if name in inputs
-    ]:
+    if other := [name for name in (*EXTERNAL, "survivorship", *ADJUSTING) if name in inputs]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
     warn_of_repeated_flows(inputs)
     first, alone = inputs.isel(period=[0]), inputs.drop_vars(_INTERNAL, errors="ignore")

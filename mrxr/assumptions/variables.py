@@ -68,12 +68,18 @@ def with_input(
     return with_cf_attributes(validate_inputs(inputs.assign({name: changed})), f"set {name}")
 
 
+def years_of(name: str, inputs: xr.Dataset) -> list[int]:
+    """Return the years that a dated input needs: each period's end, and perhaps the base year."""
+    starts = inputs["period"].values.tolist()
+    return starts[:1] * (name == "special_population") + [t + age_width(inputs) for t in starts]
+
+
 def _with_all_labels(inputs: xr.Dataset, name: str) -> xr.Dataset:
     """Add the labels of dimensions that no input has yet."""
     structure = structure_of(inputs)
     follows = dict.fromkeys(PAIR, "region") | structure.reached
     labels = {dim: inputs[other].values for dim, other in follows.items()}
-    labels["year"] = inputs["period"].values + age_width(inputs)
+    labels["year"] = years_of(name, inputs)
     new = [dim for dim in structure.inputs[name].dims if dim in labels and dim not in inputs.dims]
     return inputs.assign_coords({dim: labels[dim] for dim in new})
 

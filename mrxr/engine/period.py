@@ -95,6 +95,10 @@ class PeriodSolver:
         """Return the period that follows from its inputs."""
         share = 0.5 if self._settings.net_migration_at == "both_ends" else 0.0
         external, unmet = [], []
+        if is_special := "special_population" in given:
+            # These people keep their ages, so they stay out of the step.
+            taken_out = np.minimum(given["special_population at start"][0], start.population)
+            start = start._replace(population=start.population - taken_out)
         if early := self._add_net_migrants(start.population, given, share):
             start = start._replace(population=early.population)
             sides = early.moved.immigrants, early.moved.emigrants
@@ -119,9 +123,17 @@ class PeriodSolver:
             end = late.population
             external.append(late.moved)
             unmet.append(late.unmet)
+        put_back = given["special_population"][0] if is_special else None
         if "national_population" in given:
-            before, end = end, self._adjust(start.number, end, given["national_population"][0])
+            national = given["national_population"][0]
+            before, end = end, self._adjust(start.number, end, national, put_back)
             adjustment = end - before
+        if put_back is not None:
+            turnover = put_back - cohorts(taken_out)
+            end, adjustment = (
+                end + put_back,
+                turnover if adjustment is None else adjustment + turnover,
+            )
         stages = early, step, outcome, is_valid, after_step, late, adjustment, end
         return Period(*stages, deaths, external, unmet)
 
@@ -163,11 +175,18 @@ class PeriodSolver:
         after = np.maximum(before + asked.net, 0)
         return NetMigration(*asked.without(after - (before + asked.net)), after)
 
-    def _adjust(self, t: int, population: Array, national: Array) -> Array:
+    def _adjust(self, t: int, population: Array, national: Array, special: Array | None) -> Array:
         """Scale the regions to the national total, the hybrid approach of Willekens (1983)."""
-        present = sum_to(population, national.shape)
+        present, year = (
+            sum_to(population, national.shape),
+            self._settings.periods[t] + self._settings.n,
+        )
+        if (
+            special is not None
+            and (national := national - sum_to(special, national.shape)).min() < 0
+        ):
+            raise InputError(f"special_population exceeds national_population in {year}")
         if ((present == 0) & (national > 0)).any():
-            year = self._settings.periods[t] + self._settings.n
             raise InputError(
                 f"national_population has people in {year} in a group that is empty in every region"
             )

@@ -87,7 +87,8 @@ def of_period(
         raise InputError(
             f"there is no period {period}; there are {listing(inputs['period'].values)}"
         )
-    if rates := [name for name in EXTERNAL if name in inputs and name.endswith("_rate")]:
+    outside = [*(name for name in EXTERNAL if name.endswith("_rate")), "special_population"]
+    if rates := [name for name in outside if name in inputs]:
         message = f"the growth matrix is that of the closed system, and leaves out {listing(rates)}"
         warnings.warn(message, ModelWarning, stacklevel=3)
     cells = cells_of(inputs["population"], *structure_of(inputs).states, "region")

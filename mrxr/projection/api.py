@@ -144,6 +144,8 @@ def project(
     )
     labels, structure, n = axes.labels, axes.structure, age_width(inputs)
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
+    if stocks and "special_population" in inputs:
+        raise InputError("a special population has no birthplaces; use states='birthplace'")
     extras = {
         "flows_by_age": flows_by_age,
         "population_by_birthplace": stocks,

@@ -9,7 +9,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.settings import Output
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
-from mrxr.schema.variables import EXTERNAL, OUTSIDE, Variable, is_factor
+from mrxr.schema.variables import ADJUSTING, EXTERNAL, OUTSIDE, Variable, is_factor
 
 
 @dataclass(frozen=True)
@@ -21,15 +21,19 @@ class Axes:
 
     def own_dims(self, name: str, variable: xr.Variable) -> tuple[str, ...]:
         """Return the dimensions of an input that belong to one run, in the engine's order."""
-        if name not in self.structure.inputs:  # a constraint's, which has the engine's axes already
-            return tuple(str(dim) for dim in variable.dims if dim in self.labels)
-        return tuple(dim for dim in self.structure.inputs[name].dims if dim in variable.dims)
+        if known := self._input(name):
+            return tuple(dim for dim in known.dims if dim in variable.dims)
+        # A constraint's has the engine's axes already.
+        return tuple(str(dim) for dim in variable.dims if dim in self.labels)
+
+    def _input(self, name: str) -> Variable | None:
+        return self.structure.inputs.get(name.removesuffix(" at start"))
 
     def expand(
         self, name: str, dims: tuple[str, ...], array: Array, runs: tuple[int, ...]
     ) -> Array:
         """Give an input, whose last axes are `dims`, all the engine's axes without copying it."""
-        known = self.structure.inputs.get(name)
+        known = self._input(name)
         slots = self.slots(known.dims) if known else dims
         array = array[(..., *(slice(None) if dim in dims else None for dim in slots))]
         periods, rest = len(self.labels["period"]), array.shape[array.ndim - len(slots) + 1 :]
@@ -72,7 +76,7 @@ def possible_results(inputs: xr.Dataset, structure: Structure) -> dict[str, Vari
     """Return the results that a projection of the inputs can have, each with its dimensions."""
     is_open = any(name in inputs for name in EXTERNAL)
     present = dict.fromkeys(("net_external", "external_immigrants", "external_emigrants"), is_open)
-    present["adjustment"] = "national_population" in inputs
+    present["adjustment"] = any(name in inputs for name in ADJUSTING)
     present["population_by_birthplace"] = "birthplace" not in structure.states
     present |= {f"{state}_changes": f"{state}_change" in inputs for state in structure.states}
     unchanged = [to for to, state in structure.reached.items() if f"{state}_change" not in inputs]

@@ -29,6 +29,8 @@ def prepare(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.Variabl
     if "national_population" in inputs:
         national = inputs["national_population"]
         changed["national_population"] = national.sel(year=axes.labels["year"][1:])
+    if "special_population" in inputs:
+        changed |= _special_at_both_ends(inputs, axes)
     if "population_by_birthplace" in inputs:
         stocks = inputs["population_by_birthplace"]
         places = [
@@ -98,3 +100,19 @@ def _sum_elsewhere(rate: xr.DataArray, left: str, reached: str, axes: Axes) -> x
     """Sum over the labels reached other than the one left, without copying the rates."""
     pair = xr.Dataset(coords={dim: axes.labels[dim] for dim in (left, reached)})
     return xr.dot(rate, (pair[left] != pair[reached]).astype(float), dim=reached)
+
+
+def _special_at_both_ends(inputs: xr.Dataset, axes: Axes) -> dict[str, xr.DataArray]:
+    """Return the special population at the start and at the end of each period, by state."""
+    special, people, years = inputs["special_population"], inputs["population"], axes.labels["year"]
+    if states := [state for state in axes.structure.states if state not in special.dims]:
+        weights = people + 1e-60  # equal shares in an empty cell
+        special = special * weights / weights.sum(states)
+    first = start = end = special
+    if "year" in special.dims:
+        first, start, end = (special.sel(year=at) for at in (years[0], years[:-1], years[1:]))
+    fits = first <= people * (1 + 1e-9)
+    start = raise_unless(
+        start, fits, "special_population is part of population, but exceeds it {at}"
+    )
+    return {"special_population at start": start, "special_population": end}

@@ -10,13 +10,12 @@ import xarray as xr
 
 from mrxr import assumptions, indicators
 from mrxr.assumptions.levels import births_per_woman, life_table_of
-from mrxr.assumptions.variables import with_input
+from mrxr.assumptions.variables import with_input, years_of
 from mrxr.errors import InputError
 from mrxr.scenarios.sections import LEVELS, Assumption
-from mrxr.schema.labels import age_width
 from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import DIMENSIONS
+from mrxr.schema.variables import ADJUSTING, DIMENSIONS
 from mrxr.tables import reading
 from mrxr.tables.labels import parse
 from mrxr.tables.source import Options, Source
@@ -80,8 +79,9 @@ class Entry:
         given, dates = self.given, inputs["period"]
         if given.value is not None:
             return given.value
-        if by_year := self.kind == "national_population":
-            dates = dates + age_width(inputs)
+        if by_year := self.kind in ADJUSTING:
+            years = years_of(self.kind, inputs)
+            dates = xr.DataArray(years, {"period": years})
         if given.path is not None:
             level = assumptions.path({int(year): v for year, v in given.path.items()}, dates)
         elif given.trend is not None:

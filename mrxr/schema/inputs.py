@@ -22,6 +22,7 @@ from mrxr.schema.states import (
 )
 from mrxr.schema.values import faults, labels_of, raise_unless, validate_values
 from mrxr.schema.variables import (
+    ADJUSTING,
     DIMENSIONS,
     INFLOWS,
     NET_FLOWS,
@@ -186,12 +187,17 @@ def _labels(inputs: xr.Dataset) -> Iterator[str]:
             inside = usable["birthplace"].drop(OUTSIDE, errors="ignore")
             yield from differences("birthplace", inside, "region", regions)
     if "age" in usable:
-        is_dated = "year" in inputs.get("national_population", xr.DataArray()).dims
-        years = usable.get("year") if is_dated else None
-        yield from _steps(np.sort(usable["age"]), usable.get("period"), years)
+        ages, periods = np.sort(usable["age"]), usable.get("period")
+        yield from (uneven := list(_steps(ages, periods)))
+        if not uneven and periods is not None and "year" in usable:
+            ends = periods + ages[1]
+            for name, years in zip(ADJUSTING, (ends, ends.union(periods)), strict=True):
+                is_dated = name in inputs and "year" in inputs[name].dims
+                if is_dated and len(lost := years.difference(usable["year"])):
+                    yield f"{name} lacks the year {listing(lost)}"
 
 
-def _steps(ages: np.ndarray, period: pd.Index | None, year: pd.Index | None) -> Iterator[str]:
+def _steps(ages: np.ndarray, period: pd.Index | None) -> Iterator[str]:
     if len(ages) < 2 or ages[0] != 0:
         yield f"age must start at 0 and have two or more groups, not {listing(ages)}"
         return
@@ -204,8 +210,6 @@ def _steps(ages: np.ndarray, period: pd.Index | None, year: pd.Index | None) -> 
                 f"{dim} goes from {labels[at]} to {labels[at + 1]} where {labels[at] + step} "
                 f"should follow: age groups and periods must all be {step} years wide"
             )
-    if period is not None and year is not None and len(lost := (period + step).difference(year)):
-        yield f"national_population lacks the year {listing(lost)}"
 
 
 def _values(inputs: xr.Dataset) -> Iterator[str]:

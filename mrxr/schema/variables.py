@@ -84,6 +84,9 @@ INPUTS = {
     "population_by_birthplace": Variable(
         "population by region of birth", PERSONS, _BY_BIRTH, _BY_BIRTH
     ),
+    "special_population": Variable(
+        "part of the population that does not age", PERSONS, ("year", *STOCK), STOCK
+    ),
     "national_population": Variable(
         "population that the regions must sum to", PERSONS, ("year", "sex", "age"), ("year",)
     ),
@@ -103,7 +106,7 @@ RESULTS = {
     "net_external": Variable("net external migration", PERSONS, CELL, signed=True),
     "external_immigrants": Variable("immigrants from outside the system", PERSONS, CELL),
     "external_emigrants": Variable("emigrants from the system", PERSONS, CELL),
-    "adjustment": Variable("adjustment to the national total", PERSONS, CELL, signed=True),
+    "adjustment": Variable("adjustment to given populations", PERSONS, CELL, signed=True),
     "survivorship": INPUTS["survivorship"],
     "flows_by_age": Variable("migration by sex and age", PERSONS, _BY_COHORT),
     "population_by_birthplace": Variable(
@@ -136,6 +139,9 @@ OUTFLOWS = ("external_emigration", "external_emigration_rate")
 NET_FLOWS = ("net_migration", "net_migration_rate")
 EXTERNAL = (*INFLOWS, *OUTFLOWS, *NET_FLOWS)
 
+#: The inputs that set part of the population from outside the step.
+ADJUSTING = ("national_population", "special_population")
+
 #: Boys per girl, unless the inputs say otherwise.
 SEX_RATIO = 1.05
 
@@ -151,7 +157,7 @@ def components_of(inputs: xr.Dataset) -> list[str]:
     """Return the components of change that a projection of the inputs has, kept or not."""
     present = {
         "net_external": any(name in inputs for name in EXTERNAL),
-        "adjustment": "national_population" in inputs,
+        "adjustment": any(name in inputs for name in ADJUSTING),
     }
     return [name for name in COMPONENTS if present.get(name, True)]
 

@@ -117,6 +117,8 @@ def simulate(
     given, drawn = validate_inputs(original), original.indexes
     if "survivorship" in given:
         raise InputError("a simulation needs rates, and the inputs give survivorship")
+    if "special_population" in given:
+        raise InputError("simulated persons all age; take special_population out of the inputs")
     inputs = preparing.sort_labels(given)
     scenarios = request.chosen_scenarios(scenario, inputs)
     axes, n, people, doubts = axes_of(inputs), age_width(inputs), None, []
