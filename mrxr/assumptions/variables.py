@@ -1,5 +1,6 @@
 """Setting or scaling any one input, for all labels or only for some."""
 
+import numpy as np
 import xarray as xr
 
 from mrxr.assumptions.selection import Only, level_on
@@ -53,7 +54,7 @@ def with_input(
     is_count = known.units.startswith(PERSONS)
     if name in inputs and not is_whole:
         # A total, or migration that acts once, would be repeated for each new label.
-        divisible = set(known.dims) - {"period"} if is_count else {structure.stream}
+        divisible = set(known.dims) - {"period", "year"} if is_count else {structure.stream}
         if lacking := sorted(map(str, {*level.dims, *chosen.dims} & divisible - {*present.dims})):
             raise InputError(f"{name} is not by {listing(lacking)}, so it cannot change by that")
     if relative:
@@ -79,7 +80,7 @@ def _with_all_labels(inputs: xr.Dataset, name: str) -> xr.Dataset:
     structure = structure_of(inputs)
     follows = dict.fromkeys(PAIR, "region") | structure.reached
     labels = {dim: inputs[other].values for dim, other in follows.items()}
-    labels["year"] = years_of(name, inputs)
+    labels["year"] = np.array(years_of(name, inputs))
     new = [dim for dim in structure.inputs[name].dims if dim in labels and dim not in inputs.dims]
     return inputs.assign_coords({dim: labels[dim] for dim in new})
 

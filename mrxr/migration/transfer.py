@@ -43,7 +43,7 @@ def harmonic_mean(E: Flows, A: Flows) -> Flows:
     array([150.,   0.])
     """
     E, A = _matched(E=E, A=A)
-    return 1 / mean_inverse(E, A)
+    return np.divide(1, mean_inverse(E, A))
 
 
 def mean_inverse(E: Flows, A: Flows) -> Flows:
