@@ -1,79 +1,85 @@
-"""Print the table of docs/performance.md. It needs the real data, and takes about ten minutes."""
+"""Print the table of docs/performance.md, or the parts of it that are named as arguments.
+
+It needs the real data, and takes about a quarter of an hour.
+"""
 
 import os
 import platform
+import sys
+from collections.abc import Iterator
 
 import numpy as np
 import psutil
 
-from benchmarks import reading, simulation, work
+from benchmarks import counts, engine, reading, simulation, work
 from benchmarks.measuring import apart
 
-
-def row(what: str, seconds: float, gigabytes: float, ratio: str = "") -> None:
-    """Print one row."""
-    print(f"| {what} | {seconds:.3g} s | {gigabytes:.2f} GB | {ratio} |", flush=True)
+Rows = Iterator[tuple[str, str]]
 
 
-def draws() -> None:
-    """Time batches and dense runs in turns, so that a drift in the machine's speed meets all."""
-    dense, batches = [apart(work.dense_run)], {1: [], 2: []}
-    for workers in (2, 1, 2):
-        batches[workers].append(apart(work.batch, 1000, workers))
-        dense.append(apart(work.dense_run))
-    (unit, peak), one, two = (np.mean(runs, 0) for runs in (dense, *batches.values()))
-    row("The dense loop, `moves`, between the batches", unit, peak)
-    row("1,000 draws: `mrxr batch`, one worker", *one, f"{one[0] / unit:.1f} dense runs")
-    ratios = f"{two[0] / unit:.1f} dense runs; {one[0] / two[0]:.2f} times as fast as one"
-    row("1,000 draws: `mrxr batch`, two workers", *two, ratios)
-    row("200 draws: `mrxr batch`, two workers", *apart(work.batch, 200, 2))
-    row("200 draws: lazy `project` to netCDF, two threads", *apart(work.lazy_draws, 200))
+def figure(seconds: float, gigabytes: float, ratio: str = "") -> str:
+    """Describe a time, any ratio that it stands in, and a peak of memory."""
+    return f"{seconds:.3g} s{ratio and ', '}{ratio}; {gigabytes:.2f} GB"
 
 
-def fitted_flows() -> None:
-    """Time the fit of the world's flows and 1,000 futures with them, between dense runs."""
-    before, fit = apart(work.dense_run), apart(work.fit_world)
-    futures = apart(work.batch, 1000, 2, work.FORECAST_STUDY)
-    unit = (before[0] + apart(work.dense_run)[0]) / 2
-    row("Fitting the world's flows", *fit, f"{fit[0] / unit:.1f} dense runs")
-    what = "1,000 draws with fitted flows: `mrxr batch`, two workers"
-    row(what, *futures, f"{futures[0] / unit:.1f} dense runs")
+def sizes() -> Rows:
+    """Time many regions, and many ages."""
+    small, large = apart(work.regions, 196), apart(work.regions, 1960)
+    yield "196 synthetic regions, `moves`", figure(*small)
+    yield "1,960 of them", figure(*large, f"{large[0] / small[0]:.0f} times the time")
+    yield "3,000 of them", figure(*apart(work.regions, 3000))
+    for measure in ("moves", "migrants"):
+        what = f"Countries by single years for 80 years, `{measure}`"
+        yield what, figure(*apart(work.single_years, measure))
 
 
-def main() -> None:
-    """Measure everything."""
+def draws() -> Rows:
+    """Time each batch between two dense runs, since the machine's speed drifts."""
+    works = {
+        "1,000 draws: `mrxr batch`, two workers": (work.batch, 1000, 2),
+        "The same with fitted flows": (work.batch, 1000, 2, work.FORECAST_STUDY),
+        "Fitting the world's flows": (work.fit_world,),
+        "200 draws: `mrxr batch`, two workers": (work.batch, 200, 2),
+        "The same on one worker": (work.batch, 200, 1),
+        "The same by lazy `project` to netCDF, two threads": (work.lazy_draws, 200),
+    }
+    after = apart(work.dense_run)[0]
+    for what, call in works.items():
+        before, (seconds, peak), after = after, apart(*call), apart(work.dense_run)[0]
+        yield what, figure(seconds, peak, f"or {2 * seconds / (before + after):.1f} dense runs")
+
+
+def estimation() -> Rows:
+    """Time the estimation from counts against the projection of its inputs."""
+    (fitting, projecting), _ = apart(counts.timing)
+    yield (
+        "Estimating 330 districts from ten years of counts",
+        f"{fitting:.3g} s, {fitting / projecting:.2f} times their projection for 30 years",
+    )
+
+
+PARTS = {
+    "engine": engine.measure,
+    "sizes": sizes,
+    "draws": draws,
+    "estimation": estimation,
+    "simulation": simulation.measure,
+    "reading": reading.measure,
+}
+
+
+def main(parts: list[str]) -> None:
+    """Measure the parts."""
+    if unknown := set(parts) - set(PARTS):
+        sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     memory = psutil.virtual_memory().total / 2**30
     print(f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB;", end=" ")
     print(f"Python {platform.python_version()}, NumPy {np.__version__}\n")
-    print("| Work | Time | Peak memory | Ratio |\n|---|--:|--:|---|")
-    for measure in ("migrants", "moves"):
-        (dense, time), peak = apart(work.against_dense, measure)
-        row(f"Countries, `{measure}`: dense loop", dense, peak)
-        ratio = f"{dense / time:.0f} times as fast"
-        row(f"Countries, `{measure}`: `project`", time, apart(work.countries, measure)[1], ratio)
-    draws()
-    fitted_flows()
-
-    small, peak = apart(work.regions, 196)
-    row("196 synthetic regions, `moves`", small, peak)
-    large, peak = apart(work.regions, 1960)
-    row("1,960 synthetic regions, `moves`", large, peak, f"{large / small:.0f} times the time")
-    row("3,000 synthetic regions, `moves`", *apart(work.regions, 3000))
-    for measure in ("moves", "migrants"):
-        row(
-            f"Countries by single years for 80 years, `{measure}`",
-            *apart(work.single_years, measure),
-        )
-    row("Countries, `migrants`, `exponential`", *apart(work.exponential))
-
-    print("\n| Reading | Figure |\n|---|---|")
-    for what, figure in reading.measure():
-        print(f"| {what} | {figure} |")
-
-    print("\n| Simulation | Figure |\n|---|---|")
-    for what, figure in simulation.measure():
-        print(f"| {what} | {figure} |")
+    print("| Work | Figure |\n|---|---|")
+    for part in parts:
+        for what, found in PARTS[part]():
+            print(f"| {what} | {found} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or list(PARTS))

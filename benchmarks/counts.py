@@ -115,13 +115,8 @@ def main(parts: list[str]) -> None:
                     *(f"{k} {v:.3f}" for k, v in means.items()),
                     shares,
                 )
-    if "timing" in parts:
-        fitting, projecting = timing()
-        print(
-            f"Estimating {fitting:.2f} s, projecting {projecting:.2f} s: {fitting / projecting:.2f}"
-        )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mrxr.ModelWarning)
-    main(sys.argv[1:] or ["new_zealand", "counties", "small_areas", "timing"])
+    main(sys.argv[1:] or ["new_zealand", "counties", "small_areas"])

@@ -1,8 +1,8 @@
 """The engine's speed and memory, each as a ratio to a yardstick that is timed in turns with it."""
 
 import tracemalloc
-import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -10,17 +10,20 @@ import xarray as xr
 
 import mrxr
 from benchmarks import dense
-from benchmarks.measuring import seconds
+from benchmarks.measuring import apart, seconds
 
 DISTRICTS, PERIODS = 330, 10
 
 
-def in_turns(yardstick: Callable, work: Callable, repeats: tuple[int, int] = (1, 1)) -> list[float]:
-    """Time both three times over, so that they meet the same load; return their medians."""
-    timings = [[], []]
+def in_turns(*works: tuple[Callable, int]) -> list[float]:
+    """Time each work its number of times, three times over, so that all meet the same load.
+
+    Returns the median seconds of each.
+    """
+    timings = [[] for _ in works]
     for _ in range(3):
-        for times, function, count in zip(timings, (yardstick, work), repeats, strict=True):
-            times.extend(seconds(function) for _ in range(count))
+        for times, (work, repeats) in zip(timings, works, strict=True):
+            times.extend(seconds(work) for _ in range(repeats))
     return [median(times) for times in timings]
 
 
@@ -47,11 +50,10 @@ def given_rates(measure: str) -> tuple[float, float, float]:
     inputs = districts()
     rate = inputs.emigration_rate.values
     people = np.ascontiguousarray(inputs.population.values[:, :, None, :])
-    product, run = in_turns(
-        lambda: people @ rate, lambda: mrxr.project(inputs, measure=measure), (9, 1)
-    )
+    project = partial(mrxr.project, inputs, measure=measure)
+    product, run = in_turns((lambda: people @ rate, 9), (project, 1))
     tracemalloc.start()
-    mrxr.project(inputs, measure=measure)
+    project()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return product, run / PERIODS, peak / rate.nbytes
@@ -78,44 +80,37 @@ def with_education(inputs: xr.Dataset) -> xr.Dataset:
 def states() -> list[float]:
     """Return the seconds of all countries without states and with four, counting moves."""
     plain = mrxr.datasets.knomad2018()
-    runs = (lambda x=x: mrxr.project(x, measure="moves") for x in (plain, with_education(plain)))
-    return in_turns(*runs, (4, 2))
+    project = partial(mrxr.project, measure="moves")
+    return in_turns((partial(project, plain), 4), (partial(project, with_education(plain)), 2))
 
 
-def against_dense(method: str, measure: str) -> list[float]:
-    """Return the seconds of the dense loop and of `project`, for all countries."""
+def against_dense(measure: str) -> list[float]:
+    """Return the seconds of the dense loop, of `project` and of its exponential method."""
     inputs = mrxr.datasets.knomad2018()
-    return in_turns(
-        lambda: dense.project(inputs, "hmean", measure=measure),
-        lambda: mrxr.project(inputs, method=method, measure=measure),
-        (1, 4 if method == "mdt" else 1),
-    )
+    project = partial(mrxr.project, inputs, measure=measure)
+    loop = partial(dense.project, inputs, "hmean", measure=measure)
+    return in_turns((loop, 1), (project, 4), (partial(project, method="exponential"), 1))
 
 
 def measure() -> Iterator[tuple[str, str]]:
     """Yield what was measured, and its figure."""
     for kind in ("moves", "migrants"):
-        product, period, memory = given_rates(kind)
+        loop, usual, exponential = apart(against_dense, kind)[0]
+        yield f"Countries, `{kind}`: the dense loop", f"{loop:.3g} s"
+        yield "The same by `project`", f"{usual:.3g} s, {loop / usual:.0f} times as fast"
+        yield (
+            "The same by `exponential`",
+            f"{exponential:.3g} s, {exponential / loop:.2f} dense runs",
+        )
+    plain, divided = apart(states)[0]
+    yield (
+        "Countries × 4 states, `moves`",
+        f"{divided:.3g} s, {divided / plain:.1f} times the time without",
+    )
+    for kind in ("moves", "migrants"):
+        product, period, memory = apart(given_rates, kind)[0]
         yield (
             f"{DISTRICTS} districts with given rates, `{kind}`",
             f"{period:.3g} s a period, or {period / product:.1f} products of {product:.2g} s; "
             f"{memory:.2f} times the memory of the rates",
         )
-    for method in ("mdt", "exponential"):
-        for kind in ("moves", "migrants"):
-            loop, run = against_dense(method, kind)
-            yield (
-                f"Countries, `{method}`, `{kind}`",
-                f"{run:.3g} s, {loop / run:.3g} times as fast as the dense loop's {loop:.3g} s",
-            )
-    plain, divided = states()
-    yield (
-        "Countries × 4 states, `moves`",
-        f"{divided:.3g} s, {divided / plain:.1f} times the time without",
-    )
-
-
-if __name__ == "__main__":
-    with warnings.catch_warnings(action="ignore", category=mrxr.ModelWarning):
-        for what, figure in measure():
-            print(f"| {what} | {figure} |", flush=True)

@@ -2,7 +2,6 @@
 
 import tempfile
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
@@ -27,21 +26,6 @@ FORECAST_STUDY = (
     .replace("wpp2015", "wpp2019")
     .replace("flows = 0.2", 'flows = "fitted"')
 )
-
-
-def countries(measure: str) -> float:
-    """Project all countries, two sexes, 19 periods, under hmean."""
-    inputs = mrxr.datasets.knomad2018()
-    return seconds(lambda: mrxr.project(inputs, "hmean", measure=measure))
-
-
-def against_dense(measure: str) -> tuple[float, float]:
-    """Time that and the dense loop in turns, so that both meet the same load; return medians."""
-    inputs, timings = mrxr.datasets.knomad2018(), ([], [])
-    for _ in range(3):
-        timings[0].append(seconds(lambda: dense.project(inputs, "hmean", measure=measure)))
-        timings[1].extend(seconds(lambda: mrxr.project(inputs, measure=measure)) for _ in range(4))
-    return median(timings[0]), median(timings[1])
 
 
 def dense_run() -> float:
@@ -88,9 +72,3 @@ def single_years(measure: str) -> float:
     )
     inputs = inputs.reindex(period=np.arange(2005, 2085), method="ffill")
     return seconds(lambda: mrxr.project(inputs, measure=measure))
-
-
-def exponential() -> float:
-    """Project all countries with the one method that writes every matrix out."""
-    inputs = mrxr.datasets.knomad2018()
-    return seconds(lambda: mrxr.project(inputs, method="exponential"))

@@ -108,7 +108,7 @@ class ScenarioFile:
         if fit is None or not (scenario in self._fits or fit.inputs.equals(inputs)):
             raise InputError(
                 f"{self.path}: draws: counts is 'fitted', but the inputs of {scenario!r} are not "
-                "counts, or have draws already"
+                "counts"
             )
         return fit
 

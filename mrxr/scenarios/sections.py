@@ -93,8 +93,6 @@ class Estimate(Section):
     """The arguments of `mrxr.estimate.from_counts`, and `year_ending` of `mrxr.io.read_counts`."""
 
     until: int | None = None
-    draws: int | None = None
-    seed: int | None = None
     year_ending: bool | None = None
     migration: str | None = None
     close_accounts: bool | None = None

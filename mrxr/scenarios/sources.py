@@ -8,7 +8,6 @@ import xarray as xr
 
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError
-from mrxr.estimate import from_counts
 from mrxr.estimate.counts import fit_counts
 from mrxr.estimate.fitting import Fit, Settings
 from mrxr.io.counts import holds_counts, read_counts
@@ -43,7 +42,5 @@ def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset | Fi
         return found
     if "year_ending" in estimate:
         raise InputError("year_ending applies only to tables of counts that the file itself names")
-    if "draws" in estimate:
-        return from_counts(found, **estimate)
-    options = {key: value for key, value in estimate.items() if key not in ("until", "seed")}
+    options = {key: value for key, value in estimate.items() if key != "until"}
     return fit_counts(found, estimate.get("until"), Settings(**options))
