@@ -38,8 +38,10 @@ def spread(count: Array, schedule: Array, population: Array) -> Array:
     """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54)."""
     if len(count) < len(schedule):
         schedule = schedule.sum(0, keepdims=True)
-    # The small term leaves the bare schedule for an empty region.
-    return share_out(count, schedule * (population + 1e-30))
+    people = population + 1e-30  # which leaves the bare schedule for an empty region
+    # A count may be given for an age that the schedule excludes. States then share it by size.
+    by_state = people / people.sum(tuple(range(2, people.ndim - 1)), keepdims=True)
+    return share_out(count, schedule * people + 1e-45 * by_state)
 
 
 def _born_outside(immigrants: Array, given: Array, outside: Route | None) -> Array:

@@ -53,6 +53,15 @@ def test_a_total_of_immigrants_follows_the_schedule_and_the_size_of_each_cohort(
     np.testing.assert_allclose(found, 1 / 4)
 
 
+@pytest.mark.parametrize("name", ["immigration", "external_emigration", "net_migration"])
+def test_a_count_at_an_age_that_the_schedule_excludes_is_shared_by_the_size_of_states(name):
+    plain = random_system(3, periods=1).assign(migration_schedule=by_age(0, 0, 0, 0, 1, 1))
+    plain[name] = by_age(0, 100, 0, 0, 0, 0) * by_region(r00=1, r01=2, r02=0)
+    parts = xr.DataArray([0.9, 0.1, 0], {"faith": ["old", "new", "none"]})
+    found = mrxr.project(plain.assign(population=plain.population * parts), states="faith")
+    assert_same(found.net_external, mrxr.project(plain).net_external * parts)
+
+
 def test_migration_without_streams_follows_the_sum_of_their_schedules():
     inputs = random_system(3, periods=1).assign(immigration=by_region(r00=90, r01=7, r02=0))
     schedule = noise(np.random.default_rng(0), [inputs.age], kind=KINDS)
