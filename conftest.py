@@ -1,10 +1,13 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import mrxr
+
+os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(
     "seeded",
@@ -23,6 +26,14 @@ def no_real_downloads():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mrxr.datasets.cache.HOST", "http://127.0.0.1:9")
         yield
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """Examples draw on pyplot's figures, which would pile up."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

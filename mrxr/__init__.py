@@ -55,6 +55,7 @@ __all__ = [
     "schedules",
     "simulate",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only
 
 _HOMES = {
     "aggregate": "aggregation",
@@ -72,7 +73,3 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         return import_module(f"mrxr.{name}")
     raise AttributeError(f"module 'mrxr' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__

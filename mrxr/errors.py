@@ -4,15 +4,35 @@ from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot be used; the message names the cause."""
+    """Input that cannot be used; the message names the cause.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> try:
+    ...     mrxr.project(mrxr.datasets.world6(), measure="people")
+    ... except mrxr.InputError as error:
+    ...     print(error)
+    unknown measure 'people'; choose from 'migrants', 'moves'
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """An iteration that did not reach its tolerance."""
+    """An iteration that did not reach its tolerance.
+
+    It is a `RuntimeError`, raised in place of an inexact result. `mrxr.project` takes a `tolerance`
+    and `max_iterations`.
+    """
 
 
 class ModelWarning(UserWarning):
-    """A result that follows from the input, but that its user should know about."""
+    """A result that follows from the input, but that its user should know about.
+
+    It is a `UserWarning`. To stop at the first one, call ``warnings.simplefilter("error",
+    mrxr.ModelWarning)``.
+    """
 
 
 def listing(labels: Iterable[object], most: int = 8) -> str:

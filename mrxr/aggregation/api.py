@@ -41,6 +41,11 @@ def aggregate(
     xarray.Dataset
         With the groups' names, as text, for regions.
 
+    See Also
+    --------
+    mrxr.assumptions.rest_of_world : Joins all but a few regions.
+    mrxr.lifetable.regroup : Joins age groups.
+
     Examples
     --------
     >>> import mrxr

@@ -27,3 +27,4 @@ __all__ = [
     "with_life_expectancy",
     "with_tfr",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

@@ -35,6 +35,7 @@ def rest_of_world(
     Parameters
     ----------
     inputs : xarray.Dataset
+        The full system, as for `mrxr.project`.
     keep : list of str
         The regions that stay apart.
     name : str
@@ -47,9 +48,20 @@ def rest_of_world(
     xarray.Dataset
         Inputs, with rates averaged as in `mrxr.aggregate`.
 
+    See Also
+    --------
+    reduction_error : What joining them costs.
+    mrxr.forecast.main_actors : Chooses the regions to keep.
+
     References
     ----------
     Rees (1989), table 4, model A.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> rest_of_world(mrxr.datasets.world6(), ["Europe"]).region.values.tolist()
+    ['rest of the world', 'Europe']
     """
     keep = np.atleast_1d(plain_labels(keep)).tolist()
     regions = validate_inputs(inputs).indexes["region"]
@@ -81,6 +93,10 @@ def top_down(
     -------
     xarray.DataArray
         Persons by year and region, and by any other dimension of the two.
+
+    See Also
+    --------
+    bottom_up, migrant_pool : The other approaches that need no corridors.
 
     References
     ----------

@@ -47,9 +47,11 @@ def with_draws(
     Parameters
     ----------
     inputs : xarray.Dataset
+        As for `mrxr.project`, which become the medians.
     draws : int or iterable of int
         How many, or which numbers.
     seed : int
+        The same seed gives the same draws.
     tfr : float or xarray.DataArray, optional
         The standard deviation of log TFR, by period, state or region.
     life_expectancy : float or xarray.DataArray, optional
@@ -70,6 +72,11 @@ def with_draws(
     -------
     xarray.Dataset
         The inputs, with `draw` in each variable that has a spread.
+
+    See Also
+    --------
+    spread_from_bounds, mrxr.datasets.wpp_spreads : Spreads from published intervals.
+    mrxr.indicators.quantiles : Intervals of the result.
 
     Examples
     --------
@@ -136,6 +143,31 @@ def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.
     """Return the standard deviation of a normal distribution with this central interval.
 
     For the spread of TFR or flows, pass the logarithms of the bounds.
+
+    Parameters
+    ----------
+    lower, upper : float or xarray.DataArray
+        The bounds, over any dimensions.
+    coverage : float
+        The probability of the interval between them.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the unit of the bounds, over their dimensions.
+
+    See Also
+    --------
+    with_draws : Takes such spreads.
+
+    Notes
+    -----
+    σ = (upper − lower) / 2z, where z is the standard normal quantile at (1 + coverage) / 2.
+
+    Examples
+    --------
+    >>> spread_from_bounds(80 - 1.96, 80 + 1.96, coverage=0.95).round(3).item()
+    1.0
     """
     if not 0 < coverage < 1:
         raise InputError("coverage is a probability, such as 0.8")

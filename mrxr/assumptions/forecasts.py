@@ -26,6 +26,7 @@ def with_flow_forecast(
     Parameters
     ----------
     inputs : xarray.Dataset
+        As for `mrxr.project`.
     forecast : xarray.DataArray
         Persons per period over period, origin and destination, and draw if wanted, as
         `mrxr.forecast.flows` gives them. It must cover the inputs' years. If its periods have
@@ -38,6 +39,10 @@ def with_flow_forecast(
     -------
     xarray.Dataset
         The inputs, with `flows` by period and their `reference_exposure`. Lazy draws stay lazy.
+
+    See Also
+    --------
+    mrxr.forecast.flows : Makes the forecast.
 
     Examples
     --------

@@ -40,6 +40,7 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     Parameters
     ----------
     inputs : xarray.Dataset
+        As for `mrxr.project`.
     tfr : float, xarray.DataArray, pandas.Series or dict
         Births of both sexes per woman, by period, state, region or an extra dimension such as
         draw. Every region and state that it does not tell apart gets the same level.
@@ -54,9 +55,22 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
         `tfr`, as fertility there is per person-year of that population; `sex_ratio_at_birth` is
         then used up, unless `only` leaves some fertility unchanged.
 
+    See Also
+    --------
+    mrxr.indicators.total_fertility : The measure that is met.
+    path, trend : Levels that change over the periods.
+
     References
     ----------
     Scherbov and Grechucha (1988), as described by Rees (1989).
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> inputs = with_tfr(mrxr.datasets.world6(), 1.5, only={"region": "Europe"})
+    >>> tfr = mrxr.indicators.total_fertility(inputs.fertility)
+    >>> tfr.sel(region="Europe", period=2050).round(9).item()
+    1.5
     """
     inputs = validate_inputs(inputs)
     fertility = inputs["fertility"].broadcast_like(inputs["age"])
@@ -101,6 +115,13 @@ def with_life_expectancy(
     See Also
     --------
     mrxr.indicators.life_expectancy : The measure that is met.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> inputs = with_life_expectancy(mrxr.datasets.synthetic(2, periods=1), 80)
+    >>> mrxr.indicators.life_expectancy(inputs.mortality).mean().round(4).item()
+    80.0
     """
     require_choice("method", method, _LIFE_TABLES)
     inputs = validate_inputs(inputs)
@@ -145,9 +166,21 @@ def with_added_mortality(
     xarray.Dataset
         The inputs with new `mortality`.
 
+    See Also
+    --------
+    with_life_expectancy : Scales all causes alike.
+
     References
     ----------
     Rees (1989), section 8.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> world = mrxr.datasets.world6()
+    >>> added = with_added_mortality(world, 0.001, only={"region": "Europe"}).mortality
+    >>> (added - world.mortality).sel(region="Europe").mean().round(9).item()
+    0.001
     """
     require_choice("method", method, survival.METHODS)
     inputs = validate_inputs(inputs)

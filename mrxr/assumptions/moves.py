@@ -54,11 +54,17 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
         The inputs with a new `flow_factor` or `emigration_rate`. A factor by state makes each
         state's share of the flows grow with that state's own population.
 
+    See Also
+    --------
+    with_gmr, with_emigrants : Set the level of migration instead.
+
     Examples
     --------
     >>> import mrxr
-    >>> with_flow_factor(mrxr.datasets.world6(), 0.5, only={"origin": "Asia"}).flow_factor.dims
-    ('origin',)
+    >>> world = mrxr.datasets.world6()
+    >>> factor = with_flow_factor(world, 0.5, only={"origin": "Asia"}).flow_factor
+    >>> factor.sel(origin=["Asia", "Europe"]).values
+    array([0.5, 1. ])
     """
     inputs = validate_inputs(inputs)
     if "flows" in inputs:
@@ -97,9 +103,20 @@ def with_gmr(
         The inputs with a new `emigration_rate`. `flows` become rates, from the schedule and the
         base population, since a given gmr leaves nothing to calibrate.
 
+    See Also
+    --------
+    mrxr.migration.gross_migraproduction : The measure that is met.
+
     References
     ----------
     Buettner and Muenz (2018a), C.2 and C.53.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> rates = with_gmr(mrxr.datasets.world6(), 0.3).emigration_rate
+    >>> mrxr.migration.gross_migraproduction(rates).mean().round(9).item()
+    0.3
     """
     require_choice("method", method, METHODS)
     inputs = validate_inputs(inputs)

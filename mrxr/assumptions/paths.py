@@ -19,11 +19,16 @@ def path(values: Mapping[int, Level], periods: Iterable[int] | xr.DataArray) -> 
     values : dict
         Numbers, or DataArrays by region or sex, by the first year of a period.
     periods : iterable of int
+        The first years of the periods to give values for, such as the inputs' `period`.
 
     Returns
     -------
     xarray.DataArray
-        Over period, and the dimensions of the values.
+        In the unit of the values, over period and their dimensions.
+
+    See Also
+    --------
+    trend : A path from a start and a slope.
 
     Examples
     --------
@@ -59,16 +64,31 @@ def trend(
     slope : float or xarray.DataArray
         Its change per year.
     periods : iterable of int
+        The first years of the periods to give values for, such as the inputs' `period`.
     lower, upper : float, optional
+        The levels at which the line stops.
 
     Returns
     -------
     xarray.DataArray
-        Over period, and the dimensions of `start` and `slope`.
+        In the unit of `start`, over period and the dimensions of `start` and `slope`.
+
+    See Also
+    --------
+    path : A path through dated values.
+
+    Notes
+    -----
+    level(t) = start + slope × (t − t₀), where t₀ is the first period.
 
     References
     ----------
     Rees (1989), eq. 49.
+
+    Examples
+    --------
+    >>> trend(2.0, -0.02, [2020, 2030, 2040], lower=1.7).values
+    array([2. , 1.8, 1.7])
     """
     if lower is not None and upper is not None and lower > upper:
         raise InputError(f"the lower bound {lower} lies above the upper bound {upper}")

@@ -67,6 +67,10 @@ def migrant_pool(
     ModelWarning
         If the arrivals miss the given ones by more than 5% of all arrivals and departures.
 
+    See Also
+    --------
+    bottom_up, top_down : The other approaches that need no corridors.
+
     References
     ----------
     Willekens (1983), as described by Rees (1989).

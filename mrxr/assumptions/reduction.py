@@ -28,6 +28,7 @@ def reduction_error(
     Parameters
     ----------
     inputs : xarray.Dataset
+        The full system, as for `mrxr.project`.
     keep : list of str
         The regions to keep apart, such as those of `mrxr.forecast.main_actors`.
     scenario, measure
@@ -42,6 +43,10 @@ def reduction_error(
         less 1. Over period: `flow_error`, the absolute errors of the reduced system's corridors as
         a share of their flows; and `hidden_share`, the share of all flows that lie inside the rest.
         States and streams count together.
+
+    See Also
+    --------
+    rest_of_world, mrxr.forecast.main_actors
 
     References
     ----------

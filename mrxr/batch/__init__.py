@@ -3,3 +3,4 @@
 from mrxr.batch.running import run
 
 __all__ = ["run"]
+__dir__ = __all__.copy  # tab completion shows the public names only

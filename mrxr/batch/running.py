@@ -65,6 +65,10 @@ def run(
     xarray.Dataset
         The lazy result, as `mrxr.load(folder)` gives it. A draw that failed is NaN, is marked in
         `failed`, and has its cause in `attrs["failures"]`.
+
+    See Also
+    --------
+    mrxr.scenarios.ScenarioFile : The same file, projected in this process.
     """
     if part_size < 1 or (workers is not None and workers < 1):
         raise InputError("workers and part_size must be at least 1")

@@ -8,3 +8,4 @@ from mrxr.constraints.events import equal, total
 from mrxr.constraints.stocks import housing, replacement
 
 __all__ = ["equal", "housing", "replacement", "total"]
+__dir__ = __all__.copy  # tab completion shows the public names only

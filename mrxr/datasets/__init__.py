@@ -13,3 +13,4 @@ __all__ = [
     "wpp_flow_history",
     "wpp_spreads",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

@@ -17,6 +17,7 @@ def synthetic(
     Parameters
     ----------
     regions : int
+        How many there are.
     seed : int
         The same seed gives the same data.
     periods : int
@@ -25,6 +26,21 @@ def synthetic(
         Years in a period and in an age group.
     open_age : int
         The last group's lower bound, rounded down to a multiple of the step.
+
+    Returns
+    -------
+    xarray.Dataset
+        Inputs for `mrxr.project` with two sexes: `population` and `flows` in persons, and
+        `mortality` and `fertility` per person-year. The coordinate `area` groups the regions.
+
+    See Also
+    --------
+    synthetic_counts : A register's counts, to estimate inputs from.
+
+    Examples
+    --------
+    >>> synthetic(3, periods=2).period.values
+    array([2005, 2010])
     """
     if min(regions, periods, step) < 1 or open_age < step:
         raise InputError("regions, periods and step must be positive, and open_age at least a step")

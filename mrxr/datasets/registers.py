@@ -25,6 +25,7 @@ def synthetic_counts(
     Parameters
     ----------
     regions : int
+        How many there are.
     seed : int
         The same seed gives the same counts.
     years : int
@@ -37,8 +38,12 @@ def synthetic_counts(
     Returns
     -------
     xarray.Dataset
-        `population`, `births`, `deaths`, `moves`, `immigration` and `external_emigration`, whose
-        accounts close exactly.
+        Persons: `population` by year, and `births`, `deaths`, `moves`, `immigration` and
+        `external_emigration` by period. Their accounts close exactly.
+
+    See Also
+    --------
+    mrxr.estimate.from_counts : Turns counts into inputs.
 
     Examples
     --------

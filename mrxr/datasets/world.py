@@ -34,6 +34,21 @@ def world6() -> xr.Dataset:
 
     The flows are those of Buettner and Muenz (2018a), table 6. Population and rates are from the
     UN's World Population Prospects 2022 and 2024 (CC BY 3.0 IGO).
+
+    Returns
+    -------
+    xarray.Dataset
+        Inputs for `mrxr.project`: `population` and `flows` in persons, and `mortality` and
+        `fertility` per person-year, in five-year age groups and periods.
+
+    See Also
+    --------
+    knomad2018, wpp2019 : All countries.
+
+    Examples
+    --------
+    >>> round(world6().population.sum().item() / 1e9, 1)  # billions, in 2005
+    6.6
     """
     here = Path(__file__).parent
     in_checkout = here.parents[1] / "sample_data" / "world6.nc"
@@ -51,6 +66,17 @@ def knomad2018(level: str = "country") -> xr.Dataset:
     level : {"country", "area"}
         The 197 economies, with flows balanced one country at a time; or the six world regions,
         with flows adjusted by their efficiency, as in table 3.
+
+    Returns
+    -------
+    xarray.Dataset
+        Inputs for `mrxr.project`: `population` and `flows` in persons, and `mortality` and
+        `fertility` per person-year, in five-year age groups and periods.
+
+    See Also
+    --------
+    world6 : Six regions, with no download.
+    wpp2019 : Later data.
     """
     require_choice("level", level, ("country", "area"))
     folder = _fetch("wpp2015", [*STEMS, "migration"], _ABEL_SANDER)
@@ -91,7 +117,12 @@ def wpp2019(flows: str = "constant") -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        Inputs for `mrxr.project`.
+        Inputs for `mrxr.project`: `population` and `flows` in persons, and `mortality` and
+        `fertility` per person-year, in five-year age groups and periods.
+
+    See Also
+    --------
+    wpp_spreads, wpp_flow_history : What draws for these countries need.
     """
     require_choice("flows", flows, ("constant", "forecast"))
     folder = _fetch("wpp2019", STEMS, _ABEL_COHEN)
@@ -119,6 +150,10 @@ def wpp_flow_history() -> tuple[xr.DataArray, xr.DataArray]:
         Migrants over period, origin and destination, 1990-2020, from Abel and Cohen (2019).
     population : xarray.DataArray
         Persons over year and region, from the UN's World Population Prospects 2019.
+
+    See Also
+    --------
+    wpp2019, mrxr.forecast.flows
     """
     folder = _fetch("wpp2019", ["UNlocations", "popF", "popM"], _ABEL_COHEN)
     flows = read_flows(folder.parent / _ABEL_COHEN)
@@ -140,11 +175,17 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
     inputs : xarray.Dataset
         Countries, whose regions and periods the spreads will have.
     revision : {2015, 2019}
+        That of the World Population Prospects whose bounds are read.
 
     Returns
     -------
     xarray.Dataset
-        Standard deviations of log `tfr` and of `life_expectancy` in years; 0 in estimated periods.
+        Over period and region: the standard deviations of log `tfr`, and of `life_expectancy` in
+        years. They are 0 in estimated periods.
+
+    See Also
+    --------
+    mrxr.assumptions.spread_from_bounds : Spreads from bounds of your own.
     """
     require_choice("revision", str(revision), ("2015", "2019"))
     stems = {name: [f"{name}proj80l", f"{name}proj80u"] for name in ("tfr", "e0F", "e0M")}

@@ -27,3 +27,4 @@ __all__ = [
     "option2_probabilities",
     "residual_net_migration",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

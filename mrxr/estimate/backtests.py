@@ -44,6 +44,7 @@ def backtest(
     draws : int
         Draws for the intervals; 0 for none.
     seed : int
+        The same seed gives the same intervals.
     coverage : float
         The probability of the intervals.
     options : mapping, optional
@@ -58,6 +59,11 @@ def backtest(
         Both also come `_by_age` and `_by_region`, and there is `error_80_plus`. With draws it
         has the bounds `lower` and `upper`, and the shares of the counts that lie within their
         intervals, `coverage_of_cells` and `coverage_of_regions`. A year with no count is NaN.
+
+    See Also
+    --------
+    from_counts : The estimate that is tested.
+    mrxr.plot.backtest : Draws the scores.
 
     References
     ----------

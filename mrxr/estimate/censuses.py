@@ -54,18 +54,34 @@ def census_survivorship(
     method : {"T1.1", "T1.2", "T1.3"}
         Stayers are `end` less in-migrants; or `entering` less out-migrants and `deaths`; or the
         same once iterative accounts have returned the deaths of migrants to their origins.
-    end, deaths : xarray.DataArray
+    end, deaths : xarray.DataArray, optional
         Persons at the end, or deaths by region of death, by age reached.
 
     Returns
     -------
     xarray.DataArray
-        Over age, destination and origin, ready to be the input `survivorship`. An empty cohort
-        has none.
+        Shares over age, destination and origin, ready to be the input `survivorship`. An empty
+        cohort has none.
+
+    See Also
+    --------
+    conditional_survivorship : From a census table and death rates instead.
+
+    Notes
+    -----
+    S(j, i) = migrants(i, j) / entering(i), and S(i, i) = stayers(i) / entering(i).
 
     References
     ----------
     Rees (1989), eqs. 14-18. Rees and Wilson (1977).
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> moved = xr.DataArray([[0, 200], [50, 0]], places)
+    >>> entering = xr.DataArray([1000, 500], {"region": ["A", "B"]})
+    >>> census_survivorship(moved, entering, "T1.2", deaths=entering / 10).sel(origin="A").values
+    array([0.7, 0.2])
     """
     require_choice("method", method, ("T1.1", "T1.2", "T1.3"))
     require_dims("migrants", migrants, *MATRIX)
@@ -96,9 +112,39 @@ def census_survivorship(
 
 
 def conditional_proportions(table: xr.DataArray) -> xr.DataArray:
-    """Return where each origin's survivors live, from a census table with stayers on the diagonal.
+    """Return where each origin's survivors live, from a census table.
 
-    The shares sum to 1 over destination; in an empty cohort all stay. Rees (1989), eq. 19.
+    Parameters
+    ----------
+    table : xarray.DataArray
+        Persons over origin and destination, and age reached if wanted, with the stayers on the
+        diagonal.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shares over the same dimensions, which sum to 1 over destination. In an empty cohort all
+        stay.
+
+    See Also
+    --------
+    conditional_survivorship, option2_probabilities : The same with deaths.
+    intensities : The rates behind the shares.
+
+    Notes
+    -----
+    c(j, i) = K(i, j) / Σ K(i, k), for the people K who lived in i and are counted in j, summed over
+    all destinations k.
+
+    References
+    ----------
+    Rees (1989), eq. 19.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> conditional_proportions(xr.DataArray([[90, 10], [5, 45]], places)).sel(origin="A").values
+    array([0.9, 0.1])
     """
     require_dims("table", table, *MATRIX)
     (table,) = align_and_validate(table=table)
@@ -107,9 +153,40 @@ def conditional_proportions(table: xr.DataArray) -> xr.DataArray:
 
 
 def conditional_survivorship(table: xr.DataArray, mortality: xr.DataArray) -> xr.DataArray:
-    """Return survivorship by method T2: `conditional_proportions` times the origin's survival.
+    """Estimate survivorship from a census table and death rates, by the method T2.
 
-    `mortality` is per person-year, by region and age at death. Rees (1989), eqs. 19-21.
+    Parameters
+    ----------
+    table : xarray.DataArray
+        Persons over age reached, origin and destination, with the stayers on the diagonal.
+    mortality : xarray.DataArray
+        Deaths per person-year, by region and age at death.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shares over age reached, destination and origin, ready to be the input `survivorship`.
+
+    See Also
+    --------
+    census_survivorship : From counts alone.
+
+    Notes
+    -----
+    S(j, i) = c(j, i) s(i), with the `conditional_proportions` c and the origin's
+    `mrxr.lifetable.survival_ratios` s.
+
+    References
+    ----------
+    Rees (1989), eqs. 19-21.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> table = xr.DataArray([[90, 10], [5, 45]], places).expand_dims(age=[0, 5, 10])
+    >>> mortality = xr.DataArray([0, 0, 0.1], {"age": [0, 5, 10]})
+    >>> conditional_survivorship(table, mortality).sel(age=5, origin="A").values
+    array([0.9, 0.1])
     """
     table, mortality = aligned(table=table, mortality=mortality)
     S = conditional_proportions(table) * at_origin(survival_ratios(mortality))
@@ -119,9 +196,38 @@ def conditional_survivorship(table: xr.DataArray, mortality: xr.DataArray) -> xr
 def option2_probabilities(table: xr.DataArray, mortality: xr.DataArray) -> xr.DataArray:
     """Return transition probabilities between exact ages from a census table, by Option 2.
 
-    P(x) is the mean of the `conditional_proportions` of the two cohorts that pass through the age
-    group, times the origin's probability of surviving it; zero in the open group. The arguments
-    are those of `conditional_survivorship`. Rogers (1995); Ledent (1982).
+    Parameters
+    ----------
+    table : xarray.DataArray
+        Persons over age reached, origin and destination, with the stayers on the diagonal.
+    mortality : xarray.DataArray
+        Deaths per person-year, by region and age at death.
+
+    Returns
+    -------
+    xarray.DataArray
+        Probabilities over age, destination and origin; zero in the open group.
+
+    See Also
+    --------
+    mrxr.lifetable.transition_probabilities : The same from rates of moving.
+
+    Notes
+    -----
+    P(x) = (1 − q(x)) (c(x) + c(x + n)) / 2, where c are the `conditional_proportions` of the two
+    cohorts that pass through the age group, and q is the origin's probability of dying in it.
+
+    References
+    ----------
+    Rogers (1995). Ledent (1982).
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> table = xr.DataArray([[[90, 10], [0, 50]], [[70, 30], [0, 50]]], {"age": [0, 5], **places})
+    >>> mortality = xr.DataArray([0, 0.1], {"age": [0, 5]})
+    >>> option2_probabilities(table, mortality).sel(age=0, origin="A").values
+    array([0.8, 0.2])
     """
     table, mortality = aligned(table=table, mortality=mortality)
     age_width(table)  # two cohorts pass through a group only if all groups are one step wide
@@ -151,6 +257,22 @@ def residual_net_migration(
     xarray.DataArray
         Persons by age reached. As the input `net_migration` it gives back the later count;
         `mrxr.lifetable.to_period_age` turns it into migrants by age at the move.
+
+    See Also
+    --------
+    from_counts : Does this for a whole history, with ``migration="residual"``.
+
+    Notes
+    -----
+    net(x) = later(x) − k′(x), where k′ is the earlier count projected one step with no migration.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> inputs = mrxr.datasets.synthetic(2, periods=1)
+    >>> later = mrxr.project(inputs, "mzero").population.sel(year=2010) + 7
+    >>> residual_net_migration(inputs, later).mean().round(6).item()
+    7.0
     """
     inputs = validate_inputs(inputs)
     states = structure_of(inputs).states

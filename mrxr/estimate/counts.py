@@ -156,6 +156,14 @@ def accounts(
         `net_internal`, `immigration` and `external_emigration` were counted, and the `residual`,
         which is the gain that none of them explains.
 
+    See Also
+    --------
+    from_counts : Carries the residual forward.
+
+    Notes
+    -----
+    residual = end − start − births + deaths − net_internal − immigration + external_emigration.
+
     Examples
     --------
     >>> import mrxr
@@ -182,7 +190,19 @@ def exposure(
     Returns
     -------
     xarray.DataArray
-        Over period, sex, age, region and any states.
+        Person-years, over period, sex, age, region and any states.
+
+    See Also
+    --------
+    occurrence_exposure_rates, mrxr.forecast.mortality, mrxr.forecast.fertility : Take it.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> counts = mrxr.datasets.synthetic_counts(3, years=5, step=5)
+    >>> mean = counts.population.sel(year=[2005, 2006]).sum() / 2
+    >>> (exposure(counts).sel(period=2005).sum() / mean).round(9).item()
+    1.0
     """
     history = checked_history(counts, Settings(interval=interval, leave_out=leave_out))
     return history.at_risk(history.events["deaths"]).rename("exposure")

@@ -25,18 +25,35 @@ def intensities(
     years : float
         The length h of the interval.
     method : {"linear", "logarithm"}
-        M = (2/h)(I - P)(I + P)⁻¹, or M = -log(P)/h for constant intensities.
+        Events at the middle of the interval, or constant intensities.
     clip : bool
         Set negative rates to zero, instead of refusing them.
 
     Returns
     -------
     xarray.Dataset
-        `emigration_rate` and `mortality`, per person-year.
+        Per person-year: `emigration_rate` over origin and destination, and `mortality` over region.
+
+    See Also
+    --------
+    mrxr.lifetable.transition_probabilities : The reverse.
+
+    Notes
+    -----
+    The generating matrix is M = (2/h) (I − P) (I + P)⁻¹, or M = −log(P) / h.
 
     References
     ----------
     Rogers and Ledent (1976).
+
+    Examples
+    --------
+    Of 100 people 40 leave, in 5 × (100 + 60) / 2 person-years.
+
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> rates = intensities(xr.DataArray([[0.6, 0.4], [0, 1]], places), years=5)
+    >>> rates.emigration_rate.sel(origin="A", destination="B").round(9).item()
+    0.1
     """
     require_choice("method", method, ("linear", "logarithm"))
     require_dims("proportions", proportions, *MATRIX)

@@ -32,9 +32,23 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
     xarray.DataArray
         Per person-year, over the dimensions of both.
 
+    See Also
+    --------
+    exposure, cohort_exposure : Person-years from counts of the population.
+
+    Notes
+    -----
+    rate = events / exposure. Moves are set against the exposure of their origin.
+
     References
     ----------
     Rees (1989), eqs. 23-24.
+
+    Examples
+    --------
+    >>> deaths, exposure = (xr.DataArray(x, {"region": ["A", "B"]}) for x in ([8, 6], [1000, 500]))
+    >>> occurrence_exposure_rates(deaths, exposure).values
+    array([0.008, 0.012])
     """
     events, exposure = align_and_validate(events=events, exposure=exposure)
     _warn_of_totals(events, exposure)
@@ -46,8 +60,6 @@ def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> x
 
 def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray) -> xr.DataArray:
     """Return the person-years of each cohort by age reached, for the `period_cohort` method.
-
-    They are n/2 (start + end), and n/4 (births + end) for the newborn.
 
     Parameters
     ----------
@@ -61,9 +73,24 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     xarray.DataArray
         Person-years, over the age group reached.
 
+    See Also
+    --------
+    occurrence_exposure_rates : Divides events by them.
+
+    Notes
+    -----
+    They are n (start + end) / 2 along each cohort, and n (births + end) / 4 for the newborn.
+
     References
     ----------
     Rees (1989), eq. 22. Willekens and Drewe (1984).
+
+    Examples
+    --------
+    >>> start = xr.DataArray([100, 80, 50], {"age": [0, 5, 10]})
+    >>> end = xr.DataArray([110, 90, 110], {"age": [0, 5, 10]})
+    >>> cohort_exposure(start, end, births=xr.DataArray(130)).values
+    array([300., 475., 600.])
     """
     start, end, births = align_and_validate(start=start, end=end, births=births)
     require_one_step(start, end)
@@ -93,9 +120,31 @@ def iterate_movements(
     critical : float
         Stop when no population at risk changes by this many persons.
 
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over age reached and region.
+
+    See Also
+    --------
+    mrxr.lifetable.survivorship : Solves the same equations directly.
+
+    Notes
+    -----
+    k′ = k − n M (k + k′) / 2 is repeated until it settles, with the generating matrix M. The
+    newborn have n/2 in place of n.
+
     References
     ----------
     Rees (1989), eqs. 26 and 31-33.
+
+    Examples
+    --------
+    >>> entering = xr.DataArray([[0], [1000]], {"age": [0, 5], "region": ["A"]})
+    >>> mortality = xr.DataArray([0.1], {"region": ["A"]})
+    >>> no_moves = xr.DataArray([[0]], {"origin": ["A"], "destination": ["A"]})
+    >>> iterate_movements(entering, mortality, no_moves).sel(age=5).round().item()
+    600.0
     """
     start, d, e = align_and_validate(
         entering=entering, mortality=mortality, emigration_rate=emigration_rate

@@ -18,3 +18,4 @@ __all__ = [
     "regress_flows",
     "score_flows",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

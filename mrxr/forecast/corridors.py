@@ -32,17 +32,19 @@ def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
         corridors carried; and `foreseen`, the share that the main corridors of the period before
         carried, which falls short of `share` as far as the pattern has shifted.
 
+    See Also
+    --------
+    main_actors : The same for regions.
+
     References
     ----------
     Buettner and Muenz (2018a), section 4.
 
     Examples
     --------
-    >>> import mrxr
-    >>> past = mrxr.project(mrxr.datasets.world6()).flows.sel(period=[2005, 2010])
-    >>> largest = main_corridors(past, 0.5).sel(rank=1)
-    >>> largest.presence.item()
-    1.0
+    >>> places = {"period": [2015], "origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> main_corridors(xr.DataArray([[[0, 90], [10, 0]]], places)).share.values
+    array([0.9])
     """
     if not 0 < share <= 1:
         raise InputError("share lies between 0 and 1, such as 0.8")

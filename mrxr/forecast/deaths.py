@@ -44,6 +44,7 @@ def mortality(
     draws : int or iterable of int, optional
         How many draws of the fitted errors, or which numbers. By default, the median alone.
     seed : int
+        The same seed gives the same draws.
     half_life : float
         The years over which a period's weight in the pooled rates falls to half.
     chunk : int or None
@@ -52,7 +53,8 @@ def mortality(
     Returns
     -------
     xarray.DataArray
-        Deaths per person-year, for the periods that follow the last one observed.
+        Deaths per person-year, over the dimensions of `deaths` and any `draw`, for the periods that
+        follow the last one observed.
 
     See Also
     --------

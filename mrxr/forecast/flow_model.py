@@ -120,6 +120,10 @@ def flows(
         central path has no draw. The coordinate `last_population` and the attribute `step` tell
         `mrxr.assumptions.with_flow_forecast` what the flows refer to.
 
+    See Also
+    --------
+    fit_flows, score_flows, mrxr.assumptions.with_flow_forecast
+
     Notes
     -----
     A flow is a one-way part D and an exchange. After h periods the one-way part is

@@ -36,6 +36,10 @@ def score_flows(
         persons; and `coverage`, the share that the interval holds. A single path has no interval,
         and its `crps` is its `mae`. The diagonal is left out.
 
+    See Also
+    --------
+    flows : The forecast to score.
+
     Notes
     -----
     crps = E|X − y| − E|X − X′| / 2 for two draws X and X′ and the outcome y. It is a proper score:

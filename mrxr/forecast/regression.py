@@ -69,11 +69,11 @@ def regress_flows(
 
     Examples
     --------
-    >>> import mrxr
-    >>> world = mrxr.datasets.world6()
-    >>> size = np.log(world.population.sum(["sex", "age"]))
-    >>> regress_flows(world.flows, {"size": size}).term.values.tolist()
-    ['intercept', 'origin_size', 'destination_size']
+    >>> places = {"origin": ["A", "B", "C"], "destination": ["A", "B", "C"]}
+    >>> distance = xr.DataArray([[1, 1, 2], [1, 1, 4], [2, 4, 1]], places)
+    >>> fit = regress_flows(1600 / distance**2, {"distance": np.log(distance)})
+    >>> fit.coefficient.sel(term="distance").round(6).item()
+    -2.0
     """
     from scipy import sparse
 
@@ -155,6 +155,21 @@ def covariate_factor(fit: xr.Dataset, projected: Covariates, reference: Covariat
     xarray.DataArray
         For `mrxr.assumptions.with_flow_factor`, over period, origin and destination, as far as the
         covariates vary over those.
+
+    See Also
+    --------
+    regress_flows, mrxr.assumptions.with_flow_factor
+
+    Examples
+    --------
+    Flows fall with the square of the distance, so halving it makes them four times as large.
+
+    >>> places = {"origin": ["A", "B", "C"], "destination": ["A", "B", "C"]}
+    >>> distance = xr.DataArray([[1, 1, 2], [1, 1, 4], [2, 4, 1]], places)
+    >>> now, then = {"distance": np.log(distance)}, {"distance": np.log(distance / 2)}
+    >>> fit = regress_flows(1600 / distance**2, now)
+    >>> covariate_factor(fit, then, now).sel(origin="A", destination="B").round(6).item()
+    4.0
     """
     if not isinstance(fit, xr.Dataset) or "coefficient" not in fit:
         raise InputError("fit must be what regress_flows returned")

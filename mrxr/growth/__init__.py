@@ -4,3 +4,4 @@ from mrxr.growth.matrices import growth_matrix, leslie_matrices, sparse_growth_m
 from mrxr.growth.stable import stable_population
 
 __all__ = ["growth_matrix", "leslie_matrices", "sparse_growth_matrix", "stable_population"]
+__dir__ = __all__.copy  # tab completion shows the public names only

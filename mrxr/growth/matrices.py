@@ -124,6 +124,12 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
     See Also
     --------
     growth_matrix : The matrix of all regions together.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> leslie_matrices(mrxr.datasets.synthetic(2, periods=1)).dims
+    ('period', 'region', 'sex', 'age', 'from_sex', 'from_age')
     """
     inputs = validate_inputs(inputs)
     if "mortality" not in inputs:

@@ -36,3 +36,4 @@ __all__ = [
     "retention_ratios",
     "total_fertility",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

@@ -30,7 +30,17 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        Years. NaN where nobody is counted or the median is in the open group.
+        Years, over the dimensions other than sex and age. NaN where nobody is counted or the median
+        is in the open group.
+
+    See Also
+    --------
+    median_age_of_migrants : For a result's migrants, who are by the age reached.
+
+    Notes
+    -----
+    median = x + n (N/2 − C) / k, where the group from x to x + n holds the middle one of all N
+    people, k are in that group and C are younger.
 
     Examples
     --------
@@ -59,6 +69,7 @@ def median_age_of_migrants(
     result : xarray.Dataset
         Its streams count together. Sum it over its states first for the median of all.
     kind : {"emigrants", "immigrants", "external_emigrants", "external_immigrants"}
+        The result's variable that counts them.
     schedule : xarray.DataArray, optional
         The age pattern that shares each cohort's migrants between the two age groups that it
         passes through; the Rogers-Castro standard by default.
@@ -67,6 +78,17 @@ def median_age_of_migrants(
     -------
     xarray.DataArray
         Years, by period, state and region.
+
+    See Also
+    --------
+    median_age, mrxr.lifetable.to_period_age : The two steps that it takes.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> ages = median_age_of_migrants(mrxr.project(mrxr.datasets.synthetic(2, periods=1)))
+    >>> bool(((ages > 20) & (ages < 35)).all())
+    True
     """
     require_choice("kind", kind, ("emigrants", "immigrants", *GROSS_EXTERNAL))
     migrants = variable_in(result, kind)
@@ -83,7 +105,7 @@ def median_age_of_migrants(
 
 
 def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
-    """Return the total fertility rate, n Σ f(x).
+    """Return the total fertility rate.
 
     Parameters
     ----------
@@ -93,8 +115,21 @@ def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        Births per woman. The fertility of a population of one sex gives its gross reproduction
-        rate instead.
+        Births per woman, over the dimensions other than age. The fertility of a population of one
+        sex gives its gross reproduction rate instead.
+
+    See Also
+    --------
+    mrxr.assumptions.with_tfr : Scales fertility to a given level.
+
+    Notes
+    -----
+    TFR = n Σ f(x), summed over the ages x.
+
+    Examples
+    --------
+    >>> total_fertility(xr.DataArray([0.05, 0.1, 0.05], {"age": [15, 25, 35]})).item()
+    2.0
     """
     fertility = warn_of_units("fertility", labels.aligned(fertility=fertility)[0])
     labels.require_dims("fertility", fertility, "age")
@@ -118,7 +153,22 @@ def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt
     Returns
     -------
     xarray.DataArray
-        Years. By state, they are those of people who stay in that state for life.
+        Years, over the dimensions other than age. By state, they are those of people who stay in
+        that state for life.
+
+    See Also
+    --------
+    mrxr.lifetable.life_table : The whole table.
+    mrxr.assumptions.with_life_expectancy : Scales mortality to a given level.
+
+    Notes
+    -----
+    e(x) = T(x) / l(x): the person-years lived from age x on, for each survivor to that age.
+
+    Examples
+    --------
+    >>> life_expectancy(xr.DataArray([0.02, 0.02], {"age": [0, 50]}), method="exponential").item()
+    50.0
     """
     require_choice("method", method, (*METHODS, "probability"))
     if method == "probability":
@@ -146,7 +196,23 @@ def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 
     Returns
     -------
     xarray.Dataset
+        The ratios `young`, `old` and `total`, over the dimensions other than sex and age. They are
         NaN where nobody is of working age.
+
+    See Also
+    --------
+    median_age : Another measure of the age structure.
+    mrxr.constraints.replacement : The immigration that holds the inverse of `old`.
+
+    Notes
+    -----
+    young = people below working age / people of working age; old likewise for those above it.
+
+    Examples
+    --------
+    >>> ratios = dependency_ratios(xr.DataArray([30, 60, 15], {"age": [0, 15, 65]}))
+    >>> ratios.young.item(), ratios.old.item(), ratios.total.item()
+    (0.5, 0.25, 0.75)
     """
     (population,) = labels.aligned(population=population)
     labels.require_dims("population", population, "age")

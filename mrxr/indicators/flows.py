@@ -21,9 +21,28 @@ def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     by : {"origin", "destination"}
         Relate them to all who leave from the region, or to all who arrive in it.
 
+    Returns
+    -------
+    xarray.DataArray
+        Shares, over region.
+
+    See Also
+    --------
+    distribution_proportions : Where the others go.
+
+    Notes
+    -----
+    By origin, the ratio is E(i, i) / Σ E(i, j), summed over all destinations j.
+
     References
     ----------
     Buettner and Muenz (2018a), box 1.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> retention_ratios(xr.DataArray([[30, 10], [30, 20]], places)).values
+    array([0.75, 0.4 ])
     """
     flows, other = _table(flows, by)
     within = flows.where(labels.identity(flows), 0).sum(other, skipna=False)
@@ -37,7 +56,36 @@ def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
 def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     """Return each corridor's share of its origin's emigrants, or of its destination's immigrants.
 
-    The arguments are those of `retention_ratios`. Buettner and Muenz (2018a), tables 8 and 9.
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Persons, over origin and destination. The diagonal is ignored.
+    by : {"origin", "destination"}
+        The side whose migrants are shared out.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shares over origin and destination, which sum to 1 for each region on that side.
+
+    See Also
+    --------
+    retention_ratios : The share on the diagonal.
+
+    Notes
+    -----
+    By origin, the share is E(i, j) / Σ E(i, k), summed over the destinations k other than i.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), tables 8 and 9.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B", "C"], "destination": ["A", "B", "C"]}
+    >>> flows = xr.DataArray([[0, 10, 30], [5, 0, 5], [15, 2, 0]], places)
+    >>> distribution_proportions(flows, by="destination").sel(destination="A").values
+    array([0.  , 0.25, 0.75])
     """
     flows, other = _table(flows, by)
     between = labels.off_diagonal(flows)
@@ -60,6 +108,16 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     xarray.DataArray
         Persons of all streams by period, state and region, and summed over any of these that one
         of its terms has been summed over.
+
+    See Also
+    --------
+    gross_migration, components_of_change
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> net_migration(xr.DataArray([[0.0, 10], [30, 0]], places)).values
+    array([ 20., -20.])
     """
     into, out = _arrivals_and_departures(data)
     if isinstance(data, xr.DataArray):
@@ -94,6 +152,16 @@ def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) 
     -------
     xarray.DataArray
         Persons, over the same dimensions as `net_migration`.
+
+    See Also
+    --------
+    net_migration, mrxr.migration.efficiency
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> gross_migration(xr.DataArray([[0.0, 10], [30, 0]], places)).values
+    array([40., 40.])
     """
     terms = [*_arrivals_and_departures(data)]
     if isinstance(data, xr.Dataset):

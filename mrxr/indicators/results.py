@@ -25,7 +25,7 @@ _EVENTS = (*COMPONENTS, *GROSS_EXTERNAL)
 
 
 def person_years(population: xr.DataArray) -> xr.DataArray:
-    """Return the person-years between successive counts, n/2 (start + end).
+    """Return the person-years lived between successive counts.
 
     Parameters
     ----------
@@ -35,7 +35,20 @@ def person_years(population: xr.DataArray) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        By period, which is the year of the earlier count.
+        Person-years, over the other dimensions and period, which is the year of the earlier count.
+
+    See Also
+    --------
+    crude_rates : Events per person-year.
+
+    Notes
+    -----
+    person-years = n (start + end) / 2.
+
+    Examples
+    --------
+    >>> person_years(xr.DataArray([900, 1100], {"year": [2020, 2025]})).item()
+    5000.0
     """
     population = with_plain_labels(population)
     labels.require_dims("population", population, "year")
@@ -65,6 +78,11 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
         Persons by period, state and region, with all streams together. Births are by the child's
         state. `net_migration` is there if the result has all of its terms, and a state X that
         changes has `X_changes_in` and `X_changes_out`.
+
+    See Also
+    --------
+    crude_rates : The same per person-year.
+    mrxr.plot.components : Draws them.
 
     Notes
     -----
@@ -122,6 +140,21 @@ def crude_rates(result: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         By period, state and region, each per person-year of that state and region. Where events or
         population have been summed over any of these, the rate is that of the sums.
+
+    See Also
+    --------
+    components_of_change, person_years : The numerators and the denominator.
+
+    Notes
+    -----
+    rate = events / (n (start + end) / 2), for a period of n years.
+
+    Examples
+    --------
+    >>> people = xr.DataArray([[400, 500], [500, 600]], {"year": [2020, 2025], "age": [0, 5]})
+    >>> births = xr.DataArray([100], {"period": [2020]})
+    >>> crude_rates(xr.Dataset({"population": people, "births": births})).births.item()
+    0.02
     """
     exposure = _exposure(result)
     require_one_selection(result, "population", *_EVENTS)
@@ -144,6 +177,30 @@ def quantiles(
 
     Sum over age, sex, states, streams or regions first: the quantile of a sum is not
     the sum of the quantiles.
+
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        A result or a measure of one, over `dim`.
+    q : float or sequence of float
+        The probabilities, from 0 to 1.
+    dim : str
+        The dimension of the draws.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        In the units of `data`, with `quantile` in place of `dim`.
+
+    See Also
+    --------
+    mrxr.assumptions.with_draws : Makes the draws.
+    mrxr.plot.fan : Draws their intervals.
+
+    Examples
+    --------
+    >>> quantiles(xr.DataArray(list(range(101)), dims="draw")).values
+    array([10., 50., 90.])
     """
     data = with_plain_labels(data)
     if dim not in data.dims:

@@ -22,3 +22,4 @@ __all__ = [
     "read_wpp_table",
     "save",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

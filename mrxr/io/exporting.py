@@ -39,6 +39,7 @@ def export(
     Parameters
     ----------
     dataset : xarray.Dataset
+        Inputs, a result or counts.
     path : str or path
         A folder, for a file for each variable; a name ending in .xlsx, for one workbook; in .zarr,
         for a Zarr store; or in .csv or .parquet, for a dataset of one variable.
@@ -47,13 +48,26 @@ def export(
     overwrite : bool
         Replace existing files, and keep their permissions.
 
-    Notes
-    -----
-    Parquet needs ``pip install 'mrxr[parquet]'``, and Zarr ``pip install 'mrxr[zarr]'``.
+    Returns
+    -------
+    None
+        The files are the result.
 
     See Also
     --------
     mrxr.save : netCDF.
+
+    Notes
+    -----
+    Parquet needs ``pip install 'mrxr[parquet]'``, and Zarr ``pip install 'mrxr[zarr]'``.
+
+    Examples
+    --------
+    >>> import os, tempfile, mrxr
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export(mrxr.datasets.world6()[["population", "flows"]], folder)
+    ...     {"population.csv", "flows.csv"} <= set(os.listdir(folder))
+    True
     """
     if not isinstance(dataset, xr.Dataset) or not dataset.data_vars:
         raise InputError("export takes an xarray.Dataset with at least one variable")

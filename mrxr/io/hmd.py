@@ -71,6 +71,10 @@ def read_hmd(path: PathLike, value: str | None = None, *, sheet: str | None = No
         dimensions are those that the table has of `sex`, `age` and `region`; `triangle`, which is
         "lower" for those whose birthday has passed and "upper" for the rest; and `age_reached`,
         in the HFD's vertical parallelograms.
+
+    See Also
+    --------
+    read_table : Tables of any other layout.
     """
     options = Options.checked({"value": value, "sheet": sheet, "decimal": "."})
     source = Source(Path(path).expanduser(), options)

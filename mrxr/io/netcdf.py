@@ -35,16 +35,30 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     Parameters
     ----------
     dataset : xarray.Dataset
-        A lazy one is computed chunk by chunk.
+        Inputs, a result or counts. A lazy one is computed chunk by chunk.
     path : str or path
         Usually ending in .nc. An ending of another format is refused.
     overwrite : bool
         Replace an existing file, and keep its permissions.
 
+    Returns
+    -------
+    None
+        The file is the result.
+
     See Also
     --------
     mrxr.io.export : CSV, xlsx, Parquet and Zarr.
-    mrxr.load
+    mrxr.load : Reads the file back.
+
+    Examples
+    --------
+    >>> import tempfile, mrxr
+    >>> world = mrxr.datasets.world6()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(world, f"{folder}/world.nc")
+    ...     mrxr.load(f"{folder}/world.nc").population.equals(world.population)
+    True
     """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"save takes an xarray.Dataset, not {type(dataset).__name__}")

@@ -40,3 +40,4 @@ __all__ = [
     "to_period_age",
     "transition_probabilities",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

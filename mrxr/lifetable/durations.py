@@ -34,11 +34,29 @@ def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataAr
     Returns
     -------
     xarray.DataArray
-        Years; 1/m in the open group.
+        Years, over the dimensions of `mortality`; 1/m in the open group.
+
+    See Also
+    --------
+    life_table : Has these as `ax`.
+    mean_duration : The same for deaths and moves together.
+
+    Notes
+    -----
+    In a group of n years with the death rate m, the duration is
+
+        "linear":       a = n/2
+        "exponential":  a = 1/m − n / (exp(nm) − 1)
+        "mdt":          a = n/2 − n²/12 (m − k), where k is the slope of log m over age.
 
     References
     ----------
     Buettner and Muenz (2018b), eqs. 47-51. Preston, Heuveline and Guillot (2001), table 3.3.
+
+    Examples
+    --------
+    >>> death_duration(xr.DataArray([0.01, 0.05], {"age": [60, 70]}), method="linear").values
+    array([ 5., 20.])
     """
     (m,) = align_and_validate(mortality=mortality)
     with np.errstate(divide="ignore"):
@@ -71,9 +89,28 @@ def mean_duration(
         Years, over age, destination and origin; NaN in the open group. The diagonal is the
         rate-weighted mean over all exits from the origin, so that nobody is created or lost.
 
+    See Also
+    --------
+    death_duration : The rule for deaths alone.
+    transition_probabilities : Where Δ is used.
+
+    Notes
+    -----
+    Δ(j, i) is the time in the age group before a move from i to j. With the duration a at death,
+
+        Δ(i, i) = (a d(i) + Σ Δ(j, i) e(i, j)) / (d(i) + Σ e(i, j)).
+
     References
     ----------
     Buettner and Muenz (2018b), eqs. 6 and 47-50.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> moves = xr.DataArray([[0, 0.03], [0.02, 0]], places)
+    >>> mortality = xr.DataArray([0.01, 0.05], {"age": [60, 70]})
+    >>> mean_duration(mortality, moves, method="linear").sel(age=60, origin="A").values
+    array([5., 5.])
     """
     require_choice("method", method, ("mdt", "linear"))
     require_choice("moves", moves, ("midpoint", "greville"))

@@ -25,6 +25,10 @@ def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     xarray.DataArray
         Persons, over the age group at the event.
 
+    See Also
+    --------
+    cohorts : How people are labelled by the age that they reach.
+
     Notes
     -----
     The last cohort joins those who enter the open group z with all who were in it throughout.

@@ -25,11 +25,28 @@ def generating_matrix(mortality: xr.DataArray, emigration_rate: xr.DataArray) ->
     Returns
     -------
     xarray.DataArray
-        Over destination and origin. Each column sums to its region's death rate.
+        Per person-year, over destination and origin. Each column sums to its region's death rate.
+
+    See Also
+    --------
+    transition_probabilities, survivorship : What follows from M.
+
+    Notes
+    -----
+    M(i, i) = d(i) + Σ e(i, j) and M(j, i) = −e(i, j), for the death rates d and the rates e of
+    moving from i to j.
 
     References
     ----------
     Buettner and Muenz (2018b), eq. 1.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> moves = xr.DataArray([[0, 0.03], [0.02, 0]], places)
+    >>> mortality = xr.DataArray([0.01, 0.01], {"region": ["A", "B"]})
+    >>> generating_matrix(mortality, moves).sel(origin="A").values
+    array([ 0.04, -0.03])
     """
     return generator(*exit_rates(mortality, emigration_rate))
 

@@ -36,13 +36,19 @@ def transition_probabilities(
     emigration_rate : xarray.DataArray
         Moves per person-year, over age, origin and destination.
     method : {"mdt", "linear", "exponential"}
+        When in the age group the events happen; see `death_duration`.
     duration : xarray.DataArray, optional
         The matrix Δ in years, in place of the method's; see `mean_duration`.
 
     Returns
     -------
     xarray.DataArray
-        Over age, destination and origin; zero in the open group.
+        Probabilities over age, destination and origin; zero in the open group.
+
+    See Also
+    --------
+    generating_matrix, mean_duration : The matrices M and Δ.
+    survivorship : The same between age groups, as a projection needs it.
 
     Notes
     -----
@@ -51,6 +57,17 @@ def transition_probabilities(
     References
     ----------
     Buettner and Muenz (2018b), eqs. 5-6.
+
+    Examples
+    --------
+    With no way back, exp(−10 × (0.01 + 0.03)) are still in A after ten years.
+
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> moves = xr.DataArray([[0, 0.03], [0, 0]], places)
+    >>> mortality = xr.DataArray([0.01, 0.05], {"age": [60, 70]})
+    >>> P = transition_probabilities(mortality, moves, method="exponential")
+    >>> P.sel(age=60, origin="A", destination="A").round(4).item()
+    0.6703
     """
     d, e = by_age(*exit_rates(mortality, emigration_rate))
     M, B = factors(d, e, method, duration)
@@ -88,6 +105,11 @@ def multiregional_life_table(
         survivor can expect in each destination. `expectancy` is the same for all cohorts
         together (population-based). In `P` and `expectancy_by_residence` (status-based) the
         origin is the region at that age, and these two alone keep `birthplace`.
+
+    See Also
+    --------
+    life_table : Each region on its own.
+    transition_probabilities : The matrices P.
 
     Notes
     -----

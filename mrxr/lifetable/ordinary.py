@@ -40,7 +40,24 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     Returns
     -------
     xarray.Dataset
-        mx, ax, qx, lx, dx, Lx, Tx and ex.
+        Over the dimensions of `mortality`: the death rate `mx`; the years `ax` lived in the group
+        by those who die in it; the probability of dying `qx`; survivors `lx` and deaths `dx`;
+        person-years in the group, `Lx`, and from it on, `Tx`; and the life expectancy `ex` in
+        years.
+
+    See Also
+    --------
+    life_table_frame : One population's table, for printing.
+    multiregional_life_table : With moves between the regions.
+
+    Notes
+    -----
+    In a group of n years, q = n m / (1 + (n − a) m), l(x + n) = l (1 − q) and L = n l(x + n) + a d.
+    In the open group q = 1 and L = l / m. T sums L from x on, and e = T / l.
+
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), chapter 3.
 
     Examples
     --------
@@ -66,7 +83,32 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
 def life_table_frame(
     mortality: xr.DataArray, *, method: str = "mdt", radix: float = 100_000
 ) -> pd.DataFrame:
-    """Return one population's `life_table` as a DataFrame with a row for each age group."""
+    """Return one population's `life_table` as a DataFrame with a row for each age group.
+
+    Parameters
+    ----------
+    mortality : xarray.DataArray
+        Deaths per person-year, over age alone.
+    method : {"mdt", "linear", "exponential"}
+        See `death_duration`.
+    radix : float
+        Survivors at the first age.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by age, with the variables of `life_table` as columns.
+
+    See Also
+    --------
+    life_table : Many populations at once, and the formulas.
+
+    Examples
+    --------
+    >>> mortality = xr.DataArray([0.02, 0.05], {"age": [0, 25]})
+    >>> life_table_frame(mortality, method="linear").lx.round().tolist()
+    [100000.0, 60000.0]
+    """
     (mortality,) = aligned(mortality=mortality)
     if other := [dim for dim, size in mortality.sizes.items() if dim != "age" and size > 1]:
         raise InputError(f"select one label of {listing(other)}, or use life_table")
@@ -82,16 +124,33 @@ def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataA
     mortality : xarray.DataArray
         Deaths per person-year, over age groups of one width n.
     method : {"mdt", "linear", "exponential"}
+        See `death_duration`.
 
     Returns
     -------
     xarray.DataArray
-        By the age group reached: L(0) / n l(0) for births, then L(x) / L(x - n), and
-        T(z) / T(z - n) for the two oldest groups together.
+        Shares, over the age group reached and the other dimensions of `mortality`.
+
+    See Also
+    --------
+    survivorship : The same with migration.
+
+    Notes
+    -----
+    The ratios are L(0) / (n l(0)) for births, then L(x) / L(x − n), and T(z) / T(z − n) for the two
+    oldest groups together, from the `life_table`.
 
     References
     ----------
     Buettner and Muenz (2018b), eqs. 13-15.
+
+    Examples
+    --------
+    At a constant rate of 0.02, exp(−0.1) survive five years.
+
+    >>> mortality = xr.DataArray([0.02, 0.02, 0.02], {"age": [0, 5, 10]})
+    >>> survival_ratios(mortality, method="exponential").sel(age=5).round(4).item()
+    0.9048
     """
     (m,) = align_and_validate(mortality=mortality)
     a, n = closed_duration(m, method), age_width(m)

@@ -33,6 +33,14 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     xarray.DataArray
         Deaths per person-year, over the new groups.
 
+    See Also
+    --------
+    regroup : All inputs together.
+
+    Notes
+    -----
+    m = Σ d(x) / Σ L(x), over the old groups x that a new one holds.
+
     Examples
     --------
     >>> mortality = xr.DataArray([0.05, 0.005, 0.001], coords={"age": [0, 1, 5]})
@@ -66,6 +74,11 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     -------
     xarray.Dataset
         Inputs whose step is the new width.
+
+    See Also
+    --------
+    regroup_mortality : Death rates alone, for groups of any widths.
+    mrxr.schedules.graduate : Splits groups into single years.
 
     Examples
     --------

@@ -33,6 +33,30 @@ def cohorts(population: xr.DataArray, births: xr.DataArray | None = None) -> xr.
         Persons at the start of the step, over age. The two oldest groups are joined.
     births : xarray.DataArray, optional
         Persons born in the step, who form the first cohort; none by default.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over the age group reached and the population's other dimensions.
+
+    See Also
+    --------
+    survivors_by_origin : Carries the cohorts through the step.
+    to_period_age : Turns events by cohort into events by age.
+
+    Notes
+    -----
+    The cohort that reaches the age x is k(x − n). The first is the births, and the one that reaches
+    the open group z is k(z − n) + k(z).
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 21-28.
+
+    Examples
+    --------
+    >>> cohorts(xr.DataArray([100.0, 80, 50], {"age": [0, 5, 10]})).values
+    array([  0., 100., 130.])
     """
     require_dims("population", population, "age")
     born: xr.DataArray | float = 0.0
@@ -47,18 +71,40 @@ def cohorts(population: xr.DataArray, births: xr.DataArray | None = None) -> xr.
 
 
 def survivors_by_origin(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
-    """Return S diag(k): survivors by where they were, and where they are.
+    """Return survivors by where they were at the step's start, and where they are at its end.
 
     Parameters
     ----------
     entering : xarray.DataArray
         Persons by region and age reached; see `cohorts`.
     survivorship : xarray.DataArray
-        Over age reached, destination and origin.
+        Shares over age reached, destination and origin; see `survivorship`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over age reached, destination and origin. The diagonal holds the stayers.
+
+    See Also
+    --------
+    migrants : Those off the diagonal.
+    deaths : The rest of each cohort.
+
+    Notes
+    -----
+    survivors = S diag(k), for the survivorship S and the people k who enter the step.
 
     References
     ----------
     Buettner and Muenz (2018b), eqs. 24-28.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> S = xr.DataArray([[0.7, 0.2], [0.1, 0.8]], places)
+    >>> entering = xr.DataArray([1000, 500], {"region": ["A", "B"]})
+    >>> survivors_by_origin(entering, S).sel(origin="A").values
+    array([700., 200.])
     """
     k, S = aligned(entering=entering, survivorship=survivorship)
     require_dims("survivorship", S, *MATRIX)
@@ -66,9 +112,39 @@ def survivors_by_origin(entering: xr.DataArray, survivorship: xr.DataArray) -> x
 
 
 def migrants(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
-    """Return persons alive in another region at the step's end, by origin and destination.
+    """Return the people who are alive in another region at the step's end.
 
-    The arguments are those of `survivors_by_origin`. Buettner and Muenz (2018b), eqs. 45-46.
+    Parameters
+    ----------
+    entering : xarray.DataArray
+        Persons by region and age reached; see `cohorts`.
+    survivorship : xarray.DataArray
+        Shares over age reached, destination and origin; see `survivorship`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over age reached, destination and origin, with 0 on the diagonal.
+
+    See Also
+    --------
+    occurrences : Counts moves, of which one person may make several.
+
+    Notes
+    -----
+    migrants(i, j) = S(j, i) k(i), for every destination j other than the origin i.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 45-46.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> S = xr.DataArray([[0.7, 0.2], [0.1, 0.8]], places)
+    >>> entering = xr.DataArray([1000, 500], {"region": ["A", "B"]})
+    >>> migrants(entering, S).sel(origin="A").values
+    array([  0., 200.])
     """
     return off_diagonal(survivors_by_origin(entering, survivorship))
 
@@ -76,7 +152,36 @@ def migrants(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray
 def deaths(entering: xr.DataArray, survivorship: xr.DataArray) -> xr.DataArray:
     """Return deaths by cohort and by region at the step's start.
 
-    The arguments are those of `survivors_by_origin`. Buettner and Muenz (2018b), eqs. 37-44.
+    Parameters
+    ----------
+    entering : xarray.DataArray
+        Persons by region and age reached; see `cohorts`.
+    survivorship : xarray.DataArray
+        Shares over age reached, destination and origin; see `survivorship`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over age reached and region.
+
+    See Also
+    --------
+    occurrences : Counts deaths by the region of death.
+
+    Notes
+    -----
+    deaths(i) = k(i) (1 − Σ S(j, i)), summed over the destinations j.
+
+    References
+    ----------
+    Buettner and Muenz (2018b), eqs. 37-44.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> S = xr.DataArray([[0.7, 0.2], [0.1, 0.8]], places)
+    >>> deaths(xr.DataArray([1000, 500], {"region": ["A", "B"]}), S).values
+    array([100.,  50.])
     """
     k, S = aligned(entering=entering, survivorship=survivorship)
     return without_metadata(k * (1 - total_out(S)))
@@ -90,15 +195,36 @@ def births(
     Parameters
     ----------
     start, end : xarray.DataArray
-        Persons by age at the two ends of the step. Of two sexes, the women count.
+        Persons over age groups of one width n, at the two ends of the step. Of two sexes, the women
+        count.
     fertility : xarray.DataArray
         Births per person-year, over age.
     by_cohort : bool
         Fertility is by the age reached, as in the `period_cohort` method.
 
+    Returns
+    -------
+    xarray.DataArray
+        Children of both sexes, over age of mother and the other dimensions except sex.
+
+    See Also
+    --------
+    project_step : The whole step, with the survival of these births.
+
+    Notes
+    -----
+    births(x) = f(x) n (k(x) + k′(x)) / 2, for the women k at the start and k′ at the end. With
+    `by_cohort`, k is that of `cohorts`.
+
     References
     ----------
     Buettner and Muenz (2018b), eqs. 33-36.
+
+    Examples
+    --------
+    >>> start, end = (xr.DataArray([0, k], {"age": [15, 20]}) for k in (900, 1100))
+    >>> births(start, end, xr.DataArray([0, 0.1], {"age": [15, 20]})).values
+    array([  0., 500.])
     """
     start, end, f = aligned(start=start, end=end, fertility=fertility)
     require_one_step(start, end)
@@ -122,7 +248,7 @@ def project_step(
     population : xarray.DataArray
         Persons, over age and region, and optionally sex.
     survivorship : xarray.DataArray
-        Over age reached, destination and origin.
+        Shares over age reached, destination and origin.
     fertility, by_cohort
         As for `births`.
     sex_ratio_at_birth : float or xarray.DataArray
@@ -135,9 +261,26 @@ def project_step(
     xarray.DataArray
         Persons at the end, by region, or by origin and destination.
 
+    See Also
+    --------
+    survivorship : Makes the shares from rates.
+    mrxr.project : All periods, with their events.
+
+    Notes
+    -----
+    k′(x) = S(x) k(x − n) for those alive at the start, and k′(0) = S(0) b for the step's `births`
+    b. The two oldest groups enter the open group together.
+
     References
     ----------
     Buettner and Muenz (2018b), eqs. 21-28.
+
+    Examples
+    --------
+    >>> people = xr.DataArray([[100], [80], [50]], {"age": [0, 5, 10], "region": ["A"]})
+    >>> S = xr.DataArray(0.9).expand_dims(age=[0, 5, 10], destination=["A"], origin=["A"])
+    >>> project_step(people, S, fertility=0 * people).sel(region="A").values
+    array([  0.,  90., 117.])
     """
     k, f, srb = align_and_validate(
         population=population,

@@ -52,3 +52,4 @@ __all__ = [
     "to_emigration_rates",
     "weighted_harmonic_mean",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

@@ -39,16 +39,42 @@ def proportional_fit(
     Parameters
     ----------
     flows : xarray.DataArray
-        Over origin and destination, diagonal included. Zeros stay zero.
+        Persons, over origin and destination, diagonal included. Zeros stay zero.
     emigrants, immigrants : xarray.DataArray
-        The totals out of and into each region.
+        Persons by region: the totals out of and into each.
     rescale : bool
         If the two totals differ in sum, scale the immigrants to the emigrants.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over the dimensions of `flows` and any others of the totals.
 
     Raises
     ------
     InputError
         If the sums differ, or the table's zeros make the totals impossible.
+
+    See Also
+    --------
+    balance_to_net_migration : For when only net migration is known.
+
+    Notes
+    -----
+    E′(i, j) = r(i) E(i, j) s(j). The factors r and s are found by scaling rows and columns in turn,
+    which keeps the table's odds ratios.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), section 2.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> out, into = (xr.DataArray(x, {"region": ["A", "B"]}) for x in ([20, 80], [50, 50]))
+    >>> proportional_fit(xr.DataArray([[1, 1], [1, 1]], places), out, into).values
+    array([[10., 10.],
+           [40., 40.]])
     """
     require_dims("flows", flows, *PAIR)
     flows, out, into = align_and_validate(flows=flows, emigrants=emigrants, immigrants=immigrants)
@@ -57,7 +83,36 @@ def proportional_fit(
 
 
 def efficiency(flows: xr.DataArray) -> xr.DataArray:
-    """Return each region's net migration over its gross, which includes the diagonal."""
+    """Return each region's net migration as a share of its gross migration.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+        Persons, over origin and destination. The diagonal counts as both arrivals and departures.
+
+    Returns
+    -------
+    xarray.DataArray
+        From −1 to 1, over region; 0 where nobody moves.
+
+    See Also
+    --------
+    adjust_by_efficiency : Keeps it while net migration changes.
+
+    Notes
+    -----
+    efficiency = (arrivals − departures) / (arrivals + departures).
+
+    References
+    ----------
+    Buettner and Muenz (2018a), section 2.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> efficiency(xr.DataArray([[0, 10], [30, 0]], places)).values
+    array([ 0.5, -0.5])
+    """
     require_dims("flows", flows, *PAIR)
     (flows,) = align_and_validate(flows=flows)
     into, out = total_in(flows), total_out(flows)
@@ -74,9 +129,31 @@ def adjust_by_efficiency(flows: xr.DataArray, net_migration: xr.DataArray) -> xr
     net_migration : xarray.DataArray
         Persons by region, summing to zero, with the signs that the flows give.
 
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    balance_to_net_migration : Also works where net migration changes its sign.
+
+    Notes
+    -----
+    The new gross migration is G = N / efficiency, for the net migration N. The table then gets a
+    `proportional_fit` to (G − N) / 2 departures and (G + N) / 2 arrivals.
+
     References
     ----------
     Buettner and Muenz (2018a), section 2.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> net = xr.DataArray([40, -40], {"region": ["A", "B"]})
+    >>> adjust_by_efficiency(xr.DataArray([[0, 10], [30, 0]], places), net).values
+    array([[ 0., 20.],
+           [60.,  0.]])
     """
     flows, net = aligned(flows=flows, net_migration=net_migration)
     share = efficiency(flows)
@@ -103,6 +180,27 @@ def balance_to_net_migration(
         Persons by region. Any remainder over all regions is taken off in proportion to size.
     fill : float
         Persons to put in each empty corridor first, so that every region can send and receive.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    adjust_by_efficiency, proportional_fit : Other ways to adjust a table.
+
+    Notes
+    -----
+    E′(i, j) = E(i, j) u(j) / u(i), with the factors u that give every region its net migration.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> net = xr.DataArray([30, -30], {"region": ["A", "B"]})
+    >>> balance_to_net_migration(xr.DataArray([[0, 20], [20, 0]], places), net).values
+    array([[ 0., 10.],
+           [40.,  0.]])
     """
     require_dims("flows", flows, *PAIR)
     flows, net = aligned(flows=flows, net_migration=net_migration)

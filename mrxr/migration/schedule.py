@@ -29,7 +29,23 @@ def standard_schedule(age: Iterable[int]) -> xr.DataArray:
     Parameters
     ----------
     age : iterable of int
-        Lower bounds. Each group is evaluated at its midpoint.
+        The groups' lower bounds, in years. Each group is evaluated at its midpoint.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shares over age: the default of the input `migration_schedule`.
+
+    See Also
+    --------
+    migrants_by_age : Spreads a total by it.
+    mrxr.schedules.fit : Fits such a curve to your own rates.
+
+    Notes
+    -----
+    Before it is scaled to sum to 1, the schedule at age x is
+
+        0.02 exp(−0.1 x) + 0.06 exp(−0.1 (x − 20) − exp(−0.4 (x − 20))) + 0.003.
 
     References
     ----------
@@ -60,9 +76,31 @@ def migrants_by_age(
         People or person-years at risk, by age. With it the schedule is population-weighted, and
         the total is shared between its sexes too; without it, proportionate.
 
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over age and the dimensions of the arguments. They sum to `total`.
+
+    See Also
+    --------
+    standard_schedule, age_schedule : Schedules to use.
+
+    Notes
+    -----
+    E(x) = E ms(x) K(x) / Σ ms(x) K(x), for the total E, the schedule ms and the population K.
+    Without a population, K is 1.
+
     References
     ----------
     Buettner and Muenz (2018a), C.54 and table C.3.
+
+    Examples
+    --------
+    >>> schedule = xr.DataArray([1, 3], {"age": [0, 20]})
+    >>> migrants_by_age(100, schedule).values
+    array([25., 75.])
+    >>> migrants_by_age(100, schedule, xr.DataArray([3000, 1000], {"age": [0, 20]})).values
+    array([50., 50.])
     """
     require_dims("schedule", schedule, "age")
     at_risk = xr.DataArray(1.0) if population is None else population

@@ -21,9 +21,38 @@ _DECAYS = (-10.0, 20.0)
 
 
 def deterrence(distance: xr.DataArray, decay: float | xr.DataArray) -> xr.DataArray:
-    """Return distance to the power of -decay, the input of the scenario `gravity`.
+    """Return how much distance holds migration back: the input of the scenario "gravity".
 
-    `distance` is in any unit, over origin and destination. Rees (1989), eq. 48.
+    Parameters
+    ----------
+    distance : xarray.DataArray
+        In any unit, over origin and destination. The diagonal is ignored.
+    decay : float or xarray.DataArray
+        The power β by which migration falls with distance.
+
+    Returns
+    -------
+    xarray.DataArray
+        Weights over origin and destination, with 0 on the diagonal.
+
+    See Also
+    --------
+    fit_decay : Estimates β from flows.
+    gravity_shares : The destinations that follow.
+
+    Notes
+    -----
+    f(i, j) = distance(i, j) to the power of −β.
+
+    References
+    ----------
+    Rees (1989), eq. 48.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B"], "destination": ["A", "B"]}
+    >>> deterrence(xr.DataArray([[0, 10], [10, 0]], places), 2).sel(origin="A").values
+    array([0.  , 0.01])
     """
     require_dims("distance", distance, *PAIR)
     distance, decay = aligned(distance=distance, decay=as_level("decay", decay))
@@ -44,9 +73,31 @@ def gravity_shares(
     distance, decay
         As for `deterrence`.
 
+    Returns
+    -------
+    xarray.DataArray
+        Shares over origin and destination, with 0 on the diagonal.
+
+    See Also
+    --------
+    deterrence, fit_decay, compose_rates
+
+    Notes
+    -----
+    d(i, j) = W(j) f(i, j) / Σ W(k) f(i, k), with the attractiveness W and the `deterrence` f,
+    summed over the destinations k other than the origin i.
+
     References
     ----------
     Rees (1989), eqs. 45-46 and 48, with the sum taken over destinations.
+
+    Examples
+    --------
+    >>> places = {"origin": ["A", "B", "C"], "destination": ["A", "B", "C"]}
+    >>> distance = xr.DataArray([[0, 1, 2], [1, 0, 1], [2, 1, 0]], places)
+    >>> size = xr.DataArray([100, 100, 100], {"region": ["A", "B", "C"]})
+    >>> gravity_shares(size, distance, 2).sel(origin="A").values
+    array([0. , 0.8, 0.2])
     """
     f, W = align_and_validate(distance=deterrence(distance, decay), attractiveness=attractiveness)
     return destination_shares(f * at_destination(W))
@@ -64,6 +115,35 @@ def fit_decay(flows: xr.DataArray, attractiveness: xr.DataArray, distance: xr.Da
         Persons, over origin and destination.
     attractiveness, distance
         As for `gravity_shares`.
+
+    Returns
+    -------
+    float
+        The power β, for `deterrence` and `gravity_shares`.
+
+    See Also
+    --------
+    gravity_shares : The model that is fitted.
+
+    Notes
+    -----
+    β solves Σ (O(i) d(i, j) − E(i, j)) log distance(i, j) = 0, where E are the flows, O their
+    totals by origin and d the `gravity_shares` under β.
+
+    References
+    ----------
+    Rees (1989), eqs. 45-46 and 48, for the model.
+
+    Examples
+    --------
+    Twice as far has a quarter of the migrants.
+
+    >>> places = {"origin": ["A", "B", "C"], "destination": ["A", "B", "C"]}
+    >>> distance = xr.DataArray([[0, 1, 2], [1, 0, 1], [2, 1, 0]], places)
+    >>> flows = xr.DataArray([[0, 80, 20], [50, 0, 50], [20, 80, 0]], places)
+    >>> size = xr.DataArray([100, 100, 100], {"region": ["A", "B", "C"]})
+    >>> round(fit_decay(flows, size, distance), 6)
+    2.0
     """
     from scipy.optimize import brentq
 

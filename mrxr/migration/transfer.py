@@ -20,22 +20,128 @@ Flows = TypeVar("Flows", bound=Any)
 
 
 def emigration_dominant(E: Flows, A: Flows) -> Flows:
-    """Return E: the sending side decides (C.42; the scenario `cemr`)."""
+    """Let the sending side decide the flow, as in the scenario "cemr".
+
+    Parameters
+    ----------
+    E, A : xarray.DataArray or numpy.ndarray
+        Potential emigration and admission in persons, over origin and destination.
+
+    Returns
+    -------
+    xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    admission_dominant, minimum, harmonic_mean : Other transfer functions.
+
+    Notes
+    -----
+    T = E.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), C.42.
+
+    Examples
+    --------
+    >>> emigration_dominant(np.array([100.0]), np.array([300.0]))
+    array([100.])
+    """
     return _matched(E=E, A=A)[0]
 
 
 def admission_dominant(E: Flows, A: Flows) -> Flows:
-    """Return A: the receiving side decides (C.43; the scenario `cimr`)."""
+    """Let the receiving side decide the flow, as in the scenario "cimr".
+
+    Parameters
+    ----------
+    E, A : xarray.DataArray or numpy.ndarray
+        Potential emigration and admission in persons, over origin and destination.
+
+    Returns
+    -------
+    xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    emigration_dominant, minimum, harmonic_mean : Other transfer functions.
+
+    Notes
+    -----
+    T = A.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), C.43.
+
+    Examples
+    --------
+    >>> admission_dominant(np.array([100.0]), np.array([300.0]))
+    array([300.])
+    """
     return _matched(E=E, A=A)[1]
 
 
 def minimum(E: Flows, A: Flows) -> Flows:
-    """Return the smaller of E and A (C.44; the scenario `minimum`)."""
+    """Let the side that wants fewer migrants decide the flow, as in the scenario "minimum".
+
+    Parameters
+    ----------
+    E, A : xarray.DataArray or numpy.ndarray
+        Potential emigration and admission in persons, over origin and destination.
+
+    Returns
+    -------
+    xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    harmonic_mean : A smooth compromise between the two sides.
+
+    Notes
+    -----
+    T = min(E, A).
+
+    References
+    ----------
+    Buettner and Muenz (2018a), C.44.
+
+    Examples
+    --------
+    >>> minimum(np.array([100.0, 50.0]), np.array([300.0, 20.0]))
+    array([100.,  20.])
+    """
     return np.minimum(*_matched(E=E, A=A))
 
 
 def harmonic_mean(E: Flows, A: Flows) -> Flows:
-    """Return 2EA / (E + A), or 0 if either is 0 (C.45; the scenario `hmean`).
+    """Let the two sides meet at their harmonic mean, as in the scenario "hmean".
+
+    Parameters
+    ----------
+    E, A : xarray.DataArray or numpy.ndarray
+        Potential emigration and admission in persons, over origin and destination.
+
+    Returns
+    -------
+    xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    weighted_harmonic_mean : Gives one side more say.
+
+    Notes
+    -----
+    T = 2EA / (E + A), or 0 if either is 0.
+
+    References
+    ----------
+    Buettner and Muenz (2018a), C.45.
 
     Examples
     --------
@@ -53,15 +159,73 @@ def mean_inverse(E: Flows, A: Flows) -> Flows:
 
 
 def weighted_harmonic_mean(E: Flows, A: Flows, u: Any = 1.0, w: Any = 1.0) -> Flows:
-    """Return 2EA / (uE + wA), with weights by corridor (C.46; the scenario `whmean`)."""
+    """Let the two sides meet at a weighted harmonic mean, as in the scenario "whmean".
+
+    Parameters
+    ----------
+    E, A : xarray.DataArray or numpy.ndarray
+        Potential emigration and admission in persons, over origin and destination.
+    u, w : float, xarray.DataArray or numpy.ndarray
+        The weights of E and of A in the denominator, by corridor if wanted. With a larger u, the
+        flow follows A more closely.
+
+    Returns
+    -------
+    xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    harmonic_mean : The case u = w = 1.
+
+    Notes
+    -----
+    T = 2EA / (uE + wA).
+
+    References
+    ----------
+    Buettner and Muenz (2018a), C.46.
+
+    Examples
+    --------
+    >>> weighted_harmonic_mean(np.array([100.0]), np.array([300.0]), u=1.5, w=0.5)
+    array([200.])
+    """
     E, A, u, w = _matched(E=E, A=A, u=u, w=w)
     return 2 * E * A / (u * E + w * A + TINY)
 
 
 def relative_state_attraction(reference: Flows, origin: Any, destination: Any) -> Flows:
-    """Return the reference flows times the attraction of the destination over that of the origin.
+    """Scale flows by the destination's attraction over the origin's, as in the scenario "rsa".
 
-    Schoen (2006), as C.47; the scenario `rsa`.
+    Parameters
+    ----------
+    reference : xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+    origin, destination : float, xarray.DataArray or numpy.ndarray
+        The attraction of the two ends, in any one unit. DataArrays may both be by region.
+
+    Returns
+    -------
+    xarray.DataArray or numpy.ndarray
+        Persons, over origin and destination.
+
+    See Also
+    --------
+    gravity_shares : Attraction together with distance.
+
+    Notes
+    -----
+    T(i, j) = reference(i, j) × attraction(j) / attraction(i), for moves from i to j.
+
+    References
+    ----------
+    Schoen (2006), as in Buettner and Muenz (2018a), C.47.
+
+    Examples
+    --------
+    >>> relative_state_attraction(np.array([100.0]), origin=2.0, destination=3.0)
+    array([150.])
     """
     reference, origin, destination = _matched(
         reference=reference, origin=origin, destination=destination

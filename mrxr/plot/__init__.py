@@ -23,3 +23,4 @@ __all__ = [
     "schedule",
     "trends",
 ]
+__dir__ = __all__.copy  # tab completion shows the public names only

@@ -48,10 +48,18 @@ def pyramid(
     by : str, optional
         A state of `population`, whose labels are stacked in each bar.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> people = mrxr.datasets.world6().population
+    >>> ax = pyramid(people.sel(region="Africa"), people.sel(region="Europe"), shares=True)
     """
     given = {"population": population} | ({} if compare is None else {"compare": compare})
     given = {
@@ -131,9 +139,23 @@ def age_patterns(
     regions, fig
         As for `trends`.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    See Also
+    --------
+    mrxr.migration.migrants_by_age : The numbers behind it.
+
     References
     ----------
     Buettner and Muenz (2018a), figure C.2.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> fig = age_patterns(mrxr.datasets.world6(), regions=["Africa", "Europe"])
     """
     if isinstance(data, xr.Dataset):
         if "population" not in data:
@@ -183,6 +205,16 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     fit : xarray.Dataset
         One profile from `mrxr.schedules.fit`. Mortality is drawn on a logarithmic scale.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    mrxr.schedules.fit : Makes the fit.
     """
     selection.require_type("fit", fit, xr.Dataset)
     if "observed" not in fit or "fitted" not in fit or "model" not in fit.attrs:

@@ -19,10 +19,16 @@ def backtest(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:
     scores : xarray.Dataset
         From `mrxr.estimate.backtest`. Lines are means over the base years.
     fig : matplotlib.figure.Figure, optional
+        An empty figure to draw on.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    See Also
+    --------
+    mrxr.estimate.backtest : Makes the scores.
     """
     scores = with_plain_labels(require_backtest(scores))
     numeric_labels("age", scores["age"])

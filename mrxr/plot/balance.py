@@ -65,6 +65,16 @@ def components(
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    See Also
+    --------
+    mrxr.indicators.components_of_change : The numbers behind it.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> fig = components(mrxr.project(mrxr.datasets.world6()), regions="Europe")
     """
     require_result(result)
     require_part(result, by)

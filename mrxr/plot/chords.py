@@ -30,6 +30,21 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
     regions : str or list of str, optional
         By default all, or the 9 with the most migrants. The others are joined.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    flow_matrix : Clearer for many regions.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> ax = chord(mrxr.datasets.world6().flows)
     """
     flows = selection.between_regions(flows)
     table, note = selection.corridors(flows, regions, len(style.AREAS))

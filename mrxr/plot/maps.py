@@ -42,6 +42,12 @@ def choropleth(
         As in matplotlib. By default the shades span the 2nd to the 98th percentile, and diverge
         from zero if it lies between them.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Warns
     -----

@@ -26,6 +26,21 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
     regions : str or list of str, optional
         By default all, or the 24 with the most migrants. The others are joined.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    chord : The same flows as arrows.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> ax = flow_matrix(mrxr.datasets.world6().flows)
     """
     flows = selection.between_regions(flows)
     table, note = selection.corridors(flows, regions, _MOST_REGIONS)

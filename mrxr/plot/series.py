@@ -54,10 +54,21 @@ def trends(
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    See Also
+    --------
+    fan : One series with several intervals.
+    components : What makes a population change.
 
     References
     ----------
     Buettner and Muenz (2018a), figures B.1 to B.8.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> fig = trends(mrxr.project(mrxr.datasets.world6(), ["cemr", "hmean"]), regions="Europe")
     """
     values = quantity_of(result, quantity, by)
     time = selection.time_of(quantity, values)
@@ -101,6 +112,22 @@ def fan(
     intervals : sequence of float
         The share of the draws that each band covers.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    mrxr.indicators.quantiles : The numbers behind it.
+
+    Examples
+    --------
+    >>> ax = fan(xr.DataArray([[5, 4], [5, 6], [5, 9]], {"draw": [0, 1, 2], "year": [2020, 2025]}))
+    >>> ax.lines[0].get_ydata()  # the median
+    array([5., 6.])
     """
     selection.require_type("values", values, xr.DataArray)
     if not len(intervals) or not all(0 < coverage <= 1 for coverage in intervals):

@@ -3,3 +3,4 @@
 from mrxr.scenarios.files import ScenarioFile
 
 __all__ = ["ScenarioFile"]
+__dir__ = __all__.copy  # tab completion shows the public names only

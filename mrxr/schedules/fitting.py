@@ -39,9 +39,9 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
     model, exact
         As for `evaluate`.
     rates : xarray.DataArray
-        Over age, and any other dimensions. NaN marks an age to leave out. Mortality is fitted in
-        relative terms, since it spans orders of magnitude. If it is zero at some ages it comes
-        from few deaths, and is fitted as Poisson counts in its own stationary population.
+        Per person-year, over age and any other dimensions. NaN marks an age to leave out. Mortality
+        is fitted in relative terms, since it spans orders of magnitude. If it is zero at some ages
+        it comes from few deaths, and is fitted as Poisson counts in its own stationary population.
 
     Returns
     -------
@@ -49,6 +49,23 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
         The parameters; `observed` and `fitted` by age; `rmse`; `relative_error`, the summed
         absolute error over the summed rates; and `success`. A failed fit is NaN, with a warning.
         Another warning names fits of mortality that miss the observed length of life by 3 years.
+
+    See Also
+    --------
+    evaluate : The models and their formulas.
+    mrxr.plot.schedule : Draws a fit.
+
+    References
+    ----------
+    Rees (1989), table 6. Rogers and Castro (1981).
+
+    Examples
+    --------
+    The standard schedule has μ₂ = 20.
+
+    >>> import mrxr
+    >>> fit("migration7", mrxr.migration.standard_schedule(range(80))).mu2.round(1).item()
+    20.0
     """
     require_choice("model", model, MODELS)
     (rates,) = aligned(rates=rates)

@@ -19,9 +19,18 @@ def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
     Parameters
     ----------
     grouped : xarray.DataArray
-        Over age. The last group is open and stays as it is.
+        Persons or rates, over age. The last group is open and stays as it is.
     rates : bool
         The values are rates, so each group's mean is kept.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the same unit, over single years of age up to the open group.
+
+    See Also
+    --------
+    mrxr.lifetable.regroup : Makes groups wider.
 
     Examples
     --------

@@ -48,6 +48,11 @@ def evaluate(
     xarray.DataArray
         Over age, in the units of the weights a.
 
+    See Also
+    --------
+    fit : Finds the parameters from rates.
+    mrxr.migration.standard_schedule : The standard for migration.
+
     Notes
     -----
     The terms are a₁ exp(-α₁x); a exp(-α(x - μ) - exp(-λ(x - μ))) for middle life (2) and
@@ -56,6 +61,14 @@ def evaluate(
     References
     ----------
     Rees (1989), table 6. Rogers and Castro (1981).
+
+    Examples
+    --------
+    At μ, the term for middle life is a₂ exp(−1).
+
+    >>> curve = {"a1": 0, "alpha1": 0.1, "a2": 1, "alpha2": 0.1, "mu2": 20, "lambda2": 0.4, "c": 0}
+    >>> evaluate("migration7", curve, [20, 30], exact=True).sel(age=20).round(4).item()
+    0.3679
     """
     require_choice("model", model, MODELS)
     if missing := [name for name in MODELS[model] if name not in parameters]:

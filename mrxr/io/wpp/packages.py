@@ -79,7 +79,12 @@ def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        Over `year` or `period`, `age` if the table has it, and `region`.
+        Counts in persons, and all else in the table's own unit, over `year` or `period`, `age` if
+        the table has it, and `region`.
+
+    See Also
+    --------
+    read_wpp : A whole revision as inputs.
     """
     tables = _Revision(folder)
     return tables.named(tables.read(name).to_dataset())[name]

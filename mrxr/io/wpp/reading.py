@@ -47,6 +47,11 @@ def read_wpp(
         `population` in persons, `mortality` and `fertility` per person-year, `sex_ratio_at_birth`,
         and perhaps `net_migration` in persons per period, of the medium variant. Regions are ISO
         alpha-3 codes, with the coordinates `name`, `area` and `code`.
+
+    See Also
+    --------
+    read_wpp_table : One table as it is.
+    mrxr.datasets.wpp2019 : Inputs with migration between the countries.
     """
     folder = Path(folder).expanduser()
     if step not in (None, 1, 5):
