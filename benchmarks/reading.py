@@ -71,9 +71,9 @@ def _flows(periods: int) -> xr.Dataset:
 
 
 def _seconds(path: Path) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     read_table(path)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def _peak_bytes(path: Path) -> int:
