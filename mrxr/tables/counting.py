@@ -78,6 +78,8 @@ class Counting:
             is_end = OPPOSITE.get(dim) in self.dense.dims
             opposite = self.dense.axis(OPPOSITE[dim]).labels if is_end else ()
             judge_labels(axis, counts, verdict, opposite)
+        elif verdict.grand is None and (largest := int(counts.sizes.argmax())) in named:
+            verdict.grand = largest  # the user has named a total, but there may be more
         self._spare(axis, verdict, verdict.dropped.keys() - named.keys())
         verdict.grand = verdict.grand if verdict.grand in verdict.dropped else None
         return verdict

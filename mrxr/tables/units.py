@@ -24,19 +24,12 @@ def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None
     ):
         source.note(f"the table says {found[0]!r}, and is read as death rates, which they are not")
     # The unit may also be a row of its own, or a footnote.
-    between = np.setdiff1d(
-        np.arange(layout.rows.stop, len(grid.codes))[
-            [0, *range(-min(10, len(grid.codes) - layout.rows.stop), 0)]
-        ],
-        body.rows,
-    )
-    said += [
-        text
-        for row in between
-        if np.count_nonzero(grid.codes[row]) == 1
-        for text in grid.texts(grid.codes[row])
-        if len(text) < 60
+    aside = [
+        *grid.codes[layout.rows.stop : body.rows[0]][:10],
+        *grid.codes[body.rows[-1] + 1 :][:10],
     ]
+    lone = (grid.text(row.max()) for row in aside if np.count_nonzero(row) == 1)
+    said += [text for text in lone if len(text) < 60]
     units = dict(filter(None, map(_unit, said))) | _in_columns(body)
     if source.options.scale is not None:
         return

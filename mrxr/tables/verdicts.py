@@ -132,10 +132,15 @@ class _Trial:
         verdict.dropped |= {s.total: "it is the sum of others" for s in found.proven}
         for total, parts, _ in found.suspected:
             others = f"the other {self.axis.dim}s" if len(parts) == len(rows) - 1 else "others"
-            is_equal = adds_up(counts, counts.row(total), parts)
-            verdict.suspects[total] = (
-                f"{'equals' if is_equal else 'looks like'} the sum of {others}"
-            )
+            times = round(counts.sizes[parts].sum() / (counts.sizes[total] or 1))
+            if adds_up(counts, counts.row(total), parts):
+                verdict.suspects[total] = f"equals the sum of {others}"
+            elif times > 1:
+                verdict.suspects[total] = (
+                    f"is 1/{times} of {others}' sum, as if they held more totals"
+                )
+            else:
+                verdict.suspects[total] = f"looks like the sum of {others}"
 
     def place_in_hierarchy(self) -> None:
         """Find the parts of the totals that are known by other means."""

@@ -307,3 +307,13 @@ def test_a_spreadsheets_total_that_takes_in_the_nation(noted):
 def test_names_that_only_resemble_a_total_or_another_place(cells):
     text = "region,value\nGeorgia,3700\nGeorgia (US),3800\nEnsemble Park,120\n"
     assert len(cells(text)) == 3
+
+
+def test_a_hierarchy_that_cannot_be_resolved_is_never_passed_in_silence(noted):
+    names = [f"place {i}" for i in range(40)]
+    leaves = people(names, columns=["2020"])
+    table = with_sums(leaves, [*names, *"NST"], N=names[::2], S=names[1::2], T=names)
+    table = table.sample(frac=1, random_state=0)
+    assert "'T' is 1/2 of the other regions' sum" in noted(table)[1]
+    whole = leaves.values.sum()
+    assert f"sums to {2 * whole:,}, but 'T' is {whole:,}" in noted(table, totals=["T"])[1]
