@@ -122,8 +122,16 @@ class Total(Condition):
         """Return how the condition stands in a trial."""
         (scaled,) = self.scales
         value = trial.count(self.events, self.groups)
-        slope = value if scaled == self.events else trial.count(scaled, self.groups)
+        slope = trial.count(scaled, self.groups, _elasticity(scaled, trial.period))
         return Balance(value, trial.given[str(self.target)], slope)
+
+
+def _elasticity(events: str, period: "Period") -> Array | None:
+    """Return by how much less than their rates deaths rise, as they use up the people at risk."""
+    if events != "deaths" or period.step.method == "probability":
+        return None
+    dying = np.clip(divide(period.deaths, period.outcome.entering), 1e-9, 0.95)
+    return (1 - 1 / dying) * np.log1p(-dying)  # exact for a constant rate
 
 
 @dataclass(frozen=True, kw_only=True)

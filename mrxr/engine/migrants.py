@@ -34,17 +34,23 @@ class MigrantsSearch(MovesSearch):
         self._trim: Array | float = 1.0
         self._indirect_shares = np.zeros((*groups, groups[-1]))
         self._beyond_second: Array | float = 0.0  # their part that `second_shares` leaves out
+        self._population: Array | None = None  # at the start of the last step solved
 
     def _begin_period(
         self, pattern: AgePattern, target_flows: TargetFlows, people: Estimate
     ) -> None:
-        """Begin from the rates that would give as many moves."""
+        """Begin from the rates that would give as many moves, or from those of the last trial."""
         super()._begin_period(pattern, target_flows, people)
         self._update_targets(people)
-        self._propose_by_exposure(people)
-        self._slack = 300.0  # precision is wasted until the indirect migrants are known
         self._passes = 0
         self._series: Series | None = None
+        if pattern.step.population is self._population:
+            self._propose(self._rates.level, self._rates.matrix, self._rates.totals)
+            self._slack, self._checks = 1.0, 2  # the long moves have been made
+        else:
+            self._propose_by_exposure(people)
+            self._slack = 300.0  # precision is wasted until the indirect migrants are known
+        self._population = pattern.step.population
 
     def _update_rates(self, people: Estimate) -> bool:
         """Set the rates for the present estimate, and tell whether it seems to have settled."""
@@ -94,7 +100,12 @@ class MigrantsSearch(MovesSearch):
         # Many corridors share an origin's error, so their sum may be larger.
         allowed = self._allowed_error() * (1 if shape[-1] <= FEW_CELLS else 100)
         is_placed = (misplaced <= allowed * emigrants + self._negligible_persons).all()
-        return outcome if is_placed and self._is_within_tolerance(outcome, people) else None
+        return (
+            outcome
+            if (is_placed or self._pattern.step.is_rough)
+            and self._is_within_tolerance(outcome, people)
+            else None
+        )
 
     def _count_migrants(self, now: FirstMoves, people: Estimate) -> Outcome:
         """Return the outcome at the present rates, by the series wherever that applies."""

@@ -18,8 +18,11 @@ class Mixer:
         self._last: tuple[Array, Array] | None = None
         self._unknowns = np.zeros(0, bool)
 
-    def begin_anew(self) -> None:
-        """Turn to another problem."""
+    def turn_to_similar(self) -> None:
+        """Begin a problem whose solution differs, but whose steps respond much as these did."""
+        self._last = None
+
+    def _begin_anew(self) -> None:
         self._last = None
         self._moves.clear()
 
@@ -27,10 +30,10 @@ class Mixer:
         """Return a better step from x. `unknowns` marks which of all possible ones x holds."""
         if not np.array_equal(unknowns, self._unknowns):
             self._unknowns = unknowns
-            self.begin_anew()
+            self._begin_anew()
         # Far from the solution the response is not linear, and past moves would mislead.
         if abs(step).max(initial=0) > 1:
-            self.begin_anew()
+            self._begin_anew()
             return step
         if self._last:
             self._moves.append((x - self._last[0], step - self._last[1]))

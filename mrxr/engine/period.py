@@ -8,9 +8,10 @@ import numpy as np
 
 from mrxr.engine.arrays import Array, cohorts, divide, share_out, sum_to
 from mrxr.engine.building import StepBuilder
+from mrxr.engine.exits import total_rates
 from mrxr.engine.external import External, net_migrants
 from mrxr.engine.migrants import MigrantsSearch
-from mrxr.engine.plans import AgePeriodPlan
+from mrxr.engine.plans import AgePeriodPlan, TransitionPlan
 from mrxr.engine.record import without_rounding
 from mrxr.engine.search import MovesSearch
 from mrxr.engine.settings import Settings
@@ -53,6 +54,16 @@ class Period:
     #: The external migrants of each kind by age reached, and the emigrants who were not there.
     external: list[External]
     unmet: list[Array]
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether no count is negative, and no probabilities of leaving a cell sum to over 1."""
+        step, plan = self.step, self.step.plan
+        if not (self.is_valid and isinstance(plan, TransitionPlan)):
+            return self.is_valid
+        abroad = step.exchange.departing if step.exchange else 0.0
+        leaving = total_rates(plan, step.exits)[1] + abroad
+        return bool((leaving <= plan.highest_rate(0.0) + 1e-9).all())
 
     def events(self, name: str, states: Sequence[str]) -> list[Sequence[Array]]:
         """Return the parts that add up to a result variable, each with its cells by stream."""
@@ -141,7 +152,9 @@ class PeriodSolver:
         self, start: Start, given: Mapping[str, Array], plan: AgePeriodPlan, tolerance: float
     ) -> tuple[Step, Outcome, bool]:
         """Solve the step by the equations as they are, or tempered if those give no counts."""
-        step = replace(self._builder.build(start.population, given, plan), tolerance=tolerance)
+        step = self._builder.build(start.population, given, plan)
+        if tolerance != step.tolerance:
+            step = replace(step, tolerance=tolerance, is_rough=tolerance > step.tolerance)
         try:
             outcome = self._project(start.number, given, step)
             is_valid = outcome.events.lowest(step.measure) >= start.negligible

@@ -142,6 +142,8 @@ class MovesSearch:
 
     def _allowed_error(self) -> Array:
         """Return the relative error that each group may have."""
+        if self._pattern.step.is_rough:
+            return np.full_like(self._supply, self._tolerance)
         return np.maximum(self._tolerance * PERSONS / self._moving(), ROUNDING)
 
     def _moving(self) -> Array:
@@ -170,4 +172,4 @@ class MovesSearch:
         self._last_excess = self._excess(
             drift, abs(emigrants - self._supply), self._allowed_error()
         )
-        return self._last_excess <= 1
+        return self._last_excess <= 1 or self._pattern.step.is_rough

@@ -46,6 +46,8 @@ class Step:
     detail: Shape
     tolerance: float
     max_iterations: int
+    #: Whether it is only a trial, whose search for target flows ends at its first check.
+    is_rough: bool = False
 
     @property
     def exits(self) -> list[Exit]:
