@@ -12,7 +12,7 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.io.lazy import DamagedFileError
 from mrxr.io.netcdf_reading import read_netcdf
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import COMPONENTS
+from mrxr.schema.variables import COMPONENTS, is_factor
 
 PATTERN = "part-*.nc"
 
@@ -73,6 +73,7 @@ def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
 
 def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     """Join results that each have one scenario."""
+    results = _with_same_factors(results)
     _require_same_cells(results)
     results = _with_same_events(results)
     joined = xr.concat(results, "scenario", join="outer", fill_value={"failed": True}, **_JOIN)
@@ -85,7 +86,31 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
         if (text := result.attrs.get("warnings"))
     ]
     joined.attrs = _attributes(results) | _lines("warnings", named) | _lines("failures", results)
+    held = {
+        name: result.attrs.get("constraints") for name, result in zip(names, results, strict=True)
+    }
+    if len(set(held.values())) > 1:
+        each = (f"under {name}: {text.replace('; ', ', ')}" for name, text in held.items() if text)
+        joined.attrs["constraints"] = "; ".join(each)
     return joined.assign_attrs(scenario=", ".join(names))
+
+
+def _with_same_factors(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Give every scenario the factors of any one's constraints, over the dimensions of all."""
+    ones: dict[Hashable, xr.DataArray] = {}
+    for result in results:
+        for name in filter(is_factor, result.data_vars):
+            runs = dict.fromkeys(set(result[name].dims) - structure_of(result).dims, 0)
+            with xr.set_options(keep_attrs=True):
+                ones[name] = xr.ones_like(result[name].isel(runs, drop=True)) * ones.get(name, 1)
+    completed = []
+    for result in results:
+        for name, one in ones.items() if set(result.data_vars) != {"failed"} else ():
+            factor = one * result.get(name, xr.ones_like(result["scenario"], float))
+            factor = factor.where(~result["failed"]) if "failed" in result else factor
+            result = result.assign({name: factor.transpose(..., *one.dims).assign_attrs(one.attrs)})
+        completed.append(result)
+    return completed
 
 
 def _require_same_cells(results: Sequence[xr.Dataset]) -> None:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from mrxr import assumptions, indicators
 from mrxr.assumptions.levels import births_per_woman, life_table_of
 from mrxr.assumptions.variables import with_input, years_of
 from mrxr.errors import InputError
-from mrxr.scenarios.sections import LEVELS, Assumption
+from mrxr.scenarios.sections import LEVELS, Assumption, Level
 from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import ADJUSTING, DIMENSIONS
@@ -52,7 +53,7 @@ class Entry:
         dims = structure_of(inputs).dims
         for key in self.limits.keys() - dims:
             raise unknown_key(key, [*Assumption.model_fields, *sorted(dims)])
-        only = {dim: _labels(dim, labels) for dim, labels in self.limits.items()}
+        only = {dim: selected_labels(dim, labels) for dim, labels in self.limits.items()}
         level, relative = self._level(inputs), self.given.relative
         method = options.get("method", "mdt")
         match self.kind:
@@ -76,36 +77,46 @@ class Entry:
         return with_input(inputs, self.kind, level, relative=relative, only=only)
 
     def _level(self, inputs: xr.Dataset) -> xr.DataArray | float:
-        given, dates = self.given, inputs["period"]
-        if given.value is not None:
-            return given.value
-        if by_year := self.kind in ADJUSTING:
-            years = years_of(self.kind, inputs)
-            dates = xr.DataArray(years, {"period": years})
-        if given.path is not None:
-            level = assumptions.path({int(year): v for year, v in given.path.items()}, dates)
-        elif given.trend is not None:
-            level = assumptions.trend(periods=dates, **given.trend.given())
-        else:
-            level = self._read(structure_of(inputs).dims - DIMENSIONS.keys())
-        old, new = ("period", "year") if by_year else ("year", "period")
-        level = level.rename({old: new}) if old in level.dims else level
-        # Lazy trajectories let a batch work through its draws, and lose only one that fails.
-        return level.chunk(draw=1) if "draw" in level.dims else level
-
-    def _read(self, own: set[str]) -> xr.DataArray:
-        """Read the table, in which a state or stream is a dimension even if it has one label."""
-        options = Options(columns={dim: dim for dim in own})
-        source = Source(Path(str(self.file)).expanduser(), options, shared=["columns"])
+        years = years_of(self.kind, inputs) if self.kind in ADJUSTING else None
         # A factor or a level is not in the unit of any input.
-        table = reading.read(
-            source, None if self.kind in LEVELS or self.given.relative else self.kind
-        )
-        reading.warn(reading.remarks(table))
-        return table.array
+        variable = None if self.kind in LEVELS or self.given.relative else self.kind
+        own = structure_of(inputs).dims - DIMENSIONS.keys()
+        return dated_level(self.given, self.folder, variable, inputs, years, own)
 
 
-def _labels(dim: str, given: Any) -> list[Any]:
+def dated_level(
+    given: Level,
+    folder: Path,
+    variable: str | None,
+    inputs: xr.Dataset,
+    years: ArrayLike | None,
+    own: set[str],
+) -> xr.DataArray | float:
+    """Return a level over the inputs' periods, or over `years` if it is for those."""
+    if given.value is not None:
+        return given.value
+    dates = inputs["period"] if years is None else xr.DataArray(years, {"period": years})
+    if given.path is not None:
+        level = assumptions.path({int(year): v for year, v in given.path.items()}, dates)
+    elif given.trend is not None:
+        level = assumptions.trend(periods=dates, **given.trend.given())
+    else:
+        level = read_level(folder / str(given.file), variable, own)
+    old, new = ("year", "period") if years is None else ("period", "year")
+    level = level.rename({old: new}) if old in level.dims else level
+    # Lazy trajectories let a batch work through its draws, and lose only one that fails.
+    return level.chunk(draw=1) if "draw" in level.dims else level
+
+
+def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:
+    """Read a table, in which each of the `own` columns is a dimension even if it has one label."""
+    options = Options(columns={dim: dim for dim in own})
+    table = reading.read(Source(file.expanduser(), options, shared=["columns"]), variable)
+    reading.warn(reading.remarks(table))
+    return table.array
+
+
+def selected_labels(dim: str, given: Any) -> list[Any]:
     """Read sexes and periods as tables write them, such as "M" and "2030-2035"."""
     if dim == "age" and any(isinstance(label, str) for label in np.atleast_1d(given).tolist()):
         raise InputError("list ages by the lower bound of each group, such as age = [65, 70]")

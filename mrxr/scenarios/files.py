@@ -13,6 +13,7 @@ from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.fitting import Fit
 from mrxr.io.parts import join_scenarios
+from mrxr.scenarios.constraining import ConstraintEntry
 from mrxr.scenarios.entries import Entry
 from mrxr.scenarios.fitted import FORECASTS, Forecast
 from mrxr.scenarios.running import Job
@@ -47,6 +48,7 @@ class ScenarioFile:
             self._text, table = _read(self.path)
             self._contents = validate_settings(Contents, table)
             self._entries = {name: self._entries_of(name) for name in self._contents.scenario}
+            self._constraints = {name: self._constraints_of(name) for name in self._entries}
             self._forecasts = self._named_forecasts()
         self.names = list(self._entries)
         self.options: dict[str, Any] = self._contents.options.given()
@@ -139,6 +141,15 @@ class ScenarioFile:
                     entries[place] = Entry(kind, one, self.path.parent)
         return entries
 
+    def _constraints_of(self, name: str) -> dict[str, ConstraintEntry]:
+        """Return the shared constraints and a scenario's own, by their place in the file."""
+        contents, entries = self._contents, {}
+        for prefix, section in {"": contents, f"scenario.{name}.": contents.scenario[name]}.items():
+            for number, table in enumerate(section.constraint, 1):
+                with within(place := f"{prefix}constraint (entry {number})"):
+                    entries[place] = ConstraintEntry(table, self.path.parent)
+        return entries
+
 
 def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
     """Return the file's inputs, or those given in their place, which may be counts too."""
@@ -185,6 +196,9 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
         own = assumed["draw"].values if "draw" in assumed.dims else None
         draws = np.arange(contents.draws.count) if contents.draws else own
         arguments = file._arguments(name)
+        for place, entry in file._constraints[name].items():
+            with within(f"{file.path}: {place}"):
+                arguments.setdefault("constraints", []).append(entry.build(assumed))
         if contents.simulate and contents.simulate.replicates:
             if draws is not None:
                 raise InputError(f"{file.path}: each draw is one replicate; leave out replicates")
@@ -206,8 +220,11 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
 
 
 def sources(file: ScenarioFile) -> list[Path]:
-    """Return the files that a file's assumptions and forecasts read."""
+    """Return the files that a file's assumptions, constraints and forecasts read."""
     tables = [e.file for entries in file._entries.values() for e in entries.values() if e.file]
+    tables += [
+        f for entries in file._constraints.values() for e in entries.values() for f in e.files
+    ]
     return tables + [path for fitted in file._forecasts.values() for path in fitted.files]
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from mrxr import constraints
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.fitted import FORECASTS
@@ -23,7 +24,7 @@ LEVELS = (
 )
 SPREADS = ("tfr", "life_expectancy", "flows")
 
-_FORMS = {"value", "path", "trend", "file"}
+FORMS = {"value", "path", "trend", "file"}
 
 
 def _by_year(table: Any) -> Any:
@@ -59,34 +60,64 @@ class Trend(Section):
     upper: float | None = None
 
 
-class Assumption(Section):
-    """A level in one of four forms. Its further keys limit it to some labels."""
-
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Labels] = Field(init=False)
+class Level(Section):
+    """A level in one of the four `FORMS`."""
 
     value: float | None = None
     path: Dated | None = None
     trend: Trend | None = None
     file: str | None = None
+
+
+class Assumption(Level):
+    """An assumed level. Its further keys limit it to some labels."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Labels] = Field(init=False)
+
     relative: bool = False
 
     @classmethod
     def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
         """Leave limits until the inputs show their states, unless the key is plainly none."""
         error = unknown_key(key, cls.model_fields)
-        is_label = type(table[key]) in (str, int, list) and table.keys() & _FORMS
+        is_label = type(table[key]) in (str, int, list) and table.keys() & FORMS
         if not is_label and "did you mean" in str(error):
             raise error
 
     @model_validator(mode="after")
     def _require_one_form(self) -> Self:
-        if len(self.model_fields_set & _FORMS) != 1:
+        if len(self.model_fields_set & FORMS) != 1:
             raise InputError("give exactly one of 'value', 'path', 'trend' and 'file'")
         return self
 
 
 Assumptions = Annotated[list[Assumption], BeforeValidator(_as_entries)]
+
+
+class ConstraintTable(Level):
+    """The arguments of the function in `mrxr.constraints` that `kind` names, with its target."""
+
+    kind: str
+    events: str | None = None
+    only: dict[str, Labels] | None = None
+    first: dict[str, Labels] | None = None
+    second: dict[str, Labels] | None = None
+    by: Names | None = None
+    dominant: str | None = None
+    hold: str | None = None
+    source: str | None = None
+    ages: list[int] | None = None
+    at_least: bool | None = None
+    headship: Annotated[
+        str | dict[str, dict[str, float]] | None, must_be("a file's name or positions by type")
+    ] = None
+    institutional: Names | None = None
+
+    @model_validator(mode="after")
+    def _require_known_kind(self) -> Self:
+        require_choice("kind", self.kind, constraints.__all__)
+        return self
 
 
 class Estimate(Section):
@@ -117,6 +148,7 @@ class Scenario(Section):
     transfer: str | None = None
     inputs: str | None = None
     estimate: Estimate = Field(default_factory=Estimate)
+    constraint: list[ConstraintTable] = Field(default_factory=list)
 
     @classmethod
     def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
@@ -206,6 +238,7 @@ class Contents(Section):
     scenario: dict[str, Scenario] = Field(default_factory=dict)
     #: Each of `FORECASTS` checks its own entry.
     forecast: dict[str, Fit] = Field(default_factory=dict)
+    constraint: list[ConstraintTable] = Field(default_factory=list)
     draws: Draws | None = None
     simulate: Simulate | None = None
 
