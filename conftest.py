@@ -30,7 +30,7 @@ def no_real_downloads():
 
 @pytest.fixture(autouse=True)
 def close_figures():
-    """Examples draw on pyplot's figures, which would pile up."""
+    """Tests and examples draw on pyplot's figures, which would pile up."""
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")

@@ -1,8 +1,7 @@
 """The other approaches to regional projection, after Willekens (1983), and Rees's world model."""
 
 import warnings
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
 
 import numpy as np
 import xarray as xr
@@ -12,6 +11,9 @@ from mrxr.assumptions.levels import replaced
 from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.projection import project
+from mrxr.projection.api import arguments_of_project
+from mrxr.projection.constraining import Constraints
+from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.counts import warn_of_parts
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
@@ -123,7 +125,25 @@ def top_down(
     return (national * ratio(shares, whole)).rename("population")
 
 
-def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
+def bottom_up(
+    inputs: xr.Dataset,
+    *,
+    scenario: Scenarios = None,
+    method: str = "mdt",
+    measure: str = "migrants",
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    constraints: Constraints = None,
+    engine: str = "fast",
+    segment: tuple[int, int | None] | None = None,
+    net_migration_at: str = "end",
+    flows_by_age: bool = False,
+    by_birthplace: bool = False,
+    sum_over: SumOver = (),
+    tolerance: float = 1e-6,
+    max_iterations: int = 3000,
+    progress: Callable[[int, int], object] | None = None,
+) -> xr.Dataset:
     """Replace migration between regions by each region's own, constant `net_migration`.
 
     Added at the end of each step, it makes the first period equal the multiregional one. The
@@ -133,8 +153,10 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
     ----------
     inputs : xarray.Dataset
         A closed system.
-    **options
-        The `scenario`, `method`, `measure` and so on of that multiregional projection.
+    scenario, method, measure, states, streams, constraints, engine, segment, net_migration_at
+        As for `mrxr.project`: the multiregional projection whose first period is matched.
+    flows_by_age, by_birthplace, sum_over, tolerance, max_iterations, progress
+        Passed on to that projection too.
 
     Returns
     -------
@@ -142,11 +164,23 @@ def bottom_up(inputs: xr.Dataset, **options: Any) -> xr.Dataset:
         The inputs with `net_migration`: persons per period by sex, age reached, state and region,
         of all streams together. People still change state.
 
+    See Also
+    --------
+    top_down, migrant_pool : The other approaches that need no corridors.
+
     References
     ----------
     Willekens (1983), as described by Rees (1989).
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> alone = bottom_up(mrxr.datasets.synthetic(3, periods=1))
+    >>> "flows" in alone, "net_migration" in alone
+    (False, True)
     """
-    inputs = validate_inputs(with_structure(inputs, options.get("states"), options.get("streams")))
+    options = arguments_of_project(locals())
+    inputs = validate_inputs(with_structure(inputs, states, streams))
     if other := [name for name in (*EXTERNAL, "survivorship", *ADJUSTING) if name in inputs]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
     warn_of_repeated_flows(inputs)

@@ -1,8 +1,7 @@
 """Assumptions about the level of migration between the regions."""
 
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Collection, Iterable
 
 import xarray as xr
 
@@ -19,6 +18,9 @@ from mrxr.migration import (
 )
 from mrxr.migration.groups import pooled_dims, schedule_of_flows
 from mrxr.projection import project
+from mrxr.projection.api import arguments_of_project
+from mrxr.projection.constraining import Constraints
+from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -131,7 +133,27 @@ def with_gmr(
 
 
 def with_emigrants(
-    inputs: xr.Dataset, level: Level, *, crude: bool = False, only: Only = None, **options: Any
+    inputs: xr.Dataset,
+    level: Level,
+    *,
+    crude: bool = False,
+    only: Only = None,
+    scenario: Scenarios = None,
+    method: str = "mdt",
+    measure: str = "migrants",
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    constraints: Constraints = None,
+    engine: str = "fast",
+    segment: tuple[int, int | None] | None = None,
+    net_migration_at: str = "end",
+    flows_by_age: bool = False,
+    by_birthplace: bool = False,
+    keep: str | Collection[str] | None = None,
+    sum_over: SumOver = (),
+    tolerance: float = 1e-6,
+    max_iterations: int = 3000,
+    progress: Callable[[int, int], object] | None = None,
 ) -> xr.Dataset:
     """Scale each origin's migration so that a projection gives it a number of emigrants.
 
@@ -146,8 +168,12 @@ def with_emigrants(
         is a total of the states and streams that it is not by, or of those in `only`.
     crude : bool
         The level is emigrants per person-year of the same states instead.
-    **options
-        The `scenario`, `method`, `measure` and so on of the projection that is to meet it.
+    scenario, method, measure, states, streams, constraints, engine, segment, net_migration_at
+        As for `mrxr.project`: the projection that is to meet the level.
+    flows_by_age, by_birthplace, max_iterations, progress
+        Passed on to that projection too.
+    keep, sum_over, tolerance
+        Accepted, so that a projection's arguments can be passed as they are, but not used.
 
     Returns
     -------
@@ -158,18 +184,29 @@ def with_emigrants(
     ------
     ConvergenceError
         If a region has too few people for the level.
+
+    See Also
+    --------
+    with_gmr, with_flow_factor : Set the rates, and need no projection.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> inputs = with_emigrants(mrxr.datasets.synthetic(2, periods=1), 5000)
+    >>> mrxr.project(inputs).emigrants.sum(["sex", "age"]).round().values
+    array([[5000., 5000.]])
     """
-    inputs = with_structure(inputs, options.get("states"), options.get("streams"))
-    inputs = validate_inputs(inputs).compute()
-    states, streams = structure_of(inputs).states, _streams(inputs)
-    target, chosen = level_on("level", level, inputs, only, ("period", *streams, "region"))
+    options = arguments_of_project(locals())
+    inputs = validate_inputs(with_structure(inputs, states, streams)).compute()
+    states, kinds = structure_of(inputs).states, _streams(inputs)
+    target, chosen = level_on("level", level, inputs, only, ("period", *kinds, "region"))
     options |= {"keep": ["population", "emigrants"], "sum_over": ["sex", "age"], "tolerance": 1e-9}
     factor = xr.DataArray(1.0)
     for _ in range(100):
         scaled = with_flow_factor(inputs, at_origin(factor))
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             result = project(scaled, **options)
-        found = _summed(result["emigrants"], (*states, *streams), target, chosen)
+        found = _summed(result["emigrants"], (*states, *kinds), target, chosen)
         if crude:
             exposure = indicators.person_years(result["population"])
             found = ratio(found, _summed(exposure, states, target, chosen))

@@ -1,5 +1,6 @@
 """The generalised Leslie matrix, labelled or sparse, and the Leslie matrices of single regions."""
 
+from collections.abc import Callable, Collection
 from math import prod
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ from mrxr.growth.blocks import Blocks, blocks, of_period, reached
 from mrxr.growth.cells import cells_of
 from mrxr.lifetable.durations import METHODS
 from mrxr.lifetable.matrices import MATRIX
+from mrxr.projection.api import arguments_of_project
+from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import identity, without_metadata
 from mrxr.schema.limits import require_memory
@@ -21,7 +24,25 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any) -> xr.DataArray:
+def growth_matrix(
+    inputs: xr.Dataset,
+    period: int | None = None,
+    *,
+    scenario: Scenarios = None,
+    method: str = "mdt",
+    measure: str = "migrants",
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    engine: str = "fast",
+    segment: tuple[int, int | None] | None = None,
+    net_migration_at: str = "end",
+    flows_by_age: bool = False,
+    by_birthplace: bool = False,
+    sum_over: SumOver = (),
+    tolerance: float = 1e-6,
+    max_iterations: int = 3000,
+    progress: Callable[[int, int], object] | None = None,
+) -> xr.DataArray:
     """Return the matrix G that carries the whole population through one step.
 
     Parameters
@@ -30,8 +51,10 @@ def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any)
         All streams act together. External migration is no part of G.
     period : int, optional
         Whose rates to use; the first by default. With `flows` they are the calibrated ones.
-    **options
-        The `scenario`, `method`, `measure`, `states` or `streams` of `mrxr.project`.
+    scenario, method, measure, states, streams, engine, segment, net_migration_at
+        As for `mrxr.project`: the projection whose step the matrix is.
+    flows_by_age, by_birthplace, sum_over, tolerance, max_iterations, progress
+        Passed on to that projection too.
 
     Returns
     -------
@@ -44,6 +67,11 @@ def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any)
     sparse_growth_matrix : The same for large systems.
     stable_population : Its dominant root and vectors.
 
+    Notes
+    -----
+    k(t + n) = G k(t). G has the survivorship S below its diagonal of blocks, one block for each
+    age, and the surviving children per woman in its first row of blocks.
+
     References
     ----------
     Rees (1989), eqs. 9-12.
@@ -54,7 +82,7 @@ def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any)
     >>> growth_matrix(mrxr.datasets.world6()).dims
     ('sex', 'age', 'region', 'from_sex', 'from_age', 'from_region')
     """
-    found, population = of_period(inputs, period, options)
+    found, population = of_period(inputs, period, arguments_of_project(locals()))
     dims = ["sex", "age", *found.cells.labels]
     rows = prod(population.sizes[dim] for dim in dims)
     require_memory("the growth matrix", 24.0 * population.size * rows, "use sparse_growth_matrix")
@@ -62,13 +90,31 @@ def growth_matrix(inputs: xr.Dataset, period: int | None = None, **options: Any)
 
 
 def sparse_growth_matrix(
-    inputs: xr.Dataset, period: int | None = None, **options: Any
+    inputs: xr.Dataset,
+    period: int | None = None,
+    *,
+    scenario: Scenarios = None,
+    method: str = "mdt",
+    measure: str = "migrants",
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    engine: str = "fast",
+    segment: tuple[int, int | None] | None = None,
+    net_migration_at: str = "end",
+    flows_by_age: bool = False,
+    by_birthplace: bool = False,
+    sum_over: SumOver = (),
+    tolerance: float = 1e-6,
+    max_iterations: int = 3000,
+    progress: Callable[[int, int], object] | None = None,
 ) -> tuple["csr_array", pd.MultiIndex]:
     """Return the growth matrix of one run as a sparse array.
 
     Parameters
     ----------
-    inputs, period, **options
+    inputs, period, scenario, method, measure, states, streams, engine, segment, net_migration_at
+        As for `growth_matrix`.
+    flows_by_age, by_birthplace, sum_over, tolerance, max_iterations, progress
         As for `growth_matrix`.
 
     Returns
@@ -78,13 +124,24 @@ def sparse_growth_matrix(
     cells : pandas.MultiIndex
         The sex, age, states and region of each row, and of each column.
 
+    See Also
+    --------
+    growth_matrix : The same with labels.
+
     References
     ----------
     Rees (1989), eqs. 9-12.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> G, cells = sparse_growth_matrix(mrxr.datasets.world6())
+    >>> G.shape  # 2 sexes × 21 ages × 6 regions
+    (252, 252)
     """
     from scipy import sparse
 
-    found, population = of_period(inputs, period, options)
+    found, population = of_period(inputs, period, arguments_of_project(locals()))
     dims = ["sex", "age", *found.cells.labels]
     if other := [dim for dim in population.dims if dim not in dims]:
         raise InputError(f"a sparse matrix holds one run; select one label of {listing(other)}")

@@ -1,6 +1,7 @@
 """The stable population that constant rates lead to."""
 
 import warnings
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -13,16 +14,38 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.blocks import of_period
 from mrxr.growth.cells import Cells
 from mrxr.lifetable.matrices import MATRIX
+from mrxr.projection.api import arguments_of_project
+from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.labels import age_width, ratio
 from mrxr.schema.variables import PERSONS, RATE
 
 
-def stable_population(inputs: xr.Dataset, period: int | None = None, **options: Any) -> xr.Dataset:
+def stable_population(
+    inputs: xr.Dataset,
+    period: int | None = None,
+    *,
+    scenario: Scenarios = None,
+    method: str = "mdt",
+    measure: str = "migrants",
+    states: str | Collection[str] | None = None,
+    streams: str | None = None,
+    engine: str = "fast",
+    segment: tuple[int, int | None] | None = None,
+    net_migration_at: str = "end",
+    flows_by_age: bool = False,
+    by_birthplace: bool = False,
+    sum_over: SumOver = (),
+    tolerance: float = 1e-6,
+    max_iterations: int = 3000,
+    progress: Callable[[int, int], object] | None = None,
+) -> xr.Dataset:
     """Analyse the long run under one period's rates.
 
     Parameters
     ----------
-    inputs, period, **options
+    inputs, period, scenario, method, measure, states, streams, engine, segment, net_migration_at
+        As for `growth_matrix`.
+    flows_by_age, by_birthplace, sum_over, tolerance, max_iterations, progress
         As for `growth_matrix`.
 
     Returns
@@ -40,6 +63,15 @@ def stable_population(inputs: xr.Dataset, period: int | None = None, **options: 
         If regions or states are not connected, so that the result is that of the fastest-growing
         part.
 
+    See Also
+    --------
+    growth_matrix : The matrix G that is analysed.
+
+    Notes
+    -----
+    G w = λ w and v G = λ v for the dominant root λ, the shares w and the reproductive values v. The
+    growth rate is log(λ) / n, and the stable equivalent of the population k is w (v·k) / (v·w).
+
     References
     ----------
     Willekens and Rogers (1978).
@@ -50,7 +82,7 @@ def stable_population(inputs: xr.Dataset, period: int | None = None, **options: 
     >>> float(stable_population(mrxr.datasets.world6()).shares.sum().round(9))
     1.0
     """
-    (S, births, cells), population = of_period(inputs, period, options)
+    (S, births, cells), population = of_period(inputs, period, arguments_of_project(locals()))
     by_cell, stock = ["sex", "age", "origin"], ["sex", "age", *cells.labels]
     root, shares, values, daughters, nrr = xr.apply_ufunc(
         partial(_analyse, cells),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.io.folder import TableSet
+from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schema.registers import COUNTS, ESSENTIAL, counted_variables
 from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
@@ -30,24 +31,60 @@ _DIRECTED = {
 _DIRECTIONS = (r"arriv.*|immigra.*|in(flows?|ward|migra.*)?", r"depart.*|emigra.*|out.*")
 
 
-def read_counts(path: PathLike, *, year_ending: bool | None = None, **options: Any) -> xr.Dataset:
+def read_counts(
+    path: PathLike,
+    *,
+    year_ending: bool | None = None,
+    states: str | Sequence[str] = UNSET,
+    streams: str = UNSET,
+    columns: Mapping[str, str] | None = UNSET,
+    value: str | None = UNSET,
+    across: str | None = UNSET,
+    select: Mapping[str, Any] | None = UNSET,
+    drop: Mapping[str, Any] | None = UNSET,
+    labels: Mapping[str, Mapping[Any, Any]] | None = UNSET,
+    totals: Sequence[str] | None = UNSET,
+    missing: Sequence[str | float] | None = UNSET,
+    fill: float | None = UNSET,
+    scale: float | None = UNSET,
+    sheet: str | None = UNSET,
+    cells: str | None = UNSET,
+    header: int | Sequence[int] | None = UNSET,
+    separator: str | None = UNSET,
+    decimal: str | None = UNSET,
+    encoding: str | None = UNSET,
+    **by_table: Mapping[str, Any],
+) -> xr.Dataset:
     """Read register counts from a folder or workbook with a table for each variable.
 
     Parameters
     ----------
     path : str or path
+        The folder or workbook. Its tables are named `population`, `births`, `deaths` and so on.
     year_ending : bool, optional
         Whether events are labelled by the year in which they end, as in "the year to June 2016".
         By default they are taken to be, with a warning, if their years are those of the
         population less its first.
-    **options
+    states, streams
         As for `mrxr.load`, which also reads counts.
+    columns, value, across, select, drop, labels, totals, missing, fill, scale
+        What every table holds, as for `read_table`. They add to the folder's tables.toml.
+    sheet, cells, header, separator, decimal, encoding
+        Where every table stands and how it is written, likewise.
+    **by_table : mapping
+        The same options for one table, under its name, as in ``population={"scale": 1000}``.
 
     Returns
     -------
     xarray.Dataset
-        Counts for `mrxr.estimate.from_counts`, with NaN where a table has no cell.
+        Persons for `mrxr.estimate.from_counts`: the population by year and the events by period,
+        with NaN where a table has no cell.
+
+    See Also
+    --------
+    mrxr.estimate.accounts : Shows whether the counts agree with each other.
     """
+    options = given_options(locals()) | by_table
     tables = CountTables(Path(path).expanduser(), options)
     counts = tables.read(year_ending)
     warn(tables.notes)

@@ -1,5 +1,6 @@
 """Estimates of migration between countries."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,23 +9,54 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.io.keywords import given_options
 from mrxr.schema.variables import PAIR
 from mrxr.tables.countries import country_codes
 from mrxr.tables.reading import read_table
 from mrxr.tables.source import PathLike
 
 
-def read_flows(path: PathLike, **options: Any) -> xr.DataArray:
+def read_flows(
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    value: str | None = None,
+    across: str | None = None,
+    select: Mapping[str, Any] | None = None,
+    drop: Mapping[str, Any] | None = None,
+    labels: Mapping[str, Mapping[Any, Any]] | None = None,
+    totals: Sequence[str] | None = None,
+    missing: Sequence[str | float] | None = None,
+    fill: float | None = None,
+    scale: float | None = None,
+    sheet: str | None = None,
+    cells: str | None = None,
+    header: int | Sequence[int] | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.DataArray:
     """Read flows between countries, by ISO alpha-3 code in alphabetical order.
 
     Parameters
     ----------
     path : str or path
         A table such as that of Abel and Sander (2014) or Abel and Cohen (2019).
-    **options
-        As for `read_table`.
+    columns, value, across, select, drop, labels, totals, missing, fill, scale
+        What the table holds, as for `read_table`.
+    sheet, cells, header, separator, decimal, encoding
+        Where it stands and how it is written, as for `read_table`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons, over origin and destination, and period if the table has it.
+
+    See Also
+    --------
+    read_table : Flows between any regions, under their own labels.
     """
-    flows = read_table(path, "flows", **options)
+    flows = read_table(path, "flows", **given_options(locals()))
     for dim in PAIR:
         if dim not in flows.dims:
             raise InputError(f"{Path(path)} has no column for the {dim}")

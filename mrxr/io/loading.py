@@ -1,6 +1,6 @@
 """Loading whatever a path holds."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.folder import SUFFIXES, read_folder
+from mrxr.io.keywords import UNSET, given_options
 from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
 from mrxr.io.zarr_stores import is_zarr, read_zarr
@@ -17,7 +18,29 @@ from mrxr.tables.source import PathLike
 
 
 def load(
-    path: PathLike, *, chunks: Mapping[Hashable, int] | None = None, **options: Any
+    path: PathLike,
+    *,
+    chunks: Mapping[Hashable, int] | None = None,
+    states: str | Sequence[str] = UNSET,
+    streams: str = UNSET,
+    year_ending: bool | None = UNSET,
+    columns: Mapping[str, str] | None = UNSET,
+    value: str | None = UNSET,
+    across: str | None = UNSET,
+    select: Mapping[str, Any] | None = UNSET,
+    drop: Mapping[str, Any] | None = UNSET,
+    labels: Mapping[str, Mapping[Any, Any]] | None = UNSET,
+    totals: Sequence[str] | None = UNSET,
+    missing: Sequence[str | float] | None = UNSET,
+    fill: float | None = UNSET,
+    scale: float | None = UNSET,
+    sheet: str | None = UNSET,
+    cells: str | None = UNSET,
+    header: int | Sequence[int] | None = UNSET,
+    separator: str | None = UNSET,
+    decimal: str | None = UNSET,
+    encoding: str | None = UNSET,
+    **by_table: Mapping[str, Any],
 ) -> xr.Dataset:
     """Read inputs, results or counts.
 
@@ -29,15 +52,31 @@ def load(
     chunks : mapping, optional
         Return dask arrays with these chunks. netCDF and Zarr are then read lazily, and computing
         raises an `InputError` if the file has since been replaced.
-    **options
-        Those of `mrxr.io.read_table`, for all tables, as in ``decimal=","``, or for one, as in
-        ``population={"scale": 1000}``. They add to those in the folder's tables.toml.
+    states : str or list of str, optional
+        For tables: dimensions that divide the population, such as "nationality".
+    streams : str, optional
+        For tables: the dimension that holds kinds of migration.
+    year_ending : bool, optional
+        For tables of counts; see `mrxr.io.read_counts`.
+    columns, value, across, select, drop, labels, totals, missing, fill, scale
+        What every table holds, as for `mrxr.io.read_table`. They add to the folder's tables.toml.
+    sheet, cells, header, separator, decimal, encoding
+        Where every table stands and how it is written, likewise.
+    **by_table : mapping
+        The same options for one table, under its name, as in ``population={"scale": 1000}``.
 
     Returns
     -------
     xarray.Dataset
-        With text as text, however it was stored, and NaN in cells that were never written.
+        Counts in persons and rates per person-year, over the dimensions that were stored. Text is
+        text, however it was stored, and cells that were never written are NaN.
+
+    See Also
+    --------
+    mrxr.save, mrxr.io.export : Write what it reads.
+    mrxr.io.read_table : One table.
     """
+    options = given_options(locals(), "year_ending") | by_table
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")

@@ -1,6 +1,8 @@
 """The function `project`."""
 
-from collections.abc import Callable, Collection
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -117,6 +119,12 @@ def project(
     ModelWarning
         If a target cannot be met, growth is extreme, or a unit looks wrong.
 
+    See Also
+    --------
+    mrxr.simulate : The same inputs, person by person.
+    mrxr.assumptions : Changes to the inputs.
+    mrxr.indicators : Measures of the result.
+
     References
     ----------
     Buettner and Muenz (2018a, 2018b).
@@ -184,3 +192,9 @@ def project(
 
     names = list(scenarios)
     return label_results(results, inputs, original.attrs, axes, settings, names, is_list, messages)
+
+
+def arguments_of_project(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick from a function's arguments those that it passes on to `project` with some inputs."""
+    names = inspect.signature(project).parameters.keys() - {"inputs"}
+    return {name: value for name, value in given.items() if name in names}

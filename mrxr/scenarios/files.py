@@ -40,6 +40,20 @@ class ScenarioFile:
         The scenarios, in the file's order.
     options : dict
         The file's arguments of `mrxr.project`.
+
+    See Also
+    --------
+    mrxr.batch.run : Projects the same file on many workers.
+
+    Examples
+    --------
+    >>> import tempfile, mrxr
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "scenarios.toml")
+    ...     _ = path.write_text('scenario.closed = { transfer = "mzero" }')
+    ...     scenarios = ScenarioFile(path)
+    >>> scenarios.project(mrxr.datasets.world6()).emigrants.sum().item()
+    0.0
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -59,6 +73,11 @@ class ScenarioFile:
         """Open the inputs that the file names, or estimate them if it names counts.
 
         If it names none at the top, and every scenario has its own, they are the first one's.
+
+        Returns
+        -------
+        xarray.Dataset
+            Inputs for `mrxr.project`, before any scenario's assumptions.
         """
         contents = self._contents
         if contents.inputs is None and all(one.inputs for one in contents.scenario.values()):
@@ -70,6 +89,18 @@ class ScenarioFile:
         """Return the inputs under one scenario's assumptions, before any random draws.
 
         A scenario that has inputs of its own starts from those.
+
+        Parameters
+        ----------
+        name : str
+            One of `names`.
+        inputs : xarray.Dataset
+            As for `mrxr.project`, such as those of `inputs`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The changed inputs.
         """
         require_choice("scenario", name, self.names)
         inputs = self._checked(own_inputs(self).get(name, inputs))
@@ -84,7 +115,16 @@ class ScenarioFile:
     def project(self, inputs: xr.Dataset | None = None) -> xr.Dataset:
         """Project every scenario, with its draws if there are any, which make the result lazy.
 
-        The result has the dimension `scenario`, and the file's text as `attrs["scenario_file"]`.
+        Parameters
+        ----------
+        inputs : xarray.Dataset, optional
+            In place of those that the file names.
+
+        Returns
+        -------
+        xarray.Dataset
+            A result as that of `mrxr.project`, in persons, with the dimension `scenario` and any
+            `draw`. The file's text is its attribute `scenario_file`.
         """
         return join_scenarios([job.run() for job in jobs(self, shared_inputs(self, inputs))])
 

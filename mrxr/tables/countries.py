@@ -77,6 +77,11 @@ def country_codes(labels: Iterable[object]) -> list[str]:
         ISO codes, UN numeric codes or names, as ISO, the UN or the World Bank spell them. The
         Channel Islands and Kosovo, which ISO does not list, become "CHI" and "XKX".
 
+    Returns
+    -------
+    list of str
+        One code for each label, in their order.
+
     Examples
     --------
     >>> country_codes(["Korea, Rep.", 4, "civ", "Côte d’Ivoire"])

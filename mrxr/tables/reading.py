@@ -50,6 +50,7 @@ def read_table(
     Parameters
     ----------
     path : str, path, pandas.DataFrame or pandas.Series
+        The file, or a table that is in memory.
     variable : str, optional
         What it holds, such as "mortality". Default: what the file or its column is named.
     columns : mapping, optional
@@ -72,6 +73,7 @@ def read_table(
     scale : float, optional
         Multiplies the values: 1000 for thousands, 0.001 for rates per 1,000.
     sheet : str, optional
+        The sheet of a workbook, or the file in an archive.
     cells : str, optional
         The cells or lines that hold the table and its headings: "B4:K30", "4:30", "4:9, 12:".
     header : int or pair of int, optional
@@ -87,6 +89,10 @@ def read_table(
         In the table's own unit, times `scale`. Dimensions of the user's own come first, and then
         period or year, sex, age, and region or origin and destination. Dropped totals of regions
         remain as the coordinates `parent`, `level_1`, `level_2`, ...
+
+    See Also
+    --------
+    mrxr.load : A folder or workbook with a table for each variable.
 
     Examples
     --------

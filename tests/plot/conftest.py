@@ -1,17 +1,6 @@
-import matplotlib
 import pytest
 
 import mrxr
-
-matplotlib.use("Agg")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    from matplotlib import pyplot
-
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

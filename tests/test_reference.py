@@ -1,0 +1,115 @@
+"""Every public name explains itself, in `help()` and in tab completion."""
+
+import inspect
+import re
+from types import ModuleType
+
+import pytest
+
+import mrxr
+
+MODULES = [mrxr] + [m for name in mrxr.__all__ if isinstance(m := getattr(mrxr, name), ModuleType)]
+#: Those that take the names of tables, and the one that lists its options when it meets another.
+OPEN_ENDED = {mrxr.load: "by_table", mrxr.io.read_counts: "by_table", mrxr.io.read_table: "unknown"}
+#: These modules hold the equations.
+EQUATIONS = ("mrxr.lifetable.", "mrxr.migration.")
+NO_EQUATION = {mrxr.lifetable.life_table_frame, mrxr.lifetable.regroup}
+
+
+def public_names():
+    for module in MODULES:
+        for name in module.__all__:
+            if callable(public := getattr(module, name)):
+                yield public, f"{module.__name__}.{name}"
+            if inspect.isclass(public):
+                for key, method in inspect.getmembers(public, inspect.isfunction):
+                    if not key.startswith("_"):
+                        yield method, f"{module.__name__}.{name}.{key}"
+
+
+NAMES = dict(public_names())
+FUNCTIONS = [public for public in NAMES if inspect.isfunction(public)]
+
+
+def sections(public):
+    _, *parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.cleandoc(public.__doc__), flags=re.M)
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def entries(section):
+    """Each entry's heading, and its description."""
+    return re.findall(r"^(\S.*)((?:\n+ .*)*)", section, flags=re.M)
+
+
+@pytest.mark.parametrize("public", NAMES, ids=NAMES.get)
+def test_every_parameter_is_described(public):
+    listed = entries(sections(public).get("Parameters", ""))
+    is_error = inspect.isclass(public) and issubclass(public, Exception)
+    expected = set() if is_error else inspect.signature(public).parameters.keys() - {"self"}
+    names = [name.strip(" *") for head, _ in listed for name in head.split(" : ")[0].split(",")]
+    assert sorted(names) == sorted(expected)
+    assert [head for head, description in listed if not description] == []
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=NAMES.get)
+def test_every_result_is_described(function):
+    listed = entries(sections(function).get("Returns", ""))
+    assert listed
+    assert all(description for _, description in listed)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=NAMES.get)
+def test_keywords_are_spelt_out(function):
+    parameters = inspect.signature(function).parameters.values()
+    hidden = next((p.name for p in parameters if p.kind is p.VAR_KEYWORD), None)
+    assert hidden == OPEN_ENDED.get(function)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        mrxr.growth.growth_matrix,
+        mrxr.growth.sparse_growth_matrix,
+        mrxr.growth.stable_population,
+        mrxr.assumptions.bottom_up,
+        mrxr.assumptions.with_emigrants,
+    ],
+    ids=NAMES.get,
+)
+def test_keywords_passed_on_have_the_defaults_of_project(function):
+    own = inspect.signature(function).parameters
+    for name, parameter in inspect.signature(mrxr.project).parameters.items():
+        if name in own or name not in ("keep", "constraints"):
+            assert own[name].default == parameter.default, name
+
+
+@pytest.mark.parametrize("reader", [mrxr.load, mrxr.io.read_counts, mrxr.io.read_flows])
+def test_readers_name_every_option_of_a_table(reader):
+    options = inspect.signature(mrxr.io.read_table).parameters.keys() - {"variable", "unknown"}
+    assert options <= inspect.signature(reader).parameters.keys()
+
+
+def test_equations_have_their_formula_and_an_example():
+    for function in set(FUNCTIONS) - NO_EQUATION:
+        if NAMES[function].startswith(EQUATIONS):
+            assert {"Notes", "Examples"} <= sections(function).keys(), NAMES[function]
+
+
+def test_most_functions_have_an_example():
+    assert sum("Examples" in sections(f) for f in FUNCTIONS) >= 0.8 * len(FUNCTIONS)
+
+
+def test_see_also_names_public_things():
+    for public, name in NAMES.items():
+        for head, _ in entries(sections(public).get("See Also", "")):
+            for other in head.split(" : ")[0].split(", "):
+                full = other if other.startswith("mrxr.") else f"{name.rpartition('.')[0]}.{other}"
+                holder = mrxr
+                for part in full.split(".")[1:]:
+                    assert part in holder.__all__, f"{name} points to {other}"
+                    holder = getattr(holder, part)
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_tab_completion_shows_public_names_only(module):
+    assert dir(module) == sorted(module.__all__)
