@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, divide, share_out
+from mrxr.engine.arrays import Array, divide, share_out, sum_to
 from mrxr.engine.exits import Route
 from mrxr.engine.plans import AgePeriodPlan, Weights
 
@@ -141,7 +141,15 @@ class Exchange:
         return np.maximum(-self._wanted(external, cohorts, survivors), 0) / self._plan.late_survival
 
     def _early(self, external: External, cohorts: Array) -> Array:
-        return np.maximum(self._plan.early_external * external.net, -cohorts)
+        wanted = self._plan.early_external * external.net
+        early = np.maximum(wanted, -cohorts)
+        if cohorts.ndim == 3 or (early == wanted).all():
+            return early
+        # A state that fills only during the step has nobody to lose yet. The other states stand in
+        # for it until the end, so that states sum to the population without them.
+        pooled = (*cohorts.shape[:2], *[1] * (cohorts.ndim - 3), cohorts.shape[-1])
+        owed = np.minimum(sum_to(early - wanted, pooled), sum_to(cohorts + early, pooled))
+        return np.maximum(early - share_out(owed, cohorts + early), -cohorts)
 
     def _wanted(self, external: External, cohorts: Array, survivors: Array) -> Array:
         late = external.net - self._early(external, cohorts)

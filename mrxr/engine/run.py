@@ -127,6 +127,11 @@ class Run:
         record = self.record
         if not period.is_valid:
             record.nonnegative(period.outcome.events.survivors)
+        if self._solver.search and self._solver.search.surplus > 0.5:
+            record.notes.add(
+                "a state has more migrants than its target flows, since people change state, move "
+                "and change back within a period; measure='moves' meets every target"
+            )
         if period.step.plan.is_tempered:
             record.tempered.add(self.settings.periods[t])
         for name in self.settings.outputs:

@@ -39,6 +39,8 @@ class MovesSearch:
     ----------
     unmet
         The target emigrants that each group could not supply in the last period.
+    surplus
+        The most by which a group's emigrants could not help exceeding its target.
     """
 
     def __init__(self, engine: Engine, groups: Shape) -> None:
@@ -168,6 +170,7 @@ class MovesSearch:
     def _is_within_tolerance(self, outcome: Outcome, people: Estimate) -> bool:
         emigrants = self._emigrants(outcome)
         self.unmet = np.where(self._supply < self._wanted, self._wanted - emigrants, 0).clip(0)
+        self.surplus = float((self._supply - self._wanted).max())
         drift = np.abs(outcome.events.survivors - people.survivors)
         self._last_excess = self._excess(
             drift, abs(emigrants - self._supply), self._allowed_error()

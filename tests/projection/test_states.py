@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -129,7 +131,10 @@ def test_a_state_that_is_empty_at_first_and_one_that_never_moves(measure):
     inputs = divided(random_system(6), "education")
     inputs["population"] = inputs.population.where(inputs.education != "high", 0)
     inputs["flows"] = inputs.flows * xr.DataArray([0.5, 0, 0.02], [inputs.education])
-    result = mrxr.project(inputs, "cmig", measure=measure)
+    with (
+        pytest.warns(ModelWarning, match="change back") if measure == "migrants" else nullcontext()
+    ):
+        result = mrxr.project(inputs, "cmig", measure=measure)
     assert_sound(result)
     wanted = inputs.flows.where(inputs.origin != inputs.destination, 0).sum("destination")
     found = result.flows.sum("destination")
@@ -258,6 +263,14 @@ class TestBirthplace:
         }
         resumed = mrxr.project(inputs.isel(period=[1]).assign(later), states="birthplace")
         assert_same(resumed.population[0], stocks[1])
+
+    def test_those_that_start_empty_sum_to_the_whole_under_a_rate_of_emigration(self):
+        inputs = random_system(1).assign(external_emigration_rate=0.02)
+        result, whole = (
+            mrxr.project(inputs, states=s, tolerance=1e-10) for s in ("birthplace", None)
+        )
+        assert_sound(result, 1e-6)
+        assert_same(result.population.sum("birthplace"), whole.population, 1e-8)
 
     def test_each_birthplace_follows_its_own_rates(self):
         plain = with_rates(random_system(2, periods=1))

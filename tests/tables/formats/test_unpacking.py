@@ -79,6 +79,7 @@ def test_one_of_several_files(cells, write):
         (b"<html><table><tr><td>1", "a web page or XML.*save the table as CSV"),
         (b'{"region": ["A"], "value": [1]}', "not JSON-stat"),
     ],
+    ids=["packed too often", "tar", "html", "json"],  # gzip stamps the time into its bytes
 )
 def test_what_is_not_read_is_named(cells, content, cause):
     with pytest.raises(InputError, match=cause):
