@@ -1,10 +1,11 @@
 """The report's figures, drawn without pyplot and embedded as SVG."""
 
+import re
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from io import BytesIO
+from io import StringIO
 from typing import Any
 
 import xarray as xr
@@ -15,7 +16,8 @@ from mrxr.plot.canvas import grid_size
 from mrxr.plot.parts import MOST_PARTS
 from mrxr.plot.quantities import COMPONENTS, quantity_of
 from mrxr.plot.selection import MOST_PANELS
-from mrxr.report.summary import Summary, mean_of_draws
+from mrxr.report.draws import mean_of_draws
+from mrxr.report.summary import Summary
 from mrxr.schema.variables import components_left_out
 
 # The variables that each trend needs, and its caption.
@@ -102,6 +104,9 @@ def _single(caption: str, draw: Callable[..., Any], height: float) -> Image:
 
 def data_uri(fig: Figure) -> str:
     """Return a figure as SVG to embed in the page."""
-    svg = BytesIO()
+    svg = StringIO()
     fig.savefig(svg, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
+    # Indentation, and outlines to a millionth of a point, would be a fifth of the size.
+    compact = re.sub(r"\s*\n\s*", " ", svg.getvalue()).replace("> <", "><")
+    compact = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), compact)
+    return f"data:image/svg+xml;base64,{b64encode(compact.encode()).decode()}"

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.formats import require_name
-from mrxr.report import figures, prose, tables
+from mrxr.report import explorer, figures, prose, tables
 from mrxr.report.backtests import backtest_section
 from mrxr.report.summary import summarise
 from mrxr.schema.gate import with_plain_labels
@@ -32,6 +32,9 @@ def write_report(
 ) -> Path:
     """Write one self-contained HTML page of a result's assumptions, warnings, tables and figures.
 
+    Its explorer shows the trend, pyramid, components of change and main partners of any region,
+    scenario, state and year, in whole persons, and saves them as CSV. It needs no network.
+
     Parameters
     ----------
     result : xarray.Dataset
@@ -49,6 +52,19 @@ def write_report(
     -------
     pathlib.Path
         The file, which is written whole or not at all.
+
+    References
+    ----------
+    Rees (1989), section 9.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mrxr
+    >>> result = mrxr.project(mrxr.datasets.synthetic(2, periods=2), keep="population")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(result, f"{folder}/report.html").name
+    'report.html'
     """
     path = require_writable(path, overwrite=overwrite)
     require_name(path, "HTML", "end its name in .html")
@@ -65,6 +81,7 @@ def write_report(
         tables=list(tables.comparisons(summary)),
         images=list(figures.comparisons(summary)),
         scenarios=scenarios,
+        explorer=explorer.explorer_section(result, summary),
         backtest=None if backtest is None else backtest_section(backtest),
         version=__version__,
     )

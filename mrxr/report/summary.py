@@ -13,7 +13,9 @@ from mrxr.errors import InputError, listing
 from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.quantities import GROSS, require_result
 from mrxr.plot.selection import ALL_REGIONS, headcount, regional
-from mrxr.schema.gate import IN_YEARS, Labelled, numeric_labels, with_plain_labels
+from mrxr.report.draws import mean_of_draws
+from mrxr.report.views import Views, reduce_to_views
+from mrxr.schema.gate import IN_YEARS, numeric_labels, with_plain_labels
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PAIR, Variable
 
@@ -60,6 +62,8 @@ class Summary:
     unmet: xr.DataArray | None
     #: The result's own variable, over all of its runs.
     failed: xr.DataArray | None
+    #: The numbers of the explorer.
+    views: Views
     #: The names of the first `MOST_RUNS` runs, and the number of all.
     scenarios: list[str]
     runs: int
@@ -107,6 +111,7 @@ def summarise(result: xr.Dataset) -> Summary:
         return xr.Dataset(sums, {"scenario": list(runs)}, result.attrs)
 
     apart = {dim: by_division(dim) for dim in divisions}
+    views = reduce_to_views(result, usable, by_run, len(runs))
     unused = [name for name in known if name not in usable]
     usable = {name: sum_over(values, divisions) for name, values in usable.items()}
     counts = {name: headcount(usable[name]) for name in _COUNTS if name in usable}
@@ -123,7 +128,8 @@ def summarise(result: xr.Dataset) -> Summary:
         unmet = counts["unmet_emigrants"].sum("period")
         unmet = unmet.max([dim for dim in unmet.dims if dim != "region"])
     parts = {"totals": totals, "median_age": median_age, "pyramid": pyramid, "flows": flows}
-    (computed,) = dask.compute(parts | {"apart": apart, "unmet": unmet, "failed": failed})
+    others = {"apart": apart, "unmet": unmet, "failed": failed, "views": views}
+    (computed,) = dask.compute(parts | others)
     return Summary(
         **computed,
         scenarios=list(runs),
@@ -142,11 +148,6 @@ def with_total(counts: xr.DataArray) -> xr.DataArray:
     return xr.concat([counts, total], "region")
 
 
-def mean_of_draws(values: Labelled) -> Labelled:
-    """Average the draws that did not fail. Unlike medians, means still add up."""
-    return values.mean("draw", keep_attrs=True) if "draw" in values.dims else values
-
-
 def _completed(result: xr.Dataset) -> xr.Dataset:
     """Fill in the variables that were only kept in finer detail."""
     for name, (finer, dims) in _FINER.items():
@@ -163,7 +164,8 @@ def _restored(values: xr.DataArray, variable: Variable) -> xr.DataArray:
     if time in values.coords and time not in values.dims:
         values = values.expand_dims(time)
     values = values.sortby([dim for dim in (time, "age") if dim in values.indexes])
-    return values.assign_attrs(variable.attrs)
+    # Sums in single precision would be wrong in the digits shown.
+    return values.astype(float, copy=False).assign_attrs(variable.attrs)
 
 
 def _usable(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:

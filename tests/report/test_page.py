@@ -99,7 +99,8 @@ def test_the_page_is_self_contained_and_escapes_everything(report, result):
     hostile = hostile.assign_coords(region=names, origin=names, destination=names)
     page = report(hostile.assign_coords(scenario=[odd("s")]), rendered=True)
     assert {*attrs.values(), *names, odd("s")} <= set(page.pieces)
-    assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe"}
+    active = [attrs["type"] for tag, attrs in page.tags if tag in ("script", "link", "iframe")]
+    assert active == ["application/json", "module"]  # the explorer's own data and code
     links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
     assert all(link.startswith(("#", "data:image/svg+xml;base64,")) for link in links)
     assert len(page.images) == 8

@@ -1,0 +1,164 @@
+// The four views. Each takes the data and what is chosen: a `position` along the scenarios,
+// regions, states and streams, a `year` and a `quantity`. It returns a `table` with a `subject`,
+// a `note` and perhaps a function to `draw` it, or only a note that says why there is no table.
+
+const MEANS = "Means of the draws.";
+
+function medians(data) {
+  return `Medians of the draws, with ${data.coverage} intervals.`;
+}
+
+function sentences(...parts) {
+  return parts.filter(Boolean).join(" ");
+}
+
+function periodName(data, start) {
+  return data.step ? `${start} to ${start + data.step}` : `from ${start}`;
+}
+
+/** Return the choices that bear on an array. All streams draw on the same population. */
+function choicesFor(data, array) {
+  return data.choices.filter((choice) => !(choice.isStream && array.time === "year"));
+}
+
+/** Name a chosen dimension that an array is not divided by, for which its total cannot stand. */
+function undividedBy(data, array, position) {
+  const isLacking = ({ dim }) => position[dim] > 0 && !array.dims.includes(dim);
+  return choicesFor(data, array).find(isLacking)?.dim;
+}
+
+/** Return the name and the label of each choice, and of what the result was narrowed to. */
+function contextOf(data, choices, position) {
+  const labelOf = ({ dim, options }) => options.find(([at]) => at === position[dim])[1];
+  return [...choices.map((choice) => [choice.title, labelOf(choice)]), ...data.selected];
+}
+
+/** Say whose numbers these are, leaving out the states and streams that are all together. */
+function describe(data, choices, position) {
+  const named = choices.filter(({ dim }) => position[dim] || ["scenario", "region"].includes(dim));
+  const words = ([name, label]) =>
+    ["Scenario", "Region"].includes(name) ? label : `${name}: ${label}`;
+  return contextOf(data, named, position).map(words).join(" · ");
+}
+
+function trend(data, { position, year, quantity }) {
+  if (!data.series.length) return { note: "The result has no counts by region." };
+  const { title, array } = data.series[quantity];
+  const lacking = undividedBy(data, array, position);
+  if (lacking) return { note: `${title}: not by ${lacking} in the result.` };
+
+  const [{ options: scenarios }, ...choices] = choicesFor(data, array);
+  const { time, dates } = array;
+  const rows = dates.map((date, i) => ({
+    label: time === "year" ? date : periodName(data, date),
+    cells: scenarios.map(([scenario]) => cellAt(array, { ...position, scenario, [time]: i })),
+  }));
+  const table = {
+    context: [...contextOf(data, choices, position), ["Quantity", title]],
+    heading: time === "year" ? "Year" : "Period",
+    columns: scenarios.map(([, name]) => name),
+    rows,
+  };
+  const [date, chosen] = [dateFor(dates, year), position.scenario];
+  const { label, cells } = rows[dates.indexOf(date)];
+  const [value, ...bounds] = cells[chosen].map(formatPersons);
+  const whose = describe(data, choicesFor(data, array), position);
+  const interval = bounds[0] === bounds[1] ? "" : ` (${bounds.join(" to ")})`;
+  return {
+    table,
+    subject: `${whose} · ${title}, ${label}: ${value}${interval}`,
+    note: sentences(
+      time === "period" && "Persons in each period, drawn at its first year.",
+      array.dims.includes("quantile") && medians(data),
+    ),
+    draw: (width) => drawTrend(table, { dates, date, chosen, colours: data.colours }, width),
+  };
+}
+
+function pyramid(data, { position, year }) {
+  const array = data.pyramids;
+  if (!array) return { note: "The result has no population by age." };
+  const lacking = undividedBy(data, array, position);
+  if (lacking) return { note: `The population is not by ${lacking} in the result.` };
+
+  const { ages, dates } = array;
+  // By custom men are on the left.
+  const sexes = [...(array.sexes ?? ["Persons"]).entries()];
+  sexes.sort(([, a], [, b]) => (b === "male") - (a === "male"));
+  const cellsOf = (at, age) =>
+    sexes.map(([sex]) => cellAt(array, { ...position, year: at, age, sex }));
+  const [date, choices] = [dateFor(dates, year), choicesFor(data, array)];
+  const table = {
+    context: [...contextOf(data, choices, position), ["Year", date]],
+    heading: "Age from",
+    columns: sexes.map(([, name]) => name),
+    rows: ages.map((label, age) => ({ label, cells: cellsOf(dates.indexOf(date), age) })),
+  };
+  const most = largest(dates.flatMap((_, at) => ages.flatMap((_, age) => cellsOf(at, age).flat())));
+  return {
+    table,
+    subject: `${describe(data, choices, position)} · ${date}`,
+    note: sentences("All years have the same scale.", data.hasDraws && MEANS),
+    draw: (width) => drawPyramid(table, { ages, most }, width),
+  };
+}
+
+function components(data, { position, year }) {
+  const events = data.series.filter(
+    ({ array, state }) => array.time === "period" && (state === null || position[state] > 0),
+  );
+  if (!events.length) return { note: "The result has no components of change." };
+  const date = dateFor(events[0].array.dates, year);
+  const dated = events.filter(({ array }) => array.dates.includes(date));
+  const lacking = dated.filter(({ array }) => undividedBy(data, array, position));
+  const rows = dated
+    .filter((series) => !lacking.includes(series))
+    .map(({ title, sign, array }) => {
+      const cell = cellAt(array, { ...position, period: array.dates.indexOf(date) });
+      const colour = sign === 0 ? GREY : sign * cell[0] < 0 ? VERMILION : BLUE;
+      return { label: title, cells: [cell], colours: [colour] };
+    });
+  const titles = lacking.map(({ title }) => title).join("; ");
+  const omission = titles && `Not in the result for this choice: ${titles}.`;
+  if (!rows.length) return { note: omission };
+
+  const period = periodName(data, date);
+  const context = [...contextOf(data, data.choices, position), ["Period", period]];
+  return {
+    table: { context, heading: "Component", columns: ["Persons"], rows },
+    subject: `${describe(data, data.choices, position)} · ${period}`,
+    note: sentences(
+      "Gains are blue, losses red and balances grey.",
+      data.hasDraws && `${medians(data)} Medians need not add up.`,
+      omission,
+    ),
+  };
+}
+
+function partners(data, { position, year }) {
+  const array = data.partners;
+  if (!array) return { note: "The result has no flows between regions." };
+  const lacking = undividedBy(data, array, position);
+  if (lacking) return { note: `The flows are not by ${lacking} in the result.` };
+
+  const date = dateFor(array.dates, year);
+  const at = { ...position, period: array.dates.indexOf(date) };
+  const ranks = array.shape[array.dims.indexOf("partner_rank")];
+  const rows = Array.from({ length: ranks }, (_, rank) => {
+    const [partner, from, to] = [0, 1, 2].map((column) =>
+      numberAt(array, { ...at, partner_rank: rank, partner_column: column }),
+    );
+    const label = data.partnerNames[partner] ?? "All others";
+    return { label, cells: [[from], [to]], colours: [BLUE, VERMILION] };
+  }).filter(({ cells }) => cells.flat().some((migrants) => migrants !== 0));
+  const period = periodName(data, date);
+  const subject = `${describe(data, data.choices, position)} · ${period}`;
+  if (!rows.length) return { subject, note: "Nobody moves to or from another region." };
+
+  const context = [...contextOf(data, data.choices, position), ["Period", period]];
+  return {
+    table: { context, heading: "Partner", columns: ["From there", "To there"], rows },
+    subject,
+    note: sentences("Ranked by the migrants in both directions.", data.hasDraws && MEANS),
+  };
+}
