@@ -8,7 +8,7 @@ import xarray as xr
 from mrxr import lifetable
 from mrxr.engine.step import FERTILITY_BY_COHORT
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.growth.cells import Cells, cells_of
+from mrxr.growth.cells import NumberedCells, cells_of
 from mrxr.lifetable.matrices import MATRIX, matmul
 from mrxr.lifetable.step import birth_shares, generations, mothers
 from mrxr.projection import project
@@ -24,7 +24,7 @@ class Blocks(NamedTuple):
 
     survivorship: xr.DataArray  # by sex and age reached
     births: xr.DataArray  # by sex of child, per woman by her age at the start
-    cells: Cells
+    cells: NumberedCells
 
     @property
     def newborn(self) -> xr.DataArray:
@@ -32,7 +32,7 @@ class Blocks(NamedTuple):
         return matmul(self.survivorship.isel(age=0, drop=True), self.births)
 
 
-def blocks(S: xr.DataArray, inputs: xr.Dataset, cells: Cells, method: str | None) -> Blocks:
+def blocks(S: xr.DataArray, inputs: xr.Dataset, cells: NumberedCells, method: str | None) -> Blocks:
     """Return the blocks for survivorship S between the cells, and the inputs' fertility."""
     f = cells.vector(inputs["fertility"].broadcast_like(S["age"]), "destination")
     at_start, at_end = _births_per_woman(f, by_cohort=method in FERTILITY_BY_COHORT)
@@ -57,7 +57,7 @@ def _births_per_woman(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, x
     return at_start, at_end
 
 
-def _children(inputs: xr.Dataset, cells: Cells) -> xr.DataArray:
+def _children(inputs: xr.Dataset, cells: NumberedCells) -> xr.DataArray:
     """Return the shares of a mother's children by sex, and by each state that may not be hers."""
     sex_ratio = xr.DataArray(inputs.get("sex_ratio_at_birth", SEX_RATIO))
     shares = birth_shares(inputs["population"], sex_ratio)

@@ -11,7 +11,7 @@ import xarray as xr
 
 
 @dataclass(frozen=True)
-class Cells:
+class NumberedCells:
     """The combinations of some dimensions' labels, numbered along origin and destination.
 
     Where region is not among them, each region is a system of its own, along `run`.
@@ -68,6 +68,6 @@ class Cells:
         return joined.rename(region="run") if "region" in others else joined
 
 
-def cells_of(population: xr.DataArray, *dims: str) -> Cells:
+def cells_of(population: xr.DataArray, *dims: str) -> NumberedCells:
     """Return the cells that these dimensions of a population make."""
-    return Cells({dim: population.indexes[dim] for dim in dims})
+    return NumberedCells({dim: population.indexes[dim] for dim in dims})

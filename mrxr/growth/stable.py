@@ -12,7 +12,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.renewal import Renewal, radius
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.blocks import of_period
-from mrxr.growth.cells import Cells
+from mrxr.growth.cells import NumberedCells
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.projection.api import arguments_of_project
 from mrxr.projection.request import Scenarios, SumOver
@@ -116,7 +116,7 @@ def stable_population(
     )
 
 
-def _by_state_and_region(daughters: xr.DataArray, cells: Cells) -> xr.DataArray:
+def _by_state_and_region(daughters: xr.DataArray, cells: NumberedCells) -> xr.DataArray:
     daughters = cells.split(cells.split(daughters, "destination", "to_"), "origin")
     if "birthplace" in cells.labels:  # at birth it is the region
         is_native = daughters["birthplace"] == daughters["region"].astype(object)
@@ -124,7 +124,7 @@ def _by_state_and_region(daughters: xr.DataArray, cells: Cells) -> xr.DataArray:
     return daughters.rename(region="origin", to_region="destination")
 
 
-def _analyse(cells: Cells, S: Array, births: Array) -> tuple[Any, ...]:
+def _analyse(cells: NumberedCells, S: Array, births: Array) -> tuple[Any, ...]:
     from scipy.sparse.csgraph import connected_components
 
     renewal = Renewal(S, births)
