@@ -32,11 +32,13 @@ class Blocks(NamedTuple):
         return matmul(self.survivorship.isel(age=0, drop=True), self.births)
 
 
-def blocks(S: xr.DataArray, inputs: xr.Dataset, cells: NumberedCells, method: str | None) -> Blocks:
+def build_blocks(
+    S: xr.DataArray, inputs: xr.Dataset, cells: NumberedCells, method: str | None
+) -> Blocks:
     """Return the blocks for survivorship S between the cells, and the inputs' fertility."""
     f = cells.vector(inputs["fertility"].broadcast_like(S["age"]), "destination")
     at_start, at_end = _births_per_woman(f, by_cohort=method in FERTILITY_BY_COHORT)
-    born = identity(S) * at_start + reached(at_end * mothers(S))
+    born = identity(S) * at_start + by_age_at_start(at_end * mothers(S))
     children = cells.matrix(_children(inputs, cells))
     surviving = matmul(S.isel(age=slice(2)), children)
     born = matmul(children, matmul(generations(surviving, f, xr.DataArray(1.0)), born))
@@ -70,14 +72,14 @@ def _children(inputs: xr.Dataset, cells: NumberedCells) -> xr.DataArray:
     return shares
 
 
-def reached(by_age_reached: xr.DataArray) -> xr.DataArray:
+def by_age_at_start(by_age_reached: xr.DataArray) -> xr.DataArray:
     """Relabel by age at the start of the step."""
     last = by_age_reached.sizes["age"] - 1
     following = by_age_reached.isel(age=[*range(1, last + 1), last])
     return following.assign_coords(age=by_age_reached["age"].values)
 
 
-def of_period(
+def blocks_of_period(
     inputs: xr.Dataset, period: int | None, options: dict[str, Any]
 ) -> tuple[Blocks, xr.DataArray]:
     """Return the blocks that a projection uses in one period, and the population at its start."""
@@ -97,5 +99,5 @@ def of_period(
     run = project(inputs.sel(period=slice(period)), **options, keep=["population", "survivorship"])
     S = run["survivorship"].sel(period=period, drop=True)
     S = cells.matrix(relabel(relabel(S, "origin", "region"), "destination", "to_region"))
-    found = blocks(S, inputs.sel(period=period, drop=True), cells, options.get("method"))
+    found = build_blocks(S, inputs.sel(period=period, drop=True), cells, options.get("method"))
     return found, run["population"].sel(year=period, drop=True)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from mrxr import lifetable
 from mrxr.errors import InputError, listing
-from mrxr.growth.blocks import Blocks, blocks, of_period, reached
+from mrxr.growth.blocks import Blocks, blocks_of_period, build_blocks, by_age_at_start
 from mrxr.growth.cells import cells_of
 from mrxr.lifetable.durations import METHODS
 from mrxr.lifetable.matrices import MATRIX
@@ -82,7 +82,7 @@ def growth_matrix(
     >>> growth_matrix(mrxr.datasets.world6()).dims
     ('sex', 'age', 'region', 'from_sex', 'from_age', 'from_region')
     """
-    found, population = of_period(inputs, period, arguments_of_project(locals()))
+    found, population = blocks_of_period(inputs, period, arguments_of_project(locals()))
     dims = ["sex", "age", *found.cells.labels]
     rows = prod(population.sizes[dim] for dim in dims)
     require_memory("the growth matrix", 24.0 * population.size * rows, "use sparse_growth_matrix")
@@ -141,13 +141,13 @@ def sparse_growth_matrix(
     """
     from scipy import sparse
 
-    found, population = of_period(inputs, period, arguments_of_project(locals()))
+    found, population = blocks_of_period(inputs, period, arguments_of_project(locals()))
     dims = ["sex", "age", *found.cells.labels]
     if other := [dim for dim in population.dims if dim not in dims]:
         raise InputError(f"a sparse matrix holds one run; select one label of {listing(other)}")
     S, newborn = (
         b.transpose("sex", "age", *MATRIX).values
-        for b in (reached(found.survivorship), found.newborn)
+        for b in (by_age_at_start(found.survivorship), found.newborn)
     )
     sexes, ages = S.shape[:2]
     grid: list[list[Any]] = [[None] * (sexes * ages) for _ in range(sexes * ages)]
@@ -203,7 +203,7 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
         S = lifetable.survivorship(mortality, sum(changes, nobody), method=method)
     else:
         S = identity(nobody) * lifetable.survival_ratios(mortality, method=method)
-    L = _assembled(blocks(S, inputs, cells, method)).rename(run="region")
+    L = _assembled(build_blocks(S, inputs, cells, method)).rename(run="region")
     return L.transpose(..., "region", *L.dims[-2 * (2 + len(states)) :])
 
 
@@ -211,7 +211,7 @@ def _assembled(found: Blocks) -> xr.DataArray:
     S, cells = found.survivorship, found.cells
     sex, age = (S[dim].reset_coords(drop=True) for dim in ("sex", "age"))
     from_sex = sex.rename(sex="from_sex")
-    ageing = (age == reached(age).rename(age="from_age")) & (sex == from_sex)
+    ageing = (age == by_age_at_start(age).rename(age="from_age")) & (sex == from_sex)
     bearing = (age == 0) & (from_sex == sex.values[0])
     G = without_metadata(S * ageing + found.newborn.rename(age="from_age") * bearing)
     dims = ["sex", "age", *cells.labels]

@@ -11,7 +11,7 @@ import xarray as xr
 from mrxr.engine.arrays import Array
 from mrxr.engine.renewal import Renewal, radius
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.growth.blocks import of_period
+from mrxr.growth.blocks import blocks_of_period
 from mrxr.growth.cells import NumberedCells
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.projection.api import arguments_of_project
@@ -82,7 +82,9 @@ def stable_population(
     >>> float(stable_population(mrxr.datasets.world6()).shares.sum().round(9))
     1.0
     """
-    (S, births, cells), population = of_period(inputs, period, arguments_of_project(locals()))
+    (S, births, cells), population = blocks_of_period(
+        inputs, period, arguments_of_project(locals())
+    )
     by_cell, stock = ["sex", "age", "origin"], ["sex", "age", *cells.labels]
     root, shares, values, daughters, nrr = xr.apply_ufunc(
         partial(_analyse, cells),
