@@ -153,7 +153,7 @@ def backtest(
 
 def _options(context: typer.Context) -> dict[str, Any]:
     """Return the options of `from_counts` that were given."""
-    from mrxr.estimate.fitting import Settings
+    from mrxr.estimate.fitting import EstimateSettings
 
-    given = {name: context.params[name] for name in Settings.__dataclass_fields__}
+    given = {name: context.params[name] for name in EstimateSettings.__dataclass_fields__}
     return {name: value for name, value in given.items() if value is not None}

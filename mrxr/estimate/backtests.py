@@ -11,7 +11,7 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.estimate.change_ratios import hamilton_perry
 from mrxr.estimate.counts import checked_history
-from mrxr.estimate.fitting import Settings, fit_history
+from mrxr.estimate.fitting import EstimateSettings, fit_history
 from mrxr.estimate.history import History
 from mrxr.projection import project
 from mrxr.schema.gate import numeric_labels
@@ -77,10 +77,10 @@ def backtest(
     'no_change'
     """
     for name in options or {}:
-        require_choice("option", name, [field.name for field in fields(Settings)])
+        require_choice("option", name, [field.name for field in fields(EstimateSettings)])
     if not 0 < coverage < 1:
         raise InputError("coverage is a probability, such as 0.8")
-    settings = Settings(**(options or {}))
+    settings = EstimateSettings(**(options or {}))
     history = checked_history(counts, settings)
     if not len(bases := np.unique(numeric_labels("year", base))):
         raise InputError("give at least one base year")
@@ -101,7 +101,7 @@ def _trial(
     draws: int,
     seed: int,
     coverage: float,
-    settings: Settings,
+    settings: EstimateSettings,
 ) -> xr.Dataset:
     known, years = history.until(base), history.population["year"].values
     ahead = years[(years > base) & ((years - base) % history.step == 0)] - base

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.errors import ModelWarning
 from mrxr.estimate.accounting import implausible_counts, regional_accounts
-from mrxr.estimate.fitting import Fit, Settings, fit_history
+from mrxr.estimate.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.history import History, read_history
 
 
@@ -20,9 +20,9 @@ def from_counts(
     chunk: int | None = 10,
     migration: str = "auto",
     close_accounts: bool = True,
-    turnover: float = Settings.turnover,
+    turnover: float = EstimateSettings.turnover,
     trend: bool = True,
-    half_life: float = Settings.half_life,
+    half_life: float = EstimateSettings.half_life,
     shrink: bool = True,
     parent: str | None = None,
     rounding: int | None = None,
@@ -98,7 +98,7 @@ def from_counts(
     >>> mrxr.project(inputs).year.values
     array([2025, 2030, 2035, 2040, 2045])
     """
-    settings = Settings(
+    settings = EstimateSettings(
         migration=migration,
         close_accounts=close_accounts,
         turnover=turnover,
@@ -116,7 +116,7 @@ def from_counts(
     return fit.inputs if draws is None else fit.with_draws(fit.inputs, draws, seed, chunk)
 
 
-def fit_counts(counts: xr.Dataset, until: int | None, settings: Settings) -> Fit:
+def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings) -> FittedInputs:
     """Return the median inputs with their fitted errors, which can be drawn for any scenario."""
     history = checked_history(counts, settings)
     fit = fit_history(history, history.last_year + 30 if until is None else until, settings)
@@ -127,7 +127,7 @@ def fit_counts(counts: xr.Dataset, until: int | None, settings: Settings) -> Fit
     return fit
 
 
-def checked_history(counts: xr.Dataset, settings: Settings) -> History:
+def checked_history(counts: xr.Dataset, settings: EstimateSettings) -> History:
     """Put counts in standard form, and warn of what is dropped or looks wrong."""
     history = read_history(
         counts,
@@ -170,7 +170,7 @@ def accounts(
     >>> float(abs(accounts(mrxr.datasets.synthetic_counts(3)).residual).max())
     0.0
     """
-    settings = Settings(interval=interval, leave_out=leave_out)
+    settings = EstimateSettings(interval=interval, leave_out=leave_out)
     return regional_accounts(checked_history(counts, settings))
 
 
@@ -204,7 +204,7 @@ def exposure(
     >>> (exposure(counts).sel(period=2005).sum() / mean).round(9).item()
     1.0
     """
-    history = checked_history(counts, Settings(interval=interval, leave_out=leave_out))
+    history = checked_history(counts, EstimateSettings(interval=interval, leave_out=leave_out))
     return history.at_risk(history.events["deaths"]).rename("exposure")
 
 

@@ -28,7 +28,7 @@ _STREAM = 12
 
 
 @dataclass(frozen=True)
-class Settings:
+class EstimateSettings:
     """The choices of `mrxr.estimate.from_counts`, which describes them."""
 
     migration: str = "auto"
@@ -56,7 +56,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedInputs:
     """The median inputs, and the errors that were fitted with them."""
 
     inputs: xr.Dataset
@@ -82,7 +82,7 @@ class Fit:
         return with_cf_attributes(drawn, f"draws of the fitted errors, seed {seed}")
 
 
-def fit_history(history: History, until: int, settings: Settings) -> Fit:
+def fit_history(history: History, until: int, settings: EstimateSettings) -> FittedInputs:
     """Estimate inputs for the steps from the last population that reach `until`."""
     n, first = history.step, history.last_year
     if (
@@ -101,7 +101,7 @@ def fit_history(history: History, until: int, settings: Settings) -> Fit:
         "mortality": forecast_mortality(history, future, pooling, settings.trend),
         "fertility": forecast_fertility(history, future, pooling, settings.trend),
     }
-    movement = _movement(history, pooling, settings)
+    movement = _estimate_movement(history, pooling, settings)
     variables = {
         "population": history.population.isel(year=-1, drop=True),
         **{name: fitted.rates for name, fitted in rates.items()},
@@ -112,7 +112,7 @@ def fit_history(history: History, until: int, settings: Settings) -> Fit:
         "immigration": _immigration(history, pooling),
     }
     inputs = xr.Dataset({k: without_metadata(v) for k, v in variables.items() if v is not None})
-    fit = Fit(inputs, rates, (), None, [])
+    fit = FittedInputs(inputs, rates, (), None, [])
     if settings.close_accounts:
         fit = _with_residual(fit, history, accounts, movement, pooling, settings)
 
@@ -127,7 +127,7 @@ def fit_history(history: History, until: int, settings: Settings) -> Fit:
     return replace(fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"))
 
 
-def _settled(history: History, settings: Settings) -> tuple[History, Settings]:
+def _settled(history: History, settings: EstimateSettings) -> tuple[History, EstimateSettings]:
     """Make the choices that were left open, and drop the counts that they do not use."""
     given = [name for name in _INTERNAL if name in history.events]
     source, unused = settings.migration, {*_MIGRATION}
@@ -156,7 +156,7 @@ def _settled(history: History, settings: Settings) -> tuple[History, Settings]:
     return history, settings
 
 
-def _movement(history: History, pooling: Pooling, settings: Settings) -> Movement:
+def _estimate_movement(history: History, pooling: Pooling, settings: EstimateSettings) -> Movement:
     events, between, abroad = history.events, None, None
     if events.keys() & _INTERNAL:
         cells = history.population[0].size * history.population.sizes["region"]
@@ -186,13 +186,13 @@ def _immigration(history: History, pooling: Pooling) -> xr.DataArray | None:
 
 
 def _with_residual(
-    fit: Fit,
+    fit: FittedInputs,
     history: History,
     accounts: xr.Dataset,
     movement: Movement,
     pooling: Pooling,
-    settings: Settings,
-) -> Fit:
+    settings: EstimateSettings,
+) -> FittedInputs:
     """Carry forward the migration that closes the accounts."""
     inputs, future = fit.inputs, fit.inputs["period"].values
     if not accounts.sizes["period"]:

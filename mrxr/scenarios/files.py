@@ -11,7 +11,7 @@ import xarray as xr
 from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.estimate.fitting import Fit
+from mrxr.estimate.fitting import FittedInputs
 from mrxr.io.parts import join_scenarios
 from mrxr.scenarios.constraining import ConstraintEntry
 from mrxr.scenarios.entries import Entry
@@ -67,7 +67,9 @@ class ScenarioFile:
         self.names = list(self._entries)
         self.options: dict[str, Any] = self._contents.options.given()
         self._own: dict[str, xr.Dataset] = {}
-        self._fits: dict[str | None, Fit | None] = {}  # by scenario; None for the shared inputs
+        self._fits: dict[
+            str | None, FittedInputs | None
+        ] = {}  # by scenario; None for the shared inputs
 
     def inputs(self) -> xr.Dataset:
         """Open the inputs that the file names, or estimate them if it names counts.
@@ -131,18 +133,18 @@ class ScenarioFile:
     def _arguments(self, name: str) -> dict[str, Any]:
         return self.options | {"scenario": self._contents.scenario[name].transfer}
 
-    def _open(self, source: str | None, estimate: dict[str, Any]) -> xr.Dataset | Fit:
+    def _open(self, source: str | None, estimate: dict[str, Any]) -> xr.Dataset | FittedInputs:
         if source is None:
             raise InputError('name the inputs at the top, such as inputs = "world6"')
         defaults = self._contents.estimate.given()
         return open_inputs(source, self.path.parent, self.options, estimate, defaults)
 
-    def _noted(self, scenario: str | None, found: xr.Dataset | Fit) -> xr.Dataset:
+    def _noted(self, scenario: str | None, found: xr.Dataset | FittedInputs) -> xr.Dataset:
         """Return the inputs, and keep the errors of any that were fitted to counts."""
-        self._fits[scenario] = found if isinstance(found, Fit) else None
-        return found.inputs if isinstance(found, Fit) else found
+        self._fits[scenario] = found if isinstance(found, FittedInputs) else None
+        return found.inputs if isinstance(found, FittedInputs) else found
 
-    def _fit_of(self, scenario: str, inputs: xr.Dataset) -> Fit:
+    def _fit_of(self, scenario: str, inputs: xr.Dataset) -> FittedInputs:
         """Return the fit behind a scenario's own inputs, or else behind the shared ones."""
         if scenario not in self._fits and not self._fits.get(None) and self._contents.inputs:
             self.inputs()  # those given may be the file's own, estimated before
@@ -243,7 +245,7 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
             if draws is not None:
                 raise InputError(f"{file.path}: each draw is one replicate; leave out replicates")
             draws = np.arange(contents.simulate.replicates)
-        fits: list[Forecast | Fit] = [*fitted]
+        fits: list[Forecast | FittedInputs] = [*fitted]
         if "counts" in drawn:
             fits.append(file._fit_of(name, inputs))
         yield Job(

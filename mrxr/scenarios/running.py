@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.estimate.fitting import Fit
+from mrxr.estimate.fitting import FittedInputs
 from mrxr.projection import project
 from mrxr.scenarios.fitted import Forecast
 from mrxr.scenarios.sections import Simulate
@@ -34,7 +34,7 @@ class Job:
     groups: str | None
     text: str
     #: The forecasts whose own errors are drawn, besides the stated spreads.
-    fitted: Sequence[Forecast | Fit] = ()
+    fitted: Sequence[Forecast | FittedInputs] = ()
     #: If given, individuals are simulated, and each draw is one replicate.
     simulation: Simulate | None = None
 

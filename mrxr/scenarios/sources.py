@@ -9,7 +9,7 @@ import xarray as xr
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError
 from mrxr.estimate.counts import fit_counts
-from mrxr.estimate.fitting import Fit, Settings
+from mrxr.estimate.fitting import EstimateSettings, FittedInputs
 from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.loading import holds_tables
 from mrxr.schema.registers import is_counts
@@ -21,7 +21,7 @@ def open_inputs(
     options: Mapping[str, Any],
     estimate: Mapping[str, Any],
     defaults: Mapping[str, Any],
-) -> xr.Dataset | Fit:
+) -> xr.Dataset | FittedInputs:
     """Open inputs or counts, with the states and streams that the `options` of `project` name.
 
     The options in `estimate` are for these counts, and the `defaults` are for any counts.
@@ -36,11 +36,11 @@ def open_inputs(
     return as_inputs(found, settings)
 
 
-def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset | Fit:
+def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset | FittedInputs:
     """Return inputs as they are, and fit them to counts, with errors that [draws] may ask for."""
     if not isinstance(found, xr.Dataset) or not is_counts(found):
         return found
     if "year_ending" in estimate:
         raise InputError("year_ending applies only to tables of counts that the file itself names")
     options = {key: value for key, value in estimate.items() if key != "until"}
-    return fit_counts(found, estimate.get("until"), Settings(**options))
+    return fit_counts(found, estimate.get("until"), EstimateSettings(**options))
