@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import listing
-from mrxr.schema.sums import Counts, Fit, Floats, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Sum
 from mrxr.schema.totals import (
     PROVEN_TOGETHER,
     SUSPECT,
@@ -33,18 +33,18 @@ def totals_among_parts(inputs: xr.Dataset) -> Iterator[str]:
             )
 
 
-def _sampled(values: Floats) -> Counts:
+def _sampled(values: Floats) -> CountsByLabel:
     """Take a few cells of each label, so that the search costs the same however many there are."""
     values, cells = values[..., None], values[0].size
     chosen = np.linspace(0, cells - 1, min(cells, 24), dtype=int)
     at = np.unravel_index(chosen, values.shape[1:])
-    return Counts(np.moveaxis(values, 0, -1)[at].T.astype(float))
+    return CountsByLabel(np.moveaxis(values, 0, -1)[at].T.astype(float))
 
 
-def _evident_sums(counts: Counts, is_age: bool) -> list[Sum]:
+def _evident_sums(counts: CountsByLabel, is_age: bool) -> list[Sum]:
     rows = list(range(len(counts.sizes)))
     if is_age:
-        whole = sum_of_the_rest(counts, rows, Fit.ROUNDED)
+        whole = sum_of_the_rest(counts, rows, Agreement.ROUNDED)
         return [whole] if whole and whole.digits > PROVEN_TOGETHER else []
     found = find_totals(counts, rows)
     # Made-up numbers make small sums by chance, but seldom one tree that holds them all.

@@ -8,14 +8,16 @@ from itertools import chain, combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Rows, Sum
 
 _MOST_PARTS = 8  # of a group whose members stand anywhere
 _MOST_WORK = 2_000_000  # cells in all the least-squares problems of one search
 _PATIENCE = 12  # failures in a row, after which smaller rows are not tried
 
 
-def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> list[Sum]:
+def in_order(
+    counts: CountsByLabel, rows: Rows, fit: Agreement, *, twins: bool = False
+) -> list[Sum]:
     """Find the totals that follow their parts, nested to any depth.
 
     Each total takes the place of its parts on a stack, and may then be a part in turn. With
@@ -34,7 +36,7 @@ def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> li
         for start in sorted({*map(_run_start, running, key, slack)} - {-1}):
             parts = stack[start:]
             if len(parts) == 1 and twins:
-                match = counts.sum_of(row, parts, Fit.EXACT)
+                match = counts.sum_of(row, parts, Agreement.EXACT)
             elif len(parts) > 1 and np.count_nonzero(counts.sizes[parts]) > 1:
                 match = counts.sum_of(row, parts, fit, tries=2 * len(rows) * len(parts))
             else:
@@ -53,13 +55,13 @@ def in_order(counts: Counts, rows: Rows, fit: Fit, *, twins: bool = False) -> li
     return found
 
 
-def _fullest(counts: Counts, rows: Rows) -> NDArray[np.intp]:
+def _fullest(counts: CountsByLabel, rows: Rows) -> NDArray[np.intp]:
     """Return the cells with the fewest gaps; none if there are no gaps at all."""
     gaps = counts.gaps[rows].sum(axis=0)
     return np.argsort(gaps, kind="stable")[: 8 if gaps.any() else 0]
 
 
-def _has_run(counts: Counts, keys: Floats, cells: int, fit: Fit) -> bool:
+def _has_run(counts: CountsByLabel, keys: Floats, cells: int, fit: Agreement) -> bool:
     """Tell at once whether any row is as large as two or more just before it."""
     for key in keys.T:
         running, at = np.concatenate([[0], key.cumsum()]), np.arange(len(key))
@@ -81,7 +83,7 @@ def _run_start(running: list[float], size: float, slack: float) -> int:
     return start if size and abs(running[start] - wanted) <= slack else -1
 
 
-def few_parts(counts: Counts, rows: Rows, effort: int) -> list[Sum]:
+def few_parts(counts: CountsByLabel, rows: Rows, effort: int) -> list[Sum]:
     """Find totals of a few parts that stand anywhere, listing at most `effort` subsets at once.
 
     The search meets in the middle: a total less some of its parts is the sum of the others.
@@ -95,13 +97,13 @@ def few_parts(counts: Counts, rows: Rows, effort: int) -> list[Sum]:
             tries = len(rows) * math.comb(len(rows) - 1, size)
             for total, *parts in _likeliest(counts, kept[candidates]):
                 if total not in found and (
-                    match := counts.sum_of(total, parts, Fit.ROUNDED, tries)
+                    match := counts.sum_of(total, parts, Agreement.ROUNDED, tries)
                 ):
                     found[total] = match
     return list(found.values())
 
 
-def _keys(counts: Counts, rows: Rows) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
+def _keys(counts: CountsByLabel, rows: Rows) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
     """Yield rows, largest first, with one number for each that blends so many of its cells."""
     fullest = _fullest(counts, rows)
     blends = [np.arange(counts.known.shape[1]), *(fullest[i : i + 2] for i in range(0, 8, 2))]
@@ -113,7 +115,7 @@ def _keys(counts: Counts, rows: Rows) -> Iterator[tuple[NDArray[np.intp], Floats
 
 
 def _candidates(
-    counts: Counts, key: Floats, cells: int, size: int, effort: int
+    counts: CountsByLabel, key: Floats, cells: int, size: int, effort: int
 ) -> NDArray[np.intp] | None:
     """List a total and `size` parts in each row; None if that is too much work."""
     n = len(key)
@@ -125,7 +127,7 @@ def _candidates(
     sums = key[second].sum(axis=1)
     order = sums.argsort()
     wanted = (key[:totals, None] - key[first].sum(axis=1)).ravel()
-    for fit in (Fit.ROUNDED, Fit.EXACT):
+    for fit in (Agreement.ROUNDED, Agreement.EXACT):
         slack = np.repeat(counts.allowance(key[:totals], cells * size, fit) / 2, len(first))
         low = np.searchsorted(sums[order], wanted - slack)
         matches = np.searchsorted(sums[order], wanted + slack, "right") - low
@@ -144,19 +146,19 @@ def _subsets(n: int, size: int) -> NDArray[np.intp]:
     return np.fromiter(flat, np.intp).reshape(-1, size)
 
 
-def _likeliest(counts: Counts, candidates: NDArray[np.intp]) -> list[list[int]]:
+def _likeliest(counts: CountsByLabel, candidates: NDArray[np.intp]) -> list[list[int]]:
     """Keep for each total the parts that agree best, if they agree in some cells at all."""
     misfit = np.zeros(len(candidates))
     for cell in range(0, counts.known.shape[1], counts.known.shape[1] // 8 + 1):
         terms, gaps = counts.known[candidates, cell], counts.gaps[candidates, cell].any(axis=1)
         error = np.where(gaps, 0, np.abs(terms[:, 0] - terms[:, 1:].sum(axis=1)))
-        close = error <= counts.allowance(terms[:, 0], terms.shape[1], Fit.ROUNDED)
+        close = error <= counts.allowance(terms[:, 0], terms.shape[1], Agreement.ROUNDED)
         candidates, misfit = candidates[close], (misfit + error + gaps * counts.unit)[close]
     candidates = candidates[np.argsort(misfit, kind="stable")]
     return candidates[np.unique(candidates[:, 0], return_index=True)[1]].tolist()
 
 
-def many_parts(counts: Counts, rows: Rows) -> list[Sum]:
+def many_parts(counts: CountsByLabel, rows: Rows) -> list[Sum]:
     """Find totals of any number of parts by least squares, where there are cells enough."""
     from scipy.optimize import nnls
 
@@ -176,7 +178,9 @@ def many_parts(counts: Counts, rows: Rows) -> list[Sum]:
             except RuntimeError:  # no convergence, and so no sum
                 parts = []
             tries = len(rows) * math.comb(len(rows), len(parts))
-            match = len(parts) > 1 and counts.sum_of(int(ranked[i]), parts, Fit.ROUNDED, tries)
+            match = len(parts) > 1 and counts.sum_of(
+                int(ranked[i]), parts, Agreement.ROUNDED, tries
+            )
         found += [match] if match else []
         failures = 0 if match else failures + 1
         if failures == _PATIENCE:

@@ -23,7 +23,7 @@ class Sum(NamedTuple):
     digits: float
 
 
-class Fit(Enum):
+class Agreement(Enum):
     """How closely a sum must agree: the share of the total that is allowed beyond rounding."""
 
     EXACT = 0.0
@@ -31,7 +31,7 @@ class Fit(Enum):
     NEAR = 0.01
 
 
-class Counts:
+class CountsByLabel:
     """Counts with a row for each label of one dimension, and a column for each other cell."""
 
     def __init__(self, values: Floats) -> None:
@@ -44,14 +44,14 @@ class Counts:
         """Return the counts of one label, with NaN in its gaps."""
         return np.where(self.gaps[i], np.nan, self.known[i])
 
-    def allowance(self, total: Floats | float, terms: Floats | int, fit: Fit) -> Floats:
+    def allowance(self, total: Floats | float, terms: Floats | int, fit: Agreement) -> Floats:
         """Return how far a sum of rounded terms may lie from their rounded total."""
         # Four standard deviations, even where an agency rounds up or down at random.
-        rounding = 0.0 if fit is Fit.EXACT else 2 * self.unit * np.sqrt(terms + 1)
+        rounding = 0.0 if fit is Agreement.EXACT else 2 * self.unit * np.sqrt(terms + 1)
         return rounding + (_FLOAT_ERROR + fit.value) * np.abs(total)
 
     def agreeing(
-        self, total: Floats, parts: Rows, fit: Fit, *, misprints: float = 0.0
+        self, total: Floats, parts: Rows, fit: Agreement, *, misprints: float = 0.0
     ) -> NDArray[np.intp] | None:
         """Return the cells in which the parts make up the total, or None if any refutes it.
 
@@ -68,14 +68,14 @@ class Counts:
         error = np.abs(excess[cells]).sum() + np.abs(excess[wrong]).sum()
         return cells if error <= 0.02 * np.abs(total[cells]).sum() else None
 
-    def evidence(self, total: Floats, parts: Rows, fit: Fit) -> float | None:
+    def evidence(self, total: Floats, parts: Rows, fit: Agreement) -> float | None:
         """Count the digits in which a sum agrees beyond chance; None if it does not agree.
 
         The size of the total counts once, and for little if the numbers are round or in simple
         ratios. Further cells count as far as the parts differ in shape, for regions that are all
         multiples of one pattern agree in every cell as soon as they agree in one.
         """
-        cells = self.agreeing(total, parts, fit, misprints=0.0 if fit is Fit.EXACT else 0.1)
+        cells = self.agreeing(total, parts, fit, misprints=0.0 if fit is Agreement.EXACT else 0.1)
         if cells is None or len(parts) == 1:
             return None if cells is None else 0.0
         distinct = np.unique(np.abs(total[cells]), return_index=True)[1]
@@ -89,7 +89,7 @@ class Counts:
         spread = np.linalg.norm(terms - np.outer(shares, whole), axis=0)[1:]
         return math.log10(max(size, 1)) + float(np.log10(np.maximum(spread / grain / 3, 1)).sum())
 
-    def sum_of(self, total: int, parts: Rows, fit: Fit, tries: float = 1) -> Sum | None:
+    def sum_of(self, total: int, parts: Rows, fit: Agreement, tries: float = 1) -> Sum | None:
         """Test one row against others, as one of so many that were tried."""
         digits = self.evidence(self.row(total), parts, fit)
         return None if digits is None else Sum(total, parts, digits - math.log10(tries))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mrxr.schema import searches
-from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Rows, Sum
 
 #: The digits of agreement that make a sum worth a warning; that prove totals which account for
 #: every row; and that prove a total among rows that have nothing to do with it.
@@ -27,7 +27,7 @@ class Totals:
 
 
 def find_totals(
-    counts: Counts,
+    counts: CountsByLabel,
     rows: Rows,
     *,
     grand: Floats | None = None,
@@ -69,12 +69,14 @@ def find_totals(
     return best
 
 
-def adds_up(counts: Counts, grand: Floats | None, rows: Rows, fit: Fit = Fit.ROUNDED) -> bool:
+def adds_up(
+    counts: CountsByLabel, grand: Floats | None, rows: Rows, fit: Agreement = Agreement.ROUNDED
+) -> bool:
     """Tell whether rows make up a grand total, wherever both are known."""
     return grand is not None and counts.agreeing(grand, rows, fit) is not None
 
 
-def sum_of_the_rest(counts: Counts, rows: Rows, fit: Fit) -> Sum | None:
+def sum_of_the_rest(counts: CountsByLabel, rows: Rows, fit: Agreement) -> Sum | None:
     """Test whether the largest row is the sum of all the others."""
     largest = rows[int(np.abs(counts.known[rows]).sum(axis=1).argmax())]
     others = [row for row in rows if row != largest]
@@ -82,20 +84,22 @@ def sum_of_the_rest(counts: Counts, rows: Rows, fit: Fit) -> Sum | None:
     return counts.sum_of(largest, others, fit) if several else None
 
 
-def _hierarchies(counts: Counts, rows: Rows, stated: Iterable[list[Sum]]) -> Iterator[list[Sum]]:
+def _hierarchies(
+    counts: CountsByLabel, rows: Rows, stated: Iterable[list[Sum]]
+) -> Iterator[list[Sum]]:
     """Yield rival accounts of the rows, the simplest first."""
     yield from stated
-    if whole := sum_of_the_rest(counts, rows, Fit.ROUNDED):
+    if whole := sum_of_the_rest(counts, rows, Agreement.ROUNDED):
         yield [whole]
     sizes = counts.sizes[rows]
     alike = np.count_nonzero((np.diff(sizes) == 0) & (sizes[1:] != 0))
-    for fit in (Fit.EXACT, Fit.ROUNDED):
+    for fit in (Agreement.EXACT, Agreement.ROUNDED):
         for twins in (False, True) if 0 < alike < 0.6 * len(rows) else (False,):
             for order in (rows[::-1], rows):
                 yield searches.in_order(counts, order, fit, twins=twins)
 
 
-def _judged(counts: Counts, rows: Rows, sums: list[Sum]) -> Totals:
+def _judged(counts: CountsByLabel, rows: Rows, sums: list[Sum]) -> Totals:
     """Weigh one account. A proven total proves those within it, as it counts their parts once."""
     tops, by_total = outermost(counts, rows, sums), {s.total: s for s in sums}
     real = [s for s in sums if len(s.parts) > 1]
@@ -103,7 +107,7 @@ def _judged(counts: Counts, rows: Rows, sums: list[Sum]) -> Totals:
     if all(row in by_total for row in tops) and sum(len(s.parts) for s in real) > 2:
         if together >= PROVEN_TOGETHER:
             return Totals(sums)
-        if all(adds_up(counts, counts.row(s.total), s.parts, Fit.EXACT) for s in sums):
+        if all(adds_up(counts, counts.row(s.total), s.parts, Agreement.EXACT) for s in sums):
             return Totals([], sums)
     proven = {s.total: s for s in real if s.digits >= PROVEN_ALONE}
     if (
@@ -122,15 +126,15 @@ def _judged(counts: Counts, rows: Rows, sums: list[Sum]) -> Totals:
     return Totals(list(proven.values()), likely)
 
 
-def _is_more_than_one_sum(counts: Counts, whole: Sum) -> bool:
+def _is_more_than_one_sum(counts: CountsByLabel, whole: Sum) -> bool:
     """Tell a total of just two parts from the 1 + 2 = 3 of an example."""
-    cells = counts.agreeing(counts.row(whole.total), whole.parts, Fit.EXACT)
+    cells = counts.agreeing(counts.row(whole.total), whole.parts, Agreement.EXACT)
     distinct = 0 if cells is None else len(np.unique(counts.known[whole.total, cells]))
     return whole.digits >= SUSPECT or distinct > 1 or (distinct == 1 and whole.digits >= 1)
 
 
 def _with_scattered(
-    counts: Counts, rows: Rows, found: Totals, grand: Floats | None, thorough: bool
+    counts: CountsByLabel, rows: Rows, found: Totals, grand: Floats | None, thorough: bool
 ) -> Totals:
     """Add the totals whose parts stand anywhere. Each round leaves fewer rows for the next."""
     proven, doubtful = {s.total: s for s in found.proven}, {s.total: s for s in found.suspected}
@@ -142,7 +146,7 @@ def _with_scattered(
             continue
         searched.append(pool)
         new = [
-            *filter(None, [sum_of_the_rest(counts, pool, Fit.ROUNDED)]),
+            *filter(None, [sum_of_the_rest(counts, pool, Agreement.ROUNDED)]),
             *searches.few_parts(counts, pool, _THOROUGH if thorough else _QUICK),
             *(searches.many_parts(counts, pool) if thorough else ()),
         ]
@@ -157,7 +161,7 @@ def _with_scattered(
 
 
 def _closed(
-    counts: Counts, rows: Rows, proven: list[Sum], weak: list[Sum], grand: Floats | None
+    counts: CountsByLabel, rows: Rows, proven: list[Sum], weak: list[Sum], grand: Floats | None
 ) -> Totals | None:
     """Take the likeliest sums, if what they leave makes up the grand total or the largest row."""
     largest = rows[int(counts.sizes[rows].argmax())]
@@ -169,7 +173,9 @@ def _closed(
         left = [row for row in _without(rows, sums) if grand is not None or row != largest]
         if adds_up(counts, grand, left):
             return Totals(sums)
-        whole = grand is None and sums and counts.sum_of(largest, left, Fit.ROUNDED, taken + 1)
+        whole = (
+            grand is None and sums and counts.sum_of(largest, left, Agreement.ROUNDED, taken + 1)
+        )
         if whole and len(left) > 1:
             digits = whole.digits + sum(min(s.digits, PROVEN_ALONE) for s in sums)
             sums += [whole] * all(s.total != largest for s in sums)
@@ -180,9 +186,9 @@ def _closed(
     return None
 
 
-def _overall(counts: Counts, rows: Rows) -> Sum | None:
+def _overall(counts: CountsByLabel, rows: Rows) -> Sum | None:
     """Suspect the largest row, if the others make it up nearly, or exactly several times over."""
-    near = sum_of_the_rest(counts, rows, Fit.NEAR)
+    near = sum_of_the_rest(counts, rows, Agreement.NEAR)
     if near and len(near.parts) > 2 and near.digits > 2:
         return near
     largest = rows[int(counts.sizes[rows].argmax())]
@@ -190,7 +196,7 @@ def _overall(counts: Counts, rows: Rows) -> Sum | None:
     times = round(counts.sizes[others].sum() / (counts.sizes[largest] or np.inf))
     if not 1 < times <= min(len(others) / 2, 8):
         return None
-    digits = counts.evidence(times * counts.row(largest), others, Fit.ROUNDED) or 0.0
+    digits = counts.evidence(times * counts.row(largest), others, Agreement.ROUNDED) or 0.0
     return Sum(largest, others, digits) if digits > SUSPECT + 1 else None
 
 
@@ -199,7 +205,7 @@ def _without(rows: Rows, sums: list[Sum]) -> list[int]:
     return [row for row in rows if row not in totals]
 
 
-def outermost(counts: Counts, rows: Rows, sums: list[Sum]) -> list[int]:
+def outermost(counts: CountsByLabel, rows: Rows, sums: list[Sum]) -> list[int]:
     """Return the rows that hold anybody and are part of no total."""
     parts, held = {part for s in sums for part in s.parts}, np.count_nonzero(counts.known, axis=1)
     return [row for row in rows if row not in parts and held[row]]

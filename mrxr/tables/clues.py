@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mrxr.schema.sums import Counts, Fit, Floats, Rows, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Rows, Sum
 from mrxr.schema.totals import PROVEN_TOGETHER, adds_up
 from mrxr.tables import totals
 from mrxr.tables.axes import Axis
@@ -25,7 +25,7 @@ _CODE = re.compile(r"[A-Z\d][A-Z\d_.]*(?=$|[ :-])")
 class Clues:
     """The labels of one dimension, each with its row of counts."""
 
-    def __init__(self, axis: Axis, counts: Counts) -> None:
+    def __init__(self, axis: Axis, counts: CountsByLabel) -> None:
         self.labels, self.counts = axis.labels, counts
         self.columns = {"": axis.labels} | {
             name or "?": [said.get(label, "") for label in axis.labels]
@@ -45,7 +45,7 @@ class Clues:
                 yield [s for total, parts in children.items() if (s := self._stated(total, parts))]
 
     def _stated(self, total: int, parts: Rows) -> Sum | None:
-        found = self.counts.sum_of(total, parts, Fit.ROUNDED)
+        found = self.counts.sum_of(total, parts, Agreement.ROUNDED)
         return found and found._replace(digits=found.digits + _STATED)
 
     def _by_prefix(self, rows: Rows, texts: list[str]) -> list[Sum]:
@@ -94,7 +94,7 @@ class Clues:
                 whole = np.where(
                     self.counts.gaps[level].any(0), np.nan, self.counts.known[level].sum(0)
                 )
-                if (found := self.counts.evidence(whole, finest, Fit.ROUNDED)) is not None:
+                if (found := self.counts.evidence(whole, finest, Agreement.ROUNDED)) is not None:
                     coarser, digits = coarser + level, digits + found
             is_proven = digits >= PROVEN_TOGETHER or adds_up(self.counts, grand, finest)
             if is_proven and len(coarser) > 1:
@@ -108,15 +108,17 @@ class Clues:
         blocks[rows] = (sizes.cumsum() - sizes / 2) // (whole or np.inf)
         return blocks.tolist()
 
-    def groups(self, rows: Rows, opposite: Collection[str]) -> Iterator[tuple[list[int], str, Fit]]:
+    def groups(
+        self, rows: Rows, opposite: Collection[str]
+    ) -> Iterator[tuple[list[int], str, Agreement]]:
         """Yield rows that may all be groups, with the reason, and how well the rest must add up."""
         if opposite:
             yield (
                 [r for r in rows if self.labels[r] not in opposite],
                 "only one axis has it",
-                Fit.ROUNDED,
+                Agreement.ROUNDED,
             )
-        for fit in (Fit.ROUNDED, Fit.NEAR):  # the world has places that no table lists
+        for fit in (Agreement.ROUNDED, Agreement.NEAR):  # the world has places that no table lists
             for strangers in sorted(self.non_countries(rows, share=0.5), key=len):
                 yield strangers, "it is not a country, and the countries make up the total", fit
 

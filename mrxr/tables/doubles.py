@@ -5,14 +5,14 @@ from collections import Counter
 
 import numpy as np
 
-from mrxr.schema.sums import Counts, Rows
+from mrxr.schema.sums import CountsByLabel, Rows
 from mrxr.tables import countries, totals
 from mrxr.tables.clues import MOST_COUNTRIES, Clues
 
 _EXTENT = re.compile(r"m.tropol|[ie][nx]cl|dependenc|mainland|continental|until|former|_TOT|^FX$")
 
 
-def twins(counts: Counts, rows: Rows) -> dict[int, int]:
+def twins(counts: CountsByLabel, rows: Rows) -> dict[int, int]:
     """Map each row that repeats an earlier one in every cell to that one.
 
     Where many rows do, the numbers are made up, and there are no twins.
@@ -25,7 +25,7 @@ def twins(counts: Counts, rows: Rows) -> dict[int, int]:
     return found if 3 * len(found) <= len(rows) else {}
 
 
-def second_names(labels: list[str], counts: Counts, rows: Rows) -> dict[int, str]:
+def second_names(labels: list[str], counts: CountsByLabel, rows: Rows) -> dict[int, str]:
     """Find places that are listed again under a like name, with the same counts.
 
     A country may also be there with or without its outlying parts, within a tenth of its size.

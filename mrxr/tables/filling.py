@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.limits import require_memory
-from mrxr.schema.sums import Counts, Floats
+from mrxr.schema.sums import CountsByLabel, Floats
 from mrxr.schema.variables import PAIR
 from mrxr.tables import ages, labels
 from mrxr.tables.axes import Axis
@@ -83,9 +83,9 @@ class Dense:
                 values = values.take(kept[other], i)
         return np.moveaxis(values, self.dims.index(dim), 0)
 
-    def counts(self, dim: str, kept: Kept) -> Counts:
+    def counts(self, dim: str, kept: Kept) -> CountsByLabel:
         """Return those cells with a row for each label."""
-        return Counts(self.cells(dim, kept).reshape(len(self.axis(dim).labels), -1))
+        return CountsByLabel(self.cells(dim, kept).reshape(len(self.axis(dim).labels), -1))
 
     def diagonal(self, ends: Sequence[str] = PAIR) -> NDArray[np.bool_]:
         """Mark the cells in which two dimensions have the same label."""

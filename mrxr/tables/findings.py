@@ -7,7 +7,7 @@ import numpy as np
 
 from mrxr.errors import listing
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.sums import Counts, Floats
+from mrxr.schema.sums import CountsByLabel, Floats
 from mrxr.schema.totals import PROVEN_TOGETHER, UNSUMMED, adds_up
 from mrxr.schema.variables import PAIR
 from mrxr.tables import labels, totals
@@ -79,7 +79,7 @@ class Findings:
     def _check(self, axis: Axis, grand: int) -> tuple[bool, str]:
         """Hold the remaining labels against the grand total, and put the outcome into words."""
         rest, cells = self.kept[axis.dim], self._comparable(axis, grand)
-        counts, name = Counts(cells.reshape(len(cells), -1)), axis.show(axis.labels[grand])
+        counts, name = CountsByLabel(cells.reshape(len(cells), -1)), axis.show(axis.labels[grand])
         name = name if name == totals.UNLABELLED else repr(name)
         parts = np.where(np.isnan(cells[grand]), np.nan, np.nansum(cells[rest], axis=0))
         if adds_up(counts, counts.row(grand), rest):
@@ -138,7 +138,7 @@ class Findings:
         corner = dense.values[np.ix_(*([grand[d]] if d in grand else kept[d] for d in dense.dims))]
         inner = dense.values[np.ix_(*(kept[dim] for dim in dense.dims))].reshape(-1, 1)
         whole = corner.sum().reshape(1)
-        if np.isfinite(whole) and not adds_up(Counts(inner), whole, range(len(inner))):
+        if np.isfinite(whole) and not adds_up(CountsByLabel(inner), whole, range(len(inner))):
             dense.source.note(
                 f"the rows sum to {np.nansum(inner):,.12g}, but their total is {whole[0]:,.12g}"
             )

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.sums import Counts, Fit, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Sum
 from mrxr.schema.totals import PROVEN_TOGETHER, adds_up, find_totals, sum_of_the_rest
 from mrxr.tables import totals, words
 from mrxr.tables.ages import Group
@@ -28,7 +28,7 @@ class Verdict:
         """Return the positions that are no totals."""
         return [i for i in range(len(axis.labels)) if i not in self.dropped]
 
-    def choose_grand(self, axis: Axis, counts: Counts) -> None:
+    def choose_grand(self, axis: Axis, counts: CountsByLabel) -> None:
         """Take the largest label that is named like a grand total."""
         is_own = axis.dim not in (*GEOGRAPHIC, "sex", "age")
         named = range(len(axis.labels)) if is_own else self.dropped
@@ -43,10 +43,10 @@ def by_name(axis: Axis) -> Verdict:
     return Verdict(named, unknown=unknown)
 
 
-def judge_ages(axis: Axis, counts: Counts, verdict: Verdict) -> None:
+def judge_ages(axis: Axis, counts: CountsByLabel, verdict: Verdict) -> None:
     """Find a total whose label is a number: 999, or a code 0 for all ages."""
     rows = verdict.rest(axis)
-    if verdict.grand is not None or not (whole := sum_of_the_rest(counts, rows, Fit.ROUNDED)):
+    if verdict.grand is not None or not (whole := sum_of_the_rest(counts, rows, Agreement.ROUNDED)):
         return
     row, label = whole.total, axis.labels[whole.total]
     is_number = isinstance(label, Group) and label.last is None and len(whole.parts) > 2
@@ -57,12 +57,14 @@ def judge_ages(axis: Axis, counts: Counts, verdict: Verdict) -> None:
     elif (
         is_number
         and row in (rows[0], rows[-1])
-        and (is_proven or adds_up(counts, counts.row(row), whole.parts, Fit.EXACT))
+        and (is_proven or adds_up(counts, counts.row(row), whole.parts, Agreement.EXACT))
     ):
         verdict.suspects[row], verdict.sums = "equals the sum of the other ages", [whole]
 
 
-def judge_labels(axis: Axis, counts: Counts, verdict: Verdict, opposite: Collection[str]) -> None:
+def judge_labels(
+    axis: Axis, counts: CountsByLabel, verdict: Verdict, opposite: Collection[str]
+) -> None:
     """Find the totals among places, or among the labels of a dimension of the user's own.
 
     `opposite` are the labels of the other axis, in a table of moves.
@@ -86,7 +88,9 @@ def judge_labels(axis: Axis, counts: Counts, verdict: Verdict, opposite: Collect
 class _Trial:
     """The steps of the search, from the table's own hints to plain arithmetic."""
 
-    def __init__(self, axis: Axis, counts: Counts, verdict: Verdict, opposite: set[str]) -> None:
+    def __init__(
+        self, axis: Axis, counts: CountsByLabel, verdict: Verdict, opposite: set[str]
+    ) -> None:
         self.axis, self.counts, self.verdict, self.opposite = axis, counts, verdict, opposite
         self.clues, self.is_place = Clues(axis, counts), axis.dim in GEOGRAPHIC
         self.grand = None if verdict.grand is None else counts.row(verdict.grand)
@@ -96,7 +100,9 @@ class _Trial:
     def rows(self) -> list[int]:
         return [i for i in self.verdict.rest(self.axis) if i != self.verdict.grand]
 
-    def adds_up_without(self, left_out: Collection[int] = (), fit: Fit = Fit.ROUNDED) -> bool:
+    def adds_up_without(
+        self, left_out: Collection[int] = (), fit: Agreement = Agreement.ROUNDED
+    ) -> bool:
         return adds_up(self.counts, self.grand, sorted({*self.rows} - {*left_out}), fit)
 
     def is_settled(self) -> bool:
@@ -111,10 +117,10 @@ class _Trial:
         labels, rows = self.axis.labels, self.rows
         if self.grand is None and self.opposite:
             alone = [row for row in rows if labels[row] not in self.opposite]
-            whole = sum_of_the_rest(self.counts, rows, Fit.ROUNDED)
+            whole = sum_of_the_rest(self.counts, rows, Agreement.ROUNDED)
             if whole and alone == [whole.total]:
                 self.verdict.dropped[whole.total], self.explained = "it sums the others", True
-        elif self.grand is not None and not self.adds_up_without(fit=Fit.NEAR):
+        elif self.grand is not None and not self.adds_up_without(fit=Agreement.NEAR):
             for groups, reason, fit in self.clues.groups(rows, self.opposite):
                 if self.adds_up_without(groups, fit):
                     self.verdict.dropped |= dict.fromkeys(groups, reason)

@@ -8,14 +8,14 @@ import mrxr
 from mrxr import ModelWarning
 from mrxr.schema.double_counting import totals_among_parts
 from mrxr.schema.inputs import plausibility_warnings
-from mrxr.schema.sums import Counts, Fit
+from mrxr.schema.sums import Agreement, CountsByLabel
 from mrxr.schema.totals import find_totals
 
 PARTS = np.array([[1043.0, 1187, 9265], [2358, 2079, 7323], [846, 1264, 3383]])
 
 
-def evidence(parts, total, fit=Fit.ROUNDED):
-    counts = Counts(np.vstack([total, parts]))
+def evidence(parts, total, fit=Agreement.ROUNDED):
+    counts = CountsByLabel(np.vstack([total, parts]))
     return counts.evidence(counts.row(0), list(range(1, len(parts) + 1)), fit)
 
 
@@ -33,7 +33,7 @@ def test_further_cells_count_only_if_the_parts_differ_in_shape():
 def test_rounding_is_allowed_for_and_a_missing_part_is_not():
     total = PARTS.sum(axis=0)
     assert evidence(PARTS, total + np.array([1, -1, 2])) > 6
-    assert evidence(PARTS, total + 1, Fit.EXACT) is None
+    assert evidence(PARTS, total + 1, Agreement.EXACT) is None
     assert evidence(PARTS, total + 30) is None
 
 
@@ -47,7 +47,7 @@ def test_a_gap_excuses_a_shortfall_but_no_excess():
 def test_a_group_whose_members_stand_anywhere(members):
     values = np.random.default_rng(0).integers(100, 9999, (60, 40)).astype(float)
     values[17] = values[np.arange(members) * 2].sum(axis=0)
-    (found,) = find_totals(Counts(values), list(range(60)), thorough=True).proven
+    (found,) = find_totals(CountsByLabel(values), list(range(60)), thorough=True).proven
     assert (found.total, sorted(found.parts)) == (17, list(range(0, 2 * members, 2)))
 
 
