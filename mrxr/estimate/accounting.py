@@ -5,10 +5,10 @@ import xarray as xr
 
 from mrxr.estimate.corridors import net_moves
 from mrxr.estimate.exposures import population_at
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 
 
-def regional_accounts(history: History) -> xr.Dataset:
+def regional_accounts(history: CountHistory) -> xr.Dataset:
     """Return each region's components of change by period; see `mrxr.estimate.accounts`."""
     events, h, years = history.events, history.interval, history.population["year"].values
     periods = np.intersect1d(events["births"]["period"], events["deaths"]["period"])
@@ -55,7 +55,7 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
     )
 
 
-def implausible_counts(history: History) -> list[str]:
+def implausible_counts(history: CountHistory) -> list[str]:
     """List signs of a wrong unit or interval, and of counts that are missing rather than zero."""
     found = []
     for name in ("births", "deaths"):

@@ -12,7 +12,7 @@ from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.estimate.change_ratios import hamilton_perry
 from mrxr.estimate.counts import checked_history
 from mrxr.estimate.fitting import EstimateSettings, fit_history
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.projection import project
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.registers import BACKTEST
@@ -95,7 +95,7 @@ def backtest(
 
 
 def _trial(
-    history: History,
+    history: CountHistory,
     base: int,
     horizon: int | None,
     draws: int,

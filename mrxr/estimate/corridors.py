@@ -5,7 +5,7 @@ import xarray as xr
 
 from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.estimate.exposures import person_years
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import leaving_rates, likely_migrants, share_out
 from mrxr.forecast.pooling import Pooling
 from mrxr.schema.labels import (
@@ -21,7 +21,7 @@ from mrxr.schema.labels import (
 from mrxr.schema.variables import PAIR
 
 
-def from_moves(history: History, pooling: Pooling) -> xr.DataArray:
+def from_moves(history: CountHistory, pooling: Pooling) -> xr.DataArray:
     """Return rates from counts of moves by origin and destination."""
     moves = history.events["moves"]
     departures = (total_out(moves) - stayers(moves)).clip(min=0).assign_attrs(moves.attrs)
@@ -29,7 +29,7 @@ def from_moves(history: History, pooling: Pooling) -> xr.DataArray:
     return _times_shares(leaving, pooling.pool(moves), pooling)
 
 
-def from_transitions(history: History, pooling: Pooling, ages: str) -> xr.DataArray:
+def from_transitions(history: CountHistory, pooling: Pooling, ages: str) -> xr.DataArray:
     """Return rates from a census's question on the address some years before.
 
     With p the share of an origin's survivors who are found elsewhere, a corridor's rate over h
@@ -67,7 +67,7 @@ def from_transitions(history: History, pooling: Pooling, ages: str) -> xr.DataAr
     return _times_shares(leaving, pooling.pool(moves), pooling)
 
 
-def from_arrivals(history: History, pooling: Pooling) -> xr.DataArray:
+def from_arrivals(history: CountHistory, pooling: Pooling) -> xr.DataArray:
     """Return rates through a pool: leavers go to the other regions as the arrivals are shared."""
     departures, arrivals = history.events["departures"], history.events["arrivals"]
     leaving = leaving_rates(departures, history.at_risk(departures), pooling)
@@ -94,7 +94,7 @@ def stayers(table: xr.DataArray) -> xr.DataArray:
     )
 
 
-def net_moves(history: History) -> xr.DataArray | None:
+def net_moves(history: CountHistory) -> xr.DataArray | None:
     """Return the counted arrivals from other regions less the departures, by period."""
     events = history.events
     if "moves" in events:
@@ -108,7 +108,7 @@ def net_moves(history: History) -> xr.DataArray | None:
     return into - out
 
 
-def census_ages(history: History) -> str:
+def census_ages(history: CountHistory) -> str:
     """Tell whether a census table has ages at its interval's start or end, by which fit better."""
     table = history.events["transitions"]
     if "age" not in table.dims:

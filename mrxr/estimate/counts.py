@@ -8,7 +8,7 @@ import xarray as xr
 from mrxr.errors import ModelWarning
 from mrxr.estimate.accounting import implausible_counts, regional_accounts
 from mrxr.estimate.fitting import EstimateSettings, FittedInputs, fit_history
-from mrxr.estimate.history import History, read_history
+from mrxr.estimate.history import CountHistory, read_history
 
 
 def from_counts(
@@ -127,7 +127,7 @@ def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings
     return fit
 
 
-def checked_history(counts: xr.Dataset, settings: EstimateSettings) -> History:
+def checked_history(counts: xr.Dataset, settings: EstimateSettings) -> CountHistory:
     """Put counts in standard form, and warn of what is dropped or looks wrong."""
     history = read_history(
         counts,

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.estimate.accounting import by_period_and_region
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import Movement, likely_migrants, share_out
 from mrxr.forecast.errors import Error
 from mrxr.forecast.series import Family, Horizon, forecast_change
@@ -36,7 +36,7 @@ class Level:
 
 
 def forecast_level(
-    history: History,
+    history: CountHistory,
     accounts: xr.Dataset,
     movement: Movement,
     immigration: xr.DataArray,

@@ -10,7 +10,7 @@ from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate import corridors, exchange
 from mrxr.estimate.accounting import describe_accounts, regional_accounts
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import Movement, change_rates, leaving_rates
 from mrxr.estimate.residual import follow_cohorts, to_cohorts
 from mrxr.estimate.vital import forecast_fertility, forecast_mortality, shares_at_birth
@@ -82,7 +82,7 @@ class FittedInputs:
         return with_cf_attributes(drawn, f"draws of the fitted errors, seed {seed}")
 
 
-def fit_history(history: History, until: int, settings: EstimateSettings) -> FittedInputs:
+def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -> FittedInputs:
     """Estimate inputs for the steps from the last population that reach `until`."""
     n, first = history.step, history.last_year
     if (
@@ -127,7 +127,9 @@ def fit_history(history: History, until: int, settings: EstimateSettings) -> Fit
     return replace(fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"))
 
 
-def _settled(history: History, settings: EstimateSettings) -> tuple[History, EstimateSettings]:
+def _settled(
+    history: CountHistory, settings: EstimateSettings
+) -> tuple[CountHistory, EstimateSettings]:
     """Make the choices that were left open, and drop the counts that they do not use."""
     given = [name for name in _INTERNAL if name in history.events]
     source, unused = settings.migration, {*_MIGRATION}
@@ -156,7 +158,9 @@ def _settled(history: History, settings: EstimateSettings) -> tuple[History, Est
     return history, settings
 
 
-def _estimate_movement(history: History, pooling: Pooling, settings: EstimateSettings) -> Movement:
+def _estimate_movement(
+    history: CountHistory, pooling: Pooling, settings: EstimateSettings
+) -> Movement:
     events, between, abroad = history.events, None, None
     if events.keys() & _INTERNAL:
         cells = history.population[0].size * history.population.sizes["region"]
@@ -173,7 +177,7 @@ def _estimate_movement(history: History, pooling: Pooling, settings: EstimateSet
     return Movement(between, abroad, {s: change_rates(history, s, pooling) for s in changing})
 
 
-def _immigration(history: History, pooling: Pooling) -> xr.DataArray | None:
+def _immigration(history: CountHistory, pooling: Pooling) -> xr.DataArray | None:
     """Return a step's immigrants by age reached: the mean count, smoothed as a rate would be."""
     if (arrivals := history.events.get("immigration")) is None:
         return None
@@ -187,7 +191,7 @@ def _immigration(history: History, pooling: Pooling) -> xr.DataArray | None:
 
 def _with_residual(
     fit: FittedInputs,
-    history: History,
+    history: CountHistory,
     accounts: xr.Dataset,
     movement: Movement,
     pooling: Pooling,

@@ -18,7 +18,7 @@ from mrxr.schema.variables import DIMENSIONS
 
 
 @dataclass(frozen=True)
-class History:
+class CountHistory:
     """Checked counts, in which each kind of event keeps only the periods that it was counted in.
 
     Attributes
@@ -65,7 +65,7 @@ class History:
         """Return the person-years in the periods of some events."""
         return self.exposure.sel(period=events["period"].values)
 
-    def until(self, year: int) -> "History":
+    def until(self, year: int) -> "CountHistory":
         """Return what was known once the population of a year had been counted."""
         years = self.population["year"].values
         if year not in years:
@@ -86,7 +86,7 @@ def read_history(
     leave_out: Collection[object] = (),
     interval: int | None = None,
     census_interval: int | None = None,
-) -> History:
+) -> CountHistory:
     """Check counts and put them in standard form; the options are those of `from_counts`."""
     if not isinstance(counts, xr.Dataset):
         raise InputError(f"counts must be an xarray.Dataset, not {type(counts).__name__}")
@@ -120,9 +120,9 @@ def read_history(
         length = census_interval if name == "transitions" else interval
         if (np.diff(events[name]["period"]) < length).any() and name != "transitions":
             raise InputError(f"the periods of {name} overlap if each has {length} years")
-        events[name] = _within(name, events[name], years, length, doubts)
+        events[name] = _between_populations(name, events[name], years, length, doubts)
     events = {name: found for name, found in events.items() if found.sizes["period"]}
-    return History(population, events, int(interval), int(census_interval), notes, doubts)
+    return CountHistory(population, events, int(interval), int(census_interval), notes, doubts)
 
 
 def _shortest_interval(deaths: xr.DataArray, years: np.ndarray) -> int:
@@ -132,7 +132,7 @@ def _shortest_interval(deaths: xr.DataArray, years: np.ndarray) -> int:
     return int(np.diff(starts).min()) if len(starts) > 1 else 1
 
 
-def _within(
+def _between_populations(
     name: str, events: xr.DataArray, years: np.ndarray, length: int, doubts: list[str]
 ) -> xr.DataArray:
     """Keep the periods between the first population and the last, or else that of the only one."""

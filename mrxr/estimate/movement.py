@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.forecast.pooling import Pooling, around
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema.labels import at_origin, by_region, ratio
@@ -69,7 +69,7 @@ def leaving_rates(
     return pooling.rates(events, exposure.broadcast_like(events), around(outline)).rates
 
 
-def change_rates(history: History, state: str, pooling: Pooling) -> xr.DataArray:
+def change_rates(history: CountHistory, state: str, pooling: Pooling) -> xr.DataArray:
     """Return the rates of changing from each state to each other."""
     changes = history.events[f"{state}_changes"]
     changes = changes.where(changes[state] != changes[f"to_{state}"], 0)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.estimate.exposures import population_at
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import Movement, likely_migrants, share_out
 from mrxr.forecast.pooling import Pooling
 from mrxr.lifetable.durations import is_closed
@@ -47,7 +47,7 @@ class Residual:
 
 
 def follow_cohorts(
-    history: History,
+    history: CountHistory,
     mortality: xr.DataArray,
     movement: Movement,
     immigration: xr.DataArray,
@@ -106,7 +106,7 @@ def to_cohorts(events: xr.DataArray) -> xr.DataArray:
     return events - moving_up + moving_up.shift(age=1, fill_value=0)
 
 
-def newborn(history: History) -> xr.DataArray:
+def newborn(history: CountHistory) -> xr.DataArray:
     """Return the births of each period by the child's sex, state and region."""
     births = history.events["births"].sum("age")
     for state in (state for state in history.states if f"to_{state}" in births.dims):
@@ -116,13 +116,13 @@ def newborn(history: History) -> xr.DataArray:
     return share_out(births, history.at_risk(births).isel(age=0, drop=True))
 
 
-def all_deaths(history: History, mortality: xr.DataArray) -> xr.DataArray:
+def all_deaths(history: CountHistory, mortality: xr.DataArray) -> xr.DataArray:
     """Return the deaths over every dimension of the population."""
     deaths = history.events["deaths"]
     return share_out(deaths, mortality * history.at_risk(deaths))
 
 
-def _steps(history: History) -> xr.DataArray:
+def _steps(history: CountHistory) -> xr.DataArray:
     """Return the share of each period's events that falls in each step with full counts."""
     n, h, years = history.step, history.interval, history.population["year"].values
     periods = np.intersect1d(history.events["births"]["period"], history.events["deaths"]["period"])

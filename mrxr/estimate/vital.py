@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.history import History
+from mrxr.estimate.history import CountHistory
 from mrxr.forecast.births import FERTILITY
 from mrxr.forecast.deaths import MORTALITY
 from mrxr.forecast.pooling import Pooling
@@ -19,7 +19,7 @@ _USUAL_BIRTHS = 5000
 
 
 def forecast_mortality(
-    history: History, future: np.ndarray, pooling: Pooling, trend: bool
+    history: CountHistory, future: np.ndarray, pooling: Pooling, trend: bool
 ) -> RateForecast:
     """Forecast death rates over the dimensions that the deaths have."""
     deaths = history.events["deaths"]
@@ -27,7 +27,7 @@ def forecast_mortality(
 
 
 def forecast_fertility(
-    history: History, future: np.ndarray, pooling: Pooling, trend: bool
+    history: CountHistory, future: np.ndarray, pooling: Pooling, trend: bool
 ) -> RateForecast:
     """Forecast fertility by the mother's age, region and any state."""
     births = history.events["births"]
@@ -36,7 +36,7 @@ def forecast_fertility(
     return _forecast(FERTILITY, births, women, history, future, pooling, trend)
 
 
-def shares_at_birth(history: History, pooling: Pooling) -> dict[str, xr.DataArray]:
+def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.DataArray]:
     """Return `sex_ratio_at_birth` for two sexes, and `X_at_birth` where births have `to_X`."""
     births, found = pooling.pool(history.events["births"]), {}
 
@@ -64,7 +64,7 @@ def _forecast(
     model: Model,
     events: xr.DataArray,
     exposure: xr.DataArray,
-    history: History,
+    history: CountHistory,
     future: np.ndarray,
     pooling: Pooling,
     trend: bool,
