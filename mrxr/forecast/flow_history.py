@@ -22,7 +22,7 @@ TABLES = ("period", *PAIR)
 
 
 @dataclass(frozen=True)
-class History:
+class FlowHistory:
     """Flows between regions, in the order of their labels, and the people who made them."""
 
     regions: NDArray[Any]
@@ -50,7 +50,7 @@ class History:
         return 2 * self.flows / (share[:, :, None] + share[:, None, :])
 
 
-def validate_history(history: xr.DataArray, population: xr.DataArray) -> History:
+def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHistory:
     """Check flow tables and populations, and put both in the order of their labels."""
     history, population = aligned(history=history, population=population)
     population = by_region(over_sex_and_age(population))
@@ -94,7 +94,7 @@ def validate_history(history: xr.DataArray, population: xr.DataArray) -> History
             "most regions lose more than their whole population each year; give both history and "
             "population in persons, not in thousands or millions"
         )
-    return History(regions, years, flows, people, existed)
+    return FlowHistory(regions, years, flows, people, existed)
 
 
 def in_label_order(regions: NDArray[Any]) -> NDArray[Any]:

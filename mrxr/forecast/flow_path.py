@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array, divide
-from mrxr.forecast.flow_history import History
+from mrxr.forecast.flow_history import FlowHistory
 
 #: How fast lasting net migration fades: a rate n per period becomes n / (1 + fading × n). A few
 #: tables cannot show this, so it comes from the UN's estimates for 1950-2015, in which losses fade
@@ -67,7 +67,7 @@ class Start:
 class Trial:
     """A history cut in two: the periods that a forecast knows, and up to two that follow."""
 
-    def __init__(self, history: History, known: int) -> None:
+    def __init__(self, history: FlowHistory, known: int) -> None:
         flows, observed = history.rebased(known), history.observed[:known]
         self.past, self.observed, self.population = (
             flows[:known],
