@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError, listing
 from mrxr.forecast.flow_history import TABLES, in_label_order, validate_history
-from mrxr.forecast.flow_path import MOST_TRIALS, Settings, Start, Trial, fit_settings
+from mrxr.forecast.flow_path import MOST_TRIALS, HoldOut, PathSettings, PathStart, fit_settings
 from mrxr.forecast.flow_shocks import WIDEST, Spreads, draw_flows, fit_spreads
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.labels import aligned
@@ -68,9 +68,9 @@ def fit_flows(history: xr.DataArray, population: xr.DataArray) -> xr.Dataset:
     """
     past = validate_history(history, population)
     known = len(past.flows)
-    trials = [Trial(past, k) for k in range(max(known - MOST_TRIALS, 1), known)]
+    trials = [HoldOut(past, k) for k in range(max(known - MOST_TRIALS, 1), known)]
     settings = fit_settings([trial for trial in trials if len(trial.past) > 1])
-    last = Trial(past, known)
+    last = HoldOut(past, known)
     start = last.start(settings.smoothing)
     forecasts = [trial.forecast(settings) for trial in trials]
     spreads = fit_spreads(trials, forecasts, last, start.path(settings, 1))
@@ -161,8 +161,8 @@ def flows(
     size = 8 * steps * len(regions) ** 2 * (1 if number is None else chunk or len(number))
     require_memory("this forecast", size, "ask for fewer steps, or for smaller chunks of draws")
 
-    start = Start(values["level"], values["usual"], values["total"], values["last_population"])
-    path = start.path(Settings(*(values[name] for name in Settings._fields)), steps)
+    start = PathStart(values["level"], values["usual"], values["total"], values["last_population"])
+    path = start.path(PathSettings(*(values[name] for name in PathSettings._fields)), steps)
     periods = int(fit["first_period"]) + int(fit["step"]) * np.arange(steps)
     labels = {"period": periods} | dict.fromkeys(PAIR, in_order["region"].values)
     if number is None:

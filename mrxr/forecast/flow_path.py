@@ -22,7 +22,7 @@ MOST_TRIALS = 8
 _HIGHEST = np.array([1, 50, 0.5])
 
 
-class Settings(NamedTuple):
+class PathSettings(NamedTuple):
     """The fitted numbers of the central path."""
 
     smoothing: float
@@ -33,7 +33,7 @@ class Settings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Start:
+class PathStart:
     """What a forecast starts from: flows at the last population."""
 
     level: Array
@@ -41,7 +41,7 @@ class Start:
     total: float
     population: Array
 
-    def path(self, settings: Settings, steps: int) -> Array:
+    def path(self, settings: PathSettings, steps: int) -> Array:
         """Return the flows of the coming periods."""
         one_way, usual = _one_way(self.level), _one_way(self.usual)
         exchange = self.level - one_way + settings.return_share * (one_way + one_way.T)
@@ -64,7 +64,7 @@ class Start:
         return np.maximum(-gain, 0), np.maximum(gain, 0)
 
 
-class Trial:
+class HoldOut:
     """A history cut in two: the periods that a forecast knows, and up to two that follow."""
 
     def __init__(self, history: FlowHistory, known: int) -> None:
@@ -77,27 +77,27 @@ class Trial:
         self.outcome = flows[known : known + 2] * observed[-1]
         self._usual = np.expm1(weighted_mean(np.log1p(self.past), observed))
 
-    def start(self, smoothing: float) -> Start:
+    def start(self, smoothing: float) -> PathStart:
         """Return the start of a forecast, with each period weighing `smoothing` times the next."""
         last, weights = self.past[-1], smoothing ** np.arange(len(self.past))[::-1]
         level = weighted_mean(self.past, self.observed * weights[:, None, None])
         # Earlier periods steady the pattern. Outflows and inflows are large, and the last are best.
         for axis in (1, 0, 1, 0):
             level *= divide(last.sum(axis, keepdims=True), level.sum(axis, keepdims=True))
-        return Start(level, self._usual, float(last.sum()), self.population)
+        return PathStart(level, self._usual, float(last.sum()), self.population)
 
-    def forecast(self, settings: Settings) -> Array:
+    def forecast(self, settings: PathSettings) -> Array:
         """Return the forecast of the outcome."""
         return self.start(settings.smoothing).path(settings, len(self.outcome))
 
 
-def fit_settings(trials: list[Trial]) -> Settings:
+def fit_settings(trials: list[HoldOut]) -> PathSettings:
     """Minimise the absolute error of the trials' forecasts."""
     from scipy.optimize import minimize
 
-    def settings_at(x: Array) -> Settings:
+    def settings_at(x: Array) -> PathSettings:
         # Folding the axes keeps each setting in its range; a simplex would stick to a bound.
-        return Settings(*np.sin(x) ** 2 * _HIGHEST)
+        return PathSettings(*np.sin(x) ** 2 * _HIGHEST)
 
     size = sum(trial.outcome.sum() for trial in trials) or 1
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array
-from mrxr.forecast.flow_path import Trial, weighted_mean
+from mrxr.forecast.flow_path import HoldOut, weighted_mean
 
 #: 256 equally likely values of the Laplace distribution, so that one random byte makes a shock.
 #: They end at 5.5, without which a factor's mean could be infinite.
@@ -37,7 +37,9 @@ class Spreads(NamedTuple):
     shock_persistence: Array
 
 
-def fit_spreads(trials: list[Trial], forecasts: list[Array], last: Trial, path: Array) -> Spreads:
+def fit_spreads(
+    trials: list[HoldOut], forecasts: list[Array], last: HoldOut, path: Array
+) -> Spreads:
     """Fit the trials' errors, and return the spreads around `path`, which follows `last`."""
     errors = [_errors(f, t.outcome) for t, f in zip(trials, forecasts, strict=True)]
     signs = [_signs_of_risk(t, f[0]) for t, f in zip(trials, forecasts, strict=True)]
@@ -111,7 +113,7 @@ def _errors(forecast: Array, outcome: Array) -> tuple[Array, Array, Array, Array
     return total[:, 0, 0], out[:, :, 0], into[:, 0], error(())
 
 
-def _signs_of_risk(trial: Trial, forecast: Array) -> list[Array]:
+def _signs_of_risk(trial: HoldOut, forecast: Array) -> list[Array]:
     """Return the size and the mean squared past change of outflows, inflows and corridors."""
     # A corridor that appears with a new region is no change.
     before, after = trial.past[:-1], trial.past[1:] * trial.observed[:-1]
