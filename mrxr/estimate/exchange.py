@@ -8,7 +8,7 @@ import xarray as xr
 from mrxr.estimate.accounting import by_period_and_region
 from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import Movement, likely_migrants, share_out
-from mrxr.forecast.errors import Error
+from mrxr.forecast.errors import ForecastError
 from mrxr.forecast.series import Family, Horizon, forecast_change
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.lexis import to_period_age
@@ -32,7 +32,7 @@ class Level:
 
     past: xr.DataArray
     change: xr.DataArray
-    errors: tuple[Error, ...]
+    errors: tuple[ForecastError, ...]
 
 
 def forecast_level(
@@ -63,8 +63,8 @@ def forecast_level(
     rest = ratio(net, years) - country
     own = forecast_change(rest, xr.zeros_like(rest), weights, _LEVELS, horizon)
     errors = (
-        Error((common.spread, size * pattern), ("shock",)),
-        Error((own.spread, size * pattern), ("shock", "region")),
+        ForecastError((common.spread, size * pattern), ("shock",)),
+        ForecastError((own.spread, size * pattern), ("shock", "region")),
     )
     past = size * pattern * ratio(net, years).weighted(weights).mean("period")
     return Level(past, size * pattern * (common.mean + own.mean), errors)

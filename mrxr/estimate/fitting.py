@@ -14,7 +14,7 @@ from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import Movement, change_rates, leaving_rates
 from mrxr.estimate.residual import follow_cohorts, to_cohorts
 from mrxr.estimate.vital import forecast_fertility, forecast_mortality, shares_at_birth
-from mrxr.forecast.errors import Error, deviations
+from mrxr.forecast.errors import ForecastError, deviations
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.rates import RateForecast
 from mrxr.lifetable.step import cohorts
@@ -61,7 +61,7 @@ class FittedInputs:
 
     inputs: xr.Dataset
     rates: dict[str, RateForecast]
-    migration_errors: tuple[Error, ...]
+    migration_errors: tuple[ForecastError, ...]
     entering: xr.DataArray | None
     doubts: list[str]
 
@@ -232,8 +232,8 @@ def _with_residual(
         each_step = xr.ones_like(inputs["period"], float)
         errors = (
             *level.errors,
-            Error((residual.variance**0.5 * each_step,), ("period", *cells)),
-            Error((residual.error**0.5,), cells),
+            ForecastError((residual.variance**0.5 * each_step,), ("period", *cells)),
+            ForecastError((residual.error**0.5,), cells),
         )
     inputs = exchange.with_net_migrants(inputs, net, entering)
     return replace(fit, inputs=inputs, migration_errors=errors, entering=entering)

@@ -12,7 +12,7 @@ from mrxr.engine.arrays import Array
 
 
 @dataclass(frozen=True)
-class Error:
+class ForecastError:
     """A sum of independent standard normal numbers, each times some fixed factors.
 
     Attributes
@@ -43,7 +43,11 @@ class Error:
 
 
 def deviations(
-    errors: Sequence[Error], like: xr.DataArray, number: xr.DataArray, seed: int, stream: int
+    errors: Sequence[ForecastError],
+    like: xr.DataArray,
+    number: xr.DataArray,
+    seed: int,
+    stream: int,
 ) -> xr.DataArray:
     """Return the sum of the errors over `draw` and the dimensions of `like`, lazily if `number` is.
 
@@ -61,7 +65,11 @@ def deviations(
 
 
 def _sum(
-    errors: tuple[Error, ...], sizes: dict, seed: int, stream: int, numbers: NDArray[np.integer]
+    errors: tuple[ForecastError, ...],
+    sizes: dict,
+    seed: int,
+    stream: int,
+    numbers: NDArray[np.integer],
 ) -> Array:
     total = xr.Variable(("draw", *sizes), np.zeros((len(numbers), *sizes.values())))
     for term, error in enumerate(errors):

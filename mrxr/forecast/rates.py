@@ -14,7 +14,7 @@ import xarray as xr
 
 from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError
-from mrxr.forecast.errors import Error, deviations
+from mrxr.forecast.errors import ForecastError, deviations
 from mrxr.forecast.pooling import Pooling, Standard
 from mrxr.forecast.series import Family, Horizon, forecast_change
 from mrxr.schema.gate import numeric_labels
@@ -49,7 +49,7 @@ class RateForecast:
     """The median rates over future periods, and the errors of their logarithms."""
 
     rates: xr.DataArray
-    errors: tuple[Error, ...]
+    errors: tuple[ForecastError, ...]
     stream: int
 
     def factors(self, number: xr.DataArray, seed: int) -> xr.DataArray:
@@ -81,12 +81,12 @@ def forecast_rates(
         change = forecast_change(index, noise, weights, family, horizon)
         past = past + pattern * (index - index.weighted(weights).mean())
         future = future + pattern * change.mean
-        errors.append(Error((change.spread, pattern), ("shock",)))
+        errors.append(ForecastError((change.spread, pattern), ("shock",)))
 
     if trend:
         exposure = exposure * np.exp(past)
     shrunk = pooling.rates(events, exposure, model.standard, mortal=model.is_mortality)
-    errors.append(Error((shrunk.loadings,), ("region", "component")))
+    errors.append(ForecastError((shrunk.loadings,), ("region", "component")))
     expected = expected * np.exp(past)
     expected = expected * ratio(pooling.pool(observed), pooling.pool(expected))
     within = [dim for dim in events.dims if dim not in ("period", "region")]
@@ -95,7 +95,7 @@ def forecast_rates(
         change = forecast_change(ratio(O - E, E), 1 / (E + 1e-6), weights, _DEVIATIONS, horizon)
         future = future + change.mean
     if events.sizes["region"] > 1:
-        errors.append(Error((change.spread,), ("shock", "region")))
+        errors.append(ForecastError((change.spread,), ("shock", "region")))
     rates = (shrunk.rates * np.exp(future * trend)).transpose(*events.dims)
     return RateForecast(without_metadata(rates), tuple(errors), model.stream)
 
