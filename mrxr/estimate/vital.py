@@ -7,7 +7,7 @@ from mrxr.estimate.history import CountHistory
 from mrxr.forecast.births import FERTILITY
 from mrxr.forecast.deaths import MORTALITY
 from mrxr.forecast.pooling import Pooling
-from mrxr.forecast.rates import Model, RateForecast, forecast_rates
+from mrxr.forecast.rates import ComponentModel, RateForecast, forecast_rates
 from mrxr.forecast.series import Horizon
 from mrxr.lifetable.step import mothers
 from mrxr.schedules.shrinkage import shrink_deviations
@@ -61,7 +61,7 @@ def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.Dat
 
 
 def _forecast(
-    model: Model,
+    model: ComponentModel,
     events: xr.DataArray,
     exposure: xr.DataArray,
     history: CountHistory,

@@ -6,7 +6,7 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import around
-from mrxr.forecast.rates import Model, forecast_component
+from mrxr.forecast.rates import ComponentModel, forecast_component
 from mrxr.forecast.series import LASTING, Family
 from mrxr.schedules.shrinkage import Shrunk
 from mrxr.schema.labels import age_width
@@ -88,4 +88,4 @@ def _standard(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     return around(outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0))(births, exposure)
 
 
-FERTILITY = Model(_standard, _trends, stream=11)
+FERTILITY = ComponentModel(_standard, _trends, stream=11)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import around
-from mrxr.forecast.rates import Model, fit_index, forecast_component
+from mrxr.forecast.rates import ComponentModel, fit_index, forecast_component
 from mrxr.forecast.series import LASTING, Family
 from mrxr.schedules.shrinkage import Shrunk
 from mrxr.schema.labels import age_width
@@ -137,4 +137,4 @@ def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     )
 
 
-MORTALITY = Model(_standard, _trends, stream=10, is_mortality=True)
+MORTALITY = ComponentModel(_standard, _trends, stream=10, is_mortality=True)

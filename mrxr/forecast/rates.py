@@ -25,7 +25,7 @@ _DEVIATIONS = Family(shocks=(0, 0.005, 0.01, 0.02, 0.04, 0.08), half_lives=(1, 5
 
 
 @dataclass(frozen=True)
-class Model:
+class ComponentModel:
     """One component's own parts.
 
     Attributes
@@ -58,7 +58,7 @@ class RateForecast:
 
 
 def forecast_rates(
-    model: Model,
+    model: ComponentModel,
     events: xr.DataArray,
     exposure: xr.DataArray,
     horizon: Horizon,
@@ -118,7 +118,7 @@ def fit_index(
 
 
 def forecast_component(
-    model: Model,
+    model: ComponentModel,
     name: str,
     events: xr.DataArray,
     exposure: xr.DataArray,
