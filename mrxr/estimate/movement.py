@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.estimate.history import CountHistory
-from mrxr.forecast.pooling import Pooling, around
+from mrxr.forecast.pooling import Pooling, smooth_around
 from mrxr.migration.schedule import standard_schedule
 from mrxr.schema.labels import at_origin, by_region, ratio
 
@@ -66,7 +66,7 @@ def leaving_rates(
     within = ["period", "age", "region"]
     outline = ratio(events.sum(within), weight.sum(within))
     outline = outline * standard_schedule(events["age"]) if migrants else outline
-    return pooling.rates(events, exposure.broadcast_like(events), around(outline)).rates
+    return pooling.rates(events, exposure.broadcast_like(events), smooth_around(outline)).rates
 
 
 def change_rates(history: CountHistory, state: str, pooling: Pooling) -> xr.DataArray:

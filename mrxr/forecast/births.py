@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.forecast.pooling import around
+from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.rates import ComponentModel, forecast_component
 from mrxr.forecast.series import LASTING, Family
 from mrxr.schedules.shrinkage import Shrunk
@@ -85,7 +85,9 @@ def _standard(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     age, n = births["age"], age_width(births)
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
     outline = xr.ufuncs.exp(-(((age + n / 2 - 29) / 6) ** 2) / 2).clip(min=1e-4)
-    return around(outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0))(births, exposure)
+    return smooth_around(outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0))(
+        births, exposure
+    )
 
 
 FERTILITY = ComponentModel(_standard, _trends, stream=11)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.forecast.pooling import around
+from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.rates import ComponentModel, fit_index, forecast_component
 from mrxr.forecast.series import LASTING, Family
 from mrxr.schedules.shrinkage import Shrunk
@@ -115,7 +115,7 @@ def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     x = age + n / 2
     # Only the outline of this curve matters: infancy, a floor, and the rise with age.
     outline = 0.004 / n * (age == 0) + 1e-4 + 1 / (1 + np.exp(11 - 0.1 * x) / 2)
-    smooth = around(outline)(deaths, exposure)
+    smooth = smooth_around(outline)(deaths, exposure)
     is_fitted = (age >= _LAW_FITTED_FROM) & (age < age[-1])
     if is_fitted.sum() < 2:
         return smooth

@@ -85,7 +85,7 @@ class Pooling:
         return xr.dot(shrink(D, N, whole).rates.rename(region="parent"), member, dim="parent")
 
 
-def around(shape: xr.DataArray) -> Standard:
+def smooth_around(shape: xr.DataArray) -> Standard:
     """Return the standard that smooths a country's rates around a model schedule."""
 
     def standard(events: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
