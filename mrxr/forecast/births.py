@@ -67,7 +67,7 @@ def fertility(
     return rates.rename("fertility")
 
 
-def _trends(
+def _fertility_trends(
     observed: xr.DataArray, expected: xr.DataArray
 ) -> Iterator[tuple[xr.DataArray, Family]]:
     age = observed["age"]
@@ -80,7 +80,7 @@ def _trends(
     yield ((age - ages.mean()) / ages.std().clip(min=1)).clip(-2.5, 2.5), _TIMING
 
 
-def _standard(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     """Smooth a country's fertility between the youngest and the oldest mothers."""
     age, n = births["age"], age_width(births)
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
@@ -90,4 +90,4 @@ def _standard(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     )
 
 
-FERTILITY = ComponentModel(_standard, _trends, stream=11)
+FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, stream=11)
