@@ -83,7 +83,7 @@ def mortality(
     return rates.rename("mortality")
 
 
-def _trends(
+def _mortality_trends(
     observed: xr.DataArray, expected: xr.DataArray
 ) -> Iterator[tuple[xr.DataArray, Family]]:
     """Fit B(x), as a smooth departure from a pattern that is level and fades at the oldest ages."""
@@ -107,7 +107,7 @@ def _trends(
     yield pattern, _RANDOM_WALK
 
 
-def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     """Smooth a country's death rates, and lean on the law where the old are few."""
     if not deaths.sum() > 0:
         raise InputError("the counts hold no deaths, so mortality cannot be estimated")
@@ -137,4 +137,4 @@ def _standard(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     )
 
 
-MORTALITY = ComponentModel(_standard, _trends, stream=10, is_mortality=True)
+MORTALITY = ComponentModel(_smooth_mortality, _mortality_trends, stream=10, is_mortality=True)
