@@ -54,8 +54,8 @@ def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
     flows = history.values.reshape(history.sizes["period"], -1)
     if len(empty := history["period"].values[flows.sum(1) == 0]):
         raise InputError(f"history has no flows between regions in period {listing(empty)}")
-    main, shares = _largest(flows.sum(0), share), flows / flows.sum(1, keepdims=True)
-    own = [_largest(period, share) for period in flows]
+    main, shares = _fewest_carrying(flows.sum(0), share), flows / flows.sum(1, keepdims=True)
+    own = [_fewest_carrying(period, share) for period in flows]
     foreseen = [now[before].sum() for now, before in zip(shares[1:], own, strict=False)]
     ends = np.unravel_index(main, history.shape[1:])
     return xr.Dataset(
@@ -118,7 +118,7 @@ def _between_regions(name: str, flows: xr.DataArray) -> xr.DataArray:
     return flows.sel(dict.fromkeys(PAIR, in_label_order(flows["origin"].values)))
 
 
-def _largest(flows: Array, share: float) -> Array:
+def _fewest_carrying(flows: Array, share: float) -> Array:
     """Return the places of the fewest flows that make up the share, largest first."""
     order = np.argsort(-flows, kind="stable")
     running = flows[order].cumsum()
