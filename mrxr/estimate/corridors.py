@@ -6,7 +6,7 @@ import xarray as xr
 from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.estimate.exposures import person_years
 from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import leaving_rates, likely_migrants, share_out
+from mrxr.estimate.movement import leaving_rates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
 from mrxr.schema.labels import (
     age_width,
@@ -62,7 +62,7 @@ def from_transitions(history: CountHistory, pooling: Pooling, ages: str) -> xr.D
             xr.dot(a.rename(age="cohort"), passing, dim="cohort", optimize=True)
             for a in (moves, exposure)
         )
-    exposure = share_out(exposure, history.population.isel(year=-1, drop=True))
+    exposure = share_by_weight(exposure, history.population.isel(year=-1, drop=True))
     leaving = leaving_rates(total_out(moves).assign_attrs(table.attrs), exposure, pooling)
     return _times_shares(leaving, pooling.pool(moves), pooling)
 
@@ -102,7 +102,7 @@ def net_moves(history: CountHistory) -> xr.DataArray | None:
     if "arrivals" not in events:
         return None
     into, out = (
-        share_out(events[name], likely_migrants(history.at_risk(events[name])))
+        share_by_weight(events[name], likely_migrants(history.at_risk(events[name])))
         for name in ("arrivals", "departures")
     )
     return into - out

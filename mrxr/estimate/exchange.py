@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.estimate.accounting import by_period_and_region
 from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import Movement, likely_migrants, share_out
+from mrxr.estimate.movement import MovementRates, likely_migrants, share_by_weight
 from mrxr.forecast.errors import ForecastError
 from mrxr.forecast.series import Family, Horizon, forecast_change
 from mrxr.lifetable.durations import is_closed
@@ -38,7 +38,7 @@ class Level:
 def forecast_level(
     history: CountHistory,
     accounts: xr.Dataset,
-    movement: Movement,
+    movement: MovementRates,
     immigration: xr.DataArray,
     weights: xr.DataArray,
     future: np.ndarray,
@@ -54,7 +54,7 @@ def forecast_level(
     people, years = history.population.isel(year=-1, drop=True), by_period_and_region(exposure)
     size, pattern = (
         n * by_period_and_region(people),
-        share_out(xr.ones_like(people["region"], float), likely_migrants(people)),
+        share_by_weight(xr.ones_like(people["region"], float), likely_migrants(people)),
     )
     horizon = Horizon(weights["period"].values, h, future, n)
 

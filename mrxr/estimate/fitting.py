@@ -11,7 +11,7 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate import corridors, exchange
 from mrxr.estimate.accounting import describe_accounts, regional_accounts
 from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import Movement, change_rates, leaving_rates
+from mrxr.estimate.movement import MovementRates, change_rates, leaving_rates
 from mrxr.estimate.residual import follow_cohorts, to_cohorts
 from mrxr.estimate.vital import forecast_fertility, forecast_mortality, shares_at_birth
 from mrxr.forecast.errors import ForecastError, deviations
@@ -160,7 +160,7 @@ def _settled(
 
 def _estimate_movement(
     history: CountHistory, pooling: Pooling, settings: EstimateSettings
-) -> Movement:
+) -> MovementRates:
     events, between, abroad = history.events, None, None
     if events.keys() & _INTERNAL:
         cells = history.population[0].size * history.population.sizes["region"]
@@ -174,7 +174,7 @@ def _estimate_movement(
     if (leavers := events.get("external_emigration")) is not None:
         abroad = leaving_rates(leavers, history.at_risk(leavers), pooling)
     changing = [state for state in history.states if f"{state}_changes" in events]
-    return Movement(between, abroad, {s: change_rates(history, s, pooling) for s in changing})
+    return MovementRates(between, abroad, {s: change_rates(history, s, pooling) for s in changing})
 
 
 def _immigration(history: CountHistory, pooling: Pooling) -> xr.DataArray | None:
@@ -193,7 +193,7 @@ def _with_residual(
     fit: FittedInputs,
     history: CountHistory,
     accounts: xr.Dataset,
-    movement: Movement,
+    movement: MovementRates,
     pooling: Pooling,
     settings: EstimateSettings,
 ) -> FittedInputs:

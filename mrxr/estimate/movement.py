@@ -12,7 +12,7 @@ from mrxr.schema.labels import at_origin, by_region, ratio
 
 
 @dataclass(frozen=True)
-class Movement:
+class MovementRates:
     """The rates that the counts give, per person-year and by age at the event."""
 
     emigration_rate: xr.DataArray | None
@@ -44,7 +44,7 @@ def net_changes(changes: xr.DataArray, state: str) -> xr.DataArray:
     return changes.sum(state).rename({f"to_{state}": state}) - changes.sum(f"to_{state}")
 
 
-def share_out(events: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
+def share_by_weight(events: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
     """Share totals over the dimensions that they lack, in proportion to a weight."""
     if not (lacking := [dim for dim in weight.dims if dim not in events.dims]):
         return events
@@ -62,7 +62,7 @@ def leaving_rates(
 ) -> xr.DataArray:
     """Return pooled, shrunk rates; where the events lack ages, migrants have the usual ones."""
     weight = likely_migrants(exposure) if migrants else exposure
-    events = share_out(events, weight)
+    events = share_by_weight(events, weight)
     within = ["period", "age", "region"]
     outline = ratio(events.sum(within), weight.sum(within))
     outline = outline * standard_schedule(events["age"]) if migrants else outline

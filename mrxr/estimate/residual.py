@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.estimate.exposures import population_at
 from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import Movement, likely_migrants, share_out
+from mrxr.estimate.movement import MovementRates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.ordinary import survival_ratios
@@ -49,7 +49,7 @@ class Residual:
 def follow_cohorts(
     history: CountHistory,
     mortality: xr.DataArray,
-    movement: Movement,
+    movement: MovementRates,
     immigration: xr.DataArray,
     pooling: Pooling,
 ) -> Residual | None:
@@ -113,13 +113,13 @@ def newborn(history: CountHistory) -> xr.DataArray:
         births = births.sum({state} & {*births.dims}).rename({f"to_{state}": state})
     if "sex" not in births.dims:
         births = births * birth_shares(history.population, xr.DataArray(SEX_RATIO))
-    return share_out(births, history.at_risk(births).isel(age=0, drop=True))
+    return share_by_weight(births, history.at_risk(births).isel(age=0, drop=True))
 
 
 def all_deaths(history: CountHistory, mortality: xr.DataArray) -> xr.DataArray:
     """Return the deaths over every dimension of the population."""
     deaths = history.events["deaths"]
-    return share_out(deaths, mortality * history.at_risk(deaths))
+    return share_by_weight(deaths, mortality * history.at_risk(deaths))
 
 
 def _steps(history: CountHistory) -> xr.DataArray:
@@ -144,7 +144,7 @@ def _variance(
         return poisson
     cells = [dim for dim in entering.dims if dim != "region"]
     change = residual - xr.dot(residual, w)
-    change = change - share_out(change.sum(cells), poisson)
+    change = change - share_by_weight(change.sum(cells), poisson)
     squares = xr.dot(change**2, w) / (1 - shared)
     # One factor for each region and one for each age, since a single cell says too little.
     by_region = ratio(squares.sum(cells), poisson.sum(cells))
@@ -162,7 +162,7 @@ def _denoised(net: xr.DataArray, noise: xr.DataArray, people: xr.DataArray) -> x
     migrants, total = likely_migrants(people), net.sum(cells)
 
     def with_total(counts: xr.DataArray) -> xr.DataArray:
-        return counts + share_out(total - counts.sum(cells), migrants)
+        return counts + share_by_weight(total - counts.sum(cells), migrants)
 
     fitted = with_total(people * ratio(net.sum("region"), people.sum("region")))
     age = people["age"].values
