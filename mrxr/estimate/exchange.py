@@ -27,7 +27,7 @@ _MOST_LEAVING = 0.8
 
 
 @dataclass(frozen=True)
-class Level:
+class NetMigrationLevel:
     """How each region's net migrants per step will differ from their past mean, and its errors."""
 
     past: xr.DataArray
@@ -42,7 +42,7 @@ def forecast_level(
     immigration: xr.DataArray,
     weights: xr.DataArray,
     future: np.ndarray,
-) -> Level:
+) -> NetMigrationLevel:
     """Forecast the net migration that the rates leave, for the country and each region apart.
 
     Totals are known for every period, so they show the latest years better than cohorts do.
@@ -67,7 +67,7 @@ def forecast_level(
         ForecastError((own.spread, size * pattern), ("shock", "region")),
     )
     past = size * pattern * ratio(net, years).weighted(weights).mean("period")
-    return Level(past, size * pattern * (common.mean + own.mean), errors)
+    return NetMigrationLevel(past, size * pattern * (common.mean + own.mean), errors)
 
 
 @dataclass(frozen=True)
