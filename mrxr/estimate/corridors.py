@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine.arrays import Array, diagonal, divide
-from mrxr.estimate.exposures import person_years
+from mrxr.estimate.exposures import period_exposures
 from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import leaving_rates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
@@ -42,7 +42,7 @@ def from_transitions(history: CountHistory, pooling: Pooling, ages: str) -> xr.D
     if stayers(table).any():
         survivors = total_out(table)
     else:
-        people = person_years(history.population, table["period"].values, h) / h
+        people = period_exposures(history.population, table["period"].values, h) / h
         survivors = people.sum([dim for dim in people.dims if dim not in (*table.dims, "region")])
     movers = off_diagonal(table)
     staying = 1 - ratio(total_out(movers), survivors + 1).clip(max=1) / 2

@@ -13,7 +13,9 @@ from mrxr.schema.labels import age_width
 _OLDEST_FOLLOWED = 75
 
 
-def person_years(population: xr.DataArray, periods: Iterable[int], interval: int) -> xr.DataArray:
+def period_exposures(
+    population: xr.DataArray, periods: Iterable[int], interval: int
+) -> xr.DataArray:
     """Return the exposure in each period, by trapezoids no longer than an age group is wide."""
     starts = np.asarray(periods)
     years = population["year"].values

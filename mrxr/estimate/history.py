@@ -10,7 +10,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.estimate.cleaning import clean_events, clean_population
-from mrxr.estimate.exposures import person_years
+from mrxr.estimate.exposures import period_exposures
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import age_width, require_dims
 from mrxr.schema.registers import ESSENTIAL, counted_variables
@@ -59,7 +59,7 @@ class CountHistory:
     def exposure(self) -> xr.DataArray:
         """Person-years in every period that has events."""
         counted = [e["period"].values for name, e in self.events.items() if name != "transitions"]
-        return person_years(self.population, np.unique(np.concatenate(counted)), self.interval)
+        return period_exposures(self.population, np.unique(np.concatenate(counted)), self.interval)
 
     def at_risk(self, events: xr.DataArray) -> xr.DataArray:
         """Return the person-years in the periods of some events."""
