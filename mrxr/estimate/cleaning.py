@@ -22,13 +22,13 @@ _UNKNOWN = re.compile(r"(?i)\b(unknown|unk|unspecified|not[ _]?(stated|known|spe
 def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.DataArray:
     """Return the population in the years that have one, over (year, ..., sex, age, region)."""
     require_dims("population", counts["population"], "year", *STOCK)
-    _require_labels(counts)
+    _require_usable_labels(counts)
     places = [label for dim in PLACES for label in counts.indexes.get(dim, [])]
     if absent := [label for label in plain_labels(leave_out) if label not in places]:
         raise InputError(f"cannot leave out {listing(absent)}; the regions are {listing(places)}")
     if extra := [d for d in counts["population"].dims if d in DIMENSIONS.keys() - {"year", *STOCK}]:
         raise InputError(f"population cannot vary over {listing(extra)}")
-    people = _numbers("population", counts["population"]).astype(np.float64)
+    people = _numeric_in_memory("population", counts["population"]).astype(np.float64)
     people = people.drop_sel(region=list(leave_out), errors="ignore")
     # Joining tables gives the population blank labels that only the events have.
     for dim in people.dims:
@@ -63,7 +63,7 @@ def clean_events(
     A blank cell is zero. Events of an unknown place are shared among the others. A large table of
     moves that needs neither is not copied.
     """
-    events = _numbers(name, events).reset_coords(drop=True)
+    events = _numeric_in_memory(name, events).reset_coords(drop=True)
     if not events.indexes["period"].is_monotonic_increasing:
         events = events.sortby("period")
     if not events.values.min() >= 0:
@@ -112,7 +112,7 @@ def rounding_base(events: xr.DataArray) -> int:
     return base if base <= 10 else 1
 
 
-def _require_labels(counts: xr.Dataset) -> None:
+def _require_usable_labels(counts: xr.Dataset) -> None:
     if found := list(oversized(counts.sizes)):
         raise InputError("; ".join(found))
     for dim, size in counts.sizes.items():
@@ -124,7 +124,7 @@ def _require_labels(counts: xr.Dataset) -> None:
             raise InputError(describe_unusable(str(dim), labels.to_numpy(), "whole numbers"))
 
 
-def _numbers(name: str, array: xr.DataArray) -> xr.DataArray:
+def _numeric_in_memory(name: str, array: xr.DataArray) -> xr.DataArray:
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold numbers, not {array.dtype}")
     return array.compute() if array.chunks else array
