@@ -59,7 +59,7 @@ def follow_cohorts(
     the next count. `immigration` is one step's, by age reached.
     """
     n, people = history.step, history.population
-    if not (overlap := _steps(history)).size:
+    if not (overlap := _shares_by_step(history)).size:
         return None
     steps = overlap["step"].values
 
@@ -122,7 +122,7 @@ def all_deaths(history: CountHistory, mortality: xr.DataArray) -> xr.DataArray:
     return share_by_weight(deaths, mortality * history.at_risk(deaths))
 
 
-def _steps(history: CountHistory) -> xr.DataArray:
+def _shares_by_step(history: CountHistory) -> xr.DataArray:
     """Return the share of each period's events that falls in each step with full counts."""
     n, h, years = history.step, history.interval, history.population["year"].values
     periods = np.intersect1d(history.events["births"]["period"], history.events["deaths"]["period"])
