@@ -10,7 +10,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.estimate.change_ratios import hamilton_perry
-from mrxr.estimate.counts import checked_history
+from mrxr.estimate.counts import validate_counts
 from mrxr.estimate.fitting import EstimateSettings, fit_history
 from mrxr.estimate.history import CountHistory
 from mrxr.projection import project
@@ -81,7 +81,7 @@ def backtest(
     if not 0 < coverage < 1:
         raise InputError("coverage is a probability, such as 0.8")
     settings = EstimateSettings(**(options or {}))
-    history = checked_history(counts, settings)
+    history = validate_counts(counts, settings)
     if not len(bases := np.unique(numeric_labels("year", base))):
         raise InputError("give at least one base year")
     trials = [_trial(history, year, horizon, draws, seed, coverage, settings) for year in bases]

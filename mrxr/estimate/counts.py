@@ -118,7 +118,7 @@ def from_counts(
 
 def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings) -> FittedInputs:
     """Return the median inputs with their fitted errors, which can be drawn for any scenario."""
-    history = checked_history(counts, settings)
+    history = validate_counts(counts, settings)
     fit = fit_history(history, history.last_year + 30 if until is None else until, settings)
     _warn(fit.doubts)
     fit.inputs.attrs |= {
@@ -127,7 +127,7 @@ def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings
     return fit
 
 
-def checked_history(counts: xr.Dataset, settings: EstimateSettings) -> CountHistory:
+def validate_counts(counts: xr.Dataset, settings: EstimateSettings) -> CountHistory:
     """Put counts in standard form, and warn of what is dropped or looks wrong."""
     history = read_history(
         counts,
@@ -171,7 +171,7 @@ def accounts(
     0.0
     """
     settings = EstimateSettings(interval=interval, leave_out=leave_out)
-    return regional_accounts(checked_history(counts, settings))
+    return regional_accounts(validate_counts(counts, settings))
 
 
 def exposure(
@@ -204,7 +204,7 @@ def exposure(
     >>> (exposure(counts).sel(period=2005).sum() / mean).round(9).item()
     1.0
     """
-    history = checked_history(counts, EstimateSettings(interval=interval, leave_out=leave_out))
+    history = validate_counts(counts, EstimateSettings(interval=interval, leave_out=leave_out))
     return history.at_risk(history.events["deaths"]).rename("exposure")
 
 
