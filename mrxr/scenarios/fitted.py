@@ -21,7 +21,7 @@ from mrxr.errors import InputError
 from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
 from mrxr.schema.labels import age_width
-from mrxr.schema.settings import Section, validate_settings
+from mrxr.schema.settings import TomlSection, validate_settings
 
 
 class Forecast(Protocol):
@@ -40,7 +40,7 @@ class Forecast(Protocol):
         """Return a scenario's inputs with these draws, keeping what its assumptions changed."""
 
 
-class _FlowTables(Section):
+class _FlowTables(TomlSection):
     history: str
     population: str
 

@@ -8,7 +8,7 @@ from mrxr import constraints
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.fitted import FORECASTS
-from mrxr.schema.settings import Section, must_be, unknown_key, wrong_type
+from mrxr.schema.settings import TomlSection, must_be, unknown_key, wrong_type
 from mrxr.schema.variables import INPUTS
 
 #: The assumptions by level, in the order in which they apply. They follow those on an input.
@@ -51,7 +51,7 @@ Fit = Annotated[str | dict[str, Any], must_be("text in quotes or a table")]
 Spread = Annotated[float | Dated | str, must_be("a number, a path or the name of a source")]
 
 
-class Trend(Section):
+class Trend(TomlSection):
     """The arguments of `mrxr.assumptions.trend`."""
 
     start: float
@@ -60,7 +60,7 @@ class Trend(Section):
     upper: float | None = None
 
 
-class Level(Section):
+class Level(TomlSection):
     """A level in one of the four `FORMS`."""
 
     value: float | None = None
@@ -120,7 +120,7 @@ class ConstraintTable(Level):
         return self
 
 
-class Estimate(Section):
+class Estimate(TomlSection):
     """The arguments of `mrxr.estimate.from_counts`, and `year_ending` of `mrxr.io.read_counts`."""
 
     until: int | None = None
@@ -139,7 +139,7 @@ class Estimate(Section):
     leave_out: Labels | None = None
 
 
-class Scenario(Section):
+class Scenario(TomlSection):
     """A transfer function and any inputs of its own. Its further keys hold assumptions."""
 
     model_config = ConfigDict(extra="allow")
@@ -162,7 +162,7 @@ class Scenario(Section):
         return self
 
 
-class Options(Section):
+class Options(TomlSection):
     """The arguments of `mrxr.project`, which checks their values."""
 
     method: str | None = None
@@ -185,7 +185,7 @@ class Options(Section):
     max_iterations: int | None = None
 
 
-class Draws(Section):
+class Draws(TomlSection):
     """The arguments of `mrxr.assumptions.with_draws`, where a spread may also name its source."""
 
     count: int
@@ -214,7 +214,7 @@ class Draws(Section):
         return self
 
 
-class Simulate(Section):
+class Simulate(TomlSection):
     """The arguments of `mrxr.simulate`, which then takes the place of `mrxr.project`."""
 
     seed: int = 0
@@ -228,7 +228,7 @@ class Simulate(Section):
         return self
 
 
-class Contents(Section):
+class Contents(TomlSection):
     """The whole file."""
 
     inputs: str | None = None

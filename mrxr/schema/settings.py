@@ -35,7 +35,7 @@ _WANTED = {
 _adapter = cache(TypeAdapter)
 
 
-class Section(BaseModel):
+class TomlSection(BaseModel):
     """A table of a TOML file. Nothing is converted: neither "2" nor true is a number."""
 
     model_config = ConfigDict(strict=True, frozen=True, extra="forbid", defer_build=True)
@@ -89,7 +89,7 @@ def validate_settings(model: type[Model], given: Any) -> Model:
     try:
         return _adapter(model).validate_python(given)  # type: ignore[arg-type]
     except ValidationError as error:
-        mistakes = dict.fromkeys(_describe(found, given) for found in error.errors())
+        mistakes = dict.fromkeys(_describe_error(found, given) for found in error.errors())
         raise InputError("; ".join(mistakes)) from None
 
 
@@ -102,7 +102,7 @@ def within(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _describe(error: ErrorDetails, given: Any) -> str:
+def _describe_error(error: ErrorDetails, given: Any) -> str:
     kind, keys = error["type"], error["loc"]
     if kind == "missing":
         keys, problem = keys[:-1], f"{keys[-1]!r} is missing"

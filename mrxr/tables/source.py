@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, InstanceOf, StrictFloat, StrictInt, StrictStr
 
 from mrxr.errors import InputError, require_choice
-from mrxr.schema.settings import Section, must_be, validate_settings
+from mrxr.schema.settings import TomlSection, must_be, validate_settings
 from mrxr.schema.variables import INPUTS
 
 PathLike = str | os.PathLike[str]
@@ -79,7 +79,7 @@ class Options:
         return validate_settings(cls, given)
 
 
-class Roles(Section):
+class Roles(TomlSection):
     """The keys of tables.toml that say what the user's own dimensions are."""
 
     states: Annotated[str | _List, must_be("a name or a list of names")] = ()
