@@ -9,7 +9,7 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.schema.labels import labels_of, locate
 from mrxr.schema.states import names_in, structure_of
-from mrxr.schema.units import RATES, extreme_cells, open_group, wrong_units
+from mrxr.schema.units import RATES, extreme_cells, in_open_group, wrong_units
 from mrxr.schema.variables import INPUTS, PERSONS, STOCK
 
 #: A dimension whose name holds one of these words lists whole populations, and not parts of one.
@@ -138,7 +138,7 @@ def _immortal(mortality: xr.DataArray) -> Iterator[str]:
     values, labels = mortality.values, labels_of(mortality)
     if not values.min() == 0 < values.max():  # a model with no deaths at all is meant that way
         return
-    at = open_group(values, labels) & (values == 0)
+    at = in_open_group(values, labels) & (values == 0)
     if "period" in labels:  # a few periods without a death, and then some, pile nobody up
         axis, last = list(labels).index("period"), labels["period"].argmax()
         at &= (at.mean(axis, keepdims=True) >= 0.5) | at.take([last], axis)

@@ -39,7 +39,10 @@ _OLDEST = 100
 
 def wrong_units(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
     """Describe the age profiles that look like rates per 1,000, or like probabilities of dying."""
-    if _largest(values) > RATES[name].high and (wrong := _too_high(name, values, labels)).any():
+    if (
+        _largest_magnitude(values) > RATES[name].high
+        and (wrong := _too_high(name, values, labels)).any()
+    ):
         yield (
             f"{name} {_peak(values, wrong, labels)}, and is high throughout: it looks like a rate "
             "per 1,000; rates are per person-year, so divide by 1,000"
@@ -54,25 +57,28 @@ def wrong_units(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str
 def extreme_cells(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
     """Describe single rates that hardly any exposure could explain."""
     most = RATES[name].extreme
-    if _largest(values) > most and (wrong := abs(_off_diagonal(values, labels)) > most).any():
+    if (
+        _largest_magnitude(values) > most
+        and (wrong := abs(_off_diagonal(values, labels)) > most).any()
+    ):
         yield (
             f"{name} {_peak(values, wrong, labels)}, far above its other values; check such cells "
             f"({wrong.sum()} in all), or pool them if they rest on very few people"
         )
 
 
-def open_group(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+def in_open_group(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
     """Mark the cells of the open age group; none if the ages are not known."""
-    if (age := _ages(values, labels)) is None:
+    if (age := _broadcast_ages(values, labels)) is None:
         return np.zeros(values.shape, bool)
     return np.broadcast_to(age == age.max(), values.shape)
 
 
-def _largest(values: NDArray[Any]) -> float:
+def _largest_magnitude(values: NDArray[Any]) -> float:
     return max(float(values.max()), -float(values.min())) if values.size else 0.0
 
 
-def _ages(values: NDArray[Any], labels: Labels) -> NDArray[Any] | None:
+def _broadcast_ages(values: NDArray[Any], labels: Labels) -> NDArray[Any] | None:
     """Return numeric ages in a shape that broadcasts against the values."""
     if "age" not in labels or labels["age"].dtype.kind not in "iuf" or not values.size:
         return None
@@ -91,7 +97,7 @@ def _off_diagonal(values: NDArray[Any], labels: Labels) -> NDArray[Any]:
 
 
 def _too_high(name: str, values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
-    usual, age = RATES[name], _ages(values, labels)
+    usual, age = RATES[name], _broadcast_ages(values, labels)
     judged = np.broadcast_to(True if age is None else age < _OLDEST, values.shape)
     high = (abs(_off_diagonal(values, labels)) > usual.high) & judged
     axis = None if age is None else list(labels).index("age")
@@ -104,7 +110,7 @@ def _too_high(name: str, values: NDArray[Any], labels: Labels) -> NDArray[np.boo
 
 def _like_probabilities(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
     """Mark ones in the open group, unless they are a small area's one death of one person."""
-    last = open_group(values, labels)
+    last = in_open_group(values, labels)
     if not (ones := last & (values == 1)).any() or 1 < ones.sum() == last.sum():
         return ones
     is_probability = (values > 0) & (values <= 1)
