@@ -19,7 +19,7 @@ from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare
 from mrxr.scenarios.files import ScenarioFile, jobs
-from mrxr.schema.inputs import plausibility_warnings, problems, validate_inputs
+from mrxr.schema.inputs import input_problems, plausibility_warnings, validate_inputs
 from mrxr.schema.settings import within
 from mrxr.schema.states import with_structure
 
@@ -41,7 +41,7 @@ def examine(source: str, options: Mapping[str, Any]) -> tuple[xr.Dataset, list[s
     inputs = inputs if found else with_structure(inputs, **roles)
     # What a table that could not be read would have held is not also reported as missing.
     absent = ("the inputs lack", "no variable has periods")
-    rest = [p for p in problems(inputs) if not (found and p.startswith(absent))]
+    rest = [p for p in input_problems(inputs) if not (found and p.startswith(absent))]
     found = list(dict.fromkeys(found + rest))
     if not found:
         try:

@@ -43,7 +43,7 @@ def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(inputs, xr.Dataset):
         raise InputError(f"inputs must be an xarray.Dataset, not {type(inputs).__name__}")
-    inputs = _known(inputs)
+    inputs = _known_variables(inputs)
     if found := _problems(inputs):
         raise InputError("; ".join(found))
     structure = structure_of(inputs)
@@ -83,9 +83,9 @@ def _check_sums(inputs: xr.Dataset, structure: Structure) -> Iterator[tuple[str,
             )
 
 
-def problems(inputs: xr.Dataset) -> list[str]:
+def input_problems(inputs: xr.Dataset) -> list[str]:
     """List everything that keeps the inputs from being projected."""
-    if found := _problems(_known(inputs)):
+    if found := _problems(_known_variables(inputs)):
         return found
     try:
         validate_inputs(inputs)
@@ -103,15 +103,15 @@ def _problems(inputs: xr.Dataset) -> list[str]:
         return found
     structure = structure_of(inputs)
     return [
-        *_variables(inputs),
-        *_dimensions(inputs, structure),
-        *_labels(inputs),
+        *_variable_problems(inputs),
+        *_dimension_problems(inputs, structure),
+        *_label_problems(inputs),
         *structure_problems(inputs, structure),
-        *_values(inputs),
+        *_value_problems(inputs),
     ]
 
 
-def _known(inputs: xr.Dataset) -> xr.Dataset:
+def _known_variables(inputs: xr.Dataset) -> xr.Dataset:
     """Drop other variables, and restore a dimension that selecting one label has removed."""
     inputs = with_plain_labels(inputs)
     for dim in ("sex", "region"):
@@ -130,7 +130,7 @@ def _known(inputs: xr.Dataset) -> xr.Dataset:
     return inputs.drop_dims(idle) if idle else inputs
 
 
-def _variables(inputs: xr.Dataset) -> Iterator[str]:
+def _variable_problems(inputs: xr.Dataset) -> Iterator[str]:
     needed = ["population", "fertility"] + ([] if "survivorship" in inputs else ["mortality"])
     if missing := [name for name in needed if name not in inputs]:
         yield f"the inputs lack the variable {listing(missing)}"
@@ -148,7 +148,7 @@ def _variables(inputs: xr.Dataset) -> Iterator[str]:
         yield "flow_factor multiplies flows, and has no effect on given rates or survivorship"
 
 
-def _dimensions(inputs: xr.Dataset, structure: Structure) -> Iterator[str]:
+def _dimension_problems(inputs: xr.Dataset, structure: Structure) -> Iterator[str]:
     own = structure.dims
     for name, variable in inputs.data_vars.variables.items():
         known = structure.inputs[str(name)]
@@ -161,7 +161,7 @@ def _dimensions(inputs: xr.Dataset, structure: Structure) -> Iterator[str]:
         yield "no variable has periods; list them in periods.csv, or with assign_coords(period=...)"
 
 
-def _labels(inputs: xr.Dataset) -> Iterator[str]:
+def _label_problems(inputs: xr.Dataset) -> Iterator[str]:
     usable = {}
     for dim, size in inputs.sizes.items():
         labels = inputs.indexes.get(dim)
@@ -188,7 +188,7 @@ def _labels(inputs: xr.Dataset) -> Iterator[str]:
             yield from differences("birthplace", inside, "region", regions)
     if "age" in usable:
         ages, periods = np.sort(usable["age"]), usable.get("period")
-        yield from (uneven := list(_steps(ages, periods)))
+        yield from (uneven := list(_step_problems(ages, periods)))
         if not uneven and periods is not None and "year" in usable:
             ends = periods + ages[1]
             for name, years in zip(ADJUSTING, (ends, ends.union(periods)), strict=True):
@@ -197,7 +197,7 @@ def _labels(inputs: xr.Dataset) -> Iterator[str]:
                     yield f"{name} lacks the year {listing(lost)}"
 
 
-def _steps(ages: np.ndarray, period: pd.Index | None) -> Iterator[str]:
+def _step_problems(ages: np.ndarray, period: pd.Index | None) -> Iterator[str]:
     if len(ages) < 2 or ages[0] != 0:
         yield f"age must start at 0 and have two or more groups, not {listing(ages)}"
         return
@@ -212,7 +212,7 @@ def _steps(ages: np.ndarray, period: pd.Index | None) -> Iterator[str]:
             )
 
 
-def _values(inputs: xr.Dataset) -> Iterator[str]:
+def _value_problems(inputs: xr.Dataset) -> Iterator[str]:
     for name, variable in inputs.data_vars.variables.items():
         if variable.dtype.kind not in "iuf":
             yield f"{name} must hold numbers, not {variable.dtype}"

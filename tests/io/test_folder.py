@@ -6,7 +6,7 @@ import pytest
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.io.folder import read_folder
-from mrxr.schema.inputs import plausibility_warnings, problems
+from mrxr.schema.inputs import input_problems, plausibility_warnings
 
 TABLES = {
     "Population.CSV": "year,region,sex,0-4,5-9,10+\n"
@@ -26,7 +26,7 @@ def folder(write, tmp_path):
 
 def test_a_folder_is_ready_to_project(folder):
     inputs = mrxr.load(folder)
-    assert problems(inputs) == []
+    assert input_problems(inputs) == []
     assert inputs["period"].values.tolist() == [2020]
     assert inputs["population"].sel(sex="male", age=0).values.tolist() == [10, 11, 12]
     assert inputs["fertility"].sel(region="A").values.tolist() == [0, 0.1, 0]
@@ -228,7 +228,7 @@ def test_states_and_their_changes(folder, write):
         inputs = mrxr.load(folder)
     rates = inputs["nationality_change"].sel(period=2020)
     assert rates.values.tolist() == [[0, 0, 0], [0, 0, 0], [0.03, 0, 0]]
-    assert problems(inputs) == []
+    assert input_problems(inputs) == []
 
 
 def test_flows_may_be_given_for_each_period_projected(folder, write):

@@ -5,7 +5,7 @@ import pytest
 from mrxr import InputError
 from mrxr.io import read_wpp, read_wpp_table, wpp
 from mrxr.lifetable import life_table
-from mrxr.schema.inputs import plausibility_warnings, problems
+from mrxr.schema.inputs import input_problems, plausibility_warnings
 
 HEAD = "country_code\tname\tage\t"
 SMALL = {
@@ -36,7 +36,7 @@ def small(write, tmp_path):
 
 def test_a_small_revision_without_the_files_that_are_not_needed(small):
     inputs = read_wpp(small)
-    assert problems(inputs) == []
+    assert input_problems(inputs) == []
     assert inputs["region"].values.tolist() == ["CHI", "MLI"]
     assert inputs["area"].values.tolist() == ["Europe", "Africa"]
     assert (inputs["population"] == 1500).all()
@@ -73,7 +73,7 @@ def test_real_revisions(data_dir, tmp_path, revision, start):
     for stem in (*wpp.STEMS, "migration"):
         (tmp_path / f"{stem}.txt").symlink_to(data_dir / revision / f"{stem}.txt")
     inputs = read_wpp(tmp_path, start, 2050, net_migration=True)
-    assert problems(inputs) == plausibility_warnings(inputs) == []
+    assert input_problems(inputs) == plausibility_warnings(inputs) == []
     assert inputs.sizes["region"] == 201
     assert inputs["period"].values.tolist() == list(range(start, 2050, 5))
 

@@ -10,7 +10,7 @@ import pytest
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.io import read_wpp
-from mrxr.schema.inputs import plausibility_warnings, problems
+from mrxr.schema.inputs import input_problems, plausibility_warnings
 
 PLACES = {  # LocID: ISO3, ISO2, name, level of mortality, total fertility
     516: ("NAM", "NA", "Namibia", 2.0, 3.2),
@@ -148,7 +148,7 @@ def folder(files, tmp_path):
 def test_the_inputs_project_to_the_later_populations(folder, without, step, month, tolerance):
     # The tolerance is for the length of the steps. Rates half a year late are 1.5% off.
     inputs = read_wpp(folder(*without), end=2034)
-    assert problems(inputs) == plausibility_warnings(inputs) == []
+    assert input_problems(inputs) == plausibility_warnings(inputs) == []
     assert inputs["period"].values.tolist() == list(range(2024, 2034, step))
     projected = mrxr.project(inputs)["population"].sel(year=2034, region="CIV")
     for sex, counts in COUNTS[384][2034, month].items():

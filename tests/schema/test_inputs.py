@@ -4,7 +4,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.schema.inputs import plausibility_warnings, problems
+from mrxr.schema.inputs import input_problems, plausibility_warnings
 from mrxr.schema.limits import oversized
 
 FAULTS = {
@@ -60,7 +60,7 @@ def test_bad_input_is_named(small, message):
 
 def test_all_problems_are_listed_at_once(small):
     bad = small.drop_sel(age=20).assign(fertility=-1.0).drop_vars("mortality")
-    assert len(problems(bad)) == 3
+    assert len(input_problems(bad)) == 3
 
 
 @pytest.mark.parametrize(
