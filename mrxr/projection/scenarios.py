@@ -17,7 +17,7 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.migration import transfer
 from mrxr.projection.axes import Axes
 from mrxr.schema.labels import aligned
-from mrxr.schema.values import faults
+from mrxr.schema.values import describe_bad_values
 from mrxr.schema.variables import PAIR
 
 Scenario = str | Callable[..., object]
@@ -149,7 +149,7 @@ def _by_own_function(function: Callable[..., object], axes: Axes, period: Situat
         # Most formulas give 0/0 in an empty corridor.
         values[np.isnan(values) & (E.values == 0) & (A.values == 0)] = 0
         diagonal(values)[:] = 0
-        if found := faults(name, values, dict(labels.items())):
+        if found := describe_bad_values(name, values, dict(labels.items())):
             raise InputError("; ".join(found))
         return _scaled_flows(period._replace(flows=values.reshape(flows.shape)))
 

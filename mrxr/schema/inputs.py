@@ -20,7 +20,7 @@ from mrxr.schema.states import (
     with_birthplaces,
     with_structure_attrs,
 )
-from mrxr.schema.values import faults, labels_of, raise_unless, validate_values
+from mrxr.schema.values import describe_bad_values, labels_of, raise_unless, validate_values
 from mrxr.schema.variables import (
     ADJUSTING,
     DIMENSIONS,
@@ -219,7 +219,9 @@ def _value_problems(inputs: xr.Dataset) -> Iterator[str]:
         elif variable.chunks is None and variable.size:
             values, signed = variable.values, name in NET_FLOWS
             if not (values.max() < np.inf and values.min() >= (-1e300 if signed else 0)):
-                yield from faults(str(name), values, labels_of(inputs[name]), signed=signed)
+                yield from describe_bad_values(
+                    str(name), values, labels_of(inputs[name]), signed=signed
+                )
 
 
 def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list[str]:

@@ -15,7 +15,9 @@ from mrxr.schema.labels import Labels, aligned, labels_of, locate
 from mrxr.schema.units import RATES, wrong_units
 
 
-def faults(name: str, values: NDArray[Any], labels: Labels, *, signed: bool = False) -> list[str]:
+def describe_bad_values(
+    name: str, values: NDArray[Any], labels: Labels, *, signed: bool = False
+) -> list[str]:
     """Describe the missing, infinite and negative values."""
     if values.size == 0:
         return []
@@ -65,7 +67,7 @@ def validate_values(name: str, array: xr.DataArray, *, signed: bool = False) -> 
     """Refuse missing, infinite and negative values, without computing a lazy array."""
 
     def inspect(values: NDArray[Any], labels: Labels) -> None:
-        if found := faults(name, values, labels, signed=signed):
+        if found := describe_bad_values(name, values, labels, signed=signed):
             raise InputError("; ".join(found))
 
     return inspect_values(array, inspect)
