@@ -64,14 +64,17 @@ def _from_series(name: str, series: pd.Series, known: _Known) -> xr.DataArray:
     ]
     # The default index counts positions, which must not be taken for ages or numbered regions.
     is_positional = isinstance(index, pd.RangeIndex)
-    axes = [axis.rename(_dimension(name, axis, {} if is_positional else known)) for axis in axes]
+    axes = [
+        axis.rename(_dimension_of_labels(name, axis, {} if is_positional else known))
+        for axis in axes
+    ]
     if len({axis.name for axis in axes}) < len(axes):
         raise InputError(f"{name} has two axes of {axes[0].name}; {_ADVICE}")
     labelled = series.set_axis(pd.MultiIndex.from_arrays(axes) if len(axes) > 1 else axes[0])
     return xr.DataArray.from_series(labelled)
 
 
-def _dimension(name: str, labels: pd.Index, known: _Known) -> Hashable:
+def _dimension_of_labels(name: str, labels: pd.Index, known: _Known) -> Hashable:
     """Return the dimension that the labels belong to."""
     holders = [dim for dim, present in known.items() if labels.isin(present).all()]
     if labels.name is None:
