@@ -89,7 +89,7 @@ def few_parts(counts: CountsByLabel, rows: Rows, effort: int) -> list[Sum]:
     The search meets in the middle: a total less some of its parts is the sum of the others.
     """
     found: dict[int, Sum] = {}
-    for kept, key, cells in _keys(counts, rows):
+    for kept, key, cells in _blended_rows(counts, rows):
         for size in range(2, min(len(kept), _MOST_PARTS + 1)):
             candidates = _candidates(counts, key, cells, size, effort)
             if candidates is None:
@@ -103,7 +103,9 @@ def few_parts(counts: CountsByLabel, rows: Rows, effort: int) -> list[Sum]:
     return list(found.values())
 
 
-def _keys(counts: CountsByLabel, rows: Rows) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
+def _blended_rows(
+    counts: CountsByLabel, rows: Rows
+) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
     """Yield rows, largest first, with one number for each that blends so many of its cells."""
     fullest = _fullest(counts, rows)
     blends = [np.arange(counts.known.shape[1]), *(fullest[i : i + 2] for i in range(0, 8, 2))]
