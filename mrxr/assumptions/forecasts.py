@@ -9,7 +9,7 @@ from mrxr.errors import InputError, listing
 from mrxr.migration import age_schedule
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, aligned, by_region, require_dims, total
+from mrxr.schema.labels import age_width, aligned, by_region, require_dims, sum_sex_and_age
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
@@ -59,7 +59,7 @@ def with_flow_forecast(
     require_dims("forecast", forecast, "period", *PAIR)
     if population is None:
         population = forecast.coords.get("last_population", base).reset_coords(drop=True)
-    population = by_region(total(aligned(population=population)[0]))
+    population = by_region(sum_sex_and_age(aligned(population=population)[0]))
     population = aligned(inputs=base, population=population)[1]
     require_dims("population", population, "region")
     if "year" in population.dims:

@@ -10,7 +10,7 @@ from mrxr.projection import project
 from mrxr.projection.request import Scenarios
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import off_diagonal, ratio, total
+from mrxr.schema.labels import off_diagonal, ratio, sum_sex_and_age
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PAIR
 
@@ -71,10 +71,10 @@ def reduction_error(
     full, reduced, joined = (run.sum(parts, skipna=False) for run in (full, reduced, joined))
     everywhere, between = (off_diagonal(run["flows"]).sum(PAIR) for run in (full, joined))
     missed = abs(off_diagonal(reduced["flows"] - joined["flows"])).sum(PAIR)
-    people = total(joined["population"])
+    people = sum_sex_and_age(joined["population"])
     return xr.Dataset(
         {
-            "population_error": ratio(total(reduced["population"]) - people, people),
+            "population_error": ratio(sum_sex_and_age(reduced["population"]) - people, people),
             "flow_error": ratio(missed, between),
             "hidden_share": ratio(everywhere - between, everywhere),
         }

@@ -77,7 +77,7 @@ def summary(result: xr.Dataset) -> None:
             "The result holds", ", ".join(f"{name} by {list(v.dims)}" for name, v in result.items())
         )
         return
-    people = labels.total(result["population"].isel(year=[0, -1]))
+    people = labels.sum_sex_and_age(result["population"].isel(year=[0, -1]))
     if "scenario" not in people.dims:
         people = people.expand_dims(scenario=[result.attrs["scenario"]])
     states = [state for state in structure_of(result).states if state in people.dims]

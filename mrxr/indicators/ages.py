@@ -219,8 +219,10 @@ def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 
     first, after, age = working[0], (working[1] or np.inf) + 1, population["age"]
     if not {first, after} <= set(numeric_labels("age", age)):
         raise InputError(f"the working ages {working} must cover whole, closed age groups")
-    young, old = (labels.total(population.where(part, 0)) for part in (age < first, age >= after))
-    workers = labels.total(population.where((age >= first) & (age < after), 0))
+    young, old = (
+        labels.sum_sex_and_age(population.where(part, 0)) for part in (age < first, age >= after)
+    )
+    workers = labels.sum_sex_and_age(population.where((age >= first) & (age < after), 0))
     groups = {"young": young, "old": old, "total": young + old}
     return xr.Dataset(
         {

@@ -129,7 +129,7 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
         )
     terms = [into, -out]
     if "net_external" in data:
-        terms.append(labels.total(of_all_streams(data, "net_external")))
+        terms.append(labels.sum_sex_and_age(of_all_streams(data, "net_external")))
     arrivals, *others = in_common_detail(data, *terms)
     net = sum(others, arrivals)
     # Over all regions the two sides cancel, and what is left of them is rounding.
@@ -168,7 +168,7 @@ def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) 
         is_open = {"net_external", *GROSS_EXTERNAL} & {*data, *components_left_out(data)}
         if external and is_open:
             require_one_selection(data, "immigrants", "emigrants", *GROSS_EXTERNAL)
-            terms += [labels.total(of_all_streams(data, name)) for name in GROSS_EXTERNAL]
+            terms += [labels.sum_sex_and_age(of_all_streams(data, name)) for name in GROSS_EXTERNAL]
         terms = in_common_detail(data, *terms)
     elif external:
         raise InputError("a table of flows holds no external migration; pass the result")
@@ -188,7 +188,7 @@ def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataAr
         require_one_selection(data, "immigrants", "emigrants", "net_external")
         if not tables or ("immigrants" in data and "emigrants" in data):
             into, out = (of_all_streams(data, name) for name in ("immigrants", "emigrants"))
-            return labels.total(into), labels.total(out)
-        data = labels.total(of_all_streams(data, tables[0]))
+            return labels.sum_sex_and_age(into), labels.sum_sex_and_age(out)
+        data = labels.sum_sex_and_age(of_all_streams(data, tables[0]))
     between = labels.off_diagonal(_table(data, "origin")[0])
     return labels.total_in(between), labels.total_out(between)

@@ -94,7 +94,11 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
     >>> list(components_of_change(mrxr.project(mrxr.datasets.world6())))
     ['births', 'deaths', 'immigrants', 'emigrants', 'net_migration']
     """
-    parts = {name: labels.total(of_all_streams(result, name)) for name in _EVENTS if name in result}
+    parts = {
+        name: labels.sum_sex_and_age(of_all_streams(result, name))
+        for name in _EVENTS
+        if name in result
+    }
     if "emigrants" in parts and "immigrants" in parts:
         if "net_external" in components_left_out(result):
             message = "net_migration is left out: the system is open, and net_external was not kept"
@@ -103,7 +107,9 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
             parts["net_migration"] = net_migration(result)
     for state in sorted({*structure_of(result).states, *named_dims(result, "states")}):
         if f"{state}_changes" in result and state in result.coords:
-            parts |= _changes_of(state, labels.total(variable_in(result, f"{state}_changes")))
+            parts |= _changes_of(
+                state, labels.sum_sex_and_age(variable_in(result, f"{state}_changes"))
+            )
     return xr.Dataset(parts)
 
 
@@ -221,7 +227,7 @@ def quantiles(
 
 def _exposure(result: xr.Dataset) -> xr.DataArray:
     """Return the person-years of a result's own periods."""
-    people = labels.total(variable_in(result, "population"))
+    people = labels.sum_sex_and_age(variable_in(result, "population"))
     if "year" not in people.dims or "period" not in result.coords:
         raise InputError(
             "crude rates need the population by year and the events by period; "

@@ -17,7 +17,7 @@ from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, region_names
 from mrxr.schema.counts import require_one_selection
 from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import total
+from mrxr.schema.labels import sum_sex_and_age
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import components_left_out
 
@@ -124,7 +124,7 @@ def _bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
     """Yield a bar for each component; its streams get ever lighter shades of its colour."""
     for name in shown_components(totals):
         (label, sign), colour = COMPONENTS[name], _COLOURS[name]
-        persons = sign * total(totals[name])
+        persons = sign * sum_sex_and_age(totals[name])
         if not by_stream or PART not in persons.dims:
             yield _Bar(label, colour, persons)
             continue
@@ -139,7 +139,7 @@ def _closes(totals: xr.Dataset, signed: xr.DataArray) -> bool:
     step, starts = totals.attrs.get("step"), signed["period"]
     if "population" not in totals or not step or "year" not in totals["population"].dims:
         return False
-    people = total(totals["population"])
+    people = sum_sex_and_age(totals["population"])
     start, end = (people.reindex(year=(starts + n).values).rename(year="period") for n in (0, step))
     change = end.assign_coords(period=starts.values) - start
     return bool((abs(change - signed.sum("component")) <= 0.01 + 1e-9 * start).all())

@@ -52,7 +52,11 @@ def only(
 
 def headcount(values: xr.DataArray) -> xr.DataArray:
     """Sum counts of persons over sex, age, states and streams. Anything else is kept."""
-    return labels.total(all_parts(values)) if values.attrs.get("units") == PERSONS else values
+    return (
+        labels.sum_sex_and_age(all_parts(values))
+        if values.attrs.get("units") == PERSONS
+        else values
+    )
 
 
 def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
@@ -65,7 +69,7 @@ def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
 def between_regions(flows: xr.DataArray) -> xr.DataArray:
     """Return flows over origin and destination alone."""
     require_type("flows", flows, xr.DataArray)
-    return only("flows", labels.total(all_parts(flows)), PAIR)
+    return only("flows", labels.sum_sex_and_age(all_parts(flows)), PAIR)
 
 
 def time_of(name: str, values: xr.DataArray) -> str:

@@ -17,7 +17,7 @@ from mrxr.plot.parts import holds_all_changes, parts_of, sum_over
 from mrxr.plot.quantities import COMPONENTS, shown_components
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report.draws import mean_of_draws, median_and_bounds
-from mrxr.schema.labels import off_diagonal, total
+from mrxr.schema.labels import off_diagonal, sum_sex_and_age
 from mrxr.schema.variables import components_left_out
 
 MOST_PARTNERS = 10
@@ -70,7 +70,9 @@ def reduce_to_views(
     places = ends[0].append(ends[1]).unique() if ends else pd.Index([])
     regions = next((c.get_index("region") for c in counts.values() if "region" in c.dims), places)
     parts = {dim: result.get_index(dim) for dim in parts_of(result)}
-    series = list(_series(result, {name: total(values) for name, values in counts.items()}))
+    series = list(
+        _series(result, {name: sum_sex_and_age(values) for name, values in counts.items()})
+    )
 
     dates = max(result.sizes.get(time, 1) for time in ("year", "period"))
     in_series = dates * len(series) * (3 if "draw" in result.dims else 1)
@@ -90,7 +92,7 @@ def reduce_to_views(
     if people is not None and "age" in people.dims:
         pyramids = by_choice(mean_of_draws(_thinned(people, "year", stride)))
     if flows is not None:
-        flows = off_diagonal(mean_of_draws(total(_thinned(flows, "period", stride))))
+        flows = off_diagonal(mean_of_draws(sum_sex_and_age(_thinned(flows, "period", stride))))
         inward, outward = (
             by_choice(flows.reset_coords(drop=True).rename({own: "region", other: "origin"}))
             .reindex(origin=places.values)

@@ -108,7 +108,7 @@ def by_region(array: xr.DataArray) -> xr.DataArray:
     return relabel(relabel(array, "origin", "region"), "destination", "region")
 
 
-def total(counts: xr.DataArray) -> xr.DataArray:
+def sum_sex_and_age(counts: xr.DataArray) -> xr.DataArray:
     """Sum over whichever of sex and age are present."""
     within = [dim for dim in ("sex", "age") if dim in counts.dims]
     return counts.sum(within, skipna=False, keep_attrs=True)
