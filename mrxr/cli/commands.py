@@ -137,7 +137,7 @@ def project(
         "states": _names(states),
         "streams": streams,
         "engine": engine,
-        "segment": segment and _ages(segment),
+        "segment": segment and _parse_ages(segment),
         "net_migration_at": net_migration_at,
         "flows_by_age": flows_by_age,
         "by_birthplace": by_birthplace,
@@ -341,7 +341,7 @@ def _names(values: list[str] | None) -> list[str]:
     return [name.strip() for value in values or [] for name in value.split(",")]
 
 
-def _ages(text: str) -> tuple[int, int | None]:
+def _parse_ages(text: str) -> tuple[int, int | None]:
     if not (found := re.fullmatch(r"(\d+)\s*(?:\+|[-–]\s*(\d+))", text.strip())):
         raise InputError(f"--segment takes ages such as 15-64 or 65+, not {text!r}")
     return int(found[1]), int(found[2]) if found[2] else None
