@@ -265,7 +265,7 @@ def inspect(
     """
     from mrxr.cli import inspection
 
-    inspection.inspect(table.expanduser(), variable, sheet, settings or [])
+    inspection.show_tables(table.expanduser(), variable, sheet, settings or [])
 
 
 @app.command()

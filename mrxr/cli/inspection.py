@@ -19,7 +19,7 @@ from mrxr.tables.source import SETTINGS, Options, Source, as_toml
 _MOST_DROPPED = 50  # labels listed for each reason
 
 
-def inspect(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
+def show_tables(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
     """Print an account of one table, or of each table in a folder."""
     options = {} if sheet is None else {"sheet": sheet}
     for setting in settings:
@@ -74,10 +74,10 @@ def _account(table: Table) -> Iterator[str]:
             yield f"  dropped {dim}, as {why}: {labels}"
     for remark in remarks(table):
         yield f"  warning: {remark.removeprefix(str(source)).lstrip(':, ')}"
-    yield from ("", f"# The lines for {SETTINGS}", *_settings(table))
+    yield from ("", f"# The lines for {SETTINGS}", *_options_as_toml(table))
 
 
-def _settings(table: Table) -> Iterator[str]:
+def _options_as_toml(table: Table) -> Iterator[str]:
     """Spell out the options, both given and worked out, that read the table in the same way."""
     source, unset = table.source, Options()
     given = {field.name: getattr(source.options, field.name) for field in fields(Options)}
