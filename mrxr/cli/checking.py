@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from mrxr.cli.files import is_scenario_file, open_for
+from mrxr.cli.files import is_scenario_file, open_with_roles
 from mrxr.datasets.named import DATASETS
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.indicators import gross_migration
@@ -37,7 +37,7 @@ def examine(source: str, options: Mapping[str, Any]) -> tuple[xr.Dataset, list[s
     if source not in DATASETS and path.exists() and holds_tables(path):
         inputs, found = read_folder(path, **roles)
     else:
-        inputs, found = file.inputs() if file else open_for(source, options), []
+        inputs, found = file.inputs() if file else open_with_roles(source, options), []
     inputs = inputs if found else with_structure(inputs, **roles)
     # What a table that could not be read would have held is not also reported as missing.
     absent = ("the inputs lack", "no variable has periods")

@@ -130,7 +130,7 @@ def project(
 
     if out:
         files.require_dataset_output(out, [source, *(scenario or [])], overwrite=overwrite)
-        files.require_room(out, _names(keep))
+        files.require_one_variable(out, _names(keep))
     given = {
         "method": method,
         "measure": measure,
@@ -151,11 +151,13 @@ def project(
             raise InputError("a scenario file holds all the scenarios; name no others")
         file = mrxr.scenarios.ScenarioFile(scenario[0])
         file.options |= options
-        inputs = None if files.is_scenario_file(source) else files.open_for(source, file.options)
+        inputs = (
+            None if files.is_scenario_file(source) else files.open_with_roles(source, file.options)
+        )
         with display.progress("Projecting"):
             result = files.in_memory(file.project(inputs))
     else:
-        names, inputs = _names(scenario), files.open_for(source, options)
+        names, inputs = _names(scenario), files.open_with_roles(source, options)
         with display.progress("Projecting") as progress:
             chosen = names if len(names) > 1 else next(iter(names), None)
             result = mrxr.project(inputs, chosen, progress=progress, **options)
@@ -282,7 +284,7 @@ def convert(
 
     files.require_dataset_output(out, [source], overwrite=overwrite)
     options = {"method": method, "states": _names(states) or None, "streams": streams}
-    files.write_dataset(files.open_sound(source, options), out, overwrite=overwrite)
+    files.write_dataset(files.open_and_validate(source, options), out, overwrite=overwrite)
     print(f"Wrote {out}")
 
 

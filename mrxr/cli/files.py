@@ -55,7 +55,7 @@ def require_dataset_output(out: Path, sources: Iterable[str], *, overwrite: bool
         require_netcdf_name(out)
 
 
-def require_room(out: Path, kept: list[str]) -> None:
+def require_one_variable(out: Path, kept: list[str]) -> None:
     """Refuse to project into a Parquet file more than the one variable that it can hold."""
     if promised_format(out) == "Parquet" and len(set(kept)) != 1:
         raise InputError(
@@ -75,14 +75,14 @@ def is_scenario_file(name: str) -> bool:
     return name.lower().endswith(".toml")
 
 
-def open_for(source: str, options: Mapping[str, Any]) -> xr.Dataset:
+def open_with_roles(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     """Open inputs with the states and streams that the options of `project` name."""
     return open_named(source, states=options.get("states"), streams=options.get("streams"))
 
 
-def open_sound(source: str, options: Mapping[str, Any]) -> xr.Dataset:
+def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     """Open a result, or inputs that can be projected with these options."""
-    dataset = open_for(source, options)
+    dataset = open_with_roles(source, options)
     if not is_result(dataset):
         validate_inputs(dataset)
         for doubt in plausibility_warnings(dataset, options.get("method")):
