@@ -163,7 +163,7 @@ def project(
             result = mrxr.project(inputs, chosen, progress=progress, **options)
     if out:
         files.write_dataset(result, out, overwrite=overwrite)
-    display.summary(result)
+    display.show_summary(result)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the result.")
 
 
@@ -246,7 +246,7 @@ def check(
             print(f"{kind}: {line}")
     if problems:
         raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")
-    print(f"{source} can be projected: {display.extent(inputs)}")
+    print(f"{source} can be projected: {display.describe_size(inputs)}")
 
 
 @app.command()

@@ -51,7 +51,7 @@ def without_logs() -> Iterator[None]:
         logging.disable(logging.NOTSET)
 
 
-def extent(inputs: xr.Dataset) -> str:
+def describe_size(inputs: xr.Dataset) -> str:
     """Describe the size of inputs, and what each of the user's own dimensions is taken for."""
     structure, people = structure_of(inputs), inputs["population"]
     runs = [str(dim) for dim in inputs.dims if dim not in structure.dims]
@@ -70,7 +70,7 @@ def extent(inputs: xr.Dataset) -> str:
     return "; ".join([f"{persons:,.0f} persons", *sizes, ", ".join(map(str, inputs))])
 
 
-def summary(result: xr.Dataset) -> None:
+def show_summary(result: xr.Dataset) -> None:
     """Print the first and last population of the largest regions and of states, by scenario."""
     if "population" not in result or not {"year", "region"} <= set(result["population"].dims):
         print(
