@@ -24,7 +24,9 @@ from mrxr.schema.settings import within
 from mrxr.schema.states import with_structure
 
 
-def examine(source: str, options: Mapping[str, Any]) -> tuple[xr.Dataset, list[str], list[str]]:
+def examine_inputs(
+    source: str, options: Mapping[str, Any]
+) -> tuple[xr.Dataset, list[str], list[str]]:
     """Return the inputs as far as they can be read, their problems, and their likely mistakes.
 
     `options` are those of `project`, and take precedence over a scenario file's.

@@ -235,12 +235,12 @@ def check(
 ) -> None:
     """List all problems of the inputs or counts, and likely unit mistakes."""
     from mrxr.cli import counted, display
-    from mrxr.cli.checking import examine
+    from mrxr.cli.checking import examine_inputs
 
     if counted.check_counts(source):
         return
     given = {"method": method, "states": _names(states), "streams": streams}
-    inputs, problems, doubts = examine(source, {name: v for name, v in given.items() if v})
+    inputs, problems, doubts = examine_inputs(source, {name: v for name, v in given.items() if v})
     for kind, lines in {"problem": problems, "warning": doubts}.items():
         for line in lines:
             print(f"{kind}: {line}")
