@@ -41,8 +41,8 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     with original.reading():
         if magic in _CLASSIC:
             _require_complete(path)
-        with _opened(original.path, mapped=magic not in _CLASSIC) as file:
-            attrs = _attributes(file)
+        with _open_to_read(original.path, mapped=magic not in _CLASSIC) as file:
+            attrs = _stored_attributes(file)
             sizes = {name: len(dim) for name, dim in file.dimensions.items()}
             require_ours(path, attrs, sizes, file.variables)
             require_dimensions(path, chunks, sizes)
@@ -58,7 +58,7 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
         if chunks is None:
             size = sum(array.nbytes for array in numbers.values())
             require_memory(str(path), size, "load it with chunks={'draw': 10}")
-            with _opened(original.path, mapped) as file:
+            with _open_to_read(original.path, mapped) as file:
                 found |= {name: _whole(path, file[name]) for name in numbers}
         else:
             found |= {name: array.chunked(chunks) for name, array in numbers.items()}
@@ -84,7 +84,7 @@ def _require_complete(path: Path) -> None:
 
 
 @contextmanager
-def _opened(path: Path, mapped: bool) -> Iterator[netCDF4.Dataset]:
+def _open_to_read(path: Path, mapped: bool) -> Iterator[netCDF4.Dataset]:
     """Open a file by its name, or `mapped` into memory.
 
     HDF5 shares one state among all who open a name, and with variable-length strings that crashes
@@ -100,7 +100,7 @@ def _opened(path: Path, mapped: bool) -> Iterator[netCDF4.Dataset]:
         yield file
 
 
-def _attributes(holder: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
+def _stored_attributes(holder: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
     return {key: holder.getncattr(key) for key in holder.ncattrs() if key != "coordinates"}
 
 
@@ -133,7 +133,7 @@ def _unwritten(variable: netCDF4.Variable) -> NDArray[Any] | None:
     return np.array(netCDF4.default_fillvals[dtype.str[1:]], dtype)
 
 
-def _numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
+def _read_numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
     values = np.asarray(variable[region])
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if (fill := _unwritten(variable)) is not None and (missing := values == fill).any():
@@ -149,18 +149,18 @@ def _stored(
     is_complete = ours and (variable.filters() or {}).get("fletcher32")
     if dtype.kind != "f" and not is_complete and _unwritten(variable) is not None:
         dtype = np.dtype(float)
-    read = partial(_read_region, original.path, variable.name, mapped)
-    dims, attrs = variable.dimensions, _attributes(variable)
+    read = partial(_read_file_region, original.path, variable.name, mapped)
+    dims, attrs = variable.dimensions, _stored_attributes(variable)
     return StoredArray(original, variable.name, dims, variable.shape, dtype, attrs, read)
 
 
-def _read_region(path: Path, name: str, mapped: bool, region: Any) -> NDArray[Any]:
-    with _opened(path, mapped) as file:
-        return _numbers(file[name], region)
+def _read_file_region(path: Path, name: str, mapped: bool, region: Any) -> NDArray[Any]:
+    with _open_to_read(path, mapped) as file:
+        return _read_numbers(file[name], region)
 
 
 def _whole(path: Path, variable: netCDF4.Variable) -> xr.Variable:
-    dims, attrs = variable.dimensions, _attributes(variable)
+    dims, attrs = variable.dimensions, _stored_attributes(variable)
     if variable.dtype is str:
         values = np.asarray(variable[...], dtype=str)
     elif variable.dtype == "S1":
@@ -173,7 +173,7 @@ def _whole(path: Path, variable: netCDF4.Variable) -> xr.Variable:
         values = _text(f"{path}: {variable.name}", characters, attrs.pop("_Encoding", None))
         attrs.pop("_FillValue", None)
     else:
-        values = _numbers(variable, ...)
+        values = _read_numbers(variable, ...)
     return xr.Variable(dims, values, attrs)
 
 
