@@ -83,7 +83,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
             variable.data = variable.data.rechunk(grouped(variable.chunks, count))
     later = {n: v for n, v in variables.items() if v.size and (v.chunks or v.size > _BLOCK_CELLS)}
     path.touch()
-    with _opened(path, "w") as file:
+    with _open_to_write(path, "w") as file:
         _set_attributes(file, attrs)
         for name, variable in variables.items():
             stored = _define(file, name, variable, compress and name in dataset.data_vars)
@@ -184,7 +184,7 @@ def _storing(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(path: Path, mode: Any) -> Iterator[netCDF4.Dataset]:
+def _open_to_write(path: Path, mode: Any) -> Iterator[netCDF4.Dataset]:
     with netcdf_library():
         path.stat()  # the library would create anew the file of a save that has been given up
         try:
@@ -218,7 +218,7 @@ class _Target:
             piece = values[tuple(slice(i, i + n) for i, n in zip(corner, block, strict=True))]
             firsts = (part.start + i for part, i in zip(region, corner, strict=True))
             place = tuple(slice(i, i + n) for i, n in zip(firsts, piece.shape, strict=True))
-            with _opened(self.path, "r+") as file:
+            with _open_to_write(self.path, "r+") as file:
                 file.set_auto_maskandscale(False)
                 file.set_auto_chartostring(False)
                 file[self.name][place] = piece
