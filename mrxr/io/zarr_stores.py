@@ -110,12 +110,12 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
             if chunks is None or name in raw.dims or variable.dtype.kind not in "biuf":
                 variables[name] = plain_variable(variable.compute())
             else:
-                read = partial(_read_region, variable)
+                read = partial(_read_store_region, variable)
                 described = variable.dims, variable.shape, variable.dtype, variable.attrs
                 variables[name] = StoredArray(original, name, *described, read).chunked(chunks)
     dataset = decode(path, xr.Dataset(variables, attrs=raw.attrs))
     return dataset.assign_coords({n: c.compute() for n, c in dataset.coords.variables.items()})
 
 
-def _read_region(variable: xr.Variable, region: Any) -> NDArray[Any]:
+def _read_store_region(variable: xr.Variable, region: Any) -> NDArray[Any]:
     return variable[region].values
