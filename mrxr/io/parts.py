@@ -67,7 +67,11 @@ def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
     joined = xr.concat(results, "draw", join="exact", **_JOIN)
     # The parts' warnings differ only in their lists of regions, so the first stands for all.
     warned = [r for r in results if "warnings" in r.attrs][:1]
-    joined.attrs = _attributes(results) | _lines("warnings", warned) | _lines("failures", results)
+    joined.attrs = (
+        _joined_attributes(results)
+        | _joined_lines("warnings", warned)
+        | _joined_lines("failures", results)
+    )
     return joined
 
 
@@ -85,7 +89,11 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
         for name, result in zip(names, results, strict=True)
         if (text := result.attrs.get("warnings"))
     ]
-    joined.attrs = _attributes(results) | _lines("warnings", named) | _lines("failures", results)
+    joined.attrs = (
+        _joined_attributes(results)
+        | _joined_lines("warnings", named)
+        | _joined_lines("failures", results)
+    )
     held = {
         name: result.attrs.get("constraints") for name, result in zip(names, results, strict=True)
     }
@@ -155,10 +163,10 @@ def _components(result: xr.Dataset) -> list[str]:
     return str(result.attrs.get("components", "")).split()
 
 
-def _attributes(results: Sequence[xr.Dataset]) -> dict[str, Any]:
+def _joined_attributes(results: Sequence[xr.Dataset]) -> dict[str, Any]:
     return {key: value for result in reversed(results) for key, value in result.attrs.items()}
 
 
-def _lines(key: str, results: Sequence[xr.Dataset]) -> dict[str, str]:
+def _joined_lines(key: str, results: Sequence[xr.Dataset]) -> dict[str, str]:
     text = "\n".join(result.attrs[key] for result in results if key in result.attrs)
     return {key: text} if text else {}
