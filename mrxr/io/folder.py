@@ -117,7 +117,7 @@ class TableSet:
                 tables[name] = read(source, name, tables.get("population"))
         if "population" in tables and tables["population"].array.sizes.get("birthplace", 0) > 1:
             known = replace(structure, states=tuple({*structure.states, "birthplace"})).inputs
-        dataset, problems = joining.join(tables, listed, {} if results else known)
+        dataset, problems = joining.join_tables(tables, listed, {} if results else known)
         self.problems += problems
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]

@@ -17,7 +17,7 @@ from mrxr.tables.headings import shared_dimension, state_of
 from mrxr.tables.source import Source
 
 
-def join(
+def join_tables(
     tables: Mapping[str, Table],
     listed: Mapping[str, tuple[Source, xr.Dataset]],
     inputs: Mapping[str, Variable],
@@ -44,7 +44,9 @@ def join(
             array = table.array
             if name in inputs:
                 array = _as_input(name, table, inputs[name], labels, start)
-            variables[name] = labels.conform(_completed(array, table, labels), table.source)
+            variables[name] = labels.conform(
+                _with_unmentioned_labels(array, table, labels), table.source
+            )
         except InputError as error:
             problems.append(str(error))
     dataset = xr.Dataset(variables)
@@ -151,7 +153,7 @@ def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None)
     return fertility.reindex(age=np.union1d(own, outside), fill_value=0.0)
 
 
-def _completed(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
+def _with_unmentioned_labels(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
     """Add the regions or states that a long table of moves or changes never mentions."""
     state = state_of(str(array.name))
     if {state, to := f"to_{state}"} <= {*array.dims}:
