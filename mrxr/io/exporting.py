@@ -91,7 +91,7 @@ def export(
         with atomically(path, overwrite=overwrite) as scratch:
             _TABLE_WRITERS[named](tables.popitem()[1], scratch)
         return
-    tables |= _coordinates(dataset)
+    tables |= _coordinate_tables(dataset)
     if named is None:
         _write_folder(tables, dataset, path, format or "csv", overwrite)
         return
@@ -103,7 +103,7 @@ def export(
             "of CSV files, or select a part"
         )
     with atomically(path, overwrite=overwrite) as scratch:
-        write_workbook(tables, _settings(dataset), scratch)
+        write_workbook(tables, _settings_lines(dataset), scratch)
 
 
 def _named_format(path: Path, format: str | None) -> str | None:
@@ -138,7 +138,7 @@ def _tidy(array: xr.DataArray) -> Blocks:
         yield labels | {str(array.name): np.atleast_1d(values[cells])}
 
 
-def _coordinates(dataset: xr.Dataset) -> dict[str, Blocks]:
+def _coordinate_tables(dataset: xr.Dataset) -> dict[str, Blocks]:
     """Tabulate what the variables do not carry: coordinates such as names, and unused periods."""
     tables: dict[str, Blocks] = {}
     for name, dim in folder.COORDINATES.items():
@@ -149,7 +149,7 @@ def _coordinates(dataset: xr.Dataset) -> dict[str, Blocks]:
     return tables
 
 
-def _settings(dataset: xr.Dataset) -> list[str]:
+def _settings_lines(dataset: xr.Dataset) -> list[str]:
     """Return the lines of tables.toml, if reading the tables back needs any."""
     structure = Structure() if is_counts(dataset) else structure_of(dataset)
     roles = {"states": list(structure.states), "streams": structure.stream}
@@ -174,7 +174,7 @@ def _write_folder(
     tables: Mapping[str, Blocks], dataset: xr.Dataset, path: Path, format: str, overwrite: bool
 ) -> None:
     """Write all the files beside the folder, and only then move them into it."""
-    settings, structure = _settings(dataset), structure_of(dataset)
+    settings, structure = _settings_lines(dataset), structure_of(dataset)
     names = [f"{name}.{format}" for name in tables] + [SETTINGS] * bool(settings)
     if is_zarr(path):
         raise InputError(f"{path} is a Zarr store; name another folder")
