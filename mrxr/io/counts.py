@@ -127,7 +127,7 @@ class CountTables(TableSet):
             with self._collecting():
                 tables[name] = table = self._table(name, found[name], states)
                 self.notes += table.source.notes + list(_blanks(name, table))
-                for variable, array in _variables(name, table):
+                for variable, array in _variables_in_table(name, table):
                     if arrays.setdefault(variable, array) is not array:
                         raise table.source.error(f"another table holds {variable} too; keep one")
                 if name == "population":
@@ -138,7 +138,7 @@ class CountTables(TableSet):
         arrays = self._dated(
             self._with_one_open_group(arrays, tables["deaths"]), tables, year_ending
         )
-        counts = _joined(arrays)
+        counts = _join_counts(arrays)
         if "regions" in found:
             with self._collecting():
                 listed = read_coordinates(self._source("regions", found["regions"]), "region")
@@ -198,7 +198,7 @@ class CountTables(TableSet):
         }
 
 
-def _variables(name: str, table: Table) -> Iterator[tuple[str, xr.DataArray]]:
+def _variables_in_table(name: str, table: Table) -> Iterator[tuple[str, xr.DataArray]]:
     array = table.array.drop_attrs()
     if table.negative_lines:
         raise table.source.error(f"{name} is negative on line {listing(table.negative_lines)}")
@@ -225,7 +225,7 @@ def _blanks(name: str, table: Table) -> Iterator[str]:
         )
 
 
-def _joined(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
+def _join_counts(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
     """Join on all the labels, with places in the population's order."""
     labels: dict[Any, Any] = {}
     for array in arrays.values():
