@@ -20,7 +20,7 @@ from mrxr.version import FORMAT, __version__
 _MOST_CELLS = 2**21
 
 
-def storable(dataset: xr.Dataset) -> xr.Dataset:
+def as_storable(dataset: xr.Dataset) -> xr.Dataset:
     """Return a copy with NumPy's own types, labels in memory, and plain attributes."""
     # An encoding kept from an earlier file would cut longer labels to the old width.
     dataset = with_cf_attributes(dataset).drop_encoding()
@@ -99,7 +99,7 @@ def require_ours(
         raise InputError(f"{path}: {'; '.join(found)}")
 
 
-def decode(path: Path, raw: xr.Dataset) -> xr.Dataset:
+def decode_cf(path: Path, raw: xr.Dataset) -> xr.Dataset:
     """Apply the CF conventions, except that periods and years in a unit of time become years."""
     dated = [dim for dim in ("period", "year") if dim in raw.variables]
     raw = raw.assign({dim: _counted_years(path, dim, raw.variables[dim]) for dim in dated})

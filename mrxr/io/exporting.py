@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.io import folder
 from mrxr.io.atomic import adding_to, atomically, require_writable
-from mrxr.io.encoding import storable
+from mrxr.io.encoding import as_storable
 from mrxr.io.formats import promised_format, require_name
 from mrxr.io.table_writers import Blocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
@@ -78,7 +78,7 @@ def export(
         return
     if odd := [name for name in dataset.data_vars if not _is_usable(name)]:
         raise InputError(f"cannot name a table {listing(odd)}; rename the variable")
-    dataset = storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
+    dataset = as_storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
     tables = {str(name): _tidy(dataset[name]) for name in dataset.data_vars}
     if named in _TABLE_WRITERS:
         if len(tables) > 1:

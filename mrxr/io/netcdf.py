@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError
 from mrxr.io.atomic import atomically
-from mrxr.io.encoding import storable, stored_chunks
+from mrxr.io.encoding import as_storable, stored_chunks
 from mrxr.io.formats import require_name
 from mrxr.io.lazy import chunks_per_visit, grouped
 from mrxr.io.locks import netcdf_library
@@ -74,7 +74,7 @@ def require_netcdf_name(path: Path) -> None:
 
 def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     """Write a dataset to a scratch file, with checksums of its values and labels."""
-    dataset = storable(dataset)
+    dataset = as_storable(dataset)
     variables, attrs = _encoded(dataset)
     # All are grouped alike, or dask would hold the chunks of one while it gathers another's.
     count = min((chunks_per_visit(v.chunks) for v in variables.values() if v.chunks), default=1)

@@ -17,7 +17,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import ModelWarning
-from mrxr.io.encoding import decode, require_ours
+from mrxr.io.encoding import decode_cf, require_ours
 from mrxr.io.lazy import Chunks, DamagedFileError, Original, StoredArray, require_dimensions
 from mrxr.io.locks import netcdf_library
 from mrxr.schema.limits import require_memory
@@ -65,7 +65,7 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     for name in attrs.pop(SHORT_LISTS, "").splitlines():
         if isinstance(attrs.get(name), str):
             attrs[name] = [attrs[name]] if attrs[name] else []
-    return decode(
+    return decode_cf(
         path, xr.Dataset({name: found[name] for name in kept}, attrs=attrs).set_coords(labels)
     )
 

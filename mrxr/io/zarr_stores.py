@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
-from mrxr.io.encoding import decode, plain_variable, require_ours, storable, stored_chunks
+from mrxr.io.encoding import as_storable, decode_cf, plain_variable, require_ours, stored_chunks
 from mrxr.io.formats import import_extra
 from mrxr.io.lazy import Chunks, DamagedFileError, Original, StoredArray, require_dimensions
 from mrxr.io.locks import uninterrupted
@@ -42,7 +42,7 @@ def require_zarr_output(path: Path, *, overwrite: bool) -> None:
 def write_zarr(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
     """Write a store of Zarr's format 3, with checksums, whole or not at all."""
     require_zarr_output(path, overwrite=overwrite)
-    zarr, dataset = import_extra("zarr", "zarr"), storable(dataset)
+    zarr, dataset = import_extra("zarr", "zarr"), as_storable(dataset)
     if odd := [n for n in dataset.variables if "/" in str(n) or n in (_CONTENTS, *_ROOTS)]:
         raise InputError(f"Zarr cannot hold a variable named {listing(odd)}")
     is_lazy = any(variable.chunks for variable in dataset.variables.values())
@@ -113,7 +113,7 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
                 read = partial(_read_store_region, variable)
                 described = variable.dims, variable.shape, variable.dtype, variable.attrs
                 variables[name] = StoredArray(original, name, *described, read).chunked(chunks)
-    dataset = decode(path, xr.Dataset(variables, attrs=raw.attrs))
+    dataset = decode_cf(path, xr.Dataset(variables, attrs=raw.attrs))
     return dataset.assign_coords({n: c.compute() for n, c in dataset.coords.variables.items()})
 
 
