@@ -185,7 +185,7 @@ def _write_folder(
         ours = set(map(key, [*known, *folder.COORDINATES, *tables, "tables"]))
         read = (*folder.SUFFIXES, ".toml")
         others = [
-            f for f in folder.contents(path) if f.name not in names and f.suffix.lower() in read
+            f for f in folder.list_files(path) if f.name not in names and f.suffix.lower() in read
         ]
         if stale := [file.name for file in others if key(file.name.split(".")[0]) in ours]:
             raise InputError(f"{path} holds {listing(stale)}, which would mix with these tables")

@@ -46,7 +46,7 @@ def read_folder(path: PathLike, **options: Any) -> tuple[xr.Dataset, list[str]]:
     return dataset, tables.problems
 
 
-def contents(folder: Path) -> list[Path]:
+def list_files(folder: Path) -> list[Path]:
     """List a folder's files, without hidden ones and a spreadsheet's locks."""
     files = (file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
     return sorted(file for file in files if file.is_file())
@@ -164,7 +164,7 @@ class TableSet:
         text = ""
         try:
             if self.path.is_dir():
-                self.entries = [file.name for file in contents(self.path)]
+                self.entries = [file.name for file in list_files(self.path)]
                 for name in (name for name in self.entries if name.casefold() == SETTINGS):
                     text = (self.path / name).read_text("utf-8-sig")
             else:
