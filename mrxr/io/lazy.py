@@ -28,7 +28,7 @@ class DamagedFileError(InputError):
 
 
 @dataclass(frozen=True)
-class Original:
+class OpenedFile:
     """A file or store as it was when it was opened."""
 
     path: Path
@@ -37,7 +37,7 @@ class Original:
     stamp: tuple[int, int, int]
 
     @classmethod
-    def of(cls, path: Path, member: str = "") -> "Original":
+    def of(cls, path: Path, member: str = "") -> "OpenedFile":
         """Note the state of a file, or of a store by one of its members."""
         path = path.resolve()
         return cls(path, path / member, _stamp(path / member))
@@ -74,7 +74,7 @@ def _stamp(path: Path) -> tuple[int, int, int]:
 class StoredArray:
     """One variable of a file. It holds nothing open, so it can be sent to any process."""
 
-    original: Original
+    original: OpenedFile
     name: str
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
@@ -105,7 +105,7 @@ class StoredArray:
         wanted = dask.array.core.normalize_chunks(tuple(sizes), self.shape, dtype=self.dtype)
         name = f"load-{self.name}-{tokenize(str(self.original), wanted)}"
         meta = np.empty((0,) * self.ndim, self.dtype)
-        read = grouped(wanted, chunks_per_visit(wanted))
+        read = join_chunks(wanted, chunks_per_visit(wanted))
         array = dask.array.from_array(self, read, name, fancy=False, meta=meta)
         return xr.Variable(self.dims, array.rechunk(wanted), self.attrs)
 
@@ -116,7 +116,7 @@ def chunks_per_visit(chunks: DaskChunks) -> int:
     return min(max(_CELLS_PER_VISIT // max(cells, 1), 1), _MOST_PER_VISIT)
 
 
-def grouped(chunks: DaskChunks, count: int) -> DaskChunks:
+def join_chunks(chunks: DaskChunks, count: int) -> DaskChunks:
     """Join every `count` chunks, along the axis that has the most."""
     if not chunks:
         return chunks

@@ -21,7 +21,7 @@ from mrxr.errors import InputError
 from mrxr.io.atomic import atomically
 from mrxr.io.encoding import as_storable, stored_chunks
 from mrxr.io.formats import require_name
-from mrxr.io.lazy import chunks_per_visit, grouped
+from mrxr.io.lazy import chunks_per_visit, join_chunks
 from mrxr.io.locks import netcdf_library
 from mrxr.io.netcdf_reading import SHORT_LISTS
 from mrxr.tables.source import PathLike
@@ -80,7 +80,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     count = min((chunks_per_visit(v.chunks) for v in variables.values() if v.chunks), default=1)
     for variable in variables.values():
         if variable.chunks:
-            variable.data = variable.data.rechunk(grouped(variable.chunks, count))
+            variable.data = variable.data.rechunk(join_chunks(variable.chunks, count))
     later = {n: v for n, v in variables.items() if v.size and (v.chunks or v.size > _BLOCK_CELLS)}
     path.touch()
     with _open_to_write(path, "w") as file:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import ModelWarning
 from mrxr.io.encoding import decode_cf, require_ours
-from mrxr.io.lazy import Chunks, DamagedFileError, Original, StoredArray, require_dimensions
+from mrxr.io.lazy import Chunks, DamagedFileError, OpenedFile, StoredArray, require_dimensions
 from mrxr.io.locks import netcdf_library
 from mrxr.schema.limits import require_memory
 
@@ -37,7 +37,7 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     """Read a netCDF file of inputs or results: into memory, or lazily with `chunks`."""
     if not is_netcdf(path):
         raise DamagedFileError(f"{path} is not a netCDF file")
-    original, magic = Original.of(path), _magic(path)
+    original, magic = OpenedFile.of(path), _magic(path)
     with original.reading():
         if magic in _CLASSIC:
             _require_complete(path)
@@ -142,7 +142,7 @@ def _read_numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
 
 
 def _stored(
-    original: Original, variable: netCDF4.Variable, mapped: bool, ours: bool
+    original: OpenedFile, variable: netCDF4.Variable, mapped: bool, ours: bool
 ) -> StoredArray:
     dtype: np.dtype[Any] = np.dtype(variable.dtype).newbyteorder("=")
     # Whole numbers need room for NaN, unless `save` wrote them, and so wrote every cell.

@@ -14,7 +14,7 @@ from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.encoding import as_storable, decode_cf, plain_variable, require_ours, stored_chunks
 from mrxr.io.formats import import_extra
-from mrxr.io.lazy import Chunks, DamagedFileError, Original, StoredArray, require_dimensions
+from mrxr.io.lazy import Chunks, DamagedFileError, OpenedFile, StoredArray, require_dimensions
 from mrxr.io.locks import uninterrupted
 from mrxr.schema.limits import require_memory
 
@@ -91,7 +91,7 @@ def _scheduling(is_lazy: bool) -> Iterator[dict[str, Any]]:
 def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     """Read a Zarr store of inputs or results: into memory, or lazily with `chunks`."""
     zarr = import_extra("zarr", "zarr")
-    original = Original.of(path, next(name for name in _ROOTS if (path / name).is_file()))
+    original = OpenedFile.of(path, next(name for name in _ROOTS if (path / name).is_file()))
     with original.reading():
         root = zarr.open_group(original.path, mode="r", use_consolidated=False)
         counts = dict(root[_CONTENTS].attrs) if _CONTENTS in root else {}
