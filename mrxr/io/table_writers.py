@@ -27,7 +27,7 @@ _LONGEST_CELL = 32_767
 def write_csv(table: Blocks, path: Path) -> None:
     """Write UTF-8 text, with numbers that read back exactly."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(map(_as_text, row) for row in _rows(table))
+        csv.writer(file).writerows(map(_as_text, row) for row in _rows_of_blocks(table))
 
 
 def write_parquet(table: Blocks, path: Path) -> None:
@@ -51,7 +51,9 @@ def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: 
     """Write a sheet for each table, and one for the lines of tables.toml."""
     from openpyxl import Workbook
 
-    sheets: dict[str, Iterable[Sequence[Any]]] = {name: _rows(t) for name, t in tables.items()}
+    sheets: dict[str, Iterable[Sequence[Any]]] = {
+        name: _rows_of_blocks(t) for name, t in tables.items()
+    }
     if settings:
         # A long line goes on in the cells to its right, which reading joins.
         most = _LONGEST_CELL // 2
@@ -67,7 +69,7 @@ def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: 
     path.write_bytes(packed.getbuffer())
 
 
-def _rows(table: Blocks) -> Iterator[Sequence[Any]]:
+def _rows_of_blocks(table: Blocks) -> Iterator[Sequence[Any]]:
     for number, block in enumerate(table):
         if number == 0:
             yield list(block)
