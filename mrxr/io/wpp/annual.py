@@ -30,7 +30,7 @@ def inputs_of_downloads(
     if sexes := sorted({"Female", "Male"} - {*tables["sex"].values}):
         raise InputError(f"{files.folder} lacks {files.name(life_table)} for the sex {sexes[0]}")
     last = int(tables["year"].max())
-    periods = _periods(start, end, step, last)
+    periods = _download_periods(start, end, step, last)
     years = range(start, min(periods[-1] + step - 1 + mid_year, last) + 1)
     deaths = _complete(tables, files, life_table, years)["mx"]
     ages = np.arange(0, people["age"].values[-1] + 1, step)
@@ -68,7 +68,7 @@ def _base_population(files: Downloads, kind: Kind, start: int | None) -> tuple[i
     return year, 1000 * by_sex(*(counts[column].rename(None) for column in columns))
 
 
-def _periods(start: int, end: int | None, step: int, last_rates: int) -> np.ndarray:
+def _download_periods(start: int, end: int | None, step: int, last_rates: int) -> np.ndarray:
     if end is None:
         end = start + (min(last_rates + 1, _LAST_YEAR) - start) // step * step
     if end <= start or (end - start) % step or end > last_rates + 1:
