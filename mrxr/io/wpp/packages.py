@@ -41,7 +41,7 @@ def inputs_of_package(
     estimates = tables.read("popF")
     start = int(estimates["year"].max()) if start is None else start
     sex_ratio = tables.read("sexRatio")
-    periods = _periods(sex_ratio["period"].values, start, end)
+    periods = _package_periods(sex_ratio["period"].values, start, end)
     ages = estimates["age"].values
 
     variant = "" if start in estimates["year"] else "projMed"
@@ -54,7 +54,7 @@ def inputs_of_package(
     share, tfr = aligned(percentASFR=share, tfr=tfr.sel(period=periods))
     variables = {
         "population": by_sex(*counts),
-        "mortality": by_sex(*(_regrouped(rate, ages) for rate in rates)),
+        "mortality": by_sex(*(_regroup_death_rates(rate, ages) for rate in rates)),
         "fertility": share * tfr / _STEP,
         "sex_ratio_at_birth": sex_ratio.sel(period=periods),
     }
@@ -144,7 +144,7 @@ class _Revision:
         return frame
 
 
-def _periods(covered: np.ndarray, start: int, end: int | None) -> np.ndarray:
+def _package_periods(covered: np.ndarray, start: int, end: int | None) -> np.ndarray:
     last = covered[-1] + _STEP
     end = last if end is None else end
     if start not in covered or end not in covered + _STEP or end <= start:
@@ -161,7 +161,7 @@ def by_sex(female: xr.DataArray, male: xr.DataArray) -> xr.DataArray:
     return both.assign_coords(sex=np.array(["female", "male"], dtype=object))
 
 
-def _regrouped(rates: xr.DataArray, ages: np.ndarray) -> xr.DataArray:
+def _regroup_death_rates(rates: xr.DataArray, ages: np.ndarray) -> xr.DataArray:
     """Regroup death rates whose open group differs between countries."""
     groups = rates.notnull().any("period").sum("age")
     parts = [
