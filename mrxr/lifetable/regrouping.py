@@ -90,18 +90,18 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     if "survivorship" in inputs:
         raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
     bounds = _bounds(inputs["population"], ages)
-    result = _regrouped(inputs, bounds)
+    result = _regroup_inputs(inputs, bounds)
     if "flows" in inputs and "flow_factor" in inputs:
         flows, factor = inputs["flows"], inputs["flow_factor"]
         if {"age", "period"} & {*flows.dims} and {"age", "period"} & {*factor.dims}:
             # The factor's mean is then weighted by the flows that it multiplies.
-            targets = _regrouped(inputs.assign(flows=flows * factor), bounds)["flows"]
+            targets = _regroup_inputs(inputs.assign(flows=flows * factor), bounds)["flows"]
             mean = ratio(targets, result["flows"]).where(result["flows"] > 0, 1)
             result["flow_factor"] = mean.assign_attrs(factor.attrs)
     return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
 
 
-def _regrouped(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
+def _regroup_inputs(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
     known = structure_of(inputs).inputs
     steps = age_width(xr.Dataset(coords={"age": bounds})) // age_width(inputs)
     inputs = _aged_to_the_steps_end(inputs, steps)
