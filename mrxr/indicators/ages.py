@@ -5,7 +5,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL
-from mrxr.lifetable.durations import METHODS, closed_duration, width
+from mrxr.lifetable.durations import METHODS, closed_duration, group_widths
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
 from mrxr.lifetable.probabilities import expectancy_of_probabilities
@@ -54,7 +54,7 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     half = counts.sum("age", skipna=False) / 2
     below = (half - counts.cumsum("age") + counts).clip(min=0)
     passed = labels.ratio(below, counts).where(counts > 0, below > 0).clip(max=1)
-    median = counts["age"].values[0] + (passed * width(counts)).sum("age")
+    median = counts["age"].values[0] + (passed * group_widths(counts)).sum("age")
     known = (half > 0) & (passed.isel(age=-1, drop=True) == 0)
     return with_units(median.where(known), "median age", "year")
 

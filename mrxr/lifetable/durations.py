@@ -114,15 +114,19 @@ def mean_duration(
     """
     require_choice("method", method, ("mdt", "linear"))
     require_choice("moves", moves, ("midpoint", "greville"))
-    d, e = by_age(*exit_rates(mortality, emigration_rate))
+    d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     of_moves = (
-        apply_over_dims(_greville_for(e), e, dims=("age",)) if moves == "greville" else width(d) / 2
+        apply_over_dims(_greville_for(e), e, dims=("age",))
+        if moves == "greville"
+        else group_widths(d) / 2
     )
     of_deaths = closed_duration(d, method)
-    return joint_duration(d, e, of_deaths, shortened(d, e, of_deaths, of_moves)).where(is_closed(d))
+    return joint_duration(d, e, of_deaths, shorten_durations(d, e, of_deaths, of_moves)).where(
+        is_closed(d)
+    )
 
 
-def shortened(
+def shorten_durations(
     d: xr.DataArray, e: xr.DataArray, of_deaths: xr.DataArray, of_moves: xr.DataArray
 ) -> xr.DataArray:
     """Return the durations of moves, shortened where more would leave than deaths spare."""
@@ -141,7 +145,7 @@ def joint_duration(
     return xr.where(identity(e), diagonal, of_moves).transpose(..., *MATRIX)
 
 
-def by_age(d: xr.DataArray, e: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+def with_common_ages(d: xr.DataArray, e: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Give both rates the age groups that either has."""
     require_dims("mortality", d if "age" in d.dims else e, "age")
     ages = (d if "age" in d.dims else e)["age"].values
@@ -154,7 +158,7 @@ def is_closed(array: xr.DataArray) -> xr.DataArray:
     return array["age"].reset_coords(drop=True) < numeric_labels("age", array["age"])[-1]
 
 
-def width(array: xr.DataArray) -> xr.DataArray:
+def group_widths(array: xr.DataArray) -> xr.DataArray:
     """Return the widths n of the age groups; 1 for the open group, where L = M⁻¹ l."""
     require_dims("mortality", array, "age")
     age = numeric_labels("age", array["age"])
@@ -171,8 +175,8 @@ def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
     """Return the duration of deaths for checked rates; 0 in the open group."""
     require_choice("method", method, METHODS)
     if method == "linear":
-        m = warn_beyond_linear(m, width(m).where(is_closed(m), 0))
-    age = width(m)["age"].values
+        m = warn_beyond_linear(m, group_widths(m).where(is_closed(m), 0))
+    age = group_widths(m)["age"].values
 
     def rule(rate: Array, male: Array) -> Array:
         found = positional.death_duration(np.moveaxis(rate, -1, 0), age, male[..., 0], method)

@@ -7,9 +7,9 @@ from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import (
     METHODS,
-    by_age,
+    group_widths,
     is_closed,
-    width,
+    with_common_ages,
 )
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, inverse, matmul
 from mrxr.lifetable.ordinary import require_mortal
@@ -69,9 +69,9 @@ def transition_probabilities(
     >>> P.sel(age=60, origin="A", destination="A").round(4).item()
     0.6703
     """
-    d, e = by_age(*exit_rates(mortality, emigration_rate))
+    d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     M, B = factors(d, e, method, duration)
-    A = (B + width(M) * M).where(is_closed(M), identity(M))
+    A = (B + group_widths(M) * M).where(is_closed(M), identity(M))
     return matmul(B, inverse(A)).clip(min=0)
 
 
@@ -132,14 +132,14 @@ def multiregional_life_table(
     array([[50. ,  0. ],
            [12.5, 37.5]])
     """
-    d, e = by_age(*exit_rates(mortality, emigration_rate))
+    d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     radix = as_level("radix", radix, {"region": e.indexes["origin"]})
     radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
     M, B = factors(d, e, method, duration)
     M = require_mortal(
         M, apply_over_dims(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
     )
-    n = width(M)
+    n = group_widths(M)
     A_inverse = inverse(B + n * M)
     P, years = matmul(B, A_inverse).clip(min=0), n * A_inverse
     l = apply_over_dims(_forwards, P, dims=("age", *MATRIX)) * radix
@@ -183,7 +183,7 @@ def factors(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return M and B, which is zero in the open group. In every method, A = B + nM."""
     require_choice("method", method, METHODS)
-    M, n, I = generator(d, e), width(d), identity(e)
+    M, n, I = generator(d, e), group_widths(d), identity(e)
     if duration is not None:
         delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
         B = _require_valid(I - validate_values("duration", delta) * M, M, n)

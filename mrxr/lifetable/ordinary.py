@@ -7,7 +7,7 @@ import xarray as xr
 from mrxr.engine import durations as positional
 from mrxr.engine.arrays import TINY, Array
 from mrxr.errors import InputError, listing
-from mrxr.lifetable.durations import closed_duration, is_closed, width
+from mrxr.lifetable.durations import closed_duration, group_widths, is_closed
 from mrxr.lifetable.matrices import apply_over_dims
 from mrxr.schema.labels import age_width, aligned
 from mrxr.schema.levels import as_level, indexes_of
@@ -160,7 +160,7 @@ def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataA
 
 def stationary(m: xr.DataArray, a: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Return p, l and L for checked rates and their durations."""
-    n = width(m)
+    n = group_widths(m)
     years = (n / (1 + (n - a) * m)).where(is_closed(m), 1 / m.clip(min=TINY))
     p = (1 - m * years).clip(min=0).where(is_closed(m), 0)
     l = p.shift(age=1, fill_value=1).cumprod("age")

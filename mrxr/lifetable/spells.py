@@ -10,11 +10,11 @@ from mrxr.engine.durations import feasible
 from mrxr.engine.exponential import duration_matrix
 from mrxr.lifetable.durations import (
     closed_duration,
+    group_widths,
     is_closed,
     joint_duration,
-    shortened,
+    shorten_durations,
     warn_beyond_linear,
-    width,
 )
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, generator, matmul
 from mrxr.schema.labels import age_width, identity, relabel
@@ -49,7 +49,7 @@ class Spell:
 
     @cached_property
     def _W(self) -> xr.DataArray:
-        n = width(self.d).broadcast_like(self.M)
+        n = group_widths(self.d).broadcast_like(self.M)
         return apply_over_dims(duration_matrix, self.M, n, dims=MATRIX)
 
     def events(self, k: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -82,14 +82,14 @@ def spell(d: xr.DataArray, e: xr.DataArray, method: str, streams: list[str]) -> 
         h = cohort_span(d)
         of_deaths = apply_over_dims(feasible, h / 2, warn_beyond_linear(d, h), h, dims=("age",))
     else:
-        h, of_deaths = width(d), closed_duration(d, method)
-    return Spell(d, e, streams, of_deaths, shortened(d, e.sum(streams), of_deaths, h / 2))
+        h, of_deaths = group_widths(d), closed_duration(d, method)
+    return Spell(d, e, streams, of_deaths, shorten_durations(d, e.sum(streams), of_deaths, h / 2))
 
 
 def cohort_span(array: xr.DataArray) -> xr.DataArray:
     """Return the years for which each cohort is at risk: n, or n/2 for the newborn."""
     n = age_width(array)
-    return xr.full_like(width(array), n).where(array["age"] > array["age"].values[0], n / 2)
+    return xr.full_like(group_widths(array), n).where(array["age"] > array["age"].values[0], n / 2)
 
 
 def spared(d: xr.DataArray, B_before: xr.DataArray) -> xr.DataArray:

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, ModelWarning, require_choice
-from mrxr.lifetable.durations import by_age, is_closed
+from mrxr.lifetable.durations import is_closed, with_common_ages
 from mrxr.lifetable.matrices import MATRIX, generator, solve
 from mrxr.lifetable.multiregional import factors
 from mrxr.lifetable.ordinary import survival_ratios
@@ -217,10 +217,10 @@ def _rates(
     )
     for name, rate in zip(("emigration_rate", "earlier_rate"), (e, *earlier), strict=False):
         require_dims(name, rate, *MATRIX, *[streams] if streams else [])
-    d, e = by_age(at_origin(d), off_diagonal(e))
+    d, e = with_common_ages(at_origin(d), off_diagonal(e))
     if not earlier:
         return d, e, None
-    return d, e, by_age(d, off_diagonal(earlier[0]))[1].shift(age=-1, fill_value=0)
+    return d, e, with_common_ages(d, off_diagonal(earlier[0]))[1].shift(age=-1, fill_value=0)
 
 
 def _two_spells(
