@@ -70,7 +70,7 @@ def transition_probabilities(
     0.6703
     """
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
-    M, B = factors(d, e, method, duration)
+    M, B = matrices_m_and_b(d, e, method, duration)
     A = (B + group_widths(M) * M).where(is_closed(M), identity(M))
     return matmul(B, inverse(A)).clip(min=0)
 
@@ -135,7 +135,7 @@ def multiregional_life_table(
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     radix = as_level("radix", radix, {"region": e.indexes["origin"]})
     radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
-    M, B = factors(d, e, method, duration)
+    M, B = matrices_m_and_b(d, e, method, duration)
     M = require_mortal(
         M, apply_over_dims(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
     )
@@ -178,7 +178,7 @@ def _of_natives(column: xr.DataArray) -> xr.DataArray:
     return column.where(is_native, 0).sum("birthplace", skipna=False)
 
 
-def factors(
+def matrices_m_and_b(
     d: xr.DataArray, e: xr.DataArray, method: str, duration: xr.DataArray | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return M and B, which is zero in the open group. In every method, A = B + nM."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import is_closed, with_common_ages
 from mrxr.lifetable.matrices import MATRIX, generator, solve
-from mrxr.lifetable.multiregional import factors
+from mrxr.lifetable.multiregional import matrices_m_and_b
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.spells import Spell, cohort_span, spared, spell
 from mrxr.schema.labels import (
@@ -109,7 +109,7 @@ def survivorship(
         own = spell(d, e, method, kinds)
         S = solve(own.B + cohort_span(d) * own.M, own.B)
     elif duration is not None:
-        M, B = factors(d, e.sum(kinds), method, duration)
+        M, B = matrices_m_and_b(d, e.sum(kinds), method, duration)
         S = _from_life_table(d, M, B, B)
     else:
         earlier, later = _two_spells(d, e, e_before, method, kinds, temper)
