@@ -48,7 +48,7 @@ def generating_matrix(mortality: xr.DataArray, emigration_rate: xr.DataArray) ->
     >>> generating_matrix(mortality, moves).sel(origin="A").values
     array([ 0.04, -0.03])
     """
-    return generator(*exit_rates(mortality, emigration_rate))
+    return arrange_rates(*exit_rates(mortality, emigration_rate))
 
 
 def exit_rates(
@@ -60,7 +60,7 @@ def exit_rates(
     return at_origin(d), off_diagonal(e)
 
 
-def generator(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
+def arrange_rates(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
     """Return M for checked rates."""
     M = identity(e) * (d + e.sum("destination")) - e
     return M.transpose(..., *MATRIX).pipe(without_metadata)

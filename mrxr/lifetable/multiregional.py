@@ -11,7 +11,14 @@ from mrxr.lifetable.durations import (
     is_closed,
     with_common_ages,
 )
-from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates, generator, inverse, matmul
+from mrxr.lifetable.matrices import (
+    MATRIX,
+    apply_over_dims,
+    arrange_rates,
+    exit_rates,
+    inverse,
+    matmul,
+)
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.lifetable.spells import spell
 from mrxr.schema.labels import aligned, at_origin, differences, identity, ratio
@@ -183,7 +190,7 @@ def matrices_m_and_b(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return M and B, which is zero in the open group. In every method, A = B + nM."""
     require_choice("method", method, METHODS)
-    M, n, I = generator(d, e), group_widths(d), identity(e)
+    M, n, I = arrange_rates(d, e), group_widths(d), identity(e)
     if duration is not None:
         delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
         B = _require_valid(I - validate_values("duration", delta) * M, M, n)

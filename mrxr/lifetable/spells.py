@@ -16,7 +16,7 @@ from mrxr.lifetable.durations import (
     shorten_durations,
     warn_beyond_linear,
 )
-from mrxr.lifetable.matrices import MATRIX, apply_over_dims, generator, matmul
+from mrxr.lifetable.matrices import MATRIX, apply_over_dims, arrange_rates, matmul
 from mrxr.schema.labels import age_width, identity, relabel
 
 
@@ -37,7 +37,7 @@ class Spell:
     @cached_property
     def M(self) -> xr.DataArray:
         """The generating matrix."""
-        return generator(self.d, self.e.sum(self.streams))
+        return arrange_rates(self.d, self.e.sum(self.streams))
 
     @cached_property
     def B(self) -> xr.DataArray:

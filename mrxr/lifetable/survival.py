@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import is_closed, with_common_ages
-from mrxr.lifetable.matrices import MATRIX, generator, solve
+from mrxr.lifetable.matrices import MATRIX, arrange_rates, solve
 from mrxr.lifetable.multiregional import matrices_m_and_b
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.spells import Spell, cohort_span, spared, spell
@@ -270,7 +270,7 @@ def _from_proportions(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
 def _from_probabilities(q: xr.DataArray, p: xr.DataArray) -> xr.DataArray:
     q = require_probabilities(q, q + p.sum("destination"), "mortality and emigration_rate")
     spared_on_arrival = 1 - at_destination(by_region(_share_of_step(q) * q))
-    return identity(p) * (1 - q) - spared_on_arrival * generator(0 * q, p)
+    return identity(p) * (1 - q) - spared_on_arrival * arrange_rates(0 * q, p)
 
 
 def _share_of_step(q: xr.DataArray) -> xr.DataArray:
