@@ -68,7 +68,7 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     (m,) = align_and_validate(mortality=mortality)
     a = closed_duration(m, method)
     m = require_mortal(m, m)
-    p, l, L = stationary(m, a)
+    p, l, L = stationary_population(m, a)
     _, births = aligned(mortality=m, radix=as_level("radix", radix, indexes_of(m, but="age")))
     l, L, e = births * l, births * L, years_left(m, a)
     columns = (m, a.where(is_closed(m), e), 1 - p, l, l * (1 - p), L, l * e, e)
@@ -158,7 +158,9 @@ def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataA
     return before / (1 + (n - a) * m).where(is_closed(m), (before + n * m).clip(min=TINY))
 
 
-def stationary(m: xr.DataArray, a: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+def stationary_population(
+    m: xr.DataArray, a: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Return p, l and L for checked rates and their durations."""
     n = group_widths(m)
     years = (n / (1 + (n - a) * m)).where(is_closed(m), 1 / m.clip(min=TINY))

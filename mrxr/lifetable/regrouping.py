@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration
-from mrxr.lifetable.ordinary import stationary
+from mrxr.lifetable.ordinary import stationary_population
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
@@ -188,7 +188,7 @@ def _person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     finer = m.reindex(age=np.union1d(m["age"], bounds), method="ffill")
     above = closed_duration(finer, "exponential")
     duration = _onto(duration, finer).where(finer["age"] < m["age"].values[-1], above)
-    return stationary(finer, duration)[2]
+    return stationary_population(finer, duration)[2]
 
 
 def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
