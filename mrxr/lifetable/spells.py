@@ -92,7 +92,7 @@ def cohort_span(array: xr.DataArray) -> xr.DataArray:
     return xr.full_like(group_widths(array), n).where(array["age"] > array["age"].values[0], n / 2)
 
 
-def spared(d: xr.DataArray, B_before: xr.DataArray) -> xr.DataArray:
+def spared_share(d: xr.DataArray, B_before: xr.DataArray) -> xr.DataArray:
     """Return the share of the last cohort whose earlier deaths are left out.
 
     With no deaths in the open group, eq. 15 would create people unless that cohort has none.

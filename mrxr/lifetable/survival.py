@@ -11,7 +11,7 @@ from mrxr.lifetable.durations import is_closed, with_common_ages
 from mrxr.lifetable.matrices import MATRIX, arrange_rates, solve
 from mrxr.lifetable.multiregional import matrices_m_and_b
 from mrxr.lifetable.ordinary import survival_ratios
-from mrxr.lifetable.spells import Spell, cohort_span, spared, spell
+from mrxr.lifetable.spells import Spell, cohort_span, spared_share, spell
 from mrxr.schema.labels import (
     age_width,
     aligned,
@@ -241,7 +241,7 @@ def _from_life_table(
     d: xr.DataArray, M: xr.DataArray, B: xr.DataArray, B_earlier: xr.DataArray
 ) -> xr.DataArray:
     before = B_earlier.shift(age=1).fillna(identity(M))
-    before = before + identity(M) * spared(d, before)
+    before = before + identity(M) * spared_share(d, before)
     return solve(age_width(d) * M + B.where(is_closed(M), before), before)
 
 
@@ -253,7 +253,7 @@ def _events_of_spells(
     first = [
         x.shift(age=1, fill_value=0) for x in earlier.events(passing.shift(age=-1, fill_value=0))
     ]
-    first[0] = first[0] - spared(later.d, earlier.B.shift(age=1, fill_value=0)) * passing
+    first[0] = first[0] - spared_share(later.d, earlier.B.shift(age=1, fill_value=0)) * passing
     deaths, moves = (
         before + n * rate * end - after.where(closed, 0)
         for before, rate, after in zip(first, (later.d, later.e), later.events(end), strict=True)
