@@ -206,7 +206,7 @@ def balance_to_net_migration(
     flows, net = aligned(flows=flows, net_migration=net_migration)
     net = validate_values("net_migration", at_origin(net), signed=True)
     return _for_each_table(
-        partial(_balance, flows["origin"].values, fill), validate_values("flows", flows), net
+        partial(_balance_table, flows["origin"].values, fill), validate_values("flows", flows), net
     )
 
 
@@ -264,7 +264,7 @@ def _newton(table: Array, out: Array) -> Array:
     return scaled * divide(table.sum(0), scaled.sum(0))
 
 
-def _balance(regions: NDArray[Any], fill: float, table: Array, net: Array) -> Array:
+def _balance_table(regions: NDArray[Any], fill: float, table: Array, net: Array) -> Array:
     flows = np.where(table > 0, table, fill)
     diagonal(flows)[:] = 0
     net = net - net.sum() * divide(np.abs(net), np.asarray(np.abs(net).sum()))
