@@ -49,7 +49,7 @@ def emigration_dominant(E: Flows, A: Flows) -> Flows:
     >>> emigration_dominant(np.array([100.0]), np.array([300.0]))
     array([100.])
     """
-    return _matched(E=E, A=A)[0]
+    return _require_same_labels(E=E, A=A)[0]
 
 
 def admission_dominant(E: Flows, A: Flows) -> Flows:
@@ -82,7 +82,7 @@ def admission_dominant(E: Flows, A: Flows) -> Flows:
     >>> admission_dominant(np.array([100.0]), np.array([300.0]))
     array([300.])
     """
-    return _matched(E=E, A=A)[1]
+    return _require_same_labels(E=E, A=A)[1]
 
 
 def minimum(E: Flows, A: Flows) -> Flows:
@@ -115,7 +115,7 @@ def minimum(E: Flows, A: Flows) -> Flows:
     >>> minimum(np.array([100.0, 50.0]), np.array([300.0, 20.0]))
     array([100.,  20.])
     """
-    return np.minimum(*_matched(E=E, A=A))
+    return np.minimum(*_require_same_labels(E=E, A=A))
 
 
 def harmonic_mean(E: Flows, A: Flows) -> Flows:
@@ -148,7 +148,7 @@ def harmonic_mean(E: Flows, A: Flows) -> Flows:
     >>> harmonic_mean(np.array([100.0, 0.0]), np.array([300.0, 0.0]))
     array([150.,   0.])
     """
-    E, A = _matched(E=E, A=A)
+    E, A = _require_same_labels(E=E, A=A)
     return np.divide(1, mean_inverse(E, A))
 
 
@@ -191,7 +191,7 @@ def weighted_harmonic_mean(E: Flows, A: Flows, u: Any = 1.0, w: Any = 1.0) -> Fl
     >>> weighted_harmonic_mean(np.array([100.0]), np.array([300.0]), u=1.5, w=0.5)
     array([200.])
     """
-    E, A, u, w = _matched(E=E, A=A, u=u, w=w)
+    E, A, u, w = _require_same_labels(E=E, A=A, u=u, w=w)
     return 2 * E * A / (u * E + w * A + TINY)
 
 
@@ -227,16 +227,16 @@ def relative_state_attraction(reference: Flows, origin: Any, destination: Any) -
     >>> relative_state_attraction(np.array([100.0]), origin=2.0, destination=3.0)
     array([150.])
     """
-    reference, origin, destination = _matched(
+    reference, origin, destination = _require_same_labels(
         reference=reference, origin=origin, destination=destination
     )
     if isinstance(origin, xr.DataArray) and isinstance(destination, xr.DataArray):
         sides = {"origin": at_origin(origin), "destination": at_destination(destination)}
-        reference, origin, destination = _matched(reference=reference, **sides)
+        reference, origin, destination = _require_same_labels(reference=reference, **sides)
     return reference * (destination / origin)
 
 
-def _matched(**arrays: Any) -> list[Any]:
+def _require_same_labels(**arrays: Any) -> list[Any]:
     """Give DataArrays plain labels, and refuse those that arithmetic would drop without a word."""
     first: dict[Hashable, tuple[str, pd.Index]] = {}
     for name, array in arrays.items():
