@@ -106,7 +106,7 @@ def households_per_person(
             away = 1.0 * population[_state_of(population, positions)].isin(positions)
         institutional = away
     heads, away = (
-        _matched(name, rates, population)
+        _align_shares(name, rates, population)
         for name, rates in {"headship": headship, "institutional": institutional}.items()
     )
     if "year" in heads.dims and "year" in away.dims:
@@ -114,7 +114,7 @@ def households_per_person(
     return heads * (1 - away), away
 
 
-def _matched(name: str, rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
+def _align_shares(name: str, rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
     """Check shares, and give them the population's labels along all but the years."""
     (rates,) = align_and_validate(**{name: rates})
     if lacking := [
