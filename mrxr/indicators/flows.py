@@ -44,7 +44,7 @@ def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     >>> retention_ratios(xr.DataArray([[30, 10], [30, 20]], places)).values
     array([0.75, 0.4 ])
     """
-    flows, other = _table(flows, by)
+    flows, other = _flows_and_other_side(flows, by)
     within = flows.where(labels.identity(flows), 0).sum(other, skipna=False)
     return with_units(
         labels.by_region(labels.ratio(within, flows.sum(other, skipna=False))),
@@ -87,7 +87,7 @@ def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.Data
     >>> distribution_proportions(flows, by="destination").sel(destination="A").values
     array([0.  , 0.25, 0.75])
     """
-    flows, other = _table(flows, by)
+    flows, other = _flows_and_other_side(flows, by)
     between = labels.off_diagonal(flows)
     return with_units(
         labels.ratio(between, between.sum(other, skipna=False)), "distribution proportion", "1"
@@ -175,7 +175,7 @@ def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) 
     return with_units(sum(terms[1:], terms[0]), "gross migration", PERSONS)
 
 
-def _table(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, str]:
+def _flows_and_other_side(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, str]:
     require_choice("by", by, PAIR)
     (flows,) = labels.aligned(flows=flows)
     labels.require_dims("flows", flows, *PAIR)
@@ -190,5 +190,5 @@ def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataAr
             into, out = (of_all_streams(data, name) for name in ("immigrants", "emigrants"))
             return labels.sum_sex_and_age(into), labels.sum_sex_and_age(out)
         data = labels.sum_sex_and_age(of_all_streams(data, tables[0]))
-    between = labels.off_diagonal(_table(data, "origin")[0])
+    between = labels.off_diagonal(_flows_and_other_side(data, "origin")[0])
     return labels.total_in(between), labels.total_out(between)
