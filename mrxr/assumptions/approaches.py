@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.aggregation import aggregate
-from mrxr.assumptions.levels import replaced
+from mrxr.assumptions.levels import replace_variables
 from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.projection import project
@@ -190,7 +190,7 @@ def bottom_up(
         options["scenario"] = "mzero"
         closed = project(first, **options, keep="population")["population"]
     net = (linked - closed).isel(year=1, drop=True)
-    alone = replaced(validate_inputs(alone), "bottom_up", net_migration=net)
+    alone = replace_variables(validate_inputs(alone), "bottom_up", net_migration=net)
     if structure_of(alone).stream is None:
         alone.attrs.pop("streams", None)
     return alone

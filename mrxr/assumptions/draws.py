@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr import indicators
-from mrxr.assumptions.levels import replaced, variable_of, with_life_expectancy
+from mrxr.assumptions.levels import replace_variables, variable_of, with_life_expectancy
 from mrxr.assumptions.moves import with_flow_factor
 from mrxr.assumptions.selection import level_on
 from mrxr.engine.arrays import Array
@@ -126,7 +126,7 @@ def with_draws(
     if tfr is not None:
         fertility = fertility * np.exp(deviation("tfr", "tfr", tfr))
     drawn = drawn.assign_attrs(history=inputs.attrs.get("history", ""))
-    return replaced(drawn, f"with_draws, seed {seed}", fertility=fertility)
+    return replace_variables(drawn, f"with_draws, seed {seed}", fertility=fertility)
 
 
 def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr.DataArray:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.levels import replaced
+from mrxr.assumptions.levels import replace_variables
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.migration import age_schedule
@@ -91,7 +91,7 @@ def with_flow_forecast(
     inputs = validate_inputs(kept)  # this drops any draws that only those had
     for dim in inputs.indexes.keys() & set(forecast.dims):
         new["flows"] = aligned(inputs=xr.zeros_like(inputs[dim], float), forecast=new["flows"])[1]
-    return validate_inputs(replaced(inputs, "with_flow_forecast", **new))
+    return validate_inputs(replace_variables(inputs, "with_flow_forecast", **new))
 
 
 def _in_periods(forecast: xr.DataArray, periods: Array, n: int) -> xr.DataArray:

@@ -78,7 +78,7 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     factor = factor_to("fertility", target, births_per_woman(inputs), chosen)
     if inputs.sizes["sex"] == 1 and not only:
         inputs = inputs.drop_vars("sex_ratio_at_birth", errors="ignore")
-    return replaced(inputs, "with_tfr", fertility=fertility * factor)
+    return replace_variables(inputs, "with_tfr", fertility=fertility * factor)
 
 
 def births_per_woman(inputs: xr.Dataset) -> xr.DataArray:
@@ -143,7 +143,7 @@ def with_life_expectancy(
         )
         scaled, is_met = mortality * factor, factor > 0
     scaled = raise_unless(scaled, is_met, "no level of mortality gives the life expectancy {at}")
-    return replaced(inputs, "with_life_expectancy", mortality=scaled)
+    return replace_variables(inputs, "with_life_expectancy", mortality=scaled)
 
 
 def with_added_mortality(
@@ -188,10 +188,10 @@ def with_added_mortality(
     mortality, added = variable_of(inputs, "mortality"), added.where(chosen, 0)
     if method == "probability":
         added = (mortality - 1) * np.expm1(-cohort_span(inputs["population"]) * added)
-    return replaced(inputs, "with_added_mortality", mortality=mortality + added)
+    return replace_variables(inputs, "with_added_mortality", mortality=mortality + added)
 
 
-def replaced(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dataset:
+def replace_variables(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dataset:
     """Return the inputs with new variables, in the schema's order of dimensions."""
     for name, values in variables.items():
         order = [dim for dim in structure_of(inputs).inputs[name].dims if dim in values.dims]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.assumptions.levels import factor_to, replaced, variable_of
+from mrxr.assumptions.levels import factor_to, replace_variables, variable_of
 from mrxr.assumptions.selection import Only, level_on
 from mrxr.errors import ConvergenceError, ModelWarning, require_choice
 from mrxr.lifetable.lexis import to_period_age
@@ -79,8 +79,8 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
     factor = factor.where(chosen, 1) if only else factor
     if "flows" in inputs:
         factor = inputs["flow_factor"] * factor if "flow_factor" in inputs else factor
-        return replaced(inputs, "with_flow_factor", flow_factor=factor)
-    return replaced(inputs, "with_flow_factor", emigration_rate=rate * factor)
+        return replace_variables(inputs, "with_flow_factor", flow_factor=factor)
+    return replace_variables(inputs, "with_flow_factor", emigration_rate=rate * factor)
 
 
 def with_gmr(
@@ -129,7 +129,7 @@ def with_gmr(
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", *streams, "sex", "region"))
     present = gross_migraproduction(rate / age_width(inputs) if method == "probability" else rate)
     factor = factor_to("emigration", target, _summed(present, streams, target, chosen), chosen)
-    return replaced(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
+    return replace_variables(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
 
 
 def with_emigrants(

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from mrxr.assumptions.levels import replaced
+from mrxr.assumptions.levels import replace_variables
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import BY_COHORT, METHODS
@@ -95,7 +95,7 @@ def migrant_pool(
             targets = _pooled(flows_by_state(inputs) * inputs["flow_factor"])
             shared = flows_by_state(inputs.assign(pooled))
             pooled["flow_factor"] = ratio(targets, shared).where(shared > 0, 1)
-        return replaced(inputs, "migrant_pool", **pooled)
+        return replace_variables(inputs, "migrant_pool", **pooled)
     if not set(PAIR) <= set(inputs.get("emigration_rate", inputs["population"]).dims):
         raise InputError(
             "a migrant pool needs flows or emigration_rate by origin and destination, or "
@@ -106,7 +106,7 @@ def migrant_pool(
         people = cohorts(people, people.isel(age=0, drop=True))
     at_risk = at_origin(people) + 1e-6  # so that an empty cohort keeps its rates
     rate = _pooled(inputs["emigration_rate"] * at_risk) / at_risk
-    return replaced(inputs, "migrant_pool", emigration_rate=rate)
+    return replace_variables(inputs, "migrant_pool", emigration_rate=rate)
 
 
 def _with_counts(
@@ -130,12 +130,12 @@ def _with_counts(
         )
     flows = _allotted(out, into)
     if exposure is None:
-        return validate_inputs(replaced(inputs, "migrant_pool", flows=flows))
+        return validate_inputs(replace_variables(inputs, "migrant_pool", flows=flows))
     flows, exposure = align_and_validate(departures=flows, exposure=exposure)
     require_parts("departures", out, "exposure", exposure, structure.dims)
     require_parts("exposure", exposure, "departures", out, structure.dims - {*streams})
     rate = per_exposure(flows, at_origin(exposure))
-    return validate_inputs(replaced(inputs, "migrant_pool", emigration_rate=rate))
+    return validate_inputs(replace_variables(inputs, "migrant_pool", emigration_rate=rate))
 
 
 def _allotted(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
