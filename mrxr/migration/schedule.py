@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from mrxr.schedules.models import curve, positions
+from mrxr.schedules.models import evaluation_ages, sum_terms
 from mrxr.schema.counts import warn_of_parts
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import at_origin, ratio, require_dims
@@ -57,7 +57,7 @@ def standard_schedule(age: Iterable[int]) -> xr.DataArray:
     20
     """
     bounds = np.sort(numeric_labels("age", age))
-    shape = curve(STANDARD, positions(bounds, exact=False))
+    shape = sum_terms(STANDARD, evaluation_ages(bounds, exact=False))
     return xr.DataArray(shape / shape.sum(), coords={"age": bounds}, name="migration_schedule")
 
 

@@ -14,7 +14,7 @@ from mrxr.plot import canvas, selection, style
 from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, plain, region_names, selected
-from mrxr.schedules.models import evaluate, positions
+from mrxr.schedules.models import evaluate, evaluation_ages
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import aligned, by_region, ratio
 
@@ -182,7 +182,7 @@ def age_patterns(
     ylabel = _PERCENT.label("emigrants in the age group")
     fig, panels = canvas.grid(fig, region_names(values), _AGE, ylabel, _PERCENT, note)
 
-    x, medians = positions(values["age"].values, exact=False), indicators.median_age(values)
+    x, medians = evaluation_ages(values["age"].values, exact=False), indicators.median_age(values)
     looks = [(style.INK, style.DASHES[3]), (style.BLUE, "-"), (style.VERMILION, style.DASHES[2])]
     for ax, region in zip(panels, values["region"].values, strict=True):
         lines = [
@@ -224,7 +224,7 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     fit = with_plain_labels(fit).sortby("age")
     # A fit was made either at the ages themselves or at the midpoints of their groups.
     exact = np.allclose(evaluate(model, fit, age, exact=True), fit["fitted"], atol=0)
-    x = positions(age.values, exact)
+    x = evaluation_ages(age.values, exact)
 
     ax = canvas.single(ax)
     canvas.tidy(ax)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
-from mrxr.schedules.models import MODELS, curve, evaluate, positions
+from mrxr.schedules.models import MODELS, evaluate, evaluation_ages, sum_terms
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import Labels, aligned, locate, require_dims
 from mrxr.schema.values import inspect_values, warn_where
@@ -74,7 +74,7 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
     if len(age) < len(names):
         raise InputError(f"{len(age)} ages cannot determine the {len(names)} parameters of {model}")
     found = xr.apply_ufunc(
-        partial(_fit_one, model, age, positions(age, exact)),
+        partial(_fit_one, model, age, evaluation_ages(age, exact)),
         rates.chunk(age=-1) if rates.chunks else rates,
         input_core_dims=[["age"]],
         output_core_dims=[["parameter"]],
@@ -120,7 +120,7 @@ def _fit_one(model: str, age: Array, x: Array, observed: Array) -> Array:
         found = _search_as_counts(free, x, y)
     if not found:
         return np.full(len(names), np.nan)
-    infant = observed[0] if age[0] == 0 and np.isfinite(observed[0]) else curve(found, 0.5)
+    infant = observed[0] if age[0] == 0 and np.isfinite(observed[0]) else sum_terms(found, 0.5)
     return np.array([found.get(name, infant) for name in names])
 
 
@@ -137,7 +137,7 @@ def _search_as_counts(names: list[str], x: Array, y: Array) -> dict[str, float]:
         survivors = np.exp(-np.cumsum(expected * np.gradient(x))).clip(min=1e-3)
         if not (better := _search(names, x, y, np.sqrt(expected.clip(min=floor) / survivors))):
             break
-        expected, found = curve(better, x), better
+        expected, found = sum_terms(better, x), better
     return found
 
 
@@ -154,7 +154,7 @@ def _search(names: list[str], x: Array, y: Array, scale: Array) -> dict[str, flo
 
     def solve(logs: Array) -> tuple[Array, Array]:
         shape = dict(zip(shapes, np.exp(logs), strict=True))
-        terms = np.column_stack([curve(shape | {w: 1.0}, x) / scale for w in weights])
+        terms = np.column_stack([sum_terms(shape | {w: 1.0}, x) / scale for w in weights])
         size = np.maximum(np.abs(terms).max(0), 1e-100)
         best = nnls(terms / size, y / scale, maxiter=1000)[0] / size
         return best, terms @ best - y / scale

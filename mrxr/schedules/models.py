@@ -74,14 +74,14 @@ def evaluate(
     if missing := [name for name in MODELS[model] if name not in parameters]:
         raise InputError(f"the model {model!r} needs the parameter {listing(missing)}")
     bounds = np.sort(numeric_labels("age", age))
-    x = xr.DataArray(positions(bounds, exact), coords={"age": bounds})
+    x = xr.DataArray(evaluation_ages(bounds, exact), coords={"age": bounds})
     given = {name: as_level(name, parameters[name]) for name in MODELS[model]}
     p = dict(zip(given, aligned(**given), strict=True))
-    rate = without_metadata(curve(p, x))
+    rate = without_metadata(sum_terms(p, x))
     return xr.where(x["age"] == 0, p["a0"], rate) if model == "mortality" else rate
 
 
-def positions(age: Array, exact: bool) -> Array:
+def evaluation_ages(age: Array, exact: bool) -> Array:
     """Return the ages at which groups are evaluated."""
     if exact or len(age) < 2:
         return age.astype(float)
@@ -89,7 +89,7 @@ def positions(age: Array, exact: bool) -> Array:
     return age + np.append(widths, widths[-1]) / 2
 
 
-def curve(p: Mapping[str, Any], x: Any) -> Any:
+def sum_terms(p: Mapping[str, Any], x: Any) -> Any:
     """Sum the terms whose parameters are present."""
     total = p.get("c", 0.0)
     if "a1" in p:
