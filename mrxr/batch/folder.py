@@ -16,7 +16,7 @@ from mrxr.io.parts import PATTERN
 
 
 @contextmanager
-def reserved(folder: Path, identity: str) -> Iterator[None]:
+def reserve_folder(folder: Path, identity: str) -> Iterator[None]:
     """Create the folder, and refuse it to any other batch for the length of the block."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a batch writes a folder of parts")

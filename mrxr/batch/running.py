@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr.batch.folder import finished_parts, keep_part, reserved
+from mrxr.batch.folder import finished_parts, keep_part, reserve_folder
 from mrxr.batch.tasks import compute_part
 from mrxr.batch.workers import completed
 from mrxr.errors import InputError, ModelWarning
@@ -93,7 +93,7 @@ def run(
         return partial(compute_part, job.only(draws), attrs)
 
     progress = progress or (lambda done, total: None)
-    with reserved(folder, identity):
+    with reserve_folder(folder, identity):
         finished = finished_parts(folder, identity, parts)
         left = [name for name in parts if name not in finished]
         done, lost = len(parts) - len(left), []
