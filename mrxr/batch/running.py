@@ -15,7 +15,7 @@ import xarray as xr
 
 from mrxr.batch.folder import finished_parts, keep_part, reserve_folder
 from mrxr.batch.tasks import compute_part
-from mrxr.batch.workers import completed
+from mrxr.batch.workers import run_as_completed
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io.parts import join_scenarios, open_parts, part_name
 from mrxr.scenarios.files import ScenarioFile, jobs, own_inputs, shared_inputs, sources
@@ -98,7 +98,7 @@ def run(
         left = [name for name in parts if name not in finished]
         done, lost = len(parts) - len(left), []
         progress(done, len(parts))
-        with closing(completed(left, task, workers, scheduler)) as outcomes:
+        with closing(run_as_completed(left, task, workers, scheduler)) as outcomes:
             for name, outcome in outcomes:
                 if isinstance(outcome, BaseException):
                     lost.append(f"{name} ({type(outcome).__name__}: {outcome})")

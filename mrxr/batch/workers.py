@@ -35,7 +35,7 @@ def worker_count(wanted: int | None) -> int:
     return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
-def completed(
+def run_as_completed(
     keys: Sequence[Key],
     task: Callable[[Key], Callable[[], bytes]],
     workers: int | None,

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.batch.workers import completed
+from mrxr.batch.workers import run_as_completed
 from mrxr.scenarios import ScenarioFile
 
 FILE = """
@@ -128,7 +128,7 @@ def test_a_mistake_in_the_file_stops_the_run_before_it_starts(small, tmp_path):
 
 def test_a_task_that_always_kills_its_worker_does_not_lose_the_others():
     tasks = {"a": partial(bytes, 1), "deadly": partial(os._exit, 1), "b": partial(bytes, 2)}
-    outcomes = dict(completed(list(tasks), tasks.get, 2, None))
+    outcomes = dict(run_as_completed(list(tasks), tasks.get, 2, None))
     assert (outcomes["a"], outcomes["b"]) == (bytes(1), bytes(2))
     assert isinstance(outcomes["deadly"], BaseException)
 
