@@ -75,13 +75,13 @@ def _held(frame: Frame) -> xr.Variable:
     for condition in frame.conditions:
         if isinstance(condition, Stock) and "external_immigrants" in condition.scales:
             target = frame.variables[str(condition.target)]
-            held = held | target.notnull().any([d for d in target.dims if d != "period"]) & _cells(
-                frame, condition
-            )
+            held = held | target.notnull().any(
+                [d for d in target.dims if d != "period"]
+            ) & _cells_covered(frame, condition)
     return held
 
 
-def _cells(frame: Frame, condition: Condition) -> xr.Variable:
+def _cells_covered(frame: Frame, condition: Condition) -> xr.Variable:
     inside = xr.Variable((), True)
     for dim, members in zip(frame.axes["population"], condition.groups.members, strict=True):
         if len(members) > 1:
