@@ -48,7 +48,7 @@ def label_results(
         attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in settings.conditions))
     if messages:
         attrs["warnings"] = "\n".join(messages)
-    coords = _coordinates(inputs, results, axes)
+    coords = _result_coordinates(inputs, results, axes)
     coords |= {"scenario": scenarios} if is_by_scenario else {}
     for name, variable in results.items():
         known = axes.structure.results[name]
@@ -57,7 +57,7 @@ def label_results(
     return with_cf_attributes(with_structure_attrs(result, axes.structure), made_by)
 
 
-def _coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axes: Axes) -> dict:
+def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axes: Axes) -> dict:
     """Return the results' labels, with the inputs' further coordinates such as `name`."""
     dims = {dim for variable in results.values() for dim in variable.dims} | {"region"}
     coords: dict = {dim: labels for dim, labels in axes.labels.items() if dim in dims}
