@@ -180,9 +180,11 @@ def project(
     )
     which = xr.Variable("scenario", np.arange(len(scenarios))) if is_list else xr.Variable((), 0)
     is_written_out = method == "exponential" or engine == "equations"
-    request.require_room(inputs, which, outputs, axes, is_written_out)
+    request.require_memory_for_run(inputs, which, outputs, axes, is_written_out)
     # Doubts come first, since a wrong unit may well stop the run.
-    messages = warn(plausibility_warnings(original, method) + request.idle(scenarios, inputs))
+    messages = warn(
+        plausibility_warnings(original, method) + request.idle_scenario_warnings(scenarios, inputs)
+    )
     variables = prepare(inputs, axes, method)
     dims = {name: axes.own_dims(name, variable) for name, variable in variables.items()}
     is_lazy = any(variable.chunks is not None for variable in variables.values())

@@ -47,7 +47,9 @@ def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scena
     return {label: chosen[label] for label in labels}
 
 
-def idle(scenarios: Mapping[str, Scenario | None], inputs: xr.Dataset) -> list[str]:
+def idle_scenario_warnings(
+    scenarios: Mapping[str, Scenario | None], inputs: xr.Dataset
+) -> list[str]:
     """Say if scenarios were asked for that have no flows to act on."""
     names = [name for name, one in scenarios.items() if one not in (None, "mzero")]
     if "flows" in inputs or not names:
@@ -95,7 +97,7 @@ def chosen_outputs(
     }
 
 
-def require_room(
+def require_memory_for_run(
     inputs: xr.Dataset,
     scenario: xr.Variable,
     outputs: Mapping[str, tuple[str, ...]],

@@ -129,7 +129,9 @@ def simulate(
         doubts = table.differences_from(inputs, population)
         inputs = inputs.drop_vars("population_by_birthplace", errors="ignore")
         original = inputs = inputs.assign(population=population)
-    doubts += plausibility_warnings(original, METHOD) + request.idle(scenarios, inputs)
+    doubts += plausibility_warnings(original, METHOD) + request.idle_scenario_warnings(
+        scenarios, inputs
+    )
     if replicates is None and "draw" in drawn and not has_draws(inputs):
         replicates = drawn["draw"]  # draws that differ by chance alone
     if replicates is not None:
@@ -163,7 +165,7 @@ def simulate(
         run_dims |= {} if dim in labels else {dim: inputs[dim].values.tolist()}
     runs, sizes = list_runs(inputs, run_dims), [len(along) for along in run_dims.values()]
     which = xr.Variable(list(run_dims), np.arange(len(runs)).reshape(sizes))
-    request.require_room(inputs, which, outputs, axes, "flows" in inputs)
+    request.require_memory_for_run(inputs, which, outputs, axes, "flows" in inputs)
     frames, only = Frames(axes, persons), next(iter(scenarios))
     chunk = Replicates(
         inputs={name: axes.own_dims(name, variable) for name, variable in variables.items()},
