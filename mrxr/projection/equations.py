@@ -21,7 +21,7 @@ from mrxr.schema.variables import PAIR
 
 
 @already_checked()
-def project_step(step: Step) -> Outcome:
+def step_by_equations(step: Step) -> Outcome:
     """Carry the population through a step, iterating until births and external migrants agree."""
     labelled, exchange = _Labelled(step), step.exchange
     rates = labelled.rates()
