@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from mrxr.errors import InputError, listing
 from mrxr.plot import canvas, selection, style
-from mrxr.plot.parts import PART, add_up, require_part
+from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.quantities import COMPONENTS, per_period, require_result, shown_components
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, region_names
@@ -79,7 +79,7 @@ def components(
     require_result(result)
     require_part(result, by)
     require_one_selection(result, *COMPONENTS)
-    totals, is_state = add_up(result, by), by in structure_of(result).states
+    totals, is_state = sum_parts(result, by), by in structure_of(result).states
     bars = list(_bars(totals, by_stream=by is not None and not is_state))
     if len({frozenset(bar.persons.dims) for bar in bars}) != 1:
         raise InputError("the result needs births, deaths or migrants, over the same dimensions")

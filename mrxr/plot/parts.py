@@ -29,7 +29,7 @@ def require_part(result: xr.Dataset, by: str | None) -> None:
         raise InputError(f"{by} has {result.sizes[by]} labels; select at most {MOST_PARTS} to show")
 
 
-def add_up(result: xr.Dataset, by: str | None = None) -> xr.Dataset:
+def sum_parts(result: xr.Dataset, by: str | None = None) -> xr.Dataset:
     """Sum a result's counts over its states and streams, except `by`, which becomes `PART`.
 
     The changes of the state `by` become `changes_in` and `changes_out`, unless some of its labels

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.plot.parts import PART, add_up, require_part
+from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.selection import headcount, require_type
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import require_dims
@@ -57,7 +57,7 @@ def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.
     require_part(result, by)
     changes = [name for name in structure_of(result).results if name.endswith("_changes")]
     require_choice("quantity", quantity, [*_QUANTITIES, *changes])
-    totals, compute = add_up(result, by), _QUANTITIES.get(quantity, partial(_count, quantity))
+    totals, compute = sum_parts(result, by), _QUANTITIES.get(quantity, partial(_count, quantity))
     # A count that is not by `by` would be taken for that of each label. All streams draw on the
     # same people, though.
     shared = ["population"] * (by == structure_of(result).stream and quantity != "population")

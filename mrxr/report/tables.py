@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.plot.parts import PART, add_up, holds_all_changes
+from mrxr.plot.parts import PART, holds_all_changes, sum_parts
 from mrxr.plot.quantities import COMPONENTS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, interval
 from mrxr.plot.series import COVERAGE
@@ -85,7 +85,7 @@ def _as_rows(apart: xr.Dataset, dim: str) -> xr.Dataset:
     """Keep the counts that are by a state or stream, with its labels where regions' would be."""
     if dim not in apart.dims:
         return xr.Dataset()
-    totals = add_up(apart, dim).reset_coords(drop=True)
+    totals = sum_parts(apart, dim).reset_coords(drop=True)
     divided = [name for name, counts in totals.items() if PART in counts.dims]
     return totals[divided].rename({PART: "region"}) if divided else xr.Dataset()
 
