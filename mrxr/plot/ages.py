@@ -13,7 +13,7 @@ from mrxr.migration.schedule import migrants_by_age, standard_schedule
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.selection import Regions
-from mrxr.plot.text import Unit, heading, plain, region_names, selected
+from mrxr.plot.text import Unit, describe_selection, heading, literal_label, region_names
 from mrxr.schedules.models import evaluate, evaluation_ages
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import aligned, by_region, ratio
@@ -261,7 +261,10 @@ def _by_sex(name: str, population: xr.DataArray, by: str | None) -> xr.DataArray
 
 def _told_apart(*populations: xr.DataArray) -> tuple[str, tuple[str, str]]:
     """Return a title from what populations have in common, and names from what they do not."""
-    first, last = selected(populations[0]), selected(populations[-1])
+    first, last = describe_selection(populations[0]), describe_selection(populations[-1])
     shared = {dim: words for dim, words in first.items() if last.get(dim) == words}
     own = [", ".join(one[dim] for dim in one if dim not in shared) for one in (first, last)]
-    return plain(", ".join(shared.values()), 60), (own[0] or "population", own[1] or "comparison")
+    return literal_label(", ".join(shared.values()), 60), (
+        own[0] or "population",
+        own[1] or "comparison",
+    )

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mrxr.engine.arrays import Array
 from mrxr.plot.style import FAINT, GREY
-from mrxr.plot.text import Unit, plain
+from mrxr.plot.text import Unit, literal_label
 
 Entries = Iterable[tuple[object, Artist]]
 
@@ -38,7 +38,7 @@ def grid(
     rows, columns = _shape(len(titles))
     panels = [fig.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for ax, title in zip(panels, titles, strict=True):
-        ax.set_title(plain(title, 32), loc="left", fontsize="medium")
+        ax.set_title(literal_label(title, 32), loc="left", fontsize="medium")
         tidy(ax)
         unit.mark(ax.yaxis)
     for ax in panels[-columns:]:
@@ -46,7 +46,7 @@ def grid(
     fig.supylabel(ylabel, fontsize="medium")
     if note:
         width = int(15 * fig.get_figwidth())
-        fig.supxlabel(plain(note, width), x=0.01, ha="left", fontsize="small", color=GREY)
+        fig.supxlabel(literal_label(note, width), x=0.01, ha="left", fontsize="small", color=GREY)
     return fig, panels
 
 
@@ -86,7 +86,7 @@ def legend(parent: Axes | Figure, entries: Entries, **options: Any) -> None:
     drawn = parent.legend(handles, [" "] * len(handles), frameon=False, fontsize="small", **options)
     # The words are set afterwards, since matplotlib drops a label that starts with an underscore.
     for text, (label, _) in zip(drawn.get_texts(), entries, strict=True):
-        text.set_text(plain(label, 40))
+        text.set_text(literal_label(label, 40))
 
 
 def colour_bar(ax: Axes, shades: ScalarMappable, values: Array, unit: Unit, label: str) -> None:
@@ -104,7 +104,7 @@ def footnote(ax: Axes, note: str) -> None:
     """Write a note below the axes and their label."""
     if note:
         ax.annotate(
-            plain(note, 90),
+            literal_label(note, 90),
             xy=(0.5, 0),
             xycoords=("axes fraction", ax.xaxis.label),
             xytext=(0, -6),

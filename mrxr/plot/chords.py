@@ -11,7 +11,7 @@ from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
-from mrxr.plot.text import Unit, heading, plain
+from mrxr.plot.text import Unit, heading, literal_label
 
 # Radii: of the ring's outer and inner edge, and of where a ribbon starts, narrows and ends.
 _OUTER, _INNER, _TAIL, _NECK, _TIP = 1.0, 0.94, 0.93, 0.85, 0.92
@@ -82,7 +82,7 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
         x, y = _at(start + span / 2, 1.14)
         side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
         level = "center" if abs(y) < 0.9 else "bottom" if y > 0 else "top"
-        ax.text(x, y, plain(name, 14), ha=side, va=level)
+        ax.text(x, y, literal_label(name, 14), ha=side, va=level)
     canvas.bare(ax)
     ax.set(xlim=(-1.45, 1.45), ylim=(-1.3, 1.3), aspect="equal", title=heading(flows))
     ax.set_xlabel(unit.label("emigrants and immigrants"))

@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
-from mrxr.plot.text import Unit, heading, plain
+from mrxr.plot.text import Unit, heading, literal_label
 
 _MOST_REGIONS = 24
 _MOST_WITH_NUMBERS = 10
@@ -59,7 +59,10 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
             number = unit.number(count, digits=max(2, len(f"{count / unit.size:.0f}")))
             colour = "white" if norm(count) > 0.6 else style.INK
             ax.text(column, row, number, ha="center", va="center", size="small", color=colour)
-    ticks, names = range(len(table)), [plain(n, 18 if has_numbers else 40) for n in table.index]
+    ticks, names = (
+        range(len(table)),
+        [literal_label(n, 18 if has_numbers else 40) for n in table.index],
+    )
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(ticks, names, **(slant if has_numbers else {"rotation": 90}))
     ax.set_yticks(ticks, names)

@@ -14,7 +14,7 @@ from mrxr.schema.variables import PERSONS, RATE
 TIME_LABELS = {"year": "Year", "period": "First year of the period"}
 
 
-def plain(label: object, width: int = 200) -> str:
+def literal_label(label: object, width: int = 200) -> str:
     """Wrap a user's label, and keep matplotlib from reading it as mathematics."""
     printable = "".join(c if c.isprintable() else " " for c in str(label))
     return textwrap.fill(printable, width, max_lines=3, placeholder="…").replace("$", r"\$")
@@ -26,7 +26,7 @@ def region_names(values: xr.DataArray) -> list[str]:
     return [str(name) for name in values["name" if named else "region"].values]
 
 
-def selected(values: xr.DataArray) -> dict[Hashable, str]:
+def describe_selection(values: xr.DataArray) -> dict[Hashable, str]:
     """Return what has been selected from an array, such as its region and year, in words."""
     scalars = {name: coord.item() for name, coord in values.coords.items() if coord.ndim == 0}
     if "region" in scalars:
@@ -49,7 +49,7 @@ def selected(values: xr.DataArray) -> dict[Hashable, str]:
 
 def heading(values: xr.DataArray) -> str:
     """Return a title that says what has been selected from an array."""
-    return plain(", ".join(selected(values).values()), 60)
+    return literal_label(", ".join(describe_selection(values).values()), 60)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Unit:
     def label(self, what: object, per: str = "") -> str:
         """Return an axis label such as "Births (millions per 5 years)"."""
         name, unit = str(what), f"{self.name} {per}".strip()
-        return plain(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
+        return literal_label(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
 
     def label_for(self, values: xr.DataArray, per: str = "") -> str:
         """Return the axis label of an array, by its `long_name`."""
