@@ -77,7 +77,7 @@ def pyramid(
     edges = np.append(age, age[-1] + (age[-1] - age[-2] if len(age) > 1 else 1))
     sexes = sorted(bars["sex"].values, reverse=True)
 
-    ax = canvas.single(ax, (5.5, 4.5))
+    ax = canvas.single_axes(ax, (5.5, 4.5))
     entries: list[tuple[str, Artist]] = []
     title, names = _told_apart(*both)
     names = labels or names
@@ -106,7 +106,7 @@ def pyramid(
     if outlines:
         entries.append((names[1], line))
 
-    canvas.tidy(ax)
+    canvas.style_axes(ax)
     reach = 1.15 * max(float(values.fillna(0).max()) for values in both) or 1
     ticks = age[:: -(-len(age) // 11)]
     ax.set_yticks(ticks, [f"{x}+" if x == age[-1] else f"{x}" for x in ticks])
@@ -180,7 +180,7 @@ def age_patterns(
     values = xr.Dataset(by_age).to_dataarray("pattern")
     values, note = selection.panel_regions(values, regions, population)
     ylabel = _PERCENT.label("emigrants in the age group")
-    fig, panels = canvas.grid(fig, region_names(values), _AGE, ylabel, _PERCENT, note)
+    fig, panels = canvas.panel_grid(fig, region_names(values), _AGE, ylabel, _PERCENT, note)
 
     x, medians = evaluation_ages(values["age"].values, exact=False), indicators.median_age(values)
     looks = [(style.INK, style.DASHES[3]), (style.BLUE, "-"), (style.VERMILION, style.DASHES[2])]
@@ -226,8 +226,8 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     exact = np.allclose(evaluate(model, fit, age, exact=True), fit["fitted"], atol=0)
     x = evaluation_ages(age.values, exact)
 
-    ax = canvas.single(ax)
-    canvas.tidy(ax)
+    ax = canvas.single_axes(ax)
+    canvas.style_axes(ax)
     dots = ax.plot(x, observed, "o", color=style.INK, markersize=4, markerfacecolor="none")
     entries = [("Observed", dots[0])]
     if fit["success"]:

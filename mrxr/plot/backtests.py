@@ -41,7 +41,9 @@ def backtest(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:
         f"Bias after {years} years": last["bias_by_age"],
     }
     note = f"Projected from {', '.join(map(str, scores['base'].values))}."
-    fig, axes = canvas.grid(fig, list(panels), "Age", "Share of the people counted", Unit(""), note)
+    fig, axes = canvas.panel_grid(
+        fig, list(panels), "Age", "Share of the people counted", Unit(""), note
+    )
     lines = {}
     for ax, values in zip(axes, panels.values(), strict=True):
         for model, style in line_styles(MODELS).items():

@@ -100,7 +100,9 @@ def components(
     }
     unit = Unit.of_persons(values)
     ylabel = unit.label("gains and losses", per_period(result))
-    fig, panels = canvas.grid(fig, list(places.values()), TIME_LABELS["period"], ylabel, unit, note)
+    fig, panels = canvas.panel_grid(
+        fig, list(places.values()), TIME_LABELS["period"], ylabel, unit, note
+    )
 
     x = numeric_labels("period", values["period"])
     width = 0.85 * min(np.diff(x), default=1)

@@ -17,7 +17,7 @@ from mrxr.plot.text import Unit, literal_label
 Entries = Iterable[tuple[object, Artist]]
 
 
-def single(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
+def single_axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
     """Return the given axes, or new ones of a size in inches."""
     return _new_figure(size).add_subplot() if ax is None else ax
 
@@ -28,7 +28,7 @@ def grid_size(panels: int) -> tuple[float, float]:
     return max(6.5, 0.6 + 3 * columns), max(3.8, 1.1 + 2.15 * rows)
 
 
-def grid(
+def panel_grid(
     fig: Figure | None, titles: Sequence[str], xlabel: str, ylabel: str, unit: Unit, note: str
 ) -> tuple[Figure, list[Axes]]:
     """Lay out one titled panel for each region, with a note below."""
@@ -39,7 +39,7 @@ def grid(
     panels = [fig.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for ax, title in zip(panels, titles, strict=True):
         ax.set_title(literal_label(title, 32), loc="left", fontsize="medium")
-        tidy(ax)
+        style_axes(ax)
         unit.mark(ax.yaxis)
     for ax in panels[-columns:]:
         ax.set_xlabel(xlabel, fontsize="small")
@@ -50,7 +50,7 @@ def grid(
     return fig, panels
 
 
-def tidy(ax: Axes) -> None:
+def style_axes(ax: Axes) -> None:
     """Give axes over years or ages an open frame, a faint grid and few ticks."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color=FAINT, linewidth=0.6)
@@ -61,7 +61,7 @@ def tidy(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 
-def widen(ax: Axes) -> None:
+def widen_axis(ax: Axes) -> None:
     """Let the vertical axis span 2% or more, so that the noise in a constant is not magnified."""
     bottom, top = ax.get_ylim()
     middle = (bottom + top) / 2
@@ -69,7 +69,7 @@ def widen(ax: Axes) -> None:
         ax.set_ylim(middle - 0.01 * abs(middle), middle + 0.01 * abs(middle))
 
 
-def bare(ax: Axes) -> None:
+def remove_frame(ax: Axes) -> None:
     """Remove the frame and the ticks."""
     ax.set(frame_on=False, xticks=[], yticks=[])
 

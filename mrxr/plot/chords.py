@@ -65,7 +65,7 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
     tails = starts[:, None] + widths.cumsum(1) - widths
     heads = starts + leaving + widths.cumsum(0) - widths
 
-    ax = canvas.single(ax, (6.5, 6.5))
+    ax = canvas.single_axes(ax, (6.5, 6.5))
     for at in sorted(zip(*counts.nonzero(), strict=True), key=lambda at: -counts[at]):
         ribbon = _ribbon(tails[at], heads[at], widths[at])
         ax.add_patch(PathPatch(ribbon, fc=colours[at[0]], ec="white", lw=0.3, alpha=0.8))
@@ -83,7 +83,7 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
         side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
         level = "center" if abs(y) < 0.9 else "bottom" if y > 0 else "top"
         ax.text(x, y, literal_label(name, 14), ha=side, va=level)
-    canvas.bare(ax)
+    canvas.remove_frame(ax)
     ax.set(xlim=(-1.45, 1.45), ylim=(-1.3, 1.3), aspect="equal", title=heading(flows))
     ax.set_xlabel(unit.label("emigrants and immigrants"))
     canvas.footnote(ax, f"Arrows have the colour of their origin. {note}")

@@ -75,13 +75,13 @@ def choropleth(
     norm.autoscale_None(shades[known])
     key = ScalarMappable(norm, cmap or ("RdBu" if diverges else "viridis"))
 
-    ax, shapes = canvas.single(ax, (8, 4.5)), geodataframe.geometry
+    ax, shapes = canvas.single_axes(ax, (8, 4.5)), geodataframe.geometry
     shapes[known].plot(ax=ax, color=key.to_rgba(shades[known]), edgecolor=style.GREY, linewidth=0.2)
     notes = []
     if not known.all():
         shapes[~known].plot(ax=ax, color="white", edgecolor="#AAAAAA", hatch="////", linewidth=0.2)
         notes.append("Hatched: no value.")
-    canvas.bare(ax)
+    canvas.remove_frame(ax)
     ax.set(title=heading(values), xlabel="", ylabel="")
     unit = Unit.of(values)
     canvas.colour_bar(ax, key, shades[known], unit, unit.label_for(values))

@@ -49,7 +49,7 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
     norm = LogNorm(max(counts[counts > 0].min(initial=largest / 10), largest / _RANGE), largest)
     unit = Unit("thousands", 1e3) if largest >= 1e5 else Unit("persons")
 
-    ax = canvas.single(ax, (7.2, 6))
+    ax = canvas.single_axes(ax, (7.2, 6))
     edges = np.arange(len(table) + 1) - 0.5
     shown = np.ma.masked_equal(counts, 0)
     mesh = ax.pcolormesh(edges, edges, shown, norm=norm, cmap="YlGnBu", ec="white", lw=0.5)

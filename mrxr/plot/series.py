@@ -82,7 +82,9 @@ def trends(
     unit = Unit.of(values)
     is_flow = time == "period" and values.attrs["units"] == PERSONS
     ylabel = unit.label_for(values, per_period(result) if is_flow else "")
-    fig, panels = canvas.grid(fig, region_names(values), TIME_LABELS[time], ylabel, unit, note)
+    fig, panels = canvas.panel_grid(
+        fig, region_names(values), TIME_LABELS[time], ylabel, unit, note
+    )
 
     x, entries = values[time].values, {}
     for ax, region in zip(panels, values["region"].values, strict=True):
@@ -93,7 +95,7 @@ def trends(
                 ax.fill_between(x, band[0], band[1], color=look["color"], alpha=0.18, linewidth=0)
         if "net_migration" in quantity:
             ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
-        canvas.widen(ax)
+        canvas.widen_axis(ax)
     if any(entries):
         canvas.legend(fig, entries.items())
     return fig
@@ -134,7 +136,7 @@ def fan(
         raise InputError(f"intervals are probabilities, such as (0.8, 0.95), not {intervals}")
     time = selection.time_of("values", values)
     values = selection.only("values", selection.headcount(values), ["draw", time]).compute()
-    ax, x, unit = canvas.single(ax), values[time].values, Unit.of(values)
+    ax, x, unit = canvas.single_axes(ax), values[time].values, Unit.of(values)
     entries: list[tuple[str, Artist]] = []
     widest_first = sorted(intervals, reverse=True)
     for coverage, tint in zip(widest_first, style.tints(len(intervals)), strict=True):
@@ -142,8 +144,8 @@ def fan(
         band = ax.fill_between(x, lower, upper, color=tint, linewidth=0)
         entries.append((f"{100 * coverage:g}% interval", band))
     entries.append(("Median", ax.plot(x, median, color=style.INK)[0]))
-    canvas.tidy(ax)
-    canvas.widen(ax)
+    canvas.style_axes(ax)
+    canvas.widen_axis(ax)
     unit.mark(ax.yaxis)
     per = "per period" if time == "period" and values.attrs.get("units") == PERSONS else ""
     ax.set(title=heading(values), xlabel=TIME_LABELS[time], ylabel=unit.label_for(values, per))
