@@ -162,13 +162,15 @@ def age_patterns(
             raise InputError("the dataset lacks the variable 'population'")
         schedule = data.get("migration_schedule") if schedule is None else schedule
         data = sum_over(data["population"], parts_of(data))
-    population = selection.only(
+    population = selection.reduce_to_dims(
         "population", selection.all_parts(data), ["age"], ["sex", "region", "year"]
     )
-    population = selection.regional(population)
+    population = selection.with_region_dim(population)
     if schedule is None:
         schedule = standard_schedule(population["age"])
-    schedule = by_region(selection.only("schedule", schedule, ["age"], ["sex", "origin", "region"]))
+    schedule = by_region(
+        selection.reduce_to_dims("schedule", schedule, ["age"], ["sex", "origin", "region"])
+    )
     at_risk = {"Population-weighted": population}
     if "year" in population.dims:
         years = population["year"].values[[0, -1]]
@@ -219,7 +221,7 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     selection.require_type("fit", fit, xr.Dataset)
     if "observed" not in fit or "fitted" not in fit or "model" not in fit.attrs:
         raise InputError("fit must be what mrxr.schedules.fit returns")
-    observed = selection.only("fit", fit["observed"], ["age"]).compute()
+    observed = selection.reduce_to_dims("fit", fit["observed"], ["age"]).compute()
     fit, model, age = fit.squeeze().compute(), fit.attrs["model"], observed["age"]
     fit = with_plain_labels(fit).sortby("age")
     # A fit was made either at the ages themselves or at the midpoints of their groups.
@@ -253,7 +255,7 @@ def schedule(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 def _by_sex(name: str, population: xr.DataArray, by: str | None) -> xr.DataArray:
     population = selection.all_parts(population, but=by)
-    population = selection.only(name, population, ["age", *filter(None, [by])], ["sex"])
+    population = selection.reduce_to_dims(name, population, ["age", *filter(None, [by])], ["sex"])
     if "sex" in population.dims:
         return population
     return population.expand_dims("sex" if "sex" in population.coords else {"sex": ["both"]})

@@ -86,7 +86,7 @@ def components(
     values = xr.Dataset({i: bar.persons for i, bar in enumerate(bars)}).to_dataarray("component")
     if is_state and PART not in values.dims:
         raise InputError(f"the components of change are not by {listing([by])}")
-    values = selection.only(
+    values = selection.reduce_to_dims(
         "the result", values, ["period", "component", *[PART] * is_state], ["region"]
     )
     is_divided = bool(result.attrs.keys() & {"states", "streams"})

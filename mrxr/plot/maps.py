@@ -55,7 +55,7 @@ def choropleth(
         Naming the regions that have no shape.
     """
     selection.require_type("values", values, xr.DataArray)
-    values = selection.only("values", selection.headcount(values), ["region"]).compute()
+    values = selection.reduce_to_dims("values", selection.headcount(values), ["region"]).compute()
     if not isinstance(geodataframe, pd.DataFrame) or not hasattr(geodataframe, "crs"):
         raise InputError(f"the map must be a GeoDataFrame, not {type(geodataframe).__name__}")
     by_region = values.to_series().rename(index=str)

@@ -28,7 +28,7 @@ def require_type(name: str, value: object, kind: type) -> None:
         raise InputError(f"{name} must be an xarray.{kind.__name__}, not {type(value).__name__}")
 
 
-def only(
+def reduce_to_dims(
     name: str, values: xr.DataArray, needed: Sequence[str], optional: Sequence[str] = ()
 ) -> xr.DataArray:
     """Return an array over the dimensions that a figure can show, with ages and dates rising."""
@@ -69,7 +69,7 @@ def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
 def between_regions(flows: xr.DataArray) -> xr.DataArray:
     """Return flows over origin and destination alone."""
     require_type("flows", flows, xr.DataArray)
-    return only("flows", labels.sum_sex_and_age(all_parts(flows)), PAIR)
+    return reduce_to_dims("flows", labels.sum_sex_and_age(all_parts(flows)), PAIR)
 
 
 def time_of(name: str, values: xr.DataArray) -> str:
@@ -80,7 +80,7 @@ def time_of(name: str, values: xr.DataArray) -> str:
     raise InputError(f"{name} needs the dimension 'year' or 'period'; it has {values.dims}")
 
 
-def regional(values: xr.DataArray) -> xr.DataArray:
+def with_region_dim(values: xr.DataArray) -> xr.DataArray:
     """Restore the dimension `region` where it has been selected from or summed over."""
     if "region" in values.dims:
         return values
@@ -94,7 +94,7 @@ def panel_regions(
     values: xr.DataArray, regions: Regions, population: xr.DataArray | None
 ) -> tuple[xr.DataArray, str]:
     """Compute the values of the regions that get a panel, with a note on any left out."""
-    values = regional(values)
+    values = with_region_dim(values)
     present = values.get_index("region")
     if regions is not None:
         return values.sel(region=_named(regions, present)).compute(), ""

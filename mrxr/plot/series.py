@@ -72,7 +72,7 @@ def trends(
     """
     values = quantity_of(result, quantity, by)
     time = selection.time_of(quantity, values)
-    values = selection.only("the result", values, [time], ["region", "draw", *_LINES])
+    values = selection.reduce_to_dims("the result", values, [time], ["region", "draw", *_LINES])
     values, note = selection.panel_regions(values, regions, result.get("population"))
     bounds: list[xr.DataArray] = []
     if "draw" in values.dims:
@@ -135,7 +135,9 @@ def fan(
     if not len(intervals) or not all(0 < coverage <= 1 for coverage in intervals):
         raise InputError(f"intervals are probabilities, such as (0.8, 0.95), not {intervals}")
     time = selection.time_of("values", values)
-    values = selection.only("values", selection.headcount(values), ["draw", time]).compute()
+    values = selection.reduce_to_dims(
+        "values", selection.headcount(values), ["draw", time]
+    ).compute()
     ax, x, unit = canvas.single_axes(ax), values[time].values, Unit.of(values)
     entries: list[tuple[str, Artist]] = []
     widest_first = sorted(intervals, reverse=True)

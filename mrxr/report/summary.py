@@ -12,7 +12,7 @@ from mrxr import indicators
 from mrxr.errors import InputError, listing
 from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.quantities import GROSS, require_result
-from mrxr.plot.selection import ALL_REGIONS, headcount, regional
+from mrxr.plot.selection import ALL_REGIONS, headcount, with_region_dim
 from mrxr.report.draws import mean_of_draws
 from mrxr.report.views import Views, reduce_to_views
 from mrxr.schema.gate import IN_YEARS, numeric_labels, with_plain_labels
@@ -173,7 +173,7 @@ def _usable(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     dated = {name: v for name, v in variables.items() if {"year", "period"} & set(v.dims)}
     flows = dated.pop("flows", None)
     by_region = {name: values for name, values in dated.items() if "region" in values.dims}
-    usable = by_region or {name: regional(values) for name, values in dated.items()}
+    usable = by_region or {name: with_region_dim(values) for name, values in dated.items()}
     if flows is not None and set(PAIR) <= set(flows.dims):
         usable["flows"] = flows
     return usable
