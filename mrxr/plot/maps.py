@@ -59,7 +59,7 @@ def choropleth(
     if not isinstance(geodataframe, pd.DataFrame) or not hasattr(geodataframe, "crs"):
         raise InputError(f"the map must be a GeoDataFrame, not {type(geodataframe).__name__}")
     by_region = values.to_series().rename(index=str)
-    keys = _keys(geodataframe, on, by_region.index)
+    keys = _shape_labels(geodataframe, on, by_region.index)
     absent = by_region.index.difference(keys, sort=False)
     if len(absent) == len(by_region):
         raise InputError(f"the map has none of the regions {listing(absent)}")
@@ -93,7 +93,7 @@ def choropleth(
     return ax
 
 
-def _keys(shapes: pd.DataFrame, on: str | None, regions: pd.Index) -> pd.Index:
+def _shape_labels(shapes: pd.DataFrame, on: str | None, regions: pd.Index) -> pd.Index:
     """Return the region label of each shape."""
     columns = [name for name in shapes.columns if shapes[name].dtype.name != "geometry"]
     if on is not None and on not in columns:
