@@ -88,7 +88,7 @@ def trends(
 
     x, entries = values[time].values, {}
     for ax, region in zip(panels, values["region"].values, strict=True):
-        for label, at, look in _lines(values):
+        for label, at, look in _styled_lines(values):
             y, *band = (part.sel(at | {"region": region}).values for part in (values, *bounds))
             (entries[label],) = ax.plot(x, y, marker="o" if len(x) == 1 else "", **look)
             if band:
@@ -157,7 +157,7 @@ def fan(
     return ax
 
 
-def _lines(values: xr.DataArray) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
+def _styled_lines(values: xr.DataArray) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
     """Yield each line's name, its labels and its look."""
     dims = [dim for dim in _LINES if dim in values.dims]
     if not dims:
