@@ -57,7 +57,10 @@ def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.
     require_part(result, by)
     changes = [name for name in structure_of(result).results if name.endswith("_changes")]
     require_choice("quantity", quantity, [*_QUANTITIES, *changes])
-    totals, compute = sum_parts(result, by), _QUANTITIES.get(quantity, partial(_count, quantity))
+    totals, compute = (
+        sum_parts(result, by),
+        _QUANTITIES.get(quantity, partial(_event_count, quantity)),
+    )
     # A count that is not by `by` would be taken for that of each label. All streams draw on the
     # same people, though.
     shared = ["population"] * (by == structure_of(result).stream and quantity != "population")
@@ -75,7 +78,7 @@ def per_period(result: xr.Dataset) -> str:
     return {None: "per period", 1: "a year"}.get(step, f"per {step} years")
 
 
-def _variables(result: xr.Dataset, *names: str) -> xr.Dataset:
+def _select_variables(result: xr.Dataset, *names: str) -> xr.Dataset:
     if missing := [name for name in names if name not in result]:
         raise InputError(f"the result lacks the variable {listing(missing)}")
     if len({"region" in result[name].dims for name in names}) > 1:
@@ -83,9 +86,9 @@ def _variables(result: xr.Dataset, *names: str) -> xr.Dataset:
     return result[list(names)]
 
 
-def _count(name: str, result: xr.Dataset) -> xr.DataArray:
+def _event_count(name: str, result: xr.Dataset) -> xr.DataArray:
     described = RESULTS[name].attrs if name in RESULTS else {"units": PERSONS}
-    return headcount(_variables(result, name)[name].assign_attrs(described))
+    return headcount(_select_variables(result, name)[name].assign_attrs(described))
 
 
 def _cumulated_net_migration(result: xr.Dataset) -> xr.DataArray:
@@ -106,20 +109,20 @@ def _cumulated_net_migration(result: xr.Dataset) -> xr.DataArray:
 
 
 def _crude_rate(name: str, long_name: str, result: xr.Dataset) -> xr.DataArray:
-    rates = indicators.crude_rates(_variables(result, "population", name))
+    rates = indicators.crude_rates(_select_variables(result, "population", name))
     return rates[name].assign_attrs(long_name=long_name)
 
 
 def _median_age(result: xr.Dataset) -> xr.DataArray:
-    migrants = _variables(result, *_MIGRANTS)
+    migrants = _select_variables(result, *_MIGRANTS)
     medians = [indicators.median_age_of_migrants(migrants, kind) for kind in _MIGRANTS]
     both = xr.concat(medians, "kind").assign_coords(kind=list(_MIGRANTS))
     return both.assign_attrs(long_name="median age of migrants")
 
 
 _QUANTITIES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
-    **{name: partial(_count, name) for name in ("population", "births", "deaths")},
-    **{name: partial(_count, name) for name in (*_MIGRANTS, *GROSS)},
+    **{name: partial(_event_count, name) for name in ("population", "births", "deaths")},
+    **{name: partial(_event_count, name) for name in (*_MIGRANTS, *GROSS)},
     "net_migration": indicators.net_migration,
     "cumulated_net_migration": _cumulated_net_migration,
     "crude_emigration_rate": partial(_crude_rate, "emigrants", "crude emigration rate"),
