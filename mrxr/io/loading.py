@@ -76,7 +76,7 @@ def load(
     mrxr.save, mrxr.io.export : Write what it reads.
     mrxr.io.read_table : One table.
     """
-    options = given_options(locals(), "year_ending") | by_table
+    options: dict[str, Any] = given_options(locals(), "year_ending") | by_table
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")

@@ -60,7 +60,7 @@ def headcount(values: xr.DataArray) -> xr.DataArray:
 
 
 def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
-    """Sum one variable of a result over its states and streams. `only` refuses other types."""
+    """Sum one variable of a result over its states and streams, and let other types pass."""
     if not isinstance(counts, xr.DataArray):
         return counts
     return sum_over(counts, [dim for dim in marked_parts(counts) if dim != but])

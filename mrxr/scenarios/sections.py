@@ -1,4 +1,4 @@
-"""What a scenario file may hold. A new table is a `Section`, and a field of `Contents`."""
+"""What a scenario file may hold. A new table is a `TomlSection`, and a field of `Contents`."""
 
 from typing import Annotated, Any, Literal, Self
 
