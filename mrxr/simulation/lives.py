@@ -15,7 +15,21 @@ from mrxr.engine.exits import REGION, Route
 from mrxr.engine.step import BirthShares
 from mrxr.simulation.chance import choose
 from mrxr.simulation.hazards import Hazard
-from mrxr.simulation.people import AGE, NONE, SEX, Events, People, Register, copy_of, join, select
+from mrxr.simulation.people import (
+    AGE,
+    NONE,
+    SEX,
+    Events,
+    People,
+    Register,
+    Residents,
+    copy_of,
+    join,
+    select,
+)
+
+#: The persons whose next events are drawn together, so that their numbers stay in the cache.
+BLOCK = 2**15
 
 
 class Risks(NamedTuple):
@@ -63,36 +77,32 @@ class Lives:
         self._cumulated = np.stack(rates, 1).cumsum(1)
         self._earlier, self._later = self._cumulated[:, -1].reshape(2, -1).copy()
 
-    def advance(self, groups: Sequence[Entrants], until: float) -> People:
-        """Return those who are there at a date, of these persons and of all whom they bring."""
-        present: list[People] = []
-        self._persons = sum(len(group.people["cell"]) for group in groups)
-        while groups:
-            self._newcomers: list[Entrants] = []
-            present += [self._follow(people, since, until) for people, since in groups]
-            groups = self._newcomers and [
-                Entrants(
-                    join([group.people for group in self._newcomers]),
-                    np.concatenate([group.since for group in self._newcomers]),
-                )
-            ]
-        return join(present)
+    def advance(
+        self, residents: Residents, now: float, arrivals: Sequence[Entrants], until: float
+    ) -> None:
+        """Take the residents to a date, with those who arrive and all whom they bring."""
+        self._newcomers, self._persons = list(arrivals), len(residents.people["cell"])
+        residents.remove(self._follow(residents.people, np.array(now), until))
+        while groups := self._newcomers:
+            self._newcomers, people = [], join([group.people for group in groups])
+            is_gone = self._follow(people, np.concatenate([g.since for g in groups]), until)
+            residents.add(select(people, ~is_gone))
 
-    def _follow(self, people: People, now: Array, until: float) -> People:
-        """Change the persons by their events, and return those who have not died or left."""
-        is_present = np.ones(len(people["cell"]), bool)
+    def _follow(self, people: People, now: Array, until: float) -> Array:
+        """Change the persons by their events, and return a mask of those who have died or left."""
+        is_gone = np.zeros(len(people["cell"]), bool)
         who, now, spell = self._draw_next(people["cell"], people["born"], now, until)
         while len(who):
             rows = spell * self._cells.size + people["cell"][who]
             kinds = choose(self._cumulated, rows, self._random)
             for kind, hazard in enumerate(self._hazards):
                 if len(at := np.flatnonzero(kinds == kind)):
-                    is_present[self._happen(hazard, people, who[at], now[at], spell[at])] = False
-            remain = is_present[who]
+                    is_gone[self._happen(hazard, people, who[at], now[at], spell[at])] = True
+            remain = ~is_gone[who]
             who, now = who[remain], now[remain]
             at, now, spell = self._draw_next(people["cell"][who], people["born"][who], now, until)
             who = who[at]
-        return select(people, is_present)
+        return is_gone
 
     def _draw_next(
         self, cell: Array, born: Array, now: Array, until: float
@@ -101,6 +111,14 @@ class Lives:
 
         It comes when the hazard that a person has lived through reaches an exponential number.
         """
+        if len(cell) > BLOCK:
+            now, found = np.broadcast_to(now, cell.shape), []
+            for first in range(0, len(cell), BLOCK):
+                part = slice(first, first + BLOCK)
+                who, date, spell = self._draw_next(cell[part], born[part], now[part], until)
+                found.append((first + who, date, spell))
+            who, date, spell = map(np.concatenate, zip(*found, strict=True))
+            return who, date, spell
         turn = np.clip(born + self._cells.age[cell], now, until)  # the end of the earlier spell
         left = self._random.standard_exponential(len(cell))
         left -= self._earlier[cell] * (turn - now)

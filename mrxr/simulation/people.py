@@ -67,6 +67,38 @@ def join(groups: Sequence[People]) -> People:
     return {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
 
 
+class Residents:
+    """The persons who are there now, in columns with room to spare.
+
+    Adding or removing a few then costs no copy of all the others.
+    """
+
+    def __init__(self, people: People) -> None:
+        self._columns, self._size = people, len(people["cell"])
+
+    @property
+    def people(self) -> People:
+        """Views of the columns, which hold until persons are added or removed."""
+        return {name: column[: self._size] for name, column in self._columns.items()}
+
+    def add(self, people: People) -> None:
+        """Add copies of some persons."""
+        first, self._size = self._size, self._size + len(people["cell"])
+        for name, column in self._columns.items():
+            if len(column) < self._size:
+                self._columns[name] = np.empty(self._size * 5 // 4, column.dtype)
+                self._columns[name][:first] = column[:first]
+            self._columns[name][first : self._size] = people[name]
+
+    def remove(self, is_gone: Array) -> None:
+        """Remove some persons, whose places go to the last of the others."""
+        self._size -= int(np.count_nonzero(is_gone))
+        places = np.flatnonzero(is_gone[: self._size])
+        last = self._size + np.flatnonzero(~is_gone[self._size :])
+        for column in self._columns.values():
+            column[places] = column[last]
+
+
 class Cells:
     """The cells of a run, whose age groups are `n` years wide."""
 

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from mrxr.engine.arrays import Array, cohorts, share_out, sum_to
-from mrxr.engine.building import StepBuilder
+from mrxr.engine.building import StepBuilder, build_plans
 from mrxr.engine.exits import Exit, Route
 from mrxr.engine.external import net_migrants, spread
-from mrxr.engine.plans import plans
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
 from mrxr.engine.step import Step
@@ -21,7 +20,7 @@ from mrxr.simulation import counted
 from mrxr.simulation.chance import draw_within, round_at_random
 from mrxr.simulation.hazards import Hazard, by_stream, decline_with_age, hazards_of
 from mrxr.simulation.lives import Entrants, Lives, Risks
-from mrxr.simulation.people import NONE, Cells, Events, People, Register, copy_of, join, select
+from mrxr.simulation.people import NONE, Cells, Events, People, Register, Residents, copy_of, select
 from mrxr.simulation.tally import Tally
 
 #: For each period: the streams that meet its target flows, and the emigrants that they leave unmet.
@@ -46,8 +45,6 @@ class Simulation:
 
     Attributes
     ----------
-    people
-        Those who are there now.
     history
         The events of each period, if the design keeps them.
     """
@@ -77,15 +74,19 @@ class Simulation:
         )
         self.history: list[list[Events]] = []
 
+    @property
+    def people(self) -> People:
+        """Those who are there now."""
+        return self._residents.people
+
     def complete(self, tick: Callable[[], object]) -> None:
         """Simulate every period into the record."""
-        settings, periods = self._settings, len(self._settings.periods)
-        mortality = np.broadcast_to(self._given["mortality"][:, 0], (periods, *self._cells.shape))
-        for t, plan in enumerate(plans(settings.method, settings.n, mortality, settings.male)):
+        settings = self._settings
+        for t, plan in enumerate(build_plans(settings, self._cells.shape, self._given)):
             self._t, self._plan, self._inputs = t, plan, {k: v[t] for k, v in self._given.items()}
             self._events: list[Events] = []
             if t == 0:
-                self.people = self._make_base_population()
+                self._residents = Residents(self._make_base_population())
                 self._population = self._tally.put_people(0, self.people)
             self._simulate_period(start := float(settings.periods[t]), start + settings.n)
             self._population = self._tally.put_people(t + 1, self.people)
@@ -124,7 +125,7 @@ class Simulation:
         self._add_net_migrants(early, start)
         step, hazards = self._build_step()
         for people in (self.people, *(events.people for events in self._events)):
-            people["cell"] = self._cells.older[people["cell"]]  # from now on by age reached
+            people["cell"][:] = self._cells.older[people["cell"]]  # from now on by age reached
         outside = {name: route for name in self._inputs if (route := self._outside(name))}
         lives = Lives(
             hazards, step.birth_shares, outside, self._design.risks, self._register, self._random
@@ -152,11 +153,12 @@ class Simulation:
             leaving = counted.split_evenly(whole["external_emigration"], years, self._random)
         now, owed = start, np.zeros(())
         for number, stop in enumerate(stops):
-            groups = [Entrants(self.people, np.array(now))]
+            groups = []
             for _, people, date, *_ in arrivals:
                 is_due = (date <= stop) & ((date > now) | (number == 0))
                 groups.append(Entrants(select(people, is_due), date[is_due]))
-            self.people, now = lives.advance(groups, stop), stop
+            lives.advance(self._residents, now, groups, stop)
+            now = stop
             if leaving is not None:  # those who are not there yet may be there at the next stop
                 owed = self._send_away(owed + (leaving[number] if stop < end else 0), stop)
         if owed.any():  # where chance emptied a cell, others of the same total go in its place
@@ -196,7 +198,7 @@ class Simulation:
                 missing[max(i, 0)] = np.maximum(wanted - self._cells.count(self.people), 0)
                 is_leaving = counted.pick_leavers(wanted, self.people, self._cells, self._random)
                 self._note("external_emigration", select(self.people, is_leaving), date, i)
-                self.people = select(self.people, ~is_leaving)
+                self._residents.remove(is_leaving)
         return missing
 
     def _add_net_migrants(self, share: float, date: float) -> None:
@@ -209,8 +211,8 @@ class Simulation:
             round_at_random(side, self._random, net.shape)
             for side in (asked.immigrants, asked.emigrants)
         )
-        arrivals = self._bring_in("net_migration", gains, date, date)
-        self.people = join([self.people, *(events.people for events in arrivals)])
+        for arrivals in self._bring_in("net_migration", gains, date, date):
+            self._residents.add(arrivals.people)
         self._record.put_unmet(self._t, *self._send_away(losses, date))
         self._population = self._cells.count(self.people)
 
@@ -225,7 +227,8 @@ class Simulation:
         added = counted.duplicate(self.people, who, date, self._register)
         self._note("added", added, date)
         self._note("removed", select(self.people, copies == 0), date)
-        self.people = join([select(self.people, copies > 0), added])
+        self._residents.remove(copies == 0)
+        self._residents.add(added)
 
     def _note(self, name: str, people: People, date: float, stream: int = NONE) -> None:
         self._events.append(Events(name, people, np.full(len(people["cell"]), date), stream))
