@@ -1,5 +1,6 @@
 """What mrxr raises and warns of."""
 
+import warnings
 from collections.abc import Collection, Iterable
 
 
@@ -33,6 +34,14 @@ class ModelWarning(UserWarning):
     It is a `UserWarning`. To stop at the first one, call ``warnings.simplefilter("error",
     mrxr.ModelWarning)``.
     """
+
+
+def warn(messages: Iterable[str], stacklevel: int = 3) -> list[str]:
+    """Warn whoever called the caller, or someone further up, and return the messages."""
+    given = list(messages)
+    for message in given:
+        warnings.warn(message, ModelWarning, stacklevel=stacklevel)
+    return given
 
 
 def listing(labels: Iterable[object], most: int = 8) -> str:

@@ -1,11 +1,10 @@
 """From a history of register counts to the inputs of a projection."""
 
-import warnings
 from collections.abc import Collection, Iterable
 
 import xarray as xr
 
-from mrxr.errors import ModelWarning
+from mrxr.errors import warn
 from mrxr.estimate.accounting import implausible_counts, regional_accounts
 from mrxr.estimate.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.history import CountHistory, read_history
@@ -120,7 +119,7 @@ def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings
     """Return the median inputs with their fitted errors, which can be drawn for any scenario."""
     history = validate_counts(counts, settings)
     fit = fit_history(history, history.last_year + 30 if until is None else until, settings)
-    _warn(fit.doubts)
+    warn(fit.doubts, stacklevel=5)
     fit.inputs.attrs |= {
         key: counts.attrs[key] for key in ("title", "source") if key in counts.attrs
     }
@@ -135,7 +134,7 @@ def validate_counts(counts: xr.Dataset, settings: EstimateSettings) -> CountHist
         interval=settings.interval,
         census_interval=settings.census_interval,
     )
-    _warn(history.doubts + implausible_counts(history))
+    warn(history.doubts + implausible_counts(history), stacklevel=5)
     return history
 
 
@@ -206,8 +205,3 @@ def exposure(
     """
     history = validate_counts(counts, EstimateSettings(interval=interval, leave_out=leave_out))
     return history.at_risk(history.events["deaths"]).rename("exposure")
-
-
-def _warn(doubts: list[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, ModelWarning, stacklevel=5)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError, listing, require_choice
+from mrxr.errors import InputError, listing, require_choice, warn
 from mrxr.io.folder import TableSet
 from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
@@ -19,7 +19,7 @@ from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
 from mrxr.tables.assembling import Table
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.headings import key
-from mrxr.tables.reading import read, warn
+from mrxr.tables.reading import read
 from mrxr.tables.source import PathLike
 
 _OTHER_NAMES = {"census_transitions": "transitions"}

@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, listing, warn
 from mrxr.io import joining
 from mrxr.schema.settings import validate_settings
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
@@ -20,7 +20,7 @@ from mrxr.tables.assembling import Table
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
 from mrxr.tables.headings import dimension, key, same, state_of, variable
-from mrxr.tables.reading import read, warn
+from mrxr.tables.reading import read
 from mrxr.tables.source import SETTINGS, Options, PathLike, Roles, Source
 
 #: The tables that list the labels of a dimension, with any coordinates on it.

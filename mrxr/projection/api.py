@@ -9,13 +9,13 @@ import xarray as xr
 
 from mrxr.engine import fast
 from mrxr.engine.settings import Settings
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, require_choice, warn
 from mrxr.lifetable.durations import male_share
 from mrxr.lifetable.survival import METHODS
 from mrxr.projection import equations, request
 from mrxr.projection.axes import possible_results
 from mrxr.projection.constraining import Constraints, bind_constraints, factor_results
-from mrxr.projection.labelling import label_results, warn
+from mrxr.projection.labelling import label_results
 from mrxr.projection.preparing import prepare, require_fitting_method
 from mrxr.projection.runs import Chunk, project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs

@@ -1,22 +1,13 @@
 """Making a labelled result of the runs' arrays."""
 
-import warnings
 from collections.abc import Mapping
 
 import xarray as xr
 
 from mrxr.engine.settings import Settings
-from mrxr.errors import ModelWarning
 from mrxr.projection.axes import Axes
 from mrxr.schema.states import with_structure_attrs
 from mrxr.schema.variables import DIMENSIONS, components_of, is_factor, with_cf_attributes
-
-
-def warn(messages: list[str]) -> list[str]:
-    """Warn the caller of a public function, and return the messages."""
-    for message in messages:
-        warnings.warn(message, ModelWarning, stacklevel=3)
-    return messages
 
 
 def label_results(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mrxr import assumptions, indicators
 from mrxr.assumptions.levels import births_per_woman, life_table_of
 from mrxr.assumptions.variables import with_input, years_of
-from mrxr.errors import InputError
+from mrxr.errors import InputError, warn
 from mrxr.scenarios.sections import LEVELS, Assumption, Level
 from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
@@ -112,7 +112,7 @@ def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:
     """Read a table, in which each of the `own` columns is a dimension even if it has one label."""
     options = Options(columns={dim: dim for dim in own})
     table = reading.read(Source(file.expanduser(), options, shared=["columns"]), variable)
-    reading.warn(reading.remarks(table))
+    warn(reading.remarks(table))
     return table.array
 
 

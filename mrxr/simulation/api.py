@@ -9,11 +9,11 @@ import xarray as xr
 
 from mrxr.engine import fast
 from mrxr.engine.settings import Settings
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, require_choice, warn
 from mrxr.lifetable.durations import male_share
 from mrxr.projection import request
 from mrxr.projection.axes import axes_of, possible_results
-from mrxr.projection.labelling import label_results, warn
+from mrxr.projection.labelling import label_results
 from mrxr.projection.preparing import prepare
 from mrxr.projection.runs import project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs

@@ -1,14 +1,13 @@
 """One table into one labelled array."""
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.errors import InputError, listing, warn
 from mrxr.schema.double_counting import totals_among_parts
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.variables import INPUTS
@@ -137,9 +136,3 @@ def remarks(table: Table) -> list[str]:
         again = [*totals_among_parts(inputs)]
         found += [f"{source}: {d}" for d in plausibility_warnings(inputs) if d not in again]
     return found
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Pass notes on to whoever called the caller."""
-    for note in notes:
-        warnings.warn(note, ModelWarning, stacklevel=3)

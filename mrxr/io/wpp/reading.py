@@ -4,14 +4,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from mrxr.errors import InputError
+from mrxr.errors import InputError, warn
 from mrxr.io.wpp.annual import inputs_of_downloads
 from mrxr.io.wpp.downloads import Downloads
 from mrxr.io.wpp.packages import inputs_of_package
 from mrxr.schema.labels import aligned
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import with_cf_attributes
-from mrxr.tables.reading import warn
 from mrxr.tables.source import PathLike
 
 
