@@ -67,8 +67,8 @@ def _(
     """
 
 
-@app.command()
-def project(
+@app.command("project")
+def project_command(
     source: Source,
     scenario: Annotated[
         list[str] | None,
@@ -167,8 +167,8 @@ def project(
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the result.")
 
 
-@app.command()
-def batch(
+@app.command("batch")
+def batch_command(
     scenarios: Annotated[Path, Argument(help="A .toml file of scenarios and draws.")],
     out: Annotated[Path, Option("--out", "-o", help="The folder for the parts.")],
     source: Annotated[
@@ -208,8 +208,8 @@ def batch(
         raise InputError(f"{failed:,} of {runs:,} runs failed, for the causes above")
 
 
-@app.command()
-def template(
+@app.command("template")
+def template_command(
     folder: Annotated[Path, Argument(help="The folder to create.")],
     overwrite: Overwrite = False,
     counts: Annotated[bool, Option("--counts", help="Write register counts, not rates.")] = False,
@@ -229,8 +229,8 @@ def template(
     print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
 
 
-@app.command()
-def check(
+@app.command("check")
+def check_command(
     source: Source, method: Method = None, states: States = None, streams: Streams = None
 ) -> None:
     """List all problems of the inputs or counts, and likely unit mistakes."""
@@ -249,8 +249,8 @@ def check(
     print(f"{source} can be projected: {display.describe_size(inputs)}")
 
 
-@app.command()
-def inspect(
+@app.command("inspect")
+def inspect_command(
     table: Annotated[Path, Argument(metavar="FILE", help="A table, or a folder of tables.")],
     variable: Annotated[
         str | None, Option(metavar="NAME", help="What it holds, such as population or flows.")
@@ -270,8 +270,8 @@ def inspect(
     inspection.show_tables(table.expanduser(), variable, sheet, settings or [])
 
 
-@app.command()
-def convert(
+@app.command("convert")
+def convert_command(
     source: Source,
     out: Annotated[Path, Option("--out", "-o", help="The .nc or .zarr to write.")],
     overwrite: Overwrite = False,
@@ -288,8 +288,8 @@ def convert(
     print(f"Wrote {out}")
 
 
-@app.command()
-def export(
+@app.command("export")
+def export_command(
     source: Source,
     out: Annotated[
         Path,
@@ -321,8 +321,8 @@ def export(
     print(f"Wrote {out}")
 
 
-@app.command()
-def report(
+@app.command("report")
+def report_command(
     source: Annotated[str, Argument(metavar="RESULT", help="A .nc, a .zarr or a batch's folder.")],
     out: Annotated[Path, Option("--out", "-o", help="The page to write.")] = Path("report.html"),
     overwrite: Overwrite = False,

@@ -56,8 +56,8 @@ CensusAges = Annotated[
 ]
 
 
-@app.command()
-def estimate(
+@app.command("estimate")
+def estimate_command(
     context: typer.Context,
     source: Counts,
     out: Annotated[Path | None, Option("--out", "-o", help="The inputs to write, as .nc.")] = None,
@@ -97,8 +97,8 @@ def estimate(
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the inputs.")
 
 
-@app.command()
-def backtest(
+@app.command("backtest")
+def backtest_command(
     context: typer.Context,
     source: Counts,
     base: Annotated[
