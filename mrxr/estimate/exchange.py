@@ -8,8 +8,8 @@ import xarray as xr
 from mrxr.estimate.accounting import by_period_and_region
 from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import MovementRates, likely_migrants, share_by_weight
-from mrxr.forecast.errors import ForecastError
 from mrxr.forecast.series import Family, Horizon, forecast_change
+from mrxr.forecast.uncertainty import ForecastError
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import survival_ratios

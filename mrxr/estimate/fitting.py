@@ -14,9 +14,9 @@ from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import MovementRates, change_rates, leaving_rates
 from mrxr.estimate.residual import follow_cohorts, to_cohorts
 from mrxr.estimate.vital import forecast_fertility, forecast_mortality, shares_at_birth
-from mrxr.forecast.errors import ForecastError, deviations
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.rates import RateForecast
+from mrxr.forecast.uncertainty import ForecastError, deviations
 from mrxr.lifetable.step import cohorts
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory

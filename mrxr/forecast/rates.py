@@ -14,9 +14,9 @@ import xarray as xr
 
 from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError
-from mrxr.forecast.errors import ForecastError, deviations
 from mrxr.forecast.pooling import Pooling, Standard
 from mrxr.forecast.series import Family, Horizon, forecast_change
+from mrxr.forecast.uncertainty import ForecastError, deviations
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import age_width, ratio, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
