@@ -10,7 +10,7 @@ from mrxr.constraints.frame import Constraint, Frame
 from mrxr.constraints.grouping import Grouper, Selection, as_array, by_period, by_runs
 from mrxr.engine import conditions
 from mrxr.errors import InputError, require_choice
-from mrxr.indicators.households import Headship, Institutional, households_per_person
+from mrxr.indicators.headship import Headship, Institutional, households_per_person
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import INFLOWS, NET_FLOWS, OUTFLOWS

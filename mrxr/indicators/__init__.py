@@ -17,7 +17,7 @@ from mrxr.indicators.flows import (
     net_migration,
     retention_ratios,
 )
-from mrxr.indicators.households import households
+from mrxr.indicators.headship import households
 from mrxr.indicators.results import components_of_change, crude_rates, person_years, quantiles
 
 __all__ = [
