@@ -9,8 +9,8 @@ from mrxr.estimate.censuses import (
     residual_net_migration,
 )
 from mrxr.estimate.counts import accounts, exposure, from_counts
+from mrxr.estimate.event_rates import cohort_exposure, iterate_movements, occurrence_exposure_rates
 from mrxr.estimate.inversion import intensities
-from mrxr.estimate.registers import cohort_exposure, iterate_movements, occurrence_exposure_rates
 
 __all__ = [
     "accounts",
