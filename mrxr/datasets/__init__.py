@@ -1,7 +1,7 @@
 """Inputs that are ready to project."""
 
 from mrxr.datasets.generated import synthetic
-from mrxr.datasets.registers import synthetic_counts
+from mrxr.datasets.generated_counts import synthetic_counts
 from mrxr.datasets.world import knomad2018, world6, wpp2019, wpp_flow_history, wpp_spreads
 
 __all__ = [
