@@ -5,7 +5,7 @@ import xarray as xr
 
 from mrxr.assumptions.selection import Only, level_on
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.migration.schedule import standard_schedule
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, at_origin, by_region, ratio
 from mrxr.schema.levels import Level

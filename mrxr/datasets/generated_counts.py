@@ -5,7 +5,7 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.lifetable.regrouping import sum_groups
-from mrxr.migration.schedule import standard_schedule
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.registers import COUNTS
 from mrxr.schema.variables import PAIR, SEX_RATIO, STOCK, with_cf_attributes
 

@@ -14,7 +14,7 @@ from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import birth_shares
-from mrxr.migration.schedule import standard_schedule
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.labels import age_width, ratio
 
 #: A region's net migration per head and year.

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.estimate.history import CountHistory
 from mrxr.forecast.pooling import Pooling, smooth_around
-from mrxr.migration.schedule import standard_schedule
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.labels import at_origin, by_region, ratio
 
 

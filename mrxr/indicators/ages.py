@@ -9,7 +9,7 @@ from mrxr.lifetable.durations import METHODS, closed_duration, group_widths
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
 from mrxr.lifetable.probabilities import expectancy_of_probabilities
-from mrxr.migration.schedule import standard_schedule
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema import labels
 from mrxr.schema.counts import require_parts, variable_in
 from mrxr.schema.gate import numeric_labels

@@ -1,5 +1,6 @@
 """Migration: age schedules, rates, transfer functions, flow tables and spatial interaction."""
 
+from mrxr.migration.age_patterns import migrants_by_age, standard_schedule
 from mrxr.migration.balancing import (
     adjust_by_efficiency,
     balance_to_net_migration,
@@ -16,7 +17,6 @@ from mrxr.migration.rates import (
     to_admission_rates,
     to_emigration_rates,
 )
-from mrxr.migration.schedule import migrants_by_age, standard_schedule
 from mrxr.migration.spatial import deterrence, fit_decay, gravity_shares
 from mrxr.migration.transfer import (
     admission_dominant,

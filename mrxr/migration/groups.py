@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from mrxr.migration.schedule import standard_schedule
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.labels import at_origin
 from mrxr.schema.states import TARGET_INPUTS, structure_of
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mrxr import indicators
 from mrxr.errors import InputError
-from mrxr.migration.schedule import migrants_by_age, standard_schedule
+from mrxr.migration.age_patterns import migrants_by_age, standard_schedule
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.selection import Regions

@@ -7,8 +7,8 @@ from mrxr.errors import InputError
 from mrxr.lifetable.durations import warn_beyond_linear
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.survival import require_probabilities, require_stayers
+from mrxr.migration.age_patterns import standard_schedule
 from mrxr.migration.groups import flows_by_state
-from mrxr.migration.schedule import standard_schedule
 from mrxr.projection.axes import Axes
 from mrxr.schema.labels import age_width, by_region, ratio
 from mrxr.schema.values import raise_unless
