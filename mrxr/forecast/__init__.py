@@ -1,10 +1,10 @@
 """Forecasts that are fitted to the past, with draws of their errors."""
 
 from mrxr.forecast.births import fertility
-from mrxr.forecast.corridors import main_actors, main_corridors
 from mrxr.forecast.deaths import mortality
 from mrxr.forecast.flow_model import fit_flows, flows
 from mrxr.forecast.flow_scores import score_flows
+from mrxr.forecast.ranking import main_actors, main_corridors
 from mrxr.forecast.regression import covariate_factor, regress_flows
 
 __all__ = [
