@@ -217,7 +217,7 @@ def template_command(
     streams: Streams = None,
 ) -> None:
     """Write small working tables and a scenario file to edit."""
-    from mrxr.cli.counted import write_counts_template
+    from mrxr.cli.count_tables import write_counts_template
     from mrxr.cli.template import write_template
 
     if counts and (states or streams):
@@ -234,10 +234,10 @@ def check_command(
     source: Source, method: Method = None, states: States = None, streams: Streams = None
 ) -> None:
     """List all problems of the inputs or counts, and likely unit mistakes."""
-    from mrxr.cli import counted, display
+    from mrxr.cli import count_tables, display
     from mrxr.cli.checking import examine_inputs
 
-    if counted.check_counts(source):
+    if count_tables.check_counts(source):
         return
     given = {"method": method, "states": _names(states), "streams": streams}
     inputs, problems, doubts = examine_inputs(source, {name: v for name, v in given.items() if v})

@@ -83,17 +83,17 @@ def estimate_command(
 
     Example: `mrxr estimate counts --until 2050 --out inputs.nc`, then `mrxr project inputs.nc`.
     """
-    from mrxr.cli import counted, files
+    from mrxr.cli import count_tables, files
 
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
-    counts = counted.open_counts(source, year_ending)
+    counts = count_tables.open_counts(source, year_ending)
     inputs = mrxr.estimate.from_counts(
         counts, until, draws=draws or None, seed=seed, **_options(context)
     )
     if out:
         files.write_dataset(inputs, out, overwrite=overwrite)
-    counted.show_estimates(inputs)
+    count_tables.show_estimates(inputs)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the inputs.")
 
 
@@ -129,7 +129,7 @@ def backtest_command(
     Example: `mrxr backtest counts --base 2010 --base 2015 --out scores.nc`, then
     `mrxr report result.nc --backtest scores.nc`.
     """
-    from mrxr.cli import counted, files
+    from mrxr.cli import count_tables, files
 
     years = [year.strip() for text in base for year in text.split(",")]
     if not all(year.isdecimal() for year in years):
@@ -137,7 +137,7 @@ def backtest_command(
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
     scores = mrxr.estimate.backtest(
-        counted.open_counts(source, year_ending),
+        count_tables.open_counts(source, year_ending),
         list(map(int, years)),
         horizon=horizon,
         draws=draws,
@@ -147,7 +147,7 @@ def backtest_command(
     )
     if out:
         files.write_dataset(scores, out, overwrite=overwrite)
-    counted.show_scores(scores)
+    count_tables.show_scores(scores)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the scores.")
 
 
