@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from pathlib import Path
 from types import ModuleType
 
 import pytest
@@ -113,3 +114,8 @@ def test_see_also_names_public_things():
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
 def test_tab_completion_shows_public_names_only(module):
     assert dir(module) == sorted(module.__all__)
+
+
+def test_the_citation_is_of_this_version():
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text()
+    assert f"\nversion: {mrxr.__version__}\n" in citation
