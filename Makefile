@@ -1,12 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo docs test lint benchmark clean
 
 demo: .venv/installed
 	mkdir -p demo
 	$(BIN)/mrxr project world6 -s cemr -s cimr -s hmean -s cmig -s mzero --out demo/world6.nc --overwrite
 	$(BIN)/mrxr report demo/world6.nc --out demo/report.html --overwrite
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open build/site/index.html"
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2
@@ -30,6 +34,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-docs
