@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/mrxr report demo/world6.nc --out demo/report.html --overwrite
 
 docs: .venv/installed-docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 	@echo "Open build/site/index.html"
 
 test: .venv/installed-dev

@@ -1,7 +1,8 @@
 site_name: mrxr
 site_description: Multiregional population projection with xarray
 site_dir: build/site
-exclude_docs: /site/
+exclude_docs: "*.py*"
+extra_css: [site/extra.css]
 hooks: [docs/site/hooks.py]
 
 theme:
@@ -56,6 +57,7 @@ nav:
   - Models:
       - scenarios.md
       - states.md
+      - constraints.md
       - counts.md
       - flows.md
       - simulation.md

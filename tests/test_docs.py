@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 from types import ModuleType
 
@@ -19,7 +21,7 @@ EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTAL
 
 
 def require_data(text, request):
-    if re.search(r"datasets\.(knomad2018|wpp2019)\(", text):
+    if re.search(r"datasets\.(knomad2018|wpp\w+)\(", text):
         request.getfixturevalue("data_dir")
 
 
@@ -63,3 +65,33 @@ def test_the_api_page_lists_every_public_name():
         public = getattr(mrxr, name)
         members = public.__all__ if isinstance(public, ModuleType) else [name]
         assert [member for member in members if f"`{member}`" not in page] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("name", ["choosing.md", "equations.md"])
+def test_the_indexes_name_public_functions(name):
+    page = (ROOT / "docs" / name).read_text("utf-8")
+    functions = re.findall(r"`(\w+)\.(\w+)`", page)
+    assert functions
+    for module, function in functions:
+        assert function in (mrxr if module == "mrxr" else getattr(mrxr, module)).__all__
+
+
+def test_the_site_is_whole_and_needs_no_network(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    site = {path.stem: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
+
+    for name in set(mrxr.__all__) - {"__version__"}:
+        public = getattr(mrxr, name)
+        is_module = isinstance(public, ModuleType)
+        module, members = (public.__name__, public.__all__) if is_module else ("mrxr", [name])
+        assert [member for member in members if f'id="{module}.{member}"' not in site[module]] == []
+    assert "<math" in site["methods"] and "data:image/png" in site["1-first-projection"]
+
+    from_another_host = re.compile(r'<(?!a )\w+ [^>]*(?:src|href)="(?:https?:)?//[^"]*')
+    assert [found for page in site.values() for found in from_another_host.findall(page)] == []

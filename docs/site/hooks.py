@@ -100,6 +100,10 @@ def _output_html(output: dict[str, Any]) -> str:
     if "image/png" in data:
         return f'<img alt="The figure drawn above" src="data:image/png;base64,{data["image/png"]}">'
     # Tables are kept, and get the theme's style. xarray's own HTML would need its style sheet.
-    if table := re.search(r'(?s)<table[^>]*class="dataframe">(.*)</table>', data.get("text/html", "")):
+    if table := re.search(
+        r'(?s)<table[^>]*class="dataframe">(.*)</table>', data.get("text/html", "")
+    ):
         return f"<table>{table[1]}</table>"
-    return f"<pre><code>{html.escape(data.get('text/plain') or ''.join(output['text']))}</code></pre>"
+    return (
+        f"<pre><code>{html.escape(data.get('text/plain') or ''.join(output['text']))}</code></pre>"
+    )
