@@ -1,12 +1,11 @@
 """Sums and means over groups of regions."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.schema import labels
 from mrxr.schema.gate import plain_labels
@@ -75,7 +74,7 @@ class Grouping:
     def coordinates(self, data: xr.Dataset) -> dict[Hashable, xr.Variable]:
         """Keep text coordinates: the members' common value, or else the group's name."""
 
-        def common(values: NDArray[Any]) -> NDArray[Any]:
+        def common(values: Array) -> Array:
             members = pd.Series(values, self.groups.index).groupby(self.groups, sort=False)
             return members.first().where(members.nunique() == 1, self.names).to_numpy(dtype=object)
 

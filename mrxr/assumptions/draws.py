@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from functools import partial
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -178,7 +177,7 @@ def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.
 def _standard_normal(
     seed: int,
     stream: int,
-    labels: dict[str, NDArray[Any]],
+    labels: dict[str, Array],
     per_step: float,
     common: float,
     numbers: NDArray[np.integer],

@@ -1,11 +1,9 @@
 """Assumptions on births and deaths: keep the age patterns, and scale them to a level."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.assumptions.selection import Only, level_on
 from mrxr.engine.arrays import Array
@@ -216,9 +214,7 @@ def factor_to(
     return factor.where(chosen, 1)
 
 
-def _mortality_factor(
-    age: NDArray[Any], method: str, rate: Array, male: Array, target: Array
-) -> Array:
+def _mortality_factor(age: Array, method: str, rate: Array, male: Array, target: Array) -> Array:
     own = np.broadcast_shapes(rate.shape[:-1], np.shape(male))
     schedule, target = np.broadcast_arrays(np.arange(np.prod(own, dtype=int)).reshape(own), target)
     factor = np.ones(target.shape)

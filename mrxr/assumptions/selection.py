@@ -16,7 +16,7 @@ from mrxr.schema.values import validate_values
 from mrxr.schema.variables import NET_FLOWS
 
 #: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
-Only = Mapping[str, Any] | None
+Only = Mapping[str, object] | None
 
 
 def level_on(

@@ -14,7 +14,7 @@ from mrxr.projection.threads import one_blas_thread
 from mrxr.scenarios.running import Job
 
 
-def compute_part(job: Job, attrs: dict[str, Any]) -> bytes:
+def compute_part(job: Job, attrs: dict[str, object]) -> bytes:
     """Return a part as the bytes of a netCDF file, so that workers need no shared disk."""
     # The result records its warnings, and the run reports them once.
     with one_blas_thread(), warnings.catch_warnings(action="ignore", category=ModelWarning):

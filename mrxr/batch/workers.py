@@ -16,7 +16,8 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from multiprocessing.process import BaseProcess
+from typing import TypeVar
 
 import cloudpickle
 from dask.system import cpu_count
@@ -95,7 +96,7 @@ def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
 def _end_with_parent() -> None:
     """Without this, the workers of a killed run would wait for work for ever."""
 
-    def watch(parent: Any) -> None:
+    def watch(parent: BaseProcess) -> None:
         parent.join()
         os._exit(1)
 

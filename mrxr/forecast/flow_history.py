@@ -4,7 +4,6 @@ Axes: (period, origin, destination).
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,7 +24,7 @@ TABLES = ("period", *PAIR)
 class FlowHistory:
     """Flows between regions, in the order of their labels, and the people who made them."""
 
-    regions: NDArray[Any]
+    regions: Array
     #: Each period's first year, and the end of the last.
     years: NDArray[np.integer]
     flows: Array
@@ -97,7 +96,7 @@ def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHis
     return FlowHistory(regions, years, flows, people, existed)
 
 
-def in_label_order(regions: NDArray[Any]) -> NDArray[Any]:
+def in_label_order(regions: Array) -> Array:
     """Sort labels as text, so that nothing depends on the order in which they were given."""
     return regions[np.argsort(regions.astype(str))]
 
@@ -112,7 +111,7 @@ def require_only(name: str, array: xr.DataArray, *dims: str) -> None:
         )
 
 
-def _years(periods: NDArray[Any]) -> NDArray[np.integer]:
+def _years(periods: Array) -> NDArray[np.integer]:
     periods = np.sort(periods)
     if len(periods) < 3:
         raise InputError(

@@ -1,6 +1,6 @@
 """The corridors and the regions that carry most of the flows."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -71,7 +71,7 @@ def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
     )
 
 
-def main_actors(flows: xr.DataArray, count: int) -> list[Any]:
+def main_actors(flows: xr.DataArray, count: int) -> list[Hashable]:
     """Choose the regions to keep apart so that few flows vanish inside the rest.
 
     Each in turn is the region with the most flows to and from those not yet chosen.

@@ -1,7 +1,7 @@
 """Poisson regression of flows on covariates, and the change that their future values imply."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,9 @@ from mrxr.schema.labels import (
 )
 from mrxr.schema.values import raise_unless, validate_values
 from mrxr.schema.variables import PAIR
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Covariates = xr.Dataset | Mapping[str, xr.DataArray]
 
@@ -106,7 +109,7 @@ def regress_flows(
             raise InputError("exposure must be positive; make the flows NaN where it is not")
     places = dict(zip(flows.dims, np.nonzero(used.values), strict=True))
 
-    def dummies(groups: Array) -> Any:
+    def dummies(groups: Array) -> "csr_array":
         codes = np.unique(groups, return_inverse=True)[1]
         return sparse.csr_array((np.ones_like(y), (np.arange(len(y)), codes)))
 
@@ -211,11 +214,11 @@ def _terms(covariates: Covariates) -> dict[str, xr.DataArray]:
     return terms
 
 
-def _weighted_square(design: Any, weights: Array) -> Array:
+def _weighted_square(design: "csr_array", weights: Array) -> Array:
     return (design.T @ design.multiply(weights[:, None])).toarray()
 
 
-def _require_independent(design: Any, names: list[str]) -> None:
+def _require_independent(design: "csr_array", names: list[str]) -> None:
     sizes, directions = np.linalg.eigh(_weighted_square(design, np.ones(design.shape[0])))
     if (is_flat := sizes < 1e-11 * sizes[-1]).any():
         involved = abs(directions[: len(names), is_flat]).max(1) > 1e-5
@@ -225,7 +228,7 @@ def _require_independent(design: Any, names: list[str]) -> None:
         )
 
 
-def _maximise_likelihood(design: Any, y: Array, exposure: Array) -> tuple[Array, Array]:
+def _maximise_likelihood(design: "csr_array", y: Array, exposure: Array) -> tuple[Array, Array]:
     """Return coefficients and means, by iteratively reweighted least squares."""
     mean = (y + y.mean()) / 2
     log_rate = np.log(mean / exposure)

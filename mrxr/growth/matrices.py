@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
@@ -150,7 +150,9 @@ def sparse_growth_matrix(
         for b in (by_age_at_start(found.survivorship), found.newborn)
     )
     sexes, ages = S.shape[:2]
-    grid: list[list[Any]] = [[None] * (sexes * ages) for _ in range(sexes * ages)]
+    grid: list[list[sparse.coo_array | None]] = [
+        [None] * (sexes * ages) for _ in range(sexes * ages)
+    ]
     for sex in range(sexes):
         for age in range(ages):
             grid[sex * ages + min(age + 1, ages - 1)][sex * ages + age] = sparse.coo_array(

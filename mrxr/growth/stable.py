@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -126,7 +125,7 @@ def _by_state_and_region(daughters: xr.DataArray, cells: NumberedCells) -> xr.Da
     return daughters.rename(region="origin", to_region="destination")
 
 
-def _analyse(cells: NumberedCells, S: Array, births: Array) -> tuple[Any, ...]:
+def _analyse(cells: NumberedCells, S: Array, births: Array) -> tuple[Array | float, ...]:
     from scipy.sparse.csgraph import connected_components
 
     renewal = Renewal(S, births)

@@ -40,8 +40,8 @@ def read_counts(
     columns: Mapping[str, str] | None = UNSET,
     value: str | None = UNSET,
     across: str | None = UNSET,
-    select: Mapping[str, Any] | None = UNSET,
-    drop: Mapping[str, Any] | None = UNSET,
+    select: Mapping[str, object] | None = UNSET,
+    drop: Mapping[str, object] | None = UNSET,
     labels: Mapping[str, Mapping[Any, Any]] | None = UNSET,
     totals: Sequence[str] | None = UNSET,
     missing: Sequence[str | float] | None = UNSET,
@@ -53,7 +53,7 @@ def read_counts(
     separator: str | None = UNSET,
     decimal: str | None = UNSET,
     encoding: str | None = UNSET,
-    **by_table: Mapping[str, Any],
+    **by_table: Mapping[str, object],
 ) -> xr.Dataset:
     """Read register counts from a folder or workbook with a table for each variable.
 
@@ -93,7 +93,7 @@ def read_counts(
     return counts
 
 
-def holds_counts(path: Path, **options: Any) -> bool:
+def holds_counts(path: Path, **options: object) -> bool:
     """Tell whether a set of tables has births by the mother's age, and no rates."""
     return CountTables(path, options).has_counts()
 

@@ -34,7 +34,7 @@ _REMARKED = (*(suffix for suffix in SUFFIXES if suffix != ".json"), ".nc", ".num
 _RESULTS_ONLY = RESULTS.keys() - INPUTS.keys()
 
 
-def read_folder(path: PathLike, **options: Any) -> tuple[xr.Dataset, list[str]]:
+def read_folder(path: PathLike, **options: object) -> tuple[xr.Dataset, list[str]]:
     """Return the variables that can be read and agree in their labels, and all the problems.
 
     Notes are issued as warnings. Whether the dataset can be projected is for

@@ -1,7 +1,7 @@
 """Arrays that are read on demand, from the very file that they were opened on."""
 
 import errno
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 
 #: A size for each dimension, or one for all; -1 is the whole.
@@ -78,9 +78,9 @@ class StoredArray:
     name: str
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    attrs: Mapping[Any, Any]
-    read: Callable[[Any], NDArray[Any]]
+    dtype: np.dtype
+    attrs: Mapping[str, object]
+    read: Callable[[Any], Array]
 
     @property
     def ndim(self) -> int:
@@ -92,7 +92,7 @@ class StoredArray:
         """Its size in memory."""
         return prod(self.shape) * self.dtype.itemsize
 
-    def __getitem__(self, region: Any) -> NDArray[Any]:
+    def __getitem__(self, region: Any) -> Array:
         with self.original.reading():
             return np.asarray(self.read(region), self.dtype)
 
@@ -125,7 +125,7 @@ def join_chunks(chunks: DaskChunks, count: int) -> DaskChunks:
     return (*chunks[:axis], joined, *chunks[axis + 1 :])
 
 
-def require_dimensions(path: Path, chunks: Chunks | None, dims: Mapping[Any, int]) -> None:
+def require_dimensions(path: Path, chunks: Chunks | None, dims: Collection[Hashable]) -> None:
     """Refuse chunks along a dimension that the file lacks."""
     if isinstance(chunks, Mapping) and (unknown := [dim for dim in chunks if dim not in dims]):
         raise InputError(

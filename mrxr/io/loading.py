@@ -27,8 +27,8 @@ def load(
     columns: Mapping[str, str] | None = UNSET,
     value: str | None = UNSET,
     across: str | None = UNSET,
-    select: Mapping[str, Any] | None = UNSET,
-    drop: Mapping[str, Any] | None = UNSET,
+    select: Mapping[str, object] | None = UNSET,
+    drop: Mapping[str, object] | None = UNSET,
     labels: Mapping[str, Mapping[Any, Any]] | None = UNSET,
     totals: Sequence[str] | None = UNSET,
     missing: Sequence[str | float] | None = UNSET,
@@ -40,7 +40,7 @@ def load(
     separator: str | None = UNSET,
     decimal: str | None = UNSET,
     encoding: str | None = UNSET,
-    **by_table: Mapping[str, Any],
+    **by_table: Mapping[str, object],
 ) -> xr.Dataset:
     """Read inputs, results or counts.
 
@@ -101,7 +101,7 @@ def load(
     raise InputError(f"{path} is not a netCDF file")
 
 
-def _refuse_options(path: Path, options: Mapping[str, Any]) -> None:
+def _refuse_options(path: Path, options: Mapping[str, object]) -> None:
     if options:
         raise InputError(f"{listing(options)} applies to tables, which {path} does not hold")
 

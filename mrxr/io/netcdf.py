@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import netCDF4
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.io.atomic import atomically
 from mrxr.io.encoding import as_storable, stored_chunks
@@ -162,7 +162,9 @@ def _define(
     return stored
 
 
-def _set_attributes(holder: netCDF4.Dataset | netCDF4.Variable, attrs: Mapping[str, Any]) -> None:
+def _set_attributes(
+    holder: netCDF4.Dataset | netCDF4.Variable, attrs: Mapping[str, object]
+) -> None:
     for key, value in attrs.items():
         if isinstance(value, list) and len(value) < 2 and all(isinstance(v, str) for v in value):
             value = "".join(value)
@@ -184,7 +186,7 @@ def _storing(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def _open_to_write(path: Path, mode: Any) -> Iterator[netCDF4.Dataset]:
+def _open_to_write(path: Path, mode: Literal["w", "r+"]) -> Iterator[netCDF4.Dataset]:
     with netcdf_library():
         path.stat()  # the library would create anew the file of a save that has been given up
         try:
@@ -208,7 +210,7 @@ class _Target:
     name: str
     chunks: tuple[int, ...]
 
-    def __setitem__(self, region: tuple[slice, ...], values: NDArray[Any]) -> None:
+    def __setitem__(self, region: tuple[slice, ...], values: Array) -> None:
         # A block is as many whole chunks as take a fraction of a second.
         block = list(self.chunks)
         for axis in reversed(range(len(block))):

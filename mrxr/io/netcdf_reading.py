@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning
 from mrxr.io.encoding import decode_cf, require_ours
 from mrxr.io.lazy import Chunks, DamagedFileError, OpenedFile, StoredArray, require_dimensions
@@ -125,7 +126,7 @@ def _is_numeric(variable: netCDF4.Variable) -> bool:
     return np.dtype(variable.dtype).kind in "iuf"
 
 
-def _unwritten(variable: netCDF4.Variable) -> NDArray[Any] | None:
+def _unwritten(variable: netCDF4.Variable) -> Array | None:
     """Return what the cells that were never written hold, unless `_FillValue` says so itself."""
     dtype = np.dtype(variable.dtype)
     if not _is_numeric(variable) or dtype.itemsize == 1 or "_FillValue" in variable.ncattrs():
@@ -133,7 +134,7 @@ def _unwritten(variable: netCDF4.Variable) -> NDArray[Any] | None:
     return np.array(netCDF4.default_fillvals[dtype.str[1:]], dtype)
 
 
-def _read_numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
+def _read_numbers(variable: netCDF4.Variable, region: Any) -> Array:
     values = np.asarray(variable[region])
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if (fill := _unwritten(variable)) is not None and (missing := values == fill).any():
@@ -144,7 +145,7 @@ def _read_numbers(variable: netCDF4.Variable, region: Any) -> NDArray[Any]:
 def _stored(
     original: OpenedFile, variable: netCDF4.Variable, mapped: bool, ours: bool
 ) -> StoredArray:
-    dtype: np.dtype[Any] = np.dtype(variable.dtype).newbyteorder("=")
+    dtype: np.dtype = np.dtype(variable.dtype).newbyteorder("=")
     # Whole numbers need room for NaN, unless `save` wrote them, and so wrote every cell.
     is_complete = ours and (variable.filters() or {}).get("fletcher32")
     if dtype.kind != "f" and not is_complete and _unwritten(variable) is not None:
@@ -154,7 +155,7 @@ def _stored(
     return StoredArray(original, variable.name, dims, variable.shape, dtype, attrs, read)
 
 
-def _read_file_region(path: Path, name: str, mapped: bool, region: Any) -> NDArray[Any]:
+def _read_file_region(path: Path, name: str, mapped: bool, region: Any) -> Array:
     with _open_to_read(path, mapped) as file:
         return _read_numbers(file[name], region)
 

@@ -163,7 +163,7 @@ def _components(result: xr.Dataset) -> list[str]:
     return str(result.attrs.get("components", "")).split()
 
 
-def _joined_attributes(results: Sequence[xr.Dataset]) -> dict[str, Any]:
+def _joined_attributes(results: Sequence[xr.Dataset]) -> dict[str, object]:
     return {key: value for result in reversed(results) for key, value in result.attrs.items()}
 
 

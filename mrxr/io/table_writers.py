@@ -9,8 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import NDArray
-
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.io.formats import import_extra
 from mrxr.tables.cells import FORMULA
@@ -18,7 +17,7 @@ from mrxr.tables.numbers import AMBIGUOUS
 from mrxr.tables.source import SETTINGS
 
 #: A table as one or more blocks of rows, each of which holds its columns by their headings.
-Blocks = Iterator[Mapping[str, NDArray[Any]]]
+Blocks = Iterator[Mapping[str, Array]]
 
 #: What a spreadsheet's cell holds, in UTF-16 units, of which a character takes one or two.
 _LONGEST_CELL = 32_767
@@ -51,7 +50,7 @@ def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: 
     """Write a sheet for each table, and one for the lines of tables.toml."""
     from openpyxl import Workbook
 
-    sheets: dict[str, Iterable[Sequence[Any]]] = {
+    sheets: dict[str, Iterable[Sequence[object]]] = {
         name: _rows_of_blocks(t) for name, t in tables.items()
     }
     if settings:
@@ -69,7 +68,7 @@ def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: 
     path.write_bytes(packed.getbuffer())
 
 
-def _rows_of_blocks(table: Blocks) -> Iterator[Sequence[Any]]:
+def _rows_of_blocks(table: Blocks) -> Iterator[Sequence[object]]:
     for number, block in enumerate(table):
         if number == 0:
             yield list(block)
@@ -78,7 +77,7 @@ def _rows_of_blocks(table: Blocks) -> Iterator[Sequence[Any]]:
         yield from zip(*(column.tolist() for column in columns), strict=True)
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         return text + "0" if AMBIGUOUS.fullmatch(text) else text

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.encoding import as_storable, decode_cf, plain_variable, require_ours, stored_chunks
@@ -117,5 +117,5 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     return dataset.assign_coords({n: c.compute() for n, c in dataset.coords.variables.items()})
 
 
-def _read_store_region(variable: xr.Variable, region: Any) -> NDArray[Any]:
+def _read_store_region(variable: xr.Variable, region: Any) -> Array:
     return variable[region].values

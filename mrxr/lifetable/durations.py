@@ -1,11 +1,11 @@
 """Mean duration at transfer: how long those who leave an age group have lived in it."""
 
 import warnings
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mrxr.engine import durations as positional
 from mrxr.engine.arrays import Array
@@ -192,7 +192,7 @@ def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     # Tasks look ages up in a dict, since a pandas index is not safe to share between threads.
     spans = n.to_series().to_dict()
 
-    def inspect(rate: NDArray[Any], labels: Labels) -> None:
+    def inspect(rate: Array, labels: Labels) -> None:
         here = [spans[x] for x in labels["age"]] if "age" in labels else max(spans.values())
         span = xr.Variable(labels.keys() & {"age"}, here).set_dims(m.dims).values
         if (wrong := rate * span >= 2).any():
@@ -206,7 +206,7 @@ def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     return inspect_values(m, inspect)
 
 
-def _greville_for(array: xr.DataArray) -> Any:
+def _greville_for(array: xr.DataArray) -> Callable[[Array], Array]:
     age = array["age"].values
 
     def rule(rate: Array) -> Array:

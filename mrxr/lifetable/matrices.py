@@ -1,11 +1,11 @@
 """The generating matrix, and matrix algebra over destination (rows) and origin (columns)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mrxr.engine.arrays import Array
 from mrxr.schema.labels import at_origin, identity, off_diagonal, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 
@@ -67,7 +67,7 @@ def arrange_rates(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
 
 
 def apply_over_dims(
-    function: Callable[..., Any], *arrays: xr.DataArray, dims: tuple[str, ...]
+    function: Callable[..., Array], *arrays: xr.DataArray, dims: tuple[str, ...]
 ) -> xr.DataArray:
     """Apply a NumPy function to the trailing `dims`, which its result has too; lazily on dask."""
     whole = dict.fromkeys(dims, -1)

@@ -1,11 +1,10 @@
 """Survivorship, the matrices that carry each cohort through one step, and the events on the way."""
 
 import warnings
-from typing import Any
 
 import xarray as xr
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import is_closed, with_common_ages
 from mrxr.lifetable.matrices import MATRIX, arrange_rates, solve
@@ -297,7 +296,7 @@ def require_probabilities(array: xr.DataArray, total: xr.DataArray, names: str) 
     )
 
 
-def _warn_if_invalid(S: NDArray[Any], labels: Labels) -> None:
+def _warn_if_invalid(S: Array, labels: Labels) -> None:
     faults = {
         "is negative": S < -1e-12,
         "sums to more than 1": (S.sum(-2, keepdims=True) > 1 + 1e-9) & (S > 0),

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.errors import ConvergenceError, InputError, listing
@@ -232,7 +230,7 @@ def _for_each_table(
     return result.transpose(..., *flows.dims).assign_attrs(flows.attrs).rename(flows.name)
 
 
-def _fit(regions: NDArray[Any], rescale: bool, table: Array, out: Array, into: Array) -> Array:
+def _fit(regions: Array, rescale: bool, table: Array, out: Array, into: Array) -> Array:
     if not rescale and not np.isclose(out.sum(), into.sum(), rtol=1e-9, atol=0):
         raise InputError(
             f"the emigrants sum to {out.sum():.12g} and the immigrants to {into.sum():.12g}; "
@@ -264,7 +262,7 @@ def _newton(table: Array, out: Array) -> Array:
     return scaled * divide(table.sum(0), scaled.sum(0))
 
 
-def _balance_table(regions: NDArray[Any], fill: float, table: Array, net: Array) -> Array:
+def _balance_table(regions: Array, fill: float, table: Array, net: Array) -> Array:
     flows = np.where(table > 0, table, fill)
     diagonal(flows)[:] = 0
     net = net - net.sum() * divide(np.abs(net), np.asarray(np.abs(net).sum()))

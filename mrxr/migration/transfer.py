@@ -158,7 +158,9 @@ def mean_inverse(E: Flows, A: Flows) -> Flows:
         return np.divide(0.5, E) + np.divide(0.5, A)
 
 
-def weighted_harmonic_mean(E: Flows, A: Flows, u: Any = 1.0, w: Any = 1.0) -> Flows:
+def weighted_harmonic_mean(
+    E: Flows, A: Flows, u: Flows | float = 1.0, w: Flows | float = 1.0
+) -> Flows:
     """Let the two sides meet at a weighted harmonic mean, as in the scenario "whmean".
 
     Parameters
@@ -195,7 +197,9 @@ def weighted_harmonic_mean(E: Flows, A: Flows, u: Any = 1.0, w: Any = 1.0) -> Fl
     return 2 * E * A / (u * E + w * A + TINY)
 
 
-def relative_state_attraction(reference: Flows, origin: Any, destination: Any) -> Flows:
+def relative_state_attraction(
+    reference: Flows, origin: Flows | float, destination: Flows | float
+) -> Flows:
     """Scale flows by the destination's attraction over the origin's, as in the scenario "rsa".
 
     Parameters

@@ -2,11 +2,9 @@
 
 import warnings
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
@@ -178,7 +176,7 @@ def _years_lived(rates: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     return (n * np.exp(hazard / 2 - hazard.cumsum("age"))).sum("age", skipna=False)
 
 
-def _warn_of_failures(success: NDArray[Any], labels: Labels) -> None:
+def _warn_of_failures(success: Array, labels: Labels) -> None:
     if not success.all():
         warnings.warn(
             f"the fit failed {locate(~success, labels)}: the rates are empty, negative or too "

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 
@@ -25,7 +24,7 @@ IN_YEARS = {
 }
 
 
-def plain_labels(labels: Any) -> NDArray[Any]:
+def plain_labels(labels: Any) -> np.ndarray:
     """Return one label or many as a NumPy array, with bytes as text and whole numbers as int64.
 
     Examples
@@ -60,7 +59,7 @@ def with_plain_labels(data: Labelled) -> Labelled:
     return _with_birthplaces_as_regions(data.assign_coords(changed) if changed else data)
 
 
-def numeric_labels(dim: str, labels: Any) -> NDArray[Any]:
+def numeric_labels(dim: str, labels: Any) -> np.ndarray:
     """Return ages, periods or years to calculate with, refusing text, dates and missing ones."""
     values = plain_labels(labels)
     if values.size and (values.dtype.kind not in "iuf" or not np.isfinite(values).all()):
@@ -68,13 +67,13 @@ def numeric_labels(dim: str, labels: Any) -> NDArray[Any]:
     return values
 
 
-def describe_unusable(dim: str, labels: NDArray[Any], kind: str) -> str:
+def describe_unusable(dim: str, labels: np.ndarray, kind: str) -> str:
     """Say that ages, periods or years are not the kind of numbers needed, and what to give."""
     shown = labels.astype("datetime64[D]") if labels.dtype.kind == "M" else labels
     return f"{dim} labels must be {kind}, not {listing(shown.flat)}; give {IN_YEARS[dim]}"
 
 
-def _unboxed(values: NDArray[Any]) -> NDArray[Any]:
+def _unboxed(values: np.ndarray) -> np.ndarray:
     """Decode bytes, and give numbers that are held as objects a numeric type."""
     held = pd.api.types.infer_dtype(values.ravel().astype(object), skipna=False)
     if held in ("integer", "floating", "mixed-integer-float"):
@@ -93,7 +92,7 @@ def _decoded(label: object) -> object:
         raise InputError(f"the label {label!r} is not UTF-8; decode it to text first") from None
 
 
-def _are_whole(values: NDArray[Any]) -> bool:
+def _are_whole(values: np.ndarray) -> bool:
     return bool((abs(values.astype(float)) < 2**53).all() and (values == values.round()).all())
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from mrxr.errors import InputError, listing
 from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
 
-Labels = Mapping[Hashable, NDArray[Any]]
+Labels = Mapping[Hashable, np.ndarray]
 
 #: These dimensions share one set of labels.
 PLACES = ("region", "origin", "destination")
@@ -148,7 +147,7 @@ def age_width(array: xr.DataArray | xr.Dataset) -> int:
 
 
 def age_segment(
-    name: str, segment: tuple[int, int | None] | None, ages: NDArray[Any], n: int
+    name: str, segment: tuple[int, int | None] | None, ages: np.ndarray, n: int
 ) -> slice:
     """Return the age groups from the first age of `segment` to its last, inclusive."""
     if segment is None:

@@ -5,7 +5,7 @@ shows in much of an age profile.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +37,7 @@ RATES = {
 _OLDEST = 100
 
 
-def wrong_units(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
+def wrong_units(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
     """Describe the age profiles that look like rates per 1,000, or like probabilities of dying."""
     if (
         _largest_magnitude(values) > RATES[name].high
@@ -54,7 +54,7 @@ def wrong_units(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str
         )
 
 
-def extreme_cells(name: str, values: NDArray[Any], labels: Labels) -> Iterator[str]:
+def extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
     """Describe single rates that hardly any exposure could explain."""
     most = RATES[name].extreme
     if (
@@ -67,36 +67,36 @@ def extreme_cells(name: str, values: NDArray[Any], labels: Labels) -> Iterator[s
         )
 
 
-def in_open_group(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+def in_open_group(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
     """Mark the cells of the open age group; none if the ages are not known."""
     if (age := _broadcast_ages(values, labels)) is None:
         return np.zeros(values.shape, bool)
     return np.broadcast_to(age == age.max(), values.shape)
 
 
-def _largest_magnitude(values: NDArray[Any]) -> float:
+def _largest_magnitude(values: np.ndarray) -> float:
     return max(float(values.max()), -float(values.min())) if values.size else 0.0
 
 
-def _broadcast_ages(values: NDArray[Any], labels: Labels) -> NDArray[Any] | None:
+def _broadcast_ages(values: np.ndarray, labels: Labels) -> np.ndarray | None:
     """Return numeric ages in a shape that broadcasts against the values."""
     if "age" not in labels or labels["age"].dtype.kind not in "iuf" or not values.size:
         return None
     return _along("age", labels)
 
 
-def _along(dim: str, labels: Labels) -> NDArray[Any]:
+def _along(dim: str, labels: Labels) -> np.ndarray:
     return labels[dim].reshape([-1 if other == dim else 1 for other in labels])
 
 
-def _off_diagonal(values: NDArray[Any], labels: Labels) -> NDArray[Any]:
+def _off_diagonal(values: np.ndarray, labels: Labels) -> np.ndarray:
     """Leave out the rates within a region, which are ignored."""
     if "origin" not in labels or "destination" not in labels:
         return values
     return values * (_along("origin", labels) != _along("destination", labels))
 
 
-def _too_high(name: str, values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+def _too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
     usual, age = RATES[name], _broadcast_ages(values, labels)
     judged = np.broadcast_to(True if age is None else age < _OLDEST, values.shape)
     high = (abs(_off_diagonal(values, labels)) > usual.high) & judged
@@ -108,7 +108,7 @@ def _too_high(name: str, values: NDArray[Any], labels: Labels) -> NDArray[np.boo
     return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
 
 
-def _like_probabilities(values: NDArray[Any], labels: Labels) -> NDArray[np.bool_]:
+def _like_probabilities(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
     """Mark ones in the open group, unless they are a small area's one death of one person."""
     last = in_open_group(values, labels)
     if not (ones := last & (values == 1)).any() or 1 < ones.sum() == last.sum():
@@ -117,7 +117,7 @@ def _like_probabilities(values: NDArray[Any], labels: Labels) -> NDArray[np.bool
     return ones & is_probability.all(list(labels).index("age"), keepdims=True)
 
 
-def _peak(values: NDArray[Any], among: NDArray[np.bool_], labels: Labels) -> str:
+def _peak(values: np.ndarray, among: NDArray[np.bool_], labels: Labels) -> str:
     """Give the largest of the marked values, and its cell."""
     at = np.unravel_index(np.where(among, abs(values), -1).argmax(), values.shape)
     cell = [

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.errors import InputError, ModelWarning
 from mrxr.schema.labels import Labels, aligned, labels_of, locate
@@ -16,7 +15,7 @@ from mrxr.schema.units import RATES, wrong_units
 
 
 def describe_bad_values(
-    name: str, values: NDArray[Any], labels: Labels, *, signed: bool = False
+    name: str, values: np.ndarray, labels: Labels, *, signed: bool = False
 ) -> list[str]:
     """Describe the missing, infinite and negative values."""
     if values.size == 0:
@@ -44,7 +43,7 @@ def already_checked() -> Iterator[None]:
 
 
 def inspect_values(
-    array: xr.DataArray, inspect: Callable[[NDArray[Any], Labels], None]
+    array: xr.DataArray, inspect: Callable[[np.ndarray, Labels], None]
 ) -> xr.DataArray:
     """Pass the values and their labels to `inspect`: now, or by chunk when they are computed."""
     if _IS_CHECKED.get():
@@ -54,7 +53,7 @@ def inspect_values(
         inspect(array.values, labels)
         return array
 
-    def block(values: NDArray[Any], block_info: Any) -> NDArray[Any]:
+    def block(values: np.ndarray, block_info: Any) -> np.ndarray:
         spans = zip(labels.items(), block_info[0]["array-location"], strict=True)
         inspect(values, {dim: along[slice(*span)] for (dim, along), span in spans})
         return values
@@ -66,7 +65,7 @@ def inspect_values(
 def validate_values(name: str, array: xr.DataArray, *, signed: bool = False) -> xr.DataArray:
     """Refuse missing, infinite and negative values, without computing a lazy array."""
 
-    def inspect(values: NDArray[Any], labels: Labels) -> None:
+    def inspect(values: np.ndarray, labels: Labels) -> None:
         if found := describe_bad_values(name, values, labels, signed=signed):
             raise InputError("; ".join(found))
 
@@ -76,7 +75,7 @@ def validate_values(name: str, array: xr.DataArray, *, signed: bool = False) -> 
 def raise_unless(array: xr.DataArray, holds: xr.DataArray, message: str) -> xr.DataArray:
     """Return `array`, or raise `message` with `{at}` saying where the condition fails."""
 
-    def inspect(values: NDArray[Any], labels: Labels) -> None:
+    def inspect(values: np.ndarray, labels: Labels) -> None:
         if not values.all():
             raise InputError(message.format(at=locate(~values, labels)))
 
@@ -90,7 +89,7 @@ def raise_unless(array: xr.DataArray, holds: xr.DataArray, message: str) -> xr.D
 def warn_where(array: xr.DataArray, doubtful: xr.DataArray, message: str) -> xr.DataArray:
     """Return `array`, warning of `message` with `{at}` saying where the condition holds."""
 
-    def inspect(values: NDArray[Any], labels: Labels) -> None:
+    def inspect(values: np.ndarray, labels: Labels) -> None:
         if values.any():
             warnings.warn(message.format(at=locate(values, labels)), ModelWarning, stacklevel=2)
 
@@ -103,7 +102,7 @@ def warn_where(array: xr.DataArray, doubtful: xr.DataArray, message: str) -> xr.
 def warn_of_units(name: str, rate: xr.DataArray) -> xr.DataArray:
     """Warn of a rate that seems to be in another unit, without computing a lazy array."""
 
-    def inspect(values: NDArray[Any], labels: Labels) -> None:
+    def inspect(values: np.ndarray, labels: Labels) -> None:
         for message in wrong_units(name, values, labels):
             warnings.warn(message, ModelWarning, stacklevel=2)
 
