@@ -8,12 +8,14 @@ from mrxr.migration.balancing import (
     proportional_fit,
 )
 from mrxr.migration.rates import (
-    admission_rates,
     age_schedule,
     compose_rates,
     destination_shares,
-    emigration_rates,
     gross_migraproduction,
+)
+from mrxr.migration.sides import (
+    admission_rates,
+    emigration_rates,
     to_admission_rates,
     to_emigration_rates,
 )
