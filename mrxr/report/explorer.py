@@ -14,11 +14,14 @@ import xarray as xr
 from mrxr.plot import style
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.plot.series import COVERAGE
+from mrxr.report.quantities import selected_dims
 from mrxr.report.summary import Summary
-from mrxr.schema.states import structure_of
+from mrxr.schema.counts import named_dims
 
 # They are joined into one module, in which each uses those before it.
 _SCRIPTS = ("arrays.js", "tables.js", "charts.js", "views.js", "controls.js")
+# With this added, a float's last bit is one person: it compresses as an integer, yet may be NaN.
+_OFFSET = 1.5 * 2**52
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,16 @@ class Explorer:
 
 def explorer_section(result: xr.Dataset, summary: Summary) -> Explorer:
     """Return what the page holds of the explorer."""
-    views, stream = summary.views, structure_of(result).stream
+    views, streams = summary.views, named_dims(result, "streams")
+    parts = {dim: ["All", *labels] for dim, labels in views.choices.items() if dim != "region"}
+    parts |= {dim: [result[dim].item()] for dim in selected_dims(result)}
     colours = [line["color"] for line in style.line_styles(summary.scenarios).values()]
     choices = [
         _choice("scenario", summary.scenarios),
         _region_choice(result, views.choices["region"]),
         *(
-            _choice(dim, ["All", *map(str, labels)]) | {"isStream": dim == stream}
-            for dim, labels in views.choices.items()
-            if dim != "region"
+            _choice(dim, list(map(str, labels))) | {"isStream": dim in streams}
+            for dim, labels in parts.items()
         ),
     ]
     data = {
@@ -49,7 +53,6 @@ def explorer_section(result: xr.Dataset, summary: Summary) -> Explorer:
         "colours": colours,
         "coverage": f"{COVERAGE:.0%}",
         "hasDraws": summary.has_draws,
-        "selected": _selected(result),
         "step": float(result.attrs.get("step") or 0),
         "series": [
             {"title": one.title, "sign": one.sign, "state": one.state, "array": _pack(one.persons)}
@@ -92,24 +95,13 @@ def _names(result: xr.Dataset, regions: pd.Index) -> list[str]:
     ]
 
 
-def _selected(result: xr.Dataset) -> list[tuple[str, str]]:
-    """Return the one sex, age, state, stream or draw that the result was narrowed to."""
-    return [
-        (str(dim)[:1].upper() + str(dim)[1:], str(labels.values.item()))
-        for dim, labels in result.coords.items()
-        if labels.size == 1
-        and (dim in ("sex", "age") or not labels.ndim)
-        and (dim in ("sex", "age", "draw") or "role" in labels.attrs)
-    ]
-
-
 def _pack(persons: xr.DataArray) -> dict[str, object]:
     """Round to whole persons and compress, for `unpack` in arrays.js."""
     # Neighbours in time are alike, and so are the first bytes of all numbers, the second bytes,
     # and so on. Side by side they compress best.
     time = "year" if "year" in persons.dims else "period"
     persons = persons.transpose(..., time)
-    whole = (persons.values.round() + 0.0).astype("<f8").ravel()  # adding 0 makes -0 plain
+    whole = (persons.values.round() + _OFFSET).astype("<f8").ravel()
     by_byte = whole.view(np.uint8).reshape(-1, 8).T.tobytes()
     return {
         "dims": persons.dims,
@@ -118,5 +110,6 @@ def _pack(persons: xr.DataArray) -> dict[str, object]:
         "dates": persons[time].values.tolist(),
         "ages": persons["age"].values.tolist() if "age" in persons.dims else None,
         "sexes": [str(sex) for sex in persons["sex"].values] if "sex" in persons.dims else None,
+        "offset": _OFFSET,
         "bytes": b64encode(zlib.compress(by_byte)).decode(),
     }

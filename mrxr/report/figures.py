@@ -106,7 +106,8 @@ def data_uri(fig: Figure) -> str:
     """Return a figure as SVG to embed in the page."""
     svg = StringIO()
     fig.savefig(svg, format="svg", metadata={"Date": None})
-    # Indentation, and outlines to a millionth of a point, would be a fifth of the size.
+    # Indentation, groups' names and outlines to a millionth of a point are a fifth of the size.
     compact = re.sub(r"\s*\n\s*", " ", svg.getvalue()).replace("> <", "><")
+    compact = re.sub(r'<g id="[^"]*">', "<g>", compact)
     compact = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), compact)
     return f"data:image/svg+xml;base64,{b64encode(compact.encode()).decode()}"

@@ -14,7 +14,9 @@ from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.quantities import GROSS, require_result
 from mrxr.plot.selection import ALL_REGIONS, headcount, with_region_dim
 from mrxr.report.draws import mean_of_draws
+from mrxr.report.quantities import is_summed
 from mrxr.report.views import Views, reduce_to_views
+from mrxr.schema.counts import named_dims
 from mrxr.schema.gate import IN_YEARS, numeric_labels, with_plain_labels
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PAIR, Variable
@@ -154,7 +156,12 @@ def _completed(result: xr.Dataset) -> xr.Dataset:
         if name not in result and finer in result:
             # Births by age are by the mother's state, which need not be the child's.
             mothers = structure_of(result).states if name == "births" else ()
-            result = result.assign({name: sum_over(result[finer], [*dims, *mothers])})
+            summed = sum_over(result[finer], [*dims, *mothers])
+            if name == "births":
+                lost = [f"{dim}: sum" for dim in ("sex", *named_dims(result, "states"))]
+                methods = " ".join([summed.attrs.get("cell_methods", ""), *lost])
+                summed = summed.assign_attrs(cell_methods=methods)
+            result = result.assign({name: summed})
     return result
 
 
@@ -173,7 +180,12 @@ def _usable(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     dated = {name: v for name, v in variables.items() if {"year", "period"} & set(v.dims)}
     flows = dated.pop("flows", None)
     by_region = {name: values for name, values in dated.items() if "region" in values.dims}
-    usable = by_region or {name: with_region_dim(values) for name, values in dated.items()}
+    # The total of all regions must not pass for a region that was selected afterwards.
+    usable = by_region or {
+        name: with_region_dim(values)
+        for name, values in dated.items()
+        if not ("region" in values.coords and is_summed(values, "region"))
+    }
     if flows is not None and set(PAIR) <= set(flows.dims):
         usable["flows"] = flows
     return usable

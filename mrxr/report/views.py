@@ -4,7 +4,7 @@ The page only looks numbers up. It adds nothing together, since neither rounded 
 quantiles add up.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import ceil, prod
 
@@ -13,30 +13,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.plot.parts import holds_all_changes, parts_of, sum_over
-from mrxr.plot.quantities import COMPONENTS, shown_components
+from mrxr.plot.parts import parts_of, sum_over
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report.draws import mean_of_draws, median_and_bounds
+from mrxr.report.quantities import Counts, Series, is_narrowed, selected_dims, series_of
 from mrxr.schema.labels import off_diagonal, sum_sex_and_age
-from mrxr.schema.variables import components_left_out
 
 MOST_PARTNERS = 10
 #: Beyond so many numbers, of about 3 bytes each, the explorer leaves out detail and says so.
 MOST_NUMBERS = 8_000_000
-
-Counts = Mapping[str, xr.DataArray]
-
-
-@dataclass(frozen=True)
-class Series:
-    """Persons by year or period, with the median and bounds along `quantile` if there are draws."""
-
-    title: str
-    persons: xr.DataArray
-    #: 1 for a gain and -1 for a loss; 0 for what is not a component of change.
-    sign: int = 0
-    #: The state whose changes these are. They cancel unless one of its labels is chosen.
-    state: str | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +38,7 @@ class Views:
     #: the migrants from it and those to it, as means of draws. The last rank holds all others.
     partners: xr.DataArray | None
     partner_labels: pd.Index
-    #: What was left out to keep the file small, in sentences.
+    #: What was left out and why, in sentences.
     omissions: list[str]
 
 
@@ -65,13 +50,18 @@ def reduce_to_views(
     `by_run` turns the dimensions of runs, other than `draw`, into `runs` scenarios.
     """
     counts = {name: _without_summed_region(values) for name, values in counts.items()}
+    omissions = []
+    for dim in selected_dims(result):
+        if wider := [name for name in counts if not is_narrowed(result, name, dim)]:
+            omissions.append(f"Left out, not being by {dim}: {', '.join(wider)}.")
+            counts = {name: values for name, values in counts.items() if name not in wider}
     people, flows = counts.get("population"), counts.pop("flows", None)
     ends = [] if flows is None else [flows.get_index("origin"), flows.get_index("destination")]
     places = ends[0].append(ends[1]).unique() if ends else pd.Index([])
     regions = next((c.get_index("region") for c in counts.values() if "region" in c.dims), places)
     parts = {dim: result.get_index(dim) for dim in parts_of(result)}
     series = list(
-        _series(result, {name: sum_sex_and_age(values) for name, values in counts.items()})
+        series_of(result, {name: sum_sex_and_age(values) for name, values in counts.items()})
     )
 
     dates = max(result.sizes.get(time, 1) for time in ("year", "period"))
@@ -100,7 +90,7 @@ def reduce_to_views(
             for own, other in (("destination", "origin"), ("origin", "destination"))
         )
         partners = _main_partners(inward, outward)
-    omissions = [f"To keep the file small, {dim} is added up." for dim in added_up]
+    omissions += [f"To keep the file small, {dim} is added up." for dim in added_up]
     if stride > 1 and (pyramids is not None or partners is not None):
         omissions.append("To keep the file small, only some years have a pyramid and partners.")
     series = [
@@ -109,33 +99,6 @@ def reduce_to_views(
         if one.state not in added_up
     ]
     return Views(choices, series, pyramids, partners, places, omissions)
-
-
-def _series(result: xr.Dataset, counts: Counts) -> Iterator[Series]:
-    """Yield the population, its components of change, and what follows from them."""
-    if "population" in counts:
-        yield Series("Population", counts["population"])
-    for name in shown_components(xr.Dataset(counts, attrs=result.attrs)):
-        yield Series(COMPONENTS[name][0], counts[name], COMPONENTS[name][1])
-    for state in parts_of(result):
-        if holds_all_changes(result, state) and f"{state}_changes" in counts:
-            changes, to = counts[f"{state}_changes"], f"to_{state}"
-            entries = sum_over(changes, [state]).rename({to: state})
-            yield Series(f"Changes of {state}, in", entries, 1, state)
-            yield Series(f"Changes of {state}, out", sum_over(changes, [to]), -1, state)
-    signs = {"immigrants": 1, "emigrants": -1, "net_external": 1}
-    terms = [sign * counts[name] for name, sign in signs.items() if name in counts]
-    lacking = {*components_left_out(result), *result} - counts.keys()
-    if terms and not lacking & signs.keys():
-        # A term that is not by state would otherwise be repeated for every label.
-        uneven = [dim for dim in parts_of(result) if any(dim not in term.dims for term in terms)]
-        first, *rest = (sum_over(term, uneven) for term in terms)
-        yield Series("Net migration", sum(rest, first))
-    if "population" in counts and (step := result.attrs.get("step")):
-        people = counts["population"].reset_coords(drop=True).rename(year="period")
-        change = people.assign_coords(period=people["period"] - step) - people
-        if change.sizes["period"]:
-            yield Series("Population change", change)
 
 
 def _without_summed_region(values: xr.DataArray) -> xr.DataArray:

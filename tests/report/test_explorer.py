@@ -162,7 +162,7 @@ def test_parts_of_a_result(explore, divided):
     explorer = explore(divided[["flows"]])
     explorer.choose(region="R2")
     assert explorer.table("partners")["R1"] == expected
-    assert explorer.text("#pyramid .note") == "The result has no population by age."
+    assert explorer.text("#pyramid .note") == "There is no population by age to show."
 
     explorer = explore(divided[["population", "flows"]].sum("region", keep_attrs=True))
     assert explorer.table("trend")["2020"] == printed(divided.population.sel(year=2020).sum())
@@ -173,6 +173,22 @@ def test_parts_of_a_result(explore, divided):
     explorer = explore(one)
     whose = "R2 · Sex: female · Nationality: foreign · Population, 2010"
     assert explorer.text("#trend .subject").endswith(f"{whose}: {printed(one.population.sum())[0]}")
+
+
+def test_counts_that_a_selection_did_not_narrow_are_left_out(explore):
+    sums = {"deaths": "nationality"}
+    keep = ["population", "deaths", "emigrants", "flows"]
+    result = mrxr.project(open_system(), measure="moves", keep=keep, sum_over=sums)
+    one = result.sel(sex="female", nationality="foreign", kind="labour")
+    explorer = explore(one)
+    assert explorer.page.locator("#explorer-body > .note").all_text_contents() == [
+        "Left out, not being by sex: flows.",
+        "Left out, not being by nationality: deaths.",
+    ]
+    emigrants = printed(one.emigrants.sel(period=2015).sum())
+    assert explorer.table("components") == {"Component": ["Persons"], "Emigrants": emigrants}
+    assert "Kind: labour" in explorer.text("#components .subject")
+    assert "Kind" not in explorer.text("#pyramid .subject")
 
 
 def test_detail_that_does_not_fit_is_left_out_and_named(explore, divided, monkeypatch):

@@ -160,6 +160,13 @@ def test_variables_summed_too_far_are_named(report, inputs):
     assert report(result).cautions == ["Not shown, being summed over time or regions: deaths."]
 
 
+def test_a_total_of_all_regions_does_not_pass_for_a_selected_one(report, inputs):
+    result = mrxr.project(inputs, keep=["population", "deaths"], sum_over={"deaths": "region"})
+    page = report(result.sel(region="R1"))
+    assert page.cautions == ["Not shown, being summed over time or regions: deaths."]
+    assert not any(caption.startswith("Components") for caption in page.tables)
+
+
 def test_an_open_system_of_one_sex(report, inputs):
     net = xr.DataArray([900, -300], coords={"region": ["R1", "R2"]})
     women = inputs.sel(sex=["female"]).drop_dims(["origin", "destination"])

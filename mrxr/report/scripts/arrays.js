@@ -14,7 +14,7 @@ async function unpack(array) {
 /** Return the number at a position, given by dimension. Other dimensions are ignored. */
 function numberAt(array, position) {
   const index = array.dims.reduce((sum, dim, i) => sum * array.shape[i] + position[dim], 0);
-  return array.values.getFloat64(8 * index, true);
+  return array.values.getFloat64(8 * index, true) - array.offset;
 }
 
 /** Return a table's cell: [value], or with draws [median, lower bound, upper bound]. */

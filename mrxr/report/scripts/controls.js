@@ -29,7 +29,8 @@ function showView(section, { table, subject = "", note, draw }, coverage) {
   (part("details") ?? part(".numbers")).hidden = part("button").hidden = !table;
   part("button").onclick = () => saveCsv(csvText(table, coverage), `${section.id}.csv`);
   if (part(".chart")) {
-    const drawn = draw?.(section.clientWidth) ?? [];
+    // A section has no width while it is hidden for print.
+    const drawn = draw?.(Math.max(section.clientWidth, 240)) ?? [];
     drawn[0]?.setAttribute("role", "img");
     drawn[0]?.setAttribute("aria-label", `${subject}. The numbers follow in a table.`);
     part(".chart").replaceChildren(...drawn);

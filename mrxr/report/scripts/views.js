@@ -27,22 +27,24 @@ function undividedBy(data, array, position) {
   return choicesFor(data, array).find(isLacking)?.dim;
 }
 
-/** Return the name and the label of each choice, and of what the result was narrowed to. */
-function contextOf(data, choices, position) {
+/** Return the name and the label of each choice. */
+function contextOf(choices, position) {
   const labelOf = ({ dim, options }) => options.find(([at]) => at === position[dim])[1];
-  return [...choices.map((choice) => [choice.title, labelOf(choice)]), ...data.selected];
+  return choices.map((choice) => [choice.title, labelOf(choice)]);
 }
 
 /** Say whose numbers these are, leaving out the states and streams that are all together. */
-function describe(data, choices, position) {
-  const named = choices.filter(({ dim }) => position[dim] || ["scenario", "region"].includes(dim));
-  const words = ([name, label]) =>
-    ["Scenario", "Region"].includes(name) ? label : `${name}: ${label}`;
-  return contextOf(data, named, position).map(words).join(" · ");
+function describe(choices, position) {
+  const [scenario, region, ...parts] = choices;
+  const narrowed = parts.filter(({ dim, options }) => position[dim] > 0 || options.length === 1);
+  return [
+    ...contextOf([scenario, region], position).map(([, label]) => label),
+    ...contextOf(narrowed, position).map(([name, label]) => `${name}: ${label}`),
+  ].join(" · ");
 }
 
 function trend(data, { position, year, quantity }) {
-  if (!data.series.length) return { note: "The result has no counts by region." };
+  if (!data.series.length) return { note: "There are no counts by region to show." };
   const { title, array } = data.series[quantity];
   const lacking = undividedBy(data, array, position);
   if (lacking) return { note: `${title}: not by ${lacking} in the result.` };
@@ -54,7 +56,7 @@ function trend(data, { position, year, quantity }) {
     cells: scenarios.map(([scenario]) => cellAt(array, { ...position, scenario, [time]: i })),
   }));
   const table = {
-    context: [...contextOf(data, choices, position), ["Quantity", title]],
+    context: [...contextOf(choices, position), ["Quantity", title]],
     heading: time === "year" ? "Year" : "Period",
     columns: scenarios.map(([, name]) => name),
     rows,
@@ -62,7 +64,7 @@ function trend(data, { position, year, quantity }) {
   const [date, chosen] = [dateFor(dates, year), position.scenario];
   const { label, cells } = rows[dates.indexOf(date)];
   const [value, ...bounds] = cells[chosen].map(formatPersons);
-  const whose = describe(data, choicesFor(data, array), position);
+  const whose = describe(choicesFor(data, array), position);
   const interval = bounds[0] === bounds[1] ? "" : ` (${bounds.join(" to ")})`;
   return {
     table,
@@ -77,7 +79,7 @@ function trend(data, { position, year, quantity }) {
 
 function pyramid(data, { position, year }) {
   const array = data.pyramids;
-  if (!array) return { note: "The result has no population by age." };
+  if (!array) return { note: "There is no population by age to show." };
   const lacking = undividedBy(data, array, position);
   if (lacking) return { note: `The population is not by ${lacking} in the result.` };
 
@@ -89,7 +91,7 @@ function pyramid(data, { position, year }) {
     sexes.map(([sex]) => cellAt(array, { ...position, year: at, age, sex }));
   const [date, choices] = [dateFor(dates, year), choicesFor(data, array)];
   const table = {
-    context: [...contextOf(data, choices, position), ["Year", date]],
+    context: [...contextOf(choices, position), ["Year", date]],
     heading: "Age from",
     columns: sexes.map(([, name]) => name),
     rows: ages.map((label, age) => ({ label, cells: cellsOf(dates.indexOf(date), age) })),
@@ -97,7 +99,7 @@ function pyramid(data, { position, year }) {
   const most = largest(dates.flatMap((_, at) => ages.flatMap((_, age) => cellsOf(at, age).flat())));
   return {
     table,
-    subject: `${describe(data, choices, position)} · ${date}`,
+    subject: `${describe(choices, position)} · ${date}`,
     note: sentences("All years have the same scale.", data.hasDraws && MEANS),
     draw: (width) => drawPyramid(table, { ages, most }, width),
   };
@@ -107,7 +109,7 @@ function components(data, { position, year }) {
   const events = data.series.filter(
     ({ array, state }) => array.time === "period" && (state === null || position[state] > 0),
   );
-  if (!events.length) return { note: "The result has no components of change." };
+  if (!events.length) return { note: "There are no components of change to show." };
   const date = dateFor(events[0].array.dates, year);
   const dated = events.filter(({ array }) => array.dates.includes(date));
   const lacking = dated.filter(({ array }) => undividedBy(data, array, position));
@@ -123,12 +125,12 @@ function components(data, { position, year }) {
   if (!rows.length) return { note: omission };
 
   const period = periodName(data, date);
-  const context = [...contextOf(data, data.choices, position), ["Period", period]];
+  const context = [...contextOf(data.choices, position), ["Period", period]];
   return {
     table: { context, heading: "Component", columns: ["Persons"], rows },
-    subject: `${describe(data, data.choices, position)} · ${period}`,
+    subject: `${describe(data.choices, position)} · ${period}`,
     note: sentences(
-      "Gains are blue, losses red and balances grey.",
+      "Gains are blue, losses orange and balances grey.",
       data.hasDraws && `${medians(data)} Medians need not add up.`,
       omission,
     ),
@@ -137,7 +139,7 @@ function components(data, { position, year }) {
 
 function partners(data, { position, year }) {
   const array = data.partners;
-  if (!array) return { note: "The result has no flows between regions." };
+  if (!array) return { note: "There are no flows between regions to show." };
   const lacking = undividedBy(data, array, position);
   if (lacking) return { note: `The flows are not by ${lacking} in the result.` };
 
@@ -152,10 +154,10 @@ function partners(data, { position, year }) {
     return { label, cells: [[from], [to]], colours: [BLUE, VERMILION] };
   }).filter(({ cells }) => cells.flat().some((migrants) => migrants !== 0));
   const period = periodName(data, date);
-  const subject = `${describe(data, data.choices, position)} · ${period}`;
+  const subject = `${describe(data.choices, position)} · ${period}`;
   if (!rows.length) return { subject, note: "Nobody moves to or from another region." };
 
-  const context = [...contextOf(data, data.choices, position), ["Period", period]];
+  const context = [...contextOf(data.choices, position), ["Period", period]];
   return {
     table: { context, heading: "Partner", columns: ["From there", "To there"], rows },
     subject,
