@@ -46,6 +46,8 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
     overall = float(abs(residual).sum() / (interval * accounts["start"].sum()))
     is_uncounted = "net_internal" not in accounts and accounts.sizes["region"] > 1
     gross, net = float(abs(residual).sum()) / years, float(residual.sum()) / years
+    if gross < 0.5:
+        return "The accounts close: the events explain every region's change of population."
     return (
         f"The accounts fail to close by {gross:,.0f} persons a year "
         f"over the regions ({overall:.2%} of the population; {net:+z,.0f} "

@@ -47,6 +47,7 @@ def test_unknown_places_are_shared_pro_rata(register, clean):
 
 def test_the_accounts_show_what_is_missing(register):
     assert not estimate.accounts(register).residual.any()
+    assert estimate.from_counts(register).accounts.startswith("The accounts close")
     residual = estimate.accounts(register.drop_vars("immigration")).residual
     assert_allclose(residual, register.immigration.sum(["sex", "age"]))
     yearly = float(register.immigration.sum()) / 10
