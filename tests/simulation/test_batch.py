@@ -44,6 +44,10 @@ def test_draws_that_no_input_varies_over_are_replicates():
         ("simulate.replicates = 0", "at least 1"),
         ("simulate.replicate = 2", "did you mean 'replicates'"),
         ("simulate.replicates = 2\ndraws = { count = 2, seed = 0 }", "leave out replicates"),
+        (
+            "constraint = [{kind='total', events='births', value=200}]\n[simulate]",
+            "cannot take 'constraints'",
+        ),
         ("options.method = 'probability'\n[simulate]", "cannot take 'method'"),
     ],
 )
