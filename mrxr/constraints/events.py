@@ -138,6 +138,7 @@ class _Total(Constraint):
         scaled = "external_immigrants" if self.events == "net_external" else self.events
         frame.require_rates(scaled)
         groups, target = Grouper(frame, self.events).bind_target(self.target, self.only, "period")
+        frame.require_detail(scaled, groups.cells)
         frame.conditions.append(
             conditions.Total(
                 name=name,
@@ -145,7 +146,6 @@ class _Total(Constraint):
                 groups=groups,
                 scales={scaled: 1},
                 target=target,
-                spills_over=frame.spills_over(scaled, groups.cells),
             )
         )
 
@@ -167,12 +167,12 @@ class _Equal(Constraint):
         if one != other:
             raise InputError("both sides must have the same labels of the dimensions in `by`")
         for own in (0, 1) if self.is_mutual else (0,):
+            frame.require_detail(events[own], groups[own].cells)
             frame.conditions.append(
                 conditions.Side(
                     name=name,
                     groups=groups[own],
                     scales={events[own]: 1},
-                    spills_over=frame.spills_over(events[own], groups[own].cells),
                     other_events=events[1 - own],
                     other_groups=groups[1 - own],
                     places=(place + own, place + 1 - own) if self.is_mutual else None,

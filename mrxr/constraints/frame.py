@@ -34,8 +34,6 @@ class Frame:
     labels: Mapping[str, Array]
     #: For each possible result, the dimension along each of the engine's axes after time, if any.
     axes: Mapping[str, tuple[str | None, ...]]
-    #: Whether the method takes rates by the age reached.
-    is_by_cohort: bool
     #: The labels of the dimensions of runs, to which a target may add.
     runs: dict[str, Array]
     conditions: list[Condition] = field(default_factory=list)
@@ -67,13 +65,13 @@ class Frame:
                 f"no {events} can be scaled: the inputs lack {listing(sources[events])}"
             )
 
-    def finer_than_flows(self, events: str, cells: tuple[int, ...]) -> list[str]:
-        """Return what a factor on migrants tells apart and target flows do not.
+    def require_detail(self, events: str, cells: tuple[int, ...]) -> None:
+        """Refuse a factor on arrivals that tells apart people whom target flows do not.
 
-        Only the schedule can then take the factor, and it knows nothing of destinations.
+        Only the schedule could take it, and that knows nothing of destinations.
         """
         if _SOURCES.get(events) != _BETWEEN_REGIONS or "flows" not in self.inputs:
-            return []
+            return
         varying = [str(dim) for dim, size in zip(self.axes[events], cells, strict=True) if size > 1]
         finer = [dim for dim in varying if dim not in ("region", *PAIR, *self.inputs["flows"].dims)]
         if finer and ("region" if events == "immigrants" else "destination") in varying:
@@ -81,13 +79,6 @@ class Frame:
                 f"{events} by place of arrival and {listing(finer)} need flows by {listing(finer)} "
                 "too, or emigration_rate in their place"
             )
-        return finer
-
-    def spills_over(self, events: str, cells: tuple[int, ...]) -> bool:
-        """Tell whether a factor by age falls on rates that two cohorts share."""
-        is_on_schedule = "age" in self.finer_than_flows(events, cells)
-        is_on_mortality = events == "deaths" and cells[2] > 1 and not self.is_by_cohort
-        return is_on_schedule or is_on_mortality
 
 
 class Constraint(ABC):

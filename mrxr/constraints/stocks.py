@@ -164,7 +164,7 @@ class _Level(Constraint):
             raise InputError(
                 "the level cannot be by age, since migrants of all ages take one factor"
             )
-        frame.finer_than_flows(arrivals, groups.cells)
+        frame.require_detail(arrivals, groups.cells)
         frame.conditions.append(
             conditions.Stock(
                 name=name,

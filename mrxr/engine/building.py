@@ -13,7 +13,7 @@ from mrxr.engine.arrays import Array, Shape, cohorts, divide, is_same_view
 from mrxr.engine.exits import REGION, Exit, Route, given_exit
 from mrxr.engine.external import COUNTS, RATES, Exchange
 from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
-from mrxr.engine.scaling import scale_births, scale_exits
+from mrxr.engine.scaling import scale_births, scale_exits, scaled_plan
 from mrxr.engine.settings import Settings
 from mrxr.engine.step import BirthShares, Step, mothers_at_start
 
@@ -36,6 +36,9 @@ def build_plans(
         surviving = (np.broadcast_to(np.minimum(S.sum(-1), 1), shape) for S in values)
         return (transition_plan(settings.n, ratios) for ratios in surviving)
     mortality = np.broadcast_to(values, (len(values), *shape))
+    if "mortality_factor" in given:
+        pairs = zip(mortality, given["mortality_factor"][:, 0], strict=True)
+        return (scaled_plan(settings.method, settings.n, *pair, settings.male) for pair in pairs)
     return plans(settings.method, settings.n, mortality, settings.male)
 
 
@@ -97,6 +100,8 @@ class StepBuilder:
             detail=self._detail,
             tolerance=settings.tolerance,
             max_iterations=settings.max_iterations,
+            mortality_factor=given["mortality_factor"][0] if "mortality_factor" in given else None,
+            schedule_factor=given.get("schedule_factor"),
         )
 
     def _birth_shares(self, given: Mapping[str, Array]) -> BirthShares:

@@ -100,8 +100,6 @@ class Condition(ABC):
     target: str | None = None
     #: Whether the value may exceed its goal once the factor is zero.
     at_least: bool = False
-    #: Whether the factor of each age also acts on the events of the next.
-    spills_over: bool = False
 
     def is_free(self, given: Mapping[str, Array]) -> Array:
         """Mark the groups that have no target in a period."""

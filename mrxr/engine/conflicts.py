@@ -45,5 +45,4 @@ def _describe(condition: Condition, group: Sequence[int], standing: Sequence[flo
         return f"{text} with no {events} at all, which only replacement(at_least=True) allows"
     if slope == 0:
         return f"{text}, where there are no {events} to scale"
-    advice = ", and wider age groups may help" if condition.spills_over else ""
-    return f"{text} with a factor of {factor:.3g}{advice}"
+    return f"{text} with a factor of {factor:.3g}"

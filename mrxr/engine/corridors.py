@@ -12,7 +12,7 @@ import numpy as np
 from mrxr.engine.arrays import TINY, Array, Shape, divide, lacking
 from mrxr.engine.exits import REGION, Exit, Rate, Route, Rule, total_rates
 from mrxr.engine.layout import Layout
-from mrxr.engine.plans import Weights
+from mrxr.engine.plans import Weights, mean_by_cohort
 from mrxr.engine.step import Step
 from mrxr.engine.system import System
 
@@ -29,6 +29,10 @@ class AgePattern:
         if self.by_cohort:  # the schedule then only weighs sexes and states, and excludes no age
             schedule = schedule + 1e-12 * schedule.max()
         rate = np.stack([plan.pattern(stream) for stream in schedule])
+        if (factor := step.schedule_factor) is not None:
+            if factor.shape[2] > 1 and not (self.by_cohort or plan.is_by_cohort):
+                rate, self.by_cohort = np.stack([mean_by_cohort(stream) for stream in rate]), True
+            rate = rate * factor
         self.rate = np.broadcast_to(rate, (groups[0], *rate.shape[1:]))
         axes = sorted({REGION, *(way.axis for way in step.changes)})
         self.layout = Layout(step.population.shape, tuple(axes))

@@ -6,7 +6,6 @@ groups of all conditions.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from itertools import pairwise
 from math import prod
 
@@ -18,7 +17,6 @@ from mrxr.engine.conflicts import overlap, unmet_conditions
 from mrxr.engine.mixing import Mixer
 from mrxr.engine.period import Period
 from mrxr.engine.settings import Settings
-from mrxr.engine.spills import Spill, measure_spill
 from mrxr.errors import ConvergenceError
 
 #: Solves the period for factors on each kind of event, and meets target flows to a tolerance.
@@ -55,9 +53,7 @@ class FactorSearch:
         # The tolerances for target flows. Their error must not hide a gap in the migrants.
         self._fine = self._rough = max(settings.tolerance / 10, ROUNDING)
         if all(c.scales.keys() <= {"births", "births_by_age", "deaths"} for c in conditions):
-            self._fine = self._rough = settings.tolerance
-            if not any(c.spills_over for c in conditions):  # a nudge would be lost in the error
-                self._rough = ROUGHLY * settings.tolerance
+            self._fine, self._rough = settings.tolerance, ROUGHLY * settings.tolerance
 
     def meet_conditions(
         self, t: int, given: Mapping[str, Array], solve: Solve
@@ -66,7 +62,6 @@ class FactorSearch:
         self._given, self._solve = given, solve
         self._is_free = _joined([condition.is_free(given) for condition in self._conditions])
         self._gain = np.zeros_like(self._factors)
-        self._spills: dict[int, Spill] = {}
         self._mixer.turn_to_similar()
         trial, misses, sizes = self._first_trial(), [], []
         for count in range(MOST_TRIALS):
@@ -77,8 +72,6 @@ class FactorSearch:
             sizes.append(np.linalg.norm(np.log1p(miss)))
             if count > PATIENCE and min(sizes[-PATIENCE:]) > 0.99 * min(sizes[:-PATIENCE]):
                 break
-            if count % 5 == 0:
-                self._measure_spills(trial)
             tolerance = max(self._rough / 10 ** (count + 1) * (miss.max() > FAR), self._fine)
             if not (further := self._advance(self._propose(balance), tolerance)):
                 break
@@ -148,8 +141,6 @@ class FactorSearch:
         np.divide(balance.slope, factors, out=self._gain, where=factors > 0)
         acts = (abs(self._gain) > 1e-30) & ~self._is_free
         change = np.divide(gap, self._gain, out=np.zeros_like(gap), where=acts)
-        for place, spill in self._spills.items():
-            spill.correct(self._split(change)[place])
         is_needless = np.where(self._is_stock, factors + change <= 0, balance.goal == 0)
         proposed = np.where(acts, np.maximum(factors + change, factors / STRIDE), factors)
         proposed[acts & is_needless & self._may_vanish] = 0
@@ -158,19 +149,6 @@ class FactorSearch:
         step = self._mixer.mix(moves, np.log(factors[moves]), np.log(ratio) / self._sharers[moves])
         proposed[moves] = factors[moves] * np.exp(step)
         return np.minimum(proposed, HIGHEST)
-
-    def _measure_spills(self, trial: Trial) -> None:
-        def count(place: int, own: Array) -> Array | None:
-            factors = self._factors.copy()
-            factors[self._spans[place]] = own.ravel()
-            nudged = self._try(factors, trial.period.step.tolerance)
-            return self._conditions[place].weigh(nudged).value if nudged else None
-
-        for place, condition in enumerate(self._conditions):
-            if condition.spills_over:
-                standing = trial.factors[place], condition.weigh(trial)
-                if spill := measure_spill(*standing, partial(count, place)):
-                    self._spills[place] = spill
 
 
 def _joined(arrays: Sequence[Array]) -> Array:

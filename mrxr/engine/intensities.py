@@ -35,11 +35,11 @@ class ExponentialSystem(Equations):
         self.plan, self.layout = plan, step.layout
         self._kind = precision_for(self.layout.size, step.tolerance)
         self._spells = [way.spells(plan) for way in exits]
-        self._mortality = [plan.earlier(plan.mortality), plan.mortality]
+        self._mortality = [plan.earlier((plan.of_leavers or plan).mortality), plan.mortality]
         if plan.is_tempered:
             self._spells = [(first.lowered_to(then, 1.0), then) for first, then in self._spells]
             self._mortality[0][:, -1] = np.minimum(*(m[:, -1] for m in self._mortality))
-        self._is_by_cohort = any(way.has_own_spells for way in exits)
+        self._is_by_cohort = bool(plan.of_leavers) or any(way.has_own_spells for way in exits)
 
     def _generator(self, spell: int, block: Block) -> Array:
         """Return M for one spell of some cohorts."""

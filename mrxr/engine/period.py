@@ -174,8 +174,7 @@ class PeriodSolver:
             search = MovesSearch if step.measure == "moves" else MigrantsSearch
             self.search = search(self._settings.engine, self._targets.groups)
         target_flows = self._targets.of_period(t, given, step.population)
-        schedule = given.get("schedule_of_flows", given["migration_schedule"])
-        return self.search.meet_targets(step, schedule, target_flows)
+        return self.search.meet_targets(step, given["migration_schedule"], target_flows)
 
     def _add_net_migrants(
         self, before: Array, given: Mapping[str, Array], share: float

@@ -40,6 +40,8 @@ class AgePeriodPlan:
     #: Eq. 15 gives the last cohort negative weights where a rate falls steeply into the open group.
     #: A tempered plan lowers the earlier rate until they are zero.
     is_tempered: bool = False
+    #: The plan of the cohort that leaves each age group, if its mortality there is another.
+    of_leavers: "AgePeriodPlan | None" = None
 
     is_by_cohort: ClassVar[bool] = False
     #: The share of external migrants who move at the step's start, and not at its end.
@@ -54,7 +56,8 @@ class AgePeriodPlan:
     def deaths(self) -> Weights:
         """The weights of death: Δ ∘ M in the earlier spell, and (n - Δ) ∘ M in the later."""
         early = self.duration * self.mortality
-        weights = self.join(self.earlier(early), self.span * self.mortality - early)
+        leaving = self.of_leavers.duration * self.of_leavers.mortality if self.of_leavers else early
+        weights = self.join(self.earlier(leaving), self.span * self.mortality - early)
         for part in weights:
             part[:, -1][self.immortal] = 0
         return weights
@@ -114,11 +117,15 @@ class AgePeriodPlan:
     @cached_property
     def unhurried_rate(self) -> Array:
         """The total rate of moving at which `unhurried_years` leave no stayers."""
-        return (self.remaining + TINY) / np.maximum(self.midpoint, TINY**1.5)
+        remaining = self.remaining
+        if self.of_leavers:
+            remaining = np.minimum(remaining, self.of_leavers.remaining)
+        return (remaining + TINY) / np.maximum(self.midpoint, TINY**1.5)
 
     def years(self, earlier_rate: Array, later_rate: Array) -> Weights:
         """Return the years at risk of moving, with moves made sooner where too many would leave."""
-        early = move_duration(self.span, self.earlier(self.remaining), earlier_rate)
+        remaining = self.earlier((self.of_leavers or self).remaining)
+        early = move_duration(self.span, remaining, earlier_rate)
         late = move_duration(self.span, self.remaining, later_rate)
         usual = self.usual_years
         return Weights(np.minimum(usual.start, early), np.maximum(usual.end, self.span - late))
@@ -174,8 +181,8 @@ class PeriodCohortPlan(AgePeriodPlan):
         return Weights(start, end)
 
     def pattern(self, schedule: Array) -> Array:
-        """Average the two age groups that each cohort passes through."""
-        return np.concatenate([schedule[:, :1], (schedule[:, :-1] + schedule[:, 1:]) / 2], axis=1)
+        """Turn a schedule into rates by the age reached."""
+        return mean_by_cohort(schedule)
 
 
 class TransitionPlan(PeriodCohortPlan):
@@ -245,6 +252,11 @@ class ProbabilityPlan(TransitionPlan):
     def highest_rate(self, others: Array | float) -> Array:
         """Return the probability that death and the `others` leave."""
         return np.maximum(self.remaining - others, 0)
+
+
+def mean_by_cohort(schedule: Array) -> Array:
+    """Average the two age groups that each cohort passes through."""
+    return np.concatenate([schedule[:, :1], (schedule[:, :-1] + schedule[:, 1:]) / 2], axis=1)
 
 
 def _by_age(first: float, others: float, like: Array) -> Array:

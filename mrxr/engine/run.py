@@ -112,7 +112,8 @@ class Run:
         tolerance: float,
     ) -> Period:
         """Solve a period with factors on its rates; there is no `plan` yet if deaths have one."""
-        given = with_factors(given, factors, start.population) if factors else given
+        if factors:
+            given = with_factors(given, factors, start.population, self.settings.method)
         if plan is None:
             rates = {name: values[None] for name, values in given.items()}
             plan = next(build_plans(self.settings, start.population.shape, rates))

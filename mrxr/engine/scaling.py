@@ -1,8 +1,8 @@
 """How a factor on a kind of event becomes the rates of a step.
 
 A factor has the axes of its events: the stream, the cells by age reached, and any label reached.
-It scales both spells of a cohort. The exceptions are mortality and the schedule of target flows,
-which a method takes by its own kind of age.
+It scales both spells of a cohort. A factor by age at the event would fall on two cohorts, and
+totals by age could then be met only by rates that swing from age to age, if at all.
 """
 
 from collections.abc import Mapping
@@ -13,16 +13,20 @@ import numpy as np
 
 from mrxr.engine.arrays import Array, divide, sum_to
 from mrxr.engine.exits import Exit, Rate, Route
+from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
 from mrxr.engine.step import BirthShares
 
 
 def with_factors(
-    given: Mapping[str, Array], factors: Mapping[str, Array], population: Array
+    given: Mapping[str, Array], factors: Mapping[str, Array], population: Array, method: str
 ) -> dict[str, Array]:
     """Return a period's inputs with the factors applied, or set beside them for `building`."""
     scaled = {**given, **{f"{name}_factor": factor for name, factor in factors.items()}}
     if "deaths" in factors and "mortality" in given:
-        scaled["mortality"] = given["mortality"] * factors["deaths"]
+        if factors["deaths"].shape[2] == 1 or method in ("period_cohort", "probability"):
+            scaled["mortality"] = given["mortality"] * factors["deaths"]
+        else:
+            scaled["mortality_factor"] = factors["deaths"]
     elif "deaths" in factors:
         alive = np.minimum(given["survivorship"].sum(-1), 1)
         spared = divide(np.maximum(1 - (1 - alive) * factors["deaths"], 0), alive)
@@ -44,14 +48,43 @@ def _scale_targets(
 ) -> dict[str, Array]:
     """Scale target flows. What a factor tells apart and the flows do not goes to the schedule."""
     schedule, flow_factor = given["migration_schedule"], given.get("flow_factor", np.ones(()))
-    groups = given["flows"].shape[:-1]
+    groups, within = given["flows"].shape[:-1], np.ones(())
     for factor in factors:
         if np.greater(factor.shape[:-1], groups).any():
             at_risk = schedule * (population + 1e-30) * np.ones_like(factor[..., 0])
             mean = divide(sum_to(at_risk * factor[..., 0], groups), sum_to(at_risk, groups), 1)
-            schedule, factor = schedule * divide(factor[..., 0], mean, 1), mean[..., None]
+            within, factor = within * divide(factor[..., 0], mean, 1), mean[..., None]
         flow_factor = flow_factor * factor
-    return {"flow_factor": flow_factor, "schedule_of_flows": schedule}
+    return {"flow_factor": flow_factor} | (
+        {"schedule_factor": within} if (within != 1).any() else {}
+    )
+
+
+def alternate_cohorts(mortality: Array, factor: Array) -> list[Array]:
+    """Return mortality by age at death as the even cohorts have it, and as the odd ones do.
+
+    Each age group is lived in by one cohort of either kind, so two schedules hold all factors.
+    """
+    age = np.arange(factor.shape[1])
+    cohorts = (np.minimum(age + (age + parity) % 2, age[-1]) for parity in (0, 1))
+    return [mortality * factor[:, cohort] for cohort in cohorts]
+
+
+def scaled_plan(method: str, n: int, mortality: Array, factor: Array, male: Array) -> AgePeriodPlan:
+    """Return the plan for mortality by age at death, with a factor for each cohort."""
+    schedules = np.stack(alternate_cohorts(mortality, factor))
+    even, odd = plans("mdt" if method == "transition" else method, n, schedules, male)
+    is_even = np.indices(even.mortality.shape, sparse=True)[1] % 2 == 0
+    later, earlier = (
+        AgePeriodPlan(
+            n,
+            np.where(is_own, even.mortality, odd.mortality),
+            np.where(is_own, even.duration, odd.duration),
+        )
+        for is_own in (is_even, ~is_even)
+    )
+    plan = replace(later, of_leavers=earlier)
+    return transition_plan(n, plan.surviving) if method == "transition" else plan
 
 
 def scale_exits(exits: list[Exit], factor: Array | None) -> list[Exit]:

@@ -46,6 +46,10 @@ class Step:
     detail: Shape
     tolerance: float
     max_iterations: int
+    #: Factors by cohort on `mortality` by age at death, which `plan` has taken already, and on the
+    #: schedule of target flows.
+    mortality_factor: Array | None = None
+    schedule_factor: Array | None = None
     #: Whether it is only a trial, whose search for target flows ends at its first check.
     is_rough: bool = False
 

@@ -148,7 +148,7 @@ def project(
     scenarios = request.chosen_scenarios(scenario, inputs)
     is_list = request.adds_dimension(scenario)
     inputs, axes, conditions = bind_constraints(
-        constraints, inputs, method, list(scenarios) if is_list else None
+        constraints, inputs, list(scenarios) if is_list else None
     )
     labels, structure, n = axes.labels, axes.structure, age_width(inputs)
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)

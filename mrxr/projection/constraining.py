@@ -9,7 +9,6 @@ import xarray as xr
 
 from mrxr.constraints.frame import Constraint, Frame
 from mrxr.engine.conditions import Condition, Stock
-from mrxr.engine.step import FERTILITY_BY_COHORT
 from mrxr.errors import InputError
 from mrxr.projection.axes import Axes, axes_of, possible_results
 from mrxr.schema.variables import Variable
@@ -18,7 +17,7 @@ Constraints = Constraint | Sequence[Constraint] | None
 
 
 def bind_constraints(
-    constraints: Constraints, inputs: xr.Dataset, method: str, scenarios: list[str] | None
+    constraints: Constraints, inputs: xr.Dataset, scenarios: list[str] | None
 ) -> tuple[xr.Dataset, Axes, list[Condition]]:
     """Return checked inputs with the targets among them, their axes, and the conditions.
 
@@ -42,7 +41,6 @@ def bind_constraints(
         structure=axes.structure,
         labels=axes.labels,
         axes={name: _axes_of_result(axes, variable) for name, variable in results.items()},
-        is_by_cohort=method in FERTILITY_BY_COHORT or "survivorship" in inputs,
         runs=runs | ({"scenario": np.array(scenarios, object)} if scenarios else {}),
     )
     repeats = Counter(one.name for one in listed)

@@ -4,7 +4,8 @@ The cells that exchange people become the regions of those functions, and each s
 state becomes one of their streams. It is slow, and is what the fast engine is tested against.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,9 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.booking import book_migrants, ledgers
 from mrxr.engine.estimate import is_settled, measure_change, no_fixed_point
 from mrxr.engine.exits import Rate
+from mrxr.engine.scaling import alternate_cohorts
 from mrxr.engine.step import FERTILITY_BY_COHORT, Events, Outcome, Step
+from mrxr.schema.gate import Labelled
 from mrxr.schema.labels import identity, total_in
 from mrxr.schema.values import already_checked
 from mrxr.schema.variables import PAIR
@@ -25,7 +28,10 @@ def step_by_equations(step: Step) -> Outcome:
     """Carry the population through a step, iterating until births and external migrants agree."""
     labelled, exchange = _Labelled(step), step.exchange
     rates = labelled.rates()
-    S = lifetable.survivorship(**rates) if step.mortality is not None else labelled.given(rates)
+    if step.mortality is None:
+        S = labelled.given(rates)
+    else:
+        S = labelled.for_each_cohort(lifetable.survivorship, rates)
     start, fertility = labelled.cells(step.population), labelled.cells(step.fertility)
     by_cohort, external = step.method in FERTILITY_BY_COHORT, exchange.nobody if exchange else None
 
@@ -53,7 +59,9 @@ def step_by_equations(step: Step) -> Outcome:
         matrices = labelled.matrices(transitions)
         events = book_migrants(step, entering, lambda block: matrices[block])
     else:
-        found = lifetable.occurrences(labelled.vectors(entering), **rates)
+        found = labelled.for_each_cohort(
+            partial(lifetable.occurrences, labelled.vectors(entering)), rates
+        )
         events = labelled.events(total_in(transitions), found)
     return Outcome(
         cohorts,
@@ -116,6 +124,17 @@ class _Labelled:
                 [way.spells(step.plan)[0] for way in step.exits]
             )
         return arguments
+
+    def for_each_cohort(self, function: Callable[..., Labelled], rates: dict) -> Labelled:
+        """Call a function of the rates, with any factor on each cohort's mortality."""
+        step = self._step
+        if step.mortality is None or step.mortality_factor is None:
+            return function(**rates)
+        even, odd = (
+            function(**rates | {"mortality": self.vectors(mortality)})
+            for mortality in alternate_cohorts(step.mortality, step.mortality_factor)
+        )
+        return even.where(even["age"] // step.plan.n % 2 == 0, odd)
 
     def _written_out(self, rates: Sequence[Rate]) -> xr.DataArray:
         cohorts = self._step.population.shape[:2]

@@ -70,15 +70,17 @@ def test_totals_that_hold_already_change_nothing(seed):
     assert all((result[f"{name}_factor"] == 1).all() for name in targets)
 
 
-@pytest.mark.parametrize(("method", "moving"), [("mdt", "flows"), ("exponential", "rates")])
+@pytest.mark.parametrize(
+    ("method", "moving"), [("mdt", "flows"), ("exponential", "rates"), ("transition", "rates")]
+)
 def test_both_engines_find_the_same_factors(method, moving):
     inputs = random_system(0, 2, ages=4).isel(period=[0])
     inputs = divided(inputs if moving == "flows" else with_rates(inputs), "nationality")
-    options = {"method": method, "measure": "moves"}
+    options = {"method": method, "measure": "migrants" if method == "transition" else "moves"}
     free = mrxr.project(inputs, **options)
     by = {
         "births": "nationality",
-        "deaths": "sex",
+        "deaths": "age",
         "nationality_changes": "age",
         "emigrants": "region",
     }
@@ -101,7 +103,7 @@ def test_both_engines_find_the_same_factors(method, moving):
     [
         ("births", "fertility", ["region"]),
         ("births_by_age", "fertility", ["age"]),
-        ("deaths", "mortality", ["sex", "age", "region"]),
+        ("deaths", "mortality", ["sex", "region"]),
         ("flows", "flow_factor", ["origin", "destination"]),
         ("external_immigrants", "immigration", ["kind", "region"]),
         ("external_emigrants", "external_emigration_rate", ["nationality"]),
@@ -116,6 +118,21 @@ def test_factors_are_those_that_made_the_totals(events, rates, by):
     result = mrxr.project(inputs, constraints=[total(events, target)], tolerance=1e-9)
     assert_same(result.population, other.population, 1e-5, 1e-3)
     assert_same(result[f"{events}_factor"], factor.where(target > 0, 1), 1e-3, 0)
+
+
+@pytest.mark.parametrize("method", ["mdt", "exponential", "transition", "period_cohort"])
+def test_totals_may_jump_from_age_to_age(method):
+    inputs = mrxr.datasets.synthetic(2, seed=0, periods=2, step=1)
+    free, random = mrxr.project(inputs, method=method), np.random.default_rng(0)
+    counts = {name: summed(free[name], "sex", "age") for name in ("deaths", "emigrants")}
+    targets = {name: count * noise(random, [count], 0.8, 1) for name, count in counts.items()}
+    totals = [total(*pair) for pair in targets.items()]
+    result = mrxr.project(inputs, method=method, constraints=totals)
+    for name, target in targets.items():
+        assert_meets(result, name, target)
+    # Where deaths are few, they are proportional to the rates.
+    young = {"period": 0, "age": slice(2, 40)}
+    assert_same(result.deaths_factor[young], (targets["deaths"] / counts["deaths"])[young], 0.02, 0)
 
 
 def test_deaths_and_migrants_from_given_survivorship():
