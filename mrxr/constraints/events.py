@@ -99,7 +99,7 @@ def equal(
     """
     if dominant is not None:
         require_choice("dominant side", dominant, ("first", "second"))
-    sides = []
+    sides: list[tuple[str, Selection]] = []
     for side in (first, second):
         if not isinstance(side, Mapping) or not isinstance(side.get("events"), str):
             raise InputError(

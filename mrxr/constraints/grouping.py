@@ -65,7 +65,7 @@ class Grouper:
             if len(keys) > 1:
                 raise InputError(f"{listing(keys)} both divide {dim}; keep one")
             chosen = [(k, v) for k, v in (*only.items(), *by.items()) if self._keys[k][0] == dim]
-            counts = np.all([self._marks(*pair) for pair in chosen] or [[True]], 0)
+            counts = np.all([self._marks(*pair) for pair in chosen] or [np.ones(1, bool)], 0)
             member, name = np.where(counts, 0, -1), [""]
             if keys:
                 member[counts], found = pd.factorize(self._keys[keys[0]][1][counts])

@@ -70,7 +70,7 @@ class Trial(NamedTuple):
     period: "Period"
     states: Sequence[str]
 
-    def count(self, name: str, groups: Groups, weights: Array | None = None) -> Array:
+    def tally(self, name: str, groups: Groups, weights: Array | None = None) -> Array:
         """Sum a kind of event by group."""
         parts = [part for part in self.period.events(name, self.states) if len(part)]
         if weights is not None:
@@ -119,8 +119,8 @@ class Total(Condition):
     def weigh(self, trial: Trial) -> Balance:
         """Return how the condition stands in a trial."""
         (scaled,) = self.scales
-        value = trial.count(self.events, self.groups)
-        slope = trial.count(scaled, self.groups, _elasticity(scaled, trial.period))
+        value = trial.tally(self.events, self.groups)
+        slope = trial.tally(scaled, self.groups, _elasticity(scaled, trial.period))
         return Balance(value, trial.given[str(self.target)], slope)
 
 
@@ -144,8 +144,8 @@ class Side(Condition):
     def weigh(self, trial: Trial) -> Balance:
         """Return how the condition stands in a trial."""
         (events,) = self.scales
-        value = trial.count(events, self.groups)
-        goal = trial.count(self.other_events, self.other_groups).reshape(value.shape)
+        value = trial.tally(events, self.groups)
+        goal = trial.tally(self.other_events, self.other_groups).reshape(value.shape)
         if self.places:
             # What each side's own rates would give, for the people who are now at risk.
             factors = (trial.factors[place].reshape(value.shape) for place in self.places)
@@ -174,5 +174,5 @@ class Stock(Condition):
     def _sums(self, trial: Trial, name: str) -> tuple[Array, Array]:
         """Return the weighted people, and the weighted migrants whom the factor acts on."""
         weights = trial.given[name][0]
-        migrants = [trial.count(events, self.groups, weights) for events in self.scales]
+        migrants = [trial.tally(events, self.groups, weights) for events in self.scales]
         return self.groups.sum([weights * trial.period.population]), add_up(migrants)

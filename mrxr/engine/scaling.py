@@ -74,7 +74,7 @@ def scaled_plan(method: str, n: int, mortality: Array, factor: Array, male: Arra
     """Return the plan for mortality by age at death, with a factor for each cohort."""
     schedules = np.stack(alternate_cohorts(mortality, factor))
     even, odd = plans("mdt" if method == "transition" else method, n, schedules, male)
-    is_even = np.indices(even.mortality.shape, sparse=True)[1] % 2 == 0
+    is_even = np.arange(factor.shape[1]).reshape(-1, *[1] * (factor.ndim - 2)) % 2 == 0
     later, earlier = (
         AgePeriodPlan(
             n,

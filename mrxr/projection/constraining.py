@@ -23,10 +23,10 @@ def bind_constraints(
 
     `scenarios` are the labels of that dimension, if the projection adds it.
     """
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    if constraints is None or not listed:
+    listed = [constraints] if isinstance(constraints, Constraint) else constraints
+    if isinstance(listed, Sequence | None) and not listed:
         return inputs, axes_of(inputs), []
-    if not all(isinstance(one, Constraint) for one in listed):
+    if not isinstance(listed, Sequence) or not all(isinstance(c, Constraint) for c in listed):
         raise InputError(
             "constraints takes a list of what the functions in mrxr.constraints return"
         )
@@ -73,9 +73,8 @@ def _held(frame: Frame) -> xr.Variable:
     for condition in frame.conditions:
         if isinstance(condition, Stock) and "external_immigrants" in condition.scales:
             target = frame.variables[str(condition.target)]
-            held = held | target.notnull().any(
-                [d for d in target.dims if d != "period"]
-            ) & _cells_covered(frame, condition)
+            periods = target.notnull().any([dim for dim in target.dims if dim != "period"])
+            held = held | periods & _cells_covered(frame, condition)
     return held
 
 

@@ -186,8 +186,9 @@ class ScenarioFile:
     def _constraints_of(self, name: str) -> dict[str, ConstraintEntry]:
         """Return the shared constraints and a scenario's own, by their place in the file."""
         contents, entries = self._contents, {}
-        for prefix, section in {"": contents, f"scenario.{name}.": contents.scenario[name]}.items():
-            for number, table in enumerate(section.constraint, 1):
+        tables = {"": contents.constraint, f"scenario.{name}.": contents.scenario[name].constraint}
+        for prefix, listed in tables.items():
+            for number, table in enumerate(listed, 1):
                 with within(place := f"{prefix}constraint (entry {number})"):
                     entries[place] = ConstraintEntry(table, self.path.parent)
         return entries
