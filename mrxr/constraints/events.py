@@ -80,6 +80,10 @@ def equal(
     Constraint
         For `mrxr.project`, whose result then has the factors, such as `marital_changes_factor`.
 
+    See Also
+    --------
+    total : Events that must meet given numbers.
+
     Notes
     -----
     With A and B the events that each side's own rates give on the period's person-years, both

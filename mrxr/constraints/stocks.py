@@ -64,6 +64,10 @@ def replacement(
         For `mrxr.project`, whose result has the migrants, and `external_immigrants_factor` or
         `immigrants_factor`.
 
+    See Also
+    --------
+    mrxr.indicators.dependency_ratios : `old` is the inverse of the support ratio.
+
     References
     ----------
     United Nations (2000), Replacement Migration; proposed by Buettner and Muenz (2018a).
@@ -113,6 +117,10 @@ def housing(
     Constraint
         For `mrxr.project`, whose result has `immigrants_factor` and `emigrants_factor`, or those of
         the external migrants.
+
+    See Also
+    --------
+    mrxr.indicators.households : The households that must fit.
 
     Examples
     --------

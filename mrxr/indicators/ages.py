@@ -126,6 +126,10 @@ def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
     -----
     TFR = n Σ f(x), summed over the ages x.
 
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), chapter 5.
+
     Examples
     --------
     >>> total_fertility(xr.DataArray([0.05, 0.1, 0.05], {"age": [15, 25, 35]})).item()
@@ -164,6 +168,10 @@ def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt
     Notes
     -----
     e(x) = T(x) / l(x): the person-years lived from age x on, for each survivor to that age.
+
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), chapter 3.
 
     Examples
     --------

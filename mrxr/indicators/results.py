@@ -45,6 +45,10 @@ def person_years(population: xr.DataArray) -> xr.DataArray:
     -----
     person-years = n (start + end) / 2.
 
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), chapter 1.
+
     Examples
     --------
     >>> person_years(xr.DataArray([900, 1100], {"year": [2020, 2025]})).item()
@@ -154,6 +158,10 @@ def crude_rates(result: xr.Dataset) -> xr.Dataset:
     Notes
     -----
     rate = events / (n (start + end) / 2), for a period of n years.
+
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), chapter 1.
 
     Examples
     --------

@@ -36,7 +36,7 @@ def read_flows(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.DataArray:
-    """Read flows between countries, by ISO alpha-3 code in alphabetical order.
+    r"""Read flows between countries, by ISO alpha-3 code in alphabetical order.
 
     Parameters
     ----------
@@ -55,6 +55,15 @@ def read_flows(
     See Also
     --------
     read_table : Flows between any regions, under their own labels.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "flows.csv")
+    ...     _ = path.write_text("orig,dest,flow\nMali,France,7")
+    ...     read_flows(path).sel(origin="MLI", destination="FRA").item()
+    7.0
     """
     flows = read_table(path, "flows", **given_options(locals()))
     for dim in PAIR:

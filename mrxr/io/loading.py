@@ -75,6 +75,14 @@ def load(
     --------
     mrxr.save, mrxr.io.export : Write what it reads.
     mrxr.io.read_table : One table.
+
+    Examples
+    --------
+    >>> import tempfile, mrxr
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mrxr.io.export(mrxr.datasets.synthetic(2, periods=1), folder)
+    ...     load(folder).population.shape  # sex, age and region
+    (2, 21, 2)
     """
     options: dict[str, Any] = given_options(locals(), "year_ending") | by_table
     path = Path(path).expanduser()

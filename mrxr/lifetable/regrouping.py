@@ -41,6 +41,10 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     -----
     m = Σ d(x) / Σ L(x), over the old groups x that a new one holds.
 
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), chapter 3.
+
     Examples
     --------
     >>> mortality = xr.DataArray([0.05, 0.005, 0.001], coords={"age": [0, 1, 5]})

@@ -55,6 +55,10 @@ def pyramid(
     matplotlib.axes.Axes
         The axes that were drawn on.
 
+    See Also
+    --------
+    age_patterns : The ages of emigrants.
+
     Examples
     --------
     >>> import mrxr
