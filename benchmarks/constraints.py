@@ -18,7 +18,7 @@ def against_free(measure: str, by: tuple[str, ...]) -> list[float]:
     for name, factor in {"births": 1.05, "deaths": 0.97}.items():
         others = [dim for dim in free[name].dims if dim not in ("period", *by)]
         totals.append(mrxr.constraints.total(name, factor * free[name].sum(others)))
-    return in_turns(run, partial(run, constraints=totals), (2, 1) if by else (3, 3))
+    return in_turns((run, 2), (partial(run, constraints=totals), 1 if by else 2))
 
 
 def measure() -> Iterator[tuple[str, str]]:
