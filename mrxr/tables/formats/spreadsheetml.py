@@ -15,7 +15,7 @@ _OPEN = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 @dataclass
-class Cells:
+class SheetCells:
     """The cells of a sheet by row and column, from 0, and the merged ones."""
 
     filled: dict[int, dict[int, Cell]] = field(default_factory=dict)
@@ -35,19 +35,19 @@ def is_spreadsheetml(start: str) -> bool:
     return bool(re.match(r"\s*<", start)) and "office:spreadsheet" in start and "Workbook" in start
 
 
-def read_spreadsheetml(text: str) -> dict[str, Cells]:
+def read_spreadsheetml(text: str) -> dict[str, SheetCells]:
     """Read every sheet."""
-    sheets: dict[str, Cells] = {}
-    sheet, row = Cells(), -1
+    sheets: dict[str, SheetCells] = {}
+    sheet, row = SheetCells(), -1
     for element in _elements(text):
         if element.tag == f"{_EXCEL}Row":
-            row = _number(element, "Index", row + 2) - 1
+            row = _integer_attribute(element, "Index", row + 2) - 1
             _read_row(element, row, sheet)
-            row += _number(element, "Span")
+            row += _integer_attribute(element, "Span")
             element.clear()
         elif element.tag == f"{_EXCEL}Worksheet":
             sheets[element.get(f"{_EXCEL}Name", f"Sheet{len(sheets) + 1}")] = sheet
-            sheet, row = Cells(), -1
+            sheet, row = SheetCells(), -1
     return sheets
 
 
@@ -63,16 +63,19 @@ def _elements(text: str) -> Iterator[Element]:
     yield from (event[-1] for event in parser.read_events())  # type: ignore[misc]
 
 
-def _read_row(element: Element, row: int, sheet: Cells) -> None:
+def _read_row(element: Element, row: int, sheet: SheetCells) -> None:
     column = -1
     for cell in element.findall(f"{_EXCEL}Cell"):
-        column = _number(cell, "Index", column + 2) - 1
+        column = _integer_attribute(cell, "Index", column + 2) - 1
         if not (0 <= row < MOST_ROWS and 0 <= column < MOST_COLUMNS):
             raise ValueError(f"no sheet has a cell in row {row + 1}, column {column + 1}")
         if (data := cell.find(f"{_EXCEL}Data")) is not None:
             sheet.filled.setdefault(row, {})[column] = _content(data)
             sheet.height, sheet.width = max(sheet.height, row + 1), max(sheet.width, column + 1)
-        down, across = _number(cell, "MergeDown"), _number(cell, "MergeAcross")
+        down, across = (
+            _integer_attribute(cell, "MergeDown"),
+            _integer_attribute(cell, "MergeAcross"),
+        )
         if down or across:
             sheet.merged.append((row, column, row + down, column + across))
         column += across
@@ -86,14 +89,14 @@ def _content(data: Element) -> Cell:
         return text
 
 
-def _number(element: Element, name: str, default: int = 0) -> int:
+def _integer_attribute(element: Element, name: str, default: int = 0) -> int:
     return int(element.get(_EXCEL + name, element.get(name, default)))
 
 
-def measure_ods(content: IO[bytes]) -> dict[str, Cells]:
+def measure_ods(content: IO[bytes]) -> dict[str, SheetCells]:
     """Find the merged cells of each sheet, and its size, which repeated cells can make vast."""
-    sheets: dict[str, Cells] = {}
-    sheet, row = Cells(), 0
+    sheets: dict[str, SheetCells] = {}
+    sheet, row = SheetCells(), 0
     for _, element in iterparse(content):
         if element.tag == f"{_OPEN}table-row":
             end, column = row + _times(element, "rows-repeated"), 0
@@ -108,7 +111,7 @@ def measure_ods(content: IO[bytes]) -> dict[str, Cells]:
             element.clear()
         elif element.tag == f"{_OPEN}table":
             sheets[element.get(f"{_OPEN}name", "")] = sheet
-            sheet, row = Cells(), 0
+            sheet, row = SheetCells(), 0
     return sheets
 
 
