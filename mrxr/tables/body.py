@@ -10,7 +10,7 @@ from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.axes import Axis, axis_of, crossed, firsts
 from mrxr.tables.cells import Codes, Grid
-from mrxr.tables.layout import Layout
+from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.rows import Rows
 from mrxr.tables.source import Source
 
@@ -20,7 +20,7 @@ class Body:
     """Some rows and columns of a grid, and the axes along them."""
 
     grid: Grid
-    layout: Layout
+    layout: ColumnLayout
     source: Source
     rows: Codes
     columns: Codes
@@ -79,7 +79,7 @@ class Body:
         return bool((values != values[firsts(place)[place]])[among].any())
 
 
-def find_body(grid: Grid, layout: Layout, rows: Rows, source: Source) -> Body:
+def find_body(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> Body:
     """Read the texts of every dimension that the layout knows."""
     body = Body(grid, layout, source, rows.at, np.array(list(layout.values)))
     for dim, column in layout.dims.items():
@@ -133,7 +133,7 @@ def add_runs(body: Body) -> None:
             place = finer
 
 
-def _meant(axis: Axis, layout: Layout) -> str:
+def _meant(axis: Axis, layout: ColumnLayout) -> str:
     """Give an axis the dimension that the variable has: a rate's year is its period."""
     known = headings.definition(layout.variable)
     if axis.dim in labels.TIMES and known:

@@ -4,12 +4,12 @@ import numpy as np
 
 from mrxr.tables import headings
 from mrxr.tables.cells import Grid
-from mrxr.tables.layout import Layout
+from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.matrices import Columns, among
 from mrxr.tables.source import Source
 
 
-def find_changes(grid: Grid, layout: Layout, numeric: Columns, source: Source) -> Columns:
+def find_changes(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Source) -> Columns:
     """Return the columns of a matrix of states, and set the dimension across; none if it is not."""
     state = headings.state_of(layout.variable or "")
     if state is None or source.options.value or source.options.across:

@@ -22,7 +22,7 @@ LEFT_OUT = {"flows": 0.0, "flows_by_age": 0.0, "emigration_rate": 0.0, "flow_fac
 
 
 @dataclass
-class Layout:
+class ColumnLayout:
     """What the columns of a table hold."""
 
     rows: range  # of the header
@@ -63,12 +63,12 @@ class Layout:
 
 def label_columns(
     grid: Grid, source: Source, variable: str | None = None, regions: Collection[str] = ()
-) -> Layout:
+) -> ColumnLayout:
     """Start a layout; `regions` are labels that may stand across the top."""
     rows = find_header(grid, source, lambda text: _is_heading(text, source))
     if rows.stop == len(grid.codes):
         raise source.error("no rows follow the header", grid.lines[rows[-1]])
-    layout = Layout(rows, read_headings(grid, rows, source), variable)
+    layout = ColumnLayout(rows, read_headings(grid, rows, source), variable)
     used = np.count_nonzero(grid.codes[rows.stop :], axis=0)
     roles = _roles(grid, layout, source, regions)
     claims = defaultdict(list)
@@ -80,13 +80,13 @@ def label_columns(
     claims.pop(IGNORE, None)
     for dim, found in claims.items():
         found = [(rank, column) for rank, column in found if used[column]] or found
-        layout.dims[dim], *layout.rivals[dim] = _ranked(dim, found, grid, layout, source)
+        layout.dims[dim], *layout.rivals[dim] = _ranked_columns(dim, found, grid, layout, source)
     _recognise_contents(grid, layout)
     return layout
 
 
 def _roles(
-    grid: Grid, layout: Layout, source: Source, regions: Collection[str]
+    grid: Grid, layout: ColumnLayout, source: Source, regions: Collection[str]
 ) -> dict[int, tuple[str, int]]:
     """Return the dimension that each heading names, and its rank among rivals: the lowest wins."""
     options, roles = source.options, {}
@@ -118,7 +118,7 @@ def _roles(
     return roles
 
 
-def _end_of_change(heading: str, layout: Layout) -> tuple[str, int] | None:
+def _end_of_change(heading: str, layout: ColumnLayout) -> tuple[str, int] | None:
     """Read "from" and "to", in a table that is named for a state, as the ends of its changes."""
     if state := headings.state_of(layout.variable or ""):
         word = headings.key(headings.of_rows(heading)).removesuffix(headings.key(state))
@@ -126,8 +126,8 @@ def _end_of_change(heading: str, layout: Layout) -> tuple[str, int] | None:
     return None
 
 
-def _ranked(
-    dim: str, claims: list[tuple[int, int]], grid: Grid, layout: Layout, source: Source
+def _ranked_columns(
+    dim: str, claims: list[tuple[int, int]], grid: Grid, layout: ColumnLayout, source: Source
 ) -> list[int]:
     """Order the columns that claim one dimension: a label that can be read beats a code."""
     body = grid.codes[layout.rows.stop :]
@@ -148,7 +148,7 @@ def _ranked(
     return [best, *others]
 
 
-def _recognise_contents(grid: Grid, layout: Layout) -> None:
+def _recognise_contents(grid: Grid, layout: ColumnLayout) -> None:
     """Know a column of sexes or age groups by its labels, whatever its heading."""
     for column in [c for c in layout.spare if not holds_numbers(grid, layout.header, c)]:
         codes = grid.codes[layout.rows.stop :, column]

@@ -8,7 +8,7 @@ import numpy as np
 from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.cells import Grid
-from mrxr.tables.layout import Layout
+from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.source import Source
 
 Columns = dict[int, str]
@@ -18,7 +18,7 @@ OPPOSITE = dict(zip(PAIR, reversed(PAIR), strict=True))
 _FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})(\s*(\d|\(\w\)|[*†¹²³⁴⁵⁶⁷⁸⁹]),?)+$")
 
 
-def find_matrix(grid: Grid, layout: Layout, numeric: Columns, source: Source) -> Columns:
+def find_matrix(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Source) -> Columns:
     """Return the columns of a matrix, and set its two dimensions; none if the table is not one."""
     across = source.options.across
     ends = [dim for dim in PAIR if dim in layout.dims]
@@ -64,7 +64,7 @@ def find_matrix(grid: Grid, layout: Layout, numeric: Columns, source: Source) ->
 
 
 def among(
-    layout: Layout,
+    layout: ColumnLayout,
     numeric: Columns,
     places: Collection[str],
     spelling: dict[str, str],
@@ -82,7 +82,7 @@ def among(
     return found
 
 
-def _is_code(grid: Grid, layout: Layout, column: int, stub: int) -> bool:
+def _is_code(grid: Grid, layout: ColumnLayout, column: int, stub: int) -> bool:
     """Tell whether a column only says again which place each row is."""
     pairs = grid.codes[layout.header + 1 :, [stub, column]]
     pairs = np.unique(pairs[pairs.all(axis=1)], axis=0)

@@ -12,7 +12,7 @@ from mrxr.errors import listing
 from mrxr.tables import labels, totals
 from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.headings import key
-from mrxr.tables.layout import Layout
+from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.numbers import Kind, kind
 from mrxr.tables.sections import Sections, find_sections
 from mrxr.tables.source import Source
@@ -33,7 +33,7 @@ class Rows:
     world: list[int] = field(default_factory=list)  # those that hold all the others' regions
 
 
-def data_rows(grid: Grid, layout: Layout, source: Source) -> Rows:
+def data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> Rows:
     """Pass over footnotes, comments, units and headings."""
     at: Codes = np.arange(layout.header + 1, len(grid.codes))
     at = at[: len(at) - _footer(grid, layout, at)]
@@ -55,7 +55,7 @@ def _where(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDArray[n
     return np.isin(codes, [code for code in pd.unique(codes.ravel()) if test(grid.text(code))])
 
 
-def _footer(grid: Grid, layout: Layout, rows: Codes) -> int:
+def _footer(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
     """Count the rows of notes at the end, taking care that none is a damaged row of data."""
     stubs, length = list(layout.dims.values()), 0
     for count, row in enumerate(rows[:0:-1][:200], 1):
@@ -79,7 +79,7 @@ def _footer(grid: Grid, layout: Layout, rows: Codes) -> int:
     return length
 
 
-def _without_headers(grid: Grid, layout: Layout, at: Codes, source: Source) -> Codes:
+def _without_headers(grid: Grid, layout: ColumnLayout, at: Codes, source: Source) -> Codes:
     """Drop the headings that are repeated for a new page, and refuse a second table."""
     again = np.zeros(len(at), bool)
     for heading in grid.codes[layout.rows]:
@@ -97,7 +97,7 @@ def _without_headers(grid: Grid, layout: Layout, at: Codes, source: Source) -> C
 
 
 def _without_subheadings(
-    grid: Grid, layout: Layout, at: Codes, sections: Sections | None, source: Source
+    grid: Grid, layout: ColumnLayout, at: Codes, sections: Sections | None, source: Source
 ) -> Codes:
     """Drop the rows that hold nothing but a heading for those below."""
     alone = np.count_nonzero(grid.codes[at], axis=1) == 1
@@ -122,7 +122,7 @@ def _is_subheading(dim: str, text: str) -> bool:
     )
 
 
-def _sort_unlabelled(grid: Grid, layout: Layout, rows: Rows, source: Source) -> None:
+def _sort_unlabelled(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> None:
     """Drop rows of units, and mark the totals that leave some label blank."""
     if not layout.dims:
         return
@@ -141,7 +141,7 @@ def _sort_unlabelled(grid: Grid, layout: Layout, rows: Rows, source: Source) -> 
     rows.at = at[~np.isin(at, units)]
 
 
-def check_fields(grid: Grid, layout: Layout, rows: Codes, source: Source) -> None:
+def check_fields(grid: Grid, layout: ColumnLayout, rows: Codes, source: Source) -> None:
     """Refuse a line whose fields may have shifted."""
     if grid.separator is None:
         return
@@ -163,7 +163,7 @@ def check_fields(grid: Grid, layout: Layout, rows: Codes, source: Source) -> Non
         raise source.error(problem, grid.lines[rows[at]])
 
 
-def _keep_countries(grid: Grid, layout: Layout, rows: Rows, source: Source) -> None:
+def _keep_countries(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> None:
     """Keep the countries of one of the UN's tables, which marks them by type or by code."""
     if "region" not in layout.dims or source.options.totals is not None:
         return

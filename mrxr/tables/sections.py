@@ -9,7 +9,7 @@ from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.tables import labels, totals
 from mrxr.tables.axes import crossed
 from mrxr.tables.cells import Codes, Grid
-from mrxr.tables.layout import Layout
+from mrxr.tables.layout import ColumnLayout
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Sections:
     texts: list[str]  # for the rows before the first start, and then for each section
 
 
-def find_sections(grid: Grid, layout: Layout, rows: Codes) -> Sections | None:
+def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | None:
     """Look for headings that explain why the rows' labels come round again."""
     if not layout.dims or not 0 < len(rows) <= 200_000:
         return None
@@ -54,7 +54,7 @@ def find_sections(grid: Grid, layout: Layout, rows: Codes) -> Sections | None:
     return None
 
 
-def _first(dim: str, titles: list[str], layout: Layout) -> str:
+def _first(dim: str, titles: list[str], layout: ColumnLayout) -> str:
     """Name what comes before the first heading: its own may have been taken for the header's."""
     above = [text for text in layout.headings.captions if labels.recognise([text]) == dim]
     is_total = dim == "region" or {"female", "male"} <= {labels.parse("sex", t) for t in titles}

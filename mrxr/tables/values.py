@@ -10,7 +10,7 @@ from mrxr.tables import headings, labels, totals
 from mrxr.tables.cells import Grid
 from mrxr.tables.changes import find_changes
 from mrxr.tables.header import holds_numbers
-from mrxr.tables.layout import IGNORE, Layout
+from mrxr.tables.layout import IGNORE, ColumnLayout
 from mrxr.tables.matrices import OPPOSITE, Columns, among, find_matrix
 from mrxr.tables.source import Source
 
@@ -19,7 +19,7 @@ Found = tuple[str | None, Columns]  # the dimension across the top, if any, and 
 _STEMMED = re.compile(r"([^\W\d]\D*?)[ _.-]*(\d.*|female|male|total)", re.IGNORECASE)
 
 
-def find_values(grid: Grid, layout: Layout, source: Source, regions: Collection[str]) -> None:
+def find_values(grid: Grid, layout: ColumnLayout, source: Source, regions: Collection[str]) -> None:
     """Complete a layout with its values, the dimension across the top, and the variable."""
     search = _Search(grid, layout, source)
     found = (find(grid, layout, search.numeric, source) for find in (find_changes, find_matrix))
@@ -42,7 +42,7 @@ def find_values(grid: Grid, layout: Layout, source: Source, regions: Collection[
 class _Search:
     """The ways of recognising the values, among the columns that hold no labels."""
 
-    def __init__(self, grid: Grid, layout: Layout, source: Source) -> None:
+    def __init__(self, grid: Grid, layout: ColumnLayout, source: Source) -> None:
         self.grid, self.layout, self.source = grid, layout, source
         options = source.options
         self.across = None if options.across in layout.headings.tiers else options.across
