@@ -14,7 +14,7 @@ from mrxr.io.folder import TableSet
 from mrxr.tables import headings
 from mrxr.tables.assembling import Table
 from mrxr.tables.reading import read, remarks
-from mrxr.tables.source import SETTINGS, Options, Source, as_toml
+from mrxr.tables.source import SETTINGS, Source, TableOptions, as_toml
 
 _MOST_DROPPED = 50  # labels listed for each reason
 
@@ -36,11 +36,11 @@ def show_tables(path: Path, variable: str | None, sheet: str | None, settings: l
 
 def _source(path: Path, options: dict[str, Any]) -> Source:
     """Add the options given to those that a folder's settings have for one of its tables."""
-    source = Source(path, Options())
+    source = Source(path, TableOptions())
     if (path.parent / SETTINGS).is_file() and headings.variable(path.name.split(".")[0]):
         source = TableSet(path.parent, {}).source_of(path.name)
-    held = {field.name: getattr(source.options, field.name) for field in fields(Options)}
-    return replace(source, options=Options.checked(held | options), spelling="command")
+    held = {field.name: getattr(source.options, field.name) for field in fields(TableOptions)}
+    return replace(source, options=TableOptions.checked(held | options), spelling="command")
 
 
 def _parsed(setting: str) -> dict[str, Any]:
@@ -79,8 +79,8 @@ def _account(table: Table) -> Iterator[str]:
 
 def _options_as_toml(table: Table) -> Iterator[str]:
     """Spell out the options, both given and worked out, that read the table in the same way."""
-    source, unset = table.source, Options()
-    given = {field.name: getattr(source.options, field.name) for field in fields(Options)}
+    source, unset = table.source, TableOptions()
+    given = {field.name: getattr(source.options, field.name) for field in fields(TableOptions)}
     given = {name: value for name, value in given.items() if value != getattr(unset, name)}
     found = {name: value for name, value in table.found.items() if value}
     options = found | given | {"columns": found.get("columns", {}) | given.get("columns", {})}

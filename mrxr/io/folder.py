@@ -21,7 +21,7 @@ from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
 from mrxr.tables.headings import dimension, key, same, state_of, variable
 from mrxr.tables.reading import read
-from mrxr.tables.source import SETTINGS, Options, PathLike, Roles, Source
+from mrxr.tables.source import SETTINGS, PathLike, Roles, Source, TableOptions
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
 COORDINATES = {"regions": "region", "periods": "period"}
@@ -74,11 +74,11 @@ class TableSet:
         self.shared = {
             name: value
             for name, value in self.settings.items()
-            if name in Options.__dataclass_fields__ or not isinstance(value, Mapping)
+            if name in TableOptions.__dataclass_fields__ or not isinstance(value, Mapping)
         }
         self.sections = {name: s for name, s in self.settings.items() if name not in self.shared}
         with self._collecting():
-            Options.checked(self.shared)
+            TableOptions.checked(self.shared)
             if not isinstance(self.attrs, Mapping | None):
                 raise InputError(f"attrs in {SETTINGS} must be a section, [attrs]")
             for given in filter(None, roles):
@@ -168,9 +168,9 @@ class TableSet:
                 for name in (name for name in self.entries if name.casefold() == SETTINGS):
                     text = (self.path / name).read_text("utf-8-sig")
             else:
-                self.entries = sheet_names(Source(self.path, Options()))
+                self.entries = sheet_names(Source(self.path, TableOptions()))
                 if SETTINGS in self.entries:
-                    text = sheet_text(Source(self.path, Options(sheet=SETTINGS)))
+                    text = sheet_text(Source(self.path, TableOptions(sheet=SETTINGS)))
             self.settings = tomllib.loads(text)
         except (UnicodeError, tomllib.TOMLDecodeError) as error:
             raise InputError(f"{SETTINGS} of {self.path} is not valid TOML ({error})") from error
@@ -240,7 +240,7 @@ class TableSet:
         path = self.path / entry if in_folder else self.path
         shared = self.shared.keys() - self.sections.get(name, {}).keys()
         try:
-            return Source(path, Options.checked(given), name, shared=shared)
+            return Source(path, TableOptions.checked(given), name, shared=shared)
         except InputError as error:
             raise InputError(f"{self.path}, options for {name}: {error}") from None
 

@@ -14,7 +14,7 @@ from mrxr.tables.assembling import assemble
 from mrxr.tables.cells import Grid
 from mrxr.tables.formats import read_grid
 from mrxr.tables.formats.long import Column, grid_of_columns
-from mrxr.tables.source import Options, PathLike, Source
+from mrxr.tables.source import PathLike, Source, TableOptions
 
 #: The columns of labels. The files that pool all countries start with a code.
 _LABELS = {
@@ -76,7 +76,7 @@ def read_hmd(path: PathLike, value: str | None = None, *, sheet: str | None = No
     --------
     read_table : Tables of any other layout.
     """
-    options = Options.checked({"value": value, "sheet": sheet, "decimal": "."})
+    options = TableOptions.checked({"value": value, "sheet": sheet, "decimal": "."})
     source = Source(Path(path).expanduser(), options)
     title, table = _titled_table(source)
     columns = _value_columns([name for name in table.columns if name not in _LABELS], source)

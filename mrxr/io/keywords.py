@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mrxr.tables.source import Options, Roles
+from mrxr.tables.source import Roles, TableOptions
 
 
 class _Unset:
@@ -17,5 +17,5 @@ UNSET: Any = _Unset()
 
 def given_options(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
     """Pick from a reader's arguments the options of tables, and any `others`, that were given."""
-    names = {*Options.__dataclass_fields__, *Roles.model_fields, *others}
+    names = {*TableOptions.__dataclass_fields__, *Roles.model_fields, *others}
     return {k: value for k, value in arguments.items() if k in names and value is not UNSET}

@@ -19,7 +19,7 @@ from mrxr.schema.states import structure_of
 from mrxr.schema.variables import ADJUSTING, DIMENSIONS
 from mrxr.tables import reading
 from mrxr.tables.labels import parse
-from mrxr.tables.source import Options, Source
+from mrxr.tables.source import Source, TableOptions
 
 _NEVER_RELATIVE = set(LEVELS) - {"tfr", "life_expectancy"}
 
@@ -110,7 +110,7 @@ def dated_level(
 
 def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:
     """Read a table, in which each of the `own` columns is a dimension even if it has one label."""
-    options = Options(columns={dim: dim for dim in own})
+    options = TableOptions(columns={dim: dim for dim in own})
     table = reading.read(Source(file.expanduser(), options, shared=["columns"]), variable)
     warn(reading.remarks(table))
     return table.array

@@ -16,7 +16,7 @@ from mrxr.tables.assembling import Table, assemble
 from mrxr.tables.formats import read_grid
 from mrxr.tables.formats.unpacking import plain_stem
 from mrxr.tables.frames import read_frame
-from mrxr.tables.source import Options, PathLike, Source
+from mrxr.tables.source import PathLike, Source, TableOptions
 
 
 def read_table(
@@ -99,8 +99,10 @@ def read_table(
     >>> read_table(wide).sel(sex="female").to_series().to_dict()
     {0: 6.0, 5: 23.0}
     """
-    given = {name: option for name, option in locals().items() if name in Options.__annotations__}
-    options = Options.checked(given | unknown)
+    given = {
+        name: option for name, option in locals().items() if name in TableOptions.__annotations__
+    }
+    options = TableOptions.checked(given | unknown)
     if isinstance(path, pd.DataFrame | pd.Series):
         source = Source(Path("the DataFrame"), options)
         if idle := [name for name in ("sheet", "separator", "encoding") if given[name]]:

@@ -32,7 +32,7 @@ _Choices = Annotated[Mapping[Any, Any], must_be("a mapping from dimensions to la
 
 
 @dataclass(frozen=True)
-class Options:
+class TableOptions:
     """The keywords of `read_table`."""
 
     columns: Annotated[
@@ -71,7 +71,7 @@ class Options:
         require_choice("decimal mark", self.decimal or ".", (".", ","))
 
     @classmethod
-    def checked(cls, given: Mapping[str, Any]) -> "Options":
+    def checked(cls, given: Mapping[str, Any]) -> "TableOptions":
         """Build options from a user's keywords."""
         given = {name: value for name, value in given.items() if value is not None}
         for name in given:
@@ -96,7 +96,7 @@ class Source:
     """
 
     path: Path
-    options: Options
+    options: TableOptions
     section: str | None = None
     notes: list[str] = field(default_factory=list)
     shared: Collection[str] = ()

@@ -14,7 +14,7 @@ from mrxr.schema import limits
 from mrxr.tables import countries
 from mrxr.tables.formats import unpacking
 from mrxr.tables.formats.decoding import encoding_of
-from mrxr.tables.source import Options, Source
+from mrxr.tables.source import Source, TableOptions
 
 #: The kinds of file, by the UN's name for each and the years in its age groups. Only the name
 #: tells a population of 1 January from one of 1 July, or from percentages.
@@ -143,7 +143,7 @@ def _kind(name: str) -> Kind | None:
 
 def _chunks(path: Path, needed: list[str], optional: list[str]) -> Iterator[pd.DataFrame]:
     """Read a file in parts. The largest unpack to gigabytes, of which a small share is wanted."""
-    source = Source(path, Options())
+    source = Source(path, TableOptions())
     with unpacking.streamed(source) as file:
         start = file.read(2**16)
         encoding, _ = encoding_of(start[: start.rfind(b"\n") // 4 * 4 or None], source)

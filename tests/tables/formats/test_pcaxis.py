@@ -6,7 +6,7 @@ import pytest
 from mrxr import InputError
 from mrxr.schema import limits
 from mrxr.tables.formats import read_grid
-from mrxr.tables.source import Options, Source
+from mrxr.tables.source import Source, TableOptions
 
 PX = """CHARSET="ANSI";
 CODEPAGE="iso-8859-2";
@@ -77,7 +77,7 @@ def test_a_small_file_cannot_declare_a_vast_cube(cells):
 def test_a_real_file(data_dir):
     path = data_dir / "published" / "ine.px"
     numbers = re.findall(r"\d+", path.read_text("latin-1").split("DATA=")[1])
-    grid = read_grid(Source(path, Options()))
+    grid = read_grid(Source(path, TableOptions()))
     assert grid.texts(grid.codes[1]) == ["sexo", "municipios", "edad", "value"]
     assert grid.texts(grid.codes[2:, -1]) == numbers
     assert grid.texts(grid.codes[2 + 19 + 2, :3]) == ["Ambos sexos", "42001-Abejar", "05-09"]

@@ -7,7 +7,7 @@ from odf import opendocument, table, text
 
 from mrxr import InputError
 from mrxr.tables.formats import read_grid
-from mrxr.tables.source import Options, Source
+from mrxr.tables.source import Source, TableOptions
 
 # A blank row and a blank column come first, and a blank row parts the title from the table.
 ROWS = [
@@ -84,7 +84,7 @@ FORMATS = [write_xlsx, write_xls, write_ods, write_spreadsheetml]
 @pytest.mark.parametrize("save", FORMATS)
 def test_cells_lines_and_merged_cells(tmp_path, save):
     save(tmp_path / "book", ROWS, MERGED)
-    grid = read_grid(Source(tmp_path / "book", Options()))
+    grid = read_grid(Source(tmp_path / "book", TableOptions()))
     assert [grid.cells[code] for code in grid.codes[-1]] == ["", "Côte", 1.234, 20.0]
     assert grid.lines.tolist() == [2, 4, 5, 6]
     assert grid.merged == [(0, 1, 0, 3), (1, 1, 2, 1), (1, 2, 1, 3)]
