@@ -12,7 +12,7 @@ from mrxr.errors import InputError, listing
 from mrxr.io.counts import CountTables, holds_counts
 from mrxr.io.folder import TableSet
 from mrxr.tables import headings
-from mrxr.tables.assembling import Table
+from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.reading import read, remarks
 from mrxr.tables.source import SETTINGS, Source, TableOptions, as_toml
 
@@ -54,7 +54,7 @@ def _parsed(setting: str) -> dict[str, Any]:
         return {name: text}  # a text needs no quotation marks here
 
 
-def _account(table: Table) -> Iterator[str]:
+def _account(table: ParsedTable) -> Iterator[str]:
     array, source = table.array, table.source
     yield f"{source}: {array.name or 'values'}"
     for dim, index in array.indexes.items():
@@ -77,7 +77,7 @@ def _account(table: Table) -> Iterator[str]:
     yield from ("", f"# The lines for {SETTINGS}", *_options_as_toml(table))
 
 
-def _options_as_toml(table: Table) -> Iterator[str]:
+def _options_as_toml(table: ParsedTable) -> Iterator[str]:
     """Spell out the options, both given and worked out, that read the table in the same way."""
     source, unset = table.source, TableOptions()
     given = {field.name: getattr(source.options, field.name) for field in fields(TableOptions)}

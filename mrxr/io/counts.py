@@ -16,7 +16,7 @@ from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schema.registers import COUNTS, ESSENTIAL, counted_variables
 from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
-from mrxr.tables.assembling import Table
+from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.headings import key
 from mrxr.tables.reading import read
@@ -148,7 +148,7 @@ class CountTables(TableSet):
                 counts[name].attrs |= known.attrs
         return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
 
-    def _table(self, name: str, entry: str, states: Sequence[str]) -> Table:
+    def _table(self, name: str, entry: str, states: Sequence[str]) -> ParsedTable:
         source = self._source(name, entry)
         given = source.options
         # A table that leaves out its zeros does not show by itself which columns are dimensions.
@@ -160,7 +160,7 @@ class CountTables(TableSet):
         return read(source, name, self.tables.get("population"))
 
     def _with_one_open_group(
-        self, arrays: dict[str, xr.DataArray], deaths: Table
+        self, arrays: dict[str, xr.DataArray], deaths: ParsedTable
     ) -> dict[str, xr.DataArray]:
         people = arrays["population"]
         if deaths.oldest != math.inf or "age" not in people.dims:
@@ -172,7 +172,10 @@ class CountTables(TableSet):
         return arrays | {"population": sum_groups(people, ages[ages <= oldest])}
 
     def _dated(
-        self, arrays: dict[str, xr.DataArray], tables: dict[str, Table], year_ending: bool | None
+        self,
+        arrays: dict[str, xr.DataArray],
+        tables: dict[str, ParsedTable],
+        year_ending: bool | None,
     ) -> dict[str, xr.DataArray]:
         """Label each period by the year of the population that it starts from."""
         years, periods = (
@@ -198,7 +201,7 @@ class CountTables(TableSet):
         }
 
 
-def _variables_in_table(name: str, table: Table) -> Iterator[tuple[str, xr.DataArray]]:
+def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr.DataArray]]:
     array = table.array.drop_attrs()
     if table.negative_lines:
         raise table.source.error(f"{name} is negative on line {listing(table.negative_lines)}")
@@ -216,7 +219,7 @@ def _variables_in_table(name: str, table: Table) -> Iterator[tuple[str, xr.DataA
         yield _DIRECTED[name][fits.index(True)], array.sel(direction=label, drop=True)
 
 
-def _blanks(name: str, table: Table) -> Iterator[str]:
+def _blanks(name: str, table: ParsedTable) -> Iterator[str]:
     """Note the cells without a number, since a suppressed count is not zero."""
     if table.marked:
         yield (

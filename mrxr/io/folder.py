@@ -16,7 +16,7 @@ from mrxr.io import joining
 from mrxr.schema.settings import validate_settings
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
-from mrxr.tables.assembling import Table
+from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
 from mrxr.tables.headings import dimension, key, same, state_of, variable
@@ -61,7 +61,7 @@ class TableSet:
         self.notes: list[str] = []
         self.entries: list[str] = []  # the names of its files or sheets
         self.settings: dict[str, Any] = {}
-        self.tables: dict[str, Table] = {}
+        self.tables: dict[str, ParsedTable] = {}
         with self._collecting():
             self._list()
         options = dict(options)

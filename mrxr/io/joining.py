@@ -12,13 +12,13 @@ from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
 from mrxr.schema.labels import differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
-from mrxr.tables.assembling import Table
+from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.headings import shared_dimension, state_of
 from mrxr.tables.source import Source
 
 
 def join_tables(
-    tables: Mapping[str, Table],
+    tables: Mapping[str, ParsedTable],
     listed: Mapping[str, tuple[Source, xr.Dataset]],
     inputs: Mapping[str, Variable],
 ) -> tuple[xr.Dataset, list[str]]:
@@ -61,7 +61,7 @@ def join_tables(
     return dataset, problems
 
 
-def _note_slips(inputs: xr.Dataset, tables: Mapping[str, Table]) -> None:
+def _note_slips(inputs: xr.Dataset, tables: Mapping[str, ParsedTable]) -> None:
     """Note tables that agree in their labels, and yet are unlikely to be meant together."""
     if "flows" in inputs and "reference_exposure" not in tables and inputs.sizes.get("age", 0) > 1:
         span, step = tables["flows"].span, int(np.diff(inputs["age"])[-1])
@@ -99,7 +99,7 @@ class _Labels:
 
 
 def _as_input(
-    name: str, table: Table, known: Variable, labels: _Labels, start: int | None
+    name: str, table: ParsedTable, known: Variable, labels: _Labels, start: int | None
 ) -> xr.DataArray:
     if table.missing:
         raise InputError(table.missing)
@@ -153,7 +153,9 @@ def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None)
     return fertility.reindex(age=np.union1d(own, outside), fill_value=0.0)
 
 
-def _with_unmentioned_labels(array: xr.DataArray, table: Table, labels: _Labels) -> xr.DataArray:
+def _with_unmentioned_labels(
+    array: xr.DataArray, table: ParsedTable, labels: _Labels
+) -> xr.DataArray:
     """Add the regions or states that a long table of moves or changes never mentions."""
     state = state_of(str(array.name))
     if {state, to := f"to_{state}"} <= {*array.dims}:

@@ -28,7 +28,7 @@ from mrxr.tables.values import find_values
 
 
 @dataclass
-class Table:
+class ParsedTable:
     """An array as read, and what its table said besides."""
 
     array: xr.DataArray
@@ -47,8 +47,8 @@ class Table:
 
 
 def assemble(
-    grid: Grid, source: Source, variable: str | None, population: Table | None = None
-) -> Table:
+    grid: Grid, source: Source, variable: str | None, population: ParsedTable | None = None
+) -> ParsedTable:
     """Make an array of a table's cells; the `population` of its set shows regions and totals."""
     indexes = dict(population.array.indexes) if population else {}
     regions = list(indexes.get("region", []))
@@ -80,7 +80,7 @@ def assemble(
     array.attrs = known.attrs if known else {}
     note_encoding(grid, (text for axis in dense.axes for text in (axis.dim, *axis.labels)), source)
     ages, periods = (dense.axis(dim) if dim in dense.dims else None for dim in ("age", "period"))
-    return Table(
+    return ParsedTable(
         array,
         source,
         layout.variable,
@@ -126,7 +126,7 @@ def _counted_once(body: Body, counting: Counting) -> Dense:
         raise InputError(*error.args) from None
 
 
-def _read_undropped(grid: Grid, body: Body, population: Table | None) -> Table | None:
+def _read_undropped(grid: Grid, body: Body, population: ParsedTable | None) -> ParsedTable | None:
     """Read the table with the places that the user drops, for without them no total adds up."""
     options = body.source.options
     others = {n: drop for n, drop in options.drop.items() if not choices.names_places(body, n)}

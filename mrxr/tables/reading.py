@@ -12,7 +12,7 @@ from mrxr.schema.double_counting import totals_among_parts
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.variables import INPUTS
 from mrxr.tables import headings
-from mrxr.tables.assembling import Table, assemble
+from mrxr.tables.assembling import ParsedTable, assemble
 from mrxr.tables.formats import read_grid
 from mrxr.tables.formats.unpacking import plain_stem
 from mrxr.tables.frames import read_frame
@@ -114,7 +114,9 @@ def read_table(
     return table.array
 
 
-def read(source: Source, variable: str | None, population: Table | None = None) -> Table:
+def read(
+    source: Source, variable: str | None, population: ParsedTable | None = None
+) -> ParsedTable:
     """Read a file; the `population` of its set shows which labels are regions, and which totals."""
     grid = read_grid(source, variable)
     return assemble(
@@ -122,7 +124,7 @@ def read(source: Source, variable: str | None, population: Table | None = None) 
     )
 
 
-def remarks(table: Table) -> list[str]:
+def remarks(table: ParsedTable) -> list[str]:
     """List all that the user should know of a table that is read on its own."""
     source, array = table.source, table.array
     found = [*source.notes, *filter(None, [table.missing])]
