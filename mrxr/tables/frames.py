@@ -28,11 +28,13 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: Source) -> Grid:
     ]
     if len(rows) > 1 and source.options.header is None:
         source.options = replace(source.options, header=(1, len(rows)))
-    body = zip(*(_cells(column, "" if is_raw else "NA") for column in columns), strict=True)
+    body = zip(
+        *(_cells_of_column(column, "" if is_raw else "NA") for column in columns), strict=True
+    )
     return grid_of_rows(enumerate([*rows, *body], 1), source)
 
 
-def _cells(column: pd.Series | pd.Index, missing: str) -> list[Cell]:
+def _cells_of_column(column: pd.Series | pd.Index, missing: str) -> list[Cell]:
     at, distinct = pd.factorize(column)
     cells = [*map(_cell, distinct), missing if column.dtype.kind in "fiu" and len(distinct) else ""]
     return np.array(cells, dtype=object)[at].tolist()
