@@ -34,7 +34,7 @@ def read_parquet(data: bytes, source: Source) -> Grid:
             io.BytesIO(data), read_dictionary=about.schema.names, page_checksum_verification=True
         ).read()
         columns = [
-            _column(name, values)
+            _column_of_arrow(name, values)
             for name, values in zip(table.column_names, table.columns, strict=True)
         ]
     except InputError:
@@ -44,7 +44,7 @@ def read_parquet(data: bytes, source: Source) -> Grid:
     return grid_of_columns(columns, source)
 
 
-def _column(name: str, values: Any) -> Column:
+def _column_of_arrow(name: str, values: Any) -> Column:
     at, distinct = pd.factorize(values.to_pandas())
     unnamed = name.startswith("__index_level_")  # as pandas calls an index without a name
     cells = [*map(as_cell, distinct.tolist()), MISSING if distinct.dtype.kind == "f" else ""]
