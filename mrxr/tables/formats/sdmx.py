@@ -50,10 +50,10 @@ def _unpacked(grid: Grid, names: list[str], ids: list[str], source: Source) -> G
             known_as = [names[column]]
         heading = choose_heading(known_as, source)
         if column == value:
-            at, chosen = _values(grid, ids, source)
+            at, chosen = _read_observations(grid, ids, source)
         else:
             asked = beside > column and heading != own and heading in source.options.select
-            at, chosen = _labels(grid, column, beside, heading, by_name=asked)
+            at, chosen = _codes_or_names(grid, column, beside, heading, by_name=asked)
         if not ignored:
             codes[:, beside] = 0
         codes[:, column] = np.append(pool.codes([heading]), pool.codes(chosen)[at])
@@ -65,7 +65,7 @@ def _unpacked(grid: Grid, names: list[str], ids: list[str], source: Source) -> G
     return grid
 
 
-def _labels(
+def _codes_or_names(
     grid: Grid, column: int, beside: int, heading: str, *, by_name: bool
 ) -> tuple[Codes, list[Cell]]:
     """Choose between a component's codes and their names."""
@@ -83,7 +83,7 @@ def _labels(
     return at, list(names if by_name and all(names) else codes)
 
 
-def _values(grid: Grid, ids: list[str], source: Source) -> tuple[Codes, list[Cell]]:
+def _read_observations(grid: Grid, ids: list[str], source: Source) -> tuple[Codes, list[Cell]]:
     """Read the observations, times ten to the power UNIT_MULT unless the option scale is given."""
     heeded = "UNIT_MULT" in ids and source.options.scale is None
     given = grid.codes[1:, ids.index("OBS_VALUE")]
@@ -104,14 +104,16 @@ def _values(grid: Grid, ids: list[str], source: Source) -> tuple[Codes, list[Cel
     comma = source.options.decimal == "," or (
         grid.separator != "," and not source.options.decimal and any("," in t for t in texts)
     )
-    values = [_number(t, comma, factors[code]) for t, code in zip(texts, powers, strict=True)]
+    values = [
+        _read_observation(t, comma, factors[code]) for t, code in zip(texts, powers, strict=True)
+    ]
     for text, value in zip(texts, values, strict=True):
         if others and isinstance(value, str) and re.search(r"\d", text):
             raise source.error(f"{text!r} is not a plain number, so UNIT_MULT cannot be applied")
     return at, values
 
 
-def _number(text: str, comma: bool, factor: float) -> Cell:
+def _read_observation(text: str, comma: bool, factor: float) -> Cell:
     mark = "," if comma else r"\."
     if re.fullmatch(rf"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", text):
         return float(text.replace(",", ".")) * factor
