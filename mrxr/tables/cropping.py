@@ -23,7 +23,7 @@ def crop(grid: Grid, source: Source) -> Grid:
             )
         left, top, right, bottom = found.groups()
         down = (grid.lines >= int(top or 0)) & (grid.lines <= float(bottom or "inf"))
-        across = (columns >= _number(left)) & (columns <= (_number(right) or np.inf))
+        across = (columns >= _column_number(left)) & (columns <= (_column_number(right) or np.inf))
         if not grid.codes[np.ix_(down, across)].any():
             raise source.error(f"the cells {text} are blank or past the end")
         kept |= down[:, None] & across
@@ -42,5 +42,5 @@ def crop(grid: Grid, source: Source) -> Grid:
     )
 
 
-def _number(letters: str) -> int:
+def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**i for i, letter in enumerate(letters[::-1]))
