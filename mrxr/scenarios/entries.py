@@ -18,7 +18,7 @@ from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import ADJUSTING, DIMENSIONS
 from mrxr.tables import reading
-from mrxr.tables.labels import parse
+from mrxr.tables.labels import parse_label
 from mrxr.tables.source import Source, TableOptions
 
 _NEVER_RELATIVE = set(LEVELS) - {"tfr", "life_expectancy"}
@@ -121,4 +121,6 @@ def selected_labels(dim: str, given: Any) -> list[Any]:
     if dim == "age" and any(isinstance(label, str) for label in np.atleast_1d(given).tolist()):
         raise InputError("list ages by the lower bound of each group, such as age = [65, 70]")
     labels = given if isinstance(given, list) else [given]
-    return [parse(dim, label) or label if isinstance(label, str) else label for label in labels]
+    return [
+        parse_label(dim, label) or label if isinstance(label, str) else label for label in labels
+    ]

@@ -81,7 +81,7 @@ def _matches(axis: Axis, text: str) -> set[str]:
         return {text}
     if axis.dim not in labels.ORDERED:
         return {label for label in axis.labels if headings.same(text, label)}
-    meant, parsed = labels.parse(axis.dim, text), labels.parse_all(axis.dim, axis.labels)
+    meant, parsed = labels.parse_label(axis.dim, text), labels.parse_all(axis.dim, axis.labels)
     return {
         label
         for label, own in zip(axis.labels, parsed, strict=True)

@@ -25,7 +25,7 @@ def read_coordinates(source: Source, dim: str) -> xr.Dataset:
     if dim not in layout.dims:
         raise source.error(f"no column {dim!r} among {listing(layout.names)}")
     texts = [grid.texts(column) for column in grid.codes[rows].T]
-    index, seen = [labels.parse(dim, text) for text in texts[layout.dims[dim]]], set()
+    index, seen = [labels.parse_label(dim, text) for text in texts[layout.dims[dim]]], set()
     for label, line in zip(index, grid.lines[rows], strict=True):
         if label is None or label in seen:
             raise source.error(f"the {dim} is blank, unreadable or repeated", line)
@@ -33,7 +33,7 @@ def read_coordinates(source: Source, dim: str) -> xr.Dataset:
     note_encoding(grid, (text for column in texts for text in column), source)
     names = (name.lower() if name.lower() in _USUAL else name for name in layout.names)
     others = {
-        name: (dim, labels.typed(texts[column]))
+        name: (dim, labels.with_number_types(texts[column]))
         for column, name in enumerate(names)
         if name and column != layout.dims[dim] and name not in DIMENSIONS | INPUTS | RESULTS
     }

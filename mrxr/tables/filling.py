@@ -140,7 +140,7 @@ class Dense:
         cell, others = int(where.argmax()), np.count_nonzero(where) - 1
         more = f", nor for {others:,} more cells" if others else ""
         for axis in self.axes:
-            if axis.dim == "region" and (alike := labels.alike(axis.labels)):
+            if axis.dim == "region" and (alike := labels.near_duplicates(axis.labels)):
                 more += f"; {listing(alike)} are read as different regions"
         more += f"; if such cells are zero, {self.source.advice('fill', 0)}"
         more += ", or NaN to keep them missing" * bool(self.kinds.flat[cell] != Kind.MISSING)

@@ -42,7 +42,7 @@ def _pair_up(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> No
     is_doubtful = layout.across in ends or any(dense.axis(dim).areas for dim in ends)
     is_doubtful &= ends == PAIR or not source.section  # a set checks states by its population
     only = [[label for label in both if label not in own] for own in ({*entered}, {*left})]
-    if alike := labels.alike(both):  # it would pass for a region with empty corridors
+    if alike := labels.near_duplicates(both):  # it would pass for a region with empty corridors
         source.note(f"{listing(alike)} are read as different regions")
     elif is_whole and is_doubtful and all(only):
         advice = source.advice("labels", {ends[1]: {only[1][0]: only[0][0]}})

@@ -83,7 +83,9 @@ class _Top:
     def is_data(self, row: int) -> bool:
         """Tell whether a row has numbers other than a series of years or ages."""
         texts = self.grid.texts(self.codes[row, self.kinds[row] == Kind.NUMBER])
-        if labels.recognise(texts) == "year" and all(labels.parse("year", text) for text in texts):
+        if labels.recognise(texts) == "year" and all(
+            labels.parse_label("year", text) for text in texts
+        ):
             return False
         steps = np.diff([int(text) for text in texts if text.isdecimal() and len(text) < 4])
         is_ages = (

@@ -25,7 +25,7 @@ _TIME = re.compile(rf"(\d{{4}})(?:{_AFTER})?|(?:{_DAY})(\d{{4}})|(\d{{1,3}})")
 
 
 @lru_cache(maxsize=4096)
-def _ordered(dim: str, text: str) -> Hashable | None:
+def _parse_ordered(dim: str, text: str) -> Hashable | None:
     plain = " ".join(words.plain(text).split()).strip(" .*:")
     if dim == "age":
         return ages.parse(plain)
@@ -37,22 +37,22 @@ def _ordered(dim: str, text: str) -> Hashable | None:
     return int(found[found.lastindex or 0]) if found else None
 
 
-def parse(dim: str, text: str) -> Hashable | None:
+def parse_label(dim: str, text: str) -> Hashable | None:
     """Read one label of a dimension; None if it is not one."""
-    return _ordered(dim, text) if dim in ORDERED else text or None
+    return _parse_ordered(dim, text) if dim in ORDERED else text or None
 
 
 def parse_all(dim: str, texts: list[str]) -> list[Any]:
     """Read the labels of a dimension, if need be without words that they all begin with."""
-    found = [parse(dim, text) for text in texts]
-    unread = [text for text in texts if parse(dim, text) is None and re.search(r"\d", text)]
+    found = [parse_label(dim, text) for text in texts]
+    unread = [text for text in texts if parse_label(dim, text) is None and re.search(r"\d", text)]
     stems = {re.split(r"[\d<>≤≥]", text)[0] for text in unread}
     if len(stems) != 1 or (len(unread) < 2 and dim not in TIMES):
         return found
     # Words such as "over" or "under" change what a number means.
     if re.search(rf"\b({words.UNDER}|over|above|than)\W*$", words.plain(stem := stems.pop())):
         return found
-    bare = {text: parse(dim, text.removeprefix(stem)) for text in unread}
+    bare = {text: parse_label(dim, text.removeprefix(stem)) for text in unread}
     if dim == "age" and all(getattr(group, "last", None) is None for group in bare.values()):
         return found  # "Group 2" is not age 2
     return [bare.get(text, label) for text, label in zip(texts, found, strict=True)]
@@ -62,7 +62,7 @@ def recognise(texts: Collection[str]) -> str | None:
     """Tell whether labels are plainly sexes, ages or years."""
     parts = [text for text in texts if text and not totals.is_total_of("age", text)]
     for dim in ("sex", "age", "year"):
-        read = [label for text in parts if (label := parse(dim, text)) is not None]
+        read = [label for text in parts if (label := parse_label(dim, text)) is not None]
         if dim == "year":
             read = [year for year in read if isinstance(year, int) and 1500 < year < 2500]
         if len(read) > 0.7 * len(parts):
@@ -81,27 +81,27 @@ def years_spanned(text: str) -> int | None:
     return (int(found[2]) - int(found[1])) % 100 if found else None
 
 
-def folded(text: str) -> str:
+def fold_spelling(text: str) -> str:
     """Reduce a label to what a second spelling of it would share."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold()) or text
 
 
-def alike(labels: list[str]) -> list[str]:
+def near_duplicates(labels: list[str]) -> list[str]:
     """List the labels that differ from another only in case or punctuation."""
-    counts = Counter(map(folded, labels))
-    return [label for label in labels if counts[folded(label)] > 1]
+    counts = Counter(map(fold_spelling, labels))
+    return [label for label in labels if counts[fold_spelling(label)] > 1]
 
 
 def coordinate(dim: str, labels: list[Any]) -> NDArray[Any]:
     """Hold labels in the type that their dimension has."""
     if dim not in DIMENSIONS:
-        return typed(labels)
+        return with_number_types(labels)
     if dim == "age":
         labels = [group.first for group in labels]
     return np.array(labels, dtype=np.int64 if dim in ("age", *TIMES) else object)
 
 
-def typed(texts: list[Any]) -> NDArray[Any]:
+def with_number_types(texts: list[Any]) -> NDArray[Any]:
     """Make numbers of texts that are all plainly numbers, so that "004" stays as it is."""
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts):
         return np.array(texts, dtype=np.int64)

@@ -169,7 +169,7 @@ def _recognise_contents(grid: Grid, layout: ColumnLayout) -> None:
 def _are_both_sexes(texts: list[str]) -> bool:
     """Tell the sexes from other labels of one letter, such as W and B."""
     spelt = (text for text in texts if len(text) > 1 or text in "fmFM")
-    return {"female", "male"} <= {labels.parse("sex", text) for text in spelt}
+    return {"female", "male"} <= {labels.parse_label("sex", text) for text in spelt}
 
 
 def _is_heading(text: str, source: Source) -> bool:

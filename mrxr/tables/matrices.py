@@ -71,11 +71,11 @@ def among(
     but: int = -1,
 ) -> Columns:
     """Take the columns of numbers and those named for a place, in the place's own spelling."""
-    own = {labels.folded(place): place for place in places}
+    own = {labels.fold_spelling(place): place for place in places}
     found = {}
     for column in (column for column in layout.spare if column != but):
         name = spelling.get(layout.names[column], layout.names[column])
-        name = name if name in places else own.get(labels.folded(name), name)
+        name = name if name in places else own.get(labels.fold_spelling(name), name)
         belongs = column not in layout.headings.apart or totals.is_total(name)
         if name in places or (column in numeric and belongs):
             found[column] = name

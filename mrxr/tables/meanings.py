@@ -41,7 +41,9 @@ def interpret(body: Body, known_totals: Mapping[str, Collection[Any]], *, export
 
 def _drop_summaries(body: Body, axis: Axis) -> None:
     """Remove such rows as "Median age", which repeat or describe others."""
-    found = [t for t in axis.labels if totals.is_summary(t) and labels.parse(axis.dim, t) is None]
+    found = [
+        t for t in axis.labels if totals.is_summary(t) and labels.parse_label(axis.dim, t) is None
+    ]
     why = f"which is no {axis.dim}"
     if axis.dim in labels.TIMES and (
         after := [t for t in axis.labels if re.fullmatch(r"\d{4}\+", t)]
@@ -157,7 +159,9 @@ def _example(dim: str, text: str, position: int) -> str:
         )
     if dim == "age":
         spelt = "-".join(numbers[:2]) + "+" * (len(numbers) == 1 and not text.isalnum())
-        return spelt if labels.parse(dim, spelt) else str(5 * position) if numbers else "unknown"
+        return (
+            spelt if labels.parse_label(dim, spelt) else str(5 * position) if numbers else "unknown"
+        )
     if re.fullmatch(r"\d{5}", text):  # a spreadsheet counts days
         return str((date(1899, 12, 30) + timedelta(int(text))).year)
     return "-".join(numbers[:2]) or str(2020 + position)

@@ -118,7 +118,7 @@ def _is_subheading(dim: str, text: str) -> bool:
     return (
         bool(text)
         and '"' not in text
-        and (dim not in labels.ORDERED or not labels.parse(dim, text))
+        and (dim not in labels.ORDERED or not labels.parse_label(dim, text))
     )
 
 

@@ -35,8 +35,10 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
     strangers = {
         c: t for c, t in texts.items() if not totals.is_total(t) and not totals.is_unknown(t)
     }
-    sexes = [c for c, t in strangers.items() if len(t) > 1 and labels.parse("sex", t)]
-    unread = [c for c, t in strangers.items() if not (labels.parse(dim, t) or totals.is_summary(t))]
+    sexes = [c for c, t in strangers.items() if len(t) > 1 and labels.parse_label("sex", t)]
+    unread = [
+        c for c, t in strangers.items() if not (labels.parse_label(dim, t) or totals.is_summary(t))
+    ]
     for starts in (
         np.isin(codes, sexes) & ("sex" not in layout.dims),
         alone,
@@ -57,5 +59,7 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
 def _first(dim: str, titles: list[str], layout: ColumnLayout) -> str:
     """Name what comes before the first heading: its own may have been taken for the header's."""
     above = [text for text in layout.headings.captions if labels.recognise([text]) == dim]
-    is_total = dim == "region" or {"female", "male"} <= {labels.parse("sex", t) for t in titles}
+    is_total = dim == "region" or {"female", "male"} <= {
+        labels.parse_label("sex", t) for t in titles
+    }
     return above[-1] if above else "Total" * (is_total and len(titles) > 1)

@@ -38,7 +38,7 @@ def read_headings(grid: Grid, rows: range, source: Source) -> Headings:
         levels = _spread([{column: row[column] for column in data} for row in block])
         corners = [next((t for c, t in enumerate(row) if t and c not in data), "") for row in block]
         _sort(found, list(zip(corners, levels, strict=True)), source)
-    if "sex" not in found.tiers and not labels.parse("sex", source.options.value or ""):
+    if "sex" not in found.tiers and not labels.parse_label("sex", source.options.value or ""):
         _split_sexes(found)
     return found
 
@@ -138,13 +138,13 @@ def _split_sexes(found: Headings) -> None:
     split: dict[int, tuple[str, str]] = {}
     for column, name in enumerate(found.names):
         for word in re.finditer(r"[^\W\d_]+", name) if re.search(r"\d", name) else ():
-            if labels.parse("sex", word[0]) and column not in split:
+            if labels.parse_label("sex", word[0]) and column not in split:
                 split[column] = (
                     word[0],
                     (name[: word.start()] + name[word.end() :]).strip(" _.,:;()"),
                 )
     women, men = (
-        {rest for word, rest in split.values() if labels.parse("sex", word) == sex}
+        {rest for word, rest in split.values() if labels.parse_label("sex", word) == sex}
         for sex in ("female", "male")
     )
     if women & men and len(women) > 1:

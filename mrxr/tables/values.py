@@ -170,11 +170,11 @@ class _Search:
         stemmed = _STEMMED.fullmatch(name)
         ways = [("", name), *([stemmed.groups()] if stemmed else [])]
         *before, last = name.split() or [""]
-        if len(last) > 2 and labels.parse("sex", last) in ("female", "male"):
+        if len(last) > 2 and labels.parse_label("sex", last) in ("female", "male"):
             ways.append((" ".join(before), last))
         for stem, label in ways:
             for dim in [self.across] if self.across else ["sex", "age", "year"]:
-                if labels.parse(dim, label) is not None:
+                if labels.parse_label(dim, label) is not None:
                     return stem, dim, label
         return None
 

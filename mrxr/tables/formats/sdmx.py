@@ -78,7 +78,9 @@ def _codes_or_names(
     for pattern, words in _STANDARD.items():
         codes = [re.sub(f"^(?:{pattern})$", words, code) for code in codes]
     if dim in labels.ORDERED:  # codes such as 1 for men, or 2 for ages 5-9, would mislead
-        read = [sum(labels.parse(dim, text) is not None for text in ts) for ts in (codes, names)]
+        read = [
+            sum(labels.parse_label(dim, text) is not None for text in ts) for ts in (codes, names)
+        ]
         by_name = read[1] >= read[0] or (read[1] > 0 and all(map(str.isdecimal, codes)))
     return at, list(names if by_name and all(names) else codes)
 
