@@ -26,7 +26,7 @@ def interpret(body: Body, known_totals: Mapping[str, Collection[Any]], *, export
         for problem in oversized({axis.dim: len(axis.labels)}) if len(axis.labels) > 20_000 else ():
             raise body.source.error(problem)
         if axis.dim in labels.ORDERED:
-            body.swap(_ordered(body, axis))
+            body.swap(_read_ordered_axis(body, axis))
         elif "" in axis.labels:
             raise _unreadable(body, axis, [""])
         else:
@@ -75,7 +75,7 @@ def _name_totals(
         axis.totals = {}
 
 
-def _ordered(body: Body, axis: Axis) -> Axis:
+def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     """Read sexes, ages or times. A total or an unknown keeps its text, and sorts last."""
     dim, texts = axis.dim, axis.labels
     found = labels.parse_all(dim, texts)
