@@ -31,7 +31,7 @@ _MARKUP = re.compile(r"\s*<(\?xml|!doctype|!--|html|head|meta|style|table)\b", r
 def read_grid(source: Source, variable: str | None = None) -> Grid:
     """Read the cells of a table; `variable` names the sheet to prefer."""
     data, inner = unpacking.unpack(unpacking.read_file(source), source, variable)
-    grid = _read(data, inner, variable)
+    grid = _read_by_format(data, inner, variable)
     grid = eurostat.join_pages([grid], inner) or eurostat.with_labels_apart(grid, inner)
     grid = sdmx.without_packaging(grid, inner)
     if inner is not source:  # keep what the format told of the table
@@ -59,7 +59,7 @@ def sheet_text(source: Source) -> str:
     return data.decode("utf-8-sig")
 
 
-def _read(data: bytes, source: Source, variable: str | None) -> Grid:
+def _read_by_format(data: bytes, source: Source, variable: str | None) -> Grid:
     if workbook.is_workbook(data):
         return workbook.read_sheet(data, source, variable)
     if parquet.is_parquet(data):
