@@ -29,7 +29,7 @@ def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
             raise source.error("JSON, but not JSON-stat; ask for JSON-stat or CSV")
         dataset = datasets[choose_sheet(datasets, source, variable)]
         dims = _dimensions(dataset)
-        values = _values(dataset["value"], cube_size(dims, source))
+        values = _cells_of_dataset(dataset["value"], cube_size(dims, source))
         grid = grid_of_cube(dims, values, source, str(dataset.get("label") or ""))
     except InputError:
         raise
@@ -70,7 +70,7 @@ def _dimensions(dataset: Json) -> list[Dimension]:
                 [name, str(about.get("label") or name)],
                 [str(labels.get(code, code)) for code in codes],
                 codes,
-                [_unit(units.get(code) or {}) for code in codes],
+                [_describe_unit(units.get(code) or {}) for code in codes],
                 roles.get(name),
             )
         )
@@ -81,12 +81,12 @@ def _having(role: str, shape: Json) -> list[str]:
     return (shape.get("role") or {}).get(role) or []
 
 
-def _unit(unit: Json) -> str:
+def _describe_unit(unit: Json) -> str:
     multiple = {3: "thousands", 6: "millions"}.get(unit.get("multiplier", 0), "")
     return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
 
 
-def _values(given: list[Any] | Json, size: int) -> list[Cell]:
+def _cells_of_dataset(given: list[Any] | Json, size: int) -> list[Cell]:
     if isinstance(given, dict):  # by position, without the missing ones
         placed: list[Any] = [None] * size
         for position, value in given.items():
