@@ -30,7 +30,7 @@ def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None
     ]
     lone = (grid.text(row.max()) for row in aside if np.count_nonzero(row) == 1)
     said += [text for text in lone if len(text) < 60]
-    units = dict(filter(None, map(_unit, said))) | _in_columns(body)
+    units = dict(filter(None, map(_find_unit, said))) | _in_columns(body)
     if source.options.scale is not None:
         return
     for scale, word in units.items():
@@ -42,7 +42,7 @@ def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None
         source.note(f"the counts have three decimals; if they are thousands, {advice}")
 
 
-def _unit(text: str) -> tuple[float, str] | None:
+def _find_unit(text: str) -> tuple[float, str] | None:
     found = (
         (scale, re.search(pattern, words.plain(text).replace("_", " ")))
         for pattern, scale in words.UNITS.items()
@@ -58,7 +58,7 @@ def _in_columns(body: Body) -> dict[float, str]:
         if len(codes) > (10 if _UNIT_COLUMN.fullmatch(headings.key(name)) else 1):
             continue
         texts = list(filter(None, body.grid.texts(codes)))
-        found = [_unit(text) for text in texts]
+        found = [_find_unit(text) for text in texts]
         if headings.key(name) == "unitmult":
             found = [
                 (_POWERS[text], f"{name} {text}") if text in _POWERS else None for text in texts
