@@ -39,7 +39,7 @@ def settle_ages(dense: Dense, *, additive: bool, chosen: bool) -> None:
     for group in sorted(wide, key=lambda g: (-g.first, g.last)):
         parts = [g for g in fine if group.first <= g.first <= (group.last or 0)]
         if parts and parts[0].first == group.first and _ends_with(parts[-1], group):
-            given = _values(dense, [group, *parts])
+            given = _values_of_groups(dense, [group, *parts])
             lacking = np.isnan(given[-1:] if group.last == math.inf else given[1:]).all(axis=0)
             if (where := lacking & (np.nan_to_num(given[0]) > np.nansum(given[1:], axis=0))).any():
                 _join(dense, parts, group, where, given[0], additive)
@@ -56,7 +56,10 @@ def _place_open_group(dense: Dense, groups: list[Group]) -> Group:
     oldest = ages.open_group(group for group in groups if group != ages.OPEN)
     if oldest in axis.labels:  # both Y_GE100 and Y_OPEN, each for some regions
         for array in (dense.kinds, dense.lines, dense.values):
-            empty, by_age = np.isnan(_values(dense, [oldest])[0]), np.moveaxis(array, i, 0)
+            empty, by_age = (
+                np.isnan(_values_of_groups(dense, [oldest])[0]),
+                np.moveaxis(array, i, 0),
+            )
             np.copyto(
                 by_age[axis.labels.index(oldest), ...],
                 by_age[axis.labels.index(ages.OPEN)],
@@ -72,7 +75,7 @@ def _lower_open_group(
     dense: Dense, fine: list[Group], oldest: Group, additive: bool
 ) -> list[Group]:
     """Start the open group where the first region's single ages end."""
-    given = _values(dense, fine)
+    given = _values_of_groups(dense, fine)
     known = ~np.isnan(given)
     if fine[-1] != oldest or len(fine) < 2:
         return fine
@@ -88,7 +91,7 @@ def _lower_open_group(
     return [*fine[: -len(parts)], joined]
 
 
-def _values(dense: Dense, groups: list[Group]) -> NDArray[np.float64]:
+def _values_of_groups(dense: Dense, groups: list[Group]) -> NDArray[np.float64]:
     at = [dense.axis("age").labels.index(group) for group in groups]
     return np.moveaxis(dense.values, dense.dims.index("age"), 0)[at]
 
@@ -124,7 +127,7 @@ def _join(
     dense.source.note(
         f"{cause}; joined all to {group}" + f"; to keep the finer ages, {advice}" * bool(advice)
     )
-    summed = _values(dense, parts).sum(axis=0)
+    summed = _values_of_groups(dense, parts).sum(axis=0)
     values = np.where(np.isnan(summed), stated, summed)
     at, rest = (
         axis.labels.index(parts[0]),
