@@ -38,7 +38,7 @@ def read_pcaxis(data: bytes, source: Source) -> Grid:
     size = cube_size(dims, source)
     tokens = _DATUM.findall(said.data)
     keyed = [dim for dim in dims if said.get("KEYS", dim.names[0])]
-    values = _keyed(tokens, keyed, size, said, source) if keyed else _values(tokens)
+    values = _keyed(tokens, keyed, size, said, source) if keyed else _cells_of_tokens(tokens)
     title, unit = (" ".join(said.get(keyword)) for keyword in ("TITLE", "UNITS"))
     grid = grid_of_cube(dims, values, source, title, unit)
     grid.guessed_encoding = guess
@@ -83,7 +83,7 @@ def _dimension(name: str, said: _Statements, source: Source) -> Dimension:
     return Dimension([name], labels, codes if len(codes) == len(labels) else (), units, role)
 
 
-def _values(tokens: list[str]) -> list[Cell]:
+def _cells_of_tokens(tokens: list[str]) -> list[Cell]:
     distinct = {token: _value(token.strip('"')) for token in set(tokens)}
     return [distinct[token] for token in tokens]
 
@@ -111,5 +111,5 @@ def _keyed(
         labels = tuple(token.strip('" ') for token in tokens[start : start + len(keyed)])
         if labels not in rows:
             raise source.error(f"the row {labels} of the DATA is unknown, or given twice")
-        values[rows.pop(labels)] = _values(tokens[start + len(keyed) : start + width])
+        values[rows.pop(labels)] = _cells_of_tokens(tokens[start + len(keyed) : start + width])
     return values.ravel().tolist()
