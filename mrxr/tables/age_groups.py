@@ -25,7 +25,7 @@ def settle_ages(dense: Dense, *, additive: bool, chosen: bool) -> None:
         return
     wide = ages.subtotals(set(groups))
     fine = sorted(set(groups) - wide, key=ages.order)
-    if pair := ages.misfit(set(fine), gaps=dense.source.is_sparse):
+    if pair := ages.find_gap_or_overlap(set(fine), gaps=dense.source.is_sparse):
         one, other = map(axis.show, pair)
         advice = dense.source.advice("drop", {"age": [other if pair[1].last != math.inf else one]})
         overlap = pair[1].first <= (pair[0].last or 0)

@@ -31,7 +31,7 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _DATELIKE = ([1, 4], [5, 9], [10, 14])
 
 
-def parse(text: str) -> Group | None:
+def parse_age_group(text: str) -> Group | None:
     """Read one label, as `words.plain` gives it."""
     bare = re.sub(r"(?<=\d) +(?=\d)", "-", _WORDS.sub("", text)).replace(" ", "")
     if found := re.fullmatch(_N, bare):
@@ -91,7 +91,7 @@ def subtotals(groups: set[Group]) -> set[Group]:
     return set(filter(is_tiled, groups))
 
 
-def misfit(groups: set[Group], *, gaps: bool = False) -> tuple[Group, Group] | None:
+def find_gap_or_overlap(groups: set[Group], *, gaps: bool = False) -> tuple[Group, Group] | None:
     """Find two neighbouring groups that overlap, or leave a gap unless `gaps` are allowed."""
     bounded = {group.first for group in groups if group.last is not None}
     distinct = [g for g in groups if g.last is not None or g.first not in bounded]

@@ -28,7 +28,7 @@ _TIME = re.compile(rf"(\d{{4}})(?:{_AFTER})?|(?:{_DAY})(\d{{4}})|(\d{{1,3}})")
 def _parse_ordered(dim: str, text: str) -> Hashable | None:
     plain = " ".join(words.plain(text).split()).strip(" .*:")
     if dim == "age":
-        return ages.parse(plain)
+        return ages.parse_age_group(plain)
     if dim == "sex":
         plain = plain.removesuffix("+")  # Canada's "Men+" and "Women+"
         found_sex = (sex for sex, said in words.SEXES.items() if re.fullmatch(said, plain))
