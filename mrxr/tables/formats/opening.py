@@ -48,14 +48,14 @@ def sheet_names(source: Source) -> list[str]:
     data, inner = unpacking.unpack(data, source)
     if not workbook.is_workbook(data):
         raise source.error("holds a single table at most, which mrxr.io.read_table reads")
-    return workbook.sheet_names(data, inner)
+    return workbook.list_sheets(data, inner)
 
 
 def sheet_text(source: Source) -> str:
     """Read the sheet that the options name as lines of text."""
     data, inner = unpacking.unpack(unpacking.read_file(source), source)
     if workbook.is_workbook(data):
-        return workbook.sheet_text(data, inner)
+        return workbook.sheet_as_text(data, inner)
     return data.decode("utf-8-sig")
 
 

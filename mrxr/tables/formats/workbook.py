@@ -23,13 +23,13 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP, XLS)) or is_spreadsheetml(opening_text(data))
 
 
-def sheet_names(data: bytes, source: Source) -> list[str]:
+def list_sheets(data: bytes, source: Source) -> list[str]:
     """List the sheets of a workbook."""
     with _opened(data, source) as sheets:
         return list(sheets)
 
 
-def sheet_text(data: bytes, source: Source) -> str:
+def sheet_as_text(data: bytes, source: Source) -> str:
     """Read the sheet that the options name as lines of text."""
     with _opened(data, source) as sheets:
         sheet = sheets[choose_sheet(sheets, source, None)]
