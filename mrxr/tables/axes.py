@@ -55,7 +55,7 @@ def axis_of(dim: str, texts: list[str], *, across: bool = False) -> Axis:
     return Axis(dim, texts, np.arange(len(texts)), across).relabelled(texts)
 
 
-def crossed(*codes: Codes) -> Codes:
+def cross_codes(*codes: Codes) -> Codes:
     """Number the distinct combinations of several codes."""
     joint = np.zeros(len(codes[0]), np.int64)
     for other in codes:
@@ -63,7 +63,7 @@ def crossed(*codes: Codes) -> Codes:
     return joint
 
 
-def firsts(at: Codes) -> Codes:
+def first_positions(at: Codes) -> Codes:
     """Return where each of the codes 0, 1, 2, ... first occurs."""
     first = np.zeros(int(at.max()) + 1, np.intp)
     first[at[::-1]] = np.arange(len(at))[::-1]

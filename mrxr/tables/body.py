@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables import headings, labels, totals
-from mrxr.tables.axes import Axis, axis_of, crossed, firsts
+from mrxr.tables.axes import Axis, axis_of, cross_codes, first_positions
 from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.rows import Rows
@@ -70,13 +70,13 @@ class Body:
     def places(self) -> Codes:
         """Number the distinct combinations of the rows' labels."""
         down = [axis.at for axis in self.axes if not axis.across]
-        return crossed(*down) if down else np.zeros(len(self.rows), np.int64)
+        return cross_codes(*down) if down else np.zeros(len(self.rows), np.int64)
 
     def clashes(self, among: NDArray[np.bool_] | slice = slice(None)) -> bool:
         """Tell whether any rows have the same labels and different values."""
         place = self.places()
         values = self.grid.codes[np.ix_(self.rows, self.columns[:5])]
-        return bool((values != values[firsts(place)[place]])[among].any())
+        return bool((values != values[first_positions(place)[place]])[among].any())
 
 
 def find_body(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> Body:
@@ -125,7 +125,7 @@ def add_runs(body: Body) -> None:
         codes, name = body.grid.codes[body.rows, column], layout.names[column]
         if place.max() + 1 == len(place):
             return
-        finer, size = crossed(place, codes), len(pd.unique(codes))
+        finer, size = cross_codes(place, codes), len(pd.unique(codes))
         repeats = size > 1 and finer.max() + 1 == (place.max() + 1) * size
         is_new = name not in (*DIMENSIONS, *INPUTS, *RESULTS, *(axis.dim for axis in body.axes))
         if repeats and (place.max() > 0 or body.source.options.select) and codes.all() and is_new:

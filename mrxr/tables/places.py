@@ -10,7 +10,7 @@ import pandas as pd
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels, totals
-from mrxr.tables.axes import Axis, crossed, firsts
+from mrxr.tables.axes import Axis, cross_codes, first_positions
 from mrxr.tables.body import Body
 from mrxr.tables.header import holds_numbers
 
@@ -24,8 +24,8 @@ def identify_places(body: Body) -> None:
         if not (columns := _other_columns(body, axis)):
             continue
         others = [body.down(body.layout.names[c], c, quiet=True) for c in columns]
-        at = crossed(axis.at, *(other.at for other in others))
-        first = firsts(at)
+        at = cross_codes(axis.at, *(other.at for other in others))
+        first = first_positions(at)
         names = [body.layout.names[axis.column or 0], *(other.dim for other in others)]
         texts = ([one.labels[i] for i in one.at[first]] for one in [axis, *others])
         described = dict(zip(names, texts, strict=True))
@@ -41,7 +41,7 @@ def identify_places(body: Body) -> None:
 def add_facts(body: Body) -> None:
     """Keep what other columns say of each label, such as its code, its level or its parent."""
     for axis in (a for a in body.axes if a.dim not in labels.ORDERED and not a.across):
-        first = firsts(axis.at)
+        first = first_positions(axis.at)
         for column in _unused(body):
             codes = body.grid.codes[body.rows, column]
             if (codes == codes[first][axis.at]).all():
@@ -57,7 +57,7 @@ def _unused(body: Body) -> list[int]:
 
 def _mark_totals(body: Body, axis: Axis) -> None:
     """Know a code for a total by the name beside it."""
-    first = firsts(axis.at)
+    first = first_positions(axis.at)
     for column in _unused(body):
         codes = body.grid.codes[body.rows, column]
         names = body.grid.texts(codes[first])
@@ -84,7 +84,7 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
     place = axis.at
     for column in (c for c in _unused(body) if c not in selected):
         name, codes = headings.key(layout.names[column]), grid.codes[body.rows, column]
-        count, joint = crossed(codes).max() + 1, crossed(codes, place).max() + 1
+        count, joint = cross_codes(codes).max() + 1, cross_codes(codes, place).max() + 1
         if column not in layout.rivals.get(stated, []):
             is_nested = joint == count > 1 and len(axis.labels) > 1
             is_named = re.search(r"(name|code|fips|nm|cd)\d*$", name)
@@ -96,7 +96,7 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
             layout.rivals[stated].remove(column)
             layout.spare.append(column)
         else:
-            found, place = [*found, column], crossed(codes, place)
+            found, place = [*found, column], cross_codes(codes, place)
     return found
 
 
@@ -105,7 +105,7 @@ def _is_kind(areas: list[str]) -> bool:
 
 
 def _count(body: Body, at: np.ndarray, rows: np.ndarray) -> int:
-    return len(np.unique(crossed(body.places(), at)[rows]))
+    return len(np.unique(cross_codes(body.places(), at)[rows]))
 
 
 def _by_path(body: Body, axis: Axis, at: np.ndarray, columns: Columns) -> Axis:
@@ -152,8 +152,8 @@ def number_repeats(body: Body) -> tuple[str, dict[str, str]] | None:
     found = [axis for axis in body.axes if axis.dim in GEOGRAPHIC and not axis.across]
     if len(found) != 1 or not 0 < np.mean(turn > 0) < 0.4 or turn.max() > 3:
         return None
-    axis, at = found[0], crossed(found[0].at, turn)
-    names = [(axis.labels[axis.at[row]], turn[row]) for row in firsts(at)]
+    axis, at = found[0], cross_codes(found[0].at, turn)
+    names = [(axis.labels[axis.at[row]], turn[row]) for row in first_positions(at)]
     new = {f"{name} ({again + 1})" if again else name: name for name, again in names}
     if len(new) < len(names):
         return None

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.tables import labels, totals
-from mrxr.tables.axes import crossed
+from mrxr.tables.axes import cross_codes
 from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.layout import ColumnLayout
 
@@ -26,7 +26,7 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
     if not layout.dims or not 0 < len(rows) <= 200_000:
         return None
     stubs = grid.codes[:, list(layout.dims.values())][rows]
-    if crossed(*stubs.T).max() + 1 == len(rows):
+    if cross_codes(*stubs.T).max() + 1 == len(rows):
         return None
     dim, column = min(layout.dims.items(), key=lambda item: item[1])
     alone = np.count_nonzero(grid.codes[rows], axis=1) == 1
