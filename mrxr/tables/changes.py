@@ -5,7 +5,7 @@ import numpy as np
 from mrxr.tables import headings
 from mrxr.tables.cells import Grid
 from mrxr.tables.layout import ColumnLayout
-from mrxr.tables.matrices import Columns, among
+from mrxr.tables.matrices import Columns, take_place_columns
 from mrxr.tables.source import Source
 
 
@@ -19,7 +19,7 @@ def find_changes(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Sou
     stubs = [layout.dims[dim] for dim in down] or [c for c in layout.spare if c not in numeric]
     for stub in stubs if len(down) < 2 else ():
         rows = set(grid.texts(np.unique(grid.codes[layout.header + 1 :, stub]))) - {""}
-        columns = among(layout, numeric, rows, {}, but=stub)
+        columns = take_place_columns(layout, numeric, rows, {}, but=stub)
         is_matrix = bool(rows & {*columns.values()})
         if is_matrix and not down:
             raise source.error(

@@ -34,7 +34,7 @@ def find_matrix(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Sour
         top = {c: name for c, name in numeric.items() if c != stub}
         spelling, said = _matched(down, set(top.values()))
         rows = {spelling.get(text, text) for text in down}
-        columns = among(layout, numeric, rows, spelling, but=stub)
+        columns = take_place_columns(layout, numeric, rows, spelling, but=stub)
         repeated = any(name in rows and not totals.is_total(name) for name in columns.values())
         captioned = {headings.end_of_move(text) for text in layout.headings.captions} - {
             None,
@@ -63,7 +63,7 @@ def find_matrix(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Sour
     return {}
 
 
-def among(
+def take_place_columns(
     layout: ColumnLayout,
     numeric: Columns,
     places: Collection[str],

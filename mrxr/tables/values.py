@@ -11,7 +11,7 @@ from mrxr.tables.cells import Grid
 from mrxr.tables.changes import find_changes
 from mrxr.tables.header import holds_numbers
 from mrxr.tables.layout import IGNORE, ColumnLayout
-from mrxr.tables.matrices import OPPOSITE, Columns, among, find_matrix
+from mrxr.tables.matrices import OPPOSITE, Columns, find_matrix, take_place_columns
 from mrxr.tables.source import Source
 
 Found = tuple[str | None, Columns]  # the dimension across the top, if any, and the values
@@ -83,7 +83,7 @@ class _Search:
             free = self.across not in labels.ORDERED and self.numeric
             return (self.across, self.numeric) if free else None
         down = self.value or {"region", *PAIR} & self.layout.dims.keys()
-        columns = {} if down else among(self.layout, self.numeric, set(regions), {})
+        columns = {} if down else take_place_columns(self.layout, self.numeric, set(regions), {})
         return ("region", columns) if {*regions} & {*columns.values()} else None
 
     def named(self) -> Found | None:
