@@ -63,7 +63,9 @@ def _name_totals(
     if stated is not None:
         axis.totals = {label: AS_TOLD for label in axis.labels if label in map(str, stated)}
     elif is_place:
-        named = totals.places(axis.labels) | (set() if exported else totals.worded(axis.labels))
+        named = totals.places(axis.labels) | (
+            set() if exported else totals.find_worded_totals(axis.labels)
+        )
         axis.totals |= dict.fromkeys(named, BY_NAME)
     earlier = known.get(axis.dim) or known.get(headings.shared_dimension(axis.dim), ())
     earlier = earlier if stated is None else ()

@@ -74,7 +74,7 @@ def places(labels: Sequence[str]) -> set[str]:
     return whole if len(whole) < len(set(labels)) else set()
 
 
-def worded(labels: Sequence[str]) -> set[str]:
+def find_worded_totals(labels: Sequence[str]) -> set[str]:
     """Find the further places that an agency would mean as totals, in any language."""
     whole = {label for label in labels if is_total(label) or says_total(label)}
     for names, members in _MEMBERS.items():
