@@ -12,7 +12,7 @@ from mrxr.tables.clues import MOST_COUNTRIES, Clues
 _EXTENT = re.compile(r"m.tropol|[ie][nx]cl|dependenc|mainland|continental|until|former|_TOT|^FX$")
 
 
-def twins(counts: CountsByLabel, rows: Rows) -> dict[int, int]:
+def find_repeated_rows(counts: CountsByLabel, rows: Rows) -> dict[int, int]:
     """Map each row that repeats an earlier one in every cell to that one.
 
     Where many rows do, the numbers are made up, and there are no twins.
@@ -35,7 +35,7 @@ def second_names(labels: list[str], counts: CountsByLabel, rows: Rows) -> dict[i
         is_plain = countries.code(labels[row]) and not counts.gaps[row].all()
         return not is_plain, counts.gaps[row].sum(), -counts.sizes[row]
 
-    found, repeats = {}, twins(counts, rows)
+    found, repeats = {}, find_repeated_rows(counts, rows)
     for group in totals.namesakes([labels[row] for row in rows]):
         first, *others = sorted((rows[i] for i in group), key=precedence)
         for row in others:
@@ -48,10 +48,10 @@ def second_names(labels: list[str], counts: CountsByLabel, rows: Rows) -> dict[i
     return found
 
 
-def odd_ones(clues: Clues, rows: Rows, *, is_place: bool) -> dict[int, str]:
+def suspect_rows(clues: Clues, rows: Rows, *, is_place: bool) -> dict[int, str]:
     """Suspect twins, large groups among countries, and a country among its regions."""
     counts, labels, found = clues.counts, clues.labels, {}
-    for row, earlier in twins(counts, rows).items():
+    for row, earlier in find_repeated_rows(counts, rows).items():
         steps = np.abs(np.unique(counts.known[row])) / (counts.unit or 1)
         if np.log10(np.maximum(steps, 1)).sum() > 8:
             found[row] = f"equals {labels[earlier]!r} in every cell"

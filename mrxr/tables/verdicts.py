@@ -11,7 +11,7 @@ from mrxr.tables import totals, words
 from mrxr.tables.ages import Group
 from mrxr.tables.axes import Axis
 from mrxr.tables.clues import Clues
-from mrxr.tables.doubles import odd_ones, second_names, twins
+from mrxr.tables.doubles import find_repeated_rows, second_names, suspect_rows
 
 
 @dataclass
@@ -183,14 +183,14 @@ class _Trial:
         if largest is None and verdict.dropped:
             largest = max(verdict.dropped, key=counts.sizes.__getitem__)
             self.grand = counts.row(largest)
-        repeats = twins(counts, self.rows)
+        repeats = find_repeated_rows(counts, self.rows)
         if not self.adds_up_without() and self.adds_up_without(repeats):
             verdict.dropped |= {row: f"it is {labels[repeats[row]]!r} again" for row in repeats}
         if not (rows := self.rows) or self.adds_up_without():
             verdict.grand, verdict.suspects = largest, {}
             return
         suspects = dict.fromkeys(self.clues.incomplete, "has a code that others begin with")
-        suspects |= odd_ones(self.clues, rows, is_place=self.is_place) | verdict.suspects
+        suspects |= suspect_rows(self.clues, rows, is_place=self.is_place) | verdict.suspects
         if largest is not None and not suspects:
             excess = counts.sizes[rows].sum() - counts.sizes[largest]
             extra = min(rows, key=lambda row: abs(counts.sizes[row] - excess))
