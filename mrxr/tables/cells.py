@@ -84,7 +84,7 @@ def grid_of_rows(
             fields.append(len(row))
     width = max(fields, default=0)
     limits.require_memory(str(source), 16 * len(fields) * width, "its rows differ much in length")
-    cells = [tidied(cell) if isinstance(cell, str) else cell for cell in seen]
+    cells = [tidy_text(cell) if isinstance(cell, str) else cell for cell in seen]
     codes = np.zeros((len(fields), width), np.int32)
     codes[np.arange(width) < np.asarray(fields)[:, None]] = flat
     codes[np.array([cell == "" for cell in cells])[codes]] = 0
@@ -105,7 +105,7 @@ def _within(grid: Grid, blocks: Iterable[Block]) -> Iterator[Block]:
             yield first, left, end - 1, right
 
 
-def tidied(text: str) -> str:
+def tidy_text(text: str) -> str:
     """Strip a text, and give each letter and space one spelling."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ").lstrip("\ufeff")

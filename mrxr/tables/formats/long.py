@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mrxr.tables import headings
-from mrxr.tables.cells import Cell, Codes, Grid, tidied
+from mrxr.tables.cells import Cell, Codes, Grid, tidy_text
 from mrxr.tables.formats.unpacking import require_size
 from mrxr.tables.source import Source
 
@@ -29,7 +29,7 @@ class Pool:
         return np.fromiter(map(self._code, cells), np.int32)
 
     def _code(self, cell: Cell) -> int:
-        cell = tidied(cell) if isinstance(cell, str) else MISSING if math.isnan(cell) else cell
+        cell = tidy_text(cell) if isinstance(cell, str) else MISSING if math.isnan(cell) else cell
         if (code := self._codes.setdefault(cell, len(self.cells))) == len(self.cells):
             self.cells.append(cell)
         return code
