@@ -15,7 +15,7 @@ from mrxr.tables.cells import Grid, note_encoding
 from mrxr.tables.counting import Counting
 from mrxr.tables.cropping import crop
 from mrxr.tables.filling import Dense, RepeatedCell, totals_among
-from mrxr.tables.finishing import finish, labelled
+from mrxr.tables.finishing import finish, to_labelled_array
 from mrxr.tables.hierarchy import Areas
 from mrxr.tables.layout import label_columns
 from mrxr.tables.meanings import interpret
@@ -75,7 +75,7 @@ def assemble(
 
     # The population's hierarchy stands for all of its set, since another might contradict it.
     areas = {} if population else earlier.areas if earlier else counting.areas
-    array = labelled(dense, areas, chosen)
+    array = to_labelled_array(dense, areas, chosen)
     array.name = layout.variable or (None if layout.across else layout.names[body.columns[0]])
     array.attrs = known.attrs if known else {}
     note_encoding(grid, (text for axis in dense.axes for text in (axis.dim, *axis.labels)), source)

@@ -52,7 +52,9 @@ def _pair_up(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> No
         )
 
 
-def labelled(dense: Dense, areas: Mapping[str, Areas], chosen: Mapping[str, Any]) -> xr.DataArray:
+def to_labelled_array(
+    dense: Dense, areas: Mapping[str, Areas], chosen: Mapping[str, Any]
+) -> xr.DataArray:
     """Make the array, without the dimensions that are cut to one label or hold only a total."""
     array, source = xr.DataArray(dense.values, dims=dense.dims), dense.source
     for axis in dense.axes:
