@@ -144,7 +144,7 @@ def _kind(name: str) -> Kind | None:
 def _chunks(path: Path, needed: list[str], optional: list[str]) -> Iterator[pd.DataFrame]:
     """Read a file in parts. The largest unpack to gigabytes, of which a small share is wanted."""
     source = Source(path, TableOptions())
-    with unpacking.streamed(source) as file:
+    with unpacking.open_stream(source) as file:
         start = file.read(2**16)
         encoding, _ = encoding_of(start[: start.rfind(b"\n") // 4 * 4 or None], source)
         text = start.decode(encoding, errors="replace")

@@ -59,7 +59,7 @@ def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[by
 
 
 @contextmanager
-def streamed(source: Source) -> Iterator[IO[bytes]]:
+def open_stream(source: Source) -> Iterator[IO[bytes]]:
     """Open a file that may be packed, for a reader that keeps only a part of it."""
     with _reading(source), source.path.open("rb") as file:
         yield _inner(file, source, None)[0] or file
