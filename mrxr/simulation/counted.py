@@ -6,7 +6,7 @@ from numpy.random import Generator
 from mrxr.engine.arrays import Array, divide, sum_to
 from mrxr.engine.exits import Route
 from mrxr.simulation.chance import round_at_random
-from mrxr.simulation.people import Cells, Events, People, Register, select
+from mrxr.simulation.people import Cells, EventGroup, People, Register, select_people
 
 
 def bring_in(
@@ -16,7 +16,7 @@ def bring_in(
     outside: Route | None,
     register: Register,
     random: Generator,
-) -> Events:
+) -> EventGroup:
     """Return whole counts of immigrants, who arrive at random between two dates.
 
     The counts are by age at the later date. `outside` gives the birthplace, if that is a state.
@@ -26,7 +26,9 @@ def bring_in(
     born = last - cells.draw_ages(cell, mortality, random)
     date = last - random.random(len(cell)) * (last - np.maximum(born, first))
     cell = cells.send(outside, cell, random) if outside else cell
-    return Events("external_immigration", register.enrol_immigrants(cell, date, born, weight), date)
+    return EventGroup(
+        "external_immigration", register.enrol_immigrants(cell, date, born, weight), date
+    )
 
 
 def pick_leavers(counts: Array, people: People, cells: Cells, random: Generator) -> Array:
@@ -63,7 +65,7 @@ def draw_copies(national: Array, people: People, cells: Cells, random: Generator
 
 def duplicate(people: People, who: Array, date: float, register: Register) -> People:
     """Return new persons who are like these."""
-    known = select(people, who)
+    known = select_people(people, who)
     for name in ("person", "mother", "entered"):
         known.pop(name, None)
     return register.enrol(known.pop("cell"), date, **known)

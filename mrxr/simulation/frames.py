@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.projection.axes import Axes
-from mrxr.simulation.people import NONE, Events, People, join
+from mrxr.simulation.people import NONE, EventGroup, People, join_people
 from mrxr.simulation.table import COUNTERS, YEARS_SINCE
 
 Risk = Callable[[pd.DataFrame], ArrayLike]
@@ -27,7 +27,7 @@ class Frames:
     axes: Axes
     table: pd.DataFrame | None
 
-    def relative_risk(self, name: str, function: Risk, most: float, events: Events) -> Array:
+    def relative_risk(self, name: str, function: Risk, most: float, events: EventGroup) -> Array:
         """Ask the user's function by how much the rate of these events is multiplied."""
         people = events.people
         frame = self._with_own_columns(
@@ -48,17 +48,17 @@ class Frames:
             )
         return risk
 
-    def events(self, history: Sequence[Sequence[Events]]) -> pd.DataFrame:
+    def events(self, history: Sequence[Sequence[EventGroup]]) -> pd.DataFrame:
         """Return the events of all periods, in the order of time."""
         happened = [events for period in history for events in period]
         counts = [sum(len(events.time) for events in period) for period in history]
         columns = self._of_events(happened) | {"period": self.axes.labels["period"].repeat(counts)}
         return pd.DataFrame(columns).sort_values(["period", "time"], ignore_index=True)
 
-    def persons(self, history: Sequence[Sequence[Events]], present: People) -> pd.DataFrame:
+    def persons(self, history: Sequence[Sequence[EventGroup]], present: People) -> pd.DataFrame:
         """Return everybody who has been there, as at leaving or at the end."""
         gone = [events for period in history for events in period if events.name in EXITS]
-        people = join([*(events.people for events in gone), present])
+        people = join_people([*(events.people for events in gone), present])
         left = np.concatenate([*(e.time for e in gone), np.full(len(present["cell"]), np.nan)])
         last = np.nan_to_num(left, nan=self.axes.labels["year"][-1])
         kinds = [*(EXITS.index(events.name) for events in gone), NONE]
@@ -75,11 +75,11 @@ class Frames:
         frame = self._with_own_columns(columns, people["person"])
         return frame.set_axis(pd.Index(people["person"], name="person")).sort_index()
 
-    def _of_events(self, happened: Sequence[Events]) -> dict[str, Any]:
+    def _of_events(self, happened: Sequence[EventGroup]) -> dict[str, Any]:
         structure, labels = self.axes.structure, self.axes.labels
         counts = [len(events.time) for events in happened]
 
-        def gather(part: Callable[[Events], Array], kind: type = int) -> Array:
+        def gather(part: Callable[[EventGroup], Array], kind: type = int) -> Array:
             return np.concatenate([np.empty(0, kind), *map(part, happened)])
 
         def column(name: str, kind: type = int) -> Array:

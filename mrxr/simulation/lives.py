@@ -19,13 +19,13 @@ from mrxr.simulation.people import (
     AGE,
     NONE,
     SEX,
-    Events,
+    EventGroup,
     People,
     Register,
     Residents,
     copy_of,
-    join,
-    select,
+    join_people,
+    select_people,
 )
 
 #: The persons whose next events are drawn together, so that their numbers stay in the cache.
@@ -35,7 +35,7 @@ BLOCK = 2**15
 class Risks(NamedTuple):
     """The user's multipliers of rates, by the name of the input, and the most that they can be."""
 
-    functions: Mapping[str, Callable[[Events], Array]]
+    functions: Mapping[str, Callable[[EventGroup], Array]]
     most: float
 
 
@@ -67,7 +67,7 @@ class Lives:
         self._hazards, self._birth_shares, self._outside = hazards, birth_shares, outside
         self._risks, self._register, self._random = risks, register, random
         self._cells = cells = register.cells
-        self.events: list[Events] = []
+        self.events: list[EventGroup] = []
         # A rate with a relative risk is simulated at its highest, and then thinned.
         most = [risks.most if hazard.source in risks.functions else 1 for hazard in hazards]
         rates = [
@@ -84,9 +84,9 @@ class Lives:
         self._newcomers, self._persons = list(arrivals), len(residents.people["cell"])
         residents.remove(self._follow(residents.people, np.array(now), until))
         while groups := self._newcomers:
-            self._newcomers, people = [], join([group.people for group in groups])
+            self._newcomers, people = [], join_people([group.people for group in groups])
             is_gone = self._follow(people, np.concatenate([g.since for g in groups]), until)
-            residents.add(select(people, ~is_gone))
+            residents.add(select_people(people, ~is_gone))
 
     def _follow(self, people: People, now: Array, until: float) -> Array:
         """Change the persons by their events, and return a mask of those who have died or left."""
@@ -136,12 +136,14 @@ class Lives:
         for number, route in enumerate(hazard.routes):
             if reached is not None and len(at := np.flatnonzero(spell == number)):
                 reached[at] = self._cells.draw_labels(route, people["cell"][who[at]], self._random)
-        events = Events(hazard.event, select(people, who), now, hazard.stream, reached)
+        events = EventGroup(hazard.event, select_people(people, who), now, hazard.stream, reached)
         if risk := self._risks.functions.get(hazard.source):
             is_real = self._random.random(len(who)) * self._risks.most < risk(events)
             who, now = who[is_real], now[is_real]
             reached = None if reached is None else reached[is_real]
-            events = Events(hazard.event, select(people, who), now, hazard.stream, reached)
+            events = EventGroup(
+                hazard.event, select_people(people, who), now, hazard.stream, reached
+            )
 
         if hazard.event == "external_immigration":
             self._attract(events, self._outside.get(hazard.source))
@@ -159,7 +161,7 @@ class Lives:
             self._remember(events, people, who)
         return who[:0]
 
-    def _remember(self, events: Events, people: People, who: Array) -> None:
+    def _remember(self, events: EventGroup, people: People, who: Array) -> None:
         if events.name == "childbirth":
             people["parity"][who] += 1
             people["last_birth"][who] = events.time
@@ -168,7 +170,7 @@ class Lives:
             people["arrived"][who] = events.time
             people["previous_region"][who] = self._cells.label(events.people["cell"], REGION)
 
-    def _bear(self, childbirths: Events) -> None:
+    def _bear(self, childbirths: EventGroup) -> None:
         """Add the children, each with its mother's weight."""
         cells, mothers, now = self._cells, childbirths.people, childbirths.time
         cell = cells.moved(mothers["cell"], AGE, 0)
@@ -179,16 +181,16 @@ class Lives:
         children = self._register.enrol(
             cell, now, born=now, weight=mothers["weight"], mother=mothers.get("person", NONE)
         )
-        self._admit(Events("birth", children, now))
+        self._admit(EventGroup("birth", children, now))
 
-    def _attract(self, events: Events, outside: Route | None) -> None:
+    def _attract(self, events: EventGroup, outside: Route | None) -> None:
         """Add an immigrant like each of these residents: a rate of immigration is one of theirs."""
         hosts, now = events.people, events.time
         cell = self._cells.send(outside, hosts["cell"], self._random) if outside else hosts["cell"]
         immigrants = self._register.enrol_immigrants(cell, now, hosts["born"], hosts["weight"])
         self._admit(events._replace(people=immigrants))
 
-    def _admit(self, entries: Events) -> None:
+    def _admit(self, entries: EventGroup) -> None:
         self._persons += len(entries.time)
         self._register.require_room(self._persons)
         self.events.append(entries)

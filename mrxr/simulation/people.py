@@ -39,7 +39,7 @@ BLANK_HISTORY = {
 OLDEST = 110
 
 
-class Events(NamedTuple):
+class EventGroup(NamedTuple):
     """Events of one kind, with the persons as they were just before."""
 
     name: str
@@ -50,7 +50,7 @@ class Events(NamedTuple):
     reached: Array | None = None
 
 
-def select(people: People, who: Array) -> People:
+def select_people(people: People, who: Array) -> People:
     """Return a copy of some persons, by position or by a mask."""
     return {name: column[who] for name, column in people.items()}
 
@@ -60,7 +60,7 @@ def copy_of(people: People) -> People:
     return {name: column.copy() for name, column in people.items()}
 
 
-def join(groups: Sequence[People]) -> People:
+def join_people(groups: Sequence[People]) -> People:
     """Return the persons of several groups as one."""
     if len(groups) == 1:
         return groups[0]

@@ -20,7 +20,16 @@ from mrxr.simulation import counted
 from mrxr.simulation.chance import draw_within, round_at_random
 from mrxr.simulation.hazards import Hazard, by_stream, decline_with_age, hazards_of
 from mrxr.simulation.lives import Entrants, Lives, Risks
-from mrxr.simulation.people import NONE, Cells, Events, People, Register, Residents, copy_of, select
+from mrxr.simulation.people import (
+    NONE,
+    Cells,
+    EventGroup,
+    People,
+    Register,
+    Residents,
+    copy_of,
+    select_people,
+)
 from mrxr.simulation.tally import Tally
 
 #: For each period: the streams that meet its target flows, and the emigrants that they leave unmet.
@@ -72,7 +81,7 @@ class Simulation:
             has_histories=design.keeps_histories or bool(design.risks.functions),
             birthplaces=settings.birthplaces * record.wants("population_by_birthplace"),
         )
-        self.history: list[list[Events]] = []
+        self.history: list[list[EventGroup]] = []
 
     @property
     def people(self) -> People:
@@ -84,7 +93,7 @@ class Simulation:
         settings = self._settings
         for t, plan in enumerate(build_plans(settings, self._cells.shape, self._given)):
             self._t, self._plan, self._inputs = t, plan, {k: v[t] for k, v in self._given.items()}
-            self._events: list[Events] = []
+            self._events: list[EventGroup] = []
             if t == 0:
                 self._residents = Residents(self._make_base_population())
                 self._population = self._tally.put_people(0, self.people)
@@ -156,7 +165,7 @@ class Simulation:
             groups = []
             for _, people, date, *_ in arrivals:
                 is_due = (date <= stop) & ((date > now) | (number == 0))
-                groups.append(Entrants(select(people, is_due), date[is_due]))
+                groups.append(Entrants(select_people(people, is_due), date[is_due]))
             lives.advance(self._residents, now, groups, stop)
             now = stop
             if leaving is not None:  # those who are not there yet may be there at the next stop
@@ -175,7 +184,7 @@ class Simulation:
 
     def _bring_in(
         self, name: str, counts: Iterable[Array], first: float, last: float
-    ) -> list[Events]:
+    ) -> list[EventGroup]:
         arrivals = [
             counted.bring_in(
                 by_cell,
@@ -197,7 +206,7 @@ class Simulation:
             if wanted.any():
                 missing[max(i, 0)] = np.maximum(wanted - self._cells.count(self.people), 0)
                 is_leaving = counted.pick_leavers(wanted, self.people, self._cells, self._random)
-                self._note("external_emigration", select(self.people, is_leaving), date, i)
+                self._note("external_emigration", select_people(self.people, is_leaving), date, i)
                 self._residents.remove(is_leaving)
         return missing
 
@@ -226,9 +235,9 @@ class Simulation:
         who = np.arange(len(copies)).repeat(np.maximum(copies - 1, 0))
         added = counted.duplicate(self.people, who, date, self._register)
         self._note("added", added, date)
-        self._note("removed", select(self.people, copies == 0), date)
+        self._note("removed", select_people(self.people, copies == 0), date)
         self._residents.remove(copies == 0)
         self._residents.add(added)
 
     def _note(self, name: str, people: People, date: float, stream: int = NONE) -> None:
-        self._events.append(Events(name, people, np.full(len(people["cell"]), date), stream))
+        self._events.append(EventGroup(name, people, np.full(len(people["cell"]), date), stream))

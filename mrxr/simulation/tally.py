@@ -10,7 +10,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.exits import REGION
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
-from mrxr.simulation.people import AGE, Cells, Events, People
+from mrxr.simulation.people import AGE, Cells, EventGroup, People
 
 #: The variables that each event counts in, with its sign. A change of X counts in `X_changes`.
 COUNTED_IN = {
@@ -43,7 +43,7 @@ class Tally:
             self._record.put(name, year, self._add_up(name, [(where, people["weight"])]))
         return population
 
-    def put_events(self, t: int, happened: Sequence[Events]) -> None:
+    def put_events(self, t: int, happened: Sequence[EventGroup]) -> None:
         """Record the events of a period."""
         entries: dict[str, dict[int, list]] = defaultdict(lambda: defaultdict(list))
         for events in happened:
@@ -53,7 +53,7 @@ class Tally:
             tables = (self._add_up(name, streams[i]) for i in range(max(streams) + 1))
             self._record.put(name, t, *tables)
 
-    def _entries(self, events: Events) -> Iterator[tuple[str, Array, Array]]:
+    def _entries(self, events: EventGroup) -> Iterator[tuple[str, Array, Array]]:
         """Yield each variable that the events count in, with their places and weights there."""
         cells, people = self._cells, events.people
         for name, sign in COUNTED_IN.get(events.name, {f"{events.name}s": 1}).items():
