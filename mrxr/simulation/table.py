@@ -26,7 +26,9 @@ def with_any_population(inputs: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     if not isinstance(inputs, xr.Dataset) or "population" in inputs:
         return inputs
     labels = {
-        dim: inputs[dim] if dim in inputs.dims else plain_labels(_column(table, dim).unique())
+        dim: inputs[dim]
+        if dim in inputs.dims
+        else plain_labels(_require_column(table, dim).unique())
         for dim in (*STOCK, *structure_of(inputs).reached.values())
     }
     return inputs.assign(population=xr.DataArray(0.0, labels, list(labels)))
@@ -42,21 +44,23 @@ def read_persons(
         raise InputError(f"persons repeats {listing(table.columns[table.columns.duplicated()])}")
     labels, dims = axes.labels, ("sex", "age", *axes.structure.states, "region")
     cells = Cells(tuple(len(labels[dim]) for dim in dims), age_width(inputs))
-    age = _numbers(table, "age")
+    age = _numeric_column(table, "age")
     codes = [cells.group_of(age) if dim == "age" else _codes(table, dim, labels) for dim in dims]
     people = {
         "cell": np.ravel_multi_index(codes, cells.shape),
-        "weight": _numbers(table, "weight") if "weight" in table else np.ones(len(table)),
+        "weight": _numeric_column(table, "weight") if "weight" in table else np.ones(len(table)),
     }
     if (age % 1).any():
         people["age"] = age
     elif not np.isin(age, labels["age"]).all():
         people["completed_years"] = age
     for name in (name for name in COUNTERS if name in table and name not in dims):
-        people[name] = _numbers(table, name, unknown=0)
+        people[name] = _numeric_column(table, name, unknown=0)
         _refuse(table, name, people[name] % 1 > 0, "a whole number")
     for name in (name for name in YEARS_SINCE if name in table):
-        people[YEARS_SINCE[name]] = labels["period"][0] - _numbers(table, name, unknown=np.inf)
+        people[YEARS_SINCE[name]] = labels["period"][0] - _numeric_column(
+            table, name, unknown=np.inf
+        )
     if "previous_region" in table:
         places = {"previous_region": labels["region"]}
         people["previous_region"] = _codes(table, "previous_region", places, may_be_blank=True)
@@ -79,15 +83,15 @@ def differences_from(inputs: xr.Dataset, population: xr.Variable) -> list[str]:
     ]
 
 
-def _column(table: pd.DataFrame, name: str) -> pd.Series:
+def _require_column(table: pd.DataFrame, name: str) -> pd.Series:
     if name not in table:
         raise InputError(f"persons needs the column {name!r}; it has {listing(table.columns)}")
     return table[name]
 
 
-def _numbers(table: pd.DataFrame, name: str, unknown: float | None = None) -> Array:
+def _numeric_column(table: pd.DataFrame, name: str, unknown: float | None = None) -> Array:
     """Return a column of numbers from 0, with `unknown` in its blanks if they are allowed."""
-    column = _column(table, name)
+    column = _require_column(table, name)
     if column.dtype.kind in "mM":
         raise InputError(f"the column {name!r} of persons must hold numbers, not {column.dtype}")
     values = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
@@ -102,7 +106,7 @@ def _codes(
     table: pd.DataFrame, name: str, labels: dict[str, Array], may_be_blank: bool = False
 ) -> Array:
     """Return the position of each row's label among those of the inputs."""
-    rows, found = pd.factorize(_column(table, name))
+    rows, found = pd.factorize(_require_column(table, name))
     known = pd.Index(labels[name], dtype=object)
     codes = np.append(known.get_indexer(pd.Index(plain_labels(found), dtype=object)), NONE)[rows]
     is_wrong = (codes == NONE) & ~(may_be_blank & (rows == NONE))
