@@ -120,7 +120,7 @@ class ConstraintTable(Level):
         return self
 
 
-class Estimate(TomlSection):
+class EstimateSection(TomlSection):
     """The arguments of `mrxr.estimate.from_counts`, and `year_ending` of `mrxr.io.read_counts`."""
 
     until: int | None = None
@@ -139,7 +139,7 @@ class Estimate(TomlSection):
     leave_out: Labels | None = None
 
 
-class Scenario(TomlSection):
+class ScenarioSection(TomlSection):
     """A transfer function and any inputs of its own. Its further keys hold assumptions."""
 
     model_config = ConfigDict(extra="allow")
@@ -147,7 +147,7 @@ class Scenario(TomlSection):
 
     transfer: str | None = None
     inputs: str | None = None
-    estimate: Estimate = Field(default_factory=Estimate)
+    estimate: EstimateSection = Field(default_factory=EstimateSection)
     constraint: list[ConstraintTable] = Field(default_factory=list)
 
     @classmethod
@@ -162,7 +162,7 @@ class Scenario(TomlSection):
         return self
 
 
-class Options(TomlSection):
+class OptionsSection(TomlSection):
     """The arguments of `mrxr.project`, which checks their values."""
 
     method: str | None = None
@@ -233,9 +233,9 @@ class Contents(TomlSection):
 
     inputs: str | None = None
     aggregate: str | None = None
-    estimate: Estimate = Field(default_factory=Estimate)
-    options: Options = Field(default_factory=Options)
-    scenario: dict[str, Scenario] = Field(default_factory=dict)
+    estimate: EstimateSection = Field(default_factory=EstimateSection)
+    options: OptionsSection = Field(default_factory=OptionsSection)
+    scenario: dict[str, ScenarioSection] = Field(default_factory=dict)
     #: Each of `FORECASTS` checks its own entry.
     forecast: dict[str, Fit] = Field(default_factory=dict)
     constraint: list[ConstraintTable] = Field(default_factory=list)
