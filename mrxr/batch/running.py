@@ -18,7 +18,7 @@ from mrxr.batch.tasks import compute_part
 from mrxr.batch.workers import run_as_completed
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io.parts import join_scenarios, open_parts, part_name
-from mrxr.scenarios.files import ScenarioFile, jobs, own_inputs, shared_inputs, sources
+from mrxr.scenarios.files import ScenarioFile, make_jobs, own_inputs, shared_inputs, source_files
 from mrxr.schema.states import structure_of
 from mrxr.tables.source import PathLike
 
@@ -76,7 +76,7 @@ def run(
     inputs = shared_inputs(file, inputs)
     # In a chunk of its own, a draw's values are checked by its task, and fail only that draw.
     drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
-    planned = list(jobs(file, inputs.assign(drawn)))
+    planned = list(make_jobs(file, inputs.assign(drawn)))
     join_scenarios([job.rehearse() for job in planned])
     parts = {
         part_name(s, first // part_size): (job, slice(first, first + part_size))
@@ -84,7 +84,7 @@ def run(
         for first in range(0, 1 if job.draws is None else len(job.draws), part_size)
     }
     identity = _fingerprint(
-        [inputs, *own_inputs(file).values()], planned[0].text, sources(file), part_size
+        [inputs, *own_inputs(file).values()], planned[0].text, source_files(file), part_size
     )
     attrs = {"batch_id": identity, "batch_parts": len(parts)}
 

@@ -18,7 +18,7 @@ from mrxr.lifetable.survival import METHODS
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare
-from mrxr.scenarios.files import ScenarioFile, jobs
+from mrxr.scenarios.files import ScenarioFile, make_jobs
 from mrxr.schema.inputs import input_problems, plausibility_warnings, validate_inputs
 from mrxr.schema.settings import within
 from mrxr.schema.states import with_structure
@@ -67,7 +67,7 @@ def _require_projectable(inputs: xr.Dataset, method: str) -> None:
 
 def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: str) -> None:
     """Apply every scenario, and see that one result can hold them all."""
-    planned = list(jobs(file, inputs))
+    planned = list(make_jobs(file, inputs))
     join_scenarios([job.rehearse() for job in planned])
     for job in planned:
         with within(f"scenario {job.name!r}"):

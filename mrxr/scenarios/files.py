@@ -59,7 +59,7 @@ class ScenarioFile:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
         with within(self.path):
-            self._text, table = _read(self.path)
+            self._text, table = _read_toml(self.path)
             self._contents = validate_settings(Contents, table)
             self._entries = {name: self._entries_of(name) for name in self._contents.scenario}
             self._constraints = {name: self._constraints_of(name) for name in self._entries}
@@ -128,7 +128,7 @@ class ScenarioFile:
             A result as that of `mrxr.project`, in persons, with the dimension `scenario` and any
             `draw`. The file's text is its attribute `scenario_file`.
         """
-        return join_scenarios([job.run() for job in jobs(self, shared_inputs(self, inputs))])
+        return join_scenarios([job.run() for job in make_jobs(self, shared_inputs(self, inputs))])
 
     def _arguments(self, name: str) -> dict[str, Any]:
         return self.options | {"scenario": self._contents.scenario[name].transfer}
@@ -218,7 +218,7 @@ def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
     return file._own
 
 
-def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
+def make_jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
     """Yield each scenario of a file, ready to run."""
     contents = file._contents
     drawn = contents.draws.given() if contents.draws else {}
@@ -262,7 +262,7 @@ def jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
         )
 
 
-def sources(file: ScenarioFile) -> list[Path]:
+def source_files(file: ScenarioFile) -> list[Path]:
     """Return the files that a file's assumptions, constraints and forecasts read."""
     tables = [e.file for entries in file._entries.values() for e in entries.values() if e.file]
     tables += [
@@ -271,7 +271,7 @@ def sources(file: ScenarioFile) -> list[Path]:
     return tables + [path for fitted in file._forecasts.values() for path in fitted.files]
 
 
-def _read(path: Path) -> tuple[str, dict[str, Any]]:
+def _read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
