@@ -42,7 +42,7 @@ def older(values: Array) -> Array:
     return shifted
 
 
-def cohorts(population: Array) -> Array:
+def by_age_reached(population: Array) -> Array:
     """Relabel people by the age that they will reach, leaving the first group for births."""
     entering = older(population)
     entering[:, -1] += population[:, -1]

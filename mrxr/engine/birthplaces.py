@@ -8,7 +8,7 @@ Axes: (birthplace, *cells). In an open system the last birthplace is the outside
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, cohorts, divide
+from mrxr.engine.arrays import Array, by_age_reached, divide
 from mrxr.engine.layout import Layout
 
 
@@ -39,7 +39,7 @@ class Stocks:
     def age(self, births: Array) -> None:
         """Relabel by age reached, with the newborn native to their region."""
         stacked = self._people.reshape(-1, *self._people.shape[2:])
-        self._people = cohorts(stacked).reshape(self._people.shape)
+        self._people = by_age_reached(stacked).reshape(self._people.shape)
         self._people[:, :, :1] = self._native * births
 
     def survive(self, survivorship: Array, layout: Layout) -> None:

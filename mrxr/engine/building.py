@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Shape, cohorts, divide, is_same_view
+from mrxr.engine.arrays import Array, Shape, by_age_reached, divide, is_same_view
 from mrxr.engine.exits import REGION, Exit, Route, given_exit
 from mrxr.engine.external import COUNTS, RATES, Exchange
 from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
@@ -70,7 +70,10 @@ class StepBuilder:
             factor = given["births_factor"][0]
             fertility, birth_shares = scale_births(fertility, birth_shares, factor)
         if external := {name: given[name] for name in (*COUNTS, *RATES) if name in given}:
-            at_risk, mothers = cohorts(population), mothers_at_start(population, settings.method)
+            at_risk, mothers = (
+                by_age_reached(population),
+                mothers_at_start(population, settings.method),
+            )
             roughly_born = plan.n * (fertility * mothers).sum(1, keepdims=True)
             at_risk[:, :1] = birth_shares.apply(roughly_born)
             factors = {name: given[f] for name, f in _EXTERNAL_FACTORS.items() if f in given}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrxr.engine.arrays import ROUNDING, Array, add_up, cohorts, divide
+from mrxr.engine.arrays import ROUNDING, Array, add_up, by_age_reached, divide
 from mrxr.engine.layout import Layout
 from mrxr.engine.step import Events, Outcome, Step, mothers_at_start
 from mrxr.errors import ConvergenceError
@@ -50,7 +50,7 @@ class Estimate:
         self._step = step
         self._fertility = step.plan.n / 2 * step.fertility
         self._mothers = mothers_at_start(step.population, step.method)
-        self.entering = self.cohorts = cohorts(step.population)
+        self.entering = self.cohorts = by_age_reached(step.population)
         self.external = step.exchange.nobody if step.exchange else None
         self.end = step.population
         self.update(np.maximum(step.plan.surviving * self.cohorts + expected_gain, 0))
@@ -110,7 +110,7 @@ class Experience:
         departures = add_up([way.departures for way in (*events.streams, *events.changes)])
         self._population, self._cohorts, self._gain = (
             step.population,
-            cohorts(step.population),
+            by_age_reached(step.population),
             gain,
         )
         self._leaving: Array = np.minimum(
@@ -118,4 +118,4 @@ class Experience:
         )
 
     def _by_rule(self, step: Step) -> Array:
-        return self._gain - self._leaving * (cohorts(step.population) - self._cohorts)
+        return self._gain - self._leaving * (by_age_reached(step.population) - self._cohorts)

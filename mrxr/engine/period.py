@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, cohorts, divide, share_out, sum_to
+from mrxr.engine.arrays import Array, by_age_reached, divide, share_out, sum_to
 from mrxr.engine.building import StepBuilder
 from mrxr.engine.exits import total_rates
 from mrxr.engine.external import External, net_migrants
@@ -113,7 +113,9 @@ class PeriodSolver:
         if early := self._add_net_migrants(start.population, given, share):
             start = start._replace(population=early.population)
             sides = early.moved.immigrants, early.moved.emigrants
-            external.append(External(*(np.stack([cohorts(s) for s in side]) for side in sides)))
+            external.append(
+                External(*(np.stack([by_age_reached(s) for s in side]) for side in sides))
+            )
             unmet.append(early.unmet)
 
         step, outcome, is_valid = self._solve_step(start, given, plan, tolerance)
@@ -140,7 +142,7 @@ class PeriodSolver:
             before, end = end, self._adjust(start.number, end, national, put_back)
             adjustment = end - before
         if put_back is not None:
-            turnover = put_back - cohorts(taken_out)
+            turnover = put_back - by_age_reached(taken_out)
             end, adjustment = (
                 end + put_back,
                 turnover if adjustment is None else adjustment + turnover,

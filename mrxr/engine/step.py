@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from mrxr.engine.arrays import Array, Shape, cohorts
+from mrxr.engine.arrays import Array, Shape, by_age_reached
 from mrxr.engine.exits import Exit, Route
 from mrxr.engine.external import Exchange, External
 from mrxr.engine.layout import Layout
@@ -67,7 +67,7 @@ class Step:
 def mothers_at_start(population: Array, method: str) -> Array:
     """Return the women at the start, under the age whose fertility they have."""
     women = population[:1]
-    return cohorts(women) if method in FERTILITY_BY_COHORT else women
+    return by_age_reached(women) if method in FERTILITY_BY_COHORT else women
 
 
 #: The methods that take fertility by the age reached.
@@ -104,7 +104,7 @@ class Outcome(NamedTuple):
     """What an engine returns for a step."""
 
     #: The people at the start by age reached, with the births as the first cohort.
-    cohorts: Array
+    by_age_reached: Array
     births_by_age: Array
     external: External | None
     #: The cohorts with the external migrants who move at the start.

@@ -8,7 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, cohorts, diagonal, divide, is_same_view, share_out, sum_to
+from mrxr.engine.arrays import (
+    Array,
+    by_age_reached,
+    diagonal,
+    divide,
+    is_same_view,
+    share_out,
+    sum_to,
+)
 from mrxr.engine.search import TargetFlows
 from mrxr.engine.settings import Settings
 
@@ -76,7 +84,7 @@ class Targets:
         return sum_to(population[:, self._segment], (self.groups[1], ages, *self.groups[3:]))[None]
 
     def _at_start(self, population: Array) -> Array:
-        return self._at_end(cohorts(population) if self._by_cohort else population)
+        return self._at_end(by_age_reached(population) if self._by_cohort else population)
 
     def of_period(self, index: int, given: Mapping[str, Array], start: Array) -> TargetFlows:
         """Return the function that gives a period's target for an estimate of its end."""

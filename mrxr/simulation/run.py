@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.arrays import Array, cohorts, share_out, sum_to
+from mrxr.engine.arrays import Array, by_age_reached, share_out, sum_to
 from mrxr.engine.building import StepBuilder, build_plans
 from mrxr.engine.exits import Exit, Route
 from mrxr.engine.external import net_migrants, spread
@@ -142,7 +142,7 @@ class Simulation:
         self._live(lives, step.exchange.counts if step.exchange else {}, start, end)
         self._events += lives.events
         if self._target_rates and (unmet := self._target_rates[self._t][1]).any():
-            by_cell = share_out(unmet, cohorts(step.population)[None])
+            by_cell = share_out(unmet, by_age_reached(step.population)[None])
             self._record.put_unmet(self._t, *round_at_random(by_cell, self._random, unmet.shape))
         self._add_net_migrants(1 - early, end)
         if "national_population" in self._inputs:
