@@ -65,7 +65,9 @@ def _infants(m: Array, age: NDArray[np.integer]) -> list[tuple[Array, Array]]:
     return [under_1] if list(age[:2]) == [0, 1] else []
 
 
-def death_duration(rate: Array, age: NDArray[np.integer], male: ArrayLike, method: str) -> Array:
+def years_before_death(
+    rate: Array, age: NDArray[np.integer], male: ArrayLike, method: str
+) -> Array:
     """Return the years lived in each group by those who die in it; 0 for the open group.
 
     `male` is the share of males, and broadcasts against one age group.

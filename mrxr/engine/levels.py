@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array
-from mrxr.engine.durations import death_duration, expectancy
+from mrxr.engine.durations import expectancy, years_before_death
 
 _YEARS = 1e-7
 _WIDEST_JUMP = 0.05  # years; in the UN's tables, those at the oldest ages reach about 0.02
@@ -34,7 +34,7 @@ def mortality_factor(
 
     def years(x: Array | float, columns: NDArray[np.integer]) -> Array:
         m = rate.take(columns, 1) * np.exp(x)  # unlike indexing, take keeps each age's row together
-        return expectancy(m, death_duration(m, age, male[columns], method), age)[0]
+        return expectancy(m, years_before_death(m, age, male[columns], method), age)[0]
 
     def parts(values: Array) -> list[Array]:
         return np.array_split(values, 1 + len(values) // _TOGETHER)

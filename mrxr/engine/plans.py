@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.arrays import TINY, Array, older
-from mrxr.engine.durations import death_duration, feasible, move_duration
+from mrxr.engine.durations import feasible, move_duration, years_before_death
 
 
 class Weights(NamedTuple):
@@ -285,7 +285,7 @@ def plans(method: str, n: int, mortality: Array, male: Array) -> Iterator[AgePer
     together = max(40_000 // mortality[0].size, 1)
     for first in range(0, len(mortality), together):
         rates = np.ascontiguousarray(mortality[first : first + together])
-        durations = death_duration(np.moveaxis(rates, 2, 0), ages, male, rule)
+        durations = years_before_death(np.moveaxis(rates, 2, 0), ages, male, rule)
         for m, duration in zip(rates, np.moveaxis(durations, 0, 2), strict=True):
             plan = AgePeriodPlan(n, m, duration)
             yield transition_plan(n, plan.surviving) if method == "transition" else plan

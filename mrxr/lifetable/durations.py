@@ -179,7 +179,7 @@ def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
     age = group_widths(m)["age"].values
 
     def rule(rate: Array, male: Array) -> Array:
-        found = positional.death_duration(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
+        found = positional.years_before_death(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
         return np.moveaxis(found, 0, -1)
 
     sex = m["sex"].reset_coords(drop=True) if "sex" in m.coords else xr.DataArray("both")
