@@ -16,7 +16,7 @@ from mrxr.engine.changes import ChangeSolver
 from mrxr.engine.exits import REGION, Route, Rule
 from mrxr.engine.layout import Layout
 from mrxr.engine.plans import AgePeriodPlan
-from mrxr.engine.transitions import right_divide, survivors_by_origin
+from mrxr.engine.transitions import right_divide, solve_survivors
 
 #: With up to this many rows, writing the matrices out is faster than the series.
 FEW_CELLS = 40
@@ -70,7 +70,7 @@ class Equations(ABC):
         k = self.layout.join(entering[block])
         if "survivorship" in vars(self):
             return k[..., None] * self.survivorship[block]
-        return survivors_by_origin(k, *self.write_out(block), tolerance)
+        return solve_survivors(k, *self.write_out(block), tolerance)
 
 
 class System(Equations):

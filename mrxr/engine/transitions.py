@@ -27,7 +27,7 @@ def precision_for(rows: int, tolerance: float) -> type[np.floating]:
     return precision(tolerance) if rows >= MANY_CELLS else np.float64
 
 
-def survivors_by_origin(k: Array, B: Array, A: Array, tolerance: float) -> Array:
+def solve_survivors(k: Array, B: Array, A: Array, tolerance: float) -> Array:
     """Return diag(k) B A⁻¹, overwriting A and B.
 
     With A = diag(a) (I - H), that is diag(k) B (I + H + H² + ...) / a. Stayers and first moves are
