@@ -9,7 +9,7 @@ from mrxr.engine.step import Events, Outcome, Step
 from mrxr.engine.system import Equations, System
 
 
-def project_step(step: Step) -> Outcome:
+def step_without_inverses(step: Step) -> Outcome:
     """Carry the population through a step, iterating until births and external migrants agree."""
     system, people = build_system(step), Estimate(step)
     for _ in range(step.max_iterations):

@@ -110,7 +110,7 @@ class MigrantsSearch(MovesSearch):
     def _count_migrants(self, now: FirstMoves, people: Estimate) -> Outcome:
         """Return the outcome at the present rates, by the series wherever that applies."""
         step, system = self._rates.as_step(self._claims(now)), self._rates.system
-        is_quick = self._engine is fast.project_step and self._checks <= MOST_CHECKS
+        is_quick = self._engine is fast.step_without_inverses and self._checks <= MOST_CHECKS
         if not (is_quick and Series.applies(step, self._rates)):
             return self._count_exactly(step, people)
         self._series = Series(now, self._tolerance, self._series)

@@ -124,7 +124,7 @@ class MovesSearch:
         system = self._rates.system
         if self._checks > MOST_CHECKS:
             step = replace(step, tolerance=0.0)
-        if self._engine is not fast.project_step:
+        if self._engine is not fast.step_without_inverses:
             outcome = self._engine(step)
         elif step.method == "exponential":
             exact, end = ExponentialSystem(step), people.survivors

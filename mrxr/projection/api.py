@@ -22,7 +22,7 @@ from mrxr.schema.inputs import plausibility_warnings, validate_inputs
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.states import with_structure
 
-ENGINES = {"fast": fast.project_step, "equations": equations.step_by_equations}
+ENGINES = {"fast": fast.step_without_inverses, "equations": equations.step_by_equations}
 
 
 def project(

@@ -143,7 +143,7 @@ def simulate(
     extras = {"flows_by_age": flows_by_age, "population_by_birthplace": stocks}
     outputs = request.chosen_outputs(possible, structure, keep, extras, sum_over)
     settings = Settings(
-        engine=fast.project_step,
+        engine=fast.step_without_inverses,
         method=METHOD,
         measure="moves",
         n=n,
