@@ -33,7 +33,7 @@ class Detours(NamedTuple):
     direct: Array  # the direct migrants that they were found for
 
 
-class Series:
+class DetourSeries:
     """Follows the movers of `FirstMoves` through their further moves.
 
     `before` is a series for nearly the same rates, whose sums are built on.

@@ -11,7 +11,7 @@ import numpy as np
 from mrxr.engine import fast
 from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern
-from mrxr.engine.detours import Series
+from mrxr.engine.detours import DetourSeries
 from mrxr.engine.estimate import Estimate
 from mrxr.engine.moving import FirstMoves
 from mrxr.engine.search import MOST_CHECKS, MovesSearch, TargetFlows
@@ -43,7 +43,7 @@ class MigrantsSearch(MovesSearch):
         super()._begin_period(pattern, target_flows, people)
         self._update_targets(people)
         self._passes = 0
-        self._series: Series | None = None
+        self._series: DetourSeries | None = None
         if pattern.step.population is self._population:
             self._propose(self._rates.level, self._rates.matrix, self._rates.totals)
             self._slack, self._checks = 1.0, 2  # the long moves have been made
@@ -111,9 +111,9 @@ class MigrantsSearch(MovesSearch):
         """Return the outcome at the present rates, by the series wherever that applies."""
         step, system = self._rates.as_step(self._claims(now)), self._rates.system
         is_quick = self._engine is fast.step_without_inverses and self._checks <= MOST_CHECKS
-        if not (is_quick and Series.applies(step, self._rates)):
+        if not (is_quick and DetourSeries.applies(step, self._rates)):
             return self._count_exactly(step, people)
-        self._series = Series(now, self._tolerance, self._series)
+        self._series = DetourSeries(now, self._tolerance, self._series)
         events = self._series.events()
         return people.outcome(events, lambda: (system.survivorship, system.layout))
 
