@@ -76,7 +76,7 @@ def proportional_fit(
     """
     require_dims("flows", flows, *PAIR)
     flows, out, into = align_and_validate(flows=flows, emigrants=emigrants, immigrants=immigrants)
-    fit = partial(_fit, flows["origin"].values, rescale)
+    fit = partial(_fit_margins, flows["origin"].values, rescale)
     return _for_each_table(fit, flows, at_origin(out), at_destination(into))
 
 
@@ -230,7 +230,7 @@ def _for_each_table(
     return result.transpose(..., *flows.dims).assign_attrs(flows.attrs).rename(flows.name)
 
 
-def _fit(regions: Array, rescale: bool, table: Array, out: Array, into: Array) -> Array:
+def _fit_margins(regions: Array, rescale: bool, table: Array, out: Array, into: Array) -> Array:
     if not rescale and not np.isclose(out.sum(), into.sum(), rtol=1e-9, atol=0):
         raise InputError(
             f"the emigrants sum to {out.sum():.12g} and the immigrants to {into.sum():.12g}; "
