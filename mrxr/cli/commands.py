@@ -130,19 +130,19 @@ def project_command(
 
     if out:
         files.require_dataset_output(out, [source, *(scenario or [])], overwrite=overwrite)
-        files.require_one_variable(out, _names(keep))
+        files.require_one_variable(out, _split_names(keep))
     given = {
         "method": method,
         "measure": measure,
-        "states": _names(states),
+        "states": _split_names(states),
         "streams": streams,
         "engine": engine,
         "segment": segment and _parse_ages(segment),
         "net_migration_at": net_migration_at,
         "flows_by_age": flows_by_age,
         "by_birthplace": by_birthplace,
-        "keep": _names(keep),
-        "sum_over": _names(sum_over),
+        "keep": _split_names(keep),
+        "sum_over": _split_names(sum_over),
     }
     options: dict = {name: value for name, value in given.items() if value}
     scenario = [*(scenario or []), *[source] * files.is_scenario_file(source)]
@@ -157,7 +157,7 @@ def project_command(
         with display.progress("Projecting"):
             result = files.in_memory(file.project(inputs))
     else:
-        names, inputs = _names(scenario), files.open_with_roles(source, options)
+        names, inputs = _split_names(scenario), files.open_with_roles(source, options)
         with display.progress("Projecting") as progress:
             chosen = names if len(names) > 1 else next(iter(names), None)
             result = mrxr.project(inputs, chosen, progress=progress, **options)
@@ -225,7 +225,7 @@ def template_command(
     if counts:
         write_counts_template(folder, overwrite=overwrite)
     else:
-        write_template(folder, overwrite=overwrite, states=_names(states), streams=streams)
+        write_template(folder, overwrite=overwrite, states=_split_names(states), streams=streams)
     print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
 
 
@@ -239,7 +239,7 @@ def check_command(
 
     if count_tables.check_counts(source):
         return
-    given = {"method": method, "states": _names(states), "streams": streams}
+    given = {"method": method, "states": _split_names(states), "streams": streams}
     inputs, problems, doubts = examine_inputs(source, {name: v for name, v in given.items() if v})
     for kind, lines in {"problem": problems, "warning": doubts}.items():
         for line in lines:
@@ -283,7 +283,7 @@ def convert_command(
     from mrxr.cli import files
 
     files.require_dataset_output(out, [source], overwrite=overwrite)
-    options = {"method": method, "states": _names(states) or None, "streams": streams}
+    options = {"method": method, "states": _split_names(states) or None, "streams": streams}
     files.write_dataset(files.open_and_validate(source, options), out, overwrite=overwrite)
     print(f"Wrote {out}")
 
@@ -313,10 +313,10 @@ def export_command(
 
     files.require_apart(out, [source])
     dataset = files.open_named(source)
-    for name in _names(keep):
+    for name in _split_names(keep):
         require_choice("variable", name, list(map(str, dataset.data_vars)))
     mrxr.io.export(
-        dataset[_names(keep)] if keep else dataset, out, format=format, overwrite=overwrite
+        dataset[_split_names(keep)] if keep else dataset, out, format=format, overwrite=overwrite
     )
     print(f"Wrote {out}")
 
@@ -339,7 +339,7 @@ def report_command(
     print(f"Wrote {out}")
 
 
-def _names(values: list[str] | None) -> list[str]:
+def _split_names(values: list[str] | None) -> list[str]:
     return [name.strip() for value in values or [] for name in value.split(",")]
 
 
