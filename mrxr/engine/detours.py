@@ -39,7 +39,7 @@ class DetourSeries:
     `before` is a series for nearly the same rates, whose sums are built on.
     """
 
-    def __init__(self, first: FirstMoves, tolerance: float, before: "Series | None") -> None:
+    def __init__(self, first: FirstMoves, tolerance: float, before: "DetourSeries | None") -> None:
         self._first, self._tolerance, regions = first, tolerance, first.entering.shape[-1]
         self._shares, self._movers, self._onward, self._settling = (
             values.reshape(-1, regions)
