@@ -16,7 +16,7 @@ from mrxr.engine.external import net_migrants, spread
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
 from mrxr.engine.step import Step
-from mrxr.simulation import counted
+from mrxr.simulation import given_numbers
 from mrxr.simulation.chance import draw_within, round_at_random
 from mrxr.simulation.hazards import Hazard, by_stream, decline_with_age, hazards_of
 from mrxr.simulation.lives import Entrants, Lives, Risks
@@ -159,7 +159,7 @@ class Simulation:
         if "external_emigration" in whole:
             years = self._settings.n
             stops = [*(start + 0.5 + np.arange(years)), end]
-            leaving = counted.split_evenly(whole["external_emigration"], years, self._random)
+            leaving = given_numbers.split_evenly(whole["external_emigration"], years, self._random)
         now, owed = start, np.zeros(())
         for number, stop in enumerate(stops):
             groups = []
@@ -186,7 +186,7 @@ class Simulation:
         self, name: str, counts: Iterable[Array], first: float, last: float
     ) -> list[EventGroup]:
         arrivals = [
-            counted.bring_in(
+            given_numbers.bring_in(
                 by_cell,
                 (first, last),
                 self._plan.mortality,
@@ -205,7 +205,9 @@ class Simulation:
         for i, wanted in by_stream(counts, self._design.streams):
             if wanted.any():
                 missing[max(i, 0)] = np.maximum(wanted - self._cells.count(self.people), 0)
-                is_leaving = counted.pick_leavers(wanted, self.people, self._cells, self._random)
+                is_leaving = given_numbers.pick_leavers(
+                    wanted, self.people, self._cells, self._random
+                )
                 self._note("external_emigration", select_people(self.people, is_leaving), date, i)
                 self._residents.remove(is_leaving)
         return missing
@@ -231,9 +233,9 @@ class Simulation:
             self._record.notes.add(
                 "national_population is not met in groups that the simulation left empty"
             )
-        copies = counted.draw_copies(national, self.people, self._cells, self._random)
+        copies = given_numbers.draw_copies(national, self.people, self._cells, self._random)
         who = np.arange(len(copies)).repeat(np.maximum(copies - 1, 0))
-        added = counted.duplicate(self.people, who, date, self._register)
+        added = given_numbers.duplicate(self.people, who, date, self._register)
         self._note("added", added, date)
         self._note("removed", select_people(self.people, copies == 0), date)
         self._residents.remove(copies == 0)
