@@ -13,8 +13,8 @@ import xarray as xr
 from mrxr import lifetable
 from mrxr.engine.arrays import Array
 from mrxr.engine.booking import book_migrants, ledgers
-from mrxr.engine.estimate import is_settled, measure_change, no_fixed_point
 from mrxr.engine.exits import Rate
+from mrxr.engine.iterate import is_settled, measure_change, no_fixed_point
 from mrxr.engine.scaling import alternate_cohorts
 from mrxr.engine.step import FERTILITY_BY_COHORT, Events, Outcome, Step
 from mrxr.schema.gate import Labelled
