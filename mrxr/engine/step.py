@@ -104,7 +104,7 @@ class Outcome(NamedTuple):
     """What an engine returns for a step."""
 
     #: The people at the start by age reached, with the births as the first cohort.
-    by_age_reached: Array
+    cohorts: Array
     births_by_age: Array
     external: External | None
     #: The cohorts with the external migrants who move at the start.
