@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr import forecast
 from mrxr.assumptions import with_flow_forecast
 from mrxr.datasets.world import wpp_flow_fit
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
@@ -35,7 +35,7 @@ class Forecast(Protocol):
         """Return the inputs that a scenario's assumptions then change."""
 
     def with_draws(
-        self, inputs: xr.Dataset, draws: NDArray[Any], seed: int, chunk: int | None
+        self, inputs: xr.Dataset, draws: Array, seed: int, chunk: int | None
     ) -> xr.Dataset:
         """Return a scenario's inputs with these draws, keeping what its assumptions changed."""
 
@@ -81,7 +81,7 @@ class FlowForecast:
         return with_flow_forecast(inputs, forecast.flows(self.fit, None, self._steps(inputs), None))
 
     def with_draws(
-        self, inputs: xr.Dataset, draws: NDArray[Any], seed: int, chunk: int | None
+        self, inputs: xr.Dataset, draws: Array, seed: int, chunk: int | None
     ) -> xr.Dataset:
         """Replace the central path; assumptions live on in `flow_factor`."""
         if "flows" not in inputs:

@@ -7,10 +7,10 @@ from inspect import signature
 from typing import Any
 
 import xarray as xr
-from numpy.typing import NDArray
 
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
+from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.estimate.fitting import FittedInputs
 from mrxr.projection import project
@@ -29,7 +29,7 @@ class Job:
     inputs: xr.Dataset
     arguments: dict[str, Any]
     #: The labels of the draws: random ones if there are spreads, or else the inputs' own.
-    draws: NDArray[Any] | None
+    draws: Array | None
     spreads: dict[str, Any]
     groups: str | None
     text: str
@@ -64,7 +64,7 @@ class Job:
             inputs = inputs if lazily else inputs.compute(scheduler="synchronous")
         return simulate(inputs, seed=how.seed, sample=how.sample, **arguments)
 
-    def _drawn(self, inputs: xr.Dataset, draws: NDArray[Any], chunk: int | None) -> xr.Dataset:
+    def _drawn(self, inputs: xr.Dataset, draws: Array, chunk: int | None) -> xr.Dataset:
         if "draw" in inputs.dims:
             raise InputError("the inputs already have draws")
         if self.spreads.keys() != {"seed"} or not self.fitted:

@@ -1,5 +1,6 @@
 """From a grid of cells to a labelled array."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,7 +41,7 @@ class ParsedTable:
     left_out: float | None  # the value of corridors that it does not list, if it may omit any
     span: int | None  # the years in its first period, where the label says
     negative_lines: list[int]
-    dropped: dict[str, dict[Any, str]]  # the labels of each dimension, with the reasons
+    dropped: dict[str, dict[Hashable, str]]  # the labels of each dimension, with the reasons
     areas: dict[str, Areas]
     exported: bool  # whether it has the very form that `export` writes
     found: dict[str, Any]  # the options that were worked out

@@ -8,17 +8,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.errors import listing
 from mrxr.schema import limits
 from mrxr.tables.source import Source
 
 Cell = str | float
-Codes = NDArray[Any]  # of integers
+Codes = Array  # of integers
 Block = tuple[int, int, int, int]  # first row, first column, last row, last column, from 0
 
 #: What a spreadsheet would take for a formula. In a text file, an apostrophe goes before it.

@@ -50,7 +50,7 @@ def as_texts(choice: Any) -> list[str]:
     ]
 
 
-def are_first_ages(dim: str, choice: Any) -> bool:
+def are_first_ages(dim: str, choice: object) -> bool:
     """Tell a choice of ages such as 0 or 85, which waits until the age groups are settled."""
     return dim == "age" and all(
         text.isdecimal() and int(text) <= ages.OLDEST for text in as_texts(choice)
@@ -108,7 +108,7 @@ def _rename(body: Body, name: str) -> bool:
     return bool(axes)
 
 
-def _filter(body: Body, option: str, name: str, choice: Any) -> None:
+def _filter(body: Body, option: str, name: str, choice: object) -> None:
     """Apply one entry of `drop` or `select`, to a dimension or to any other column."""
     axes, texts = _axes_named(body, name), as_texts(choice)
     columns = [c for c in body.layout.columns_named(name) if c not in body.layout.values]

@@ -1,6 +1,6 @@
 """Counting everybody once: removing the totals of every dimension."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,8 +30,8 @@ class Counting:
     additive: bool | None
     exported: bool = False
     choices: Mapping[str, Any] = field(default_factory=dict)
-    settled: Mapping[Any, Collection[Any]] = field(default_factory=dict)
-    dropped: dict[str, dict[Any, str]] = field(default_factory=dict)  # labels, with the reason
+    settled: Mapping[Any, Collection[Hashable]] = field(default_factory=dict)
+    dropped: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # labels, with the reason
     areas: dict[str, Areas] = field(default_factory=dict)
 
     def remove_totals(self, dense: Dense) -> Dense:

@@ -1,7 +1,6 @@
 """A pandas table as a grid of cells."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ def _heading(name: object) -> Cell:
     return "" if str(name).startswith("Unnamed: ") else _cell(name)
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: object) -> Cell:
     return (
         "" if pd.isna(value) else as_cell(value.item() if isinstance(value, np.generic) else value)
     )

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mrxr.engine.arrays import Array
 from mrxr.schema.variables import DIMENSIONS
 from mrxr.tables import ages, totals, words
 
@@ -92,7 +92,7 @@ def near_duplicates(labels: list[str]) -> list[str]:
     return [label for label in labels if counts[fold_spelling(label)] > 1]
 
 
-def coordinate(dim: str, labels: list[Any]) -> NDArray[Any]:
+def coordinate(dim: str, labels: list[Any]) -> Array:
     """Hold labels in the type that their dimension has."""
     if dim not in DIMENSIONS:
         return with_number_types(labels)
@@ -101,7 +101,7 @@ def coordinate(dim: str, labels: list[Any]) -> NDArray[Any]:
     return np.array(labels, dtype=np.int64 if dim in ("age", *TIMES) else object)
 
 
-def with_number_types(texts: list[Any]) -> NDArray[Any]:
+def with_number_types(texts: list[Any]) -> Array:
     """Make numbers of texts that are all plainly numbers, so that "004" stays as it is."""
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts):
         return np.array(texts, dtype=np.int64)

@@ -1,7 +1,7 @@
 """Turning an axis's texts into labels, and setting aside those that name a total."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from datetime import date, timedelta
 from typing import Any
 
@@ -17,7 +17,9 @@ BY_NAME, AS_TOLD = "its name says so", "the option totals names it"
 _SEX_CODES = {"0": "both", "1": "male", "2": "female"}  # as most offices number them
 
 
-def interpret(body: Body, known_totals: Mapping[str, Collection[Any]], *, exported: bool) -> None:
+def interpret(
+    body: Body, known_totals: Mapping[str, Collection[Hashable]], *, exported: bool
+) -> None:
     """Give every axis its labels; `known_totals` are those of a table read before."""
     for dim in [axis.dim for axis in body.axes if axis.dim in labels.ORDERED]:
         _drop_summaries(body, next(axis for axis in body.axes if axis.dim == dim))
@@ -57,7 +59,7 @@ def _drop_summaries(body: Body, axis: Axis) -> None:
 
 
 def _name_totals(
-    body: Body, axis: Axis, known: Mapping[str, Collection[Any]], exported: bool
+    body: Body, axis: Axis, known: Mapping[str, Collection[Hashable]], exported: bool
 ) -> None:
     stated, is_place = body.source.options.totals, axis.dim in GEOGRAPHIC
     if stated is not None:

@@ -26,8 +26,8 @@ def read_table(
     columns: Mapping[str, str] | None = None,
     value: str | None = None,
     across: str | None = None,
-    select: Mapping[str, Any] | None = None,
-    drop: Mapping[str, Any] | None = None,
+    select: Mapping[str, object] | None = None,
+    drop: Mapping[str, object] | None = None,
     labels: Mapping[str, Mapping[Any, Any]] | None = None,
     totals: Sequence[str] | None = None,
     missing: Sequence[str | float] | None = None,
@@ -39,7 +39,7 @@ def read_table(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    **unknown: Any,
+    **unknown: object,
 ) -> xr.DataArray:
     """Read one table, long or wide, as an agency publishes it or as a user saves it.
 

@@ -19,7 +19,7 @@ PathLike = str | os.PathLike[str]
 SETTINGS = "tables.toml"
 
 
-def _require_dimension(dim: Any) -> str:
+def _require_dimension(dim: object) -> str:
     if not isinstance(dim, str) or not dim or dim in INPUTS:
         raise InputError(f"this option names dimensions, and {dim!r} is not one")
     return dim
@@ -128,7 +128,7 @@ class Source:
             raise self.error(problem)
         self.unmatched.add((option, repr(entry)))
 
-    def advice(self, option: str, *choices: Any) -> str:
+    def advice(self, option: str, *choices: object) -> str:
         """Say how to set an option, keeping what it holds already."""
         held = None if option == "header" else getattr(self.options, option)
         choices = tuple(_added(held, choice) for choice in choices)
@@ -149,7 +149,7 @@ def _added(held: Any, new: Any) -> Any:
     return new
 
 
-def as_toml(value: Any) -> str:
+def as_toml(value: object) -> str:
     """Spell a number, a text, or a list or mapping of them."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{as_toml(str(k))} = {as_toml(v)}" for k, v in value.items()) + "}"

@@ -125,7 +125,7 @@ class _Member(Source):
     def __str__(self) -> str:
         return str(self.archive)
 
-    def advice(self, option: str, *choices: Any) -> str:
+    def advice(self, option: str, *choices: object) -> str:
         if option == "sheet":
             choices = tuple(f"{self.title}::{choice}" for choice in choices)
         return super().advice(option, *choices)
