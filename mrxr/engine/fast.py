@@ -4,7 +4,7 @@ from mrxr.engine.arrays import Array, add_up
 from mrxr.engine.booking import book_migrants, book_moves
 from mrxr.engine.exits import total_rates
 from mrxr.engine.intensities import ExponentialSystem
-from mrxr.engine.iterate import Estimate, is_settled, no_fixed_point
+from mrxr.engine.settling import Estimate, is_settled, no_fixed_point
 from mrxr.engine.step import Events, Outcome, Step
 from mrxr.engine.system import Equations, System
 

@@ -12,9 +12,9 @@ from mrxr.engine import fast
 from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern
 from mrxr.engine.detours import DetourSeries
-from mrxr.engine.iterate import Estimate
 from mrxr.engine.moving import FirstMoves
 from mrxr.engine.search import MOST_CHECKS, MovesSearch, TargetFlows
+from mrxr.engine.settling import Estimate
 from mrxr.engine.step import Engine, Outcome
 from mrxr.engine.system import FEW_CELLS
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mrxr.engine.arrays import TINY, Array, as_rows, diagonal, divide, lacking, precision, sum_to
 from mrxr.engine.corridors import Corridors
-from mrxr.engine.iterate import Estimate
+from mrxr.engine.settling import Estimate
 
 
 class FirstMoves:

@@ -17,7 +17,7 @@ from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern, Corridors
 from mrxr.engine.exits import Exit, total_rates
 from mrxr.engine.intensities import ExponentialSystem
-from mrxr.engine.iterate import Estimate, Experience, no_fixed_point
+from mrxr.engine.settling import Estimate, Experience, no_fixed_point
 from mrxr.engine.step import Engine, Outcome, Step
 
 #: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.

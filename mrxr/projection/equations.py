@@ -14,8 +14,8 @@ from mrxr import lifetable
 from mrxr.engine.arrays import Array
 from mrxr.engine.booking import book_migrants, ledgers
 from mrxr.engine.exits import Rate
-from mrxr.engine.iterate import is_settled, measure_change, no_fixed_point
 from mrxr.engine.scaling import alternate_cohorts
+from mrxr.engine.settling import is_settled, measure_change, no_fixed_point
 from mrxr.engine.step import FERTILITY_BY_COHORT, Events, Outcome, Step
 from mrxr.schema.gate import Labelled
 from mrxr.schema.labels import identity, total_in
