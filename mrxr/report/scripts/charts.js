@@ -73,7 +73,7 @@ function drawTrend({ columns, rows }, { dates, date, chosen, colours }, width) {
     svg.append(shape("line", { x1: left, x2: right, y1: y(mark), y2: y(mark), stroke }));
     svg.append(textAt(left - 6, y(mark) + 4, "end", unit.print(mark)));
   }
-  for (const mark of ticks(dates[0], dates.at(-1), Math.min(width / 70, dates.length - 1) || 1)) {
+  for (const mark of ticks(dates[0], dates.at(-1), Math.min(width / 55, dates.length - 1) || 1)) {
     if (mark >= dates[0] && mark <= dates.at(-1)) {
       svg.append(textAt(x(mark), bottom + 18, "middle", mark));
     }
@@ -100,11 +100,10 @@ function drawTrend({ columns, rows }, { dates, date, chosen, colours }, width) {
 function drawPyramid({ columns, rows }, { ages, most }, width) {
   const sides = columns.length === 2 ? [-1, 1] : [1];
   const colours = [BLUE, VERMILION];
-  const marks = ticks(0, most, width / 70 / sides.length);
+  const marks = ticks(0, most, width / 45 / sides.length).filter((mark) => mark <= most);
   const unit = unitOf(marks);
   const bottom = HEIGHT - MARGIN.bottom;
-  const reach = marks.at(-1);
-  const x = scale([sides.length === 2 ? -reach : 0, reach], [36, width - MARGIN.right]);
+  const x = scale([sides.length === 2 ? -most : 0, most], [36, width - MARGIN.right]);
   const span = ages.length > 1 ? Math.min(...ages.slice(1).map((age, i) => age - ages[i])) : 1;
   const y = scale([ages[0], ages.at(-1) + span], [bottom, MARGIN.top]);
   const height = 0.9 * (y(0) - y(span));

@@ -24,7 +24,9 @@ function drawTable({ heading, columns, rows }) {
       cell.append(element("small", {}, `${formatPersons(lower)} to ${formatPersons(upper)}`));
     }
     if (colour && Number.isFinite(value)) {
-      const style = `width: ${(100 * Math.abs(value)) / longestBar}%; background: ${colour}`;
+      // Not a share of the cell, since columns differ in width.
+      const rem = ((10 / columns.length) * Math.abs(value)) / longestBar;
+      const style = `width: ${rem}rem; background: ${colour}`;
       cell.append(element("div", { className: "bar", style }));
     }
     return cell;
