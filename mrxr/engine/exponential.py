@@ -7,7 +7,6 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mrxr.engine.arrays import Array, diagonal
 
@@ -15,7 +14,7 @@ from mrxr.engine.arrays import Array, diagonal
 _RADIUS, _LARGEST = 4 * math.pi**2, 8.0
 
 
-def duration_matrix(M: Array, n: ArrayLike, kind: type[np.floating] = np.float64) -> Array:
+def duration_matrix(M: Array, n: float, kind: type[np.floating] = np.float64) -> Array:
     """Return W with exp(-nM) = (I - MW)(I + M(n - W))⁻¹: the matrix form of a mean duration.
 
     For a number z = nm, W/n is 1/z - 1/(eᶻ - 1) = 1/2 - z p(z²). Summing the series of p lets M

@@ -10,16 +10,14 @@ import xarray as xr
 from mrxr.engine import fast
 from mrxr.engine.settings import Settings
 from mrxr.errors import InputError, require_choice, warn
-from mrxr.lifetable.durations import male_share
 from mrxr.lifetable.survival import METHODS
 from mrxr.projection import equations, request
 from mrxr.projection.axes import possible_results
 from mrxr.projection.constraining import Constraints, bind_constraints, factor_results
 from mrxr.projection.labelling import label_results
-from mrxr.projection.preparing import prepare, require_fitting_method
+from mrxr.projection.preparing import prepare, require_fitting_method, settings_of_labels
 from mrxr.projection.runs import Chunk, project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
-from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.states import with_structure
 
 ENGINES = {"fast": fast.step_without_inverses, "equations": equations.step_by_equations}
@@ -150,7 +148,7 @@ def project(
     inputs, axes, conditions = bind_constraints(
         constraints, inputs, list(scenarios) if is_list else None
     )
-    labels, structure, n = axes.labels, axes.structure, age_width(inputs)
+    structure = axes.structure
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
     if stocks and "special_population" in inputs:
         raise InputError("a special population has no birthplaces; use states='birthplace'")
@@ -165,13 +163,7 @@ def project(
         engine=ENGINES[engine],
         method=method,
         measure="moves" if method == "probability" else measure,
-        n=n,
-        periods=labels["period"].tolist(),
-        sexes=labels["sex"].tolist(),
-        male=male_share(labels["sex"]),
-        states=structure.states,
-        birthplaces=len(labels["birthplace"]),
-        segment=age_segment("segment", segment, labels["age"], n),
+        **settings_of_labels(inputs, axes, segment),
         net_migration_at=net_migration_at,
         tolerance=tolerance,
         max_iterations=int(max_iterations),

@@ -1,16 +1,18 @@
 """Preparing checked inputs for the runs: defaults, and the checks that depend on the method."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.lifetable.durations import warn_beyond_linear
+from mrxr.lifetable.durations import male_share, warn_beyond_linear
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.survival import require_probabilities, require_stayers
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.migration.groups import flows_by_state
 from mrxr.projection.axes import Axes
-from mrxr.schema.labels import age_width, by_region, ratio
+from mrxr.schema.labels import age_segment, age_width, by_region, ratio
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import PAIR, SEX_RATIO
 
@@ -21,6 +23,22 @@ def require_fitting_method(inputs: xr.Dataset, method: str, measure: str) -> Non
         raise InputError("transitions and survivorship count migrants; use measure='migrants'")
     if "survivorship" in inputs and method not in ("mdt", "period_cohort", "transition"):
         raise InputError(f"the method {method!r} needs rates, and the inputs give survivorship")
+
+
+def settings_of_labels(
+    inputs: xr.Dataset, axes: Axes, segment: tuple[int, int | None] | None
+) -> dict[str, Any]:
+    """Return the fields of the engine's `Settings` that follow from the inputs' labels."""
+    labels, n = axes.labels, age_width(inputs)
+    return {
+        "n": n,
+        "periods": labels["period"].tolist(),
+        "sexes": labels["sex"].tolist(),
+        "male": male_share(labels["sex"]),
+        "states": axes.structure.states,
+        "birthplaces": len(labels["birthplace"]),
+        "segment": age_segment("segment", segment, labels["age"], n),
+    }
 
 
 def prepare(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.Variable]:

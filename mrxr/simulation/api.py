@@ -10,14 +10,12 @@ import xarray as xr
 from mrxr.engine import fast
 from mrxr.engine.settings import Settings
 from mrxr.errors import InputError, require_choice, warn
-from mrxr.lifetable.durations import male_share
 from mrxr.projection import request
 from mrxr.projection.axes import axes_of, possible_results
 from mrxr.projection.labelling import label_results
-from mrxr.projection.preparing import prepare
+from mrxr.projection.preparing import prepare, settings_of_labels
 from mrxr.projection.runs import project_chunks
 from mrxr.schema.inputs import plausibility_warnings, validate_inputs
-from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.states import with_structure
 from mrxr.simulation import preparing, table
 from mrxr.simulation.frames import Frames, Risk
@@ -121,7 +119,7 @@ def simulate(
         raise InputError("simulated persons all age; take special_population out of the inputs")
     inputs = preparing.sort_labels(given)
     scenarios = request.chosen_scenarios(scenario, inputs)
-    axes, n, people, doubts = axes_of(inputs), age_width(inputs), None, []
+    axes, people, doubts = axes_of(inputs), None, []
     labels, structure = axes.labels, axes.structure
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
     if persons is not None:
@@ -146,13 +144,7 @@ def simulate(
         engine=fast.step_without_inverses,
         method=METHOD,
         measure="moves",
-        n=n,
-        periods=labels["period"].tolist(),
-        sexes=labels["sex"].tolist(),
-        male=male_share(labels["sex"]),
-        states=structure.states,
-        birthplaces=len(labels["birthplace"]),
-        segment=age_segment("segment", segment, labels["age"], n),
+        **settings_of_labels(inputs, axes, segment),
         net_migration_at=net_migration_at,
         tolerance=1e-6,
         max_iterations=3000,
