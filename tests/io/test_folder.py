@@ -235,3 +235,11 @@ def test_flows_may_be_given_for_each_period_projected(folder, write):
     write("year\tmx\n2020\t0.01\n2025\t0.01\n", "mortality.tsv")
     write("year,from,to,flow\n2020,B,A,7\n2025,B,A,8\n", "flows.csv")
     assert mrxr.load(folder)["flows"].sel(origin="B", destination="A").values.tolist() == [7, 8]
+
+
+def test_an_option_cancels_that_of_the_settings_only_if_it_is_given(folder, write):
+    write("scale = 2", "tables.toml")
+    (folder / "mortality.tsv").unlink()
+    (folder / "fertility.csv").unlink()
+    assert mrxr.load(folder)["flows"].sum() == 14
+    assert mrxr.load(folder, scale=None)["flows"].sum() == 7
