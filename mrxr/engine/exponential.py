@@ -39,8 +39,7 @@ def duration_matrix(M: Array, n: float, kind: type[np.floating] = np.float64) ->
     W = Z * (-1 / 12)
     W -= z @ rest
     diagonal(W)[:] += 0.5
-    W *= n
-    return W
+    return np.multiply(W, n, out=W)
 
 
 def _polynomial(Y: Array, terms: int) -> Array:
