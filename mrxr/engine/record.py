@@ -67,7 +67,9 @@ class Record:
 
     def _by_region(self, values: Array) -> Array:
         region = 2 + len(self._settings.states)
-        return values.sum(tuple(axis for axis in range(values.ndim) if axis != region))
+        return sum_to(
+            values, tuple(n if i == region else 1 for i, n in enumerate(values.shape))
+        ).ravel()
 
     def put_population(self, year: int, population: Array) -> None:
         """Record the population."""

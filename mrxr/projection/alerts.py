@@ -49,8 +49,8 @@ class Alerts:
         if extreme:
             yield (
                 f"extreme growth or decline within a century. {' '.join(extreme)} "
-                "Constant migration rates compound; flow_factor can taper them, and "
-                "mrxr.forecast.flows lets crises pass, as in the dataset wpp2019-forecast"
+                "If the migration rates are constant, they compound: flow_factor can taper them, "
+                "and mrxr.forecast.flows lets crises pass, as in the dataset wpp2019-forecast"
             )
         if self._tempered:
             yield (

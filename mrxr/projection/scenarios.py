@@ -40,7 +40,12 @@ def _by_transfer(
 def _by_harmonic_mean(period: Situation) -> Target:
     """The same for the usual scenario, in two passes over the matrix and not three."""
     flows = _scaled_flows(period)
-    return lambda r: flows / transfer.mean_inverse(r[..., None], r[..., None, :])
+
+    def target(r: Array) -> Array:
+        inverse = transfer.mean_inverse(r[..., None], r[..., None, :])
+        return np.divide(flows, inverse, out=inverse if inverse.shape == flows.shape else None)
+
+    return target
 
 
 def _constant(period: Situation) -> Target:

@@ -38,7 +38,7 @@ class Image:
     is_wide: bool
 
 
-def comparisons(summary: Summary) -> Iterator[Image]:
+def comparison_images(summary: Summary) -> Iterator[Image]:
     """Yield the trends by region that the result allows, leaving out those that are all zero."""
     totals = summary.totals
     for quantity, (needs, caption) in _TRENDS.items():
@@ -49,7 +49,7 @@ def comparisons(summary: Summary) -> Iterator[Image]:
             yield _panels(f"{caption}. Each panel has its own scale.", draw, totals.sizes["region"])
 
 
-def details(summary: Summary, scenario: str) -> Iterator[Image]:
+def detail_images(summary: Summary, scenario: str) -> Iterator[Image]:
     """Yield the figures of one scenario."""
     run = summary.run(scenario)
     mean = ", as the mean of the draws." if summary.has_draws else "."

@@ -71,15 +71,19 @@ def write_report(
     summary = summarise(result)
     result = with_plain_labels(result)
     scenarios = [
-        (name, list(tables.details(summary, name)), list(figures.details(summary, name)))
+        (
+            name,
+            list(tables.detail_tables(summary, name)),
+            list(figures.detail_images(summary, name)),
+        )
         for name in summary.scenarios
     ]
     page = _TEMPLATES.get_template("page.html").render(
         attrs=result.attrs,
         cautions=list(prose.cautions(result, summary)),
         assumptions=list(prose.assumptions(result)),
-        tables=list(tables.comparisons(summary)),
-        images=list(figures.comparisons(summary)),
+        tables=list(tables.comparison_tables(summary)),
+        images=list(figures.comparison_images(summary)),
         scenarios=scenarios,
         explorer=explorer.explorer_section(result, summary),
         backtest=None if backtest is None else backtest_section(backtest),

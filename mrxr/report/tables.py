@@ -33,7 +33,7 @@ class Table:
     total_name: str = ALL_REGIONS
 
 
-def comparisons(summary: Summary) -> Iterator[Table]:
+def comparison_tables(summary: Summary) -> Iterator[Table]:
     """Yield the tables that set the scenarios side by side."""
     totals = summary.totals
     if "population" in totals:
@@ -46,7 +46,7 @@ def comparisons(summary: Summary) -> Iterator[Table]:
             yield _headed(dim, _table(f"population by {dim}", people, rows))
 
 
-def details(summary: Summary, scenario: str) -> Iterator[Table]:
+def detail_tables(summary: Summary, scenario: str) -> Iterator[Table]:
     """Yield one scenario's components of change, summed over its periods."""
     yield from _balance("components of change", summary.run(scenario))
     for dim, apart in summary.apart.items():
@@ -60,7 +60,9 @@ def details(summary: Summary, scenario: str) -> Iterator[Table]:
                 f"To {label}": with_total(changes.sel({f"to_{dim}": label}, drop=True))
                 for label in changes["region"].values
             }
-            yield _headed("from", _table(f"changes of {dim}, {_span(run)}", columns, changes))
+            yield _headed(
+                "from", _table(f"changes of {dim}, {_years_covered(run)}", columns, changes)
+            )
 
 
 def _balance(what: str, run: xr.Dataset) -> Iterator[Table]:
@@ -73,10 +75,10 @@ def _balance(what: str, run: xr.Dataset) -> Iterator[Table]:
         events["Unmet emigrants"] = run["unmet_emigrants"]
     if events:
         sums = {name: with_total(v.sum("period", skipna=False)) for name, v in events.items()}
-        yield _table(f"{what}, {_span(run)}", sums, run)
+        yield _table(f"{what}, {_years_covered(run)}", sums, run)
 
 
-def _span(run: xr.Dataset) -> str:
+def _years_covered(run: xr.Dataset) -> str:
     (first, last), step = run["period"].values[[0, -1]], run.attrs.get("step")
     return f"{first} to {last + step}" if step else f"periods from {first} to {last}"
 

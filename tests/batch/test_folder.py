@@ -34,7 +34,7 @@ def run(tmp_path, monkeypatch):
         'scenario.a = { transfer = "cemr" }\nscenario.b = { transfer = "hmean" }\n'
     )
     monkeypatch.setattr(
-        "mrxr.batch.running.completed", lambda keys, task, *_: ((k, task(k)()) for k in keys)
+        "mrxr.batch.running.run_as_completed", lambda keys, task, *_: ((k, task(k)()) for k in keys)
     )
 
     def run(folder="out", factor=None, **options):

@@ -44,7 +44,7 @@ def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
 
 def test_the_template_runs_and_options_arrive(run):
     run("template", "counts", "--counts")
-    assert "close by 0 persons" in run("check", "counts")
+    assert "The accounts close" in run("check", "counts")
     assert "these are counts" in run("project", "counts", status=1)
     run(
         "estimate",

@@ -73,7 +73,7 @@ def tab():
 @pytest.fixture
 def explore(tab, tmp_path, monkeypatch):
     """Write a report without its slow figures and open it. No error or request may follow."""
-    for name in ("comparisons", "details"):
+    for name in ("comparison_images", "detail_images"):
         monkeypatch.setattr(figures, name, lambda *arguments: [])
     path, faults = tmp_path / "report.html", []
     listeners = {
