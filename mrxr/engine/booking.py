@@ -69,7 +69,8 @@ def book_migrants(step: Step, entering: Array, transitions: Callable[[Block], Ar
     layout, (streams, changes) = step.layout, ledgers(step)
     survivors, deaths = np.empty(entering.shape), np.empty(entering.shape)
     ones = np.ones(layout.size)  # products with it are faster than sums
-    for block in blocks(entering.shape, layout.numbers_per_cohort):
+    # A block's B, A and their series should all stay in the cache.
+    for block in blocks(entering.shape, 3 * layout.numbers_per_cohort):
         matrices = transitions(block)
         survivors[block] = layout.split(ones @ matrices)
         deaths[block] = entering[block] - layout.split(matrices @ ones)

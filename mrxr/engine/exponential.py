@@ -21,8 +21,8 @@ def duration_matrix(M: Array, n: float, kind: type[np.floating] = np.float64) ->
     be singular, and takes a few products where scipy's expm would need a wider matrix.
     The terms after 1/2 - z/12 are summed in numbers of the given `kind`.
     """
-    Z = np.multiply(n, M)
-    z = Z.astype(kind, copy=False)
+    z = M.astype(kind)
+    z *= n
     Y = z @ z
     sizes, ones = np.abs(Y), np.ones(Y.shape[-1], kind)
     norm = float(min((sizes @ ones).max(initial=0), (ones @ sizes).max(initial=0)))
@@ -30,16 +30,18 @@ def duration_matrix(M: Array, n: float, kind: type[np.floating] = np.float64) ->
     if halvings and kind is not np.float64:
         return duration_matrix(M, n)
     error = 1e-14 if kind is np.float64 else 1e-9
-    Y *= 0.25**halvings
+    Y = Y * 0.25**halvings if halvings else Y
     terms = math.log(error) / math.log(max(norm * 0.25**halvings / _RADIUS, error))
     rest, I = _polynomial(Y, math.ceil(terms)), np.eye(Y.shape[-1]) if halvings else 0
     for _ in range(halvings):  # coth 2x = (coth x + 1 / coth x) / 2
         p = I / 12 + rest
         rest, Y = (p + np.linalg.inv(I + Y @ p) / 4) / 4 - I / 12, 4 * Y
-    W = Z * (-1 / 12)
-    W -= z @ rest
-    diagonal(W)[:] += 0.5
-    return np.multiply(W, n, out=W)
+    later = z @ rest
+    later *= n
+    W = M * (np.square(n) / -12)
+    W -= later
+    diagonal(W)[:] += diagonal(np.broadcast_to(n, W.shape)) / 2
+    return W
 
 
 def _polynomial(Y: Array, terms: int) -> Array:

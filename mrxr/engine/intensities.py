@@ -21,8 +21,7 @@ class _Cohort(NamedTuple):
     """One cohort's matrices: W of its earlier and of its later spell, and B and A."""
 
     block: Block
-    earlier: Array
-    later: Array
+    durations: tuple[Array, ...]  # kept only to count moves
     B: Array
     A: Array
 
@@ -39,6 +38,7 @@ class ExponentialSystem(Equations):
         if plan.is_tempered:
             self._spells = [(first.lowered_to(then, 1.0), then) for first, then in self._spells]
             self._mortality[0][:, -1] = np.minimum(*(m[:, -1] for m in self._mortality))
+        self._counts_moves = step.measure == "moves"
         self._is_by_cohort = bool(plan.of_leavers) or any(way.has_own_spells for way in exits)
 
     def _generator(self, spell: int, block: Block) -> Array:
@@ -46,7 +46,8 @@ class ExponentialSystem(Equations):
         rates: list[Rate] = [spells[spell] for spells in self._spells]
         terms = [(route.select(block), -select(level, block)) for level, route in rates]
         M = self.layout.write_out(terms, tuple(part.stop - part.start for part in block))
-        diagonal(M)[:] = self.layout.join(select(self._mortality[spell], block)) - M.sum(-1)
+        ones = np.ones(self.layout.size)
+        diagonal(M)[:] = self.layout.join(select(self._mortality[spell], block)) - M @ ones
         return M
 
     @cached_property
@@ -68,7 +69,8 @@ class ExponentialSystem(Equations):
             else:
                 later, next_B = self._duration_and_B(M)
             M *= n
-            found[sex, age] = _Cohort(block, earlier, later, B, np.add(M, next_B, out=M))
+            durations = (earlier, later) if self._counts_moves else ()
+            found[sex, age] = _Cohort(block, durations, B, np.add(M, next_B, out=M))
             earlier, B = later, next_B
         return found
 
@@ -93,7 +95,7 @@ class ExponentialSystem(Equations):
     def solve_once(self, entering: Array) -> Array:
         """Return the same without forming S, which pays only if it is used again."""
         end = np.empty(entering.shape)
-        for block, _, _, B, A in self._cohorts.values():
+        for block, _, B, A in self._cohorts.values():
             end[block] = self.layout.solve(entering[block], B, A)
         return end
 
@@ -102,7 +104,7 @@ class ExponentialSystem(Equations):
         passing = entering.copy()
         passing[:, -1] -= end[:, -1]
         years = np.empty(end.shape), self.plan.n * end
-        for block, earlier, later, _, _ in self._cohorts.values():
+        for block, (earlier, later), _, _ in self._cohorts.values():
             years[0][block] = self.layout.carry(passing[block], earlier)
             years[1][block] -= self.layout.carry(end[block], later)
         return [

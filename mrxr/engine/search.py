@@ -162,6 +162,8 @@ class MovesSearch:
     def _will_settle(self, change: Array, missed: Array | float, allowed: Array) -> bool:
         """Tell whether the next pass, shrinking the error as the last one did, would be enough."""
         before, self._last_excess = self._last_excess, self._excess(change, missed, allowed)
+        if self._pattern.step.method == "exponential":  # a check costs as much as a hundred passes
+            return self._last_excess <= 0.1
         if self._last_excess <= 1:
             return True
         # External migrants lag a pass behind, which the convergence check would not see.
