@@ -76,17 +76,11 @@ class DetourSeries:
         indirect = np.maximum(first.per_share * shares, 0).reshape(C.shape)
         out = np.maximum(emigrants.sum(0) - first.direct_total.ravel(), 0)
         into = np.maximum(immigrants.sum(0) - direct.sum(0), 0)
-        close_enough = 100 * min(self._tolerance, 1e-6)  # persons
-        rows = columns = np.ones_like(out)
-        for count in range(10):
-            received = rows @ indirect
-            if count and np.abs(received * columns - into).max() < close_enough:
-                break
-            columns = divide(into, received)
+        rows = np.ones_like(out)
+        for _ in range(10):
+            columns = divide(into, rows @ indirect)
             rows = divide(out, indirect @ columns)
-        indirect *= rows[:, None]
-        indirect *= columns
-        flows = (direct + indirect).reshape(first.direct.shape[1:])
+        flows = (direct + rows[:, None] * indirect * columns).reshape(first.direct.shape[1:])
 
         cells, stayed = first.entering.shape, first.staying * first.entering
         moved = Movement(emigrants.reshape(cells), immigrants.reshape(cells), lambda: flows)
