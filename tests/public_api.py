@@ -301,7 +301,7 @@ FIGURES = {
     **_each("plot", "fit", "schedule"),
     "plot.pyramid": lambda s: plot.pyramid(s.people.isel(region=0), s.end.isel(region=0)),
     "plot.fan": lambda s: plot.fan(s.futures.isel(region=0)),
-    **_each("plot", "scores", "backtest"),
+    **_each("plot", "scores", "backtest_scores"),
     "plot.choropleth": _map,
     "report.write_report": _report,
 }

@@ -63,7 +63,7 @@ def backtest(
     See Also
     --------
     from_counts : The estimate that is tested.
-    mrxr.plot.backtest : Draws the scores.
+    mrxr.plot.backtest_scores : Draws the scores.
 
     References
     ----------

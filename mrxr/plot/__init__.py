@@ -4,7 +4,7 @@ Each function draws on the `ax` or `fig` given to it, or on a new pyplot figure,
 """
 
 from mrxr.plot.ages import age_patterns, pyramid, schedule
-from mrxr.plot.backtests import backtest
+from mrxr.plot.backtests import backtest_scores
 from mrxr.plot.balance import components
 from mrxr.plot.chords import chord
 from mrxr.plot.maps import choropleth
@@ -13,7 +13,7 @@ from mrxr.plot.series import fan, trends
 
 __all__ = [
     "age_patterns",
-    "backtest",
+    "backtest_scores",
     "chord",
     "choropleth",
     "components",

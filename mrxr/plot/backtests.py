@@ -11,7 +11,7 @@ from mrxr.schema.gate import numeric_labels, with_plain_labels
 from mrxr.schema.registers import MODELS, require_backtest
 
 
-def backtest(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:
+def backtest_scores(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:
     """Draw each model's error by horizon, and its error and bias by age at the longest horizon.
 
     Parameters

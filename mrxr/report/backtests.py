@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mrxr.plot.backtests import backtest
+from mrxr.plot.backtests import backtest_scores
 from mrxr.plot.canvas import grid_size
 from mrxr.plot.text import region_names
 from mrxr.report.figures import Image, data_uri
@@ -35,7 +35,7 @@ def backtest_section(scores: xr.Dataset) -> Section:
         for i, name in enumerate(region_names(last["region"]))
     ]
     caption = f"People in the wrong cell after {last['horizon'].item()} years, by region"
-    figure = backtest(scores, fig=Figure(grid_size(3), layout="constrained"))
+    figure = backtest_scores(scores, fig=Figure(grid_size(3), layout="constrained"))
     (heading, *titles), lines = score_rows(scores)
     trials = [(years, [(cell, "") for cell in cells]) for years, *cells in lines]
     return Section(
