@@ -1,7 +1,7 @@
 """Multiregional population projection with xarray."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mrxr.errors import ConvergenceError, InputError, ModelWarning
 from mrxr.version import __version__
@@ -66,7 +66,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # Importing on first use keeps `import mrxr` and `mrxr --help` clear of xarray and scipy.
     if name in _HOMES:
         return getattr(import_module(f"mrxr.{_HOMES[name]}"), name)

@@ -1,7 +1,6 @@
 """Laying a level on the inputs' labels, for all of them or only for some."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -49,7 +48,7 @@ def level_on(
     return validate_values(name, level, signed=name in NET_FLOWS), chosen
 
 
-def _picked(dim: str, wanted: Any, present: pd.Index) -> list[Any]:
+def _picked(dim: str, wanted: object, present: pd.Index) -> list[Hashable]:
     """Return the labels that one label, a list or a slice of them stands for."""
     if not isinstance(wanted, slice):
         picked = list(dict.fromkeys(np.atleast_1d(plain_labels(wanted)).tolist()))

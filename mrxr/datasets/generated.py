@@ -5,6 +5,7 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.schedules import evaluate
+from mrxr.schema.levels import Level
 from mrxr.schema.limits import oversized
 from mrxr.schema.variables import PAIR, with_cf_attributes
 
@@ -61,7 +62,7 @@ def synthetic(
     hazard = 0.015 * np.exp(-0.6 * x) + 4e-4 + senescent / (1 + 1.5 * senescent)
     mortality = (1 - 0.5 * future) * frailty * hazard
 
-    peak = {"a2": 1.0, "alpha2": 0.2, "mu2": varying(26, 31), "lambda2": 0.17}
+    peak: dict[str, Level] = {"a2": 1.0, "alpha2": 0.2, "mu2": varying(26, 31), "lambda2": 0.17}
     shape = evaluate("fertility", peak, age).where((x > 12) & (x < 52), 0)
     first_tfr = varying(1.4, 3.4)
     tfr = first_tfr + (1.9 - first_tfr) * future

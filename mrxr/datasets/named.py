@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -11,6 +10,7 @@ from mrxr.datasets.generated import synthetic
 from mrxr.datasets.world import knomad2018, world6, wpp2019
 from mrxr.errors import InputError, listing
 from mrxr.io import load
+from mrxr.io.keywords import UNSET
 from mrxr.io.loading import holds_tables
 from mrxr.schema.states import with_structure
 
@@ -37,6 +37,8 @@ def open_named(
         raise InputError(
             f"{path} is no file or folder, nor one of the datasets {listing(DATASETS)}"
         )
+    if not holds_tables(path):
+        return with_structure(load(path), states, streams)
     # Tables must know them as they are read, or their columns might be passed over.
-    roles: dict[str, Any] = {"states": states, "streams": streams} if holds_tables(path) else {}
-    return with_structure(load(path, **{k: v for k, v in roles.items() if v}), states, streams)
+    named = UNSET if not states else states if isinstance(states, str) else list(states)
+    return with_structure(load(path, states=named, streams=streams or UNSET), states, streams)

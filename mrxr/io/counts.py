@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice, warn
 from mrxr.io.folder import TableSet
 from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
+from mrxr.schema.gate import ByLabel
 from mrxr.schema.registers import COUNTS, ESSENTIAL, counted_variables
 from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
 from mrxr.tables.assembling import ParsedTable
@@ -42,7 +43,7 @@ def read_counts(
     across: str | None = UNSET,
     select: Mapping[str, object] | None = UNSET,
     drop: Mapping[str, object] | None = UNSET,
-    labels: Mapping[str, Mapping[Any, Any]] | None = UNSET,
+    labels: Mapping[str, ByLabel[object]] | None = UNSET,
     totals: Sequence[str] | None = UNSET,
     missing: Sequence[str | float] | None = UNSET,
     fill: float | None = UNSET,
@@ -230,7 +231,7 @@ def _blanks(name: str, table: ParsedTable) -> Iterator[str]:
 
 def _join_counts(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
     """Join on all the labels, with places in the population's order."""
-    labels: dict[Any, Any] = {}
+    labels: dict[Hashable, pd.Index] = {}
     for array in arrays.values():
         for dim, own in array.indexes.items():
             is_ordered = dim in ("period", "age")

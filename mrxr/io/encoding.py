@@ -3,17 +3,16 @@
 import json
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from math import ceil, prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.schema.limits import oversized
+from mrxr.schema.limits import Sizes, oversized
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.version import FORMAT, __version__
 
@@ -48,10 +47,10 @@ def plain_variable(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, values, _plain_attributes(variable.attrs))
 
 
-def _plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+def _plain_attributes(attrs: Mapping[Hashable, object]) -> dict[str, object]:
     """Keep text, numbers and lists of either; write the rest as JSON."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, str | bytes | Path):
             return value.decode() if isinstance(value, bytes) else str(value)
         array = np.asarray(value, dtype=object)
@@ -83,7 +82,7 @@ def stored_chunks(variable: xr.Variable, fewest_cells: int = 500) -> tuple[int, 
 
 
 def require_ours(
-    path: Path, attrs: Mapping[Any, Any], sizes: Mapping[Any, int], names: Iterable[Any]
+    path: Path, attrs: Mapping[str, object], sizes: Sizes, names: Iterable[Hashable]
 ) -> None:
     """Refuse a file of a newer format, of other data than mrxr's, or beyond the limits."""
     number = attrs.get("mrxr_format")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io.keywords import given_options
+from mrxr.schema.gate import ByLabel
 from mrxr.schema.variables import PAIR
 from mrxr.tables.countries import country_codes
 from mrxr.tables.reading import read_table
@@ -24,7 +24,7 @@ def read_flows(
     across: str | None = None,
     select: Mapping[str, object] | None = None,
     drop: Mapping[str, object] | None = None,
-    labels: Mapping[str, Mapping[Any, Any]] | None = None,
+    labels: Mapping[str, ByLabel[object]] | None = None,
     totals: Sequence[str] | None = None,
     missing: Sequence[str | float] | None = None,
     fill: float | None = None,

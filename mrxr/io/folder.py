@@ -38,7 +38,7 @@ def read_folder(path: PathLike, **options: object) -> tuple[xr.Dataset, list[str
     """Return the variables that can be read and agree in their labels, and all the problems.
 
     Notes are issued as warnings. Whether the dataset can be projected is for
-    `schema.inputs.problems` to say.
+    `schema.inputs.input_problems` to say.
     """
     tables = TableSet(Path(path).expanduser(), options)
     dataset = tables.read()
@@ -55,7 +55,7 @@ def list_files(folder: Path) -> list[Path]:
 class TableSet:
     """The tables at a path, with their options and the problems and notes of reading them."""
 
-    def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, options: Mapping[str, object]) -> None:
         self.path = path
         self.problems: list[str] = []
         self.notes: list[str] = []
@@ -68,8 +68,9 @@ class TableSet:
         roles = [{k: s.pop(k) for k in ROLES & s.keys()} for s in (self.settings, options)]
         for name, value in options.items():
             held = self.settings.get(name)
-            both = isinstance(held, Mapping) and isinstance(value, Mapping)
-            self.settings[name] = {**(held or {}), **value} if both else value
+            if isinstance(held, Mapping) and isinstance(value, Mapping):
+                value = {**held, **value}
+            self.settings[name] = value
         self.attrs = self.settings.pop("attrs", None)
         self.shared = {
             name: value

@@ -15,7 +15,7 @@ class _Unset:
 UNSET: Any = _Unset()
 
 
-def given_options(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
+def given_options(arguments: Mapping[str, object], *others: str) -> dict[str, Any]:
     """Pick from a reader's arguments the options of tables, and any `others`, that were given."""
     names = {*TableOptions.__dataclass_fields__, *Roles.model_fields, *others}
     return {k: value for k, value in arguments.items() if k in names and value is not UNSET}

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +15,8 @@ from mrxr.errors import InputError, listing
 
 #: A size for each dimension, or one for all; -1 is the whole.
 Chunks = Mapping[Hashable, int] | int
+#: A part of an array, as dask asks for it.
+Region = tuple[slice, ...]
 DaskChunks = tuple[tuple[int, ...], ...]
 
 _CELLS_PER_VISIT, _MOST_PER_VISIT = 2**19, 64
@@ -80,7 +81,7 @@ class StoredArray:
     shape: tuple[int, ...]
     dtype: np.dtype
     attrs: Mapping[str, object]
-    read: Callable[[Any], Array]
+    read: Callable[[Region], Array]
 
     @property
     def ndim(self) -> int:
@@ -92,7 +93,7 @@ class StoredArray:
         """Its size in memory."""
         return prod(self.shape) * self.dtype.itemsize
 
-    def __getitem__(self, region: Any) -> Array:
+    def __getitem__(self, region: Region) -> Array:
         with self.original.reading():
             return np.asarray(self.read(region), self.dtype)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -13,6 +12,7 @@ from mrxr.io.keywords import UNSET, given_options
 from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
 from mrxr.io.zarr_stores import is_zarr, read_zarr
+from mrxr.schema.gate import ByLabel
 from mrxr.tables.formats import SETS
 from mrxr.tables.source import PathLike
 
@@ -29,7 +29,7 @@ def load(
     across: str | None = UNSET,
     select: Mapping[str, object] | None = UNSET,
     drop: Mapping[str, object] | None = UNSET,
-    labels: Mapping[str, Mapping[Any, Any]] | None = UNSET,
+    labels: Mapping[str, ByLabel[object]] | None = UNSET,
     totals: Sequence[str] | None = UNSET,
     missing: Sequence[str | float] | None = UNSET,
     fill: float | None = UNSET,
@@ -84,7 +84,8 @@ def load(
     ...     load(folder).population.shape  # sex, age and region
     (2, 21, 2)
     """
-    options: dict[str, Any] = given_options(locals(), "year_ending") | by_table
+    options = given_options(locals(), "year_ending")
+    options.update(by_table)
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")
@@ -94,12 +95,13 @@ def load(
     if holds_parts(path):
         _refuse_options(path, options)
         return open_parts(path) if chunks is None else open_parts(path).chunk(chunks)
-    if holds_tables(path) and holds_counts(path, **options):
-        return read_counts(path, **options)
     if holds_tables(path):
-        dataset, problems = read_folder(path, **options)
-        if problems:
-            raise InputError("; ".join(problems))
+        if holds_counts(path, **options):
+            dataset = read_counts(path, **options)
+        else:
+            dataset, problems = read_folder(path, **options)
+            if problems:
+                raise InputError("; ".join(problems))
         return dataset if chunks is None else dataset.chunk(chunks)
     if path.suffix.lower() in SUFFIXES:
         raise InputError(

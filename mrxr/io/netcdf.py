@@ -94,10 +94,10 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     for name in (name for name in later if name not in lazy):
         targets[name][tuple(slice(0, n) for n in later[name].shape)] = later[name].values
     if lazy:
-        _store([later[name].data for name in lazy], [targets[name] for name in lazy])
+        _store([later[name] for name in lazy], [targets[name] for name in lazy])
 
 
-def _encoded(dataset: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+def _encoded(dataset: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, object]]:
     """Return variables and attributes in netCDF's types, by the conventions of CF and xarray."""
     variables = {str(name): _as_numbers(name, v) for name, v in dataset.variables.items()}
     extra = [name for name in dataset.coords if name not in dataset.dims]
@@ -144,18 +144,26 @@ def _define(
 ) -> netCDF4.Variable:
     attrs, dims = dict(variable.attrs), tuple(map(str, variable.dims))
     fill = attrs.pop("_FillValue", np.nan if variable.dtype.kind == "f" else None)
-    layout: dict[str, Any] = {}
+    chunks = None
     if variable.ndim and variable.size:
         is_small = variable.size <= _BLOCK_CELLS and (variable.dtype == "S1" or name in dims)
         chunks = variable.shape if is_small else stored_chunks(variable)
-        layout = {"fletcher32": True, "chunksizes": chunks, "zlib": compress, "complevel": 1}
     with _storing(f"the variable {name!r} over {list(dims)}"):
         if "/" in name:  # the library would make a group of it
             raise ValueError("a name may not contain /")
         for dim, size in zip(dims, variable.shape, strict=True):
             if dim not in file.dimensions:
                 file.createDimension(dim, size)
-        stored = file.createVariable(name, variable.dtype, dims, fill_value=fill, **layout)
+        stored = file.createVariable(
+            name,
+            variable.dtype,
+            dims,
+            fill_value=fill,
+            chunksizes=chunks,
+            fletcher32=bool(chunks),
+            zlib=compress and bool(chunks),
+            complevel=1,
+        )
     _set_attributes(stored, attrs)
     stored.set_auto_maskandscale(False)
     stored.set_auto_chartostring(False)
@@ -226,11 +234,12 @@ class _Target:
                 file[self.name][place] = piece
 
 
-def _store(arrays: list[Any], targets: list[Any]) -> None:
+def _store(variables: list[xr.Variable], targets: list[Any]) -> None:
+    """Write each variable to its `_Target`, which dask takes although its annotations do not."""
     import dask.array
 
     try:
-        dask.array.store(arrays, targets, lock=True)
+        dask.array.store([variable.data for variable in variables], targets, lock=True)
     except BaseException:
         # Tasks under way go on. Without the file they stop, once the block in hand is written.
         with suppress(OSError):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from types import EllipsisType
 
 import netCDF4
 import numpy as np
@@ -19,7 +19,14 @@ from numpy.typing import NDArray
 from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning
 from mrxr.io.encoding import decode_cf, require_ours
-from mrxr.io.lazy import Chunks, DamagedFileError, OpenedFile, StoredArray, require_dimensions
+from mrxr.io.lazy import (
+    Chunks,
+    DamagedFileError,
+    OpenedFile,
+    Region,
+    StoredArray,
+    require_dimensions,
+)
 from mrxr.io.locks import netcdf_library
 from mrxr.schema.limits import require_memory
 
@@ -63,7 +70,7 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
                 found |= {name: _whole(path, file[name]) for name in numbers}
         else:
             found |= {name: array.chunked(chunks) for name, array in numbers.items()}
-    for name in attrs.pop(SHORT_LISTS, "").splitlines():
+    for name in str(attrs.pop(SHORT_LISTS, "")).splitlines():
         if isinstance(attrs.get(name), str):
             attrs[name] = [attrs[name]] if attrs[name] else []
     return decode_cf(
@@ -101,7 +108,7 @@ def _open_to_read(path: Path, mapped: bool) -> Iterator[netCDF4.Dataset]:
         yield file
 
 
-def _stored_attributes(holder: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
+def _stored_attributes(holder: netCDF4.Dataset | netCDF4.Variable) -> dict[str, object]:
     return {key: holder.getncattr(key) for key in holder.ncattrs() if key != "coordinates"}
 
 
@@ -134,7 +141,7 @@ def _unwritten(variable: netCDF4.Variable) -> Array | None:
     return np.array(netCDF4.default_fillvals[dtype.str[1:]], dtype)
 
 
-def _read_numbers(variable: netCDF4.Variable, region: Any) -> Array:
+def _read_numbers(variable: netCDF4.Variable, region: Region | EllipsisType) -> Array:
     values = np.asarray(variable[region])
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if (fill := _unwritten(variable)) is not None and (missing := values == fill).any():
@@ -155,7 +162,7 @@ def _stored(
     return StoredArray(original, variable.name, dims, variable.shape, dtype, attrs, read)
 
 
-def _read_file_region(path: Path, name: str, mapped: bool, region: Any) -> Array:
+def _read_file_region(path: Path, name: str, mapped: bool, region: Region) -> Array:
     with _open_to_read(path, mapped) as file:
         return _read_numbers(file[name], region)
 
@@ -171,14 +178,14 @@ def _whole(path: Path, variable: netCDF4.Variable) -> xr.Variable:
             dims = dims[:-1]
         else:
             characters = characters[..., np.newaxis]
-        values = _text(f"{path}: {variable.name}", characters, attrs.pop("_Encoding", None))
+        values = _text(f"{path}: {variable.name}", characters, str(attrs.pop("_Encoding", "")))
         attrs.pop("_FillValue", None)
     else:
         values = _read_numbers(variable, ...)
     return xr.Variable(dims, values, attrs)
 
 
-def _text(what: str, characters: NDArray[np.bytes_], encoding: str | None) -> NDArray[np.str_]:
+def _text(what: str, characters: NDArray[np.bytes_], encoding: str) -> NDArray[np.str_]:
     """Join characters into labels. R and Fortran state no encoding, and may pad with blanks."""
     texts = np.ascontiguousarray(characters).view(f"S{characters.shape[-1]}")[..., 0]
     if encoding:

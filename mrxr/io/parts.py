@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Hashable, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import xarray as xr
 
@@ -15,8 +15,6 @@ from mrxr.schema.states import structure_of
 from mrxr.schema.variables import COMPONENTS, is_factor
 
 PATTERN = "part-*.nc"
-
-_JOIN: dict[str, Any] = {"data_vars": "all", "coords": "minimal", "compat": "override"}
 
 
 def part_name(scenario: int, part: int) -> str:
@@ -64,7 +62,7 @@ def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
     """Join one scenario's results along draw."""
     if len(results) == 1:
         return results[0]
-    joined = xr.concat(results, "draw", join="exact", **_JOIN)
+    joined = _concat(results, "draw", "exact")
     # The parts' warnings differ only in their lists of regions, so the first stands for all.
     warned = [r for r in results if "warnings" in r.attrs][:1]
     joined.attrs = (
@@ -80,7 +78,7 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     results = _with_same_factors(results)
     _require_same_cells(results)
     results = _with_same_events(results)
-    joined = xr.concat(results, "scenario", join="outer", fill_value={"failed": True}, **_JOIN)
+    joined = _concat(results, "scenario", "outer")
     names = [str(result["scenario"].item()) for result in results]
     named = [
         result.assign_attrs(
@@ -101,6 +99,18 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
         each = (f"under {name}: {text.replace('; ', ', ')}" for name, text in held.items() if text)
         joined.attrs["constraints"] = "; ".join(each)
     return joined.assign_attrs(scenario=", ".join(names))
+
+
+def _concat(results: Sequence[xr.Dataset], dim: str, join: Literal["exact", "outer"]) -> xr.Dataset:
+    return xr.concat(
+        results,
+        dim,
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+        fill_value={"failed": True},
+        join=join,
+    )
 
 
 def _with_same_factors(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:

@@ -7,7 +7,7 @@ from contextlib import closing
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
@@ -15,6 +15,9 @@ from mrxr.io.formats import import_extra
 from mrxr.tables.cells import FORMULA
 from mrxr.tables.numbers import AMBIGUOUS
 from mrxr.tables.source import SETTINGS
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
 #: A table as one or more blocks of rows, each of which holds its columns by their headings.
 Blocks = Iterator[Mapping[str, Array]]
@@ -84,7 +87,7 @@ def _as_text(cell: object) -> object:
     return "'" + cell if isinstance(cell, str) and FORMULA.match(cell) else cell
 
 
-def _as_cell(value: Any, sheet: Any) -> Any:
+def _as_cell(value: object, sheet: "WriteOnlyWorksheet") -> object:
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     from openpyxl.cell import WriteOnlyCell

@@ -1,11 +1,10 @@
 """Inputs and results as Zarr stores, laid out as xarray lays them out."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -14,7 +13,14 @@ from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.encoding import as_storable, decode_cf, plain_variable, require_ours, stored_chunks
 from mrxr.io.formats import import_extra
-from mrxr.io.lazy import Chunks, DamagedFileError, OpenedFile, StoredArray, require_dimensions
+from mrxr.io.lazy import (
+    Chunks,
+    DamagedFileError,
+    OpenedFile,
+    Region,
+    StoredArray,
+    require_dimensions,
+)
 from mrxr.io.locks import uninterrupted
 from mrxr.schema.limits import require_memory
 
@@ -47,7 +53,9 @@ def write_zarr(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
         raise InputError(f"Zarr cannot hold a variable named {listing(odd)}")
     is_lazy = any(variable.chunks for variable in dataset.variables.values())
     codecs = [zarr.codecs.ZstdCodec(level=1), zarr.codecs.Crc32cCodec()]
-    encoding: dict[Any, dict[str, Any]] = {n: {"compressors": codecs} for n in dataset.variables}
+    encoding: dict[Hashable, dict[str, object]] = {
+        n: {"compressors": codecs} for n in dataset.variables
+    }
     for name, variable in dict(dataset.variables).items():
         if variable.dtype.kind == "U":  # of the types of text, only this one is in Zarr's standard
             dataset[name] = variable.compute().astype(object)
@@ -76,7 +84,7 @@ def write_zarr(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
 
 
 @contextmanager
-def _scheduling(is_lazy: bool) -> Iterator[dict[str, Any]]:
+def _scheduling(is_lazy: bool) -> Iterator[dict[str, object]]:
     """Yield dask's options. Threads are waited for, or a late one would rebuild a failed store."""
     import dask
     from dask.system import CPU_COUNT
@@ -117,5 +125,5 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     return dataset.assign_coords({n: c.compute() for n, c in dataset.coords.variables.items()})
 
 
-def _read_store_region(variable: xr.Variable, region: Any) -> Array:
+def _read_store_region(variable: xr.Variable, region: Region) -> Array:
     return variable[region].values

@@ -16,6 +16,7 @@ from mrxr.errors import InputError
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import at_destination, at_origin, differences
 
+# The bound is open because NumPy's annotations deny that a ufunc returns a DataArray for one.
 Flows = TypeVar("Flows", bound=Any)
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from inspect import signature
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -53,7 +52,7 @@ class ConstraintEntry:
     def build(self, inputs: xr.Dataset) -> Constraint:
         """Return the constraint for a scenario's checked inputs."""
         given, own = self.given, _dimensions_of_tables(inputs)
-        arguments: dict[str, Any] = {k: v for k, v in given.given().items() if k not in FORMS}
+        arguments = {k: v for k, v in given.given().items() if k not in FORMS}
         del arguments["kind"]
         for key in arguments.keys() & {"only", "first", "second"}:
             arguments[key] = {

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -39,7 +38,7 @@ class Entry:
             raise InputError(f"{self.kind} cannot be relative")
 
     @property
-    def limits(self) -> dict[str, Any]:
+    def limits(self) -> dict[str, object]:
         """The labels that it is for, by dimension."""
         return self.given.model_extra or {}
 
@@ -116,11 +115,11 @@ def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:
     return table.array
 
 
-def selected_labels(dim: str, given: Any) -> list[Any]:
+def selected_labels(dim: str, given: object) -> list[object]:
     """Read sexes and periods as tables write them, such as "M" and "2030-2035"."""
-    if dim == "age" and any(isinstance(label, str) for label in np.atleast_1d(given).tolist()):
-        raise InputError("list ages by the lower bound of each group, such as age = [65, 70]")
     labels = given if isinstance(given, list) else [given]
+    if dim == "age" and any(isinstance(label, str) for label in labels):
+        raise InputError("list ages by the lower bound of each group, such as age = [65, 70]")
     return [
         parse_label(dim, label) or label if isinstance(label, str) else label for label in labels
     ]

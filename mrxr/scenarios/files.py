@@ -17,7 +17,7 @@ from mrxr.scenarios.constraining import ConstraintEntry
 from mrxr.scenarios.entries import Entry
 from mrxr.scenarios.fitted import FORECASTS, Forecast
 from mrxr.scenarios.running import Job
-from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
+from mrxr.scenarios.sections import LEVELS, SPREADS, Contents, EstimateSection
 from mrxr.scenarios.sources import as_inputs, open_inputs
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.registers import is_counts
@@ -65,11 +65,10 @@ class ScenarioFile:
             self._constraints = {name: self._constraints_of(name) for name in self._entries}
             self._forecasts = self._named_forecasts()
         self.names = list(self._entries)
-        self.options: dict[str, Any] = self._contents.options.given()
+        self.options = self._contents.options.given()
         self._own: dict[str, xr.Dataset] = {}
-        self._fits: dict[
-            str | None, FittedInputs | None
-        ] = {}  # by scenario; None for the shared inputs
+        #: By scenario, and under None for the shared inputs.
+        self._fits: dict[str | None, FittedInputs | None] = {}
 
     def inputs(self) -> xr.Dataset:
         """Open the inputs that the file names, or estimate them if it names counts.
@@ -85,7 +84,7 @@ class ScenarioFile:
         if contents.inputs is None and all(one.inputs for one in contents.scenario.values()):
             return own_inputs(self)[self.names[0]]
         with within(self.path):
-            return self._noted(None, self._open(contents.inputs, contents.estimate.given()))
+            return self._noted(None, self._open(contents.inputs, contents.estimate))
 
     def apply(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
         """Return the inputs under one scenario's assumptions, before any random draws.
@@ -133,11 +132,10 @@ class ScenarioFile:
     def _arguments(self, name: str) -> dict[str, Any]:
         return self.options | {"scenario": self._contents.scenario[name].transfer}
 
-    def _open(self, source: str | None, estimate: dict[str, Any]) -> xr.Dataset | FittedInputs:
+    def _open(self, source: str | None, estimate: EstimateSection) -> xr.Dataset | FittedInputs:
         if source is None:
             raise InputError('name the inputs at the top, such as inputs = "world6"')
-        defaults = self._contents.estimate.given()
-        return open_inputs(source, self.path.parent, self.options, estimate, defaults)
+        return open_inputs(source, self.path.parent, self._contents, estimate)
 
     def _noted(self, scenario: str | None, found: xr.Dataset | FittedInputs) -> xr.Dataset:
         """Return the inputs, and keep the errors of any that were fitted to counts."""
@@ -198,11 +196,11 @@ def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
     """Return the file's inputs, or those given in their place, which may be counts too."""
     if given is None:
         return file.inputs()
-    defaults = file._contents.estimate.given()
+    defaults = file._contents.estimate
     for name, scenario in file._contents.scenario.items():
-        estimate = scenario.estimate.given()
-        if estimate and scenario.inputs is None and is_counts(given):
-            file._own[name] = file._noted(name, as_inputs(given, defaults | estimate))
+        if scenario.estimate.given() and scenario.inputs is None and is_counts(given):
+            estimate = defaults.model_copy(update=scenario.estimate.given())
+            file._own[name] = file._noted(name, as_inputs(given, estimate))
     return file._noted(None, as_inputs(given, defaults))
 
 
@@ -210,11 +208,10 @@ def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
     """Return the inputs of the scenarios that name their own, or estimate in their own way."""
     contents = file._contents
     for name, scenario in contents.scenario.items():
-        estimate = scenario.estimate.given()
-        if name not in file._own and (scenario.inputs is not None or estimate):
+        if name not in file._own and (scenario.inputs is not None or scenario.estimate.given()):
             with within(f"{file.path}: scenario.{name}"):
                 source = scenario.inputs or contents.inputs
-                file._own[name] = file._noted(name, file._open(source, estimate))
+                file._own[name] = file._noted(name, file._open(source, scenario.estimate))
     return file._own
 
 
@@ -271,7 +268,7 @@ def source_files(file: ScenarioFile) -> list[Path]:
     return tables + [path for fitted in file._forecasts.values() for path in fitted.files]
 
 
-def _read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+def _read_toml(path: Path) -> tuple[str, dict[str, object]]:
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

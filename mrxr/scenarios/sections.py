@@ -1,6 +1,7 @@
 """What a scenario file may hold. A new table is a `TomlSection`, and a field of `Contents`."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -27,7 +28,7 @@ SPREADS = ("tfr", "life_expectancy", "flows")
 FORMS = {"value", "path", "trend", "file"}
 
 
-def _by_year(table: Any) -> Any:
+def _by_year(table: object) -> object:
     if not isinstance(table, dict):
         return table
     if odd := [key for key in table if not (key.isascii() and key.isdigit())]:
@@ -35,7 +36,7 @@ def _by_year(table: Any) -> Any:
     return table
 
 
-def _as_entries(given: Any) -> Any:
+def _as_entries(given: object) -> object:
     """Read one entry as a list of one, and a number as short for its `value`."""
     if type(given) not in (dict, list, int, float):
         raise wrong_type("a table or a list or a number")
@@ -45,9 +46,12 @@ def _as_entries(given: Any) -> Any:
 
 #: Values by year, such as {2020 = 1.8, 2050 = 1.6}.
 Dated = Annotated[dict[str, float], BeforeValidator(_by_year)]
-Labels = Annotated[str | int | list[Any], must_be("a label or a list of labels")]
-Names = Annotated[str | list[Any], must_be("a name or a list of names")]
-Fit = Annotated[str | dict[str, Any], must_be("text in quotes or a table")]
+Labels = Annotated[str | int | list[object], must_be("a label or a list of labels")]
+Names = Annotated[str | list[object], must_be("a name or a list of names")]
+Fit = Annotated[str | dict[str, object], must_be("text in quotes or a table")]
+Sums = Annotated[str | list[object] | dict[str, object], must_be("a list or a table")]
+#: A first and a last age. A first age alone has no last.
+Segment = Annotated[list[object], AfterValidator(lambda ages: ages + [None] * (len(ages) == 1))]
 Spread = Annotated[float | Dated | str, must_be("a number, a path or the name of a source")]
 
 
@@ -78,7 +82,7 @@ class Assumption(Level):
     relative: bool = False
 
     @classmethod
-    def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
+    def check_other_key(cls, key: str, table: Mapping[str, object]) -> None:
         """Leave limits until the inputs show their states, unless the key is plainly none."""
         error = unknown_key(key, cls.model_fields)
         is_label = type(table[key]) in (str, int, list) and table.keys() & FORMS
@@ -151,7 +155,7 @@ class ScenarioSection(TomlSection):
     constraint: list[ConstraintTable] = Field(default_factory=list)
 
     @classmethod
-    def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
+    def check_other_key(cls, key: str, table: Mapping[str, object]) -> None:
         """Take the names of levels and inputs, which include those of any state."""
         if key not in (*LEVELS, *INPUTS) and not key.endswith(("_change", "_at_birth")):
             raise unknown_key(key, dict.fromkeys([*cls.model_fields, *LEVELS, *INPUTS]))
@@ -170,17 +174,12 @@ class OptionsSection(TomlSection):
     states: Names | None = None
     streams: str | None = None
     engine: str | None = None
-    #: A first age alone has no last.
-    segment: Annotated[list[Any], AfterValidator(lambda a: a + [None] * (len(a) == 1))] | None = (
-        None
-    )
+    segment: Segment | None = None
     net_migration_at: str | None = None
     flows_by_age: bool | None = None
     by_birthplace: bool | None = None
     keep: Names | None = None
-    sum_over: Annotated[str | list[Any] | dict[str, Any], must_be("a list or a table")] | None = (
-        None
-    )
+    sum_over: Sums | None = None
     tolerance: float | None = None
     max_iterations: int | None = None
 

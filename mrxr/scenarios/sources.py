@@ -1,8 +1,6 @@
 """The inputs that a scenario file names: rates as they are, or counts to estimate them from."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -12,35 +10,33 @@ from mrxr.estimate.counts import fit_counts
 from mrxr.estimate.fitting import EstimateSettings, FittedInputs
 from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.loading import holds_tables
+from mrxr.scenarios.sections import Contents, EstimateSection
 from mrxr.schema.registers import is_counts
 
 
 def open_inputs(
-    name: str,
-    folder: Path,
-    options: Mapping[str, Any],
-    estimate: Mapping[str, Any],
-    defaults: Mapping[str, Any],
+    name: str, folder: Path, contents: Contents, estimate: EstimateSection
 ) -> xr.Dataset | FittedInputs:
-    """Open inputs or counts, with the states and streams that the `options` of `project` name.
+    """Open inputs or counts, with the states and streams that the file's options name.
 
-    The options in `estimate` are for these counts, and the `defaults` are for any counts.
+    The options in `estimate` are for these counts, and those at the file's top for any counts.
     """
-    path, settings = folder / Path(name).expanduser(), {**defaults, **estimate}
+    path, settings = folder / Path(name).expanduser(), contents.estimate.given() | estimate.given()
     if name not in DATASETS and path.exists() and holds_tables(path) and holds_counts(path):
         found = read_counts(path, year_ending=settings.pop("year_ending", None))
     else:
+        options = contents.options.given()
         found = open_named(name, folder, options.get("states"), options.get("streams"))
-    if estimate and not is_counts(found):
+    if estimate.given() and not is_counts(found):
         raise InputError(f"estimate applies to counts, which {name!r} does not hold")
-    return as_inputs(found, settings)
+    return as_inputs(found, EstimateSection(**settings))
 
 
-def as_inputs(found: xr.Dataset, estimate: Mapping[str, Any]) -> xr.Dataset | FittedInputs:
+def as_inputs(found: xr.Dataset, estimate: EstimateSection) -> xr.Dataset | FittedInputs:
     """Return inputs as they are, and fit them to counts, with errors that [draws] may ask for."""
     if not isinstance(found, xr.Dataset) or not is_counts(found):
         return found
-    if "year_ending" in estimate:
+    if estimate.year_ending is not None:
         raise InputError("year_ending applies only to tables of counts that the file itself names")
-    options = {key: value for key, value in estimate.items() if key != "until"}
-    return fit_counts(found, estimate.get("until"), EstimateSettings(**options))
+    options = {key: value for key, value in estimate.given().items() if key != "until"}
+    return fit_counts(found, estimate.until, EstimateSettings(**options))

@@ -10,7 +10,7 @@ from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import aligned, without_metadata
-from mrxr.schema.levels import as_level
+from mrxr.schema.levels import Level, as_level
 
 _EARLY = ("a1", "alpha1")
 _MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
@@ -28,7 +28,11 @@ MODELS = {
 
 
 def evaluate(
-    model: str, parameters: Mapping[Any, Any], age: Iterable[float], *, exact: bool = False
+    model: str,
+    parameters: Mapping[str, Level] | xr.Dataset,
+    age: Iterable[float],
+    *,
+    exact: bool = False,
 ) -> xr.DataArray:
     """Evaluate a model schedule.
 
@@ -90,7 +94,7 @@ def evaluation_ages(age: Array, exact: bool) -> Array:
 
 
 def sum_terms(p: Mapping[str, Any], x: Any) -> Any:
-    """Sum the terms whose parameters are present."""
+    """Sum the terms whose parameters are present, over numbers, arrays or DataArrays."""
     total = p.get("c", 0.0)
     if "a1" in p:
         total = total + p["a1"] * np.exp(-p["alpha1"] * x)

@@ -5,8 +5,8 @@ other code should meet them. Text and dates pass unchanged, since most functions
 labels; those that calculate with a label ask for it through `numeric_labels`.
 """
 
-from collections.abc import Iterable
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+Value = TypeVar("Value")
+#: A mapping from labels. Its keys' types are listed, since a `Mapping` of one is none of another.
+ByLabel = Mapping[str, Value] | Mapping[int, Value] | Mapping[Hashable, Value]
 
 #: The dimensions whose labels are years, and what each label stands for.
 IN_YEARS = {
@@ -24,7 +27,7 @@ IN_YEARS = {
 }
 
 
-def plain_labels(labels: Any) -> np.ndarray:
+def plain_labels(labels: object) -> np.ndarray:
     """Return one label or many as a NumPy array, with bytes as text and whole numbers as int64.
 
     Examples
@@ -34,9 +37,10 @@ def plain_labels(labels: Any) -> np.ndarray:
     """
     if hasattr(labels, "dtype"):
         values = np.asarray(labels)
+    elif isinstance(labels, Iterable) and not isinstance(labels, str | bytes):
+        values = np.array(list(labels), dtype=object)
     else:
-        is_many = isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
-        values = np.array(list(labels) if is_many else labels, dtype=object)
+        values = np.array(labels, dtype=object)
     if values.dtype.kind in "OST":
         values = _unboxed(values)
     if values.dtype.kind in "iuf" and values.dtype != np.int64 and _are_whole(values):
@@ -59,7 +63,7 @@ def with_plain_labels(data: Labelled) -> Labelled:
     return _with_birthplaces_as_regions(data.assign_coords(changed) if changed else data)
 
 
-def numeric_labels(dim: str, labels: Any) -> np.ndarray:
+def numeric_labels(dim: str, labels: object) -> np.ndarray:
     """Return ages, periods or years to calculate with, refusing text, dates and missing ones."""
     values = plain_labels(labels)
     if values.size and (values.dtype.kind not in "iuf" or not np.isfinite(values).all()):

@@ -1,16 +1,15 @@
 """Levels: arguments that are one number, or a number for each label."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema.gate import plain_labels, with_plain_labels
+from mrxr.schema.gate import ByLabel, plain_labels, with_plain_labels
 
-Level = float | xr.DataArray | pd.Series | Mapping[Any, float]
+Level = float | xr.DataArray | pd.Series | ByLabel[float]
 _Known = Mapping[Hashable, pd.Index]
 
 
@@ -25,7 +24,7 @@ def as_level(name: str, level: Level, known: _Known | None = None) -> xr.DataArr
     >>> as_level("tfr", {"Town": 1.5}, {"region": pd.Index(["Town", "Country"])}).dims
     ('region',)
     """
-    given: Any = level
+    given: object = level
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
         given = pd.Series(dict(given))
     if isinstance(given, pd.DataFrame):

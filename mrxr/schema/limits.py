@@ -1,13 +1,15 @@
 """The sizes that mrxr accepts, checked before anything large is allocated."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 import psutil
 
 from mrxr.errors import InputError
+
+#: The number of labels of each dimension.
+Sizes = Mapping[str, int] | Mapping[Hashable, int]
 
 MOST_LABELS = {
     "region": 5_000,
@@ -23,7 +25,7 @@ MOST_TABLE_BYTES = 10**9
 _OWN_GROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
-def oversized(sizes: Mapping[Any, int]) -> Iterator[str]:
+def oversized(sizes: Sizes) -> Iterator[str]:
     """Describe each dimension that has too many labels."""
     for dim, most in MOST_LABELS.items():
         if sizes.get(dim, 0) > most:

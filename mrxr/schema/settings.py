@@ -1,6 +1,6 @@
 """Checking what a user writes in TOML, with pydantic, and saying what is wrong in plain words."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import cache
@@ -42,14 +42,14 @@ class TomlSection(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
+    def _refuse_unknown_keys(cls, table: object) -> object:
+        if isinstance(table, dict):
+            for key in (key for key in table if key not in cls.model_fields):
                 cls.check_other_key(key, table)
         return table
 
     @classmethod
-    def check_other_key(cls, key: str, table: dict[str, Any]) -> None:
+    def check_other_key(cls, key: str, table: Mapping[str, object]) -> None:
         """Refuse a key that is no field. A section that takes further keys overrides this."""
         raise unknown_key(key, cls.model_fields)
 
@@ -73,7 +73,7 @@ def wrong_type(wanted: str) -> PydanticCustomError:
 def must_be(wanted: str) -> WrapValidator:
     """Annotate a type with its name in words, which replaces an error for each alternative."""
 
-    def check(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    def check(value: object, handler: ValidatorFunctionWrapHandler) -> object:
         try:
             return handler(value)
         except ValidationError as error:
@@ -84,7 +84,7 @@ def must_be(wanted: str) -> WrapValidator:
     return WrapValidator(check)
 
 
-def validate_settings(model: type[Model], given: Any) -> Model:
+def validate_settings(model: type[Model], given: object) -> Model:
     """Build a section or a dataclass from a table, or raise one error with all its mistakes."""
     try:
         return _adapter(model).validate_python(given)  # type: ignore[arg-type]
@@ -102,7 +102,7 @@ def within(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _describe_error(error: ErrorDetails, given: Any) -> str:
+def _describe_error(error: ErrorDetails, given: object) -> str:
     kind, keys = error["type"], error["loc"]
     if kind == "missing":
         keys, problem = keys[:-1], f"{keys[-1]!r} is missing"
@@ -114,7 +114,7 @@ def _describe_error(error: ErrorDetails, given: Any) -> str:
     return ": ".join(filter(None, [_place(keys, given), problem]))
 
 
-def _place(keys: tuple[str | int, ...], given: Any) -> str:
+def _place(keys: tuple[str | int, ...], given: object) -> str:
     """Spell the keys that lead to a value, as in "scenario.low.tfr (entry 2)"."""
     place = ""
     for key in keys:

@@ -1,10 +1,10 @@
 """Checks on values, made at once in memory and inside the task on dask arrays."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
@@ -29,6 +29,8 @@ def describe_bad_values(
     return [f"{name} is {kind} {locate(at, labels)}" for kind, at in kinds.items() if at.any()]
 
 
+#: What dask tells a task of its block: where it starts and ends along each axis.
+_BlockInfo = TypedDict("_BlockInfo", {"array-location": list[tuple[int, int]]})
 _IS_CHECKED = ContextVar("is_checked", default=False)
 
 
@@ -53,7 +55,7 @@ def inspect_values(
         inspect(array.values, labels)
         return array
 
-    def block(values: np.ndarray, block_info: Any) -> np.ndarray:
+    def block(values: np.ndarray, block_info: Mapping[int, _BlockInfo]) -> np.ndarray:
         spans = zip(labels.items(), block_info[0]["array-location"], strict=True)
         inspect(values, {dim: along[slice(*span)] for (dim, along), span in spans})
         return values

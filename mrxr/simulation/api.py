@@ -1,7 +1,7 @@
 """The function `simulate`."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,76 @@ from mrxr.simulation.replicates import Replicates, has_draws, list_runs, with_re
 from mrxr.simulation.run import Design
 
 METHOD = "exponential"
+#: A result, its persons and their events.
+WithHistories = tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]
 
 
+@overload
+def simulate(
+    inputs: xr.Dataset,
+    scenario: request.Scenarios = ...,
+    *,
+    seed: int = ...,
+    replicates: int | Iterable[int] | None = ...,
+    sample: int | None = ...,
+    persons: pd.DataFrame | None = ...,
+    risks: Mapping[str, Risk] | None = ...,
+    max_risk: float = ...,
+    histories: Literal[False] = ...,
+    states: str | Collection[str] | None = ...,
+    streams: str | None = ...,
+    segment: tuple[int, int | None] | None = ...,
+    net_migration_at: str = ...,
+    flows_by_age: bool = ...,
+    by_birthplace: bool = ...,
+    keep: str | Collection[str] | None = ...,
+    sum_over: request.SumOver = ...,
+    progress: Callable[[int, int], object] | None = ...,
+) -> xr.Dataset: ...
+@overload
+def simulate(
+    inputs: xr.Dataset,
+    scenario: request.Scenarios = ...,
+    *,
+    seed: int = ...,
+    replicates: int | Iterable[int] | None = ...,
+    sample: int | None = ...,
+    persons: pd.DataFrame | None = ...,
+    risks: Mapping[str, Risk] | None = ...,
+    max_risk: float = ...,
+    histories: Literal[True],
+    states: str | Collection[str] | None = ...,
+    streams: str | None = ...,
+    segment: tuple[int, int | None] | None = ...,
+    net_migration_at: str = ...,
+    flows_by_age: bool = ...,
+    by_birthplace: bool = ...,
+    keep: str | Collection[str] | None = ...,
+    sum_over: request.SumOver = ...,
+    progress: Callable[[int, int], object] | None = ...,
+) -> WithHistories: ...
+@overload
+def simulate(
+    inputs: xr.Dataset,
+    scenario: request.Scenarios = ...,
+    *,
+    seed: int = ...,
+    replicates: int | Iterable[int] | None = ...,
+    sample: int | None = ...,
+    persons: pd.DataFrame | None = ...,
+    risks: Mapping[str, Risk] | None = ...,
+    max_risk: float = ...,
+    histories: bool,
+    states: str | Collection[str] | None = ...,
+    streams: str | None = ...,
+    segment: tuple[int, int | None] | None = ...,
+    net_migration_at: str = ...,
+    flows_by_age: bool = ...,
+    by_birthplace: bool = ...,
+    keep: str | Collection[str] | None = ...,
+    sum_over: request.SumOver = ...,
+    progress: Callable[[int, int], object] | None = ...,
+) -> xr.Dataset | WithHistories: ...
 def simulate(
     inputs: xr.Dataset,
     scenario: request.Scenarios = None,
@@ -45,7 +113,7 @@ def simulate(
     keep: str | Collection[str] | None = None,
     sum_over: request.SumOver = (),
     progress: Callable[[int, int], object] | None = None,
-) -> Any:
+) -> xr.Dataset | WithHistories:
     """Simulate the lives of individuals in continuous time, from the inputs of `project`.
 
     Parameters
@@ -162,7 +230,7 @@ def simulate(
     chunk = Replicates(
         inputs={name: axes.own_dims(name, variable) for name, variable in variables.items()},
         outputs=outputs,
-        scenarios=tuple(scenarios[run["scenario"] if is_list else only] for run in runs),
+        scenarios=tuple(scenarios[str(run["scenario"]) if is_list else only] for run in runs),
         axes=axes,
         settings=settings,
         is_lazy=any(variable.chunks is not None for variable in variables.values()),
@@ -190,8 +258,10 @@ def simulate(
     result = preparing.restore_order(result, axes_of(given)).assign_attrs(method="simulation")
     if not histories:
         return result
-    tables = zip(*(chunk.histories[case] for case in range(len(runs))), strict=True)
-    if not run_dims:
-        return result, *(one for (one,) in tables)
+    each_run = (chunk.histories[case] for case in range(len(runs)))
     keys = [tuple(run[dim] for dim in run_dims) for run in runs]
-    return result, *(pd.concat(each, keys=keys, names=list(run_dims)) for each in tables)
+    everybody, events = (
+        pd.concat(tables, keys=keys, names=list(run_dims)) if run_dims else tables[0]
+        for tables in zip(*each_run, strict=True)
+    )
+    return result, everybody, events

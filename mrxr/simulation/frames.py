@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.extensions import ExtensionArray
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
@@ -14,6 +14,7 @@ from mrxr.projection.axes import Axes
 from mrxr.simulation.people import NONE, EventGroup, People, join_people
 from mrxr.simulation.table import COUNTERS, YEARS_SINCE
 
+Columns = dict[str, Array | ExtensionArray]
 Risk = Callable[[pd.DataFrame], ArrayLike]
 
 #: The events with which a person leaves the simulation.
@@ -63,7 +64,7 @@ class Frames:
         last = np.nan_to_num(left, nan=self.axes.labels["year"][-1])
         kinds = [*(EXITS.index(events.name) for events in gone), NONE]
         exits = np.repeat(kinds, [*(len(events.time) for events in gone), len(present["cell"])])
-        columns = {
+        columns: Columns = {
             "mother": pd.arrays.IntegerArray(people["mother"], people["mother"] == NONE),
             **{name: people[name] for name in ("weight", "born", "entered")},
             "left": left,
@@ -75,7 +76,7 @@ class Frames:
         frame = self._with_own_columns(columns, people["person"])
         return frame.set_axis(pd.Index(people["person"], name="person")).sort_index()
 
-    def _of_events(self, happened: Sequence[EventGroup]) -> dict[str, Any]:
+    def _of_events(self, happened: Sequence[EventGroup]) -> Columns:
         structure, labels = self.axes.structure, self.axes.labels
         counts = [len(events.time) for events in happened]
 
@@ -87,7 +88,7 @@ class Frames:
 
         time, cell = gather(lambda events: events.time, float), self._cell(column("cell"))
         kinds, names = pd.factorize(np.array([events.name for events in happened], object))
-        columns = {
+        columns: Columns = {
             "person": column("person"),
             "time": time,
             "event": _labelled(names, kinds.repeat(counts)),
@@ -106,22 +107,22 @@ class Frames:
             columns[stream] = _labelled(labels[stream], streams.repeat(counts))
         return columns
 
-    def _cell(self, cell: Array) -> dict[str, Any]:
+    def _cell(self, cell: Array) -> Columns:
         labels, dims = self.axes.labels, ("sex", "age", *self.axes.structure.states, "region")
         codes = np.unravel_index(cell, [len(labels[dim]) for dim in dims])
         return {dim: _labelled(labels[dim], at) for dim, at in zip(dims, codes, strict=True)}
 
-    def _past(self, people: People, now: Array) -> dict[str, Any]:
+    def _past(self, people: People, now: Array) -> Columns:
         labels = self.axes.labels
         # A state of the same name, such as parity, takes a counter's place.
-        columns: dict[str, Any] = {name: people[name] for name in COUNTERS if name not in labels}
+        columns: Columns = {name: people[name] for name in COUNTERS if name not in labels}
         columns |= {name: now - people[date] for name, date in YEARS_SINCE.items()}
         columns["previous_region"] = _labelled(labels["region"], people["previous_region"])
         if "birthplace" in people:
             columns["birthplace"] = _labelled(labels["birthplace"], people["birthplace"])
         return columns
 
-    def _with_own_columns(self, columns: dict[str, Any], person: Array) -> pd.DataFrame:
+    def _with_own_columns(self, columns: Columns, person: Array) -> pd.DataFrame:
         """Add the further columns of the user's table, which are blank for those who came later."""
         frame = pd.DataFrame(columns)
         if self.table is None:
@@ -133,6 +134,6 @@ class Frames:
         return pd.concat([frame, own.reindex(person).reset_index(drop=True)], axis=1)
 
 
-def _labelled(labels: ArrayLike, codes: Array) -> Any:
+def _labelled(labels: ArrayLike, codes: Array) -> ExtensionArray:
     """Return the labels at some positions, and a blank for `NONE`."""
-    return pd.api.extensions.take(pd.Series(labels).array, codes, allow_fill=True)
+    return pd.Series(labels).array.take(codes, allow_fill=True)

@@ -1,10 +1,9 @@
 """Simulations as the independent runs of a projection, each with random numbers of its own."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +41,9 @@ def with_replicates(inputs: xr.Dataset, replicates: int | Iterable[int], seed: i
     )
 
 
-def list_runs(inputs: xr.Dataset, run_dims: Mapping[str, Sequence]) -> list[dict[str, Any]]:
+def list_runs(
+    inputs: xr.Dataset, run_dims: Mapping[str, Sequence[Hashable]]
+) -> list[dict[str, Hashable]]:
     """Return the labels of every run. Inputs that were selected from draws keep their number."""
     draw = inputs["draw"].item() if "draw" in inputs.coords and not inputs["draw"].ndim else 0
     return [

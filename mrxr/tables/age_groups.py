@@ -110,9 +110,7 @@ def _join(
     for i, other in sorted(enumerate(others), key=lambda pair: pair[1].dim in GEOGRAPHIC):
         hit = np.moveaxis(where, i, 0).reshape(len(other.labels), -1).sum(axis=1) > 0
         if not hit.all():
-            names = [
-                str(other.show(label)) for label, h in zip(other.labels, hit, strict=True) if h
-            ]
+            names = [other.show(label) for label, h in zip(other.labels, hit, strict=True) if h]
             which, advice = (
                 f"{other.dim} {listing(names)}",
                 dense.source.advice("drop", {other.dim: names}),

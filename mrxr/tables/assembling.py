@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,7 +43,7 @@ class ParsedTable:
     dropped: dict[str, dict[Hashable, str]]  # the labels of each dimension, with the reasons
     areas: dict[str, Areas]
     exported: bool  # whether it has the very form that `export` writes
-    found: dict[str, Any]  # the options that were worked out
+    found: dict[str, object]  # the options that were worked out
 
 
 def assemble(
@@ -167,7 +166,7 @@ def _is_exported(body: Body) -> bool:
     return bool((cells == np.arange(len(cells)) % np.prod(sizes)).all())
 
 
-def _found(body: Body) -> dict[str, Any]:
+def _found(body: Body) -> dict[str, object]:
     """Return the options that would make explicit what was worked out."""
     layout, lines = body.layout, body.grid.lines[body.layout.rows].tolist()
     is_matrix = layout.across in PAIR

@@ -1,5 +1,6 @@
 """The dimensions of a table: their labels, and the label of each cell."""
 
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,10 +20,10 @@ class Axis:
     at: Codes
     across: bool = False
     column: int | None = None  # that of the grid, if its labels run down one
-    totals: dict[Any, str] = field(default_factory=dict)  # why a label is known for a total
-    unknown: set[Any] = field(default_factory=set)  # the labels of an unknown age or sex
-    texts: dict[Any, str] = field(default_factory=dict)  # how the table writes a label
-    facts: dict[str, dict[Any, str]] = field(default_factory=dict)  # what other columns say of it
+    totals: dict[Hashable, str] = field(default_factory=dict)  # why a label is known for a total
+    unknown: set[Hashable] = field(default_factory=set)  # the labels of an unknown age or sex
+    texts: dict[Hashable, str] = field(default_factory=dict)  # how the table writes a label
+    facts: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # from other columns
     areas: list[str] = field(default_factory=list)  # those facts that are wider places
 
     def within(self, kept: NDArray[np.bool_]) -> "Axis":
@@ -30,13 +31,15 @@ class Axis:
         at, used = pd.factorize(self.at[kept])
         return replace(self, labels=[self.labels[i] for i in used], at=at.astype(np.int32))
 
-    def relabelled(self, new: list[Any], order: list[Any] | None = None) -> "Axis":
+    def relabelled(
+        self, new: Sequence[Hashable], order: Sequence[Hashable] | None = None
+    ) -> "Axis":
         """Give each label a new one. Several may become the same."""
         position = {label: i for i, label in enumerate(dict.fromkeys(order or new))}
         moved = np.array([position[label] for label in new], np.int32)
         return replace(self, labels=list(position), at=moved[self.at])
 
-    def marks(self, chosen: Any) -> NDArray[np.bool_]:
+    def marks(self, chosen: Container[Hashable]) -> NDArray[np.bool_]:
         """Mark the rows, or columns, whose label is among some."""
         return np.array([label in chosen for label in self.labels], bool)[self.at]
 
@@ -45,9 +48,9 @@ class Axis:
         label = self.labels[position]
         return [str(label), *(said.get(label, "") for said in self.facts.values())]
 
-    def show(self, label: Any) -> Any:
+    def show(self, label: Hashable) -> str:
         """Return a label as the table writes it."""
-        return self.texts.get(label, label)
+        return self.texts.get(label, str(label))
 
 
 def axis_of(dim: str, texts: list[str], *, across: bool = False) -> Axis:

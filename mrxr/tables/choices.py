@@ -1,7 +1,5 @@
 """Applying the options that rename, select and drop labels."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from mrxr.schema.variables import PAIR
 from mrxr.tables import ages, headings, labels, totals
 from mrxr.tables.axes import Axis
 from mrxr.tables.body import Body, add_runs
+from mrxr.tables.source import as_texts
 
 
 def apply_choices(body: Body) -> None:
@@ -30,7 +29,7 @@ def apply_choices(body: Body) -> None:
         _reject_name(body, "labels", name)
 
 
-def selections(body: Body) -> dict[str, Any]:
+def selections(body: Body) -> dict[str, object]:
     """Return the choice that the option `select` makes of each dimension."""
     select = body.source.options.select
     return {axis.dim: select[name] for name in select for axis in _axes_named(body, name)}
@@ -39,15 +38,6 @@ def selections(body: Body) -> dict[str, Any]:
 def names_places(body: Body, name: object) -> bool:
     """Tell whether an option's entry is for a dimension of places."""
     return any(axis.dim in GEOGRAPHIC for axis in _axes_named(body, name))
-
-
-def as_texts(choice: Any) -> list[str]:
-    """Spell one label, or several, as a table would."""
-    several = choice if pd.api.types.is_list_like(choice) else [choice]
-    return [
-        str(label).removesuffix(".0") if isinstance(label, float) else str(label)
-        for label in several
-    ]
 
 
 def are_first_ages(dim: str, choice: object) -> bool:

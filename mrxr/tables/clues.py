@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -101,12 +100,12 @@ class Clues:
                 return dict.fromkeys(coarser, "a finer level holds the same people")
         return {}
 
-    def _blocks(self, rows: Rows, grand: Floats | None) -> list[Any]:
+    def _blocks(self, rows: Rows, grand: Floats | None) -> list[str]:
         """Number the runs of rows that each add up to the grand total, or to the largest row."""
         sizes, blocks = self.counts.sizes[rows], np.zeros(len(self.labels))
         whole = sizes.max() if grand is None else np.nansum(grand)
         blocks[rows] = (sizes.cumsum() - sizes / 2) // (whole or np.inf)
-        return blocks.tolist()
+        return [str(int(block)) for block in blocks]
 
     def groups(
         self, rows: Rows, opposite: Collection[str]

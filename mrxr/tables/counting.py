@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.totals import UNSUMMED
@@ -29,8 +28,8 @@ class Counting:
 
     additive: bool | None
     exported: bool = False
-    choices: Mapping[str, Any] = field(default_factory=dict)
-    settled: Mapping[Any, Collection[Hashable]] = field(default_factory=dict)
+    choices: Mapping[str, object] = field(default_factory=dict)
+    settled: Mapping[Hashable, Collection[Hashable]] = field(default_factory=dict)
     dropped: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # labels, with the reason
     areas: dict[str, Areas] = field(default_factory=dict)
 

@@ -1,9 +1,8 @@
 """Placing the cells of a table in a dense array, each once and none missing."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +61,7 @@ class Dense:
         """The dimensions, in order."""
         return [axis.dim for axis in self.axes]
 
-    def take(self, dim: str, wanted: Sequence[Any]) -> None:
+    def take(self, dim: str, wanted: Sequence[Hashable]) -> None:
         """Give a dimension other labels; those that it did not have are absent."""
         i, axis = self.dims.index(dim), self.axis(dim)
         if list(wanted) == axis.labels:

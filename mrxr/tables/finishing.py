@@ -1,7 +1,6 @@
 """Giving a table, once its totals are gone, its final shape and labels."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,14 @@ from mrxr.schema.variables import DIMENSIONS, PAIR
 from mrxr.tables import choices, labels
 from mrxr.tables.filling import Dense
 from mrxr.tables.hierarchy import Areas
+from mrxr.tables.source import as_texts
 
 
-def finish(dense: Dense, chosen: Mapping[str, Any]) -> None:
+def finish(dense: Dense, chosen: Mapping[str, object]) -> None:
     """Select the ages that are `chosen`, and complete the matrices of moves and changes."""
     if "age" in chosen and choices.are_first_ages("age", chosen["age"]):
         groups = {getattr(group, "first", group): group for group in dense.axis("age").labels}
-        wanted = [int(text) for text in choices.as_texts(chosen["age"])]
+        wanted = [int(text) for text in as_texts(chosen["age"])]
         if absent := [str(age) for age in wanted if age not in groups]:
             raise dense.source.error(f"no age {listing(absent)} among {listing(groups)}")
         dense.take("age", [group for age, group in groups.items() if age in wanted])
@@ -53,7 +53,7 @@ def _pair_up(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> No
 
 
 def to_labelled_array(
-    dense: Dense, areas: Mapping[str, Areas], chosen: Mapping[str, Any]
+    dense: Dense, areas: Mapping[str, Areas], chosen: Mapping[str, object]
 ) -> xr.DataArray:
     """Make the array, without the dimensions that are cut to one label or hold only a total."""
     array, source = xr.DataArray(dense.values, dims=dense.dims), dense.source

@@ -3,9 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def parse_label(dim: str, text: str) -> Hashable | None:
     return _parse_ordered(dim, text) if dim in ORDERED else text or None
 
 
-def parse_all(dim: str, texts: list[str]) -> list[Any]:
+def parse_all(dim: str, texts: list[str]) -> list[Hashable]:
     """Read the labels of a dimension, if need be without words that they all begin with."""
     found = [parse_label(dim, text) for text in texts]
     unread = [text for text in texts if parse_label(dim, text) is None and re.search(r"\d", text)]
@@ -92,16 +91,16 @@ def near_duplicates(labels: list[str]) -> list[str]:
     return [label for label in labels if counts[fold_spelling(label)] > 1]
 
 
-def coordinate(dim: str, labels: list[Any]) -> Array:
+def coordinate(dim: str, labels: Sequence[Hashable]) -> Array:
     """Hold labels in the type that their dimension has."""
     if dim not in DIMENSIONS:
-        return with_number_types(labels)
+        return with_number_types(list(map(str, labels)))
     if dim == "age":
-        labels = [group.first for group in labels]
+        labels = [group.first if isinstance(group, ages.Group) else group for group in labels]
     return np.array(labels, dtype=np.int64 if dim in ("age", *TIMES) else object)
 
 
-def with_number_types(texts: list[Any]) -> Array:
+def with_number_types(texts: list[str]) -> Array:
     """Make numbers of texts that are all plainly numbers, so that "004" stays as it is."""
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts):
         return np.array(texts, dtype=np.int64)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Hashable, Mapping
 from datetime import date, timedelta
-from typing import Any
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.labels import GEOGRAPHIC
@@ -94,23 +93,27 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     ]
     unknown = {text for text in texts if totals.is_unknown(text)}
     if dim == "age":
-        found = _age_groups(body, texts, found)
-        unknown |= {
-            t for t, group in zip(texts, found, strict=True) if group and group.first > ages.OLDEST
-        }
+        groups = _age_groups(body, texts, found)
+        unknown |= {t for t, g in zip(texts, groups, strict=True) if g and g.first > ages.OLDEST}
+        found = [*groups]
     found = [t if t in whole | unknown else label for t, label in zip(texts, found, strict=True)]
     if unread := [text for text, label in zip(texts, found, strict=True) if label is None]:
         raise _unreadable(body, axis, unread)
     aside = [text for text in texts if text in whole | unknown]
-    proper = sorted({*found} - {*aside}, key=ages.order if dim == "age" else None)
+    proper = sorted({*found} - {*aside}, key=_sort_key)
     axis = axis.relabelled(found, [*proper, *aside])
     axis.totals, axis.unknown = dict.fromkeys(whole & {*texts}, BY_NAME), unknown
     axis.texts = dict(zip(found, texts, strict=True))
     return axis
 
 
-def _age_groups(body: Body, texts: list[str], groups: list[Any]) -> list[Any]:
+def _sort_key(label: Hashable) -> tuple[Hashable, ...]:
+    return ages.order(label) if isinstance(label, ages.Group) else (label,)
+
+
+def _age_groups(body: Body, texts: list[str], parsed: list[Hashable]) -> list[ages.Group | None]:
     """Settle the labels that depend on their neighbours."""
+    groups = [label if isinstance(label, ages.Group) else None for label in parsed]
     youngest = min((g.first for g in groups if g and g != ages.OPEN), default=0)
     if any(g and g.first > youngest for g in groups):  # "12-" is 12 and under, unless it comes last
         groups = [

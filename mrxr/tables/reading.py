@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
 from mrxr.schema.double_counting import totals_among_parts
+from mrxr.schema.gate import ByLabel
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.variables import INPUTS
 from mrxr.tables import headings
@@ -28,7 +28,7 @@ def read_table(
     across: str | None = None,
     select: Mapping[str, object] | None = None,
     drop: Mapping[str, object] | None = None,
-    labels: Mapping[str, Mapping[Any, Any]] | None = None,
+    labels: Mapping[str, ByLabel[object]] | None = None,
     totals: Sequence[str] | None = None,
     missing: Sequence[str | float] | None = None,
     fill: float | None = None,

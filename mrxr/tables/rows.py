@@ -15,7 +15,7 @@ from mrxr.tables.headings import key
 from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.numbers import Kind, kind
 from mrxr.tables.sections import Sections, find_sections
-from mrxr.tables.source import Source
+from mrxr.tables.source import Source, as_texts
 
 _CREDIT = re.compile(r"(sources?|(foot)?notes?|quelle|fuente|fonte|bron)\s*:", re.IGNORECASE)
 _FOOTNOTE = re.compile(rf"{_CREDIT.pattern}|```|___|[#*†©]|\(\w\)\s", re.IGNORECASE)
@@ -186,5 +186,5 @@ def _keep_countries(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source
 
 def _asks_for(grid: Grid, at: Codes, source: Source) -> bool:
     """Tell whether the option `select` names a region of these rows."""
-    wanted = set(map(str, np.atleast_1d(source.options.select.get("region", []))))
+    wanted = set(as_texts(source.options.select.get("region", [])))
     return bool(wanted) and not wanted.isdisjoint(grid.texts(np.unique(grid.codes[at])))

@@ -3,12 +3,21 @@
 import json
 import os
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, InstanceOf, StrictFloat, StrictInt, StrictStr
+import pandas as pd
+from pydantic import (
+    BeforeValidator,
+    Field,
+    InstanceOf,
+    PlainValidator,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+)
 
 from mrxr.errors import InputError, require_choice
 from mrxr.schema.settings import TomlSection, must_be, validate_settings
@@ -26,9 +35,11 @@ def _require_dimension(dim: object) -> str:
 
 
 _Text = Annotated[StrictStr, must_be("text")]
+#: A heading may be given as a number, such as a year.
+_Heading = Annotated[str, BeforeValidator(str)]
 _Number = Annotated[StrictFloat, must_be("a number")]
 _List = InstanceOf[list] | InstanceOf[tuple]
-_Choices = Annotated[Mapping[Any, Any], must_be("a mapping from dimensions to labels")]
+_Choices = Annotated[Mapping[_Heading, object], must_be("a mapping from dimensions to labels")]
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class TableOptions:
     """The keywords of `read_table`."""
 
     columns: Annotated[
-        Mapping[Any, Annotated[Any, AfterValidator(_require_dimension)]],
+        Mapping[_Heading, Annotated[str, PlainValidator(_require_dimension)]],
         must_be("a mapping from headings to dimensions"),
     ] = field(default_factory=dict)
     value: _Text | None = None
@@ -44,7 +55,7 @@ class TableOptions:
     select: _Choices = field(default_factory=dict)
     drop: _Choices = field(default_factory=dict)
     labels: Annotated[
-        Mapping[Any, Mapping[Any, Any]],
+        Mapping[_Heading, Mapping[Hashable, object]],
         must_be("a mapping for each dimension, such as {'sex': {'1': 'male'}}"),
     ] = field(default_factory=dict)
     totals: Annotated[_List, must_be("a list of labels")] | None = None
@@ -71,7 +82,7 @@ class TableOptions:
         require_choice("decimal mark", self.decimal or ".", (".", ","))
 
     @classmethod
-    def checked(cls, given: Mapping[str, Any]) -> "TableOptions":
+    def checked(cls, given: Mapping[str, object]) -> "TableOptions":
         """Build options from a user's keywords."""
         given = {name: value for name, value in given.items() if value is not None}
         for name in given:
@@ -141,12 +152,22 @@ class Source:
         return f"put {settings} under [{self.section}] in {SETTINGS}"
 
 
-def _added(held: Any, new: Any) -> Any:
+def _added(held: object, new: object) -> object:
     if isinstance(held, Mapping) and isinstance(new, Mapping):
         return {**held, **{name: _added(held.get(name), value) for name, value in new.items()}}
     if isinstance(new, list) and new and held:
         return list(dict.fromkeys([*(held if isinstance(held, list | tuple) else [held]), *new]))
     return new
+
+
+def as_texts(choice: object) -> list[str]:
+    """Spell one label, or several, as a table would."""
+    is_list = pd.api.types.is_list_like(choice)
+    several = choice if is_list and isinstance(choice, Iterable) else [choice]
+    return [
+        str(label).removesuffix(".0") if isinstance(label, float) else str(label)
+        for label in several
+    ]
 
 
 def as_toml(value: object) -> str:

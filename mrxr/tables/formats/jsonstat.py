@@ -2,16 +2,47 @@
 
 import json
 import re
-from typing import Any
+from typing import NotRequired, TypedDict, TypeGuard, cast
 
 from mrxr.errors import InputError
 from mrxr.tables.cells import Cell, Grid
 from mrxr.tables.formats.choosing import choose_sheet
 from mrxr.tables.formats.decoding import decode
 from mrxr.tables.formats.long import MISSING, Dimension, cube_size, grid_of_cube
+from mrxr.tables.formats.sheets import as_cell
 from mrxr.tables.source import Source
 
-Json = dict[str, Any]
+
+class _Unit(TypedDict, total=False):
+    label: str
+    base: str
+    multiplier: int
+
+
+class _Category(TypedDict, total=False):
+    index: list[str] | dict[str, int]
+    label: dict[str, str]
+    unit: dict[str, _Unit]
+
+
+class _Variable(TypedDict):
+    label: NotRequired[str]
+    category: _Category
+
+
+class _Shape(TypedDict):
+    id: list[str]
+    size: list[int]
+    role: NotRequired[dict[str, list[str]]]
+
+
+class _Dataset(_Shape):
+    """The standard's form. A file that departs from it raises what `read_jsonstat` catches."""
+
+    label: NotRequired[str]
+    dimension: dict[str, _Variable]
+    value: list[object] | dict[str, object]
+
 
 _ROLES = {"time": "year", "geo": "region"}
 
@@ -39,22 +70,23 @@ def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
     return grid
 
 
-def _datasets(document: Any) -> dict[str, Json]:
+def _datasets(document: object) -> dict[str, _Dataset]:
     """Find the one dataset, those of a collection, or those of a bundle of version 1."""
     if not isinstance(document, dict):
         return {}
     items = document.get("link", {}).get("item", [])
     found = {"dataset": document} if "dimension" in document else document
     found = found | {str(item.get("label", n)): item for n, item in enumerate(items, 1)}
-    return {
-        name: dataset
-        for name, dataset in found.items()
-        if isinstance(dataset, dict) and {"dimension", "value"} <= dataset.keys()
-    }
+    return {name: dataset for name, dataset in found.items() if _is_dataset(dataset)}
 
 
-def _dimensions(dataset: Json) -> list[Dimension]:
-    shape = dataset if "size" in dataset else dataset["dimension"]  # version 1 has it inside
+def _is_dataset(part: object) -> TypeGuard[_Dataset]:
+    return isinstance(part, dict) and {"dimension", "value"} <= part.keys()
+
+
+def _dimensions(dataset: _Dataset) -> list[Dimension]:
+    # Version 1 keeps the shape among the dimensions.
+    shape = dataset if "size" in dataset else cast(_Shape, dataset["dimension"])
     roles = {name: dim for role, dim in _ROLES.items() for name in _having(role, shape)}
     dims = []
     for name, size in zip(shape["id"], shape["size"], strict=True):
@@ -77,24 +109,21 @@ def _dimensions(dataset: Json) -> list[Dimension]:
     return dims
 
 
-def _having(role: str, shape: Json) -> list[str]:
+def _having(role: str, shape: _Shape) -> list[str]:
     return (shape.get("role") or {}).get(role) or []
 
 
-def _describe_unit(unit: Json) -> str:
+def _describe_unit(unit: _Unit) -> str:
     multiple = {3: "thousands", 6: "millions"}.get(unit.get("multiplier", 0), "")
     return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
 
 
-def _cells_of_dataset(given: list[Any] | Json, size: int) -> list[Cell]:
+def _cells_of_dataset(given: list[object] | dict[str, object], size: int) -> list[Cell]:
     if isinstance(given, dict):  # by position, without the missing ones
-        placed: list[Any] = [None] * size
+        placed: list[object] = [None] * size
         for position, value in given.items():
             if not 0 <= int(position) < size:
                 raise ValueError(f"a value at position {position}, of {size}")
             placed[int(position)] = value
         given = placed
-    return [
-        MISSING if value is None else float(value) if type(value) in (int, float) else str(value)
-        for value in given
-    ]
+    return [MISSING if value is None else as_cell(value) for value in given]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ class Column:
     at: Codes
 
     @classmethod
-    def of(cls, heading: str, cells: Any) -> "Column":
+    def of(cls, heading: str, cells: Sequence[Cell] | pd.Series) -> "Column":
         """Make a column of a cell for each row."""
         at, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
         return cls(heading, distinct.tolist(), at)

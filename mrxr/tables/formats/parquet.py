@@ -1,7 +1,6 @@
 """Parquet files, through pyarrow."""
 
 import io
-from typing import Any
 
 import pandas as pd
 
@@ -34,7 +33,7 @@ def read_parquet(data: bytes, source: Source) -> Grid:
             io.BytesIO(data), read_dictionary=about.schema.names, page_checksum_verification=True
         ).read()
         columns = [
-            _column_of_arrow(name, values)
+            _encode_column(name, values.to_pandas())
             for name, values in zip(table.column_names, table.columns, strict=True)
         ]
     except InputError:
@@ -44,8 +43,8 @@ def read_parquet(data: bytes, source: Source) -> Grid:
     return grid_of_columns(columns, source)
 
 
-def _column_of_arrow(name: str, values: Any) -> Column:
-    at, distinct = pd.factorize(values.to_pandas())
+def _encode_column(name: str, values: pd.Series) -> Column:
+    at, distinct = pd.factorize(values)
     unnamed = name.startswith("__index_level_")  # as pandas calls an index without a name
     cells = [*map(as_cell, distinct.tolist()), MISSING if distinct.dtype.kind == "f" else ""]
     return Column("" if unnamed else name, cells, at % len(cells))  # a null is at -1

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache, partial
-from typing import Any
 
 from mrxr.tables.cells import Block, Cell
 from mrxr.tables.formats.decoding import decode
@@ -19,6 +18,7 @@ from mrxr.tables.source import Source
 
 XLS = b"\xd0\xcf\x11\xe0"
 
+_NUMBERS = (int, float, Decimal)
 _CALAMINE_WEIGHT = 10  # it holds every cell of a sheet's rectangle, each in ten times our bytes
 
 
@@ -48,8 +48,8 @@ def open_sheets(data: bytes, source: Source) -> dict[str, Sheet]:
 
 def as_cell(value: object) -> Cell:
     """Make a number or a text of whatever a library gives."""
-    if type(value) in (int, float, Decimal):
-        return float(value) if value == value else MISSING  # type: ignore[arg-type]
+    if isinstance(value, _NUMBERS) and not isinstance(value, bool):
+        return float(value) if value == value else MISSING
     if isinstance(value, date):
         return value.isoformat()[:10]
     return "" if value is None else str(value)
@@ -59,9 +59,9 @@ def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
     """Open with openpyxl, which unlike calamine keeps errors such as #N/A, and reads row by row."""
     import openpyxl
 
-    def merged(sheet: Any) -> Iterator[Block]:
+    def merged(part: str) -> Iterator[Block]:
         # openpyxl gives these only when it holds the whole workbook in memory.
-        xml = archive.read(sheet._worksheet_path)
+        xml = archive.read(part)
         for cells in re.findall(rb"mergeCell\s+ref=.([A-Z]+\d+:[A-Z]+\d+)", xml):
             left, top, right, bottom = openpyxl.utils.range_boundaries(cells.decode())
             yield top - 1, left - 1, bottom - 1, right - 1
@@ -70,7 +70,9 @@ def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     return {
-        sheet.title: Sheet(partial(sheet.iter_rows, values_only=True), partial(merged, sheet))
+        sheet.title: Sheet(
+            partial(sheet.iter_rows, values_only=True), partial(merged, sheet._worksheet_path)
+        )
         for sheet in book.worksheets
     }
 

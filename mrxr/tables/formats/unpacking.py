@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from mrxr.errors import InputError
 from mrxr.schema import limits
@@ -22,10 +22,12 @@ from mrxr.tables.source import SETTINGS, Source
 ZIP = b"PK\x03\x04"
 SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
 
-_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+Stream = IO[bytes] | gzip.GzipFile
+#: What opens a compressed file, by the pattern of its first bytes.
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Stream]] = {
+    rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
+    rb"BZh[1-9]1AY&": bz2.BZ2File,
+    rb"\xfd7zXZ": lzma.LZMAFile,
 }
 _BYTES_PER_BYTE = 12  # peak memory of reading, for a table of distinct numbers
 _MOST_LAYERS = 3
@@ -59,7 +61,7 @@ def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[by
 
 
 @contextmanager
-def open_stream(source: Source) -> Iterator[IO[bytes]]:
+def open_stream(source: Source) -> Iterator[Stream]:
     """Open a file that may be packed, for a reader that keeps only a part of it."""
     with _reading(source), source.path.open("rb") as file:
         yield _inner(file, source, None)[0] or file
@@ -94,12 +96,10 @@ def _short(name: str) -> str:
     return last if last == SETTINGS else last.split(".")[0]
 
 
-def _inner(
-    file: IO[bytes], source: Source, variable: str | None
-) -> tuple[IO[bytes] | None, Source]:
+def _inner(file: IO[bytes], source: Source, variable: str | None) -> tuple[Stream | None, Source]:
     """Open what one layer of packing holds, if there is one."""
-    for mark, opener in _STREAMS.items():
-        if _start(file).startswith(mark):
+    for mark, opener in _DECOMPRESSORS.items():
+        if re.match(mark, _start(file)):
             return opener(file), source
     if (members := archive_members(file, source)) is None:
         return None, source
