@@ -181,7 +181,8 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
     -------
     xarray.Dataset
         Over period and region: the standard deviations of log `tfr`, and of `life_expectancy` in
-        years. They are 0 in estimated periods.
+        years. Each period has those of the UN's period that it starts in, or else of its last.
+        They are 0 in estimated periods.
 
     See Also
     --------
@@ -195,9 +196,8 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
         bounds = [read_wpp_table(folder, stem).reset_coords(drop=True) for stem in stems[name]]
         lower, upper = (b.copy(data=np.log(b.values)) if name == "tfr" else b for b in bounds)
         found = spread_from_bounds(lower, upper)
-        return found.reindex(period=inputs["period"].values, fill_value=0).reindex(
-            region=inputs["region"].values
-        )
+        found = found.reindex(period=inputs["period"].values, method="ffill", fill_value=0)
+        return found.reindex(region=inputs["region"].values)
 
     return xr.Dataset(
         {"tfr": spread("tfr"), "life_expectancy": by_sex(spread("e0F"), spread("e0M"))}

@@ -40,6 +40,16 @@ def test_draws_have_the_stated_spreads_and_correlations(small):
     assert xr.corr(tfr.sel(region="R1"), tfr.sel(region="R2")) == pytest.approx(0.3, abs=0.05)
 
 
+def test_any_period_has_the_spread_of_the_uns_period_that_it_starts_in(data_dir):
+    def spreads(*periods):
+        inputs = xr.Dataset(coords={"period": list(periods), "region": ["FRA"]})
+        return mrxr.datasets.wpp_spreads(inputs, 2019).drop_vars("period")
+
+    found = spreads(2019, 2024, 2046, 2120)
+    xr.testing.assert_equal(found, spreads(2015, 2020, 2045, 2095))
+    assert (found.tfr.isel(period=slice(1, None)) > 0).all()
+
+
 def test_the_uns_bounds_come_back_as_quantiles(data_dir):
     inputs = mrxr.io.read_wpp(data_dir / "wpp2019", 2015, 2050).sel(region=["FRA", "NGA"])
     spreads = mrxr.datasets.wpp_spreads(inputs, 2019)
