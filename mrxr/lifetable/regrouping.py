@@ -196,9 +196,15 @@ def _person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
 
 
 def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
-    """Sum age groups into the wider ones that start at `bounds`."""
+    """Sum age groups into the wider ones that start at `bounds`.
+
+    A group whose parts are all missing is missing too, and one without parts is zero.
+    """
     group = bounds[np.searchsorted(bounds, values["age"], side="right") - 1]
-    sums = [values.isel(age=group == bound).sum("age", keep_attrs=True) for bound in bounds]
+    sums = [
+        values.isel(age=group == bound).sum("age", min_count=int(bound in group), keep_attrs=True)
+        for bound in bounds
+    ]
     return xr.concat(sums, "age").assign_coords(age=bounds).transpose(*values.dims)
 
 

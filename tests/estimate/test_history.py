@@ -9,6 +9,7 @@ import mrxr
 from mrxr import InputError, ModelWarning, estimate, indicators
 from mrxr.estimate.exposures import population_at
 from mrxr.estimate.history import read_history
+from mrxr.lifetable.regrouping import sum_groups
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,14 @@ def test_a_blank_period_was_not_counted(register):
     late = register.assign(immigration=register.immigration.sel(period=slice(2012, None)))
     assert list(read_history(late).events["immigration"].period) == [2012, 2013, 2014]
     assert estimate.accounts(late).immigration.sel(period=2005).isnull().all()
+
+
+def test_a_missing_population_is_refused_in_abridged_ages_too():
+    counts = mrxr.datasets.synthetic_counts(3, years=3, sizes=(500, 2000))
+    abridged = counts.map(sum_groups, bounds=np.array([0, 1, *range(5, 101, 5)]))
+    is_counted = (abridged.year != 2006) | (abridged.region != "R2")
+    with pytest.raises(InputError, match="population is missing for region 'R2' in 2006"):
+        read_history(abridged.assign(population=abridged.population.where(is_counted)))
 
 
 def test_unknown_places_are_shared_pro_rata(register, clean):

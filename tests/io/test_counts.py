@@ -35,6 +35,25 @@ def test_exported_counts_load_again(counts, tmp_path):
     assert_same(mrxr.load(tmp_path / "counts.xlsx"), counts)
 
 
+def test_counts_are_loaded_in_the_chunks_asked_for(counts, tmp_path):
+    assert mrxr.load(write(counts, tmp_path), chunks={"region": 1}).chunks["region"] == (1, 1, 1)
+
+
+def test_a_missing_population_stays_missing_when_old_ages_are_joined(counts, tmp_path):
+    def change(name, frame):
+        if name == "population":
+            return frame.query("not (year == 2006 and region == 'R2')")
+        if name == "deaths":
+            frame["age"] = [str(x) if x < 90 else "90+" for x in frame["age"]]
+            return frame.groupby(["period", "sex", "age", "region"], as_index=False).sum()
+        return frame
+
+    with pytest.warns(ModelWarning, match="joined the ages from 90"):
+        found = mrxr.load(write(counts, tmp_path, change))
+    with pytest.raises(InputError, match="population is missing for region 'R2' in 2006"):
+        read_history(found)
+
+
 @pytest.mark.parametrize("ranges", [False, True])
 def test_rows_and_ages_of_zero_may_be_left_out(counts, tmp_path, ranges):
     def sparse(name, frame):

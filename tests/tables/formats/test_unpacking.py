@@ -26,6 +26,10 @@ def zipped(members):
 PACKINGS = [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"a/b.csv": data})]
 
 
+def test_bzip2_of_any_block_size_is_read(cells):
+    assert cells(bz2.compress(TABLE, compresslevel=1)) == EXPECTED
+
+
 @pytest.mark.parametrize("pack", PACKINGS)
 def test_a_packed_table_equals_a_plain_one(cells, write, pack):
     assert cells(pack(TABLE)) == cells(gzip.compress(pack(TABLE))) == EXPECTED
