@@ -13,10 +13,11 @@ from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern
 from mrxr.engine.detours import DetourSeries
 from mrxr.engine.moving import FirstMoves
-from mrxr.engine.search import MOST_CHECKS, MovesSearch, TargetFlows
+from mrxr.engine.search import MOST_CHECKS, MovesSearch
 from mrxr.engine.settling import Estimate
 from mrxr.engine.step import Engine, Outcome
 from mrxr.engine.system import FEW_CELLS
+from mrxr.engine.targets import TargetFlows
 
 
 class MigrantsSearch(MovesSearch):
@@ -80,6 +81,10 @@ class MigrantsSearch(MovesSearch):
         self._propose(level * self._pattern.feasible_share(level), shares, totals)
         allowed = self._allowed_error() * self._slack
         return self._will_settle(people.change, np.abs(emigrants - self._supply), allowed)
+
+    def _correct(self, before: Array, after: Array, count: int) -> Array:
+        """Leave a pass as it is, since levels follow the people entering and not these."""
+        return after
 
     def _check_convergence(self, people: Estimate) -> Outcome | None:
         """Return the outcome if it is within tolerance, and learn from it if not."""

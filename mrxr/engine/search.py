@@ -7,7 +7,7 @@ counted exactly, and the search either ends or learns what its passes left out.
 Axes: as in `corridors`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +16,11 @@ from mrxr.engine import fast
 from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern, Corridors
 from mrxr.engine.exits import Exit, total_rates
+from mrxr.engine.feedback import Feedback
 from mrxr.engine.intensities import ExponentialSystem
 from mrxr.engine.settling import Estimate, Experience, no_fixed_point
 from mrxr.engine.step import Engine, Outcome, Step
+from mrxr.engine.targets import TargetFlows
 
 #: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
 PERSONS = 1e5
@@ -26,8 +28,8 @@ PERSONS = 1e5
 #: If the convergence check fails this often, make it by direct solves in double precision.
 MOST_CHECKS = 8
 
-#: Gives the target flows for an estimate of the people at the step's end.
-TargetFlows = Callable[[Array], Array]
+#: Passes beyond these go without Newton's correction, which may be what keeps them from settling.
+CORRECTED_PASSES = 12
 
 
 class MovesSearch:
@@ -54,13 +56,15 @@ class MovesSearch:
         """Iterate a step, which has no streams yet, to its fixed point."""
         people = Estimate(step, self._experience.expected_gain(step))
         self._begin_period(AgePattern(step, schedule, self._groups), target_flows, people)
-        for _ in range(step.max_iterations):
+        for count in range(step.max_iterations):
             if self._update_rates(people) and (outcome := self._check_convergence(people)):
                 self._experience.learn(step, outcome)
                 return outcome
             survivors = self._rates.system.advance(people.entering, people.survivors)
             if self._end_error is not None:
                 survivors = np.maximum(survivors + self._end_error, np.minimum(survivors, 0))
+            if count < CORRECTED_PASSES:
+                survivors = self._correct(people.survivors, survivors, count)
             people.update(survivors)
         raise no_fixed_point(step, people.change)
 
@@ -89,6 +93,15 @@ class MovesSearch:
         self._propose_by_exposure(people)
         return self._will_settle(people.change, 0.0, self._allowed_error())
 
+    def _correct(self, before: Array, after: Array, count: int) -> Array:
+        """Add to a pass what its own change would have done to the levels and the targets."""
+        if count < 2:  # from then on the rates hardly change
+            is_free, sides = self._supply >= self._wanted, self._target_flows
+            arriving = (is_free[..., None, :].astype(float) @ self._target)[..., 0, :]
+            net = sides.by_destination * arriving - sides.by_origin * self._wanted * is_free
+            self._feedback = Feedback(self._rates, self._exposure, is_free, divide(net, self._size))
+        return self._feedback.correct(before, after)
+
     def _check_convergence(self, people: Estimate) -> Outcome | None:
         """Return the outcome if it is within tolerance, and learn from it if not."""
         self._checks += 1
@@ -100,13 +113,13 @@ class MovesSearch:
         return outcome if self._is_within_tolerance(outcome, people) else None
 
     def _update_targets(self, people: Estimate) -> None:
-        self._target = self._target_flows(people.end)
+        self._target = self._target_flows.at(people.end)
         self._wanted = self._target @ np.ones(self._target.shape[-1])
 
     def _propose_by_exposure(self, people: Estimate) -> None:
         """Take each level as the target over the person-years at risk."""
-        exposure = self._by_group(self._unit.events(people.entering, people.survivors))
-        level = divide(self._wanted, exposure * self._exposure_error)
+        self._exposure = self._unit.events(people.entering, people.survivors)
+        level = divide(self._wanted, self._by_group(self._exposure) * self._exposure_error)
         self._propose(level * self._limit_supply(level), self._target, self._wanted)
 
     def _limit_supply(self, level: Array) -> Array:

@@ -91,31 +91,31 @@ class Experience:
 
     def __init__(self) -> None:
         self._population: Array | None = None
+        self._by_rule: Array | None = None
         self._trend: Array | float = 0.0
 
     def expected_gain(self, step: Step) -> Array | float:
         """Return each cell's gain of survivors by all exits."""
         if self._population is None:
             return 0.0
-        return (
-            self._gain if step.population is self._population else self._by_rule(step) + self._trend
-        )
+        if step.population is self._population:
+            return self._gain
+        cohorts = by_age_reached(step.population)
+        self._by_rule = self._gain - self._leaving * (cohorts - self._cohorts)
+        gain = self._by_rule + self._trend
+        # Nobody can arrive in a cohort that is empty everywhere; the newborn are not yet known.
+        is_empty = ~cohorts.reshape(*gain.shape[:2], -1).any(-1)
+        gain[:, 1:][is_empty[:, 1:]] = 0
+        return gain
 
     def learn(self, step: Step, outcome: Outcome) -> None:
-        """Take note of a step's outcome."""
+        """Take note of the outcome of the step that was last asked about."""
         events = outcome.events
-        gain = events.survivors - step.plan.surviving * outcome.entering
-        if self._population is not None and step.population is not self._population:
-            self._trend = gain - self._by_rule(step)
+        self._gain = events.survivors - step.plan.surviving * outcome.entering
+        if step.population is not self._population and self._by_rule is not None:
+            self._trend = self._gain - self._by_rule
         departures = add_up([way.departures for way in (*events.streams, *events.changes)])
-        self._population, self._cohorts, self._gain = (
-            step.population,
-            by_age_reached(step.population),
-            gain,
-        )
+        self._population, self._cohorts = step.population, by_age_reached(step.population)
         self._leaving: Array = np.minimum(
             divide(departures / step.plan.without_moves[1], self._cohorts), 1
         )
-
-    def _by_rule(self, step: Step) -> Array:
-        return self._gain - self._leaving * (by_age_reached(step.population) - self._cohorts)

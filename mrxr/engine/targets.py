@@ -17,7 +17,6 @@ from mrxr.engine.arrays import (
     share_out,
     sum_to,
 )
-from mrxr.engine.search import TargetFlows
 from mrxr.engine.settings import Settings
 
 #: A reference period that seems this many times shorter or longer than a step is not a step.
@@ -40,6 +39,18 @@ class Scenario(NamedTuple):
     rule: Callable[[Situation], Callable[[Array], Array]]
     #: Whether it ignores r, which is what scales the flows of a shorter period to a step.
     is_fixed: bool = False
+    #: Roughly how much of a flow's growth is owed to its origin. It only speeds up the search.
+    origin_share: float = 0.5
+
+
+class TargetFlows(NamedTuple):
+    """The target flows of one period."""
+
+    #: Gives them for an estimate of the people at the step's end.
+    at: Callable[[Array], Array]
+    #: Roughly their elasticities to the person-years of each side.
+    by_origin: float = 0.0
+    by_destination: float = 0.0
 
 
 class Targets:
@@ -87,7 +98,7 @@ class Targets:
         return self._at_end(by_age_reached(population) if self._by_cohort else population)
 
     def of_period(self, index: int, given: Mapping[str, Array], start: Array) -> TargetFlows:
-        """Return the function that gives a period's target for an estimate of its end."""
+        """Return a period's targets, which depend on how it ends."""
         at_start, flows = self._at_start(start), given["flows"]
         if self._flows is None or not is_same_view(self._flows[0], flows):
             between = np.multiply(flows, self._scale, order="C")
@@ -95,15 +106,15 @@ class Targets:
             self._flows = flows, between
         people = self._at_end(start)
         rule = self._scenario.rule(Situation(index, given, self._flows[1], people))
-        if (reference := self._reference) is None:
-            first = rule(np.ones_like(at_start))
-            return lambda end: first
+        if (reference := self._reference) is None or self._scenario.is_fixed:
+            fixed = rule(np.ones_like(at_start))
+            return TargetFlows(lambda end: fixed)
 
         def target(end: Array) -> Array:
             exposure = self._n / 2 * (at_start + self._at_end(end))
             return rule(divide(np.maximum(exposure, 0), reference, 1))
 
-        return target
+        return TargetFlows(target, self._scenario.origin_share, 1 - self._scenario.origin_share)
 
     def close_period(self, start: Array, end: Array) -> None:
         """Take the first period as the reference, unless one was given."""

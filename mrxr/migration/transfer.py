@@ -150,13 +150,8 @@ def harmonic_mean(E: Flows, A: Flows) -> Flows:
     array([150.,   0.])
     """
     E, A = _require_same_labels(E=E, A=A)
-    return np.divide(1, mean_inverse(E, A))
-
-
-def mean_inverse(E: Flows, A: Flows) -> Flows:
-    """Return 1 over the harmonic mean, for matched arguments."""
     with np.errstate(divide="ignore"):
-        return np.divide(0.5, E) + np.divide(0.5, A)
+        return np.divide(1, np.divide(0.5, E) + np.divide(0.5, A))
 
 
 def weighted_harmonic_mean(

@@ -31,7 +31,7 @@ def shares(values, *dims):
 @pytest.mark.parametrize("method", ["period_cohort", "probability"])
 def test_a_cohort_moves_by_the_mean_of_its_two_age_groups(method):
     inputs = random_system(1, periods=1).assign(migration_schedule=SCHEDULE)
-    result = mrxr.project(inputs, method=method, measure="moves")
+    result = mrxr.project(inputs, method=method, measure="moves", tolerance=1e-9)
     k, end = entering(result), result.population.isel(year=1, drop=True)
     at_risk = k + end if method == "period_cohort" else k * (1 - inputs.mortality)
     expected = shares(BY_COHORT * YEARS_AT_RISK * at_risk, "sex", "age")
