@@ -16,7 +16,7 @@ _WIDEST_JUMP = 0.05  # years; in the UN's tables, those at the oldest ages reach
 _TOGETHER = 2048  # schedules that fit in the cache
 #: The x at which each schedule is tabulated. They are fixed, so that the answer for one target
 #: does not depend on the others that are solved with it.
-_NODES = np.array([-0.6, -0.2, 0.2, 0.6])
+_NODES = np.linspace(-0.7, 0.7, 6)
 
 
 def mortality_factor(
