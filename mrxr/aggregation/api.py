@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from mrxr.aggregation.grouping import Grouping, Groups
+from mrxr.aggregation.grouping import Grouping, GroupsOfRegions
 from mrxr.aggregation.inputs import join_inputs
 from mrxr.aggregation.results import join_result
 from mrxr.errors import InputError, listing, require_choice
@@ -13,7 +13,11 @@ from mrxr.schema.variables import is_result, with_cf_attributes
 
 
 def aggregate(
-    data: xr.Dataset, by: Groups, *, exposure: xr.DataArray | None = None, method: str = "mdt"
+    data: xr.Dataset,
+    by: GroupsOfRegions,
+    *,
+    exposure: xr.DataArray | None = None,
+    method: str = "mdt",
 ) -> xr.Dataset:
     """Join the regions of inputs or of a result into groups.
 

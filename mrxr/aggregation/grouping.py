@@ -11,13 +11,13 @@ from mrxr.schema import labels
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.variables import OUTSIDE, PAIR
 
-Groups = str | Mapping[str, str] | xr.DataArray
+GroupsOfRegions = str | Mapping[str, str] | xr.DataArray
 
 
 class Grouping:
     """The group of each region."""
 
-    def __init__(self, data: xr.Dataset, by: Groups) -> None:
+    def __init__(self, data: xr.Dataset, by: GroupsOfRegions) -> None:
         if "region" not in data.indexes:
             raise InputError("there is no dimension 'region' to aggregate")
         regions = data.indexes["region"]
@@ -30,10 +30,12 @@ class Grouping:
             raise InputError("by must name a coordinate, or map each region to its group")
         given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
         groups = pd.Series(plain_labels(given), plain_labels(given.index))
-        if found := list(labels.differences("by", groups.index, "region", regions)):
+        if found := list(labels.describe_differences("by", groups.index, "region", regions)):
             raise InputError("; ".join(found))
         for dim in set(PAIR) & set(data.indexes):
-            if found := list(labels.differences(dim, data.indexes[dim], "region", regions)):
+            if found := list(
+                labels.describe_differences(dim, data.indexes[dim], "region", regions)
+            ):
                 raise InputError(f"{'; '.join(found)}; aggregate first, and select afterwards")
         self.groups = groups.loc[regions].astype(str)
         self.names = list(self.groups.unique())

@@ -25,7 +25,7 @@ def join_inputs(
         raise InputError(f"{listing(spatial)} cannot be aggregated; give it anew for the groups")
     if "flows" in inputs:
         inputs = inputs.assign(flows=flows_by_state(inputs))
-    known, weights = structure_of(inputs).inputs, _weights(inputs, exposure, method)
+    known, weights = structure_of(inputs).inputs, _weights_of_rates(inputs, exposure, method)
     pairs = xr.Dataset(coords=dict.fromkeys(PAIR, grouping.groups.index.values))
     joined = {}
     for name, values in inputs.data_vars.items():
@@ -37,19 +37,19 @@ def join_inputs(
         elif not set(labels.GEOGRAPHIC) & set(values.dims):
             joined[name] = values
         elif name in ("migration_schedule", *TARGET_INPUTS):
-            joined[name] = _by_migrants(str(name), inputs, grouping)
+            joined[name] = _average_over_migrants(str(name), inputs, grouping)
         else:
             joined[name] = grouping.mean(values, weights[name])
     return joined
 
 
-def _weights(
+def _weights_of_rates(
     inputs: xr.Dataset, exposure: xr.DataArray | None, method: str
 ) -> dict[Hashable, xr.DataArray]:
     """Return what each input, if it is a rate or a share, is multiplied by in a step."""
     structure = structure_of(inputs)
     if exposure is None:
-        moving, dying, women = _at_risk(inputs, method)
+        moving, dying, women = _project_exposures(inputs, method)
     else:
         labels.require_dims("exposure", exposure, *STOCK, *structure.states)
         exposure = labels.aligned(inputs=inputs["population"], exposure=exposure)[1]
@@ -69,7 +69,9 @@ def _weights(
     return weights
 
 
-def _at_risk(inputs: xr.Dataset, method: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+def _project_exposures(
+    inputs: xr.Dataset, method: str
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Return the exposure to moving, to dying and to giving birth, in the inputs' projection."""
     counts_migrants = "survivorship" in inputs or method == "transition"
     keep = ["population", "births", *["deaths"] * (method == "probability")]
@@ -90,7 +92,7 @@ def _at_risk(inputs: xr.Dataset, method: str) -> tuple[xr.DataArray, xr.DataArra
     return entering if counts_migrants else years, years, women
 
 
-def _by_migrants(name: str, inputs: xr.Dataset, grouping: Grouping) -> xr.DataArray:
+def _average_over_migrants(name: str, inputs: xr.Dataset, grouping: Grouping) -> xr.DataArray:
     """Average a property of corridors or origins over the migrants who leave their group."""
     values, structure = inputs[name], structure_of(inputs)
     if "flows" in inputs:

@@ -41,7 +41,7 @@ def join_result(result: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.Dat
             "to leave out the moves inside groups, the result needs its flows, emigrants and "
             "immigrants; keep those, or drop emigrants and immigrants"
         )
-    flows, cells = _matching(result, table)
+    flows, cells = _match_flows_to_emigrants(result, table)
     inside = labels.total_out(flows.where(grouping.inside(flows), 0))
     room = joined["emigrants"].clip(max=joined["immigrants"])
     share = labels.ratio(inside, labels.total_out(flows))
@@ -54,7 +54,9 @@ def join_result(result: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.Dat
     return joined
 
 
-def _matching(result: xr.Dataset, table: str) -> tuple[xr.DataArray, list[Hashable]]:
+def _match_flows_to_emigrants(
+    result: xr.Dataset, table: str
+) -> tuple[xr.DataArray, list[Hashable]]:
     """Return the flows, and the emigrants' dimensions that they lack, if both count the same."""
     flows, emigrants = result[table], result["emigrants"]
     problem = f"{table}, emigrants and immigrants do not count the same people"

@@ -14,7 +14,7 @@ from mrxr.projection import project
 from mrxr.projection.api import arguments_of_project
 from mrxr.projection.constraining import Constraints
 from mrxr.projection.request import Scenarios, SumOver
-from mrxr.schema.counts import warn_of_parts
+from mrxr.schema.counts import warn_of_repeated_totals
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import ratio, require_dims
@@ -120,7 +120,7 @@ def top_down(
     )
     shares = shares.sum([d for d in ("sex", "age") if d in shares.dims and d not in national.dims])
     whole = shares.sum({"region", "birthplace", *states} & {*shares.dims} - {*national.dims})
-    warn_of_parts("name it in states", whole, national=national)
+    warn_of_repeated_totals("name it in states", whole, national=national)
     national = raise_unless(national, (whole > 0) | (national == 0), "no region has a share {at}")
     return (national * ratio(shares, whole)).rename("population")
 

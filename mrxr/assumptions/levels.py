@@ -10,7 +10,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.levels import mortality_factor
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable import survival
-from mrxr.lifetable.durations import METHODS, male_share
+from mrxr.lifetable.durations import LIFE_TABLE_METHODS, male_share
 from mrxr.lifetable.probabilities import scale_to_expectancy
 from mrxr.lifetable.spells import cohort_span
 from mrxr.schema.inputs import validate_inputs
@@ -24,7 +24,7 @@ from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import INPUTS, SEX_RATIO, with_cf_attributes
 
-_LIFE_TABLES = (*METHODS, "probability")
+_LIFE_TABLES = (*LIFE_TABLE_METHODS, "probability")
 
 
 def life_table_of(method: str | None) -> str:
@@ -73,7 +73,7 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     inputs = validate_inputs(inputs)
     fertility = inputs["fertility"].broadcast_like(inputs["age"])
     target, chosen = level_on("tfr", tfr, inputs, only, ("period", "region"))
-    factor = factor_to("fertility", target, births_per_woman(inputs), chosen)
+    factor = factor_to_target("fertility", target, births_per_woman(inputs), chosen)
     if inputs.sizes["sex"] == 1 and not only:
         inputs = inputs.drop_vars("sex_ratio_at_birth", errors="ignore")
     return replace_variables(inputs, "with_tfr", fertility=fertility * factor)
@@ -130,7 +130,7 @@ def with_life_expectancy(
         is_met = scaled.notnull().all("age")
     else:
         factor = xr.apply_ufunc(
-            partial(_mortality_factor, inputs["age"].values, method),
+            partial(_solve_for_factors, inputs["age"].values, method),
             mortality.chunk(age=-1) if mortality.chunks else mortality,
             inputs["sex"].copy(data=male_share(inputs["sex"].values)),
             target.where(chosen),
@@ -205,7 +205,7 @@ def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
     return inputs[name]
 
 
-def factor_to(
+def factor_to_target(
     what: str, target: xr.DataArray, present: xr.DataArray, chosen: xr.DataArray
 ) -> xr.DataArray:
     """Return the factor from the present level to the target, and 1 where none is chosen."""
@@ -214,7 +214,7 @@ def factor_to(
     return factor.where(chosen, 1)
 
 
-def _mortality_factor(age: Array, method: str, rate: Array, male: Array, target: Array) -> Array:
+def _solve_for_factors(age: Array, method: str, rate: Array, male: Array, target: Array) -> Array:
     own = np.broadcast_shapes(rate.shape[:-1], np.shape(male))
     schedule, target = np.broadcast_arrays(np.arange(np.prod(own, dtype=int)).reshape(own), target)
     factor = np.ones(target.shape)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.assumptions.levels import factor_to, replace_variables, variable_of
+from mrxr.assumptions.levels import factor_to_target, replace_variables, variable_of
 from mrxr.assumptions.selection import Only, level_on
 from mrxr.errors import ConvergenceError, ModelWarning, require_choice
 from mrxr.lifetable.lexis import to_period_age
@@ -31,7 +31,7 @@ from mrxr.schema.labels import (
     ratio,
 )
 from mrxr.schema.levels import Level
-from mrxr.schema.plausibility import repeated_counts
+from mrxr.schema.plausibility import describe_repeated_counts
 from mrxr.schema.states import structure_of, with_structure
 from mrxr.schema.variables import INPUTS, PAIR, PERSONS
 
@@ -74,7 +74,7 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
     else:
         rate, within = variable_of(inputs, "emigration_rate"), ["sex", "age"]
         inputs = inputs.assign_coords(dict.fromkeys(PAIR, inputs["region"].values))
-    dims = ("period", *_streams(inputs), *within, *PAIR)
+    dims = ("period", *_stream_dims(inputs), *within, *PAIR)
     factor, chosen = level_on("factor", factor, inputs, only, dims)
     factor = factor.where(chosen, 1) if only else factor
     if "flows" in inputs:
@@ -125,10 +125,12 @@ def with_gmr(
     if only and "flows" in inputs:  # the other regions' rates will follow from their flows
         warn_of_repeated_flows(inputs)
     inputs = _as_rates(inputs, method)
-    rate, streams = inputs["emigration_rate"], _streams(inputs)
+    rate, streams = inputs["emigration_rate"], _stream_dims(inputs)
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", *streams, "sex", "region"))
     present = gross_migraproduction(rate / age_width(inputs) if method == "probability" else rate)
-    factor = factor_to("emigration", target, _summed(present, streams, target, chosen), chosen)
+    factor = factor_to_target(
+        "emigration", target, _sum_like_target(present, streams, target, chosen), chosen
+    )
     return replace_variables(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
 
 
@@ -198,7 +200,7 @@ def with_emigrants(
     """
     options = arguments_of_project(locals())
     inputs = validate_inputs(with_structure(inputs, states, streams)).compute()
-    states, kinds = structure_of(inputs).states, _streams(inputs)
+    states, kinds = structure_of(inputs).states, _stream_dims(inputs)
     target, chosen = level_on("level", level, inputs, only, ("period", *kinds, "region"))
     options |= {"keep": ["population", "emigrants"], "sum_over": ["sex", "age"], "tolerance": 1e-9}
     factor = xr.DataArray(1.0)
@@ -206,11 +208,11 @@ def with_emigrants(
         scaled = with_flow_factor(inputs, at_origin(factor))
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             result = project(scaled, **options)
-        found = _summed(result["emigrants"], (*states, *kinds), target, chosen)
+        found = _sum_like_target(result["emigrants"], (*states, *kinds), target, chosen)
         if crude:
             exposure = indicators.person_years(result["population"])
-            found = ratio(found, _summed(exposure, states, target, chosen))
-        change = factor_to("migration", target, found, chosen).where(target > 0, 1 - chosen)
+            found = ratio(found, _sum_like_target(exposure, states, target, chosen))
+        change = factor_to_target("migration", target, found, chosen).where(target > 0, 1 - chosen)
         if not (missed := chosen & (abs(found - target) > 1e-8 * target)).any():
             return scaled
         if (factor := factor * change).max() > 1e12:
@@ -224,18 +226,18 @@ def warn_of_repeated_flows(inputs: xr.Dataset) -> None:
     """Give the warning that a projection no longer can, once the flows have been replaced."""
     others = set(inputs.data_vars) - {"population", "flows"}
     counts = [name for name in others if name in INPUTS and INPUTS[str(name)].units == PERSONS]
-    for message in repeated_counts(inputs.drop_vars(counts)):
+    for message in describe_repeated_counts(inputs.drop_vars(counts)):
         warnings.warn(message, ModelWarning, stacklevel=3)
 
 
-def _streams(inputs: xr.Dataset) -> list[str]:
+def _stream_dims(inputs: xr.Dataset) -> list[str]:
     """Return the dimension of streams, if migration between the regions has it."""
     stream = structure_of(inputs).stream
     given = [inputs[name] for name in ("flows", "emigration_rate") if name in inputs]
     return [stream] if stream and any(stream in moves.dims for moves in given) else []
 
 
-def _summed(
+def _sum_like_target(
     values: xr.DataArray, dims: Iterable[str], target: xr.DataArray, chosen: xr.DataArray
 ) -> xr.DataArray:
     """Sum over the chosen labels of those of `dims` that the target is a total of."""

@@ -37,8 +37,8 @@ def path(values: Mapping[int, Level], periods: Iterable[int] | xr.DataArray) -> 
     """
     if not isinstance(values, Mapping) or not values:
         raise InputError("a path needs at least one dated value, as in {2020: 2.0, 2030: 1.5}")
-    dated = dict(zip(_period(values)["period"].values, values.values(), strict=True))
-    period, dates = _period(periods), sorted(dated)
+    dated = dict(zip(_as_period_array(values)["period"].values, values.values(), strict=True))
+    period, dates = _as_period_array(periods), sorted(dated)
     named = {f"the value of {date}": dated[date] for date in dates}
     levels = aligned(**{name: as_level(name, level) for name, level in named.items()})
     weights = (period.copy(data=np.interp(period, dates, unit)) for unit in np.eye(len(dates)))
@@ -92,13 +92,13 @@ def trend(
     """
     if lower is not None and upper is not None and lower > upper:
         raise InputError(f"the lower bound {lower} lies above the upper bound {upper}")
-    period = _period(periods)
+    period = _as_period_array(periods)
     start, slope = aligned(start=as_level("start", start), slope=as_level("slope", slope))
     line = start + slope * (period - period.min())
     return line.clip(-np.inf if lower is None else lower, upper).rename(None)
 
 
-def _period(periods: Iterable[int] | xr.DataArray) -> xr.DataArray:
+def _as_period_array(periods: Iterable[int] | xr.DataArray) -> xr.DataArray:
     given = np.atleast_1d(plain_labels(periods))
     is_text = all(isinstance(year, str) and year.isdecimal() for year in given)
     years = numeric_labels("period", map(int, given) if is_text else given)

@@ -90,9 +90,9 @@ def migrant_pool(
     if any(count is not None for count in (departures, arrivals, exposure)):
         raise InputError("a pool from counts needs both departures and arrivals")
     if "flows" in inputs:
-        pooled = {"flows": _pooled(inputs["flows"])}
+        pooled = {"flows": _pool_flows(inputs["flows"])}
         if "flow_factor" in inputs and set(PAIR) & set(inputs["flow_factor"].dims):
-            targets = _pooled(flows_by_state(inputs) * inputs["flow_factor"])
+            targets = _pool_flows(flows_by_state(inputs) * inputs["flow_factor"])
             shared = flows_by_state(inputs.assign(pooled))
             pooled["flow_factor"] = ratio(targets, shared).where(shared > 0, 1)
         return replace_variables(inputs, "migrant_pool", **pooled)
@@ -105,7 +105,7 @@ def migrant_pool(
     if method in BY_COHORT:  # the youngest stand in for the births
         people = cohorts(people, people.isel(age=0, drop=True))
     at_risk = at_origin(people) + 1e-6  # so that an empty cohort keeps its rates
-    rate = _pooled(inputs["emigration_rate"] * at_risk) / at_risk
+    rate = _pool_flows(inputs["emigration_rate"] * at_risk) / at_risk
     return replace_variables(inputs, "migrant_pool", emigration_rate=rate)
 
 
@@ -128,7 +128,7 @@ def _with_counts(
             f"the inputs have no dimension {listing(stray)}; sum the counts over it, or name it in "
             "the inputs' attribute 'streams'"
         )
-    flows = _allotted(out, into)
+    flows = _allot_destinations(out, into)
     if exposure is None:
         return validate_inputs(replace_variables(inputs, "migrant_pool", flows=flows))
     flows, exposure = align_and_validate(departures=flows, exposure=exposure)
@@ -138,7 +138,7 @@ def _with_counts(
     return validate_inputs(replace_variables(inputs, "migrant_pool", emigration_rate=rate))
 
 
-def _allotted(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
+def _allot_destinations(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
     """Return the flows of a pool with these departures, and as nearly as can be these arrivals."""
     if out.sizes["region"] < 2:
         raise InputError("a migrant pool needs two or more regions")
@@ -169,7 +169,7 @@ def _allotted(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _pooled(flows: xr.DataArray) -> xr.DataArray:
+def _pool_flows(flows: xr.DataArray) -> xr.DataArray:
     between = off_diagonal(flows)
     return proportional_fit(
         off_diagonal(xr.ones_like(flows)), total_out(between), total_in(between)

@@ -39,7 +39,7 @@ def level_on(
         raise InputError("only is a dict of labels by dimension, such as {'region': ['Europe']}")
     for dim, wanted in (only or {}).items():
         require_choice(f"dimension for {name}", dim, dims)
-        picked = _picked(dim, wanted, inputs.indexes[dim])
+        picked = _pick_labels(dim, wanted, inputs.indexes[dim])
         chosen = chosen & labels[dim].isin(picked)
         if dim in level.indexes and set(picked) <= set(level.indexes[dim]):
             level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
@@ -48,7 +48,7 @@ def level_on(
     return validate_values(name, level, signed=name in NET_FLOWS), chosen
 
 
-def _picked(dim: str, wanted: object, present: pd.Index) -> list[Hashable]:
+def _pick_labels(dim: str, wanted: object, present: pd.Index) -> list[Hashable]:
     """Return the labels that one label, a list or a slice of them stands for."""
     if not isinstance(wanted, slice):
         picked = list(dict.fromkeys(np.atleast_1d(plain_labels(wanted)).tolist()))

@@ -50,7 +50,7 @@ def with_input(
     known, labelled = structure.inputs[name], _with_all_labels(inputs, name)
     level, chosen = level_on(name, level, labelled, only, known.dims)
     is_whole = not relative and bool(chosen.all())
-    present = _present(labelled, name, known, is_whole=is_whole, relative=relative)
+    present = _current_values(labelled, name, known, is_whole=is_whole, relative=relative)
     is_count = known.units.startswith(PERSONS)
     if name in inputs and not is_whole:
         # A total, or migration that acts once, would be repeated for each new label.
@@ -60,7 +60,7 @@ def with_input(
     if relative:
         level = level * present
     elif is_count:
-        level = _shared_out(name, level, present, chosen, labelled)
+        level = _share_out_total(name, level, present, chosen, labelled)
     changed = xr.where(chosen, level, present)
     if name.endswith("_at_birth") and name != "sex_ratio_at_birth":
         changed = _with_rest_shared(changed, chosen, name.removesuffix("_at_birth"))
@@ -85,7 +85,7 @@ def _with_all_labels(inputs: xr.Dataset, name: str) -> xr.Dataset:
     return inputs.assign_coords({dim: labels[dim] for dim in new})
 
 
-def _present(
+def _current_values(
     inputs: xr.Dataset, name: str, known: Variable, *, is_whole: bool, relative: bool
 ) -> xr.DataArray:
     """Return an input, or what stands for it when it is not given."""
@@ -104,7 +104,7 @@ def _present(
     return zeros + unstated
 
 
-def _shared_out(
+def _share_out_total(
     name: str, total: xr.DataArray, present: xr.DataArray, chosen: xr.DataArray, inputs: xr.Dataset
 ) -> xr.DataArray:
     """Share a total among the chosen cells, as they stand or else by schedule × population."""

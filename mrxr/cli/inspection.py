@@ -13,7 +13,7 @@ from mrxr.io.counts import CountTables, holds_counts
 from mrxr.io.folder import TableSet
 from mrxr.tables import headings
 from mrxr.tables.assembling import ParsedTable
-from mrxr.tables.reading import read, remarks
+from mrxr.tables.reading import list_remarks, read_source
 from mrxr.tables.source import SETTINGS, Source, TableOptions, as_toml
 
 _MOST_DROPPED = 50  # labels listed for each reason
@@ -25,7 +25,7 @@ def show_tables(path: Path, variable: str | None, sheet: str | None, settings: l
     for setting in settings:
         options |= _parsed(setting)
     if not path.is_dir():
-        print(*_account(read(_source(path, options), variable)), sep="\n")
+        print(*_account(read_source(_source(path, options), variable)), sep="\n")
         return
     folder = (CountTables if holds_counts(path, **options) else TableSet)(path, options)
     folder.read()
@@ -37,10 +37,10 @@ def show_tables(path: Path, variable: str | None, sheet: str | None, settings: l
 def _source(path: Path, options: dict[str, Any]) -> Source:
     """Add the options given to those that a folder's settings have for one of its tables."""
     source = Source(path, TableOptions())
-    if (path.parent / SETTINGS).is_file() and headings.variable(path.name.split(".")[0]):
+    if (path.parent / SETTINGS).is_file() and headings.find_variable(path.name.split(".")[0]):
         source = TableSet(path.parent, {}).source_of(path.name)
     held = {field.name: getattr(source.options, field.name) for field in fields(TableOptions)}
-    return replace(source, options=TableOptions.checked(held | options), spelling="command")
+    return replace(source, options=TableOptions.validate(held | options), spelling="command")
 
 
 def _parsed(setting: str) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def _account(table: ParsedTable) -> Iterator[str]:
         for why in dict.fromkeys(dropped.values()):
             labels = listing((label for label in dropped if dropped[label] == why), _MOST_DROPPED)
             yield f"  dropped {dim}, as {why}: {labels}"
-    for remark in remarks(table):
+    for remark in list_remarks(table):
         yield f"  warning: {remark.removeprefix(str(source)).lstrip(':, ')}"
     yield from ("", f"# The lines for {SETTINGS}", *_options_as_toml(table))
 

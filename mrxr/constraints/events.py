@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from mrxr.constraints.frame import Constraint, Frame
-from mrxr.constraints.grouping import Grouper, Selection, as_array
+from mrxr.constraints.grouping import Grouper, Selection, validate_target
 from mrxr.engine import conditions
 from mrxr.errors import InputError, require_choice
 
@@ -50,8 +50,8 @@ def total(
     array([200000., 200000.])
     """
     name = f"total({events!r})"
-    target = as_array(f"the target of {name}", target, signed=events == "net_external")
-    return _Total(name, events, target, as_selection(only))
+    target = validate_target(f"the target of {name}", target, signed=events == "net_external")
+    return _TotalConstraint(name, events, target, as_selection(only))
 
 
 def equal(
@@ -114,7 +114,7 @@ def equal(
     if dominant == "first":
         sides.reverse()
     name = f"equal({first['events']!r}, {second['events']!r})"
-    return _Equal(name, sides, as_keys(by), dominant is None)
+    return _EqualConstraint(name, sides, as_keys(by), dominant is None)
 
 
 def as_selection(only: Selection | None) -> Selection:
@@ -132,7 +132,7 @@ def as_keys(by: str | Collection[str]) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Total(Constraint):
+class _TotalConstraint(Constraint):
     name: str
     events: str
     target: xr.DataArray
@@ -155,7 +155,7 @@ class _Total(Constraint):
 
 
 @dataclass(frozen=True, eq=False)
-class _Equal(Constraint):
+class _EqualConstraint(Constraint):
     name: str
     #: Each side's events and selection. The first is scaled, and the second if `is_mutual`.
     sides: list[tuple[str, Selection]]

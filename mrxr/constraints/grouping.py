@@ -11,7 +11,7 @@ from mrxr.engine.arrays import Array
 from mrxr.engine.conditions import Groups
 from mrxr.errors import InputError, listing
 from mrxr.schema.gate import numeric_labels, plain_labels, with_plain_labels
-from mrxr.schema.labels import age_width, differences
+from mrxr.schema.labels import age_width, describe_differences
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
 
@@ -19,7 +19,9 @@ from mrxr.schema.variables import PAIR
 Selection = Mapping[str, object]
 
 
-def as_array(name: str, values: xr.DataArray | float, *, signed: bool = False) -> xr.DataArray:
+def validate_target(
+    name: str, values: xr.DataArray | float, *, signed: bool = False
+) -> xr.DataArray:
     """Return a number or a DataArray as a DataArray with plain labels and usable values."""
     is_number = isinstance(values, int | float | np.number) and not isinstance(values, bool)
     if not is_number and not (isinstance(values, xr.DataArray) and values.dtype.kind in "iuf"):
@@ -65,7 +67,7 @@ class Grouper:
             if len(keys) > 1:
                 raise InputError(f"{listing(keys)} both divide {dim}; keep one")
             chosen = [(k, v) for k, v in (*only.items(), *by.items()) if self._keys[k][0] == dim]
-            counts = np.all([self._marks(*pair) for pair in chosen] or [np.ones(1, bool)], 0)
+            counts = np.all([self._mark_labels(*pair) for pair in chosen] or [np.ones(1, bool)], 0)
             member, name = np.where(counts, 0, -1), [""]
             if keys:
                 member[counts], found = pd.factorize(self._keys[keys[0]][1][counts])
@@ -76,7 +78,7 @@ class Grouper:
             names.append(name)
         return Groups(members, names)
 
-    def _marks(self, key: str, labels: object) -> Array:
+    def _mark_labels(self, key: str, labels: object) -> Array:
         known = pd.Index(self._keys[key][1])
         if labels is None:
             return np.asarray(known.notna())
@@ -105,14 +107,16 @@ class Grouper:
 
     def bind_target(self, target: xr.DataArray, only: Selection, time: str) -> tuple[Groups, str]:
         """Return the groups that a target is for, and its name among the engine's inputs."""
-        target = by_period("the target", self._with_selected(target, time), self._frame, time)
+        target = align_with_periods(
+            "the target", self._with_selected(target, time), self._frame, time
+        )
         by: dict[str, Array | None] = {}
         for dim in map(str, target.dims):
             if dim in self._keys:
                 if dim not in target.indexes:
                     raise InputError(f"the target has no labels on its dimension {dim!r}")
                 by[dim] = target.indexes[dim].to_numpy()
-        target = by_runs("the target", target, self._frame, self._keys, self._variable)
+        target = align_with_runs("the target", target, self._frame, self._keys, self._variable)
         groups = self.group(by, only)
         if "age" in by and (np.diff(np.sort(target["age"])) > age_width(self._frame.inputs)).any():
             raise InputError(
@@ -137,7 +141,7 @@ class Grouper:
         return target
 
 
-def by_period(name: str, values: xr.DataArray, frame: Frame, time: str) -> xr.DataArray:
+def align_with_periods(name: str, values: xr.DataArray, frame: Frame, time: str) -> xr.DataArray:
     """Return values for each period, or for the year that ends it; NaN where there are none."""
     if (other := "year" if time == "period" else "period") in values.dims:
         raise InputError(f"{name} must be over {time!r}, not {other!r}")
@@ -157,7 +161,7 @@ def by_period(name: str, values: xr.DataArray, frame: Frame, time: str) -> xr.Da
     return values.drop_vars(time).rename({time: "period"}) if time == "year" else values
 
 
-def by_runs(
+def align_with_runs(
     name: str, values: xr.DataArray, frame: Frame, own: Collection[str], variable: str
 ) -> xr.DataArray:
     """Match the dimensions other than the period and those in `own` with the runs'."""
@@ -172,7 +176,7 @@ def by_runs(
             )
         labels = values.get_index(dim)
         known = pd.Index(frame.runs.setdefault(dim, labels.to_numpy()))
-        if found := list(differences(f"{dim} of {name}", labels, "the projection", known)):
+        if found := list(describe_differences(f"{dim} of {name}", labels, "the projection", known)):
             raise InputError("; ".join(found))
         if not labels.equals(known):
             values = values.isel({dim: labels.get_indexer(known)})

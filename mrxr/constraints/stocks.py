@@ -7,7 +7,13 @@ import xarray as xr
 
 from mrxr.constraints.events import as_keys, as_selection
 from mrxr.constraints.frame import Constraint, Frame
-from mrxr.constraints.grouping import Grouper, Selection, as_array, by_period, by_runs
+from mrxr.constraints.grouping import (
+    Grouper,
+    Selection,
+    align_with_periods,
+    align_with_runs,
+    validate_target,
+)
 from mrxr.engine import conditions
 from mrxr.errors import InputError, require_choice
 from mrxr.indicators.headship import Headship, Institutional, households_per_person
@@ -83,7 +89,7 @@ def replacement(
     require_choice("level to hold", hold, ("population", "working_ages", "support_ratio"))
     require_choice("source", source, _MIGRANTS)
     name = f"replacement({hold!r})"
-    level = None if target is None else as_array(f"the target of {name}", target)
+    level = None if target is None else validate_target(f"the target of {name}", target)
     return _Replacement(name, source, as_selection(only), level, hold, as_keys(by), ages, at_least)
 
 
@@ -133,12 +139,12 @@ def housing(
     ('period', 'region')
     """
     require_choice("source", source, _MIGRANTS)
-    target = as_array("dwellings", dwellings)
+    target = validate_target("dwellings", dwellings)
     return _Housing("housing", source, as_selection(only), target, headship, institutional)
 
 
 @dataclass(frozen=True, eq=False)
-class _Level(Constraint):
+class _StockConstraint(Constraint):
     name: str
     source: str
     only: Selection
@@ -187,7 +193,7 @@ class _Level(Constraint):
 
 
 @dataclass(frozen=True, eq=False)
-class _Replacement(_Level):
+class _Replacement(_StockConstraint):
     hold: str
     by: list[str]
     ages: tuple[int, int]
@@ -213,7 +219,7 @@ class _Replacement(_Level):
 
 
 @dataclass(frozen=True, eq=False)
-class _Housing(_Level):
+class _Housing(_StockConstraint):
     headship: Headship
     institutional: Institutional
 
@@ -223,13 +229,13 @@ class _Housing(_Level):
         people = xr.DataArray(0.0).expand_dims({dim: frame.labels[dim] for dim in cells})
         heads = households_per_person(people, self.headship, self.institutional)[0]
         kinds = [d for d in heads.dims if d not in (*cells, *frame.runs, *_NO_KINDS)]
-        heads = by_period("headship", heads.sum(kinds), frame, "year")
-        dated = by_period("dwellings", self.target, frame, "year")
+        heads = align_with_periods("headship", heads.sum(kinds), frame, "year")
+        dated = align_with_periods("dwellings", self.target, frame, "year")
         if "period" in heads.dims:
             is_needed = dated.notnull().any([dim for dim in dated.dims if dim != "period"])
             holds = heads.notnull().all([d for d in heads.dims if d != "period"]) | ~is_needed
             heads = raise_unless(heads, holds, "headship lacks years of dwellings").fillna(0)
-        heads = by_runs("headship", heads, frame, cells, "population")
+        heads = align_with_runs("headship", heads, frame, cells, "population")
         self._bind(frame, name, self.target, heads, is_two_way=True)
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.schedules import evaluate
 from mrxr.schema.levels import Level
-from mrxr.schema.limits import oversized
+from mrxr.schema.limits import describe_oversized
 from mrxr.schema.variables import PAIR, with_cf_attributes
 
 
@@ -46,7 +46,7 @@ def synthetic(
     if min(regions, periods, step) < 1 or open_age < step:
         raise InputError("regions, periods and step must be positive, and open_age at least a step")
     sizes = {"region": regions, "period": periods, "age": open_age // step + 1}
-    if found := list(oversized(sizes)):
+    if found := list(describe_oversized(sizes)):
         raise InputError("; ".join(found))
     random = np.random.default_rng(seed)
     names = [f"R{i + 1:0{len(str(regions))}}" for i in range(regions)]

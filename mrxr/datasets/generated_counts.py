@@ -6,7 +6,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema.registers import COUNTS
+from mrxr.schema.registers import REGISTER_COUNTS
 from mrxr.schema.variables import PAIR, SEX_RATIO, STOCK, with_cf_attributes
 
 _FIRST_YEAR = 2005
@@ -165,10 +165,10 @@ def simulate_register(
             counts[name][t] += events
         stocks += [alive] * is_late
     periods, regions = rates["period"].values, people["region"].values
-    dims = {name: (*COUNTS[name].dims,) for name in (*counts, "population")}
+    dims = {name: (*REGISTER_COUNTS[name].dims,) for name in (*counts, "population")}
     return xr.Dataset(
         {
-            name: (dims[name], values, COUNTS[name].attrs)
+            name: (dims[name], values, REGISTER_COUNTS[name].attrs)
             for name, values in ({"population": np.array(stocks)} | counts).items()
         },
         {

@@ -15,7 +15,7 @@ from mrxr.datasets.cache import fetch
 from mrxr.errors import require_choice
 from mrxr.indicators import person_years
 from mrxr.io import load, read_flows, read_wpp, read_wpp_table
-from mrxr.io.wpp import STEMS, by_sex
+from mrxr.io.wpp import STEMS, join_sexes
 from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.variables import with_cf_attributes
@@ -79,7 +79,7 @@ def knomad2018(level: str = "country") -> xr.Dataset:
     wpp2019 : Later data.
     """
     require_choice("level", level, ("country", "area"))
-    folder = _fetch("wpp2015", [*STEMS, "migration"], _ABEL_SANDER)
+    folder = _fetch_revision("wpp2015", [*STEMS, "migration"], _ABEL_SANDER)
     flows = _flows(folder.parent / _ABEL_SANDER).sel(period=2005, drop=True)
     regions = sorted({*flows["origin"].values, "TWN"})  # Taiwan is in the study, without flows
     flows = flows.reindex(origin=regions, destination=regions, fill_value=0)
@@ -88,7 +88,7 @@ def knomad2018(level: str = "country") -> xr.Dataset:
     if level == "country":
         inputs["flows"] = balance_to_net_migration(flows, net)
     else:
-        counts = _population(folder, "pop{}", "pop{}projMed").sel(year=slice(2005, None))
+        counts = _read_population(folder, "pop{}", "pop{}projMed").sel(year=slice(2005, None))
         exposure = person_years(counts.sel(region=regions))
         inputs = aggregate(inputs.assign(flows=flows, net_migration=net), "area", exposure=exposure)
         net = inputs["net_migration"]
@@ -125,7 +125,7 @@ def wpp2019(flows: str = "constant") -> xr.Dataset:
     wpp_spreads, wpp_flow_history : What draws for these countries need.
     """
     require_choice("flows", flows, ("constant", "forecast"))
-    folder = _fetch("wpp2019", STEMS, _ABEL_COHEN)
+    folder = _fetch_revision("wpp2019", STEMS, _ABEL_COHEN)
     if flows == "forecast":
         ahead = forecast.flows(wpp_flow_fit(), draws=None)
         inputs = read_wpp(folder, 2020).sel(region=ahead["origin"].values)
@@ -134,7 +134,7 @@ def wpp2019(flows: str = "constant") -> xr.Dataset:
     last = _flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
     regions = last["origin"].values
     inputs = read_wpp(folder, 2020).sel(region=regions)
-    counts = _population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
+    counts = _read_population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
     exposure = person_years(counts.sum(["sex", "age"])).squeeze("period", drop=True)
     inputs = inputs.assign(flows=last, reference_exposure=exposure.pipe(without_metadata))
     inputs.attrs = dict(_WPP2019)
@@ -155,9 +155,11 @@ def wpp_flow_history() -> tuple[xr.DataArray, xr.DataArray]:
     --------
     wpp2019, mrxr.forecast.flows
     """
-    folder = _fetch("wpp2019", ["UNlocations", "popF", "popM"], _ABEL_COHEN)
+    folder = _fetch_revision("wpp2019", ["UNlocations", "popF", "popM"], _ABEL_COHEN)
     flows = _flows(folder.parent / _ABEL_COHEN)
-    counts = _population(folder, "pop{}").sel(year=slice(1990, None), region=flows["origin"].values)
+    counts = _read_population(folder, "pop{}").sel(
+        year=slice(1990, None), region=flows["origin"].values
+    )
     return flows, counts.sum(["sex", "age"]).rename("population")
 
 
@@ -190,7 +192,7 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
     """
     require_choice("revision", str(revision), ("2015", "2019"))
     stems = {name: [f"{name}proj80l", f"{name}proj80u"] for name in ("tfr", "e0F", "e0M")}
-    folder = _fetch(f"wpp{revision}", ["UNlocations", *np.ravel(list(stems.values()))])
+    folder = _fetch_revision(f"wpp{revision}", ["UNlocations", *np.ravel(list(stems.values()))])
 
     def spread(name: str) -> xr.DataArray:
         bounds = [read_wpp_table(folder, stem).reset_coords(drop=True) for stem in stems[name]]
@@ -200,11 +202,11 @@ def wpp_spreads(inputs: xr.Dataset, revision: int) -> xr.Dataset:
         return found.reindex(region=inputs["region"].values)
 
     return xr.Dataset(
-        {"tfr": spread("tfr"), "life_expectancy": by_sex(spread("e0F"), spread("e0M"))}
+        {"tfr": spread("tfr"), "life_expectancy": join_sexes(spread("e0F"), spread("e0M"))}
     )
 
 
-def _fetch(revision: str, stems: Iterable[str], *others: str) -> Path:
+def _fetch_revision(revision: str, stems: Iterable[str], *others: str) -> Path:
     return fetch([*(f"{revision}/{stem}.txt" for stem in stems), *others]) / revision
 
 
@@ -213,9 +215,9 @@ def _flows(path: Path) -> xr.DataArray:
     return read_flows(path, totals=[])
 
 
-def _population(folder: Path, *stems: str) -> xr.DataArray:
+def _read_population(folder: Path, *stems: str) -> xr.DataArray:
     female, male = (
         xr.concat([read_wpp_table(folder, stem.format(sex)) for stem in stems], "year")
         for sex in "FM"
     )
-    return by_sex(female, male)
+    return join_sexes(female, male)

@@ -23,7 +23,7 @@ def regional_accounts(history: CountHistory) -> xr.Dataset:
         "end": (population_at(history.population, periods, h), 1),
     }
     totals = {
-        name: by_period_and_region(counts).reindex(period=periods)
+        name: sum_by_period_and_region(counts).reindex(period=periods)
         for name, (counts, _) in terms.items()
         if counts is not None
     }
@@ -31,7 +31,7 @@ def regional_accounts(history: CountHistory) -> xr.Dataset:
     return xr.Dataset(totals | {"residual": residual})
 
 
-def by_period_and_region(counts: xr.DataArray) -> xr.DataArray:
+def sum_by_period_and_region(counts: xr.DataArray) -> xr.DataArray:
     """Sum over sex, age and states."""
     within = [dim for dim in counts.dims if dim not in ("period", "region")]
     return counts.sum(within, skipna=False, keep_attrs=False)
@@ -57,12 +57,12 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
     )
 
 
-def implausible_counts(history: CountHistory) -> list[str]:
+def describe_implausible_counts(history: CountHistory) -> list[str]:
     """List signs of a wrong unit or interval, and of counts that are missing rather than zero."""
     found = []
     for name in ("births", "deaths"):
-        counted = by_period_and_region(history.events[name])
-        exposure = by_period_and_region(history.at_risk(counted))
+        counted = sum_by_period_and_region(history.events[name])
+        exposure = sum_by_period_and_region(history.at_risk(counted))
         crude = float(counted.sum() / exposure.sum())
         if not 0.002 < crude < 0.07:
             found.append(

@@ -84,9 +84,11 @@ def backtest(
     history = validate_counts(counts, settings)
     if not len(bases := np.unique(numeric_labels("year", base))):
         raise InputError("give at least one base year")
-    trials = [_trial(history, year, horizon, draws, seed, coverage, settings) for year in bases]
+    trials = [
+        _run_from_base(history, year, horizon, draws, seed, coverage, settings) for year in bases
+    ]
     joined = xr.concat(trials, "base", join="outer", data_vars="all")
-    scored = joined.assign(_scores(joined))
+    scored = joined.assign(_score_errors(joined))
     for name in map(str, scored):
         scored[name].attrs = BACKTEST[name].attrs
     scored.attrs = {"title": "Back-test", "estimate": trials[-1].attrs["estimate"]}
@@ -94,7 +96,7 @@ def backtest(
     return with_cf_attributes(scored, "estimate.backtest")
 
 
-def _trial(
+def _run_from_base(
     history: CountHistory,
     base: int,
     horizon: int | None,
@@ -140,16 +142,16 @@ def _trial(
     )
     if draws:
         drawn = projected(fit.with_draws(fit.inputs, draws, seed))
-        lower, upper, cells = _interval(drawn, trial["counted"], coverage)
+        lower, upper, cells = _score_interval(drawn, trial["counted"], coverage)
         totals, counted = (people.sum(["sex", "age"]) for people in (drawn, trial["counted"]))
-        regions = _interval(totals, counted, coverage)[-1]
+        regions = _score_interval(totals, counted, coverage)[-1]
         trial = trial.assign(
             lower=lower, upper=upper, coverage_of_cells=cells, coverage_of_regions=regions
         )
     return trial.expand_dims(base=[base])
 
 
-def _interval(
+def _score_interval(
     drawn: xr.DataArray, counted: xr.DataArray, coverage: float
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Return the bounds, and the share of the counts between them by horizon."""
@@ -162,7 +164,7 @@ def _interval(
     return lower, upper, is_inside.mean([dim for dim in counted.dims if dim != "horizon"])
 
 
-def _scores(trials: xr.Dataset) -> dict[str, xr.DataArray]:
+def _score_errors(trials: xr.Dataset) -> dict[str, xr.DataArray]:
     counted, miss = trials["counted"], trials["projected"] - trials["counted"]
 
     def share(persons: xr.DataArray, *dims: str) -> xr.DataArray:

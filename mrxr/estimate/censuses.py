@@ -15,7 +15,12 @@ from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import life_table, survival_ratios
 from mrxr.projection import project
-from mrxr.schema.counts import require_one_step, require_same_parts, warn_of_parts, years_between
+from mrxr.schema.counts import (
+    require_one_step,
+    require_same_parts,
+    warn_of_repeated_totals,
+    years_between,
+)
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -90,8 +95,8 @@ def census_survivorship(
         raise InputError(f"the method {method} needs the argument {name}")
     moved, k, count = align_and_validate(migrants=migrants, entering=entering, **{name: count})
     require_same_parts(migrants=moved, entering=k, **{name: count})
-    warn_of_parts("give all counts by it", k, migrants=moved, **{name: count})
-    warn_of_parts("give all counts by it", moved, entering=k)
+    warn_of_repeated_totals("give all counts by it", k, migrants=moved, **{name: count})
+    warn_of_repeated_totals("give all counts by it", moved, entering=k)
     if method == "T1.1" and k.sizes.get("age", 0) > 1 and years_between(k, count):
         require_one_step(k, count)
     moved = off_diagonal(moved)
@@ -285,7 +290,9 @@ def residual_net_migration(
         start = start.assign_coords(year=first["period"].values[0])
     (later,) = aligned(later=later)
     if "year" in later.dims:
-        later = min(later.transpose("year", ...), key=lambda count: _off_step(start, count))
+        later = min(
+            later.transpose("year", ...), key=lambda count: _years_off_one_step(start, count)
+        )
     require_one_step(start, later)
     require_same_parts(population=start, later=later)
     if years_between(start, later) == 0:
@@ -293,15 +300,15 @@ def residual_net_migration(
         warnings.warn(message, ModelWarning, stacklevel=2)
     survivors = project(first, "mzero", method=method, keep="population")["population"]
     survivors = survivors.sum([state for state in states if state not in later.dims], skipna=False)
-    warn_of_parts("give the inputs by it as a state", later, population=survivors)
+    warn_of_repeated_totals("give the inputs by it as a state", later, population=survivors)
     undivided = start.isel(dict.fromkeys(states, 0))
-    warn_of_parts("name it in the inputs' attribute 'states'", undivided, later=later)
+    warn_of_repeated_totals("name it in the inputs' attribute 'states'", undivided, later=later)
     expected, counted = align_and_validate(inputs=survivors.isel(year=1, drop=True), later=later)
     net = counted.drop_vars("year", errors="ignore") - expected
     return net.pipe(without_metadata).rename("net_migration")
 
 
-def _off_step(start: xr.DataArray, end: xr.DataArray) -> float:
+def _years_off_one_step(start: xr.DataArray, end: xr.DataArray) -> float:
     if (years := years_between(start, end)) is None:
         raise InputError("later has several years that are no dates; select the one to use")
     return abs(years - age_width(start))
@@ -309,7 +316,7 @@ def _off_step(start: xr.DataArray, end: xr.DataArray) -> float:
 
 def _non_survivors(moved: xr.DataArray, k: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(
-        _accounts,
+        _iterate_deaths_by_origin,
         moved,
         k,
         deaths,
@@ -321,7 +328,7 @@ def _non_survivors(moved: xr.DataArray, k: xr.DataArray, deaths: xr.DataArray) -
     )
 
 
-def _accounts(moved: Array, k: Array, deaths: Array) -> Array:
+def _iterate_deaths_by_origin(moved: Array, k: Array, deaths: Array) -> Array:
     """Return deaths by region of origin, from deaths by region of death.
 
     Surviving migrants spend half the interval at each end, and those who die a quarter. Migrants

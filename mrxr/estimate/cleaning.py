@@ -12,7 +12,7 @@ from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schema.gate import IN_YEARS, describe_unusable, plain_labels
 from mrxr.schema.inputs import SEXES
 from mrxr.schema.labels import PLACES, age_width, ratio, require_dims
-from mrxr.schema.limits import oversized
+from mrxr.schema.limits import describe_oversized
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import DIMENSIONS, STOCK
 
@@ -82,13 +82,13 @@ def clean_events(
             raise InputError(f"{name} varies over {dim!r}, and the population does not")
         labels = population.indexes[own]
         if dim == "age":
-            events = _on_ages(name, events, labels, doubts)
+            events = _match_age_groups(name, events, labels, doubts)
         if events.indexes[dim].equals(labels):
             continue
         if dim in PLACES:
             events = events.drop_sel({dim: list(leave_out)}, errors="ignore")
             events = _without_other_places(name, events, dim, labels, notes, doubts)
-        elif extra := _used(events, dim, events.indexes[dim].difference(labels)):
+        elif extra := _labels_with_events(events, dim, events.indexes[dim].difference(labels)):
             raise InputError(f"{name} has the {dim} {listing(extra)}, which the population lacks")
         events = events.reindex({dim: labels.to_numpy()}, fill_value=0)
     order = ("period", ..., *STOCK, "origin", "destination")
@@ -113,7 +113,7 @@ def rounding_base(events: xr.DataArray) -> int:
 
 
 def _require_usable_labels(counts: xr.Dataset) -> None:
-    if found := list(oversized(counts.sizes)):
+    if found := list(describe_oversized(counts.sizes)):
         raise InputError("; ".join(found))
     for dim, size in counts.sizes.items():
         if (labels := counts.indexes.get(dim)) is None or not size:
@@ -130,11 +130,15 @@ def _numeric_in_memory(name: str, array: xr.DataArray) -> xr.DataArray:
     return array.compute() if array.chunks else array
 
 
-def _used(events: xr.DataArray, dim: str, labels: Collection[Hashable]) -> list[Hashable]:
+def _labels_with_events(
+    events: xr.DataArray, dim: str, labels: Collection[Hashable]
+) -> list[Hashable]:
     return [label for label in labels if events.sel({dim: label}).any()]
 
 
-def _on_ages(name: str, events: xr.DataArray, ages: pd.Index, doubts: list[str]) -> xr.DataArray:
+def _match_age_groups(
+    name: str, events: xr.DataArray, ages: pd.Index, doubts: list[str]
+) -> xr.DataArray:
     """Sum finer age groups into the population's, and refuse coarser ones."""
     if "origin" in events.dims and events.indexes["age"].equals(ages) and events.size > 1e7:
         return events  # another pass over so large a table would show in the time
@@ -166,11 +170,11 @@ def _without_other_places(
     doubts: list[str],
 ) -> xr.DataArray:
     """Share out the events of unknown places, and drop those of places outside the system."""
-    others = _used(events, dim, events.indexes[dim].difference(regions, sort=False))
+    others = _labels_with_events(events, dim, events.indexes[dim].difference(regions, sort=False))
     unknown = [label for label in others if _UNKNOWN.search(str(label))]
     known = events.reindex({dim: regions.to_numpy()}, fill_value=0)
     if outside := [label for label in others if label not in unknown]:
-        silent = regions.difference(_used(known, dim, regions), sort=False)
+        silent = regions.difference(_labels_with_events(known, dim, regions), sort=False)
         if len(silent) or dim == "region":
             hint = f"; it has none for {listing(silent)}" * bool(len(silent))
             raise InputError(

@@ -21,15 +21,15 @@ from mrxr.schema.labels import (
 from mrxr.schema.variables import PAIR
 
 
-def from_moves(history: CountHistory, pooling: Pooling) -> xr.DataArray:
+def rates_from_moves(history: CountHistory, pooling: Pooling) -> xr.DataArray:
     """Return rates from counts of moves by origin and destination."""
     moves = history.events["moves"]
     departures = (total_out(moves) - stayers(moves)).clip(min=0).assign_attrs(moves.attrs)
     leaving = leaving_rates(departures, history.at_risk(moves), pooling)
-    return _times_shares(leaving, pooling.pool(moves), pooling)
+    return _share_among_destinations(leaving, pooling.pool(moves), pooling)
 
 
-def from_transitions(history: CountHistory, pooling: Pooling, ages: str) -> xr.DataArray:
+def rates_from_transitions(history: CountHistory, pooling: Pooling, ages: str) -> xr.DataArray:
     """Return rates from a census's question on the address some years before.
 
     With p the share of an origin's survivors who are found elsewhere, a corridor's rate over h
@@ -64,10 +64,10 @@ def from_transitions(history: CountHistory, pooling: Pooling, ages: str) -> xr.D
         )
     exposure = share_by_weight(exposure, history.population.isel(year=-1, drop=True))
     leaving = leaving_rates(total_out(moves).assign_attrs(table.attrs), exposure, pooling)
-    return _times_shares(leaving, pooling.pool(moves), pooling)
+    return _share_among_destinations(leaving, pooling.pool(moves), pooling)
 
 
-def from_arrivals(history: CountHistory, pooling: Pooling) -> xr.DataArray:
+def rates_from_arrivals(history: CountHistory, pooling: Pooling) -> xr.DataArray:
     """Return rates through a pool: leavers go to the other regions as the arrivals are shared."""
     departures, arrivals = history.events["departures"], history.events["arrivals"]
     leaving = leaving_rates(departures, history.at_risk(departures), pooling)
@@ -108,7 +108,7 @@ def net_moves(history: CountHistory) -> xr.DataArray | None:
     return into - out
 
 
-def census_ages(history: CountHistory) -> str:
+def infer_census_ages(history: CountHistory) -> str:
     """Tell whether a census table has ages at its interval's start or end, by which fit better."""
     table = history.events["transitions"]
     if "age" not in table.dims:
@@ -132,26 +132,28 @@ def _ages_passed(age: xr.DataArray, years: int, ages: str) -> xr.DataArray:
     return xr.DataArray(np.array(shares), {"age": age.values}, ("cohort", "age"))
 
 
-def _times_shares(leaving: xr.DataArray, moves: xr.DataArray, pooling: Pooling) -> xr.DataArray:
+def _share_among_destinations(
+    leaving: xr.DataArray, moves: xr.DataArray, pooling: Pooling
+) -> xr.DataArray:
     moves = moves.transpose(..., *PAIR)
-    shares = moves.copy(data=_destination_shares(moves.values, pooling.shrink))
+    shares = moves.copy(data=_shrink_destination_shares(moves.values, pooling.shrink))
     return (shares * at_origin(leaving)).transpose(..., *PAIR)
 
 
-def _destination_shares(moves: Array, shrink: bool) -> Array:
+def _shrink_destination_shares(moves: Array, shrink: bool) -> Array:
     """Return where each cell's leavers go; `moves`, over (..., origin, destination), is reused.
 
     An origin's shares lean on those of all origins. One age's lean on its origin's, times that
-    age's taste for each destination.
+    age's preference for each destination.
     """
     M = np.ascontiguousarray(moves, float).reshape(-1, *moves.shape[-2:])
     diagonal(M)[:] = 0
     pairs = M.sum(0)
     pool = (pairs.sum(0) + 1e-9) * (1 - np.eye(len(pairs)))
     usual = _posterior_shares(pairs, pool, shrink)
-    # Five arrivals more on both sides keep a taste near 1 until there are counts to show it.
-    taste = (M.sum(1) + 5) / (M.sum(2) @ usual + 5)
-    return _posterior_shares(M, usual * taste[:, None], shrink).reshape(moves.shape)
+    # Five arrivals more on both sides keep a preference near 1 until there are counts to show it.
+    preference = (M.sum(1) + 5) / (M.sum(2) @ usual + 5)
+    return _posterior_shares(M, usual * preference[:, None], shrink).reshape(moves.shape)
 
 
 def _posterior_shares(counts: Array, prior: Array, shrink: bool) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import xarray as xr
 
 from mrxr.errors import warn
-from mrxr.estimate.accounting import implausible_counts, regional_accounts
+from mrxr.estimate.accounting import describe_implausible_counts, regional_accounts
 from mrxr.estimate.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.history import CountHistory, read_history
 
@@ -134,7 +134,7 @@ def validate_counts(counts: xr.Dataset, settings: EstimateSettings) -> CountHist
         interval=settings.interval,
         census_interval=settings.census_interval,
     )
-    warn(history.doubts + implausible_counts(history), stacklevel=5)
+    warn(history.doubts + describe_implausible_counts(history), stacklevel=5)
     return history
 
 

@@ -10,7 +10,7 @@ from mrxr.lifetable.matrices import generating_matrix
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import cohort_span
 from mrxr.migration.sides import per_exposure
-from mrxr.schema.counts import require_one_step, require_same_parts, warn_of_parts
+from mrxr.schema.counts import require_one_step, require_same_parts, warn_of_repeated_totals
 from mrxr.schema.labels import at_origin, off_diagonal, total_in, without_metadata
 from mrxr.schema.values import align_and_validate
 
@@ -95,8 +95,8 @@ def cohort_exposure(start: xr.DataArray, end: xr.DataArray, births: xr.DataArray
     start, end, births = align_and_validate(start=start, end=end, births=births)
     require_one_step(start, end)
     require_same_parts(start=start, end=end)
-    warn_of_parts("give all counts by it", start, end=end)
-    warn_of_parts("give all counts by it", end, start=start)
+    warn_of_repeated_totals("give all counts by it", start, end=end)
+    warn_of_repeated_totals("give all counts by it", end, start=start)
     return without_metadata(cohort_span(start) / 2 * (cohorts(start, births) + end))
 
 

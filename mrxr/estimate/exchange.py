@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.accounting import by_period_and_region
+from mrxr.estimate.accounting import sum_by_period_and_region
 from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import MovementRates, likely_migrants, share_by_weight
-from mrxr.forecast.series import Family, Horizon, forecast_change
+from mrxr.forecast.series import Horizon, ProcessFamily, forecast_change
 from mrxr.forecast.uncertainty import ForecastError
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.lexis import to_period_age
@@ -18,7 +18,7 @@ from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.labels import age_width, ratio
 
 #: A region's net migration per head and year.
-_LEVELS = Family(
+_LEVELS = ProcessFamily(
     shocks=(0, 0.0002, 0.0005, 0.001, 0.002, 0.004, 0.008, 0.016),
     half_lives=(1, 3, 10),
     passing=(0, 2),
@@ -50,10 +50,10 @@ def forecast_level(
     n, h = history.step, history.interval
     exposure = history.exposure.sel(period=weights["period"])
     net = accounts["end"] - accounts["start"] - accounts["births"] + accounts["deaths"]
-    net = net - by_period_and_region(movement.gain(exposure) + immigration * h / n)
-    people, years = history.population.isel(year=-1, drop=True), by_period_and_region(exposure)
+    net = net - sum_by_period_and_region(movement.gain(exposure) + immigration * h / n)
+    people, years = history.population.isel(year=-1, drop=True), sum_by_period_and_region(exposure)
     size, pattern = (
-        n * by_period_and_region(people),
+        n * sum_by_period_and_region(people),
         share_by_weight(xr.ones_like(people["region"], float), likely_migrants(people)),
     )
     horizon = Horizon(weights["period"].values, h, future, n)
@@ -82,22 +82,22 @@ class Turnover:
     leaving: xr.Variable
 
     @classmethod
-    def behind(cls, net: xr.DataArray, entering: xr.DataArray, moves: float) -> "Turnover":
+    def split(cls, net: xr.DataArray, entering: xr.DataArray, moves: float) -> "Turnover":
         """Split a step's net migrants, given the cohorts and the moves in a lifetime."""
         chance = 1 - np.exp(-moves * standard_schedule(net["age"]))
         leavers = np.maximum(chance * entering, -net)
-        arriving = (net + leavers).variable / _whole_country(entering.variable)
+        arriving = (net + leavers).variable / _sum_whole_country(entering.variable)
         return cls(arriving, ratio(leavers, entering).clip(max=1).variable)
 
     def net(self, entering: xr.Variable) -> xr.Variable:
         """Return the net migrants of other cohorts, which have the same labels."""
-        return _whole_country(entering) * self.arriving - entering * self.leaving
+        return _sum_whole_country(entering) * self.arriving - entering * self.leaving
 
 
 def expected_cohorts(inputs: xr.Dataset, turnover: Turnover, change: xr.DataArray) -> xr.DataArray:
     """Return the people who enter each future step, with all migration as net counts.
 
-    This sketch of the projection only sets the size of the cohorts that the migrants follow.
+    This rough projection only sets the size of the cohorts that the migrants follow.
     """
     population, n = inputs["population"], age_width(inputs)
     boys = inputs.get("sex_ratio_at_birth", xr.DataArray(1.0))
@@ -118,7 +118,7 @@ def expected_cohorts(inputs: xr.Dataset, turnover: Turnover, change: xr.DataArra
     return xr.DataArray(xr.Variable.concat(path, "period"), inputs[["population", "period"]].coords)
 
 
-def _whole_country(people: xr.Variable) -> xr.Variable:
+def _sum_whole_country(people: xr.Variable) -> xr.Variable:
     kept = ("period", "sex", "age")
     return people.sum([dim for dim in people.dims if dim not in kept], skipna=False) + 1
 

@@ -30,12 +30,14 @@ def population_at(population: xr.DataArray, periods: Iterable[int], after: int =
     counted, starts = population["year"].values, np.asarray(periods)
     wanted = np.clip(starts + after, counted[0], counted[-1])
     if missing := np.setdiff1d(wanted, counted).tolist():
-        filled = [_between(population, year).expand_dims(year=[year]) for year in missing]
+        filled = [
+            _interpolate_cohorts(population, year).expand_dims(year=[year]) for year in missing
+        ]
         population = xr.concat([population, *filled], "year")
     return population.sel(year=wanted).rename(year="period").assign_coords(period=starts)
 
 
-def _between(population: xr.DataArray, year: int) -> xr.DataArray:
+def _interpolate_cohorts(population: xr.DataArray, year: int) -> xr.DataArray:
     """Interpolate along the cohorts, so that a large one stays large as it ages."""
     before, after = (population.sel(year=year, method=side) for side in ("ffill", "bfill"))
     since, until = year - int(before["year"]), int(after["year"]) - year

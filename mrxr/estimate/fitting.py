@@ -16,7 +16,7 @@ from mrxr.estimate.residual import follow_cohorts, to_cohorts
 from mrxr.estimate.vital import forecast_fertility, forecast_mortality, shares_at_birth
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.rates import RateForecast
-from mrxr.forecast.uncertainty import ForecastError, deviations
+from mrxr.forecast.uncertainty import ForecastError, draw_deviations
 from mrxr.lifetable.step import cohorts
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory
@@ -24,7 +24,8 @@ from mrxr.schema.variables import with_cf_attributes
 
 _INTERNAL = ("moves", "transitions", "arrivals")
 _MIGRATION = (*_INTERNAL, "departures", "immigration", "external_emigration")
-_STREAM = 12
+#: Sets the draws of migration apart from those of mortality and fertility.
+_SEED_KEY = 12
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class FittedInputs:
             }
         )
         if self.entering is not None:
-            more = deviations(self.migration_errors, self.entering, number, seed, _STREAM)
+            more = draw_deviations(self.migration_errors, self.entering, number, seed, _SEED_KEY)
             drawn = exchange.with_net_migrants(drawn, more, self.entering)
         return with_cf_attributes(drawn, f"draws of the fitted errors, seed {seed}")
 
@@ -94,7 +95,7 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
         )
     future = np.arange(first, until, n)
     pooling = Pooling(settings.half_life, settings.shrink, settings.parent, settings.rounding)
-    history, settings = _settled(history, settings)
+    history, settings = _resolve_settings(history, settings)
     accounts = regional_accounts(history)
 
     rates = {
@@ -109,7 +110,7 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
         **{f"{state}_change": rate for state, rate in movement.changes.items()},
         "emigration_rate": movement.emigration_rate,
         "external_emigration_rate": movement.external_emigration_rate,
-        "immigration": _immigration(history, pooling),
+        "immigration": _estimate_immigration(history, pooling),
     }
     inputs = xr.Dataset({k: without_metadata(v) for k, v in variables.items() if v is not None})
     fit = FittedInputs(inputs, rates, (), None, [])
@@ -127,7 +128,7 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
     return replace(fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"))
 
 
-def _settled(
+def _resolve_settings(
     history: CountHistory, settings: EstimateSettings
 ) -> tuple[CountHistory, EstimateSettings]:
     """Make the choices that were left open, and drop the counts that they do not use."""
@@ -153,7 +154,7 @@ def _settled(
     history = replace(history, events=events, notes=history.notes + notes)
     settings = replace(settings, interval=history.interval)
     if source == "transitions":
-        ages = settings.census_ages or corridors.census_ages(history)
+        ages = settings.census_ages or corridors.infer_census_ages(history)
         settings = replace(settings, census_interval=history.census_interval, census_ages=ages)
     return history, settings
 
@@ -166,18 +167,18 @@ def _estimate_movement(
         cells = history.population[0].size * history.population.sizes["region"]
         require_memory("the rates between the regions", 32 * cells, "use migration='residual'")
     if "moves" in events:
-        between = corridors.from_moves(history, pooling)
+        between = corridors.rates_from_moves(history, pooling)
     elif "transitions" in events:
-        between = corridors.from_transitions(history, pooling, str(settings.census_ages))
+        between = corridors.rates_from_transitions(history, pooling, str(settings.census_ages))
     elif "arrivals" in events:
-        between = corridors.from_arrivals(history, pooling)
+        between = corridors.rates_from_arrivals(history, pooling)
     if (leavers := events.get("external_emigration")) is not None:
         abroad = leaving_rates(leavers, history.at_risk(leavers), pooling)
     changing = [state for state in history.states if f"{state}_changes" in events]
     return MovementRates(between, abroad, {s: change_rates(history, s, pooling) for s in changing})
 
 
-def _immigration(history: CountHistory, pooling: Pooling) -> xr.DataArray | None:
+def _estimate_immigration(history: CountHistory, pooling: Pooling) -> xr.DataArray | None:
     """Return a step's immigrants by age reached: the mean count, smoothed as a rate would be."""
     if (arrivals := history.events.get("immigration")) is None:
         return None
@@ -222,11 +223,11 @@ def _with_residual(
         )
         fit = replace(fit, doubts=[doubt])
     else:
-        overall = exchange.Turnover.behind(residual.net, residual.entering, settings.turnover)
+        overall = exchange.Turnover.split(residual.net, residual.entering, settings.turnover)
         entering = exchange.expected_cohorts(inputs, overall, change)
         # Counted moves already follow the sizes of the cohorts.
         moves = settings.turnover * (movement.emigration_rate is None)
-        turnover = exchange.Turnover.behind(residual.unexplained, residual.entering, moves)
+        turnover = exchange.Turnover.split(residual.unexplained, residual.entering, moves)
         net = change + turnover.net(entering.variable)
         cells = tuple(map(str, inputs["population"].dims))
         each_step = xr.ones_like(inputs["period"], float)

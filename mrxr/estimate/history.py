@@ -120,7 +120,7 @@ def read_history(
         length = census_interval if name == "transitions" else interval
         if (np.diff(events[name]["period"]) < length).any() and name != "transitions":
             raise InputError(f"the periods of {name} overlap if each has {length} years")
-        events[name] = _between_populations(name, events[name], years, length, doubts)
+        events[name] = _keep_between_populations(name, events[name], years, length, doubts)
     events = {name: found for name, found in events.items() if found.sizes["period"]}
     return CountHistory(population, events, int(interval), int(census_interval), notes, doubts)
 
@@ -132,7 +132,7 @@ def _shortest_interval(deaths: xr.DataArray, years: np.ndarray) -> int:
     return int(np.diff(starts).min()) if len(starts) > 1 else 1
 
 
-def _between_populations(
+def _keep_between_populations(
     name: str, events: xr.DataArray, years: np.ndarray, length: int, doubts: list[str]
 ) -> xr.DataArray:
     """Keep the periods between the first population and the last, or else that of the only one."""

@@ -65,7 +65,12 @@ def intensities(
         P.sum("destination") <= 1 + 1e-9,
         "proportions sum to more than 1 {at}; conditional_proportions makes them from counts",
     )
-    M = apply_over_dims(_linear if method == "linear" else _logarithm, P, dims=MATRIX) / years
+    M = (
+        apply_over_dims(
+            _invert_linear if method == "linear" else _invert_by_logarithm, P, dims=MATRIX
+        )
+        / years
+    )
     M = raise_unless(
         M,
         M.notnull().all(MATRIX),
@@ -90,13 +95,13 @@ def intensities(
     )
 
 
-def _linear(P: Array) -> Array:
+def _invert_linear(P: Array) -> Array:
     I = np.eye(P.shape[-1])
     singular = (np.linalg.cond(I + P) > 1e12)[..., None, None]
     return np.where(singular, np.nan, 2 * np.linalg.solve(np.where(singular, I, I + P), I - P))
 
 
-def _logarithm(P: Array) -> Array:
+def _invert_by_logarithm(P: Array) -> Array:
     from scipy.linalg import logm
 
     M = np.full(P.shape, np.nan)

@@ -68,8 +68,8 @@ def follow_cohorts(
         return xr.dot(events, overlap, dim="period").rename(step="period")
 
     start, end = population_at(people, steps), population_at(people, steps, n)
-    k = cohorts(start, per_step(newborn(history)))
-    deaths, exposure = per_step(all_deaths(history, mortality)), per_step(history.exposure)
+    k = cohorts(start, per_step(births_by_child(history)))
+    deaths, exposure = per_step(deaths_by_cell(history, mortality)), per_step(history.exposure)
     m = mortality * (deaths.sum("region") + 1) / ((mortality * exposure).sum("region") + 1)
     S = survival_ratios(m)
     # Half of the migrants come or go at each end of the step. Chance deaths are not migrants.
@@ -85,10 +85,10 @@ def follow_cohorts(
     entering, residual = xr.dot(k, w), net - counted
     # Steps that overlap share their chance events, so their mean is less sure than it seems.
     shared = w.values @ (1 - abs(steps - steps[:, None]) / n).clip(0) @ w.values
-    variance = _variance(residual, entering, w, shared, n)
+    variance = _estimate_variance(residual, entering, w, shared, n)
     unexplained = xr.dot(residual, w)
     if pooling.shrink:
-        unexplained = _denoised(unexplained, shared * variance, entering)
+        unexplained = _shrink_age_pattern(unexplained, shared * variance, entering)
     weights = xr.dot(overlap, w.rename(period="step"))
     return Residual(
         entering,
@@ -106,7 +106,7 @@ def to_cohorts(events: xr.DataArray) -> xr.DataArray:
     return events - moving_up + moving_up.shift(age=1, fill_value=0)
 
 
-def newborn(history: CountHistory) -> xr.DataArray:
+def births_by_child(history: CountHistory) -> xr.DataArray:
     """Return the births of each period by the child's sex, state and region."""
     births = history.events["births"].sum("age")
     for state in (state for state in history.states if f"to_{state}" in births.dims):
@@ -116,7 +116,7 @@ def newborn(history: CountHistory) -> xr.DataArray:
     return share_by_weight(births, history.at_risk(births).isel(age=0, drop=True))
 
 
-def all_deaths(history: CountHistory, mortality: xr.DataArray) -> xr.DataArray:
+def deaths_by_cell(history: CountHistory, mortality: xr.DataArray) -> xr.DataArray:
     """Return the deaths over every dimension of the population."""
     deaths = history.events["deaths"]
     return share_by_weight(deaths, mortality * history.at_risk(deaths))
@@ -135,7 +135,7 @@ def _shares_by_step(history: CountHistory) -> xr.DataArray:
     return shares.isel(step=overlap.sum(1) == n)
 
 
-def _variance(
+def _estimate_variance(
     residual: xr.DataArray, entering: xr.DataArray, w: xr.DataArray, shared: float, n: int
 ) -> xr.DataArray:
     """Return how much a cell's migrants vary between steps, apart from their region's total."""
@@ -153,7 +153,9 @@ def _variance(
     return poisson * by_region * by_age
 
 
-def _denoised(net: xr.DataArray, noise: xr.DataArray, people: xr.DataArray) -> xr.DataArray:
+def _shrink_age_pattern(
+    net: xr.DataArray, noise: xr.DataArray, people: xr.DataArray
+) -> xr.DataArray:
     """Shrink each region's age pattern towards the country's, keeping the region's total.
 
     What both sexes share over neighbouring ages is judged first, and then each finer detail.

@@ -23,7 +23,9 @@ def forecast_mortality(
 ) -> RateForecast:
     """Forecast death rates over the dimensions that the deaths have."""
     deaths = history.events["deaths"]
-    return _forecast(MORTALITY, deaths, history.at_risk(deaths), history, future, pooling, trend)
+    return _forecast_from_history(
+        MORTALITY, deaths, history.at_risk(deaths), history, future, pooling, trend
+    )
 
 
 def forecast_fertility(
@@ -33,7 +35,7 @@ def forecast_fertility(
     births = history.events["births"]
     women = mothers(history.at_risk(births))
     births = births.sum([dim for dim in births.dims if dim not in women.dims], keep_attrs=True)
-    return _forecast(FERTILITY, births, women, history, future, pooling, trend)
+    return _forecast_from_history(FERTILITY, births, women, history, future, pooling, trend)
 
 
 def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.DataArray]:
@@ -60,7 +62,7 @@ def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.Dat
     return found
 
 
-def _forecast(
+def _forecast_from_history(
     model: ComponentModel,
     events: xr.DataArray,
     exposure: xr.DataArray,

@@ -7,13 +7,13 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.rates import ComponentModel, forecast_component
-from mrxr.forecast.series import LASTING, Family
-from mrxr.schedules.shrinkage import Shrunk
+from mrxr.forecast.series import LASTING, ProcessFamily
+from mrxr.schedules.shrinkage import ShrunkRates
 from mrxr.schema.labels import age_width
 
 _SHOCKS = (0, 0.005, 0.01, 0.02, 0.04, 0.08)
-_LEVEL = Family(_SHOCKS, half_lives=(10, LASTING), drifts=(0, 0.02), drift_half_life=3)
-_TIMING = Family(_SHOCKS, half_lives=(LASTING,), drifts=(0.02,), drift_half_life=10)
+_LEVEL = ProcessFamily(_SHOCKS, half_lives=(10, LASTING), drifts=(0, 0.02), drift_half_life=3)
+_TIMING = ProcessFamily(_SHOCKS, half_lives=(LASTING,), drifts=(0.02,), drift_half_life=10)
 
 
 def fertility(
@@ -69,7 +69,7 @@ def fertility(
 
 def _fertility_trends(
     observed: xr.DataArray, expected: xr.DataArray
-) -> Iterator[tuple[xr.DataArray, Family]]:
+) -> Iterator[tuple[xr.DataArray, ProcessFamily]]:
     age = observed["age"]
     births = observed.sum([dim for dim in observed.dims if dim != "age"])
     if not births.sum() > 0:
@@ -80,7 +80,7 @@ def _fertility_trends(
     yield ((age - ages.mean()) / ages.std().clip(min=1)).clip(-2.5, 2.5), _TIMING
 
 
-def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
     """Smooth a country's fertility between the youngest and the oldest mothers."""
     age, n = births["age"], age_width(births)
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
@@ -90,4 +90,4 @@ def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     )
 
 
-FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, stream=11)
+FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, seed_key=11)

@@ -8,11 +8,11 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.rates import ComponentModel, fit_index, forecast_component
-from mrxr.forecast.series import LASTING, Family
-from mrxr.schedules.shrinkage import Shrunk
+from mrxr.forecast.series import LASTING, ProcessFamily
+from mrxr.schedules.shrinkage import ShrunkRates
 from mrxr.schema.labels import age_width
 
-_RANDOM_WALK = Family(
+_RANDOM_WALK = ProcessFamily(
     shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drifts=(0.04,)
 )
 #: Mortality has fallen ever more slowly from age 75 to 100 (Kannisto and others 1994).
@@ -85,7 +85,7 @@ def mortality(
 
 def _mortality_trends(
     observed: xr.DataArray, expected: xr.DataArray
-) -> Iterator[tuple[xr.DataArray, Family]]:
+) -> Iterator[tuple[xr.DataArray, ProcessFamily]]:
     """Fit B(x), as a smooth departure from a pattern that is level and fades at the oldest ages."""
     age = observed["age"].values
     usual = np.interp(np.append((age[:-1] + age[1:]) / 2, age[-1] + 5), *_USUAL_PATTERN)
@@ -107,7 +107,7 @@ def _mortality_trends(
     yield pattern, _RANDOM_WALK
 
 
-def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
     """Smooth a country's death rates, and lean on the law where the old are few."""
     if not deaths.sum() > 0:
         raise InputError("the counts hold no deaths, so mortality cannot be estimated")
@@ -132,9 +132,9 @@ def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
     years_left = xr.ufuncs.exp(beyond / 2 - beyond.cumsum("beyond")).sum("beyond")
     law = kannisto(x).where(age < age[-1], 1 / years_left)
     closed = (deaths + _LAW_WEIGHT) / (exposure + _LAW_WEIGHT / law)
-    return Shrunk(
+    return ShrunkRates(
         smooth.rates.where(age < min(_LAW_USED_FROM, int(age[-1])), closed), smooth.loadings
     )
 
 
-MORTALITY = ComponentModel(_smooth_mortality, _mortality_trends, stream=10, is_mortality=True)
+MORTALITY = ComponentModel(_smooth_mortality, _mortality_trends, seed_key=10, is_mortality=True)

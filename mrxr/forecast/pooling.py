@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.schedules.shrinkage import Shrunk, shrink
+from mrxr.schedules.shrinkage import ShrunkRates, shrink
 from mrxr.schema.labels import ratio
 
 #: Makes the rates of a whole country from its events and exposure.
-Standard: TypeAlias = Callable[[xr.DataArray, xr.DataArray], Shrunk]
+Standard: TypeAlias = Callable[[xr.DataArray, xr.DataArray], ShrunkRates]
 
 
 @dataclass(frozen=True)
 class Pooling:
-    """How years and regions lend each other strength; see `mrxr.estimate.from_counts`."""
+    """How years and regions are pooled; see `mrxr.estimate.from_counts`."""
 
     half_life: float = 5
     shrink: bool = True
@@ -45,11 +45,11 @@ class Pooling:
         exposure: xr.DataArray,
         standard: Standard,
         *,
-        mortal: bool = False,
-    ) -> Shrunk:
+        is_mortality: bool = False,
+    ) -> ShrunkRates:
         """Pool the periods, and shrink each region towards its parent and that to the standard.
 
-        With `mortal`, an open group that has no events is shrunk whatever the options say.
+        For mortality, an open group that has no events is shrunk whatever the options say.
         """
         D, N = self.pool(events), self.pool(exposure)
         base = self.rounding or events.attrs.get("rounding", 1)
@@ -64,15 +64,19 @@ class Pooling:
         level = (D.sum(cells) + 10) / (expected.sum(cells) + 10)
         whole = standard(D.sum("region"), (N * level).sum("region"))
         if N.sizes["region"] == 1:
-            shrunk = Shrunk(whole.rates.broadcast_like(N), whole.loadings)
+            shrunk = ShrunkRates(whole.rates.broadcast_like(N), whole.loadings)
         else:
-            shrunk = shrink(D, N, self._of_parents(D, N, whole.rates))
+            shrunk = shrink(D, N, self._rates_of_parents(D, N, whole.rates))
         if self.shrink:
             return shrunk
-        is_immortal = (D == 0) & (D["age"] == D["age"][-1].item()) & mortal
-        return Shrunk(ratio(D, N).where((N > 0) & ~is_immortal, shrunk.rates), shrunk.loadings)
+        has_no_deaths = (D == 0) & (D["age"] == D["age"][-1].item()) & is_mortality
+        return ShrunkRates(
+            ratio(D, N).where((N > 0) & ~has_no_deaths, shrunk.rates), shrunk.loadings
+        )
 
-    def _of_parents(self, D: xr.DataArray, N: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
+    def _rates_of_parents(
+        self, D: xr.DataArray, N: xr.DataArray, whole: xr.DataArray
+    ) -> xr.DataArray:
         if self.parent is None:
             return whole
         if self.parent not in N.coords or N[self.parent].dims != ("region",):
@@ -88,9 +92,9 @@ class Pooling:
 def smooth_around(shape: xr.DataArray) -> Standard:
     """Return the standard that smooths a country's rates around a model schedule."""
 
-    def standard(events: xr.DataArray, exposure: xr.DataArray) -> Shrunk:
+    def standard(events: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
         D, N = events.expand_dims("region"), exposure.expand_dims("region")
         shrunk = shrink(D, N, shape, own_level=True)
-        return Shrunk(shrunk.rates.squeeze("region"), shrunk.loadings.squeeze("region"))
+        return ShrunkRates(shrunk.rates.squeeze("region"), shrunk.loadings.squeeze("region"))
 
     return standard

@@ -48,14 +48,14 @@ def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
     """
     if not 0 < share <= 1:
         raise InputError("share lies between 0 and 1, such as 0.8")
-    history = _between_regions("history", history)
+    history = _validate_flows("history", history)
     require_only("history", history, *TABLES)
     history = history.sortby("period").transpose(*TABLES)
     flows = history.values.reshape(history.sizes["period"], -1)
     if len(empty := history["period"].values[flows.sum(1) == 0]):
         raise InputError(f"history has no flows between regions in period {listing(empty)}")
-    main, shares = _fewest_carrying(flows.sum(0), share), flows / flows.sum(1, keepdims=True)
-    own = [_fewest_carrying(period, share) for period in flows]
+    main, shares = _find_largest_flows(flows.sum(0), share), flows / flows.sum(1, keepdims=True)
+    own = [_find_largest_flows(period, share) for period in flows]
     foreseen = [now[before].sum() for now, before in zip(shares[1:], own, strict=False)]
     ends = np.unravel_index(main, history.shape[1:])
     return xr.Dataset(
@@ -99,7 +99,7 @@ def main_actors(flows: xr.DataArray, count: int) -> list[Hashable]:
     >>> main_actors(mrxr.datasets.world6().flows, 1)
     ['Asia']
     """
-    flows = _between_regions("flows", flows)
+    flows = _validate_flows("flows", flows)
     flows = flows.sum([dim for dim in flows.dims if dim not in PAIR])
     if count not in range(1, flows.sizes["origin"]):
         raise InputError(f"count must be from 1 to {flows.sizes['origin'] - 1}, to leave a rest")
@@ -110,7 +110,7 @@ def main_actors(flows: xr.DataArray, count: int) -> list[Hashable]:
     return actors
 
 
-def _between_regions(name: str, flows: xr.DataArray) -> xr.DataArray:
+def _validate_flows(name: str, flows: xr.DataArray) -> xr.DataArray:
     """Check flows, and sort their labels, so that those decide a tie."""
     (flows,) = aligned(**{name: flows})
     require_dims(name, flows, *PAIR)
@@ -118,7 +118,7 @@ def _between_regions(name: str, flows: xr.DataArray) -> xr.DataArray:
     return flows.sel(dict.fromkeys(PAIR, in_label_order(flows["origin"].values)))
 
 
-def _fewest_carrying(flows: Array, share: float) -> Array:
+def _find_largest_flows(flows: Array, share: float) -> Array:
     """Return the places of the fewest flows that make up the share, largest first."""
     order = np.argsort(-flows, kind="stable")
     running = flows[order].cumsum()

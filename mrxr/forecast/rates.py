@@ -15,13 +15,13 @@ import xarray as xr
 from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import Pooling, Standard
-from mrxr.forecast.series import Family, Horizon, forecast_change
-from mrxr.forecast.uncertainty import ForecastError, deviations
+from mrxr.forecast.series import Horizon, ProcessFamily, forecast_change
+from mrxr.forecast.uncertainty import ForecastError, draw_deviations
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import age_width, ratio, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 
-_DEVIATIONS = Family(shocks=(0, 0.005, 0.01, 0.02, 0.04, 0.08), half_lives=(1, 5, 20))
+_DEVIATIONS = ProcessFamily(shocks=(0, 0.005, 0.01, 0.02, 0.04, 0.08), half_lives=(1, 5, 20))
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class ComponentModel:
     trends : callable
         Takes the country's observed and expected events by period, and yields each common trend's
         pattern B with the processes that its K may follow.
-    stream : int
+    seed_key : int
         Keeps its random numbers apart from those of the other components.
     """
 
     standard: Standard
-    trends: Callable[[xr.DataArray, xr.DataArray], Iterator[tuple[xr.DataArray, Family]]]
-    stream: int
+    trends: Callable[[xr.DataArray, xr.DataArray], Iterator[tuple[xr.DataArray, ProcessFamily]]]
+    seed_key: int
     is_mortality: bool = False
 
 
@@ -50,11 +50,11 @@ class RateForecast:
 
     rates: xr.DataArray
     errors: tuple[ForecastError, ...]
-    stream: int
+    seed_key: int
 
     def factors(self, number: xr.DataArray, seed: int) -> xr.DataArray:
         """Return what each numbered draw multiplies the rates by."""
-        return xr.ufuncs.exp(deviations(self.errors, self.rates, number, seed, self.stream))
+        return xr.ufuncs.exp(draw_deviations(self.errors, self.rates, number, seed, self.seed_key))
 
 
 def forecast_rates(
@@ -85,7 +85,7 @@ def forecast_rates(
 
     if trend:
         exposure = exposure * np.exp(past)
-    shrunk = pooling.rates(events, exposure, model.standard, mortal=model.is_mortality)
+    shrunk = pooling.rates(events, exposure, model.standard, is_mortality=model.is_mortality)
     errors.append(ForecastError((shrunk.loadings,), ("region", "component")))
     expected = expected * np.exp(past)
     expected = expected * ratio(pooling.pool(observed), pooling.pool(expected))
@@ -97,7 +97,7 @@ def forecast_rates(
     if events.sizes["region"] > 1:
         errors.append(ForecastError((change.spread,), ("shock", "region")))
     rates = (shrunk.rates * np.exp(future * trend)).transpose(*events.dims)
-    return RateForecast(without_metadata(rates), tuple(errors), model.stream)
+    return RateForecast(without_metadata(rates), tuple(errors), model.seed_key)
 
 
 def fit_index(

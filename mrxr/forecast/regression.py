@@ -100,7 +100,7 @@ def regress_flows(
         values = values.compute().where(used, 0).transpose(*flows.dims)
         return validate_values(name, values, signed=True).values[used.values]
 
-    terms = {"intercept": xr.DataArray(1.0)} | _terms(covariates)
+    terms = {"intercept": xr.DataArray(1.0)} | _name_terms(covariates)
     y, X = flows.values[used.values], np.stack([column(*term) for term in terms.items()], 1)
     at_risk = np.ones_like(y)
     if exposure is not None:
@@ -177,7 +177,7 @@ def covariate_factor(fit: xr.Dataset, projected: Covariates, reference: Covariat
     if not isinstance(fit, xr.Dataset) or "coefficient" not in fit:
         raise InputError("fit must be what regress_flows returned")
     coefficients = aligned(coefficient=fit["coefficient"])[0].to_series()
-    future, present = _terms(projected), _terms(reference)
+    future, present = _name_terms(projected), _name_terms(reference)
     for name in future:
         require_choice("term", name, coefficients.index)
         if name not in present or "period" in present[name].dims:
@@ -195,7 +195,7 @@ def covariate_factor(fit: xr.Dataset, projected: Covariates, reference: Covariat
     return without_metadata(xr.apply_ufunc(np.exp, exponent, dask="allowed")).rename("flow_factor")
 
 
-def _terms(covariates: Covariates) -> dict[str, xr.DataArray]:
+def _name_terms(covariates: Covariates) -> dict[str, xr.DataArray]:
     """Name the terms, reading a regional covariate once at each end of a corridor."""
     if not isinstance(covariates, Mapping):
         raise InputError("covariates must be a Dataset, or a dict of DataArrays by name")

@@ -18,7 +18,7 @@ LASTING = 1e4
 
 
 @dataclass(frozen=True)
-class Family:
+class ProcessFamily:
     """Processes that add an unknown mean, a drift, fading shocks and passing noise.
 
     Attributes
@@ -70,7 +70,7 @@ class Horizon:
 
 
 @dataclass(frozen=True)
-class Change:
+class ChangeForecast:
     """A forecast over `period`, and the matrix over `period` and `shock` that makes its errors."""
 
     mean: xr.DataArray
@@ -81,9 +81,9 @@ def forecast_change(
     values: xr.DataArray,
     noise: xr.DataArray,
     weights: xr.DataArray,
-    family: Family,
+    family: ProcessFamily,
     horizon: Horizon,
-) -> Change:
+) -> ChangeForecast:
     """Forecast how far each series will lie from its weighted mean of the past.
 
     Parameters
@@ -109,7 +109,7 @@ def forecast_change(
     y = like.values.reshape(-1, T) @ contrasts @ axes
     sampling = noise.broadcast_like(like).transpose(*like.dims).values.reshape(-1, T).mean(1)
     total = variances.clip(0)[:, None] + sampling[:, None] + 1e-14
-    chance = _posterior(-(y**2 / total + np.log(total)).sum(-1) / 2)
+    chance = _weigh_processes(-(y**2 / total + np.log(total)).sum(-1) / 2)
     means = (y / total) @ link.mT
     mean = np.einsum("ps,psf->sf", chance, means)
     apart = (np.sqrt(chance)[..., None] * (means - mean)).transpose(1, 2, 0)
@@ -121,13 +121,13 @@ def forecast_change(
     spread = np.linalg.cholesky(covariance + jitter * np.eye(F))
 
     coords = {dim: like[dim].values for dim in like.dims[:-1]} | {"period": horizon.future}
-    return Change(
+    return ChangeForecast(
         xr.DataArray(mean.reshape(*like.shape[:-1], F), coords, like.dims),
         xr.DataArray(spread.reshape(*like.shape[:-1], F, F), coords, (*like.dims, "shock")),
     )
 
 
-def _posterior(log_likelihood: Array) -> Array:
+def _weigh_processes(log_likelihood: Array) -> Array:
     """Weigh the processes for each series, under a prior that all the series fit together."""
     likelihood = np.exp(log_likelihood - log_likelihood.max(0))
     chance = likelihood / likelihood.sum(0)

@@ -42,19 +42,19 @@ class ForecastError:
         return error
 
 
-def deviations(
+def draw_deviations(
     errors: Sequence[ForecastError],
     like: xr.DataArray,
     number: xr.DataArray,
     seed: int,
-    stream: int,
+    seed_key: int,
 ) -> xr.DataArray:
     """Return the sum of the errors over `draw` and the dimensions of `like`, lazily if `number` is.
 
-    A draw depends on the seed, the stream and its number only.
+    A draw depends on the seed, its number, and the `seed_key` that sets each component apart.
     """
     drawn = xr.apply_ufunc(
-        partial(_sum, tuple(errors), dict(like.sizes), seed, stream),
+        partial(_sum_errors, tuple(errors), dict(like.sizes), seed, seed_key),
         number,
         output_core_dims=[list(like.dims)],
         dask="parallelized",
@@ -64,14 +64,14 @@ def deviations(
     return drawn.assign_coords({dim: like[dim].values for dim in like.dims})
 
 
-def _sum(
+def _sum_errors(
     errors: tuple[ForecastError, ...],
     sizes: dict,
     seed: int,
-    stream: int,
+    seed_key: int,
     numbers: NDArray[np.integer],
 ) -> Array:
     total = xr.Variable(("draw", *sizes), np.zeros((len(numbers), *sizes.values())))
     for term, error in enumerate(errors):
-        total += error.draw([(seed, stream, term, number) for number in numbers]).variable
+        total += error.draw([(seed, seed_key, term, number) for number in numbers]).variable
     return total.values

@@ -19,7 +19,7 @@ from mrxr.schema.states import structure_of, with_structure
 from mrxr.schema.variables import EXTERNAL, SEX_RATIO
 
 
-class Blocks(NamedTuple):
+class GrowthBlocks(NamedTuple):
     """One period's matrices, whose destinations and origins are numbered cells."""
 
     survivorship: xr.DataArray  # by sex and age reached
@@ -34,18 +34,18 @@ class Blocks(NamedTuple):
 
 def build_blocks(
     S: xr.DataArray, inputs: xr.Dataset, cells: NumberedCells, method: str | None
-) -> Blocks:
+) -> GrowthBlocks:
     """Return the blocks for survivorship S between the cells, and the inputs' fertility."""
     f = cells.vector(inputs["fertility"].broadcast_like(S["age"]), "destination")
-    at_start, at_end = _births_per_woman(f, by_cohort=method in FERTILITY_BY_COHORT)
+    at_start, at_end = _births_at_start_and_end(f, by_cohort=method in FERTILITY_BY_COHORT)
     born = identity(S) * at_start + by_age_at_start(at_end * mothers(S))
-    children = cells.matrix(_children(inputs, cells))
+    children = cells.matrix(_shares_of_children(inputs, cells))
     surviving = matmul(S.isel(age=slice(2)), children)
     born = matmul(children, matmul(generations(surviving, f, xr.DataArray(1.0)), born))
-    return Blocks(S, born.broadcast_like(S["sex"]).transpose(..., *MATRIX), cells)
+    return GrowthBlocks(S, born.broadcast_like(S["sex"]).transpose(..., *MATRIX), cells)
 
 
-def _births_per_woman(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, xr.DataArray]:
+def _births_at_start_and_end(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the births that a woman of each age adds by being there at the start, or at the end.
 
     Births are linear in the women, so these are the births of populations of one.
@@ -59,7 +59,7 @@ def _births_per_woman(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, x
     return at_start, at_end
 
 
-def _children(inputs: xr.Dataset, cells: NumberedCells) -> xr.DataArray:
+def _shares_of_children(inputs: xr.Dataset, cells: NumberedCells) -> xr.DataArray:
     """Return the shares of a mother's children by sex, and by each state that may not be hers."""
     sex_ratio = xr.DataArray(inputs.get("sex_ratio_at_birth", SEX_RATIO))
     shares = birth_shares(inputs["population"], sex_ratio)
@@ -81,7 +81,7 @@ def by_age_at_start(by_age_reached: xr.DataArray) -> xr.DataArray:
 
 def blocks_of_period(
     inputs: xr.Dataset, period: int | None, options: dict[str, Any]
-) -> tuple[Blocks, xr.DataArray]:
+) -> tuple[GrowthBlocks, xr.DataArray]:
     """Return the blocks that a projection uses in one period, and the population at its start."""
     inputs = validate_inputs(with_structure(inputs, options.get("states"), options.get("streams")))
     period = int(inputs["period"][0]) if period is None else period

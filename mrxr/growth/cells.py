@@ -36,13 +36,13 @@ class NumberedCells:
 
     def vector(self, values: xr.DataArray, side: str = "origin") -> xr.DataArray:
         """Return values by cell, along origin or destination."""
-        return self._joined(values, {side: ""})
+        return self._stack(values, {side: ""})
 
     def matrix(self, values: xr.DataArray) -> xr.DataArray:
         """Return values from cell to cell. People keep each label that has no `to_` dimension."""
         for dim in self.labels:
             values = values if f"to_{dim}" in values.dims else values * self.same(dim)
-        return self._joined(values, {"destination": "to_", "origin": ""})
+        return self._stack(values, {"destination": "to_", "origin": ""})
 
     def split(self, values: xr.DataArray, side: str, prefix: str = "") -> xr.DataArray:
         """Turn origin or destination back into the cells' dimensions, named with a prefix."""
@@ -51,7 +51,7 @@ class NumberedCells:
         data = values.data.reshape((*values.shape[:-1], *map(len, labels.values())))
         return xr.DataArray(data, {**values.coords, **labels}, (*values.dims[:-1], *labels))
 
-    def _joined(self, values: xr.DataArray, prefixes: Mapping[str, str]) -> xr.DataArray:
+    def _stack(self, values: xr.DataArray, prefixes: Mapping[str, str]) -> xr.DataArray:
         sizes: dict[Hashable, int] = {
             prefix + dim: len(along)
             for prefix in prefixes.values()

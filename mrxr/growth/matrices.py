@@ -9,9 +9,9 @@ import xarray as xr
 
 from mrxr import lifetable
 from mrxr.errors import InputError, listing
-from mrxr.growth.blocks import Blocks, blocks_of_period, build_blocks, by_age_at_start
+from mrxr.growth.blocks import GrowthBlocks, blocks_of_period, build_blocks, by_age_at_start
 from mrxr.growth.cells import cells_of
-from mrxr.lifetable.durations import METHODS
+from mrxr.lifetable.durations import LIFE_TABLE_METHODS
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.projection.api import arguments_of_project
 from mrxr.projection.request import Scenarios, SumOver
@@ -86,7 +86,7 @@ def growth_matrix(
     dims = ["sex", "age", *found.cells.labels]
     rows = prod(population.sizes[dim] for dim in dims)
     require_memory("the growth matrix", 24.0 * population.size * rows, "use sparse_growth_matrix")
-    return _assembled(found)
+    return _assemble_matrix(found)
 
 
 def sparse_growth_matrix(
@@ -201,15 +201,15 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
         require_memory("the Leslie matrices", 24.0 * mortality.size * rows, "select some periods")
     changes = [cells.matrix(inputs[name]) for X in states if (name := f"{X}_change") in inputs]
     nobody = cells.matrix(xr.DataArray(0.0))
-    if changes or method not in METHODS:
+    if changes or method not in LIFE_TABLE_METHODS:
         S = lifetable.survivorship(mortality, sum(changes, nobody), method=method)
     else:
         S = identity(nobody) * lifetable.survival_ratios(mortality, method=method)
-    L = _assembled(build_blocks(S, inputs, cells, method)).rename(run="region")
+    L = _assemble_matrix(build_blocks(S, inputs, cells, method)).rename(run="region")
     return L.transpose(..., "region", *L.dims[-2 * (2 + len(states)) :])
 
 
-def _assembled(found: Blocks) -> xr.DataArray:
+def _assemble_matrix(found: GrowthBlocks) -> xr.DataArray:
     S, cells = found.survivorship, found.cells
     sex, age = (S[dim].reset_coords(drop=True) for dim in ("sex", "age"))
     from_sex = sex.rename(sex="from_sex")

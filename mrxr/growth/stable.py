@@ -86,7 +86,7 @@ def stable_population(
     )
     by_cell, stock = ["sex", "age", "origin"], ["sex", "age", *cells.labels]
     root, shares, values, daughters, nrr = xr.apply_ufunc(
-        partial(_analyse, cells),
+        partial(_solve_renewal, cells),
         S,
         births,
         input_core_dims=[["sex", "age", *MATRIX]] * 2,
@@ -125,7 +125,7 @@ def _by_state_and_region(daughters: xr.DataArray, cells: NumberedCells) -> xr.Da
     return daughters.rename(region="origin", to_region="destination")
 
 
-def _analyse(cells: NumberedCells, S: Array, births: Array) -> tuple[Array | float, ...]:
+def _solve_renewal(cells: NumberedCells, S: Array, births: Array) -> tuple[Array | float, ...]:
     from scipy.sparse.csgraph import connected_components
 
     renewal = Renewal(S, births)

@@ -5,13 +5,13 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL
-from mrxr.lifetable.durations import METHODS, closed_duration, group_widths
+from mrxr.lifetable.durations import LIFE_TABLE_METHODS, closed_duration, group_widths
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
 from mrxr.lifetable.probabilities import expectancy_of_probabilities
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema import labels
-from mrxr.schema.counts import require_parts, variable_in
+from mrxr.schema.counts import get_result_variable, require_parts
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import with_units
 from mrxr.schema.states import structure_of
@@ -91,7 +91,7 @@ def median_age_of_migrants(
     True
     """
     require_choice("kind", kind, ("emigrants", "immigrants", *GROSS_EXTERNAL))
-    migrants = variable_in(result, kind)
+    migrants = get_result_variable(result, kind)
     labels.require_dims(kind, migrants, "age")
     pattern = standard_schedule(migrants["age"]) if schedule is None else schedule
     pattern, migrants = labels.aligned(schedule=labels.by_region(pattern), **{kind: migrants})
@@ -178,7 +178,7 @@ def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt
     >>> life_expectancy(xr.DataArray([0.02, 0.02], {"age": [0, 50]}), method="exponential").item()
     50.0
     """
-    require_choice("method", method, (*METHODS, "probability"))
+    require_choice("method", method, (*LIFE_TABLE_METHODS, "probability"))
     if method == "probability":
         (q,) = align_and_validate(dying=mortality)  # as mortality, it would be taken for a rate
         labels.require_dims("mortality", q, "age")

@@ -4,7 +4,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, require_choice
 from mrxr.schema import labels
-from mrxr.schema.counts import in_common_detail, of_all_streams, require_one_selection
+from mrxr.schema.counts import require_one_selection, sum_streams, sum_to_common_dims
 from mrxr.schema.labels import with_units
 from mrxr.schema.variables import PAIR, PERSONS, components_left_out
 
@@ -129,8 +129,8 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
         )
     terms = [into, -out]
     if "net_external" in data:
-        terms.append(labels.sum_sex_and_age(of_all_streams(data, "net_external")))
-    arrivals, *others = in_common_detail(data, *terms)
+        terms.append(labels.sum_sex_and_age(sum_streams(data, "net_external")))
+    arrivals, *others = sum_to_common_dims(data, *terms)
     net = sum(others, arrivals)
     # Over all regions the two sides cancel, and what is left of them is rounding.
     net = net.where(~(abs(net) <= 1e-13 * arrivals), 0)
@@ -168,8 +168,8 @@ def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) 
         is_open = {"net_external", *GROSS_EXTERNAL} & {*data, *components_left_out(data)}
         if external and is_open:
             require_one_selection(data, "immigrants", "emigrants", *GROSS_EXTERNAL)
-            terms += [labels.sum_sex_and_age(of_all_streams(data, name)) for name in GROSS_EXTERNAL]
-        terms = in_common_detail(data, *terms)
+            terms += [labels.sum_sex_and_age(sum_streams(data, name)) for name in GROSS_EXTERNAL]
+        terms = sum_to_common_dims(data, *terms)
     elif external:
         raise InputError("a table of flows holds no external migration; pass the result")
     return with_units(sum(terms[1:], terms[0]), "gross migration", PERSONS)
@@ -187,8 +187,8 @@ def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataAr
         tables = [name for name in ("flows", "flows_by_age") if name in data]
         require_one_selection(data, "immigrants", "emigrants", "net_external")
         if not tables or ("immigrants" in data and "emigrants" in data):
-            into, out = (of_all_streams(data, name) for name in ("immigrants", "emigrants"))
+            into, out = (sum_streams(data, name) for name in ("immigrants", "emigrants"))
             return labels.sum_sex_and_age(into), labels.sum_sex_and_age(out)
-        data = labels.sum_sex_and_age(of_all_streams(data, tables[0]))
+        data = labels.sum_sex_and_age(sum_streams(data, tables[0]))
     between = labels.off_diagonal(_flows_and_other_side(data, "origin")[0])
     return labels.total_in(between), labels.total_out(between)

@@ -67,10 +67,11 @@ def households(
     """
     (population,) = labels.aligned(population=population)
     heads, away = households_per_person(population, headship, institutional)
-    heads, away = (_for_years(rates, population) for rates in (heads, away))
+    heads, away = (_select_years(rates, population) for rates in (heads, away))
     within = {"sex", "age", *marked_parts(population)}
     within |= {
-        _state_of(population, positions) for positions in _positions(headship, institutional)
+        _find_state_with(population, positions)
+        for positions in _list_positions(headship, institutional)
     }
     summed = [dim for dim in population.dims if dim in within]
     kinds = [d for d in heads.dims if d not in (*population.dims, *away.dims, "draw", "scenario")]
@@ -96,14 +97,14 @@ def households_per_person(
     if isinstance(headship, Mapping):
         if not headship or not all(isinstance(part, Mapping) for part in headship.values()):
             raise InputError("headship by position is a dict of dicts: {'alone': {'single': 1}}")
-        state = _state_of(population, _positions(headship, None)[0])
+        state = _find_state_with(population, _list_positions(headship, None)[0])
         rows = [[part.get(p, 0) for p in population[state].values] for part in headship.values()]
         coords = {"household_type": plain_labels(headship), state: population[state].values}
         headship = xr.DataArray(np.array(rows, float), coords, list(coords))
     if not isinstance(institutional, xr.DataArray):
         away = xr.DataArray(0.0)
-        for positions in _positions(None, institutional):
-            away = 1.0 * population[_state_of(population, positions)].isin(positions)
+        for positions in _list_positions(None, institutional):
+            away = 1.0 * population[_find_state_with(population, positions)].isin(positions)
         institutional = away
     heads, away = (
         _align_shares(name, rates, population)
@@ -129,7 +130,7 @@ def _align_shares(name: str, rates: xr.DataArray, population: xr.DataArray) -> x
     return raise_unless(rates, rates <= 1, f"{name} is a share, and is above 1 {{at}}")
 
 
-def _for_years(rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
+def _select_years(rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
     if "year" not in rates.dims:
         return rates
     if "year" not in population.coords:
@@ -139,7 +140,9 @@ def _for_years(rates: xr.DataArray, population: xr.DataArray) -> xr.DataArray:
     return rates.sel(year=population["year"].values)
 
 
-def _positions(headship: Headship | None, institutional: Institutional) -> list[list[Hashable]]:
+def _list_positions(
+    headship: Headship | None, institutional: Institutional
+) -> list[list[Hashable]]:
     """Return the positions that each argument names, if it names any."""
     named = []
     if isinstance(headship, Mapping):
@@ -151,7 +154,7 @@ def _positions(headship: Headship | None, institutional: Institutional) -> list[
     return named
 
 
-def _state_of(population: xr.DataArray, positions: list[Hashable]) -> str:
+def _find_state_with(population: xr.DataArray, positions: list[Hashable]) -> str:
     """Return the one dimension that has all the positions among its labels."""
     own = {str(dim): index for dim, index in population.indexes.items() if dim not in DIMENSIONS}
     found = [dim for dim, index in own.items() if pd.Index(positions).isin(index).all()]

@@ -10,11 +10,11 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
 from mrxr.schema import labels
 from mrxr.schema.counts import (
-    in_common_detail,
+    get_result_variable,
     named_dims,
-    of_all_streams,
     require_one_selection,
-    variable_in,
+    sum_streams,
+    sum_to_common_dims,
 )
 from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
 from mrxr.schema.labels import with_units
@@ -99,7 +99,7 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
     ['births', 'deaths', 'immigrants', 'emigrants', 'net_migration']
     """
     parts = {
-        name: labels.sum_sex_and_age(of_all_streams(result, name))
+        name: labels.sum_sex_and_age(sum_streams(result, name))
         for name in _EVENTS
         if name in result
     }
@@ -111,13 +111,13 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
             parts["net_migration"] = net_migration(result)
     for state in sorted({*structure_of(result).states, *named_dims(result, "states")}):
         if f"{state}_changes" in result and state in result.coords:
-            parts |= _changes_of(
-                state, labels.sum_sex_and_age(variable_in(result, f"{state}_changes"))
+            parts |= _changes_in_and_out(
+                state, labels.sum_sex_and_age(get_result_variable(result, f"{state}_changes"))
             )
     return xr.Dataset(parts)
 
 
-def _changes_of(state: str, changes: xr.DataArray) -> dict[str, xr.DataArray]:
+def _changes_in_and_out(state: str, changes: xr.DataArray) -> dict[str, xr.DataArray]:
     """Return the changes into and out of each label of a state."""
     to, known = f"to_{state}", changes.indexes
     if not (state in known and to in known and set(known[state]) == set(known[to])):
@@ -170,12 +170,12 @@ def crude_rates(result: xr.Dataset) -> xr.Dataset:
     >>> crude_rates(xr.Dataset({"population": people, "births": births})).births.item()
     0.02
     """
-    exposure = _exposure(result)
+    exposure = _person_years_of_periods(result)
     require_one_selection(result, "population", *_EVENTS)
     return xr.Dataset(
         {
             name: with_units(
-                labels.ratio(*in_common_detail(result, count, exposure)),
+                labels.ratio(*sum_to_common_dims(result, count, exposure)),
                 f"crude rate of {name}".replace("_", " "),
                 RATE,
             )
@@ -233,9 +233,9 @@ def quantiles(
     return whole.quantile(q, dim, skipna=True, keep_attrs=True)
 
 
-def _exposure(result: xr.Dataset) -> xr.DataArray:
+def _person_years_of_periods(result: xr.Dataset) -> xr.DataArray:
     """Return the person-years of a result's own periods."""
-    people = labels.sum_sex_and_age(variable_in(result, "population"))
+    people = labels.sum_sex_and_age(get_result_variable(result, "population"))
     if "year" not in people.dims or "period" not in result.coords:
         raise InputError(
             "crude rates need the population by year and the events by period; "

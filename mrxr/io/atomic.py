@@ -26,7 +26,7 @@ def require_writable(path: PathLike, *, overwrite: bool, folder: bool = False) -
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
     if path.exists() and not overwrite:
-        raise _exists(path)
+        raise _exists_error(path)
     return path
 
 
@@ -109,7 +109,7 @@ def _put_in_place(scratch: Path, path: Path, overwrite: bool) -> None:
         scratch.replace(path)
         return
     if not overwrite:
-        raise _exists(path)
+        raise _exists_error(path)
     _copy_permissions(path, scratch)
     if scratch.is_file():
         scratch.replace(path)
@@ -145,5 +145,5 @@ def _remove(path: Path) -> None:
             path.unlink()
 
 
-def _exists(path: Path) -> InputError:
+def _exists_error(path: Path) -> InputError:
     return InputError(f"{path} exists; to replace it, pass overwrite=True or --overwrite")

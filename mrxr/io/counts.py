@@ -15,12 +15,12 @@ from mrxr.io.folder import TableSet
 from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schema.gate import ByLabel
-from mrxr.schema.registers import COUNTS, ESSENTIAL, counted_variables
+from mrxr.schema.registers import ESSENTIAL, REGISTER_COUNTS, counted_variables
 from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.coordinates import read_coordinates
-from mrxr.tables.headings import key
-from mrxr.tables.reading import read
+from mrxr.tables.headings import normalise
+from mrxr.tables.reading import read_source
 from mrxr.tables.source import PathLike
 
 _OTHER_NAMES = {"census_transitions": "transitions"}
@@ -104,11 +104,11 @@ class CountTables(TableSet):
 
     def has_counts(self) -> bool:
         """Tell counts from inputs and from a result."""
-        stems = {key(self._stem(entry)): entry for entry in self.entries}
+        stems = {normalise(self._stem(entry)): entry for entry in self.entries}
         if "births" not in stems or stems.keys() & {"mortality", "fertility", "birthsbyage"}:
             return False
         try:
-            return "age" in self._table("births", stems["births"], ()).array.dims
+            return "age" in self._read_table("births", stems["births"], ()).array.dims
         except InputError:
             return "measure" not in (self.attrs or {})
 
@@ -118,30 +118,32 @@ class CountTables(TableSet):
             return xr.Dataset()
         stems = [self._stem(entry) for entry in self.entries]
         changes = [stem for stem in stems if stem.endswith("_changes")]
-        found = self._match([*COUNTS, *_OTHER_NAMES, *_DIRECTED, *changes, "regions"])
+        found = self._match_entries(
+            [*REGISTER_COUNTS, *_OTHER_NAMES, *_DIRECTED, *changes, "regions"]
+        )
         if missing := [name for name in ESSENTIAL if name not in found]:
             self.problems.append(f"{self.path} lacks a table of {listing(missing)}")
         arrays: dict[str, xr.DataArray] = {}
         tables = self.tables
         states = [name.removesuffix("_changes") for name in changes]
         for name in (name for name in found if name != "regions"):
-            with self._collecting():
-                tables[name] = table = self._table(name, found[name], states)
-                self.notes += table.source.notes + list(_blanks(name, table))
+            with self._collecting_problems():
+                tables[name] = table = self._read_table(name, found[name], states)
+                self.notes += table.source.notes + list(_describe_blanks(name, table))
                 for variable, array in _variables_in_table(name, table):
                     if arrays.setdefault(variable, array) is not array:
                         raise table.source.error(f"another table holds {variable} too; keep one")
                 if name == "population":
                     states = [str(dim) for dim in table.array.dims if dim not in DIMENSIONS]
-        self._refuse_idle_options()
+        self._refuse_unused_options()
         if self.problems:
             return xr.Dataset()
-        arrays = self._dated(
+        arrays = self._label_periods_by_start(
             self._with_one_open_group(arrays, tables["deaths"]), tables, year_ending
         )
         counts = _join_counts(arrays)
         if "regions" in found:
-            with self._collecting():
+            with self._collecting_problems():
                 listed = read_coordinates(self._source("regions", found["regions"]), "region")
                 counts = counts.assign_coords(listed.reindex(region=counts["region"]).coords)
         for name, known in counted_variables(tuple(states)).items():
@@ -149,7 +151,7 @@ class CountTables(TableSet):
                 counts[name].attrs |= known.attrs
         return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
 
-    def _table(self, name: str, entry: str, states: Sequence[str]) -> ParsedTable:
+    def _read_table(self, name: str, entry: str, states: Sequence[str]) -> ParsedTable:
         source = self._source(name, entry)
         given = source.options
         # A table that leaves out its zeros does not show by itself which columns are dimensions.
@@ -158,7 +160,7 @@ class CountTables(TableSet):
         fill = math.nan if given.fill is None else given.fill
         source.options = replace(given, fill=fill, columns=columns)
         source.is_sparse = name != "population"
-        return read(source, name, self.tables.get("population"))
+        return read_source(source, name, self.tables.get("population"))
 
     def _with_one_open_group(
         self, arrays: dict[str, xr.DataArray], deaths: ParsedTable
@@ -172,7 +174,7 @@ class CountTables(TableSet):
         self.notes.append(f"{self.path}: joined the ages from {oldest}, as the deaths have them")
         return arrays | {"population": sum_groups(people, ages[ages <= oldest])}
 
-    def _dated(
+    def _label_periods_by_start(
         self,
         arrays: dict[str, xr.DataArray],
         tables: dict[str, ParsedTable],
@@ -214,13 +216,13 @@ def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr
     if "direction" not in array.dims:
         raise table.source.error("it needs a column 'direction', with 'arrivals' and 'departures'")
     for label in array["direction"].values:
-        fits = [bool(re.fullmatch(words, key(label))) for words in _DIRECTIONS]
+        fits = [bool(re.fullmatch(words, normalise(label))) for words in _DIRECTIONS]
         if not any(fits):
             require_choice(f"direction in {table.source}:", str(label), ("arrivals", "departures"))
         yield _DIRECTED[name][fits.index(True)], array.sel(direction=label, drop=True)
 
 
-def _blanks(name: str, table: ParsedTable) -> Iterator[str]:
+def _describe_blanks(name: str, table: ParsedTable) -> Iterator[str]:
     """Note the cells without a number, since a suppressed count is not zero."""
     if table.marked:
         yield (

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.schema.limits import Sizes, oversized
+from mrxr.schema.limits import Sizes, describe_oversized
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.version import FORMAT, __version__
 
@@ -81,7 +81,7 @@ def stored_chunks(variable: xr.Variable, fewest_cells: int = 500) -> tuple[int, 
     return tuple(max(n, 1) for n in sizes.values())
 
 
-def require_ours(
+def require_mrxr_file(
     path: Path, attrs: Mapping[str, object], sizes: Sizes, names: Iterable[Hashable]
 ) -> None:
     """Refuse a file of a newer format, of other data than mrxr's, or beyond the limits."""
@@ -94,14 +94,14 @@ def require_ours(
             f"{path} has mrxr_format {number}, and mrxr {__version__} reads up to format "
             f"{FORMAT}; upgrade mrxr"
         )
-    if found := list(oversized(sizes)):
+    if found := list(describe_oversized(sizes)):
         raise InputError(f"{path}: {'; '.join(found)}")
 
 
 def decode_cf(path: Path, raw: xr.Dataset) -> xr.Dataset:
     """Apply the CF conventions, except that periods and years in a unit of time become years."""
     dated = [dim for dim in ("period", "year") if dim in raw.variables]
-    raw = raw.assign({dim: _counted_years(path, dim, raw.variables[dim]) for dim in dated})
+    raw = raw.assign({dim: _decode_years(path, dim, raw.variables[dim]) for dim in dated})
     try:
         dataset = xr.decode_cf(raw, concat_characters=False).drop_encoding()
     except (ValueError, TypeError, OverflowError) as error:
@@ -116,7 +116,7 @@ def decode_cf(path: Path, raw: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _counted_years(path: Path, dim: str, labels: xr.Variable) -> xr.Variable:
+def _decode_years(path: Path, dim: str, labels: xr.Variable) -> xr.Variable:
     """Turn "years since 2020-01-01", which no calendar library decodes, into calendar years."""
     units = str(labels.attrs.get("units", ""))
     found = re.match(r"\s*(month|year|yr|common_year)s?\s+since\s+(\d+)", units, re.IGNORECASE)

@@ -12,17 +12,17 @@ from mrxr.io import folder
 from mrxr.io.atomic import adding_to, atomically, require_writable
 from mrxr.io.encoding import as_storable
 from mrxr.io.formats import promised_format, require_name
-from mrxr.io.table_writers import Blocks, write_csv, write_parquet, write_workbook
+from mrxr.io.table_writers import RowBlocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
-from mrxr.schema.registers import COUNTS, is_counts
+from mrxr.schema.registers import REGISTER_COUNTS, is_counts
 from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
 from mrxr.tables import totals
-from mrxr.tables.formats.spreadsheetml import MOST_ROWS
-from mrxr.tables.headings import key
+from mrxr.tables.formats.spreadsheetml import SHEET_ROWS
+from mrxr.tables.headings import normalise
 from mrxr.tables.source import SETTINGS, PathLike, as_toml
 
 _TABLE_WRITERS = {"csv": write_csv, "parquet": write_parquet}
@@ -76,10 +76,10 @@ def export(
     if named == "zarr":
         write_zarr(dataset, path, overwrite=overwrite)
         return
-    if odd := [name for name in dataset.data_vars if not _is_usable(name)]:
+    if odd := [name for name in dataset.data_vars if not _is_usable_name(name)]:
         raise InputError(f"cannot name a table {listing(odd)}; rename the variable")
     dataset = as_storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
-    tables = {str(name): _tidy(dataset[name]) for name in dataset.data_vars}
+    tables = {str(name): _tabulate(dataset[name]) for name in dataset.data_vars}
     if named in _TABLE_WRITERS:
         if len(tables) > 1:
             several = (
@@ -97,9 +97,9 @@ def export(
         return
     if long := [name for name in tables if len(name) > 31]:
         raise InputError(f"cannot name a sheet {listing(long)}; export to a folder, or rename it")
-    if large := [name for name, array in dataset.data_vars.items() if array.size >= MOST_ROWS]:
+    if large := [name for name, array in dataset.data_vars.items() if array.size >= SHEET_ROWS]:
         raise InputError(
-            f"{listing(large)} would exceed the {MOST_ROWS:,} rows of a sheet; export to a folder "
+            f"{listing(large)} would exceed the {SHEET_ROWS:,} rows of a sheet; export to a folder "
             "of CSV files, or select a part"
         )
     with atomically(path, overwrite=overwrite) as scratch:
@@ -118,12 +118,12 @@ def _named_format(path: Path, format: str | None) -> str | None:
     return named
 
 
-def _is_usable(name: object) -> bool:
+def _is_usable_name(name: object) -> bool:
     """Tell whether a variable's name will do for a file, a sheet and a section of settings."""
     return bool(re.fullmatch(r"\w[\w -]{0,99}", str(name))) and name not in folder.COORDINATES
 
 
-def _tidy(array: xr.DataArray) -> Blocks:
+def _tabulate(array: xr.DataArray) -> RowBlocks:
     require_memory(f"exporting {array.name}", array.nbytes, "select a part of it")
     known = RESULTS.get(str(array.name)) or INPUTS.get(str(array.name))
     # Selecting one label leaves a dimension as a scalar, without which the table would say less.
@@ -138,9 +138,9 @@ def _tidy(array: xr.DataArray) -> Blocks:
         yield labels | {str(array.name): np.atleast_1d(values[cells])}
 
 
-def _coordinate_tables(dataset: xr.Dataset) -> dict[str, Blocks]:
+def _coordinate_tables(dataset: xr.Dataset) -> dict[str, RowBlocks]:
     """Tabulate what the variables do not carry: coordinates such as names, and unused periods."""
-    tables: dict[str, Blocks] = {}
+    tables: dict[str, RowBlocks] = {}
     for name, dim in folder.COORDINATES.items():
         names = [n for n, c in dataset.coords.items() if c.dims == (dim,) and n != dim]
         unused = all(dim not in array.dims for array in dataset.data_vars.values())
@@ -155,13 +155,13 @@ def _settings_lines(dataset: xr.Dataset) -> list[str]:
     roles = {"states": list(structure.states), "streams": structure.stream}
     lines = [f"{role} = {as_toml(names)}" for role, names in roles.items() if names]
     places = (list(map(str, dataset[dim].values)) for dim in GEOGRAPHIC if dim in dataset.dims)
-    if any(map(totals.places, places)):
+    if any(map(totals.find_total_places, places)):
         lines.append("totals = []")
     if runs := [dim for dim in dataset.dims if dim not in {*structure.dims, "scenario", "draw"}]:
         lines.append(f"columns = {as_toml({dim: dim for dim in runs})}")
     known = structure.results if is_result(dataset) else structure.inputs
     for name in dataset.data_vars:
-        if name not in (COUNTS if is_counts(dataset) else known):
+        if name not in (REGISTER_COUNTS if is_counts(dataset) else known):
             lines += [f"[{as_toml(name)}]", f"value = {as_toml(name)}"]
     if is_result(dataset) and (dataset.attrs or not is_counts(dataset)):
         plain = {name: np.asarray(value).tolist() for name, value in dataset.attrs.items()}
@@ -171,7 +171,7 @@ def _settings_lines(dataset: xr.Dataset) -> list[str]:
 
 
 def _write_folder(
-    tables: Mapping[str, Blocks], dataset: xr.Dataset, path: Path, format: str, overwrite: bool
+    tables: Mapping[str, RowBlocks], dataset: xr.Dataset, path: Path, format: str, overwrite: bool
 ) -> None:
     """Write all the files beside the folder, and only then move them into it."""
     settings, structure = _settings_lines(dataset), structure_of(dataset)
@@ -182,12 +182,12 @@ def _write_folder(
         for name in names:
             require_writable(path / name, overwrite=overwrite)
         known = structure.inputs | structure.results
-        ours = set(map(key, [*known, *folder.COORDINATES, *tables, "tables"]))
+        ours = set(map(normalise, [*known, *folder.COORDINATES, *tables, "tables"]))
         read = (*folder.SUFFIXES, ".toml")
         others = [
             f for f in folder.list_files(path) if f.name not in names and f.suffix.lower() in read
         ]
-        if stale := [file.name for file in others if key(file.name.split(".")[0]) in ours]:
+        if stale := [file.name for file in others if normalise(file.name.split(".")[0]) in ours]:
             raise InputError(f"{path} holds {listing(stale)}, which would mix with these tables")
     elif path.exists():
         raise InputError(f"{path} is a file; name a folder, or a file ending in .xlsx")

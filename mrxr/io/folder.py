@@ -19,8 +19,8 @@ from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attribute
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.formats import SUFFIXES, read_grid, sheet_names, sheet_text
-from mrxr.tables.headings import dimension, key, same, state_of, variable
-from mrxr.tables.reading import read
+from mrxr.tables.headings import find_dimension, find_variable, is_same, normalise, state_of
+from mrxr.tables.reading import read_source
 from mrxr.tables.source import SETTINGS, PathLike, Roles, Source, TableOptions
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
@@ -62,8 +62,8 @@ class TableSet:
         self.entries: list[str] = []  # the names of its files or sheets
         self.settings: dict[str, Any] = {}
         self.tables: dict[str, ParsedTable] = {}
-        with self._collecting():
-            self._list()
+        with self._collecting_problems():
+            self._list_entries()
         options = dict(options)
         roles = [{k: s.pop(k) for k in ROLES & s.keys()} for s in (self.settings, options)]
         for name, value in options.items():
@@ -78,8 +78,8 @@ class TableSet:
             if name in TableOptions.__dataclass_fields__ or not isinstance(value, Mapping)
         }
         self.sections = {name: s for name, s in self.settings.items() if name not in self.shared}
-        with self._collecting():
-            TableOptions.checked(self.shared)
+        with self._collecting_problems():
+            TableOptions.validate(self.shared)
             if not isinstance(self.attrs, Mapping | None):
                 raise InputError(f"attrs in {SETTINGS} must be a section, [attrs]")
             for given in filter(None, roles):
@@ -96,63 +96,65 @@ class TableSet:
         """Return the variables that can be read."""
         if self.problems:
             return xr.Dataset()
-        stems = {key(self._stem(entry)) for entry in self.entries}
+        stems = {normalise(self._stem(entry)) for entry in self.entries}
         has_rates = bool(stems & {"mortality", "fertility"})
-        has_events = bool(stems & set(map(key, _RESULTS_ONLY)))
+        has_events = bool(stems & set(map(normalise, _RESULTS_ONLY)))
         of_inputs = self.attrs is None or (self.attrs and self.attrs.keys() <= ROLES)
         results = not of_inputs or (has_events and not has_rates)
-        structure = self._structure()
+        structure = self._find_structure()
         known = structure.results if results else structure.inputs
-        found = self._match([*known, *self.sections, *COORDINATES])
+        found = self._match_entries([*known, *self.sections, *COORDINATES])
         # A table may list just one state, or leave out the changes that nobody makes.
         own = {dim: dim for dim in sorted(structure.dims - DIMENSIONS.keys())}
         tables = self.tables
         listed: dict[str, tuple[Source, xr.Dataset]] = {}
         for name, entry in found.items():
-            with self._collecting():
+            with self._collecting_problems():
                 source = self._source(name, entry)
                 if name in COORDINATES:
                     listed[COORDINATES[name]] = source, read_coordinates(source, COORDINATES[name])
                     continue
                 source.options = replace(source.options, columns={**own, **source.options.columns})
-                tables[name] = read(source, name, tables.get("population"))
+                tables[name] = read_source(source, name, tables.get("population"))
         if "population" in tables and tables["population"].array.sizes.get("birthplace", 0) > 1:
             known = replace(structure, states=tuple({*structure.states, "birthplace"})).inputs
         dataset, problems = joining.join_tables(tables, listed, {} if results else known)
         self.problems += problems
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
-        self._refuse_idle_options()
+        self._refuse_unused_options()
         dataset = with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
         return dataset if self.problems else with_structure_attrs(dataset, structure_of(dataset))
 
-    def _structure(self) -> Structure:
+    def _find_structure(self) -> Structure:
         """Find the states and the stream, by the attributes and by tables such as X_change."""
         attrs = self.attrs or {}
         states = {*names_in(attrs.get("states"), ())}
-        people = [entry for entry in self.entries if key(self._stem(entry)) == "population"]
+        people = [entry for entry in self.entries if normalise(self._stem(entry)) == "population"]
         for entry in self.entries:
             if state := state_of(self._stem(entry)):
-                reached = self._heading(entry, f"to_{state}")
-                spelt = reached[3:] if reached else self._heading(next(iter(people), entry), state)
+                reached = self._find_heading(entry, f"to_{state}")
+                spelt = (
+                    reached[3:] if reached else self._find_heading(next(iter(people), entry), state)
+                )
                 # Such tables as population_change.csv and region_changes.csv are not for a state.
-                is_own = reached or not (dimension(state) or variable(state))
+                is_own = reached or not (find_dimension(state) or find_variable(state))
                 states |= {spelt} if spelt and is_own else set()
         return Structure(
             tuple(sorted(states)), next(iter(names_in(attrs.get("streams"), ())), None)
         )
 
-    def _heading(self, entry: str, dim: str) -> str | None:
+    def _find_heading(self, entry: str, dim: str) -> str | None:
         """Return a dimension as a table or its options spell it, if it has it."""
         with suppress(InputError):
             source = self.source_of(entry)
             grid = read_grid(source)
             texts = [*source.options.columns.values(), source.options.across or ""]
             texts += grid.texts(grid.codes[:20].ravel())
-            return next((text for text in texts if same(text, dim)), None)
+            return next((text for text in texts if is_same(text, dim)), None)
         return None
 
-    def _refuse_idle_options(self) -> None:
+    def _refuse_unused_options(self) -> None:
         """Refuse an entry of an option for all tables that matches nothing in any of them."""
         # If a table could not be read, the entry may be meant for that one.
         sources = [] if self.problems else [table.source for table in self.tables.values()]
@@ -160,7 +162,7 @@ class TableSet:
             if all((option, entry) in s.unmatched for s in sources if option in s.shared):
                 self.problems.append(f"{self.path}: {entry} in the option {option} matches nothing")
 
-    def _list(self) -> None:
+    def _list_entries(self) -> None:
         """Find the files or sheets, and read the settings among them."""
         text = ""
         try:
@@ -178,13 +180,13 @@ class TableSet:
         except OSError as error:
             raise InputError(f"{self.path} cannot be read ({error})") from error
 
-    def _match(self, names: list[str]) -> dict[str, str]:
+    def _match_entries(self, names: list[str]) -> dict[str, str]:
         """Find the entry that holds each variable, and account for all the others."""
-        spelt = {key(name): name for name in names}
+        spelt = {normalise(name): name for name in names}
         found, strays = defaultdict(list), []
         for entry in (entry for entry in self.entries if entry.casefold() != SETTINGS):
             stem, suffix = self._stem(entry), entry[len(self._stem(entry)) :].casefold()
-            name = stem if stem in names else spelt.get(key(stem))
+            name = stem if stem in names else spelt.get(normalise(stem))
             if name and suffix.endswith(SUFFIXES if self.path.is_dir() else ""):
                 found[name].append(entry)
             elif suffix.endswith(_REMARKED) or not self.path.is_dir():
@@ -202,21 +204,21 @@ class TableSet:
                 f"[{listing(self.entries)}]; mrxr.io.read_table reads a single table"
             )
             return {}
-        absent = {key(name): name for name in names if name not in {*found, *COORDINATES}}
+        absent = {normalise(name): name for name in names if name not in {*found, *COORDINATES}}
         for entry in strays:
-            self._account_for(entry, absent)
+            self._report_unread(entry, absent)
         if idle := [name for name in self.sections if name not in found]:
             self.problems.append(
                 f"{self.path}: there are options for {listing(idle)}, but no table"
             )
         return {name: found[name][0] for name in names if name in found}
 
-    def _account_for(self, entry: str, absent: dict[str, str]) -> None:
-        stem = key(self._stem(entry))
+    def _report_unread(self, entry: str, absent: dict[str, str]) -> None:
+        stem = normalise(self._stem(entry))
         close = get_close_matches(stem, absent, 1, cutoff=0.8) or [n for n in absent if n in stem]
         if stem in absent:
             self.problems.append(f"{self.path}: save {entry!r} as CSV or xlsx")
-        elif close and stem not in map(key, _RESULTS_ONLY):
+        elif close and stem not in map(normalise, _RESULTS_ONLY):
             self.problems.append(
                 f"{self.path}: {entry!r} is not read; if it holds {absent[close[0]]}, give it that "
                 "name, and otherwise move it"
@@ -233,7 +235,9 @@ class TableSet:
     def source_of(self, entry: str) -> Source:
         """Return one of the files, with the options that the settings give it."""
         stem = self._stem(entry)
-        return self._source(next((n for n in self.sections if key(n) == key(stem)), stem), entry)
+        return self._source(
+            next((n for n in self.sections if normalise(n) == normalise(stem)), stem), entry
+        )
 
     def _source(self, name: str, entry: str) -> Source:
         in_folder = self.path.is_dir()
@@ -241,12 +245,12 @@ class TableSet:
         path = self.path / entry if in_folder else self.path
         shared = self.shared.keys() - self.sections.get(name, {}).keys()
         try:
-            return Source(path, TableOptions.checked(given), name, shared=shared)
+            return Source(path, TableOptions.validate(given), name, shared=shared)
         except InputError as error:
             raise InputError(f"{self.path}, options for {name}: {error}") from None
 
     @contextmanager
-    def _collecting(self) -> Iterator[None]:
+    def _collecting_problems(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:

@@ -76,22 +76,22 @@ def read_hmd(path: PathLike, value: str | None = None, *, sheet: str | None = No
     --------
     read_table : Tables of any other layout.
     """
-    options = TableOptions.checked({"value": value, "sheet": sheet, "decimal": "."})
+    options = TableOptions.validate({"value": value, "sheet": sheet, "decimal": "."})
     source = Source(Path(path).expanduser(), options)
-    title, table = _titled_table(source)
-    columns = _value_columns([name for name in table.columns if name not in _LABELS], source)
-    variable = _variable(title, columns[0], "Age" in table)
+    title, table = _read_titled_table(source)
+    columns = _choose_value_columns([name for name in table.columns if name not in _LABELS], source)
+    variable = _identify_variable(title, columns[0], "Age" in table)
     tidy = _with_dimensions(table, "period" if variable in _BY_PERIOD else "year", columns)
     if "triangle" in tidy:
         tidy = _with_both_triangles(tidy, columns, "." if "rate" in title else "0")
-    array = _as_array(tidy, columns, None if variable in _ATTRS else variable, source)
+    array = _assemble_array(tidy, columns, None if variable in _ATTRS else variable, source)
     database = "Mortality" if {*_SEXES, "mx"} & {*table} else "Fertility"
     return array.rename(variable or columns[0]).assign_attrs(
         _ATTRS.get(variable or "", {}), source=f"Human {database} Database: {title}"
     )
 
 
-def _titled_table(source: Source) -> tuple[str, pd.DataFrame]:
+def _read_titled_table(source: Source) -> tuple[str, pd.DataFrame]:
     """Return the title, and the cells below it as text, by line."""
     for separator in (" ", None):  # as published, or as a spreadsheet saved it
         source.options = replace(source.options, separator=separator)
@@ -106,10 +106,10 @@ def _titled_table(source: Source) -> tuple[str, pd.DataFrame]:
     title = " ".join(word for words in top[:header] for word in words)
     if "(cohort" in title or "Year" not in top[header]:
         raise source.error("a table by cohort; use the one by period")
-    return title, _below(grid, header, source)
+    return title, _read_below_header(grid, header, source)
 
 
-def _below(grid: Grid, header: int, source: Source) -> pd.DataFrame:
+def _read_below_header(grid: Grid, header: int, source: Source) -> pd.DataFrame:
     headed, rows = grid.codes[header] != 0, slice(header + 1, None)
     names = grid.texts(grid.codes[header, headed])
     if len(set(names)) < len(names):
@@ -123,7 +123,7 @@ def _below(grid: Grid, header: int, source: Source) -> pd.DataFrame:
     return pd.DataFrame(texts[grid.codes[rows][:, headed]], grid.lines[rows], names)
 
 
-def _value_columns(names: list[str], source: Source) -> list[str]:
+def _choose_value_columns(names: list[str], source: Source) -> list[str]:
     if wanted := source.options.value:
         alike = [name for name in names if name.casefold() == wanted.casefold()]
         if wanted in names or len(alike) == 1:  # lx is not Lx
@@ -139,7 +139,7 @@ def _value_columns(names: list[str], source: Source) -> list[str]:
     return names[:1]
 
 
-def _variable(title: str, column: str, by_age: bool) -> str | None:
+def _identify_variable(title: str, column: str, by_age: bool) -> str | None:
     if column not in (*_SEXES, "Total"):
         return _BY_HEADING.get(column)
     found = next((name for words, name in _BY_TITLE.items() if words in title.casefold()), None)
@@ -173,7 +173,7 @@ def _with_both_triangles(table: pd.DataFrame, values: list[str], absent: str) ->
     return pd.concat([table, added]).sort_index(kind="stable")
 
 
-def _as_array(
+def _assemble_array(
     table: pd.DataFrame, values: list[str], variable: str | None, source: Source
 ) -> xr.DataArray:
     dims = {dim: dim for dim in table.columns if dim not in values}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
-from mrxr.schema.labels import differences
+from mrxr.schema.labels import describe_differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
 from mrxr.tables.assembling import ParsedTable
@@ -27,7 +27,7 @@ def join_tables(
     `listed` holds the tables of coordinates, by dimension. `inputs` defines the variables that are
     to be fitted to the population, and is empty for results.
     """
-    labels = _Labels()
+    labels = _CommonLabels()
     if "period" in listed:
         labels.conform(listed["period"][1]["period"], listed["period"][0])
     # The period of flows is mostly the past one in which they were observed.
@@ -51,7 +51,7 @@ def join_tables(
             problems.append(str(error))
     dataset = xr.Dataset(variables)
     if inputs:
-        _note_slips(dataset, tables)
+        _note_mismatches(dataset, tables)
     for dim, (source, coordinates) in listed.items():
         wanted = labels[dim] if len(labels[dim]) else coordinates.indexes[dim]
         if len(lacking := wanted.difference(coordinates.indexes[dim], sort=False)):
@@ -61,7 +61,7 @@ def join_tables(
     return dataset, problems
 
 
-def _note_slips(inputs: xr.Dataset, tables: Mapping[str, ParsedTable]) -> None:
+def _note_mismatches(inputs: xr.Dataset, tables: Mapping[str, ParsedTable]) -> None:
     """Note tables that agree in their labels, and yet are unlikely to be meant together."""
     if "flows" in inputs and "reference_exposure" not in tables and inputs.sizes.get("age", 0) > 1:
         span, step = tables["flows"].span, int(np.diff(inputs["age"])[-1])
@@ -75,7 +75,7 @@ def _note_slips(inputs: xr.Dataset, tables: Mapping[str, ParsedTable]) -> None:
         )
 
 
-class _Labels:
+class _CommonLabels:
     """The labels of each dimension, as the first table to have it gives them."""
 
     def __init__(self) -> None:
@@ -95,11 +95,11 @@ class _Labels:
 
     def _differences(self, array: xr.DataArray) -> Iterator[str]:
         for dim, own in array.indexes.items():
-            yield from differences(str(dim), own, *self.first[shared_dimension(dim)])
+            yield from describe_differences(str(dim), own, *self.first[shared_dimension(dim)])
 
 
 def _as_input(
-    name: str, table: ParsedTable, known: Variable, labels: _Labels, start: int | None
+    name: str, table: ParsedTable, known: Variable, labels: _CommonLabels, start: int | None
 ) -> xr.DataArray:
     if table.missing:
         raise InputError(table.missing)
@@ -107,7 +107,7 @@ def _as_input(
     if table.negative_lines and not known.signed:
         raise source.error(f"{name} is negative on line {listing(table.negative_lines)}")
     if "year" in array.dims and "year" not in known.dims and start is not None:
-        array = _base_year(array, start, source)
+        array = _select_base_year(array, start, source)
     for dim in [str(dim) for dim in array.dims if dim in DIMENSIONS]:
         own = array[dim].values.tolist()
         # One period, sex or age of flows only says what they were observed for.
@@ -127,7 +127,7 @@ def _as_input(
     if "age" not in array.dims or not len(ages := labels["age"]):
         return array
     if name == "fertility":
-        return _zero_outside(array, ages, table.oldest)
+        return _pad_fertility_with_zeros(array, ages, table.oldest)
     if name == "mortality" and {*ages} < {*array.indexes["age"]} and ages[0] == array["age"][0]:
         source.note("regrouped to the ages of the population, through the life table")
         try:
@@ -137,7 +137,7 @@ def _as_input(
     return array
 
 
-def _base_year(counts: xr.DataArray, start: int, source: Source) -> xr.DataArray:
+def _select_base_year(counts: xr.DataArray, start: int, source: Source) -> xr.DataArray:
     years = counts.indexes["year"]
     if start not in years:
         raise source.error(f"it is for {listing(years)}, but the first period starts in {start}")
@@ -146,7 +146,9 @@ def _base_year(counts: xr.DataArray, start: int, source: Source) -> xr.DataArray
     return counts.sel(year=start, drop=True)
 
 
-def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None) -> xr.DataArray:
+def _pad_fertility_with_zeros(
+    fertility: xr.DataArray, ages: pd.Index, oldest: float | None
+) -> xr.DataArray:
     own = fertility.indexes["age"]
     last = own[-1] if oldest in (None, math.inf) else oldest
     outside = ages[(ages < own[0]) | (ages > last)]
@@ -154,7 +156,7 @@ def _zero_outside(fertility: xr.DataArray, ages: pd.Index, oldest: float | None)
 
 
 def _with_unmentioned_labels(
-    array: xr.DataArray, table: ParsedTable, labels: _Labels
+    array: xr.DataArray, table: ParsedTable, labels: _CommonLabels
 ) -> xr.DataArray:
     """Add the regions or states that a long table of moves or changes never mentions."""
     state = state_of(str(array.name))

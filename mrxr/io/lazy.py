@@ -34,14 +34,14 @@ class OpenedFile:
 
     path: Path
     #: The file that changes whenever it is written anew.
-    witness: Path
+    watched: Path
     stamp: tuple[int, int, int]
 
     @classmethod
     def of(cls, path: Path, member: str = "") -> "OpenedFile":
         """Note the state of a file, or of a store by one of its members."""
         path = path.resolve()
-        return cls(path, path / member, _stamp(path / member))
+        return cls(path, path / member, _read_stamp(path / member))
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -59,14 +59,14 @@ class OpenedFile:
         self._require_unchanged()
 
     def _require_unchanged(self) -> None:
-        if not self.witness.exists() or _stamp(self.witness) != self.stamp:
+        if not self.watched.exists() or _read_stamp(self.watched) != self.stamp:
             raise InputError(
                 f"{self.path} has been replaced, changed or removed since it was loaded lazily; "
                 "load it again"
             )
 
 
-def _stamp(path: Path) -> tuple[int, int, int]:
+def _read_stamp(path: Path) -> tuple[int, int, int]:
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 

@@ -75,7 +75,7 @@ def require_netcdf_name(path: Path) -> None:
 def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     """Write a dataset to a scratch file, with checksums of its values and labels."""
     dataset = as_storable(dataset)
-    variables, attrs = _encoded(dataset)
+    variables, attrs = _encode_dataset(dataset)
     # All are grouped alike, or dask would hold the chunks of one while it gathers another's.
     count = min((chunks_per_visit(v.chunks) for v in variables.values() if v.chunks), default=1)
     for variable in variables.values():
@@ -86,7 +86,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     with _open_to_write(path, "w") as file:
         _set_attributes(file, attrs)
         for name, variable in variables.items():
-            stored = _define(file, name, variable, compress and name in dataset.data_vars)
+            stored = _define_variable(file, name, variable, compress and name in dataset.data_vars)
             if variable.size and name not in later:
                 stored[...] = variable.values
     targets = {name: _Target(path, name, stored_chunks(v)) for name, v in later.items()}
@@ -97,26 +97,29 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
         _store([later[name] for name in lazy], [targets[name] for name in lazy])
 
 
-def _encoded(dataset: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, object]]:
+def _encode_dataset(dataset: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, object]]:
     """Return variables and attributes in netCDF's types, by the conventions of CF and xarray."""
-    variables = {str(name): _as_numbers(name, v) for name, v in dataset.variables.items()}
+    variables = {str(name): _encode_variable(name, v) for name, v in dataset.variables.items()}
     extra = [name for name in dataset.coords if name not in dataset.dims]
     unused = set(extra)
     for name in dataset.data_vars:
         if own := [coord for coord in extra if coord in dataset[name].coords]:
-            variables[str(name)].attrs["coordinates"] = " ".join(map(_as_word, own))
+            variables[str(name)].attrs["coordinates"] = " ".join(map(_escape_blanks, own))
             unused -= set(own)
     short = [key for key, v in dataset.attrs.items() if isinstance(v, list) and len(v) < 2]
-    notes = {"coordinates": " ".join(sorted(map(_as_word, unused))), SHORT_LISTS: "\n".join(short)}
+    notes = {
+        "coordinates": " ".join(sorted(map(_escape_blanks, unused))),
+        SHORT_LISTS: "\n".join(short),
+    }
     return variables, dataset.attrs | {key: note for key, note in notes.items() if note}
 
 
-def _as_word(name: Hashable) -> str:
+def _escape_blanks(name: Hashable) -> str:
     """Spell a name for CF's list of coordinates, which blanks divide."""
     return str(name).replace(" ", "%20")
 
 
-def _as_numbers(name: Hashable, variable: xr.Variable) -> xr.Variable:
+def _encode_variable(name: Hashable, variable: xr.Variable) -> xr.Variable:
     dims, attrs = variable.dims, variable.attrs
     match variable.dtype.kind:
         case "U":
@@ -139,7 +142,7 @@ def _as_numbers(name: Hashable, variable: xr.Variable) -> xr.Variable:
     raise InputError(f"netCDF cannot hold {name}, whose values are of type {variable.dtype}")
 
 
-def _define(
+def _define_variable(
     file: netCDF4.Dataset, name: str, variable: xr.Variable, compress: bool
 ) -> netCDF4.Variable:
     attrs, dims = dict(variable.attrs), tuple(map(str, variable.dims))

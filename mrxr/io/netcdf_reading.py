@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning
-from mrxr.io.encoding import decode_cf, require_ours
+from mrxr.io.encoding import decode_cf, require_mrxr_file
 from mrxr.io.lazy import (
     Chunks,
     DamagedFileError,
@@ -38,36 +38,40 @@ _HDF5, _CLASSIC, _CDF5 = b"\x89HDF", (b"CDF\x01", b"CDF\x02"), b"CDF\x05"
 
 def is_netcdf(path: Path) -> bool:
     """Tell a netCDF file by its first bytes, whatever its name."""
-    return path.is_file() and _magic(path) in (_HDF5, *_CLASSIC, _CDF5)
+    return path.is_file() and _read_signature(path) in (_HDF5, *_CLASSIC, _CDF5)
 
 
 def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     """Read a netCDF file of inputs or results: into memory, or lazily with `chunks`."""
     if not is_netcdf(path):
         raise DamagedFileError(f"{path} is not a netCDF file")
-    original, magic = OpenedFile.of(path), _magic(path)
+    original, magic = OpenedFile.of(path), _read_signature(path)
     with original.reading():
         if magic in _CLASSIC:
             _require_complete(path)
         with _open_to_read(original.path, mapped=magic not in _CLASSIC) as file:
             attrs = _stored_attributes(file)
             sizes = {name: len(dim) for name, dim in file.dimensions.items()}
-            require_ours(path, attrs, sizes, file.variables)
+            require_mrxr_file(path, attrs, sizes, file.variables)
             require_dimensions(path, chunks, sizes)
             kept = {n: v for n, v in file.variables.items() if not _is_averaged_label(v)}
             labels = _label_names(file) & kept.keys()
             mapped = magic == _CDF5 or any(v.dtype is str for v in file.variables.values())
             numbers = {
-                name: _stored(original, variable, mapped, ours="mrxr_format" in attrs)
+                name: _describe_stored_array(
+                    original, variable, mapped, ours="mrxr_format" in attrs
+                )
                 for name, variable in kept.items()
                 if name not in labels and variable.size and _is_numeric(variable)
             }
-            found = {name: _whole(path, v) for name, v in kept.items() if name not in numbers}
+            found = {
+                name: _read_variable(path, v) for name, v in kept.items() if name not in numbers
+            }
         if chunks is None:
             size = sum(array.nbytes for array in numbers.values())
             require_memory(str(path), size, "load it with chunks={'draw': 10}")
             with _open_to_read(original.path, mapped) as file:
-                found |= {name: _whole(path, file[name]) for name in numbers}
+                found |= {name: _read_variable(path, file[name]) for name in numbers}
         else:
             found |= {name: array.chunked(chunks) for name, array in numbers.items()}
     for name in str(attrs.pop(SHORT_LISTS, "")).splitlines():
@@ -78,7 +82,7 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
     )
 
 
-def _magic(path: Path) -> bytes:
+def _read_signature(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(4)
 
@@ -133,7 +137,7 @@ def _is_numeric(variable: netCDF4.Variable) -> bool:
     return np.dtype(variable.dtype).kind in "iuf"
 
 
-def _unwritten(variable: netCDF4.Variable) -> Array | None:
+def _default_fill_value(variable: netCDF4.Variable) -> Array | None:
     """Return what the cells that were never written hold, unless `_FillValue` says so itself."""
     dtype = np.dtype(variable.dtype)
     if not _is_numeric(variable) or dtype.itemsize == 1 or "_FillValue" in variable.ncattrs():
@@ -141,21 +145,21 @@ def _unwritten(variable: netCDF4.Variable) -> Array | None:
     return np.array(netCDF4.default_fillvals[dtype.str[1:]], dtype)
 
 
-def _read_numbers(variable: netCDF4.Variable, region: Region | EllipsisType) -> Array:
+def _read_region(variable: netCDF4.Variable, region: Region | EllipsisType) -> Array:
     values = np.asarray(variable[region])
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
-    if (fill := _unwritten(variable)) is not None and (missing := values == fill).any():
+    if (fill := _default_fill_value(variable)) is not None and (missing := values == fill).any():
         return np.where(missing, np.nan, values)
     return values
 
 
-def _stored(
+def _describe_stored_array(
     original: OpenedFile, variable: netCDF4.Variable, mapped: bool, ours: bool
 ) -> StoredArray:
     dtype: np.dtype = np.dtype(variable.dtype).newbyteorder("=")
     # Whole numbers need room for NaN, unless `save` wrote them, and so wrote every cell.
     is_complete = ours and (variable.filters() or {}).get("fletcher32")
-    if dtype.kind != "f" and not is_complete and _unwritten(variable) is not None:
+    if dtype.kind != "f" and not is_complete and _default_fill_value(variable) is not None:
         dtype = np.dtype(float)
     read = partial(_read_file_region, original.path, variable.name, mapped)
     dims, attrs = variable.dimensions, _stored_attributes(variable)
@@ -164,10 +168,10 @@ def _stored(
 
 def _read_file_region(path: Path, name: str, mapped: bool, region: Region) -> Array:
     with _open_to_read(path, mapped) as file:
-        return _read_numbers(file[name], region)
+        return _read_region(file[name], region)
 
 
-def _whole(path: Path, variable: netCDF4.Variable) -> xr.Variable:
+def _read_variable(path: Path, variable: netCDF4.Variable) -> xr.Variable:
     dims, attrs = variable.dimensions, _stored_attributes(variable)
     if variable.dtype is str:
         values = np.asarray(variable[...], dtype=str)
@@ -178,14 +182,18 @@ def _whole(path: Path, variable: netCDF4.Variable) -> xr.Variable:
             dims = dims[:-1]
         else:
             characters = characters[..., np.newaxis]
-        values = _text(f"{path}: {variable.name}", characters, str(attrs.pop("_Encoding", "")))
+        values = _decode_characters(
+            f"{path}: {variable.name}", characters, str(attrs.pop("_Encoding", ""))
+        )
         attrs.pop("_FillValue", None)
     else:
-        values = _read_numbers(variable, ...)
+        values = _read_region(variable, ...)
     return xr.Variable(dims, values, attrs)
 
 
-def _text(what: str, characters: NDArray[np.bytes_], encoding: str) -> NDArray[np.str_]:
+def _decode_characters(
+    what: str, characters: NDArray[np.bytes_], encoding: str
+) -> NDArray[np.str_]:
     """Join characters into labels. R and Fortran state no encoding, and may pad with blanks."""
     texts = np.ascontiguousarray(characters).view(f"S{characters.shape[-1]}")[..., 0]
     if encoding:

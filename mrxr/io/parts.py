@@ -40,7 +40,9 @@ def open_parts(folder: Path) -> xr.Dataset:
         if part.attrs["batch_id"] != parts[0].attrs["batch_id"]:
             raise InputError(f"{path} does not belong to the same batch run as {paths[0].name}")
     by_scenario = [list(group) for _, group in groupby(parts, lambda p: p["scenario"].item())]
-    result = join_scenarios([join_draws(_in_common(folder, group)) for group in by_scenario])
+    result = join_scenarios(
+        [join_draws(_keep_common_variables(folder, group)) for group in by_scenario]
+    )
     if len(parts) < (expected := parts[0].attrs["batch_parts"]):
         message = f"the batch has {len(parts)} of its {expected} parts; run it again to finish"
         warnings.warn(f"{folder}: {message}", ModelWarning, stacklevel=3)
@@ -48,7 +50,7 @@ def open_parts(folder: Path) -> xr.Dataset:
     return result
 
 
-def _in_common(folder: Path, parts: list[xr.Dataset]) -> list[xr.Dataset]:
+def _keep_common_variables(folder: Path, parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """Drop what only the parts of a later release hold, since NaN must mean a failed draw."""
     held = [set(part.data_vars) for part in parts if set(part.data_vars) != {"failed"}]
     if not held or not (uneven := set.union(*held) - set.intersection(*held)):
@@ -66,9 +68,9 @@ def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
     # The parts' warnings differ only in their lists of regions, so the first stands for all.
     warned = [r for r in results if "warnings" in r.attrs][:1]
     joined.attrs = (
-        _joined_attributes(results)
-        | _joined_lines("warnings", warned)
-        | _joined_lines("failures", results)
+        _join_attributes(results)
+        | _join_lines("warnings", warned)
+        | _join_lines("failures", results)
     )
     return joined
 
@@ -88,9 +90,9 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
         if (text := result.attrs.get("warnings"))
     ]
     joined.attrs = (
-        _joined_attributes(results)
-        | _joined_lines("warnings", named)
-        | _joined_lines("failures", results)
+        _join_attributes(results)
+        | _join_lines("warnings", named)
+        | _join_lines("failures", results)
     )
     held = {
         name: result.attrs.get("constraints") for name, result in zip(names, results, strict=True)
@@ -151,12 +153,14 @@ def _require_same_cells(results: Sequence[xr.Dataset]) -> None:
 
 def _with_same_events(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """Give a scenario no external migrants, changes or adjustment, where only others have any."""
-    components = [c for c in COMPONENTS if any(c in _components(result) for result in results)]
+    components = [
+        c for c in COMPONENTS if any(c in _listed_components(result) for result in results)
+    ]
     completed = []
     for result in results:
         zeros = {}
         for other in results if set(result.data_vars) != {"failed"} else ():
-            is_new = set(_components(other)) - set(_components(result))
+            is_new = set(_listed_components(other)) - set(_listed_components(result))
             for name in map(str, other.data_vars.keys() - result.data_vars.keys()):
                 external = "net_external" in is_new and name.startswith("external_")
                 if name in is_new or external or name.endswith("_changes"):
@@ -169,14 +173,14 @@ def _with_same_events(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     return completed
 
 
-def _components(result: xr.Dataset) -> list[str]:
+def _listed_components(result: xr.Dataset) -> list[str]:
     return str(result.attrs.get("components", "")).split()
 
 
-def _joined_attributes(results: Sequence[xr.Dataset]) -> dict[str, object]:
+def _join_attributes(results: Sequence[xr.Dataset]) -> dict[str, object]:
     return {key: value for result in reversed(results) for key, value in result.attrs.items()}
 
 
-def _joined_lines(key: str, results: Sequence[xr.Dataset]) -> dict[str, str]:
+def _join_lines(key: str, results: Sequence[xr.Dataset]) -> dict[str, str]:
     text = "\n".join(result.attrs[key] for result in results if key in result.attrs)
     return {key: text} if text else {}

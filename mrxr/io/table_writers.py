@@ -20,19 +20,19 @@ if TYPE_CHECKING:
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
 #: A table as one or more blocks of rows, each of which holds its columns by their headings.
-Blocks = Iterator[Mapping[str, Array]]
+RowBlocks = Iterator[Mapping[str, Array]]
 
 #: What a spreadsheet's cell holds, in UTF-16 units, of which a character takes one or two.
 _LONGEST_CELL = 32_767
 
 
-def write_csv(table: Blocks, path: Path) -> None:
+def write_csv(table: RowBlocks, path: Path) -> None:
     """Write UTF-8 text, with numbers that read back exactly."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(map(_as_text, row) for row in _rows_of_blocks(table))
+        csv.writer(file).writerows(map(_as_csv_field, row) for row in _rows_of_blocks(table))
 
 
-def write_parquet(table: Blocks, path: Path) -> None:
+def write_parquet(table: RowBlocks, path: Path) -> None:
     """Write compressed columns, with checksums."""
     arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
     groups = (
@@ -49,7 +49,7 @@ def write_parquet(table: Blocks, path: Path) -> None:
             writer.write_table(group)
 
 
-def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: Path) -> None:
+def write_workbook(tables: Mapping[str, RowBlocks], settings: Sequence[str], path: Path) -> None:
     """Write a sheet for each table, and one for the lines of tables.toml."""
     from openpyxl import Workbook
 
@@ -65,13 +65,13 @@ def write_workbook(tables: Mapping[str, Blocks], settings: Sequence[str], path: 
         with closing(book.create_sheet(name)) as sheet:
             sheet.freeze_panes = "A2"
             for row in rows:
-                sheet.append([_as_cell(value, sheet) for value in row])
+                sheet.append([_as_workbook_cell(value, sheet) for value in row])
     # On a full disk openpyxl would leave its archive open, to fail again as Python ends.
     book.save(packed := BytesIO())
     path.write_bytes(packed.getbuffer())
 
 
-def _rows_of_blocks(table: Blocks) -> Iterator[Sequence[object]]:
+def _rows_of_blocks(table: RowBlocks) -> Iterator[Sequence[object]]:
     for number, block in enumerate(table):
         if number == 0:
             yield list(block)
@@ -80,14 +80,14 @@ def _rows_of_blocks(table: Blocks) -> Iterator[Sequence[object]]:
         yield from zip(*(column.tolist() for column in columns), strict=True)
 
 
-def _as_text(cell: object) -> object:
+def _as_csv_field(cell: object) -> object:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         return text + "0" if AMBIGUOUS.fullmatch(text) else text
     return "'" + cell if isinstance(cell, str) and FORMULA.match(cell) else cell
 
 
-def _as_cell(value: object, sheet: "WriteOnlyWorksheet") -> object:
+def _as_workbook_cell(value: object, sheet: "WriteOnlyWorksheet") -> object:
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     from openpyxl.cell import WriteOnlyCell

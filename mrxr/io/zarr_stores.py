@@ -11,7 +11,13 @@ import xarray as xr
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
-from mrxr.io.encoding import as_storable, decode_cf, plain_variable, require_ours, stored_chunks
+from mrxr.io.encoding import (
+    as_storable,
+    decode_cf,
+    plain_variable,
+    require_mrxr_file,
+    stored_chunks,
+)
 from mrxr.io.formats import import_extra
 from mrxr.io.lazy import (
     Chunks,
@@ -108,7 +114,7 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
         raw = xr.open_dataset(
             original.path, engine="zarr", decode_cf=False, consolidated=False, cache=False
         )
-        require_ours(path, raw.attrs, raw.sizes, raw.data_vars)
+        require_mrxr_file(path, raw.attrs, raw.sizes, raw.data_vars)
         require_dimensions(path, chunks, raw.sizes)
         if chunks is None:
             require_memory(str(path), raw.nbytes, "load it with chunks={'draw': 10}")

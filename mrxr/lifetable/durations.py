@@ -16,7 +16,7 @@ from mrxr.schema.labels import identity, ratio, require_dims
 from mrxr.schema.values import Labels, align_and_validate, inspect_values, locate
 
 #: The methods that have a life table.
-METHODS = ("mdt", "linear", "exponential")
+LIFE_TABLE_METHODS = ("mdt", "linear", "exponential")
 
 
 def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
@@ -173,7 +173,7 @@ def male_share(sex: ArrayLike) -> Array:
 
 def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
     """Return the duration of deaths for checked rates; 0 in the open group."""
-    require_choice("method", method, METHODS)
+    require_choice("method", method, LIFE_TABLE_METHODS)
     if method == "linear":
         m = warn_beyond_linear(m, group_widths(m).where(is_closed(m), 0))
     age = group_widths(m)["age"].values

@@ -6,7 +6,7 @@ import xarray as xr
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import (
-    METHODS,
+    LIFE_TABLE_METHODS,
     group_widths,
     is_closed,
     with_common_ages,
@@ -21,7 +21,7 @@ from mrxr.lifetable.matrices import (
 )
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.lifetable.spells import spell
-from mrxr.schema.labels import aligned, at_origin, differences, identity, ratio
+from mrxr.schema.labels import aligned, at_origin, describe_differences, identity, ratio
 from mrxr.schema.levels import as_level
 from mrxr.schema.values import raise_unless, validate_values
 from mrxr.schema.variables import OUTSIDE
@@ -149,12 +149,12 @@ def multiregional_life_table(
     n = group_widths(M)
     A_inverse = inverse(B + n * M)
     P, years = matmul(B, A_inverse).clip(min=0), n * A_inverse
-    l = apply_over_dims(_forwards, P, dims=("age", *MATRIX)) * radix
+    l = apply_over_dims(_accumulate_survivors, P, dims=("age", *MATRIX)) * radix
     L = matmul(years, l)
-    V = apply_over_dims(_backwards, years, P, dims=("age", *MATRIX))
+    V = apply_over_dims(_accumulate_expectancies, years, P, dims=("age", *MATRIX))
     T = matmul(V, l)
     if by_birthplace:
-        l, L, T = (_of_natives(column) for column in (l, L, T))
+        l, L, T = (_select_natives(column) for column in (l, L, T))
     table = {
         "P": (P, "transition probability", "1"),
         "l": (l, "survivors", "persons"),
@@ -173,13 +173,13 @@ def multiregional_life_table(
     )
 
 
-def _of_natives(column: xr.DataArray) -> xr.DataArray:
+def _select_natives(column: xr.DataArray) -> xr.DataArray:
     """Take each origin's cohort from the table of its own birthplace."""
     if "birthplace" not in column.indexes:
         raise InputError("by_birthplace needs mortality or emigration_rate over 'birthplace'")
     regions = column.indexes["origin"]
     places = column.indexes["birthplace"].drop({OUTSIDE} - set(regions), errors="ignore")
-    if found := list(differences("birthplace", places, "origin", regions)):
+    if found := list(describe_differences("birthplace", places, "origin", regions)):
         raise InputError("; ".join(found))
     is_native = column["birthplace"] == column["origin"].astype(object)
     return column.where(is_native, 0).sum("birthplace", skipna=False)
@@ -189,17 +189,17 @@ def matrices_m_and_b(
     d: xr.DataArray, e: xr.DataArray, method: str, duration: xr.DataArray | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return M and B, which is zero in the open group. In every method, A = B + nM."""
-    require_choice("method", method, METHODS)
+    require_choice("method", method, LIFE_TABLE_METHODS)
     M, n, I = arrange_rates(d, e), group_widths(d), identity(e)
     if duration is not None:
         delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
-        B = _require_valid(I - validate_values("duration", delta) * M, M, n)
+        B = _require_valid_durations(I - validate_values("duration", delta) * M, M, n)
     else:
         B = spell(d, e, method, []).B
     return M, B.where(is_closed(M), 0)
 
 
-def _require_valid(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
+def _require_valid_durations(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     """Refuse a user's Δ that gives negative probabilities, or creates people."""
     A = B + n * M
     signs = (B >= -1e-12) & ((A <= 1e-12) | identity(M))
@@ -220,7 +220,7 @@ def _reachable_deaths(M: Array, d: Array) -> Array:
     return np.broadcast_to(mortal, M.shape).astype(float)
 
 
-def _forwards(P: Array) -> Array:
+def _accumulate_survivors(P: Array) -> Array:
     l = np.empty_like(P)
     l[..., 0, :, :] = np.eye(P.shape[-1])
     for x in range(1, P.shape[-3]):
@@ -228,7 +228,7 @@ def _forwards(P: Array) -> Array:
     return l
 
 
-def _backwards(years: Array, P: Array) -> Array:
+def _accumulate_expectancies(years: Array, P: Array) -> Array:
     V = years.copy()
     for x in reversed(range(P.shape[-3] - 1)):
         V[..., x, :, :] += V[..., x + 1, :, :] @ P[..., x, :, :]

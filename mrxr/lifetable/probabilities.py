@@ -27,7 +27,7 @@ def scale_to_expectancy(q: xr.DataArray, years: xr.DataArray) -> xr.DataArray:
     They stay where `years` is NaN, and are NaN where no multiple gives it.
     """
     q = require_probabilities(q, q, "mortality")
-    return apply_over_dims(_scaled, *xr.broadcast(q, years / age_width(q)), dims=("age",))
+    return apply_over_dims(_scale_hazards, *xr.broadcast(q, years / age_width(q)), dims=("age",))
 
 
 def _steps_left(q: Array) -> Array:
@@ -39,7 +39,7 @@ def _steps_left(q: Array) -> Array:
     return after
 
 
-def _scaled(q: Array, steps: Array) -> Array:
+def _scale_hazards(q: Array, steps: Array) -> Array:
     """Bisect on the logarithm of the multiple."""
     target = steps[..., :1]
     low, high = np.full(target.shape, -20.0), np.full(target.shape, 20.0)

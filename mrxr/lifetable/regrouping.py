@@ -52,10 +52,15 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     array([0.0142, 0.001 ])
     """
     (m,) = align_and_validate(mortality=mortality)
-    bounds = _bounds(m, ages)
+    bounds = _validate_bounds(m, ages)
     m = _with_deaths_at_the_top(m, bounds)
-    L = _person_years(m, bounds)
-    return _mean(m, L, bounds).transpose(*m.dims).assign_attrs(mortality.attrs).rename(m.name)
+    L = _stationary_person_years(m, bounds)
+    return (
+        _average_groups(m, L, bounds)
+        .transpose(*m.dims)
+        .assign_attrs(mortality.attrs)
+        .rename(m.name)
+    )
 
 
 def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
@@ -93,7 +98,7 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     inputs = validate_inputs(inputs)
     if "survivorship" in inputs:
         raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
-    bounds = _bounds(inputs["population"], ages)
+    bounds = _validate_bounds(inputs["population"], ages)
     result = _regroup_inputs(inputs, bounds)
     if "flows" in inputs and "flow_factor" in inputs:
         flows, factor = inputs["flows"], inputs["flow_factor"]
@@ -108,11 +113,11 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
 def _regroup_inputs(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
     known = structure_of(inputs).inputs
     steps = age_width(xr.Dataset(coords={"age": bounds})) // age_width(inputs)
-    inputs = _aged_to_the_steps_end(inputs, steps)
+    inputs = _age_to_end_of_step(inputs, steps)
     if "age" in inputs["mortality"].dims:
         inputs["mortality"] = _with_deaths_at_the_top(inputs["mortality"], bounds)
     m = inputs["mortality"].broadcast_like(inputs["population"])
-    L = _person_years(m, bounds)
+    L = _stationary_person_years(m, bounds)
     old = np.searchsorted(m["age"], L["age"], side="right") - 1
     share = ratio(L, sum_groups(L, m["age"].values).isel(age=old).assign_coords(age=L["age"]))
     changed = {}
@@ -127,14 +132,14 @@ def _regroup_inputs(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
         weight = weight.mean([dim for dim in weight.dims if dim not in values.dims])
         if counted:
             split = weight.where(weight["age"] >= m["age"].values[-1], 1)
-            changed[name] = sum_groups(_onto(values, weight) * split, bounds)
+            changed[name] = sum_groups(_repeat_on_finer_ages(values, weight) * split, bounds)
         else:
-            changed[name] = _mean(values, weight, bounds)
+            changed[name] = _average_groups(values, weight, bounds)
         changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
     return _widen_periods(inputs.drop_dims("age").assign(changed), steps)
 
 
-def _bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:
+def _validate_bounds(m: xr.DataArray, ages: Iterable[int]) -> np.ndarray:
     old, new = numeric_labels("age", m["age"]), np.unique(numeric_labels("age", ages))
     if len(new) == 0 or new[0] != old[0]:
         raise InputError(f"the new age groups must start at {old[0]}, as the old ones do")
@@ -164,7 +169,7 @@ def _with_deaths_at_the_top(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray
     )
 
 
-def _aged_to_the_steps_end(inputs: xr.Dataset, steps: int) -> xr.Dataset:
+def _age_to_end_of_step(inputs: xr.Dataset, steps: int) -> xr.Dataset:
     """Relabel migrants by the age that they reach when several steps have passed."""
     changed = {}
     for name in [n for n in ("flows", *EXTERNAL) if n in inputs and INPUTS[n].units == PERSONS]:
@@ -182,16 +187,18 @@ def _aged_to_the_steps_end(inputs: xr.Dataset, steps: int) -> xr.Dataset:
     return inputs.assign(changed)
 
 
-def _onto(values: xr.DataArray, finer: xr.DataArray) -> xr.DataArray:
+def _repeat_on_finer_ages(values: xr.DataArray, finer: xr.DataArray) -> xr.DataArray:
     return values.reindex(age=finer["age"].values, method="ffill")
 
 
-def _person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+def _stationary_person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     """Return L for the old groups, with the open one split at any higher bounds."""
     duration = closed_duration(m, "mdt")
     finer = m.reindex(age=np.union1d(m["age"], bounds), method="ffill")
     above = closed_duration(finer, "exponential")
-    duration = _onto(duration, finer).where(finer["age"] < m["age"].values[-1], above)
+    duration = _repeat_on_finer_ages(duration, finer).where(
+        finer["age"] < m["age"].values[-1], above
+    )
     return stationary_population(finer, duration)[2]
 
 
@@ -208,9 +215,11 @@ def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     return xr.concat(sums, "age").assign_coords(age=bounds).transpose(*values.dims)
 
 
-def _mean(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+def _average_groups(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     weight = weight.clip(min=1e-100)  # groups that nobody reaches still need a rate
-    return sum_groups(_onto(rate, weight) * weight, bounds) / sum_groups(weight, bounds)
+    return sum_groups(_repeat_on_finer_ages(rate, weight) * weight, bounds) / sum_groups(
+        weight, bounds
+    )
 
 
 def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:

@@ -94,7 +94,7 @@ def survivorship(
     array([0.71, 0.19])
     """
     require_choice("method", method, METHODS)
-    d, e, e_before = _rates(mortality, emigration_rate, earlier_rate, method, streams)
+    d, e, e_before = _validate_rates(mortality, emigration_rate, earlier_rate, method, streams)
     kinds = [streams] if streams else []
     if duration is not None and method in BY_COHORT:
         raise InputError(f"duration does not apply to the method {method!r}")
@@ -175,7 +175,7 @@ def occurrences(
         temper=temper,
     )
     S, k = aligned(survivorship=S, entering=align_and_validate(entering=entering)[0])
-    d, e, e_before = _rates(mortality, emigration_rate, earlier_rate, method, streams)
+    d, e, e_before = _validate_rates(mortality, emigration_rate, earlier_rate, method, streams)
     k, kinds = at_origin(k), [streams] if streams else []
     end = relabel((S * k).sum("origin"), "destination", "origin")
     if method == "probability":
@@ -198,7 +198,7 @@ def occurrences(
     )
 
 
-def _rates(
+def _validate_rates(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     earlier_rate: xr.DataArray | None,

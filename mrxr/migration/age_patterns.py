@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.schedules.models import evaluation_ages, sum_terms
-from mrxr.schema.counts import warn_of_parts
+from mrxr.schema.counts import warn_of_repeated_totals
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import at_origin, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
@@ -106,7 +106,7 @@ def migrants_by_age(
     at_risk = xr.DataArray(1.0) if population is None else population
     total = as_level("total", total, indexes_of(at_risk, but="age"))
     E, ms, K = align_and_validate(total=total, schedule=schedule, population=at_risk)
-    warn_of_parts("give the total by it", K, total=E)
+    warn_of_repeated_totals("give the total by it", K, total=E)
     weight = at_origin(ms) * at_origin(K) if "origin" in (*E.dims, *ms.dims) else ms * K
     E = at_origin(E) if "origin" in weight.dims else E
     whole = weight.sum([dim for dim in ("sex", "age") if dim in weight.dims and dim not in E.dims])

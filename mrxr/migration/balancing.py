@@ -247,14 +247,14 @@ def _fit_margins(regions: Array, rescale: bool, table: Array, out: Array, into: 
         if not wrong.any():
             return table
         if sweep >= _SWEEPS - 60:
-            table = _newton(table, out)
+            table = _take_newton_step(table, out)
     raise InputError(
         f"the totals of {listing(regions[empty if empty.any() else wrong])} are infeasible: "
         "the table's non-zero cells cannot carry them"
     )
 
 
-def _newton(table: Array, out: Array) -> Array:
+def _take_newton_step(table: Array, out: Array) -> Array:
     """Scale the rows by a Newton step, for totals so tight that sweeps alone would crawl."""
     response = np.diag(table.sum(1)) - divide(table, table.sum(0)) @ table.T
     step = np.linalg.lstsq(response, out - table.sum(1), rcond=1e-14)[0]

@@ -49,7 +49,7 @@ def gross_migraproduction(emigration_rate: xr.DataArray) -> xr.DataArray:
     >>> gross_migraproduction(rate).round(9).item()
     0.2
     """
-    e = warn_of_units("emigration_rate", _leaving(emigration_rate))
+    e = warn_of_units("emigration_rate", _total_emigration_rate(emigration_rate))
     return without_metadata(age_width(e) * e.sum("age"))
 
 
@@ -85,7 +85,7 @@ def age_schedule(emigration_rate: xr.DataArray) -> xr.DataArray:
     >>> age_schedule(rate).sel(origin="A").values
     array([0.25, 0.75])
     """
-    e = _leaving(emigration_rate)
+    e = _total_emigration_rate(emigration_rate)
     return at_origin(ratio(e, e.sum("age")))
 
 
@@ -169,7 +169,7 @@ def compose_rates(gmr: xr.DataArray, schedule: xr.DataArray, shares: xr.DataArra
     return d * at_origin(level) * at_origin(ratio(ms, ms.sum("age"))) / age_width(ms)
 
 
-def _leaving(emigration_rate: xr.DataArray) -> xr.DataArray:
+def _total_emigration_rate(emigration_rate: xr.DataArray) -> xr.DataArray:
     e = validate_values("emigration_rate", aligned(emigration_rate=emigration_rate)[0])
     require_dims("emigration_rate", e, "age")
     return total_out(off_diagonal(e)) if "destination" in e.dims else e

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from mrxr.schema.counts import require_parts, warn_of_parts
+from mrxr.schema.counts import require_parts, warn_of_repeated_totals
 from mrxr.schema.labels import (
     at_destination,
     at_origin,
@@ -171,6 +171,6 @@ def to_emigration_rates(admission_rate: xr.DataArray, exposure: xr.DataArray) ->
 def per_exposure(events: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Divide, refusing events that nobody was exposed to."""
     require_parts("the count of events", events, "exposure", exposure)
-    warn_of_parts("sum the exposure over it", exposure, events=events)
+    warn_of_repeated_totals("sum the exposure over it", exposure, events=events)
     holds = (exposure > 0) | (events == 0)
     return ratio(raise_unless(events, holds, "there are events but no exposure {at}"), exposure)

@@ -14,7 +14,7 @@ import xarray as xr
 from mrxr.engine.arrays import TINY
 from mrxr.errors import InputError
 from mrxr.schema.gate import with_plain_labels
-from mrxr.schema.labels import at_destination, at_origin, differences
+from mrxr.schema.labels import at_destination, at_origin, describe_differences
 
 # The bound is open because NumPy's annotations deny that a ufunc returns a DataArray for one.
 Flows = TypeVar("Flows", bound=Any)
@@ -244,6 +244,8 @@ def _require_same_labels(**arrays: Any) -> list[Any]:
             arrays[name] = with_plain_labels(array)
             for dim, labels in arrays[name].indexes.items():
                 here = f"{dim} of {name}"
-                if found := list(differences(here, labels, *first.setdefault(dim, (here, labels)))):
+                if found := list(
+                    describe_differences(here, labels, *first.setdefault(dim, (here, labels)))
+                ):
                     raise InputError("; ".join(found))
     return list(arrays.values())

@@ -12,7 +12,7 @@ from mrxr import assumptions, indicators
 from mrxr.assumptions.levels import births_per_woman, life_table_of
 from mrxr.assumptions.variables import with_input, years_of
 from mrxr.errors import InputError, warn
-from mrxr.scenarios.sections import LEVELS, Assumption, Level
+from mrxr.scenarios.sections import LEVELS, Assumption, LevelSection
 from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import ADJUSTING, DIMENSIONS
@@ -84,7 +84,7 @@ class Entry:
 
 
 def dated_level(
-    given: Level,
+    given: LevelSection,
     folder: Path,
     variable: str | None,
     inputs: xr.Dataset,
@@ -110,8 +110,8 @@ def dated_level(
 def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:
     """Read a table, in which each of the `own` columns is a dimension even if it has one label."""
     options = TableOptions(columns={dim: dim for dim in own})
-    table = reading.read(Source(file.expanduser(), options, shared=["columns"]), variable)
-    warn(reading.remarks(table))
+    table = reading.read_source(Source(file.expanduser(), options, shared=["columns"]), variable)
+    warn(reading.list_remarks(table))
     return table.array
 
 

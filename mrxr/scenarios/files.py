@@ -63,7 +63,7 @@ class ScenarioFile:
             self._contents = validate_settings(Contents, table)
             self._entries = {name: self._entries_of(name) for name in self._contents.scenario}
             self._constraints = {name: self._constraints_of(name) for name in self._entries}
-            self._forecasts = self._named_forecasts()
+            self._forecasts = self._build_forecasts()
         self.names = list(self._entries)
         self.options = self._contents.options.given()
         self._own: dict[str, xr.Dataset] = {}
@@ -84,7 +84,7 @@ class ScenarioFile:
         if contents.inputs is None and all(one.inputs for one in contents.scenario.values()):
             return own_inputs(self)[self.names[0]]
         with within(self.path):
-            return self._noted(None, self._open(contents.inputs, contents.estimate))
+            return self._keep_fit(None, self._open(contents.inputs, contents.estimate))
 
     def apply(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
         """Return the inputs under one scenario's assumptions, before any random draws.
@@ -104,7 +104,7 @@ class ScenarioFile:
             The changed inputs.
         """
         require_choice("scenario", name, self.names)
-        inputs = self._checked(own_inputs(self).get(name, inputs))
+        inputs = self._validate(own_inputs(self).get(name, inputs))
         for key, fitted in self._forecasts.items():
             with within(f"{self.path}: forecast.{key}"):
                 inputs = fitted.with_central_path(inputs)
@@ -137,7 +137,7 @@ class ScenarioFile:
             raise InputError('name the inputs at the top, such as inputs = "world6"')
         return open_inputs(source, self.path.parent, self._contents, estimate)
 
-    def _noted(self, scenario: str | None, found: xr.Dataset | FittedInputs) -> xr.Dataset:
+    def _keep_fit(self, scenario: str | None, found: xr.Dataset | FittedInputs) -> xr.Dataset:
         """Return the inputs, and keep the errors of any that were fitted to counts."""
         self._fits[scenario] = found if isinstance(found, FittedInputs) else None
         return found.inputs if isinstance(found, FittedInputs) else found
@@ -154,11 +154,11 @@ class ScenarioFile:
             )
         return fit
 
-    def _checked(self, inputs: xr.Dataset) -> xr.Dataset:
+    def _validate(self, inputs: xr.Dataset) -> xr.Dataset:
         states, streams = self.options.get("states"), self.options.get("streams")
         return validate_inputs(with_structure(inputs, states, streams))
 
-    def _named_forecasts(self) -> dict[str, Forecast]:
+    def _build_forecasts(self) -> dict[str, Forecast]:
         contents, sources = self._contents, dict(self._contents.forecast)
         drawn = [key for key, value in contents.draws or () if value == "fitted"]
         if "flows" in drawn and contents.inputs == "wpp2019-forecast":
@@ -200,8 +200,8 @@ def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
     for name, scenario in file._contents.scenario.items():
         if scenario.estimate.given() and scenario.inputs is None and is_counts(given):
             estimate = defaults.model_copy(update=scenario.estimate.given())
-            file._own[name] = file._noted(name, as_inputs(given, estimate))
-    return file._noted(None, as_inputs(given, defaults))
+            file._own[name] = file._keep_fit(name, as_inputs(given, estimate))
+    return file._keep_fit(None, as_inputs(given, defaults))
 
 
 def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
@@ -211,7 +211,7 @@ def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
         if name not in file._own and (scenario.inputs is not None or scenario.estimate.given()):
             with within(f"{file.path}: scenario.{name}"):
                 source = scenario.inputs or contents.inputs
-                file._own[name] = file._noted(name, file._open(source, scenario.estimate))
+                file._own[name] = file._keep_fit(name, file._open(source, scenario.estimate))
     return file._own
 
 
@@ -231,7 +231,7 @@ def make_jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
                 dated = {int(year): value for year, value in spread.items()}
                 spreads[key] = assumptions.path(dated, assumed["period"])
             elif isinstance(spread, str):
-                checked = file._checked(own_inputs(file).get(name, inputs))
+                checked = file._validate(own_inputs(file).get(name, inputs))
                 spreads[key] = wpp_spreads(checked, int(spread.removeprefix("wpp")))[key]
         own = assumed["draw"].values if "draw" in assumed.dims else None
         draws = np.arange(contents.draws.count) if contents.draws else own

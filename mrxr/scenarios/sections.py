@@ -28,7 +28,7 @@ SPREADS = ("tfr", "life_expectancy", "flows")
 FORMS = {"value", "path", "trend", "file"}
 
 
-def _by_year(table: object) -> object:
+def _require_year_keys(table: object) -> object:
     if not isinstance(table, dict):
         return table
     if odd := [key for key in table if not (key.isascii() and key.isdigit())]:
@@ -45,9 +45,9 @@ def _as_entries(given: object) -> object:
 
 
 #: Values by year, such as {2020 = 1.8, 2050 = 1.6}.
-Dated = Annotated[dict[str, float], BeforeValidator(_by_year)]
-Labels = Annotated[str | int | list[object], must_be("a label or a list of labels")]
-Names = Annotated[str | list[object], must_be("a name or a list of names")]
+Dated = Annotated[dict[str, float], BeforeValidator(_require_year_keys)]
+LabelOrList = Annotated[str | int | list[object], must_be("a label or a list of labels")]
+NameOrList = Annotated[str | list[object], must_be("a name or a list of names")]
 Fit = Annotated[str | dict[str, object], must_be("text in quotes or a table")]
 Sums = Annotated[str | list[object] | dict[str, object], must_be("a list or a table")]
 #: A first and a last age. A first age alone has no last.
@@ -55,7 +55,7 @@ Segment = Annotated[list[object], AfterValidator(lambda ages: ages + [None] * (l
 Spread = Annotated[float | Dated | str, must_be("a number, a path or the name of a source")]
 
 
-class Trend(TomlSection):
+class TrendSection(TomlSection):
     """The arguments of `mrxr.assumptions.trend`."""
 
     start: float
@@ -64,20 +64,20 @@ class Trend(TomlSection):
     upper: float | None = None
 
 
-class Level(TomlSection):
+class LevelSection(TomlSection):
     """A level in one of the four `FORMS`."""
 
     value: float | None = None
     path: Dated | None = None
-    trend: Trend | None = None
+    trend: TrendSection | None = None
     file: str | None = None
 
 
-class Assumption(Level):
+class Assumption(LevelSection):
     """An assumed level. Its further keys limit it to some labels."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Labels] = Field(init=False)
+    __pydantic_extra__: dict[str, LabelOrList] = Field(init=False)
 
     relative: bool = False
 
@@ -99,15 +99,15 @@ class Assumption(Level):
 Assumptions = Annotated[list[Assumption], BeforeValidator(_as_entries)]
 
 
-class ConstraintTable(Level):
+class ConstraintTable(LevelSection):
     """The arguments of the function in `mrxr.constraints` that `kind` names, with its target."""
 
     kind: str
     events: str | None = None
-    only: dict[str, Labels] | None = None
-    first: dict[str, Labels] | None = None
-    second: dict[str, Labels] | None = None
-    by: Names | None = None
+    only: dict[str, LabelOrList] | None = None
+    first: dict[str, LabelOrList] | None = None
+    second: dict[str, LabelOrList] | None = None
+    by: NameOrList | None = None
     dominant: str | None = None
     hold: str | None = None
     source: str | None = None
@@ -116,7 +116,7 @@ class ConstraintTable(Level):
     headship: Annotated[
         str | dict[str, dict[str, float]] | None, must_be("a file's name or positions by type")
     ] = None
-    institutional: Names | None = None
+    institutional: NameOrList | None = None
 
     @model_validator(mode="after")
     def _require_known_kind(self) -> Self:
@@ -140,7 +140,7 @@ class EstimateSection(TomlSection):
     interval: int | None = None
     census_interval: int | None = None
     census_ages: str | None = None
-    leave_out: Labels | None = None
+    leave_out: LabelOrList | None = None
 
 
 class ScenarioSection(TomlSection):
@@ -171,14 +171,14 @@ class OptionsSection(TomlSection):
 
     method: str | None = None
     measure: str | None = None
-    states: Names | None = None
+    states: NameOrList | None = None
     streams: str | None = None
     engine: str | None = None
     segment: Segment | None = None
     net_migration_at: str | None = None
     flows_by_age: bool | None = None
     by_birthplace: bool | None = None
-    keep: Names | None = None
+    keep: NameOrList | None = None
     sum_over: Sums | None = None
     tolerance: float | None = None
     max_iterations: int | None = None

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
-from mrxr.schedules.models import MODELS, evaluate, evaluation_ages, sum_terms
+from mrxr.schedules.models import PARAMETERS, evaluate, evaluation_ages, sum_terms
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import Labels, aligned, locate, require_dims
 from mrxr.schema.values import inspect_values, warn_where
@@ -65,14 +65,14 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
     >>> fit("migration7", mrxr.migration.standard_schedule(range(80))).mu2.round(1).item()
     20.0
     """
-    require_choice("model", model, MODELS)
+    require_choice("model", model, PARAMETERS)
     (rates,) = aligned(rates=rates)
     require_dims("rates", rates, "age")
-    names, age = MODELS[model], numeric_labels("age", rates["age"])
+    names, age = PARAMETERS[model], numeric_labels("age", rates["age"])
     if len(age) < len(names):
         raise InputError(f"{len(age)} ages cannot determine the {len(names)} parameters of {model}")
     found = xr.apply_ufunc(
-        partial(_fit_one, model, age, evaluation_ages(age, exact)),
+        partial(_fit_profile, model, age, evaluation_ages(age, exact)),
         rates.chunk(age=-1) if rates.chunks else rates,
         input_core_dims=[["age"]],
         output_core_dims=[["parameter"]],
@@ -101,9 +101,9 @@ def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
     ).assign_attrs(model=model)
 
 
-def _fit_one(model: str, age: Array, x: Array, observed: Array) -> Array:
+def _fit_profile(model: str, age: Array, x: Array, observed: Array) -> Array:
     """Return the parameters of one profile, or NaN."""
-    names = MODELS[model]
+    names = PARAMETERS[model]
     free = [name for name in names if name != "a0"]
     used = np.isfinite(observed) & ((age > 0) | (model != "mortality"))
     x, y = x[used], observed[used]
@@ -111,9 +111,9 @@ def _fit_one(model: str, age: Array, x: Array, observed: Array) -> Array:
     if informative < len(free) or y.min() < 0 or y.max() == 0:
         return np.full(len(names), np.nan)
     if model != "mortality":
-        found = _search(free, x, y, np.full_like(y, y.max()))
+        found = _search_parameters(free, x, y, np.full_like(y, y.max()))
     elif y.all():
-        found = _search(free, x, y, y)
+        found = _search_parameters(free, x, y, y)
     else:
         found = _search_as_counts(free, x, y)
     if not found:
@@ -133,13 +133,15 @@ def _search_as_counts(names: list[str], x: Array, y: Array) -> dict[str, float]:
     floor = y[y > 0].min() / 20  # a twentieth of one death
     for _ in range(_REWEIGHTINGS):
         survivors = np.exp(-np.cumsum(expected * np.gradient(x))).clip(min=1e-3)
-        if not (better := _search(names, x, y, np.sqrt(expected.clip(min=floor) / survivors))):
+        if not (
+            better := _search_parameters(names, x, y, np.sqrt(expected.clip(min=floor) / survivors))
+        ):
             break
         expected, found = sum_terms(better, x), better
     return found
 
 
-def _search(names: list[str], x: Array, y: Array, scale: Array) -> dict[str, float]:
+def _search_parameters(names: list[str], x: Array, y: Array, scale: Array) -> dict[str, float]:
     """Minimise the squares of error / scale; nothing is returned if that does not converge.
 
     The shapes are searched from several starts; the weights, being linear, are solved for.

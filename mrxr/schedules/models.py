@@ -17,7 +17,7 @@ _MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
 _RETIREMENT = ("a3", "alpha3", "mu3", "lambda3")
 _LATE = ("a4", "alpha4")
 
-MODELS = {
+PARAMETERS = {
     "migration7": (*_EARLY, *_MIDDLE, "c"),
     "migration9": (*_EARLY, *_MIDDLE, *_LATE, "c"),
     "migration11": (*_EARLY, *_MIDDLE, *_RETIREMENT, "c"),
@@ -74,12 +74,12 @@ def evaluate(
     >>> evaluate("migration7", curve, [20, 30], exact=True).sel(age=20).round(4).item()
     0.3679
     """
-    require_choice("model", model, MODELS)
-    if missing := [name for name in MODELS[model] if name not in parameters]:
+    require_choice("model", model, PARAMETERS)
+    if missing := [name for name in PARAMETERS[model] if name not in parameters]:
         raise InputError(f"the model {model!r} needs the parameter {listing(missing)}")
     bounds = np.sort(numeric_labels("age", age))
     x = xr.DataArray(evaluation_ages(bounds, exact), coords={"age": bounds})
-    given = {name: as_level(name, parameters[name]) for name in MODELS[model]}
+    given = {name: as_level(name, parameters[name]) for name in PARAMETERS[model]}
     p = dict(zip(given, aligned(**given), strict=True))
     rate = without_metadata(sum_terms(p, x))
     return xr.where(x["age"] == 0, p["a0"], rate) if model == "mortality" else rate

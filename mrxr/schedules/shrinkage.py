@@ -18,7 +18,7 @@ _PRIOR_SPREAD = 0.15
 
 
 @dataclass(frozen=True)
-class Shrunk:
+class ShrunkRates:
     """Estimated rates and their uncertainty.
 
     Attributes
@@ -35,7 +35,7 @@ class Shrunk:
 
 def shrink(
     events: xr.DataArray, exposure: xr.DataArray, standard: xr.DataArray, *, own_level: bool = False
-) -> Shrunk:
+) -> ShrunkRates:
     """Draw each region's rates towards a standard, by how little data the region has.
 
     The log rate is the standard's, plus the region's level, plus a broken line over age as in
@@ -65,17 +65,17 @@ def shrink(
         s = s * divide(D.sum(), (s * N).sum())
     # An event shows that somebody was at risk, even if both counts of the population missed them.
     N = np.where((N == 0) & (D > 0), D / 2, N)
-    blocks = _basis(cells["age"].values, (s * N).sum(0).reshape(-1, cells.sizes["age"]))
+    blocks = _build_basis(cells["age"].values, (s * N).sum(0).reshape(-1, cells.sizes["age"]))
     curve, loadings = _fit_curves(D, s * N, blocks)
     rates = _fit_cells(D, N, s * curve)
     shaped = loadings.reshape(*cells.shape, -1)
-    return Shrunk(
+    return ShrunkRates(
         cells.copy(data=rates.reshape(cells.shape)).transpose(*exposure.dims),
         xr.DataArray(shaped, cells.coords, (*cells.dims, "component")),
     )
 
 
-def _basis(age: Array, expected: Array) -> list[Array]:
+def _build_basis(age: Array, expected: Array) -> list[Array]:
     """Return the sets of effects that share a variance, from the events over (group, age)."""
     groups = len(expected)
     knots = np.union1d(np.arange(0, age[-1], max(_KNOT_SPACING, age[1] - age[0])), age[-1])

@@ -23,7 +23,9 @@ def require_parts(
 
     Arithmetic would repeat the total for every part.
     """
-    if lacking := [dim for dim in dims if _size(parts, dim) > 1 and not _size(count, dim)]:
+    if lacking := [
+        dim for dim in dims if _count_labels(parts, dim) > 1 and not _count_labels(count, dim)
+    ]:
         raise InputError(
             f"{other} is by {lacking[0]} and {name} is not, so a total would be used for each "
             f"part; give both by {lacking[0]}, or select or sum {other}"
@@ -37,7 +39,7 @@ def require_same_parts(dims: Collection[str] = STOCK, **counts: xr.DataArray) ->
             require_parts(name, count, other, parts, dims)
 
 
-def warn_of_parts(advice: str, parts: xr.DataArray, **counts: xr.DataArray) -> None:
+def warn_of_repeated_totals(advice: str, parts: xr.DataArray, **counts: xr.DataArray) -> None:
     """Warn of counts that lack a dimension of `parts` which may well be a state.
 
     An array does not say which of its dimensions are states, so only the name can tell.
@@ -61,14 +63,14 @@ def require_births(births: xr.DataArray, population: xr.DataArray) -> None:
         raise InputError("births are by age of mother; sum them over age first")
     if births.ndim or births.chunks or births != 0:
         require_parts("births", births, "the population", population, ("sex", "region"))
-        warn_of_parts("give the births by it", population, births=births)
+        warn_of_repeated_totals("give the births by it", population, births=births)
 
 
-def _size(array: xr.DataArray, dim: str) -> int:
+def _count_labels(array: xr.DataArray, dim: str) -> int:
     return max(array.sizes.get(alike, 0) for alike in (PLACES if dim in PLACES else [dim]))
 
 
-def variable_in(result: xr.Dataset, name: str) -> xr.DataArray:
+def get_result_variable(result: xr.Dataset, name: str) -> xr.DataArray:
     """Return one variable of a result, with plain labels."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"the result must be an xarray.Dataset, not {type(result).__name__}")
@@ -77,9 +79,9 @@ def variable_in(result: xr.Dataset, name: str) -> xr.DataArray:
     return with_plain_labels(result[name])
 
 
-def of_all_streams(result: xr.Dataset, name: str) -> xr.DataArray:
+def sum_streams(result: xr.Dataset, name: str) -> xr.DataArray:
     """Return one count of a result, with its streams of migration summed."""
-    counts, stream = variable_in(result, name), structure_of(result).stream
+    counts, stream = get_result_variable(result, name), structure_of(result).stream
     return counts.sum({stream} & {*counts.dims}, skipna=False, keep_attrs=True)
 
 
@@ -101,7 +103,7 @@ def require_one_selection(result: xr.Dataset, *names: str) -> None:
             )
 
 
-def in_common_detail(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataArray]:
+def sum_to_common_dims(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataArray]:
     """Sum a result's counts over each dimension that any of them has been summed over."""
     shared: set[Hashable] = set.intersection(*(set(count.dims) for count in counts))
     own = structure_of(result).dims
@@ -117,7 +119,7 @@ def in_common_detail(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataA
 
 def years_between(start: xr.DataArray, end: xr.DataArray) -> float | None:
     """Return the time between two counts, if the coordinate `year` gives one date for each."""
-    first, last = _date(start), _date(end)
+    first, last = _read_date(start), _read_date(end)
     return None if first is None or last is None else last - first
 
 
@@ -134,7 +136,7 @@ def require_one_step(start: xr.DataArray, end: xr.DataArray) -> None:
         )
 
 
-def _date(count: xr.DataArray) -> float | None:
+def _read_date(count: xr.DataArray) -> float | None:
     if "year" not in count.coords or count["year"].size != 1:
         return None
     label = count["year"].values.ravel()[0]

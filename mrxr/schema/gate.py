@@ -42,7 +42,7 @@ def plain_labels(labels: object) -> np.ndarray:
     else:
         values = np.array(labels, dtype=object)
     if values.dtype.kind in "OST":
-        values = _unboxed(values)
+        values = _infer_label_type(values)
     if values.dtype.kind in "iuf" and values.dtype != np.int64 and _are_whole(values):
         return values.astype(np.int64)
     return values
@@ -77,7 +77,7 @@ def describe_unusable(dim: str, labels: np.ndarray, kind: str) -> str:
     return f"{dim} labels must be {kind}, not {listing(shown.flat)}; give {IN_YEARS[dim]}"
 
 
-def _unboxed(values: np.ndarray) -> np.ndarray:
+def _infer_label_type(values: np.ndarray) -> np.ndarray:
     """Decode bytes, and give numbers that are held as objects a numeric type."""
     held = pd.api.types.infer_dtype(values.ravel().astype(object), skipna=False)
     if held in ("integer", "floating", "mixed-integer-float"):
@@ -85,11 +85,11 @@ def _unboxed(values: np.ndarray) -> np.ndarray:
     if held == "string":
         return values.astype(object, copy=False)
     labels = np.empty(values.size, object)
-    labels[:] = [_decoded(label) for label in values.flat]
+    labels[:] = [_decode_label(label) for label in values.flat]
     return labels.reshape(values.shape)
 
 
-def _decoded(label: object) -> object:
+def _decode_label(label: object) -> object:
     try:
         return label.decode() if isinstance(label, bytes) else label
     except UnicodeDecodeError:

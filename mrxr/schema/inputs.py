@@ -8,10 +8,10 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import plausibility
-from mrxr.schema.double_counting import totals_among_parts
+from mrxr.schema.double_counting import describe_totals_among_parts
 from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
-from mrxr.schema.labels import differences
-from mrxr.schema.limits import oversized
+from mrxr.schema.labels import describe_differences
+from mrxr.schema.limits import describe_oversized
 from mrxr.schema.registers import is_counts
 from mrxr.schema.states import (
     Structure,
@@ -43,8 +43,8 @@ def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(inputs, xr.Dataset):
         raise InputError(f"inputs must be an xarray.Dataset, not {type(inputs).__name__}")
-    inputs = _known_variables(inputs)
-    if found := _problems(inputs):
+    inputs = _keep_known_variables(inputs)
+    if found := _list_problems(inputs):
         raise InputError("; ".join(found))
     structure = structure_of(inputs)
     follows = {"origin": "region", "destination": "region"} | structure.reached
@@ -85,7 +85,7 @@ def _check_sums(inputs: xr.Dataset, structure: Structure) -> Iterator[tuple[str,
 
 def input_problems(inputs: xr.Dataset) -> list[str]:
     """List everything that keeps the inputs from being projected."""
-    if found := _problems(_known_variables(inputs)):
+    if found := _list_problems(_keep_known_variables(inputs)):
         return found
     try:
         validate_inputs(inputs)
@@ -94,12 +94,12 @@ def input_problems(inputs: xr.Dataset) -> list[str]:
     return []
 
 
-def _problems(inputs: xr.Dataset) -> list[str]:
+def _list_problems(inputs: xr.Dataset) -> list[str]:
     if is_counts(inputs):
         return ["these are counts, not rates; mrxr estimate (from_counts) turns them into inputs"]
     if is_result(inputs):
         return ["these are the results of a projection, not its inputs"]
-    if found := list(oversized(inputs.sizes)):
+    if found := list(describe_oversized(inputs.sizes)):
         return found
     structure = structure_of(inputs)
     return [
@@ -111,7 +111,7 @@ def _problems(inputs: xr.Dataset) -> list[str]:
     ]
 
 
-def _known_variables(inputs: xr.Dataset) -> xr.Dataset:
+def _keep_known_variables(inputs: xr.Dataset) -> xr.Dataset:
     """Drop other variables, and restore a dimension that selecting one label has removed."""
     inputs = with_plain_labels(inputs)
     for dim in ("sex", "region"):
@@ -182,10 +182,10 @@ def _label_problems(inputs: xr.Dataset) -> Iterator[str]:
         for dim in ("origin", "destination"):
             if dim in usable:
                 users = " and ".join(str(n) for n in inputs.data_vars if dim in inputs[n].dims)
-                yield from differences(f"{dim} of {users}", usable[dim], "region", regions)
+                yield from describe_differences(f"{dim} of {users}", usable[dim], "region", regions)
         if "birthplace" in usable:
             inside = usable["birthplace"].drop(OUTSIDE, errors="ignore")
-            yield from differences("birthplace", inside, "region", regions)
+            yield from describe_differences("birthplace", inside, "region", regions)
     if "age" in usable:
         ages, periods = np.sort(usable["age"]), usable.get("period")
         yield from (uneven := list(_step_problems(ages, periods)))
@@ -231,9 +231,9 @@ def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list
     """
     inputs = with_plain_labels(inputs)
     return [
-        *plausibility.misnamed_and_misdated(inputs),
-        *plausibility.implausible_values(inputs, method),
-        *plausibility.fertility_of_both_sexes(inputs),
-        *plausibility.repeated_counts(inputs),
-        *totals_among_parts(inputs),
+        *plausibility.describe_misnamed_and_misdated(inputs),
+        *plausibility.describe_implausible_values(inputs, method),
+        *plausibility.describe_fertility_of_both_sexes(inputs),
+        *plausibility.describe_repeated_counts(inputs),
+        *describe_totals_among_parts(inputs),
     ]

@@ -33,7 +33,9 @@ def locate(wrong: NDArray[np.bool_], labels: Labels) -> str:
     return f"at {'; '.join(parts)}" if parts else f"in {wrong.sum()} of {wrong.size} cells"
 
 
-def differences(name: str, labels: pd.Index, other: str, expected: pd.Index) -> Iterator[str]:
+def describe_differences(
+    name: str, labels: pd.Index, other: str, expected: pd.Index
+) -> Iterator[str]:
     """Describe how one set of labels departs from another."""
     if labels.has_duplicates:
         yield f"{name} repeats {listing(labels[labels.duplicated()].unique())}"
@@ -67,7 +69,7 @@ def aligned(**arrays: xr.DataArray) -> list[xr.DataArray]:
                 "region" if dim in PLACES else dim,
                 (here, labels.sort_values() if dim == "age" else labels),
             )
-            if found := list(differences(here, labels, other, order)):
+            if found := list(describe_differences(here, labels, other, order)):
                 raise InputError("; ".join(found))
             if not labels.equals(order):
                 array = array.isel({dim: labels.get_indexer(order)})

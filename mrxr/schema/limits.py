@@ -25,7 +25,7 @@ MOST_TABLE_BYTES = 10**9
 _OWN_GROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
-def oversized(sizes: Sizes) -> Iterator[str]:
+def describe_oversized(sizes: Sizes) -> Iterator[str]:
     """Describe each dimension that has too many labels."""
     for dim, most in MOST_LABELS.items():
         if sizes.get(dim, 0) > most:
@@ -49,7 +49,7 @@ def _cgroup_memory() -> float:
     The limit may be on any ancestor of the process's control group, and the least one binds.
     """
     limits = [math.inf]
-    for line in _contents(_OWN_GROUPS).splitlines():
+    for line in _read_or_empty(_OWN_GROUPS).splitlines():
         _, controllers, name = line.split(":", 2)
         group = PurePosixPath(name.lstrip("/"))
         if not controllers:  # version 2
@@ -58,12 +58,12 @@ def _cgroup_memory() -> float:
             mount, file = _CGROUPS / "memory", "memory.limit_in_bytes"
         else:
             continue
-        texts = (_contents(mount / level / file) for level in (group, *group.parents))
+        texts = (_read_or_empty(mount / level / file) for level in (group, *group.parents))
         limits += [int(text) for text in texts if text.isdigit()]
     return min(limits)
 
 
-def _contents(path: Path) -> str:
+def _read_or_empty(path: Path) -> str:
     try:
         return path.read_text("utf-8", "surrogateescape").strip()
     except OSError:

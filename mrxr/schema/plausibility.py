@@ -9,7 +9,12 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.schema.labels import labels_of, locate
 from mrxr.schema.states import names_in, structure_of
-from mrxr.schema.units import RATES, extreme_cells, in_open_group, wrong_units
+from mrxr.schema.units import (
+    USUAL_RATES,
+    describe_extreme_cells,
+    describe_wrong_units,
+    in_open_group,
+)
 from mrxr.schema.variables import INPUTS, PERSONS, STOCK
 
 #: A dimension whose name holds one of these words lists whole populations, and not parts of one.
@@ -20,7 +25,7 @@ _RUN_WORDS = {
 }
 
 
-def misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
+def describe_misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
     """Describe near misses of a variable's name, and a base population of another year."""
     known = structure_of(inputs).inputs
     absent = [name for name in known if name not in inputs]
@@ -42,34 +47,34 @@ def misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
             yield f"the inputs are dated {year}, but their first period starts in {first}"
 
 
-def implausible_values(inputs: xr.Dataset, method: str | None = None) -> Iterator[str]:
+def describe_implausible_values(inputs: xr.Dataset, method: str | None = None) -> Iterator[str]:
     """Describe values that look like another unit, and open age groups that nobody leaves."""
-    held = _in_memory(inputs)
+    held = _select_in_memory(inputs)
     # Probabilities have a check of their own, and may well be 1.
     for name in [
-        name for name in (["fertility"] if method == "probability" else RATES) if name in held
+        name for name in (["fertility"] if method == "probability" else USUAL_RATES) if name in held
     ]:
         rate = name, held[name].values, labels_of(held[name])
-        yield from list(wrong_units(*rate)) or extreme_cells(*rate)
+        yield from list(describe_wrong_units(*rate)) or describe_extreme_cells(*rate)
     if "sex_ratio_at_birth" in held:
-        yield from _sex_ratio(held["sex_ratio_at_birth"])
+        yield from _describe_sex_ratio_units(held["sex_ratio_at_birth"])
     if "mortality" in held:
-        yield from _immortal(held["mortality"])
+        yield from _describe_zero_mortality(held["mortality"])
     for name in ("flows", "net_migration", "immigration", "external_emigration"):
-        if name in held and "population" in held and _outnumbers(inputs, name):
+        if name in held and "population" in held and _outnumbers_population(inputs, name):
             yield (
                 f"{name} in one period outnumber the whole population: "
                 "is the population in thousands? Both must be in persons"
             )
 
 
-def fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
+def describe_fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
     """Say if a population of one sex seems to have the fertility of a population of two."""
     if "sex" not in inputs.coords or inputs["sex"].size != 1 or "fertility" not in inputs:
         return
     if "population" not in inputs or inputs.indexes.get("age", np.array("")).dtype.kind != "i":
         return
-    held, age = _in_memory(inputs), inputs["age"]
+    held, age = _select_in_memory(inputs), inputs["age"]
     if "fertility" in held and held["fertility"].where((age > 0) & (age < 10), 0).any():
         return  # a model schedule in which children give birth follows no such convention
     advice = (
@@ -88,7 +93,7 @@ def is_named_like_runs(dim: object) -> bool:
     return bool(words & _RUN_WORDS)
 
 
-def repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
+def describe_repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
     """Describe counts that every part of a divided population would get in full.
 
     A state is no such part, since counts are shared out over its labels.
@@ -113,7 +118,7 @@ def repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
             )
 
 
-def _in_memory(inputs: xr.Dataset) -> dict[str, xr.DataArray]:
+def _select_in_memory(inputs: xr.Dataset) -> dict[str, xr.DataArray]:
     return {
         str(name): inputs[name]
         for name, variable in inputs.data_vars.variables.items()
@@ -121,7 +126,7 @@ def _in_memory(inputs: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
-def _sex_ratio(ratio: xr.DataArray) -> Iterator[str]:
+def _describe_sex_ratio_units(ratio: xr.DataArray) -> Iterator[str]:
     values = ratio.values
     for wrong, unit in (
         (values > 10, "boys per 100 girls"),
@@ -134,7 +139,7 @@ def _sex_ratio(ratio: xr.DataArray) -> Iterator[str]:
             )
 
 
-def _immortal(mortality: xr.DataArray) -> Iterator[str]:
+def _describe_zero_mortality(mortality: xr.DataArray) -> Iterator[str]:
     values, labels = mortality.values, labels_of(mortality)
     if not values.min() == 0 < values.max():  # a model with no deaths at all is meant that way
         return
@@ -163,7 +168,7 @@ def _births_per_child(held: dict[str, xr.DataArray]) -> float:
     return float(births) / children if children else np.nan
 
 
-def _outnumbers(inputs: xr.Dataset, name: str) -> bool:
+def _outnumbers_population(inputs: xr.Dataset, name: str) -> bool:
     own = structure_of(inputs).dims - {"period"}
 
     def per_run(variable: xr.Variable) -> float:

@@ -9,7 +9,7 @@ _BETWEEN = ("period", "sex", "age", *PAIR)
 _LOCATED = ("period", "region")
 
 #: `period` is the first year of each interval observed, and ages are those at the event.
-COUNTS = {
+REGISTER_COUNTS = {
     "population": Variable("population", PERSONS, ("year", *STOCK), ("year", *STOCK)),
     "births": Variable("births by age of mother", PERSONS, CELL, ("period", "age", "region")),
     "deaths": Variable("deaths", PERSONS, CELL, ("period", "age", "region")),
@@ -53,7 +53,7 @@ BACKTEST = {
 
 def counted_variables(states: tuple[str, ...]) -> dict[str, Variable]:
     """Return the variables that counts with these states may have."""
-    return COUNTS | {
+    return REGISTER_COUNTS | {
         f"{state}_changes": Variable(
             f"changes of {state}", PERSONS, CELL, (*_LOCATED, state, f"to_{state}")
         )

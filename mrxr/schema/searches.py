@@ -8,37 +8,39 @@ from itertools import chain, combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Rows, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, RowNumbers, Sum
 
 _MOST_PARTS = 8  # of a group whose members stand anywhere
 _MOST_WORK = 2_000_000  # cells in all the least-squares problems of one search
-_PATIENCE = 12  # failures in a row, after which smaller rows are not tried
+_MOST_FAILURES = 12  # failures in a row, after which smaller rows are not tried
 
 
-def in_order(
-    counts: CountsByLabel, rows: Rows, fit: Agreement, *, twins: bool = False
+def find_sums_in_order(
+    counts: CountsByLabel, rows: RowNumbers, fit: Agreement, *, single_parts: bool = False
 ) -> list[Sum]:
     """Find the totals that follow their parts, nested to any depth.
 
     Each total takes the place of its parts on a stack, and may then be a part in turn. With
-    `twins`, a total may have a single part, as a state that is one city has.
+    `single_parts`, a total may have a single part, as a state that is one city has.
     """
     cells = counts.known.shape[1]
     # The sum over all cells shows where a run would start; with gaps, single cells must.
-    keys = np.column_stack([counts.sizes[rows], counts.known[:, _fullest(counts, rows)][rows]])
-    if (keys < 0).any() or not (twins or _has_run(counts, keys, cells, fit)):
+    keys = np.column_stack(
+        [counts.sizes[rows], counts.known[:, _find_fullest_cells(counts, rows)][rows]]
+    )
+    if (keys < 0).any() or not (single_parts or _has_run(counts, keys, cells, fit)):
         return []
     allowed = counts.allowance(keys, cells * len(rows), fit).tolist()
     stack: list[int] = []
     running = [[0.0] for _ in keys.T]
     found: list[Sum] = []
     for row, key, slack in zip(rows, keys.tolist(), allowed, strict=True):
-        for start in sorted({*map(_run_start, running, key, slack)} - {-1}):
+        for start in sorted({*map(_find_run_start, running, key, slack)} - {-1}):
             parts = stack[start:]
-            if len(parts) == 1 and twins:
-                match = counts.sum_of(row, parts, Agreement.EXACT)
+            if len(parts) == 1 and single_parts:
+                match = counts.test_sum(row, parts, Agreement.EXACT)
             elif len(parts) > 1 and np.count_nonzero(counts.sizes[parts]) > 1:
-                match = counts.sum_of(row, parts, fit, tries=2 * len(rows) * len(parts))
+                match = counts.test_sum(row, parts, fit, tries=2 * len(rows) * len(parts))
             else:
                 continue
             if match:
@@ -55,7 +57,7 @@ def in_order(
     return found
 
 
-def _fullest(counts: CountsByLabel, rows: Rows) -> NDArray[np.intp]:
+def _find_fullest_cells(counts: CountsByLabel, rows: RowNumbers) -> NDArray[np.intp]:
     """Return the cells with the fewest gaps; none if there are no gaps at all."""
     gaps = counts.gaps[rows].sum(axis=0)
     return np.argsort(gaps, kind="stable")[: 8 if gaps.any() else 0]
@@ -74,7 +76,7 @@ def _has_run(counts: CountsByLabel, keys: Floats, cells: int, fit: Agreement) ->
     return False
 
 
-def _run_start(running: list[float], size: float, slack: float) -> int:
+def _find_run_start(running: list[float], size: float, slack: float) -> int:
     """Return where the last rows that add up to a size begin, or -1."""
     wanted = running[-1] - size
     start = bisect_left(running, wanted)
@@ -83,31 +85,31 @@ def _run_start(running: list[float], size: float, slack: float) -> int:
     return start if size and abs(running[start] - wanted) <= slack else -1
 
 
-def few_parts(counts: CountsByLabel, rows: Rows, effort: int) -> list[Sum]:
+def find_sums_of_few_parts(counts: CountsByLabel, rows: RowNumbers, effort: int) -> list[Sum]:
     """Find totals of a few parts that stand anywhere, listing at most `effort` subsets at once.
 
     The search meets in the middle: a total less some of its parts is the sum of the others.
     """
     found: dict[int, Sum] = {}
-    for kept, key, cells in _blended_rows(counts, rows):
+    for kept, key, cells in _blend_rows(counts, rows):
         for size in range(2, min(len(kept), _MOST_PARTS + 1)):
-            candidates = _candidates(counts, key, cells, size, effort)
+            candidates = _list_candidates(counts, key, cells, size, effort)
             if candidates is None:
                 break
             tries = len(rows) * math.comb(len(rows) - 1, size)
-            for total, *parts in _likeliest(counts, kept[candidates]):
+            for total, *parts in _keep_likeliest(counts, kept[candidates]):
                 if total not in found and (
-                    match := counts.sum_of(total, parts, Agreement.ROUNDED, tries)
+                    match := counts.test_sum(total, parts, Agreement.ROUNDED, tries)
                 ):
                     found[total] = match
     return list(found.values())
 
 
-def _blended_rows(
-    counts: CountsByLabel, rows: Rows
+def _blend_rows(
+    counts: CountsByLabel, rows: RowNumbers
 ) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
     """Yield rows, largest first, with one number for each that blends so many of its cells."""
-    fullest = _fullest(counts, rows)
+    fullest = _find_fullest_cells(counts, rows)
     blends = [np.arange(counts.known.shape[1]), *(fullest[i : i + 2] for i in range(0, 8, 2))]
     for cells in (cells for cells in blends if len(cells)):
         # Irrational weights keep sums that differ in any cell from having the same blend.
@@ -116,7 +118,7 @@ def _blended_rows(
         yield np.asarray(rows)[order], key[order], len(cells)
 
 
-def _candidates(
+def _list_candidates(
     counts: CountsByLabel, key: Floats, cells: int, size: int, effort: int
 ) -> NDArray[np.intp] | None:
     """List a total and `size` parts in each row; None if that is too much work."""
@@ -125,7 +127,7 @@ def _candidates(
     totals = min(n, effort // math.comb(n, taken))
     if not totals or (size > 2 and (totals < n or math.comb(n, size - taken) > effort)):
         return None
-    first, second = _subsets(n, taken), _subsets(n, size - taken)
+    first, second = _list_subsets(n, taken), _list_subsets(n, size - taken)
     sums = key[second].sum(axis=1)
     order = sums.argsort()
     wanted = (key[:totals, None] - key[first].sum(axis=1)).ravel()
@@ -143,12 +145,12 @@ def _candidates(
     return None
 
 
-def _subsets(n: int, size: int) -> NDArray[np.intp]:
+def _list_subsets(n: int, size: int) -> NDArray[np.intp]:
     flat = chain.from_iterable(combinations(range(n), size))
     return np.fromiter(flat, np.intp).reshape(-1, size)
 
 
-def _likeliest(counts: CountsByLabel, candidates: NDArray[np.intp]) -> list[list[int]]:
+def _keep_likeliest(counts: CountsByLabel, candidates: NDArray[np.intp]) -> list[list[int]]:
     """Keep for each total the parts that agree best, if they agree in some cells at all."""
     misfit = np.zeros(len(candidates))
     for cell in range(0, counts.known.shape[1], counts.known.shape[1] // 8 + 1):
@@ -160,7 +162,7 @@ def _likeliest(counts: CountsByLabel, candidates: NDArray[np.intp]) -> list[list
     return candidates[np.unique(candidates[:, 0], return_index=True)[1]].tolist()
 
 
-def many_parts(counts: CountsByLabel, rows: Rows) -> list[Sum]:
+def find_sums_of_many_parts(counts: CountsByLabel, rows: RowNumbers) -> list[Sum]:
     """Find totals of any number of parts by least squares, where there are cells enough."""
     from scipy.optimize import nnls
 
@@ -180,11 +182,11 @@ def many_parts(counts: CountsByLabel, rows: Rows) -> list[Sum]:
             except RuntimeError:  # no convergence, and so no sum
                 parts = []
             tries = len(rows) * math.comb(len(rows), len(parts))
-            match = len(parts) > 1 and counts.sum_of(
+            match = len(parts) > 1 and counts.test_sum(
                 int(ranked[i]), parts, Agreement.ROUNDED, tries
             )
         found += [match] if match else []
         failures = 0 if match else failures + 1
-        if failures == _PATIENCE:
+        if failures == _MOST_FAILURES:
             break
     return found

@@ -108,13 +108,13 @@ def _describe_error(error: ErrorDetails, given: object) -> str:
         keys, problem = keys[:-1], f"{keys[-1]!r} is missing"
     elif kind == "must_be" or kind in _WANTED:
         wanted = _WANTED.get(kind, error["msg"])
-        return f"{_place(keys, given)} must be {wanted}, not {error['input']!r}".strip()
+        return f"{_spell_keys(keys, given)} must be {wanted}, not {error['input']!r}".strip()
     else:
         problem = error["msg"].removeprefix("Value error, ")
-    return ": ".join(filter(None, [_place(keys, given), problem]))
+    return ": ".join(filter(None, [_spell_keys(keys, given), problem]))
 
 
-def _place(keys: tuple[str | int, ...], given: object) -> str:
+def _spell_keys(keys: tuple[str | int, ...], given: object) -> str:
     """Spell the keys that lead to a value, as in "scenario.low.tfr (entry 2)"."""
     place = ""
     for key in keys:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema.labels import differences
+from mrxr.schema.labels import describe_differences
 from mrxr.schema.variables import (
     CELL,
     DIMENSIONS,
@@ -200,7 +200,7 @@ def structure_problems(inputs: xr.Dataset, structure: Structure) -> Iterator[str
             yield f"the dimension {dim!r} has no labels"
     for to, state in structure.reached.items():
         if to in inputs.indexes and state in inputs.indexes:
-            yield from differences(to, inputs.indexes[to], state, inputs.indexes[state])
+            yield from describe_differences(to, inputs.indexes[to], state, inputs.indexes[state])
     inherited = [state for state in states if f"{state}_at_birth" in inputs]
     for state in inherited:
         if others := [d for d in inputs[f"{state}_at_birth"].dims if d in inherited and d != state]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Rows = Sequence[int]
+RowNumbers = Sequence[int]
 
 _FLOAT_ERROR = 1e-9
 _MOST_CELLS = 12  # that count as evidence; more would add nothing to a case already made
@@ -19,7 +19,7 @@ class Sum(NamedTuple):
     """A row that equals the sum of others. Chance would do as well once in 10 ** `digits`."""
 
     total: int
-    parts: Rows
+    parts: RowNumbers
     digits: float
 
 
@@ -38,7 +38,7 @@ class CountsByLabel:
         self.gaps = ~(np.abs(values) < 1e100)
         self.known = np.where(self.gaps, 0.0, values)
         self.sizes = self.known.sum(axis=1)
-        self.unit = _common_unit(self.known)
+        self.unit = _find_rounding_unit(self.known)
 
     def row(self, i: int) -> Floats:
         """Return the counts of one label, with NaN in its gaps."""
@@ -50,8 +50,8 @@ class CountsByLabel:
         rounding = 0.0 if fit is Agreement.EXACT else 2 * self.unit * np.sqrt(terms + 1)
         return rounding + (_FLOAT_ERROR + fit.value) * np.abs(total)
 
-    def agreeing(
-        self, total: Floats, parts: Rows, fit: Agreement, *, misprints: float = 0.0
+    def agreeing_cells(
+        self, total: Floats, parts: RowNumbers, fit: Agreement, *, misprints: float = 0.0
     ) -> NDArray[np.intp] | None:
         """Return the cells in which the parts make up the total, or None if any refutes it.
 
@@ -68,34 +68,40 @@ class CountsByLabel:
         error = np.abs(excess[cells]).sum() + np.abs(excess[wrong]).sum()
         return cells if error <= 0.02 * np.abs(total[cells]).sum() else None
 
-    def evidence(self, total: Floats, parts: Rows, fit: Agreement) -> float | None:
+    def evidence(self, total: Floats, parts: RowNumbers, fit: Agreement) -> float | None:
         """Count the digits in which a sum agrees beyond chance; None if it does not agree.
 
         The size of the total counts once, and for little if the numbers are round or in simple
         ratios. Further cells count as far as the parts differ in shape, for regions that are all
         multiples of one pattern agree in every cell as soon as they agree in one.
         """
-        cells = self.agreeing(total, parts, fit, misprints=0.0 if fit is Agreement.EXACT else 0.1)
+        cells = self.agreeing_cells(
+            total, parts, fit, misprints=0.0 if fit is Agreement.EXACT else 0.1
+        )
         if cells is None or len(parts) == 1:
             return None if cells is None else 0.0
         distinct = np.unique(np.abs(total[cells]), return_index=True)[1]
         cells = cells[distinct[::-1][:_MOST_CELLS]]
         whole, terms = total[cells], self.known[parts][:, cells]
         largest, error = abs(whole[0]), np.sqrt(np.mean((whole - terms.sum(axis=0)) ** 2))
-        grain = max(_common_unit(terms), 2 * error, _FLOAT_ERROR * largest)
+        precision = max(_find_rounding_unit(terms), 2 * error, _FLOAT_ERROR * largest)
         shares = terms @ whole / (whole @ whole)
-        blur = grain / largest if len(cells) > 1 or error else _FLOAT_ERROR
-        size = min(largest / grain, _denominator(shares, blur))
+        tolerance = precision / largest if len(cells) > 1 or error else _FLOAT_ERROR
+        size = min(largest / precision, _find_denominator(shares, tolerance))
         spread = np.linalg.norm(terms - np.outer(shares, whole), axis=0)[1:]
-        return math.log10(max(size, 1)) + float(np.log10(np.maximum(spread / grain / 3, 1)).sum())
+        return math.log10(max(size, 1)) + float(
+            np.log10(np.maximum(spread / precision / 3, 1)).sum()
+        )
 
-    def sum_of(self, total: int, parts: Rows, fit: Agreement, tries: float = 1) -> Sum | None:
+    def test_sum(
+        self, total: int, parts: RowNumbers, fit: Agreement, tries: float = 1
+    ) -> Sum | None:
         """Test one row against others, as one of so many that were tried."""
         digits = self.evidence(self.row(total), parts, fit)
         return None if digits is None else Sum(total, parts, digits - math.log10(tries))
 
 
-def _common_unit(values: Floats) -> float:
+def _find_rounding_unit(values: Floats) -> float:
     """Return the step to which numbers are rounded, such as 0.1, 3 or 1,000; 0 if they are not."""
     sample = np.abs(values.ravel()[:: values.size // 2000 | 1])
     for decimals in range(5):
@@ -106,10 +112,10 @@ def _common_unit(values: Floats) -> float:
     return 0.0
 
 
-def _denominator(shares: Floats, blur: float) -> float:
+def _find_denominator(shares: Floats, tolerance: float) -> float:
     """Return the denominator of shares that are simple fractions, and otherwise infinity."""
-    # Beyond this, two blurred shares would look like fractions by chance.
-    tried = np.arange(1, min(1000, 0.3 / math.sqrt(blur)))[:, None]
+    # Beyond this, two inexact shares would look like fractions by chance.
+    tried = np.arange(1, min(1000, 0.3 / math.sqrt(tolerance)))[:, None]
     scaled = tried * shares[:20]
-    simple = (np.abs(scaled - scaled.round()) <= tried * blur).all(axis=1)
+    simple = (np.abs(scaled - scaled.round()) <= tried * tolerance).all(axis=1)
     return float(simple.argmax() + 1) if simple.any() else math.inf

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mrxr.schema import searches
-from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Rows, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, RowNumbers, Sum
 
 #: The digits of agreement that make a sum worth a warning; that prove totals which account for
 #: every row; and that prove a total among rows that have nothing to do with it.
@@ -28,7 +28,7 @@ class Totals:
 
 def find_totals(
     counts: CountsByLabel,
-    rows: Rows,
+    rows: RowNumbers,
     *,
     grand: Floats | None = None,
     stated: Iterable[list[Sum]] = (),
@@ -55,53 +55,60 @@ def find_totals(
     best = Totals()
     if len(rows) < 2 or adds_up(counts, grand, rows):
         return best
-    for sums in filter(None, _hierarchies(counts, rows, stated)):
-        if adds_up(counts, grand, _without(rows, sums)):
+    for sums in filter(None, _propose_hierarchies(counts, rows, stated)):
+        if adds_up(counts, grand, _rows_without_totals(rows, sums)):
             return Totals(sums)
-        judged = _judged(counts, rows, sums)
-        if grand is None and len(outermost(counts, rows, sums)) == 1 and _weight(judged) > (0, 0):
+        judged = _judge_hierarchy(counts, rows, sums)
+        if (
+            grand is None
+            and len(outermost_rows(counts, rows, sums)) == 1
+            and _count_totals(judged) > (0, 0)
+        ):
             return judged
-        best = max(best, judged, key=_weight)
-    best = _with_scattered(counts, rows, best, grand, thorough)
-    whole = _overall(counts, rows) if grand is None else None
+        best = max(best, judged, key=_count_totals)
+    best = _add_scattered_totals(counts, rows, best, grand, thorough)
+    whole = _suspect_largest_row(counts, rows) if grand is None else None
     if whole and all(s.total != whole.total for s in best.proven):
         best.suspected = [whole, *(s for s in best.suspected if s.total != whole.total)]
     return best
 
 
 def adds_up(
-    counts: CountsByLabel, grand: Floats | None, rows: Rows, fit: Agreement = Agreement.ROUNDED
+    counts: CountsByLabel,
+    grand: Floats | None,
+    rows: RowNumbers,
+    fit: Agreement = Agreement.ROUNDED,
 ) -> bool:
     """Tell whether rows make up a grand total, wherever both are known."""
-    return grand is not None and counts.agreeing(grand, rows, fit) is not None
+    return grand is not None and counts.agreeing_cells(grand, rows, fit) is not None
 
 
-def sum_of_the_rest(counts: CountsByLabel, rows: Rows, fit: Agreement) -> Sum | None:
+def find_grand_total(counts: CountsByLabel, rows: RowNumbers, fit: Agreement) -> Sum | None:
     """Test whether the largest row is the sum of all the others."""
     largest = rows[int(np.abs(counts.known[rows]).sum(axis=1).argmax())]
     others = [row for row in rows if row != largest]
     several = np.count_nonzero(counts.known[others].any(axis=1)) > 1
-    return counts.sum_of(largest, others, fit) if several else None
+    return counts.test_sum(largest, others, fit) if several else None
 
 
-def _hierarchies(
-    counts: CountsByLabel, rows: Rows, stated: Iterable[list[Sum]]
+def _propose_hierarchies(
+    counts: CountsByLabel, rows: RowNumbers, stated: Iterable[list[Sum]]
 ) -> Iterator[list[Sum]]:
-    """Yield rival accounts of the rows, the simplest first."""
+    """Yield rival hierarchies of the rows, the simplest first."""
     yield from stated
-    if whole := sum_of_the_rest(counts, rows, Agreement.ROUNDED):
+    if whole := find_grand_total(counts, rows, Agreement.ROUNDED):
         yield [whole]
     sizes = counts.sizes[rows]
     alike = np.count_nonzero((np.diff(sizes) == 0) & (sizes[1:] != 0))
     for fit in (Agreement.EXACT, Agreement.ROUNDED):
-        for twins in (False, True) if 0 < alike < 0.6 * len(rows) else (False,):
+        for single_parts in (False, True) if 0 < alike < 0.6 * len(rows) else (False,):
             for order in (rows[::-1], rows):
-                yield searches.in_order(counts, order, fit, twins=twins)
+                yield searches.find_sums_in_order(counts, order, fit, single_parts=single_parts)
 
 
-def _judged(counts: CountsByLabel, rows: Rows, sums: list[Sum]) -> Totals:
-    """Weigh one account. A proven total proves those within it, as it counts their parts once."""
-    tops, by_total = outermost(counts, rows, sums), {s.total: s for s in sums}
+def _judge_hierarchy(counts: CountsByLabel, rows: RowNumbers, sums: list[Sum]) -> Totals:
+    """Weigh one hierarchy. A proven total proves those within it, as it counts their parts once."""
+    tops, by_total = outermost_rows(counts, rows, sums), {s.total: s for s in sums}
     real = [s for s in sums if len(s.parts) > 1]
     together = sum(max(s.digits, 0) for s in real)
     if all(row in by_total for row in tops) and sum(len(s.parts) for s in real) > 2:
@@ -128,40 +135,44 @@ def _judged(counts: CountsByLabel, rows: Rows, sums: list[Sum]) -> Totals:
 
 def _is_more_than_one_sum(counts: CountsByLabel, whole: Sum) -> bool:
     """Tell a total of just two parts from the 1 + 2 = 3 of an example."""
-    cells = counts.agreeing(counts.row(whole.total), whole.parts, Agreement.EXACT)
+    cells = counts.agreeing_cells(counts.row(whole.total), whole.parts, Agreement.EXACT)
     distinct = 0 if cells is None else len(np.unique(counts.known[whole.total, cells]))
     return whole.digits >= SUSPECT or distinct > 1 or (distinct == 1 and whole.digits >= 1)
 
 
-def _with_scattered(
-    counts: CountsByLabel, rows: Rows, found: Totals, grand: Floats | None, thorough: bool
+def _add_scattered_totals(
+    counts: CountsByLabel, rows: RowNumbers, found: Totals, grand: Floats | None, thorough: bool
 ) -> Totals:
     """Add the totals whose parts stand anywhere. Each round leaves fewer rows for the next."""
     proven, doubtful = {s.total: s for s in found.proven}, {s.total: s for s in found.suspected}
-    searched: list[Rows] = []
+    searched: list[RowNumbers] = []
     for turn in range(6 if thorough else 1):
         sums = list(proven.values())
-        pool = outermost(counts, rows, sums) if turn % 2 else _without(rows, sums)
+        pool = outermost_rows(counts, rows, sums) if turn % 2 else _rows_without_totals(rows, sums)
         if pool in searched or len(pool) < 3:
             continue
         searched.append(pool)
         new = [
-            *filter(None, [sum_of_the_rest(counts, pool, Agreement.ROUNDED)]),
-            *searches.few_parts(counts, pool, _THOROUGH if thorough else _QUICK),
-            *(searches.many_parts(counts, pool) if thorough else ()),
+            *filter(None, [find_grand_total(counts, pool, Agreement.ROUNDED)]),
+            *searches.find_sums_of_few_parts(counts, pool, _THOROUGH if thorough else _QUICK),
+            *(searches.find_sums_of_many_parts(counts, pool) if thorough else ()),
         ]
         for match in new:
             (proven if match.digits >= PROVEN_ALONE else doubtful).setdefault(match.total, match)
         weak = [s for s in doubtful.values() if s.total not in proven]
-        if closed := _closed(counts, rows, list(proven.values()), weak, grand):
+        if closed := _complete_hierarchy(counts, rows, list(proven.values()), weak, grand):
             return closed
     weak = [s for s in doubtful.values() if s.total not in proven]
     likely = [s for s in weak if s.digits >= SUSPECT or s in found.suspected]
     return Totals(list(proven.values()), likely)
 
 
-def _closed(
-    counts: CountsByLabel, rows: Rows, proven: list[Sum], weak: list[Sum], grand: Floats | None
+def _complete_hierarchy(
+    counts: CountsByLabel,
+    rows: RowNumbers,
+    proven: list[Sum],
+    weak: list[Sum],
+    grand: Floats | None,
 ) -> Totals | None:
     """Take the likeliest sums, if what they leave makes up the grand total or the largest row."""
     largest = rows[int(counts.sizes[rows].argmax())]
@@ -170,11 +181,13 @@ def _closed(
     )
     for taken in sorted({*range(min(len(weak), 20)), len(weak)}):
         sums = proven + weak[:taken]
-        left = [row for row in _without(rows, sums) if grand is not None or row != largest]
+        left = [
+            row for row in _rows_without_totals(rows, sums) if grand is not None or row != largest
+        ]
         if adds_up(counts, grand, left):
             return Totals(sums)
         whole = (
-            grand is None and sums and counts.sum_of(largest, left, Agreement.ROUNDED, taken + 1)
+            grand is None and sums and counts.test_sum(largest, left, Agreement.ROUNDED, taken + 1)
         )
         if whole and len(left) > 1:
             digits = whole.digits + sum(min(s.digits, PROVEN_ALONE) for s in sums)
@@ -186,9 +199,9 @@ def _closed(
     return None
 
 
-def _overall(counts: CountsByLabel, rows: Rows) -> Sum | None:
+def _suspect_largest_row(counts: CountsByLabel, rows: RowNumbers) -> Sum | None:
     """Suspect the largest row, if the others make it up nearly, or exactly several times over."""
-    near = sum_of_the_rest(counts, rows, Agreement.NEAR)
+    near = find_grand_total(counts, rows, Agreement.NEAR)
     if near and len(near.parts) > 2 and near.digits > 2:
         return near
     largest = rows[int(counts.sizes[rows].argmax())]
@@ -200,16 +213,16 @@ def _overall(counts: CountsByLabel, rows: Rows) -> Sum | None:
     return Sum(largest, others, digits) if digits > SUSPECT + 1 else None
 
 
-def _without(rows: Rows, sums: list[Sum]) -> list[int]:
+def _rows_without_totals(rows: RowNumbers, sums: list[Sum]) -> list[int]:
     totals = {s.total for s in sums}
     return [row for row in rows if row not in totals]
 
 
-def outermost(counts: CountsByLabel, rows: Rows, sums: list[Sum]) -> list[int]:
+def outermost_rows(counts: CountsByLabel, rows: RowNumbers, sums: list[Sum]) -> list[int]:
     """Return the rows that hold anybody and are part of no total."""
     parts, held = {part for s in sums for part in s.parts}, np.count_nonzero(counts.known, axis=1)
     return [row for row in rows if row not in parts and held[row]]
 
 
-def _weight(found: Totals) -> tuple[int, int]:
+def _count_totals(found: Totals) -> tuple[int, int]:
     return len(found.proven), len(found.suspected)

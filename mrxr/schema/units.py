@@ -14,7 +14,7 @@ from mrxr.errors import listing
 from mrxr.schema.labels import Labels, locate
 
 
-class _Usual(NamedTuple):
+class _UsualRange(NamedTuple):
     """The unit is doubted if `share` of a profile is above `high`, and a cell above `extreme`."""
 
     high: float
@@ -23,11 +23,11 @@ class _Usual(NamedTuple):
 
 
 # Someone who leaves a cell halfway through a year has a rate of 2.
-_EXTERNAL = _Usual(0.5, 1 / 2, 2)
-RATES = {
-    "mortality": _Usual(2, 1 / 8, 10),
-    "fertility": _Usual(2, 1 / 8, 2),
-    "emigration_rate": _Usual(2, 1 / 8, 2),
+_EXTERNAL = _UsualRange(0.5, 1 / 2, 2)
+USUAL_RATES = {
+    "mortality": _UsualRange(2, 1 / 8, 10),
+    "fertility": _UsualRange(2, 1 / 8, 2),
+    "emigration_rate": _UsualRange(2, 1 / 8, 2),
     "net_migration_rate": _EXTERNAL,
     "immigration_rate": _EXTERNAL,
     "external_emigration_rate": _EXTERNAL,
@@ -37,33 +37,33 @@ RATES = {
 _OLDEST = 100
 
 
-def wrong_units(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
+def describe_wrong_units(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
     """Describe the age profiles that look like rates per 1,000, or like probabilities of dying."""
     if (
-        _largest_magnitude(values) > RATES[name].high
-        and (wrong := _too_high(name, values, labels)).any()
+        _largest_magnitude(values) > USUAL_RATES[name].high
+        and (wrong := _mark_too_high(name, values, labels)).any()
     ):
         yield (
-            f"{name} {_peak(values, wrong, labels)}, and is high throughout: it looks like a rate "
-            "per 1,000; rates are per person-year, so divide by 1,000"
+            f"{name} {_describe_peak(values, wrong, labels)}, and is high throughout: it looks "
+            "like a rate per 1,000; rates are per person-year, so divide by 1,000"
         )
-    elif name == "mortality" and (wrong := _like_probabilities(values, labels)).any():
+    elif name == "mortality" and (wrong := _mark_probabilities(values, labels)).any():
         yield (
             f"mortality is 1 in the open age group {locate(wrong, labels)}, like probabilities; "
             "give death rates"
         )
 
 
-def extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
+def describe_extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
     """Describe single rates that hardly any exposure could explain."""
-    most = RATES[name].extreme
+    most = USUAL_RATES[name].extreme
     if (
         _largest_magnitude(values) > most
-        and (wrong := abs(_off_diagonal(values, labels)) > most).any()
+        and (wrong := abs(_zero_within_regions(values, labels)) > most).any()
     ):
         yield (
-            f"{name} {_peak(values, wrong, labels)}, far above its other values; check such cells "
-            f"({wrong.sum()} in all), or pool them if they rest on very few people"
+            f"{name} {_describe_peak(values, wrong, labels)}, far above its other values; check "
+            f"such cells ({wrong.sum()} in all), or pool them if they rest on very few people"
         )
 
 
@@ -82,24 +82,26 @@ def _broadcast_ages(values: np.ndarray, labels: Labels) -> np.ndarray | None:
     """Return numeric ages in a shape that broadcasts against the values."""
     if "age" not in labels or labels["age"].dtype.kind not in "iuf" or not values.size:
         return None
-    return _along("age", labels)
+    return _broadcast_labels("age", labels)
 
 
-def _along(dim: str, labels: Labels) -> np.ndarray:
+def _broadcast_labels(dim: str, labels: Labels) -> np.ndarray:
     return labels[dim].reshape([-1 if other == dim else 1 for other in labels])
 
 
-def _off_diagonal(values: np.ndarray, labels: Labels) -> np.ndarray:
+def _zero_within_regions(values: np.ndarray, labels: Labels) -> np.ndarray:
     """Leave out the rates within a region, which are ignored."""
     if "origin" not in labels or "destination" not in labels:
         return values
-    return values * (_along("origin", labels) != _along("destination", labels))
+    return values * (
+        _broadcast_labels("origin", labels) != _broadcast_labels("destination", labels)
+    )
 
 
-def _too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
-    usual, age = RATES[name], _broadcast_ages(values, labels)
+def _mark_too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
+    usual, age = USUAL_RATES[name], _broadcast_ages(values, labels)
     judged = np.broadcast_to(True if age is None else age < _OLDEST, values.shape)
-    high = (abs(_off_diagonal(values, labels)) > usual.high) & judged
+    high = (abs(_zero_within_regions(values, labels)) > usual.high) & judged
     axis = None if age is None else list(labels).index("age")
     if name == "mortality" and age is not None and (young := age < 50).any():
         # A crisis raises the rates of the old as far, but leaves some of the young alive.
@@ -108,7 +110,7 @@ def _too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.bool_
     return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
 
 
-def _like_probabilities(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
+def _mark_probabilities(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
     """Mark ones in the open group, unless they are a small area's one death of one person."""
     last = in_open_group(values, labels)
     if not (ones := last & (values == 1)).any() or 1 < ones.sum() == last.sum():
@@ -117,7 +119,7 @@ def _like_probabilities(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]
     return ones & is_probability.all(list(labels).index("age"), keepdims=True)
 
 
-def _peak(values: np.ndarray, among: NDArray[np.bool_], labels: Labels) -> str:
+def _describe_peak(values: np.ndarray, among: NDArray[np.bool_], labels: Labels) -> str:
     """Give the largest of the marked values, and its cell."""
     at = np.unravel_index(np.where(among, abs(values), -1).argmax(), values.shape)
     cell = [

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning
 from mrxr.schema.labels import Labels, aligned, labels_of, locate
-from mrxr.schema.units import RATES, wrong_units
+from mrxr.schema.units import USUAL_RATES, describe_wrong_units
 
 
 def describe_bad_values(
@@ -105,7 +105,7 @@ def warn_of_units(name: str, rate: xr.DataArray) -> xr.DataArray:
     """Warn of a rate that seems to be in another unit, without computing a lazy array."""
 
     def inspect(values: np.ndarray, labels: Labels) -> None:
-        for message in wrong_units(name, values, labels):
+        for message in describe_wrong_units(name, values, labels):
             warnings.warn(message, ModelWarning, stacklevel=2)
 
     # A unit shows in a whole age profile.
@@ -121,5 +121,5 @@ def align_and_validate(**arrays: xr.DataArray) -> list[xr.DataArray]:
     checked = []
     for name, array in zip(arrays, aligned(**arrays), strict=True):
         array = validate_values(name, array)
-        checked.append(warn_of_units(name, array) if name in RATES else array)
+        checked.append(warn_of_units(name, array) if name in USUAL_RATES else array)
     return checked

@@ -179,7 +179,7 @@ def simulate(
     require_choice("net_migration_at", net_migration_at, ("end", "both_ends"))
     original = with_structure(inputs, states, streams)
     if persons is not None:
-        original = table.with_any_population(original, persons)
+        original = table.with_placeholder_population(original, persons)
     given, drawn = validate_inputs(original), original.indexes
     if "survivorship" in given:
         raise InputError("a simulation needs rates, and the inputs give survivorship")
@@ -192,7 +192,7 @@ def simulate(
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
     if persons is not None:
         people, population = table.read_persons(persons, inputs, axes, stocks)
-        doubts = table.differences_from(inputs, population)
+        doubts = table.describe_population_mismatch(inputs, population)
         inputs = inputs.drop_vars("population_by_birthplace", errors="ignore")
         original = inputs = inputs.assign(population=population)
     doubts += plausibility_warnings(original, METHOD) + request.idle_scenario_warnings(

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from mrxr.engine.arrays import Array, Shape, lacking
 
 
-def choose(cumulated: Array, rows: Array, random: Generator) -> Array:
+def draw_columns(cumulated: Array, rows: Array, random: Generator) -> Array:
     """Draw a column for each of `rows`, from weights that are cumulated along each row."""
     columns, flat = cumulated.shape[1], cumulated.ravel()
     first = rows * columns

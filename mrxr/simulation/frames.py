@@ -32,7 +32,8 @@ class Frames:
         """Ask the user's function by how much the rate of these events is multiplied."""
         people = events.people
         frame = self._with_own_columns(
-            self._of_events([events]) | self._past(people, events.time), people["person"]
+            self._event_columns([events]) | self._history_columns(people, events.time),
+            people["person"],
         )
         index, returned = frame.index, function(frame)
         if isinstance(returned, pd.Series):
@@ -53,7 +54,9 @@ class Frames:
         """Return the events of all periods, in the order of time."""
         happened = [events for period in history for events in period]
         counts = [sum(len(events.time) for events in period) for period in history]
-        columns = self._of_events(happened) | {"period": self.axes.labels["period"].repeat(counts)}
+        columns = self._event_columns(happened) | {
+            "period": self.axes.labels["period"].repeat(counts)
+        }
         return pd.DataFrame(columns).sort_values(["period", "time"], ignore_index=True)
 
     def persons(self, history: Sequence[Sequence[EventGroup]], present: People) -> pd.DataFrame:
@@ -68,15 +71,15 @@ class Frames:
             "mother": pd.arrays.IntegerArray(people["mother"], people["mother"] == NONE),
             **{name: people[name] for name in ("weight", "born", "entered")},
             "left": left,
-            "exit": _labelled(EXITS, exits),
+            "exit": _take_labels(EXITS, exits),
             "age": last - people["born"],
-            **{dim: at for dim, at in self._cell(people["cell"]).items() if dim != "age"},
-            **self._past(people, last),
+            **{dim: at for dim, at in self._cell_columns(people["cell"]).items() if dim != "age"},
+            **self._history_columns(people, last),
         }
         frame = self._with_own_columns(columns, people["person"])
         return frame.set_axis(pd.Index(people["person"], name="person")).sort_index()
 
-    def _of_events(self, happened: Sequence[EventGroup]) -> Columns:
+    def _event_columns(self, happened: Sequence[EventGroup]) -> Columns:
         structure, labels = self.axes.structure, self.axes.labels
         counts = [len(events.time) for events in happened]
 
@@ -86,12 +89,12 @@ class Frames:
         def column(name: str, kind: type = int) -> Array:
             return gather(lambda events: events.people[name], kind)
 
-        time, cell = gather(lambda events: events.time, float), self._cell(column("cell"))
+        time, cell = gather(lambda events: events.time, float), self._cell_columns(column("cell"))
         kinds, names = pd.factorize(np.array([events.name for events in happened], object))
         columns: Columns = {
             "person": column("person"),
             "time": time,
-            "event": _labelled(names, kinds.repeat(counts)),
+            "event": _take_labels(names, kinds.repeat(counts)),
             "weight": column("weight", float),
             "age": time - column("born", float),
             "age_reached": cell.pop("age"),
@@ -101,25 +104,25 @@ class Frames:
         ways = {"destination": "move"} | {to: f"{x}_change" for to, x in structure.reached.items()}
         for dim, event in ways.items():
             is_its = (names == event)[kinds].repeat(counts)
-            columns[dim] = _labelled(labels[dim], np.where(is_its, reached, NONE))
+            columns[dim] = _take_labels(labels[dim], np.where(is_its, reached, NONE))
         if stream := structure.stream:
             streams = np.array([events.stream for events in happened], int)
-            columns[stream] = _labelled(labels[stream], streams.repeat(counts))
+            columns[stream] = _take_labels(labels[stream], streams.repeat(counts))
         return columns
 
-    def _cell(self, cell: Array) -> Columns:
+    def _cell_columns(self, cell: Array) -> Columns:
         labels, dims = self.axes.labels, ("sex", "age", *self.axes.structure.states, "region")
         codes = np.unravel_index(cell, [len(labels[dim]) for dim in dims])
-        return {dim: _labelled(labels[dim], at) for dim, at in zip(dims, codes, strict=True)}
+        return {dim: _take_labels(labels[dim], at) for dim, at in zip(dims, codes, strict=True)}
 
-    def _past(self, people: People, now: Array) -> Columns:
+    def _history_columns(self, people: People, now: Array) -> Columns:
         labels = self.axes.labels
         # A state of the same name, such as parity, takes a counter's place.
         columns: Columns = {name: people[name] for name in COUNTERS if name not in labels}
         columns |= {name: now - people[date] for name, date in YEARS_SINCE.items()}
-        columns["previous_region"] = _labelled(labels["region"], people["previous_region"])
+        columns["previous_region"] = _take_labels(labels["region"], people["previous_region"])
         if "birthplace" in people:
-            columns["birthplace"] = _labelled(labels["birthplace"], people["birthplace"])
+            columns["birthplace"] = _take_labels(labels["birthplace"], people["birthplace"])
         return columns
 
     def _with_own_columns(self, columns: Columns, person: Array) -> pd.DataFrame:
@@ -134,6 +137,6 @@ class Frames:
         return pd.concat([frame, own.reindex(person).reset_index(drop=True)], axis=1)
 
 
-def _labelled(labels: ArrayLike, codes: Array) -> ExtensionArray:
+def _take_labels(labels: ArrayLike, codes: Array) -> ExtensionArray:
     """Return the labels at some positions, and a blank for `NONE`."""
     return pd.Series(labels).array.take(codes, allow_fill=True)

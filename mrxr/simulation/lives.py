@@ -13,7 +13,7 @@ from numpy.random import Generator
 from mrxr.engine.arrays import Array, divide
 from mrxr.engine.exits import REGION, Route
 from mrxr.engine.step import BirthShares
-from mrxr.simulation.chance import choose
+from mrxr.simulation.chance import draw_columns
 from mrxr.simulation.hazards import Hazard
 from mrxr.simulation.people import (
     AGE,
@@ -94,10 +94,10 @@ class Lives:
         who, now, spell = self._draw_next(people["cell"], people["born"], now, until)
         while len(who):
             rows = spell * self._cells.size + people["cell"][who]
-            kinds = choose(self._cumulated, rows, self._random)
+            kinds = draw_columns(self._cumulated, rows, self._random)
             for kind, hazard in enumerate(self._hazards):
                 if len(at := np.flatnonzero(kinds == kind)):
-                    is_gone[self._happen(hazard, people, who[at], now[at], spell[at])] = True
+                    is_gone[self._apply_event(hazard, people, who[at], now[at], spell[at])] = True
             remain = ~is_gone[who]
             who, now = who[remain], now[remain]
             at, now, spell = self._draw_next(people["cell"][who], people["born"][who], now, until)
@@ -128,7 +128,7 @@ class Lives:
         rate = np.where(is_later, self._later[cell], self._earlier[cell])
         return who, turn[who] + divide(left, rate), is_later.astype(int)
 
-    def _happen(
+    def _apply_event(
         self, hazard: Hazard, people: People, who: Array, now: Array, spell: Array
     ) -> Array:
         """Let some persons have an event, and return those whom it takes away."""
@@ -146,11 +146,11 @@ class Lives:
             )
 
         if hazard.event == "external_immigration":
-            self._attract(events, self._outside.get(hazard.source))
+            self._add_immigrants(events, self._outside.get(hazard.source))
             return who[:0]
         self.events.append(events)
         if hazard.event == "childbirth":
-            self._bear(events)
+            self._add_births(events)
         elif reached is None:
             return who
         else:
@@ -158,10 +158,10 @@ class Lives:
                 events.people["cell"], hazard.routes[0].axis, reached
             )
         if self._register.has_histories:
-            self._remember(events, people, who)
+            self._update_histories(events, people, who)
         return who[:0]
 
-    def _remember(self, events: EventGroup, people: People, who: Array) -> None:
+    def _update_histories(self, events: EventGroup, people: People, who: Array) -> None:
         if events.name == "childbirth":
             people["parity"][who] += 1
             people["last_birth"][who] = events.time
@@ -170,7 +170,7 @@ class Lives:
             people["arrived"][who] = events.time
             people["previous_region"][who] = self._cells.label(events.people["cell"], REGION)
 
-    def _bear(self, childbirths: EventGroup) -> None:
+    def _add_births(self, childbirths: EventGroup) -> None:
         """Add the children, each with its mother's weight."""
         cells, mothers, now = self._cells, childbirths.people, childbirths.time
         cell = cells.moved(mothers["cell"], AGE, 0)
@@ -183,7 +183,7 @@ class Lives:
         )
         self._admit(EventGroup("birth", children, now))
 
-    def _attract(self, events: EventGroup, outside: Route | None) -> None:
+    def _add_immigrants(self, events: EventGroup, outside: Route | None) -> None:
         """Add an immigrant like each of these residents: a rate of immigration is one of theirs."""
         hosts, now = events.people, events.time
         cell = self._cells.send(outside, hosts["cell"], self._random) if outside else hosts["cell"]

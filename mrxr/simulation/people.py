@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from mrxr.engine.arrays import Array, Shape
 from mrxr.engine.exits import REGION, Route
 from mrxr.schema.limits import require_memory
-from mrxr.simulation.chance import choose, draw_within
+from mrxr.simulation.chance import draw_columns, draw_within
 
 #: Columns of equal length: `cell`, `born` and `weight`, and any that the run was asked to follow.
 People = dict[str, Array]
@@ -36,7 +36,7 @@ BLANK_HISTORY = {
 }
 
 #: Ages in the open group are drawn up to this one.
-OLDEST = 110
+OLDEST_DRAWN = 110
 
 
 class EventGroup(NamedTuple):
@@ -139,7 +139,7 @@ class Cells:
         """Draw the label that each person reaches by a route."""
         shape = route.matrix.shape[:-1]
         used, rows = np.unique(self.within(shape)[cell], return_inverse=True)
-        return choose(route.matrix[np.unravel_index(used, shape)].cumsum(1), rows, random)
+        return draw_columns(route.matrix[np.unravel_index(used, shape)].cumsum(1), rows, random)
 
     def send(self, route: Route, cell: Array, random: Generator) -> Array:
         """Draw the cell that each person reaches by a route."""
@@ -148,7 +148,7 @@ class Cells:
     def draw_ages(self, cell: Array, decline: Array, random: Generator) -> Array:
         """Draw exact ages, where each cell's people grow fewer with age at the rate `decline`."""
         last = self.age.max()
-        width = np.where(self.age < last, self.n, max(OLDEST - last, self.n))
+        width = np.where(self.age < last, self.n, max(OLDEST_DRAWN - last, self.n))
         return self.age[cell] + draw_within(width[cell], self.flat(decline)[cell], random)
 
     def _stride(self, axis: int) -> int:

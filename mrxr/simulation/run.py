@@ -135,20 +135,24 @@ class Simulation:
         step, hazards = self._build_step()
         for people in (self.people, *(events.people for events in self._events)):
             people["cell"][:] = self._cells.older[people["cell"]]  # from now on by age reached
-        outside = {name: route for name in self._inputs if (route := self._outside(name))}
+        outside = {name: route for name in self._inputs if (route := self._route_to_outside(name))}
         lives = Lives(
             hazards, step.birth_shares, outside, self._design.risks, self._register, self._random
         )
-        self._live(lives, step.exchange.counts if step.exchange else {}, start, end)
+        self._advance_through_period(
+            lives, step.exchange.counts if step.exchange else {}, start, end
+        )
         self._events += lives.events
         if self._target_rates and (unmet := self._target_rates[self._t][1]).any():
             by_cell = share_out(unmet, by_age_reached(step.population)[None])
             self._record.put_unmet(self._t, *round_at_random(by_cell, self._random, unmet.shape))
         self._add_net_migrants(1 - early, end)
         if "national_population" in self._inputs:
-            self._adjust(self._inputs["national_population"][0], end)
+            self._adjust_to_national(self._inputs["national_population"][0], end)
 
-    def _live(self, lives: Lives, counts: Mapping[str, Array], start: float, end: float) -> None:
+    def _advance_through_period(
+        self, lives: Lives, counts: Mapping[str, Array], start: float, end: float
+    ) -> None:
         """Go through the period. Emigrants who are given as a number leave in mid-year."""
         whole = {
             name: round_at_random(by_cell, self._random, self._inputs[name].shape)
@@ -169,15 +173,15 @@ class Simulation:
             lives.advance(self._residents, now, groups, stop)
             now = stop
             if leaving is not None:  # those who are not there yet may be there at the next stop
-                owed = self._send_away(owed + (leaving[number] if stop < end else 0), stop)
+                owed = self._remove_emigrants(owed + (leaving[number] if stop < end else 0), stop)
         if owed.any():  # where chance emptied a cell, others of the same total go in its place
             shape = self._inputs["external_emigration"].shape
             schedule, present = self._inputs["migration_schedule"], self._cells.count(self.people)
             others = spread(sum_to(owed, shape), schedule, present)
-            missing = self._send_away(round_at_random(others, self._random, shape), end)
+            missing = self._remove_emigrants(round_at_random(others, self._random, shape), end)
             self._record.put_unmet(self._t, *missing)
 
-    def _outside(self, name: str) -> Route | None:
+    def _route_to_outside(self, name: str) -> Route | None:
         """Return the route to the birthplace "outside", unless an input names birthplaces."""
         route = self._builder.outside
         return route if route and self._inputs[name].shape[route.axis] == 1 else None
@@ -190,7 +194,7 @@ class Simulation:
                 by_cell,
                 (first, last),
                 self._plan.mortality,
-                self._outside(name),
+                self._route_to_outside(name),
                 self._register,
                 self._random,
             )._replace(stream=i)
@@ -199,7 +203,7 @@ class Simulation:
         self._events += arrivals
         return arrivals
 
-    def _send_away(self, counts: Array, date: float) -> Array:
+    def _remove_emigrants(self, counts: Array, date: float) -> Array:
         """Take emigrants out, by stream and cell, and return those who were not there."""
         missing = np.zeros(counts.shape)
         for i, wanted in by_stream(counts, self._design.streams):
@@ -208,7 +212,9 @@ class Simulation:
                 is_leaving = given_numbers.pick_leavers(
                     wanted, self.people, self._cells, self._random
                 )
-                self._note("external_emigration", select_people(self.people, is_leaving), date, i)
+                self._record_events(
+                    "external_emigration", select_people(self.people, is_leaving), date, i
+                )
                 self._residents.remove(is_leaving)
         return missing
 
@@ -224,10 +230,10 @@ class Simulation:
         )
         for arrivals in self._bring_in("net_migration", gains, date, date):
             self._residents.add(arrivals.people)
-        self._record.put_unmet(self._t, *self._send_away(losses, date))
+        self._record.put_unmet(self._t, *self._remove_emigrants(losses, date))
         self._population = self._cells.count(self.people)
 
-    def _adjust(self, national: Array, date: float) -> None:
+    def _adjust_to_national(self, national: Array, date: float) -> None:
         """Remove or duplicate persons at random, so that the regions meet the national total."""
         if ((sum_to(self._cells.count(self.people), national.shape) == 0) & (national >= 1)).any():
             self._record.notes.add(
@@ -236,10 +242,10 @@ class Simulation:
         copies = given_numbers.draw_copies(national, self.people, self._cells, self._random)
         who = np.arange(len(copies)).repeat(np.maximum(copies - 1, 0))
         added = given_numbers.duplicate(self.people, who, date, self._register)
-        self._note("added", added, date)
-        self._note("removed", select_people(self.people, copies == 0), date)
+        self._record_events("added", added, date)
+        self._record_events("removed", select_people(self.people, copies == 0), date)
         self._residents.remove(copies == 0)
         self._residents.add(added)
 
-    def _note(self, name: str, people: People, date: float, stream: int = NONE) -> None:
+    def _record_events(self, name: str, people: People, date: float, stream: int = NONE) -> None:
         self._events.append(EventGroup(name, people, np.full(len(people["cell"]), date), stream))

@@ -19,7 +19,7 @@ YEARS_SINCE = {"years_since_arrival": "arrived", "years_since_birth": "last_birt
 COUNTERS = ("moves", "parity")
 
 
-def with_any_population(inputs: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
+def with_placeholder_population(inputs: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """Give inputs that have no population an empty one, so that they can be checked."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"persons must be a pandas.DataFrame, not {type(table).__name__}")
@@ -45,7 +45,9 @@ def read_persons(
     labels, dims = axes.labels, ("sex", "age", *axes.structure.states, "region")
     cells = Cells(tuple(len(labels[dim]) for dim in dims), age_width(inputs))
     age = _numeric_column(table, "age")
-    codes = [cells.group_of(age) if dim == "age" else _codes(table, dim, labels) for dim in dims]
+    codes = [
+        cells.group_of(age) if dim == "age" else _locate_labels(table, dim, labels) for dim in dims
+    ]
     people = {
         "cell": np.ravel_multi_index(codes, cells.shape),
         "weight": _numeric_column(table, "weight") if "weight" in table else np.ones(len(table)),
@@ -56,20 +58,22 @@ def read_persons(
         people["completed_years"] = age
     for name in (name for name in COUNTERS if name in table and name not in dims):
         people[name] = _numeric_column(table, name, unknown=0)
-        _refuse(table, name, people[name] % 1 > 0, "a whole number")
+        _refuse_rows(table, name, people[name] % 1 > 0, "a whole number")
     for name in (name for name in YEARS_SINCE if name in table):
         people[YEARS_SINCE[name]] = labels["period"][0] - _numeric_column(
             table, name, unknown=np.inf
         )
     if "previous_region" in table:
         places = {"previous_region": labels["region"]}
-        people["previous_region"] = _codes(table, "previous_region", places, may_be_blank=True)
+        people["previous_region"] = _locate_labels(
+            table, "previous_region", places, may_be_blank=True
+        )
     if by_birthplace and ("birthplace" in table or "population_by_birthplace" in inputs):
-        people["birthplace"] = _codes(table, "birthplace", labels)
+        people["birthplace"] = _locate_labels(table, "birthplace", labels)
     return people, xr.Variable(dims, cells.count(people))
 
 
-def differences_from(inputs: xr.Dataset, population: xr.Variable) -> list[str]:
+def describe_population_mismatch(inputs: xr.Dataset, population: xr.Variable) -> list[str]:
     """Say if counts of migrants were given for another population than the persons make up."""
     counts = [name for name in (*COUNTS, "net_migration", "flows") if name in inputs]
     if not counts:
@@ -98,11 +102,11 @@ def _numeric_column(table: pd.DataFrame, name: str, unknown: float | None = None
     if unknown is not None:
         values = np.where(column.isna(), unknown, values)
     is_right = (values >= 0) & (np.isfinite(values) | (values == unknown))
-    _refuse(table, name, ~is_right, "a number from 0")
+    _refuse_rows(table, name, ~is_right, "a number from 0")
     return values
 
 
-def _codes(
+def _locate_labels(
     table: pd.DataFrame, name: str, labels: dict[str, Array], may_be_blank: bool = False
 ) -> Array:
     """Return the position of each row's label among those of the inputs."""
@@ -110,11 +114,11 @@ def _codes(
     known = pd.Index(labels[name], dtype=object)
     codes = np.append(known.get_indexer(pd.Index(plain_labels(found), dtype=object)), NONE)[rows]
     is_wrong = (codes == NONE) & ~(may_be_blank & (rows == NONE))
-    _refuse(table, name, is_wrong, f"one of {listing(labels[name])}")
+    _refuse_rows(table, name, is_wrong, f"one of {listing(labels[name])}")
     return codes
 
 
-def _refuse(table: pd.DataFrame, name: str, is_wrong: Array, expected: str) -> None:
+def _refuse_rows(table: pd.DataFrame, name: str, is_wrong: Array, expected: str) -> None:
     if is_wrong.any():
         first = table[name][is_wrong]
         raise InputError(

@@ -23,8 +23,8 @@ def settle_ages(dense: Dense, *, additive: bool, chosen: bool) -> None:
         axis, groups = dense.axis("age"), [*{*groups, floating} - {ages.OPEN}]
     if chosen:
         return
-    wide = ages.subtotals(set(groups))
-    fine = sorted(set(groups) - wide, key=ages.order)
+    wide = ages.find_subtotals(set(groups))
+    fine = sorted(set(groups) - wide, key=ages.sort_key)
     if pair := ages.find_gap_or_overlap(set(fine), gaps=dense.source.is_sparse):
         one, other = map(axis.show, pair)
         advice = dense.source.advice("drop", {"age": [other if pair[1].last != math.inf else one]})
@@ -42,8 +42,8 @@ def settle_ages(dense: Dense, *, additive: bool, chosen: bool) -> None:
             given = _values_of_groups(dense, [group, *parts])
             lacking = np.isnan(given[-1:] if group.last == math.inf else given[1:]).all(axis=0)
             if (where := lacking & (np.nan_to_num(given[0]) > np.nansum(given[1:], axis=0))).any():
-                _join(dense, parts, group, where, given[0], additive)
-                fine = sorted({*fine, group} - {*parts}, key=ages.order)
+                _join_groups(dense, parts, group, where, given[0], additive)
+                fine = sorted({*fine, group} - {*parts}, key=ages.sort_key)
 
 
 def _ends_with(part: Group, group: Group) -> bool:
@@ -87,7 +87,7 @@ def _lower_open_group(
     parts = fine[-1 - lacking.max() :]
     stated = np.where(early, np.nansum(given[-len(parts) :], axis=0), np.nan)
     joined = Group(parts[0].first, math.inf)
-    _join(dense, parts, joined, lacking == lacking.max(), stated, additive)
+    _join_groups(dense, parts, joined, lacking == lacking.max(), stated, additive)
     return [*fine[: -len(parts)], joined]
 
 
@@ -96,7 +96,7 @@ def _values_of_groups(dense: Dense, groups: list[Group]) -> NDArray[np.float64]:
     return np.moveaxis(dense.values, dense.dims.index("age"), 0)[at]
 
 
-def _join(
+def _join_groups(
     dense: Dense,
     parts: list[Group],
     whole: Group,

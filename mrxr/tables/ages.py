@@ -20,7 +20,7 @@ class Group(NamedTuple):
 OPEN = Group(-1, math.inf)
 
 #: Nobody is older: a higher number, such as 999, is a code.
-OLDEST = 150
+OLDEST_AGE = 150
 
 _WORDS = re.compile(
     rf"(?<![^\W\d])(?!of ouder){words.YEARS}\b(?<!und alter)(?<!oder alter)(?<!u\. alter)"
@@ -32,7 +32,7 @@ _DATELIKE = ([1, 4], [5, 9], [10, 14])
 
 
 def parse_age_group(text: str) -> Group | None:
-    """Read one label, as `words.plain` gives it."""
+    """Read one label, as `words.fold_text` gives it."""
     bare = re.sub(r"(?<=\d) +(?=\d)", "-", _WORDS.sub("", text)).replace(" ", "")
     if found := re.fullmatch(_N, bare):
         return Group(int(found[1]), int(found[1]) if text.startswith("y") else None)
@@ -48,7 +48,7 @@ def parse_age_group(text: str) -> Group | None:
     above = rf"{_N}{words.AND_OVER}|(?:>=|≥|ge){_N}"
     if found := re.fullmatch(above, bare):
         return Group(int(found[1] or found[2]), math.inf)
-    return OPEN if re.fullmatch(r"open(-?ended)?(class|group)?", bare) else _undated(text)
+    return OPEN if re.fullmatch(r"open(-?ended)?(class|group)?", bare) else _recover_from_date(text)
 
 
 def date_parts(text: str) -> list[int]:
@@ -61,7 +61,7 @@ def date_parts(text: str) -> list[int]:
     )
 
 
-def _undated(text: str) -> Group | None:
+def _recover_from_date(text: str) -> Group | None:
     """Recover 1-4, 5-9 or 10-14 from the date that a spreadsheet made of it."""
     parts = date_parts(text)
     pairs = [parts]
@@ -77,7 +77,7 @@ def open_group(groups: Iterable[Group]) -> Group:
     return Group(int(max(ends, default=-1)) + 1, math.inf)
 
 
-def subtotals(groups: set[Group]) -> set[Group]:
+def find_subtotals(groups: set[Group]) -> set[Group]:
     """Find the groups that narrower ones make up exactly, such as 15-64."""
     ordered = sorted((g.first, g.first if g.last is None else g.last) for g in groups)
 
@@ -107,6 +107,6 @@ def find_gap_or_overlap(groups: set[Group], *, gaps: bool = False) -> tuple[Grou
     return None
 
 
-def order(group: Group) -> tuple[float, float]:
+def sort_key(group: Group) -> tuple[float, float]:
     """Sort by first age, the narrower group first, and Eurostat's open group last."""
     return (math.inf, math.inf) if group == OPEN else (group.first, group.last or group.first)

@@ -14,14 +14,14 @@ from mrxr.tables.body import Body, find_body
 from mrxr.tables.cells import Grid, note_encoding
 from mrxr.tables.counting import Counting
 from mrxr.tables.cropping import crop
-from mrxr.tables.filling import Dense, RepeatedCell, totals_among
-from mrxr.tables.finishing import finish, to_labelled_array
+from mrxr.tables.filling import Dense, RepeatedCell, mark_totals
+from mrxr.tables.finishing import select_and_complete, to_labelled_array
 from mrxr.tables.hierarchy import Areas
-from mrxr.tables.layout import label_columns
-from mrxr.tables.meanings import interpret
+from mrxr.tables.layout import find_label_columns
+from mrxr.tables.meanings import interpret_labels
 from mrxr.tables.numbers import Kind, read_numbers
 from mrxr.tables.places import add_facts, identify_places, number_repeats
-from mrxr.tables.rows import data_rows
+from mrxr.tables.rows import find_data_rows
 from mrxr.tables.source import Source
 from mrxr.tables.units import note_units
 from mrxr.tables.values import find_values
@@ -53,23 +53,23 @@ def assemble(
     indexes = dict(population.array.indexes) if population else {}
     regions = list(indexes.get("region", []))
     cropped = crop(grid, source)
-    layout = label_columns(cropped, source, variable, regions)
+    layout = find_label_columns(cropped, source, variable, regions)
     find_values(cropped, layout, source, regions)
-    known = headings.definition(layout.variable)
+    known = headings.look_up_variable(layout.variable)
     additive = known.units.startswith(PERSONS) if known else None
 
-    body = find_body(cropped, layout, data_rows(cropped, layout, source), source)
+    body = find_body(cropped, layout, find_data_rows(cropped, layout, source), source)
     exported = _is_exported(body)
     identify_places(body)
     earlier = _read_undropped(grid, body, population) or population
     choices.apply_choices(body)
-    chosen = choices.selections(body)
+    chosen = choices.selections_by_dimension(body)
     add_facts(body)
-    interpret(body, earlier.dropped if earlier else {}, exported=exported)
+    interpret_labels(body, earlier.dropped if earlier else {}, exported=exported)
 
     counting = Counting(additive, exported, chosen, indexes)
-    dense = _counted_once(body, counting)
-    finish(dense, chosen)
+    dense = _place_values_without_totals(body, counting)
+    select_and_complete(dense, chosen)
     marked = int(np.count_nonzero(dense.kinds == Kind.MISSING))
     missing = dense.fill_rest()
 
@@ -93,17 +93,17 @@ def assemble(
         dropped=counting.dropped,
         areas=areas,
         exported=exported,
-        found=_found(body),
+        found=_list_inferred_options(body),
     )
 
 
-def _counted_once(body: Body, counting: Counting) -> Dense:
+def _place_values_without_totals(body: Body, counting: Counting) -> Dense:
     """Read the values, place them with the dimensions in standard order, and remove the totals."""
     grid, source = body.grid, body.source
     body.axes.sort(key=lambda a: (a.dim in DIMENSIONS, [*DIMENSIONS, a.dim].index(a.dim), a.dim))
     # Commas part fields where points are decimal; yet 1.234 persons may well be 1,234 of them.
     point_likely = grid.separator == "," and counting.additive is False
-    cells, aside = grid.codes[np.ix_(body.rows, body.columns)], totals_among(body)
+    cells, aside = grid.codes[np.ix_(body.rows, body.columns)], mark_totals(body)
     values, kinds = read_numbers(
         grid, cells, body.lines, source, point_likely=point_likely, aside=aside
     )
@@ -166,7 +166,7 @@ def _is_exported(body: Body) -> bool:
     return bool((cells == np.arange(len(cells)) % np.prod(sizes)).all())
 
 
-def _found(body: Body) -> dict[str, object]:
+def _list_inferred_options(body: Body) -> dict[str, object]:
     """Return the options that would make explicit what was worked out."""
     layout, lines = body.layout, body.grid.lines[body.layout.rows].tolist()
     is_matrix = layout.across in PAIR

@@ -11,7 +11,7 @@ from mrxr.tables import headings, labels, totals
 from mrxr.tables.axes import Axis, axis_of, cross_codes, first_positions
 from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.layout import ColumnLayout
-from mrxr.tables.rows import Rows
+from mrxr.tables.rows import DataRows
 from mrxr.tables.source import Source
 
 
@@ -48,11 +48,11 @@ class Body:
         )
         self.axes = [axis.within(kept) if axis.across == across else axis for axis in self.axes]
 
-    def swap(self, new: Axis) -> None:
+    def replace_axis(self, new: Axis) -> None:
         """Put an axis in the place of the one with its dimension."""
         self.axes = [new if axis.dim == new.dim else axis for axis in self.axes]
 
-    def down(self, dim: str, column: int, *, quiet: bool = False) -> Axis:
+    def read_column(self, dim: str, column: int, *, quiet: bool = False) -> Axis:
         """Read a column as an axis, repeating each label that stands only once for its rows."""
         grid, codes = self.grid, self.grid.codes[:, column].copy()
         for top, left, bottom, _ in grid.merged:
@@ -67,23 +67,23 @@ class Body:
         texts = [self.layout.spelling.get(text, text) for text in grid.texts(distinct)]
         return Axis(dim, texts, at, column=column).relabelled(texts)
 
-    def places(self) -> Codes:
+    def number_rows(self) -> Codes:
         """Number the distinct combinations of the rows' labels."""
         down = [axis.at for axis in self.axes if not axis.across]
         return cross_codes(*down) if down else np.zeros(len(self.rows), np.int64)
 
-    def clashes(self, among: NDArray[np.bool_] | slice = slice(None)) -> bool:
+    def has_clashes(self, among: NDArray[np.bool_] | slice = slice(None)) -> bool:
         """Tell whether any rows have the same labels and different values."""
-        place = self.places()
+        place = self.number_rows()
         values = self.grid.codes[np.ix_(self.rows, self.columns[:5])]
         return bool((values != values[first_positions(place)[place]])[among].any())
 
 
-def find_body(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> Body:
+def find_body(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) -> Body:
     """Read the texts of every dimension that the layout knows."""
     body = Body(grid, layout, source, rows.at, np.array(list(layout.values)))
     for dim, column in layout.dims.items():
-        axis = body.down(dim, column)
+        axis = body.read_column(dim, column)
         is_total = np.isin(rows.at, rows.world) & (dim == "region")
         if rows.totals:
             unnamed = {text for text in axis.labels if not text or totals.is_total(text)}
@@ -104,7 +104,7 @@ def find_body(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> B
         axis_of(dim, [tier[c] for c in layout.values], across=True) for dim, tier in tiers.items()
     ]
     for axis in body.axes:
-        axis.dim = _meant(axis, layout)
+        axis.dim = _resolve_dimension(axis, layout)
     if len({axis.dim for axis in body.axes}) < len(body.axes):
         dims = [axis.dim for axis in body.axes]
         twice = next(axis for axis in body.axes if dims.count(axis.dim) > 1)
@@ -120,7 +120,7 @@ def add_runs(body: Body) -> None:
     """Take an unknown column for a dimension if the whole table repeats for each of its labels."""
     layout, taken = body.layout, {axis.column for axis in body.axes}
     spare = [c for c in layout.spare if c not in taken and not headings.is_remark(layout.names[c])]
-    place = body.places() if spare else np.zeros(1)
+    place = body.number_rows() if spare else np.zeros(1)
     for column in spare:
         codes, name = body.grid.codes[body.rows, column], layout.names[column]
         if place.max() + 1 == len(place):
@@ -129,13 +129,13 @@ def add_runs(body: Body) -> None:
         repeats = size > 1 and finer.max() + 1 == (place.max() + 1) * size
         is_new = name not in (*DIMENSIONS, *INPUTS, *RESULTS, *(axis.dim for axis in body.axes))
         if repeats and (place.max() > 0 or body.source.options.select) and codes.all() and is_new:
-            body.axes.append(body.down(name, column))
+            body.axes.append(body.read_column(name, column))
             place = finer
 
 
-def _meant(axis: Axis, layout: ColumnLayout) -> str:
+def _resolve_dimension(axis: Axis, layout: ColumnLayout) -> str:
     """Give an axis the dimension that the variable has: a rate's year is its period."""
-    known = headings.definition(layout.variable)
+    known = headings.look_up_variable(layout.variable)
     if axis.dim in labels.TIMES and known:
         return "year" if "population" in str(layout.variable) else "period"
     if axis.dim == "year" and any(map(labels.is_span, axis.labels)):

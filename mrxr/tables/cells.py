@@ -18,7 +18,7 @@ from mrxr.tables.source import Source
 
 Cell = str | float
 Codes = Array  # of integers
-Block = tuple[int, int, int, int]  # first row, first column, last row, last column, from 0
+CellRange = tuple[int, int, int, int]  # first row, first column, last row, last column, from 0
 
 #: What a spreadsheet would take for a formula. In a text file, an apostrophe goes before it.
 FORMULA = re.compile(r"'*[=+\-@]")
@@ -36,7 +36,7 @@ class Grid:
     fields: Codes  # row -> number of fields
     separator: str | None = None  # None in a workbook
     guessed_encoding: str | None = None
-    merged: Sequence[Block] = ()  # a workbook's merged cells, as positions in `codes`
+    merged: Sequence[CellRange] = ()  # a workbook's merged cells, as positions in `codes`
 
     def text(self, code: int) -> str:
         """Return a cell as its user sees it."""
@@ -71,7 +71,7 @@ def _other_readings(label: str, guess: str) -> dict[str, str]:
 
 
 def grid_of_rows(
-    rows: Iterable[tuple[int, Sequence[Cell]]], source: Source, merged: Iterable[Block] = ()
+    rows: Iterable[tuple[int, Sequence[Cell]]], source: Source, merged: Iterable[CellRange] = ()
 ) -> Grid:
     """Make a grid of rows, each with its line number; `merged` counts blank rows too."""
     seen: defaultdict[Cell, int] = defaultdict(count(1).__next__, {"": 0})
@@ -91,11 +91,11 @@ def grid_of_rows(
     if not filled.any():
         raise source.error("the table is empty")
     grid = Grid(cells, codes[filled], np.asarray(lines)[filled], np.asarray(fields)[filled])
-    grid.merged = sorted(_within(grid, merged))
+    grid.merged = sorted(_place_merged_cells(grid, merged))
     return grid
 
 
-def _within(grid: Grid, blocks: Iterable[Block]) -> Iterator[Block]:
+def _place_merged_cells(grid: Grid, blocks: Iterable[CellRange]) -> Iterator[CellRange]:
     """Turn a sheet's merged cells into the grid's, which has no blank rows and may be narrower."""
     for top, left, bottom, right in blocks:
         first, end = np.searchsorted(grid.lines, [top + 1, bottom + 2]).tolist()

@@ -5,11 +5,13 @@ import numpy as np
 from mrxr.tables import headings
 from mrxr.tables.cells import Grid
 from mrxr.tables.layout import ColumnLayout
-from mrxr.tables.matrices import Columns, take_place_columns
+from mrxr.tables.matrices import NamedColumns, take_place_columns
 from mrxr.tables.source import Source
 
 
-def find_changes(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Source) -> Columns:
+def find_changes(
+    grid: Grid, layout: ColumnLayout, numeric: NamedColumns, source: Source
+) -> NamedColumns:
     """Return the columns of a matrix of states, and set the dimension across; none if it is not."""
     state = headings.state_of(layout.variable or "")
     if state is None or source.options.value or source.options.across:

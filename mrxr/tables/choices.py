@@ -23,13 +23,13 @@ def apply_choices(body: Body) -> None:
     for name, choice in options.select.items():
         columns = [c for c in body.layout.columns_named(name) if c in body.layout.spare]
         is_new = columns and not _axes_named(body, name) and pd.api.types.is_list_like(choice)
-        if is_new and (len(as_texts(choice)) == 1 or body.clashes()):
-            body.axes.append(body.down(str(name), columns[0]))
+        if is_new and (len(as_texts(choice)) == 1 or body.has_clashes()):
+            body.axes.append(body.read_column(str(name), columns[0]))
     for name in (name for name in later if not _rename(body, name)):
         _reject_name(body, "labels", name)
 
 
-def selections(body: Body) -> dict[str, object]:
+def selections_by_dimension(body: Body) -> dict[str, object]:
     """Return the choice that the option `select` makes of each dimension."""
     select = body.source.options.select
     return {axis.dim: select[name] for name in select for axis in _axes_named(body, name)}
@@ -43,7 +43,7 @@ def names_places(body: Body, name: object) -> bool:
 def are_first_ages(dim: str, choice: object) -> bool:
     """Tell a choice of ages such as 0 or 85, which waits until the age groups are settled."""
     return dim == "age" and all(
-        text.isdecimal() and int(text) <= ages.OLDEST for text in as_texts(choice)
+        text.isdecimal() and int(text) <= ages.OLDEST_AGE for text in as_texts(choice)
     )
 
 
@@ -54,7 +54,7 @@ def _axes_named(body: Body, name: object) -> list[Axis]:
         a for a in body.axes if a.column in columns
     ]:
         return direct
-    dim = "" if columns else (headings.dimension(str(name)) or [""])[0]
+    dim = "" if columns else (headings.find_dimension(str(name)) or [""])[0]
     meant = (
         labels.TIMES
         if dim in labels.TIMES
@@ -70,12 +70,12 @@ def _matches(axis: Axis, text: str) -> set[str]:
     if text in axis.labels and axis.dim not in labels.ORDERED:
         return {text}
     if axis.dim not in labels.ORDERED:
-        return {label for label in axis.labels if headings.same(text, label)}
+        return {label for label in axis.labels if headings.is_same(text, label)}
     meant, parsed = labels.parse_label(axis.dim, text), labels.parse_all(axis.dim, axis.labels)
     return {
         label
         for label, own in zip(axis.labels, parsed, strict=True)
-        if headings.same(text, label)
+        if headings.is_same(text, label)
         or (meant is not None and meant == own)
         or (totals.is_total(text) and totals.is_total(label))
     }
@@ -94,7 +94,7 @@ def _rename(body: Body, name: str) -> bool:
             for matched, text in zip(found, as_texts(mapping.values()), strict=True)
             for old in matched
         }
-        body.swap(axis.relabelled([new.get(label, label) for label in axis.labels]))
+        body.replace_axis(axis.relabelled([new.get(label, label) for label in axis.labels]))
     return bool(axes)
 
 
@@ -106,7 +106,7 @@ def _filter(body: Body, option: str, name: str, choice: object) -> None:
         return _reject_name(body, option, name)
     if axes and option == "select" and are_first_ages(axes[0].dim, choice):
         return None
-    others = [] if axes else [body.down(name, columns[0], quiet=True)]
+    others = [] if axes else [body.read_column(name, columns[0], quiet=True)]
     _require_labels(body, option, name, axes or others, texts)
     for dim in [axis.dim for axis in axes or others]:
         axis = others[0] if others else next(axis for axis in body.axes if axis.dim == dim)

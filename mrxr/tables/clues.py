@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from mrxr.schema.sums import Agreement, CountsByLabel, Floats, Rows, Sum
+from mrxr.schema.sums import Agreement, CountsByLabel, Floats, RowNumbers, Sum
 from mrxr.schema.totals import PROVEN_TOGETHER, adds_up
 from mrxr.tables import totals
 from mrxr.tables.axes import Axis
@@ -32,22 +32,26 @@ class Clues:
         }
         self.incomplete: list[int] = []  # the parents by code whose children fall short of them
 
-    def hierarchies(self, rows: Rows) -> Iterator[list[Sum]]:
+    def propose_hierarchies(self, rows: RowNumbers) -> Iterator[list[Sum]]:
         """Yield the sums that each column of codes or of parents suggests, as far as they hold."""
         for texts in self.columns.values():
-            yield self._by_prefix(rows, texts)
+            yield self._find_sums_by_prefix(rows, texts)
             for own in self.columns.values():
                 row_of, children = {own[row]: row for row in rows}, defaultdict(list)
                 for row in rows if own is not texts and len(row_of) == len(rows) else ():
                     if row_of.get(texts[row], row) != row:
                         children[row_of[texts[row]]].append(row)
-                yield [s for total, parts in children.items() if (s := self._stated(total, parts))]
+                yield [
+                    s
+                    for total, parts in children.items()
+                    if (s := self._test_stated_sum(total, parts))
+                ]
 
-    def _stated(self, total: int, parts: Rows) -> Sum | None:
-        found = self.counts.sum_of(total, parts, Agreement.ROUNDED)
+    def _test_stated_sum(self, total: int, parts: RowNumbers) -> Sum | None:
+        found = self.counts.test_sum(total, parts, Agreement.ROUNDED)
         return found and found._replace(digits=found.digits + _STATED)
 
-    def _by_prefix(self, rows: Rows, texts: list[str]) -> list[Sum]:
+    def _find_sums_by_prefix(self, rows: RowNumbers, texts: list[str]) -> list[Sum]:
         """Follow codes such as DE, DE1, DE11, or 01000, 01001."""
         codes = {row: start[0] for row in rows if (start := _CODE.match(texts[row]))}
         row_of, numbers = (
@@ -67,7 +71,7 @@ class Clues:
                 parts = [row for row in members if row != total]
                 if total not in members or not parts:
                     continue
-                if match := self._stated(total, parts):
+                if match := self._test_stated_sum(total, parts):
                     found.append(match)
                 elif prefix in row_of:
                     short.append(total)
@@ -78,9 +82,9 @@ class Clues:
         self.incomplete += short if len(found) >= len(short) else []
         return found
 
-    def levels(self, rows: Rows, grand: Floats | None) -> dict[int, str]:
+    def find_coarser_levels(self, rows: RowNumbers, grand: Floats | None) -> dict[int, str]:
         """Find whole levels, named by a column or listed in turn, that each hold everybody."""
-        for name, texts in [*self.columns.items(), ("", self._blocks(rows, grand))]:
+        for name, texts in [*self.columns.items(), ("", self._number_blocks(rows, grand))]:
             levels = defaultdict(list)
             for row in rows:
                 levels[texts[row]].append(row)
@@ -100,15 +104,15 @@ class Clues:
                 return dict.fromkeys(coarser, "a finer level holds the same people")
         return {}
 
-    def _blocks(self, rows: Rows, grand: Floats | None) -> list[str]:
+    def _number_blocks(self, rows: RowNumbers, grand: Floats | None) -> list[str]:
         """Number the runs of rows that each add up to the grand total, or to the largest row."""
         sizes, blocks = self.counts.sizes[rows], np.zeros(len(self.labels))
         whole = sizes.max() if grand is None else np.nansum(grand)
         blocks[rows] = (sizes.cumsum() - sizes / 2) // (whole or np.inf)
         return [str(int(block)) for block in blocks]
 
-    def groups(
-        self, rows: Rows, opposite: Collection[str]
+    def propose_groups(
+        self, rows: RowNumbers, opposite: Collection[str]
     ) -> Iterator[tuple[list[int], str, Agreement]]:
         """Yield rows that may all be groups, with the reason, and how well the rest must add up."""
         if opposite:
@@ -118,12 +122,12 @@ class Clues:
                 Agreement.ROUNDED,
             )
         for fit in (Agreement.ROUNDED, Agreement.NEAR):  # the world has places that no table lists
-            for strangers in sorted(self.non_countries(rows, share=0.5), key=len):
-                yield strangers, "it is not a country, and the countries make up the total", fit
+            for others in sorted(self.non_countries(rows, share=0.5), key=len):
+                yield others, "it is not a country, and the countries make up the total", fit
 
-    def non_countries(self, rows: Rows, share: float) -> Iterator[list[int]]:
+    def non_countries(self, rows: RowNumbers, share: float) -> Iterator[list[int]]:
         """Yield, for each column that mostly names countries, the rows in which it does not."""
         for texts in self.columns.values() if len(rows) <= MOST_COUNTRIES else ():
-            strangers = [row for row in rows if not totals.country(texts[row])]
-            if len(strangers) < (1 - share) * len(rows):
-                yield strangers
+            others = [row for row in rows if not totals.find_country(texts[row])]
+            if len(others) < (1 - share) * len(rows):
+                yield others

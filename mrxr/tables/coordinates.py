@@ -9,7 +9,7 @@ from mrxr.tables import labels
 from mrxr.tables.cells import note_encoding
 from mrxr.tables.cropping import crop
 from mrxr.tables.formats import read_grid
-from mrxr.tables.layout import label_columns
+from mrxr.tables.layout import find_label_columns
 from mrxr.tables.rows import check_fields
 from mrxr.tables.source import Source
 
@@ -19,7 +19,7 @@ _USUAL = ("name", "area", "code")
 def read_coordinates(source: Source, dim: str) -> xr.Dataset:
     """Read every column as a coordinate on the dimension."""
     grid = crop(read_grid(source), source)
-    layout = label_columns(grid, source)
+    layout = find_label_columns(grid, source)
     rows = np.arange(layout.header + 1, len(grid.codes))
     check_fields(grid, layout, rows, source)
     if dim not in layout.dims:
@@ -37,4 +37,4 @@ def read_coordinates(source: Source, dim: str) -> xr.Dataset:
         for column, name in enumerate(names)
         if name and column != layout.dims[dim] and name not in DIMENSIONS | INPUTS | RESULTS
     }
-    return xr.Dataset(coords={dim: labels.coordinate(dim, index), **others})
+    return xr.Dataset(coords={dim: labels.make_coordinate(dim, index), **others})

@@ -14,7 +14,7 @@ from mrxr.tables.findings import Findings
 from mrxr.tables.headings import shared_dimension
 from mrxr.tables.hierarchy import Areas, wider_areas
 from mrxr.tables.matrices import OPPOSITE
-from mrxr.tables.verdicts import Verdict, by_name, judge_ages, judge_labels
+from mrxr.tables.verdicts import Verdict, judge_ages, judge_by_name, judge_labels
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Counting:
         if "age" in dense.dims:
             settle_ages(dense, additive=self.additive is not False, chosen="age" in self.chosen)
         # Each dimension is searched without the totals that the others' names show.
-        unnamed = {axis.dim: by_name(axis).rest(axis) or [0] for axis in dense.axes}
+        unnamed = {axis.dim: judge_by_name(axis).rest(axis) or [0] for axis in dense.axes}
         verdicts = {axis.dim: self._judge(axis, unnamed) for axis in dense.axes}
         if {*PAIR} <= {*dense.dims}:
             self._share_between_ends(verdicts)
@@ -58,7 +58,7 @@ class Counting:
         return dense
 
     def _judge(self, axis: Axis, kept: Kept) -> Verdict:
-        dim, stated, verdict = axis.dim, self.dense.source.options.totals, by_name(axis)
+        dim, stated, verdict = axis.dim, self.dense.source.options.totals, judge_by_name(axis)
         if not verdict.rest(axis):
             return Verdict(verdict.dropped if stated else {})
         if dim in self.chosen:
@@ -79,11 +79,11 @@ class Counting:
             judge_labels(axis, counts, verdict, opposite)
         elif verdict.grand is None and (largest := int(counts.sizes.argmax())) in named:
             verdict.grand = largest  # the user has named a total, but there may be more
-        self._spare(axis, verdict, verdict.dropped.keys() - named.keys())
+        self._keep_wanted_labels(axis, verdict, verdict.dropped.keys() - named.keys())
         verdict.grand = verdict.grand if verdict.grand in verdict.dropped else None
         return verdict
 
-    def _spare(self, axis: Axis, verdict: Verdict, found: set[int]) -> None:
+    def _keep_wanted_labels(self, axis: Axis, verdict: Verdict, found: set[int]) -> None:
         """Only suspect what arithmetic has found, where the labels are known to be wanted."""
         settled = {*map(str, self.settled.get(shared_dimension(axis.dim), ()))}
         spared = {i for i, label in enumerate(axis.labels) if self.exported or label in settled}

@@ -89,37 +89,39 @@ def country_codes(labels: Iterable[object]) -> list[str]:
     """
     given = np.asarray([labels] if isinstance(labels, str) else labels, dtype=object).tolist()
     texts = [str(label) for label in given]
-    codes = {text: code(text) for text in dict.fromkeys(texts)}
+    codes = {text: find_code(text) for text in dict.fromkeys(texts)}
     if unknown := [text for text in codes if not codes[text]]:
         raise InputError(f"no country matches {listing(unknown, most=len(unknown))}")
     return [codes[text] for text in texts]
 
 
-def code(label: str) -> str:
+def find_code(label: str) -> str:
     """Return the ISO alpha-3 code of one country, or "" for any other label."""
-    return _known().get(_key(label), "")
+    return _codes_by_spelling().get(_normalise_country(label), "")
 
 
-def members(label: str) -> list[str]:
+def list_members(label: str) -> list[str]:
     """Return the ISO alpha-3 codes of a continent's countries, or none for any other label."""
-    return _CONTINENTS.get(_key(label), "").split()
+    return _CONTINENTS.get(_normalise_country(label), "").split()
 
 
 @cache
-def _known() -> dict[str, str]:
+def _codes_by_spelling() -> dict[str, str]:
     import pycountry
 
     fields = ("alpha_2", "alpha_3", "numeric", "name", "official_name", "common_name")
     known = {
-        _key(spelling): country.alpha_3
+        _normalise_country(spelling): country.alpha_3
         for country in pycountry.countries
         for field in fields
         if (spelling := dict(country).get(field))
     }
-    return known | {_key(s): iso for iso, others in _SPELLINGS.items() for s in (iso, *others)}
+    return known | {
+        _normalise_country(s): iso for iso, others in _SPELLINGS.items() for s in (iso, *others)
+    }
 
 
-def _key(text: str) -> str:
+def _normalise_country(text: str) -> str:
     """Reduce a label to what its spellings share: no case, accents, punctuation or articles."""
     if number := re.fullmatch(r"\s*0*(\d+)(\.0)?\s*", text):
         return number[1]

@@ -121,11 +121,11 @@ class Dense:
         if self.source.options.fill is not None:
             self.fill(self.kinds != Kind.NUMBER, self.source.options.fill)
         if (empty := self.kinds <= Kind.BLANK).any():
-            raise self._lack(empty)
+            raise self._missing_value_error(empty)
         marked = self.kinds == Kind.MISSING
-        return str(self._lack(marked)) if marked.any() else None
+        return str(self._missing_value_error(marked)) if marked.any() else None
 
-    def name(self, cell: int) -> str:
+    def describe_cell(self, cell: int) -> str:
         """Spell out the labels of a cell."""
         place = zip(self.axes, np.unravel_index(cell, self.values.shape), strict=True)
         shown = ((axis.dim, axis.labels[i]) for axis, i in place)
@@ -135,7 +135,7 @@ class Dense:
         )
         return ", ".join(named) or "the value"
 
-    def _lack(self, where: NDArray[np.bool_]) -> InputError:
+    def _missing_value_error(self, where: NDArray[np.bool_]) -> InputError:
         cell, others = int(where.argmax()), np.count_nonzero(where) - 1
         more = f", nor for {others:,} more cells" if others else ""
         for axis in self.axes:
@@ -144,26 +144,26 @@ class Dense:
         more += f"; if such cells are zero, {self.source.advice('fill', 0)}"
         more += ", or NaN to keep them missing" * bool(self.kinds.flat[cell] != Kind.MISSING)
         return self.source.error(
-            f"no value for {self.name(cell)}{more}", int(self.lines.flat[cell])
+            f"no value for {self.describe_cell(cell)}{more}", int(self.lines.flat[cell])
         )
 
     def _settle_repeats(self, body: Body, cell: Codes, values: NDArray[np.float64]) -> None:
         held = self.values.reshape(-1)[cell]
         clash = (held != values) & ~(np.isnan(held) & np.isnan(values))
         # "Total" may stand under each of several areas, and is then no check on any.
-        aside = totals_among(body)
+        aside = mark_totals(body)
         self.values.reshape(-1)[cell[clash & aside]] = np.nan
         if (clash & ~aside).any():
             same = cell == cell[clash & ~aside][0]
             rows = np.flatnonzero(same.any(axis=1))
             given = f"as {listing(values[same])} on line {listing(body.lines[rows])}"
-            problem = f"{self.name(cell[same][0])} is given more than once, {given}"
-            raise RepeatedCell(*self.source.error(problem + _remedy(body, rows)).args)
+            problem = f"{self.describe_cell(cell[same][0])} is given more than once, {given}"
+            raise RepeatedCell(*self.source.error(problem + _advise_on_repeats(body, rows)).args)
         if repeats := np.count_nonzero(~aside) - len(pd.unique(cell[~aside])):
             self.source.note(f"{repeats:,} cells repeat with the same value, and count once")
 
 
-def totals_among(body: Body) -> NDArray[np.bool_]:
+def mark_totals(body: Body) -> NDArray[np.bool_]:
     """Mark, by row and column, the cells that are known to be totals."""
     marked = np.zeros((len(body.rows), len(body.columns)), bool)
     for axis in (axis for axis in body.axes if axis.totals):
@@ -171,7 +171,7 @@ def totals_among(body: Body) -> NDArray[np.bool_]:
     return marked
 
 
-def _remedy(body: Body, rows: Codes) -> str:
+def _advise_on_repeats(body: Body, rows: Codes) -> str:
     """Name the column in which rows with the same labels differ, or else how to leave one out."""
     grid, layout, advice = body.grid, body.layout, body.source.advice
     cells, used = grid.codes[body.rows], {axis.column for axis in body.axes}

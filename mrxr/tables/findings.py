@@ -28,11 +28,11 @@ class Findings:
     def report(self, verdicts: Mapping[str, Verdict]) -> None:
         """Make one note of all that there is to say about each dimension."""
         for axis in self.dense.axes:
-            if said := list(self._remarks(axis, verdicts[axis.dim])):
+            if said := list(self._describe_dimension(axis, verdicts[axis.dim])):
                 self.dense.source.note("; ".join(said))
         self._check_corner({dim: v.grand for dim, v in verdicts.items() if v.grand is not None})
 
-    def _remarks(self, axis: Axis, verdict: Verdict) -> Iterator[str]:
+    def _describe_dimension(self, axis: Axis, verdict: Verdict) -> Iterator[str]:
         dim, source = axis.dim, self.dense.source
         dropped = {axis.show(axis.labels[i]) for i in verdict.dropped} - {totals.UNLABELLED}
         if dropped:
@@ -44,16 +44,16 @@ class Findings:
             size = f", {people:,.10g} in all; to count them, share them among the others"
             yield f"left out all of {dim} {unknown}{size * (self.additive is not False)}"
         if verdict.grand is not None:
-            holds, finding = self._check(axis, verdict.grand)
+            holds, finding = self._check_grand_total(axis, verdict.grand)
             yield from [finding] if dropped or not holds else []
         elif dropped and self.additive is not False and dim not in UNSUMMED:
             yield "there is no grand total against which to check the rest"
         if verdict.suspects.keys() - verdict.dropped.keys():
-            yield from self._suspicions(axis, verdict)
+            yield from self._describe_suspects(axis, verdict)
         elif dropped and dim not in labels.ORDERED and source.options.totals is None:
             yield f"to keep all, {source.advice('totals', [])}"
 
-    def _suspicions(self, axis: Axis, verdict: Verdict) -> Iterator[str]:
+    def _describe_suspects(self, axis: Axis, verdict: Verdict) -> Iterator[str]:
         dim, source = axis.dim, self.dense.source
         if dim == "age" and verdict.sums and verdict.sums[0].total == 0:
             first, *codes = map(axis.show, axis.labels)
@@ -76,9 +76,9 @@ class Findings:
         else:
             yield f"if people are so counted twice, {source.advice('drop', {dim: [*suspects]})}"
 
-    def _check(self, axis: Axis, grand: int) -> tuple[bool, str]:
-        """Hold the remaining labels against the grand total, and put the outcome into words."""
-        rest, cells = self.kept[axis.dim], self._comparable(axis, grand)
+    def _check_grand_total(self, axis: Axis, grand: int) -> tuple[bool, str]:
+        """Compare the remaining labels with the grand total, and put the outcome into words."""
+        rest, cells = self.kept[axis.dim], self._comparable_cells(axis, grand)
         counts, name = CountsByLabel(cells.reshape(len(cells), -1)), axis.show(axis.labels[grand])
         name = name if name == totals.UNLABELLED else repr(name)
         parts = np.where(np.isnan(cells[grand]), np.nan, np.nansum(cells[rest], axis=0))
@@ -89,18 +89,18 @@ class Findings:
         is_mean = not (cells[grand] > np.nanmax(cells[rest], axis=0, initial=0)).any()
         if (self.additive is None and is_mean) or not np.nansum(np.abs(parts - cells[grand])):
             return True, f"the rest could not be checked against {name}"
-        mine, theirs, where = self._widest_gap(axis, parts, cells[grand])
+        summed, stated, where = self._find_widest_gap(axis, parts, cells[grand])
         finding = (
-            f"the rest of {axis.dim} sums to {mine:,.12g}, but {name} is {theirs:,.12g}{where}"
+            f"the rest of {axis.dim} sums to {summed:,.12g}, but {name} is {stated:,.12g}{where}"
         )
-        if mine > theirs and axis.dim not in labels.ORDERED:
+        if summed > stated and axis.dim not in labels.ORDERED:
             largest = listing(
                 axis.labels[i] for i in sorted(rest, key=lambda i: -counts.sizes[i])[:5]
             )
             finding += f", so some overlap or lie outside it (the largest are {largest})"
         return False, finding
 
-    def _comparable(self, axis: Axis, grand: int) -> Floats:
+    def _comparable_cells(self, axis: Axis, grand: int) -> Floats:
         """Return the cells of an axis: without the stayers, if its total of moves omits them."""
         dense, rest = self.dense, self.kept[axis.dim]
         cells = dense.cells(axis.dim, self.kept)
@@ -109,19 +109,21 @@ class Findings:
         movers = dense.cells(axis.dim, self.kept, np.where(dense.diagonal(), 0.0, dense.values))
         return min(cells, movers, key=lambda c: abs(np.nansum(c[rest]) - np.nansum(c[grand])))
 
-    def _widest_gap(self, axis: Axis, parts: Floats, whole: Floats) -> tuple[float, float, str]:
+    def _find_widest_gap(
+        self, axis: Axis, parts: Floats, whole: Floats
+    ) -> tuple[float, float, str]:
         """Compare two sums in the year in which they differ most, or else in one cell."""
         others = [other for other in self.dense.axes if other is not axis]
         dated = [i for i, other in enumerate(others) if other.dim in UNSUMMED]
         for apart in (dated, range(len(others))):  # differences may cancel in a sum
             over = tuple(i for i in range(len(others)) if i not in apart)
-            mine, theirs = np.nansum(parts, axis=over), np.nansum(whole, axis=over)
-            at = np.unravel_index(np.abs(mine - theirs).argmax(), mine.shape)
-            if not np.isclose(mine[at], theirs[at], 1e-9):
+            summed, stated = np.nansum(parts, axis=over), np.nansum(whole, axis=over)
+            at = np.unravel_index(np.abs(summed - stated).argmax(), summed.shape)
+            if not np.isclose(summed[at], stated[at], 1e-9):
                 break
         cell = ((others[i], self.kept[others[i].dim][j]) for i, j in zip(apart, at, strict=True))
         where = ", ".join(f"{other.dim} {other.show(other.labels[j])}" for other, j in cell)
-        return mine[at], theirs[at], f" in {where}" if where else ""
+        return summed[at], stated[at], f" in {where}" if where else ""
 
     def _fill_blanks(self, axis: Axis, grand: int) -> None:
         """Take blank cells for zero where the others make up their total exactly."""

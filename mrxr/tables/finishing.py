@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import listing
-from mrxr.schema.limits import oversized
+from mrxr.schema.limits import describe_oversized
 from mrxr.schema.variables import DIMENSIONS, PAIR
 from mrxr.tables import choices, labels
 from mrxr.tables.filling import Dense
@@ -15,7 +15,7 @@ from mrxr.tables.hierarchy import Areas
 from mrxr.tables.source import as_texts
 
 
-def finish(dense: Dense, chosen: Mapping[str, object]) -> None:
+def select_and_complete(dense: Dense, chosen: Mapping[str, object]) -> None:
     """Select the ages that are `chosen`, and complete the matrices of moves and changes."""
     if "age" in chosen and choices.are_first_ages("age", chosen["age"]):
         groups = {getattr(group, "first", group): group for group in dense.axis("age").labels}
@@ -25,13 +25,13 @@ def finish(dense: Dense, chosen: Mapping[str, object]) -> None:
         dense.take("age", [group for age, group in groups.items() if age in wanted])
     for ends in [PAIR, *((dim, f"to_{dim}") for dim in dense.dims)]:
         if {*ends} <= {*dense.dims}:
-            _pair_up(dense, ends, chosen)
-    for problem in oversized(dict(zip(dense.dims, dense.values.shape, strict=True))):
+            _align_ends(dense, ends, chosen)
+    for problem in describe_oversized(dict(zip(dense.dims, dense.values.shape, strict=True))):
         raise dense.source.error(problem)
     dense.fill_corridors()
 
 
-def _pair_up(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> None:
+def _align_ends(dense: Dense, ends: tuple[str, str], chosen: Collection[str]) -> None:
     """Give the two ends of a move, or of a change of state, their labels in one order."""
     source, layout = dense.source, dense.layout
     left, entered = (dense.axis(dim).labels for dim in ends)
@@ -66,7 +66,7 @@ def to_labelled_array(
                 raise source.error(f"only one {dim} of {listing(found)} can be read; {advice}")
             array = array.squeeze(dim)
             continue
-        array.coords[dim] = labels.coordinate(dim, axis.labels)
+        array.coords[dim] = labels.make_coordinate(dim, axis.labels)
         for name, wider in areas.get(dim, {}).items():
             name = name if dim == "region" else f"{dim}_{name}"
             name += "_name" * (name in (*DIMENSIONS, *dense.dims))

@@ -20,8 +20,8 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: Source) -> Grid:
     is_raw = isinstance(top, pd.RangeIndex) and top.start == 0 and not (top.name or levels)
     rows = [
         [
-            *(_cell(index.names[i]) if row == top.nlevels - 1 else "" for i in levels),
-            *map(_heading, top.get_level_values(row)),
+            *(_convert_value(index.names[i]) if row == top.nlevels - 1 else "" for i in levels),
+            *map(_convert_heading, top.get_level_values(row)),
         ]
         for row in range(0 if is_raw else top.nlevels)
     ]
@@ -35,15 +35,18 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: Source) -> Grid:
 
 def _cells_of_column(column: pd.Series | pd.Index, missing: str) -> list[Cell]:
     at, distinct = pd.factorize(column)
-    cells = [*map(_cell, distinct), missing if column.dtype.kind in "fiu" and len(distinct) else ""]
+    cells = [
+        *map(_convert_value, distinct),
+        missing if column.dtype.kind in "fiu" and len(distinct) else "",
+    ]
     return np.array(cells, dtype=object)[at].tolist()
 
 
-def _heading(name: object) -> Cell:
-    return "" if str(name).startswith("Unnamed: ") else _cell(name)
+def _convert_heading(name: object) -> Cell:
+    return "" if str(name).startswith("Unnamed: ") else _convert_value(name)
 
 
-def _cell(value: object) -> Cell:
+def _convert_value(value: object) -> Cell:
     return (
         "" if pd.isna(value) else as_cell(value.item() if isinstance(value, np.generic) else value)
     )

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from mrxr.tables import labels
 from mrxr.tables.cells import Grid
-from mrxr.tables.numbers import Kind, kind
+from mrxr.tables.numbers import Kind, classify_cell
 from mrxr.tables.source import Source
 
-TOP = 100  # the rows searched for the header, and sampled for what a column holds
+TOP_ROWS = 100  # the rows searched for the header, and sampled for what a column holds
 
 
 def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> range:
@@ -22,8 +22,8 @@ def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> 
     rows = np.searchsorted(grid.lines, stated).tolist()
     if len(rows) == 2:
         return range(rows[0], rows[1] + 1)
-    top = _Top(grid, is_known, rows[0] if rows else 0)
-    first = last = rows[0] if rows else top.likeliest()
+    top = _TopRows(grid, is_known, rows[0] if rows else 0)
+    first = last = rows[0] if rows else top.choose_header_row()
     while top.continues(last):
         last += 1
     while top.needs_row_above(first, last):
@@ -33,24 +33,26 @@ def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> 
 
 def holds_numbers(grid: Grid, header: int, column: int) -> bool:
     """Tell whether a column starts with more numbers than words."""
-    kinds = [kind(grid.cells[code]) for code in grid.codes[header + 1 :][:TOP, column]]
+    kinds = [
+        classify_cell(grid.cells[code]) for code in grid.codes[header + 1 :][:TOP_ROWS, column]
+    ]
     return kinds.count(Kind.NUMBER) >= max(kinds.count(Kind.TEXT), 1)
 
 
-class _Top:
+class _TopRows:
     """The first rows of a table."""
 
     def __init__(self, grid: Grid, is_known: Callable[[str], bool], start: int) -> None:
-        self.grid, self.is_known, self.codes = grid, is_known, grid.codes[: start + TOP]
+        self.grid, self.is_known, self.codes = grid, is_known, grid.codes[: start + TOP_ROWS]
         distinct, where = np.unique(self.codes, return_inverse=True)
-        kinds = np.array([kind(grid.cells[code]) for code in distinct])
+        kinds = np.array([classify_cell(grid.cells[code]) for code in distinct])
         known = [
             k == Kind.TEXT and is_known(grid.text(c)) for c, k in zip(distinct, kinds, strict=True)
         ]
         self.kinds, self.known = kinds[where], np.array(known)[where]
         self.filled = np.count_nonzero(self.codes, axis=1)
 
-    def likeliest(self) -> int:
+    def choose_header_row(self) -> int:
         """Choose the row with the most known headings, or else the first that is nearly full."""
         filled, usual = self.filled, np.median(self.filled)
         if self.grid.separator == " ":  # spaces also part the words of a title
@@ -101,7 +103,7 @@ class _Top:
         if row + 1 >= len(self.codes) or self.is_data(row) or Kind.MISSING in self.kinds[row]:
             return False
         cells, above = self.codes[row], self.codes[last]
-        stubs = ~self._numeric(row)
+        stubs = ~self._mark_numeric(row)
         stubs[0] |= self.known[last, 0] or self.filled[row] == 1
         new = (cells != 0) & (cells != above)
         named = self.known[row] & (cells != self.codes[row + 1 :]).all(axis=0)
@@ -118,7 +120,7 @@ class _Top:
         ):
             return False
         block, above = self.codes[first : last + 1], self.codes[first - 1] != 0
-        numeric, used = self._numeric(last), self.codes[last + 1 :][:10].any(axis=0)
+        numeric, used = self._mark_numeric(last), self.codes[last + 1 :][:10].any(axis=0)
         headed = block[:, numeric & block.any(axis=0)]
         repeats = np.unique(headed, axis=1).shape[1] < headed.shape[1]
         # A title stands alone in the first column, unless its commas have split it.
@@ -126,7 +128,7 @@ class _Top:
         blank = is_whole and (used & ~block.any(axis=0)).any()
         return bool((above & numeric)[1:].any() and (repeats or blank))
 
-    def _numeric(self, row: int) -> NDArray[np.bool_]:
+    def _mark_numeric(self, row: int) -> NDArray[np.bool_]:
         """Mark the columns that have no more words than numbers below a row."""
         below = self.kinds[row + 1 :][:30]
         return (below == Kind.TEXT).sum(axis=0) <= np.isin(below, (Kind.NUMBER, Kind.MISSING)).sum(

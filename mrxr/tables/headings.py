@@ -46,7 +46,7 @@ _RANKED = {
     for rank, name in enumerate(names.split())
 }
 #: The rank of a heading that is known only by some of its words.
-LEAST = len(_RANKED)
+LOWEST_RANK = len(_RANKED)
 
 _VALUES = {"value", "values", "obsvalue", "count", "number", "n", "persons", "people", "rate"}
 _WEAKER_VALUES = {
@@ -65,33 +65,37 @@ _REMARKS = re.compile(
 )
 
 
-def key(heading: object) -> str:
+def normalise(heading: object) -> str:
     """Reduce a name to its letters and digits, without a remark in brackets."""
-    return re.sub(r"(?<=.)[(\[].*|[\W_]+", "", words.plain(str(heading)))
+    return re.sub(r"(?<=.)[(\[].*|[\W_]+", "", words.fold_text(str(heading)))
 
 
-def same(one: object, other: str) -> bool:
+def is_same(one: object, other: str) -> bool:
     """Compare two headings, whatever their case and spacing."""
     return str(one).casefold().split() == other.casefold().split()
 
 
-def dimension(heading: str) -> tuple[str, int] | None:
+def find_dimension(heading: str) -> tuple[str, int] | None:
     """Return the dimension that a heading names, and how far down the list of its names it is."""
-    name = "referencedate" if key(heading).startswith("referencedate") else key(heading)
+    name = "referencedate" if normalise(heading).startswith("referencedate") else normalise(heading)
     name = "year" if heading.casefold() == "år" else name  # without its ring, it is Arkansas
     unnoted = re.sub(r"( \d)+$", "", heading)  # "Age group 3 6" refers to two footnotes
-    found = _RANKED.get(name) or _RANKED.get(key(of_rows(heading))) or _RANKED.get(key(unnoted))
-    return found or next(((end, LEAST) for end in [end_of_move(heading)] if end), None)
+    found = (
+        _RANKED.get(name)
+        or _RANKED.get(normalise(name_of_rows(heading)))
+        or _RANKED.get(normalise(unnoted))
+    )
+    return found or next(((end, LOWEST_RANK) for end in [end_of_move(heading)] if end), None)
 
 
-def of_rows(heading: str) -> str:
+def name_of_rows(heading: str) -> str:
     """Return the part of a corner, such as "from/to", that names the rows."""
     return re.split(r"[\\/]", heading)[0]
 
 
 def end_of_move(heading: str) -> str | None:
     """Tell whether a heading, such as "Residence a year ago", speaks of origins or destinations."""
-    text = re.sub("_", " ", words.plain(heading))
+    text = re.sub("_", " ", words.fold_text(heading))
     ends = [
         end
         for end, pattern in words.ENDS.items()
@@ -100,10 +104,10 @@ def end_of_move(heading: str) -> str | None:
     return ends[0] if len(ends) == 1 and re.search(rf"{words.PLACE}\b", text) else None
 
 
-def variable(heading: str) -> str | None:
+def find_variable(heading: str) -> str | None:
     """Return the variable that a heading names."""
     for name in INPUTS | RESULTS:
-        if key(heading) in (key(name), *_VARIABLES.get(name, "").split()):
+        if normalise(heading) in (normalise(name), *_VARIABLES.get(name, "").split()):
             return name
     return None
 
@@ -111,7 +115,7 @@ def variable(heading: str) -> str | None:
 def state_of(name: str) -> str | None:
     """Return the state that a name such as "education_change" is for."""
     found = re.fullmatch(r"(.+?)[ _-](changes?|at[ _-]birth)", name, re.IGNORECASE)
-    return found[1] if found and not variable(name) else None
+    return found[1] if found and not find_variable(name) else None
 
 
 def shared_dimension(dim: object) -> str:
@@ -119,7 +123,7 @@ def shared_dimension(dim: object) -> str:
     return "region" if dim in PLACES else str(dim).removeprefix("to_")
 
 
-def definition(name: str | None) -> Variable | None:
+def look_up_variable(name: str | None) -> Variable | None:
     """Return the units and dimensions of a variable, if it is one that mrxr knows."""
     structure = Structure(tuple(filter(None, [state_of(name or "")])))
     return (structure.results | structure.inputs).get(name or "")
@@ -127,9 +131,9 @@ def definition(name: str | None) -> Variable | None:
 
 def is_value(heading: str, *, plainly: bool = False) -> bool:
     """Tell whether a heading says no more than that the column holds the values."""
-    return key(heading) in _VALUES or (not plainly and key(heading) in _WEAKER_VALUES)
+    return normalise(heading) in _VALUES or (not plainly and normalise(heading) in _WEAKER_VALUES)
 
 
 def is_remark(heading: str) -> bool:
     """Tell whether a heading is that of row numbers, codes or notes."""
-    return bool(_REMARKS.fullmatch(key(heading)) or re.search(r"(?i)\bid$|_id$", heading))
+    return bool(_REMARKS.fullmatch(normalise(heading)) or re.search(r"(?i)\bid$|_id$", heading))

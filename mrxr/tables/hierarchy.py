@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from mrxr.schema.sums import Rows, Sum
+from mrxr.schema.sums import RowNumbers, Sum
 from mrxr.tables.axes import Axis
 
 Areas = dict[str, dict[str, str]]  # coordinate -> label -> the wider area
 
 
-def wider_areas(axis: Axis, sums: list[Sum], kept: Rows) -> Areas:
+def wider_areas(axis: Axis, sums: list[Sum], kept: RowNumbers) -> Areas:
     """Return, for each kept label, its areas from the widest, `level_1`, down to its `parent`.
 
     A label with fewer areas above it repeats the narrowest, and one with none stands for itself.
@@ -21,7 +21,9 @@ def wider_areas(axis: Axis, sums: list[Sum], kept: Rows) -> Areas:
         }
     above: dict[int, list[int]] = {i: [] for i in kept}  # from the narrowest area up
     size: dict[int, int] = {}
-    for total, members in sorted(_members(sums, set(kept)).items(), key=lambda item: len(item[1])):
+    for total, members in sorted(
+        _find_leaves(sums, set(kept)).items(), key=lambda item: len(item[1])
+    ):
         tops = Counter(above[i][-1] for i in members if above[i])
         # Groups that cut across others have no place in a hierarchy, and nor has the whole.
         if len(members) < len(kept) and all(size[top] == n for top, n in tops.items()):
@@ -39,7 +41,7 @@ def wider_areas(axis: Axis, sums: list[Sum], kept: Rows) -> Areas:
     }
 
 
-def _members(sums: list[Sum], leaves: set[int]) -> dict[int, set[int]]:
+def _find_leaves(sums: list[Sum], leaves: set[int]) -> dict[int, set[int]]:
     """Follow each total down to the labels that are kept, inner totals first."""
     members = {leaf: {leaf} for leaf in leaves}
     waiting = {s.total: s.parts for s in sums if s.total not in leaves}

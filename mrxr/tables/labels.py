@@ -25,12 +25,12 @@ _TIME = re.compile(rf"(\d{{4}})(?:{_AFTER})?|(?:{_DAY})(\d{{4}})|(\d{{1,3}})")
 
 @lru_cache(maxsize=4096)
 def _parse_ordered(dim: str, text: str) -> Hashable | None:
-    plain = " ".join(words.plain(text).split()).strip(" .*:")
+    plain = " ".join(words.fold_text(text).split()).strip(" .*:")
     if dim == "age":
         return ages.parse_age_group(plain)
     if dim == "sex":
         plain = plain.removesuffix("+")  # Canada's "Men+" and "Women+"
-        found_sex = (sex for sex, said in words.SEXES.items() if re.fullmatch(said, plain))
+        found_sex = (sex for sex, said in words.SEX_WORDS.items() if re.fullmatch(said, plain))
         return next(found_sex, "both" if totals.is_total_of(dim, text) else None)
     found = _TIME.fullmatch(plain)
     return int(found[found.lastindex or 0]) if found else None
@@ -49,7 +49,7 @@ def parse_all(dim: str, texts: list[str]) -> list[Hashable]:
     if len(stems) != 1 or (len(unread) < 2 and dim not in TIMES):
         return found
     # Words such as "over" or "under" change what a number means.
-    if re.search(rf"\b({words.UNDER}|over|above|than)\W*$", words.plain(stem := stems.pop())):
+    if re.search(rf"\b({words.UNDER}|over|above|than)\W*$", words.fold_text(stem := stems.pop())):
         return found
     bare = {text: parse_label(dim, text.removeprefix(stem)) for text in unread}
     if dim == "age" and all(getattr(group, "last", None) is None for group in bare.values()):
@@ -91,7 +91,7 @@ def near_duplicates(labels: list[str]) -> list[str]:
     return [label for label in labels if counts[fold_spelling(label)] > 1]
 
 
-def coordinate(dim: str, labels: Sequence[Hashable]) -> Array:
+def make_coordinate(dim: str, labels: Sequence[Hashable]) -> Array:
     """Hold labels in the type that their dimension has."""
     if dim not in DIMENSIONS:
         return with_number_types(list(map(str, labels)))

@@ -11,7 +11,7 @@ from mrxr.errors import listing
 from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels
 from mrxr.tables.cells import Grid
-from mrxr.tables.header import TOP, find_header, holds_numbers
+from mrxr.tables.header import TOP_ROWS, find_header, holds_numbers
 from mrxr.tables.source import Source
 from mrxr.tables.tiers import Headings, read_headings
 
@@ -54,14 +54,14 @@ class ColumnLayout:
         """Find the columns with a heading: as it is spelt, or failing that in any case."""
         tests = (
             lambda heading: heading == str(name),
-            lambda heading: headings.same(name, heading),
-            lambda heading: headings.same(name, headings.of_rows(heading)),
+            lambda heading: headings.is_same(name, heading),
+            lambda heading: headings.is_same(name, headings.name_of_rows(heading)),
         )
         found = ([c for c, heading in enumerate(self.names) if test(heading)] for test in tests)
         return next(filter(None, found), [])
 
 
-def label_columns(
+def find_label_columns(
     grid: Grid, source: Source, variable: str | None = None, regions: Collection[str] = ()
 ) -> ColumnLayout:
     """Start a layout; `regions` are labels that may stand across the top."""
@@ -70,7 +70,7 @@ def label_columns(
         raise source.error("no rows follow the header", grid.lines[rows[-1]])
     layout = ColumnLayout(rows, read_headings(grid, rows, source), variable)
     used = np.count_nonzero(grid.codes[rows.stop :], axis=0)
-    roles = _roles(grid, layout, source, regions)
+    roles = _assign_roles(grid, layout, source, regions)
     claims = defaultdict(list)
     for column, name in enumerate(layout.names):
         if column in roles and (name or used[column]):
@@ -80,18 +80,18 @@ def label_columns(
     claims.pop(IGNORE, None)
     for dim, found in claims.items():
         found = [(rank, column) for rank, column in found if used[column]] or found
-        layout.dims[dim], *layout.rivals[dim] = _ranked_columns(dim, found, grid, layout, source)
+        layout.dims[dim], *layout.rivals[dim] = _rank_columns(dim, found, grid, layout, source)
     _recognise_contents(grid, layout)
     return layout
 
 
-def _roles(
+def _assign_roles(
     grid: Grid, layout: ColumnLayout, source: Source, regions: Collection[str]
 ) -> dict[int, tuple[str, int]]:
     """Return the dimension that each heading names, and its rank among rivals: the lowest wins."""
     options, roles = source.options, {}
     for column, name in enumerate(layout.names):
-        role = headings.dimension(name)
+        role = headings.find_dimension(name)
         if role and name.isupper() and holds_numbers(grid, layout.header, column):
             # GEO and TO, over a column of numbers, may be Georgia and Tonga.
             below = grid.codes[layout.header + 1 :]
@@ -99,13 +99,13 @@ def _roles(
         if f"to_{name}" in layout.names or name in (f"to_{other}" for other in layout.names):
             role = name, 0  # the two ends of a change of state
         role = _end_of_change(name, layout) or role
-        if options.value and headings.same(options.value, name):
+        if options.value and headings.is_same(options.value, name):
             role = None
         if role and column not in layout.headings.apart | layout.headings.unwanted:
             roles[column] = role
     for end in PAIR:
         # Several columns of numbers, each for a place "of destination", are a matrix's.
-        worded = [c for c, role in roles.items() if role == (end, headings.LEAST)]
+        worded = [c for c, role in roles.items() if role == (end, headings.LOWEST_RANK)]
         numeric = [column for column in worded if holds_numbers(grid, layout.header, column)]
         roles = {c: role for c, role in roles.items() if c not in numeric or len(numeric) < 2}
     for heading, dim in options.columns.items():
@@ -121,19 +121,21 @@ def _roles(
 def _end_of_change(heading: str, layout: ColumnLayout) -> tuple[str, int] | None:
     """Read "from" and "to", in a table that is named for a state, as the ends of its changes."""
     if state := headings.state_of(layout.variable or ""):
-        word = headings.key(headings.of_rows(heading)).removesuffix(headings.key(state))
+        word = headings.normalise(headings.name_of_rows(heading)).removesuffix(
+            headings.normalise(state)
+        )
         return {"from": (state, 0), "to": (f"to_{state}", 0)}.get(word)
     return None
 
 
-def _ranked_columns(
+def _rank_columns(
     dim: str, claims: list[tuple[int, int]], grid: Grid, layout: ColumnLayout, source: Source
 ) -> list[int]:
     """Order the columns that claim one dimension: a label that can be read beats a code."""
     body = grid.codes[layout.rows.stop :]
 
     def merit(claim: tuple[int, int]) -> tuple[bool, bool, int]:
-        texts = grid.texts(pd.unique(body[:, claim[1]])[:TOP])
+        texts = grid.texts(pd.unique(body[:, claim[1]])[:TOP_ROWS])
         readable = np.mean([label is not None for label in labels.parse_all(dim, texts)]) > 0.5
         return claim[0] >= 0, dim in labels.ORDERED and not readable, claim[0]
 
@@ -154,7 +156,7 @@ def _recognise_contents(grid: Grid, layout: ColumnLayout) -> None:
         codes = grid.codes[layout.rows.stop :, column]
         # Rows with nothing beside their label are footnotes.
         codes = pd.unique(codes[np.count_nonzero(grid.codes[layout.rows.stop :], axis=1) > 1])
-        texts = [text for text in grid.texts(codes[:TOP]) if text]
+        texts = [text for text in grid.texts(codes[:TOP_ROWS]) if text]
         dim = labels.recognise(texts) if len(texts) > 1 else None
         is_place = {*texts} & {*layout.names} or (
             layout.names[column] and headings.is_remark(layout.names[column])
@@ -175,6 +177,11 @@ def _are_both_sexes(texts: list[str]) -> bool:
 def _is_heading(text: str, source: Source) -> bool:
     options = source.options
     named = [*options.columns, *options.select, *options.drop, *options.labels, options.value]
-    stated = any(headings.same(name, text) for name in named if name)
-    known = stated or headings.dimension(text) or headings.is_value(text) or headings.variable(text)
+    stated = any(headings.is_same(name, text) for name in named if name)
+    known = (
+        stated
+        or headings.find_dimension(text)
+        or headings.is_value(text)
+        or headings.find_variable(text)
+    )
     return bool(known) and len(text) > 1  # "x" also marks a diagonal

@@ -11,18 +11,20 @@ from mrxr.tables.cells import Grid
 from mrxr.tables.layout import ColumnLayout
 from mrxr.tables.source import Source
 
-Columns = dict[int, str]
+NamedColumns = dict[int, str]
 
 OPPOSITE = dict(zip(PAIR, reversed(PAIR), strict=True))
 
 _FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})(\s*(\d|\(\w\)|[*†¹²³⁴⁵⁶⁷⁸⁹]),?)+$")
 
 
-def find_matrix(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Source) -> Columns:
+def find_matrix(
+    grid: Grid, layout: ColumnLayout, numeric: NamedColumns, source: Source
+) -> NamedColumns:
     """Return the columns of a matrix, and set its two dimensions; none if the table is not one."""
     across = source.options.across
     ends = [dim for dim in PAIR if dim in layout.dims]
-    known = headings.definition(layout.variable)
+    known = headings.look_up_variable(layout.variable)
     chosen = source.options.value and not layout.headings.has_value
     possible = not (across or chosen) and (not known or "destination" in known.dims)
     if len(ends) == 2 or not (possible or across in PAIR):
@@ -32,7 +34,7 @@ def find_matrix(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Sour
     for stub, last_resort in [*((stub, False) for stub in stubs), *((s, True) for s in stubs[:1])]:
         down = set(grid.texts(np.unique(grid.codes[layout.header + 1 :, stub]))) - {""}
         top = {c: name for c, name in numeric.items() if c != stub}
-        spelling, said = _matched(down, set(top.values()))
+        spelling, said = _match_spellings(down, set(top.values()))
         rows = {spelling.get(text, text) for text in down}
         columns = take_place_columns(layout, numeric, rows, spelling, but=stub)
         repeated = any(name in rows and not totals.is_total(name) for name in columns.values())
@@ -65,11 +67,11 @@ def find_matrix(grid: Grid, layout: ColumnLayout, numeric: Columns, source: Sour
 
 def take_place_columns(
     layout: ColumnLayout,
-    numeric: Columns,
+    numeric: NamedColumns,
     places: Collection[str],
     spelling: dict[str, str],
     but: int = -1,
-) -> Columns:
+) -> NamedColumns:
     """Take the columns of numbers and those named for a place, in the place's own spelling."""
     own = {labels.fold_spelling(place): place for place in places}
     found = {}
@@ -89,7 +91,7 @@ def _is_code(grid: Grid, layout: ColumnLayout, column: int, stub: int) -> bool:
     return len(pairs) < 1.1 * len(np.unique(pairs[:, 0]))
 
 
-def _matched(down: set[str], top: set[str]) -> tuple[dict[str, str], str | None]:
+def _match_spellings(down: set[str], top: set[str]) -> tuple[dict[str, str], str | None]:
     """Strip what keeps the axes' labels from matching: footnotes' marks, and endings.
 
     An ending that a whole axis shares, such as ", province of origin", may also name that axis.

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.limits import oversized
+from mrxr.schema.limits import describe_oversized
 from mrxr.tables import ages, headings, labels, totals
 from mrxr.tables.axes import Axis
 from mrxr.tables.body import Body
@@ -16,7 +16,7 @@ BY_NAME, AS_TOLD = "its name says so", "the option totals names it"
 _SEX_CODES = {"0": "both", "1": "male", "2": "female"}  # as most offices number them
 
 
-def interpret(
+def interpret_labels(
     body: Body, known_totals: Mapping[str, Collection[Hashable]], *, exported: bool
 ) -> None:
     """Give every axis its labels; `known_totals` are those of a table read before."""
@@ -24,12 +24,14 @@ def interpret(
         _drop_summaries(body, next(axis for axis in body.axes if axis.dim == dim))
     for axis in list(body.axes):
         # Totals and second spellings may go, so this first check only bounds the work.
-        for problem in oversized({axis.dim: len(axis.labels)}) if len(axis.labels) > 20_000 else ():
+        for problem in (
+            describe_oversized({axis.dim: len(axis.labels)}) if len(axis.labels) > 20_000 else ()
+        ):
             raise body.source.error(problem)
         if axis.dim in labels.ORDERED:
-            body.swap(_read_ordered_axis(body, axis))
+            body.replace_axis(_read_ordered_axis(body, axis))
         elif "" in axis.labels:
-            raise _unreadable(body, axis, [""])
+            raise _unreadable_label_error(body, axis, [""])
         else:
             _name_totals(body, axis, known_totals, exported)
     present = {label for axis in body.axes for label in axis.labels}
@@ -51,7 +53,9 @@ def _drop_summaries(body: Body, axis: Axis) -> None:
     ):
         # Where a territory changed, 1959- is the count before and 1959+ that after.
         found, why = [f"{text[:4]}-" for text in after], "from before a change of territory"
-        body.swap(axis := axis.relabelled([t[:4] if t in after else t for t in axis.labels]))
+        body.replace_axis(
+            axis := axis.relabelled([t[:4] if t in after else t for t in axis.labels])
+        )
     if found and len(found) < len(axis.labels):
         body.source.note(f"passed over {listing(found)}, {why}")
         body.keep(~axis.marks(found), across=axis.across)
@@ -64,7 +68,7 @@ def _name_totals(
     if stated is not None:
         axis.totals = {label: AS_TOLD for label in axis.labels if label in map(str, stated)}
     elif is_place:
-        named = totals.places(axis.labels) | (
+        named = totals.find_total_places(axis.labels) | (
             set() if exported else totals.find_worded_totals(axis.labels)
         )
         axis.totals |= dict.fromkeys(named, BY_NAME)
@@ -93,12 +97,14 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     ]
     unknown = {text for text in texts if totals.is_unknown(text)}
     if dim == "age":
-        groups = _age_groups(body, texts, found)
-        unknown |= {t for t, g in zip(texts, groups, strict=True) if g and g.first > ages.OLDEST}
+        groups = _settle_age_groups(body, texts, found)
+        unknown |= {
+            t for t, g in zip(texts, groups, strict=True) if g and g.first > ages.OLDEST_AGE
+        }
         found = [*groups]
     found = [t if t in whole | unknown else label for t, label in zip(texts, found, strict=True)]
     if unread := [text for text, label in zip(texts, found, strict=True) if label is None]:
-        raise _unreadable(body, axis, unread)
+        raise _unreadable_label_error(body, axis, unread)
     aside = [text for text in texts if text in whole | unknown]
     proper = sorted({*found} - {*aside}, key=_sort_key)
     axis = axis.relabelled(found, [*proper, *aside])
@@ -108,10 +114,12 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
 
 
 def _sort_key(label: Hashable) -> tuple[Hashable, ...]:
-    return ages.order(label) if isinstance(label, ages.Group) else (label,)
+    return ages.sort_key(label) if isinstance(label, ages.Group) else (label,)
 
 
-def _age_groups(body: Body, texts: list[str], parsed: list[Hashable]) -> list[ages.Group | None]:
+def _settle_age_groups(
+    body: Body, texts: list[str], parsed: list[Hashable]
+) -> list[ages.Group | None]:
     """Settle the labels that depend on their neighbours."""
     groups = [label if isinstance(label, ages.Group) else None for label in parsed]
     youngest = min((g.first for g in groups if g and g != ages.OPEN), default=0)
@@ -142,7 +150,7 @@ def _is_single(group: ages.Group, bounded: Collection[int], bare: Collection[int
     return group.first + 1 in (*bounded, *bare)
 
 
-def _unreadable(body: Body, axis: Axis, texts: list[str]) -> InputError:
+def _unreadable_label_error(body: Body, axis: Axis, texts: list[str]) -> InputError:
     dim, text, advice = axis.dim, texts[0], body.source.advice
     dropping = f"to leave out such rows, {advice('drop', {dim: texts[:20]})}"
     if not text:
@@ -150,14 +158,14 @@ def _unreadable(body: Body, axis: Axis, texts: list[str]) -> InputError:
     elif dim == "age" and ages.date_parts(text.casefold()):
         problem = f"the age {text!r} looks like a date made by a spreadsheet; format ages as text"
     else:
-        meant = {dim: {t: _example(dim, t, i) for i, t in enumerate(texts[:20])}}
+        meant = {dim: {t: _suggest_label(dim, t, i) for i, t in enumerate(texts[:20])}}
         problem = f"cannot read the {dim} {text[:40]!r}; say what is meant: "
         problem += f"{advice('labels', meant)} once these guesses are corrected"
         problem += f"; or {dropping}" * (len(texts) < len(axis.labels))
     return body.source.error(problem, body.line_of(axis, text))
 
 
-def _example(dim: str, text: str, position: int) -> str:
+def _suggest_label(dim: str, text: str, position: int) -> str:
     """Suggest a spelling that can be read."""
     numbers = re.findall(r"\d{4}" if dim in labels.TIMES else r"\d+", text)
     if dim == "sex":

@@ -22,7 +22,7 @@ class Kind(IntEnum):
     TEXT = 3
 
 
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+def _compile_number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
     if thousands == ",":
         grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # as in India
@@ -34,7 +34,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 #: A number whose point could as well part thousands.
 AMBIGUOUS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
-_FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_FORMS = {".": _compile_number_pattern(".", ","), ",": _compile_number_pattern(",", ".")}
 _PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _TYPESET = str.maketrans("−–—’", "---'")
 _MISSING = {"-", ".", "..", "...", ":", "x", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
@@ -42,9 +42,9 @@ _MISSING |= {"(x)", "[x]", "[c]", "[z]", "no data"}
 _FLAGS = re.compile(r" [bcdeinpruz]{1,3}$")  # Eurostat's, as in "1234 p"
 
 
-def kind(cell: Cell) -> Kind:
+def classify_cell(cell: Cell) -> Kind:
     """Tell what one cell holds, with either decimal mark."""
-    return Kind(_readings(cell)[0])
+    return Kind(_parse_cell(cell)[0])
 
 
 def read_numbers(
@@ -63,7 +63,7 @@ def read_numbers(
     """
     flat, distinct = pd.factorize(codes.ravel())
     where = flat.reshape(codes.shape)
-    readings = (_readings(grid.cells[code]) for code in distinct.tolist())
+    readings = (_parse_cell(grid.cells[code]) for code in distinct.tolist())
     kinds, point, comma = np.fromiter(readings, (np.float64, 3), len(distinct)).T
     for mark in source.options.missing:
         marked = np.array([text == str(mark) for text in grid.texts(distinct)])
@@ -106,7 +106,7 @@ def read_numbers(
     return values[where], kinds.astype(np.int8)[where]
 
 
-def _readings(cell: Cell) -> tuple[int, float, float]:
+def _parse_cell(cell: Cell) -> tuple[int, float, float]:
     """Return the kind of a cell, and its value with a decimal point and with a decimal comma."""
     if not isinstance(cell, str):
         return Kind.NUMBER, cell, cell

@@ -14,7 +14,7 @@ from mrxr.tables.axes import Axis, cross_codes, first_positions
 from mrxr.tables.body import Body
 from mrxr.tables.header import holds_numbers
 
-Columns = dict[str, list[str]]  # heading -> the text for each place
+PlaceTexts = dict[str, list[str]]  # heading -> the text for each place
 
 
 def identify_places(body: Body) -> None:
@@ -23,33 +23,35 @@ def identify_places(body: Body) -> None:
         _mark_totals(body, axis)
         if not (columns := _other_columns(body, axis)):
             continue
-        others = [body.down(body.layout.names[c], c, quiet=True) for c in columns]
+        others = [body.read_column(body.layout.names[c], c, quiet=True) for c in columns]
         at = cross_codes(axis.at, *(other.at for other in others))
         first = first_positions(at)
         names = [body.layout.names[axis.column or 0], *(other.dim for other in others)]
         texts = ([one.labels[i] for i in one.at[first]] for one in [axis, *others])
         described = dict(zip(names, texts, strict=True))
         named = ~axis.marks({"", totals.UNLABELLED, *axis.totals})
-        if body.clashes(named) and _count(body, at, named) > _count(body, axis.at, named):
-            body.swap(_by_path(body, axis, at, described))
+        if body.has_clashes(named) and _count_distinct(body, at, named) > _count_distinct(
+            body, axis.at, named
+        ):
+            body.replace_axis(_label_by_path(body, axis, at, described))
         elif "" in axis.labels:  # a group has a name, but no code
             paths = zip(*described.values(), strict=True)
             filled = [next(filter(None, path), "") for path in paths]
-            body.swap(replace(axis, labels=filled, at=at).relabelled(filled))
+            body.replace_axis(replace(axis, labels=filled, at=at).relabelled(filled))
 
 
 def add_facts(body: Body) -> None:
     """Keep what other columns say of each label, such as its code, its level or its parent."""
     for axis in (a for a in body.axes if a.dim not in labels.ORDERED and not a.across):
         first = first_positions(axis.at)
-        for column in _unused(body):
+        for column in _unused_columns(body):
             codes = body.grid.codes[body.rows, column]
             if (codes == codes[first][axis.at]).all():
                 said = dict(zip(axis.labels, body.grid.texts(codes[first]), strict=True))
                 axis.facts.setdefault(body.layout.names[column], said)
 
 
-def _unused(body: Body) -> list[int]:
+def _unused_columns(body: Body) -> list[int]:
     layout, used = body.layout, {axis.column for axis in body.axes}
     rivals = (c for dim in GEOGRAPHIC for c in layout.rivals.get(dim, []))
     return [column for column in (*rivals, *layout.spare) if column not in used]
@@ -58,12 +60,12 @@ def _unused(body: Body) -> list[int]:
 def _mark_totals(body: Body, axis: Axis) -> None:
     """Know a code for a total by the name beside it."""
     first = first_positions(axis.at)
-    for column in _unused(body):
+    for column in _unused_columns(body):
         codes = body.grid.codes[body.rows, column]
         names = body.grid.texts(codes[first])
-        says = np.array([_is_whole(name) for name in names])
+        says = np.array([_names_total(name) for name in names])
         if says.any() and not says.all():
-            saying = [code for code in np.unique(codes) if _is_whole(body.grid.text(code))]
+            saying = [code for code in np.unique(codes) if _names_total(body.grid.text(code))]
             if (np.isin(codes, saying) == says[axis.at]).all():
                 reason = f"the column {body.layout.names[column]!r} calls it a total"
                 axis.totals |= {
@@ -71,8 +73,8 @@ def _mark_totals(body: Body, axis: Axis) -> None:
                 }
 
 
-def _is_whole(name: str) -> bool:
-    return totals.says_total(name) or headings.key(name) == "world"
+def _names_total(name: str) -> bool:
+    return totals.says_total(name) or headings.normalise(name) == "world"
 
 
 def _other_columns(body: Body, axis: Axis) -> list[int]:
@@ -82,8 +84,8 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
     selected = {c for name in body.source.options.select for c in layout.columns_named(name)}
     found: list[int] = []
     place = axis.at
-    for column in (c for c in _unused(body) if c not in selected):
-        name, codes = headings.key(layout.names[column]), grid.codes[body.rows, column]
+    for column in (c for c in _unused_columns(body) if c not in selected):
+        name, codes = headings.normalise(layout.names[column]), grid.codes[body.rows, column]
         count, joint = cross_codes(codes).max() + 1, cross_codes(codes, place).max() + 1
         if column not in layout.rivals.get(stated, []):
             is_nested = joint == count > 1 and len(axis.labels) > 1
@@ -91,7 +93,7 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
             is_another_name = found and count > 1 and joint == place.max() + 1
             found += [column] if is_named and (is_nested or is_another_name) else []
         elif name == "area" and (
-            holds_numbers(grid, layout.header, column) or _is_kind(grid.texts({*codes}))
+            holds_numbers(grid, layout.header, column) or _is_urban_and_rural(grid.texts({*codes}))
         ):
             layout.rivals[stated].remove(column)
             layout.spare.append(column)
@@ -100,15 +102,15 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
     return found
 
 
-def _is_kind(areas: list[str]) -> bool:
-    return {"urban", "rural"} <= {*map(headings.key, areas)}
+def _is_urban_and_rural(areas: list[str]) -> bool:
+    return {"urban", "rural"} <= {*map(headings.normalise, areas)}
 
 
-def _count(body: Body, at: np.ndarray, rows: np.ndarray) -> int:
-    return len(np.unique(cross_codes(body.places(), at)[rows]))
+def _count_distinct(body: Body, at: np.ndarray, rows: np.ndarray) -> int:
+    return len(np.unique(cross_codes(body.number_rows(), at)[rows]))
 
 
-def _by_path(body: Body, axis: Axis, at: np.ndarray, columns: Columns) -> Axis:
+def _label_by_path(body: Body, axis: Axis, at: np.ndarray, columns: PlaceTexts) -> Axis:
     """Label each place by its finest name, with a wider one or a code if that is not unique."""
     worded = [name for name, texts in columns.items() if not _are_codes(texts)] or list(columns)
     levels = sorted(worded, key=lambda n: (len(set(columns[n])), body.layout.names.index(n)))
@@ -147,7 +149,7 @@ def number_repeats(body: Body) -> tuple[str, dict[str, str]] | None:
 
     Returns the dimension, and the name that each new label stands for.
     """
-    place = body.places()
+    place = body.number_rows()
     turn = pd.Series(place).groupby(place).cumcount().to_numpy()
     found = [axis for axis in body.axes if axis.dim in GEOGRAPHIC and not axis.across]
     if len(found) != 1 or not 0 < np.mean(turn > 0) < 0.4 or turn.max() > 3:
@@ -158,5 +160,5 @@ def number_repeats(body: Body) -> tuple[str, dict[str, str]] | None:
     if len(new) < len(names):
         return None
     whole = {label: axis.totals[name] for label, name in new.items() if name in axis.totals}
-    body.swap(replace(axis, labels=list(new), at=at, totals=whole))
+    body.replace_axis(replace(axis, labels=list(new), at=at, totals=whole))
     return axis.dim, new

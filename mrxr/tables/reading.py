@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
-from mrxr.schema.double_counting import totals_among_parts
+from mrxr.schema.double_counting import describe_totals_among_parts
 from mrxr.schema.gate import ByLabel
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.variables import INPUTS
@@ -102,33 +102,33 @@ def read_table(
     given = {
         name: option for name, option in locals().items() if name in TableOptions.__annotations__
     }
-    options = TableOptions.checked(given | unknown)
+    options = TableOptions.validate(given | unknown)
     if isinstance(path, pd.DataFrame | pd.Series):
         source = Source(Path("the DataFrame"), options)
         if idle := [name for name in ("sheet", "separator", "encoding") if given[name]]:
             raise InputError(f"the option {listing(idle)} applies to files, and not to a DataFrame")
         table = assemble(read_frame(path, source), source, variable)
     else:
-        table = read(Source(Path(path).expanduser(), options), variable)
-    warn(remarks(table))
+        table = read_source(Source(Path(path).expanduser(), options), variable)
+    warn(list_remarks(table))
     return table.array
 
 
-def read(
+def read_source(
     source: Source, variable: str | None, population: ParsedTable | None = None
 ) -> ParsedTable:
     """Read a file; the `population` of its set shows which labels are regions, and which totals."""
     grid = read_grid(source, variable)
     return assemble(
-        grid, source, variable or headings.variable(plain_stem(source.path)), population
+        grid, source, variable or headings.find_variable(plain_stem(source.path)), population
     )
 
 
-def remarks(table: ParsedTable) -> list[str]:
+def list_remarks(table: ParsedTable) -> list[str]:
     """List all that the user should know of a table that is read on its own."""
     source, array = table.source, table.array
     found = [*source.notes, *filter(None, [table.missing])]
-    known = headings.definition(table.variable)
+    known = headings.look_up_variable(table.variable)
     if known and not known.signed and table.negative_lines:
         lowest = float(array.min()) / (source.options.scale or 1)
         advice = source.advice("missing", [int(lowest) if lowest.is_integer() else lowest])
@@ -137,6 +137,6 @@ def remarks(table: ParsedTable) -> list[str]:
     if array.name in INPUTS:
         # Totals have been searched for already, and more thoroughly.
         inputs = array.to_dataset()
-        again = [*totals_among_parts(inputs)]
+        again = [*describe_totals_among_parts(inputs)]
         found += [f"{source}: {d}" for d in plausibility_warnings(inputs) if d not in again]
     return found

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from mrxr.errors import listing
 from mrxr.tables import labels, totals
 from mrxr.tables.cells import Codes, Grid
-from mrxr.tables.headings import key
+from mrxr.tables.headings import normalise
 from mrxr.tables.layout import ColumnLayout
-from mrxr.tables.numbers import Kind, kind
+from mrxr.tables.numbers import Kind, classify_cell
 from mrxr.tables.sections import Sections, find_sections
 from mrxr.tables.source import Source, as_texts
 
@@ -24,7 +24,7 @@ _UN_WORLD = 900  # the UN numbers countries below it, and groups of countries fr
 
 
 @dataclass
-class Rows:
+class DataRows:
     """The rows of data."""
 
     at: Codes  # their positions in the grid
@@ -33,14 +33,14 @@ class Rows:
     world: list[int] = field(default_factory=list)  # those that hold all the others' regions
 
 
-def data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> Rows:
+def find_data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> DataRows:
     """Pass over footnotes, comments, units and headings."""
     at: Codes = np.arange(layout.header + 1, len(grid.codes))
-    at = at[: len(at) - _footer(grid, layout, at)]
-    comments = _where(grid, grid.codes[at, 0], lambda text: text.startswith("#"))
+    at = at[: len(at) - _count_footer_rows(grid, layout, at)]
+    comments = _mark_cells(grid, grid.codes[at, 0], lambda text: text.startswith("#"))
     at = _without_headers(grid, layout, at[~comments | grid.codes[at, 1:].any(axis=1)], source)
     sections = find_sections(grid, layout, at)
-    rows = Rows(_without_subheadings(grid, layout, at, sections, source), sections)
+    rows = DataRows(_without_subheadings(grid, layout, at, sections, source), sections)
     if len(rows.at):
         _sort_unlabelled(grid, layout, rows, source)
     if len(rows.at):
@@ -51,11 +51,11 @@ def data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> Rows:
     return rows
 
 
-def _where(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDArray[np.bool_]:
+def _mark_cells(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDArray[np.bool_]:
     return np.isin(codes, [code for code in pd.unique(codes.ravel()) if test(grid.text(code))])
 
 
-def _footer(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
+def _count_footer_rows(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
     """Count the rows of notes at the end, taking care that none is a damaged row of data."""
     stubs, length = list(layout.dims.values()), 0
     for count, row in enumerate(rows[:0:-1][:200], 1):
@@ -63,7 +63,7 @@ def _footer(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
         column = int(np.flatnonzero(cells)[0])
         first = grid.text(cells[column])
         is_label = column in stubs and cells[column] in grid.codes[rows[0] : row, column]
-        has_value = any(kind(grid.cells[cells[c]]) == Kind.NUMBER for c in layout.values)
+        has_value = any(classify_cell(grid.cells[cells[c]]) == Kind.NUMBER for c in layout.values)
         is_sentence = max(len(text.split()) for text in grid.texts(cells[:3])) > 8
         is_damaged = '"' in first and re.search(
             rf"{re.escape(grid.separator or '  ')}[\d.,]+$", first
@@ -89,7 +89,8 @@ def _without_headers(grid: Grid, layout: ColumnLayout, at: Codes, source: Source
         stubs = grid.codes[:, list(layout.dims.values())][at]
         if stubs[0].any() and (stubs[first:] == stubs[0]).all(axis=1).any():
             advice = source.advice(
-                "cells", f"1:{grid.lines[at[first - 1 - _footer(grid, layout, at[:first])]]}"
+                "cells",
+                f"1:{grid.lines[at[first - 1 - _count_footer_rows(grid, layout, at[:first])]]}",
             )
             problem = f"a second table begins here; to read the first, {advice}"
             raise source.error(problem, grid.lines[at[first]])
@@ -107,7 +108,9 @@ def _without_subheadings(
         return at
     ((dim, column),) = layout.dims.items()
     alone[-1:] = False  # it may have been cut short
-    alone &= _where(grid, grid.codes[at, column] * alone, lambda text: _is_subheading(dim, text))
+    alone &= _mark_cells(
+        grid, grid.codes[at, column] * alone, lambda text: _is_subheading(dim, text)
+    )
     if alone.any():
         texts = grid.texts(grid.codes[at[alone], column])
         source.note(f"passed over {listing(texts)}, with no values, as headings")
@@ -122,7 +125,7 @@ def _is_subheading(dim: str, text: str) -> bool:
     )
 
 
-def _sort_unlabelled(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> None:
+def _sort_unlabelled(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) -> None:
     """Drop rows of units, and mark the totals that leave some label blank."""
     if not layout.dims:
         return
@@ -132,10 +135,12 @@ def _sort_unlabelled(grid: Grid, layout: ColumnLayout, rows: Rows, source: Sourc
     merged = (blank.mean(axis=0) >= 0.5) & (blank.sum(axis=0) > 1)
     partial = at[(blank & ~merged).any(axis=1)]
     others = np.delete(grid.codes[partial], columns, axis=1)
-    rows.totals = partial[_where(grid, others, totals.is_total).any(axis=1)].tolist()
-    bare = at[_where(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
+    rows.totals = partial[_mark_cells(grid, others, totals.is_total).any(axis=1)].tolist()
+    bare = at[_mark_cells(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
     values = grid.codes[np.ix_(bare, columns)]
-    units = bare[~_where(grid, values, lambda text: kind(text) == Kind.NUMBER).any(axis=1)]
+    units = bare[
+        ~_mark_cells(grid, values, lambda text: classify_cell(text) == Kind.NUMBER).any(axis=1)
+    ]
     if rows.totals:
         source.note(f"dropped the total on line {grid.lines[rows.totals[0]]}, and any like it")
     rows.at = at[~np.isin(at, units)]
@@ -163,18 +168,20 @@ def check_fields(grid: Grid, layout: ColumnLayout, rows: Codes, source: Source) 
         raise source.error(problem, grid.lines[rows[at]])
 
 
-def _keep_countries(grid: Grid, layout: ColumnLayout, rows: Rows, source: Source) -> None:
+def _keep_countries(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) -> None:
     """Keep the countries of one of the UN's tables, which marks them by type or by code."""
     if "region" not in layout.dims or source.options.totals is not None:
         return
-    for column in (c for c, name in enumerate(layout.names) if key(name) in _UN_COLUMNS):
+    for column in (c for c, name in enumerate(layout.names) if normalise(name) in _UN_COLUMNS):
         codes = grid.codes[rows.at, column]
-        country = _where(grid, codes, lambda text: text in ("Country/Area", "Country"))
-        world = _where(grid, codes, lambda text: text in (str(_UN_WORLD), "World"))
-        named = _where(grid, grid.codes[rows.at[world][:1]], lambda text: key(text) == "world")
+        country = _mark_cells(grid, codes, lambda text: text in ("Country/Area", "Country"))
+        world = _mark_cells(grid, codes, lambda text: text in (str(_UN_WORLD), "World"))
+        named = _mark_cells(
+            grid, grid.codes[rows.at[world][:1]], lambda text: normalise(text) == "world"
+        )
         if named.any() and not country.any():
-            country = _where(grid, codes, lambda t: t.isdecimal() and float(t) < _UN_WORLD)
-        elif not _where(grid, codes, lambda t: t in ("World", "Region", "Subregion")).any():
+            country = _mark_cells(grid, codes, lambda t: t.isdecimal() and float(t) < _UN_WORLD)
+        elif not _mark_cells(grid, codes, lambda t: t in ("World", "Region", "Subregion")).any():
             continue
         elif country.any() and not world.any() and country.argmax() < (~country).argmax():
             continue  # a nation's own table, in which regions follow the country

@@ -32,12 +32,12 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
     alone = np.count_nonzero(grid.codes[rows], axis=1) == 1
     codes = np.where(alone, grid.codes[rows].max(axis=1), grid.codes[rows, column])
     texts = {code: grid.text(code) for code in pd.unique(codes) if code}
-    strangers = {
+    candidates = {
         c: t for c, t in texts.items() if not totals.is_total(t) and not totals.is_unknown(t)
     }
-    sexes = [c for c, t in strangers.items() if len(t) > 1 and labels.parse_label("sex", t)]
+    sexes = [c for c, t in candidates.items() if len(t) > 1 and labels.parse_label("sex", t)]
     unread = [
-        c for c, t in strangers.items() if not (labels.parse_label(dim, t) or totals.is_summary(t))
+        c for c, t in candidates.items() if not (labels.parse_label(dim, t) or totals.is_summary(t))
     ]
     for starts in (
         np.isin(codes, sexes) & ("sex" not in layout.dims),
@@ -52,11 +52,13 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
             taken = {*layout.dims, layout.across, *layout.headings.tiers}
             meant = labels.recognise(titles) or ("" if taken & {*GEOGRAPHIC} else "region")
             meant = meant if meant and meant not in taken else "section"
-            return Sections(meant, rows[starts], [_first(meant, titles, layout), *titles])
+            return Sections(
+                meant, rows[starts], [_name_first_section(meant, titles, layout), *titles]
+            )
     return None
 
 
-def _first(dim: str, titles: list[str], layout: ColumnLayout) -> str:
+def _name_first_section(dim: str, titles: list[str], layout: ColumnLayout) -> str:
     """Name what comes before the first heading: its own may have been taken for the header's."""
     above = [text for text in layout.headings.captions if labels.recognise([text]) == dim]
     is_total = dim == "region" or {"female", "male"} <= {

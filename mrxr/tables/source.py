@@ -82,7 +82,7 @@ class TableOptions:
         require_choice("decimal mark", self.decimal or ".", (".", ","))
 
     @classmethod
-    def checked(cls, given: Mapping[str, object]) -> "TableOptions":
+    def validate(cls, given: Mapping[str, object]) -> "TableOptions":
         """Build options from a user's keywords."""
         given = {name: value for name, value in given.items() if value is not None}
         for name in given:
@@ -142,7 +142,7 @@ class Source:
     def advice(self, option: str, *choices: object) -> str:
         """Say how to set an option, keeping what it holds already."""
         held = None if option == "header" else getattr(self.options, option)
-        choices = tuple(_added(held, choice) for choice in choices)
+        choices = tuple(_merge_option(held, choice) for choice in choices)
         if self.spelling == "command":
             quoted = (shlex.quote(f"{option} = {as_toml(choice)}") for choice in choices)
             return "add " + " or ".join(f"--set {setting}" for setting in quoted)
@@ -152,9 +152,12 @@ class Source:
         return f"put {settings} under [{self.section}] in {SETTINGS}"
 
 
-def _added(held: object, new: object) -> object:
+def _merge_option(held: object, new: object) -> object:
     if isinstance(held, Mapping) and isinstance(new, Mapping):
-        return {**held, **{name: _added(held.get(name), value) for name, value in new.items()}}
+        return {
+            **held,
+            **{name: _merge_option(held.get(name), value) for name, value in new.items()},
+        }
     if isinstance(new, list) and new and held:
         return list(dict.fromkeys([*(held if isinstance(held, list | tuple) else [held]), *new]))
     return new

@@ -32,42 +32,46 @@ def read_headings(grid: Grid, rows: range, source: Source) -> Headings:
             row = block[top - rows.start]
             row[left : right + 1] = [row[left]] * (right - left + 1)
     stacks = [[text for text in dict.fromkeys(stack) if text] for stack in zip(*block, strict=True)]
-    found = Headings([_name(stack, source) for stack in stacks])
+    found = Headings([_choose_name(stack, source) for stack in stacks])
     if len(rows) > 1:
         data = [c for c, stack in enumerate(stacks) if _holds_values(grid, rows, c, stack, source)]
-        levels = _spread([{column: row[column] for column in data} for row in block])
+        levels = _extend_upper_headings([{column: row[column] for column in data} for row in block])
         corners = [next((t for c, t in enumerate(row) if t and c not in data), "") for row in block]
-        _sort(found, list(zip(corners, levels, strict=True)), source)
+        _sort_header_rows(found, list(zip(corners, levels, strict=True)), source)
     if "sex" not in found.tiers and not labels.parse_label("sex", source.options.value or ""):
         _split_sexes(found)
     return found
 
 
-def _name(stack: list[str], source: Source) -> str:
+def _choose_name(stack: list[str], source: Source) -> str:
     """Choose among the headings of one column: a label, else a known heading, else the first."""
-    named = (t for t in stack[::-1] if any(headings.same(n, t) for n in source.options.columns))
+    named = (t for t in stack[::-1] if any(headings.is_same(n, t) for n in source.options.columns))
     known = (
-        t for t in stack[::-1] if labels.recognise([t]) in ("year", "age") or headings.dimension(t)
+        t
+        for t in stack[::-1]
+        if labels.recognise([t]) in ("year", "age") or headings.find_dimension(t)
     )
     return next(named, None) or next(known, None) or next(iter(stack), "")
 
 
 def _holds_values(grid: Grid, rows: range, column: int, stack: list[str], source: Source) -> bool:
     def is_stub(text: str) -> bool:
-        stated = any(headings.same(name, text) for name in source.options.columns)
+        stated = any(headings.is_same(name, text) for name in source.options.columns)
         # "Country of origin" may as well stand above a matrix, with its first place beneath.
-        return stated or bool(headings.dimension(text)) or headings.is_remark(text)
+        return stated or bool(headings.find_dimension(text)) or headings.is_remark(text)
 
     if stack and all(map(is_stub, stack)):
         return False
-    return holds_numbers(grid, rows[-1], column) or bool(stack and _only_marks(grid, rows, column))
+    return holds_numbers(grid, rows[-1], column) or bool(
+        stack and _holds_only_marks(grid, rows, column)
+    )
 
 
-def _only_marks(grid: Grid, rows: range, column: int) -> bool:
+def _holds_only_marks(grid: Grid, rows: range, column: int) -> bool:
     return all(len(text) < 4 for text in grid.texts(grid.codes[rows.stop :, column][:10]))
 
 
-def _spread(levels: list[Tier]) -> list[Tier]:
+def _extend_upper_headings(levels: list[Tier]) -> list[Tier]:
     """Let each upper heading cover the columns to its right, until one above it changes."""
     starts: set[int] = set()
     for i, level in enumerate(levels[:-1]):
@@ -79,10 +83,10 @@ def _spread(levels: list[Tier]) -> list[Tier]:
     return levels
 
 
-def _sort(found: Headings, levels: list[tuple[str, Tier]], source: Source) -> None:
+def _sort_header_rows(found: Headings, levels: list[tuple[str, Tier]], source: Source) -> None:
     columns = list(levels[0][1])
     for _, level in levels:
-        if wanted := _measure(level, source):
+        if wanted := _find_measure_columns(level, source):
             found.has_value |= bool(source.options.value)
             found.unwanted |= {column for column in columns if column not in wanted}
             if (others := {level[c] for c in found.unwanted} - {""}) and not source.options.value:
@@ -104,7 +108,8 @@ def _sort(found: Headings, levels: list[tuple[str, Tier]], source: Source) -> No
     for corner, level in sorted(unknown, key=lambda pair: -len(set(pair[1].values()))):
         if not needed or not _tell_apart([tier for _, tier in needed], columns):
             stated = (
-                source.options.columns.get(corner) or (headings.dimension(corner) or [corner])[0]
+                source.options.columns.get(corner)
+                or (headings.find_dimension(corner) or [corner])[0]
             )
             needed.append((str(stated) or f"heading_{len(needed)}", level))
     if needed:
@@ -117,10 +122,10 @@ def _sort(found: Headings, levels: list[tuple[str, Tier]], source: Source) -> No
             found.apart |= set() if names[column] else {column}
 
 
-def _measure(level: Tier, source: Source) -> list[int]:
+def _find_measure_columns(level: Tier, source: Source) -> list[int]:
     """Return the columns to read, if a row of headings tells estimates from errors or shares."""
     if value := source.options.value:
-        return [column for column, text in level.items() if headings.same(value, text)]
+        return [column for column, text in level.items() if headings.is_same(value, text)]
     values = {text for text in level.values() if headings.is_value(text)}
     others = [text for text in level.values() if text and text not in values]
     is_choice = len(values) == 1 and others and not labels.recognise(others)

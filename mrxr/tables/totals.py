@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from mrxr.tables import countries, words
-from mrxr.tables.headings import dimension, key
+from mrxr.tables.headings import find_dimension, normalise
 
 #: Stands for a total that has no label of its own, such as a last row with blank labels.
 UNLABELLED = "the table's total"
@@ -25,49 +25,55 @@ _MEMBERS = {
 
 def is_total(text: str) -> bool:
     """Tell whether a cell says "total", and no more."""
-    return text == UNLABELLED or bool(_TOTAL.fullmatch(key(text)))
+    return text == UNLABELLED or bool(_TOTAL.fullmatch(normalise(text)))
 
 
 def is_grand(text: str) -> bool:
     """Tell whether a label stands for everything in its dimension."""
-    return (is_total(text) and "sub" not in key(text)) or key(text) in ("world", "wld", "all")
+    return (is_total(text) and "sub" not in normalise(text)) or normalise(text) in (
+        "world",
+        "wld",
+        "all",
+    )
 
 
 def says_total(text: str) -> bool:
     """Tell whether "total" is among a label's words, as in "North, total"."""
     # The French word also names places, unless it is "ensemble de".
-    return bool(re.search(rf"\b(?!ensemble [^d]){words.TOTAL}\b", words.plain(text)))
+    return bool(re.search(rf"\b(?!ensemble [^d]){words.TOTAL}\b", words.fold_text(text)))
 
 
 def is_total_of(dim: str, text: str) -> bool:
     """Tell whether a label of sex, age or time stands for all of them, as "Age - total" does."""
-    others = re.sub(rf"\b{words.TOTAL}\b", "", words.plain(text))
-    is_named = says_total(text) and (dimension(others) or [""])[0] == dim
-    return is_named or is_total(text) or key(text) == "all"
+    others = re.sub(rf"\b{words.TOTAL}\b", "", words.fold_text(text))
+    is_named = says_total(text) and (find_dimension(others) or [""])[0] == dim
+    return is_named or is_total(text) or normalise(text) == "all"
 
 
 def is_unknown(text: str) -> bool:
     """Tell whether a cell says that the age or the sex is not known."""
-    return bool(re.fullmatch(rf"(age|sex)?{words.UNKNOWN}(age|sex)?", key(text)))
+    return bool(re.fullmatch(rf"(age|sex)?{words.UNKNOWN}(age|sex)?", normalise(text)))
 
 
 def is_summary(text: str) -> bool:
     """Tell whether a label, such as "Median age", describes the counts and is not one."""
-    return bool(re.search(rf"(?<!\w){words.SUMMARY}(?!\w)", words.plain(text)))
+    return bool(re.search(rf"(?<!\w){words.SUMMARY}(?!\w)", words.fold_text(text)))
 
 
-def places(labels: Sequence[str]) -> set[str]:
+def find_total_places(labels: Sequence[str]) -> set[str]:
     """Find the places that plainly include others: "Total", the world and the continents."""
-    whole = {label for label in labels if _PLAIN.fullmatch(key(label)) or _UNIONS.fullmatch(label)}
+    whole = {
+        label for label in labels if _PLAIN.fullmatch(normalise(label)) or _UNIONS.fullmatch(label)
+    }
     for label in labels:
-        if members := countries.members(label):
-            parts = {other for other in labels if countries.code(other) in members}
+        if members := countries.list_members(label):
+            parts = {other for other in labels if countries.find_code(other) in members}
             subregions = {
                 other
                 for other in labels
-                if (found := _SUBREGION.fullmatch(key(other)))
-                and found[2] == key(label)
-                and not countries.code(other)
+                if (found := _SUBREGION.fullmatch(normalise(other)))
+                and found[2] == normalise(label)
+                and not countries.find_code(other)
             }
             if parts or subregions:
                 whole |= {label, *(subregions if parts else ())}
@@ -80,24 +86,26 @@ def find_worded_totals(labels: Sequence[str]) -> set[str]:
     for names, members in _MEMBERS.items():
         union = re.compile(rf"({names})(\W*(\d|\(|total|members|association).*)?", re.IGNORECASE)
         unions = {label for label in labels if union.fullmatch(label)}
-        if unions and {*map(country, labels)} & {*members.split()}:
+        if unions and {*map(find_country, labels)} & {*members.split()}:
             whole |= unions
     return whole
 
 
-def country(label: str) -> str:
+def find_country(label: str) -> str:
     """Return the ISO code of the country that a label names, with or without a qualification."""
     bare = re.sub(
         r"\s*[(,].*|_TOT$| (including|excluding|and dependencies|metropolitaine).*", "", label
     )
-    return countries.code(label) or countries.code({"FX": "FR", "EL": "GR"}.get(bare, bare))
+    return countries.find_code(label) or countries.find_code(
+        {"FX": "FR", "EL": "GR"}.get(bare, bare)
+    )
 
 
-def namesakes(labels: Sequence[str]) -> list[list[int]]:
+def group_namesakes(labels: Sequence[str]) -> list[list[int]]:
     """Group the labels that may be one place, such as "France" and "France (metropolitan)"."""
     groups = defaultdict(list)
     for i, label in enumerate(labels):
         # Numbers and short codes are countries too often by chance.
-        code = country(label) if not label.isdecimal() else ""
-        groups[code or key(label)].append(i)
+        code = find_country(label) if not label.isdecimal() else ""
+        groups[code or normalise(label)].append(i)
     return [group for group in groups.values() if len(group) > 1]

@@ -30,7 +30,7 @@ def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None
     ]
     lone = (grid.text(row.max()) for row in aside if np.count_nonzero(row) == 1)
     said += [text for text in lone if len(text) < 60]
-    units = dict(filter(None, map(_find_unit, said))) | _in_columns(body)
+    units = dict(filter(None, map(_find_unit, said))) | _find_units_in_columns(body)
     if source.options.scale is not None:
         return
     for scale, word in units.items():
@@ -44,22 +44,22 @@ def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None
 
 def _find_unit(text: str) -> tuple[float, str] | None:
     found = (
-        (scale, re.search(pattern, words.plain(text).replace("_", " ")))
+        (scale, re.search(pattern, words.fold_text(text).replace("_", " ")))
         for pattern, scale in words.UNITS.items()
     )
     return next(((scale, match[0]) for scale, match in found if match), None)
 
 
-def _in_columns(body: Body) -> dict[float, str]:
+def _find_units_in_columns(body: Body) -> dict[float, str]:
     units: dict[float, str] = {}
     dimensions = {axis.column: axis for axis in body.axes}
     for column in body.layout.spare:
         name, codes = body.layout.names[column], pd.unique(body.grid.codes[body.rows, column])
-        if len(codes) > (10 if _UNIT_COLUMN.fullmatch(headings.key(name)) else 1):
+        if len(codes) > (10 if _UNIT_COLUMN.fullmatch(headings.normalise(name)) else 1):
             continue
         texts = list(filter(None, body.grid.texts(codes)))
         found = [_find_unit(text) for text in texts]
-        if headings.key(name) == "unitmult":
+        if headings.normalise(name) == "unitmult":
             found = [
                 (_POWERS[text], f"{name} {text}") if text in _POWERS else None for text in texts
             ]

@@ -11,35 +11,38 @@ from mrxr.tables.cells import Grid
 from mrxr.tables.changes import find_changes
 from mrxr.tables.header import holds_numbers
 from mrxr.tables.layout import IGNORE, ColumnLayout
-from mrxr.tables.matrices import OPPOSITE, Columns, find_matrix, take_place_columns
+from mrxr.tables.matrices import OPPOSITE, NamedColumns, find_matrix, take_place_columns
 from mrxr.tables.source import Source
 
-Found = tuple[str | None, Columns]  # the dimension across the top, if any, and the values
+Found = tuple[str | None, NamedColumns]  # the dimension across the top, if any, and the values
 
 _STEMMED = re.compile(r"([^\W\d]\D*?)[ _.-]*(\d.*|female|male|total)", re.IGNORECASE)
 
 
 def find_values(grid: Grid, layout: ColumnLayout, source: Source, regions: Collection[str]) -> None:
     """Complete a layout with its values, the dimension across the top, and the variable."""
-    search = _Search(grid, layout, source)
+    search = _ValueSearch(grid, layout, source)
     found = (find(grid, layout, search.numeric, source) for find in (find_changes, find_matrix))
     if matrix := next(filter(None, found), None):
         layout.values = matrix
     else:
         search.require_dimension()
         layout.across, layout.values = (
-            search.places(regions) or search.named() or search.series() or search.remaining()
+            search.find_places(regions)
+            or search.find_named()
+            or search.find_series()
+            or search.take_remaining()
         )
     layout.spare = [column for column in layout.spare if column not in layout.values]
     name = "" if layout.across else next(iter(layout.values.values()))
-    layout.variable = layout.variable or headings.variable(name)
+    layout.variable = layout.variable or headings.find_variable(name)
     if {*PAIR} <= {*layout.dims, layout.across} and (not name or headings.is_value(name)):
         layout.variable = layout.variable or "flows"
     if layout.across:
         search.check_wide()
 
 
-class _Search:
+class _ValueSearch:
     """The ways of recognising the values, among the columns that hold no labels."""
 
     def __init__(self, grid: Grid, layout: ColumnLayout, source: Source) -> None:
@@ -77,7 +80,7 @@ class _Search:
         hint = self.source.advice("columns", *ways)
         raise self._error(f"no known dimension among {listing(layout.names)}; {hint} or the like")
 
-    def places(self, regions: Collection[str]) -> Found | None:
+    def find_places(self, regions: Collection[str]) -> Found | None:
         """Recognise known regions across the top, or whatever the caller says is there."""
         if self.across:
             free = self.across not in labels.ORDERED and self.numeric
@@ -86,21 +89,21 @@ class _Search:
         columns = {} if down else take_place_columns(self.layout, self.numeric, set(regions), {})
         return ("region", columns) if {*regions} & {*columns.values()} else None
 
-    def named(self) -> Found | None:
+    def find_named(self) -> Found | None:
         """Recognise one column by its heading, unless it is the total of a series beside it."""
         parts = filter(None, map(self._split, self.spare.values()))
         series = [dim for stem, dim, _ in parts if not stem and dim not in self.layout.dims]
         wide = self.across or (len(series) > 1 and not self.value)
-        found = {} if wide else self._preferred(self.spare)
+        found = {} if wide else self._pick_preferred(self.spare)
         return (None, found) if found else None
 
-    def _preferred(self, names: Columns) -> Columns:
+    def _pick_preferred(self, names: NamedColumns) -> NamedColumns:
         """Pick the name that the caller chose, or the variable's, or one such as "value"."""
         variable = self.layout.variable
         if self.value:
-            found = {c: name for c, name in names.items() if headings.same(self.value, name)}
+            found = {c: name for c, name in names.items() if headings.is_same(self.value, name)}
         else:
-            meant = {c: meaning for c in names if (meaning := headings.variable(names[c]))}
+            meant = {c: meaning for c in names if (meaning := headings.find_variable(names[c]))}
             found = (
                 {c: name for c, name in names.items() if name == variable}
                 or {c: names[c] for c in meant if variable in (None, meant[c])}
@@ -116,9 +119,9 @@ class _Search:
             raise self._error(f"{listing(found.values())} may each hold the values; {advice}")
         return found
 
-    def series(self) -> Found | None:
+    def find_series(self) -> Found | None:
         """Recognise sexes, ages or years across the top, perhaps after a stem: flow_1990."""
-        series: dict[tuple[str, str], Columns] = defaultdict(dict)
+        series: dict[tuple[str, str], NamedColumns] = defaultdict(dict)
         for column, name in self.spare.items():
             if parts := self._split(name):
                 series[parts[:2]][column] = parts[2]
@@ -132,7 +135,7 @@ class _Search:
             and not (dim == "sex" and self._is_lettering(columns))
         ]
         stems = {i: stem for i, (stem, *_) in enumerate(found)}
-        chosen = [found[i] for i in self._preferred(stems) or ({} if self.value else stems)]
+        chosen = [found[i] for i in self._pick_preferred(stems) or ({} if self.value else stems)]
         if len(chosen) > 1:
             first = [self.spare[min(columns)] for *_, columns in chosen]
             stem, dim, _ = chosen[-1]
@@ -141,7 +144,7 @@ class _Search:
         if not chosen:
             return None
         stem, dim, columns = chosen[0]
-        self.layout.variable = self.layout.variable or headings.variable(stem)
+        self.layout.variable = self.layout.variable or headings.find_variable(stem)
         passed_over = {column for *_, others in found for column in others}
         self.numeric = {c: name for c, name in self.numeric.items() if c not in passed_over}
         for column, name in self.numeric.items():
@@ -152,15 +155,15 @@ class _Search:
                 columns[column] = totals.UNLABELLED
         return dim, dict(sorted(columns.items()))
 
-    def _is_lettering(self, columns: Columns) -> bool:
+    def _is_lettering(self, columns: NamedColumns) -> bool:
         """Tell regions such as A and B from a column for both sexes."""
         letters = {column for column, name in self.numeric.items() if len(name) == 1}
         return columns.keys() < letters and not self.across
 
-    def _is_numbering(self, stem: str, columns: Columns) -> bool:
+    def _is_numbering(self, stem: str, columns: NamedColumns) -> bool:
         """Tell headings such as n1 and n2 from ages."""
         few = len(columns) < 5 and all(text.isdecimal() and int(text) for text in columns.values())
-        return bool(stem) and few and not self.across and not headings.dimension(stem)
+        return bool(stem) and few and not self.across and not headings.find_dimension(stem)
 
     def _split(self, name: str) -> tuple[str, str, str] | None:
         """Split a heading into a stem, a dimension and a label of it."""
@@ -178,7 +181,7 @@ class _Search:
                     return stem, dim, label
         return None
 
-    def remaining(self) -> Found:
+    def take_remaining(self) -> Found:
         """Take the columns of numbers, if that can mean only one thing."""
         layout, names, advice = self.layout, list(self.numeric.values()), self.source.advice
         if self.value or self.across or not names:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.sums import Agreement, CountsByLabel, Sum
-from mrxr.schema.totals import PROVEN_TOGETHER, adds_up, find_totals, sum_of_the_rest
+from mrxr.schema.totals import PROVEN_TOGETHER, adds_up, find_grand_total, find_totals
 from mrxr.tables import totals, words
 from mrxr.tables.ages import Group
 from mrxr.tables.axes import Axis
 from mrxr.tables.clues import Clues
-from mrxr.tables.doubles import find_repeated_rows, second_names, suspect_rows
+from mrxr.tables.doubles import find_repeated_rows, find_second_names, find_suspect_rows
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Verdict:
         self.grand = max(grand, key=counts.sizes.__getitem__, default=None)
 
 
-def by_name(axis: Axis) -> Verdict:
+def judge_by_name(axis: Axis) -> Verdict:
     """Start a verdict with the totals that the labels themselves show."""
     named = {i: axis.totals[label] for i, label in enumerate(axis.labels) if label in axis.totals}
     unknown = [i for i, label in enumerate(axis.labels) if label in axis.unknown]
@@ -46,7 +46,9 @@ def by_name(axis: Axis) -> Verdict:
 def judge_ages(axis: Axis, counts: CountsByLabel, verdict: Verdict) -> None:
     """Find a total whose label is a number: 999, or a code 0 for all ages."""
     rows = verdict.rest(axis)
-    if verdict.grand is not None or not (whole := sum_of_the_rest(counts, rows, Agreement.ROUNDED)):
+    if verdict.grand is not None or not (
+        whole := find_grand_total(counts, rows, Agreement.ROUNDED)
+    ):
         return
     row, label = whole.total, axis.labels[whole.total]
     is_number = isinstance(label, Group) and label.last is None and len(whole.parts) > 2
@@ -69,23 +71,28 @@ def judge_labels(
 
     `opposite` are the labels of the other axis, in a table of moves.
     """
-    trial = _Trial(axis, counts, verdict, {*opposite})
-    for step in (trial.second_names, trial.groups, trial.levels, trial.sums):
-        if not trial.is_settled():
+    search = _TotalsSearch(axis, counts, verdict, {*opposite})
+    for step in (
+        search.drop_second_names,
+        search.drop_groups,
+        search.drop_levels,
+        search.drop_sums,
+    ):
+        if not search.is_settled():
             step()
-    trial.place_in_hierarchy()
-    trial.parts_named_so()
-    trial.hold_against_the_largest()
-    trial.doubt_the_total()
+    search.place_in_hierarchy()
+    search.drop_of_which_rows()
+    search.check_against_largest_total()
+    search.search_inside_total()
     if verdict.grand is not None and verdict.grand not in verdict.dropped:
         # A state or a stream called "total" is one only if the numbers bear that out.
-        if len(trial.rows) > 1 and trial.adds_up_without():
+        if len(search.rows) > 1 and search.adds_up_without():
             verdict.dropped[verdict.grand] = "its name says so"
-        elif len(trial.rows) > 1 and (counts.known <= counts.known[verdict.grand]).all():
+        elif len(search.rows) > 1 and (counts.known <= counts.known[verdict.grand]).all():
             verdict.suspects[verdict.grand] = "is named like a total, but is not the others' sum"
 
 
-class _Trial:
+class _TotalsSearch:
     """The steps of the search, from the table's own hints to plain arithmetic."""
 
     def __init__(
@@ -108,31 +115,31 @@ class _Trial:
     def is_settled(self) -> bool:
         return self.explained or len(self.rows) < 2 or self.adds_up_without()
 
-    def second_names(self) -> None:
+    def drop_second_names(self) -> None:
         if self.is_place:
-            self.verdict.dropped |= second_names(self.axis.labels, self.counts, self.rows)
+            self.verdict.dropped |= find_second_names(self.axis.labels, self.counts, self.rows)
 
-    def groups(self) -> None:
+    def drop_groups(self) -> None:
         """Drop all the labels of one kind, if the others then make up the total."""
         labels, rows = self.axis.labels, self.rows
         if self.grand is None and self.opposite:
             alone = [row for row in rows if labels[row] not in self.opposite]
-            whole = sum_of_the_rest(self.counts, rows, Agreement.ROUNDED)
+            whole = find_grand_total(self.counts, rows, Agreement.ROUNDED)
             if whole and alone == [whole.total]:
                 self.verdict.dropped[whole.total], self.explained = "it sums the others", True
         elif self.grand is not None and not self.adds_up_without(fit=Agreement.NEAR):
-            for groups, reason, fit in self.clues.groups(rows, self.opposite):
+            for groups, reason, fit in self.clues.propose_groups(rows, self.opposite):
                 if self.adds_up_without(groups, fit):
                     self.verdict.dropped |= dict.fromkeys(groups, reason)
                     self.explained = True
                     return
 
-    def levels(self) -> None:
-        self.verdict.dropped |= self.clues.levels(self.rows, self.grand)
+    def drop_levels(self) -> None:
+        self.verdict.dropped |= self.clues.find_coarser_levels(self.rows, self.grand)
 
-    def sums(self) -> None:
+    def drop_sums(self) -> None:
         counts, verdict, rows = self.counts, self.verdict, self.rows
-        stated = self.clues.hierarchies(rows)
+        stated = self.clues.propose_hierarchies(rows)
         found = find_totals(counts, rows, grand=self.grand, stated=stated, thorough=True)
         verdict.sums = found.proven
         verdict.dropped |= {s.total: "it is the sum of others" for s in found.proven}
@@ -153,20 +160,20 @@ class _Trial:
         verdict = self.verdict
         rows = [i for i in range(len(self.axis.labels)) if i != verdict.grand]
         if unplaced := (verdict.dropped.keys() & rows) - {s.total for s in verdict.sums}:
-            stated = Clues(self.axis, self.counts).hierarchies(rows)
+            stated = Clues(self.axis, self.counts).propose_hierarchies(rows)
             found = find_totals(self.counts, rows, stated=stated, thorough=True)
             verdict.sums += [s for s in (*found.proven, *found.suspected) if s.total in unplaced]
 
-    def parts_named_so(self) -> None:
+    def drop_of_which_rows(self) -> None:
         """Drop the rows "of which ...", unless the row that holds them is dropped instead."""
         whole = 0
         for row, label in enumerate(self.axis.labels):
-            if not re.match(rf"\W*{words.OF_WHICH}\b", words.plain(label)):
+            if not re.match(rf"\W*{words.OF_WHICH}\b", words.fold_text(label)):
                 whole = row
             elif row and whole in self.rows and not self.adds_up_without():
                 self.verdict.dropped[row] = f"it is part of {self.axis.labels[whole]!r}"
 
-    def doubt_the_total(self) -> None:
+    def search_inside_total(self) -> None:
         """Look inside a total that adds up, for a spreadsheet's sum of a column takes in all."""
         verdict, rows = self.verdict, self.rows
         if len(verdict.dropped) == 1 and not verdict.sums and self.adds_up_without():
@@ -176,7 +183,7 @@ class _Trial:
                 else:
                     verdict.suspects[total] = "is in the total, yet equals the sum of others"
 
-    def hold_against_the_largest(self) -> None:
+    def check_against_largest_total(self) -> None:
         """Check the rest against the largest total, and name what may explain an excess."""
         counts, verdict, labels = self.counts, self.verdict, self.axis.labels
         largest = verdict.grand
@@ -190,7 +197,7 @@ class _Trial:
             verdict.grand, verdict.suspects = largest, {}
             return
         suspects = dict.fromkeys(self.clues.incomplete, "has a code that others begin with")
-        suspects |= suspect_rows(self.clues, rows, is_place=self.is_place) | verdict.suspects
+        suspects |= find_suspect_rows(self.clues, rows, is_place=self.is_place) | verdict.suspects
         if largest is not None and not suspects:
             excess = counts.sizes[rows].sum() - counts.sizes[largest]
             extra = min(rows, key=lambda row: abs(counts.sizes[row] - excess))

@@ -1,6 +1,6 @@
 """What agencies call things, in the main European languages.
 
-Each pattern is for text that `plain` has stripped of case and accents.
+Each pattern is for text that `fold_text` has stripped of case and accents.
 """
 
 import re
@@ -9,7 +9,7 @@ import unicodedata
 _UNMARKED = str.maketrans("–—−‐‑øłđıæ", "-----oldia")
 
 
-def plain(text: str) -> str:
+def fold_text(text: str) -> str:
     """Reduce text to lower case, with plain dashes and without accents."""
     if not text.isascii():
         text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
@@ -17,42 +17,42 @@ def plain(text: str) -> str:
     return text.lower()
 
 
-def _any(words: str) -> str:
+def _any_of(words: str) -> str:
     """Join words into one pattern; an underscore stands for a space that may be absent."""
     choices = (word.replace("_", r"[\s_]?") for word in words.split())
     return re.sub(r"\((?!\?)", "(?:", f"({'|'.join(choices)})")
 
 
-TOTAL = _any(
+TOTAL = _any_of(
     "(grand|sub)?_totals? total[et] totaal totali insgesamt gesamt zusammen summe ensemble "
     "ogolem razem celkem spolu osszesen yhteensa i_alt samtliga ukupno skupaj kokku "
     "всего итого общо συνολο"
 )
-ALL = _any("all alle alla tous toutes todos todas tutti tutte sum")
-UNKNOWN = _any(
+ALL = _any_of("all alle alla tous toutes todos todas tutti tutte sum")
+UNKNOWN = _any_of(
     "unk unknown not_(stated|known|specified|reported) unspecified unstated unbekannt ohne_angabe "
     "inconnue? non_declare desconocid[oa] no_consta ignorad[oa] ignot[oa] non_indicat[oa] "
     "onbekend okand ukjent uoplyst nieustalon[ay] nezjisteno tuntematon"
 )
 
 #: Rows and columns that describe the counts, and are not among them.
-SUMMARY = _any(
+SUMMARY = _any_of(
     r"median[aeo]? mean average ratio percent(age)? share % durchschnitt\w* anteil \w*quotient "
     "moyen(ne)? medi[ao] gemiddelde?"
 )
 
-SEXES = {
-    "female": _any(
+SEX_WORDS = {
+    "female": _any_of(
         "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich "
         "frau(en)? femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? "
         "femei женщины жени γυναικες"
     ),
-    "male": _any(
+    "male": _any_of(
         "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich mann(er)? maschi "
         "uomini homens mannen menn mand miehet mezczyzni muzi ferfi(ak)? barbati мужчины мъже "
         "ανδρες"
     ),
-    "both": _any(
+    "both": _any_of(
         "b t both(_(sexes|genders))?(_combined)? all(_(sexes|persons|people|genders))? persons "
         "ambos(_(os_)?sexos)? (les_)?deux_sexes beide_geschlechter hm (bada|begge)_k(on|jonn) "
         r"total\W*(sex(es)?|gender) totaal_mannen_en_vrouwen"
@@ -61,34 +61,38 @@ SEXES = {
 }
 
 #: In labels of age: what says no more than "years", and what bounds a group.
-YEARS = _any(
+YEARS = _any_of(
     "aged? ages years? yrs? old from of jahre?n? -?jahrige?r? alter von ans? anos? "
     "edad de anni anno eta da jaar ar aar lata? rok let eves vuotta лет года? ετων"
 )
-TO = _any("-+ to bis a al tot till? do ate").replace("(?:", r"(?:_|\.\.|")
-UNDER = _any(
+TO = _any_of("-+ to bis a al tot till? do ate").replace("(?:", r"(?:_|\.\.|")
+UNDER = _any_of(
     "< lt under below less_than younger_than unter moins menos menor(es)? meno_di jonger_dan "
     "ponizej alle до"
 )
-AND_UNDER = _any("(and|or)_(under|less|younger|below) (und|oder)_(junger|weniger) (et|ou)_moins")
-_AND = _any(r"and or & und oder u\. et ou y o e en of och og eller i a и")
-_OVER = _any(
+AND_UNDER = _any_of("(and|or)_(under|less|younger|below) (und|oder)_(junger|weniger) (et|ou)_moins")
+_AND = _any_of(r"and or & und oder u\. et ou y o e en of och og eller i a и")
+_OVER = _any_of(
     "plus over older above more up mehr alter daruber mas mais piu oltre ouder meer aldre eldre "
     "derover wiecej vice старше более"
 )
 AND_OVER = rf"(?:\+|-|{_AND}?_?{_OVER})"
 
 #: What marks a row as part of the one before.
-OF_WHICH = _any("of_which darunter davon dont di_cui waarvan de_los_cuales dos_quais varav w_tym")
+OF_WHICH = _any_of(
+    "of_which darunter davon dont di_cui waarvan de_los_cuales dos_quais varav w_tym"
+)
 
 #: In headings: the ends of a move, which count only beside a word for a place.
-PLACE = _any(
+PLACE = _any_of(
     "area region country province state district county place residence municipality canton land "
     "gebiet kreis ort pays provincia pais comune"
 )
 ENDS = {
-    "origin": _any("origin[e]? origen move-?out left previous former ago herkunft procedencia"),
-    "destination": _any("destination destino destinazione move-?in entered current present ziel"),
+    "origin": _any_of("origin[e]? origen move-?out left previous former ago herkunft procedencia"),
+    "destination": _any_of(
+        "destination destino destinazione move-?in entered current present ziel"
+    ),
 }
 
 #: Units, and what turns each into persons or a rate per person.

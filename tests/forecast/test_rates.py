@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from mrxr import InputError, forecast, indicators
-from mrxr.forecast.series import LASTING, Family, Horizon, forecast_change
+from mrxr.forecast.series import LASTING, Horizon, ProcessFamily, forecast_change
 
 AGE = xr.DataArray(np.arange(0, 101, 5), {"age": np.arange(0, 101, 5)})
 PAST = xr.DataArray(np.arange(-19, 1), {"period": np.arange(2000, 2020)})
@@ -66,7 +66,7 @@ def test_draws_spread_as_the_past_did():
 
 def test_a_random_walk_has_its_textbook_forecast():
     values = xr.DataArray([0.0, 3, 1, 4, 8], {"period": range(5)})
-    walk = Family(shocks=(2,), half_lives=(LASTING,), drifts=(50,), drift_half_life=1e9)
+    walk = ProcessFamily(shocks=(2,), half_lives=(LASTING,), drifts=(50,), drift_half_life=1e9)
     horizon = Horizon(np.arange(5), 1, np.array([5, 6]), 1)
     change = forecast_change(values, 0 * values, 0 * values + 1, walk, horizon)
     assert (change.mean + values.mean()).values == pytest.approx([10, 12], rel=1e-2)

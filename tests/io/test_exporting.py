@@ -153,7 +153,7 @@ def test_a_write_that_fails_half_way_changes_nothing(tmp_path, name):
 
 
 def test_a_sheet_has_a_limit(tmp_path):
-    large = xr.Dataset({"mortality": ("draw", np.zeros(exporting.MOST_ROWS))})
+    large = xr.Dataset({"mortality": ("draw", np.zeros(exporting.SHEET_ROWS))})
     with pytest.raises(InputError, match="'mortality' would exceed the 1,048,576 rows"):
         export(large, tmp_path / "out.xlsx")
 

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from benchmarks import fits
 from mrxr import InputError, ModelWarning, schedules
 from mrxr.indicators import life_expectancy
-from mrxr.schedules.models import MODELS
+from mrxr.schedules.models import PARAMETERS
 from tests.support import assert_same, by_age, by_region, nothing_computed
 
 MIGRATION = {"a1": 0.02, "alpha1": 0.12, "a2": 0.06, "alpha2": 0.1, "mu2": 21, "lambda2": 0.35}
 MIGRATION |= {"a3": 0.02, "alpha3": 0.2, "mu3": 64, "lambda3": 0.3, "a4": 2e-5, "alpha4": 0.06}
 KNOWN = {
-    **dict.fromkeys(MODELS, MIGRATION | {"c": 0.003}),
+    **dict.fromkeys(PARAMETERS, MIGRATION | {"c": 0.003}),
     "mortality": MIGRATION | {"a0": 0.03, "a1": 0.002, "alpha1": 0.5, "a2": 0.002, "alpha4": 0.1},
     "fertility": {"a2": 0.3, "alpha2": 0.2, "mu2": 29, "lambda2": 0.17},
 }
@@ -45,11 +45,11 @@ def test_groups_are_evaluated_at_their_middle_and_the_open_one_is_as_wide_as_the
     np.testing.assert_allclose(schedules.evaluate("migration7", p, [0, 2, 10, 20]), middles)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PARAMETERS)
 def test_known_parameters_are_recovered(model):
     found = schedules.fit(model, schedules.evaluate(model, KNOWN[model], range(96)))
     assert found.success and found.relative_error < 1e-6
-    for name in MODELS[model]:
+    for name in PARAMETERS[model]:
         assert found[name] == pytest.approx(KNOWN[model][name], rel=1e-3), name
 
 

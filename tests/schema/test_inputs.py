@@ -5,7 +5,7 @@ import xarray as xr
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.schema.inputs import input_problems, plausibility_warnings
-from mrxr.schema.limits import oversized
+from mrxr.schema.limits import describe_oversized
 
 FAULTS = {
     r"mortality is missing \(NaN\) at age 20; region 'R2'": lambda ds: ds.assign(
@@ -92,7 +92,7 @@ def test_a_misspelt_variable_is_not_ignored_silently(small):
 
 @pytest.mark.parametrize(("dim", "most"), [("region", 5000), ("age", 150), ("period", 1000)])
 def test_limits(dim, most):
-    assert not list(oversized({dim: most}))
+    assert not list(describe_oversized({dim: most}))
     inputs = xr.Dataset({"mortality": (dim, np.ones(most + 1))})
     with pytest.raises(InputError, match=f"the limit is {most:,}"):
         mrxr.project(inputs)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import ModelWarning
-from mrxr.schema.double_counting import totals_among_parts
+from mrxr.schema.double_counting import describe_totals_among_parts
 from mrxr.schema.inputs import plausibility_warnings
 from mrxr.schema.sums import Agreement, CountsByLabel
 from mrxr.schema.totals import find_totals
@@ -74,11 +74,13 @@ def test_totals_of_all_or_some_regions(world, members):
 
 def test_totals_of_ages_and_of_states(world):
     people = world["population"]
-    assert "age 999" in next(totals_among_parts(with_total(people, "age", 999)))
+    assert "age 999" in next(describe_totals_among_parts(with_total(people, "age", 999)))
     share = np.random.default_rng(0).uniform(size=people.shape)
     states = xr.concat([people * share, people * (1 - share)], "nationality")
     states["nationality"] = ["home", "foreign"]
-    assert "nationality 'any'" in next(totals_among_parts(with_total(states, "nationality", "any")))
+    assert "nationality 'any'" in next(
+        describe_totals_among_parts(with_total(states, "nationality", "any"))
+    )
 
 
 @pytest.mark.parametrize("rounded", [False, True])
@@ -100,8 +102,8 @@ def test_equal_and_made_up_regions_raise_no_alarm(world, sizes, rounded):
     scale = xr.DataArray(np.array(sizes) * 1e5, {"region": [f"r{i}" for i in range(len(sizes))]})
     people = scale * pattern / pattern.sum()
     people = people.round() if rounded else people
-    assert list(totals_among_parts(people.to_dataset(name="population"))) == []
+    assert list(describe_totals_among_parts(people.to_dataset(name="population"))) == []
 
 
 def test_the_countries_of_the_world_raise_no_alarm(countries):
-    assert list(totals_among_parts(countries)) == []
+    assert list(describe_totals_among_parts(countries)) == []

@@ -38,4 +38,4 @@ def test_the_uns_names_codes_and_continents_agree(data_dir, revision):
     assert country_codes(places["name"]) == codes
     assert len(set(codes)) == len(codes)
     for code, area in zip(codes, places["area_name"], strict=True):
-        assert code in countries.members(area)
+        assert code in countries.list_members(area)

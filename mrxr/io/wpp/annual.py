@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.io.wpp.downloads import Downloads, Kind
-from mrxr.io.wpp.packages import by_sex
+from mrxr.io.wpp.downloads import Downloads, FileKind
+from mrxr.io.wpp.packages import join_sexes
 from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
 
 _LAST_YEAR = 2100
@@ -20,33 +20,33 @@ def inputs_of_downloads(
     topics = (["january", "july"], ["life table"], ["fertility"])
     if step is None:
         step = 1 if all(any(files.has((t, 1)) for t in topic) for topic in topics) else 5
-    counted, life_table, births = (_choose(files, topic, step) for topic in topics)
-    start, people = _base_population(files, counted, start)
+    counted, life_table, births = (_choose_kind(files, topic, step) for topic in topics)
+    start, people = _read_base_population(files, counted, start)
     mid_year = counted[0] == "july"
 
     years = range(start, max(start, _LAST_YEAR if end is None else end - 1 + mid_year) + 1)
     tables = files.read(life_table, ["mx"], years)
-    _complete(tables, files, life_table, years[:1])
+    _select_complete_years(tables, files, life_table, years[:1])
     if sexes := sorted({"Female", "Male"} - {*tables["sex"].values}):
         raise InputError(f"{files.folder} lacks {files.name(life_table)} for the sex {sexes[0]}")
     last = int(tables["year"].max())
-    periods = _download_periods(start, end, step, last)
+    periods = _periods_of_downloads(start, end, step, last)
     years = range(start, min(periods[-1] + step - 1 + mid_year, last) + 1)
-    deaths = _complete(tables, files, life_table, years)["mx"]
+    deaths = _select_complete_years(tables, files, life_table, years)["mx"]
     ages = np.arange(0, people["age"].values[-1] + 1, step)
-    deaths = by_sex(*(deaths.sel(sex=sex, drop=True) for sex in ("Female", "Male")))
+    deaths = join_sexes(*(deaths.sel(sex=sex, drop=True) for sex in ("Female", "Male")))
     if not np.array_equal(deaths["age"], ages):
         deaths = regroup_mortality(deaths, ages)
 
-    yearly = {"mortality": deaths, "fertility": _fertility(files, births, years, ages)}
-    yearly |= _indicators(files, years, yearly["fertility"].sum("age") * step, net_migration)
-    variables = {name: _by_period(v, periods, step, mid_year) for name, v in yearly.items()}
+    yearly = {"mortality": deaths, "fertility": _read_fertility(files, births, years, ages)}
+    yearly |= _read_indicators(files, years, yearly["fertility"].sum("age") * step, net_migration)
+    variables = {name: _average_by_period(v, periods, step, mid_year) for name, v in yearly.items()}
     if net_migration:
         variables["net_migration"] *= step
     return {"population": sum_groups(people, ages), **variables}, files.places()
 
 
-def _choose(files: Downloads, topics: list[str], step: int) -> Kind:
+def _choose_kind(files: Downloads, topics: list[str], step: int) -> FileKind:
     """Prefer files with the step's own age groups; single years can be joined into five."""
     kinds = [(topic, width) for topic in topics for width in dict.fromkeys([step, 1])]
     for kind in filter(files.has, kinds):
@@ -56,19 +56,23 @@ def _choose(files: Downloads, topics: list[str], step: int) -> Kind:
     )
 
 
-def _base_population(files: Downloads, kind: Kind, start: int | None) -> tuple[int, xr.DataArray]:
+def _read_base_population(
+    files: Downloads, kind: FileKind, start: int | None
+) -> tuple[int, xr.DataArray]:
     """Read the year asked for; by default the revision's own, or else the nearest."""
     year, columns = files.revision if start is None else start, ["PopFemale", "PopMale"]
     counts = files.read(kind, columns, range(year, year + 1))
     if not counts and start is None and (counts := files.read(kind, columns, range(_LAST_YEAR))):
         year = int(counts["year"].sel(year=year, method="nearest"))
-    counts = _complete(counts, files, kind, range(year, year + 1)).squeeze("year", drop=True)
+    counts = _select_complete_years(counts, files, kind, range(year, year + 1)).squeeze(
+        "year", drop=True
+    )
     if not np.array_equal(counts["age"], np.arange(counts.sizes["age"]) * kind[1]):
         raise InputError(f"{files.folder}: the ages of {files.name(kind)} have a gap")
-    return year, 1000 * by_sex(*(counts[column].rename(None) for column in columns))
+    return year, 1000 * join_sexes(*(counts[column].rename(None) for column in columns))
 
 
-def _download_periods(start: int, end: int | None, step: int, last_rates: int) -> np.ndarray:
+def _periods_of_downloads(start: int, end: int | None, step: int, last_rates: int) -> np.ndarray:
     if end is None:
         end = start + (min(last_rates + 1, _LAST_YEAR) - start) // step * step
     if end <= start or (end - start) % step or end > last_rates + 1:
@@ -79,7 +83,9 @@ def _download_periods(start: int, end: int | None, step: int, last_rates: int) -
     return np.arange(start, end, step)
 
 
-def _complete(data: xr.Dataset, files: Downloads, kind: Kind, years: range) -> xr.Dataset:
+def _select_complete_years(
+    data: xr.Dataset, files: Downloads, kind: FileKind, years: range
+) -> xr.Dataset:
     """Select years, refusing any that lack a value."""
     where = f"{files.folder}: the files {files.name(kind)}"
     if absent := [year for year in years if year not in data["year"]]:
@@ -92,11 +98,16 @@ def _complete(data: xr.Dataset, files: Downloads, kind: Kind, years: range) -> x
     return data
 
 
-def _fertility(files: Downloads, kind: Kind, years: range, ages: np.ndarray) -> xr.DataArray:
+def _read_fertility(
+    files: Downloads, kind: FileKind, years: range, ages: np.ndarray
+) -> xr.DataArray:
     """Return births per woman-year, which are zero outside the ages given."""
 
-    def by_single_age(kind: Kind) -> xr.DataArray:
-        rates = _complete(files.read(kind, ["ASFR"], years), files, kind, years)["ASFR"] / 1000
+    def by_single_age(kind: FileKind) -> xr.DataArray:
+        rates = (
+            _select_complete_years(files.read(kind, ["ASFR"], years), files, kind, years)["ASFR"]
+            / 1000
+        )
         single = np.arange(rates["age"].values[0], rates["age"].values[-1] + kind[1])
         if rates.sizes["age"] * kind[1] != len(single):
             raise InputError(f"{files.folder}: the ages of {files.name(kind)} have a gap")
@@ -110,7 +121,7 @@ def _fertility(files: Downloads, kind: Kind, years: range, ages: np.ndarray) -> 
     return sum_groups(rates.reindex(age=np.arange(ages[-1] + step), fill_value=0), ages) / step
 
 
-def _indicators(
+def _read_indicators(
     files: Downloads, years: range, total_fertility: xr.DataArray, net_migration: bool
 ) -> dict[str, xr.DataArray]:
     """Read the sex ratio and net migration, and hold fertility against the UN's own total."""
@@ -124,7 +135,9 @@ def _indicators(
     found = files.read(_INDICATORS, columns, years, optional=["TFR"])
     found = found.sel(region=found["region"].isin(total_fertility["region"])) if found else found
     gap = abs(total_fertility / found.get("TFR", total_fertility) - 1)
-    found = _complete(found.drop_vars("TFR", errors="ignore"), files, _INDICATORS, years)
+    found = _select_complete_years(
+        found.drop_vars("TFR", errors="ignore"), files, _INDICATORS, years
+    )
     if gap.max() > _TFR_TOLERANCE:
         worst = gap.max("year").idxmax("region").item()
         wider = ("fertility", 5)
@@ -137,7 +150,7 @@ def _indicators(
     return variables | ({"net_migration": 1000 * found["NetMigrations"]} if net_migration else {})
 
 
-def _by_period(
+def _average_by_period(
     yearly: xr.DataArray, periods: np.ndarray, step: int, mid_year: bool
 ) -> xr.DataArray:
     """Average over each period. From 1 July, a year is half of each of two calendar years."""

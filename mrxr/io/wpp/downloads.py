@@ -29,7 +29,7 @@ KINDS = {
     ("fertility", 5): "Fertility_by_Age5",
     ("indicators", 1): "Demographic_Indicators_Medium",
 }
-Kind = tuple[str, int]
+FileKind = tuple[str, int]
 
 _NAME = re.compile(r"WPP(202\d)_(\w[^.]*)(\.csv)?(\.gz|\.zip|\.bz2|\.xz)?", re.IGNORECASE)
 _DIMS = {"Time": "year", "Sex": "sex", "AgeGrpStart": "age", "ISO3_code": "region"}
@@ -42,7 +42,7 @@ _BYTES_PER_ROW = 200  # at the peak of reading
 @dataclass(frozen=True)
 class _File:
     path: Path
-    kind: Kind
+    kind: FileKind
     years: range  # that its name says it covers
 
 
@@ -56,7 +56,7 @@ class Downloads:
         found: dict[str, _File] = {}
         revisions = set()
         for path in sorted(folder.glob("*"), key=lambda path: path.suffix.lower() != ".csv"):
-            if (name := _NAME.fullmatch(path.name)) and (kind := _kind(name[2])):
+            if (name := _NAME.fullmatch(path.name)) and (kind := _recognise_kind(name[2])):
                 span = re.search(r"_(\d{4})-(\d{4})", name[2])
                 years = range(int(span[1]), int(span[2]) + 1) if span else range(10_000)
                 found.setdefault(name[2], _File(path, kind, years))  # not its packed copy too
@@ -66,16 +66,16 @@ class Downloads:
         self.files = sorted(found.values(), key=lambda file: file.path)
         self.revision = max(revisions, default=0)
 
-    def has(self, kind: Kind) -> bool:
+    def has(self, kind: FileKind) -> bool:
         """Tell whether the folder has a file of a kind."""
         return any(file.kind == kind for file in self.files)
 
-    def name(self, kind: Kind) -> str:
+    def name(self, kind: FileKind) -> str:
         """Return how the names of the files of a kind start."""
         return f"WPP{self.revision}_{KINDS[kind]}"
 
     def read(
-        self, kind: Kind, columns: list[str], years: range, optional: Collection[str] = ()
+        self, kind: FileKind, columns: list[str], years: range, optional: Collection[str] = ()
     ) -> xr.Dataset:
         """Read columns for the countries, in the medium variant, for any of `years`."""
         keys = ["Time", *["Sex"] * (kind[0] == "life table")]
@@ -102,7 +102,7 @@ class Downloads:
 
     def places(self) -> xr.Dataset:
         """Return the name, continent and number of each country."""
-        area = {code: name for name in _AREAS for code in countries.members(name)}
+        area = {code: name for name in _AREAS for code in countries.list_members(name)}
         codes = sorted(self._names)
         names, numbers = zip(*(self._names[code] for code in codes), strict=True)
         return xr.Dataset(
@@ -117,7 +117,7 @@ class Downloads:
     def _parts(
         self, path: Path, columns: list[str], optional: Collection[str], years: range
     ) -> Iterator[pd.DataFrame]:
-        for part in _chunks(path, ["LocID", "Location", *columns], ["Variant", *optional]):
+        for part in _read_chunks(path, ["LocID", "Location", *columns], ["Variant", *optional]):
             # Groups of countries have no ISO code.
             kept = part["ISO3_code"].notna() & part["Time"].between(years[0], years[-1])
             if "Variant" in part:
@@ -135,13 +135,13 @@ class Downloads:
             yield part.astype({n: object if n in _TEXTS else np.int64 for n in _DIMS if n in part})
 
 
-def _kind(name: str) -> Kind | None:
+def _recognise_kind(name: str) -> FileKind | None:
     if re.search("_Both|Percentage|OtherVariants", name):
         return None
     return next((k for k, start in KINDS.items() if name.lower().startswith(start.lower())), None)
 
 
-def _chunks(path: Path, needed: list[str], optional: list[str]) -> Iterator[pd.DataFrame]:
+def _read_chunks(path: Path, needed: list[str], optional: list[str]) -> Iterator[pd.DataFrame]:
     """Read a file in parts. The largest unpack to gigabytes, of which a small share is wanted."""
     source = Source(path, TableOptions())
     with unpacking.open_stream(source) as file:

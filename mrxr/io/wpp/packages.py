@@ -53,8 +53,8 @@ def inputs_of_package(
     share = tables.read("percentASFR", periods).reindex(age=ages, fill_value=0) / 100
     share, tfr = aligned(percentASFR=share, tfr=tfr.sel(period=periods))
     variables = {
-        "population": by_sex(*counts),
-        "mortality": by_sex(*(_regroup_death_rates(rate, ages) for rate in rates)),
+        "population": join_sexes(*counts),
+        "mortality": join_sexes(*(_regroup_death_rates(rate, ages) for rate in rates)),
         "fertility": share * tfr / _STEP,
         "sex_ratio_at_birth": sex_ratio.sel(period=periods),
     }
@@ -155,7 +155,7 @@ def _package_periods(covered: np.ndarray, start: int, end: int | None) -> np.nda
     return np.arange(start, end, _STEP)
 
 
-def by_sex(female: xr.DataArray, male: xr.DataArray) -> xr.DataArray:
+def join_sexes(female: xr.DataArray, male: xr.DataArray) -> xr.DataArray:
     """Join the two sexes' tables."""
     both = xr.concat(aligned(females=female, males=male), "sex")
     return both.assign_coords(sex=np.array(["female", "male"], dtype=object))

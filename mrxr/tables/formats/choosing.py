@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from mrxr.errors import listing
-from mrxr.tables.headings import key
+from mrxr.tables.headings import normalise
 from mrxr.tables.source import Source
 
 
@@ -20,7 +20,7 @@ def choose_sheet(
     """
     wanted = source.options.sheet
     found = [title for title in titles if title == wanted] or [
-        title for title in titles if key(title) == key(wanted or variable or "\0")
+        title for title in titles if normalise(title) == normalise(wanted or variable or "\0")
     ]
     if not found:
         if wanted:

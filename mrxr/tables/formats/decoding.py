@@ -24,14 +24,14 @@ _NOT_WESTERN = re.compile(
 
 def opening_text(data: bytes) -> str:
     """Decode a file's first lines well enough to tell its format."""
-    return data[:4000].decode(_marked(data) or "latin-1", errors="replace")
+    return data[:4000].decode(_encoding_by_first_bytes(data) or "latin-1", errors="replace")
 
 
 def decode(data: bytes, source: Source, declared: str | None = None) -> tuple[str, str | None]:
     """Decode a file that may declare its encoding; also return the encoding if it is a guess."""
     # An editor may have saved it as UTF-8 and left the declaration.
     for encoding in ("utf-8", declared or "utf-8"):
-        if not (_marked(data) or source.options.encoding):
+        if not (_encoding_by_first_bytes(data) or source.options.encoding):
             with suppress(UnicodeError, LookupError):
                 return data.decode(encoding), None
     encoding, guessed = encoding_of(data, source)
@@ -40,13 +40,13 @@ def decode(data: bytes, source: Source, declared: str | None = None) -> tuple[st
 
 def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
     """Return an encoding that decodes the file, and whether it is only a guess."""
-    stated = _marked(data) or source.options.encoding
+    stated = _encoding_by_first_bytes(data) or source.options.encoding
     try:
         io.TextIOWrapper(io.BytesIO(data), stated or "utf-8").read()
     except LookupError:
         raise source.error(f"unknown encoding {stated!r}") from None
     except UnicodeError as error:
-        if not stated and (page := _code_page(data)):
+        if not stated and (page := _guess_code_page(data)):
             return page, True
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         advice = source.advice("encoding", "cp1252")
@@ -55,14 +55,14 @@ def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
     return stated or "utf-8", False
 
 
-def _marked(data: bytes) -> str | None:
+def _encoding_by_first_bytes(data: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if not marked and data[:200].count(0) > len(data[:200]) / 3:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return marked
 
 
-def _code_page(data: bytes) -> str | None:
+def _guess_code_page(data: bytes) -> str | None:
     sample = b"\n".join(re.findall(rb"[^\s,;]{0,20}[\x80-\xff][^\r\n,;\t]*", data[:200_000]))
     as_utf8 = sample.decode("utf-8", errors="replace")
     broken = as_utf8.count("\ufffd")

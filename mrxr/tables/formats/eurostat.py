@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrxr.tables.cells import Codes, Grid
-from mrxr.tables.formats.long import Column, Pool, grid_of_columns
+from mrxr.tables.formats.long import CellPool, Column, grid_of_columns
 from mrxr.tables.source import Source
 
 _PACKED = re.compile(r"\w+(,\w+)+\\\w+")  # unit,sex,geo\TIME_PERIOD
@@ -36,17 +36,17 @@ def with_labels_apart(grid: Grid, source: Source) -> Grid:
     for row in header + np.flatnonzero((valued & ~whole)[header:]):
         raise source.error(f"the first field should hold {width} labels", grid.lines[row])
     parts = [p if len(p) == width else [",".join(p), *[""] * (width - 1)] for p in parts]
-    pool = Pool(grid.cells)
+    pool = CellPool(grid.cells)
     stubs = np.array([pool.codes(labels) for labels in parts])[at]
     values = grid.codes[:, 1:].copy()
     at, distinct = pd.factorize(values[header + 1 :].ravel())
-    plain = [_unflagged(grid.cells[code], source) for code in distinct]
+    plain = [_remove_flags(grid.cells[code], source) for code in distinct]
     values[header + 1 :] = pool.codes(plain)[at].reshape(values[header + 1 :].shape)
     codes = np.hstack([stubs, values])
     return replace(grid, cells=pool.cells, codes=codes, fields=grid.fields + width - 1, merged=())
 
 
-def _unflagged(cell: str | float, source: Source) -> str | float:
+def _remove_flags(cell: str | float, source: Source) -> str | float:
     if not (found := _FLAGGED.fullmatch(str(cell))):
         return cell
     # The point is always decimal, so 1.234 is not ambiguous here.
@@ -73,7 +73,7 @@ def join_pages(grids: Iterable[Grid], source: Source) -> Grid | None:
         old = {"Source of data", "Eurostat"} <= {*top}
         if not (old or any(found and found[2] for found in map(_STUB.fullmatch, top))):
             return None
-        if not (found_here := list(_pages(grid, old))):
+        if not (found_here := list(_read_pages(grid, old))):
             return None
         pages += found_here
     if not pages or (old and len(pages) == 1):
@@ -84,36 +84,36 @@ def join_pages(grids: Iterable[Grid], source: Source) -> Grid | None:
     return grid_of_columns([Column.of(name, table[name]) for name in table.columns], source)
 
 
-def _pages(grid: Grid, old: bool) -> Iterator[pd.DataFrame]:
+def _read_pages(grid: Grid, old: bool) -> Iterator[pd.DataFrame]:
     """Read each block of rows that holds data, with the block above, which says of what."""
     cells = np.array(grid.cells, dtype=object)
     blocks = np.split(grid.codes, np.flatnonzero(np.diff(grid.lines) > 1) + 1)
     for above, block in zip([grid.codes[:0], *blocks], blocks, strict=False):
-        if not (found := (_old_headings if old else _headings)(grid, block)):
+        if not (found := (_find_old_headings if old else _find_headings)(grid, block)):
             continue
         down, across = found
         width, height = len(down), len(across) + (not old)
         # A column of flags has no heading of its own.
         columns = width + np.flatnonzero(block[len(across) - 1, width:])
         body = block[height:]
-        page = dict(_fixed_labels(grid, above))
-        for name, column in _one_each(down).items():
-            page[name] = np.repeat(cells[_filled(body[:, column])], len(columns))
-        for name, row in _one_each(across).items():
-            page[name] = np.tile(cells[_filled(block[row])[columns]], len(body))
+        page = dict(_read_page_labels(grid, above))
+        for name, column in _locate_dimensions(down).items():
+            page[name] = np.repeat(cells[_fill_forward(body[:, column])], len(columns))
+        for name, row in _locate_dimensions(across).items():
+            page[name] = np.tile(cells[_fill_forward(block[row])[columns]], len(body))
         yield pd.DataFrame(page | {"value": cells[body[:, columns].ravel()]})
 
 
-def _headings(grid: Grid, block: Codes) -> tuple[list[str], list[str]] | None:
+def _find_headings(grid: Grid, block: Codes) -> tuple[list[str], list[str]] | None:
     """Find the row of "GEO (Labels)". Each row above it names a dimension across the top."""
     for row in range(1, min(len(block), _TOP)):
         down = grid.texts(np.trim_zeros(block[row], "b"))
         if all(map(_STUB.fullmatch, down)):
-            return down, [grid.text(_filled(codes)[len(down) - 1]) for codes in block[:row]]
+            return down, [grid.text(_fill_forward(codes)[len(down) - 1]) for codes in block[:row]]
     return None
 
 
-def _old_headings(grid: Grid, block: Codes) -> tuple[list[str], list[str]] | None:
+def _find_old_headings(grid: Grid, block: Codes) -> tuple[list[str], list[str]] | None:
     """Find the corner "GEO/TIME" of the workbooks made until 2023."""
     texts = grid.texts(block[0])
     for column, text in enumerate(texts):
@@ -122,7 +122,7 @@ def _old_headings(grid: Grid, block: Codes) -> tuple[list[str], list[str]] | Non
     return None
 
 
-def _one_each(headings: list[str]) -> dict[str, int]:
+def _locate_dimensions(headings: list[str]) -> dict[str, int]:
     """Find each dimension's place. Of its codes and its labels, the codes come first."""
     places: dict[str, int] = {}
     for place, heading in enumerate(headings):
@@ -130,7 +130,7 @@ def _one_each(headings: list[str]) -> dict[str, int]:
     return places
 
 
-def _fixed_labels(grid: Grid, block: Codes) -> Iterator[tuple[str, object]]:
+def _read_page_labels(grid: Grid, block: Codes) -> Iterator[tuple[str, object]]:
     """Read rows such as "Sex, Males" or "Sex [SEX], Males [M]"."""
     for row in block:
         pair = [re.sub(r".* \[(.+)\]$", r"\1", text) for text in grid.texts(row[row != 0])]
@@ -138,6 +138,6 @@ def _fixed_labels(grid: Grid, block: Codes) -> Iterator[tuple[str, object]]:
             yield "GEO" if pair[0].startswith("Geopolitical entity") else pair[0], pair[1]
 
 
-def _filled(codes: Codes) -> Codes:
+def _fill_forward(codes: Codes) -> Codes:
     """Repeat each label over the blanks that follow it, as merged cells leave them."""
     return codes[np.maximum.accumulate(np.where(codes != 0, np.arange(len(codes)), 0))]

@@ -56,10 +56,10 @@ def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
     """Read a dataset. Of several in one file, the option `sheet` chooses."""
     text, guess = decode(data, source)
     try:
-        if not (datasets := _datasets(json.loads(text))):
+        if not (datasets := _find_datasets(json.loads(text))):
             raise source.error("JSON, but not JSON-stat; ask for JSON-stat or CSV")
         dataset = datasets[choose_sheet(datasets, source, variable)]
-        dims = _dimensions(dataset)
+        dims = _read_dimensions(dataset)
         values = _cells_of_dataset(dataset["value"], cube_size(dims, source))
         grid = grid_of_cube(dims, values, source, str(dataset.get("label") or ""))
     except InputError:
@@ -70,7 +70,7 @@ def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
     return grid
 
 
-def _datasets(document: object) -> dict[str, _Dataset]:
+def _find_datasets(document: object) -> dict[str, _Dataset]:
     """Find the one dataset, those of a collection, or those of a bundle of version 1."""
     if not isinstance(document, dict):
         return {}
@@ -84,10 +84,12 @@ def _is_dataset(part: object) -> TypeGuard[_Dataset]:
     return isinstance(part, dict) and {"dimension", "value"} <= part.keys()
 
 
-def _dimensions(dataset: _Dataset) -> list[Dimension]:
+def _read_dimensions(dataset: _Dataset) -> list[Dimension]:
     # Version 1 keeps the shape among the dimensions.
     shape = dataset if "size" in dataset else cast(_Shape, dataset["dimension"])
-    roles = {name: dim for role, dim in _ROLES.items() for name in _having(role, shape)}
+    roles = {
+        name: dim for role, dim in _ROLES.items() for name in _dimensions_with_role(role, shape)
+    }
     dims = []
     for name, size in zip(shape["id"], shape["size"], strict=True):
         about = dataset["dimension"][name]
@@ -109,7 +111,7 @@ def _dimensions(dataset: _Dataset) -> list[Dimension]:
     return dims
 
 
-def _having(role: str, shape: _Shape) -> list[str]:
+def _dimensions_with_role(role: str, shape: _Shape) -> list[str]:
     return (shape.get("role") or {}).get(role) or []
 
 

@@ -16,7 +16,7 @@ from mrxr.tables.source import Source
 MISSING = ".."
 
 
-class Pool:
+class CellPool:
     """The distinct cells of a grid, to which more can be added."""
 
     def __init__(self, cells: Sequence[Cell]) -> None:
@@ -62,7 +62,7 @@ class Dimension:
 
 def grid_of_columns(columns: Sequence[Column], source: Source, titles: Iterable[str] = ()) -> Grid:
     """Lay columns side by side, below any titles."""
-    pool = Pool([""])
+    pool = CellPool([""])
     above = pool.codes(filter(None, titles))
     if not columns:
         raise source.error("the table is empty")
@@ -117,20 +117,23 @@ def grid_of_cube(
 def choose_heading(names: Sequence[str], source: Source) -> str:
     """Choose the name that the options use, or else one that is known, or else the first."""
     stated = [*source.options.columns, *source.options.select, source.options.value]
-    used = [name for name in names if any(headings.same(other, name) for other in stated)]
-    return next(iter([*used, *filter(headings.dimension, names), *names]))
+    used = [name for name in names if any(headings.is_same(other, name) for other in stated)]
+    return next(iter([*used, *filter(headings.find_dimension, names), *names]))
 
 
 def assume_roles(roles: dict[str, str], names: Sequence[str], source: Source) -> None:
     """Pass on what the file says of a heading, where nothing else tells what it stands for."""
     stated = source.options.columns
-    taken = {*stated.values(), *(found[0] for found in map(headings.dimension, names) if found)}
+    taken = {
+        *stated.values(),
+        *(found[0] for found in map(headings.find_dimension, names) if found),
+    }
     taken |= {"year"} if "period" in taken else set()
     assumed = {
         heading: role
         for heading, role in roles.items()
         if role not in taken
-        and not headings.dimension(heading)
-        and not any(headings.same(other, heading) for other in stated)
+        and not headings.find_dimension(heading)
+        and not any(headings.is_same(other, heading) for other in stated)
     }
     source.options = replace(source.options, columns={**assumed, **stated})

@@ -13,12 +13,12 @@ from mrxr.tables.source import Source
 #: The endings by which a table is known among the files of a folder.
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".px", ".json", ".jsonstat", ".parquet"),
-    *workbook.SUFFIXES,
-    *unpacking.SUFFIXES,
+    *workbook.WORKBOOK_SUFFIXES,
+    *unpacking.PACKED_SUFFIXES,
 )
 
 #: The endings of files that may hold a table for each variable.
-SETS = (*workbook.SUFFIXES, ".zip")
+SETS = (*workbook.WORKBOOK_SUFFIXES, ".zip")
 
 _UNREAD = {
     "netCDF or HDF5": rb"\x89HDF|CDF[\x01\x02\x05]",

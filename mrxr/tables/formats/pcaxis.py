@@ -34,11 +34,13 @@ def read_pcaxis(data: bytes, source: Source) -> Grid:
     text, guess = decode(data, source, declared[1].decode() if declared else None)
     said = _Statements(text, source)
     names = [*said.get("STUB"), *said.get("HEADING")]
-    dims = [_dimension(name, said, source) for name in names]
+    dims = [_read_dimension(name, said, source) for name in names]
     size = cube_size(dims, source)
     tokens = _DATUM.findall(said.data)
     keyed = [dim for dim in dims if said.get("KEYS", dim.names[0])]
-    values = _keyed(tokens, keyed, size, said, source) if keyed else _cells_of_tokens(tokens)
+    values = (
+        _read_keyed_rows(tokens, keyed, size, said, source) if keyed else _cells_of_tokens(tokens)
+    )
     title, unit = (" ".join(said.get(keyword)) for keyword in ("TITLE", "UNITS"))
     grid = grid_of_cube(dims, values, source, title, unit)
     grid.guessed_encoding = guess
@@ -54,8 +56,8 @@ class _Statements:
         while (found := _KEYWORD.match(text, at)) and found[1].upper() != "DATA":
             if not (content := _CONTENT.match(text, found.end())):
                 break
-            about = (found[1].upper(), found[2] or "", ",".join(_texts(found[3] or "")))
-            self.said[about] = _texts(content[0]) or [content[0].strip("; \r\n")]
+            about = (found[1].upper(), found[2] or "", ",".join(_read_quoted_texts(found[3] or "")))
+            self.said[about] = _read_quoted_texts(content[0]) or [content[0].strip("; \r\n")]
             at = content.end()
         if not found or found[1].upper() != "DATA":
             line = text.count("\n", 0, at) + 1
@@ -68,11 +70,11 @@ class _Statements:
         return self.said.get((keyword, self.language, about), [])
 
 
-def _texts(content: str) -> list[str]:
+def _read_quoted_texts(content: str) -> list[str]:
     return ["".join(text.split('"')[1::2]).strip() for text in _TEXT.findall(content)]
 
 
-def _dimension(name: str, said: _Statements, source: Source) -> Dimension:
+def _read_dimension(name: str, said: _Statements, source: Source) -> Dimension:
     labels = said.get("VALUES", name) or said.get("TIMEVAL", name)
     if not labels:
         raise source.error(f"the PC-Axis file lists no VALUES for {name!r}")
@@ -84,11 +86,11 @@ def _dimension(name: str, said: _Statements, source: Source) -> Dimension:
 
 
 def _cells_of_tokens(tokens: list[str]) -> list[Cell]:
-    distinct = {token: _value(token.strip('"')) for token in set(tokens)}
+    distinct = {token: _read_value(token.strip('"')) for token in set(tokens)}
     return [distinct[token] for token in tokens]
 
 
-def _value(token: str) -> Cell:
+def _read_value(token: str) -> Cell:
     """Read a number, one to six dots for a missing one, or a dash, which means nil."""
     try:
         return 0.0 if token == "-" else float(token)
@@ -96,7 +98,7 @@ def _value(token: str) -> Cell:
         return token if token.strip(".") else MISSING
 
 
-def _keyed(
+def _read_keyed_rows(
     tokens: list[str], keyed: list[Dimension], size: int, said: _Statements, source: Source
 ) -> list[Cell]:
     """Read rows that start with their labels. The format leaves out those that hold only zeros."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrxr.tables import headings, labels
 from mrxr.tables.cells import Cell, Codes, Grid
-from mrxr.tables.formats.long import MISSING, Pool, assume_roles, choose_heading
+from mrxr.tables.formats.long import MISSING, CellPool, assume_roles, choose_heading
 from mrxr.tables.layout import IGNORE
 from mrxr.tables.source import Source
 
@@ -28,14 +28,14 @@ def without_packaging(grid: Grid, source: Source) -> Grid:
             rest = slice(header, None)
             grid = replace(grid, codes=grid.codes[rest], lines=grid.lines[rest], merged=())
             grid.fields = grid.fields[rest]
-            return _unpacked(grid, names, ids, source)
+            return _unpack_components(grid, names, ids, source)
     return grid
 
 
-def _unpacked(grid: Grid, names: list[str], ids: list[str], source: Source) -> Grid:
+def _unpack_components(grid: Grid, names: list[str], ids: list[str], source: Source) -> Grid:
     if "ACTION" in ids and "D" in grid.texts(np.unique(grid.codes[:, ids.index("ACTION")])):
         raise source.error("a list of changes, in which ACTION D deletes; download the whole table")
-    pool, codes = Pool(grid.cells), grid.codes.copy()
+    pool, codes = CellPool(grid.cells), grid.codes.copy()
     components = [column for column, name in enumerate(ids) if not _PACKAGING.fullmatch(name)]
     value = ids.index("OBS_VALUE")
     # With labels=name, a column of names follows each component; that of the values is empty.
@@ -53,7 +53,7 @@ def _unpacked(grid: Grid, names: list[str], ids: list[str], source: Source) -> G
             at, chosen = _read_observations(grid, ids, source)
         else:
             asked = beside > column and heading != own and heading in source.options.select
-            at, chosen = _codes_or_names(grid, column, beside, heading, by_name=asked)
+            at, chosen = _choose_codes_or_names(grid, column, beside, heading, by_name=asked)
         if not ignored:
             codes[:, beside] = 0
         codes[:, column] = np.append(pool.codes([heading]), pool.codes(chosen)[at])
@@ -65,7 +65,7 @@ def _unpacked(grid: Grid, names: list[str], ids: list[str], source: Source) -> G
     return grid
 
 
-def _codes_or_names(
+def _choose_codes_or_names(
     grid: Grid, column: int, beside: int, heading: str, *, by_name: bool
 ) -> tuple[Codes, list[Cell]]:
     """Choose between a component's codes and their names."""
@@ -74,7 +74,7 @@ def _codes_or_names(
     if all(both := [_BOTH.fullmatch(code) for code in codes if code]):
         parts = {found[0]: found.groups() for found in both if found}
         codes, names = ([parts.get(code, ("", ""))[i] for code in codes] for i in (0, 1))
-    dim = (headings.dimension(heading) or ("",))[0]
+    dim = (headings.find_dimension(heading) or ("",))[0]
     for pattern, words in _STANDARD.items():
         codes = [re.sub(f"^(?:{pattern})$", words, code) for code in codes]
     if dim in labels.ORDERED:  # codes such as 1 for men, or 2 for ages 5-9, would mislead

@@ -9,7 +9,7 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache, partial
 
-from mrxr.tables.cells import Block, Cell
+from mrxr.tables.cells import Cell, CellRange
 from mrxr.tables.formats.decoding import decode
 from mrxr.tables.formats.long import MISSING, require_cells
 from mrxr.tables.formats.spreadsheetml import measure_ods, read_spreadsheetml
@@ -27,7 +27,7 @@ class Sheet:
     """A sheet that is read only on demand."""
 
     rows: Callable[[], Iterable[Sequence[object]]]  # from the first row and column
-    merged: Callable[[], Iterable[Block]]
+    merged: Callable[[], Iterable[CellRange]]
 
 
 def open_sheets(data: bytes, source: Source) -> dict[str, Sheet]:
@@ -59,7 +59,7 @@ def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
     """Open with openpyxl, which unlike calamine keeps errors such as #N/A, and reads row by row."""
     import openpyxl
 
-    def merged(part: str) -> Iterator[Block]:
+    def merged(part: str) -> Iterator[CellRange]:
         # openpyxl gives these only when it holds the whole workbook in memory.
         xml = archive.read(part)
         for cells in re.findall(rb"mergeCell\s+ref=.([A-Z]+\d+:[A-Z]+\d+)", xml):
@@ -86,7 +86,7 @@ def _calamine_sheets(data: bytes) -> dict[str, Sheet]:
     def rows(name: str) -> Iterable[Sequence[object]]:
         return sheet(name).to_python(skip_empty_area=False)
 
-    def merged(name: str) -> list[Block]:
+    def merged(name: str) -> list[CellRange]:
         return [(*first, *last) for first, last in sheet(name).merged_cell_ranges or ()]
 
     names = [about.name for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import IO
 from xml.etree.ElementTree import Element, XMLPullParser, iterparse
 
-from mrxr.tables.cells import Block, Cell
+from mrxr.tables.cells import Cell, CellRange
 
-MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
+SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 
 _EXCEL = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _OPEN = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -19,7 +19,7 @@ class SheetCells:
     """The cells of a sheet by row and column, from 0, and the merged ones."""
 
     filled: dict[int, dict[int, Cell]] = field(default_factory=dict)
-    merged: list[Block] = field(default_factory=list)
+    merged: list[CellRange] = field(default_factory=list)
     height: int = 0
     width: int = 0
 
@@ -39,7 +39,7 @@ def read_spreadsheetml(text: str) -> dict[str, SheetCells]:
     """Read every sheet."""
     sheets: dict[str, SheetCells] = {}
     sheet, row = SheetCells(), -1
-    for element in _elements(text):
+    for element in _parse_elements(text):
         if element.tag == f"{_EXCEL}Row":
             row = _integer_attribute(element, "Index", row + 2) - 1
             _read_row(element, row, sheet)
@@ -51,7 +51,7 @@ def read_spreadsheetml(text: str) -> dict[str, SheetCells]:
     return sheets
 
 
-def _elements(text: str) -> Iterator[Element]:
+def _parse_elements(text: str) -> Iterator[Element]:
     if "<!ENTITY" in text:
         raise ValueError("it defines entities, which could make it any size")
     parser: XMLPullParser[Element] = XMLPullParser()
@@ -67,10 +67,10 @@ def _read_row(element: Element, row: int, sheet: SheetCells) -> None:
     column = -1
     for cell in element.findall(f"{_EXCEL}Cell"):
         column = _integer_attribute(cell, "Index", column + 2) - 1
-        if not (0 <= row < MOST_ROWS and 0 <= column < MOST_COLUMNS):
+        if not (0 <= row < SHEET_ROWS and 0 <= column < SHEET_COLUMNS):
             raise ValueError(f"no sheet has a cell in row {row + 1}, column {column + 1}")
         if (data := cell.find(f"{_EXCEL}Data")) is not None:
-            sheet.filled.setdefault(row, {})[column] = _content(data)
+            sheet.filled.setdefault(row, {})[column] = _read_cell(data)
             sheet.height, sheet.width = max(sheet.height, row + 1), max(sheet.width, column + 1)
         down, across = (
             _integer_attribute(cell, "MergeDown"),
@@ -81,7 +81,7 @@ def _read_row(element: Element, row: int, sheet: SheetCells) -> None:
         column += across
 
 
-def _content(data: Element) -> Cell:
+def _read_cell(data: Element) -> Cell:
     text, kind = "".join(data.itertext()), data.get(f"{_EXCEL}Type")
     try:
         return float(text) if kind == "Number" else text[:10] if kind == "DateTime" else text
@@ -99,12 +99,15 @@ def measure_ods(content: IO[bytes]) -> dict[str, SheetCells]:
     sheet, row = SheetCells(), 0
     for _, element in iterparse(content):
         if element.tag == f"{_OPEN}table-row":
-            end, column = row + _times(element, "rows-repeated"), 0
+            end, column = row + _read_repeat_count(element, "rows-repeated"), 0
             for cell in element:
-                down, across = _times(cell, "rows-spanned"), _times(cell, "columns-spanned")
+                down, across = (
+                    _read_repeat_count(cell, "rows-spanned"),
+                    _read_repeat_count(cell, "columns-spanned"),
+                )
                 if down * across > 1:
                     sheet.merged.append((row, column, row + down - 1, column + across - 1))
-                column += _times(cell, "columns-repeated")
+                column += _read_repeat_count(cell, "columns-repeated")
                 if len(cell) or any(name.endswith("value-type") for name in cell.attrib):
                     sheet.height, sheet.width = end, max(sheet.width, column)
             row = end
@@ -115,5 +118,5 @@ def measure_ods(content: IO[bytes]) -> dict[str, SheetCells]:
     return sheets
 
 
-def _times(element: Element, name: str) -> int:
+def _read_repeat_count(element: Element, name: str) -> int:
     return int(element.get(f"{_OPEN}number-{name}", 1))

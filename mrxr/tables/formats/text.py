@@ -21,15 +21,15 @@ def read_text(data: bytes, source: Source) -> Grid:
     """Read fields that a mark separates, or that spaces line up."""
     encoding, guessed = encoding_of(data, source)
     text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-    separator = source.options.separator or _separator(list(islice(text, 200)))
+    separator = source.options.separator or _guess_separator(list(islice(text, 200)))
     text.seek(0)
-    grid = grid_of_rows(_records(text, separator, source), source)
-    grid.cells = [_unescaped(str(cell)) for cell in grid.cells]
+    grid = grid_of_rows(_read_records(text, separator, source), source)
+    grid.cells = [_unescape_formula(str(cell)) for cell in grid.cells]
     grid.separator, grid.guessed_encoding = separator, encoding if guessed else None
     return grid
 
 
-def _separator(lines: list[str]) -> str:
+def _guess_separator(lines: list[str]) -> str:
     """Choose the mark that splits the most lines into one same number of fields."""
 
     def evidence(mark: str) -> float:
@@ -40,7 +40,7 @@ def _separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=evidence)
 
 
-def _records(text: TextIO, separator: str, source: Source) -> Iterator[tuple[int, list[str]]]:
+def _read_records(text: TextIO, separator: str, source: Source) -> Iterator[tuple[int, list[str]]]:
     """Yield each record. A line with a stray quotation mark is one cell: it may be a footnote."""
     line = 1
     for _ in range(_MOST_STRAY_MARKS):
@@ -58,5 +58,5 @@ def _records(text: TextIO, separator: str, source: Source) -> Iterator[tuple[int
     raise source.error("a quotation mark is unmatched or misplaced, as are many before", line - 1)
 
 
-def _unescaped(text: str) -> str:
+def _unescape_formula(text: str) -> str:
     return text[1:] if text.startswith("'") and FORMULA.match(text) else text

@@ -20,7 +20,7 @@ from mrxr.tables.formats.choosing import choose_sheet
 from mrxr.tables.source import SETTINGS, Source
 
 ZIP = b"PK\x03\x04"
-SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
+PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
 
 Stream = IO[bytes] | gzip.GzipFile
 #: What opens a compressed file, by the pattern of its first bytes.
@@ -47,7 +47,7 @@ def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[by
     """Return the table inside any packing, and its source with the sheet that is yet to find."""
     with _reading(source):
         for _ in range(_MOST_LAYERS + 1):
-            stream, source = _inner(io.BytesIO(data), source, variable)
+            stream, source = _open_layer(io.BytesIO(data), source, variable)
             if stream is None:
                 return data, source
             # The size that a file declares may be false, so count its bytes before keeping any.
@@ -64,12 +64,12 @@ def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[by
 def open_stream(source: Source) -> Iterator[Stream]:
     """Open a file that may be packed, for a reader that keeps only a part of it."""
     with _reading(source), source.path.open("rb") as file:
-        yield _inner(file, source, None)[0] or file
+        yield _open_layer(file, source, None)[0] or file
 
 
 def plain_stem(path: Path) -> str:
     """Return a file's name without its ending, and without that of its packing."""
-    return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).stem
+    return (path.with_suffix("") if path.suffix.lower() in PACKED_SUFFIXES else path).stem
 
 
 def require_size(size: int, source: Source, when: str = "") -> None:
@@ -81,25 +81,29 @@ def require_size(size: int, source: Source, when: str = "") -> None:
 
 def archive_members(file: IO[bytes], source: Source) -> dict[str, str] | None:
     """List the files of a zip archive by their short names; None if it is not an archive."""
-    if _start(file).startswith(ZIP):
+    if _read_first_bytes(file).startswith(ZIP):
         with _reading(source):
             names = zipfile.ZipFile(file).namelist()
         if not {"[Content_Types].xml", "content.xml"} & {*names}:  # these mark workbooks
             names = [name for name in names if not _HIDDEN.search(name)]
-            shared = Counter(map(_short, names))
-            return {name if shared[_short(name)] > 1 else _short(name): name for name in names}
+            shared = Counter(map(_short_name, names))
+            return {
+                name if shared[_short_name(name)] > 1 else _short_name(name): name for name in names
+            }
     return None
 
 
-def _short(name: str) -> str:
+def _short_name(name: str) -> str:
     last = PurePosixPath(name).name
     return last if last == SETTINGS else last.split(".")[0]
 
 
-def _inner(file: IO[bytes], source: Source, variable: str | None) -> tuple[Stream | None, Source]:
+def _open_layer(
+    file: IO[bytes], source: Source, variable: str | None
+) -> tuple[Stream | None, Source]:
     """Open what one layer of packing holds, if there is one."""
     for mark, opener in _DECOMPRESSORS.items():
-        if re.match(mark, _start(file)):
+        if re.match(mark, _read_first_bytes(file)):
             return opener(file), source
     if (members := archive_members(file, source)) is None:
         return None, source
@@ -131,7 +135,7 @@ class _Member(Source):
         return super().advice(option, *choices)
 
 
-def _start(file: IO[bytes]) -> bytes:
+def _read_first_bytes(file: IO[bytes]) -> bytes:
     file.seek(0)
     start = file.read(8)
     file.seek(0)

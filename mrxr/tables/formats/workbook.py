@@ -11,11 +11,11 @@ from mrxr.tables.formats import eurostat
 from mrxr.tables.formats.choosing import choose_sheet
 from mrxr.tables.formats.decoding import opening_text
 from mrxr.tables.formats.sheets import XLS, Sheet, as_cell, open_sheets
-from mrxr.tables.formats.spreadsheetml import MOST_ROWS, is_spreadsheetml
+from mrxr.tables.formats.spreadsheetml import SHEET_ROWS, is_spreadsheetml
 from mrxr.tables.formats.unpacking import ZIP
 from mrxr.tables.source import Source
 
-SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -25,23 +25,23 @@ def is_workbook(data: bytes) -> bool:
 
 def list_sheets(data: bytes, source: Source) -> list[str]:
     """List the sheets of a workbook."""
-    with _opened(data, source) as sheets:
+    with _open_workbook(data, source) as sheets:
         return list(sheets)
 
 
 def sheet_as_text(data: bytes, source: Source) -> str:
     """Read the sheet that the options name as lines of text."""
-    with _opened(data, source) as sheets:
+    with _open_workbook(data, source) as sheets:
         sheet = sheets[choose_sheet(sheets, source, None)]
-        return "\n".join("".join(map(str, cells)) for _, cells in _rows(sheet, source))
+        return "\n".join("".join(map(str, cells)) for _, cells in _read_rows(sheet, source))
 
 
 def read_sheet(data: bytes, source: Source, variable: str | None) -> Grid:
     """Read the sheet that holds the table."""
-    with _opened(data, source) as sheets:
+    with _open_workbook(data, source) as sheets:
 
         def grid(title: str) -> Grid:
-            return grid_of_rows(_rows(sheets[title], source), source, sheets[title].merged())
+            return grid_of_rows(_read_rows(sheets[title], source), source, sheets[title].merged())
 
         pages = [] if source.options.sheet else eurostat.data_sheets(sheets)
         if joined := eurostat.join_pages(map(grid, pages), source):
@@ -50,10 +50,10 @@ def read_sheet(data: bytes, source: Source, variable: str | None) -> Grid:
         return grid(title)
 
 
-def _rows(sheet: Sheet, source: Source) -> Iterator[tuple[int, list[Cell]]]:
+def _read_rows(sheet: Sheet, source: Source) -> Iterator[tuple[int, list[Cell]]]:
     for line, row in enumerate(sheet.rows(), 1):
-        if line > MOST_ROWS:
-            raise source.error(f"more than the {MOST_ROWS:,} rows that a sheet can have")
+        if line > SHEET_ROWS:
+            raise source.error(f"more than the {SHEET_ROWS:,} rows that a sheet can have")
         cells = [as_cell(value) for value in row]
         while cells and cells[-1] == "":
             cells.pop()
@@ -61,7 +61,7 @@ def _rows(sheet: Sheet, source: Source) -> Iterator[tuple[int, list[Cell]]]:
 
 
 @contextmanager
-def _opened(data: bytes, source: Source) -> Iterator[dict[str, Sheet]]:
+def _open_workbook(data: bytes, source: Source) -> Iterator[dict[str, Sheet]]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it passes over
