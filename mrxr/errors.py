@@ -44,6 +44,12 @@ def warn(messages: Iterable[str], stacklevel: int = 3) -> list[str]:
     return given
 
 
+def raise_problems(problems: Iterable[str]) -> None:
+    """Raise one `InputError` that names all the problems, if there are any."""
+    if found := list(problems):
+        raise InputError("; ".join(found))
+
+
 def listing(labels: Iterable[object], most: int = 8) -> str:
     """Join labels for a message, cutting a long list short."""
     shown = [repr(str(label)) if isinstance(label, str) else str(label) for label in labels]

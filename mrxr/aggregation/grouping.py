@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.engine.arrays import Array
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, listing, raise_problems
 from mrxr.schema import labels
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.variables import OUTSIDE, PAIR
@@ -30,8 +30,7 @@ class Grouping:
             raise InputError("by must name a coordinate, or map each region to its group")
         given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
         groups = pd.Series(plain_labels(given), plain_labels(given.index))
-        if found := list(labels.describe_differences("by", groups.index, "region", regions)):
-            raise InputError("; ".join(found))
+        raise_problems(labels.describe_differences("by", groups.index, "region", regions))
         for dim in set(PAIR) & set(data.indexes):
             if found := list(
                 labels.describe_differences(dim, data.indexes[dim], "region", regions)

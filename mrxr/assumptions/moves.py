@@ -128,9 +128,8 @@ def with_gmr(
     rate, streams = inputs["emigration_rate"], _stream_dims(inputs)
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", *streams, "sex", "region"))
     present = gross_migraproduction(rate / age_width(inputs) if method == "probability" else rate)
-    factor = factor_to_target(
-        "emigration", target, _sum_like_target(present, streams, target, chosen), chosen
-    )
+    present = _sum_like_target(present, streams, target, chosen)
+    factor = factor_to_target("emigration", target, present, chosen)
     return replace_variables(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
 
 

@@ -42,9 +42,8 @@ def path(values: Mapping[int, Level], periods: Iterable[int] | xr.DataArray) -> 
     named = {f"the value of {date}": dated[date] for date in dates}
     levels = aligned(**{name: as_level(name, level) for name, level in named.items()})
     weights = (period.copy(data=np.interp(period, dates, unit)) for unit in np.eye(len(dates)))
-    return sum((w * level for w, level in zip(weights, levels, strict=True)), 0 * period).rename(
-        None
-    )
+    terms = (w * level for w, level in zip(weights, levels, strict=True))
+    return sum(terms, 0 * period).rename(None)
 
 
 def trend(

@@ -9,7 +9,7 @@ import xarray as xr
 from mrxr.constraints.frame import Frame
 from mrxr.engine.arrays import Array
 from mrxr.engine.conditions import Groups
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, listing, raise_problems
 from mrxr.schema.gate import numeric_labels, plain_labels, with_plain_labels
 from mrxr.schema.labels import age_width, describe_differences
 from mrxr.schema.values import validate_values
@@ -107,9 +107,8 @@ class Grouper:
 
     def bind_target(self, target: xr.DataArray, only: Selection, time: str) -> tuple[Groups, str]:
         """Return the groups that a target is for, and its name among the engine's inputs."""
-        target = align_with_periods(
-            "the target", self._with_selected(target, time), self._frame, time
-        )
+        target = self._with_selected(target, time)
+        target = align_with_periods("the target", target, self._frame, time)
         by: dict[str, Array | None] = {}
         for dim in map(str, target.dims):
             if dim in self._keys:
@@ -176,8 +175,7 @@ def align_with_runs(
             )
         labels = values.get_index(dim)
         known = pd.Index(frame.runs.setdefault(dim, labels.to_numpy()))
-        if found := list(describe_differences(f"{dim} of {name}", labels, "the projection", known)):
-            raise InputError("; ".join(found))
+        raise_problems(describe_differences(f"{dim} of {name}", labels, "the projection", known))
         if not labels.equals(known):
             values = values.isel({dim: labels.get_indexer(known)})
     return values

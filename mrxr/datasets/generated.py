@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError
+from mrxr.errors import InputError, raise_problems
 from mrxr.schedules import evaluate
 from mrxr.schema.levels import Level
 from mrxr.schema.limits import describe_oversized
@@ -46,8 +46,7 @@ def synthetic(
     if min(regions, periods, step) < 1 or open_age < step:
         raise InputError("regions, periods and step must be positive, and open_age at least a step")
     sizes = {"region": regions, "period": periods, "age": open_age // step + 1}
-    if found := list(describe_oversized(sizes)):
-        raise InputError("; ".join(found))
+    raise_problems(describe_oversized(sizes))
     random = np.random.default_rng(seed)
     names = [f"R{i + 1:0{len(str(regions))}}" for i in range(regions)]
     age, period = np.arange(0, open_age + 1, step), 2005 + step * np.arange(periods)

@@ -6,11 +6,11 @@ from mrxr.estimate.censuses import (
     conditional_proportions,
     conditional_survivorship,
     option2_probabilities,
-    residual_net_migration,
 )
 from mrxr.estimate.counts import accounts, exposure, from_counts
 from mrxr.estimate.event_rates import cohort_exposure, iterate_movements, occurrence_exposure_rates
 from mrxr.estimate.inversion import intensities
+from mrxr.estimate.net_migration import residual_net_migration
 
 __all__ = [
     "accounts",

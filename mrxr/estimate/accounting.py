@@ -48,12 +48,11 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
     gross, net = float(abs(residual).sum()) / years, float(residual.sum()) / years
     if gross < 0.5:
         return "The accounts close: the events explain every region's change of population."
+    includes = " That includes all migration between the regions." if is_uncounted else ""
     return (
         f"The accounts fail to close by {gross:,.0f} persons a year "
         f"over the regions ({overall:.2%} of the population; {net:+z,.0f} "
-        f"net), and most in {per_head.idxmax().item()} ({float(per_head.max()):.2%})."
-        + " That includes all migration between the regions."
-        * is_uncounted
+        f"net), and most in {per_head.idxmax().item()} ({float(per_head.max()):.2%}).{includes}"
     )
 
 

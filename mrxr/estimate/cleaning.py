@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, listing
-from mrxr.lifetable.regrouping import sum_groups
-from mrxr.schema.gate import IN_YEARS, describe_unusable, plain_labels
+from mrxr.errors import InputError, listing, raise_problems
+from mrxr.lifetable.regrouping import is_abridged, join_infants, sum_groups
+from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import SEXES
-from mrxr.schema.labels import PLACES, age_width, ratio, require_dims
+from mrxr.schema.labels import PLACES, age_width, describe_bad_labels, ratio, require_dims
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import DIMENSIONS, STOCK
@@ -22,7 +22,10 @@ _UNKNOWN = re.compile(r"(?i)\b(unknown|unk|unspecified|not[ _]?(stated|known|spe
 def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.DataArray:
     """Return the population in the years that have one, over (year, ..., sex, age, region)."""
     require_dims("population", counts["population"], "year", *STOCK)
-    _require_usable_labels(counts)
+    raise_problems(describe_oversized(counts.sizes))
+    raise_problems(
+        filter(None, (describe_bad_labels(d, counts.indexes.get(d)) for d in counts.dims))
+    )
     places = [label for dim in PLACES for label in counts.indexes.get(dim, [])]
     if absent := [label for label in plain_labels(leave_out) if label not in places]:
         raise InputError(f"cannot leave out {listing(absent)}; the regions are {listing(places)}")
@@ -34,8 +37,7 @@ def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.Da
     for dim in people.dims:
         people = people.dropna(dim, how="all")
     people = people.sortby(["year", "sex", "age"]).transpose("year", ..., *STOCK)
-    if people["age"].values[:4].tolist() == [0, 1, 5, 10]:
-        people = sum_groups(people, np.delete(people["age"].values, 1))
+    people = join_infants(people) if is_abridged(people) else people
     if not people.sum() > 0:
         raise InputError("population counts nobody")
     if tuple(people["sex"].values) not in SEXES:
@@ -110,18 +112,6 @@ def rounding_base(events: xr.DataArray) -> int:
         return 1
     base = int(np.gcd.reduce(sample.astype(np.int64)))
     return base if base <= 10 else 1
-
-
-def _require_usable_labels(counts: xr.Dataset) -> None:
-    if found := list(describe_oversized(counts.sizes)):
-        raise InputError("; ".join(found))
-    for dim, size in counts.sizes.items():
-        if (labels := counts.indexes.get(dim)) is None or not size:
-            raise InputError(f"the dimension {dim!r} has no labels")
-        if labels.has_duplicates:
-            raise InputError(f"{dim} repeats {listing(labels[labels.duplicated()].unique())}")
-        if dim in IN_YEARS and labels.dtype.kind != "i":
-            raise InputError(describe_unusable(str(dim), labels.to_numpy(), "whole numbers"))
 
 
 def _numeric_in_memory(name: str, array: xr.DataArray) -> xr.DataArray:

@@ -52,10 +52,8 @@ def forecast_level(
     net = accounts["end"] - accounts["start"] - accounts["births"] + accounts["deaths"]
     net = net - sum_by_period_and_region(movement.gain(exposure) + immigration * h / n)
     people, years = history.population.isel(year=-1, drop=True), sum_by_period_and_region(exposure)
-    size, pattern = (
-        n * sum_by_period_and_region(people),
-        share_by_weight(xr.ones_like(people["region"], float), likely_migrants(people)),
-    )
+    size = n * sum_by_period_and_region(people)
+    pattern = share_by_weight(xr.ones_like(people["region"], float), likely_migrants(people))
     horizon = Horizon(weights["period"].values, h, future, n)
 
     country = net.sum("region") / years.sum("region")

@@ -65,12 +65,8 @@ def intensities(
         P.sum("destination") <= 1 + 1e-9,
         "proportions sum to more than 1 {at}; conditional_proportions makes them from counts",
     )
-    M = (
-        apply_over_dims(
-            _invert_linear if method == "linear" else _invert_by_logarithm, P, dims=MATRIX
-        )
-        / years
-    )
+    invert = _invert_linear if method == "linear" else _invert_by_logarithm
+    M = apply_over_dims(invert, P, dims=MATRIX) / years
     M = raise_unless(
         M,
         M.notnull().all(MATRIX),

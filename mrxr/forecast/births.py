@@ -85,9 +85,8 @@ def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> ShrunkRat
     age, n = births["age"], age_width(births)
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
     outline = xr.ufuncs.exp(-(((age + n / 2 - 29) / 6) ** 2) / 2).clip(min=1e-4)
-    return smooth_around(outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0))(
-        births, exposure
-    )
+    outline = outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0)
+    return smooth_around(outline)(births, exposure)
 
 
 FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, seed_key=11)

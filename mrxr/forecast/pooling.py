@@ -70,9 +70,8 @@ class Pooling:
         if self.shrink:
             return shrunk
         has_no_deaths = (D == 0) & (D["age"] == D["age"][-1].item()) & is_mortality
-        return ShrunkRates(
-            ratio(D, N).where((N > 0) & ~has_no_deaths, shrunk.rates), shrunk.loadings
-        )
+        own = ratio(D, N).where((N > 0) & ~has_no_deaths, shrunk.rates)
+        return ShrunkRates(own, shrunk.loadings)
 
     def _rates_of_parents(
         self, D: xr.DataArray, N: xr.DataArray, whole: xr.DataArray

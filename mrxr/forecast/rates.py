@@ -71,10 +71,8 @@ def forecast_rates(
     # Against each region's own rates, a shift of people between regions is not taken for a trend.
     expected = exposure * ratio(pooling.pool(observed), pooling.pool(exposure))
     O, E = observed.sum("region"), expected.sum("region")
-    past, future = (
-        xr.zeros_like(O),
-        xr.DataArray(np.zeros(len(horizon.future)), {"period": horizon.future}),
-    )
+    past = xr.zeros_like(O)
+    future = xr.DataArray(np.zeros(len(horizon.future)), {"period": horizon.future})
     errors = []
     for pattern, family in model.trends(O, E):
         index, noise = fit_index(O, E * np.exp(past), pattern)
@@ -112,9 +110,8 @@ def fit_index(
         # The half keeps the index finite in a year with no events.
         information = mean @ B**2 + 0.5
         K += (((O - mean) @ B - K / 2) / information).clip(-1, 1)
-    return xr.DataArray(K, [observed["period"]]), xr.DataArray(
-        1 / information, [observed["period"]]
-    )
+    period = [observed["period"]]
+    return xr.DataArray(K, period), xr.DataArray(1 / information, period)
 
 
 def forecast_component(

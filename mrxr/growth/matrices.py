@@ -155,9 +155,8 @@ def sparse_growth_matrix(
     ]
     for sex in range(sexes):
         for age in range(ages):
-            grid[sex * ages + min(age + 1, ages - 1)][sex * ages + age] = sparse.coo_array(
-                S[sex, age]
-            )
+            reached = min(age + 1, ages - 1)
+            grid[sex * ages + reached][sex * ages + age] = sparse.coo_array(S[sex, age])
             grid[sex * ages][age] = sparse.coo_array(newborn[sex, age])
     cells = pd.MultiIndex.from_product([population.indexes[dim] for dim in dims], names=dims)
     return sparse.block_array(grid, format="csr"), cells

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, listing, require_choice, warn
+from mrxr.errors import InputError, listing, raise_problems, require_choice, warn
 from mrxr.io.folder import TableSet
 from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
@@ -89,8 +89,7 @@ def read_counts(
     tables = CountTables(Path(path).expanduser(), options)
     counts = tables.read(year_ending)
     warn(tables.notes)
-    if tables.problems:
-        raise InputError("; ".join(tables.problems))
+    raise_problems(tables.problems)
     return counts
 
 

@@ -235,9 +235,8 @@ class TableSet:
     def source_of(self, entry: str) -> Source:
         """Return one of the files, with the options that the settings give it."""
         stem = self._stem(entry)
-        return self._source(
-            next((n for n in self.sections if normalise(n) == normalise(stem)), stem), entry
-        )
+        name = next((n for n in self.sections if normalise(n) == normalise(stem)), stem)
+        return self._source(name, entry)
 
     def _source(self, name: str, entry: str) -> Source:
         in_folder = self.path.is_dir()

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.lifetable.regrouping import regroup_mortality, sum_groups
+from mrxr.lifetable.regrouping import is_abridged, join_infants, regroup_mortality
 from mrxr.schema.labels import describe_differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
@@ -121,9 +121,9 @@ def _as_input(
             unless = ", unless they are those projected" * (dim in known.dims)
             raise source.error(f"{name} cannot vary over {dim} ({listing(own)}){unless}; {advice}")
         array = array.squeeze(dim, drop=True)
-    if name == "population" and list(array.indexes.get("age", [])[:4]) == [0, 1, 5, 10]:
+    if name == "population" and is_abridged(array):
         source.note("joined the ages 0 and 1-4")
-        return sum_groups(array, np.delete(array["age"].values, 1))
+        return join_infants(array)
     if "age" not in array.dims or not len(ages := labels["age"]):
         return array
     if name == "fertility":

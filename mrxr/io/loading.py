@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, listing, raise_problems
 from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.folder import SUFFIXES, read_folder
 from mrxr.io.keywords import UNSET, given_options
@@ -100,8 +100,7 @@ def load(
             dataset = read_counts(path, **options)
         else:
             dataset, problems = read_folder(path, **options)
-            if problems:
-                raise InputError("; ".join(problems))
+            raise_problems(problems)
         return dataset if chunks is None else dataset.chunk(chunks)
     if path.suffix.lower() in SUFFIXES:
         raise InputError(

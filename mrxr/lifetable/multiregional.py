@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine.arrays import Array
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, raise_problems, require_choice
 from mrxr.lifetable.durations import (
     LIFE_TABLE_METHODS,
     group_widths,
@@ -179,8 +179,7 @@ def _select_natives(column: xr.DataArray) -> xr.DataArray:
         raise InputError("by_birthplace needs mortality or emigration_rate over 'birthplace'")
     regions = column.indexes["origin"]
     places = column.indexes["birthplace"].drop({OUTSIDE} - set(regions), errors="ignore")
-    if found := list(describe_differences("birthplace", places, "origin", regions)):
-        raise InputError("; ".join(found))
+    raise_problems(describe_differences("birthplace", places, "origin", regions))
     is_native = column["birthplace"] == column["origin"].astype(object)
     return column.where(is_native, 0).sum("birthplace", skipna=False)
 

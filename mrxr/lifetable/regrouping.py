@@ -196,9 +196,8 @@ def _stationary_person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArra
     duration = closed_duration(m, "mdt")
     finer = m.reindex(age=np.union1d(m["age"], bounds), method="ffill")
     above = closed_duration(finer, "exponential")
-    duration = _repeat_on_finer_ages(duration, finer).where(
-        finer["age"] < m["age"].values[-1], above
-    )
+    was_closed = finer["age"] < m["age"].values[-1]
+    duration = _repeat_on_finer_ages(duration, finer).where(was_closed, above)
     return stationary_population(finer, duration)[2]
 
 
@@ -215,11 +214,20 @@ def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     return xr.concat(sums, "age").assign_coords(age=bounds).transpose(*values.dims)
 
 
+def is_abridged(counts: xr.DataArray) -> bool:
+    """Tell whether the ages are those of an abridged life table: 0, 1-4, 5-9 and so on."""
+    return list(counts.indexes.get("age", [])[:4]) == [0, 1, 5, 10]
+
+
+def join_infants(counts: xr.DataArray) -> xr.DataArray:
+    """Sum the abridged ages 0 and 1-4 into one group."""
+    return sum_groups(counts, np.delete(counts["age"].values, 1))
+
+
 def _average_groups(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     weight = weight.clip(min=1e-100)  # groups that nobody reaches still need a rate
-    return sum_groups(_repeat_on_finer_ages(rate, weight) * weight, bounds) / sum_groups(
-        weight, bounds
-    )
+    events = _repeat_on_finer_ages(rate, weight) * weight
+    return sum_groups(events, bounds) / sum_groups(weight, bounds)
 
 
 def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.engine.arrays import TINY
-from mrxr.errors import InputError
+from mrxr.errors import raise_problems
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import at_destination, at_origin, describe_differences
 
@@ -244,8 +244,7 @@ def _require_same_labels(**arrays: Any) -> list[Any]:
             arrays[name] = with_plain_labels(array)
             for dim, labels in arrays[name].indexes.items():
                 here = f"{dim} of {name}"
-                if found := list(
+                raise_problems(
                     describe_differences(here, labels, *first.setdefault(dim, (here, labels)))
-                ):
-                    raise InputError("; ".join(found))
+                )
     return list(arrays.values())

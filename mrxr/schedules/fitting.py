@@ -133,9 +133,8 @@ def _search_as_counts(names: list[str], x: Array, y: Array) -> dict[str, float]:
     floor = y[y > 0].min() / 20  # a twentieth of one death
     for _ in range(_REWEIGHTINGS):
         survivors = np.exp(-np.cumsum(expected * np.gradient(x))).clip(min=1e-3)
-        if not (
-            better := _search_parameters(names, x, y, np.sqrt(expected.clip(min=floor) / survivors))
-        ):
+        error = np.sqrt(expected.clip(min=floor) / survivors)
+        if not (better := _search_parameters(names, x, y, error)):
             break
         expected, found = sum_terms(better, x), better
     return found

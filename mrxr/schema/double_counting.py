@@ -25,9 +25,8 @@ def describe_totals_among_parts(inputs: xr.Dataset) -> Iterator[str]:
     for axis, dim in enumerate(people.dims if people.size else ()):
         if dim in (*UNSUMMED, "sex") or people.shape[axis] < 3 or dim not in inputs.indexes:
             continue
-        if sums := _find_evident_sums(
-            _sample_cells(np.moveaxis(people.values, axis, 0)), dim == "age"
-        ):
+        sample = _sample_cells(np.moveaxis(people.values, axis, 0))
+        if sums := _find_evident_sums(sample, dim == "age"):
             labels = inputs.indexes[dim][sorted(s.total for s in sums)]
             yield (
                 f"in population, {dim} {listing(labels)} equals the sum of others; a total beside "

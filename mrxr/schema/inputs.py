@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, listing, raise_problems
 from mrxr.schema import plausibility
 from mrxr.schema.double_counting import describe_totals_among_parts
-from mrxr.schema.gate import IN_YEARS, describe_unusable, with_plain_labels
-from mrxr.schema.labels import describe_differences
+from mrxr.schema.gate import IN_YEARS, with_plain_labels
+from mrxr.schema.labels import describe_bad_labels, describe_differences
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.registers import is_counts
 from mrxr.schema.states import (
@@ -44,8 +44,7 @@ def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     if not isinstance(inputs, xr.Dataset):
         raise InputError(f"inputs must be an xarray.Dataset, not {type(inputs).__name__}")
     inputs = _keep_known_variables(inputs)
-    if found := _list_problems(inputs):
-        raise InputError("; ".join(found))
+    raise_problems(_list_problems(inputs))
     structure = structure_of(inputs)
     follows = {"origin": "region", "destination": "region"} | structure.reached
     order = {}
@@ -165,16 +164,12 @@ def _label_problems(inputs: xr.Dataset) -> Iterator[str]:
     usable = {}
     for dim, size in inputs.sizes.items():
         labels = inputs.indexes.get(dim)
-        if size == 0 or (labels is None and dim in DIMENSIONS):
-            yield f"the dimension {dim!r} has no labels"
-        elif labels is None:
-            continue
-        elif labels.has_duplicates:
-            yield f"{dim} repeats {listing(labels[labels.duplicated()].unique())}"
-        elif dim in IN_YEARS and labels.dtype.kind != "i":
-            yield describe_unusable(str(dim), labels.to_numpy(), "whole numbers")
+        if labels is None and size and dim not in DIMENSIONS:
+            continue  # runs need no labels
+        if problem := describe_bad_labels(dim, labels):
+            yield problem
         else:
-            usable[dim] = labels
+            usable[dim] = inputs.indexes[dim]
     if "sex" in usable and set(usable["sex"]) not in map(set, SEXES):
         yield f"sex must be 'female' and 'male', 'both', or 'female', not {listing(usable['sex'])}"
     if "region" in usable:

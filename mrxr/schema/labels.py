@@ -8,8 +8,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.errors import InputError, listing
-from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
+from mrxr.errors import InputError, listing, raise_problems
+from mrxr.schema.gate import (
+    IN_YEARS,
+    Labelled,
+    describe_unusable,
+    numeric_labels,
+    with_plain_labels,
+)
 
 Labels = Mapping[Hashable, np.ndarray]
 
@@ -47,6 +53,17 @@ def describe_differences(
         yield f"{name} has {listing(extra)}, not found in {other}"
 
 
+def describe_bad_labels(dim: Hashable, labels: pd.Index | None) -> str | None:
+    """Describe labels that are absent or repeated, and ages or times that are no whole numbers."""
+    if labels is None or labels.empty:
+        return f"the dimension {dim!r} has no labels"
+    if labels.has_duplicates:
+        return f"{dim} repeats {listing(labels[labels.duplicated()].unique())}"
+    if dim in IN_YEARS and labels.dtype.kind != "i":
+        return describe_unusable(str(dim), labels.to_numpy(), "whole numbers")
+    return None
+
+
 def aligned(**arrays: xr.DataArray) -> list[xr.DataArray]:
     """Return the arrays as float64, with plain labels in one order and ages rising.
 
@@ -69,8 +86,7 @@ def aligned(**arrays: xr.DataArray) -> list[xr.DataArray]:
                 "region" if dim in PLACES else dim,
                 (here, labels.sort_values() if dim == "age" else labels),
             )
-            if found := list(describe_differences(here, labels, other, order)):
-                raise InputError("; ".join(found))
+            raise_problems(describe_differences(here, labels, other, order))
             if not labels.equals(order):
                 array = array.isel({dim: labels.get_indexer(order)})
         matched.append(array.astype(np.float64, copy=False))

@@ -51,9 +51,8 @@ def describe_implausible_values(inputs: xr.Dataset, method: str | None = None) -
     """Describe values that look like another unit, and open age groups that nobody leaves."""
     held = _select_in_memory(inputs)
     # Probabilities have a check of their own, and may well be 1.
-    for name in [
-        name for name in (["fertility"] if method == "probability" else USUAL_RATES) if name in held
-    ]:
+    names = ["fertility"] if method == "probability" else USUAL_RATES
+    for name in (name for name in names if name in held):
         rate = name, held[name].values, labels_of(held[name])
         yield from list(describe_wrong_units(*rate)) or describe_extreme_cells(*rate)
     if "sex_ratio_at_birth" in held:

@@ -25,9 +25,8 @@ def find_sums_in_order(
     """
     cells = counts.known.shape[1]
     # The sum over all cells shows where a run would start; with gaps, single cells must.
-    keys = np.column_stack(
-        [counts.sizes[rows], counts.known[:, _find_fullest_cells(counts, rows)][rows]]
-    )
+    fullest = _find_fullest_cells(counts, rows)
+    keys = np.column_stack([counts.sizes[rows], counts.known[:, fullest][rows]])
     if (keys < 0).any() or not (single_parts or _has_run(counts, keys, cells, fit)):
         return []
     allowed = counts.allowance(keys, cells * len(rows), fit).tolist()

@@ -75,9 +75,8 @@ class CountsByLabel:
         ratios. Further cells count as far as the parts differ in shape, for regions that are all
         multiples of one pattern agree in every cell as soon as they agree in one.
         """
-        cells = self.agreeing_cells(
-            total, parts, fit, misprints=0.0 if fit is Agreement.EXACT else 0.1
-        )
+        misprints = 0.0 if fit is Agreement.EXACT else 0.1
+        cells = self.agreeing_cells(total, parts, fit, misprints=misprints)
         if cells is None or len(parts) == 1:
             return None if cells is None else 0.0
         distinct = np.unique(np.abs(total[cells]), return_index=True)[1]
@@ -89,9 +88,8 @@ class CountsByLabel:
         tolerance = precision / largest if len(cells) > 1 or error else _FLOAT_ERROR
         size = min(largest / precision, _find_denominator(shares, tolerance))
         spread = np.linalg.norm(terms - np.outer(shares, whole), axis=0)[1:]
-        return math.log10(max(size, 1)) + float(
-            np.log10(np.maximum(spread / precision / 3, 1)).sum()
-        )
+        of_shapes = float(np.log10(np.maximum(spread / precision / 3, 1)).sum())
+        return math.log10(max(size, 1)) + of_shapes
 
     def test_sum(
         self, total: int, parts: RowNumbers, fit: Agreement, tries: float = 1

@@ -9,7 +9,7 @@ from typing import TypedDict
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning
+from mrxr.errors import InputError, ModelWarning, raise_problems
 from mrxr.schema.labels import Labels, aligned, labels_of, locate
 from mrxr.schema.units import USUAL_RATES, describe_wrong_units
 
@@ -68,8 +68,7 @@ def validate_values(name: str, array: xr.DataArray, *, signed: bool = False) -> 
     """Refuse missing, infinite and negative values, without computing a lazy array."""
 
     def inspect(values: np.ndarray, labels: Labels) -> None:
-        if found := describe_bad_values(name, values, labels, signed=signed):
-            raise InputError("; ".join(found))
+        raise_problems(describe_bad_values(name, values, labels, signed=signed))
 
     return inspect_values(array, inspect)
 

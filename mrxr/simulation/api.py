@@ -195,9 +195,8 @@ def simulate(
         doubts = table.describe_population_mismatch(inputs, population)
         inputs = inputs.drop_vars("population_by_birthplace", errors="ignore")
         original = inputs = inputs.assign(population=population)
-    doubts += plausibility_warnings(original, METHOD) + request.idle_scenario_warnings(
-        scenarios, inputs
-    )
+    doubts += plausibility_warnings(original, METHOD)
+    doubts += request.idle_scenario_warnings(scenarios, inputs)
     if replicates is None and "draw" in drawn and not has_draws(inputs):
         replicates = drawn["draw"]  # draws that differ by chance alone
     if replicates is not None:

@@ -60,9 +60,8 @@ def read_persons(
         people[name] = _numeric_column(table, name, unknown=0)
         _refuse_rows(table, name, people[name] % 1 > 0, "a whole number")
     for name in (name for name in YEARS_SINCE if name in table):
-        people[YEARS_SINCE[name]] = labels["period"][0] - _numeric_column(
-            table, name, unknown=np.inf
-        )
+        years = _numeric_column(table, name, unknown=np.inf)
+        people[YEARS_SINCE[name]] = labels["period"][0] - years
     if "previous_region" in table:
         places = {"previous_region": labels["region"]}
         people["previous_region"] = _locate_labels(

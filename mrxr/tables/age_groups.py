@@ -55,16 +55,11 @@ def _place_open_group(dense: Dense, groups: list[Group]) -> Group:
     axis, i = dense.axis("age"), dense.dims.index("age")
     oldest = ages.open_group(group for group in groups if group != ages.OPEN)
     if oldest in axis.labels:  # both Y_GE100 and Y_OPEN, each for some regions
+        empty = np.isnan(_values_of_groups(dense, [oldest])[0])
+        stated, unstated = axis.labels.index(oldest), axis.labels.index(ages.OPEN)
         for array in (dense.kinds, dense.lines, dense.values):
-            empty, by_age = (
-                np.isnan(_values_of_groups(dense, [oldest])[0]),
-                np.moveaxis(array, i, 0),
-            )
-            np.copyto(
-                by_age[axis.labels.index(oldest), ...],
-                by_age[axis.labels.index(ages.OPEN)],
-                where=empty,
-            )
+            by_age = np.moveaxis(array, i, 0)
+            np.copyto(by_age[stated, ...], by_age[unstated], where=empty)
         dense.take("age", [label for label in axis.labels if label != ages.OPEN])
     else:
         axis.labels[axis.labels.index(ages.OPEN)], axis.texts[oldest] = oldest, axis.show(ages.OPEN)
@@ -111,10 +106,8 @@ def _join_groups(
         hit = np.moveaxis(where, i, 0).reshape(len(other.labels), -1).sum(axis=1) > 0
         if not hit.all():
             names = [other.show(label) for label, h in zip(other.labels, hit, strict=True) if h]
-            which, advice = (
-                f"{other.dim} {listing(names)}",
-                dense.source.advice("drop", {other.dim: names}),
-            )
+            which = f"{other.dim} {listing(names)}"
+            advice = dense.source.advice("drop", {other.dim: names})
     is_open = whole.last == math.inf
     group = f"{whole.first}+" if is_open else f"{whole.first}-{whole.last}"
     cause = f"the {'open ' * is_open}age group of {which} is {group}, which others part further"
@@ -127,10 +120,8 @@ def _join_groups(
     )
     summed = _values_of_groups(dense, parts).sum(axis=0)
     values = np.where(np.isnan(summed), stated, summed)
-    at, rest = (
-        axis.labels.index(parts[0]),
-        [label for label in axis.labels if label not in (*parts[1:], whole)],
-    )
+    at = axis.labels.index(parts[0])
+    rest = [label for label in axis.labels if label not in (*parts[1:], whole)]
     by_age = [
         np.moveaxis(array, dense.dims.index("age"), 0) for array in (dense.values, dense.kinds)
     ]

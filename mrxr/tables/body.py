@@ -43,9 +43,10 @@ class Body:
             return
         if not kept.any():
             raise self.source.error("nothing is left after dropping and selecting")
-        self.columns, self.rows = (
-            (self.columns[kept], self.rows) if across else (self.columns, self.rows[kept])
-        )
+        if across:
+            self.columns = self.columns[kept]
+        else:
+            self.rows = self.rows[kept]
         self.axes = [axis.within(kept) if axis.across == across else axis for axis in self.axes]
 
     def replace_axis(self, new: Axis) -> None:
@@ -91,10 +92,8 @@ def find_body(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) 
         if rows.sections and column == min(layout.dims.values()):
             is_total |= np.isin(rows.at, rows.sections.starts)
         if is_total.any():
-            axis.at, axis.labels = (
-                np.where(is_total, len(axis.labels), axis.at),
-                [*axis.labels, totals.UNLABELLED],
-            )
+            axis.at = np.where(is_total, len(axis.labels), axis.at)
+            axis.labels = [*axis.labels, totals.UNLABELLED]
         body.axes.append(axis.within(np.ones(len(rows.at), bool)) if is_total.any() else axis)
     if sections := rows.sections:
         at = np.searchsorted(sections.starts, rows.at, "right")

@@ -50,18 +50,12 @@ def are_first_ages(dim: str, choice: object) -> bool:
 def _axes_named(body: Body, name: object) -> list[Axis]:
     """Find the axes that an option means, by their dimension or their column's heading."""
     columns, found = body.layout.columns_named(name), {axis.dim: axis for axis in body.axes}
-    if direct := [a for a in body.axes if a.dim == name] or [
-        a for a in body.axes if a.column in columns
-    ]:
+    by_dim = [axis for axis in body.axes if axis.dim == name]
+    if direct := by_dim or [axis for axis in body.axes if axis.column in columns]:
         return direct
     dim = "" if columns else (headings.find_dimension(str(name)) or [""])[0]
-    meant = (
-        labels.TIMES
-        if dim in labels.TIMES
-        else PAIR
-        if dim == "region" and dim not in found
-        else [dim]
-    )
+    is_pair = dim == "region" and dim not in found
+    meant = labels.TIMES if dim in labels.TIMES else PAIR if is_pair else [dim]
     return [found[dim] for dim in meant if dim in found]
 
 
@@ -85,7 +79,8 @@ def _rename(body: Body, name: str) -> bool:
     """Apply one entry of the option `labels`, if the table has its dimension."""
     axes, mapping = _axes_named(body, name), body.source.options.labels[name]
     olds = as_texts(mapping)
-    _require_labels(body, "labels", name, axes, olds) if axes else None
+    if axes:
+        _require_labels(body, "labels", name, axes, olds)
     for axis in axes:
         # A text that a label has exactly must not also catch "01" for "1".
         found = [{old} & {*axis.labels} or _matches(axis, old) for old in olds]

@@ -54,10 +54,8 @@ class Clues:
     def _find_sums_by_prefix(self, rows: RowNumbers, texts: list[str]) -> list[Sum]:
         """Follow codes such as DE, DE1, DE11, or 01000, 01001."""
         codes = {row: start[0] for row in rows if (start := _CODE.match(texts[row]))}
-        row_of, numbers = (
-            {code: row for row, code in codes.items()},
-            [re.sub(r"\D", "", c) for c in codes.values()],
-        )
+        row_of = {code: row for row, code in codes.items()}
+        numbers = [re.sub(r"\D", "", code) for code in codes.values()]
         is_numbering = all(numbers) and set(np.diff(sorted(map(int, numbers)))) == {1}
         if len(row_of) < 0.8 * len(rows) or is_numbering:
             return []

@@ -131,6 +131,5 @@ class _TopRows:
     def _mark_numeric(self, row: int) -> NDArray[np.bool_]:
         """Mark the columns that have no more words than numbers below a row."""
         below = self.kinds[row + 1 :][:30]
-        return (below == Kind.TEXT).sum(axis=0) <= np.isin(below, (Kind.NUMBER, Kind.MISSING)).sum(
-            axis=0
-        )
+        is_value = np.isin(below, (Kind.NUMBER, Kind.MISSING))
+        return (below == Kind.TEXT).sum(axis=0) <= is_value.sum(axis=0)

@@ -21,9 +21,8 @@ def wider_areas(axis: Axis, sums: list[Sum], kept: RowNumbers) -> Areas:
         }
     above: dict[int, list[int]] = {i: [] for i in kept}  # from the narrowest area up
     size: dict[int, int] = {}
-    for total, members in sorted(
-        _find_leaves(sums, set(kept)).items(), key=lambda item: len(item[1])
-    ):
+    leaves = _find_leaves(sums, set(kept))
+    for total, members in sorted(leaves.items(), key=lambda item: len(item[1])):
         tops = Counter(above[i][-1] for i in members if above[i])
         # Groups that cut across others have no place in a hierarchy, and nor has the whole.
         if len(members) < len(kept) and all(size[top] == n for top, n in tops.items()):

@@ -121,9 +121,8 @@ def _assign_roles(
 def _end_of_change(heading: str, layout: ColumnLayout) -> tuple[str, int] | None:
     """Read "from" and "to", in a table that is named for a state, as the ends of its changes."""
     if state := headings.state_of(layout.variable or ""):
-        word = headings.normalise(headings.name_of_rows(heading)).removesuffix(
-            headings.normalise(state)
-        )
+        name = headings.normalise(headings.name_of_rows(heading))
+        word = name.removesuffix(headings.normalise(state))
         return {"from": (state, 0), "to": (f"to_{state}", 0)}.get(word)
     return None
 

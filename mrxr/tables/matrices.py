@@ -51,15 +51,14 @@ def find_matrix(
             was = next((dim for dim, column in layout.dims.items() if column == stub), "")
             layout.dims.pop(was, None)
             layout.across, layout.dims[OPPOSITE[across]], layout.spelling = across, stub, spelling
-            layout.rivals[OPPOSITE[across]] = layout.rivals.pop(was, []) + layout.rivals.get(
-                "region", []
-            )
+            rivals = layout.rivals.pop(was, []) + layout.rivals.get("region", [])
+            layout.rivals[OPPOSITE[across]] = rivals
             if (
                 ends
                 and "region" in layout.dims
                 and _is_code(grid, layout, layout.dims["region"], stub)
             ):
-                layout.rivals[OPPOSITE[across]].append(layout.dims.pop("region"))
+                rivals.append(layout.dims.pop("region"))
             layout.spare = [column for column in layout.spare if column != stub]
             return columns
     return {}

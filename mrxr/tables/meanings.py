@@ -24,10 +24,9 @@ def interpret_labels(
         _drop_summaries(body, next(axis for axis in body.axes if axis.dim == dim))
     for axis in list(body.axes):
         # Totals and second spellings may go, so this first check only bounds the work.
-        for problem in (
-            describe_oversized({axis.dim: len(axis.labels)}) if len(axis.labels) > 20_000 else ()
-        ):
-            raise body.source.error(problem)
+        if len(axis.labels) > 20_000:
+            for problem in describe_oversized({axis.dim: len(axis.labels)}):
+                raise body.source.error(problem)
         if axis.dim in labels.ORDERED:
             body.replace_axis(_read_ordered_axis(body, axis))
         elif "" in axis.labels:
@@ -53,9 +52,8 @@ def _drop_summaries(body: Body, axis: Axis) -> None:
     ):
         # Where a territory changed, 1959- is the count before and 1959+ that after.
         found, why = [f"{text[:4]}-" for text in after], "from before a change of territory"
-        body.replace_axis(
-            axis := axis.relabelled([t[:4] if t in after else t for t in axis.labels])
-        )
+        axis = axis.relabelled([t[:4] if t in after else t for t in axis.labels])
+        body.replace_axis(axis)
     if found and len(found) < len(axis.labels):
         body.source.note(f"passed over {listing(found)}, {why}")
         body.keep(~axis.marks(found), across=axis.across)

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.variables import PAIR
 from mrxr.tables import headings, labels, totals
 from mrxr.tables.axes import Axis, cross_codes, first_positions
 from mrxr.tables.body import Body
+from mrxr.tables.cells import Codes
 from mrxr.tables.header import holds_numbers
 
 PlaceTexts = dict[str, list[str]]  # heading -> the text for each place
@@ -30,9 +32,7 @@ def identify_places(body: Body) -> None:
         texts = ([one.labels[i] for i in one.at[first]] for one in [axis, *others])
         described = dict(zip(names, texts, strict=True))
         named = ~axis.marks({"", totals.UNLABELLED, *axis.totals})
-        if body.has_clashes(named) and _count_distinct(body, at, named) > _count_distinct(
-            body, axis.at, named
-        ):
+        if body.has_clashes(named) and _tells_more_apart(body, at, axis.at, named):
             body.replace_axis(_label_by_path(body, axis, at, described))
         elif "" in axis.labels:  # a group has a name, but no code
             paths = zip(*described.values(), strict=True)
@@ -106,8 +106,11 @@ def _is_urban_and_rural(areas: list[str]) -> bool:
     return {"urban", "rural"} <= {*map(headings.normalise, areas)}
 
 
-def _count_distinct(body: Body, at: np.ndarray, rows: np.ndarray) -> int:
-    return len(np.unique(cross_codes(body.number_rows(), at)[rows]))
+def _tells_more_apart(body: Body, new: Codes, old: Codes, rows: NDArray[np.bool_]) -> bool:
+    """Tell whether the new codes of places make more of these rows distinct than the old."""
+    labelled = body.number_rows()
+    after, before = (len(np.unique(cross_codes(labelled, at)[rows])) for at in (new, old))
+    return after > before
 
 
 def _label_by_path(body: Body, axis: Axis, at: np.ndarray, columns: PlaceTexts) -> Axis:

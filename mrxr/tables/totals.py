@@ -30,11 +30,8 @@ def is_total(text: str) -> bool:
 
 def is_grand(text: str) -> bool:
     """Tell whether a label stands for everything in its dimension."""
-    return (is_total(text) and "sub" not in normalise(text)) or normalise(text) in (
-        "world",
-        "wld",
-        "all",
-    )
+    name = normalise(text)
+    return (is_total(text) and "sub" not in name) or name in ("world", "wld", "all")
 
 
 def says_total(text: str) -> bool:
@@ -96,9 +93,8 @@ def find_country(label: str) -> str:
     bare = re.sub(
         r"\s*[(,].*|_TOT$| (including|excluding|and dependencies|metropolitaine).*", "", label
     )
-    return countries.find_code(label) or countries.find_code(
-        {"FX": "FR", "EL": "GR"}.get(bare, bare)
-    )
+    bare = {"FX": "FR", "EL": "GR"}.get(bare, bare)  # Eurostat's own codes
+    return countries.find_code(label) or countries.find_code(bare)
 
 
 def group_namesakes(labels: Sequence[str]) -> list[list[int]]:

@@ -46,9 +46,8 @@ def judge_by_name(axis: Axis) -> Verdict:
 def judge_ages(axis: Axis, counts: CountsByLabel, verdict: Verdict) -> None:
     """Find a total whose label is a number: 999, or a code 0 for all ages."""
     rows = verdict.rest(axis)
-    if verdict.grand is not None or not (
-        whole := find_grand_total(counts, rows, Agreement.ROUNDED)
-    ):
+    whole = find_grand_total(counts, rows, Agreement.ROUNDED) if verdict.grand is None else None
+    if not whole:
         return
     row, label = whole.total, axis.labels[whole.total]
     is_number = isinstance(label, Group) and label.last is None and len(whole.parts) > 2

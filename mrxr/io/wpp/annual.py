@@ -64,9 +64,8 @@ def _read_base_population(
     counts = files.read(kind, columns, range(year, year + 1))
     if not counts and start is None and (counts := files.read(kind, columns, range(_LAST_YEAR))):
         year = int(counts["year"].sel(year=year, method="nearest"))
-    counts = _select_complete_years(counts, files, kind, range(year, year + 1)).squeeze(
-        "year", drop=True
-    )
+    counts = _select_complete_years(counts, files, kind, range(year, year + 1))
+    counts = counts.squeeze("year", drop=True)
     if not np.array_equal(counts["age"], np.arange(counts.sizes["age"]) * kind[1]):
         raise InputError(f"{files.folder}: the ages of {files.name(kind)} have a gap")
     return year, 1000 * join_sexes(*(counts[column].rename(None) for column in columns))
@@ -104,10 +103,8 @@ def _read_fertility(
     """Return births per woman-year, which are zero outside the ages given."""
 
     def by_single_age(kind: FileKind) -> xr.DataArray:
-        rates = (
-            _select_complete_years(files.read(kind, ["ASFR"], years), files, kind, years)["ASFR"]
-            / 1000
-        )
+        table = _select_complete_years(files.read(kind, ["ASFR"], years), files, kind, years)
+        rates = table["ASFR"] / 1000
         single = np.arange(rates["age"].values[0], rates["age"].values[-1] + kind[1])
         if rates.sizes["age"] * kind[1] != len(single):
             raise InputError(f"{files.folder}: the ages of {files.name(kind)} have a gap")

@@ -72,10 +72,8 @@ def _read_row(element: Element, row: int, sheet: SheetCells) -> None:
         if (data := cell.find(f"{_EXCEL}Data")) is not None:
             sheet.filled.setdefault(row, {})[column] = _read_cell(data)
             sheet.height, sheet.width = max(sheet.height, row + 1), max(sheet.width, column + 1)
-        down, across = (
-            _integer_attribute(cell, "MergeDown"),
-            _integer_attribute(cell, "MergeAcross"),
-        )
+        down = _integer_attribute(cell, "MergeDown")
+        across = _integer_attribute(cell, "MergeAcross")
         if down or across:
             sheet.merged.append((row, column, row + down, column + across))
         column += across
@@ -101,10 +99,8 @@ def measure_ods(content: IO[bytes]) -> dict[str, SheetCells]:
         if element.tag == f"{_OPEN}table-row":
             end, column = row + _read_repeat_count(element, "rows-repeated"), 0
             for cell in element:
-                down, across = (
-                    _read_repeat_count(cell, "rows-spanned"),
-                    _read_repeat_count(cell, "columns-spanned"),
-                )
+                down = _read_repeat_count(cell, "rows-spanned")
+                across = _read_repeat_count(cell, "columns-spanned")
                 if down * across > 1:
                     sheet.merged.append((row, column, row + down - 1, column + across - 1))
                 column += _read_repeat_count(cell, "columns-repeated")
