@@ -86,7 +86,7 @@ def with_flow_forecast(
         )
     if rate is not None and "age" in rate.dims and "migration_schedule" not in inputs:
         first = rate.isel(period=0, drop=True, missing_dims="ignore")
-        new["migration_schedule"] = _schedule(first)
+        new["migration_schedule"] = _schedule_of_origins(first)
     kept = inputs.drop_vars(["flows", "emigration_rate"], errors="ignore")
     inputs = validate_inputs(kept)  # this drops any draws that only those had
     for dim in inputs.indexes.keys() & set(forecast.dims):
@@ -114,7 +114,7 @@ def _in_periods(forecast: xr.DataArray, periods: Array, n: int) -> xr.DataArray:
     return xr.dot(shares, forecast, dim="period", optimize=True).rename(target="period")
 
 
-def _schedule(rate: xr.DataArray) -> xr.DataArray:
+def _schedule_of_origins(rate: xr.DataArray) -> xr.DataArray:
     """Return each origin's age pattern; that of all, for one that nobody has left so far."""
     schedule = age_schedule(rate)
     if "origin" not in schedule.dims:

@@ -80,7 +80,7 @@ def knomad2018(level: str = "country") -> xr.Dataset:
     """
     require_choice("level", level, ("country", "area"))
     folder = _fetch_revision("wpp2015", [*STEMS, "migration"], _ABEL_SANDER)
-    flows = _flows(folder.parent / _ABEL_SANDER).sel(period=2005, drop=True)
+    flows = _read_known_flows(folder.parent / _ABEL_SANDER).sel(period=2005, drop=True)
     regions = sorted({*flows["origin"].values, "TWN"})  # Taiwan is in the study, without flows
     flows = flows.reindex(origin=regions, destination=regions, fill_value=0)
     inputs = read_wpp(folder, 2005).sel(region=regions)
@@ -131,7 +131,7 @@ def wpp2019(flows: str = "constant") -> xr.Dataset:
         inputs = read_wpp(folder, 2020).sel(region=ahead["origin"].values)
         inputs.attrs = _WPP2019 | {"title": f"{_WPP2019['title']}, forecast"}
         return with_flow_forecast(inputs, ahead)
-    last = _flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
+    last = _read_known_flows(folder.parent / _ABEL_COHEN).sel(period=2015, drop=True)
     regions = last["origin"].values
     inputs = read_wpp(folder, 2020).sel(region=regions)
     counts = _read_population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
@@ -156,7 +156,7 @@ def wpp_flow_history() -> tuple[xr.DataArray, xr.DataArray]:
     wpp2019, mrxr.forecast.flows
     """
     folder = _fetch_revision("wpp2019", ["UNlocations", "popF", "popM"], _ABEL_COHEN)
-    flows = _flows(folder.parent / _ABEL_COHEN)
+    flows = _read_known_flows(folder.parent / _ABEL_COHEN)
     counts = _read_population(folder, "pop{}").sel(
         year=slice(1990, None), region=flows["origin"].values
     )
@@ -210,7 +210,7 @@ def _fetch_revision(revision: str, stems: Iterable[str], *others: str) -> Path:
     return fetch([*(f"{revision}/{stem}.txt" for stem in stems), *others]) / revision
 
 
-def _flows(path: Path) -> xr.DataArray:
+def _read_known_flows(path: Path) -> xr.DataArray:
     # These files are known by their checksums, and a search for totals would double the time.
     return read_flows(path, totals=[])
 

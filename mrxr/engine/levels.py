@@ -41,7 +41,7 @@ def mortality_factor(
 
     table = np.block([[years(x, part) for part in parts(np.arange(len(male)))] for x in _NODES])
     found = [
-        _solve(years, columns, wanted, *_first_guess(table[:, columns], wanted))
+        _find_roots(years, columns, wanted, *_first_guess(table[:, columns], wanted))
         for columns, wanted in zip(parts(schedule), parts(target), strict=True)
     ]
     return np.concatenate(found)
@@ -61,7 +61,7 @@ def _first_guess(table: Array, target: Array) -> tuple[Array, Array]:
         return np.where(is_sound, x, 0), np.where(is_sound, 1 / per_year, -10)
 
 
-def _solve(
+def _find_roots(
     years: Callable[[Array, NDArray[np.integer]], Array],
     columns: NDArray[np.integer],
     target: Array,

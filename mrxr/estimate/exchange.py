@@ -69,7 +69,7 @@ def forecast_level(
 
 
 @dataclass(frozen=True)
-class Turnover:
+class MigrantTurnover:
     """Net migrants split into arrivals and leavers, so that they follow the sizes of the cohorts.
 
     Leavers are a fixed share of their own cohort, and arrivals of that cohort in the whole country.
@@ -80,7 +80,7 @@ class Turnover:
     leaving: xr.Variable
 
     @classmethod
-    def split(cls, net: xr.DataArray, entering: xr.DataArray, moves: float) -> "Turnover":
+    def split(cls, net: xr.DataArray, entering: xr.DataArray, moves: float) -> "MigrantTurnover":
         """Split a step's net migrants, given the cohorts and the moves in a lifetime."""
         chance = 1 - np.exp(-moves * standard_schedule(net["age"]))
         leavers = np.maximum(chance * entering, -net)
@@ -92,7 +92,9 @@ class Turnover:
         return _sum_whole_country(entering) * self.arriving - entering * self.leaving
 
 
-def expected_cohorts(inputs: xr.Dataset, turnover: Turnover, change: xr.DataArray) -> xr.DataArray:
+def expected_cohorts(
+    inputs: xr.Dataset, turnover: MigrantTurnover, change: xr.DataArray
+) -> xr.DataArray:
     """Return the people who enter each future step, with all migration as net counts.
 
     This rough projection only sets the size of the cohorts that the migrants follow.

@@ -223,11 +223,11 @@ def _with_residual(
         )
         fit = replace(fit, doubts=[doubt])
     else:
-        overall = exchange.Turnover.split(residual.net, residual.entering, settings.turnover)
+        overall = exchange.MigrantTurnover.split(residual.net, residual.entering, settings.turnover)
         entering = exchange.expected_cohorts(inputs, overall, change)
         # Counted moves already follow the sizes of the cohorts.
         moves = settings.turnover * (movement.emigration_rate is None)
-        turnover = exchange.Turnover.split(residual.unexplained, residual.entering, moves)
+        turnover = exchange.MigrantTurnover.split(residual.unexplained, residual.entering, moves)
         net = change + turnover.net(entering.variable)
         cells = tuple(map(str, inputs["population"].dims))
         each_step = xr.ones_like(inputs["period"], float)

@@ -79,7 +79,7 @@ def export(
     if odd := [name for name in dataset.data_vars if not _is_usable_name(name)]:
         raise InputError(f"cannot name a table {listing(odd)}; rename the variable")
     dataset = as_storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
-    tables = {str(name): _tabulate(dataset[name]) for name in dataset.data_vars}
+    tables = {str(name): _make_tidy_table(dataset[name]) for name in dataset.data_vars}
     if named in _TABLE_WRITERS:
         if len(tables) > 1:
             several = (
@@ -123,7 +123,7 @@ def _is_usable_name(name: object) -> bool:
     return bool(re.fullmatch(r"\w[\w -]{0,99}", str(name))) and name not in folder.COORDINATES
 
 
-def _tabulate(array: xr.DataArray) -> RowBlocks:
+def _make_tidy_table(array: xr.DataArray) -> RowBlocks:
     require_memory(f"exporting {array.name}", array.nbytes, "select a part of it")
     known = RESULTS.get(str(array.name)) or INPUTS.get(str(array.name))
     # Selecting one label leaves a dimension as a scalar, without which the table would say less.

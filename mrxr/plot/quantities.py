@@ -113,7 +113,7 @@ def _crude_rate(name: str, long_name: str, result: xr.Dataset) -> xr.DataArray:
     return rates[name].assign_attrs(long_name=long_name)
 
 
-def _median_age(result: xr.Dataset) -> xr.DataArray:
+def _median_ages_of_migrants(result: xr.Dataset) -> xr.DataArray:
     migrants = _select_variables(result, *_MIGRANTS)
     medians = [indicators.median_age_of_migrants(migrants, kind) for kind in _MIGRANTS]
     both = xr.concat(medians, "kind").assign_coords(kind=list(_MIGRANTS))
@@ -127,5 +127,5 @@ _QUANTITIES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     "cumulated_net_migration": _cumulated_net_migration,
     "crude_emigration_rate": partial(_crude_rate, "emigrants", "crude emigration rate"),
     "crude_immigration_rate": partial(_crude_rate, "immigrants", "crude immigration rate"),
-    "median_age": _median_age,
+    "median_age": _median_ages_of_migrants,
 }

@@ -20,7 +20,7 @@ def median_and_bounds(values: xr.DataArray) -> xr.DataArray:
     if "draw" not in values.dims:
         return values
     return xr.apply_ufunc(
-        _quantiles,
+        _nan_quantiles,
         values,
         input_core_dims=[["draw"]],
         output_core_dims=[["quantile"]],
@@ -30,7 +30,7 @@ def median_and_bounds(values: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _quantiles(draws: NDArray[np.float64]) -> NDArray[np.float64]:
+def _nan_quantiles(draws: NDArray[np.float64]) -> NDArray[np.float64]:
     # As `numpy.nanquantile`, which loops in Python over the explorer's many thousands of cells.
     ordered = np.sort(draws)  # NaN goes last
     last = (~np.isnan(ordered)).sum(-1, keepdims=True).clip(min=1) - 1

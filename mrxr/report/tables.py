@@ -41,7 +41,7 @@ def comparison_tables(summary: Summary) -> Iterator[Table]:
     if summary.median_age is not None:
         yield _table("median age", _first_and_last(summary.median_age), totals, _YEARS)
     for dim, apart in summary.apart.items():
-        if "population" in (rows := _as_rows(apart, dim)):
+        if "population" in (rows := _with_labels_as_rows(apart, dim)):
             people = _first_and_last(with_total(rows["population"]))
             yield _headed(dim, _table(f"population by {dim}", people, rows))
 
@@ -52,7 +52,7 @@ def detail_tables(summary: Summary, scenario: str) -> Iterator[Table]:
     for dim, apart in summary.apart.items():
         run = apart.sel(scenario=scenario)
         what = "migration" if dim == run.attrs.get("streams") else "components of change"
-        for table in _balance(f"{what} by {dim}", _as_rows(run, dim)):
+        for table in _balance(f"{what} by {dim}", _with_labels_as_rows(run, dim)):
             yield _headed(dim, table)
         if holds_all_changes(run, dim):
             changes = run[f"{dim}_changes"].sum("period", skipna=False).rename({dim: "region"})
@@ -83,7 +83,7 @@ def _years_covered(run: xr.Dataset) -> str:
     return f"{first} to {last + step}" if step else f"periods from {first} to {last}"
 
 
-def _as_rows(apart: xr.Dataset, dim: str) -> xr.Dataset:
+def _with_labels_as_rows(apart: xr.Dataset, dim: str) -> xr.Dataset:
     """Keep the counts that are by a state or stream, with its labels where regions' would be."""
     if dim not in apart.dims:
         return xr.Dataset()

@@ -67,7 +67,7 @@ def reduce_to_views(
     dates = max(result.sizes.get(time, 1) for time in ("year", "period"))
     in_series = dates * len(series) * (3 if "draw" in result.dims else 1)
     at_a_date = prod(result.sizes.get(dim, 1) for dim in ("sex", "age")) + 3 * MOST_PARTNERS
-    added_up, stride = _fit(runs * (len(regions) + 1), parts, dates, in_series, at_a_date)
+    added_up, stride = _choose_detail(runs * (len(regions) + 1), parts, dates, in_series, at_a_date)
     choices = {"region": regions} | {dim: parts[dim] for dim in parts if dim not in added_up}
 
     def by_choice(values: xr.DataArray) -> xr.DataArray:
@@ -106,7 +106,7 @@ def _without_summed_region(values: xr.DataArray) -> xr.DataArray:
     return values.squeeze("region", drop=True) if is_summed else values
 
 
-def _fit(
+def _choose_detail(
     wholes: int, parts: Mapping[str, pd.Index], dates: int, in_series: int, at_a_date: int
 ) -> tuple[list[str], int]:
     """Return the states or streams to add up, and the stride between the dates kept in detail.

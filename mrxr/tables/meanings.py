@@ -104,14 +104,14 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     if unread := [text for text, label in zip(texts, found, strict=True) if label is None]:
         raise _unreadable_label_error(body, axis, unread)
     aside = [text for text in texts if text in whole | unknown]
-    proper = sorted({*found} - {*aside}, key=_sort_key)
+    proper = sorted({*found} - {*aside}, key=_label_order)
     axis = axis.relabelled(found, [*proper, *aside])
     axis.totals, axis.unknown = dict.fromkeys(whole & {*texts}, BY_NAME), unknown
     axis.texts = dict(zip(found, texts, strict=True))
     return axis
 
 
-def _sort_key(label: Hashable) -> tuple[Hashable, ...]:
+def _label_order(label: Hashable) -> tuple[Hashable, ...]:
     return ages.sort_key(label) if isinstance(label, ages.Group) else (label,)
 
 

@@ -22,7 +22,7 @@ PlaceTexts = dict[str, list[str]]  # heading -> the text for each place
 def identify_places(body: Body) -> None:
     """Where the column that was chosen does not tell the places apart, bring in the others."""
     for axis in [a for a in body.axes if a.dim in GEOGRAPHIC and a.column is not None]:
-        _mark_totals(body, axis)
+        _find_totals_by_name(body, axis)
         if not (columns := _other_columns(body, axis)):
             continue
         others = [body.read_column(body.layout.names[c], c, quiet=True) for c in columns]
@@ -57,7 +57,7 @@ def _unused_columns(body: Body) -> list[int]:
     return [column for column in (*rivals, *layout.spare) if column not in used]
 
 
-def _mark_totals(body: Body, axis: Axis) -> None:
+def _find_totals_by_name(body: Body, axis: Axis) -> None:
     """Know a code for a total by the name beside it."""
     first = first_positions(axis.at)
     for column in _unused_columns(body):

@@ -13,34 +13,34 @@ from mrxr.tables.formats.sheets import as_cell
 from mrxr.tables.source import Source
 
 
-class _Unit(TypedDict, total=False):
+class _JsonUnit(TypedDict, total=False):
     label: str
     base: str
     multiplier: int
 
 
-class _Category(TypedDict, total=False):
+class _JsonCategory(TypedDict, total=False):
     index: list[str] | dict[str, int]
     label: dict[str, str]
-    unit: dict[str, _Unit]
+    unit: dict[str, _JsonUnit]
 
 
-class _Variable(TypedDict):
+class _JsonDimension(TypedDict):
     label: NotRequired[str]
-    category: _Category
+    category: _JsonCategory
 
 
-class _Shape(TypedDict):
+class _JsonShape(TypedDict):
     id: list[str]
     size: list[int]
     role: NotRequired[dict[str, list[str]]]
 
 
-class _Dataset(_Shape):
+class _JsonDataset(_JsonShape):
     """The standard's form. A file that departs from it raises what `read_jsonstat` catches."""
 
     label: NotRequired[str]
-    dimension: dict[str, _Variable]
+    dimension: dict[str, _JsonDimension]
     value: list[object] | dict[str, object]
 
 
@@ -70,7 +70,7 @@ def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
     return grid
 
 
-def _find_datasets(document: object) -> dict[str, _Dataset]:
+def _find_datasets(document: object) -> dict[str, _JsonDataset]:
     """Find the one dataset, those of a collection, or those of a bundle of version 1."""
     if not isinstance(document, dict):
         return {}
@@ -80,13 +80,13 @@ def _find_datasets(document: object) -> dict[str, _Dataset]:
     return {name: dataset for name, dataset in found.items() if _is_dataset(dataset)}
 
 
-def _is_dataset(part: object) -> TypeGuard[_Dataset]:
+def _is_dataset(part: object) -> TypeGuard[_JsonDataset]:
     return isinstance(part, dict) and {"dimension", "value"} <= part.keys()
 
 
-def _read_dimensions(dataset: _Dataset) -> list[Dimension]:
+def _read_dimensions(dataset: _JsonDataset) -> list[Dimension]:
     # Version 1 keeps the shape among the dimensions.
-    shape = dataset if "size" in dataset else cast(_Shape, dataset["dimension"])
+    shape = dataset if "size" in dataset else cast(_JsonShape, dataset["dimension"])
     roles = {
         name: dim for role, dim in _ROLES.items() for name in _dimensions_with_role(role, shape)
     }
@@ -111,11 +111,11 @@ def _read_dimensions(dataset: _Dataset) -> list[Dimension]:
     return dims
 
 
-def _dimensions_with_role(role: str, shape: _Shape) -> list[str]:
+def _dimensions_with_role(role: str, shape: _JsonShape) -> list[str]:
     return (shape.get("role") or {}).get(role) or []
 
 
-def _describe_unit(unit: _Unit) -> str:
+def _describe_unit(unit: _JsonUnit) -> str:
     multiple = {3: "thousands", 6: "millions"}.get(unit.get("multiplier", 0), "")
     return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
 
