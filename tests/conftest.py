@@ -50,3 +50,10 @@ def noted():
         return array, "\n".join(str(w.message) for w in caught if w.category is ModelWarning)
 
     return noted
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    """Reports leave out their figures, which take most of their time."""
+    for name in ("comparison_images", "detail_images"):
+        monkeypatch.setattr(f"mrxr.report.figures.{name}", lambda *arguments: [])

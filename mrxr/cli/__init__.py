@@ -8,7 +8,6 @@ from typing import NoReturn
 
 import typer
 
-from mrxr.cli import count_commands  # noqa: F401 (it adds its commands to the app)
 from mrxr.cli.commands import app
 from mrxr.errors import ConvergenceError, InputError, ModelWarning
 

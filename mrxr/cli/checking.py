@@ -52,8 +52,8 @@ def examine_inputs(
                 _require_scenarios(file, inputs, method)
         except InputError as error:
             found.append(str(error))
-    doubts = plausibility_warnings(inputs, method)
-    return inputs, found, doubts + ([] if found else _isolated(inputs))
+    isolated = [] if found else _isolation_warnings(inputs)
+    return inputs, found, plausibility_warnings(inputs, method) + isolated
 
 
 def _require_projectable(inputs: xr.Dataset, method: str) -> None:
@@ -75,7 +75,7 @@ def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: str) -> N
             prepare(assumed, axes_of(assumed), method)
 
 
-def _isolated(inputs: xr.Dataset) -> list[str]:
+def _isolation_warnings(inputs: xr.Dataset) -> list[str]:
     """Name the regions that the flows leave out, which is allowed but is often a slip."""
     if "flows" not in inputs or inputs.sizes["region"] < 2:
         return []

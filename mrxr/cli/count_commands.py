@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli.commands import Overwrite, app
+from mrxr.cli.options import Overwrite, split_names
 from mrxr.errors import InputError
 
 Counts = Annotated[
@@ -56,7 +56,6 @@ CensusAges = Annotated[
 ]
 
 
-@app.command("estimate")
 def estimate_command(
     context: typer.Context,
     source: Counts,
@@ -83,21 +82,23 @@ def estimate_command(
 
     Example: `mrxr estimate counts --until 2050 --out inputs.nc`, then `mrxr project inputs.nc`.
     """
-    from mrxr.cli import count_tables, files
+    from mrxr.cli import counts, files
 
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
-    counts = count_tables.open_counts(source, year_ending)
     inputs = mrxr.estimate.from_counts(
-        counts, until, draws=draws or None, seed=seed, **_options(context)
+        counts.open_counts(source, year_ending),
+        until,
+        draws=draws or None,
+        seed=seed,
+        **_options(context),
     )
     if out:
         files.write_dataset(inputs, out, overwrite=overwrite)
-    count_tables.show_estimates(inputs)
+    counts.show_estimates(inputs)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the inputs.")
 
 
-@app.command("backtest")
 def backtest_command(
     context: typer.Context,
     source: Counts,
@@ -124,20 +125,20 @@ def backtest_command(
     census_ages: CensusAges = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Project from past years, and score the result against the later counts.
+    """Project from past years, and compare with the later counts.
 
     Example: `mrxr backtest counts --base 2010 --base 2015 --out scores.nc`, then
     `mrxr report result.nc --backtest scores.nc`.
     """
-    from mrxr.cli import count_tables, files
+    from mrxr.cli import counts, files
 
-    years = [year.strip() for text in base for year in text.split(",")]
+    years = split_names(base)
     if not all(year.isdecimal() for year in years):
         raise InputError(f"--base takes years such as 2010, not {', '.join(base)}")
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
     scores = mrxr.estimate.backtest(
-        count_tables.open_counts(source, year_ending),
+        counts.open_counts(source, year_ending),
         list(map(int, years)),
         horizon=horizon,
         draws=draws,
@@ -147,7 +148,7 @@ def backtest_command(
     )
     if out:
         files.write_dataset(scores, out, overwrite=overwrite)
-    count_tables.show_scores(scores)
+    counts.show_scores(scores)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the scores.")
 
 

@@ -12,9 +12,10 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from mrxr.errors import InputError
 from mrxr.schema import labels
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import DIMENSIONS
+from mrxr.schema.variables import DIMENSIONS, scenario_name
 
 MOST_ROWS = 12
 
@@ -79,7 +80,7 @@ def show_summary(result: xr.Dataset) -> None:
         return
     people = labels.sum_sex_and_age(result["population"].isel(year=[0, -1]))
     if "scenario" not in people.dims:
-        people = people.expand_dims(scenario=[result.attrs["scenario"]])
+        people = people.expand_dims(scenario=[scenario_name(result)])
     states = [state for state in structure_of(result).states if state in people.dims]
     runs = [str(dim) for dim in people.dims if dim not in (*DIMENSIONS, *states, "scenario")]
 
@@ -94,25 +95,39 @@ def show_summary(result: xr.Dataset) -> None:
     unit, word = (1e6, " in millions") if total.max() >= 1e8 else (1, "")
     first, last = people["year"].values
     title = f"Population{word}" + (f", median over {' and '.join(runs)}" if runs else "")
-    table = Table("", title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in (f"\n{first}", *(f"{name}\n{last}" for name in people["scenario"].values)):
-        table.add_column(Text(heading), justify="right", no_wrap=True)
+    headings = ["", str(first), *(f"{name}\n{last}".strip() for name in people["scenario"].values)]
 
-    def add_row(label: object, values: xr.DataArray) -> None:
+    def row(label: object, values: xr.DataArray) -> list[str]:
         cells = (values.isel(year=0, scenario=0).item(), *values.isel(year=1).values)
-        table.add_row(Text(str(label)), *(f"{cell / unit:,.{int(unit > 1)}f}" for cell in cells))
+        return [str(label), *(f"{cell / unit:,.{int(unit > 1)}f}" for cell in cells)]
 
-    for region in shown["region"].values:
-        one = shown.sel(region=region)
-        add_row(one["name"].item() if "name" in one.coords else region, one)
+    names = shown["name" if "name" in shown.coords and shown["name"].ndim == 1 else "region"]
+    sections = [list(map(row, names.values, shown.transpose("region", ...)))]
     for state in (state for state in states if people.sizes[state] <= MOST_ROWS):
-        table.add_section()
-        for one in by(state).transpose(state, ...):
-            add_row(f"{state}: {one[state].item()}", one)
-    table.add_section()
-    add_row(
-        f"All {people.sizes['region']} regions" if people.sizes["region"] > 1 else "Total", total
-    )
+        each = by(state).transpose(state, ...)
+        sections.append([row(f"{state}: {one[state].item()}", one) for one in each])
+    if (count := people.sizes["region"]) > 1:
+        sections.append([row(f"All {count} regions", total)])
+    print_table(title, headings, sections)
+
+
+def print_table(title: str, headings: list[str], sections: list[list[list[str]]]) -> None:
+    """Print groups of rows, with labels in the first column. No text is taken for markup."""
+    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for i, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if i else "left", overflow="fold")
+    for rows in sections:
+        for row in rows:
+            table.add_row(*map(Text, row), end_section=row is rows[-1])
     console = Console()
     # Into a file or a pipe the table keeps its natural width, so that no number is cut.
     (console if console.is_terminal else Console(width=1000)).print(table)
+
+
+def show_findings(source: str, problems: list[str], warnings: list[str]) -> None:
+    """Print what `mrxr check` found, and fail if there are problems."""
+    for kind, lines in {"problem": problems, "warning": warnings}.items():
+        for line in lines:
+            print(f"{kind}: {line}")
+    if problems:
+        raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")

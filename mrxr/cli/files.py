@@ -85,8 +85,8 @@ def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     dataset = open_with_roles(source, options)
     if not is_result(dataset):
         validate_inputs(dataset)
-        for doubt in plausibility_warnings(dataset, options.get("method")):
-            warnings.warn(doubt, ModelWarning, stacklevel=2)
+        for message in plausibility_warnings(dataset, options.get("method")):
+            warnings.warn(message, ModelWarning, stacklevel=2)
     return dataset
 
 

@@ -4,7 +4,6 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,20 +20,20 @@ _MOST_DROPPED = 50  # labels listed for each reason
 
 def show_tables(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
     """Print an account of one table, or of each table in a folder."""
-    options = {} if sheet is None else {"sheet": sheet}
+    options: dict[str, object] = {} if sheet is None else {"sheet": sheet}
     for setting in settings:
-        options |= _parsed(setting)
+        options |= _parse_setting(setting)
     if not path.is_dir():
-        print(*_account(read_source(_source(path, options), variable)), sep="\n")
+        print(*_describe(read_source(_source_with_options(path, options), variable)), sep="\n")
         return
     folder = (CountTables if holds_counts(path, **options) else TableSet)(path, options)
     folder.read()
-    print("\n\n".join("\n".join(_account(table)) for table in folder.tables.values()))
+    print("\n\n".join("\n".join(_describe(table)) for table in folder.tables.values()))
     if folder.problems:
         raise InputError("; ".join(folder.problems))
 
 
-def _source(path: Path, options: dict[str, Any]) -> Source:
+def _source_with_options(path: Path, options: dict[str, object]) -> Source:
     """Add the options given to those that a folder's settings have for one of its tables."""
     source = Source(path, TableOptions())
     if (path.parent / SETTINGS).is_file() and headings.find_variable(path.name.split(".")[0]):
@@ -43,7 +42,7 @@ def _source(path: Path, options: dict[str, Any]) -> Source:
     return replace(source, options=TableOptions.validate(held | options), spelling="command")
 
 
-def _parsed(setting: str) -> dict[str, Any]:
+def _parse_setting(setting: str) -> dict[str, object]:
     try:
         return tomllib.loads(setting)
     except tomllib.TOMLDecodeError:
@@ -54,7 +53,7 @@ def _parsed(setting: str) -> dict[str, Any]:
         return {name: text}  # a text needs no quotation marks here
 
 
-def _account(table: ParsedTable) -> Iterator[str]:
+def _describe(table: ParsedTable) -> Iterator[str]:
     array, source = table.array, table.source
     yield f"{source}: {array.name or 'values'}"
     for dim, index in array.indexes.items():

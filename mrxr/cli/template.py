@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from mrxr.datasets import synthetic
+from mrxr.datasets import synthetic, synthetic_counts
 from mrxr.errors import InputError, listing
 from mrxr.io import export
 from mrxr.io.atomic import atomically
@@ -59,6 +59,14 @@ def write_template(
     export(inputs, folder, overwrite=overwrite)
     with atomically(scenarios, overwrite=overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_counts_template(folder: Path, *, overwrite: bool) -> None:
+    """Write ten years of three regions' counts, by five-year ages."""
+    counts = synthetic_counts(len(_NAMES), seed=1, years=10, step=5)
+    counts = counts.assign_coords(dict.fromkeys(("region", "origin", "destination"), _NAMES))
+    dates = {dim: counts[dim] + 10 for dim in ("year", "period")}
+    export(counts.assign_coords(dates).drop_attrs(deep=False), folder, overwrite=overwrite)
 
 
 def _require_new_names(names: list[str]) -> None:

@@ -79,14 +79,14 @@ def pyramid(
     unit = _PERCENT if shares else Unit.of_persons([values.values for values in both])
     age = bars["age"].values
     edges = np.append(age, age[-1] + (age[-1] - age[-2] if len(age) > 1 else 1))
-    sexes = sorted(bars["sex"].values, reverse=True)
+    sexes = sorted(bars["sex"].values, reverse=True)  # "male" is first, and goes to the left
 
     ax = canvas.single_axes(ax, (5.5, 4.5))
     entries: list[tuple[str, Artist]] = []
     title, names = _told_apart(*both)
     names = labels or names
     for sex in sexes:
-        side = -1 if sex == "male" and len(sexes) > 1 else 1
+        side = -1 if sex == sexes[0] and len(sexes) > 1 else 1
         who = {"male": "Males", "female": "Females", "both": "Both sexes"}.get(sex, str(sex))
         shades = style.shades(_SEX_COLOURS.get(sex, style.SKY), len(parts))
         inner = np.zeros(len(age))

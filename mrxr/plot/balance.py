@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from mrxr.errors import InputError, listing
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.parts import PART, require_part, sum_parts
-from mrxr.plot.quantities import COMPONENTS, per_period, require_result, shown_components
+from mrxr.plot.quantities import (
+    COMPONENTS,
+    per_period,
+    require_result,
+    shown_components,
+    with_external_migration_as_given,
+)
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, region_names
 from mrxr.schema.counts import require_one_selection
@@ -38,7 +44,7 @@ _COLOURS = {
 @dataclass(frozen=True)
 class _Bar:
     label: str
-    colour: Any
+    colour: ColorType
     persons: xr.DataArray  # negative for a loss
 
 
@@ -79,6 +85,7 @@ def components(
     require_result(result)
     require_part(result, by)
     require_one_selection(result, *COMPONENTS)
+    result = with_external_migration_as_given(result)
     totals, is_state = sum_parts(result, by), by in structure_of(result).states
     bars = list(_bars(totals, by_stream=by is not None and not is_state))
     if len({frozenset(bar.persons.dims) for bar in bars}) != 1:
@@ -116,6 +123,7 @@ def components(
             gains, losses = gains + y.clip(min=0), losses + y.clip(max=0)
         (line,) = ax.plot(x, gains + losses, color=style.INK, marker=".", markersize=4)
         entries["Population change" if is_whole else "Sum of these"] = line
+        canvas.tick_dates(ax, x)
         ax.use_sticky_edges = False
     side = "left" if len(entries) < 7 else "right"  # a tall legend would reach the axis label
     canvas.legend(fig, entries.items(), handlelength=1.5, loc=f"outside upper {side}")
@@ -139,7 +147,7 @@ def _bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
 def _closes(totals: xr.Dataset, signed: xr.DataArray) -> bool:
     """Tell whether components add up to the change, as those of a selected part may not."""
     step, starts = totals.attrs.get("step"), signed["period"]
-    if "population" not in totals or not step or "year" not in totals["population"].dims:
+    if "population" not in totals or not step or "year" not in totals["population"].indexes:
         return False
     people = sum_sex_and_age(totals["population"])
     start, end = (people.reindex(year=(starts + n).values).rename(year="period") for n in (0, step))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -15,6 +16,8 @@ from mrxr.plot.style import FAINT, GREY
 from mrxr.plot.text import Unit, literal_label
 
 Entries = Iterable[tuple[object, Artist]]
+
+_MOST_DATE_TICKS = 6
 
 
 def single_axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
@@ -38,7 +41,7 @@ def panel_grid(
     rows, columns = _shape(len(titles))
     panels = [fig.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for ax, title in zip(panels, titles, strict=True):
-        ax.set_title(literal_label(title, 32), loc="left", fontsize="medium")
+        ax.set_title(literal_label(title, 32), loc="left", fontsize="medium", y=1)
         style_axes(ax)
         unit.mark(ax.yaxis)
     for ax in panels[-columns:]:
@@ -61,6 +64,12 @@ def style_axes(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 
+def tick_dates(ax: Axes, dates: Array) -> None:
+    """Put ticks at the dates themselves if they are few, and not at years between them."""
+    if len(dates) <= _MOST_DATE_TICKS and np.issubdtype(dates.dtype, np.number):
+        ax.set_xticks(dates)
+
+
 def widen_axis(ax: Axes) -> None:
     """Let the vertical axis span 2% or more, so that the noise in a constant is not magnified."""
     bottom, top = ax.get_ylim()
@@ -75,7 +84,7 @@ def remove_frame(ax: Axes) -> None:
 
 
 def legend(parent: Axes | Figure, entries: Entries, **options: Any) -> None:
-    """Add a legend: inside axes, or above a figure's panels."""
+    """Add a legend: inside axes, or above a figure's panels. `options` are matplotlib's."""
     entries = list(entries)
     if isinstance(parent, Figure):
         longest = max(min(len(str(label)), 40) for label, _ in entries)

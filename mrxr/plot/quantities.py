@@ -40,10 +40,24 @@ def require_result(result: xr.Dataset) -> None:
         raise InputError("these are inputs, not a result; project them first")
 
 
+def with_external_migration_as_given(result: xr.Dataset) -> xr.Dataset:
+    """Keep only the balance of external migration, if the inputs gave only that.
+
+    Its two sides are then the gains and the losses of cells, and no count of migrants.
+    """
+    if not _is_net(result):
+        return result
+    gains, losses = (result.get(name) for name in GROSS)
+    has_both = gains is not None and losses is not None and set(gains.dims) == set(losses.dims)
+    if has_both and "net_external" not in result:
+        net = result[GROSS[0]] - result[GROSS[1]]
+        result = result.assign(net_external=net.assign_attrs(result[GROSS[0]].attrs))
+    return result.drop_vars(GROSS, errors="ignore")
+
+
 def shown_components(result: xr.Dataset) -> list[str]:
     """Return the components that a result holds, with external migration either gross or net."""
-    # The gains and losses of net migration are those of cells, and no count of migrants.
-    is_gross = all(name in result for name in GROSS) and "net_migration_at" not in result.attrs
+    is_gross = all(name in result for name in GROSS)
     left_out = ["net_external"] if is_gross else GROSS if "net_external" in result else ()
     return [name for name in COMPONENTS if name in result and name not in left_out]
 
@@ -57,10 +71,10 @@ def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.
     require_part(result, by)
     changes = [name for name in structure_of(result).results if name.endswith("_changes")]
     require_choice("quantity", quantity, [*_QUANTITIES, *changes])
-    totals, compute = (
-        sum_parts(result, by),
-        _QUANTITIES.get(quantity, partial(_event_count, quantity)),
-    )
+    if quantity in GROSS and _is_net(result):
+        raise InputError(f"the inputs gave net migration, so there is no count of {quantity}")
+    totals = sum_parts(with_external_migration_as_given(result), by)
+    compute = _QUANTITIES.get(quantity, partial(_event_count, quantity))
     # A count that is not by `by` would be taken for that of each label. All streams draw on the
     # same people, though.
     shared = ["population"] * (by == structure_of(result).stream and quantity != "population")
@@ -76,6 +90,10 @@ def per_period(result: xr.Dataset) -> str:
     """Say what span of time a result's events are counted over."""
     step = result.attrs.get("step")
     return {None: "per period", 1: "a year"}.get(step, f"per {step} years")
+
+
+def _is_net(result: xr.Dataset) -> bool:
+    return result.attrs.get("external_migration") == "net"
 
 
 def _select_variables(result: xr.Dataset, *names: str) -> xr.Dataset:

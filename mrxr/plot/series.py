@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
 import xarray as xr
 from matplotlib.artist import Artist
@@ -95,6 +94,7 @@ def trends(
                 ax.fill_between(x, band[0], band[1], color=look["color"], alpha=0.18, linewidth=0)
         if "net_migration" in quantity:
             ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
+        canvas.tick_dates(ax, x)
         canvas.widen_axis(ax)
     if any(entries):
         canvas.legend(fig, entries.items())
@@ -147,6 +147,7 @@ def fan(
         entries.append((f"{100 * coverage:g}% interval", band))
     entries.append(("Median", ax.plot(x, median, color=style.INK)[0]))
     canvas.style_axes(ax)
+    canvas.tick_dates(ax, x)
     canvas.widen_axis(ax)
     unit.mark(ax.yaxis)
     per = "per period" if time == "period" and values.attrs.get("units") == PERSONS else ""
@@ -157,11 +158,11 @@ def fan(
     return ax
 
 
-def _styled_lines(values: xr.DataArray) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
+def _styled_lines(values: xr.DataArray) -> Iterator[tuple[str, dict[str, object], style.LineStyle]]:
     """Yield each line's name, its labels and its look."""
     dims = [dim for dim in _LINES if dim in values.dims]
     if not dims:
-        yield "", {}, {"color": style.BLUE}
+        yield "", {}, {"color": style.BLUE, "linestyle": "-"}
         return
     first, *others = (values[dim].values.tolist() for dim in dims)
     rest = list(product(*others))
@@ -169,5 +170,6 @@ def _styled_lines(values: xr.DataArray) -> Iterator[tuple[str, dict[str, Any], d
     for label, more in product(first, rest):
         at = dict(zip(dims, (label, *more), strict=True))
         if values.sel(at).notnull().any():
-            look = colours[label] | ({"linestyle": dashes[more]["linestyle"]} if more else {})
+            dash = (dashes[more] if more else colours[label])["linestyle"]
+            look = style.LineStyle(color=colours[label]["color"], linestyle=dash)
             yield ", ".join(map(str, at.values())), at, look

@@ -2,18 +2,25 @@
 
 from collections.abc import Hashable, Iterable
 from itertools import count
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
+from matplotlib.typing import ColorType, LineStyleType
 
 # Okabe and Ito's palette, less its yellow, which is too faint for a line.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE, INK = "#56B4E9", "#CC79A7", "#222222"
 GREY, SILVER, FAINT, WINE = "#666666", "#BBBBBB", "#E4E4E4", "#882255"
 LINES = (BLUE, VERMILION, GREEN, PURPLE, INK, ORANGE, SKY)
-DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (2, 1)), (0, (1, 1.5)))
+DASHES: tuple[LineStyleType, ...] = (
+    "-",
+    (0, (4, 1.5)),
+    (0, (5, 1.2, 1, 1.2)),
+    (0, (2, 1)),
+    (0, (1, 1.5)),
+)
 
 # Paul Tol's muted palette.
 AREAS = (
@@ -31,7 +38,14 @@ AREAS = (
 _RESERVED: dict[Hashable, int] = {"hmean": 0, "cemr": 1, "cimr": 2, "cmig": 3, "mzero": 4}
 
 
-def line_styles(labels: Iterable[Hashable]) -> dict[Hashable, dict[str, Any]]:
+class LineStyle(TypedDict):
+    """What tells one line from another, as keywords of `Axes.plot`."""
+
+    color: str
+    linestyle: LineStyleType
+
+
+def line_styles(labels: Iterable[Hashable]) -> dict[Hashable, LineStyle]:
     """Give each label a colour and a dash. The standard scenarios have theirs in every figure."""
     labels = list(labels)
     taken = {_RESERVED.get(label) for label in labels}
@@ -43,12 +57,12 @@ def line_styles(labels: Iterable[Hashable]) -> dict[Hashable, dict[str, Any]]:
     }
 
 
-def shades(colour: str, number: int) -> list[tuple[float, ...]]:
+def shades(colour: str, number: int) -> list[ColorType]:
     """Return a colour and ever lighter shades of it, for the parts of one quantity."""
-    whites = np.linspace(0, 0.6, number)
-    return [tuple(c + white * (1 - c) for c in to_rgb(colour)) for white in whites]
+    full = np.array(to_rgb(colour))
+    return [tuple(full + white * (1 - full)) for white in np.linspace(0, 0.6, number)]
 
 
-def tints(number: int) -> list[tuple[float, ...]]:
+def tints(number: int) -> list[ColorType]:
     """Return opaque blues from light to dark, so that nested bands match their legend."""
     return [colormaps["Blues"](shade) for shade in np.linspace(0.2, 0.55, number)]

@@ -1,12 +1,13 @@
 """The words and numbers on a figure."""
 
 import textwrap
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter
 from numpy.typing import ArrayLike
 
 from mrxr.schema.variables import PERSONS, RATE
@@ -90,16 +91,21 @@ class Unit:
 
     def mark(self, axis: Axis) -> None:
         """Print an axis's ticks in this unit."""
+        axis.set_major_formatter(_TicksInUnit(self, axis))
 
-        def tick(value: float, position: float) -> str:
-            text = self.number(value)
-            if axis.get_scale() != "linear":
-                return text
-            # Evenly spaced ticks share their number of decimals: 0.5, 1.0, 1.5.
-            decimals = max(
-                len(self.number(at).partition(".")[2]) for at in axis.get_majorticklocs()
-            )
-            whole, _, fraction = text.partition(".")
-            return f"{whole}.{fraction:0<{decimals}}" if decimals else text
 
-        axis.set_major_formatter(tick)
+class _TicksInUnit(Formatter):
+    """Ticks that share their number of decimals if they are evenly spaced: 0.5, 1.0, 1.5."""
+
+    def __init__(self, unit: Unit, axis: Axis) -> None:
+        self._unit, self._axis, self._decimals = unit, axis, 0
+
+    def set_locs(self, locs: Sequence[float]) -> None:
+        is_even = self._axis.get_scale() == "linear"
+        fractions = (self._unit.number(at).partition(".")[2] for at in locs if is_even)
+        self._decimals = max(map(len, fractions), default=0)
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = self._unit.number(x)
+        whole, _, fraction = text.partition(".")
+        return f"{whole}.{fraction:0<{self._decimals}}" if self._decimals else text

@@ -7,7 +7,13 @@ import xarray as xr
 from mrxr.engine.settings import Settings
 from mrxr.projection.axes import Axes
 from mrxr.schema.states import with_structure_attrs
-from mrxr.schema.variables import DIMENSIONS, components_of, is_factor, with_cf_attributes
+from mrxr.schema.variables import (
+    DIMENSIONS,
+    NET_FLOWS,
+    components_of,
+    is_factor,
+    with_cf_attributes,
+)
 
 
 def label_results(
@@ -22,7 +28,7 @@ def label_results(
     made_by: str = "project",
 ) -> xr.Dataset:
     """Return the result, whose attributes are `attrs`, the options and the warnings."""
-    attrs = {key: attrs[key] for key in attrs.keys() - {"warnings"}} | {
+    attrs = {key: attrs[key] for key in attrs.keys() - {"warnings", "external_migration"}} | {
         "scenario": ", ".join(scenarios),
         "method": settings.method,
         "measure": settings.measure,
@@ -35,6 +41,8 @@ def label_results(
         attrs["segment"] = f"{ages.start * settings.n}{last}"
     if "net_migration" in inputs:
         attrs["net_migration_at"] = settings.net_migration_at
+    if any(name in inputs for name in NET_FLOWS):
+        attrs["external_migration"] = "net"
     if settings.conditions:
         attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in settings.conditions))
     if messages:

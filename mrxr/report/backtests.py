@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from mrxr.plot.backtests import backtest_scores
 from mrxr.plot.canvas import grid_size
 from mrxr.plot.text import region_names
-from mrxr.report.figures import Image, data_uri
+from mrxr.report.figures import Image
+from mrxr.report.svg import data_uri
 from mrxr.report.tables import Table
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.registers import MODELS, require_backtest

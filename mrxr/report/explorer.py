@@ -1,27 +1,27 @@
 """What the page needs for its explorer: the controls, the packed numbers and the scripts."""
 
-import zlib
+import json
 from base64 import b64encode
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.resources import files
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.plot import style
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.plot.series import COVERAGE
-from mrxr.report.quantities import selected_dims
+from mrxr.report.counts import selected_dims
+from mrxr.report.packing import pack
 from mrxr.report.summary import Summary
+from mrxr.report.views import Views, reduce_detail
 from mrxr.schema.counts import named_dims
 
 # They are joined into one module, in which each uses those before it.
 _SCRIPTS = ("arrays.js", "tables.js", "charts.js", "views.js", "controls.js")
-# With this added, a float's last bit is one person: it compresses as an integer, yet may be NaN.
-_OFFSET = 1.5 * 2**52
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,17 @@ class Explorer:
     notes: list[str]
 
 
-def explorer_section(result: xr.Dataset, summary: Summary) -> Explorer:
-    """Return what the page holds of the explorer."""
-    views, streams = summary.views, named_dims(result, "streams")
-    parts = {dim: ["All", *labels] for dim, labels in views.choices.items() if dim != "region"}
+def explorer_section(result: xr.Dataset, summary: Summary, room: int) -> Explorer:
+    """Return what the page holds of the explorer, in about `room` bytes."""
+    folder = files("mrxr.report") / "scripts"
+    script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+    views, arrays = _pack_what_fits(summary.views, room - len(script))
+    streams = named_dims(result, "streams")
+    parts = {
+        dim: ["All together" if "All" in labels else "All", *labels]
+        for dim, labels in views.choices.items()
+        if dim != "region"
+    }
     parts |= {dim: [result[dim].item()] for dim in selected_dims(result)}
     colours = [line["color"] for line in style.line_styles(summary.scenarios).values()]
     choices = [
@@ -48,24 +55,43 @@ def explorer_section(result: xr.Dataset, summary: Summary) -> Explorer:
             for dim, labels in parts.items()
         ),
     ]
-    data = {
+    data = arrays | {
         "choices": choices,
         "colours": colours,
         "coverage": f"{COVERAGE:.0%}",
         "hasDraws": summary.has_draws,
         "step": float(result.attrs.get("step") or 0),
-        "series": [
-            {"title": one.title, "sign": one.sign, "state": one.state, "array": _pack(one.persons)}
-            for one in views.series
-        ],
-        "pyramids": None if views.pyramids is None else _pack(views.pyramids),
-        "partners": None if views.partners is None else _pack(views.partners),
         "partnerNames": _names(result, views.partner_labels),
     }
-    folder = files("mrxr.report") / "scripts"
-    script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
     script_hash = b64encode(sha256(script.encode()).digest()).decode()
-    return Explorer(data, script, script_hash, views.omissions)
+    return Explorer(data, script, script_hash, list(_omissions(views)))
+
+
+def _pack_what_fits(views: Views, room: int) -> tuple[Views, dict[str, object]]:
+    """Return the most detailed views that there is room for, and their packed arrays."""
+    arrays: dict[str, object] = {}
+
+    def fits(tried: Views) -> bool:
+        arrays["series"] = [
+            {"title": one.title, "sign": one.sign, "state": one.state, "array": pack(one.persons)}
+            for one in tried.series
+        ]
+        arrays["pyramids"] = None if tried.pyramids is None else pack(tried.pyramids)
+        arrays["partners"] = None if tried.partners is None else pack(tried.partners)
+        return len(json.dumps(arrays)) <= room
+
+    return reduce_detail(views, fits), arrays
+
+
+def _omissions(views: Views) -> Iterator[str]:
+    """Say what was left out to save room."""
+    for dim in views.added_up:
+        yield f"To keep the file small, {dim} is added up."
+    if views.stride > 1:
+        yield (
+            f"To keep the file small, only one date in {views.stride}, and the last, has a pyramid "
+            "and partners. A report on fewer scenarios or regions has room for more."
+        )
 
 
 def _choice(dim: str, labels: list[str]) -> dict[str, object]:
@@ -93,23 +119,3 @@ def _names(result: xr.Dataset, regions: pd.Index) -> list[str]:
         f"{name} ({region})" if uses[name] > 1 else name
         for name, region in zip(names, regions, strict=True)
     ]
-
-
-def _pack(persons: xr.DataArray) -> dict[str, object]:
-    """Round to whole persons and compress, for `unpack` in arrays.js."""
-    # Neighbours in time are alike, and so are the first bytes of all numbers, the second bytes,
-    # and so on. Side by side they compress best.
-    time = "year" if "year" in persons.dims else "period"
-    persons = persons.transpose(..., time)
-    whole = (persons.values.round() + _OFFSET).astype("<f8").ravel()
-    by_byte = whole.view(np.uint8).reshape(-1, 8).T.tobytes()
-    return {
-        "dims": persons.dims,
-        "shape": persons.shape,
-        "time": time,
-        "dates": persons[time].values.tolist(),
-        "ages": persons["age"].values.tolist() if "age" in persons.dims else None,
-        "sexes": [str(sex) for sex in persons["sex"].values] if "sex" in persons.dims else None,
-        "offset": _OFFSET,
-        "bytes": b64encode(zlib.compress(by_byte)).decode(),
-    }

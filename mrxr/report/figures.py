@@ -1,12 +1,8 @@
-"""The report's figures, drawn without pyplot and embedded as SVG."""
+"""The report's figures, drawn without pyplot."""
 
-import re
-from base64 import b64encode
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from io import StringIO
-from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -18,6 +14,7 @@ from mrxr.plot.quantities import COMPONENTS, quantity_of
 from mrxr.plot.selection import MOST_PANELS
 from mrxr.report.draws import mean_of_draws
 from mrxr.report.summary import Summary
+from mrxr.report.svg import data_uri
 from mrxr.schema.variables import components_left_out
 
 # The variables that each trend needs, and its caption.
@@ -46,7 +43,9 @@ def comparison_images(summary: Summary) -> Iterator[Image]:
             continue
         if needs <= totals.keys() and (abs(quantity_of(totals, quantity)) > 0).any():
             draw = partial(plot.trends, totals, quantity)
-            yield _panels(f"{caption}. Each panel has its own scale.", draw, totals.sizes["region"])
+            panels = totals.sizes["region"]
+            scales = " Each panel has its own scale." if panels > 1 else ""
+            yield _panels(f"{caption}.{scales}", draw, panels)
 
 
 def detail_images(summary: Summary, scenario: str) -> Iterator[Image]:
@@ -90,24 +89,13 @@ def _apart(dim: str, run: xr.Dataset, mean: str) -> Iterator[Image]:
         )
 
 
-def _panels(caption: str, draw: Callable[..., Any], panels: int) -> Image:
+def _panels(caption: str, draw: Callable[..., object], panels: int) -> Image:
     fig = Figure(grid_size(min(panels, MOST_PANELS)), layout="constrained")
     draw(fig=fig)
     return Image(caption, data_uri(fig), is_wide=panels > 1)
 
 
-def _single(caption: str, draw: Callable[..., Any], height: float) -> Image:
+def _single(caption: str, draw: Callable[..., object], height: float) -> Image:
     fig = Figure((6.2, height), layout="constrained")
     draw(ax=fig.add_subplot())
     return Image(caption, data_uri(fig), is_wide=False)
-
-
-def data_uri(fig: Figure) -> str:
-    """Return a figure as SVG to embed in the page."""
-    svg = StringIO()
-    fig.savefig(svg, format="svg", metadata={"Date": None})
-    # Indentation, groups' names and outlines to a millionth of a point are a fifth of the size.
-    compact = re.sub(r"\s*\n\s*", " ", svg.getvalue()).replace("> <", "><")
-    compact = re.sub(r'<g id="[^"]*">', "<g>", compact)
-    compact = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), compact)
-    return f"data:image/svg+xml;base64,{b64encode(compact.encode()).decode()}"

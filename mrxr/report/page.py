@@ -1,5 +1,6 @@
 """Putting the report together and writing it."""
 
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -13,6 +14,9 @@ from mrxr.report.summary import summarise
 from mrxr.schema.gate import with_plain_labels
 from mrxr.tables.source import PathLike
 from mrxr.version import __version__
+
+#: The explorer leaves out detail to keep the page within this. It gets half of it in any case.
+MOST_BYTES = 9_000_000
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("mrxr.report", "."),
@@ -68,6 +72,7 @@ def write_report(
     """
     path = require_writable(path, overwrite=overwrite)
     require_name(path, "HTML", "end its name in .html")
+    scores = None if backtest is None else backtest_section(backtest)
     summary = summarise(result)
     result = with_plain_labels(result)
     scenarios = [
@@ -78,17 +83,20 @@ def write_report(
         )
         for name in summary.scenarios
     ]
-    page = _TEMPLATES.get_template("page.html").render(
+    render = partial(
+        _TEMPLATES.get_template("page.html").render,
         attrs=result.attrs,
         cautions=list(prose.cautions(result, summary)),
         assumptions=list(prose.assumptions(result)),
         tables=list(tables.comparison_tables(summary)),
         images=list(figures.comparison_images(summary)),
         scenarios=scenarios,
-        explorer=explorer.explorer_section(result, summary),
-        backtest=None if backtest is None else backtest_section(backtest),
+        backtest=scores,
         version=__version__,
     )
+    taken = len(render(explorer=explorer.Explorer({}, "", "", [])).encode(errors="replace"))
+    room = max(MOST_BYTES - taken, MOST_BYTES // 2)
+    page = render(explorer=explorer.explorer_section(result, summary, room))
     with atomically(path, overwrite=overwrite) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
     return path

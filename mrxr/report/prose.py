@@ -9,7 +9,7 @@ from mrxr.errors import listing
 from mrxr.plot.text import region_names
 from mrxr.report.summary import MOST_RUNS, Summary
 from mrxr.schema.states import names_in, structure_of
-from mrxr.schema.variables import components_left_out
+from mrxr.schema.variables import WITHOUT_SCENARIO, components_left_out, scenario_name
 
 # Each option's attribute, its name on the page, and what its values mean.
 _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
@@ -28,7 +28,7 @@ _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     ),
     "segment": ("Ages that drive migration", {}),
     "net_migration_at": (
-        "Net migration is added at",
+        "Net migration is added",
         {"end": "after each step", "both_ends": "half before each step and half after"},
     ),
     "step": ("Years in a step", {}),
@@ -36,6 +36,10 @@ _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "sample": ("Persons in the sample", {}),
     "tolerance": ("Tolerance of target flows", {}),
 }
+_OPEN = (
+    "open: people also come from and leave for the world outside. They are called external, and "
+    "plain immigrants and emigrants move between the regions. Net migration counts both."
+)
 _FROM_COUNTS = {
     "estimate": "Estimated from counts with",
     "estimate_notes": "The counts",
@@ -51,8 +55,6 @@ _SCENARIOS = {
     "mzero": "no migration between regions",
     "rsa": "relative state attraction",
     "gravity": "gravity model",
-    "given": "migration rates as given",
-    "closed": "no migration between regions",
 }
 
 
@@ -64,8 +66,10 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     # A selection changes the coordinate, and leaves the attribute as it was.
     if "scenario" in result.coords:
         yield "Scenario", [_explained(name, _SCENARIOS) for name in _labels(result, "scenario")]
-    elif "scenario" in attrs:
+    elif scenario_name(result):
         yield "Scenario", [_explained(attrs["scenario"], _SCENARIOS)]
+    elif "scenario" in attrs:
+        yield "Migration between regions", [WITHOUT_SCENARIO[attrs["scenario"]]]
     if "year" in result.coords:
         yield "Years", [_span(result["year"])]
     elif "period" in result.coords:
@@ -77,7 +81,7 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     if "region" in result.coords:
         yield "Regions", [str(result["region"].size)]
     if "net_external" in (*result, *components_left_out(result)):
-        yield "System", ["open: people also come from and leave for the world outside"]
+        yield "System", [_OPEN]
     structure = structure_of(result)
     for key, name in {"states": "States", "streams": "Streams"}.items():
         if dims := [d for d in names_in(attrs.get(key), result.coords) if d in result.coords]:
@@ -93,7 +97,7 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         if key in attrs:
             yield name, str(attrs[key]).splitlines()
     for key, (name, meanings) in _OPTIONS.items():
-        if key in attrs:
+        if key in attrs and (key != "tolerance" or attrs.get("scenario") not in WITHOUT_SCENARIO):
             yield name, [_explained(attrs[key], meanings)]
 
 
@@ -121,10 +125,9 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
         )
     if summary.runs > MOST_RUNS:
         yield f"Only the first {MOST_RUNS} of {summary.runs} runs are shown."
-    if "net_external" in components_left_out(result):
+    if "net_external" in components_left_out(summary.totals):
         yield "The result leaves out external migration, so net migration cannot be shown."
-    if summary.unused:
-        yield f"Not shown, being summed over time or regions: {', '.join(summary.unused)}."
+    yield from summary.omissions
 
 
 def _labels(result: xr.Dataset, dim: str) -> list[str]:

@@ -1,17 +1,15 @@
-"""The quantities that the explorer follows through time, and the counts that it may use."""
+"""The quantities that the explorer follows through time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import xarray as xr
 
 from mrxr.plot.parts import holds_all_changes, parts_of, sum_over
 from mrxr.plot.quantities import COMPONENTS, shown_components
+from mrxr.report.counts import Counts, selected_dims
 from mrxr.schema.counts import named_dims
-from mrxr.schema.states import Structure
 from mrxr.schema.variables import components_left_out
-
-Counts = Mapping[str, xr.DataArray]
 
 
 @dataclass(frozen=True)
@@ -52,23 +50,3 @@ def series_of(result: xr.Dataset, counts: Counts) -> Iterator[Series]:
         change = people.assign_coords(period=people["period"] - step) - people
         if change.sizes["period"]:
             yield Series("Population change", change)
-
-
-def selected_dims(result: xr.Dataset) -> list[str]:
-    """Return the dimensions of which the result holds one label, selected from several."""
-    dims = ("sex", "age", *named_dims(result, "states"), *named_dims(result, "streams"))
-    return [dim for dim in dims if dim in result.coords and dim not in result.dims]
-
-
-def is_narrowed(result: xr.Dataset, name: str, dim: str) -> bool:
-    """Tell whether a variable is that of the selected label, as flows are not of one sex."""
-    stream = next(iter(named_dims(result, "streams")), None)
-    if (name, dim) == ("population", stream):  # all streams draw on the same people
-        return True
-    possible = Structure(tuple(named_dims(result, "states")), stream).results[name].dims
-    return dim in possible and not is_summed(result[name], dim)
-
-
-def is_summed(values: xr.DataArray, dim: str) -> bool:
-    """Tell whether a variable is recorded as the total of all labels of a dimension."""
-    return f" {dim}: sum" in f" {values.attrs.get('cell_methods', '')}"

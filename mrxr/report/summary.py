@@ -9,36 +9,17 @@ import numpy as np
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.errors import InputError, listing
 from mrxr.plot.parts import parts_of, sum_over
-from mrxr.plot.quantities import GROSS, require_result
-from mrxr.plot.selection import ALL_REGIONS, headcount, with_region_dim
+from mrxr.plot.quantities import require_result
+from mrxr.plot.selection import headcount
+from mrxr.report.counts import REGIONAL, usable_counts
 from mrxr.report.draws import mean_of_draws
-from mrxr.report.quantities import is_summed
 from mrxr.report.views import Views, reduce_to_views
-from mrxr.schema.counts import named_dims
-from mrxr.schema.gate import IN_YEARS, numeric_labels, with_plain_labels
+from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import PAIR, Variable
+from mrxr.schema.variables import scenario_name
 
 MOST_RUNS = 12
-
-_COUNTS = (
-    "population",
-    "births",
-    "deaths",
-    "immigrants",
-    "emigrants",
-    *GROSS,
-    "net_external",
-    "adjustment",
-    "unmet_emigrants",
-)
-_FINER = {
-    "population": ("population_by_birthplace", ["birthplace"]),
-    "births": ("births_by_age", ["age"]),
-    "flows": ("flows_by_age", ["sex", "age"]),
-}
 
 
 @dataclass(frozen=True)
@@ -70,8 +51,8 @@ class Summary:
     scenarios: list[str]
     runs: int
     has_draws: bool
-    #: Variables that have been summed too far to be shown.
-    unused: list[str]
+    #: The variables that are left out and why, in sentences.
+    omissions: list[str]
 
     def run(self, scenario: str) -> xr.Dataset:
         """Return the totals of one scenario."""
@@ -81,17 +62,9 @@ class Summary:
 def summarise(result: xr.Dataset) -> Summary:
     """Reduce a result. A lazy one is computed once, a chunk at a time."""
     require_result(result)
-    if empty := [dim for dim, size in result.sizes.items() if not size]:
-        raise InputError(f"the result has no labels along {listing(empty)}")
-    result = _completed(with_plain_labels(result))
-    for dim in IN_YEARS.keys() & result.indexes.keys():
-        numeric_labels(dim, result[dim])
+    result = with_plain_labels(result)
+    usable, omissions = usable_counts(result)
     structure, divisions = structure_of(result), parts_of(result)
-    changes = [f"{state}_changes" for state in structure.reached.values()]
-    known = [name for name in (*_COUNTS, *changes, "flows") if name in result]
-    usable = _usable({name: _restored(result[name], structure.results[name]) for name in known})
-    if not usable:
-        raise InputError("the result has no population by year, and no events or flows by period")
     failed = result["failed"].astype(bool) if "failed" in result else None
     if failed is not None:
         usable = {name: values.where(~failed) for name, values in usable.items()}
@@ -108,15 +81,14 @@ def summarise(result: xr.Dataset) -> Summary:
 
     def by_division(dim: str) -> xr.Dataset:
         others = ["sex", "age", "region", *(other for other in divisions if other != dim)]
-        names = [name for name in (*_COUNTS, f"{dim}_changes") if name in usable]
+        names = [name for name in (*REGIONAL, f"{dim}_changes") if name in usable]
         sums = {name: by_run(sum_over(usable[name], others)) for name in names}
         return xr.Dataset(sums, {"scenario": list(runs)}, result.attrs)
 
     apart = {dim: by_division(dim) for dim in divisions}
-    views = reduce_to_views(result, usable, by_run, len(runs))
-    unused = [name for name in known if name not in usable]
+    views = reduce_to_views(result, usable, by_run)
     usable = {name: sum_over(values, divisions) for name, values in usable.items()}
-    counts = {name: headcount(usable[name]) for name in _COUNTS if name in usable}
+    counts = {name: headcount(usable[name]) for name in REGIONAL if name in usable}
     by_scenario = {name: by_run(count) for name, count in counts.items()}
     totals = xr.Dataset(by_scenario, {"scenario": list(runs)}, result.attrs)
     median_age = pyramid = flows = unmet = None
@@ -137,65 +109,24 @@ def summarise(result: xr.Dataset) -> Summary:
         scenarios=list(runs),
         has_draws="draw" in dims,
         runs=prod(result.sizes[dim] for dim in run_dims),
-        unused=unused,
+        omissions=omissions,
     )
 
 
 def with_total(counts: xr.DataArray) -> xr.DataArray:
-    """Add the sum of several regions as a last one."""
-    if counts.sizes["region"] == 1:
+    """Add the sum of several regions as a last one. Numbers replace the labels, which may clash."""
+    if (regions := counts.sizes["region"]) == 1:
         return counts
-    counts = counts.reset_coords(drop=True)
-    total = counts.sum("region", skipna=False).expand_dims(region=[ALL_REGIONS])
+    counts = counts.reset_coords(drop=True).assign_coords(region=range(regions))
+    total = counts.sum("region", skipna=False).expand_dims(region=[regions])
     return xr.concat([counts, total], "region")
-
-
-def _completed(result: xr.Dataset) -> xr.Dataset:
-    """Fill in the variables that were only kept in finer detail."""
-    for name, (finer, dims) in _FINER.items():
-        if name not in result and finer in result:
-            # Births by age are by the mother's state, which need not be the child's.
-            mothers = structure_of(result).states if name == "births" else ()
-            summed = sum_over(result[finer], [*dims, *mothers])
-            if name == "births":
-                lost = [f"{dim}: sum" for dim in ("sex", *named_dims(result, "states"))]
-                methods = " ".join([summed.attrs.get("cell_methods", ""), *lost])
-                summed = summed.assign_attrs(cell_methods=methods)
-            result = result.assign({name: summed})
-    return result
-
-
-def _restored(values: xr.DataArray, variable: Variable) -> xr.DataArray:
-    """Bring back a date that was selected, and put dates and ages in order."""
-    time = variable.dims[0]
-    if time in values.coords and time not in values.dims:
-        values = values.expand_dims(time)
-    values = values.sortby([dim for dim in (time, "age") if dim in values.indexes])
-    # Sums in single precision would be wrong in the digits shown.
-    return values.astype(float, copy=False).assign_attrs(variable.attrs)
-
-
-def _usable(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
-    """Keep the variables that are dated, and that are by region if any of them is."""
-    dated = {name: v for name, v in variables.items() if {"year", "period"} & set(v.dims)}
-    flows = dated.pop("flows", None)
-    by_region = {name: values for name, values in dated.items() if "region" in values.dims}
-    # The total of all regions must not pass for a region that was selected afterwards.
-    usable = by_region or {
-        name: with_region_dim(values)
-        for name, values in dated.items()
-        if not ("region" in values.coords and is_summed(values, "region"))
-    }
-    if flows is not None and set(PAIR) <= set(flows.dims):
-        usable["flows"] = flows
-    return usable
 
 
 def _runs(result: xr.Dataset, dims: list[str]) -> dict[str, dict[str, int]]:
     """Name the first runs, and say where each lies along the dimensions."""
     if not dims:
         name = result["scenario"].item() if "scenario" in result.coords else None
-        return {str(name or result.attrs.get("scenario", "projection")): {}}
+        return {str(name if name is not None else scenario_name(result) or "projection"): {}}
     names = {
         dim: [f"{label}" if dim == "scenario" else f"{dim} {label}" for label in result[dim].values]
         for dim in sorted(dims, key=lambda dim: dim != "scenario")

@@ -4,24 +4,24 @@ The page only looks numbers up. It adds nothing together, since neither rounded 
 quantiles add up.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import ceil, prod
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.plot.parts import parts_of, sum_over
-from mrxr.plot.selection import ALL_REGIONS
+from mrxr.plot.parts import parts_of
+from mrxr.plot.selection import ALL_REGIONS, time_of
+from mrxr.report.counts import Counts
 from mrxr.report.draws import mean_of_draws, median_and_bounds
-from mrxr.report.quantities import Counts, Series, is_narrowed, selected_dims, series_of
+from mrxr.report.quantities import Series, series_of
 from mrxr.schema.labels import off_diagonal, sum_sex_and_age
 
 MOST_PARTNERS = 10
-#: Beyond so many numbers, of about 3 bytes each, the explorer leaves out detail and says so.
-MOST_NUMBERS = 8_000_000
+#: Beyond so many numbers, the explorer leaves out detail before it computes them.
+MOST_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -38,96 +38,106 @@ class Views:
     #: the migrants from it and those to it, as means of draws. The last rank holds all others.
     partners: xr.DataArray | None
     partner_labels: pd.Index
-    #: What was left out and why, in sentences.
-    omissions: list[str]
+    #: The states and streams that have been added up to save room.
+    added_up: tuple[str, ...] = ()
+    #: Pyramids and partners are kept for every so many dates, and for the last.
+    stride: int = 1
+
+    @property
+    def size(self) -> int:
+        """How many numbers there are."""
+        arrays = (*(one.persons for one in self.series), self.pyramids, self.partners)
+        return sum(array.size for array in arrays if array is not None)
 
 
 def reduce_to_views(
-    result: xr.Dataset, counts: Counts, by_run: Callable[[xr.DataArray], xr.DataArray], runs: int
+    result: xr.Dataset, counts: Counts, by_run: Callable[[xr.DataArray], xr.DataArray]
 ) -> Views:
     """Reduce a result's usable counts, lazily if they are lazy.
 
-    `by_run` turns the dimensions of runs, other than `draw`, into `runs` scenarios.
+    `by_run` turns the dimensions of runs, other than `draw`, into `scenario`.
     """
     counts = {name: _without_summed_region(values) for name, values in counts.items()}
-    omissions = []
-    for dim in selected_dims(result):
-        if wider := [name for name in counts if not is_narrowed(result, name, dim)]:
-            omissions.append(f"Left out, not being by {dim}: {', '.join(wider)}.")
-            counts = {name: values for name, values in counts.items() if name not in wider}
     people, flows = counts.get("population"), counts.pop("flows", None)
     ends = [] if flows is None else [flows.get_index("origin"), flows.get_index("destination")]
     places = ends[0].append(ends[1]).unique() if ends else pd.Index([])
     regions = next((c.get_index("region") for c in counts.values() if "region" in c.dims), places)
-    parts = {dim: result.get_index(dim) for dim in parts_of(result)}
-    series = list(
-        series_of(result, {name: sum_sex_and_age(values) for name, values in counts.items()})
-    )
-
-    dates = max(result.sizes.get(time, 1) for time in ("year", "period"))
-    in_series = dates * len(series) * (3 if "draw" in result.dims else 1)
-    at_a_date = prod(result.sizes.get(dim, 1) for dim in ("sex", "age")) + 3 * MOST_PARTNERS
-    added_up, stride = _choose_detail(runs * (len(regions) + 1), parts, dates, in_series, at_a_date)
-    choices = {"region": regions} | {dim: parts[dim] for dim in parts if dim not in added_up}
+    choices = {"region": regions} | {dim: result.get_index(dim) for dim in parts_of(result)}
 
     def by_choice(values: xr.DataArray) -> xr.DataArray:
-        values = by_run(sum_over(values, added_up)).reset_coords(drop=True)
+        values = by_run(values).reset_coords(drop=True)
         for dim, labels in choices.items():
             if dim in values.dims:
-                values = values.reindex({dim: labels.values}).drop_vars(dim)
+                values = values.reindex({dim: labels.values}, copy=False).drop_vars(dim)
                 values = xr.concat([values.sum(dim, skipna=False).expand_dims(dim), values], dim)
         return values
 
+    totals = {name: sum_sex_and_age(values) for name, values in counts.items()}
+    series = [
+        replace(one, persons=median_and_bounds(by_choice(one.persons)))
+        for one in series_of(result, totals)
+    ]
     pyramids = partners = None
     if people is not None and "age" in people.dims:
-        pyramids = by_choice(mean_of_draws(_thinned(people, "year", stride)))
+        pyramids = by_choice(mean_of_draws(people))
     if flows is not None:
-        flows = off_diagonal(mean_of_draws(sum_sex_and_age(_thinned(flows, "period", stride))))
+        flows = off_diagonal(mean_of_draws(sum_sex_and_age(flows))).reset_coords(drop=True)
         inward, outward = (
-            by_choice(flows.reset_coords(drop=True).rename({own: "region", other: "origin"}))
-            .reindex(origin=places.values)
+            by_choice(flows.rename({own: "region", other: "origin"}))
+            .reindex(origin=places.values, copy=False)
             .drop_vars("origin")
             for own, other in (("destination", "origin"), ("origin", "destination"))
         )
         partners = _main_partners(inward, outward)
-    omissions += [f"To keep the file small, {dim} is added up." for dim in added_up]
-    if stride > 1 and (pyramids is not None or partners is not None):
-        omissions.append("To keep the file small, only some years have a pyramid and partners.")
-    series = [
-        replace(one, persons=median_and_bounds(by_choice(one.persons)))
-        for one in series
-        if one.state not in added_up
-    ]
-    return Views(choices, series, pyramids, partners, places, omissions)
+    views = Views(choices, series, pyramids, partners, places)
+    return reduce_detail(views, lambda fewer: fewer.size <= MOST_NUMBERS)
+
+
+def reduce_detail(views: Views, fits: Callable[[Views], bool]) -> Views:
+    """Return the most detailed views that fit, or else the least detailed.
+
+    Pyramids and partners lose every other date, down to the first and the last. If that is not
+    enough, the state or stream with the most labels is added up, and the dates are tried again.
+    """
+    fewer = views
+    while not fits(fewer):
+        dated = [a for a in (fewer.pyramids, fewer.partners) if a is not None]
+        if any(array.sizes[time_of("views", array)] > 2 for array in dated):
+            pyramids, partners = map(_every_other_date, (fewer.pyramids, fewer.partners))
+            fewer = replace(fewer, pyramids=pyramids, partners=partners, stride=2 * fewer.stride)
+        elif parts := [dim for dim in views.choices if dim != "region"]:
+            fewer = views = _add_up(views, max(parts, key=lambda dim: len(views.choices[dim])))
+        else:
+            break
+    return fewer
+
+
+def _every_other_date(values: xr.DataArray | None) -> xr.DataArray | None:
+    if values is None:
+        return None
+    time = time_of("views", values)
+    return values.isel({time: [*range(0, values.sizes[time] - 1, 2), -1]})
+
+
+def _add_up(views: Views, dim: str) -> Views:
+    """Keep only the total of a state or of the streams."""
+
+    def total(values: xr.DataArray) -> xr.DataArray:
+        return values.isel({dim: 0}, missing_dims="ignore")
+
+    return replace(
+        views,
+        choices={other: labels for other, labels in views.choices.items() if other != dim},
+        series=[replace(s, persons=total(s.persons)) for s in views.series if s.state != dim],
+        pyramids=None if views.pyramids is None else total(views.pyramids),
+        partners=None if views.partners is None else total(views.partners),
+        added_up=(*views.added_up, dim),
+    )
 
 
 def _without_summed_region(values: xr.DataArray) -> xr.DataArray:
     is_summed = "region" in values.dims and list(values["region"].values) == [ALL_REGIONS]
     return values.squeeze("region", drop=True) if is_summed else values
-
-
-def _choose_detail(
-    wholes: int, parts: Mapping[str, pd.Index], dates: int, in_series: int, at_a_date: int
-) -> tuple[list[str], int]:
-    """Return the states or streams to add up, and the stride between the dates kept in detail.
-
-    Each choice of scenario and region (`wholes`) and of parts needs `in_series` numbers, and
-    `at_a_date` for every pyramid and its partners. Dates go first, and then the longest parts.
-    """
-    kept = sorted(parts, key=lambda dim: len(parts[dim]))
-    while True:
-        choices = wholes * prod(len(parts[dim]) + 1 for dim in kept)
-        room = (MOST_NUMBERS // choices - in_series) // at_a_date
-        if room >= min(dates, 2) or not kept:
-            stride = ceil((dates - 1) / max(room - 1, 1))
-            return [dim for dim in parts if dim not in kept], max(stride, 1)
-        kept.pop()
-
-
-def _thinned(values: xr.DataArray, time: str, stride: int) -> xr.DataArray:
-    """Keep every so many dates, and the last."""
-    dates = values.sizes[time]
-    return values if stride == 1 else values.isel({time: [*range(0, dates - 1, stride), -1]})
 
 
 def _main_partners(inward: xr.DataArray, outward: xr.DataArray) -> xr.DataArray:

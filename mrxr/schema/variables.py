@@ -142,6 +142,9 @@ EXTERNAL = (*INFLOWS, *OUTFLOWS, *NET_FLOWS)
 #: The inputs that set part of the population from outside the step.
 ADJUSTING = ("national_population", "special_population")
 
+#: What the attribute `scenario` holds when the inputs have no flows, and what that means.
+WITHOUT_SCENARIO = {"given": "at the rates in the inputs", "closed": "none"}
+
 #: Boys per girl, unless the inputs say otherwise.
 SEX_RATIO = 1.05
 
@@ -168,6 +171,12 @@ def components_left_out(result: xr.Dataset) -> list[str]:
     usual = [*COMPONENTS[:4], *["net_external"] * ("net_migration_at" in result.attrs)]
     had = str(result.attrs.get("components", "")).split() or usual
     return [name for name in had if name not in result]
+
+
+def scenario_name(result: xr.Dataset) -> str:
+    """Return the scenario in a result's attributes, or nothing if it had no flows to follow one."""
+    name = str(result.attrs.get("scenario", ""))
+    return "" if name in WITHOUT_SCENARIO else name
 
 
 def is_result(dataset: xr.Dataset) -> bool:

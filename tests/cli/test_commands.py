@@ -21,6 +21,7 @@ def test_project_prints_a_table_and_writes_the_librarys_result(run, world):
     assert err == ""
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_from_a_template_to_tables_and_a_report(run):
     run("template tables")
     assert "can be projected" in run("check tables")[0]
@@ -40,6 +41,14 @@ def test_from_a_template_to_tables_and_a_report(run):
     xr.testing.assert_allclose(mrxr.load("b.xlsx").population, second.population)
     run("report a.nc")
     assert "North" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("rates", [{}, {"emigration_rate": 0.001}])
+def test_without_flows_the_summary_is_headed_by_years_alone(run, small, rates):
+    pairs = xr.ones_like(small.flows, float)
+    inputs = small.drop_vars("flows") if rates else small.drop_dims(["origin", "destination"])
+    mrxr.save(inputs.assign({name: rate * pairs for name, rate in rates.items()}), "in.nc")
+    assert run("project in.nc")[0].split()[:3] == ["Population", "2005", "2020"]
 
 
 def test_check_lists_every_problem(run, small):

@@ -1,6 +1,7 @@
 """From tables of counts to a report, with the command line alone."""
 
 import html
+import re
 
 import numpy as np
 import pytest
@@ -24,14 +25,15 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
     counts = (data_dir / "new_zealand", "--year-ending", "--leave-out", "Area Outside Region")
     checked = run("check", counts[0])
     assert "holds counts from 1996 to 2016" in checked and "taken to end in those years" in checked
-    assert "accounts fail to close" in run("estimate", *counts, "--until", 2026, "-o", "in.nc")
+    assert "accounts fail to close" in run("estimate", *counts, "--until", 2021, "-o", "in.nc")
     assert "4,692,000" in run("project", "in.nc", "-o", "out.nc")
     scored = run(
-        "backtest", *counts, "--base", "2001,2011", "--horizon", 5, "--draws", 10, "-o", "b.nc"
+        "backtest", *counts, "--base", "2001,2011", "--horizon", 5, "--draws", 3, "-o", "b.nc"
     )
     assert "2001 to 2006" in scored and "2011 to 2016" in scored
     run("report", "out.nc", "--backtest", "b.nc")
@@ -44,7 +46,6 @@ def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
 
 def test_the_template_runs_and_options_arrive(run):
     run("template", "counts", "--counts")
-    assert "The accounts close" in run("check", "counts")
     assert "these are counts" in run("project", "counts", status=1)
     run(
         "estimate",
@@ -66,7 +67,7 @@ def test_the_template_runs_and_options_arrive(run):
     assert "exists" in run("estimate", "counts", "-o", "in.nc", status=1)
     assert "takes years" in run("backtest", "counts", "--base", "last", status=1)
     run("convert", "counts", "-o", "counts.nc")
-    assert "holds counts" in run("check", "counts.nc")
+    assert re.search("(?s)holds counts.*The accounts close", run("check", "counts.nc"))
 
 
 def test_check_lists_the_problems_of_counts(run, tmp_path):

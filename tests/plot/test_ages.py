@@ -86,3 +86,10 @@ def test_a_failed_fit_is_said_to_have_failed(inputs):
         plot.schedule(fit)
     with pytest.raises(InputError, match=r"what mrxr\.schedules\.fit returns"):
         plot.schedule(inputs)
+
+
+def test_two_sexes_never_cover_each_other(inputs):
+    people = inputs.population.sel(region="R1").assign_coords(sex=["f", "m"])
+    men, women = plot.pyramid(people).containers
+    assert_allclose([bar.get_width() for bar in men], -people.sel(sex="m"))
+    assert_allclose([bar.get_width() for bar in women], people.sel(sex="f"))

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -158,3 +160,23 @@ def test_bad_input_is_named(result, draw, message):
 def test_inputs_are_not_a_result(inputs):
     with pytest.raises(InputError, match="inputs, not a result"):
         plot.trends(inputs)
+
+
+@pytest.mark.parametrize("project", [mrxr.project, partial(mrxr.simulate, sample=2000)])
+def test_the_gains_and_losses_of_a_net_rate_are_not_drawn_as_migrants(inputs, project, tmp_path):
+    rate = xr.where(inputs.age < 40, 0.004, -0.002)
+    mrxr.save(project(inputs.assign(net_migration_rate=rate)), tmp_path / "r.nc")
+    result = mrxr.load(tmp_path / "r.nc")
+    net = result.net_external.sel(region="R1").sum(["sex", "age"]).squeeze()
+    for kept in (result, result.drop_vars("net_external")):
+        fig = plot.components(kept, regions="R1")
+        *_, external, line = (text.get_text() for text in fig.legends[0].get_texts())
+        assert (external, line) == ("Net external migration", "Population change")
+        assert len(fig.axes[0].containers) == 5
+        assert_allclose([bar.get_height() for bar in fig.axes[0].containers[-1]], net)
+    with pytest.raises(InputError, match="no count of external_emigrants"):
+        plot.trends(result, "external_emigrants")
+
+
+def test_few_dates_are_the_ticks(run):
+    assert list(plot.trends(run, "births", regions="R1").axes[0].get_xticks()) == list(run.period)

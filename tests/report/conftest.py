@@ -7,7 +7,9 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from mrxr.report import figures, write_report
+import mrxr
+from mrxr.report import write_report
+from tests.projection.systems import open_system
 
 OFFLINE = [
     "--disable-background-networking",
@@ -56,6 +58,15 @@ class Explorer:
             return list(csv.reader(file))
 
 
+@pytest.fixture(scope="session")
+def divided():
+    """Three regions of an open system, with a state, streams and a constraint."""
+    inputs = open_system(3)
+    births = 1.1 * mrxr.project(inputs, measure="moves").births.sum(["sex", "nationality"])
+    constraints = [mrxr.constraints.total("births", births)]
+    return mrxr.project(inputs, measure="moves", constraints=constraints)
+
+
 @pytest.fixture(scope="module")
 def tab():
     chromium = shutil.which(os.environ.get("MRXR_CHROMIUM", "chromium"))
@@ -71,10 +82,8 @@ def tab():
 
 
 @pytest.fixture
-def explore(tab, tmp_path, monkeypatch):
+def explore(tab, tmp_path, without_figures):
     """Write a report without its slow figures and open it. No error or request may follow."""
-    for name in ("comparison_images", "detail_images"):
-        monkeypatch.setattr(figures, name, lambda *arguments: [])
     path, faults = tmp_path / "report.html", []
     listeners = {
         "pageerror": lambda error: faults.append(error),

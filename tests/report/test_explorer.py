@@ -1,11 +1,15 @@
 """The explorer in a browser, against numbers taken from the result with xarray."""
 
+from importlib.resources import files
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import mrxr
 from mrxr.report import views
+from mrxr.report.packing import pack
+from mrxr.report.summary import summarise
 from tests.projection.systems import open_system
 from tests.support import shuffled
 
@@ -13,14 +17,6 @@ from tests.support import shuffled
 @pytest.fixture(scope="module")
 def result():
     return mrxr.project(mrxr.datasets.synthetic(13, periods=3), ["cemr", "hmean"], measure="moves")
-
-
-@pytest.fixture(scope="module")
-def divided():
-    inputs = open_system(3)
-    births = 1.1 * mrxr.project(inputs, measure="moves").births.sum(["sex", "nationality"])
-    constraints = [mrxr.constraints.total("births", births)]
-    return mrxr.project(inputs, measure="moves", constraints=constraints)
 
 
 def printed(*counts):
@@ -181,25 +177,48 @@ def test_counts_that_a_selection_did_not_narrow_are_left_out(explore):
     result = mrxr.project(open_system(), measure="moves", keep=keep, sum_over=sums)
     one = result.sel(sex="female", nationality="foreign", kind="labour")
     explorer = explore(one)
-    assert explorer.page.locator("#explorer-body > .note").all_text_contents() == [
-        "Left out, not being by sex: flows.",
-        "Left out, not being by nationality: deaths.",
+    assert explorer.page.locator(".caution").all_text_contents()[-2:] == [
+        "Not shown, not being by sex: flows.",
+        "Not shown, not being by nationality: deaths.",
     ]
+    assert "Deaths" not in explorer.text("#details")
     emigrants = printed(one.emigrants.sel(period=2015).sum())
     assert explorer.table("components") == {"Component": ["Persons"], "Emigrants": emigrants}
     assert "Kind: labour" in explorer.text("#components .subject")
     assert "Kind" not in explorer.text("#pyramid .subject")
 
 
-def test_detail_that_does_not_fit_is_left_out_and_named(explore, divided, monkeypatch):
-    monkeypatch.setattr(views, "MOST_NUMBERS", 800)
+def test_dates_that_do_not_fit_are_left_out_and_named(explore, divided, monkeypatch):
+    monkeypatch.setattr(views, "MOST_NUMBERS", summarise(divided).views.size - 1)
+    explorer = explore(divided)
+    assert "only one date in 2" in explorer.text("#explorer-body > .note")
+    explorer.choose(year=2010, nationality="foreign")
+    assert explorer.text("#pyramid .subject").endswith("2005")
+    for view in ("pyramid", "partners"):
+        assert "lacks this view for 2010, and shows 2005" in explorer.text(f"#{view} .note")
+    infants = divided.population.sel(year=2005, age=0, sex="male", nationality="foreign").sum()
+    assert explorer.table("pyramid")["0"][:1] == printed(infants)
+
+
+def test_states_that_do_not_fit_are_added_up_and_named(explore, divided, monkeypatch):
+    monkeypatch.setattr("mrxr.report.page.MOST_BYTES", 0)
     explorer = explore(divided)
     notes = explorer.page.locator("#explorer-body > .note").all_text_contents()
-    assert len(notes) == 3 and "nationality is added up" in notes[0] and "some years" in notes[2]
-    explorer.choose(year=2010)
-    assert explorer.text("#pyramid .subject").endswith("2005")
-    infants = divided.population.sel(year=2005, age=0, sex="male").sum()
+    assert len(notes) == 3 and "nationality is added up" in notes[0] and "kind is" in notes[1]
+    infants = divided.population.sel(year=2020, age=0, sex="male").sum()
     assert explorer.table("pyramid")["0"][:1] == printed(infants)
+
+
+def test_packing_loses_nothing(tab):
+    random = np.random.default_rng(0)
+    smooth = 1e11 * random.random((1, 5, 1)) * np.linspace(1, 2, 9) + random.normal(0, 9, (3, 5, 9))
+    wild = random.choice([0, -0.6, 255, -256, 2.0**51, -(2.0**51), np.nan], smooth.shape)
+    script = (files("mrxr.report") / "scripts" / "arrays.js").read_text("utf-8")
+    unpack = f"async array => {{ {script}; await unpack(array); return [...array.values]; }}"
+    for persons in (smooth, wild, 0 * smooth):
+        packed = pack(xr.DataArray(persons, dims=["scenario", "region", "year"]))
+        np.testing.assert_array_equal(tab.evaluate(unpack, packed), persons.round().ravel())
+        assert bool(packed["differenced"]) or persons is not smooth
 
 
 def test_labels_stay_text_on_the_page_and_in_csv(explore, divided):
@@ -207,6 +226,7 @@ def test_labels_stay_text_on_the_page_and_in_csv(explore, divided):
     odd = divided.assign_coords(name=("region", names), scenario="@risk")
     odd = odd.assign_coords(nationality=["+a", " -b"], to_nationality=["+a", " -b"])
     explorer = explore(odd.rename(kind="<b>kind").assign_attrs(streams="<b>kind"))
+    assert explorer.page.is_hidden("#choice-0")  # one scenario is no choice
     assert explorer.page.locator("#choice-1 option").all_text_contents()[1:] == sorted(names)
     explorer.choose(region="=1+1", nationality="-b")
     assert not explorer.page.locator("#explorer img, #controls label b").count()

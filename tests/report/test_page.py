@@ -1,7 +1,7 @@
 import subprocess
 import sys
-from base64 import b64decode
 from html.parser import HTMLParser
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import dask
@@ -49,7 +49,7 @@ class Page(HTMLParser):
 
 @pytest.fixture
 def report(tmp_path, monkeypatch):
-    """Write and read a report. Its figures are drawn, but rendered only on request."""
+    """Write and read a report. Its figures are drawn, and rendered only on request."""
 
     def read(result, rendered=False):
         if not rendered:
@@ -102,10 +102,11 @@ def test_the_page_is_self_contained_and_escapes_everything(report, result):
     active = [attrs["type"] for tag, attrs in page.tags if tag in ("script", "link", "iframe")]
     assert active == ["application/json", "module"]  # the explorer's own data and code
     links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
-    assert all(link.startswith(("#", "data:image/svg+xml;base64,")) for link in links)
+    assert all(link.startswith(("#", "data:image/svg+xml,")) for link in links)
     assert len(page.images) == 8
-    for uri in page.images.values():
-        assert ElementTree.fromstring(b64decode(uri.partition(",")[2])).tag.endswith("svg")
+    drawn = [ElementTree.fromstring(unquote(uri.partition(",")[2])) for uri in page.images.values()]
+    assert all(svg.tag.endswith("svg") for svg in drawn)
+    assert {*names, odd("s")} <= set(drawn[0].itertext())
 
 
 def test_lazy_draws_are_computed_once_and_failed_ones_left_out(report, inputs):
@@ -231,8 +232,8 @@ def test_net_migration_is_not_shown_without_its_external_part(report, inputs):
     assert any("leaves out external migration" in caution for caution in page.cautions)
 
 
-def test_states_and_streams_are_added_up_and_shown_apart(report):
-    result = mrxr.project(open_system(), measure="moves")
+def test_states_and_streams_are_added_up_and_shown_apart(report, divided):
+    result = divided
     page, span = report(result), "2005 to 2020 (persons)"
     people = result.population.isel(year=[0, -1]).sum(["sex", "age"])
     assert page.tables["Population (persons)"]["R1"] == printed(
@@ -270,14 +271,41 @@ def test_parts_of_a_result_with_states_are_one_run(report, options, selection):
     )
 
 
-def test_draws_of_states(report):
-    inputs = open_system()
+def test_lazy_draws_of_states(report, divided):
     factor = xr.DataArray([0.9, 1.0, 1.1], {"draw": [0, 1, 2]})
-    result = mrxr.project(
-        inputs.assign(fertility=inputs.fertility * factor).chunk(draw=2), measure="moves"
-    )
-    table = report(result).tables[
+    kept = divided[["population", "births", "immigrants", "nationality_changes", "flows"]]
+    result = (kept * factor).assign_attrs(divided.attrs)
+    table = report(result.chunk(draw=2)).tables[
         "Population by nationality (persons): medians, with 80% intervals below"
     ]
     middle = result.population.sel(draw=1, nationality="foreign", year=2020).sum()
-    assert table["foreign"][1:2] == printed(middle)
+    assert table["foreign"][2:3] == printed(middle)
+
+
+@pytest.mark.parametrize(
+    "dim", ["region", "year", "period", "origin", "nationality", "to_nationality", "kind"]
+)
+def test_labels_that_are_missing_or_repeated_are_refused(report, divided, dim):
+    with pytest.raises(InputError, match=f"no labels on '{dim}'"):
+        report(divided.drop_vars(dim))
+    with pytest.raises(InputError, match=f"repeats the {dim}"):
+        report(divided.isel({dim: [0, 0]}))
+
+
+def test_a_region_may_have_the_name_of_the_total(report, result):
+    people = result[["population"]].assign_coords(region=["All regions", "R2"])
+    assert report(people).pieces.count("All regions") == 4  # a row and a total, in two tables
+
+
+@pytest.mark.parametrize("keep", [None, ["external_immigrants", "external_emigrants"]])
+def test_the_gains_and_losses_of_a_net_rate_are_not_shown_as_migrants(report, inputs, keep):
+    rate = xr.where(inputs.age < 40, 0.004, -0.002)
+    closed = inputs.drop_dims(["origin", "destination"])
+    result = mrxr.project(closed.assign(net_migration_rate=rate), keep=keep)
+    page = report(result)
+    table = page.tables["Components of change, 2005 to 2020 (persons)"]
+    net = (result.external_immigrants - result.external_emigrants).sel(region="R1").sum()
+    assert [table["R1"][table["Region"].index("Net external migration")]] == printed(net)
+    everything = " ".join(page.pieces)  # the explorer's data too
+    assert "External immigrants" not in everything and "External emigrants" not in everything
+    assert "closed" not in everything  # the attribute `scenario` of inputs without flows

@@ -7,12 +7,13 @@ function optionsOf(options) {
   return options.map(([value, label]) => element("option", { value }, label));
 }
 
-/** Add a list for a choice before the year's slider, and return it. */
+/** Add a list for a choice before the year's slider, and return it. One option is no choice. */
 function addSelect({ title, options }, number) {
   const id = `choice-${number}`;
   const select = element("select", { id, autocomplete: "off" }, ...optionsOf(options));
   const label = element("label", { htmlFor: id }, title);
-  byId("year").parentNode.before(element("div", { className: "control" }, label, select));
+  const hidden = options.length < 2;
+  byId("year").parentNode.before(element("div", { className: "control", hidden }, label, select));
   return select;
 }
 

@@ -16,6 +16,10 @@ function periodName(data, start) {
   return data.step ? `${start} to ${start + data.step}` : `from ${start}`;
 }
 
+function noteOnDate(shown, chosen) {
+  return shown !== chosen && `The file lacks this view for ${chosen}, and shows ${shown} instead.`;
+}
+
 /** Return the choices that bear on an array. All streams draw on the same population. */
 function choicesFor(data, array) {
   return data.choices.filter((choice) => !(choice.isStream && array.time === "year"));
@@ -100,7 +104,11 @@ function pyramid(data, { position, year }) {
   return {
     table,
     subject: `${describe(choices, position)} · ${date}`,
-    note: sentences("All years have the same scale.", data.hasDraws && MEANS),
+    note: sentences(
+      noteOnDate(date, year),
+      "All years have the same scale.",
+      data.hasDraws && MEANS,
+    ),
     draw: (width) => drawPyramid(table, { ages, most }, width),
   };
 }
@@ -161,6 +169,11 @@ function partners(data, { position, year }) {
   return {
     table: { context, heading: "Partner", columns: ["From there", "To there"], rows },
     subject,
-    note: sentences("Ranked by the migrants in both directions.", data.hasDraws && MEANS),
+    note: sentences(
+      position.region === 0 && "Each region's migrants to and from all the others.",
+      "Ranked by the migrants in both directions.",
+      data.hasDraws && MEANS,
+      year < array.dates.at(-1) && noteOnDate(date, year),
+    ),
   };
 }

@@ -4,24 +4,15 @@ import warnings
 from pathlib import Path
 
 import xarray as xr
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from mrxr import indicators
-from mrxr.cli.display import MOST_ROWS
-from mrxr.datasets import synthetic_counts
+from mrxr.cli.display import MOST_ROWS, print_table, show_findings
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError, ModelWarning
 from mrxr.estimate import from_counts
-from mrxr.io import export
 from mrxr.io.counts import CountTables, holds_counts, read_counts
 from mrxr.io.loading import holds_tables
-from mrxr.report.backtests import score_rows
 from mrxr.schema.registers import is_counts
-
-_NAMES = ["North", "Centre", "South"]
 
 
 def open_counts(source: str, year_ending: bool | None) -> xr.Dataset:
@@ -38,22 +29,17 @@ def check_counts(source: str) -> bool:
     path = Path(source).expanduser()
     if _is_tables(source) and holds_counts(path):
         tables = CountTables(path, {})
-        counts, problems, doubts = tables.read(), tables.problems, tables.notes
+        counts, problems, notes = tables.read(), tables.problems, tables.notes
     elif path.is_file() and path.suffix == ".nc" and is_counts(counts := open_named(source)):
-        problems, doubts = [], []
+        problems, notes = [], []
     else:
         return False
     with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
         try:
-            inputs = None if problems else from_counts(counts)
+            inputs = xr.Dataset() if problems else from_counts(counts)
         except InputError as error:
             problems.append(str(error))
-    for line in problems:
-        print(f"problem: {line}")
-    for line in (*doubts, *(str(warning.message) for warning in caught or ())):
-        print(f"warning: {line}")
-    if problems or inputs is None:
-        raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")
+    show_findings(source, problems, [*notes, *(str(warning.message) for warning in caught or ())])
     years = counts["year"].values
     sizes = ", ".join(f"{dim} {n}" for dim, n in inputs["population"].sizes.items())
     held = ", ".join(map(str, counts))
@@ -61,14 +47,6 @@ def check_counts(source: str) -> bool:
     _show_notes(inputs)
     print(f"Turn them into inputs with: mrxr estimate {source} --out inputs.nc")
     return True
-
-
-def write_counts_template(folder: Path, *, overwrite: bool) -> None:
-    """Write ten years of three regions' counts, by five-year ages."""
-    counts = synthetic_counts(len(_NAMES), seed=1, years=10, step=5)
-    counts = counts.assign_coords(dict.fromkeys(("region", "origin", "destination"), _NAMES))
-    dates = {dim: counts[dim] + 10 for dim in ("year", "period")}
-    export(counts.assign_coords(dates).drop_attrs(deep=False), folder, overwrite=overwrite)
 
 
 def show_estimates(inputs: xr.Dataset) -> None:
@@ -90,13 +68,17 @@ def show_estimates(inputs: xr.Dataset) -> None:
         for one in level.mean(set(level.dims) - {"period", "region"}).transpose("period", ...):
             columns[f"{name}\n{one['period'].item()}"] = [f"{v:.{digits}f}" for v in one.values]
     rows = [list(map(str, row)) for row in zip(largest, *columns.values(), strict=True)]
-    _print_table("Levels by period; life expectancy is the mean of the sexes", ["", *columns], rows)
+    print_table(
+        "Levels by period; life expectancy is the mean of the sexes", ["", *columns], [rows]
+    )
 
 
 def show_scores(scores: xr.Dataset) -> None:
     """Print the errors and coverage of each base year and horizon."""
+    from mrxr.report.backtests import score_rows  # which imports matplotlib
+
     headings, rows = score_rows(scores)
-    _print_table("People in the wrong cell of sex, age and region", headings, rows)
+    print_table("People in the wrong cell of sex, age and region", headings, [rows])
 
 
 def _is_tables(source: str) -> bool:
@@ -108,13 +90,3 @@ def _show_notes(inputs: xr.Dataset) -> None:
     for line in inputs.attrs["estimate_notes"].splitlines():
         print(f"note: {line}")
     print(inputs.attrs["accounts"])
-
-
-def _print_table(title: str, headings: list[str], rows: list[list[str]]) -> None:
-    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for i, heading in enumerate(headings):
-        table.add_column(Text(heading), justify="right" if i else "left")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console = Console()
-    (console if console.is_terminal else Console(width=1000)).print(table)

@@ -1,0 +1,65 @@
+"""The commands that help to prepare inputs."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mrxr.cli.options import Method, Overwrite, Source, States, Streams, split_names
+from mrxr.errors import InputError
+
+
+def template_command(
+    folder: Annotated[Path, Argument(help="The folder to create.")],
+    overwrite: Overwrite = False,
+    counts: Annotated[bool, Option("--counts", help="Write register counts, not rates.")] = False,
+    states: States = None,
+    streams: Streams = None,
+) -> None:
+    """Write small working tables and a scenario file to edit."""
+    from mrxr.cli.template import write_counts_template, write_template
+
+    if counts and (states or streams):
+        raise InputError("the template of counts has no states or streams")
+    if counts:
+        write_counts_template(folder, overwrite=overwrite)
+    else:
+        write_template(folder, overwrite=overwrite, states=split_names(states), streams=streams)
+    print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
+
+
+def check_command(
+    source: Source, method: Method = None, states: States = None, streams: Streams = None
+) -> None:
+    """List all problems and likely mistakes of inputs or counts."""
+    from mrxr.cli import counts, display
+    from mrxr.cli.checking import examine_inputs
+
+    if counts.check_counts(source):
+        return
+    given = {"method": method, "states": split_names(states), "streams": streams}
+    inputs, problems, warnings = examine_inputs(source, {name: v for name, v in given.items() if v})
+    display.show_findings(source, problems, warnings)
+    print(f"{source} can be projected: {display.describe_size(inputs)}")
+
+
+def inspect_command(
+    table: Annotated[Path, Argument(metavar="FILE", help="A table, or a folder of tables.")],
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="What it holds, such as population or flows.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="TOML", help="An option, such as 'scale = 1000'; repeatable."),
+    ] = None,
+) -> None:
+    """Show how a table is understood.
+
+    It says what is dropped and why, and gives the table's lines for tables.toml.
+
+    Example: `mrxr inspect estimates.xlsx --sheet Females --set 'select = {year = 2020}'`
+    """
+    from mrxr.cli import inspection
+
+    inspection.show_tables(table.expanduser(), variable, sheet, settings or [])

@@ -1,0 +1,135 @@
+"""Which of a result's counts a report can show, and why it leaves out the others."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.plot.parts import sum_over
+from mrxr.plot.quantities import GROSS, with_external_migration_as_given
+from mrxr.plot.selection import with_region_dim
+from mrxr.schema.counts import named_dims
+from mrxr.schema.gate import IN_YEARS, numeric_labels
+from mrxr.schema.states import Structure, structure_of
+from mrxr.schema.variables import PAIR, Variable
+
+Counts = Mapping[str, xr.DataArray]
+
+#: The counts that are by region, unless they have been summed over it.
+REGIONAL = (
+    "population",
+    "births",
+    "deaths",
+    "immigrants",
+    "emigrants",
+    *GROSS,
+    "net_external",
+    "adjustment",
+    "unmet_emigrants",
+)
+#: The counts that can be made from a finer one, and the dimensions to sum it over.
+_FINER = {
+    "population": ("population_by_birthplace", ["birthplace"]),
+    "births": ("births_by_age", ["age"]),
+    "flows": ("flows_by_age", ["sex", "age"]),
+}
+
+
+def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
+    """Return the counts to show, with dates and ages in order, and sentences on those left out."""
+    if empty := [dim for dim, size in result.sizes.items() if not size]:
+        raise InputError(f"the result has no labels along {listing(empty)}")
+    for dim in IN_YEARS.keys() & result.indexes.keys():
+        numeric_labels(dim, result[dim])
+    result = with_external_migration_as_given(_with_sums_of_finer_counts(result))
+    structure = structure_of(result)
+    changes = [f"{state}_changes" for state in structure.reached.values()]
+    held = [name for name in (*REGIONAL, *changes, "flows") if name in result]
+    counts = _dated_and_placed({n: _in_order(result[n], structure.results[n]) for n in held})
+    omissions = []
+    if summed := [name for name in held if name not in counts]:
+        omissions.append(f"Not shown, being summed over time or regions: {', '.join(summed)}.")
+    for dim in selected_dims(result):
+        wider = [name for name in counts if not _is_of_selected_label(result, name, dim)]
+        if 0 < len(wider) < len(counts):
+            omissions.append(f"Not shown, not being by {dim}: {', '.join(wider)}.")
+            counts = {name: values for name, values in counts.items() if name not in wider}
+    if not counts:
+        raise InputError("the result has no population by year, and no events or flows by period")
+    _require_labels(xr.Dataset(counts), structure)
+    return counts, omissions
+
+
+def selected_dims(result: xr.Dataset) -> list[str]:
+    """Return the dimensions of which the result holds one label, selected from several."""
+    dims = ("sex", "age", *named_dims(result, "states"), *named_dims(result, "streams"))
+    return [dim for dim in dims if dim in result.coords and dim not in result.dims]
+
+
+def _require_labels(counts: xr.Dataset, structure: Structure) -> None:
+    """Refuse counts whose rows could not be named or told apart. Sexes and ages may be summed."""
+    named = [dim for dim in counts.dims if dim in structure.dims - {"sex", "age"}]
+    if unlabelled := [dim for dim in named if dim not in counts.indexes]:
+        raise InputError(
+            f"the result has no labels on {listing(unlabelled)}; give them with assign_coords"
+        )
+    for dim, index in counts.indexes.items():
+        if dim != "draw" and index.has_duplicates:
+            raise InputError(f"the result repeats the {dim} {listing(index[index.duplicated()])}")
+
+
+def _with_sums_of_finer_counts(result: xr.Dataset) -> xr.Dataset:
+    """Fill in the variables that were only kept in finer detail."""
+    for name, (finer, dims) in _FINER.items():
+        if name not in result and finer in result:
+            # Births by age are by the mother's state, which need not be the child's.
+            mothers = structure_of(result).states if name == "births" else ()
+            summed = sum_over(result[finer], [*dims, *mothers])
+            if name == "births":
+                lost = [f"{dim}: sum" for dim in ("sex", *named_dims(result, "states"))]
+                methods = " ".join([summed.attrs.get("cell_methods", ""), *lost])
+                summed = summed.assign_attrs(cell_methods=methods)
+            result = result.assign({name: summed})
+    return result
+
+
+def _in_order(values: xr.DataArray, variable: Variable) -> xr.DataArray:
+    """Bring back a date that was selected, and put dates and ages in order."""
+    time = variable.dims[0]
+    if time in values.coords and time not in values.dims:
+        values = values.expand_dims(time)
+    for dim in {time, "age"} & values.indexes.keys():
+        if not values.indexes[dim].is_monotonic_increasing:
+            values = values.sortby(dim)
+    # Sums in single precision would be wrong in the digits shown.
+    return values.astype(float, copy=False).assign_attrs(variable.attrs)
+
+
+def _dated_and_placed(variables: Counts) -> Counts:
+    """Keep the variables that are dated, and that are by region if any of them is."""
+    dated = {name: v for name, v in variables.items() if {"year", "period"} & set(v.dims)}
+    flows = dated.pop("flows", None)
+    by_region = {name: values for name, values in dated.items() if "region" in values.dims}
+    # The total of all regions must not pass for a region that was selected afterwards.
+    usable = by_region or {
+        name: with_region_dim(values)
+        for name, values in dated.items()
+        if not ("region" in values.coords and _is_summed(values, "region"))
+    }
+    if flows is not None and set(PAIR) <= set(flows.dims):
+        usable["flows"] = flows
+    return usable
+
+
+def _is_of_selected_label(result: xr.Dataset, name: str, dim: str) -> bool:
+    """Tell whether a variable is that of the selected label, as flows are not of one sex."""
+    stream = next(iter(named_dims(result, "streams")), None)
+    if (name, dim) == ("population", stream):  # all streams draw on the same people
+        return True
+    possible = Structure(tuple(named_dims(result, "states")), stream).results[name].dims
+    return dim in possible and not _is_summed(result[name], dim)
+
+
+def _is_summed(values: xr.DataArray, dim: str) -> bool:
+    """Tell whether a variable is recorded as the total of all labels of a dimension."""
+    return f" {dim}: sum" in f" {values.attrs.get('cell_methods', '')}"
