@@ -42,11 +42,9 @@ def measure(levels: int, has_draws: bool) -> str:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         result = mrxr.project(inputs, SCENARIOS, measure="moves")
         page = mrxr.report.write_report(result, Path(folder, "report.html")).read_bytes()
-    stride = re.search(rb"only one date in (\d+)", page)
-    years = result.attrs["step"] * int(stride[1] if stride else 1)
-    return f"{len(page) / 1e6:.1f} MB, every {years} years" + ", added up" * (
-        b"is added up" in page
-    )
+    kept = re.search(rb"are kept for (\d+) dates", page)
+    dates = int(kept[1]) if kept else result.sizes["year"]
+    return f"{len(page) / 1e6:.1f} MB, {dates} years" + ", added up" * (b"is added up" in page)
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ def estimate_command(
         until,
         draws=draws or None,
         seed=seed,
-        **_options(context),
+        **_estimate_options(context),
     )
     if out:
         files.write_dataset(inputs, out, overwrite=overwrite)
@@ -144,7 +144,7 @@ def backtest_command(
         draws=draws,
         seed=seed,
         coverage=coverage,
-        options=_options(context),
+        options=_estimate_options(context),
     )
     if out:
         files.write_dataset(scores, out, overwrite=overwrite)
@@ -152,7 +152,7 @@ def backtest_command(
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the scores.")
 
 
-def _options(context: typer.Context) -> dict[str, Any]:
+def _estimate_options(context: typer.Context) -> dict[str, Any]:
     """Return the options of `from_counts` that were given."""
     from mrxr.estimate.fitting import EstimateSettings
 

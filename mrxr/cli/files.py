@@ -90,7 +90,7 @@ def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     return dataset
 
 
-def in_memory(result: xr.Dataset) -> xr.Dataset:
+def compute_if_it_fits(result: xr.Dataset) -> xr.Dataset:
     """Compute a lazy result, if it fits."""
     require_memory("this result", 2.0 * result.nbytes, "use mrxr batch")
     return result.compute()

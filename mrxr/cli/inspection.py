@@ -24,11 +24,13 @@ def show_tables(path: Path, variable: str | None, sheet: str | None, settings: l
     for setting in settings:
         options |= _parse_setting(setting)
     if not path.is_dir():
-        print(*_describe(read_source(_source_with_options(path, options), variable)), sep="\n")
+        print(
+            *_describe_table(read_source(_source_with_options(path, options), variable)), sep="\n"
+        )
         return
     folder = (CountTables if holds_counts(path, **options) else TableSet)(path, options)
     folder.read()
-    print("\n\n".join("\n".join(_describe(table)) for table in folder.tables.values()))
+    print("\n\n".join("\n".join(_describe_table(table)) for table in folder.tables.values()))
     if folder.problems:
         raise InputError("; ".join(folder.problems))
 
@@ -53,7 +55,7 @@ def _parse_setting(setting: str) -> dict[str, object]:
         return {name: text}  # a text needs no quotation marks here
 
 
-def _describe(table: ParsedTable) -> Iterator[str]:
+def _describe_table(table: ParsedTable) -> Iterator[str]:
     array, source = table.array, table.source
     yield f"{source}: {array.name or 'values'}"
     for dim, index in array.indexes.items():

@@ -98,7 +98,7 @@ def project_command(
             None if files.is_scenario_file(source) else files.open_with_roles(source, file.options)
         )
         with display.progress("Projecting"):
-            result = files.in_memory(file.project(inputs))
+            result = files.compute_if_it_fits(file.project(inputs))
     else:
         names, inputs = split_names(scenario), files.open_with_roles(source, options)
         with display.progress("Projecting") as progress:

@@ -3,12 +3,13 @@
 Each function draws on the `ax` or `fig` given to it, or on a new pyplot figure, and returns it.
 """
 
-from mrxr.plot.ages import age_patterns, pyramid, schedule
+from mrxr.plot.ages import age_patterns, schedule
 from mrxr.plot.backtests import backtest_scores
 from mrxr.plot.balance import components
 from mrxr.plot.chords import chord
 from mrxr.plot.maps import choropleth
 from mrxr.plot.matrix import flow_matrix
+from mrxr.plot.pyramids import pyramid
 from mrxr.plot.series import fan, trends
 
 __all__ = [

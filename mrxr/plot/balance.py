@@ -87,7 +87,7 @@ def components(
     require_one_selection(result, *COMPONENTS)
     result = with_external_migration_as_given(result)
     totals, is_state = sum_parts(result, by), by in structure_of(result).states
-    bars = list(_bars(totals, by_stream=by is not None and not is_state))
+    bars = list(_make_bars(totals, by_stream=by is not None and not is_state))
     if len({frozenset(bar.persons.dims) for bar in bars}) != 1:
         raise InputError("the result needs births, deaths or migrants, over the same dimensions")
     values = xr.Dataset({i: bar.persons for i, bar in enumerate(bars)}).to_dataarray("component")
@@ -97,7 +97,9 @@ def components(
         "the result", values, ["period", "component", *[PART] * is_state], ["region"]
     )
     is_divided = bool(result.attrs.keys() & {"states", "streams"})
-    is_whole = not components_left_out(result) and (not is_divided or _closes(totals, values))
+    is_whole = not components_left_out(result) and (
+        not is_divided or _adds_up_to_change(totals, values)
+    )
     values, note = selection.panel_regions(values, regions, result.get("population"))
     titles = dict(zip(values["region"].values, region_names(values), strict=True))
     places = {
@@ -130,7 +132,7 @@ def components(
     return fig
 
 
-def _bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
+def _make_bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
     """Yield a bar for each component; its streams get ever lighter shades of its colour."""
     for name in shown_components(totals):
         (label, sign), colour = COMPONENTS[name], _COLOURS[name]
@@ -144,7 +146,7 @@ def _bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
                 yield _Bar(f"{label}, {stream}", shade, one)
 
 
-def _closes(totals: xr.Dataset, signed: xr.DataArray) -> bool:
+def _adds_up_to_change(totals: xr.Dataset, signed: xr.DataArray) -> bool:
     """Tell whether components add up to the change, as those of a selected part may not."""
     step, starts = totals.attrs.get("step"), signed["period"]
     if "population" not in totals or not step or "year" not in totals["population"].indexes:

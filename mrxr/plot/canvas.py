@@ -27,7 +27,7 @@ def single_axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
 
 def grid_size(panels: int) -> tuple[float, float]:
     """Return the inches that a grid of panels needs."""
-    rows, columns = _shape(panels)
+    rows, columns = _rows_and_columns(panels)
     return max(6.5, 0.6 + 3 * columns), max(3.8, 1.1 + 2.15 * rows)
 
 
@@ -38,7 +38,7 @@ def panel_grid(
     fig = _new_figure(grid_size(len(titles))) if fig is None else fig
     if fig.get_layout_engine() is None:
         fig.set_layout_engine("constrained")
-    rows, columns = _shape(len(titles))
+    rows, columns = _rows_and_columns(len(titles))
     panels = [fig.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for ax, title in zip(panels, titles, strict=True):
         ax.set_title(literal_label(title, 32), loc="left", fontsize="medium", y=1)
@@ -125,7 +125,7 @@ def footnote(ax: Axes, note: str) -> None:
         )
 
 
-def _shape(panels: int) -> tuple[int, int]:
+def _rows_and_columns(panels: int) -> tuple[int, int]:
     columns = 2 if panels == 4 else min(panels, max(3, math.isqrt(panels)))
     return math.ceil(panels / columns), columns
 

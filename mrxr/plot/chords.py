@@ -67,7 +67,7 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
 
     ax = canvas.single_axes(ax, (6.5, 6.5))
     for at in sorted(zip(*counts.nonzero(), strict=True), key=lambda at: -counts[at]):
-        ribbon = _ribbon(tails[at], heads[at], widths[at])
+        ribbon = _ribbon_outline(tails[at], heads[at], widths[at])
         ax.add_patch(PathPatch(ribbon, fc=colours[at[0]], ec="white", lw=0.3, alpha=0.8))
     tick = MaxNLocator(45, steps=[1, 2, 5, 10]).tick_values(0, 2 * counts.sum())[1]
     unit = Unit.of_persons(2 * tick)
@@ -76,10 +76,10 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
         ax.add_patch(Wedge((0, 0), _OUTER, *degrees, width=_OUTER - _INNER, color=colour, lw=0))
         for count in np.arange(0, span / per_person, tick):
             angle = start + count * per_person
-            ax.plot(*_at(angle, np.array([_OUTER, 1.015])).T, color=style.GREY, linewidth=0.6)
-            x, y = _at(angle, 1.06)
+            ax.plot(*_point_at(angle, np.array([_OUTER, 1.015])).T, color=style.GREY, linewidth=0.6)
+            x, y = _point_at(angle, 1.06)
             ax.text(x, y, unit.number(count), ha="center", va="center", size="x-small")
-        x, y = _at(start + span / 2, 1.14)
+        x, y = _point_at(start + span / 2, 1.14)
         side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
         level = "center" if abs(y) < 0.9 else "bottom" if y > 0 else "top"
         ax.text(x, y, literal_label(name, 14), ha=side, va=level)
@@ -90,14 +90,14 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
     return ax
 
 
-def _at(angle: float | Array, radius: float | Array) -> Array:
+def _point_at(angle: float | Array, radius: float | Array) -> Array:
     return np.stack([radius * np.sin(angle), radius * np.cos(angle)], axis=-1)
 
 
-def _ribbon(tail: float, head: float, width: float) -> Path:
+def _ribbon_outline(tail: float, head: float, width: float) -> Path:
     """Return an arrow's outline: along its tail, through the middle to its tip, and back."""
-    arc = _at(np.linspace(tail, tail + width, 24), _TAIL)
-    point = _at(head + width * np.array([0, 0.5, 1]), np.array([_NECK, _TIP, _NECK]))
+    arc = _point_at(np.linspace(tail, tail + width, 24), _TAIL)
+    point = _point_at(head + width * np.array([0, 0.5, 1]), np.array([_NECK, _TIP, _NECK]))
     centre = np.zeros(2)
     vertices = np.vstack([arc, centre, point, centre, arc[0], arc[0]])
     curve = [Path.CURVE3] * 2

@@ -97,7 +97,7 @@ def panel_regions(
     values = with_region_dim(values)
     present = values.get_index("region")
     if regions is not None:
-        return values.sel(region=_named(regions, present)).compute(), ""
+        return values.sel(region=_require_regions(regions, present)).compute(), ""
     if len(present) <= MOST_PANELS:
         return values.compute(), ""
     if population is not None and "region" in population.dims:
@@ -124,7 +124,7 @@ def corridors(flows: xr.DataArray, regions: Regions, most: int) -> tuple[pd.Data
     between = validate_values("flows", labels.off_diagonal(flows).compute())
     table = pd.DataFrame(between.values, between.get_index("origin"), between.get_index("origin"))
     if regions is not None:
-        kept = _named(regions, table.index)
+        kept = _require_regions(regions, table.index)
     elif len(table) > most + 1:
         kept = list((table.sum(axis=0) + table.sum(axis=1)).nlargest(most).index)
     else:
@@ -153,7 +153,7 @@ def interval(values: xr.DataArray, coverage: float) -> tuple[xr.DataArray, ...]:
     return tuple(found.sel(quantile=level, drop=True) for level in levels)
 
 
-def _named(regions: str | Sequence[str], present: pd.Index) -> list[str]:
+def _require_regions(regions: str | Sequence[str], present: pd.Index) -> list[str]:
     named = list(dict.fromkeys(np.atleast_1d(plain_labels(regions)).tolist()))
     if not named:
         raise InputError("regions names no region")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mrxr.schema.variables import PERSONS, RATE
 
+AGE_LABEL = "Age (years)"
 TIME_LABELS = {"year": "Year", "period": "First year of the period"}
 
 
@@ -92,6 +93,9 @@ class Unit:
     def mark(self, axis: Axis) -> None:
         """Print an axis's ticks in this unit."""
         axis.set_major_formatter(_TicksInUnit(self, axis))
+
+
+PERCENT = Unit("%", 0.01)
 
 
 class _TicksInUnit(Formatter):

@@ -32,7 +32,7 @@ def backtest_section(scores: xr.Dataset) -> Section:
     columns = {title: last["error_by_region"].sel(model=model) for model, title in MODELS.items()}
     columns["Bias"] = last["bias_by_region"].sel(model="cohort_component")
     rows = [
-        (name, [(_percent(column.values[i]), "") for column in columns.values()])
+        (name, [(_format_percent(column.values[i]), "") for column in columns.values()])
         for i, name in enumerate(region_names(last["region"]))
     ]
     caption = f"People in the wrong cell after {last['horizon'].item()} years, by region"
@@ -61,11 +61,11 @@ def score_rows(scores: xr.Dataset) -> tuple[list[str], list[list[str]]]:
     table = xr.Dataset({title: c.reset_coords(drop=True) for title, c in columns.items()})
     frame = table.to_dataframe(["base", "horizon"]).dropna(how="all")
     rows = [
-        [f"{base} to {base + years}", *map(_percent, values)]
+        [f"{base} to {base + years}", *map(_format_percent, values)]
         for (base, years), values in zip(frame.index, frame.to_numpy(), strict=True)
     ]
     return ["Years", *columns], rows
 
 
-def _percent(share: float) -> str:
+def _format_percent(share: float) -> str:
     return f"{share:z.1%}".replace("-", "−") if np.isfinite(share) else "n/a"

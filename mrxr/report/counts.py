@@ -50,13 +50,12 @@ def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
     if summed := [name for name in held if name not in counts]:
         omissions.append(f"Not shown, being summed over time or regions: {', '.join(summed)}.")
     for dim in selected_dims(result):
-        wider = [name for name in counts if not _is_of_selected_label(result, name, dim)]
-        if 0 < len(wider) < len(counts):
+        if wider := [name for name in counts if not _is_of_selected_label(result, name, dim)]:
             omissions.append(f"Not shown, not being by {dim}: {', '.join(wider)}.")
             counts = {name: values for name, values in counts.items() if name not in wider}
     if not counts:
         raise InputError("the result has no population by year, and no events or flows by period")
-    _require_labels(xr.Dataset(counts), structure)
+    _require_distinct_labels(xr.Dataset(counts), structure)
     return counts, omissions
 
 
@@ -66,7 +65,17 @@ def selected_dims(result: xr.Dataset) -> list[str]:
     return [dim for dim in dims if dim in result.coords and dim not in result.dims]
 
 
-def _require_labels(counts: xr.Dataset, structure: Structure) -> None:
+def without_idle_selections(result: xr.Dataset) -> xr.Dataset:
+    """Drop the selected labels that describe no variable, such as a sex beside flows alone."""
+    names = result.keys() & _structure_before_selection(result).results.keys()
+    return result.drop_vars(
+        dim
+        for dim in selected_dims(result)
+        if not any(_is_of_selected_label(result, str(name), dim) for name in names)
+    )
+
+
+def _require_distinct_labels(counts: xr.Dataset, structure: Structure) -> None:
     """Refuse counts whose rows could not be named or told apart. Sexes and ages may be summed."""
     named = [dim for dim in counts.dims if dim in structure.dims - {"sex", "age"}]
     if unlabelled := [dim for dim in named if dim not in counts.indexes]:
@@ -123,11 +132,15 @@ def _dated_and_placed(variables: Counts) -> Counts:
 
 def _is_of_selected_label(result: xr.Dataset, name: str, dim: str) -> bool:
     """Tell whether a variable is that of the selected label, as flows are not of one sex."""
-    stream = next(iter(named_dims(result, "streams")), None)
-    if (name, dim) == ("population", stream):  # all streams draw on the same people
+    structure = _structure_before_selection(result)
+    if (name, dim) == ("population", structure.stream):  # all streams draw on the same people
         return True
-    possible = Structure(tuple(named_dims(result, "states")), stream).results[name].dims
-    return dim in possible and not _is_summed(result[name], dim)
+    return dim in structure.results[name].dims and not _is_summed(result[name], dim)
+
+
+def _structure_before_selection(result: xr.Dataset) -> Structure:
+    stream = next(iter(named_dims(result, "streams")), None)
+    return Structure(tuple(named_dims(result, "states")), stream)
 
 
 def _is_summed(values: xr.DataArray, dim: str) -> bool:

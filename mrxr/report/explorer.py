@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.plot import style
-from mrxr.plot.selection import ALL_REGIONS
+from mrxr.plot.selection import ALL_REGIONS, time_of
 from mrxr.plot.series import COVERAGE
 from mrxr.report.counts import selected_dims
 from mrxr.report.packing import pack
@@ -48,10 +48,10 @@ def explorer_section(result: xr.Dataset, summary: Summary, room: int) -> Explore
     parts |= {dim: [result[dim].item()] for dim in selected_dims(result)}
     colours = [line["color"] for line in style.line_styles(summary.scenarios).values()]
     choices = [
-        _choice("scenario", summary.scenarios),
-        _region_choice(result, views.choices["region"]),
+        _describe_choice("scenario", summary.scenarios),
+        _describe_region_choice(result, views.choices["region"]),
         *(
-            _choice(dim, list(map(str, labels))) | {"isStream": dim in streams}
+            _describe_choice(dim, list(map(str, labels))) | {"isStream": dim in streams}
             for dim, labels in parts.items()
         ),
     ]
@@ -61,10 +61,10 @@ def explorer_section(result: xr.Dataset, summary: Summary, room: int) -> Explore
         "coverage": f"{COVERAGE:.0%}",
         "hasDraws": summary.has_draws,
         "step": float(result.attrs.get("step") or 0),
-        "partnerNames": _names(result, views.partner_labels),
+        "partnerNames": _distinct_names(result, views.partner_labels),
     }
     script_hash = b64encode(sha256(script.encode()).digest()).decode()
-    return Explorer(data, script, script_hash, list(_omissions(views)))
+    return Explorer(data, script, script_hash, list(_describe_omissions(views)))
 
 
 def _pack_what_fits(views: Views, room: int) -> tuple[Views, dict[str, object]]:
@@ -83,32 +83,35 @@ def _pack_what_fits(views: Views, room: int) -> tuple[Views, dict[str, object]]:
     return reduce_detail(views, fits), arrays
 
 
-def _omissions(views: Views) -> Iterator[str]:
+def _describe_omissions(views: Views) -> Iterator[str]:
     """Say what was left out to save room."""
     for dim in views.added_up:
         yield f"To keep the file small, {dim} is added up."
-    if views.stride > 1:
+    dated = views.partners if views.pyramids is None else views.pyramids
+    if views.lacks_dates and dated is not None:
+        dates = [str(date) for date in dated[time_of("views", dated)].values]
+        listed = ", ".join(dates if len(dates) < 6 else [*dates[:3], "…", dates[-1]])
         yield (
-            f"To keep the file small, only one date in {views.stride}, and the last, has a pyramid "
-            "and partners. A report on fewer scenarios or regions has room for more."
+            f"To keep the file small, pyramids and partners are kept for {len(dates)} dates: "
+            f"{listed}. A report on fewer scenarios or regions has room for more."
         )
 
 
-def _choice(dim: str, labels: list[str]) -> dict[str, object]:
+def _describe_choice(dim: str, labels: list[str]) -> dict[str, object]:
     """Describe a control. Each option is a position along the dimension, and its label."""
     return {"dim": dim, "title": dim[:1].upper() + dim[1:], "options": list(enumerate(labels))}
 
 
-def _region_choice(result: xr.Dataset, regions: pd.Index) -> dict[str, object]:
-    options = list(enumerate(_names(result, regions), start=1))
+def _describe_region_choice(result: xr.Dataset, regions: pd.Index) -> dict[str, object]:
+    options = list(enumerate(_distinct_names(result, regions), start=1))
     if "name" in result.coords:  # the order of the codes means nothing to a reader of the names
         options.sort(key=lambda option: option[1])
     if len(regions) != 1 or "region" not in result.coords:
         options.insert(0, (0, ALL_REGIONS))
-    return _choice("region", []) | {"options": options}
+    return _describe_choice("region", []) | {"options": options}
 
 
-def _names(result: xr.Dataset, regions: pd.Index) -> list[str]:
+def _distinct_names(result: xr.Dataset, regions: pd.Index) -> list[str]:
     """Return the regions' names or labels, and both where a name would stand twice."""
     known = {}
     if {"name", "region"} <= result.coords.keys() and result["name"].dims == result["region"].dims:

@@ -45,7 +45,7 @@ def comparison_images(summary: Summary) -> Iterator[Image]:
             draw = partial(plot.trends, totals, quantity)
             panels = totals.sizes["region"]
             scales = " Each panel has its own scale." if panels > 1 else ""
-            yield _panels(f"{caption}.{scales}", draw, panels)
+            yield _draw_panels(f"{caption}.{scales}", draw, panels)
 
 
 def detail_images(summary: Summary, scenario: str) -> Iterator[Image]:
@@ -54,48 +54,48 @@ def detail_images(summary: Summary, scenario: str) -> Iterator[Image]:
     mean = ", as the mean of the draws." if summary.has_draws else "."
     if run.keys() & COMPONENTS.keys():
         draw = partial(plot.components, mean_of_draws(run))
-        yield _panels(f"Components of change{mean}", draw, run.sizes["region"])
+        yield _draw_panels(f"Components of change{mean}", draw, run.sizes["region"])
     for dim, apart in summary.apart.items():
-        yield from _apart(dim, apart.sel(scenario=scenario), mean)
+        yield from _images_by_part(dim, apart.sel(scenario=scenario), mean)
     if "population" in run and "draw" in run.dims:
         total = run["population"].sum("region", skipna=False, keep_attrs=True)
-        yield _single("Total population, over the draws.", partial(plot.fan, total), 4.5)
+        yield _draw_on_axes("Total population, over the draws.", partial(plot.fan, total), 4.5)
     if summary.pyramid is not None:
         ages = summary.pyramid.sel(scenario=scenario)
         start = ages.isel(year=0) if ages.sizes["year"] > 1 else None
         pyramid = partial(plot.pyramid, ages.isel(year=-1), start)
-        yield _single(f"Total population by age{mean}", pyramid, 4.5)
+        yield _draw_on_axes(f"Total population by age{mean}", pyramid, 4.5)
     if summary.flows is None:
         return
     flows = summary.flows.sel(scenario=scenario)
     if (flows >= 0).all() and flows.any():  # else the run failed, or nobody moves
         for kind, form in ((plot.flow_matrix, "Matrix"), (plot.chord, "Chord diagram")):
             caption = f"{form} of the last period's flows{mean}"
-            yield _single(caption, partial(kind, flows), 5.8)
+            yield _draw_on_axes(caption, partial(kind, flows), 5.8)
 
 
-def _apart(dim: str, run: xr.Dataset, mean: str) -> Iterator[Image]:
+def _images_by_part(dim: str, run: xr.Dataset, mean: str) -> Iterator[Image]:
     """Yield the figures that show one state, or the streams, apart."""
     if not 0 < run.sizes.get(dim, 0) <= MOST_PARTS:
         return
     if "population" in run and dim in run["population"].dims:
-        yield _panels(f"Population by {dim}.", partial(plot.trends, run, by=dim), 1)
+        yield _draw_panels(f"Population by {dim}.", partial(plot.trends, run, by=dim), 1)
     is_stream = dim == run.attrs.get("streams")
     is_divided = [dim in run[name].dims for name in COMPONENTS if name in run]
     if any(is_divided) and (is_stream or all(is_divided)):
         draw = partial(plot.components, mean_of_draws(run), by=dim)
-        yield _panels(
+        yield _draw_panels(
             f"Components of change by {dim}{mean}", draw, 1 if is_stream else run.sizes[dim]
         )
 
 
-def _panels(caption: str, draw: Callable[..., object], panels: int) -> Image:
+def _draw_panels(caption: str, draw: Callable[..., object], panels: int) -> Image:
     fig = Figure(grid_size(min(panels, MOST_PANELS)), layout="constrained")
     draw(fig=fig)
     return Image(caption, data_uri(fig), is_wide=panels > 1)
 
 
-def _single(caption: str, draw: Callable[..., object], height: float) -> Image:
+def _draw_on_axes(caption: str, draw: Callable[..., object], height: float) -> Image:
     fig = Figure((6.2, height), layout="constrained")
     draw(ax=fig.add_subplot())
     return Image(caption, data_uri(fig), is_wide=False)

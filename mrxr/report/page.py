@@ -8,8 +8,10 @@ import xarray as xr
 
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.formats import require_name
+from mrxr.plot.quantities import require_result
 from mrxr.report import explorer, figures, prose, tables
 from mrxr.report.backtests import backtest_section
+from mrxr.report.counts import without_idle_selections
 from mrxr.report.summary import summarise
 from mrxr.schema.gate import with_plain_labels
 from mrxr.tables.source import PathLike
@@ -73,8 +75,9 @@ def write_report(
     path = require_writable(path, overwrite=overwrite)
     require_name(path, "HTML", "end its name in .html")
     scores = None if backtest is None else backtest_section(backtest)
+    require_result(result)
+    result = without_idle_selections(with_plain_labels(result))
     summary = summarise(result)
-    result = with_plain_labels(result)
     scenarios = [
         (
             name,

@@ -65,19 +65,22 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         yield "Source", str(attrs["source"]).splitlines()
     # A selection changes the coordinate, and leaves the attribute as it was.
     if "scenario" in result.coords:
-        yield "Scenario", [_explained(name, _SCENARIOS) for name in _labels(result, "scenario")]
+        yield (
+            "Scenario",
+            [_with_meaning(name, _SCENARIOS) for name in _labels_as_text(result, "scenario")],
+        )
     elif scenario_name(result):
-        yield "Scenario", [_explained(attrs["scenario"], _SCENARIOS)]
+        yield "Scenario", [_with_meaning(attrs["scenario"], _SCENARIOS)]
     elif "scenario" in attrs:
         yield "Migration between regions", [WITHOUT_SCENARIO[attrs["scenario"]]]
     if "year" in result.coords:
-        yield "Years", [_span(result["year"])]
+        yield "Years", [_describe_range(result["year"])]
     elif "period" in result.coords:
-        yield "Periods that start in", [_span(result["period"])]
+        yield "Periods that start in", [_describe_range(result["period"])]
     if "age" in result.dims:
-        yield "Ages", [f"{_span(result['age'])}+"]
+        yield "Ages", [f"{_describe_range(result['age'])}+"]
     if "sex" in result.coords:
-        yield "Sex", [", ".join(_labels(result, "sex"))]
+        yield "Sex", [", ".join(_labels_as_text(result, "sex"))]
     if "region" in result.coords:
         yield "Regions", [str(result["region"].size)]
     if "net_external" in (*result, *components_left_out(result)):
@@ -85,7 +88,7 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     structure = structure_of(result)
     for key, name in {"states": "States", "streams": "Streams"}.items():
         if dims := [d for d in names_in(attrs.get(key), result.coords) if d in result.coords]:
-            yield name, [f"{dim}: {listing(_labels(result, dim))}" for dim in dims]
+            yield name, [f"{dim}: {listing(_labels_as_text(result, dim))}" for dim in dims]
     for other, size in result.sizes.items():
         if other == "draw":
             yield "Draws", [f"{size:,}"]
@@ -98,7 +101,7 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
             yield name, str(attrs[key]).splitlines()
     for key, (name, meanings) in _OPTIONS.items():
         if key in attrs and (key != "tolerance" or attrs.get("scenario") not in WITHOUT_SCENARIO):
-            yield name, [_explained(attrs[key], meanings)]
+            yield name, [_with_meaning(attrs[key], meanings)]
 
 
 def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
@@ -130,13 +133,13 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
     yield from summary.omissions
 
 
-def _labels(result: xr.Dataset, dim: str) -> list[str]:
+def _labels_as_text(result: xr.Dataset, dim: str) -> list[str]:
     return [str(label) for label in np.atleast_1d(result[dim].values)]
 
 
-def _span(labels: xr.DataArray) -> str:
+def _describe_range(labels: xr.DataArray) -> str:
     return f"{labels.min().item()} to {labels.max().item()}"
 
 
-def _explained(value: object, meanings: dict[str, str]) -> str:
+def _with_meaning(value: object, meanings: dict[str, str]) -> str:
     return f"{value}: {meanings[str(value)]}" if str(value) in meanings else str(value)

@@ -10,12 +10,10 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.plot.parts import parts_of, sum_over
-from mrxr.plot.quantities import require_result
 from mrxr.plot.selection import headcount
 from mrxr.report.counts import REGIONAL, usable_counts
 from mrxr.report.draws import mean_of_draws
 from mrxr.report.views import Views, reduce_to_views
-from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import scenario_name
 
@@ -60,9 +58,7 @@ class Summary:
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    """Reduce a result. A lazy one is computed once, a chunk at a time."""
-    require_result(result)
-    result = with_plain_labels(result)
+    """Reduce a result with plain labels. A lazy one is computed once, a chunk at a time."""
     usable, omissions = usable_counts(result)
     structure, divisions = structure_of(result), parts_of(result)
     failed = result["failed"].astype(bool) if "failed" in result else None
@@ -70,7 +66,7 @@ def summarise(result: xr.Dataset) -> Summary:
         usable = {name: values.where(~failed) for name, values in usable.items()}
     dims = {str(dim): None for values in usable.values() for dim in values.dims}
     run_dims = [dim for dim in dims if dim not in (*structure.dims, "draw")]
-    runs = _runs(result, run_dims)
+    runs = _name_runs(result, run_dims)
 
     def by_run(values: xr.DataArray) -> xr.DataArray:
         values = values.drop_vars([*run_dims, "scenario"], errors="ignore")
@@ -122,7 +118,7 @@ def with_total(counts: xr.DataArray) -> xr.DataArray:
     return xr.concat([counts, total], "region")
 
 
-def _runs(result: xr.Dataset, dims: list[str]) -> dict[str, dict[str, int]]:
+def _name_runs(result: xr.Dataset, dims: list[str]) -> dict[str, dict[str, int]]:
     """Name the first runs, and say where each lies along the dimensions."""
     if not dims:
         name = result["scenario"].item() if "scenario" in result.coords else None

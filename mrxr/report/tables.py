@@ -37,35 +37,37 @@ def comparison_tables(summary: Summary) -> Iterator[Table]:
     """Yield the tables that set the scenarios side by side."""
     totals = summary.totals
     if "population" in totals:
-        yield _table("population", _first_and_last(with_total(totals["population"])), totals)
+        yield _make_table(
+            "population", _first_and_last_columns(with_total(totals["population"])), totals
+        )
     if summary.median_age is not None:
-        yield _table("median age", _first_and_last(summary.median_age), totals, _YEARS)
+        yield _make_table("median age", _first_and_last_columns(summary.median_age), totals, _YEARS)
     for dim, apart in summary.apart.items():
         if "population" in (rows := _with_labels_as_rows(apart, dim)):
-            people = _first_and_last(with_total(rows["population"]))
-            yield _headed(dim, _table(f"population by {dim}", people, rows))
+            people = _first_and_last_columns(with_total(rows["population"]))
+            yield _with_heading(dim, _make_table(f"population by {dim}", people, rows))
 
 
 def detail_tables(summary: Summary, scenario: str) -> Iterator[Table]:
     """Yield one scenario's components of change, summed over its periods."""
-    yield from _balance("components of change", summary.run(scenario))
+    yield from _balance_tables("components of change", summary.run(scenario))
     for dim, apart in summary.apart.items():
         run = apart.sel(scenario=scenario)
         what = "migration" if dim == run.attrs.get("streams") else "components of change"
-        for table in _balance(f"{what} by {dim}", _with_labels_as_rows(run, dim)):
-            yield _headed(dim, table)
+        for table in _balance_tables(f"{what} by {dim}", _with_labels_as_rows(run, dim)):
+            yield _with_heading(dim, table)
         if holds_all_changes(run, dim):
             changes = run[f"{dim}_changes"].sum("period", skipna=False).rename({dim: "region"})
             columns = {
                 f"To {label}": with_total(changes.sel({f"to_{dim}": label}, drop=True))
                 for label in changes["region"].values
             }
-            yield _headed(
-                "from", _table(f"changes of {dim}, {_years_covered(run)}", columns, changes)
+            yield _with_heading(
+                "from", _make_table(f"changes of {dim}, {_years_covered(run)}", columns, changes)
             )
 
 
-def _balance(what: str, run: xr.Dataset) -> Iterator[Table]:
+def _balance_tables(what: str, run: xr.Dataset) -> Iterator[Table]:
     shown = {*shown_components(run), "net_external"}
     names = [name for name in COMPONENTS if name in run and name in shown]
     events = {COMPONENTS[name][0]: run[name] for name in names}
@@ -75,7 +77,7 @@ def _balance(what: str, run: xr.Dataset) -> Iterator[Table]:
         events["Unmet emigrants"] = run["unmet_emigrants"]
     if events:
         sums = {name: with_total(v.sum("period", skipna=False)) for name, v in events.items()}
-        yield _table(f"{what}, {_years_covered(run)}", sums, run)
+        yield _make_table(f"{what}, {_years_covered(run)}", sums, run)
 
 
 def _years_covered(run: xr.Dataset) -> str:
@@ -92,11 +94,11 @@ def _with_labels_as_rows(apart: xr.Dataset, dim: str) -> xr.Dataset:
     return totals[divided].rename({PART: "region"}) if divided else xr.Dataset()
 
 
-def _headed(dim: str, table: Table) -> Table:
+def _with_heading(dim: str, table: Table) -> Table:
     return replace(table, heading=dim[:1].upper() + dim[1:], total_name="All")
 
 
-def _first_and_last(values: xr.DataArray) -> dict[str, xr.DataArray]:
+def _first_and_last_columns(values: xr.DataArray) -> dict[str, xr.DataArray]:
     """Return columns for the first year and the last; one serves scenarios that start alike."""
     columns = {}
     years = np.unique(values["year"].values[[0, -1]])
@@ -111,7 +113,7 @@ def _first_and_last(values: xr.DataArray) -> dict[str, xr.DataArray]:
     return columns
 
 
-def _table(
+def _make_table(
     what: str,
     columns: Mapping[str, xr.DataArray],
     totals: xr.Dataset | xr.DataArray,
@@ -120,7 +122,9 @@ def _table(
     if unit is None:
         largest = max(float(abs(column).fillna(0).max()) for column in columns.values())
         unit = Unit("thousands", 1e3) if largest >= 1e8 else Unit("persons")
-    cells = [list(row) for row in zip(*(_cells(c, unit) for c in columns.values()), strict=True)]
+    cells = [
+        list(row) for row in zip(*(_format_cells(c, unit) for c in columns.values()), strict=True)
+    ]
     names = region_names(totals["region"])
     spread = f": medians, with {COVERAGE:.0%} intervals below" if "draw" in totals.dims else ""
     total = cells.pop() if len(cells) > len(names) else None
@@ -130,7 +134,7 @@ def _table(
     return Table(unit.label(what) + spread, list(columns), rows, total)
 
 
-def _cells(column: xr.DataArray, unit: Unit) -> list[Cell]:
+def _format_cells(column: xr.DataArray, unit: Unit) -> list[Cell]:
     def text(value: float) -> str:
         number = f"{value / unit.size:z,.{1 if unit is _YEARS else 0}f}"
         return number.replace("-", "−") if np.isfinite(value) else "n/a"

@@ -40,8 +40,8 @@ class Views:
     partner_labels: pd.Index
     #: The states and streams that have been added up to save room.
     added_up: tuple[str, ...] = ()
-    #: Pyramids and partners are kept for every so many dates, and for the last.
-    stride: int = 1
+    #: Whether pyramids and partners have lost some dates for that reason.
+    lacks_dates: bool = False
 
     @property
     def size(self) -> int:
@@ -104,7 +104,7 @@ def reduce_detail(views: Views, fits: Callable[[Views], bool]) -> Views:
         dated = [a for a in (fewer.pyramids, fewer.partners) if a is not None]
         if any(array.sizes[time_of("views", array)] > 2 for array in dated):
             pyramids, partners = map(_every_other_date, (fewer.pyramids, fewer.partners))
-            fewer = replace(fewer, pyramids=pyramids, partners=partners, stride=2 * fewer.stride)
+            fewer = replace(fewer, pyramids=pyramids, partners=partners, lacks_dates=True)
         elif parts := [dim for dim in views.choices if dim != "region"]:
             fewer = views = _add_up(views, max(parts, key=lambda dim: len(views.choices[dim])))
         else:
@@ -144,7 +144,7 @@ def _main_partners(inward: xr.DataArray, outward: xr.DataArray) -> xr.DataArray:
     """Rank the partners, which lie along `origin`, by the migrants in both directions."""
     sizes = {"partner_rank": min(inward.sizes["origin"], MOST_PARTNERS) + 1, "partner_column": 3}
     return xr.apply_ufunc(
-        _ranked,
+        _rank_by_migrants,
         inward,
         outward,
         input_core_dims=[["origin"], ["origin"]],
@@ -155,7 +155,9 @@ def _main_partners(inward: xr.DataArray, outward: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _ranked(inward: NDArray[np.float64], outward: NDArray[np.float64]) -> NDArray[np.float64]:
+def _rank_by_migrants(
+    inward: NDArray[np.float64], outward: NDArray[np.float64]
+) -> NDArray[np.float64]:
     order = np.argsort(-np.nan_to_num(inward) - np.nan_to_num(outward), kind="stable")
     ranked = (np.take_along_axis(migrants, order, -1) for migrants in (inward, outward))
     rows = np.stack([order, *ranked], -1)

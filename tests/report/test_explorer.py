@@ -155,8 +155,9 @@ def test_a_total_never_stands_for_one_of_its_parts(explore):
 def test_parts_of_a_result(explore, divided):
     flows = divided.flows.sel(period=2015).sum(["kind", "nationality"])
     expected = printed(flows.loc["R1", "R2"], flows.loc["R2", "R1"])
-    explorer = explore(divided[["flows"]])
+    explorer = explore(divided.sel(sex="female")[["flows"]])
     explorer.choose(region="R2")
+    assert "female" not in explorer.text("main")  # the flows are those of both sexes
     assert explorer.table("partners")["R1"] == expected
     assert explorer.text("#pyramid .note") == "There is no population by age to show."
 
@@ -191,7 +192,7 @@ def test_counts_that_a_selection_did_not_narrow_are_left_out(explore):
 def test_dates_that_do_not_fit_are_left_out_and_named(explore, divided, monkeypatch):
     monkeypatch.setattr(views, "MOST_NUMBERS", summarise(divided).views.size - 1)
     explorer = explore(divided)
-    assert "only one date in 2" in explorer.text("#explorer-body > .note")
+    assert "for 3 dates: 2005, 2015, 2020." in explorer.text("#explorer-body > .note")
     explorer.choose(year=2010, nationality="foreign")
     assert explorer.text("#pyramid .subject").endswith("2005")
     for view in ("pyramid", "partners"):

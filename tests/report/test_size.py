@@ -26,7 +26,7 @@ def test_the_page_keeps_within_its_limit(tmp_path, monkeypatch, result):
     assert "To keep the file small" not in whole.read_text("utf-8")
     monkeypatch.setattr(page, "MOST_BYTES", limit := int(0.9 * whole.stat().st_size))
     smaller = write_report(result, tmp_path / "smaller.html")
-    assert smaller.stat().st_size <= limit and "only one date in 2," in smaller.read_text("utf-8")
+    assert smaller.stat().st_size <= limit and "kept for 7 dates" in smaller.read_text("utf-8")
 
 
 def test_packed_persons_take_less_room_than_their_binary_digits(result):
