@@ -70,6 +70,8 @@ def summarise(result: xr.Dataset) -> Summary:
 
     def by_run(values: xr.DataArray) -> xr.DataArray:
         values = values.drop_vars([*run_dims, "scenario"], errors="ignore")
+        if not run_dims:
+            return values.expand_dims(scenario=list(runs))
         each = [values.isel(at, missing_dims="ignore") for at in runs.values()]
         return xr.concat(each, "scenario", coords="minimal", compat="override").assign_coords(
             scenario=list(runs)

@@ -2,6 +2,7 @@
 
 import html
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -25,6 +26,26 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture(scope="module")
+def template(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("template") / "counts"
+    with pytest.raises(SystemExit, match="0"):
+        main(["template", str(folder), "--counts"])
+    return folder
+
+
+@pytest.fixture
+def counts(template, tmp_path):
+    return shutil.copytree(template, tmp_path / "counts")
+
+
+@pytest.fixture(scope="module")
+def estimated(template):
+    """What the library makes of the template, with the options that the commands are given."""
+    options = {"half_life": 2, "trend": False, "draws": 3, "seed": 3, "chunk": None}
+    return mrxr.estimate.from_counts(mrxr.load(template), 2030, **options)
+
+
 @pytest.mark.usefixtures("without_figures")
 def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
     counts = (data_dir / "new_zealand", "--year-ending", "--leave-out", "Area Outside Region")
@@ -44,36 +65,20 @@ def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
     assert "not the scores" in run("report", "out.nc", "--backtest", "in.nc", "--force", status=1)
 
 
-def test_the_template_runs_and_options_arrive(run):
-    run("template", "counts", "--counts")
+def test_the_template_runs_and_options_arrive(run, counts, estimated):
     assert "these are counts" in run("project", "counts", status=1)
-    run(
-        "estimate",
-        "counts",
-        "--until",
-        2030,
-        "--no-trend",
-        "--half-life",
-        2,
-        "--draws",
-        2,
-        "-o",
-        "in.nc",
-    )
-    expected = mrxr.estimate.from_counts(
-        mrxr.load("counts"), 2030, trend=False, half_life=2, draws=2
-    )
-    assert_allclose(mrxr.load("in.nc"), expected.compute())
+    options = "--until 2030 --half-life 2 --no-trend --draws 3 --seed 3"
+    run("estimate", "counts", *options.split(), "-o", "in.nc")
+    assert_allclose(mrxr.load("in.nc"), estimated)
     assert "exists" in run("estimate", "counts", "-o", "in.nc", status=1)
     assert "takes years" in run("backtest", "counts", "--base", "last", status=1)
     run("convert", "counts", "-o", "counts.nc")
     assert re.search("(?s)holds counts.*The accounts close", run("check", "counts.nc"))
 
 
-def test_check_lists_the_problems_of_counts(run, tmp_path):
-    run("template", "counts", "--counts")
-    (tmp_path / "counts/deaths.csv").unlink()
-    with (tmp_path / "counts/births.csv").open("a") as births:
+def test_check_lists_the_problems_of_counts(run, counts):
+    (counts / "deaths.csv").unlink()
+    with (counts / "births.csv").open("a") as births:
         births.write("2025,female,20,North,-3\n")
     printed = run("check", "counts", status=1)
     assert "lacks a table of 'deaths'" in printed and "births is negative on line" in printed
@@ -83,10 +88,12 @@ STUDY = """
 inputs = "counts"
 
 [estimate]
-until = 2035
+until = 2030
+half_life = 2
+trend = false
 
 [draws]
-count = 4
+count = 3
 seed = 3
 counts = "fitted"
 
@@ -97,20 +104,18 @@ tfr = { relative = true, value = 0.8 }
 """
 
 
-def test_fitted_draws_run_through_a_batch(run, tmp_path):
-    run("template", "counts", "--counts")
+def test_fitted_draws_run_through_a_batch(run, counts, estimated, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
-    assert "8 of 8 runs" in run(
-        "batch", "study.toml", "-o", "parts", "--workers", 1, "--part-size", 3
+    assert "6 of 6 runs" in run(
+        "batch", "study.toml", "-o", "parts", "--workers", 1, "--part-size", 2
     )
     found = mrxr.load("parts").compute()
-    inputs = mrxr.estimate.from_counts(mrxr.load("counts"), 2035, draws=4, seed=3, chunk=None)
-    expected = mrxr.project(inputs).population
+    expected = mrxr.project(estimated).population
     assert_allclose(found.population.sel(scenario="baseline", drop=True), expected)
     assert "can be projected" in run("check", "study.toml")
     assert "are not counts" in run(
         "batch", "study.toml", "--inputs", "synthetic", "-o", "x", status=1
     )
     births = found.births.sel(period=2025).sum(["sex", "region"])
-    assert len(np.unique(births.sel(scenario="low"))) == 4
+    assert len(np.unique(births.sel(scenario="low"))) == 3
     np.testing.assert_allclose(births.sel(scenario="low") / births.sel(scenario="baseline"), 0.8)
