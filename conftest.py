@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 import mrxr
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Tests run in a process for each core, where further threads would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

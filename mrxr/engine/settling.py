@@ -104,8 +104,7 @@ class Experience:
         self._by_rule = self._gain - self._leaving * (cohorts - self._cohorts)
         gain = self._by_rule + self._trend
         # Nobody can arrive in a cohort that is empty everywhere; the newborn are not yet known.
-        is_empty = ~cohorts.reshape(*gain.shape[:2], -1).any(-1)
-        gain[:, 1:][is_empty[:, 1:]] = 0
+        gain[:, 1:][cohorts[:, 1:].sum(tuple(range(2, gain.ndim))) == 0] = 0
         return gain
 
     def learn(self, step: Step, outcome: Outcome) -> None:
