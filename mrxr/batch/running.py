@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -118,7 +117,7 @@ def _fingerprint(
     datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int
 ) -> str:
     """Digest all that decides the parts; comments, file names and most attributes do not."""
-    settings: dict[str, Any] = tomllib.loads(text) | {"inputs": None}
+    settings: dict[str, object] = tomllib.loads(text) | {"inputs": None}
     digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
     for table in tables:
         digest.update(table.read_bytes())

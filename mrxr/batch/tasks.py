@@ -3,7 +3,6 @@
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -28,7 +27,7 @@ def compute_part(job: Job, attrs: dict[str, object]) -> bytes:
 
 def _attempt(job: Job) -> xr.Dataset:
     """Project the draws together, or one by one if any fails."""
-    runs: dict[str, Any] = {"scenario": [job.name]} | (
+    runs: dict[str, object] = {"scenario": [job.name]} | (
         {} if job.draws is None else {"draw": job.draws}
     )
     try:

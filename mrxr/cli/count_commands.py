@@ -10,7 +10,7 @@ import mrxr
 from mrxr.cli.options import Overwrite, split_names
 from mrxr.errors import InputError
 
-Counts = Annotated[
+CountsArgument = Annotated[
     str, Argument(metavar="COUNTS", help="A folder of tables of counts, a workbook or a .nc file.")
 ]
 Seed = Annotated[int, Option(help="The seed of the draws.")]
@@ -36,7 +36,7 @@ Close = Annotated[
         help="Carry forward the change that the events leave unexplained (default).",
     ),
 ]
-Turnover = Annotated[
+TurnoverOption = Annotated[
     float | None, Option(help="Moves in a lifetime behind net migration; default 4.")
 ]
 Trend = Annotated[
@@ -58,7 +58,7 @@ CensusAges = Annotated[
 
 def estimate_command(
     context: typer.Context,
-    source: Counts,
+    source: CountsArgument,
     out: Annotated[Path | None, Option("--out", "-o", help="The inputs to write, as .nc.")] = None,
     until: Annotated[int | None, Option(help="The year to reach; default: 30 years on.")] = None,
     draws: Annotated[int, Option(help="Draws of the fitted errors to include.")] = 0,
@@ -67,7 +67,7 @@ def estimate_command(
     leave_out: LeaveOut = None,
     migration: Migration = None,
     close_accounts: Close = None,
-    turnover: Turnover = None,
+    turnover: TurnoverOption = None,
     trend: Trend = None,
     half_life: HalfLife = None,
     shrink: Shrink = None,
@@ -101,7 +101,7 @@ def estimate_command(
 
 def backtest_command(
     context: typer.Context,
-    source: Counts,
+    source: CountsArgument,
     base: Annotated[
         list[str], Option(metavar="YEAR", help="A past year to start from; repeatable.")
     ],
@@ -114,7 +114,7 @@ def backtest_command(
     leave_out: LeaveOut = None,
     migration: Migration = None,
     close_accounts: Close = None,
-    turnover: Turnover = None,
+    turnover: TurnoverOption = None,
     trend: Trend = None,
     half_life: HalfLife = None,
     shrink: Shrink = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mrxr.cli.options import Method, Overwrite, Source, States, Streams, split_names
+from mrxr.cli.options import Method, Overwrite, SourceArgument, States, Streams, split_names
 from mrxr.errors import InputError
 
 
@@ -29,7 +29,7 @@ def template_command(
 
 
 def check_command(
-    source: Source, method: Method = None, states: States = None, streams: Streams = None
+    source: SourceArgument, method: Method = None, states: States = None, streams: Streams = None
 ) -> None:
     """List all problems and likely mistakes of inputs or counts."""
     from mrxr.cli import counts, display

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Source = Annotated[
+SourceArgument = Annotated[
     str,
     Argument(
         metavar="INPUT",

@@ -6,12 +6,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli.options import Method, Overwrite, Source, States, Streams, split_names
+from mrxr.cli.options import Method, Overwrite, SourceArgument, States, Streams, split_names
 from mrxr.errors import require_choice
 
 
 def convert_command(
-    source: Source,
+    source: SourceArgument,
     out: Annotated[Path, Option("--out", "-o", help="The .nc or .zarr to write.")],
     overwrite: Overwrite = False,
     method: Method = None,
@@ -28,7 +28,7 @@ def convert_command(
 
 
 def export_command(
-    source: Source,
+    source: SourceArgument,
     out: Annotated[
         Path,
         Option(

@@ -7,12 +7,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli.options import Method, Overwrite, Source, States, Streams, split_names
+from mrxr.cli.options import Method, Overwrite, SourceArgument, States, Streams, split_names
 from mrxr.errors import InputError
 
 
 def project_command(
-    source: Source,
+    source: SourceArgument,
     scenario: Annotated[
         list[str] | None,
         Option(

@@ -3,7 +3,7 @@
 A pass takes its rates and targets from the estimate before it. If it then finds more people in a
 group, the same rate sends too many away, and the targets should have grown. Left to later passes,
 that error shrinks only about sevenfold each time in a small country with much migration. But it is
-one number for each group, so it can be solved for at once (Sherman and Morrison 1950).
+one number for each group, so it can be solved for at once.
 
 The correction is in proportion to the pass's change, so it does not move the fixed point.
 

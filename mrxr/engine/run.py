@@ -19,7 +19,7 @@ from mrxr.engine.plans import AgePeriodPlan
 from mrxr.engine.record import Record
 from mrxr.engine.scaling import with_factors
 from mrxr.engine.settings import Settings
-from mrxr.engine.targets import Scenario, Targets
+from mrxr.engine.targets import TargetRule, Targets
 from mrxr.errors import ConvergenceError
 
 
@@ -34,7 +34,7 @@ class Run:
         given: Mapping[str, Array],
         settings: Settings,
         record: Record,
-        scenario: Scenario | None,
+        scenario: TargetRule | None,
         is_isolated: bool,
     ) -> None:
         self.given, self.settings, self.record = given, settings, record

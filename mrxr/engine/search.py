@@ -23,7 +23,7 @@ from mrxr.engine.step import Engine, Outcome, Step
 from mrxr.engine.targets import TargetFlows
 
 #: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
-PERSONS = 1e5
+LARGE_ORIGIN = 1e5
 
 #: If the convergence check fails this often, make it by direct solves in double precision.
 MOST_CHECKS = 8
@@ -159,10 +159,10 @@ class MovesSearch:
         """Return the relative error that each group may have."""
         if self._pattern.step.is_rough:
             return np.full_like(self._supply, self._tolerance)
-        return np.maximum(self._tolerance * PERSONS / self._moving(), ROUNDING)
+        return np.maximum(self._tolerance * LARGE_ORIGIN / self._moving(), ROUNDING)
 
     def _moving(self) -> Array:
-        return np.maximum(self._supply + self._changing, PERSONS)
+        return np.maximum(self._supply + self._changing, LARGE_ORIGIN)
 
     def _excess(self, change: Array, missed: Array | float, allowed: Array) -> float:
         """Return the largest error, of the people or of the emigrants, over what is allowed."""

@@ -158,6 +158,8 @@ class System(Equations):
 
     def _solve_directly(self, cells: NDArray[np.bool_], entering: Array, end: Array) -> None:
         """Put the exact solution into `end`, for each cohort that has any of the cells."""
+        if not cells.any():
+            return
         for sex, age in np.argwhere(cells.reshape(*cells.shape[:2], -1).any(-1)):
             block = slice(sex, sex + 1), slice(age, age + 1)
             end[block] = self.layout.solve(entering[block], *self.write_out(block))

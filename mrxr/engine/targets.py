@@ -32,7 +32,7 @@ class Situation(NamedTuple):
     people: Array  # in each group at the start
 
 
-class Scenario(NamedTuple):
+class TargetRule(NamedTuple):
     """How target flows follow from the reference flows."""
 
     #: Returns, for a period, the function from each group's ratio r to the target.
@@ -64,7 +64,9 @@ class Targets:
         What the user must be told about the reference period, if anything.
     """
 
-    def __init__(self, scenario: Scenario, given: Mapping[str, Array], settings: Settings) -> None:
+    def __init__(
+        self, scenario: TargetRule, given: Mapping[str, Array], settings: Settings
+    ) -> None:
         self._scenario, self._segment, self._n = scenario, settings.segment, settings.n
         self.groups = given["flows"].shape[1:-1]
         self._by_cohort = self.groups[2] > 1 and self._segment == slice(None)

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError, listing
 from mrxr.forecast.flow_history import TABLES, in_label_order, validate_history
-from mrxr.forecast.flow_path import MOST_TRIALS, HoldOut, PathSettings, PathStart, fit_settings
+from mrxr.forecast.flow_path import MOST_HOLD_OUTS, HoldOut, PathSettings, PathStart, fit_settings
 from mrxr.forecast.flow_shocks import WIDEST, Spreads, draw_flows, fit_spreads
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.labels import aligned
@@ -68,7 +68,7 @@ def fit_flows(history: xr.DataArray, population: xr.DataArray) -> xr.Dataset:
     """
     past = validate_history(history, population)
     known = len(past.flows)
-    trials = [HoldOut(past, k) for k in range(max(known - MOST_TRIALS, 1), known)]
+    trials = [HoldOut(past, k) for k in range(max(known - MOST_HOLD_OUTS, 1), known)]
     settings = fit_settings([trial for trial in trials if len(trial.past) > 1])
     last = HoldOut(past, known)
     start = last.start(settings.smoothing)

@@ -17,7 +17,7 @@ from mrxr.forecast.flow_history import FlowHistory
 #: far faster than gains; see benchmarks/flows.py.
 LOSS_FADING, GAIN_FADING = 10.0, 1.0
 #: Only this many of the latest periods are forecast in fitting, which bounds its time.
-MOST_TRIALS = 8
+MOST_HOLD_OUTS = 8
 #: The upper ends of smoothing, surge damping and return share.
 _HIGHEST = np.array([1, 50, 0.5])
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.indicators.flows import GROSS_EXTERNAL
+from mrxr.indicators.flows import GROSS_EXTERNAL, require_count_of_migrants
 from mrxr.lifetable.durations import LIFE_TABLE_METHODS, closed_duration, group_widths
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
@@ -91,6 +91,7 @@ def median_age_of_migrants(
     True
     """
     require_choice("kind", kind, ("emigrants", "immigrants", *GROSS_EXTERNAL))
+    require_count_of_migrants(result, kind)
     migrants = get_result_variable(result, kind)
     labels.require_dims(kind, migrants, "age")
     pattern = standard_schedule(migrants["age"]) if schedule is None else schedule

@@ -11,6 +11,17 @@ from mrxr.schema.variables import PAIR, PERSONS, components_left_out
 GROSS_EXTERNAL = ("external_immigrants", "external_emigrants")
 
 
+def has_net_external_only(result: xr.Dataset) -> bool:
+    """Tell whether the inputs gave only net external migration."""
+    return result.attrs.get("external_migration") == "net"
+
+
+def require_count_of_migrants(result: xr.Dataset, name: str) -> None:
+    """Refuse to take the gains or losses of net migration for migrants."""
+    if name in GROSS_EXTERNAL and has_net_external_only(result):
+        raise InputError(f"the inputs gave net migration, so there is no count of {name}")
+
+
 def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     """Return the share of each region's migrants who move within it.
 
@@ -146,7 +157,7 @@ def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) 
         A result, or persons over origin and destination.
     external : bool
         Count a result's `external_immigrants` and `external_emigrants` too. By default only
-        migration between the regions counts.
+        migration between the regions counts. Refused if the inputs gave net migration.
 
     Returns
     -------
@@ -167,6 +178,7 @@ def gross_migration(data: xr.Dataset | xr.DataArray, *, external: bool = False) 
     if isinstance(data, xr.Dataset):
         is_open = {"net_external", *GROSS_EXTERNAL} & {*data, *components_left_out(data)}
         if external and is_open:
+            require_count_of_migrants(data, GROSS_EXTERNAL[0])
             require_one_selection(data, "immigrants", "emigrants", *GROSS_EXTERNAL)
             terms += [labels.sum_sex_and_age(sum_streams(data, name)) for name in GROSS_EXTERNAL]
         terms = sum_to_common_dims(data, *terms)

@@ -13,7 +13,7 @@ from mrxr.errors import InputError, listing
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.quantities import (
-    COMPONENTS,
+    LABELS_AND_SIGNS,
     per_period,
     require_result,
     shown_components,
@@ -84,7 +84,7 @@ def components(
     """
     require_result(result)
     require_part(result, by)
-    require_one_selection(result, *COMPONENTS)
+    require_one_selection(result, *LABELS_AND_SIGNS)
     result = with_external_migration_as_given(result)
     totals, is_state = sum_parts(result, by), by in structure_of(result).states
     bars = list(_make_bars(totals, by_stream=by is not None and not is_state))
@@ -135,7 +135,7 @@ def components(
 def _make_bars(totals: xr.Dataset, *, by_stream: bool) -> Iterator[_Bar]:
     """Yield a bar for each component; its streams get ever lighter shades of its colour."""
     for name in shown_components(totals):
-        (label, sign), colour = COMPONENTS[name], _COLOURS[name]
+        (label, sign), colour = LABELS_AND_SIGNS[name], _COLOURS[name]
         persons = sign * sum_sex_and_age(totals[name])
         if not by_stream or PART not in persons.dims:
             yield _Bar(label, colour, persons)

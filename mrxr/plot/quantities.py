@@ -8,6 +8,7 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.indicators.flows import has_net_external_only, require_count_of_migrants
 from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.selection import headcount, require_type
 from mrxr.schema.gate import numeric_labels
@@ -16,7 +17,7 @@ from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS, RESULTS, is_result
 
 #: Each component of change, with its name and its sign in the balance.
-COMPONENTS = {
+LABELS_AND_SIGNS = {
     "births": ("Births", 1),
     "deaths": ("Deaths", -1),
     "immigrants": ("Immigrants", 1),
@@ -45,7 +46,7 @@ def with_external_migration_as_given(result: xr.Dataset) -> xr.Dataset:
 
     Its two sides are then the gains and the losses of cells, and no count of migrants.
     """
-    if not _is_net(result):
+    if not has_net_external_only(result):
         return result
     gains, losses = (result.get(name) for name in GROSS)
     has_both = gains is not None and losses is not None and set(gains.dims) == set(losses.dims)
@@ -59,7 +60,7 @@ def shown_components(result: xr.Dataset) -> list[str]:
     """Return the components that a result holds, with external migration either gross or net."""
     is_gross = all(name in result for name in GROSS)
     left_out = ["net_external"] if is_gross else GROSS if "net_external" in result else ()
-    return [name for name in COMPONENTS if name in result and name not in left_out]
+    return [name for name in LABELS_AND_SIGNS if name in result and name not in left_out]
 
 
 def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.DataArray:
@@ -71,8 +72,7 @@ def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.
     require_part(result, by)
     changes = [name for name in structure_of(result).results if name.endswith("_changes")]
     require_choice("quantity", quantity, [*_QUANTITIES, *changes])
-    if quantity in GROSS and _is_net(result):
-        raise InputError(f"the inputs gave net migration, so there is no count of {quantity}")
+    require_count_of_migrants(result, quantity)
     totals = sum_parts(with_external_migration_as_given(result), by)
     compute = _QUANTITIES.get(quantity, partial(_event_count, quantity))
     # A count that is not by `by` would be taken for that of each label. All streams draw on the
@@ -90,10 +90,6 @@ def per_period(result: xr.Dataset) -> str:
     """Say what span of time a result's events are counted over."""
     step = result.attrs.get("step")
     return {None: "per period", 1: "a year"}.get(step, f"per {step} years")
-
-
-def _is_net(result: xr.Dataset) -> bool:
-    return result.attrs.get("external_migration") == "net"
 
 
 def _select_variables(result: xr.Dataset, *names: str) -> xr.Dataset:

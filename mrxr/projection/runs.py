@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -85,7 +84,7 @@ class Chunk:
         Run(given, self.settings, record, rule, chosen == "mzero").complete(tick)
 
 
-def run_chunks(variables: Mapping[Any, xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
+def run_chunks(variables: Mapping[str, xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
     """Return chunks for the runs' dimensions that fit every chunked input."""
     edges: dict[Hashable, set[int]] = {}
     for variable in variables.values():
@@ -124,6 +123,6 @@ def project_chunks(
     }
 
 
-def _meta(outputs: Mapping[str, tuple[str, ...]]) -> Any:
+def _meta(outputs: Mapping[str, tuple[str, ...]]) -> tuple[Array, ...] | Array:
     empty = tuple(np.empty((0,) * len(dims)) for dims in outputs.values())
     return empty if len(empty) > 1 else empty[0]

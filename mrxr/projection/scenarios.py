@@ -81,15 +81,15 @@ def _by_gravity(period: Situation) -> Target:
 
 
 _RULES = {
-    "cemr": targets.Scenario(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
-    "cimr": targets.Scenario(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
-    "hmean": targets.Scenario(_by_harmonic_mean),
-    "minimum": targets.Scenario(partial(_by_transfer, transfer.minimum)),
-    "cmig": targets.Scenario(_constant, is_fixed=True),
+    "cemr": targets.TargetRule(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
+    "cimr": targets.TargetRule(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
+    "hmean": targets.TargetRule(_by_harmonic_mean),
+    "minimum": targets.TargetRule(partial(_by_transfer, transfer.minimum)),
+    "cmig": targets.TargetRule(_constant, is_fixed=True),
     "mzero": None,
-    "whmean": targets.Scenario(_weighted),
-    "rsa": targets.Scenario(_by_attraction, is_fixed=True),
-    "gravity": targets.Scenario(_by_gravity, origin_share=1),
+    "whmean": targets.TargetRule(_weighted),
+    "rsa": targets.TargetRule(_by_attraction, is_fixed=True),
+    "gravity": targets.TargetRule(_by_gravity, origin_share=1),
 }
 _NEEDS = {
     "whmean": ("emigration_weight", "admission_weight"),
@@ -99,10 +99,10 @@ _NEEDS = {
 NAMES = tuple(_RULES)
 
 
-def rule_of(scenario: Scenario | None, axes: Axes) -> targets.Scenario | None:
+def rule_of(scenario: Scenario | None, axes: Axes) -> targets.TargetRule | None:
     """Return a scenario as the engine takes it; None if it has no target flows."""
     if callable(scenario):
-        return targets.Scenario(partial(_by_own_function, scenario, axes))
+        return targets.TargetRule(partial(_by_own_function, scenario, axes))
     return _RULES[scenario] if scenario else None
 
 

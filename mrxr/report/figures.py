@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mrxr import plot
 from mrxr.plot.canvas import grid_size
 from mrxr.plot.parts import MOST_PARTS
-from mrxr.plot.quantities import COMPONENTS, quantity_of
+from mrxr.plot.quantities import LABELS_AND_SIGNS, quantity_of
 from mrxr.plot.selection import MOST_PANELS
 from mrxr.report.draws import mean_of_draws
 from mrxr.report.summary import Summary
@@ -52,7 +52,7 @@ def detail_images(summary: Summary, scenario: str) -> Iterator[Image]:
     """Yield the figures of one scenario."""
     run = summary.run(scenario)
     mean = ", as the mean of the draws." if summary.has_draws else "."
-    if run.keys() & COMPONENTS.keys():
+    if run.keys() & LABELS_AND_SIGNS.keys():
         draw = partial(plot.components, mean_of_draws(run))
         yield _draw_panels(f"Components of change{mean}", draw, run.sizes["region"])
     for dim, apart in summary.apart.items():
@@ -81,7 +81,7 @@ def _images_by_part(dim: str, run: xr.Dataset, mean: str) -> Iterator[Image]:
     if "population" in run and dim in run["population"].dims:
         yield _draw_panels(f"Population by {dim}.", partial(plot.trends, run, by=dim), 1)
     is_stream = dim == run.attrs.get("streams")
-    is_divided = [dim in run[name].dims for name in COMPONENTS if name in run]
+    is_divided = [dim in run[name].dims for name in LABELS_AND_SIGNS if name in run]
     if any(is_divided) and (is_stream or all(is_divided)):
         draw = partial(plot.components, mean_of_draws(run), by=dim)
         yield _draw_panels(

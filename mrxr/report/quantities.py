@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from mrxr.plot.parts import holds_all_changes, parts_of, sum_over
-from mrxr.plot.quantities import COMPONENTS, shown_components
+from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.report.counts import Counts, selected_dims
 from mrxr.schema.counts import named_dims
 from mrxr.schema.variables import components_left_out
@@ -29,7 +29,7 @@ def series_of(result: xr.Dataset, counts: Counts) -> Iterator[Series]:
     if "population" in counts:
         yield Series("Population", counts["population"])
     for name in shown_components(xr.Dataset(counts, attrs=result.attrs)):
-        yield Series(COMPONENTS[name][0], counts[name], COMPONENTS[name][1])
+        yield Series(LABELS_AND_SIGNS[name][0], counts[name], LABELS_AND_SIGNS[name][1])
     for state in parts_of(result):
         if holds_all_changes(result, state) and f"{state}_changes" in counts:
             changes, to = counts[f"{state}_changes"], f"to_{state}"

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.plot.parts import PART, holds_all_changes, sum_parts
-from mrxr.plot.quantities import COMPONENTS, shown_components
+from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, interval
 from mrxr.plot.series import COVERAGE
 from mrxr.plot.text import Unit, region_names
@@ -16,7 +16,7 @@ from mrxr.report.summary import Summary, with_total
 from mrxr.schema.variables import components_left_out
 
 #: A value, and its interval if there are draws.
-Cell = tuple[str, str]
+ShownNumber = tuple[str, str]
 
 _YEARS = Unit("years")
 
@@ -27,8 +27,8 @@ class Table:
 
     caption: str
     columns: list[str]
-    rows: list[tuple[str, list[Cell]]]
-    total: list[Cell] | None
+    rows: list[tuple[str, list[ShownNumber]]]
+    total: list[ShownNumber] | None
     heading: str = "Region"
     total_name: str = ALL_REGIONS
 
@@ -69,8 +69,8 @@ def detail_tables(summary: Summary, scenario: str) -> Iterator[Table]:
 
 def _balance_tables(what: str, run: xr.Dataset) -> Iterator[Table]:
     shown = {*shown_components(run), "net_external"}
-    names = [name for name in COMPONENTS if name in run and name in shown]
-    events = {COMPONENTS[name][0]: run[name] for name in names}
+    names = [name for name in LABELS_AND_SIGNS if name in run and name in shown]
+    events = {LABELS_AND_SIGNS[name][0]: run[name] for name in names}
     if not {"emigrants", "immigrants", "net_external"} & set(components_left_out(run)):
         events["Net migration"] = indicators.net_migration(run)
     if "unmet_emigrants" in run and (run["unmet_emigrants"] >= 1).any():
@@ -134,7 +134,7 @@ def _make_table(
     return Table(unit.label(what) + spread, list(columns), rows, total)
 
 
-def _format_cells(column: xr.DataArray, unit: Unit) -> list[Cell]:
+def _format_cells(column: xr.DataArray, unit: Unit) -> list[ShownNumber]:
     def text(value: float) -> str:
         number = f"{value / unit.size:z,.{1 if unit is _YEARS else 0}f}"
         return number.replace("-", "−") if np.isfinite(value) else "n/a"

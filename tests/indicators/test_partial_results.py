@@ -86,3 +86,13 @@ def test_moves_inside_groups_are_never_counted(small, options):
 def test_a_closed_world_has_no_net_migration(world):
     result = mrxr.project(world, sum_over={"emigrants": "region"})
     assert (indicators.net_migration(result) == 0).all()
+
+
+def test_gains_and_losses_by_net_migration_are_not_counted_as_migrants(small):
+    result = mrxr.project(small.assign(net_migration_rate=0.001))
+    with pytest.raises(InputError, match="gave net migration"):
+        indicators.gross_migration(result, external=True)
+    with pytest.raises(InputError, match="no count of external_immigrants"):
+        indicators.median_age_of_migrants(result, "external_immigrants")
+    between = (result.immigrants + result.emigrants).sum(["sex", "age"])
+    assert_same(indicators.gross_migration(result), between)

@@ -1,11 +1,13 @@
 """Chunked runs on dask."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import dask
 import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mrxr
 from mrxr import InputError, ModelWarning
@@ -32,6 +34,12 @@ def cluster():
         Client(local, set_as_default=False) as client,
     ):
         yield client
+
+
+def set_blas_threads(count):
+    # While the thread that set OpenBLAS's limit lives, no other may change it.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, count).result()
 
 
 def blas_threads():
@@ -79,9 +87,12 @@ def test_tasks_have_one_blas_thread(drawn):
         return E * any(p["num_threads"] == 1 for p in threadpool_info() if "numpy" in p["filepath"])
 
     first = drawn.isel(period=[0], draw=[0, 1, 2]).chunk(draw=1)
-    before = blas_threads()
-    assert (mrxr.project(first, spy).flows.sum(["origin", "destination"]).compute() > 0).all()
-    assert blas_threads() == before
+    set_blas_threads(2)
+    try:
+        flows = mrxr.project(first, spy).flows.sum(["origin", "destination"]).compute()
+        assert (flows > 0).all() and blas_threads() == 2
+    finally:
+        set_blas_threads(1)
 
 
 def test_faults_in_lazy_values_surface_when_computed(drawn):

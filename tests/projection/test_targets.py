@@ -225,3 +225,17 @@ def test_an_origin_may_drain_to_nothing(measure):
     result = mrxr.project(inputs, measure=measure)
     assert_sound(result)
     assert not result.population.sel(region="r00", year=2040).any()
+
+
+@pytest.mark.parametrize("scenario", ["cemr", "cimr", "hmean", "cmig"])
+def test_a_small_region_with_much_migration_needs_few_passes(scenario):
+    inputs = random_system(3, regions=3, periods=3)
+    size = xr.DataArray([1, 1000, 1000], {"region": inputs.region})
+    people = (inputs.population * size).sum(["sex", "age"]).min()
+    is_in, is_out = (inputs[end] == inputs.region.item(0) for end in ("destination", "origin"))
+    inputs = inputs.assign(
+        population=inputs.population * size, flows=people * (0.2 * is_in + 0.1 * is_out)
+    )
+    # Without Newton's correction these take from 6 to 9.
+    result = mrxr.project(inputs, scenario, measure="moves", max_iterations=5)
+    assert_same(result.flows, target(inputs, result, scenario), 1e-5)
