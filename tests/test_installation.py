@@ -28,15 +28,16 @@ def test_installed_commands(source, tmp_path):
         [sys.executable, "-c", "import mrxr; print(mrxr.__file__)"], **options
     )
     assert Path(where.strip()).is_relative_to(site) and (site / "mrxr/py.typed").exists()
-    for line in (
-        "template t",
-        "check t",
-        "project t -o t.nc",
-        "export t.nc -o csv",
-        "project world6 -o w.nc",
-    ):
+
+    def run(line):
         subprocess.check_output([site / "bin/mrxr", *line.split()], **options)
+
+    run("project world6 -o w.nc")
+    assert mrxr.load(tmp_path / "w.nc").sizes["region"] == 6
+    if source == "git":  # pip builds the same wheel from it
+        return
+    for line in ("template t", "check t", "project t -o t.nc", "export t.nc -o csv"):
+        run(line)
     assert mrxr.load(tmp_path / "csv").population.sum() == pytest.approx(
         float(mrxr.load(tmp_path / "t.nc").population.sum())
     )
-    assert mrxr.load(tmp_path / "w.nc").sizes["region"] == 6

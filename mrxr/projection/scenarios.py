@@ -42,9 +42,10 @@ def _by_harmonic_mean(period: Situation) -> Target:
     flows = _scaled_flows(period)
 
     def target(r: Array) -> Array:
-        half, ones = divide(0.5, r, np.inf), np.ones_like(r)
-        # A product writes out all the sums faster than broadcasting does.
-        inverse = np.stack([half, ones], -1) @ np.stack([ones, half], -2)
+        # The product (h, 1) · (1, h') writes out all the sums faster than broadcasting does.
+        rows = np.ones((*r.shape[:-1], 3, r.shape[-1]))
+        rows[..., 1, :] = divide(0.5, r, np.inf)
+        inverse = rows[..., 1:, :].mT @ rows[..., :2, :]
         return np.divide(flows, inverse, out=inverse if inverse.shape == flows.shape else None)
 
     return target
