@@ -15,7 +15,8 @@ import numpy as np
 from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import Corridors
 
-#: The most of a group's change that is taken to come back; more would make the correction wild.
+#: A group is not corrected if this much of its change comes back. Growth that draws more migrants
+#: may then have several fixed points, and a long stride could skip the nearest.
 _STRONGEST = 0.5
 
 
@@ -41,7 +42,9 @@ class Feedback:
         # Those who arrive are taken to be of the same ages as those who leave.
         spread = exposure / rates.system.a * divide(1, sum_to(exposure, self._groups))
         coming_back = sum_to(self._response * spread, self._groups)
-        self._spread = spread / (1 - np.minimum(coming_back, _STRONGEST))
+        self._spread = spread * (
+            (coming_back < _STRONGEST) / (1 - np.minimum(coming_back, _STRONGEST))
+        )
 
     def correct(self, before: Array, after: Array) -> Array:
         """Return a better estimate than `after`, which a pass made of `before`."""

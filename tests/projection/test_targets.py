@@ -239,3 +239,21 @@ def test_a_small_region_with_much_migration_needs_few_passes(scenario):
     # Without Newton's correction these take from 6 to 9.
     result = mrxr.project(inputs, scenario, measure="moves", max_iterations=5)
     assert_same(result.flows, target(inputs, result, scenario), 1e-5)
+
+
+def test_of_two_fixed_points_the_nearer_is_found():
+    """An empty region's growth draws ever more migrants under cimr, so it could also explode."""
+    random = np.random.default_rng(1149)
+    inputs = random_system(1149, int(random.integers(2, 9)), periods=3)
+    size = 10 ** random.uniform(-2, 2, 8) * (random.random(8) > 0.1)
+    random.random()
+    factor = 10 ** random.uniform(-1, 1.5) * random.lognormal(0, 1.5, (8, 8))
+    inputs = inputs.assign(
+        population=inputs.population * xr.DataArray(size, {"region": inputs.region}),
+        flows=inputs.flows * factor,
+    )
+    with pytest.warns(ModelWarning, match="too few people"):
+        result = mrxr.project(inputs, "cimr", method="linear", measure="moves")
+    # The figure of version 0.1.0, whose passes are plain; the other fixed point is 66,133.
+    found = result.population.isel(year=2, region=1).sum()
+    assert found.item() == pytest.approx(4828.45, abs=0.1)
