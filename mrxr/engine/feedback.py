@@ -42,9 +42,7 @@ class Feedback:
         # Those who arrive are taken to be of the same ages as those who leave.
         spread = exposure / rates.system.a * divide(1, sum_to(exposure, self._groups))
         coming_back = sum_to(self._response * spread, self._groups)
-        self._spread = spread * (
-            (coming_back < _STRONGEST) / (1 - np.minimum(coming_back, _STRONGEST))
-        )
+        self._spread = spread * divide(coming_back < _STRONGEST, 1 - coming_back)
 
     def correct(self, before: Array, after: Array) -> Array:
         """Return a better estimate than `after`, which a pass made of `before`."""

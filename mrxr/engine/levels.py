@@ -40,22 +40,29 @@ def mortality_factor(
         return np.array_split(values, 1 + len(values) // _TOGETHER)
 
     table = np.block([[years(x, part) for part in parts(np.arange(len(male)))] for x in _NODES])
+    polynomials = np.stack([table, _divided_differences(table)])
     found = [
-        _find_roots(years, columns, wanted, *_first_guess(table[:, columns], wanted))
+        _find_roots(years, columns, wanted, *_first_guess(*polynomials.take(columns, -1), wanted))
         for columns, wanted in zip(parts(schedule), parts(target), strict=True)
     ]
     return np.concatenate(found)
 
 
-def _first_guess(table: Array, target: Array) -> tuple[Array, Array]:
-    """Return x and the years per unit of x, from Newton's polynomial for x through the table."""
+def _divided_differences(table: Array) -> Array:
+    """Return the coefficients of Newton's polynomial for x through each column of the table."""
+    differences = [np.broadcast_to(_NODES[:, None], table.shape)]
     with np.errstate(all="ignore"):
-        differences = [_NODES[:, None]]
         for k in range(1, len(_NODES)):
             differences.append(np.diff(differences[-1], axis=0) / (table[k:] - table[:-k]))
+    return np.stack([difference[0] for difference in differences])
+
+
+def _first_guess(table: Array, differences: Array, target: Array) -> tuple[Array, Array]:
+    """Return x and the years per unit of x, from that polynomial."""
+    with np.errstate(all="ignore"):
         x, per_year = np.zeros_like(target), np.zeros_like(target)
         for difference, node in zip(differences[::-1], table[::-1], strict=True):
-            x, per_year = difference[0] + (target - node) * x, x + (target - node) * per_year
+            x, per_year = difference + (target - node) * x, x + (target - node) * per_year
         is_sound = (abs(x) < 2) & (per_year < 0)
         # Most life tables lose about 10 years for each unit of x.
         return np.where(is_sound, x, 0), np.where(is_sound, 1 / per_year, -10)
