@@ -10,8 +10,6 @@ The correction is in proportion to the pass's change, so it does not move the fi
 Axes: as in `corridors`.
 """
 
-import numpy as np
-
 from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import Corridors
 

@@ -40,10 +40,10 @@ def mortality_factor(
         return np.array_split(values, 1 + len(values) // _TOGETHER)
 
     table = np.block([[years(x, part) for part in parts(np.arange(len(male)))] for x in _NODES])
-    polynomials = np.stack([table, _divided_differences(table)])
+    differences = _divided_differences(table)
     found = [
-        _find_roots(years, columns, wanted, *_first_guess(*polynomials.take(columns, -1), wanted))
-        for columns, wanted in zip(parts(schedule), parts(target), strict=True)
+        _find_roots(years, at, wanted, *_first_guess(table[:, at], differences[:, at], wanted))
+        for at, wanted in zip(parts(schedule), parts(target), strict=True)
     ]
     return np.concatenate(found)
 

@@ -116,7 +116,9 @@ def require_memory_for_run(
         d: n for v in (scenario, *variables.values()) for d, n in v.sizes.items() if d not in size
     }
     if is_lazy := any(variable.chunks is not None for variable in variables.values()):
-        runs |= {"scenario": 1} | {dim: max(at) for dim, at in run_chunks(variables, axes).items()}
+        runs |= {"scenario": 1} | {
+            dim: max(at) for dim, at in run_chunks(variables.values(), axes).items()
+        }
 
     def numbers(dims: Iterable[Hashable]) -> int:
         return prod(size[str(dim)] for dim in dims if dim in size and dim != "period")

@@ -1,7 +1,7 @@
 """Independent runs over extra dimensions: in a loop, or as one dask task for each chunk."""
 
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import count
@@ -84,10 +84,10 @@ class Chunk:
         Run(given, self.settings, record, rule, chosen == "mzero").complete(tick)
 
 
-def run_chunks(variables: Mapping[str, xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
+def run_chunks(variables: Iterable[xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
     """Return chunks for the runs' dimensions that fit every chunked input."""
     edges: dict[Hashable, set[int]] = {}
-    for variable in variables.values():
+    for variable in variables:
         for dim, sizes in variable.chunksizes.items():
             if dim not in axes.labels:
                 edges.setdefault(dim, {0}).update(np.cumsum(sizes).tolist())
@@ -100,7 +100,7 @@ def project_chunks(
     """Project every chunk of the runs, lazily if the inputs are lazy."""
     arguments, outputs = [scenario, *variables.values()], chunk.outputs
     if chunk.is_lazy:
-        chunks = {"scenario": 1} | run_chunks(variables, chunk.axes)
+        chunks = {"scenario": 1} | run_chunks(variables.values(), chunk.axes)
         arguments = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in arguments]
     # The outputs' axes get names of their own, since year and birthplace may differ in length.
     sizes = {f"{dim}'": len(labels) for dim, labels in chunk.axes.labels.items()}
