@@ -33,7 +33,7 @@ NOBODY = 1e-9
 
 #: Births and deaths hardly depend on how well target flows are met. While they miss by more than
 #: the first number of tolerances, the first trials meet the flows only to about the second.
-FAR, ROUGHLY = 1e3, 1e2
+FAR, ROUGHLY = 1e3, 30.0
 
 
 class FactorSearch:
