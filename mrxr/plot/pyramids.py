@@ -84,7 +84,8 @@ def pyramid(
     for sex in sexes:
         side = -1 if sex == sexes[0] and len(sexes) > 1 else 1
         who = {"male": "Males", "female": "Females", "both": "Both sexes"}.get(sex, str(sex))
-        shades = style.shades(_SEX_COLOURS.get(sex, style.SKY), len(parts))
+        by_side = _SEX_COLOURS["male" if sex == sexes[0] else "female"]
+        shades = style.shades(_SEX_COLOURS.get(sex, by_side), len(parts))
         inner = np.zeros(len(age))
         for part, colour in zip((part.sel(sex=sex) for part in parts), shades, strict=True):
             drawn = ax.barh(

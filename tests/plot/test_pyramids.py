@@ -43,3 +43,4 @@ def test_two_sexes_never_cover_each_other(inputs):
     men, women = plot.pyramid(people).containers
     assert_allclose([bar.get_width() for bar in men], -people.sel(sex="m"))
     assert_allclose([bar.get_width() for bar in women], people.sel(sex="f"))
+    assert men[0].get_facecolor() != women[0].get_facecolor()
