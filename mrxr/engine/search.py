@@ -98,7 +98,7 @@ class MovesSearch:
         if count < 2:  # from then on the rates hardly change
             is_free, sides = self._supply >= self._wanted, self._target_flows
             arriving = (is_free[..., None, :].astype(float) @ self._target)[..., 0, :]
-            net = sides.by_destination * arriving - sides.by_origin * self._wanted * is_free
+            net = sides.by_destination * arriving - sides.by_origin * self._wanted
             self._feedback = Feedback(self._rates, self._exposure, is_free, divide(net, self._size))
         return self._feedback.correct(before, after)
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.indicators.flows import has_net_external_only, require_count_of_migrants
+from mrxr.indicators.flows import GROSS_EXTERNAL, has_net_external_only, require_count_of_migrants
 from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.selection import headcount, require_type
 from mrxr.schema.gate import numeric_labels
@@ -31,7 +31,6 @@ LABELS_AND_SIGNS = {
 }
 
 _MIGRANTS = ("emigrants", "immigrants")
-GROSS = ("external_immigrants", "external_emigrants")
 
 
 def require_result(result: xr.Dataset) -> None:
@@ -48,18 +47,18 @@ def with_external_migration_as_given(result: xr.Dataset) -> xr.Dataset:
     """
     if not has_net_external_only(result):
         return result
-    gains, losses = (result.get(name) for name in GROSS)
+    gains, losses = (result.get(name) for name in GROSS_EXTERNAL)
     has_both = gains is not None and losses is not None and set(gains.dims) == set(losses.dims)
     if has_both and "net_external" not in result:
-        net = result[GROSS[0]] - result[GROSS[1]]
-        result = result.assign(net_external=net.assign_attrs(result[GROSS[0]].attrs))
-    return result.drop_vars(GROSS, errors="ignore")
+        net = result[GROSS_EXTERNAL[0]] - result[GROSS_EXTERNAL[1]]
+        result = result.assign(net_external=net.assign_attrs(result[GROSS_EXTERNAL[0]].attrs))
+    return result.drop_vars(GROSS_EXTERNAL, errors="ignore")
 
 
 def shown_components(result: xr.Dataset) -> list[str]:
     """Return the components that a result holds, with external migration either gross or net."""
-    is_gross = all(name in result for name in GROSS)
-    left_out = ["net_external"] if is_gross else GROSS if "net_external" in result else ()
+    is_gross = all(name in result for name in GROSS_EXTERNAL)
+    left_out = ["net_external"] if is_gross else GROSS_EXTERNAL if "net_external" in result else ()
     return [name for name in LABELS_AND_SIGNS if name in result and name not in left_out]
 
 
@@ -136,7 +135,7 @@ def _median_ages_of_migrants(result: xr.Dataset) -> xr.DataArray:
 
 _QUANTITIES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     **{name: partial(_event_count, name) for name in ("population", "births", "deaths")},
-    **{name: partial(_event_count, name) for name in (*_MIGRANTS, *GROSS)},
+    **{name: partial(_event_count, name) for name in (*_MIGRANTS, *GROSS_EXTERNAL)},
     "net_migration": indicators.net_migration,
     "cumulated_net_migration": _cumulated_net_migration,
     "crude_emigration_rate": partial(_crude_rate, "emigrants", "crude emigration rate"),

@@ -13,7 +13,7 @@ import xarray as xr
 from mrxr.engine import targets
 from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.engine.targets import Situation
-from mrxr.errors import InputError, listing, require_choice
+from mrxr.errors import InputError, listing, raise_problems, require_choice
 from mrxr.migration import transfer
 from mrxr.projection.axes import Axes
 from mrxr.schema.labels import aligned
@@ -38,7 +38,7 @@ def _by_transfer(
 
 
 def _by_harmonic_mean(period: Situation) -> Target:
-    """The same for the usual scenario, in a third of the time: flow / (0.5 / r + 0.5 / r')."""
+    """The same for the usual scenario, written out for speed: flow / (0.5 / r + 0.5 / r')."""
     flows = _scaled_flows(period)
 
     def target(r: Array) -> Array:
@@ -157,8 +157,7 @@ def _by_own_function(function: Callable[..., object], axes: Axes, period: Situat
         # Most formulas give 0/0 in an empty corridor.
         values[np.isnan(values) & (E.values == 0) & (A.values == 0)] = 0
         diagonal(values)[:] = 0
-        if found := describe_bad_values(name, values, dict(labels.items())):
-            raise InputError("; ".join(found))
+        raise_problems(describe_bad_values(name, values, dict(labels.items())))
         return _scaled_flows(period._replace(flows=values.reshape(flows.shape)))
 
     return target

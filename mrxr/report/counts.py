@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.indicators.flows import GROSS_EXTERNAL
 from mrxr.plot.parts import sum_over
-from mrxr.plot.quantities import GROSS, with_external_migration_as_given
+from mrxr.plot.quantities import with_external_migration_as_given
 from mrxr.plot.selection import with_region_dim
-from mrxr.schema.counts import named_dims
+from mrxr.schema.counts import is_summed_over, named_dims
 from mrxr.schema.gate import IN_YEARS, numeric_labels
 from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import PAIR, Variable
@@ -22,7 +23,7 @@ REGIONAL = (
     "deaths",
     "immigrants",
     "emigrants",
-    *GROSS,
+    *GROSS_EXTERNAL,
     "net_external",
     "adjustment",
     "unmet_emigrants",
@@ -123,7 +124,7 @@ def _dated_and_placed(variables: Counts) -> Counts:
     usable = by_region or {
         name: with_region_dim(values)
         for name, values in dated.items()
-        if not ("region" in values.coords and _is_summed(values, "region"))
+        if not ("region" in values.coords and is_summed_over(values, "region"))
     }
     if flows is not None and set(PAIR) <= set(flows.dims):
         usable["flows"] = flows
@@ -135,14 +136,9 @@ def _is_of_selected_label(result: xr.Dataset, name: str, dim: str) -> bool:
     structure = _structure_before_selection(result)
     if (name, dim) == ("population", structure.stream):  # all streams draw on the same people
         return True
-    return dim in structure.results[name].dims and not _is_summed(result[name], dim)
+    return dim in structure.results[name].dims and not is_summed_over(result[name], dim)
 
 
 def _structure_before_selection(result: xr.Dataset) -> Structure:
     stream = next(iter(named_dims(result, "streams")), None)
     return Structure(tuple(named_dims(result, "states")), stream)
-
-
-def _is_summed(values: xr.DataArray, dim: str) -> bool:
-    """Tell whether a variable is recorded as the total of all labels of a dimension."""
-    return f" {dim}: sum" in f" {values.attrs.get('cell_methods', '')}"

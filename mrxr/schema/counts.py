@@ -90,13 +90,18 @@ def named_dims(result: xr.Dataset, attribute: str) -> list[str]:
     return names_in(result.attrs.get(attribute), result.coords)
 
 
+def is_summed_over(values: xr.DataArray, dim: str) -> bool:
+    """Tell whether a variable is recorded as the total of all labels of a dimension."""
+    return f" {dim}: sum" in f" {values.attrs.get('cell_methods', '')}"
+
+
 def require_one_selection(result: xr.Dataset, *names: str) -> None:
     """Refuse variables of which some are for one selected label, and others totals of all."""
-    methods = {name: result[name].attrs.get("cell_methods", "") for name in names if name in result}
+    held = {name: result[name] for name in names if name in result}
     own = (*CELL, *named_dims(result, "states"), *named_dims(result, "streams"))
     for dim in [dim for dim in own if dim in result.coords and dim not in result.dims]:
-        totals = [name for name, summed in methods.items() if f"{dim}: sum" in summed]
-        if totals and len(totals) < len(methods):
+        totals = [name for name, values in held.items() if is_summed_over(values, dim)]
+        if totals and len(totals) < len(held):
             raise InputError(
                 f"{listing(totals)} are totals of all labels of {dim}, and the other variables are "
                 f"of {listing(result[dim].values.flat)}; select only what every variable has kept"
