@@ -1,17 +1,20 @@
 """What a release promises: its signatures, its flags, and its results on seeded systems.
 
-Run with a release on the path, this writes the files beside it. Never run it on a later mrxr to
-make a test pass.
+Run with a release on the path and its commit as the argument, this writes the folder of that name.
+Never run it on a later mrxr to make a test pass.
 """
 
 import inspect
 import json
+import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 import typer
+import xarray as xr
 
 import mrxr
 from mrxr.cli.commands import app
@@ -102,24 +105,94 @@ def cases():
     yield "both ends", (few.assign(net_migration=people / 9), {"net_migration_at": "both_ends"})
 
 
+def _with_states(inputs):
+    """Two nationalities, of which one becomes the other, and two kinds of migration."""
+    share = xr.DataArray([0.8, 0.2], {"nationality": ["home", "foreign"]})
+    reached = share.rename(nationality="to_nationality")
+    return inputs.assign(
+        population=inputs.population * share,
+        nationality_change=0.04 * (share < reached),
+        flows=inputs.flows * xr.DataArray([0.7, 0.3], {"kind": ["work", "family"]}),
+    ).assign_attrs(streams="kind")
+
+
+def _flow_forecast(**options):
+    past = mrxr.project(mrxr.datasets.world6().sel(period=slice(2005, 2030)), measure="moves")
+    noise = np.random.default_rng(3).lognormal(0, 0.3, past.flows.shape)
+    history = (past.flows * noise).round(-2)
+    return mrxr.forecast.flows(history, past.population.round(-3), steps=3, **options)
+
+
+def _from_counts(step, **options):
+    counts = mrxr.datasets.synthetic_counts(4, seed=2, years=10, step=step)
+    return mrxr.estimate.from_counts(counts, until=2035, **options)
+
+
+def _constrained(measure):
+    inputs = _system()
+    totals = [
+        mrxr.constraints.total("births", xr.DataArray([9e4, 11e4], {"period": [2000, 2005]})),
+        mrxr.constraints.total("deaths", 2.5e4),
+    ]
+    return mrxr.project(inputs, measure=measure, constraints=totals, tolerance=1e-10)
+
+
+def runs():
+    """Each pinned call beyond `cases`: those that draw random numbers, and states and totals."""
+    few, spreads = _system(), {"tfr": 0.1, "life_expectancy": 1.5, "flows": 0.3, "common": 0.4}
+    opened = with_rates(few).assign({k: ("region", v) for k, v in OPEN_SYSTEMS["D"].items()})
+    exactly = partial(mrxr.project, tolerance=1e-10)
+    return {
+        "from_counts": partial(_from_counts, 5),
+        "from_counts by single years": partial(_from_counts, 1, draws=2, seed=5),
+        "from_counts with draws": partial(_from_counts, 5, draws=[0, 7], seed=5),
+        "from_counts of the residual": partial(_from_counts, 5, draws=2, migration="residual"),
+        "with_draws": partial(mrxr.assumptions.with_draws, few, [0, 3, 9], seed=8, **spreads),
+        "forecast.flows": partial(_flow_forecast, draws=None),
+        "forecast.flows with draws": partial(_flow_forecast, draws=[0, 4], seed=6),
+        "simulate": partial(mrxr.simulate, opened, seed=3, by_birthplace=True),
+        "simulate replicates": partial(mrxr.simulate, opened, seed=3, replicates=2, sample=9000),
+        "simulate target flows": partial(mrxr.simulate, few, ["hmean", "cemr"], seed=4),
+        "states moves": partial(exactly, _with_states(few), measure="moves"),
+        "states migrants": partial(exactly, _with_states(few)),
+        "totals moves": partial(_constrained, "moves"),
+        "totals migrants": partial(_constrained, "migrants"),
+    }
+
+
 def fingerprint(values):
     """A mean with irregular weights, which changes if people change cells."""
     ordered = values.transpose(*sorted(values.dims)).values.ravel()
     return float(np.average(ordered, weights=(np.arange(1, ordered.size + 1) * 0.618034) % 1))
 
 
-def fingerprints(inputs, options):
+def fingerprints(run):
+    """The fingerprint of each variable that a call returns."""
     with warnings.catch_warnings(action="ignore", category=mrxr.ModelWarning):
-        result = mrxr.project(inputs, tolerance=1e-10, **options)
-    return {name: float(f"{fingerprint(values):.10g}") for name, values in result.items()}
+        result = run().compute()
+    variables = result.items() if isinstance(result, xr.Dataset) else [("values", result)]
+    return {name: float(f"{fingerprint(values):.10g}") for name, values in variables}
 
 
-def _write(name, pinned):
+def projections():
+    return {
+        name: partial(mrxr.project, inputs, tolerance=1e-10, **options)
+        for name, (inputs, options) in cases()
+    }
+
+
+def _write(release, name, pinned):
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in pinned.items())
-    (HERE / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+    (HERE / release).mkdir(exist_ok=True)
+    (HERE / release / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
 
 
 if __name__ == "__main__":
-    _write("signatures", signatures())
-    _write("flags", flags())
-    _write("results", {name: fingerprints(*case) for name, case in cases()})
+    (release,) = sys.argv[1:]
+    earlier = {
+        name for file in HERE.glob("*/results.json") for name in json.loads(file.read_text())
+    }
+    new = {name: run for name, run in (projections() | runs()).items() if name not in earlier}
+    _write(release, "signatures", signatures())
+    _write(release, "flags", flags())
+    _write(release, "results", {name: fingerprints(run) for name, run in new.items()})

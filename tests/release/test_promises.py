@@ -1,4 +1,4 @@
-"""Programs written for the release a3a2d83 keep working, and get the same numbers."""
+"""Programs written for a release keep working, and get the same numbers."""
 
 import json
 
@@ -6,20 +6,25 @@ import pytest
 
 from tests.release import pinning
 
-SIGNATURES, FLAGS, RESULTS = (
-    json.loads((pinning.HERE / f"{name}.json").read_text())
-    for name in ("signatures", "flags", "results")
-)
+RELEASES = ("a3a2d83", "4addc40")
+
+
+def pinned(release, name):
+    return json.loads((pinning.HERE / release / f"{name}.json").read_text())
+
+
+RESULTS = {name: found for one in RELEASES for name, found in pinned(one, "results").items()}
 
 
 @pytest.fixture(scope="module")
-def cases():
-    return dict(pinning.cases())
+def runs():
+    return pinning.projections() | pinning.runs()
 
 
-def test_released_calls_still_bind():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_calls_still_bind(release):
     present = pinning.signatures()
-    for name, (positional, keywords) in SIGNATURES.items():
+    for name, (positional, keywords) in pinned(release, "signatures").items():
         now, now_keywords = present[name]
         assert now[: len(positional)] == positional, name
         added = {*now[len(positional) :], *now_keywords}
@@ -27,13 +32,14 @@ def test_released_calls_still_bind():
         assert all("=" in parameter for parameter in added - set(keywords)), name
 
 
-def test_released_flags_are_still_there():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_flags_are_still_there(release):
     present = pinning.flags()
-    for command, flags in FLAGS.items():
+    for command, flags in pinned(release, "flags").items():
         assert set(flags) <= set(present[command]), command
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_results_are_those_of_the_release(name, cases):
-    found = pinning.fingerprints(*cases[name])
+def test_results_are_those_of_the_release(name, runs):
+    found = pinning.fingerprints(runs[name])
     assert {key: found[key] for key in RESULTS[name]} == pytest.approx(RESULTS[name], 2e-8, 1e-7)
