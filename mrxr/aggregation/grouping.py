@@ -5,8 +5,8 @@ from collections.abc import Hashable, Mapping
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing, raise_problems
+from mrxr.numerics.arrays import Array
 from mrxr.schema import labels
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.variables import OUTSIDE, PAIR

@@ -12,8 +12,8 @@ from mrxr import indicators
 from mrxr.assumptions.levels import replace_variables, variable_of, with_life_expectancy
 from mrxr.assumptions.moves import with_flow_factor
 from mrxr.assumptions.selection import level_on
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin

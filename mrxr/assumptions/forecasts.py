@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from mrxr.assumptions.levels import replace_variables
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.migration import age_schedule
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, by_region, require_dims, sum_sex_and_age

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from mrxr.assumptions.selection import Only, level_on
-from mrxr.engine.arrays import Array
-from mrxr.engine.levels import mortality_factor
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable import survival
 from mrxr.lifetable.durations import LIFE_TABLE_METHODS, male_share
+from mrxr.lifetable.levels import mortality_factor
 from mrxr.lifetable.probabilities import scale_to_expectancy
 from mrxr.lifetable.spells import cohort_span
+from mrxr.numerics.arrays import Array
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,

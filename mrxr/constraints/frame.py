@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.conditions import Condition
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.numerics.arrays import Array
 from mrxr.schema.states import Structure
 from mrxr.schema.variables import INFLOWS, OUTFLOWS, PAIR
 

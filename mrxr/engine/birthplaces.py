@@ -8,8 +8,9 @@ Axes: (birthplace, *cells). In an open system the last birthplace is the outside
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, by_age_reached, divide
+from mrxr.engine.cells import by_age_reached
 from mrxr.engine.layout import Layout
+from mrxr.numerics.arrays import Array, divide
 
 
 class Stocks:

@@ -5,10 +5,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Block, Shape, add_up, blocks, diagonal, divide, select, sum_to
+from mrxr.engine.cells import Block, add_up, blocks, select
 from mrxr.engine.exits import Exit
 from mrxr.engine.step import Events, Movement, Step
 from mrxr.engine.system import Legs
+from mrxr.numerics.arrays import Array, Shape, diagonal, divide, sum_to
 
 
 def book_moves(step: Step, exits: Sequence[Legs]) -> tuple[list[Movement], list[Movement]]:

@@ -9,13 +9,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Shape, by_age_reached, divide, is_same_view
+from mrxr.engine.cells import by_age_reached, is_same_view
 from mrxr.engine.exits import REGION, Exit, Route, given_exit
 from mrxr.engine.external import COUNTS, RATES, Exchange
 from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
 from mrxr.engine.scaling import scale_births, scale_exits, scaled_plan
 from mrxr.engine.settings import Settings
 from mrxr.engine.step import BirthShares, Step, mothers_at_start
+from mrxr.numerics.arrays import Array, Shape, divide
 
 _EXTERNAL_FACTORS = {
     **dict.fromkeys(("immigration", "immigration_rate"), "external_immigrants_factor"),

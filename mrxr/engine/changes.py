@@ -8,8 +8,9 @@ from copy import copy
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Block, select
+from mrxr.engine.cells import Block, select
 from mrxr.engine.exits import REGION, Route, Rule
+from mrxr.numerics.arrays import Array
 
 
 class ChangeSolver:

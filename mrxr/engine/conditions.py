@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Shape, add_up, divide, sum_to
+from mrxr.engine.cells import add_up
+from mrxr.numerics.arrays import Array, Shape, divide, sum_to
 
 if TYPE_CHECKING:
     from mrxr.engine.period import Period

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.conditions import Condition, Stock
 from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
 
 
 def overlap(one: Condition, other: Condition) -> bool:

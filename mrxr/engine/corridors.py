@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, lacking
 from mrxr.engine.exits import REGION, Exit, Rate, Route, Rule, total_rates
 from mrxr.engine.layout import Layout
 from mrxr.engine.plans import Weights, mean_by_cohort
 from mrxr.engine.step import Step
 from mrxr.engine.system import System
+from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, lacking
 
 
 class AgePattern:

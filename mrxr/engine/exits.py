@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Block, Shape, add_up, carry, divide, lacking, select, sum_to
+from mrxr.engine.cells import Block, add_up, carry, select
 from mrxr.engine.plans import AgePeriodPlan, Weights
+from mrxr.numerics.arrays import Array, Shape, divide, lacking, sum_to
 
 #: Axes are counted from the end, so that of regions is the same with any number of states.
 REGION = -1

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, divide, share_out, sum_to
 from mrxr.engine.exits import Route
 from mrxr.engine.plans import AgePeriodPlan, Weights
+from mrxr.numerics.arrays import Array, divide, share_out, sum_to
 
 COUNTS = ("immigration", "external_emigration")
 RATES = ("immigration_rate", "external_emigration_rate", "net_migration_rate")

@@ -11,13 +11,13 @@ from math import prod
 
 import numpy as np
 
-from mrxr.engine.arrays import ROUNDING, Array
 from mrxr.engine.conditions import Balance, Stock, Trial
 from mrxr.engine.conflicts import overlap, unmet_conditions
 from mrxr.engine.mixing import Mixer
 from mrxr.engine.period import Period
 from mrxr.engine.settings import Settings
 from mrxr.errors import ConvergenceError
+from mrxr.numerics.arrays import ROUNDING, Array
 
 #: Solves the period for factors on each kind of event, and meets target flows to a tolerance.
 Solve = Callable[[Mapping[str, Array], float], Period]

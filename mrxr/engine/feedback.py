@@ -10,8 +10,8 @@ The correction is in proportion to the pass's change, so it does not move the fi
 Axes: as in `corridors`.
 """
 
-from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import Corridors
+from mrxr.numerics.arrays import Array, Shape, divide, sum_to
 
 #: A group is not corrected if this much of its change comes back. Growth that draws more migrants
 #: may then have several fixed points, and a long stride could skip the nearest.

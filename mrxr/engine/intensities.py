@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Block, diagonal, select
+from mrxr.engine.cells import Block, select
 from mrxr.engine.exits import Rate
-from mrxr.engine.exponential import duration_matrix
 from mrxr.engine.step import Step
 from mrxr.engine.system import Equations, Legs
 from mrxr.engine.transitions import precision_for
+from mrxr.numerics.arrays import Array, diagonal
+from mrxr.numerics.exponential import duration_matrix
 
 
 class _Cohort(NamedTuple):

@@ -5,8 +5,9 @@ from math import prod
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Shape, carry
+from mrxr.engine.cells import carry
 from mrxr.engine.exits import Route
+from mrxr.numerics.arrays import Array, Shape
 
 
 @dataclass(frozen=True)

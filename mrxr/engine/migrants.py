@@ -9,7 +9,6 @@ Axes: as in `corridors`.
 import numpy as np
 
 from mrxr.engine import fast
-from mrxr.engine.arrays import Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern
 from mrxr.engine.detours import DetourSeries
 from mrxr.engine.moving import FirstMoves
@@ -18,6 +17,7 @@ from mrxr.engine.settling import Estimate
 from mrxr.engine.step import Engine, Outcome
 from mrxr.engine.system import FEW_CELLS
 from mrxr.engine.targets import TargetFlows
+from mrxr.numerics.arrays import Array, Shape, divide, sum_to
 
 
 class MigrantsSearch(MovesSearch):

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 
 #: The moves that are remembered.
 MEMORY = 12

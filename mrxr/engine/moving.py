@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.arrays import TINY, Array, as_rows, diagonal, divide, lacking, precision, sum_to
+from mrxr.engine.cells import as_rows, precision
 from mrxr.engine.corridors import Corridors
 from mrxr.engine.settling import Estimate
+from mrxr.numerics.arrays import TINY, Array, diagonal, divide, lacking, sum_to
 
 
 class FirstMoves:

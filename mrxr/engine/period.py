@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, by_age_reached, divide, share_out, sum_to
 from mrxr.engine.building import StepBuilder
+from mrxr.engine.cells import by_age_reached
 from mrxr.engine.exits import total_rates
 from mrxr.engine.external import External, net_migrants
 from mrxr.engine.migrants import MigrantsSearch
@@ -18,6 +18,7 @@ from mrxr.engine.settings import Settings
 from mrxr.engine.step import Outcome, Step
 from mrxr.engine.targets import Targets
 from mrxr.errors import ConvergenceError, InputError
+from mrxr.numerics.arrays import Array, divide, share_out, sum_to
 
 
 class Start(NamedTuple):

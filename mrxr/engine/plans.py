@@ -15,8 +15,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import TINY, Array, older
-from mrxr.engine.durations import feasible, move_duration, years_before_death
+from mrxr.engine.cells import older
+from mrxr.numerics.arrays import TINY, Array
+from mrxr.numerics.durations import feasible, move_duration, years_before_death
 
 
 class Weights(NamedTuple):

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, divide, sum_to
 from mrxr.engine.settings import Settings
+from mrxr.numerics.arrays import Array, divide, sum_to
 
 
 def without_rounding(values: Array, negligible: float) -> Array:

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, Shape
 from mrxr.engine.birthplaces import Stocks
 from mrxr.engine.building import StepBuilder, build_plans
 from mrxr.engine.exits import Exit
@@ -21,6 +20,7 @@ from mrxr.engine.scaling import with_factors
 from mrxr.engine.settings import Settings
 from mrxr.engine.targets import TargetRule, Targets
 from mrxr.errors import ConvergenceError
+from mrxr.numerics.arrays import Array, Shape
 
 
 class Run:

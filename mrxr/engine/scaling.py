@@ -11,10 +11,10 @@ from math import prod
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, divide, sum_to
 from mrxr.engine.exits import Exit, Rate, Route
 from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
 from mrxr.engine.step import BirthShares
+from mrxr.numerics.arrays import Array, divide, sum_to
 
 
 def with_factors(

@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from mrxr.engine import fast
-from mrxr.engine.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 from mrxr.engine.corridors import AgePattern, Corridors
 from mrxr.engine.exits import Exit, total_rates
 from mrxr.engine.feedback import Feedback
@@ -21,6 +20,7 @@ from mrxr.engine.intensities import ExponentialSystem
 from mrxr.engine.settling import Estimate, Experience, no_fixed_point
 from mrxr.engine.step import Engine, Outcome, Step
 from mrxr.engine.targets import TargetFlows
+from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 
 #: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
 LARGE_ORIGIN = 1e5

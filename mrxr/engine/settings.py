@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mrxr.engine.arrays import Array, Shape
 from mrxr.engine.conditions import Condition
 from mrxr.engine.step import Engine
+from mrxr.numerics.arrays import Array, Shape
 
 
 class Output(NamedTuple):

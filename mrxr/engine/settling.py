@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrxr.engine.arrays import ROUNDING, Array, add_up, by_age_reached, divide
+from mrxr.engine.cells import add_up, by_age_reached
 from mrxr.engine.layout import Layout
 from mrxr.engine.step import Events, Outcome, Step, mothers_at_start
 from mrxr.errors import ConvergenceError
+from mrxr.numerics.arrays import ROUNDING, Array, divide
 
 
 def measure_change(before: Array, end: Array) -> Array:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from mrxr.engine.arrays import Array, Shape, by_age_reached
+from mrxr.engine.cells import by_age_reached
 from mrxr.engine.exits import Exit, Route
 from mrxr.engine.external import Exchange, External
 from mrxr.engine.layout import Layout
 from mrxr.engine.plans import AgePeriodPlan
+from mrxr.numerics.arrays import Array, Shape
 
 
 class BirthShares(NamedTuple):

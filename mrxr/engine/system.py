@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array, Block, blocks, diagonal, select
+from mrxr.engine.cells import Block, blocks, select
 from mrxr.engine.changes import ChangeSolver
 from mrxr.engine.exits import REGION, Route, Rule
 from mrxr.engine.layout import Layout
 from mrxr.engine.plans import AgePeriodPlan
 from mrxr.engine.transitions import right_divide, solve_survivors
+from mrxr.numerics.arrays import Array, diagonal
 
 #: With up to this many rows, writing the matrices out is faster than the series.
 FEW_CELLS = 40

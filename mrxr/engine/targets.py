@@ -8,16 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.arrays import (
-    Array,
-    by_age_reached,
-    diagonal,
-    divide,
-    is_same_view,
-    share_out,
-    sum_to,
-)
+from mrxr.engine.cells import by_age_reached, is_same_view
 from mrxr.engine.settings import Settings
+from mrxr.numerics.arrays import Array, diagonal, divide, share_out, sum_to
 
 #: A reference period that seems this many times shorter or longer than a step is not a step.
 OTHER_LENGTH = 1.75

@@ -5,7 +5,8 @@ Axes: (..., from, to).
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, diagonal, divide, precision
+from mrxr.engine.cells import precision
+from mrxr.numerics.arrays import Array, diagonal, divide
 
 #: From this many rows, a few products in single precision are clearly faster than a solve.
 MANY_CELLS = 100

@@ -7,11 +7,11 @@ interval (origin; of birth for the newborn) and by region at its end (destinatio
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array, divide
 from mrxr.errors import ConvergenceError, InputError, require_choice
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.lifetable.ordinary import life_table, survival_ratios
+from mrxr.numerics.arrays import Array, divide
 from mrxr.schema.counts import (
     require_one_step,
     require_same_parts,

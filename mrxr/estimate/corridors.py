@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.estimate.exposures import period_exposures
 from mrxr.estimate.history import CountHistory
 from mrxr.estimate.movement import leaving_rates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
+from mrxr.numerics.arrays import Array, diagonal, divide
 from mrxr.schema.labels import (
     age_width,
     at_destination,

@@ -7,8 +7,8 @@ import xarray as xr
 
 from mrxr.errors import ConvergenceError, ModelWarning
 from mrxr.lifetable.matrices import generating_matrix
+from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.step import cohorts
-from mrxr.lifetable.survival import cohort_span
 from mrxr.migration.sides import per_exposure
 from mrxr.schema.counts import require_one_step, require_same_parts, warn_of_repeated_totals
 from mrxr.schema.labels import at_origin, off_diagonal, total_in, without_metadata

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import identity, off_diagonal, require_dims, total_out
 from mrxr.schema.values import align_and_validate, raise_unless
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import aligned, at_destination, at_origin, by_region, off_diagonal
 from mrxr.schema.labels import sum_sex_and_age as over_sex_and_age

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array, divide
 from mrxr.forecast.flow_history import FlowHistory
+from mrxr.numerics.arrays import Array, divide
 
 #: How fast lasting net migration fades: a rate n per period becomes n / (1 + fading × n). A few
 #: tables cannot show this, so it comes from the UN's estimates for 1950-2015, in which losses fade

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import aligned, identity, off_diagonal, require_dims, total_in, total_out
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array
 from mrxr.forecast.flow_path import HoldOut, weighted_mean
+from mrxr.numerics.arrays import Array
 
 #: 256 equally likely values of the Laplace distribution, so that one random byte makes a shock.
 #: They end at 5.5, without which a factor's mean could be infinite.

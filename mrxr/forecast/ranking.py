@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.forecast.flow_history import TABLES, in_label_order, require_only
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import aligned, off_diagonal, require_dims, total_in, total_out
 from mrxr.schema.values import align_and_validate
 from mrxr.schema.variables import PAIR

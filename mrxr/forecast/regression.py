@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import ConvergenceError, InputError, listing, require_choice
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import (
     aligned,
     at_destination,

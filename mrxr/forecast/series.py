@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 
 #: A half-life, in years, so long that a shock stays for good: a random walk.
 LASTING = 1e4

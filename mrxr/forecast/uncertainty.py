@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

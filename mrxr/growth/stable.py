@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
-from mrxr.engine.renewal import Renewal, radius
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.blocks import blocks_of_period
 from mrxr.growth.cells import NumberedCells
+from mrxr.growth.renewal import Renewal, radius
 from mrxr.lifetable.matrices import MATRIX
+from mrxr.numerics.arrays import Array
 from mrxr.projection.api import arguments_of_project
 from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.labels import age_width, ratio

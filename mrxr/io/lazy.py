@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
+from mrxr.numerics.arrays import Array
 
 #: A size for each dimension, or one for all; -1 is the whole.
 Chunks = Mapping[Hashable, int] | int

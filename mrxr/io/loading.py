@@ -7,13 +7,14 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.io.counts import holds_counts, read_counts
-from mrxr.io.folder import SUFFIXES, read_folder
+from mrxr.io.folder import read_folder
 from mrxr.io.keywords import UNSET, given_options
 from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
 from mrxr.io.zarr_stores import is_zarr, read_zarr
 from mrxr.schema.gate import ByLabel
 from mrxr.tables.formats import SETS
+from mrxr.tables.formats.opening import SUFFIXES
 from mrxr.tables.source import PathLike
 
 

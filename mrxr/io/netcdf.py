@@ -16,7 +16,6 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.io.atomic import atomically
 from mrxr.io.encoding import as_storable, stored_chunks
@@ -24,6 +23,7 @@ from mrxr.io.formats import require_name
 from mrxr.io.lazy import chunks_per_visit, join_chunks
 from mrxr.io.locks import netcdf_library
 from mrxr.io.netcdf_reading import SHORT_LISTS
+from mrxr.numerics.arrays import Array
 from mrxr.tables.source import PathLike
 
 _BLOCK_CELLS = 2**21

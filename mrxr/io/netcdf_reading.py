@@ -16,7 +16,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning
 from mrxr.io.encoding import decode_cf, require_mrxr_file
 from mrxr.io.lazy import (
@@ -28,6 +27,7 @@ from mrxr.io.lazy import (
     require_dimensions,
 )
 from mrxr.io.locks import netcdf_library
+from mrxr.numerics.arrays import Array
 from mrxr.schema.limits import require_memory
 
 #: The attribute that names those which are lists of one text or none; netCDF cannot tell.

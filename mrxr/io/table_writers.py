@@ -9,9 +9,9 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.io.formats import import_extra
+from mrxr.numerics.arrays import Array
 from mrxr.tables.cells import FORMULA
 from mrxr.tables.numbers import AMBIGUOUS
 from mrxr.tables.source import SETTINGS

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.encoding import (
@@ -28,6 +27,7 @@ from mrxr.io.lazy import (
     require_dimensions,
 )
 from mrxr.io.locks import uninterrupted
+from mrxr.numerics.arrays import Array
 from mrxr.schema.limits import require_memory
 
 #: An empty group whose attributes count each array's chunks. Zarr reads a lost chunk as zeros or

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mrxr.engine import durations as positional
-from mrxr.engine.arrays import Array
 from mrxr.errors import ModelWarning, require_choice
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
+from mrxr.numerics import durations as positional
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import identity, ratio, require_dims
-from mrxr.schema.values import Labels, align_and_validate, inspect_values, locate
+from mrxr.schema.labels import Labels, identity, locate, ratio, require_dims
+from mrxr.schema.values import align_and_validate, inspect_values
 
 #: The methods that have a life table.
 LIFE_TABLE_METHODS = ("mdt", "linear", "exponential")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import at_origin, identity, off_diagonal, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 

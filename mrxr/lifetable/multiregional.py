@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, raise_problems, require_choice
 from mrxr.lifetable.durations import (
     LIFE_TABLE_METHODS,
@@ -21,6 +20,7 @@ from mrxr.lifetable.matrices import (
 )
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.lifetable.spells import spell
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import aligned, at_origin, describe_differences, identity, ratio
 from mrxr.schema.levels import as_level
 from mrxr.schema.values import raise_unless, validate_values

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine import durations as positional
-from mrxr.engine.arrays import TINY, Array
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration, group_widths, is_closed
 from mrxr.lifetable.matrices import apply_over_dims
+from mrxr.numerics import durations as positional
+from mrxr.numerics.arrays import TINY, Array
 from mrxr.schema.labels import age_width, aligned
 from mrxr.schema.levels import as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless

@@ -6,9 +6,9 @@ One less each probability is a survivorship, so their running product is the lif
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.lifetable.matrices import apply_over_dims
 from mrxr.lifetable.survival import require_probabilities
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
 
 

@@ -6,8 +6,6 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.durations import feasible
-from mrxr.engine.exponential import duration_matrix
 from mrxr.lifetable.durations import (
     closed_duration,
     group_widths,
@@ -17,6 +15,8 @@ from mrxr.lifetable.durations import (
     warn_beyond_linear,
 )
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, arrange_rates, matmul
+from mrxr.numerics.durations import feasible
+from mrxr.numerics.exponential import duration_matrix
 from mrxr.schema.labels import age_width, identity, relabel
 
 

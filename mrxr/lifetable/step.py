@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import ConvergenceError, InputError, listing
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims
+from mrxr.numerics.arrays import Array
 from mrxr.schema.counts import require_births, require_one_step
 from mrxr.schema.labels import (
     age_width,

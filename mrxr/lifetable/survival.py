@@ -4,26 +4,28 @@ import warnings
 
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.lifetable.durations import is_closed, with_common_ages
 from mrxr.lifetable.matrices import MATRIX, arrange_rates, solve
 from mrxr.lifetable.multiregional import matrices_m_and_b
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.spells import Spell, cohort_span, spared_share, spell
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import (
+    Labels,
     age_width,
     aligned,
     at_destination,
     at_origin,
     by_region,
     identity,
+    locate,
     off_diagonal,
     relabel,
     require_dims,
     without_metadata,
 )
-from mrxr.schema.values import Labels, align_and_validate, inspect_values, locate, raise_unless
+from mrxr.schema.values import align_and_validate, inspect_values, raise_unless
 from mrxr.schema.variables import RESULTS
 
 #: The methods that take rates by the age reached at the step's end.

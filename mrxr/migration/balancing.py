@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.errors import ConvergenceError, InputError, listing
+from mrxr.numerics.arrays import Array, diagonal, divide
 from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import (
     aligned,

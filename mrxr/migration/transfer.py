@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine.arrays import TINY
 from mrxr.errors import raise_problems
+from mrxr.numerics.arrays import TINY
 from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import at_destination, at_origin, describe_differences
 

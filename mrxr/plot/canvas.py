@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 from mrxr.plot.style import FAINT, GREY
 from mrxr.plot.text import Unit, literal_label
 

@@ -7,8 +7,8 @@ from matplotlib.patches import PathPatch, Wedge
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, literal_label

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.record import Record
 from mrxr.errors import listing
+from mrxr.numerics.arrays import Array
 
 #: Change within a century beyond these factors is reported as extreme.
 MOST_GROWTH = 20

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.settings import Output
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
 from mrxr.schema.variables import ADJUSTING, EXTERNAL, OUTSIDE, Variable, is_factor

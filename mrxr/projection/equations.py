@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from mrxr import lifetable
-from mrxr.engine.arrays import Array
 from mrxr.engine.booking import book_migrants, ledgers
 from mrxr.engine.exits import Rate
 from mrxr.engine.scaling import alternate_cohorts
 from mrxr.engine.settling import is_settled, measure_change, no_fixed_point
 from mrxr.engine.step import FERTILITY_BY_COHORT, Events, Outcome, Step
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import Labelled
 from mrxr.schema.labels import identity, total_in
 from mrxr.schema.values import already_checked

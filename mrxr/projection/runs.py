@@ -9,11 +9,11 @@ from itertools import count
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.record import Record
 from mrxr.engine.run import Run
 from mrxr.engine.settings import Settings
 from mrxr.errors import ModelWarning
+from mrxr.numerics.arrays import Array
 from mrxr.projection.alerts import Alerts
 from mrxr.projection.axes import Axes
 from mrxr.projection.scenarios import Scenario, name_of, rule_of

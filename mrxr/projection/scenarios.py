@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine import targets
-from mrxr.engine.arrays import Array, diagonal, divide
 from mrxr.engine.targets import Situation
 from mrxr.errors import InputError, listing, raise_problems, require_choice
 from mrxr.migration import transfer
+from mrxr.numerics.arrays import Array, diagonal, divide
 from mrxr.projection.axes import Axes
 from mrxr.schema.labels import aligned
 from mrxr.schema.values import describe_bad_values

@@ -16,10 +16,10 @@ import xarray as xr
 from mrxr import forecast
 from mrxr.assumptions import with_flow_forecast
 from mrxr.datasets.world import wpp_flow_fit
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
 from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
+from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
 from mrxr.schema.settings import TomlSection, validate_settings
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.estimate.fitting import FittedInputs
+from mrxr.numerics.arrays import Array
 from mrxr.projection import project
 from mrxr.scenarios.fitted import Forecast
 from mrxr.scenarios.sections import Simulate

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, ModelWarning, require_choice
+from mrxr.numerics.arrays import Array
 from mrxr.schedules.models import PARAMETERS, evaluate, evaluation_ages, sum_terms
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import Labels, aligned, locate, require_dims

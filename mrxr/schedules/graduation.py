@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import describe_unusable, numeric_labels
 from mrxr.schema.labels import require_dims
 from mrxr.schema.values import align_and_validate

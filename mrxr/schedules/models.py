@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.numerics.arrays import Array
 from mrxr.schema.gate import numeric_labels
 from mrxr.schema.labels import aligned, without_metadata
 from mrxr.schema.levels import Level, as_level

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.arrays import Array, divide
+from mrxr.numerics.arrays import Array, divide
 from mrxr.schema.labels import ratio
 
 _KNOT_SPACING = 10  # years

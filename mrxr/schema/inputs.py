@@ -10,7 +10,7 @@ from mrxr.errors import InputError, listing, raise_problems
 from mrxr.schema import plausibility
 from mrxr.schema.double_counting import describe_totals_among_parts
 from mrxr.schema.gate import IN_YEARS, with_plain_labels
-from mrxr.schema.labels import describe_bad_labels, describe_differences
+from mrxr.schema.labels import describe_bad_labels, describe_differences, labels_of
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.registers import is_counts
 from mrxr.schema.states import (
@@ -20,7 +20,7 @@ from mrxr.schema.states import (
     with_birthplaces,
     with_structure_attrs,
 )
-from mrxr.schema.values import describe_bad_values, labels_of, raise_unless, validate_values
+from mrxr.schema.values import describe_bad_values, raise_unless, validate_values
 from mrxr.schema.variables import (
     ADJUSTING,
     DIMENSIONS,

@@ -1,6 +1,7 @@
 """Matching arrays by their labels, with no silent joins."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from math import prod
 from numbers import Integral
 
 import numpy as np
@@ -198,3 +199,20 @@ def with_units(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
     """Divide, giving zero where the denominator is zero."""
     return without_metadata(numerator / denominator.where(denominator != 0, np.inf))
+
+
+def shares_of(
+    weights: xr.DataArray, over: Collection[Hashable], *otherwise: xr.DataArray
+) -> xr.DataArray:
+    """Return each cell's share in the sum of `weights` over some dimensions, to share a total out.
+
+    Where that sum is zero the next weights in `otherwise` decide, and in the end all cells share
+    equally. So the shares always sum to 1, and nobody is lost.
+    """
+    whole = weights.sum(list(over), skipna=False)
+    if whole.chunks is None and not (whole == 0).any():
+        return without_metadata(weights / whole)
+    instead: xr.DataArray | float = 1 / prod(weights.sizes[dim] for dim in over)
+    if otherwise:
+        instead = shares_of(otherwise[0].broadcast_like(weights), over, *otherwise[1:])
+    return ratio(weights, whole).where(whole != 0, instead)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.arrays import Array, Shape, lacking
+from mrxr.numerics.arrays import Array, Shape, lacking
 
 
 def draw_columns(cumulated: Array, rows: Array, random: Generator) -> Array:

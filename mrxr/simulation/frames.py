@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.extensions import ExtensionArray
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes
 from mrxr.simulation.people import NONE, EventGroup, People, join_people
 from mrxr.simulation.table import COUNTERS, YEARS_SINCE

@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, divide, older
+from mrxr.engine.cells import older
 from mrxr.engine.exits import Exit, Route
 from mrxr.engine.step import Step
+from mrxr.numerics.arrays import Array, divide
 from mrxr.simulation.people import NONE
 
 Item = TypeVar("Item")

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.arrays import Array, divide
 from mrxr.engine.exits import REGION, Route
 from mrxr.engine.step import BirthShares
+from mrxr.numerics.arrays import Array, divide
 from mrxr.simulation.chance import draw_columns
 from mrxr.simulation.hazards import Hazard
 from mrxr.simulation.people import (

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from mrxr.engine.arrays import Array, Shape
 from mrxr.engine.exits import REGION, Route
+from mrxr.numerics.arrays import Array, Shape
 from mrxr.schema.limits import require_memory
 from mrxr.simulation.chance import draw_columns, draw_within
 

@@ -10,10 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.assumptions.draws import draw_numbers
-from mrxr.engine.arrays import Array, is_same_view
+from mrxr.engine.cells import is_same_view
 from mrxr.engine.record import Record
 from mrxr.engine.run import Run
 from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
 from mrxr.projection.runs import Chunk
 from mrxr.projection.scenarios import Scenario, rule_of
 from mrxr.simulation.frames import Frames

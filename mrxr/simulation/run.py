@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.arrays import Array, by_age_reached, share_out, sum_to
 from mrxr.engine.building import StepBuilder, build_plans
+from mrxr.engine.cells import by_age_reached
 from mrxr.engine.exits import Exit, Route
 from mrxr.engine.external import net_migrants, spread
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
 from mrxr.engine.step import Step
+from mrxr.numerics.arrays import Array, share_out, sum_to
 from mrxr.simulation import given_numbers
 from mrxr.simulation.chance import draw_within, round_at_random
 from mrxr.simulation.hazards import Hazard, by_stream, decline_with_age, hazards_of

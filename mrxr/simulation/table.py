@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.external import COUNTS
 from mrxr.errors import InputError, listing
+from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes
 from mrxr.schema.gate import plain_labels
 from mrxr.schema.labels import age_width

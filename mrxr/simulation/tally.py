@@ -6,10 +6,10 @@ from math import prod
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
 from mrxr.engine.exits import REGION
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
+from mrxr.numerics.arrays import Array
 from mrxr.simulation.people import AGE, Cells, EventGroup, People
 
 #: The variables that each event counts in, with its sign. A change of X counts in `X_changes`.

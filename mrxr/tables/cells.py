@@ -11,8 +11,8 @@ from itertools import count
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
 from mrxr.errors import listing
+from mrxr.numerics.arrays import Array
 from mrxr.schema import limits
 from mrxr.tables.source import Source
 

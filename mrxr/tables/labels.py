@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 from mrxr.schema.variables import DIMENSIONS
 from mrxr.tables import ages, totals, words
 

@@ -6,7 +6,7 @@ Axes: age first, then any. The last age group is open.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mrxr.engine.arrays import TINY, Array, divide
+from mrxr.numerics.arrays import TINY, Array, divide
 
 
 def widths(age: NDArray[np.integer], ndim: int) -> Array:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.engine.arrays import Array
-from mrxr.engine.durations import expectancy, years_before_death
+from mrxr.numerics.arrays import Array
+from mrxr.numerics.durations import expectancy, years_before_death
 
 _YEARS = 1e-7
 _WIDEST_JUMP = 0.05  # years; in the UN's tables, those at the oldest ages reach about 0.02

@@ -7,7 +7,7 @@ Axes: (sex, age, destination, origin), with the sex that bears children first.
 
 import numpy as np
 
-from mrxr.engine.arrays import Array
+from mrxr.numerics.arrays import Array
 
 
 def radius(matrix: Array) -> float:

@@ -1,40 +1,21 @@
 """Operations on arrays of cells, whose axes are (sex, age, *states, region)."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from math import prod
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[Any]  # of float64, unless a function says otherwise
-Shape = tuple[int, ...]
+from mrxr.numerics.arrays import (
+    Array,
+    Shape,
+    lacking,
+)
 
 #: Some cohorts, as slices of sex and age.
 Block = tuple[slice, slice]
 
-#: Stands in for a zero that is about to be divided by; far from overflow when inverted.
-TINY = 1e-150
-
-#: Relative differences below this are rounding.
-ROUNDING = 1e-13
 
 #: The numbers that fit in a processor's fast cache.
 CACHE = 2**17
-
-
-def divide(numerator: ArrayLike, denominator: Array, otherwise: float = 0.0) -> Array:
-    """Divide, giving `otherwise` where the denominator is not positive."""
-    if denominator.size and denominator.min() > TINY:
-        return np.divide(numerator, denominator)
-    out = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
-    return np.divide(numerator, denominator, out=out, where=denominator > TINY)
-
-
-def diagonal(matrices: Array) -> Array:
-    """Return a writable view of the diagonals of the last two axes."""
-    return np.einsum("...ii->...i", matrices)
 
 
 def older(values: Array) -> Array:
@@ -49,37 +30,6 @@ def by_age_reached(population: Array) -> Array:
     entering = older(population)
     entering[:, -1] += population[:, -1]
     return entering
-
-
-def lacking(shape: Shape) -> Shape:
-    """Return the axes that an array of this shape does not vary over."""
-    return tuple([axis for axis, size in enumerate(shape) if size == 1])
-
-
-def sum_to(values: Array, shape: Shape) -> Array:
-    """Sum over the axes that have length 1 in `shape`."""
-    axes, leading, kept = _plan_of_sum(values.shape, shape)
-    if not axes:
-        return values
-    if leading is not None and values.dtype == np.float64:  # a product is several times faster
-        return (leading @ values.reshape(len(leading), -1)).reshape(kept)
-    return values.sum(axes, keepdims=True)
-
-
-@lru_cache(256)
-def _plan_of_sum(given: Shape, shape: Shape) -> tuple[Shape, Array | None, Shape]:
-    """Return the axes to sum over, ones for their cells if they lead, and the shape of the sum."""
-    axes = tuple(axis for axis, size in enumerate(shape) if size == 1 < given[axis])
-    kept = tuple(1 if axis in axes else size for axis, size in enumerate(given))
-    cells = prod(given[axis] for axis in axes)
-    are_leading = axes and prod(kept[: axes[-1]]) == 1 and cells < 10_000
-    return axes, np.ones(cells) if are_leading else None, kept
-
-
-def share_out(totals: Array, weights: Array) -> Array:
-    """Share totals in proportion to `weights`, over the axes that the totals lack."""
-    weights = weights + 1e-60  # equal shares where all weights are zero
-    return totals * (weights / sum_to(weights, totals.shape))
 
 
 def as_rows(values: Array, axes: Shape) -> Array:

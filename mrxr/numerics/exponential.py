@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from mrxr.engine.arrays import Array, diagonal
+from mrxr.numerics.arrays import Array, diagonal
 
 #: The series in y converges up to (2π)², and quickly up to the second.
 _RADIUS, _LARGEST = 4 * math.pi**2, 8.0

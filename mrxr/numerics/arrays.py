@@ -1,0 +1,73 @@
+"""Dividing, summing and sharing out, on arrays that have length 1 along any axis that they lack."""
+
+from functools import lru_cache
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]  # of float64, unless a function says otherwise
+
+
+Shape = tuple[int, ...]
+
+
+#: Stands in for a zero that is about to be divided by; far from overflow when inverted.
+TINY = 1e-150
+
+
+#: Relative differences below this are rounding.
+ROUNDING = 1e-13
+
+
+def divide(numerator: ArrayLike, denominator: Array, otherwise: float = 0.0) -> Array:
+    """Divide, giving `otherwise` where the denominator is not positive."""
+    if denominator.size and denominator.min() > TINY:
+        return np.divide(numerator, denominator)
+    out = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
+    return np.divide(numerator, denominator, out=out, where=denominator > TINY)
+
+
+def diagonal(matrices: Array) -> Array:
+    """Return a writable view of the diagonals of the last two axes."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def lacking(shape: Shape) -> Shape:
+    """Return the axes that an array of this shape does not vary over."""
+    return tuple([axis for axis, size in enumerate(shape) if size == 1])
+
+
+def sum_to(values: Array, shape: Shape) -> Array:
+    """Sum over the axes that have length 1 in `shape`."""
+    axes, leading, kept = _plan_of_sum(values.shape, shape)
+    if not axes:
+        return values
+    if leading is not None and values.dtype == np.float64:  # a product is several times faster
+        return (leading @ values.reshape(len(leading), -1)).reshape(kept)
+    return values.sum(axes, keepdims=True)
+
+
+@lru_cache(256)
+def _plan_of_sum(given: Shape, shape: Shape) -> tuple[Shape, Array | None, Shape]:
+    """Return the axes to sum over, ones for their cells if they lead, and the shape of the sum."""
+    axes = tuple(axis for axis, size in enumerate(shape) if size == 1 < given[axis])
+    kept = tuple(1 if axis in axes else size for axis, size in enumerate(given))
+    cells = prod(given[axis] for axis in axes)
+    are_leading = axes and prod(kept[: axes[-1]]) == 1 and cells < 10_000
+    return axes, np.ones(cells) if are_leading else None, kept
+
+
+def share_out(totals: Array, weights: Array, *otherwise: Array) -> Array:
+    """Share totals in proportion to `weights`, over the axes that the totals lack.
+
+    A total whose weights are all zero is shared by the next weights in `otherwise`, and in the end
+    equally. `schema.labels.shares_of` is the same rule for labelled arrays.
+    """
+    whole = sum_to(weights, totals.shape)
+    shared = totals * divide(weights, whole)
+    if not (is_empty := whole <= TINY).any():
+        return shared
+    following, *rest = otherwise or (np.ones(()),)
+    return shared + share_out(totals * is_empty, following * np.ones_like(weights), *rest)
