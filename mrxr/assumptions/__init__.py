@@ -1,9 +1,9 @@
 """Assumptions: small functions that turn inputs into other inputs."""
 
 from mrxr.assumptions.approaches import bottom_up, rest_of_world, top_down
+from mrxr.assumptions.births_and_deaths import with_added_mortality, with_life_expectancy, with_tfr
 from mrxr.assumptions.draws import spread_from_bounds, with_draws
 from mrxr.assumptions.forecasts import with_flow_forecast
-from mrxr.assumptions.levels import with_added_mortality, with_life_expectancy, with_tfr
 from mrxr.assumptions.moves import with_emigrants, with_flow_factor, with_gmr
 from mrxr.assumptions.paths import path, trend
 from mrxr.assumptions.pools import migrant_pool

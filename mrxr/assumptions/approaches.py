@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.aggregation import aggregate
-from mrxr.assumptions.levels import replace_variables
+from mrxr.assumptions.changing import replace_variables
 from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.projection import project
@@ -15,9 +15,8 @@ from mrxr.projection.api import arguments_of_project
 from mrxr.projection.constraining import Constraints
 from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.counts import warn_of_repeated_totals
-from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import ratio, require_dims
+from mrxr.schema.labels import plain_labels, ratio, require_dims
 from mrxr.schema.states import names_in, structure_of, with_structure
 from mrxr.schema.values import align_and_validate, raise_unless
 from mrxr.schema.variables import ADJUSTING, EXTERNAL

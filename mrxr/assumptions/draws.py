@@ -9,14 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr import indicators
-from mrxr.assumptions.levels import replace_variables, variable_of, with_life_expectancy
+from mrxr.assumptions.births_and_deaths import with_life_expectancy
+from mrxr.assumptions.changing import level_on, replace_variables, variable_of
 from mrxr.assumptions.moves import with_flow_factor
-from mrxr.assumptions.selection import level_on
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
+from mrxr.schema.labels import age_width, aligned, at_destination, at_origin, plain_labels
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
 

@@ -3,13 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.levels import replace_variables
+from mrxr.assumptions.changing import replace_variables
 from mrxr.errors import InputError, listing
 from mrxr.migration import age_schedule
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, aligned, by_region, require_dims, sum_sex_and_age
+from mrxr.schema.labels import (
+    age_width,
+    aligned,
+    by_region,
+    numeric_labels,
+    require_dims,
+    sum_sex_and_age,
+)
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR

@@ -6,8 +6,13 @@ from collections.abc import Callable, Collection, Iterable
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.assumptions.levels import factor_to_target, replace_variables, variable_of
-from mrxr.assumptions.selection import Only, level_on
+from mrxr.assumptions.changing import (
+    Only,
+    factor_to_target,
+    level_on,
+    replace_variables,
+    variable_of,
+)
 from mrxr.errors import ConvergenceError, ModelWarning, require_choice
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.spells import cohort_span

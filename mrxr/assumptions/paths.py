@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.schema.gate import numeric_labels, plain_labels
-from mrxr.schema.labels import aligned
+from mrxr.schema.labels import aligned, numeric_labels, plain_labels
 from mrxr.schema.levels import Level, as_level
 
 

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from mrxr.assumptions.levels import replace_variables
+from mrxr.assumptions.changing import replace_variables
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import BY_COHORT, METHODS

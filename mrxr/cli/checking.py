@@ -19,9 +19,10 @@ from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare
 from mrxr.scenarios.files import ScenarioFile, make_jobs
-from mrxr.schema.inputs import input_problems, plausibility_warnings, validate_inputs
-from mrxr.schema.settings import within
+from mrxr.schema.inputs import input_problems, validate_inputs
+from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
+from mrxr.schema.toml_sections import within
 
 
 def examine_inputs(

@@ -12,7 +12,7 @@ from mrxr.errors import InputError, ModelWarning
 from mrxr.estimate import from_counts
 from mrxr.io.counts import CountTables, holds_counts, read_counts
 from mrxr.io.loading import holds_tables
-from mrxr.schema.registers import is_counts
+from mrxr.schema.variables import is_counts
 
 
 def open_counts(source: str, year_ending: bool | None) -> xr.Dataset:

@@ -14,8 +14,9 @@ from rich.text import Text
 
 from mrxr.errors import InputError
 from mrxr.schema import labels
+from mrxr.schema.results import scenario_name
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import DIMENSIONS, scenario_name
+from mrxr.schema.variables import DIMENSIONS
 
 MOST_ROWS = 12
 

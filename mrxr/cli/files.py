@@ -15,8 +15,9 @@ from mrxr.io.formats import import_extra, promised_format
 from mrxr.io.netcdf import require_netcdf_name
 from mrxr.io.parts import PATTERN
 from mrxr.io.zarr_stores import require_zarr_output
-from mrxr.schema.inputs import plausibility_warnings, validate_inputs
+from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.limits import require_memory
+from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.variables import is_result
 
 

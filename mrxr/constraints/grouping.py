@@ -10,8 +10,13 @@ from mrxr.constraints.frame import Frame
 from mrxr.engine.conditions import Groups
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import numeric_labels, plain_labels, with_plain_labels
-from mrxr.schema.labels import age_width, describe_differences
+from mrxr.schema.labels import (
+    age_width,
+    describe_differences,
+    numeric_labels,
+    plain_labels,
+    with_plain_labels,
+)
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
 

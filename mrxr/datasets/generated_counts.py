@@ -6,8 +6,7 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema.registers import REGISTER_COUNTS
-from mrxr.schema.variables import PAIR, SEX_RATIO, STOCK, with_cf_attributes
+from mrxr.schema.variables import PAIR, REGISTER_COUNTS, SEX_RATIO, STOCK, with_cf_attributes
 
 _FIRST_YEAR = 2005
 

@@ -14,9 +14,8 @@ from mrxr.estimate.counts import validate_counts
 from mrxr.estimate.fitting import EstimateSettings, fit_history
 from mrxr.estimate.history import CountHistory
 from mrxr.projection import project
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.registers import BACKTEST
-from mrxr.schema.variables import with_cf_attributes
+from mrxr.schema.labels import numeric_labels
+from mrxr.schema.variables import BACKTEST, with_cf_attributes
 
 _OLD = 80
 

@@ -9,9 +9,15 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.lifetable.regrouping import is_abridged, join_infants, sum_groups
-from mrxr.schema.gate import plain_labels
 from mrxr.schema.inputs import SEXES
-from mrxr.schema.labels import PLACES, age_width, describe_bad_labels, ratio, require_dims
+from mrxr.schema.labels import (
+    PLACES,
+    age_width,
+    describe_bad_labels,
+    plain_labels,
+    ratio,
+    require_dims,
+)
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import DIMENSIONS, STOCK

@@ -11,10 +11,8 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.estimate.cleaning import clean_events, clean_population
 from mrxr.estimate.exposures import period_exposures
-from mrxr.schema.gate import with_plain_labels
-from mrxr.schema.labels import age_width, require_dims
-from mrxr.schema.registers import ESSENTIAL, counted_variables
-from mrxr.schema.variables import DIMENSIONS
+from mrxr.schema.labels import age_width, require_dims, with_plain_labels
+from mrxr.schema.variables import DIMENSIONS, ESSENTIAL, counted_variables
 
 
 @dataclass(frozen=True)

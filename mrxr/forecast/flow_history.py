@@ -11,8 +11,14 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import aligned, at_destination, at_origin, by_region, off_diagonal
+from mrxr.schema.labels import (
+    aligned,
+    at_destination,
+    at_origin,
+    by_region,
+    numeric_labels,
+    off_diagonal,
+)
 from mrxr.schema.labels import sum_sex_and_age as over_sex_and_age
 from mrxr.schema.values import raise_unless, validate_values
 from mrxr.schema.variables import PAIR

@@ -17,8 +17,7 @@ from mrxr.errors import InputError
 from mrxr.forecast.pooling import Pooling, Standard
 from mrxr.forecast.series import Horizon, ProcessFamily, forecast_change
 from mrxr.forecast.uncertainty import ForecastError, draw_deviations
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import age_width, ratio, require_dims, without_metadata
+from mrxr.schema.labels import age_width, numeric_labels, ratio, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 
 _DEVIATIONS = ProcessFamily(shocks=(0, 0.005, 0.01, 0.02, 0.04, 0.08), half_lives=(1, 5, 20))

@@ -6,14 +6,14 @@ import xarray as xr
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL, require_count_of_migrants
 from mrxr.lifetable.durations import LIFE_TABLE_METHODS, closed_duration, group_widths
+from mrxr.lifetable.expectancy import expectancy_of_probabilities
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import require_mortal, years_left
-from mrxr.lifetable.probabilities import expectancy_of_probabilities
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema import labels
-from mrxr.schema.counts import get_result_variable, require_parts
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import with_units
+from mrxr.schema.counts import require_parts
+from mrxr.schema.labels import numeric_labels, with_units
+from mrxr.schema.results import get_result_variable
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_of_units
 

@@ -4,9 +4,14 @@ import xarray as xr
 
 from mrxr.errors import InputError, require_choice
 from mrxr.schema import labels
-from mrxr.schema.counts import require_one_selection, sum_streams, sum_to_common_dims
 from mrxr.schema.labels import with_units
-from mrxr.schema.variables import PAIR, PERSONS, components_left_out
+from mrxr.schema.results import (
+    components_left_out,
+    require_one_selection,
+    sum_streams,
+    sum_to_common_dims,
+)
+from mrxr.schema.variables import PAIR, PERSONS
 
 GROSS_EXTERNAL = ("external_immigrants", "external_emigrants")
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import labels
-from mrxr.schema.gate import plain_labels
+from mrxr.schema.labels import plain_labels
 from mrxr.schema.states import marked_parts
 from mrxr.schema.values import align_and_validate, raise_unless
 from mrxr.schema.variables import DIMENSIONS, PERSONS

@@ -9,17 +9,18 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
 from mrxr.schema import labels
-from mrxr.schema.counts import (
+from mrxr.schema.labels import Labelled, numeric_labels, with_plain_labels, with_units
+from mrxr.schema.results import (
+    COMPONENTS,
+    components_left_out,
     get_result_variable,
     named_dims,
     require_one_selection,
     sum_streams,
     sum_to_common_dims,
 )
-from mrxr.schema.gate import Labelled, numeric_labels, with_plain_labels
-from mrxr.schema.labels import with_units
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import COMPONENTS, PERSONS, RATE, components_left_out
+from mrxr.schema.variables import PERSONS, RATE
 
 _EVENTS = (*COMPONENTS, *GROSS_EXTERNAL)
 

@@ -14,9 +14,14 @@ from mrxr.errors import InputError, listing, raise_problems, require_choice, war
 from mrxr.io.folder import TableSet
 from mrxr.io.keywords import UNSET, given_options
 from mrxr.lifetable.regrouping import sum_groups
-from mrxr.schema.gate import ByLabel
-from mrxr.schema.registers import ESSENTIAL, REGISTER_COUNTS, counted_variables
-from mrxr.schema.variables import DIMENSIONS, with_cf_attributes
+from mrxr.schema.labels import ByLabel
+from mrxr.schema.variables import (
+    DIMENSIONS,
+    ESSENTIAL,
+    REGISTER_COUNTS,
+    counted_variables,
+    with_cf_attributes,
+)
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.coordinates import read_coordinates
 from mrxr.tables.headings import normalise

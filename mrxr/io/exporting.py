@@ -14,12 +14,10 @@ from mrxr.io.encoding import as_storable
 from mrxr.io.formats import promised_format, require_name
 from mrxr.io.table_writers import RowBlocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
-from mrxr.schema.gate import with_plain_labels
-from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.labels import GEOGRAPHIC, with_plain_labels
 from mrxr.schema.limits import require_memory
-from mrxr.schema.registers import REGISTER_COUNTS, is_counts
 from mrxr.schema.states import Structure, structure_of
-from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, is_result
+from mrxr.schema.variables import DIMENSIONS, INPUTS, REGISTER_COUNTS, RESULTS, is_counts, is_result
 from mrxr.tables import totals
 from mrxr.tables.formats.spreadsheetml import SHEET_ROWS
 from mrxr.tables.headings import normalise

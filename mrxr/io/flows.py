@@ -9,7 +9,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io.keywords import given_options
-from mrxr.schema.gate import ByLabel
+from mrxr.schema.labels import ByLabel
 from mrxr.schema.variables import PAIR
 from mrxr.tables.countries import country_codes
 from mrxr.tables.reading import read_table

@@ -13,8 +13,8 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
 from mrxr.io import joining
-from mrxr.schema.settings import validate_settings
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
+from mrxr.schema.toml_sections import validate_settings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.coordinates import read_coordinates

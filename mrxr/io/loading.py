@@ -12,7 +12,7 @@ from mrxr.io.keywords import UNSET, given_options
 from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
 from mrxr.io.parts import holds_parts, open_parts
 from mrxr.io.zarr_stores import is_zarr, read_zarr
-from mrxr.schema.gate import ByLabel
+from mrxr.schema.labels import ByLabel
 from mrxr.tables.formats import SETS
 from mrxr.tables.formats.opening import SUFFIXES
 from mrxr.tables.source import PathLike

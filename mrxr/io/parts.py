@@ -11,8 +11,9 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.io.lazy import DamagedFileError
 from mrxr.io.netcdf_reading import read_netcdf
+from mrxr.schema.results import COMPONENTS
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import COMPONENTS, is_factor
+from mrxr.schema.variables import is_factor
 
 PATTERN = "part-*.nc"
 

@@ -11,8 +11,7 @@ from mrxr.errors import ModelWarning, require_choice
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
 from mrxr.numerics import durations as positional
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import Labels, identity, locate, ratio, require_dims
+from mrxr.schema.labels import Labels, identity, locate, numeric_labels, ratio, require_dims
 from mrxr.schema.values import align_and_validate, inspect_values
 
 #: The methods that have a life table.

@@ -9,9 +9,8 @@ from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration
 from mrxr.lifetable.ordinary import stationary_population
 from mrxr.lifetable.step import cohorts, mothers
-from mrxr.schema.gate import numeric_labels
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_origin, ratio
+from mrxr.schema.labels import age_width, at_origin, numeric_labels, ratio
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_where
 from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, with_cf_attributes

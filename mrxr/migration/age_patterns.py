@@ -7,8 +7,7 @@ import xarray as xr
 
 from mrxr.schedules.models import evaluation_ages, sum_terms
 from mrxr.schema.counts import warn_of_repeated_totals
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import at_origin, ratio, require_dims
+from mrxr.schema.labels import at_origin, numeric_labels, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless
 

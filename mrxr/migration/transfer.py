@@ -13,8 +13,7 @@ import xarray as xr
 
 from mrxr.errors import raise_problems
 from mrxr.numerics.arrays import TINY
-from mrxr.schema.gate import with_plain_labels
-from mrxr.schema.labels import at_destination, at_origin, describe_differences
+from mrxr.schema.labels import at_destination, at_origin, describe_differences, with_plain_labels
 
 # The bound is open because NumPy's annotations deny that a ufunc returns a DataArray for one.
 Flows = TypeVar("Flows", bound=Any)

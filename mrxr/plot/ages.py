@@ -19,8 +19,7 @@ from mrxr.plot.text import (
     region_names,
 )
 from mrxr.schedules.models import evaluate, evaluation_ages
-from mrxr.schema.gate import with_plain_labels
-from mrxr.schema.labels import by_region
+from mrxr.schema.labels import by_region, with_plain_labels
 
 
 def age_patterns(

@@ -7,8 +7,8 @@ from matplotlib.ticker import PercentFormatter
 from mrxr.plot import canvas
 from mrxr.plot.style import GREY, line_styles
 from mrxr.plot.text import Unit
-from mrxr.schema.gate import numeric_labels, with_plain_labels
-from mrxr.schema.registers import MODELS, require_backtest
+from mrxr.schema.labels import numeric_labels, with_plain_labels
+from mrxr.schema.variables import MODELS, require_backtest
 
 
 def backtest_scores(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:

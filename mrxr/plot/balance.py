@@ -21,11 +21,9 @@ from mrxr.plot.quantities import (
 )
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import TIME_LABELS, Unit, region_names
-from mrxr.schema.counts import require_one_selection
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import sum_sex_and_age
+from mrxr.schema.labels import numeric_labels, sum_sex_and_age
+from mrxr.schema.results import components_left_out, require_one_selection
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import components_left_out
 
 _COLOURS = {
     "births": style.SKY,

@@ -13,7 +13,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.text import Unit, heading
-from mrxr.schema.gate import plain_labels
+from mrxr.schema.labels import plain_labels
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema.gate import with_plain_labels
+from mrxr.schema.labels import with_plain_labels
 from mrxr.schema.states import structure_of
 
 #: The name that the state or stream shown apart takes, under which nothing else adds it up.

@@ -11,8 +11,7 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL, has_net_external_only, require_count_of_migrants
 from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.selection import headcount, require_type
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import require_dims
+from mrxr.schema.labels import numeric_labels, require_dims
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS, RESULTS, is_result
 

@@ -11,7 +11,7 @@ from mrxr import indicators
 from mrxr.errors import InputError, listing
 from mrxr.plot.parts import sum_over
 from mrxr.schema import labels
-from mrxr.schema.gate import numeric_labels, plain_labels, with_plain_labels
+from mrxr.schema.labels import numeric_labels, plain_labels, with_plain_labels
 from mrxr.schema.states import marked_parts
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR, PERSONS

@@ -17,7 +17,8 @@ from mrxr.projection.constraining import Constraints, bind_constraints, factor_r
 from mrxr.projection.labelling import label_results
 from mrxr.projection.preparing import prepare, require_fitting_method, settings_of_labels
 from mrxr.projection.runs import Chunk, project_chunks
-from mrxr.schema.inputs import plausibility_warnings, validate_inputs
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
 
 ENGINES = {"fast": fast.step_without_inverses, "equations": equations.step_by_equations}

@@ -17,8 +17,7 @@ from mrxr.engine.scaling import alternate_cohorts
 from mrxr.engine.settling import is_settled, measure_change, no_fixed_point
 from mrxr.engine.step import FERTILITY_BY_COHORT, Events, Outcome, Step
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import Labelled
-from mrxr.schema.labels import identity, total_in
+from mrxr.schema.labels import Labelled, identity, total_in
 from mrxr.schema.values import already_checked
 from mrxr.schema.variables import PAIR
 

@@ -6,14 +6,9 @@ import xarray as xr
 
 from mrxr.engine.settings import Settings
 from mrxr.projection.axes import Axes
+from mrxr.schema.results import components_of
 from mrxr.schema.states import with_structure_attrs
-from mrxr.schema.variables import (
-    DIMENSIONS,
-    NET_FLOWS,
-    components_of,
-    is_factor,
-    with_cf_attributes,
-)
+from mrxr.schema.variables import DIMENSIONS, NET_FLOWS, is_factor, with_cf_attributes
 
 
 def label_results(

@@ -12,8 +12,8 @@ from mrxr.plot.text import region_names
 from mrxr.report.figures import Image
 from mrxr.report.svg import data_uri
 from mrxr.report.tables import Table
-from mrxr.schema.gate import with_plain_labels
-from mrxr.schema.registers import MODELS, require_backtest
+from mrxr.schema.labels import with_plain_labels
+from mrxr.schema.variables import MODELS, require_backtest
 
 
 @dataclass(frozen=True)

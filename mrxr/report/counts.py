@@ -9,8 +9,8 @@ from mrxr.indicators.flows import GROSS_EXTERNAL
 from mrxr.plot.parts import sum_over
 from mrxr.plot.quantities import with_external_migration_as_given
 from mrxr.plot.selection import with_region_dim
-from mrxr.schema.counts import is_summed_over, named_dims
-from mrxr.schema.gate import IN_YEARS, numeric_labels
+from mrxr.schema.labels import IN_YEARS, numeric_labels
+from mrxr.schema.results import is_summed_over, named_dims
 from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import PAIR, Variable
 

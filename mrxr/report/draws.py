@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.plot.series import COVERAGE
-from mrxr.schema.gate import Labelled
+from mrxr.schema.labels import Labelled
 
 _LEVELS = np.array([0.5, 0.5 - COVERAGE / 2, 0.5 + COVERAGE / 2])
 

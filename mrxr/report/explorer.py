@@ -18,7 +18,7 @@ from mrxr.report.counts import selected_dims
 from mrxr.report.packing import pack
 from mrxr.report.summary import Summary
 from mrxr.report.views import Views, reduce_detail
-from mrxr.schema.counts import named_dims
+from mrxr.schema.results import named_dims
 
 # They are joined into one module, in which each uses those before it.
 _SCRIPTS = ("arrays.js", "tables.js", "charts.js", "views.js", "controls.js")

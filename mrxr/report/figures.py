@@ -15,7 +15,7 @@ from mrxr.plot.selection import MOST_PANELS
 from mrxr.report.draws import mean_of_draws
 from mrxr.report.summary import Summary
 from mrxr.report.svg import data_uri
-from mrxr.schema.variables import components_left_out
+from mrxr.schema.results import components_left_out
 
 # The variables that each trend needs, and its caption.
 _TRENDS = {

@@ -13,7 +13,7 @@ from mrxr.report import explorer, figures, prose, tables
 from mrxr.report.backtests import backtest_section
 from mrxr.report.counts import without_idle_selections
 from mrxr.report.summary import summarise
-from mrxr.schema.gate import with_plain_labels
+from mrxr.schema.labels import with_plain_labels
 from mrxr.tables.source import PathLike
 from mrxr.version import __version__
 

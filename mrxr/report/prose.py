@@ -8,8 +8,8 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.plot.text import region_names
 from mrxr.report.summary import MOST_RUNS, Summary
+from mrxr.schema.results import WITHOUT_SCENARIO, components_left_out, scenario_name
 from mrxr.schema.states import names_in, structure_of
-from mrxr.schema.variables import WITHOUT_SCENARIO, components_left_out, scenario_name
 
 # Each option's attribute, its name on the page, and what its values mean.
 _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {

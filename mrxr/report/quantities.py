@@ -8,8 +8,7 @@ import xarray as xr
 from mrxr.plot.parts import holds_all_changes, parts_of, sum_over
 from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.report.counts import Counts, selected_dims
-from mrxr.schema.counts import named_dims
-from mrxr.schema.variables import components_left_out
+from mrxr.schema.results import components_left_out, named_dims
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from mrxr.plot.selection import headcount
 from mrxr.report.counts import REGIONAL, usable_counts
 from mrxr.report.draws import mean_of_draws
 from mrxr.report.views import Views, reduce_to_views
+from mrxr.schema.results import scenario_name
 from mrxr.schema.states import structure_of
-from mrxr.schema.variables import scenario_name
 
 MOST_RUNS = 12
 

@@ -13,7 +13,7 @@ from mrxr.plot.selection import ALL_REGIONS, interval
 from mrxr.plot.series import COVERAGE
 from mrxr.plot.text import Unit, region_names
 from mrxr.report.summary import Summary, with_total
-from mrxr.schema.variables import components_left_out
+from mrxr.schema.results import components_left_out
 
 #: A value, and its interval if there are draws.
 ShownNumber = tuple[str, str]

@@ -12,8 +12,8 @@ from mrxr.errors import InputError, listing
 from mrxr.scenarios.entries import dated_level, read_level, selected_labels
 from mrxr.scenarios.sections import FORMS, ConstraintTable
 from mrxr.schema.labels import age_width
-from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
+from mrxr.schema.toml_sections import unknown_key
 from mrxr.schema.variables import DIMENSIONS
 
 #: The argument of each function that a level in the file stands for.

@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mrxr import assumptions, indicators
-from mrxr.assumptions.levels import births_per_woman, life_table_of
-from mrxr.assumptions.variables import with_input, years_of
+from mrxr.assumptions.any_input import with_input, years_of
+from mrxr.assumptions.births_and_deaths import births_per_woman, life_table_of
 from mrxr.errors import InputError, warn
 from mrxr.scenarios.sections import LEVELS, Assumption, LevelSection
-from mrxr.schema.settings import unknown_key
 from mrxr.schema.states import structure_of
+from mrxr.schema.toml_sections import unknown_key
 from mrxr.schema.variables import ADJUSTING, DIMENSIONS
 from mrxr.tables import reading
 from mrxr.tables.labels import parse_label

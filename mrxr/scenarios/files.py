@@ -20,9 +20,9 @@ from mrxr.scenarios.running import Job
 from mrxr.scenarios.sections import LEVELS, SPREADS, Contents, EstimateSection
 from mrxr.scenarios.sources import as_inputs, open_inputs
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.registers import is_counts
-from mrxr.schema.settings import validate_settings, within
 from mrxr.schema.states import with_structure
+from mrxr.schema.toml_sections import validate_settings, within
+from mrxr.schema.variables import is_counts
 from mrxr.tables.source import PathLike
 
 

@@ -21,7 +21,7 @@ from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
-from mrxr.schema.settings import TomlSection, validate_settings
+from mrxr.schema.toml_sections import TomlSection, validate_settings
 
 
 class Forecast(Protocol):

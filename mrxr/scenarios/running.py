@@ -16,7 +16,7 @@ from mrxr.numerics.arrays import Array
 from mrxr.projection import project
 from mrxr.scenarios.fitted import Forecast
 from mrxr.scenarios.sections import Simulate
-from mrxr.schema.settings import within
+from mrxr.schema.toml_sections import within
 from mrxr.simulation import simulate
 from mrxr.simulation.replicates import has_draws, with_replicates
 

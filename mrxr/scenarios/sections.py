@@ -9,7 +9,7 @@ from mrxr import constraints
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.fitted import FORECASTS
-from mrxr.schema.settings import TomlSection, must_be, unknown_key, wrong_type
+from mrxr.schema.toml_sections import TomlSection, must_be, unknown_key, wrong_type
 from mrxr.schema.variables import INPUTS
 
 #: The assumptions by level, in the order in which they apply. They follow those on an input.

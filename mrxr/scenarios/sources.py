@@ -11,7 +11,7 @@ from mrxr.estimate.fitting import EstimateSettings, FittedInputs
 from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.loading import holds_tables
 from mrxr.scenarios.sections import Contents, EstimateSection
-from mrxr.schema.registers import is_counts
+from mrxr.schema.variables import is_counts
 
 
 def open_inputs(

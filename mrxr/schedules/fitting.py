@@ -9,8 +9,7 @@ import xarray as xr
 from mrxr.errors import InputError, ModelWarning, require_choice
 from mrxr.numerics.arrays import Array
 from mrxr.schedules.models import PARAMETERS, evaluate, evaluation_ages, sum_terms
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import Labels, aligned, locate, require_dims
+from mrxr.schema.labels import Labels, aligned, locate, numeric_labels, require_dims
 from mrxr.schema.values import inspect_values, warn_where
 
 # Bounds of the shape parameters, wide enough for published fits, that keep each term to its stage.

@@ -5,8 +5,7 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import describe_unusable, numeric_labels
-from mrxr.schema.labels import require_dims
+from mrxr.schema.labels import describe_unusable, numeric_labels, require_dims
 from mrxr.schema.values import align_and_validate
 
 

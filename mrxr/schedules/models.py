@@ -8,8 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.numerics.arrays import Array
-from mrxr.schema.gate import numeric_labels
-from mrxr.schema.labels import aligned, without_metadata
+from mrxr.schema.labels import aligned, numeric_labels, without_metadata
 from mrxr.schema.levels import Level, as_level
 
 _EARLY = ("a1", "alpha1")

@@ -1,7 +1,7 @@
 """Checks that counts belong together: that they are dated alike, and cut into the same parts."""
 
 import warnings
-from collections.abc import Collection, Hashable
+from collections.abc import Collection
 from contextlib import suppress
 
 import numpy as np
@@ -9,11 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.schema.gate import with_plain_labels
 from mrxr.schema.labels import PLACES, age_width
 from mrxr.schema.plausibility import is_named_like_runs
-from mrxr.schema.states import names_in, structure_of
-from mrxr.schema.variables import CELL, DIMENSIONS, STOCK
+from mrxr.schema.variables import DIMENSIONS, STOCK
 
 
 def require_parts(
@@ -68,58 +66,6 @@ def require_births(births: xr.DataArray, population: xr.DataArray) -> None:
 
 def _count_labels(array: xr.DataArray, dim: str) -> int:
     return max(array.sizes.get(alike, 0) for alike in (PLACES if dim in PLACES else [dim]))
-
-
-def get_result_variable(result: xr.Dataset, name: str) -> xr.DataArray:
-    """Return one variable of a result, with plain labels."""
-    if not isinstance(result, xr.Dataset):
-        raise InputError(f"the result must be an xarray.Dataset, not {type(result).__name__}")
-    if name not in result:
-        raise InputError(f"the dataset lacks the variable {name!r}")
-    return with_plain_labels(result[name])
-
-
-def sum_streams(result: xr.Dataset, name: str) -> xr.DataArray:
-    """Return one count of a result, with its streams of migration summed."""
-    counts, stream = get_result_variable(result, name), structure_of(result).stream
-    return counts.sum({stream} & {*counts.dims}, skipna=False, keep_attrs=True)
-
-
-def named_dims(result: xr.Dataset, attribute: str) -> list[str]:
-    """Return the "states" or "streams" of a result, even where a single label has been selected."""
-    return names_in(result.attrs.get(attribute), result.coords)
-
-
-def is_summed_over(values: xr.DataArray, dim: str) -> bool:
-    """Tell whether a variable is recorded as the total of all labels of a dimension."""
-    return f" {dim}: sum" in f" {values.attrs.get('cell_methods', '')}"
-
-
-def require_one_selection(result: xr.Dataset, *names: str) -> None:
-    """Refuse variables of which some are for one selected label, and others totals of all."""
-    held = {name: result[name] for name in names if name in result}
-    own = (*CELL, *named_dims(result, "states"), *named_dims(result, "streams"))
-    for dim in [dim for dim in own if dim in result.coords and dim not in result.dims]:
-        totals = [name for name, values in held.items() if is_summed_over(values, dim)]
-        if totals and len(totals) < len(held):
-            raise InputError(
-                f"{listing(totals)} are totals of all labels of {dim}, and the other variables are "
-                f"of {listing(result[dim].values.flat)}; select only what every variable has kept"
-            )
-
-
-def sum_to_common_dims(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.DataArray]:
-    """Sum a result's counts over each dimension that any of them has been summed over."""
-    shared: set[Hashable] = set.intersection(*(set(count.dims) for count in counts))
-    own = structure_of(result).dims
-    finer = [[d for d in count.dims if d in own and d not in shared] for count in counts]
-    regions = [result.sizes[dim] for dim in PLACES if dim in result.dims]
-    if any("region" in dims for dims in finer) and len(set(regions)) > 1:
-        raise InputError(
-            "some variables are totals of all regions, and others hold a selection of them; "
-            "select regions only from a result that keeps them in every variable"
-        )
-    return [count.sum(dims, skipna=False) for count, dims in zip(counts, finer, strict=True)]
 
 
 def years_between(start: xr.DataArray, end: xr.DataArray) -> float | None:

@@ -7,12 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, raise_problems
-from mrxr.schema import plausibility
-from mrxr.schema.double_counting import describe_totals_among_parts
-from mrxr.schema.gate import IN_YEARS, with_plain_labels
-from mrxr.schema.labels import describe_bad_labels, describe_differences, labels_of
+from mrxr.schema.labels import (
+    IN_YEARS,
+    describe_bad_labels,
+    describe_differences,
+    labels_of,
+    with_plain_labels,
+)
 from mrxr.schema.limits import describe_oversized
-from mrxr.schema.registers import is_counts
 from mrxr.schema.states import (
     Structure,
     structure_of,
@@ -28,6 +30,7 @@ from mrxr.schema.variables import (
     NET_FLOWS,
     OUTFLOWS,
     OUTSIDE,
+    is_counts,
     is_result,
 )
 
@@ -217,18 +220,3 @@ def _value_problems(inputs: xr.Dataset) -> Iterator[str]:
                 yield from describe_bad_values(
                     str(name), values, labels_of(inputs[name]), signed=signed
                 )
-
-
-def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list[str]:
-    """List likely mistakes of unit, spelling or convention, in the variables that are in memory.
-
-    `method` is that of the projection, if it is known.
-    """
-    inputs = with_plain_labels(inputs)
-    return [
-        *plausibility.describe_misnamed_and_misdated(inputs),
-        *plausibility.describe_implausible_values(inputs, method),
-        *plausibility.describe_fertility_of_both_sexes(inputs),
-        *plausibility.describe_repeated_counts(inputs),
-        *describe_totals_among_parts(inputs),
-    ]

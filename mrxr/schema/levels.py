@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema.gate import ByLabel, plain_labels, with_plain_labels
+from mrxr.schema.labels import ByLabel, plain_labels, with_plain_labels
 
 Level = float | xr.DataArray | pd.Series | ByLabel[float]
 _Known = Mapping[Hashable, pd.Index]

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, raise_problems
 from mrxr.schema.labels import Labels, aligned, labels_of, locate
-from mrxr.schema.units import USUAL_RATES, describe_wrong_units
+from mrxr.schema.plausibility import USUAL_RATES, describe_wrong_units
 
 
 def describe_bad_values(

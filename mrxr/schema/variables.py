@@ -1,4 +1,4 @@
-"""The variables of inputs and results, with their dimensions and units."""
+"""The variables of inputs, results, register counts and back-tests, with dimensions and units."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import xarray as xr
 
+from mrxr.errors import InputError
 from mrxr.version import FORMAT, __version__
 
 PERSONS = "persons"
@@ -142,41 +143,12 @@ EXTERNAL = (*INFLOWS, *OUTFLOWS, *NET_FLOWS)
 #: The inputs that set part of the population from outside the step.
 ADJUSTING = ("national_population", "special_population")
 
-#: What the attribute `scenario` holds when the inputs have no flows, and what that means.
-WITHOUT_SCENARIO = {"given": "at the rates in the inputs", "closed": "none"}
 
 #: Boys per girl, unless the inputs say otherwise.
 SEX_RATIO = 1.05
 
 #: The birthplace of people who come from outside the system.
 OUTSIDE = "outside"
-
-
-#: What changes a population: in any projection, and with external migration or a national total.
-COMPONENTS = ("births", "deaths", "immigrants", "emigrants", "net_external", "adjustment")
-
-
-def components_of(inputs: xr.Dataset) -> list[str]:
-    """Return the components of change that a projection of the inputs has, kept or not."""
-    present = {
-        "net_external": any(name in inputs for name in EXTERNAL),
-        "adjustment": any(name in inputs for name in ADJUSTING),
-    }
-    return [name for name in COMPONENTS if present.get(name, True)]
-
-
-def components_left_out(result: xr.Dataset) -> list[str]:
-    """Return the components of change that a result's projection had, and that it lacks."""
-    # Results without the attribute show an open system only by its option for net migration.
-    usual = [*COMPONENTS[:4], *["net_external"] * ("net_migration_at" in result.attrs)]
-    had = str(result.attrs.get("components", "")).split() or usual
-    return [name for name in had if name not in result]
-
-
-def scenario_name(result: xr.Dataset) -> str:
-    """Return the scenario in a result's attributes, or nothing if it had no flows to follow one."""
-    name = str(result.attrs.get("scenario", ""))
-    return "" if name in WITHOUT_SCENARIO else name
 
 
 def is_result(dataset: xr.Dataset) -> bool:
@@ -200,3 +172,73 @@ def with_cf_attributes(dataset: xr.Dataset, step: str | None = None) -> xr.Datas
         dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
     dataset.attrs |= {"Conventions": "CF-1.11", "mrxr_format": FORMAT}
     return dataset
+
+
+_BETWEEN = ("period", "sex", "age", *PAIR)
+_LOCATED = ("period", "region")
+
+#: `period` is the first year of each interval observed, and ages are those at the event.
+REGISTER_COUNTS = {
+    "population": Variable("population", PERSONS, ("year", *STOCK), ("year", *STOCK)),
+    "births": Variable("births by age of mother", PERSONS, CELL, ("period", "age", "region")),
+    "deaths": Variable("deaths", PERSONS, CELL, ("period", "age", "region")),
+    "immigration": Variable("immigration from outside the system", PERSONS, CELL, _LOCATED),
+    "external_emigration": Variable("emigration from the system", PERSONS, CELL, _LOCATED),
+    "moves": Variable("moves between regions", PERSONS, _BETWEEN, ("period", *PAIR)),
+    "transitions": Variable("survivors by earlier address", PERSONS, _BETWEEN, ("period", *PAIR)),
+    "arrivals": Variable("arrivals from the other regions", PERSONS, CELL, _LOCATED),
+    "departures": Variable("departures to the other regions", PERSONS, CELL, _LOCATED),
+}
+
+ESSENTIAL = ("population", "births", "deaths")
+
+#: The models that a back-test compares, with their names in figures and tables.
+MODELS = {
+    "cohort_component": "This method",
+    "hamilton_perry": "Hamilton–Perry",
+    "no_change": "No change",
+}
+
+_TRIAL = ("base", "horizon")
+_SCORE = ("model", *_TRIAL)
+
+BACKTEST = {
+    "projected": Variable("projected population", PERSONS, (*_SCORE, *STOCK)),
+    "counted": Variable("counted population", PERSONS, (*_TRIAL, *STOCK)),
+    "lower": Variable("lower bound of the interval", PERSONS, (*_TRIAL, *STOCK)),
+    "upper": Variable("upper bound of the interval", PERSONS, (*_TRIAL, *STOCK)),
+    "coverage_of_cells": Variable("share of cells within their intervals", "1", _TRIAL),
+    "coverage_of_regions": Variable("share of regions within their intervals", "1", _TRIAL),
+    "error_80_plus": Variable("share of people aged 80 and over in the wrong cell", "1", _SCORE),
+} | {
+    name + "".join(f"_by_{dim}" for dim in by): Variable(meaning, "1", (*_SCORE, *by))
+    for name, meaning in {
+        "error": "share of people in the wrong cell",
+        "bias": "projected less counted, as a share of the counted",
+    }.items()
+    for by in ((), ("age",), ("region",))
+}
+
+
+def counted_variables(states: tuple[str, ...]) -> dict[str, Variable]:
+    """Return the variables that counts with these states may have."""
+    return REGISTER_COUNTS | {
+        f"{state}_changes": Variable(
+            f"changes of {state}", PERSONS, CELL, (*_LOCATED, state, f"to_{state}")
+        )
+        for state in states
+    }
+
+
+def is_counts(dataset: xr.Dataset) -> bool:
+    """Tell counts from inputs, which have rates, and from a result, whose births have no age."""
+    has_rates = "mortality" in dataset or "fertility" in dataset
+    return "births" in dataset and "age" in dataset["births"].dims and not has_rates
+
+
+def require_backtest(scores: xr.Dataset) -> xr.Dataset:
+    """Return the scores of `mrxr.estimate.backtest`, and refuse anything else."""
+    if not isinstance(scores, xr.Dataset) or not {"error", "error_by_age"} <= scores.keys():
+        raise InputError("these are not the scores of a back-test; mrxr backtest makes them")
+    lost = [dim for dim in _TRIAL if dim not in scores.dims]  # by selecting one label
+    return scores.expand_dims(lost)

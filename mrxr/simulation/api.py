@@ -15,7 +15,8 @@ from mrxr.projection.axes import axes_of, possible_results
 from mrxr.projection.labelling import label_results
 from mrxr.projection.preparing import prepare, settings_of_labels
 from mrxr.projection.runs import project_chunks
-from mrxr.schema.inputs import plausibility_warnings, validate_inputs
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
 from mrxr.simulation import preparing, table
 from mrxr.simulation.frames import Frames, Risk

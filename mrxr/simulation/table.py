@@ -8,8 +8,7 @@ from mrxr.engine.external import COUNTS
 from mrxr.errors import InputError, listing
 from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes
-from mrxr.schema.gate import plain_labels
-from mrxr.schema.labels import age_width
+from mrxr.schema.labels import age_width, plain_labels
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import STOCK
 from mrxr.simulation.people import NONE, Cells, People

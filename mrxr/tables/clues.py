@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from mrxr.schema.sums import Agreement, CountsByLabel, Floats, RowNumbers, Sum
-from mrxr.schema.totals import PROVEN_TOGETHER, adds_up
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, RowNumbers, Sum
+from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up
 from mrxr.tables import totals
 from mrxr.tables.axes import Axis
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.totals import UNSUMMED
+from mrxr.schema.totals.hierarchies import UNSUMMED
 from mrxr.schema.variables import PAIR
 from mrxr.tables.age_groups import settle_ages
 from mrxr.tables.axes import Axis

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from mrxr.schema.sums import CountsByLabel, RowNumbers
+from mrxr.schema.totals.evidence import CountsByLabel, RowNumbers
 from mrxr.tables import countries, totals
 from mrxr.tables.clues import MOST_COUNTRIES, Clues
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.limits import require_memory
-from mrxr.schema.sums import CountsByLabel, Floats
+from mrxr.schema.totals.evidence import CountsByLabel, Floats
 from mrxr.schema.variables import PAIR
 from mrxr.tables import ages, labels
 from mrxr.tables.axes import Axis

@@ -7,8 +7,8 @@ import numpy as np
 
 from mrxr.errors import listing
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.sums import CountsByLabel, Floats
-from mrxr.schema.totals import PROVEN_TOGETHER, UNSUMMED, adds_up
+from mrxr.schema.totals.evidence import CountsByLabel, Floats
+from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, UNSUMMED, adds_up
 from mrxr.schema.variables import PAIR
 from mrxr.tables import labels, totals
 from mrxr.tables.axes import Axis

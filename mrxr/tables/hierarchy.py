@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from mrxr.schema.sums import RowNumbers, Sum
+from mrxr.schema.totals.evidence import RowNumbers, Sum
 from mrxr.tables.axes import Axis
 
 Areas = dict[str, dict[str, str]]  # coordinate -> label -> the wider area

@@ -7,9 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
-from mrxr.schema.double_counting import describe_totals_among_parts
-from mrxr.schema.gate import ByLabel
-from mrxr.schema.inputs import plausibility_warnings
+from mrxr.schema.labels import ByLabel
+from mrxr.schema.plausibility import describe_totals_among_parts, plausibility_warnings
 from mrxr.schema.variables import INPUTS
 from mrxr.tables import headings
 from mrxr.tables.assembling import ParsedTable, assemble

@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from mrxr.errors import InputError, require_choice
-from mrxr.schema.settings import TomlSection, must_be, validate_settings
+from mrxr.schema.toml_sections import TomlSection, must_be, validate_settings
 from mrxr.schema.variables import INPUTS
 
 PathLike = str | os.PathLike[str]

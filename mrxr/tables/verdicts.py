@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.sums import Agreement, CountsByLabel, Sum
-from mrxr.schema.totals import PROVEN_TOGETHER, adds_up, find_grand_total, find_totals
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Sum
+from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up, find_grand_total, find_totals
 from mrxr.tables import totals, words
 from mrxr.tables.ages import Group
 from mrxr.tables.axes import Axis

@@ -6,7 +6,8 @@ import pytest
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.io.folder import read_folder
-from mrxr.schema.inputs import input_problems, plausibility_warnings
+from mrxr.schema.inputs import input_problems
+from mrxr.schema.plausibility import plausibility_warnings
 
 TABLES = {
     "Population.CSV": "year,region,sex,0-4,5-9,10+\n"

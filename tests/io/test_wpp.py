@@ -5,7 +5,8 @@ import pytest
 from mrxr import InputError
 from mrxr.io import read_wpp, read_wpp_table, wpp
 from mrxr.lifetable import life_table
-from mrxr.schema.inputs import input_problems, plausibility_warnings
+from mrxr.schema.inputs import input_problems
+from mrxr.schema.plausibility import plausibility_warnings
 
 HEAD = "country_code\tname\tage\t"
 SMALL = {

@@ -10,7 +10,8 @@ import pytest
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.io import read_wpp
-from mrxr.schema.inputs import input_problems, plausibility_warnings
+from mrxr.schema.inputs import input_problems
+from mrxr.schema.plausibility import plausibility_warnings
 
 PLACES = {  # LocID: ISO3, ISO2, name, level of mortality, total fertility
     516: ("NAM", "NA", "Namibia", 2.0, 3.2),

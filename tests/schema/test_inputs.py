@@ -4,8 +4,9 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.schema.inputs import input_problems, plausibility_warnings
+from mrxr.schema.inputs import input_problems
 from mrxr.schema.limits import describe_oversized
+from mrxr.schema.plausibility import plausibility_warnings
 
 FAULTS = {
     r"mortality is missing \(NaN\) at age 20; region 'R2'": lambda ds: ds.assign(

@@ -5,7 +5,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import ModelWarning, assumptions, indicators, lifetable, migration
-from mrxr.schema.inputs import plausibility_warnings
+from mrxr.schema.plausibility import plausibility_warnings
 from tests.public_api import Sample
 from tests.support import nothing_computed
 

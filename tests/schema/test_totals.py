@@ -6,10 +6,9 @@ import xarray as xr
 
 import mrxr
 from mrxr import ModelWarning
-from mrxr.schema.double_counting import describe_totals_among_parts
-from mrxr.schema.inputs import plausibility_warnings
-from mrxr.schema.sums import Agreement, CountsByLabel
-from mrxr.schema.totals import find_totals
+from mrxr.schema.plausibility import describe_totals_among_parts, plausibility_warnings
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel
+from mrxr.schema.totals.hierarchies import find_totals
 
 PARTS = np.array([[1043.0, 1187, 9265], [2358, 2079, 7323], [846, 1264, 3383]])
 

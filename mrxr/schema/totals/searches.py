@@ -8,7 +8,7 @@ from itertools import chain, combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.schema.sums import Agreement, CountsByLabel, Floats, RowNumbers, Sum
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, RowNumbers, Sum
 
 _MOST_PARTS = 8  # of a group whose members stand anywhere
 _MOST_WORK = 2_000_000  # cells in all the least-squares problems of one search

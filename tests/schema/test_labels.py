@@ -5,7 +5,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from mrxr.schema.gate import numeric_labels, with_plain_labels
+from mrxr.schema.labels import numeric_labels, with_plain_labels
 from tests.support import NUMBER_TYPES, TEXT_TYPES, assert_same, nothing_computed
 
 

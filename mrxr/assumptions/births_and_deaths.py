@@ -5,24 +5,26 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.selection import Only, level_on
-from mrxr.errors import InputError, require_choice
+from mrxr.assumptions.changing import (
+    Only,
+    factor_to_target,
+    level_on,
+    replace_variables,
+    variable_of,
+)
+from mrxr.errors import require_choice
 from mrxr.lifetable import survival
 from mrxr.lifetable.durations import LIFE_TABLE_METHODS, male_share
-from mrxr.lifetable.levels import mortality_factor
-from mrxr.lifetable.probabilities import scale_to_expectancy
+from mrxr.lifetable.expectancy import mortality_factor, scale_to_expectancy
 from mrxr.lifetable.spells import cohort_span
 from mrxr.numerics.arrays import Array
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
-    ratio,
-    without_metadata,
 )
 from mrxr.schema.levels import Level
-from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless
-from mrxr.schema.variables import INPUTS, SEX_RATIO, with_cf_attributes
+from mrxr.schema.variables import INPUTS, SEX_RATIO
 
 _LIFE_TABLES = (*LIFE_TABLE_METHODS, "probability")
 
@@ -187,31 +189,6 @@ def with_added_mortality(
     if method == "probability":
         added = (mortality - 1) * np.expm1(-cohort_span(inputs["population"]) * added)
     return replace_variables(inputs, "with_added_mortality", mortality=mortality + added)
-
-
-def replace_variables(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dataset:
-    """Return the inputs with new variables, in the schema's order of dimensions."""
-    for name, values in variables.items():
-        order = [dim for dim in structure_of(inputs).inputs[name].dims if dim in values.dims]
-        values = values.transpose(..., *order).reset_coords(drop=True)
-        variables[name] = values.pipe(without_metadata)
-    return with_cf_attributes(inputs.assign(variables), step)
-
-
-def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
-    """Return a variable that an assumption is about to change."""
-    if name not in inputs:
-        raise InputError(f"this assumption changes {name}, which the inputs do not have")
-    return inputs[name]
-
-
-def factor_to_target(
-    what: str, target: xr.DataArray, present: xr.DataArray, chosen: xr.DataArray
-) -> xr.DataArray:
-    """Return the factor from the present level to the target, and 1 where none is chosen."""
-    scalable = (present > 0) | (target == 0) | ~chosen
-    factor = raise_unless(ratio(target, present), scalable, f"there is no {what} to scale {{at}}")
-    return factor.where(chosen, 1)
 
 
 def _solve_for_factors(age: Array, method: str, rate: Array, male: Array, target: Array) -> Array:

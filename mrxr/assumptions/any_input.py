@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.selection import Only, level_on
+from mrxr.assumptions.changing import Only, level_on
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.inputs import validate_inputs

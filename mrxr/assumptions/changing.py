@@ -1,4 +1,4 @@
-"""Laying a level on the inputs' labels, for all of them or only for some."""
+"""What every assumption does: lay a level on the chosen labels, and put the variable back."""
 
 from collections.abc import Hashable, Mapping
 
@@ -7,12 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.schema.gate import numeric_labels, plain_labels
-from mrxr.schema.labels import aligned, by_region
+from mrxr.schema.labels import (
+    aligned,
+    by_region,
+    numeric_labels,
+    plain_labels,
+    ratio,
+    without_metadata,
+)
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
-from mrxr.schema.values import validate_values
-from mrxr.schema.variables import NET_FLOWS
+from mrxr.schema.values import raise_unless, validate_values
+from mrxr.schema.variables import NET_FLOWS, with_cf_attributes
 
 #: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
 Only = Mapping[str, object] | None
@@ -63,3 +69,28 @@ def _pick_labels(dim: str, wanted: object, present: pd.Index) -> list[Hashable]:
     if not (picked := present[(present >= first) & (present <= last)].tolist()):
         raise InputError(f"the inputs have no {dim} from {first} to {last}")
     return picked
+
+
+def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a variable that an assumption is about to change."""
+    if name not in inputs:
+        raise InputError(f"this assumption changes {name}, which the inputs do not have")
+    return inputs[name]
+
+
+def factor_to_target(
+    what: str, target: xr.DataArray, present: xr.DataArray, chosen: xr.DataArray
+) -> xr.DataArray:
+    """Return the factor from the present level to the target, and 1 where none is chosen."""
+    scalable = (present > 0) | (target == 0) | ~chosen
+    factor = raise_unless(ratio(target, present), scalable, f"there is no {what} to scale {{at}}")
+    return factor.where(chosen, 1)
+
+
+def replace_variables(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dataset:
+    """Return the inputs with new variables, in the schema's order of dimensions."""
+    for name, values in variables.items():
+        order = [dim for dim in structure_of(inputs).inputs[name].dims if dim in values.dims]
+        values = values.transpose(..., *order).reset_coords(drop=True)
+        variables[name] = values.pipe(without_metadata)
+    return with_cf_attributes(inputs.assign(variables), step)

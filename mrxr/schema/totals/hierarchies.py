@@ -1,12 +1,12 @@
-"""Finding, by arithmetic alone, the totals that stand among their parts."""
+"""Choosing among rival hierarchies of totals, and telling the proven from the suspected."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrxr.schema import searches
-from mrxr.schema.sums import Agreement, CountsByLabel, Floats, RowNumbers, Sum
+from mrxr.schema.totals import searches
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, RowNumbers, Sum
 
 #: The digits of agreement that make a sum worth a warning; that prove totals which account for
 #: every row; and that prove a total among rows that have nothing to do with it.

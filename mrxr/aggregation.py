@@ -1,0 +1,327 @@
+"""Joining regions into groups: counts are summed, and each rate is averaged by its exposure."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+
+import pandas as pd
+import xarray as xr
+
+from mrxr.engine.step import FERTILITY_BY_COHORT
+from mrxr.errors import InputError, ModelWarning, listing, raise_problems, require_choice
+from mrxr.indicators import person_years
+from mrxr.lifetable.step import cohorts, mothers
+from mrxr.lifetable.survival import METHODS
+from mrxr.migration.groups import flows_by_state
+from mrxr.numerics.arrays import Array
+from mrxr.projection import project
+from mrxr.schema import labels
+from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.labels import plain_labels, with_plain_labels
+from mrxr.schema.states import TARGET_INPUTS, structure_of
+from mrxr.schema.values import raise_unless
+from mrxr.schema.variables import (
+    EXTERNAL,
+    OUTSIDE,
+    PAIR,
+    PERSONS,
+    STOCK,
+    is_factor,
+    is_result,
+    with_cf_attributes,
+)
+
+GroupsOfRegions = str | Mapping[str, str] | xr.DataArray
+
+
+class Grouping:
+    """The group of each region."""
+
+    def __init__(self, data: xr.Dataset, by: GroupsOfRegions) -> None:
+        if "region" not in data.indexes:
+            raise InputError("there is no dimension 'region' to aggregate")
+        regions = data.indexes["region"]
+        if isinstance(by, str):
+            known = [name for name, c in data.coords.items() if c.dims == ("region",)]
+            if by not in known:
+                raise InputError(f"region has no coordinate {by!r}; it has {listing(known)}")
+            by = data[by]
+        if not isinstance(by, xr.DataArray | Mapping | pd.Series):
+            raise InputError("by must name a coordinate, or map each region to its group")
+        given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
+        groups = pd.Series(plain_labels(given), plain_labels(given.index))
+        raise_problems(labels.describe_differences("by", groups.index, "region", regions))
+        for dim in set(PAIR) & set(data.indexes):
+            if found := list(
+                labels.describe_differences(dim, data.indexes[dim], "region", regions)
+            ):
+                raise InputError(f"{'; '.join(found)}; aggregate first, and select afterwards")
+        self.groups = groups.loc[regions].astype(str)
+        self.names = list(self.groups.unique())
+
+    def sum(self, values: xr.DataArray) -> xr.DataArray:
+        """Sum over the members of each group, along every dimension of places."""
+        for dim in [dim for dim in labels.GEOGRAPHIC if dim in values.dims]:
+            places = values.indexes[dim]
+            names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
+            member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
+            matrix = xr.DataArray(member * 1.0, coords={dim: places.values, "group": names})
+            values = xr.dot(
+                labels.relabel(values, dim, "member"),
+                matrix.rename({dim: "member"}),
+                dim="member",
+                optimize=True,
+            )
+            values = values.rename(group=dim)
+        return values
+
+    def mean(self, rate: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
+        """Average over the members of each group; alike where none has any weight."""
+        if "birthplace" in rate.dims:
+            weight = weight.broadcast_like(rate["birthplace"].reset_coords(drop=True))
+        weight = weight + 1e-30
+        return self.sum(rate * weight) / self.sum(weight)
+
+    def inside(self, matrix: xr.DataArray) -> xr.DataArray:
+        """Mark the corridors that lie within a group."""
+        origin, destination = (
+            xr.DataArray(
+                self.groups[matrix.indexes[dim]].to_numpy(), coords={dim: matrix[dim].values}
+            )
+            for dim in ("origin", "destination")
+        )
+        return origin == destination
+
+    def coordinates(self, data: xr.Dataset) -> dict[Hashable, xr.Variable]:
+        """Keep text coordinates: the members' common value, or else the group's name."""
+
+        def common(values: Array) -> Array:
+            members = pd.Series(values, self.groups.index).groupby(self.groups, sort=False)
+            return members.first().where(members.nunique() == 1, self.names).to_numpy(dtype=object)
+
+        def joined(coord: xr.Variable) -> xr.Variable:
+            if coord.chunks is None:
+                return xr.Variable("region", common(coord.values))
+            whole = coord.data.rechunk(-1)
+            return xr.Variable(
+                "region", whole.map_blocks(common, chunks=[len(self.names)], dtype=object)
+            )
+
+        return {
+            name: joined(coord)
+            for name, coord in data.coords.variables.items()
+            if coord.dims == ("region",) and name != "region" and coord.dtype.kind in "OUT"
+        }
+
+
+def aggregate(
+    data: xr.Dataset,
+    by: GroupsOfRegions,
+    *,
+    exposure: xr.DataArray | None = None,
+    method: str = "mdt",
+) -> xr.Dataset:
+    """Join the regions of inputs or of a result into groups.
+
+    Counts are summed and rates averaged by exposure. Moves inside a group are not its emigrants:
+    inputs keep them on the diagonal, which a projection ignores, and results drop them. States
+    and streams stay as they are, except that birthplaces are joined as the regions are. The
+    factors of constraints are left out if they differ by region.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Inputs, or a result with its `flows`. Without `flows_by_age`, the moves inside a group are
+        given the age and sex of each origin's emigrants; totals are exact either way.
+    by : str, dict or xarray.DataArray
+        A coordinate on region, such as "area", or the group of every region.
+    exposure : xarray.DataArray, optional
+        For inputs: person-years by period, sex, age, states and region. By default, those of the
+        inputs' own projection.
+    method : str
+        For inputs: the method of `mrxr.project` that they are meant for. Rates by the age reached
+        are averaged by their cohorts, and probabilities by the people who run the risk.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the groups' names, as text, for regions.
+
+    See Also
+    --------
+    mrxr.assumptions.rest_of_world : Joins all but a few regions.
+    mrxr.lifetable.regroup : Joins age groups.
+
+    Examples
+    --------
+    >>> import mrxr
+    >>> mrxr.aggregate(mrxr.datasets.synthetic(12, seed=0), "area").sizes["region"]
+    4
+    """
+    if not isinstance(data, xr.Dataset):
+        raise InputError(f"aggregate takes an xarray.Dataset, not {type(data).__name__}")
+    require_choice("method", method, METHODS)
+    data = with_plain_labels(data) if is_result(data) else validate_inputs(data)
+    grouping = Grouping(data, by)
+    joined = (
+        join_result(data, grouping)
+        if is_result(data)
+        else join_inputs(data, grouping, exposure, method)
+    )
+    for name, values in joined.items():
+        order = [dim for dim in data[name].dims if dim in values.dims]
+        joined[name] = values.transpose(..., *order).assign_attrs(data[name].attrs)
+    result = xr.Dataset(joined, attrs=data.attrs).assign_coords(grouping.coordinates(data))
+    if "period" in data.dims:
+        result = result.assign_coords(period=data["period"].variable)
+    return with_cf_attributes(result, f"aggregate to {listing(grouping.names)}")
+
+
+def join_inputs(
+    inputs: xr.Dataset, grouping: Grouping, exposure: xr.DataArray | None, method: str
+) -> dict[Hashable, xr.DataArray]:
+    """Return the variables of valid inputs for the groups."""
+    if spatial := [name for name in ("attractiveness", "deterrence") if name in inputs]:
+        raise InputError(f"{listing(spatial)} cannot be aggregated; give it anew for the groups")
+    if "flows" in inputs:
+        inputs = inputs.assign(flows=flows_by_state(inputs))
+    known, weights = structure_of(inputs).inputs, _weights_of_rates(inputs, exposure, method)
+    pairs = xr.Dataset(coords=dict.fromkeys(PAIR, grouping.groups.index.values))
+    joined = {}
+    for name, values in inputs.data_vars.items():
+        if known[str(name)].units.startswith(PERSONS):
+            joined[name] = grouping.sum(values)
+        elif name in ("emigration_rate", "survivorship"):
+            weight = labels.at_origin(weights[name])
+            joined[name] = grouping.mean(values.broadcast_like(pairs), weight)
+        elif not set(labels.GEOGRAPHIC) & set(values.dims):
+            joined[name] = values
+        elif name in ("migration_schedule", *TARGET_INPUTS):
+            joined[name] = _average_over_migrants(str(name), inputs, grouping)
+        else:
+            joined[name] = grouping.mean(values, weights[name])
+    return joined
+
+
+def _weights_of_rates(
+    inputs: xr.Dataset, exposure: xr.DataArray | None, method: str
+) -> dict[Hashable, xr.DataArray]:
+    """Return what each input, if it is a rate or a share, is multiplied by in a step."""
+    structure = structure_of(inputs)
+    if exposure is None:
+        moving, dying, women = _project_exposures(inputs, method)
+    else:
+        labels.require_dims("exposure", exposure, *STOCK, *structure.states)
+        exposure = labels.aligned(inputs=inputs["population"], exposure=exposure)[1]
+        moving = dying = labels.aligned(inputs=inputs["period"], exposure=exposure)[1]
+        women = mothers(moving)
+    births = (inputs["fertility"] * women).sum("age")
+    weights = dict.fromkeys(inputs, moving)
+    weights |= {"mortality": dying, "fertility": women, "sex_ratio_at_birth": births}
+    if method != "probability":  # these are then per person-year, as mortality is
+        weights |= dict.fromkeys(EXTERNAL, dying)
+    inherited = {state for state in structure.states if f"{state}_at_birth" in inputs}
+    for state in inherited:  # its shares may not vary over the others
+        weights[f"{state}_at_birth"] = births.sum(inherited - {state})
+    for name in {"immigration_rate", "net_migration_rate"} & {*inputs}:
+        # A rate that gained birthplaces would no longer bring people who were born outside.
+        weights[name] = weights[name].sum({"birthplace"} & {*moving.dims} - {*inputs[name].dims})
+    return weights
+
+
+def _project_exposures(
+    inputs: xr.Dataset, method: str
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return the exposure to moving, to dying and to giving birth, in the inputs' projection."""
+    counts_migrants = "survivorship" in inputs or method == "transition"
+    keep = ["population", "births", *["deaths"] * (method == "probability")]
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        measure = "migrants" if counts_migrants else "moves"
+        run = project(inputs, method=method, measure=measure, keep=keep)
+    start, end = (
+        run["population"].isel(year=part).rename(year="period").assign_coords(period=run["period"])
+        for part in (slice(-1), slice(1, None))
+    )
+    years, entering = person_years(run["population"]), cohorts(start, run["births"])
+    women = mothers(cohorts(start) + end if method in FERTILITY_BY_COHORT else years)
+    if method == "probability":
+        q = inputs["mortality"]
+        return entering, labels.ratio(run["deaths"], q).where(q > 0, entering), women
+    if method == "period_cohort" and not counts_migrants:
+        return entering + end, entering + end, women
+    return entering if counts_migrants else years, years, women
+
+
+def _average_over_migrants(name: str, inputs: xr.Dataset, grouping: Grouping) -> xr.DataArray:
+    """Average a property of corridors or origins over the migrants who leave their group."""
+    values, structure = inputs[name], structure_of(inputs)
+    if "flows" in inputs:
+        weight = inputs["flows"].where(~grouping.inside(inputs["flows"]), 0)
+    else:
+        weight = labels.at_origin(inputs["population"])
+    kept = set(structure.inputs[name].dims)
+    if name == "migration_schedule":
+        # Only the pattern counts, so each origin's is first brought to the same level.
+        kept = {"origin", *filter(None, {structure.stream} & {*values.dims} & {*weight.dims})}
+        values = labels.ratio(values, values.sum(structure.dims & {*values.dims} - kept))
+    return grouping.mean(values, weight.sum(structure.dims & {*weight.dims} - kept))
+
+
+def join_result(result: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.DataArray]:
+    """Return the variables of a result for the groups."""
+    # The factors of constraints on some regions have no counterpart for a group of them.
+    by_place = [n for n, v in result.items() if is_factor(n) and {*v.dims} & {*labels.GEOGRAPHIC}]
+    result = result.drop_vars(by_place)
+    rates = [
+        name
+        for name, values in result.items()
+        if not (is_factor(name) or values.attrs.get("units", PERSONS).startswith(PERSONS))
+    ]
+    if rates:
+        raise InputError(
+            f"{listing(rates)} are no counts; aggregate the result that they come from"
+        )
+    joined = {name: grouping.sum(values) for name, values in result.data_vars.items()}
+    for name in joined.keys() & {"flows", "flows_by_age"}:
+        if summed := [dim for dim in PAIR if dim not in result[name].dims]:
+            raise InputError(
+                f"{name} has no {listing(summed)}, so the moves inside groups cannot be left out; "
+                "aggregate first, and select or sum afterwards"
+            )
+        joined[name] = labels.off_diagonal(joined[name])
+    if not joined.keys() & {"emigrants", "immigrants"}:
+        return joined
+    table = "flows_by_age" if "flows_by_age" in result else "flows"
+    if not {table, "emigrants", "immigrants"} <= joined.keys():
+        raise InputError(
+            "to leave out the moves inside groups, the result needs its flows, emigrants and "
+            "immigrants; keep those, or drop emigrants and immigrants"
+        )
+    flows, cells = _match_flows_to_emigrants(result, table)
+    inside = labels.total_out(flows.where(grouping.inside(flows), 0))
+    room = joined["emigrants"].clip(max=joined["immigrants"])
+    share = labels.ratio(inside, labels.total_out(flows))
+    within = grouping.sum(result["emigrants"] * share).clip(max=room)
+    # Where the estimate exceeds a cohort's immigrants, the rest goes to cohorts that have room.
+    rest, room = grouping.sum(inside) - within.sum(cells), room - within
+    within = within + room * labels.ratio(rest, room.sum(cells)).clip(0, 1)
+    for name in ("emigrants", "immigrants"):
+        joined[name] = (joined[name] - within).clip(min=0)
+    return joined
+
+
+def _match_flows_to_emigrants(
+    result: xr.Dataset, table: str
+) -> tuple[xr.DataArray, list[Hashable]]:
+    """Return the flows, and the emigrants' dimensions that they lack, if both count the same."""
+    flows, emigrants = result[table], result["emigrants"]
+    problem = f"{table}, emigrants and immigrants do not count the same people"
+    advice = "aggregate first, and select or sum afterwards"
+    needed = {*PAIR, *emigrants.dims} - {"sex", "age", "region"}
+    is_alike = set(emigrants.dims) == set(result["immigrants"].dims)
+    if not is_alike or "region" not in emigrants.dims or not needed <= set(flows.dims):
+        raise InputError(f"{problem}; {advice}")
+    flows = flows.sum([d for d in flows.dims if d not in (*PAIR, *emigrants.dims)], skipna=False)
+    cells = [dim for dim in emigrants.dims if dim not in (*flows.dims, "region")]
+    gap = abs(labels.total_out(flows) - emigrants.sum(cells, skipna=False))
+    agrees = ~(gap > 1e-6 * labels.total_out(flows) + 0.01)  # failed draws are NaN in both
+    return raise_unless(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells
