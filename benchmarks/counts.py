@@ -11,7 +11,7 @@ import xarray as xr
 import mrxr
 from benchmarks.measuring import seconds
 from mrxr import estimate, indicators
-from mrxr.datasets.generated_counts import made_up_country, simulate_register
+from mrxr.datasets.generated import made_up_country, simulate_register
 from mrxr.lifetable.step import mothers
 from mrxr.report.backtests import score_rows
 

@@ -10,8 +10,8 @@ import pytest
 import mrxr
 
 MODULES = [mrxr] + [m for name in mrxr.__all__ if isinstance(m := getattr(mrxr, name), ModuleType)]
-#: Those that take the names of tables, and the one that lists its options when it meets another.
-OPEN_ENDED = {mrxr.load: "by_table", mrxr.io.read_counts: "by_table", mrxr.io.read_table: "unknown"}
+#: Those that take the names of tables.
+OPEN_ENDED = {mrxr.load: "by_table", mrxr.io.read_counts: "by_table"}
 #: These modules hold the equations.
 EQUATIONS = ("mrxr.lifetable.", "mrxr.migration.")
 NO_EQUATION = {mrxr.lifetable.life_table_frame, mrxr.lifetable.regroup}
@@ -86,7 +86,7 @@ def test_keywords_passed_on_have_the_defaults_of_project(function):
 
 @pytest.mark.parametrize("reader", [mrxr.load, mrxr.io.read_counts, mrxr.io.read_flows])
 def test_readers_name_every_option_of_a_table(reader):
-    options = inspect.signature(mrxr.io.read_table).parameters.keys() - {"variable", "unknown"}
+    options = inspect.signature(mrxr.io.read_table).parameters.keys() - {"variable"}
     assert options <= inspect.signature(reader).parameters.keys()
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io.atomic import atomically, clear_leftovers
-from mrxr.io.formats import require_name
-from mrxr.io.lazy import DamagedFileError
+from mrxr.io.batch_parts import PATTERN
 from mrxr.io.locks import claimed, is_claimed, remove_marker
-from mrxr.io.netcdf_reading import read_netcdf
-from mrxr.io.parts import PATTERN
+from mrxr.io.netcdf.lazy import DamagedFileError
+from mrxr.io.netcdf.read import read_netcdf
+from mrxr.io.suffixes import require_name
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from mrxr.batch.folder import finished_parts, keep_part, reserve_folder
 from mrxr.batch.tasks import compute_part
 from mrxr.batch.workers import run_as_completed
 from mrxr.errors import InputError, ModelWarning
-from mrxr.io.parts import join_scenarios, open_parts, part_name
+from mrxr.io.batch_parts import join_scenarios, open_parts, part_name
 from mrxr.scenarios.files import ScenarioFile, make_jobs, own_inputs, shared_inputs, source_files
 from mrxr.schema.states import structure_of
 from mrxr.tables.source import PathLike

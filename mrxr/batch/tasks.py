@@ -7,8 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from mrxr.errors import ConvergenceError, InputError, ModelWarning
-from mrxr.io.netcdf import write_netcdf
-from mrxr.io.parts import join_draws
+from mrxr.io.batch_parts import join_draws
+from mrxr.io.netcdf.write import write_netcdf
 from mrxr.projection.threads import one_blas_thread
 from mrxr.scenarios.running import Job
 

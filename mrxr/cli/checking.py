@@ -11,9 +11,9 @@ from mrxr.cli.files import is_scenario_file, open_with_roles
 from mrxr.datasets.named import DATASETS
 from mrxr.errors import InputError, ModelWarning, listing, require_choice
 from mrxr.indicators import gross_migration
-from mrxr.io.folder import ROLES, read_folder
+from mrxr.io.batch_parts import join_scenarios
 from mrxr.io.loading import holds_tables
-from mrxr.io.parts import join_scenarios
+from mrxr.io.table_sets.folder import ROLES, read_folder
 from mrxr.lifetable.survival import METHODS
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of

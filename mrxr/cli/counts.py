@@ -10,8 +10,8 @@ from mrxr.cli.display import MOST_ROWS, print_table, show_findings
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError, ModelWarning
 from mrxr.estimate import from_counts
-from mrxr.io.counts import CountTables, holds_counts, read_counts
 from mrxr.io.loading import holds_tables
+from mrxr.io.table_sets.counts import CountTables, holds_counts, read_counts
 from mrxr.schema.variables import is_counts
 
 

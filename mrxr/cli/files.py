@@ -11,9 +11,9 @@ from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io import export, save
 from mrxr.io.atomic import require_writable
-from mrxr.io.formats import import_extra, promised_format
-from mrxr.io.netcdf import require_netcdf_name
-from mrxr.io.parts import PATTERN
+from mrxr.io.batch_parts import PATTERN
+from mrxr.io.netcdf.write import require_netcdf_name
+from mrxr.io.suffixes import import_extra, promised_format
 from mrxr.io.zarr_stores import require_zarr_output
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.limits import require_memory

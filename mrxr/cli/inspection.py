@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from mrxr.errors import InputError, listing
-from mrxr.io.counts import CountTables, holds_counts
-from mrxr.io.folder import TableSet
-from mrxr.tables import headings
+from mrxr.io.table_sets.counts import CountTables, holds_counts
+from mrxr.io.table_sets.folder import TableSet
 from mrxr.tables.assembling import ParsedTable
+from mrxr.tables.options import SETTINGS, TableOptions, as_toml
 from mrxr.tables.reading import list_remarks, read_source
-from mrxr.tables.source import SETTINGS, Source, TableOptions, as_toml
+from mrxr.tables.source import Source
+from mrxr.tables.vocabulary import headings
 
 _MOST_DROPPED = 50  # labels listed for each reason
 

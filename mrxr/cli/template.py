@@ -9,9 +9,9 @@ from mrxr.datasets import synthetic, synthetic_counts
 from mrxr.errors import InputError, listing
 from mrxr.io import export
 from mrxr.io.atomic import atomically
-from mrxr.io.formats import require_name
+from mrxr.io.suffixes import require_name
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
-from mrxr.tables.source import as_toml
+from mrxr.tables.options import as_toml
 
 _NAMES = ["North", "Centre", "South"]
 _STREAMS = ["work", "family"]

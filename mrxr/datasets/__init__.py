@@ -1,7 +1,10 @@
-"""Inputs that are ready to project."""
+"""Inputs that are ready to project.
 
-from mrxr.datasets.generated import synthetic
-from mrxr.datasets.generated_counts import synthetic_counts
+`world` builds them from the UN's files, which `cache` downloads, and `generated` makes them up.
+`named` finds them by the names that commands and scenario files use.
+"""
+
+from mrxr.datasets.generated import synthetic, synthetic_counts
 from mrxr.datasets.world import knomad2018, world6, wpp2019, wpp_flow_history, wpp_spreads
 
 __all__ = [

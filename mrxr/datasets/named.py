@@ -10,8 +10,8 @@ from mrxr.datasets.generated import synthetic
 from mrxr.datasets.world import knomad2018, world6, wpp2019
 from mrxr.errors import InputError, listing
 from mrxr.io import load
-from mrxr.io.keywords import UNSET
 from mrxr.io.loading import holds_tables
+from mrxr.io.table_sets.keywords import UNSET
 from mrxr.schema.states import with_structure
 
 DATASETS: dict[str, Callable[[], xr.Dataset]] = {

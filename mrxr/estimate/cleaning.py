@@ -1,6 +1,5 @@
 """From tables of counts as offices keep them to arrays with one set of labels."""
 
-import re
 from collections.abc import Collection, Hashable
 
 import numpy as np
@@ -21,8 +20,7 @@ from mrxr.schema.labels import (
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import DIMENSIONS, STOCK
-
-_UNKNOWN = re.compile(r"(?i)\b(unknown|unk|unspecified|not[ _]?(stated|known|specified))\b")
+from mrxr.schema.vocabulary import says_unknown
 
 
 def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.DataArray:
@@ -167,7 +165,7 @@ def _without_other_places(
 ) -> xr.DataArray:
     """Share out the events of unknown places, and drop those of places outside the system."""
     others = _labels_with_events(events, dim, events.indexes[dim].difference(regions, sort=False))
-    unknown = [label for label in others if _UNKNOWN.search(str(label))]
+    unknown = [label for label in others if says_unknown(label)]
     known = events.reindex({dim: regions.to_numpy()}, fill_value=0)
     if outside := [label for label in others if label not in unknown]:
         silent = regions.difference(_labels_with_events(known, dim, regions), sort=False)

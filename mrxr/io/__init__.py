@@ -1,14 +1,20 @@
-"""Reading and writing files."""
+"""Reading and writing files.
 
-from mrxr.io.counts import read_counts
+Begin with `loading`, which tells what a path holds: `netcdf`, one of the `zarr_stores`, one of the
+`table_sets` or the `batch_parts` of a run. `exporting` writes tables and Zarr, and `wpp`, `hmd` and
+`flows` read the files of particular publishers. Every writer checks its name against the `suffixes`
+and is `atomic`, with the help of `locks`.
+"""
+
 from mrxr.io.exporting import export
 from mrxr.io.flows import read_flows
 from mrxr.io.hmd import read_hmd
 from mrxr.io.loading import load
-from mrxr.io.netcdf import save
+from mrxr.io.netcdf.write import save
+from mrxr.io.table_sets.counts import read_counts
 from mrxr.io.wpp import read_wpp, read_wpp_table
-from mrxr.tables.countries import country_codes
 from mrxr.tables.reading import read_table
+from mrxr.tables.vocabulary.countries import country_codes
 
 __all__ = [
     "country_codes",

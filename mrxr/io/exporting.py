@@ -8,20 +8,21 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.io import folder
 from mrxr.io.atomic import adding_to, atomically, require_writable
-from mrxr.io.encoding import as_storable
-from mrxr.io.formats import promised_format, require_name
+from mrxr.io.netcdf.encoding import as_storable
+from mrxr.io.suffixes import promised_format, require_name
+from mrxr.io.table_sets import folder
 from mrxr.io.table_writers import RowBlocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
 from mrxr.schema.labels import GEOGRAPHIC, with_plain_labels
 from mrxr.schema.limits import require_memory
 from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import DIMENSIONS, INPUTS, REGISTER_COUNTS, RESULTS, is_counts, is_result
-from mrxr.tables import totals
+from mrxr.schema.vocabulary import normalise
 from mrxr.tables.formats.spreadsheetml import SHEET_ROWS
-from mrxr.tables.headings import normalise
-from mrxr.tables.source import SETTINGS, PathLike, as_toml
+from mrxr.tables.options import SETTINGS, as_toml
+from mrxr.tables.source import PathLike
+from mrxr.tables.vocabulary import totals
 
 _TABLE_WRITERS = {"csv": write_csv, "parquet": write_parquet}
 _FORMATS = (*_TABLE_WRITERS, "xlsx", "zarr")

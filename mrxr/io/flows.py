@@ -1,41 +1,23 @@
 """Estimates of migration between countries."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.io.keywords import given_options
-from mrxr.schema.labels import ByLabel
+from mrxr.keywords import spelt_out, with_defaults
 from mrxr.schema.variables import PAIR
-from mrxr.tables.countries import country_codes
+from mrxr.tables.options import TableKeywords
 from mrxr.tables.reading import read_table
 from mrxr.tables.source import PathLike
+from mrxr.tables.vocabulary.countries import country_codes
 
 
-def read_flows(
-    path: PathLike,
-    *,
-    columns: Mapping[str, str] | None = None,
-    value: str | None = None,
-    across: str | None = None,
-    select: Mapping[str, object] | None = None,
-    drop: Mapping[str, object] | None = None,
-    labels: Mapping[str, ByLabel[object]] | None = None,
-    totals: Sequence[str] | None = None,
-    missing: Sequence[str | float] | None = None,
-    fill: float | None = None,
-    scale: float | None = None,
-    sheet: str | None = None,
-    cells: str | None = None,
-    header: int | Sequence[int] | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> xr.DataArray:
+@spelt_out
+def read_flows(path: PathLike, **options: Unpack[TableKeywords]) -> xr.DataArray:
     r"""Read flows between countries, by ISO alpha-3 code in alphabetical order.
 
     Parameters
@@ -65,7 +47,7 @@ def read_flows(
     ...     read_flows(path).sel(origin="MLI", destination="FRA").item()
     7.0
     """
-    flows = read_table(path, "flows", **given_options(locals()))
+    flows = read_table(path, "flows", **with_defaults(TableKeywords, options, "read_flows"))
     for dim in PAIR:
         if dim not in flows.dims:
             raise InputError(f"{Path(path)} has no column for the {dim}")

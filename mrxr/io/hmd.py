@@ -11,10 +11,11 @@ import xarray as xr
 from mrxr.errors import listing
 from mrxr.schema.variables import PERSONS, RESULTS
 from mrxr.tables.assembling import assemble
-from mrxr.tables.cells import Grid
-from mrxr.tables.formats import read_grid
 from mrxr.tables.formats.long import Column, grid_of_columns
-from mrxr.tables.source import PathLike, Source, TableOptions
+from mrxr.tables.formats.opening import read_grid
+from mrxr.tables.grid import Grid
+from mrxr.tables.options import TableOptions
+from mrxr.tables.source import PathLike, Source
 
 #: The columns of labels. The files that pool all countries start with a code.
 _LABELS = {

@@ -2,22 +2,25 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
+from typing import Unpack
 
 import xarray as xr
 
 from mrxr.errors import InputError, listing, raise_problems
-from mrxr.io.counts import holds_counts, read_counts
-from mrxr.io.folder import read_folder
-from mrxr.io.keywords import UNSET, given_options
-from mrxr.io.netcdf_reading import is_netcdf, read_netcdf
-from mrxr.io.parts import holds_parts, open_parts
+from mrxr.io.batch_parts import holds_parts, open_parts
+from mrxr.io.netcdf.read import is_netcdf, read_netcdf
+from mrxr.io.table_sets.counts import holds_counts, read_counts
+from mrxr.io.table_sets.folder import read_folder
+from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.io.zarr_stores import is_zarr, read_zarr
-from mrxr.schema.labels import ByLabel
-from mrxr.tables.formats import SETS
-from mrxr.tables.formats.opening import SUFFIXES
+from mrxr.keywords import spelt_out
+from mrxr.tables.formats.opening import SETS, SUFFIXES
+from mrxr.tables.options import TableKeywords
 from mrxr.tables.source import PathLike
 
 
+@reads_table_set
+@spelt_out
 def load(
     path: PathLike,
     *,
@@ -25,23 +28,7 @@ def load(
     states: str | Sequence[str] = UNSET,
     streams: str = UNSET,
     year_ending: bool | None = UNSET,
-    columns: Mapping[str, str] | None = UNSET,
-    value: str | None = UNSET,
-    across: str | None = UNSET,
-    select: Mapping[str, object] | None = UNSET,
-    drop: Mapping[str, object] | None = UNSET,
-    labels: Mapping[str, ByLabel[object]] | None = UNSET,
-    totals: Sequence[str] | None = UNSET,
-    missing: Sequence[str | float] | None = UNSET,
-    fill: float | None = UNSET,
-    scale: float | None = UNSET,
-    sheet: str | None = UNSET,
-    cells: str | None = UNSET,
-    header: int | Sequence[int] | None = UNSET,
-    separator: str | None = UNSET,
-    decimal: str | None = UNSET,
-    encoding: str | None = UNSET,
-    **by_table: Mapping[str, object],
+    **options: Unpack[TableKeywords],
 ) -> xr.Dataset:
     """Read inputs, results or counts.
 
@@ -85,22 +72,21 @@ def load(
     ...     load(folder).population.shape  # sex, age and region
     (2, 21, 2)
     """
-    options = given_options(locals(), "year_ending")
-    options.update(by_table)
+    given = given_options(states=states, streams=streams, year_ending=year_ending, **options)
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")
     if is_netcdf(path) or is_zarr(path):
-        _refuse_options(path, options)
+        _refuse_options(path, given)
         return read_zarr(path, chunks) if path.is_dir() else read_netcdf(path, chunks)
     if holds_parts(path):
-        _refuse_options(path, options)
+        _refuse_options(path, given)
         return open_parts(path) if chunks is None else open_parts(path).chunk(chunks)
     if holds_tables(path):
-        if holds_counts(path, **options):
-            dataset = read_counts(path, **options)
+        if holds_counts(path, **given):
+            dataset = read_counts(path, **given)
         else:
-            dataset, problems = read_folder(path, **options)
+            dataset, problems = read_folder(path, **given)
             raise_problems(problems)
         return dataset if chunks is None else dataset.chunk(chunks)
     if path.suffix.lower() in SUFFIXES:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mrxr.errors import InputError
-from mrxr.io.formats import import_extra
+from mrxr.io.suffixes import import_extra
 from mrxr.numerics.arrays import Array
-from mrxr.tables.cells import FORMULA
-from mrxr.tables.numbers import AMBIGUOUS
-from mrxr.tables.source import SETTINGS
+from mrxr.tables.grid import FORMULA
+from mrxr.tables.options import SETTINGS
+from mrxr.tables.vocabulary.numbers import AMBIGUOUS
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet

@@ -10,15 +10,15 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.io.atomic import atomically, require_writable
-from mrxr.io.encoding import (
+from mrxr.io.locks import uninterrupted
+from mrxr.io.netcdf.encoding import (
     as_storable,
     decode_cf,
     plain_variable,
     require_mrxr_file,
     stored_chunks,
 )
-from mrxr.io.formats import import_extra
-from mrxr.io.lazy import (
+from mrxr.io.netcdf.lazy import (
     Chunks,
     DamagedFileError,
     OpenedFile,
@@ -26,7 +26,7 @@ from mrxr.io.lazy import (
     StoredArray,
     require_dimensions,
 )
-from mrxr.io.locks import uninterrupted
+from mrxr.io.suffixes import import_extra
 from mrxr.numerics.arrays import Array
 from mrxr.schema.limits import require_memory
 

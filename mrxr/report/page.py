@@ -7,7 +7,7 @@ import jinja2
 import xarray as xr
 
 from mrxr.io.atomic import atomically, require_writable
-from mrxr.io.formats import require_name
+from mrxr.io.suffixes import require_name
 from mrxr.plot.quantities import require_result
 from mrxr.report import explorer, figures, prose, tables
 from mrxr.report.backtests import backtest_section

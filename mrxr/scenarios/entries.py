@@ -17,8 +17,9 @@ from mrxr.schema.states import structure_of
 from mrxr.schema.toml_sections import unknown_key
 from mrxr.schema.variables import ADJUSTING, DIMENSIONS
 from mrxr.tables import reading
-from mrxr.tables.labels import parse_label
-from mrxr.tables.source import Source, TableOptions
+from mrxr.tables.options import TableOptions
+from mrxr.tables.source import Source
+from mrxr.tables.vocabulary.labels import parse_label
 
 _NEVER_RELATIVE = set(LEVELS) - {"tfr", "life_expectancy"}
 

@@ -12,7 +12,7 @@ from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.fitting import FittedInputs
-from mrxr.io.parts import join_scenarios
+from mrxr.io.batch_parts import join_scenarios
 from mrxr.scenarios.constraining import ConstraintEntry
 from mrxr.scenarios.entries import Entry
 from mrxr.scenarios.fitted import FORECASTS, Forecast

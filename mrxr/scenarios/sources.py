@@ -8,8 +8,8 @@ from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError
 from mrxr.estimate.counts import fit_counts
 from mrxr.estimate.fitting import EstimateSettings, FittedInputs
-from mrxr.io.counts import holds_counts, read_counts
 from mrxr.io.loading import holds_tables
+from mrxr.io.table_sets.counts import holds_counts, read_counts
 from mrxr.scenarios.sections import Contents, EstimateSection
 from mrxr.schema.variables import is_counts
 

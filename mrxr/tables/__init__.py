@@ -1,13 +1,13 @@
 """Reading one table, from its bytes to a labelled array. Internal.
 
-`reading` has `formats` or `frames` make a grid of `cells`, and `assembling` runs the steps:
+Begin with `reading`, which holds `read_table`, and `assembling`, which runs these steps in turn:
 
-1. Layout. After `cropping`, `header` and `tiers` read the headings; `layout`, `values` and
-   `matrices` find what each column holds; `rows` and `sections` find the data.
-2. Labels. The `body` gets its `axes`, which `places` refines and the user's `choices` change, and
-   `meanings` reads as `labels` and `ages`. The vocabulary is in `words`, `headings` and `totals`.
-3. Numbers. `filling` puts the `numbers` in their places, and `units` names their unit.
-4. Counting everybody once. After `age_groups`, `counting` gets `verdicts` from `clues`, `doubles`
-   and `mrxr.schema.totals`, reports its `findings`, and keeps the `hierarchy`.
-5. `finishing` makes the array.
+1. `formats` turns a file into a `grid` of cells.
+2. `layout` finds the headings, the rows of data, and what each column holds.
+3. `labels` makes an axis of each dimension, and applies the user's selections.
+4. `values` reads the numbers, and places them in a cube by their labels.
+5. `totals` removes the totals that stand among their parts, so that everybody counts once.
+
+Each step imports only from those before it. All of them use the user's `options`, the `source`,
+which words errors and advice, and the `vocabulary`, which knows what a cell's text may mean.
 """

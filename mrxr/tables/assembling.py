@@ -1,30 +1,35 @@
 """From a grid of cells to a labelled array."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError
+from mrxr.errors import InputError, listing
+from mrxr.schema.limits import describe_oversized
 from mrxr.schema.variables import DIMENSIONS, PAIR, PERSONS
-from mrxr.tables import choices, headings, labels
-from mrxr.tables.body import Body, find_body
-from mrxr.tables.cells import Grid, note_encoding
-from mrxr.tables.counting import Counting
-from mrxr.tables.cropping import crop
-from mrxr.tables.filling import Dense, RepeatedCell, mark_totals
-from mrxr.tables.finishing import select_and_complete, to_labelled_array
-from mrxr.tables.hierarchy import Areas
-from mrxr.tables.layout import find_label_columns
-from mrxr.tables.meanings import interpret_labels
-from mrxr.tables.numbers import Kind, read_numbers
-from mrxr.tables.places import add_facts, identify_places, number_repeats
-from mrxr.tables.rows import find_data_rows
+from mrxr.tables.grid import Grid, note_encoding
+from mrxr.tables.labels import selection
+from mrxr.tables.labels.axes import Body, find_body
+from mrxr.tables.labels.interpretation import interpret_labels
+from mrxr.tables.labels.places import add_other_columns, identify_places, number_repeats
+from mrxr.tables.layout.explicit import crop
+from mrxr.tables.layout.label_columns import find_label_columns
+from mrxr.tables.layout.rows import find_data_rows
+from mrxr.tables.layout.value_columns import find_values
+from mrxr.tables.options import as_texts
 from mrxr.tables.source import Source
-from mrxr.tables.units import note_units
-from mrxr.tables.values import find_values
+from mrxr.tables.totals.hierarchy import Areas
+from mrxr.tables.totals.removal import TotalsRemoval
+from mrxr.tables.values.cube import Cube, RepeatedCell, mark_totals
+from mrxr.tables.values.missing import align_ends
+from mrxr.tables.values.numbers import read_numbers
+from mrxr.tables.values.units import note_units
+from mrxr.tables.vocabulary import headings, labels
+from mrxr.tables.vocabulary.numbers import CellKind
 
 
 @dataclass
@@ -62,24 +67,24 @@ def assemble(
     exported = _is_exported(body)
     identify_places(body)
     earlier = _read_undropped(grid, body, population) or population
-    choices.apply_choices(body)
-    chosen = choices.selections_by_dimension(body)
-    add_facts(body)
+    selection.apply_choices(body)
+    chosen = selection.selections_by_dimension(body)
+    add_other_columns(body)
     interpret_labels(body, earlier.dropped if earlier else {}, exported=exported)
 
-    counting = Counting(additive, exported, chosen, indexes)
-    dense = _place_values_without_totals(body, counting)
-    select_and_complete(dense, chosen)
-    marked = int(np.count_nonzero(dense.kinds == Kind.MISSING))
-    missing = dense.fill_rest()
+    removal = TotalsRemoval(additive, exported, chosen, indexes)
+    cube = _place_values_without_totals(body, removal)
+    select_and_complete(cube, chosen)
+    marked = int(np.count_nonzero(cube.kinds == CellKind.MISSING))
+    missing = cube.fill_rest()
 
     # The population's hierarchy stands for all of its set, since another might contradict it.
-    areas = {} if population else earlier.areas if earlier else counting.areas
-    array = to_labelled_array(dense, areas, chosen)
+    areas = {} if population else earlier.areas if earlier else removal.areas
+    array = to_labelled_array(cube, areas, chosen)
     array.name = layout.variable or (None if layout.across else layout.names[body.columns[0]])
     array.attrs = known.attrs if known else {}
-    note_encoding(grid, (text for axis in dense.axes for text in (axis.dim, *axis.labels)), source)
-    ages, periods = (dense.axis(dim) if dim in dense.dims else None for dim in ("age", "period"))
+    note_encoding(grid, (text for axis in cube.axes for text in (axis.dim, *axis.labels)), source)
+    ages, periods = (cube.axis(dim) if dim in cube.dims else None for dim in ("age", "period"))
     return ParsedTable(
         array,
         source,
@@ -89,47 +94,47 @@ def assemble(
         oldest=getattr(ages.labels[-1], "last", None) if ages else None,
         left_out=layout.left_out,
         span=labels.years_spanned(periods.show(periods.labels[0])) if periods else None,
-        negative_lines=np.unique(dense.lines[dense.values < 0]).tolist(),
-        dropped=counting.dropped,
+        negative_lines=np.unique(cube.lines[cube.values < 0]).tolist(),
+        dropped=removal.dropped,
         areas=areas,
         exported=exported,
         found=_list_inferred_options(body),
     )
 
 
-def _place_values_without_totals(body: Body, counting: Counting) -> Dense:
+def _place_values_without_totals(body: Body, removal: TotalsRemoval) -> Cube:
     """Read the values, place them with the dimensions in standard order, and remove the totals."""
     grid, source = body.grid, body.source
     body.axes.sort(key=lambda a: (a.dim in DIMENSIONS, [*DIMENSIONS, a.dim].index(a.dim), a.dim))
     # Commas part fields where points are decimal; yet 1.234 persons may well be 1,234 of them.
-    point_likely = grid.separator == "," and counting.additive is False
+    point_likely = grid.separator == "," and removal.additive is False
     cells, aside = grid.codes[np.ix_(body.rows, body.columns)], mark_totals(body)
     values, kinds = read_numbers(
         grid, cells, body.lines, source, point_likely=point_likely, aside=aside
     )
-    note_units(body, values, counts=body.layout.variable == "population" and not counting.exported)
+    note_units(body, values, counts=body.layout.variable == "population" and not removal.exported)
     values *= source.options.scale or 1
     try:
-        return counting.remove_totals(Dense(body, values, kinds))
+        return removal.remove_totals(Cube(body, values, kinds))
     except RepeatedCell as error:
         # Places of one name can be read if all but one of them prove to be totals.
         if numbered := number_repeats(body):
             dim, names = numbered
             with suppress(InputError):
-                dense = counting.remove_totals(Dense(body, values, kinds))
-                axis = dense.axis(dim)
+                cube = removal.remove_totals(Cube(body, values, kinds))
+                axis = cube.axis(dim)
                 if len(plain := {names[label]: label for label in axis.labels}) == len(axis.labels):
                     axis.labels = list(plain)
-                    for wider in counting.areas[dim].values():
+                    for wider in removal.areas[dim].values():
                         wider |= {name: wider[label] for name, label in plain.items()}
-                    return dense
+                    return cube
         raise InputError(*error.args) from None
 
 
 def _read_undropped(grid: Grid, body: Body, population: ParsedTable | None) -> ParsedTable | None:
     """Read the table with the places that the user drops, for without them no total adds up."""
     options = body.source.options
-    others = {n: drop for n, drop in options.drop.items() if not choices.names_places(body, n)}
+    others = {n: drop for n, drop in options.drop.items() if not selection.names_places(body, n)}
     if len(others) == len(options.drop):
         return None
     trial = replace(body.source, options=replace(options, drop=others, fill=np.nan), notes=[])
@@ -183,3 +188,41 @@ def _list_inferred_options(body: Body) -> dict[str, object]:
             if layout.names.count(name) == 1 and not (is_matrix and dim in PAIR)
         },
     }
+
+
+def select_and_complete(cube: Cube, chosen: Mapping[str, object]) -> None:
+    """Select the ages that are `chosen`, and complete the matrices of moves and changes."""
+    if "age" in chosen and selection.are_first_ages("age", chosen["age"]):
+        groups = {getattr(group, "first", group): group for group in cube.axis("age").labels}
+        wanted = [int(text) for text in as_texts(chosen["age"])]
+        if absent := [str(age) for age in wanted if age not in groups]:
+            raise cube.source.error(f"no age {listing(absent)} among {listing(groups)}")
+        cube.take("age", [group for age, group in groups.items() if age in wanted])
+    for ends in [PAIR, *((dim, f"to_{dim}") for dim in cube.dims)]:
+        if {*ends} <= {*cube.dims}:
+            align_ends(cube, ends, chosen)
+    for problem in describe_oversized(dict(zip(cube.dims, cube.values.shape, strict=True))):
+        raise cube.source.error(problem)
+    cube.fill_corridors()
+
+
+def to_labelled_array(
+    cube: Cube, areas: Mapping[str, Areas], chosen: Mapping[str, object]
+) -> xr.DataArray:
+    """Make the array, without the dimensions that are cut to one label or hold only a total."""
+    array, source = xr.DataArray(cube.values, dims=cube.dims), cube.source
+    for axis in cube.axes:
+        dim = axis.dim
+        has_total = dim in ("age", *labels.TIMES) and any(isinstance(x, str) for x in axis.labels)
+        if has_total or not pd.api.types.is_list_like(chosen.get(dim, [])):
+            if len(found := [axis.show(label) for label in axis.labels]) > 1:
+                advice = source.advice("drop", {dim: found[1:]})
+                raise source.error(f"only one {dim} of {listing(found)} can be read; {advice}")
+            array = array.squeeze(dim)
+            continue
+        array.coords[dim] = labels.make_coordinate(dim, axis.labels)
+        for name, wider in areas.get(dim, {}).items():
+            name = name if dim == "region" else f"{dim}_{name}"
+            name += "_name" * (name in (*DIMENSIONS, *cube.dims))
+            array.coords[name] = dim, np.array([wider.get(x, x) for x in axis.labels], object)
+    return array

@@ -1,44 +1,36 @@
-"""One table into one labelled array."""
+"""Reading one table: as a labelled array, or as a list of a dimension's labels."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Unpack
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
-from mrxr.schema.labels import ByLabel
+from mrxr.keywords import spelt_out
 from mrxr.schema.plausibility import describe_totals_among_parts, plausibility_warnings
-from mrxr.schema.variables import INPUTS
-from mrxr.tables import headings
+from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables.assembling import ParsedTable, assemble
-from mrxr.tables.formats import read_grid
+from mrxr.tables.formats.dataframe import read_frame
+from mrxr.tables.formats.opening import read_grid
 from mrxr.tables.formats.unpacking import plain_stem
-from mrxr.tables.frames import read_frame
-from mrxr.tables.source import PathLike, Source, TableOptions
+from mrxr.tables.grid import note_encoding
+from mrxr.tables.layout.explicit import crop
+from mrxr.tables.layout.label_columns import find_label_columns
+from mrxr.tables.layout.rows import check_fields
+from mrxr.tables.options import TableKeywords, TableOptions
+from mrxr.tables.source import PathLike, Source
+from mrxr.tables.vocabulary import headings, labels
+
+_USUAL = ("name", "area", "code")
 
 
+@spelt_out
 def read_table(
     path: PathLike | pd.DataFrame | pd.Series,
     variable: str | None = None,
-    *,
-    columns: Mapping[str, str] | None = None,
-    value: str | None = None,
-    across: str | None = None,
-    select: Mapping[str, object] | None = None,
-    drop: Mapping[str, object] | None = None,
-    labels: Mapping[str, ByLabel[object]] | None = None,
-    totals: Sequence[str] | None = None,
-    missing: Sequence[str | float] | None = None,
-    fill: float | None = None,
-    scale: float | None = None,
-    sheet: str | None = None,
-    cells: str | None = None,
-    header: int | Sequence[int] | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    **unknown: object,
+    **options: Unpack[TableKeywords],
 ) -> xr.DataArray:
     """Read one table, long or wide, as an agency publishes it or as a user saves it.
 
@@ -78,8 +70,6 @@ def read_table(
         The line of the headings, counting from 1, or their first and last line.
     separator, decimal, encoding : str, optional
         Needed only where the file does not show them.
-    **unknown
-        Refused with an `InputError` that lists the options.
 
     Returns
     -------
@@ -98,17 +88,14 @@ def read_table(
     >>> read_table(wide).sel(sex="female").to_series().to_dict()
     {0: 6.0, 5: 23.0}
     """
-    given = {
-        name: option for name, option in locals().items() if name in TableOptions.__annotations__
-    }
-    options = TableOptions.validate(given | unknown)
+    checked = TableOptions.validate(options)
     if isinstance(path, pd.DataFrame | pd.Series):
-        source = Source(Path("the DataFrame"), options)
-        if idle := [name for name in ("sheet", "separator", "encoding") if given[name]]:
+        source = Source(Path("the DataFrame"), checked)
+        if idle := [name for name in ("sheet", "separator", "encoding") if options.get(name)]:
             raise InputError(f"the option {listing(idle)} applies to files, and not to a DataFrame")
         table = assemble(read_frame(path, source), source, variable)
     else:
-        table = read_source(Source(Path(path).expanduser(), options), variable)
+        table = read_source(Source(Path(path).expanduser(), checked), variable)
     warn(list_remarks(table))
     return table.array
 
@@ -139,3 +126,27 @@ def list_remarks(table: ParsedTable) -> list[str]:
         again = [*describe_totals_among_parts(inputs)]
         found += [f"{source}: {d}" for d in plausibility_warnings(inputs) if d not in again]
     return found
+
+
+def read_coordinates(source: Source, dim: str) -> xr.Dataset:
+    """Read every column as a coordinate on the dimension."""
+    grid = crop(read_grid(source), source)
+    layout = find_label_columns(grid, source)
+    rows = np.arange(layout.header + 1, len(grid.codes))
+    check_fields(grid, layout, rows, source)
+    if dim not in layout.dims:
+        raise source.error(f"no column {dim!r} among {listing(layout.names)}")
+    texts = [grid.texts(column) for column in grid.codes[rows].T]
+    index, seen = [labels.parse_label(dim, text) for text in texts[layout.dims[dim]]], set()
+    for label, line in zip(index, grid.lines[rows], strict=True):
+        if label is None or label in seen:
+            raise source.error(f"the {dim} is blank, unreadable or repeated", line)
+        seen.add(label)
+    note_encoding(grid, (text for column in texts for text in column), source)
+    names = (name.lower() if name.lower() in _USUAL else name for name in layout.names)
+    others = {
+        name: (dim, labels.with_number_types(texts[column]))
+        for column, name in enumerate(names)
+        if name and column != layout.dims[dim] and name not in DIMENSIONS | INPUTS | RESULTS
+    }
+    return xr.Dataset(coords={dim: labels.make_coordinate(dim, index), **others})

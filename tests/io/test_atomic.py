@@ -12,7 +12,6 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from mrxr.io import netcdf
 from mrxr.io.atomic import adding_to, atomically
 from mrxr.io.locks import netcdf_library, uninterrupted
 
@@ -123,7 +122,7 @@ def test_ctrl_c_ends_a_save_after_the_block_in_hand(world, tmp_path, monkeypatch
         return dataset(path, mode)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(netcdf, "_BLOCK_CELLS", 1000)
+        patch.setattr("mrxr.io.netcdf.write._BLOCK_CELLS", 1000)
         patch.setattr(netCDF4, "Dataset", interrupted)
         mrxr.save(world, tmp_path / "a.nc")
     assert opened == ["w", "r+"] and not list(tmp_path.iterdir())

@@ -8,7 +8,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from mrxr.io.encoding import stored_chunks
+from mrxr.io.netcdf.encoding import stored_chunks
 
 
 @pytest.fixture(params=["out.nc", "out.zarr"])
@@ -80,7 +80,7 @@ def test_other_attributes_become_json(small, read_back):
 
 @pytest.mark.parametrize("chunks", [None, {"draw": (2, 4, 1), "age": 9}])
 def test_many_blocks_land_in_their_places(read_back, monkeypatch, chunks):
-    monkeypatch.setattr("mrxr.io.netcdf._BLOCK_CELLS", 1500)
+    monkeypatch.setattr("mrxr.io.netcdf.write._BLOCK_CELLS", 1500)
     given = xr.Dataset(
         {"deaths": (("age", "draw", "region"), np.arange(4200.0).reshape(20, 7, 30))}
     )

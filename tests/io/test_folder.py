@@ -5,7 +5,7 @@ import pytest
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.io.folder import read_folder
+from mrxr.io.table_sets.folder import read_folder
 from mrxr.schema.inputs import input_problems
 from mrxr.schema.plausibility import plausibility_warnings
 

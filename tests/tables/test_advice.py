@@ -102,15 +102,16 @@ def test_the_cases_reach_every_piece_of_advice(write, monkeypatch):
 
     def recording(self, *arguments):
         caller = inspect.currentframe().f_back
-        reached.add((Path(caller.f_code.co_filename).name, caller.f_lineno))
+        reached.add((Path(caller.f_code.co_filename), caller.f_lineno))
         return advice(self, *arguments)
 
     monkeypatch.setattr(Source, "advice", recording)
     for _, content, *options in CASES:
         outcome(write(content), dict(*options))
     written = {
-        (path.name, node.lineno)
-        for path in Path(mrxr.tables.__file__).parent.glob("*.py")
+        (path, node.lineno)
+        for path in Path(mrxr.tables.__file__).parent.rglob("*.py")
+        if path.parent.name != "formats"  # whose advice is followed in tests/tables/formats
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "advice"
     }

@@ -3,7 +3,7 @@ import pytest
 
 from mrxr import InputError
 from mrxr.io import country_codes
-from mrxr.tables import countries
+from mrxr.tables.vocabulary import countries
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,11 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import limits
-from mrxr.tables import countries
 from mrxr.tables.formats import unpacking
-from mrxr.tables.formats.decoding import encoding_of
-from mrxr.tables.source import Source, TableOptions
+from mrxr.tables.formats.text import encoding_of
+from mrxr.tables.options import TableOptions
+from mrxr.tables.source import Source
+from mrxr.tables.vocabulary import countries
 
 #: The kinds of file, by the UN's name for each and the years in its age groups. Only the name
 #: tells a population of 1 January from one of 1 July, or from percentages.

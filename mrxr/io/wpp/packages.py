@@ -11,8 +11,8 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.regrouping import regroup_mortality
 from mrxr.schema.labels import aligned
-from mrxr.tables.countries import country_codes
 from mrxr.tables.source import PathLike
+from mrxr.tables.vocabulary.countries import country_codes
 
 #: The tables that `read_wpp` may read, each from STEM.txt; `net_migration` adds "migration".
 STEMS = (

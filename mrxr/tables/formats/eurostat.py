@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mrxr.tables.cells import Codes, Grid
 from mrxr.tables.formats.long import CellPool, Column, grid_of_columns
+from mrxr.tables.grid import Codes, Grid
 from mrxr.tables.source import Source
 
 _PACKED = re.compile(r"\w+(,\w+)+\\\w+")  # unit,sex,geo\TIME_PERIOD

@@ -5,11 +5,10 @@ import re
 from typing import NotRequired, TypedDict, TypeGuard, cast
 
 from mrxr.errors import InputError
-from mrxr.tables.cells import Cell, Grid
-from mrxr.tables.formats.choosing import choose_sheet
-from mrxr.tables.formats.decoding import decode
-from mrxr.tables.formats.long import MISSING, Dimension, cube_size, grid_of_cube
-from mrxr.tables.formats.sheets import as_cell
+from mrxr.tables.formats.long import Dimension, cube_size, grid_of_cube
+from mrxr.tables.formats.text import decode
+from mrxr.tables.formats.unpacking import choose_sheet
+from mrxr.tables.grid import MISSING, Cell, Grid, as_cell
 from mrxr.tables.source import Source
 
 

@@ -7,13 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mrxr.tables import headings
-from mrxr.tables.cells import Cell, Codes, Grid, tidy_text
 from mrxr.tables.formats.unpacking import require_size
+from mrxr.tables.grid import MISSING, Cell, Codes, Grid, tidy_text
 from mrxr.tables.source import Source
-
-#: Stands for a value that a file says is missing.
-MISSING = ".."
+from mrxr.tables.vocabulary import headings
 
 
 class CellPool:

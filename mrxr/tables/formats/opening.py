@@ -4,10 +4,9 @@ import io
 import re
 from dataclasses import replace
 
-from mrxr.tables.cells import Grid
 from mrxr.tables.formats import eurostat, jsonstat, parquet, pcaxis, sdmx, unpacking, workbook
-from mrxr.tables.formats.decoding import opening_text
-from mrxr.tables.formats.text import read_text
+from mrxr.tables.formats.text import opening_text, read_text
+from mrxr.tables.grid import Grid
 from mrxr.tables.source import Source
 
 #: The endings by which a table is known among the files of a folder.

@@ -5,10 +5,9 @@ import io
 import pandas as pd
 
 from mrxr.errors import InputError
-from mrxr.tables.cells import Grid
-from mrxr.tables.formats.long import MISSING, Column, grid_of_columns, require_cells
-from mrxr.tables.formats.sheets import as_cell
+from mrxr.tables.formats.long import Column, grid_of_columns, require_cells
 from mrxr.tables.formats.unpacking import require_size
+from mrxr.tables.grid import MISSING, Grid, as_cell
 from mrxr.tables.source import Source
 
 

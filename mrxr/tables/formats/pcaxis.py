@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from mrxr.tables.cells import Cell, Grid
-from mrxr.tables.formats.decoding import decode
-from mrxr.tables.formats.long import MISSING, Dimension, cube_size, grid_of_cube
+from mrxr.tables.formats.long import Dimension, cube_size, grid_of_cube
+from mrxr.tables.formats.text import decode
+from mrxr.tables.grid import MISSING, Cell, Grid
 from mrxr.tables.source import Source
 
 _OPENING = re.compile(

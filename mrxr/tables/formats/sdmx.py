@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mrxr.tables import headings, labels
-from mrxr.tables.cells import Cell, Codes, Grid
-from mrxr.tables.formats.long import MISSING, CellPool, assume_roles, choose_heading
-from mrxr.tables.layout import IGNORE
+from mrxr.tables.formats.long import CellPool, assume_roles, choose_heading
+from mrxr.tables.grid import MISSING, Cell, Codes, Grid
+from mrxr.tables.options import IGNORE
 from mrxr.tables.source import Source
+from mrxr.tables.vocabulary import headings, labels
 
 _PACKAGING = re.compile(r"DATAFLOW|STRUCTURE(\[.\]|_ID|_NAME)?|ACTION|LAST UPDATE|(SERIES|OBS)_KEY")
 _BOTH = re.compile(r"([\w@$-]+): ?(.*)", re.DOTALL)  # a code and its name in one cell

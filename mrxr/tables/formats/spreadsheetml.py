@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import IO
 from xml.etree.ElementTree import Element, XMLPullParser, iterparse
 
-from mrxr.tables.cells import Cell, CellRange
+from mrxr.tables.grid import Cell, CellRange
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 

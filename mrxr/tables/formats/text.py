@@ -1,20 +1,35 @@
-"""Splitting CSV and other text into cells."""
+"""CSV and other text: finding its encoding, and splitting it into cells."""
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import TextIO
 
-from mrxr.tables.cells import FORMULA, Grid, grid_of_rows
-from mrxr.tables.formats.decoding import encoding_of
+from mrxr.tables.grid import FORMULA, Grid, grid_of_rows
 from mrxr.tables.source import Source
 
 # A comma also marks decimals, and a space also parts words, so they need more evidence.
 _SEPARATORS = {",": 1.0, "\t": 1.3, ";": 1.25, "|": 1.2, " ": 0.45}
 _MOST_STRAY_MARKS = 50
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "mac_roman", "cp850"]
+_PAGES += ["cp932", "cp949", "cp950", "gb18030"]
+# In Western European text, accented letters come one or two at a time, and no symbol is in a word.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{3}|[a-z][\x80-\x84\x86-\x89\xa1-\xb3\xb9-\xbf][a-z]"
+)
 
 
 def read_text(data: bytes, source: Source) -> Grid:
@@ -60,3 +75,61 @@ def _read_records(text: TextIO, separator: str, source: Source) -> Iterator[tupl
 
 def _unescape_formula(text: str) -> str:
     return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
+def opening_text(data: bytes) -> str:
+    """Decode a file's first lines well enough to tell its format."""
+    return data[:4000].decode(_encoding_by_first_bytes(data) or "latin-1", errors="replace")
+
+
+def decode(data: bytes, source: Source, declared: str | None = None) -> tuple[str, str | None]:
+    """Decode a file that may declare its encoding; also return the encoding if it is a guess."""
+    # An editor may have saved it as UTF-8 and left the declaration.
+    for encoding in ("utf-8", declared or "utf-8"):
+        if not (_encoding_by_first_bytes(data) or source.options.encoding):
+            with suppress(UnicodeError, LookupError):
+                return data.decode(encoding), None
+    encoding, guessed = encoding_of(data, source)
+    return data.decode(encoding), encoding if guessed else None
+
+
+def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
+    """Return an encoding that decodes the file, and whether it is only a guess."""
+    stated = _encoding_by_first_bytes(data) or source.options.encoding
+    try:
+        io.TextIOWrapper(io.BytesIO(data), stated or "utf-8").read()
+    except LookupError:
+        raise source.error(f"unknown encoding {stated!r}") from None
+    except UnicodeError as error:
+        if not stated and (page := _guess_code_page(data)):
+            return page, True
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        advice = source.advice("encoding", "cp1252")
+        problem = f"not valid {stated or 'UTF-8'} text; save it as UTF-8, or {advice} or the like"
+        raise source.error(problem, line) from None
+    return stated or "utf-8", False
+
+
+def _encoding_by_first_bytes(data: bytes) -> str | None:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not marked and data[:200].count(0) > len(data[:200]) / 3:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return marked
+
+
+def _guess_code_page(data: bytes) -> str | None:
+    sample = b"\n".join(re.findall(rb"[^\s,;]{0,20}[\x80-\xff][^\r\n,;\t]*", data[:200_000]))
+    as_utf8 = sample.decode("utf-8", errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if len(re.findall(r"[\xc0-\u017f]", as_utf8)) >= broken > 0:
+        return None  # UTF-8 with stray bytes, which no one encoding reads
+    page: str | None = "cp1252"
+    if _NOT_WESTERN.search(sample):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=["cp1252", *_PAGES]).best()
+        page = best.encoding if best else None
+    try:
+        return page if page and data.decode(page) else None
+    except UnicodeError:
+        return None

@@ -1,4 +1,4 @@
-"""The bytes of a table, unpacked, within the limits on size."""
+"""The bytes of a table: unpacked, chosen among a file's tables, and within the limits on size."""
 
 import bz2
 import gzip
@@ -8,16 +8,17 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from mrxr.errors import InputError
+from mrxr.errors import InputError, listing
 from mrxr.schema import limits
-from mrxr.tables.formats.choosing import choose_sheet
-from mrxr.tables.source import SETTINGS, Source
+from mrxr.schema.vocabulary import normalise
+from mrxr.tables.options import SETTINGS
+from mrxr.tables.source import Source
 
 ZIP = b"PK\x03\x04"
 PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
@@ -160,3 +161,31 @@ def _reading(source: Source) -> Iterator[None]:
         if reason := getattr(error, "strerror", None):
             raise source.error(f"cannot be read ({reason})") from error
         raise source.error(f"damaged, or cannot be unpacked ({error})") from error
+
+
+def choose_sheet(
+    titles: Collection[str],
+    source: Source,
+    variable: str | None,
+    holds_table: Callable[[str], bool] = bool,
+) -> str:
+    """Take the sheet that the options name, or else the variable, or the only one with a table.
+
+    A choice among several is kept in the options, so that messages name it.
+    """
+    wanted = source.options.sheet
+    found = [title for title in titles if title == wanted] or [
+        title for title in titles if normalise(title) == normalise(wanted or variable or "\0")
+    ]
+    if not found:
+        if wanted:
+            raise source.error(f"no such sheet among {listing(titles)}")
+        found = list(filter(holds_table, titles)) or list(titles)
+        if not found:
+            raise source.error("holds no table")
+        if len(found) > 1:
+            advice = source.advice("sheet", found[0])
+            raise source.error(f"the sheets {listing(found)} all hold tables; {advice} or another")
+    if len(titles) > 1:
+        source.options = replace(source.options, sheet=found[0])
+    return found[0]

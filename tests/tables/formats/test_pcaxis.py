@@ -5,8 +5,9 @@ import pytest
 
 from mrxr import InputError
 from mrxr.schema import limits
-from mrxr.tables.formats import read_grid
-from mrxr.tables.source import Source, TableOptions
+from mrxr.tables.formats.opening import read_grid
+from mrxr.tables.options import TableOptions
+from mrxr.tables.source import Source
 
 PX = """CHARSET="ANSI";
 CODEPAGE="iso-8859-2";

@@ -6,8 +6,9 @@ import xlwt
 from odf import opendocument, table, text
 
 from mrxr import InputError
-from mrxr.tables.formats import read_grid
-from mrxr.tables.source import Source, TableOptions
+from mrxr.tables.formats.opening import read_grid
+from mrxr.tables.options import TableOptions
+from mrxr.tables.source import Source
 
 # A blank row and a blank column come first, and a blank row parts the title from the table.
 ROWS = [

@@ -1,0 +1,237 @@
+"""A set of tables that holds a history of register counts."""
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing, raise_problems, require_choice, warn
+from mrxr.io.table_sets.folder import TableSet
+from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
+from mrxr.keywords import spelt_out
+from mrxr.lifetable.regrouping import sum_groups
+from mrxr.schema.variables import (
+    DIMENSIONS,
+    ESSENTIAL,
+    REGISTER_COUNTS,
+    counted_variables,
+    with_cf_attributes,
+)
+from mrxr.schema.vocabulary import normalise
+from mrxr.tables.assembling import ParsedTable
+from mrxr.tables.options import TableKeywords
+from mrxr.tables.reading import read_coordinates, read_source
+from mrxr.tables.source import PathLike
+
+_OTHER_NAMES = {"census_transitions": "transitions"}
+#: Tables with a column `direction`, and the variables that their two directions hold.
+_DIRECTED = {
+    "external_migration": ("immigration", "external_emigration"),
+    "internal_migration": ("arrivals", "departures"),
+}
+_DIRECTIONS = (r"arriv.*|immigra.*|in(flows?|ward|migra.*)?", r"depart.*|emigra.*|out.*")
+
+
+@reads_table_set
+@spelt_out
+def read_counts(
+    path: PathLike,
+    *,
+    year_ending: bool | None = None,
+    states: str | Sequence[str] = UNSET,
+    streams: str = UNSET,
+    **options: Unpack[TableKeywords],
+) -> xr.Dataset:
+    """Read register counts from a folder or workbook with a table for each variable.
+
+    Parameters
+    ----------
+    path : str or path
+        The folder or workbook. Its tables are named `population`, `births`, `deaths` and so on.
+    year_ending : bool, optional
+        Whether events are labelled by the year in which they end, as in "the year to June 2016".
+        By default they are taken to be, with a warning, if their years are those of the
+        population less its first.
+    states, streams
+        As for `mrxr.load`, which also reads counts.
+    columns, value, across, select, drop, labels, totals, missing, fill, scale
+        What every table holds, as for `read_table`. They add to the folder's tables.toml.
+    sheet, cells, header, separator, decimal, encoding
+        Where every table stands and how it is written, likewise.
+    **by_table : mapping
+        The same options for one table, under its name, as in ``population={"scale": 1000}``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Persons for `mrxr.estimate.from_counts`: the population by year and the events by period,
+        with NaN where a table has no cell.
+
+    See Also
+    --------
+    mrxr.estimate.accounts : Shows whether the counts agree with each other.
+    """
+    given = given_options(states=states, streams=streams, **options)
+    tables = CountTables(Path(path).expanduser(), given)
+    counts = tables.read(year_ending)
+    warn(tables.notes)
+    raise_problems(tables.problems)
+    return counts
+
+
+def holds_counts(path: Path, **options: object) -> bool:
+    """Tell whether a set of tables has births by the mother's age, and no rates."""
+    return CountTables(path, options).has_counts()
+
+
+class CountTables(TableSet):
+    """The tables of counts, with the problems and notes that reading them brings."""
+
+    def has_counts(self) -> bool:
+        """Tell counts from inputs and from a result."""
+        stems = {normalise(self._stem(entry)): entry for entry in self.entries}
+        if "births" not in stems or stems.keys() & {"mortality", "fertility", "birthsbyage"}:
+            return False
+        try:
+            return "age" in self._read_table("births", stems["births"], ()).array.dims
+        except InputError:
+            return "measure" not in (self.attrs or {})
+
+    def read(self, year_ending: bool | None = None) -> xr.Dataset:
+        """Return the counts that can be read."""
+        if self.problems:
+            return xr.Dataset()
+        stems = [self._stem(entry) for entry in self.entries]
+        changes = [stem for stem in stems if stem.endswith("_changes")]
+        found = self._match_entries(
+            [*REGISTER_COUNTS, *_OTHER_NAMES, *_DIRECTED, *changes, "regions"]
+        )
+        if missing := [name for name in ESSENTIAL if name not in found]:
+            self.problems.append(f"{self.path} lacks a table of {listing(missing)}")
+        arrays: dict[str, xr.DataArray] = {}
+        tables = self.tables
+        states = [name.removesuffix("_changes") for name in changes]
+        for name in (name for name in found if name != "regions"):
+            with self._collecting_problems():
+                tables[name] = table = self._read_table(name, found[name], states)
+                self.notes += table.source.notes + list(_describe_blanks(name, table))
+                for variable, array in _variables_in_table(name, table):
+                    if arrays.setdefault(variable, array) is not array:
+                        raise table.source.error(f"another table holds {variable} too; keep one")
+                if name == "population":
+                    states = [str(dim) for dim in table.array.dims if dim not in DIMENSIONS]
+        self._refuse_unused_options()
+        if self.problems:
+            return xr.Dataset()
+        arrays = self._label_periods_by_start(
+            self._with_one_open_group(arrays, tables["deaths"]), tables, year_ending
+        )
+        counts = _join_counts(arrays)
+        if "regions" in found:
+            with self._collecting_problems():
+                listed = read_coordinates(self._source("regions", found["regions"]), "region")
+                counts = counts.assign_coords(listed.reindex(region=counts["region"]).coords)
+        for name, known in counted_variables(tuple(states)).items():
+            if name in counts:
+                counts[name].attrs |= known.attrs
+        return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
+
+    def _read_table(self, name: str, entry: str, states: Sequence[str]) -> ParsedTable:
+        source = self._source(name, entry)
+        given = source.options
+        # A table that leaves out its zeros does not show by itself which columns are dimensions.
+        dims = [*states, *(f"to_{state}" for state in states), *["direction"] * (name in _DIRECTED)]
+        columns = {dim: dim for dim in dims} | dict(given.columns)
+        fill = math.nan if given.fill is None else given.fill
+        source.options = replace(given, fill=fill, columns=columns)
+        source.is_sparse = name != "population"
+        return read_source(source, name, self.tables.get("population"))
+
+    def _with_one_open_group(
+        self, arrays: dict[str, xr.DataArray], deaths: ParsedTable
+    ) -> dict[str, xr.DataArray]:
+        people = arrays["population"]
+        if deaths.oldest != math.inf or "age" not in people.dims:
+            return arrays
+        ages, oldest = people["age"].values, int(deaths.array["age"][-1])
+        if oldest not in ages[:-1]:
+            return arrays
+        self.notes.append(f"{self.path}: joined the ages from {oldest}, as the deaths have them")
+        return arrays | {"population": sum_groups(people, ages[ages <= oldest])}
+
+    def _label_periods_by_start(
+        self,
+        arrays: dict[str, xr.DataArray],
+        tables: dict[str, ParsedTable],
+        year_ending: bool | None,
+    ) -> dict[str, xr.DataArray]:
+        """Label each period by the year of the population that it starts from."""
+        years, periods = (
+            np.array(arrays[name].indexes.get(dim, [0]))
+            for name, dim in (("population", "year"), ("deaths", "period"))
+        )
+        if year_ending is None:
+            year_ending = (periods[0], periods[-1]) == (years[0] + 1, years[-1])
+            if year_ending:
+                self.notes.append(
+                    f"{self.path}: the events of {periods[0]} to {periods[-1]} are taken to end in "
+                    f"those years, since the population is of {years[0]} to {years[-1]}; "
+                    "--year-ending or --year-starting (year_ending in Python) says which is meant"
+                )
+        for name, table in tables.items():
+            if _OTHER_NAMES.get(name, name) == "transitions" and table.span:
+                # 2002-2006 is five years, whichever end the years are named by.
+                is_inclusive = year_ending or table.span in (4, 9)
+                arrays["transitions"].attrs["years"] = table.span + is_inclusive
+        return {
+            name: a.assign_coords(period=a["period"] - year_ending) if "period" in a.dims else a
+            for name, a in arrays.items()
+        }
+
+
+def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr.DataArray]]:
+    array = table.array.drop_attrs()
+    if table.negative_lines:
+        raise table.source.error(f"{name} is negative on line {listing(table.negative_lines)}")
+    if name != "population" and "year" in array.dims:
+        array = array.rename(year="period")
+    if name not in _DIRECTED:
+        yield _OTHER_NAMES.get(name, name), array
+        return
+    if "direction" not in array.dims:
+        raise table.source.error("it needs a column 'direction', with 'arrivals' and 'departures'")
+    for label in array["direction"].values:
+        fits = [bool(re.fullmatch(words, normalise(label))) for words in _DIRECTIONS]
+        if not any(fits):
+            require_choice(f"direction in {table.source}:", str(label), ("arrivals", "departures"))
+        yield _DIRECTED[name][fits.index(True)], array.sel(direction=label, drop=True)
+
+
+def _describe_blanks(name: str, table: ParsedTable) -> Iterator[str]:
+    """Note the cells without a number, since a suppressed count is not zero."""
+    if table.marked:
+        yield (
+            f"{table.source}: {table.marked:,} cells are marked as missing, and count as zero "
+            f"unless their whole period is; if they were suppressed, put estimates in their place"
+        )
+
+
+def _join_counts(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
+    """Join on all the labels, with places in the population's order."""
+    labels: dict[Hashable, pd.Index] = {}
+    for array in arrays.values():
+        for dim, own in array.indexes.items():
+            is_ordered = dim in ("period", "age")
+            labels[dim] = labels.get(dim, own).union(own, sort=None if is_ordered else False)
+    return xr.Dataset(
+        {
+            name: array.reindex({dim: labels[dim].to_numpy() for dim in array.dims})
+            for name, array in arrays.items()
+        }
+    )

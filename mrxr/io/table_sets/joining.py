@@ -1,0 +1,176 @@
+"""Joining tables into one dataset, with no label lost."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr.errors import InputError, listing
+from mrxr.lifetable.regrouping import is_abridged, join_infants, regroup_mortality
+from mrxr.schema.labels import describe_differences
+from mrxr.schema.limits import require_memory
+from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
+from mrxr.tables.assembling import ParsedTable
+from mrxr.tables.source import Source
+from mrxr.tables.vocabulary.headings import shared_dimension, state_of
+
+
+def join_tables(
+    tables: Mapping[str, ParsedTable],
+    listed: Mapping[str, tuple[Source, xr.Dataset]],
+    inputs: Mapping[str, Variable],
+) -> tuple[xr.Dataset, list[str]]:
+    """Return a dataset of the tables that agree, and what is wrong with the others.
+
+    `listed` holds the tables of coordinates, by dimension. `inputs` defines the variables that are
+    to be fitted to the population, and is empty for results.
+    """
+    labels = _CommonLabels()
+    if "period" in listed:
+        labels.conform(listed["period"][1]["period"], listed["period"][0])
+    # The period of flows is mostly the past one in which they were observed.
+    stepped = [name for name in inputs if "period" in inputs[name].dims and name != "flows"]
+    steps = [
+        t.array["period"].values
+        for n, t in tables.items()
+        if n in stepped and "period" in t.array.dims
+    ]
+    start = min(map(min, steps), default=None) if "period" not in listed else min(labels["period"])
+    variables, problems = {}, []
+    for name, table in tables.items():
+        try:
+            array = table.array
+            if name in inputs:
+                array = _as_input(name, table, inputs[name], labels, start)
+            variables[name] = labels.conform(
+                _with_unmentioned_labels(array, table, labels), table.source
+            )
+        except InputError as error:
+            problems.append(str(error))
+    dataset = xr.Dataset(variables)
+    if inputs:
+        _note_mismatches(dataset, tables)
+    for dim, (source, coordinates) in listed.items():
+        wanted = labels[dim] if len(labels[dim]) else coordinates.indexes[dim]
+        if len(lacking := wanted.difference(coordinates.indexes[dim], sort=False)):
+            problems.append(str(source.error(f"{dim} lacks {listing(lacking)}")))
+        else:
+            dataset = dataset.assign_coords(coordinates.sel({dim: wanted.to_numpy()}).coords)
+    return dataset, problems
+
+
+def _note_mismatches(inputs: xr.Dataset, tables: Mapping[str, ParsedTable]) -> None:
+    """Note tables that agree in their labels, and yet are unlikely to be meant together."""
+    if "flows" in inputs and "reference_exposure" not in tables and inputs.sizes.get("age", 0) > 1:
+        span, step = tables["flows"].span, int(np.diff(inputs["age"])[-1])
+        if span and span not in (step, step - 1):  # some write 2005-2009 for five years
+            tables["flows"].source.note(
+                f"its period spans {span} where a step has {step} years; scale the flows to a step"
+            )
+    if "sex_ratio_at_birth" in inputs and list(inputs.indexes.get("sex", [])) == ["female"]:
+        tables["sex_ratio_at_birth"].source.note(
+            "it is not used with females alone, where fertility must count girls only"
+        )
+
+
+class _CommonLabels:
+    """The labels of each dimension, as the first table to have it gives them."""
+
+    def __init__(self) -> None:
+        self.first: dict[Hashable, tuple[str, pd.Index]] = {}
+
+    def __getitem__(self, dim: Hashable) -> pd.Index:
+        return self.first.get(shared_dimension(dim), ("", pd.Index([])))[1]
+
+    def conform(self, array: xr.DataArray, source: Source) -> xr.DataArray:
+        """Put an array's labels in the common order, or say how they differ."""
+        for dim, own in array.indexes.items():
+            self.first.setdefault(shared_dimension(dim), (source.short_name, own))
+        if found := list(self._differences(array)):
+            hint = "; only mortality may have finer ages" * any(f.startswith("age ") for f in found)
+            raise source.error("; ".join(found) + hint)
+        return array.isel({dim: own.get_indexer(self[dim]) for dim, own in array.indexes.items()})
+
+    def _differences(self, array: xr.DataArray) -> Iterator[str]:
+        for dim, own in array.indexes.items():
+            yield from describe_differences(str(dim), own, *self.first[shared_dimension(dim)])
+
+
+def _as_input(
+    name: str, table: ParsedTable, known: Variable, labels: _CommonLabels, start: int | None
+) -> xr.DataArray:
+    if table.missing:
+        raise InputError(table.missing)
+    array, source = table.array, table.source
+    if table.negative_lines and not known.signed:
+        raise source.error(f"{name} is negative on line {listing(table.negative_lines)}")
+    if "year" in array.dims and "year" not in known.dims and start is not None:
+        array = _select_base_year(array, start, source)
+    for dim in [str(dim) for dim in array.dims if dim in DIMENSIONS]:
+        own = array[dim].values.tolist()
+        # One period, sex or age of flows only says what they were observed for.
+        is_aside = name == "flows" and dim not in PAIR and not (table.exported and len(own) == 1)
+        is_past = dim == "period" and start is not None and own[0] != start
+        if dim in known.dims and not (is_aside and (len(own) == 1 or is_past)):
+            continue
+        if len(own) > 1:
+            advice = f"{source.advice('select', {dim: own[-1]})} or another"
+            advice = "sum over it" if dim in ("sex", "age") else advice
+            unless = ", unless they are those projected" * (dim in known.dims)
+            raise source.error(f"{name} cannot vary over {dim} ({listing(own)}){unless}; {advice}")
+        array = array.squeeze(dim, drop=True)
+    if name == "population" and is_abridged(array):
+        source.note("joined the ages 0 and 1-4")
+        return join_infants(array)
+    if "age" not in array.dims or not len(ages := labels["age"]):
+        return array
+    if name == "fertility":
+        return _pad_fertility_with_zeros(array, ages, table.oldest)
+    if name == "mortality" and {*ages} < {*array.indexes["age"]} and ages[0] == array["age"][0]:
+        source.note("regrouped to the ages of the population, through the life table")
+        try:
+            return regroup_mortality(array, ages)
+        except InputError as error:
+            raise source.error(str(error)) from error
+    return array
+
+
+def _select_base_year(counts: xr.DataArray, start: int, source: Source) -> xr.DataArray:
+    years = counts.indexes["year"]
+    if start not in years:
+        raise source.error(f"it is for {listing(years)}, but the first period starts in {start}")
+    if len(years) > 1:
+        source.note(f"took the year {start}, in which the first period starts")
+    return counts.sel(year=start, drop=True)
+
+
+def _pad_fertility_with_zeros(
+    fertility: xr.DataArray, ages: pd.Index, oldest: float | None
+) -> xr.DataArray:
+    own = fertility.indexes["age"]
+    last = own[-1] if oldest in (None, math.inf) else oldest
+    outside = ages[(ages < own[0]) | (ages > last)]
+    return fertility.reindex(age=np.union1d(own, outside), fill_value=0.0)
+
+
+def _with_unmentioned_labels(
+    array: xr.DataArray, table: ParsedTable, labels: _CommonLabels
+) -> xr.DataArray:
+    """Add the regions or states that a long table of moves or changes never mentions."""
+    state = state_of(str(array.name))
+    if {state, to := f"to_{state}"} <= {*array.dims}:
+        every = labels[state].union(array.indexes[state], sort=False).to_numpy()
+        square = array.reindex({state: every, to: every}, fill_value=0.0)
+        # The children of mothers who are not listed keep their state.
+        is_kept = (square[state] == square[to]) & ~square[state].isin(array[state].values)
+        return square.where(~is_kept, 1.0) if array.name == f"{state}_at_birth" else square
+    if table.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
+        return array
+    whole = {
+        dim: labels[dim].union(array.indexes[dim], sort=False).to_numpy(object) for dim in PAIR
+    }
+    growth = math.prod(len(whole[dim]) / array.sizes[dim] for dim in PAIR)
+    require_memory(str(table.source), 2 * array.nbytes * growth, "use fewer regions or periods")
+    return array.reindex(whole, fill_value=table.left_out)

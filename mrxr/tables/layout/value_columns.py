@@ -1,0 +1,236 @@
+"""Finding the one column of values of a long table, or the many of a wide one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+
+from mrxr.errors import InputError, listing
+from mrxr.schema.variables import PAIR
+from mrxr.tables.grid import Grid
+from mrxr.tables.layout.header import holds_numbers
+from mrxr.tables.layout.label_columns import ColumnLayout
+from mrxr.tables.layout.matrices import (
+    OPPOSITE,
+    NamedColumns,
+    find_changes,
+    find_matrix,
+    take_place_columns,
+)
+from mrxr.tables.options import IGNORE
+from mrxr.tables.source import Source
+from mrxr.tables.vocabulary import headings, labels, totals
+
+Found = tuple[str | None, NamedColumns]  # the dimension across the top, if any, and the values
+
+_STEMMED = re.compile(r"([^\W\d]\D*?)[ _.-]*(\d.*|female|male|total)", re.IGNORECASE)
+
+
+def find_values(grid: Grid, layout: ColumnLayout, source: Source, regions: Collection[str]) -> None:
+    """Complete a layout with its values, the dimension across the top, and the variable."""
+    search = _ValueSearch(grid, layout, source)
+    found = (find(grid, layout, search.numeric, source) for find in (find_changes, find_matrix))
+    if matrix := next(filter(None, found), None):
+        layout.values = matrix
+    else:
+        search.require_dimension()
+        layout.across, layout.values = (
+            search.find_places(regions)
+            or search.find_named()
+            or search.find_series()
+            or search.take_remaining()
+        )
+    layout.spare = [column for column in layout.spare if column not in layout.values]
+    name = "" if layout.across else next(iter(layout.values.values()))
+    layout.variable = layout.variable or headings.find_variable(name)
+    if {*PAIR} <= {*layout.dims, layout.across} and (not name or headings.is_value(name)):
+        layout.variable = layout.variable or "flows"
+    if layout.across:
+        search.check_wide()
+
+
+class _ValueSearch:
+    """The ways of recognising the values, among the columns that hold no labels."""
+
+    def __init__(self, grid: Grid, layout: ColumnLayout, source: Source) -> None:
+        self.grid, self.layout, self.source = grid, layout, source
+        options = source.options
+        self.across = None if options.across in layout.headings.tiers else options.across
+        self.value = None if layout.headings.has_value else options.value
+        filters = {
+            c for name in (*options.select, *options.drop) for c in layout.columns_named(name)
+        }
+        self.spare = {c: layout.names[c] for c in layout.spare if c not in filters}
+        self.numeric = {
+            column: name
+            for column, name in self.spare.items()
+            if not headings.is_remark(name) and holds_numbers(grid, layout.header, column)
+        }
+
+    def require_dimension(self) -> None:
+        """Refuse several rows that nothing known tells apart."""
+        layout, grid, options = self.layout, self.grid, self.source.options
+        rows = (grid.codes[layout.header + 1 :, list(self.numeric)] != 0).any(axis=1)
+        if layout.dims or options.select or rows.sum() < 2:
+            return
+        stubs = [c for c in layout.spare if c not in self.numeric and not layout.names[c]]
+        if worded := [c for c in stubs if not holds_numbers(grid, layout.header, c)]:
+            layout.dims["region"] = worded[-1]  # as a table's first column mostly is
+            layout.rivals["region"] = [c for c in stubs if c < worded[-1]]
+            layout.spare = [c for c in layout.spare if c not in stubs or c > worded[-1]]
+            return
+        first, *others = layout.names[min(layout.spare) :][:2]
+        ways = [
+            {first: "region"},
+            *({first: "origin", name: "destination"} for name in others if len(layout.spare) > 2),
+        ]
+        hint = self.source.advice("columns", *ways)
+        raise self._error(f"no known dimension among {listing(layout.names)}; {hint} or the like")
+
+    def find_places(self, regions: Collection[str]) -> Found | None:
+        """Recognise known regions across the top, or whatever the caller says is there."""
+        if self.across:
+            free = self.across not in labels.ORDERED and self.numeric
+            return (self.across, self.numeric) if free else None
+        down = self.value or {"region", *PAIR} & self.layout.dims.keys()
+        columns = {} if down else take_place_columns(self.layout, self.numeric, set(regions), {})
+        return ("region", columns) if {*regions} & {*columns.values()} else None
+
+    def find_named(self) -> Found | None:
+        """Recognise one column by its heading, unless it is the total of a series beside it."""
+        parts = filter(None, map(self._split, self.spare.values()))
+        series = [dim for stem, dim, _ in parts if not stem and dim not in self.layout.dims]
+        wide = self.across or (len(series) > 1 and not self.value)
+        found = {} if wide else self._pick_preferred(self.spare)
+        return (None, found) if found else None
+
+    def _pick_preferred(self, names: NamedColumns) -> NamedColumns:
+        """Pick the name that the caller chose, or the variable's, or one such as "value"."""
+        variable = self.layout.variable
+        if self.value:
+            found = {c: name for c, name in names.items() if headings.is_same(self.value, name)}
+        else:
+            meant = {c: meaning for c in names if (meaning := headings.find_variable(names[c]))}
+            found = (
+                {c: name for c, name in names.items() if name == variable}
+                or {c: names[c] for c in meant if variable in (None, meant[c])}
+                or {c: name for c, name in names.items() if headings.is_value(name, plainly=True)}
+                or {
+                    c: name
+                    for c, name in names.items()
+                    if c in self.numeric and headings.is_value(name)
+                }
+            )
+        if len(set(found.values())) > 1 or (len(found) > 1 and not self.layout.headings.tiers):
+            advice = self.source.advice("value", next(iter(found.values())))
+            raise self._error(f"{listing(found.values())} may each hold the values; {advice}")
+        return found
+
+    def find_series(self) -> Found | None:
+        """Recognise sexes, ages or years across the top, perhaps after a stem: flow_1990."""
+        series: dict[tuple[str, str], NamedColumns] = defaultdict(dict)
+        for column, name in self.spare.items():
+            if parts := self._split(name):
+                series[parts[:2]][column] = parts[2]
+        found = [
+            (stem, dim, columns)
+            for (stem, dim), columns in series.items()
+            if dim not in (*self.layout.dims, *self.layout.headings.tiers)
+            and not (dim == "age" and self._is_numbering(stem, columns))
+            and (len(columns) > 1 or dim == "year" or (not stem and len(self.numeric) < 3))
+            and not all(map(totals.is_total, columns.values()))
+            and not (dim == "sex" and self._is_lettering(columns))
+        ]
+        stems = {i: stem for i, (stem, *_) in enumerate(found)}
+        chosen = [found[i] for i in self._pick_preferred(stems) or ({} if self.value else stems)]
+        if len(chosen) > 1:
+            first = [self.spare[min(columns)] for *_, columns in chosen]
+            stem, dim, _ = chosen[-1]
+            advice = self.source.advice(*(("value", stem) if stem else ("across", dim)))
+            raise self._error(f"the columns {listing(first)} start different series; {advice}")
+        if not chosen:
+            return None
+        stem, dim, columns = chosen[0]
+        self.layout.variable = self.layout.variable or headings.find_variable(stem)
+        passed_over = {column for *_, others in found for column in others}
+        self.numeric = {c: name for c, name in self.numeric.items() if c not in passed_over}
+        for column, name in self.numeric.items():
+            rest = name.removeprefix(stem).strip(" _.")
+            if dim != "year" and totals.is_unknown(rest):
+                columns[column] = rest
+            elif dim == "age" and totals.is_total_of(dim, rest):
+                columns[column] = totals.UNLABELLED
+        return dim, dict(sorted(columns.items()))
+
+    def _is_lettering(self, columns: NamedColumns) -> bool:
+        """Tell regions such as A and B from a column for both sexes."""
+        letters = {column for column, name in self.numeric.items() if len(name) == 1}
+        return columns.keys() < letters and not self.across
+
+    def _is_numbering(self, stem: str, columns: NamedColumns) -> bool:
+        """Tell headings such as n1 and n2 from ages."""
+        few = len(columns) < 5 and all(text.isdecimal() and int(text) for text in columns.values())
+        return bool(stem) and few and not self.across and not headings.find_dimension(stem)
+
+    def _split(self, name: str) -> tuple[str, str, str] | None:
+        """Split a heading into a stem, a dimension and a label of it."""
+        for dim, renamed in self.source.options.labels.items():
+            if dim in labels.ORDERED and dim not in self.layout.dims and name in map(str, renamed):
+                return "", "year" if dim in labels.TIMES else dim, name
+        stemmed = _STEMMED.fullmatch(name)
+        ways = [("", name), *([stemmed.groups()] if stemmed else [])]
+        *before, last = name.split() or [""]
+        if len(last) > 2 and labels.parse_label("sex", last) in ("female", "male"):
+            ways.append((" ".join(before), last))
+        for stem, label in ways:
+            for dim in [self.across] if self.across else ["sex", "age", "year"]:
+                if labels.parse_label(dim, label) is not None:
+                    return stem, dim, label
+        return None
+
+    def take_remaining(self) -> Found:
+        """Take the columns of numbers, if that can mean only one thing."""
+        layout, names, advice = self.layout, list(self.numeric.values()), self.source.advice
+        if self.value or self.across or not names:
+            wanted = repr(self.value) if self.value else f"of {self.across or 'values'}"
+            raise self._error(f"no column {wanted} among {listing(filter(None, layout.names))}")
+        if not (layout.dims or layout.headings.tiers or self.source.options.select):
+            hint = advice("columns", {layout.names[0]: "region"})
+            raise self._error(f"no known dimension among {listing(layout.names)}; {hint}")
+        if len(set(names)) == 1 and (len(names) == 1 or layout.headings.tiers):
+            return None, self.numeric
+        if layout.variable == "population" and "region" not in layout.dims:
+            return "region", self.numeric
+        across = next((OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
+        across = "category" if across in layout.dims else across
+        stub = {names[0]: "category" if "age" in layout.dims else "age"}
+        raise self._error(
+            f"{listing(dict.fromkeys(names))} all hold numbers; {advice('value', names[-1])}, or "
+            f"if the headings are labels, {advice('across', across)}, or if a column holds "
+            f"labels, {advice('columns', stub)} or the like"
+        )
+
+    def check_wide(self) -> None:
+        """Let no column of numbers drop out of a wide table unremarked."""
+        layout = self.layout
+        if layout.across in layout.dims:
+            raise self._error(f"the {layout.across} runs both down a column and across the top")
+        for column in range(max(min(layout.values) - 1, 1), max(layout.values) + 2):
+            untitled = column in layout.spare and not layout.names[column]
+            if untitled and holds_numbers(self.grid, layout.header, column):
+                self.source.note(f"dropped column {column + 1}, which has no heading")
+        rest = [self.numeric[column] for column in layout.spare if column in self.numeric]
+        apart = {layout.names[column] for column in layout.headings.apart}
+        numbered = (name for name in rest if re.search(r"\d", name) and not totals.is_summary(name))
+        if odd := [name for name in numbered if name not in apart or layout.across == "age"]:
+            advice = self.source.advice("columns", {odd[0]: IGNORE})
+            problem = f"cannot read the heading {odd[0]!r} as {layout.across}"
+            if layout.across in ("age", "year"):
+                meant = re.findall(r"\d+", odd[0])[0] + "+" * (layout.across == "age")
+                renamed = self.source.advice("labels", {layout.across: {odd[0]: meant}})
+                advice = f"{renamed} or the like, or {advice}"
+            raise self._error(f"{problem}; {advice}")
+        if lost := [name for name in rest if not totals.is_total(name)]:
+            self.source.note(f"dropped the column {listing(dict.fromkeys(lost))}")
+
+    def _error(self, problem: str) -> InputError:
+        return self.source.error(problem, self.grid.lines[self.layout.header])

@@ -1,0 +1,192 @@
+"""What codes, names and other columns suggest about totals, for arithmetic to confirm.
+
+They also show one place under two names, and labels that do not belong among the others.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, RowNumbers, Sum
+from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up
+from mrxr.tables.labels.axes import Axis
+from mrxr.tables.vocabulary import countries, totals
+
+#: What it is worth, in digits of agreement, that the table itself points to a sum.
+_STATED = 4.0
+
+#: A longer list is not one of countries.
+MOST_COUNTRIES = 500
+
+_LEVEL = re.compile(r"level|lvl|sumlev|type|geography|ebene|niveau|nivel|livello", re.IGNORECASE)
+_CODE = re.compile(r"[A-Z\d][A-Z\d_.]*(?=$|[ :-])")
+
+_EXTENT = re.compile(r"m.tropol|[ie][nx]cl|dependenc|mainland|continental|until|former|_TOT|^FX$")
+
+
+class Proposals:
+    """The labels of one dimension, each with its row of counts."""
+
+    def __init__(self, axis: Axis, counts: CountsByLabel) -> None:
+        self.labels, self.counts = axis.labels, counts
+        self.columns = {"": axis.labels} | {
+            name or "?": [said.get(label, "") for label in axis.labels]
+            for name, said in axis.facts.items()
+        }
+        self.incomplete: list[int] = []  # the parents by code whose children fall short of them
+
+    def propose_hierarchies(self, rows: RowNumbers) -> Iterator[list[Sum]]:
+        """Yield the sums that each column of codes or of parents suggests, as far as they hold."""
+        for texts in self.columns.values():
+            yield self._find_sums_by_prefix(rows, texts)
+            for own in self.columns.values():
+                row_of, children = {own[row]: row for row in rows}, defaultdict(list)
+                for row in rows if own is not texts and len(row_of) == len(rows) else ():
+                    if row_of.get(texts[row], row) != row:
+                        children[row_of[texts[row]]].append(row)
+                yield [
+                    s
+                    for total, parts in children.items()
+                    if (s := self._test_stated_sum(total, parts))
+                ]
+
+    def _test_stated_sum(self, total: int, parts: RowNumbers) -> Sum | None:
+        found = self.counts.test_sum(total, parts, Agreement.ROUNDED)
+        return found and found._replace(digits=found.digits + _STATED)
+
+    def _find_sums_by_prefix(self, rows: RowNumbers, texts: list[str]) -> list[Sum]:
+        """Follow codes such as DE, DE1, DE11, or 01000, 01001."""
+        codes = {row: start[0] for row in rows if (start := _CODE.match(texts[row]))}
+        row_of = {code: row for row, code in codes.items()}
+        numbers = [re.sub(r"\D", "", code) for code in codes.values()]
+        is_numbering = all(numbers) and set(np.diff(sorted(map(int, numbers)))) == {1}
+        if len(row_of) < 0.8 * len(rows) or is_numbering:
+            return []
+        width, free, found, short = max(map(len, row_of)), dict(codes), [], []
+        for length in range(min(width, 15) - 1, -1, -1):
+            families = defaultdict(list)
+            for row, code in free.items():
+                families[code[:length]].append(row)
+            for prefix, members in families.items():
+                total = row_of.get(prefix, row_of.get(prefix.ljust(width, "0")))
+                parts = [row for row in members if row != total]
+                if total not in members or not parts:
+                    continue
+                if match := self._test_stated_sum(total, parts):
+                    found.append(match)
+                elif prefix in row_of:
+                    short.append(total)
+                for part in parts if match or prefix in row_of else ():
+                    del free[part]
+        if not any(len(match.parts) > 1 for match in found):
+            return []
+        self.incomplete += short if len(found) >= len(short) else []
+        return found
+
+    def find_coarser_levels(self, rows: RowNumbers, grand: Floats | None) -> dict[int, str]:
+        """Find whole levels, named by a column or listed in turn, that each hold everybody."""
+        for name, texts in [*self.columns.items(), ("", self._number_blocks(rows, grand))]:
+            levels = defaultdict(list)
+            for row in rows:
+                levels[texts[row]].append(row)
+            if not 1 < len(levels) < min(len(rows), 10):
+                continue
+            finest, *others = sorted(levels.values(), key=len, reverse=True)
+            coarser: list[int] = []
+            digits = _STATED * bool(_LEVEL.search(name))
+            for level in (level for level in others if len(level) < len(finest)):
+                whole = np.where(
+                    self.counts.gaps[level].any(0), np.nan, self.counts.known[level].sum(0)
+                )
+                if (found := self.counts.evidence(whole, finest, Agreement.ROUNDED)) is not None:
+                    coarser, digits = coarser + level, digits + found
+            is_proven = digits >= PROVEN_TOGETHER or adds_up(self.counts, grand, finest)
+            if is_proven and len(coarser) > 1:
+                return dict.fromkeys(coarser, "a finer level holds the same people")
+        return {}
+
+    def _number_blocks(self, rows: RowNumbers, grand: Floats | None) -> list[str]:
+        """Number the runs of rows that each add up to the grand total, or to the largest row."""
+        sizes, blocks = self.counts.sizes[rows], np.zeros(len(self.labels))
+        whole = sizes.max() if grand is None else np.nansum(grand)
+        blocks[rows] = (sizes.cumsum() - sizes / 2) // (whole or np.inf)
+        return [str(int(block)) for block in blocks]
+
+    def propose_groups(
+        self, rows: RowNumbers, opposite: Collection[str]
+    ) -> Iterator[tuple[list[int], str, Agreement]]:
+        """Yield rows that may all be groups, with the reason, and how well the rest must add up."""
+        if opposite:
+            yield (
+                [r for r in rows if self.labels[r] not in opposite],
+                "only one axis has it",
+                Agreement.ROUNDED,
+            )
+        for fit in (Agreement.ROUNDED, Agreement.NEAR):  # the world has places that no table lists
+            for others in sorted(self.non_countries(rows, share=0.5), key=len):
+                yield others, "it is not a country, and the countries make up the total", fit
+
+    def non_countries(self, rows: RowNumbers, share: float) -> Iterator[list[int]]:
+        """Yield, for each column that mostly names countries, the rows in which it does not."""
+        for texts in self.columns.values() if len(rows) <= MOST_COUNTRIES else ():
+            others = [row for row in rows if not totals.find_country(texts[row])]
+            if len(others) < (1 - share) * len(rows):
+                yield others
+
+
+def find_repeated_rows(counts: CountsByLabel, rows: RowNumbers) -> dict[int, int]:
+    """Map each row that repeats an earlier one in every cell to that one.
+
+    Where many rows do, the numbers are made up, and none is taken for a repeat.
+    """
+    first: dict[bytes, int] = {}
+    repeated = Counter(counts.sizes[rows].tolist())
+    alike = (row for row in rows if counts.sizes[row] and repeated[counts.sizes[row]] > 1)
+    found = {row: first.setdefault(counts.known[row].tobytes(), row) for row in alike}
+    found = {row: earlier for row, earlier in found.items() if row != earlier}
+    return found if 3 * len(found) <= len(rows) else {}
+
+
+def find_second_names(labels: list[str], counts: CountsByLabel, rows: RowNumbers) -> dict[int, str]:
+    """Find places that are listed again under a like name, with the same counts.
+
+    A country may also be there with or without its outlying parts, within a tenth of its size.
+    """
+
+    def precedence(row: int) -> tuple[bool, int, float]:
+        is_plain = countries.find_code(labels[row]) and not counts.gaps[row].all()
+        return not is_plain, counts.gaps[row].sum(), -counts.sizes[row]
+
+    found, repeats = {}, find_repeated_rows(counts, rows)
+    for group in totals.group_namesakes([labels[row] for row in rows]):
+        first, *others = sorted((rows[i] for i in group), key=precedence)
+        for row in others:
+            own, kept = counts.row(row), counts.row(first)
+            close = np.isclose(own, kept, 0.1)[np.isfinite(own + kept) & (kept != 0)]
+            is_close = 2 * close.sum() > len(close) or np.isnan(own).all()
+            is_extent = totals.find_country(labels[first]) and _EXTENT.search(labels[row])
+            if (is_extent and is_close) or (repeats.get(row) == first and len({*own}) > 2):
+                found[row] = f"it is {labels[first]!r} again, wholly or nearly"
+    return found
+
+
+def find_suspect_rows(proposals: Proposals, rows: RowNumbers, *, is_place: bool) -> dict[int, str]:
+    """Suspect repeated rows, large groups among countries, and a country among its regions."""
+    counts, labels, found = proposals.counts, proposals.labels, {}
+    for row, earlier in find_repeated_rows(counts, rows).items():
+        steps = np.abs(np.unique(counts.known[row])) / (counts.unit or 1)
+        if np.log10(np.maximum(steps, 1)).sum() > 8:
+            found[row] = f"equals {labels[earlier]!r} in every cell"
+    if not is_place or len(rows) > MOST_COUNTRIES:
+        return found
+    groups = min(proposals.non_countries(rows, 0.7), key=len, default=[]) if len(rows) > 20 else []
+    for row in (r for r in groups if counts.sizes[r] > 3 * np.median(counts.sizes[rows])):
+        found[row] = "is large and not a country, and may be a group of them"
+    largest = rows[int(counts.sizes[rows].argmax())]
+    if len(rows) > 3 and 2 * counts.sizes[largest] > counts.sizes[rows].sum():
+        named = [row for row in rows if len(labels[row]) > 3 and countries.find_code(labels[row])]
+        if named == [largest]:
+            found[largest] = "is a country, and larger than all the others together"
+    return found

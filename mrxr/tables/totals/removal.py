@@ -1,0 +1,106 @@
+"""Removing the totals of every dimension of a table."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, field
+
+from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.totals.hierarchies import UNSUMMED
+from mrxr.schema.variables import PAIR
+from mrxr.tables.labels.axes import Axis
+from mrxr.tables.labels.selection import are_first_ages
+from mrxr.tables.layout.matrices import OPPOSITE
+from mrxr.tables.totals.age_groups import settle_ages
+from mrxr.tables.totals.hierarchy import Areas, wider_areas
+from mrxr.tables.totals.report import TotalsReport
+from mrxr.tables.totals.verify import Decision, decide_by_name, verify_age_totals, verify_totals
+from mrxr.tables.values.cube import Cube, Kept
+from mrxr.tables.vocabulary.headings import shared_dimension
+
+
+@dataclass
+class TotalsRemoval:
+    """The search for totals in one table.
+
+    `additive` is None where nothing says whether the values are counts. Arithmetic drops no label
+    of an `exported` table, of the dimensions in which the user has made `choices`, or among those
+    `settled` by the population of its set.
+    """
+
+    additive: bool | None
+    exported: bool = False
+    choices: Mapping[str, object] = field(default_factory=dict)
+    settled: Mapping[Hashable, Collection[Hashable]] = field(default_factory=dict)
+    dropped: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # labels, with the reason
+    areas: dict[str, Areas] = field(default_factory=dict)
+
+    def remove_totals(self, cube: Cube) -> Cube:
+        """Drop the totals, and say what was dropped and how the rest adds up."""
+        self.cube = cube
+        self.chosen = [dim for dim in self.choices if not are_first_ages(dim, self.choices[dim])]
+        if "age" in cube.dims:
+            settle_ages(cube, additive=self.additive is not False, chosen="age" in self.chosen)
+        # Each dimension is searched without the totals that the others' names show.
+        unnamed = {axis.dim: decide_by_name(axis).rest(axis) or [0] for axis in cube.axes}
+        decisions = {axis.dim: self._decide(axis, unnamed) for axis in cube.axes}
+        if {*PAIR} <= {*cube.dims}:
+            self._share_between_ends(decisions)
+        kept = {axis.dim: decisions[axis.dim].rest(axis) for axis in cube.axes}
+        if not all(len(kept[dim]) > len(decisions[dim].unknown) for dim in kept):
+            raise cube.source.error("nothing is left after dropping totals and the unknown")
+        TotalsReport(cube, kept, self.additive).report(decisions)
+        for axis in list(cube.axes):
+            decision = decisions[axis.dim]
+            gone = decision.dropped | dict.fromkeys(
+                decision.unknown, f"the {axis.dim} is not known"
+            )
+            left = [i for i in kept[axis.dim] if i not in gone]
+            self.dropped[axis.dim] = {axis.show(axis.labels[i]): gone[i] for i in sorted(gone)}
+            self.areas[axis.dim] = wider_areas(axis, decision.sums, left)
+            cube.take(axis.dim, [axis.labels[i] for i in left])
+        return cube
+
+    def _decide(self, axis: Axis, kept: Kept) -> Decision:
+        dim, stated, decision = axis.dim, self.cube.source.options.totals, decide_by_name(axis)
+        if not decision.rest(axis):
+            return Decision(decision.dropped if stated else {})
+        if dim in self.chosen:
+            return Decision({}, suspects=dict.fromkeys(decision.dropped, "is a total"))
+        if dim in UNSUMMED or self.additive is False:
+            return decision
+        counts = self.cube.counts(dim, kept)
+        named = dict(decision.dropped)
+        decision.choose_grand(axis, counts)
+        if dim == "age":
+            verify_age_totals(axis, counts, decision)
+        elif dim == "sex":
+            if self.additive and "both" in axis.labels and len(decision.rest(axis)) > 1:
+                decision.suspects[axis.labels.index("both")] = "includes the other sex"
+        elif stated is None or (stated and dim not in GEOGRAPHIC and not named):
+            is_end = OPPOSITE.get(dim) in self.cube.dims
+            opposite = self.cube.axis(OPPOSITE[dim]).labels if is_end else ()
+            verify_totals(axis, counts, decision, opposite)
+        elif decision.grand is None and (largest := int(counts.sizes.argmax())) in named:
+            decision.grand = largest  # the user has named a total, but there may be more
+        self._keep_wanted_labels(axis, decision, decision.dropped.keys() - named.keys())
+        decision.grand = decision.grand if decision.grand in decision.dropped else None
+        return decision
+
+    def _keep_wanted_labels(self, axis: Axis, decision: Decision, found: set[int]) -> None:
+        """Only suspect what arithmetic has found, where the labels are known to be wanted."""
+        settled = {*map(str, self.settled.get(shared_dimension(axis.dim), ()))}
+        spared = {i for i, label in enumerate(axis.labels) if self.exported or label in settled}
+        decision.suspects = {i: why for i, why in decision.suspects.items() if i not in spared}
+        for i in found & spared:
+            decision.suspects[i], decision.sums = "looks like a total of others", []
+            del decision.dropped[i]
+
+    def _share_between_ends(self, decisions: dict[str, Decision]) -> None:
+        """Drop as an origin what is a total as a destination, and the reverse."""
+        found = {
+            self.cube.axis(dim).labels[i]: why
+            for dim in PAIR
+            for i, why in decisions[dim].dropped.items()
+        }
+        for dim in (dim for dim in PAIR if dim not in self.chosen):
+            labels = enumerate(self.cube.axis(dim).labels)
+            decisions[dim].dropped |= {i: found[label] for i, label in labels if label in found}

@@ -1,0 +1,220 @@
+"""Deciding, for one dimension, which labels are totals."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Sum
+from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up, find_grand_total, find_totals
+from mrxr.schema.vocabulary import fold_text
+from mrxr.tables.labels.axes import Axis
+from mrxr.tables.totals.propose import (
+    Proposals,
+    find_repeated_rows,
+    find_second_names,
+    find_suspect_rows,
+)
+from mrxr.tables.vocabulary import totals, words
+from mrxr.tables.vocabulary.ages import Group
+
+
+@dataclass
+class Decision:
+    """What becomes of the labels of a dimension, by their positions."""
+
+    dropped: dict[int, str]  # with the reason
+    grand: int | None = None  # the label that should hold all the others
+    suspects: dict[int, str] = field(default_factory=dict)  # kept, with what speaks against each
+    sums: list[Sum] = field(default_factory=list)  # which make the hierarchy
+    unknown: list[int] = field(default_factory=list)  # counted in the total, and then left out
+
+    def rest(self, axis: Axis) -> list[int]:
+        """Return the positions that are no totals."""
+        return [i for i in range(len(axis.labels)) if i not in self.dropped]
+
+    def choose_grand(self, axis: Axis, counts: CountsByLabel) -> None:
+        """Take the largest label that is named like a grand total."""
+        is_own = axis.dim not in (*GEOGRAPHIC, "sex", "age")
+        named = range(len(axis.labels)) if is_own else self.dropped
+        grand = (i for i in named if axis.dim == "sex" or any(map(totals.is_grand, axis.names(i))))
+        self.grand = max(grand, key=counts.sizes.__getitem__, default=None)
+
+
+def decide_by_name(axis: Axis) -> Decision:
+    """Start a decision with the totals that the labels themselves show."""
+    named = {i: axis.totals[label] for i, label in enumerate(axis.labels) if label in axis.totals}
+    unknown = [i for i, label in enumerate(axis.labels) if label in axis.unknown]
+    return Decision(named, unknown=unknown)
+
+
+def verify_age_totals(axis: Axis, counts: CountsByLabel, decision: Decision) -> None:
+    """Find a total whose label is a number: 999, or a code 0 for all ages."""
+    rows = decision.rest(axis)
+    whole = find_grand_total(counts, rows, Agreement.ROUNDED) if decision.grand is None else None
+    if not whole:
+        return
+    row, label = whole.total, axis.labels[whole.total]
+    is_number = isinstance(label, Group) and label.last is None and len(whole.parts) > 2
+    is_proven = whole.digits >= PROVEN_TOGETHER
+    if str(label).isdecimal() or (is_number and is_proven and row == rows[-1]):
+        decision.dropped[row], decision.grand = "it is the sum of the other ages", row
+        decision.unknown = [i for i in decision.unknown if i != row]
+    elif (
+        is_number
+        and row in (rows[0], rows[-1])
+        and (is_proven or adds_up(counts, counts.row(row), whole.parts, Agreement.EXACT))
+    ):
+        decision.suspects[row], decision.sums = "equals the sum of the other ages", [whole]
+
+
+def verify_totals(
+    axis: Axis, counts: CountsByLabel, decision: Decision, opposite: Collection[str]
+) -> None:
+    """Find the totals among places, or among the labels of a dimension of the user's own.
+
+    `opposite` are the labels of the other axis, in a table of moves.
+    """
+    search = _TotalsSearch(axis, counts, decision, {*opposite})
+    for step in (
+        search.drop_second_names,
+        search.drop_groups,
+        search.drop_levels,
+        search.drop_sums,
+    ):
+        if not search.is_settled():
+            step()
+    search.place_in_hierarchy()
+    search.drop_of_which_rows()
+    search.check_against_largest_total()
+    search.search_inside_total()
+    if decision.grand is not None and decision.grand not in decision.dropped:
+        # A state or a stream called "total" is one only if the numbers bear that out.
+        if len(search.rows) > 1 and search.adds_up_without():
+            decision.dropped[decision.grand] = "its name says so"
+        elif len(search.rows) > 1 and (counts.known <= counts.known[decision.grand]).all():
+            decision.suspects[decision.grand] = "is named like a total, but is not the others' sum"
+
+
+class _TotalsSearch:
+    """The steps of the search, from the table's own hints to plain arithmetic."""
+
+    def __init__(
+        self, axis: Axis, counts: CountsByLabel, decision: Decision, opposite: set[str]
+    ) -> None:
+        self.axis, self.counts, self.decision, self.opposite = axis, counts, decision, opposite
+        self.proposals, self.is_place = Proposals(axis, counts), axis.dim in GEOGRAPHIC
+        self.grand = None if decision.grand is None else counts.row(decision.grand)
+        self.explained = False
+
+    @property
+    def rows(self) -> list[int]:
+        return [i for i in self.decision.rest(self.axis) if i != self.decision.grand]
+
+    def adds_up_without(
+        self, left_out: Collection[int] = (), fit: Agreement = Agreement.ROUNDED
+    ) -> bool:
+        return adds_up(self.counts, self.grand, sorted({*self.rows} - {*left_out}), fit)
+
+    def is_settled(self) -> bool:
+        return self.explained or len(self.rows) < 2 or self.adds_up_without()
+
+    def drop_second_names(self) -> None:
+        if self.is_place:
+            self.decision.dropped |= find_second_names(self.axis.labels, self.counts, self.rows)
+
+    def drop_groups(self) -> None:
+        """Drop all the labels of one kind, if the others then make up the total."""
+        labels, rows = self.axis.labels, self.rows
+        if self.grand is None and self.opposite:
+            alone = [row for row in rows if labels[row] not in self.opposite]
+            whole = find_grand_total(self.counts, rows, Agreement.ROUNDED)
+            if whole and alone == [whole.total]:
+                self.decision.dropped[whole.total], self.explained = "it sums the others", True
+        elif self.grand is not None and not self.adds_up_without(fit=Agreement.NEAR):
+            for groups, reason, fit in self.proposals.propose_groups(rows, self.opposite):
+                if self.adds_up_without(groups, fit):
+                    self.decision.dropped |= dict.fromkeys(groups, reason)
+                    self.explained = True
+                    return
+
+    def drop_levels(self) -> None:
+        self.decision.dropped |= self.proposals.find_coarser_levels(self.rows, self.grand)
+
+    def drop_sums(self) -> None:
+        counts, decision, rows = self.counts, self.decision, self.rows
+        stated = self.proposals.propose_hierarchies(rows)
+        found = find_totals(counts, rows, grand=self.grand, stated=stated, thorough=True)
+        decision.sums = found.proven
+        decision.dropped |= {s.total: "it is the sum of others" for s in found.proven}
+        for total, parts, _ in found.suspected:
+            others = f"the other {self.axis.dim}s" if len(parts) == len(rows) - 1 else "others"
+            times = round(counts.sizes[parts].sum() / (counts.sizes[total] or 1))
+            if adds_up(counts, counts.row(total), parts):
+                decision.suspects[total] = f"equals the sum of {others}"
+            elif times > 1:
+                decision.suspects[total] = (
+                    f"is 1/{times} of {others}' sum, as if they held more totals"
+                )
+            else:
+                decision.suspects[total] = f"looks like the sum of {others}"
+
+    def place_in_hierarchy(self) -> None:
+        """Find the parts of the totals that are known by other means."""
+        decision = self.decision
+        rows = [i for i in range(len(self.axis.labels)) if i != decision.grand]
+        if unplaced := (decision.dropped.keys() & rows) - {s.total for s in decision.sums}:
+            stated = Proposals(self.axis, self.counts).propose_hierarchies(rows)
+            found = find_totals(self.counts, rows, stated=stated, thorough=True)
+            decision.sums += [s for s in (*found.proven, *found.suspected) if s.total in unplaced]
+
+    def drop_of_which_rows(self) -> None:
+        """Drop the rows "of which ...", unless the row that holds them is dropped instead."""
+        whole = 0
+        for row, label in enumerate(self.axis.labels):
+            if not re.match(rf"\W*{words.OF_WHICH}\b", fold_text(label)):
+                whole = row
+            elif row and whole in self.rows and not self.adds_up_without():
+                self.decision.dropped[row] = f"it is part of {self.axis.labels[whole]!r}"
+
+    def search_inside_total(self) -> None:
+        """Look inside a total that adds up, for a spreadsheet's sum of a column takes in all."""
+        decision, rows = self.decision, self.rows
+        if len(decision.dropped) == 1 and not decision.sums and self.adds_up_without():
+            for total, parts, _ in find_totals(self.counts, rows).proven:
+                if len(parts) == len(rows) - 1 > 2:
+                    decision.dropped[total] = "it is the sum of others"
+                else:
+                    decision.suspects[total] = "is in the total, yet equals the sum of others"
+
+    def check_against_largest_total(self) -> None:
+        """Check the rest against the largest total, and name what may explain an excess."""
+        counts, decision, labels = self.counts, self.decision, self.axis.labels
+        largest = decision.grand
+        if largest is None and decision.dropped:
+            largest = max(decision.dropped, key=counts.sizes.__getitem__)
+            self.grand = counts.row(largest)
+        repeats = find_repeated_rows(counts, self.rows)
+        if not self.adds_up_without() and self.adds_up_without(repeats):
+            decision.dropped |= {row: f"it is {labels[repeats[row]]!r} again" for row in repeats}
+        if not (rows := self.rows) or self.adds_up_without():
+            decision.grand, decision.suspects = largest, {}
+            return
+        suspects = dict.fromkeys(self.proposals.incomplete, "has a code that others begin with")
+        suspects |= (
+            find_suspect_rows(self.proposals, rows, is_place=self.is_place) | decision.suspects
+        )
+        if largest is not None and not suspects:
+            excess = counts.sizes[rows].sum() - counts.sizes[largest]
+            extra = min(rows, key=lambda row: abs(counts.sizes[row] - excess))
+            if self.adds_up_without([extra]):
+                suspects[extra] = f"is either outside {labels[largest]!r} or in it twice"
+                decision.grand = largest
+        # As many people again outside every total that was found may be another level of it.
+        outside = {*rows} - {part for s in decision.sums for part in s.parts}
+        if any(s.total == largest for s in decision.sums) and largest == counts.sizes.argmax():
+            is_matched = counts.sizes[[*outside]].sum() > 0.9 * counts.sizes.max()
+            decision.grand = largest if is_matched else decision.grand
+        decision.suspects = {
+            row: why for row, why in suspects.items() if row not in decision.dropped
+        }

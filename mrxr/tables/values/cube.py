@@ -1,0 +1,193 @@
+"""Placing the cells of a table in a dense array, each once and none missing."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mrxr.errors import InputError, listing
+from mrxr.schema.limits import require_memory
+from mrxr.schema.totals.evidence import CountsByLabel, Floats
+from mrxr.schema.variables import PAIR
+from mrxr.tables.grid import Codes
+from mrxr.tables.labels.axes import Axis, Body
+from mrxr.tables.layout.header import holds_numbers
+from mrxr.tables.layout.label_columns import LEFT_OUT
+from mrxr.tables.vocabulary import ages, labels
+from mrxr.tables.vocabulary.numbers import CellKind
+
+Kept = Mapping[str, list[int]]  # dimension -> the positions of some of its labels
+
+ABSENT = -1  # the kind of a cell that no row gives
+
+
+class RepeatedCell(InputError):
+    """Two rows with the same labels and different values."""
+
+
+class Cube:
+    """A table's cells by their labels: the value, the kind and the line of each."""
+
+    def __init__(self, body: Body, values: NDArray[np.float64], kinds: Codes) -> None:
+        self.axes, self.source, self.layout = list(body.axes), body.source, body.layout
+        shape = tuple(len(axis.labels) for axis in self.axes)
+        # Corridors that a long table leaves out will make it square.
+        ends = PAIR if self.layout.left_out is not None and {*PAIR} <= {*self.dims} else ()
+        places = {label for dim in ends for label in self.axis(dim).labels}
+        final = [len(places if axis.dim in ends else axis.labels) for axis in self.axes]
+        what = f"{self.source}, an array of {' × '.join(map(str, final))} cells,"
+        require_memory(what, 48 * math.prod(final), "split the table, or select part of it")
+        cell = np.zeros((1, 1), np.int64)
+        for axis in self.axes:
+            cell = cell * len(axis.labels) + (axis.at if axis.across else axis.at[:, None])
+        cell = np.broadcast_to(cell, values.shape)
+        self.values, self.kinds = np.full(shape, np.nan), np.full(shape, ABSENT, np.int8)
+        self.lines = np.zeros(shape, np.int32)
+        self.values.reshape(-1)[cell], self.kinds.reshape(-1)[cell] = values, kinds
+        self.lines.reshape(-1)[cell] = body.lines[:, None]
+        if values.size > np.count_nonzero(self.kinds != ABSENT):
+            self._settle_repeats(body, cell, values)
+
+    def axis(self, dim: str) -> Axis:
+        """Return the axis of a dimension."""
+        return self.axes[self.dims.index(dim)]
+
+    @property
+    def dims(self) -> list[str]:
+        """The dimensions, in order."""
+        return [axis.dim for axis in self.axes]
+
+    def take(self, dim: str, wanted: Sequence[Hashable]) -> None:
+        """Give a dimension other labels; those that it did not have are absent."""
+        i, axis = self.dims.index(dim), self.axis(dim)
+        if list(wanted) == axis.labels:
+            return
+        position = {label: at for at, label in enumerate(axis.labels)}
+        at = np.array([position.get(label, -1) for label in wanted], np.intp)
+        self.values, self.kinds = self.values.take(at, i), self.kinds.take(at, i)
+        self.lines = self.lines.take(at, i)
+        for array, absent in ((self.values, np.nan), (self.kinds, ABSENT), (self.lines, 0)):
+            np.moveaxis(array, i, 0)[at < 0] = absent
+        self.axes[i] = replace(axis, labels=list(wanted))
+
+    def cells(self, dim: str, kept: Kept, values: Floats | None = None) -> Floats:
+        """Return all the labels of one dimension first, and the kept labels of the others."""
+        values = self.values if values is None else values
+        for i, other in enumerate(self.dims):
+            if other != dim and len(kept[other]) < values.shape[i]:
+                values = values.take(kept[other], i)
+        return np.moveaxis(values, self.dims.index(dim), 0)
+
+    def counts(self, dim: str, kept: Kept) -> CountsByLabel:
+        """Return those cells with a row for each label."""
+        return CountsByLabel(self.cells(dim, kept).reshape(len(self.axis(dim).labels), -1))
+
+    def diagonal(self, ends: Sequence[str] = PAIR) -> NDArray[np.bool_]:
+        """Mark the cells in which two dimensions have the same label."""
+        one, other = (
+            np.array(self.axis(end).labels, object).reshape(
+                [-1 if dim == end else 1 for dim in self.dims]
+            )
+            for end in ends
+        )
+        return np.broadcast_to(one == other, self.values.shape)
+
+    def fill(self, where: NDArray[np.bool_], value: float) -> None:
+        """Give some cells a value."""
+        self.values[where], self.kinds[where] = value, CellKind.NUMBER
+
+    def fill_corridors(self) -> None:
+        """Fill the diagonal where it is blank, and the corridors that a long table leaves out."""
+        for dim in (dim for dim in self.dims if f"to_{dim}" in self.dims):
+            staying = self.diagonal([dim, f"to_{dim}"]) & (self.kinds != CellKind.NUMBER)
+            self.fill(staying | (self.kinds == ABSENT), 0.0)  # changes of state that nobody makes
+            if self.layout.variable == f"{dim}_at_birth":  # the other children keep their mother's
+                rest = 1 - np.nansum(self.values, self.dims.index(f"to_{dim}"), keepdims=True)
+                np.copyto(self.values, rest.clip(min=0), where=staying)
+        if not {*PAIR} <= {*self.dims} or self.layout.variable == "survivorship":
+            return
+        empty = self.diagonal() & (self.kinds != CellKind.NUMBER)
+        if self.layout.left_out is not None:
+            within = tuple(i for i, dim in enumerate(self.dims) if dim in ("sex", "age"))
+            empty |= (self.kinds == ABSENT).all(axis=within, keepdims=True)
+        self.fill(empty, LEFT_OUT.get(self.layout.variable or "", 0.0))
+
+    def fill_rest(self) -> str | None:
+        """Refuse cells that are absent or blank, and describe those marked as missing."""
+        if self.source.options.fill is not None:
+            self.fill(self.kinds != CellKind.NUMBER, self.source.options.fill)
+        if (empty := self.kinds <= CellKind.BLANK).any():
+            raise self._missing_value_error(empty)
+        marked = self.kinds == CellKind.MISSING
+        return str(self._missing_value_error(marked)) if marked.any() else None
+
+    def describe_cell(self, cell: int) -> str:
+        """Spell out the labels of a cell."""
+        place = zip(self.axes, np.unravel_index(cell, self.values.shape), strict=True)
+        shown = ((axis.dim, axis.labels[i]) for axis, i in place)
+        named = (
+            f"{dim} {listing([at.first if isinstance(at, ages.Group) else at])}"
+            for dim, at in shown
+        )
+        return ", ".join(named) or "the value"
+
+    def _missing_value_error(self, where: NDArray[np.bool_]) -> InputError:
+        cell, others = int(where.argmax()), np.count_nonzero(where) - 1
+        more = f", nor for {others:,} more cells" if others else ""
+        for axis in self.axes:
+            if axis.dim == "region" and (alike := labels.near_duplicates(axis.labels)):
+                more += f"; {listing(alike)} are read as different regions"
+        more += f"; if such cells are zero, {self.source.advice('fill', 0)}"
+        more += ", or NaN to keep them missing" * bool(self.kinds.flat[cell] != CellKind.MISSING)
+        return self.source.error(
+            f"no value for {self.describe_cell(cell)}{more}", int(self.lines.flat[cell])
+        )
+
+    def _settle_repeats(self, body: Body, cell: Codes, values: NDArray[np.float64]) -> None:
+        held = self.values.reshape(-1)[cell]
+        clash = (held != values) & ~(np.isnan(held) & np.isnan(values))
+        # "Total" may stand under each of several areas, and is then no check on any.
+        aside = mark_totals(body)
+        self.values.reshape(-1)[cell[clash & aside]] = np.nan
+        if (clash & ~aside).any():
+            same = cell == cell[clash & ~aside][0]
+            rows = np.flatnonzero(same.any(axis=1))
+            given = f"as {listing(values[same])} on line {listing(body.lines[rows])}"
+            problem = f"{self.describe_cell(cell[same][0])} is given more than once, {given}"
+            raise RepeatedCell(*self.source.error(problem + _advise_on_repeats(body, rows)).args)
+        if repeats := np.count_nonzero(~aside) - len(pd.unique(cell[~aside])):
+            self.source.note(f"{repeats:,} cells repeat with the same value, and count once")
+
+
+def mark_totals(body: Body) -> NDArray[np.bool_]:
+    """Mark, by row and column, the cells that are known to be totals."""
+    marked = np.zeros((len(body.rows), len(body.columns)), bool)
+    for axis in (axis for axis in body.axes if axis.totals):
+        marked |= axis.marks(axis.totals) if axis.across else axis.marks(axis.totals)[:, None]
+    return marked
+
+
+def _advise_on_repeats(body: Body, rows: Codes) -> str:
+    """Name the column in which rows with the same labels differ, or else how to leave one out."""
+    grid, layout, advice = body.grid, body.layout, body.source.advice
+    cells, used = grid.codes[body.rows], {axis.column for axis in body.axes}
+    spare = (c for c in layout.spare if c not in used and cells[rows, c].all())
+    if differing := [column for column in spare if len({*cells[rows, column]}) > 1]:
+        is_code = {column: holds_numbers(grid, layout.header, column) for column in differing}
+        column = min(differing, key=lambda c: (is_code[c], len(pd.unique(cells[:, c]))))
+        name, commonest = layout.names[column], int(np.bincount(cells[:, column])[1:].argmax()) + 1
+        return (
+            f"; they differ in {name!r}, so {advice('select', {name: grid.text(commonest)})} or "
+            f"the like, or to keep all, {advice('columns', {name: name.lower() or 'category'})}"
+        )
+    if len(rows) < 2 and len(layout.rows) == 1:
+        top = int(grid.lines[layout.header])
+        return f"; if the headings take several rows, {advice('header', [top, int(body.lines[0])])}"
+    if len(rows) < 2 or body.source.options.cells:
+        return ""
+    line = body.lines[rows[-1]]
+    after = f", {line + 1}:" if line < grid.lines[-1] else ""
+    return f"; to leave out the last, {advice('cells', f'1:{line - 1}{after}')}"
