@@ -14,8 +14,9 @@ from mrxr.assumptions.changing import level_on, replace_variables, variable_of
 from mrxr.assumptions.moves import with_flow_factor
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
+from mrxr.schema.draws import draw_numbers
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, aligned, at_destination, at_origin, plain_labels
+from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
 
@@ -125,16 +126,6 @@ def with_draws(
         fertility = fertility * np.exp(deviation("tfr", "tfr", tfr))
     drawn = drawn.assign_attrs(history=inputs.attrs.get("history", ""))
     return replace_variables(drawn, f"with_draws, seed {seed}", fertility=fertility)
-
-
-def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr.DataArray:
-    """Return the numbers of the draws over `draw`, in dask chunks unless `chunk` is None."""
-    numbers = plain_labels(draws) if isinstance(draws, Iterable) else np.arange(draws)
-    counters = np.append(numbers, seed)
-    if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
-        raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
-    number = xr.DataArray(numbers, coords={"draw": numbers})
-    return number if chunk is None else number.chunk(chunk)
 
 
 def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.DataArray:

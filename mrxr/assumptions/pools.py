@@ -8,7 +8,7 @@ from mrxr.lifetable.step import cohorts
 from mrxr.lifetable.survival import BY_COHORT, METHODS
 from mrxr.migration import proportional_fit
 from mrxr.migration.groups import flows_by_state
-from mrxr.migration.sides import per_exposure
+from mrxr.migration.rates import per_exposure
 from mrxr.schema.counts import require_parts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (

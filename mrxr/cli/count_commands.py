@@ -154,7 +154,7 @@ def backtest_command(
 
 def _estimate_options(context: typer.Context) -> dict[str, Any]:
     """Return the options of `from_counts` that were given."""
-    from mrxr.estimate.fitting import EstimateSettings
+    from mrxr.estimate.counts.fitting import EstimateSettings
 
     given = {name: context.params[name] for name in EstimateSettings.__dataclass_fields__}
     return {name: value for name, value in given.items() if value is not None}

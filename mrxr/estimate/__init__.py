@@ -1,16 +1,26 @@
-"""From register counts and census tables to rates and survivorship."""
+"""From counts to rates, survivorship and whole inputs.
+
+`registers` and `censuses` hold the textbook estimators, for one period's events or one census
+table. The folder `counts` goes from a whole history to the inputs of a projection, and `backtests`
+scores that on the past.
+"""
 
 from mrxr.estimate.backtests import backtest
 from mrxr.estimate.censuses import (
     census_survivorship,
     conditional_proportions,
     conditional_survivorship,
+    intensities,
     option2_probabilities,
 )
-from mrxr.estimate.counts import accounts, exposure, from_counts
-from mrxr.estimate.event_rates import cohort_exposure, iterate_movements, occurrence_exposure_rates
-from mrxr.estimate.inversion import intensities
-from mrxr.estimate.net_migration import residual_net_migration
+from mrxr.estimate.counts import accounts
+from mrxr.estimate.counts.inputs import exposure, from_counts
+from mrxr.estimate.registers import (
+    cohort_exposure,
+    iterate_movements,
+    occurrence_exposure_rates,
+    residual_net_migration,
+)
 
 __all__ = [
     "accounts",

@@ -6,8 +6,8 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import smooth_around
-from mrxr.forecast.rates import ComponentModel, forecast_component
 from mrxr.forecast.series import LASTING, ProcessFamily
+from mrxr.forecast.trends import ComponentModel, forecast_component
 from mrxr.schedules.shrinkage import ShrunkRates
 from mrxr.schema.labels import age_width
 

@@ -7,8 +7,8 @@ import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import smooth_around
-from mrxr.forecast.rates import ComponentModel, fit_index, forecast_component
 from mrxr.forecast.series import LASTING, ProcessFamily
+from mrxr.forecast.trends import ComponentModel, fit_index, forecast_component
 from mrxr.schedules.shrinkage import ShrunkRates
 from mrxr.schema.labels import age_width
 

@@ -7,11 +7,11 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError, listing
 from mrxr.forecast.flow_history import TABLES, in_label_order, validate_history
 from mrxr.forecast.flow_path import MOST_HOLD_OUTS, HoldOut, PathSettings, PathStart, fit_settings
 from mrxr.forecast.flow_shocks import WIDEST, Spreads, draw_flows, fit_spreads
+from mrxr.schema.draws import draw_numbers
 from mrxr.schema.labels import aligned, plain_labels
 from mrxr.schema.limits import require_memory
 from mrxr.schema.values import validate_values

@@ -1,4 +1,9 @@
-"""Migration: age schedules, rates, transfer functions, flow tables and spatial interaction."""
+"""The equations of migration, on labelled arrays.
+
+Begin with `rates`, which turns flows into rates. `age_patterns` spreads migrants over the ages and
+`spatial` over the destinations, `transfer` lets origin and destination agree on a flow, and
+`balancing` adjusts a table of flows to known totals.
+"""
 
 from mrxr.migration.age_patterns import migrants_by_age, standard_schedule
 from mrxr.migration.balancing import (
@@ -8,14 +13,12 @@ from mrxr.migration.balancing import (
     proportional_fit,
 )
 from mrxr.migration.rates import (
+    admission_rates,
     age_schedule,
     compose_rates,
     destination_shares,
-    gross_migraproduction,
-)
-from mrxr.migration.sides import (
-    admission_rates,
     emigration_rates,
+    gross_migraproduction,
     to_admission_rates,
     to_emigration_rates,
 )

@@ -11,7 +11,7 @@ import xarray as xr
 from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.estimate.fitting import FittedInputs
+from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
 from mrxr.scenarios.constraining import ConstraintEntry
 from mrxr.scenarios.entries import Entry

@@ -11,7 +11,7 @@ import xarray as xr
 from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
 from mrxr.errors import InputError, ModelWarning, listing
-from mrxr.estimate.fitting import FittedInputs
+from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
 from mrxr.scenarios.fitted import Forecast

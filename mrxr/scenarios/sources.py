@@ -6,8 +6,8 @@ import xarray as xr
 
 from mrxr.datasets.named import DATASETS, open_named
 from mrxr.errors import InputError
-from mrxr.estimate.counts import fit_counts
-from mrxr.estimate.fitting import EstimateSettings, FittedInputs
+from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs
+from mrxr.estimate.counts.inputs import fit_counts
 from mrxr.io.loading import holds_tables
 from mrxr.io.table_sets.counts import holds_counts, read_counts
 from mrxr.scenarios.sections import Contents, EstimateSection

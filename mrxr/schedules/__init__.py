@@ -1,4 +1,8 @@
-"""Model age schedules of migration, mortality and fertility, and graduation to single years."""
+"""Age schedules of migration, mortality and fertility.
+
+Begin with `models`, whose curves `fitting` fits to rates. `graduation` splits age groups into
+single years, and `shrinkage` steadies the rates of small areas.
+"""
 
 from mrxr.schedules.fitting import fit
 from mrxr.schedules.graduation import graduate

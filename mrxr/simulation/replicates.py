@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.assumptions.draws import draw_numbers
 from mrxr.engine.cells import is_same_view
 from mrxr.engine.record import Record
 from mrxr.engine.run import Run
@@ -17,6 +16,7 @@ from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
 from mrxr.projection.runs import Chunk
 from mrxr.projection.scenarios import Scenario, rule_of
+from mrxr.schema.draws import draw_numbers
 from mrxr.simulation.frames import Frames
 from mrxr.simulation.run import Design, Simulation, TargetRates
 

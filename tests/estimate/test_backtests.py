@@ -6,7 +6,7 @@ from xarray.testing import assert_allclose
 import mrxr
 from benchmarks.counts import counties
 from mrxr import InputError, estimate
-from mrxr.estimate.change_ratios import hamilton_perry
+from mrxr.estimate.backtests import hamilton_perry
 
 WITHOUT_REMAINDER = {"leave_out": ["Area Outside Region"]}
 

@@ -7,7 +7,7 @@ from xarray.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.estimate.history import read_history
+from mrxr.estimate.counts.history import read_history
 
 
 @pytest.fixture(scope="module")

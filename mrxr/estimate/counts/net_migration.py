@@ -1,15 +1,14 @@
-"""The future of migration with the outside, and of the residual."""
+"""The future of the net migration that the rates leave: its level, and its age pattern."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.accounting import sum_by_period_and_region
-from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import MovementRates, likely_migrants, share_by_weight
-from mrxr.forecast.series import Horizon, ProcessFamily, forecast_change
-from mrxr.forecast.uncertainty import ForecastError
+from mrxr.estimate.counts.accounts import sum_by_period_and_region
+from mrxr.estimate.counts.history import CountHistory
+from mrxr.estimate.counts.leaving import MovementRates, likely_migrants, share_by_weight
+from mrxr.forecast.series import ForecastError, Horizon, ProcessFamily, forecast_change
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import survival_ratios

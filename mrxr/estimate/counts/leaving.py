@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.history import CountHistory
+from mrxr.estimate.counts.history import CountHistory
 from mrxr.forecast.pooling import Pooling, smooth_around
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.labels import at_origin, by_region, ratio

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.corridors import net_moves
-from mrxr.estimate.exposures import population_at
-from mrxr.estimate.history import CountHistory
+from mrxr.estimate.counts.corridors import net_moves
+from mrxr.estimate.counts.history import CountHistory, population_at
 
 
 def regional_accounts(history: CountHistory) -> xr.Dataset:

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 import xarray as xr
 
 from mrxr.errors import warn
-from mrxr.estimate.accounting import describe_implausible_counts, regional_accounts
-from mrxr.estimate.fitting import EstimateSettings, FittedInputs, fit_history
-from mrxr.estimate.history import CountHistory, read_history
+from mrxr.estimate.counts.accounts import describe_implausible_counts, regional_accounts
+from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
+from mrxr.estimate.counts.history import CountHistory, read_history
 
 
 def from_counts(

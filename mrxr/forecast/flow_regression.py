@@ -22,6 +22,7 @@ from mrxr.schema.variables import PAIR
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+
 Covariates = xr.Dataset | Mapping[str, xr.DataArray]
 
 

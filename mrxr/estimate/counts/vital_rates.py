@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.history import CountHistory
+from mrxr.estimate.counts.history import CountHistory
 from mrxr.forecast.births import FERTILITY
 from mrxr.forecast.deaths import MORTALITY
 from mrxr.forecast.pooling import Pooling
-from mrxr.forecast.rates import ComponentModel, RateForecast, forecast_rates
 from mrxr.forecast.series import Horizon
+from mrxr.forecast.trends import ComponentModel, RateForecast, forecast_rates
 from mrxr.lifetable.step import mothers
 from mrxr.schedules.shrinkage import shrink_deviations
 from mrxr.schema.labels import ratio

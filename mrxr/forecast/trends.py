@@ -12,11 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError
 from mrxr.forecast.pooling import Pooling, Standard
-from mrxr.forecast.series import Horizon, ProcessFamily, forecast_change
-from mrxr.forecast.uncertainty import ForecastError, draw_deviations
+from mrxr.forecast.series import (
+    ForecastError,
+    Horizon,
+    ProcessFamily,
+    draw_deviations,
+    forecast_change,
+)
+from mrxr.schema.draws import draw_numbers
 from mrxr.schema.labels import age_width, numeric_labels, ratio, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 

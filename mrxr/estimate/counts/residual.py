@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.exposures import population_at
-from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import MovementRates, likely_migrants, share_by_weight
+from mrxr.estimate.counts.history import CountHistory, population_at
+from mrxr.estimate.counts.leaving import MovementRates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.ordinary import survival_ratios

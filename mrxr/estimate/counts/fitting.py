@@ -6,18 +6,18 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import xarray as xr
 
-from mrxr.assumptions.draws import draw_numbers
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.estimate import corridors, exchange
-from mrxr.estimate.accounting import describe_accounts, regional_accounts
-from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import MovementRates, change_rates, leaving_rates
-from mrxr.estimate.residual import follow_cohorts, to_cohorts
-from mrxr.estimate.vital import forecast_fertility, forecast_mortality, shares_at_birth
+from mrxr.estimate.counts import corridors, net_migration
+from mrxr.estimate.counts.accounts import describe_accounts, regional_accounts
+from mrxr.estimate.counts.history import CountHistory
+from mrxr.estimate.counts.leaving import MovementRates, change_rates, leaving_rates
+from mrxr.estimate.counts.residual import follow_cohorts, to_cohorts
+from mrxr.estimate.counts.vital_rates import forecast_fertility, forecast_mortality, shares_at_birth
 from mrxr.forecast.pooling import Pooling
-from mrxr.forecast.rates import RateForecast
-from mrxr.forecast.uncertainty import ForecastError, draw_deviations
+from mrxr.forecast.series import ForecastError, draw_deviations
+from mrxr.forecast.trends import RateForecast
 from mrxr.lifetable.step import cohorts
+from mrxr.schema.draws import draw_numbers
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory
 from mrxr.schema.variables import with_cf_attributes
@@ -79,7 +79,7 @@ class FittedInputs:
         )
         if self.entering is not None:
             more = draw_deviations(self.migration_errors, self.entering, number, seed, _SEED_KEY)
-            drawn = exchange.with_net_migrants(drawn, more, self.entering)
+            drawn = net_migration.with_net_migrants(drawn, more, self.entering)
         return with_cf_attributes(drawn, f"draws of the fitted errors, seed {seed}")
 
 
@@ -211,7 +211,7 @@ def _with_residual(
     residual = follow_cohorts(history, mortality, movement, immigration, pooling)
     weights = pooling.weights(accounts["period"]) if residual is None else residual.weights
     weights = weights.reindex(period=accounts["period"], fill_value=0)
-    level = exchange.forecast_level(history, accounts, movement, immigration, weights, future)
+    level = net_migration.forecast_level(history, accounts, movement, immigration, weights, future)
     change = level.change * settings.trend
     if residual is None:
         people = inputs["population"]
@@ -223,11 +223,15 @@ def _with_residual(
         )
         fit = replace(fit, doubts=[doubt])
     else:
-        overall = exchange.MigrantTurnover.split(residual.net, residual.entering, settings.turnover)
-        entering = exchange.expected_cohorts(inputs, overall, change)
+        overall = net_migration.MigrantTurnover.split(
+            residual.net, residual.entering, settings.turnover
+        )
+        entering = net_migration.expected_cohorts(inputs, overall, change)
         # Counted moves already follow the sizes of the cohorts.
         moves = settings.turnover * (movement.emigration_rate is None)
-        turnover = exchange.MigrantTurnover.split(residual.unexplained, residual.entering, moves)
+        turnover = net_migration.MigrantTurnover.split(
+            residual.unexplained, residual.entering, moves
+        )
         net = change + turnover.net(entering.variable)
         cells = tuple(map(str, inputs["population"].dims))
         each_step = xr.ones_like(inputs["period"], float)
@@ -236,5 +240,5 @@ def _with_residual(
             ForecastError((residual.variance**0.5 * each_step,), ("period", *cells)),
             ForecastError((residual.error**0.5,), cells),
         )
-    inputs = exchange.with_net_migrants(inputs, net, entering)
+    inputs = net_migration.with_net_migrants(inputs, net, entering)
     return replace(fit, inputs=inputs, migration_errors=errors, entering=entering)

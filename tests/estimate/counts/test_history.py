@@ -7,8 +7,7 @@ from xarray.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, ModelWarning, estimate, indicators
-from mrxr.estimate.exposures import population_at
-from mrxr.estimate.history import read_history
+from mrxr.estimate.counts.history import population_at, read_history
 from mrxr.lifetable.regrouping import sum_groups
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.exposures import period_exposures
-from mrxr.estimate.history import CountHistory
-from mrxr.estimate.movement import leaving_rates, likely_migrants, share_by_weight
+from mrxr.estimate.counts.history import CountHistory, period_exposures
+from mrxr.estimate.counts.leaving import leaving_rates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
 from mrxr.numerics.arrays import Array, diagonal, divide
 from mrxr.schema.labels import (

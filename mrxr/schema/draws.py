@@ -1,0 +1,46 @@
+"""The dimension `draw`: numbering the draws, and computing something for each."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from mrxr.errors import InputError
+from mrxr.numerics.arrays import Array
+from mrxr.schema.labels import plain_labels
+
+
+def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr.DataArray:
+    """Return the numbers of the draws over `draw`, in dask chunks unless `chunk` is None."""
+    numbers = plain_labels(draws) if isinstance(draws, Iterable) else np.arange(draws)
+    counters = np.append(numbers, seed)
+    if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
+        raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
+    number = xr.DataArray(numbers, coords={"draw": numbers})
+    return number if chunk is None else number.chunk(chunk)
+
+
+def map_draws(
+    draw: Callable[[Array], Array], number: xr.DataArray, labels: Mapping[Hashable, Array]
+) -> xr.DataArray:
+    """Return the values that `draw` makes of some draws' numbers, lazily if `number` is lazy.
+
+    They are over `draw`, and then over the dimensions of `labels` in their order.
+    """
+    sizes = {dim: len(along) for dim, along in labels.items()}
+    drawn = xr.apply_ufunc(
+        draw,
+        number,
+        output_core_dims=[list(sizes)],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": sizes, "meta": np.empty((0,) * (1 + len(sizes)))},
+    )
+    return drawn.assign_coords(labels)
+
+
+def label_ranks(labels: Array) -> Array:
+    """Return each label's place in sorted order.
+
+    Random numbers are dealt by it, so that the order of a table's rows is immaterial.
+    """
+    return np.argsort(np.argsort(labels))
