@@ -1,18 +1,29 @@
-"""A batch's folder: keeping other batches out of it, and finding what an earlier run left."""
+"""A batch's folder: telling its parts from another batch's, and finding what a run left."""
 
+import hashlib
+import json
 import secrets
+import tomllib
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
+import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io.atomic import atomically, clear_leftovers
 from mrxr.io.batch_parts import PATTERN
 from mrxr.io.locks import claimed, is_claimed, remove_marker
-from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
-from mrxr.io.suffixes import require_name
+from mrxr.schema.states import structure_of
+
+#: The oldest release whose parts may be joined with this one's. It is raised only when the same
+#: inputs and settings come to mean something else, so that an upgrade does not strand a batch.
+_JOINS_WITH = "0.1.0"
+#: Draws are digested so many at a time, which keeps lazy inputs out of memory.
+_SLAB = 10
 
 
 @contextmanager
@@ -67,3 +78,36 @@ def keep_part(path: Path, content: bytes) -> None:
     except InputError:
         if not path.is_file():
             raise
+
+
+def fingerprint(
+    datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int
+) -> str:
+    """Digest all that decides the parts; comments, file names and most attributes do not."""
+    settings: dict[str, object] = tomllib.loads(text) | {"inputs": None}
+    digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
+    for table in tables:
+        digest.update(table.read_bytes())
+    for inputs in datasets:
+        for piece in _bytes_of(inputs):
+            digest.update(piece)
+    return digest.hexdigest()
+
+
+def _bytes_of(inputs: xr.Dataset) -> Iterator[bytes | memoryview]:
+    """Yield the roles, labels and values of inputs, whatever the order of their dimensions."""
+    structure = structure_of(inputs)
+    if structure.states or structure.stream:
+        yield repr((structure.states, structure.stream)).encode()
+    for name in sorted(inputs.variables, key=str):
+        variable = inputs.variables[name]
+        variable = variable.transpose(
+            *sorted(variable.dims, key=lambda dim: (dim != "draw", str(dim)))
+        )
+        yield repr((name, variable.dims, variable.shape)).encode()
+        if name in inputs.coords or variable.dtype.kind not in "iuf":
+            yield repr(variable.values.tolist()).encode()
+            continue
+        for first in range(0, variable.sizes.get("draw", 1), _SLAB):
+            slab = variable.isel(draw=slice(first, first + _SLAB), missing_dims="ignore")
+            yield np.ascontiguousarray(slab.values).data

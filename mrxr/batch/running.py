@@ -1,29 +1,23 @@
-"""A batch run: its parts, and resuming it."""
+"""A batch run: dividing it into parts, computing one, and resuming."""
 
-import hashlib
-import json
-import tomllib
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
-from mrxr.batch.folder import finished_parts, keep_part, reserve_folder
-from mrxr.batch.tasks import compute_part
+from mrxr.batch.folder import fingerprint, finished_parts, keep_part, reserve_folder
 from mrxr.batch.workers import run_as_completed
-from mrxr.errors import InputError, ModelWarning
-from mrxr.io.batch_parts import join_scenarios, open_parts, part_name
-from mrxr.scenarios.files import ScenarioFile, make_jobs, own_inputs, shared_inputs, source_files
-from mrxr.schema.states import structure_of
+from mrxr.errors import ConvergenceError, InputError, ModelWarning
+from mrxr.io.batch_parts import join_draws, join_scenarios, open_parts, part_name
+from mrxr.io.netcdf.write import write_netcdf
+from mrxr.projection.threads import one_blas_thread
+from mrxr.scenarios.files import ScenarioFile, make_jobs, source_files, sources_of
+from mrxr.scenarios.jobs import Job
 from mrxr.tables.source import PathLike
-
-#: The oldest release whose parts may be joined with this one's. It is raised only when the same
-#: inputs and settings come to mean something else, so that an upgrade does not strand a batch.
-_JOINS_WITH = "0.1.0"
 
 
 def run(
@@ -72,7 +66,7 @@ def run(
     if part_size < 1 or (workers is not None and workers < 1):
         raise InputError("workers and part_size must be at least 1")
     file, folder = ScenarioFile(scenarios), Path(folder).expanduser()
-    inputs = shared_inputs(file, inputs)
+    inputs = sources_of(file).shared(inputs)
     # In a chunk of its own, a draw's values are checked by its task, and fail only that draw.
     drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
     planned = list(make_jobs(file, inputs.assign(drawn)))
@@ -82,9 +76,8 @@ def run(
         for s, job in enumerate(planned)
         for first in range(0, 1 if job.draws is None else len(job.draws), part_size)
     }
-    identity = _fingerprint(
-        [inputs, *own_inputs(file).values()], planned[0].text, source_files(file), part_size
-    )
+    datasets = [inputs, *sources_of(file).own().values()]
+    identity = fingerprint(datasets, planned[0].text, source_files(file), part_size)
     attrs = {"batch_id": identity, "batch_parts": len(parts)}
 
     def task(name: str) -> Callable[[], bytes]:
@@ -113,35 +106,31 @@ def run(
     return result
 
 
-def _fingerprint(
-    datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int
-) -> str:
-    """Digest all that decides the parts; comments, file names and most attributes do not."""
-    settings: dict[str, object] = tomllib.loads(text) | {"inputs": None}
-    digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
-    for table in tables:
-        digest.update(table.read_bytes())
-    for inputs in datasets:
-        for piece in _pieces(inputs):
-            digest.update(piece)
-    return digest.hexdigest()
+def compute_part(job: Job, attrs: dict[str, object]) -> bytes:
+    """Return a part as the bytes of a netCDF file, so that workers need no shared disk."""
+    # The result records its warnings, and the run reports them once.
+    with one_blas_thread(), warnings.catch_warnings(action="ignore", category=ModelWarning):
+        result = _project_or_mark_failed(job)
+    with tempfile.TemporaryDirectory() as folder:
+        # Compression would save about a tenth of the space, for a third more time.
+        path = Path(folder, "part.nc")
+        write_netcdf(result.assign_attrs(attrs), path, compress=False)
+        return path.read_bytes()
 
 
-def _pieces(inputs: xr.Dataset) -> Iterator[bytes | memoryview]:
-    """Yield the roles, labels and values of inputs, whatever the order of their dimensions."""
-    structure = structure_of(inputs)
-    if structure.states or structure.stream:
-        yield repr((structure.states, structure.stream)).encode()
-    for name in sorted(inputs.variables, key=str):
-        variable = inputs.variables[name]
-        variable = variable.transpose(
-            *sorted(variable.dims, key=lambda dim: (dim != "draw", str(dim)))
-        )
-        yield repr((name, variable.dims, variable.shape)).encode()
-        if name in inputs.coords or variable.dtype.kind not in "iuf":
-            yield repr(variable.values.tolist()).encode()
-            continue
-        # Slabs of draws keep lazy inputs out of memory.
-        for first in range(0, variable.sizes.get("draw", 1), 10):
-            slab = variable.isel(draw=slice(first, first + 10), missing_dims="ignore")
-            yield np.ascontiguousarray(slab.values).data
+def _project_or_mark_failed(job: Job) -> xr.Dataset:
+    """Project the draws together, or one by one if any fails."""
+    runs: dict[str, object] = {"scenario": [job.name]} | (
+        {} if job.draws is None else {"draw": job.draws}
+    )
+    try:
+        return job.run(lazily=False).assign(failed=xr.DataArray(False, runs, list(runs)))
+    except (InputError, ConvergenceError, ArithmeticError, ValueError) as error:
+        if job.draws is not None and len(job.draws) > 1:
+            return join_draws(
+                [_project_or_mark_failed(job.only(slice(i, i + 1))) for i in range(len(job.draws))]
+            )
+        cause = str(error).removeprefix(f"scenario {job.name!r}: ")
+        draw = "" if job.draws is None else f", draw {job.draws[0]}"
+        failures = {"failures": f"scenario {job.name!r}{draw}: {cause}"}
+        return xr.Dataset({"failed": xr.DataArray(True, runs, list(runs))}, attrs=failures)

@@ -26,6 +26,7 @@ from mrxr.errors import InputError
 
 Key = TypeVar("Key", bound=Hashable)
 
+#: A task is given up when so many workers have died with it: once in company, and twice alone.
 _ATTEMPTS = 3
 _MOST_ON_WINDOWS = 61  # it can wait for no more processes at once
 

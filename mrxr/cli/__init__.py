@@ -1,4 +1,9 @@
-"""The command line."""
+"""The command line.
+
+Begin with `commands`, which declares each command's flags and help without importing xarray. When
+one runs, it opens and writes through `files` and prints through `display`. The work of three
+commands is in `checking`, `inspection` and `template`; the library does that of the others.
+"""
 
 import io
 import sys

@@ -1,4 +1,4 @@
-"""Finding all that is wrong with inputs, for `mrxr check`."""
+"""Finding all that is wrong with inputs or counts, for `mrxr check`."""
 
 import warnings
 from collections.abc import Mapping
@@ -7,14 +7,16 @@ from typing import Any
 
 import xarray as xr
 
-from mrxr.cli.files import is_scenario_file, open_with_roles
-from mrxr.datasets.named import DATASETS
-from mrxr.errors import InputError, ModelWarning, listing, require_choice
+from mrxr.cli.display import describe_size, show_findings, show_notes
+from mrxr.cli.files import is_scenario_file, names_tables, open_with_roles
+from mrxr.datasets.named import open_named
+from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.estimate import from_counts
 from mrxr.indicators import gross_migration
 from mrxr.io.batch_parts import join_scenarios
-from mrxr.io.loading import holds_tables
+from mrxr.io.table_sets.counts import CountTables, holds_counts
 from mrxr.io.table_sets.folder import ROLES, read_folder
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import Method, method_named
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare
@@ -23,9 +25,40 @@ from mrxr.schema.inputs import input_problems, validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
 from mrxr.schema.toml_sections import within
+from mrxr.schema.variables import is_counts
 
 
-def examine_inputs(
+def check(source: str, options: Mapping[str, Any]) -> None:
+    """List the problems of inputs or counts and fail, or else describe them."""
+    path = Path(source).expanduser()
+    if names_tables(source) and holds_counts(path):
+        tables = CountTables(path, {})
+        _check_counts(source, tables.read(), tables.problems, tables.notes)
+    elif path.is_file() and path.suffix == ".nc" and is_counts(counts := open_named(source)):
+        _check_counts(source, counts, [], [])
+    else:
+        inputs, problems, doubts = _examine_inputs(source, options)
+        show_findings(source, problems, doubts)
+        print(f"{source} can be projected: {describe_size(inputs)}")
+
+
+def _check_counts(source: str, counts: xr.Dataset, problems: list[str], notes: list[str]) -> None:
+    """Estimate inputs from counts that were read without a problem, to find any that remain."""
+    with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
+        try:
+            inputs = xr.Dataset() if problems else from_counts(counts)
+        except InputError as error:
+            problems.append(str(error))
+    show_findings(source, problems, [*notes, *(str(warning.message) for warning in caught or ())])
+    years = counts["year"].values
+    sizes = ", ".join(f"{dim} {n}" for dim, n in inputs["population"].sizes.items())
+    held = ", ".join(map(str, counts))
+    print(f"{source} holds counts from {years.min()} to {years.max()}: {sizes}; {held}")
+    show_notes(inputs)
+    print(f"Turn them into inputs with: mrxr estimate {source} --out inputs.nc")
+
+
+def _examine_inputs(
     source: str, options: Mapping[str, Any]
 ) -> tuple[xr.Dataset, list[str], list[str]]:
     """Return the inputs as far as they can be read, their problems, and their likely mistakes.
@@ -35,9 +68,9 @@ def examine_inputs(
     file = ScenarioFile(source) if is_scenario_file(source) else None
     if file:
         file.options = options = file.options | dict(options)
-    require_choice("method", method := options.get("method", "mdt"), METHODS)
+    method = method_named(options.get("method", "mdt"))
     path, roles = Path(source).expanduser(), {role: options[role] for role in ROLES & {*options}}
-    if source not in DATASETS and path.exists() and holds_tables(path):
+    if names_tables(source):
         inputs, found = read_folder(path, **roles)
     else:
         inputs, found = file.inputs() if file else open_with_roles(source, options), []
@@ -54,26 +87,26 @@ def examine_inputs(
         except InputError as error:
             found.append(str(error))
     isolated = [] if found else _isolation_warnings(inputs)
-    return inputs, found, plausibility_warnings(inputs, method) + isolated
+    return inputs, found, plausibility_warnings(inputs, method.name) + isolated
 
 
-def _require_projectable(inputs: xr.Dataset, method: str) -> None:
+def _require_projectable(inputs: xr.Dataset, method: Method) -> None:
     """Make the method's checks of every period, and project the first for those that remain."""
     inputs = validate_inputs(inputs)
-    measure = "migrants" if "survivorship" in inputs or method == "transition" else "moves"
+    measure = "migrants" if "survivorship" in inputs or method.moves_survivors else "moves"
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        project(inputs.isel(period=[0]), method=method, measure=measure, keep="births")
-    prepare(inputs, axes_of(inputs), method)
+        project(inputs.isel(period=[0]), method=method.name, measure=measure, keep="births")
+    prepare(inputs, axes_of(inputs), method.name)
 
 
-def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: str) -> None:
+def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: Method) -> None:
     """Apply every scenario, and see that one result can hold them all."""
     planned = list(make_jobs(file, inputs))
     join_scenarios([job.rehearse() for job in planned])
     for job in planned:
         with within(f"scenario {job.name!r}"):
             assumed = validate_inputs(job.inputs)
-            prepare(assumed, axes_of(assumed), method)
+            prepare(assumed, axes_of(assumed), method.name)
 
 
 def _isolation_warnings(inputs: xr.Dataset) -> list[str]:

@@ -12,13 +12,16 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from mrxr import indicators
 from mrxr.errors import InputError
 from mrxr.schema import labels
 from mrxr.schema.results import scenario_name
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import DIMENSIONS
 
+#: A summary fits on one screen: it has so many rows, and from so many persons on it is in millions.
 MOST_ROWS = 12
+_MOST_PERSONS = 1e8
 
 
 @contextmanager
@@ -93,7 +96,7 @@ def show_summary(result: xr.Dataset) -> None:
     largest = regions.isel(year=0, scenario=0).to_series().nlargest(MOST_ROWS).index
     shown = regions.sel(region=regions["region"].isin(largest))
 
-    unit, word = (1e6, " in millions") if total.max() >= 1e8 else (1, "")
+    unit, word = (1e6, " in millions") if total.max() >= _MOST_PERSONS else (1, "")
     first, last = people["year"].values
     title = f"Population{word}" + (f", median over {' and '.join(runs)}" if runs else "")
     headings = ["", str(first), *(f"{name}\n{last}".strip() for name in people["scenario"].values)]
@@ -132,3 +135,42 @@ def show_findings(source: str, problems: list[str], warnings: list[str]) -> None
             print(f"{kind}: {line}")
     if problems:
         raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")
+
+
+def show_estimates(inputs: xr.Dataset) -> None:
+    """Print what was done, and the largest regions' levels in the first and last period."""
+    show_notes(inputs)
+    people = inputs["population"].sum(set(inputs["population"].dims) - {"region"})
+    largest = people.to_series().nlargest(MOST_ROWS).index.to_numpy()
+    ends = (
+        inputs[["mortality", "fertility"]]
+        .sel(region=largest)
+        .isel(period=[0, -1][: inputs.sizes["period"]])
+    )
+    levels = {
+        "TFR": (indicators.total_fertility(ends["fertility"]), 2),
+        "Life exp.": (indicators.life_expectancy(ends["mortality"]), 1),
+    }
+    columns = {"People": [f"{n:,.0f}" for n in people.sel(region=largest).values]}
+    for name, (level, digits) in levels.items():
+        for one in level.mean(set(level.dims) - {"period", "region"}).transpose("period", ...):
+            columns[f"{name}\n{one['period'].item()}"] = [f"{v:.{digits}f}" for v in one.values]
+    rows = [list(map(str, row)) for row in zip(largest, *columns.values(), strict=True)]
+    print_table(
+        "Levels by period; life expectancy is the mean of the sexes", ["", *columns], [rows]
+    )
+
+
+def show_scores(scores: xr.Dataset) -> None:
+    """Print the errors and coverage of each base year and horizon."""
+    from mrxr.report.backtests import score_rows  # which imports matplotlib
+
+    headings, rows = score_rows(scores)
+    print_table("People in the wrong cell of sex, age and region", headings, [rows])
+
+
+def show_notes(inputs: xr.Dataset) -> None:
+    """Print how inputs were estimated from counts, and how well the accounts close."""
+    for line in inputs.attrs["estimate_notes"].splitlines():
+        print(f"note: {line}")
+    print(inputs.attrs["accounts"])

@@ -12,8 +12,10 @@ from mrxr.errors import InputError, ModelWarning
 from mrxr.io import export, save
 from mrxr.io.atomic import require_writable
 from mrxr.io.batch_parts import PATTERN
+from mrxr.io.loading import holds_tables
 from mrxr.io.netcdf.write import require_netcdf_name
 from mrxr.io.suffixes import import_extra, promised_format
+from mrxr.io.table_sets.counts import read_counts
 from mrxr.io.zarr_stores import require_zarr_output
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.limits import require_memory
@@ -93,5 +95,21 @@ def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
 
 def compute_if_it_fits(result: xr.Dataset) -> xr.Dataset:
     """Compute a lazy result, if it fits."""
+    # The chunks and the array that they are joined into are in memory together.
     require_memory("this result", 2.0 * result.nbytes, "use mrxr batch")
     return result.compute()
+
+
+def open_counts(source: str, year_ending: bool | None) -> xr.Dataset:
+    """Open a set of tables, or a stored dataset, of counts."""
+    if names_tables(source):
+        return read_counts(source, year_ending=year_ending)
+    if year_ending:
+        raise InputError(f"--year-ending applies to tables; in {source} a period is its first year")
+    return open_named(source)
+
+
+def names_tables(source: str) -> bool:
+    """Tell tables from a stored dataset, and from a dataset's name."""
+    path = Path(source).expanduser()
+    return source not in DATASETS and path.exists() and holds_tables(path)

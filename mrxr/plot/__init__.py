@@ -3,13 +3,15 @@
 Each function draws on the `ax` or `fig` given to it, or on a new pyplot figure, and returns it.
 """
 
-from mrxr.plot.ages import age_patterns, schedule
+# The figures are in `series`, `balance`, `ages`, `flows`, `maps` and `backtests`; begin with
+# `series.trends`. What they show comes from `quantities`, `selection` and `draws`, and how it looks
+# from `canvas`, `style` and `text`.
+
+from mrxr.plot.ages import age_patterns, pyramid, schedule
 from mrxr.plot.backtests import backtest_scores
 from mrxr.plot.balance import components
-from mrxr.plot.chords import chord
+from mrxr.plot.flows import chord, flow_matrix
 from mrxr.plot.maps import choropleth
-from mrxr.plot.matrix import flow_matrix
-from mrxr.plot.pyramids import pyramid
 from mrxr.plot.series import fan, trends
 
 __all__ = [

@@ -11,7 +11,6 @@ from matplotlib.typing import ColorType
 
 from mrxr.errors import InputError, listing
 from mrxr.plot import canvas, selection, style
-from mrxr.plot.parts import PART, require_part, sum_parts
 from mrxr.plot.quantities import (
     LABELS_AND_SIGNS,
     per_period,
@@ -19,7 +18,7 @@ from mrxr.plot.quantities import (
     shown_components,
     with_external_migration_as_given,
 )
-from mrxr.plot.selection import Regions
+from mrxr.plot.selection import PART, Regions, require_part, sum_parts
 from mrxr.plot.text import TIME_LABELS, Unit, region_names
 from mrxr.schema.labels import numeric_labels, sum_sex_and_age
 from mrxr.schema.results import components_left_out, require_one_selection
@@ -37,6 +36,9 @@ _COLOURS = {
     "changes_out": style.SILVER,
     "adjustment": style.PURPLE,
 }
+#: Components add up to the change if they miss it by no more than rounding does: a hundredth of
+#: a person, and this share of the population.
+_ROUNDING_PERSONS, _ROUNDING_SHARE = 0.01, 1e-9
 
 
 @dataclass(frozen=True)
@@ -91,9 +93,8 @@ def components(
     values = xr.Dataset({i: bar.persons for i, bar in enumerate(bars)}).to_dataarray("component")
     if is_state and PART not in values.dims:
         raise InputError(f"the components of change are not by {listing([by])}")
-    values = selection.reduce_to_dims(
-        "the result", values, ["period", "component", *[PART] * is_state], ["region"]
-    )
+    needed = ["period", "component", PART] if is_state else ["period", "component"]
+    values = selection.reduce_to_dims("the result", values, needed, ["region"])
     is_divided = bool(result.attrs.keys() & {"states", "streams"})
     is_whole = not components_left_out(result) and (
         not is_divided or _adds_up_to_change(totals, values)
@@ -152,4 +153,5 @@ def _adds_up_to_change(totals: xr.Dataset, signed: xr.DataArray) -> bool:
     people = sum_sex_and_age(totals["population"])
     start, end = (people.reindex(year=(starts + n).values).rename(year="period") for n in (0, step))
     change = end.assign_coords(period=starts.values) - start
-    return bool((abs(change - signed.sum("component")) <= 0.01 + 1e-9 * start).all())
+    missed = abs(change - signed.sum("component"))
+    return bool((missed <= _ROUNDING_PERSONS + _ROUNDING_SHARE * start).all())

@@ -18,6 +18,10 @@ from mrxr.plot.text import Unit, literal_label
 Entries = Iterable[tuple[object, Artist]]
 
 _MOST_DATE_TICKS = 6
+#: A vertical axis spans at least this share of its level, so that noise is not magnified.
+_LEAST_SPAN = 0.02
+#: Characters in a line of a legend; and the inches that one character and one key take there.
+_LEGEND_WIDTH, _CHARACTER_INCHES, _KEY_INCHES = 40, 0.065, 0.7
 
 
 def single_axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
@@ -71,11 +75,11 @@ def tick_dates(ax: Axes, dates: Array) -> None:
 
 
 def widen_axis(ax: Axes) -> None:
-    """Let the vertical axis span 2% or more, so that the noise in a constant is not magnified."""
+    """Widen the vertical axis of a quantity that is all but constant."""
     bottom, top = ax.get_ylim()
     middle = (bottom + top) / 2
-    if top - bottom < 0.02 * abs(middle):
-        ax.set_ylim(middle - 0.01 * abs(middle), middle + 0.01 * abs(middle))
+    if top - bottom < (span := _LEAST_SPAN * abs(middle)):
+        ax.set_ylim(middle - span / 2, middle + span / 2)
 
 
 def remove_frame(ax: Axes) -> None:
@@ -87,15 +91,15 @@ def legend(parent: Axes | Figure, entries: Entries, **options: Any) -> None:
     """Add a legend: inside axes, or above a figure's panels. `options` are matplotlib's."""
     entries = list(entries)
     if isinstance(parent, Figure):
-        longest = max(min(len(str(label)), 40) for label, _ in entries)
-        fitting = max(1, int(parent.get_figwidth() / (0.7 + 0.065 * longest)))
+        longest = max(min(len(str(label)), _LEGEND_WIDTH) for label, _ in entries)
+        fitting = max(1, int(parent.get_figwidth() / (_KEY_INCHES + _CHARACTER_INCHES * longest)))
         columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
         options = {"loc": "outside upper left", "ncols": columns, "handlelength": 2.8} | options
     handles = [handle for _, handle in entries]
     drawn = parent.legend(handles, [" "] * len(handles), frameon=False, fontsize="small", **options)
     # The words are set afterwards, since matplotlib drops a label that starts with an underscore.
     for text, (label, _) in zip(drawn.get_texts(), entries, strict=True):
-        text.set_text(literal_label(label, 40))
+        text.set_text(literal_label(label, _LEGEND_WIDTH))
 
 
 def colour_bar(ax: Axes, shades: ScalarMappable, values: Array, unit: Unit, label: str) -> None:

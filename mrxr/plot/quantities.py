@@ -9,8 +9,7 @@ import xarray as xr
 from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL, has_net_external_only, require_count_of_migrants
-from mrxr.plot.parts import PART, require_part, sum_parts
-from mrxr.plot.selection import headcount, require_type
+from mrxr.plot.selection import PART, headcount, require_part, require_type, sum_parts
 from mrxr.schema.labels import numeric_labels, require_dims
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS, RESULTS, is_result
@@ -75,7 +74,8 @@ def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.
     compute = _QUANTITIES.get(quantity, partial(_event_count, quantity))
     # A count that is not by `by` would be taken for that of each label. All streams draw on the
     # same people, though.
-    shared = ["population"] * (by == structure_of(result).stream and quantity != "population")
+    is_by_stream = by == structure_of(result).stream
+    shared = ["population"] if is_by_stream and quantity != "population" else []
     undivided = [n for n in totals if by and PART not in totals[n].dims and n not in shared]
     try:
         return compute(totals.drop_vars(undivided))

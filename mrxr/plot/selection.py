@@ -1,25 +1,25 @@
-"""What a figure shows of its data: which dimensions, which regions, which quantiles."""
+"""What a figure shows of its data: which dimensions, regions, states and streams."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr import indicators
 from mrxr.errors import InputError, listing
-from mrxr.plot.parts import sum_over
 from mrxr.schema import labels
 from mrxr.schema.labels import numeric_labels, plain_labels, with_plain_labels
-from mrxr.schema.states import marked_parts
-from mrxr.schema.values import validate_values
-from mrxr.schema.variables import PAIR, PERSONS
+from mrxr.schema.states import marked_parts, structure_of
+from mrxr.schema.variables import PERSONS
 
 Regions = str | Sequence[str] | None
 
+#: More panels, or more lines or bars in one, could not be read on a page.
 MOST_PANELS = 12
+MOST_PARTS = 12
 ALL_REGIONS = "All regions"
+#: The name that the state or stream shown apart takes, under which nothing else adds it up.
+PART = "shown_apart"
 
 
 def require_type(name: str, value: object, kind: type) -> None:
@@ -66,12 +66,6 @@ def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
     return sum_over(counts, [dim for dim in marked_parts(counts) if dim != but])
 
 
-def between_regions(flows: xr.DataArray) -> xr.DataArray:
-    """Return flows over origin and destination alone."""
-    require_type("flows", flows, xr.DataArray)
-    return reduce_to_dims("flows", labels.sum_sex_and_age(all_parts(flows)), PAIR)
-
-
 def time_of(name: str, values: xr.DataArray) -> str:
     """Return the dimension that dates an array."""
     for dim in ("year", "period"):
@@ -97,7 +91,7 @@ def panel_regions(
     values = with_region_dim(values)
     present = values.get_index("region")
     if regions is not None:
-        return values.sel(region=_require_regions(regions, present)).compute(), ""
+        return values.sel(region=require_regions(regions, present)).compute(), ""
     if len(present) <= MOST_PANELS:
         return values.compute(), ""
     if population is not None and "region" in population.dims:
@@ -115,48 +109,63 @@ def panel_regions(
     return both["shown"].sel(region=list(largest)).rename(values.name), note
 
 
-def corridors(flows: xr.DataArray, regions: Regions, most: int) -> tuple[pd.DataFrame, str]:
-    """Return flows between regions, origins in rows, with a note on any that are joined.
-
-    The regions not named, or else those beyond the `most` busiest, share a last row and column.
-    """
-    (flows,) = labels.aligned(flows=flows.transpose(*PAIR))
-    between = validate_values("flows", labels.off_diagonal(flows).compute())
-    table = pd.DataFrame(between.values, between.get_index("origin"), between.get_index("origin"))
-    if regions is not None:
-        kept = _require_regions(regions, table.index)
-    elif len(table) > most + 1:
-        kept = list((table.sum(axis=0) + table.sum(axis=1)).nlargest(most).index)
-    else:
-        return table, ""
-    rest = table.index.difference(kept)
-    if rest.empty:
-        return table.loc[kept, kept], ""
-    joined = np.zeros((len(kept) + 1, len(kept) + 1))
-    joined[:-1, :-1] = table.loc[kept, kept]
-    joined[:-1, -1] = table.loc[kept, rest].sum(axis=1)
-    joined[-1, :-1] = table.loc[rest, kept].sum(axis=0)
-    hidden = table.loc[rest, rest].to_numpy().sum() / (table.to_numpy().sum() or 1)
-    note = (
-        f"{len(rest)} of {len(table)} regions are joined as “Others”; "
-        f"the flows among them, {hidden:.0%} of all, are left out."
-    )
-    return pd.DataFrame(joined, [*kept, "Others"], [*kept, "Others"]), note
-
-
-def interval(values: xr.DataArray, coverage: float) -> tuple[xr.DataArray, ...]:
-    """Return the lower bound, the median and the upper bound over the draws that did not fail."""
-    levels = (0.5 - coverage / 2, 0.5, 0.5 + coverage / 2)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN slice")  # NaN is the answer there
-        found = indicators.quantiles(values, levels)
-    return tuple(found.sel(quantile=level, drop=True) for level in levels)
-
-
-def _require_regions(regions: str | Sequence[str], present: pd.Index) -> list[str]:
+def require_regions(regions: str | Sequence[str], present: pd.Index) -> list[str]:
+    """Return the regions that the user named, each once, refusing any that is not present."""
     named = list(dict.fromkeys(np.atleast_1d(plain_labels(regions)).tolist()))
     if not named:
         raise InputError("regions names no region")
     if unknown := [region for region in named if region not in present]:
         raise InputError(f"there is no region {listing(unknown)}; there are {listing(present)}")
     return named
+
+
+def parts_of(data: xr.Dataset) -> list[str]:
+    """Return the dimensions that are states, and then that of the streams."""
+    structure = structure_of(data)
+    return [dim for dim in (*structure.states, structure.stream) if dim and dim in data.dims]
+
+
+def require_part(result: xr.Dataset, by: str | None) -> None:
+    """Refuse to show apart what is neither a state nor the streams, or has too many labels."""
+    if by is None:
+        return
+    if by not in (parts := parts_of(result)):
+        raise InputError(f"by names one of the states or streams [{listing(parts)}], not {by!r}")
+    if result.sizes[by] > MOST_PARTS:
+        raise InputError(f"{by} has {result.sizes[by]} labels; select at most {MOST_PARTS} to show")
+
+
+def sum_parts(result: xr.Dataset, by: str | None = None) -> xr.Dataset:
+    """Sum a result's counts over its states and streams, except `by`, which becomes `PART`.
+
+    The changes of the state `by` become `changes_in` and `changes_out`, unless some of its labels
+    have been left out, and their changes with them.
+    """
+    result = with_plain_labels(result)
+    parts, reached = parts_of(result), structure_of(result).reached
+    summed = [*(dim for dim in parts if dim != by), *reached]
+    counts: dict[Hashable, xr.DataArray] = dict(result.data_vars)
+    counts.pop("survivorship", None)
+    if by and holds_all_changes(result, by):
+        changes, to = result[f"{by}_changes"], f"to_{by}"
+        counts["changes_in"] = changes.sum(by, skipna=False, keep_attrs=True).rename({to: by})
+        counts["changes_out"] = changes
+    counts = {name: sum_over(values, summed) for name, values in counts.items()}
+    totals = result.drop_vars(result.data_vars).drop_dims(summed, errors="ignore").assign(counts)
+    if by is None:
+        return totals
+    return totals.rename({by: PART}).assign_coords({PART: result[by].values})
+
+
+def holds_all_changes(result: xr.Dataset, state: str) -> bool:
+    """Tell whether a result has the changes between all labels of a state."""
+    changes, to = result.get(f"{state}_changes"), f"to_{state}"
+    if changes is None or not {state, to} <= set(changes.dims):
+        return False
+    return set(changes.indexes[state]) == set(changes.indexes[to])
+
+
+def sum_over(counts: xr.DataArray, dims: list[str]) -> xr.DataArray:
+    """Sum over those of the dimensions that the counts have."""
+    present = [dim for dim in dims if dim in counts.dims]
+    return counts.sum(present, skipna=False, keep_attrs=True) if present else counts

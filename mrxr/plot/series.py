@@ -10,14 +10,11 @@ from matplotlib.figure import Figure
 
 from mrxr.errors import InputError
 from mrxr.plot import canvas, selection, style
-from mrxr.plot.parts import PART
+from mrxr.plot.draws import COVERAGE, interval
 from mrxr.plot.quantities import per_period, quantity_of
-from mrxr.plot.selection import Regions
+from mrxr.plot.selection import PART, Regions
 from mrxr.plot.text import TIME_LABELS, Unit, heading, region_names
 from mrxr.schema.variables import PERSONS
-
-#: The share of the draws that a band or a printed interval covers.
-COVERAGE = 0.8
 
 #: The dimensions that tell lines apart: the first present by colour, and the others by dash.
 _LINES = (PART, "scenario", "kind")
@@ -75,7 +72,7 @@ def trends(
     values, note = selection.panel_regions(values, regions, result.get("population"))
     bounds: list[xr.DataArray] = []
     if "draw" in values.dims:
-        lower, values, upper = selection.interval(values, COVERAGE)
+        lower, values, upper = interval(values)
         bounds = [lower, upper]
         note = f"Medians and {COVERAGE:.0%} intervals over the draws. {note}"
     unit = Unit.of(values)
@@ -142,7 +139,7 @@ def fan(
     entries: list[tuple[str, Artist]] = []
     widest_first = sorted(intervals, reverse=True)
     for coverage, tint in zip(widest_first, style.tints(len(intervals)), strict=True):
-        lower, median, upper = selection.interval(values, coverage)
+        lower, median, upper = interval(values, coverage)
         band = ax.fill_between(x, lower, upper, color=tint, linewidth=0)
         entries.append((f"{100 * coverage:g}% interval", band))
     entries.append(("Median", ax.plot(x, median, color=style.INK)[0]))

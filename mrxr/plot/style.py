@@ -35,6 +35,7 @@ AREAS = (
     "#AA4499",
 )
 
+#: The place of each standard scenario among `LINES` and `DASHES`.
 _RESERVED: dict[Hashable, int] = {"hmean": 0, "cemr": 1, "cimr": 2, "cmig": 3, "mzero": 4}
 
 

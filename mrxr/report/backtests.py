@@ -1,23 +1,21 @@
 """The report's section on how well the method did in the past."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from mrxr.plot.backtests import backtest_scores
-from mrxr.plot.canvas import grid_size
 from mrxr.plot.text import region_names
-from mrxr.report.figures import Image
-from mrxr.report.svg import data_uri
+from mrxr.report.figures import Image, draw_panels
 from mrxr.report.tables import Table
 from mrxr.schema.labels import with_plain_labels
 from mrxr.schema.variables import MODELS, require_backtest
 
 
 @dataclass(frozen=True)
-class Section:
+class BacktestSection:
     """The options behind a back-test, and its scores."""
 
     options: str
@@ -25,7 +23,7 @@ class Section:
     image: Image
 
 
-def backtest_section(scores: xr.Dataset) -> Section:
+def backtest_section(scores: xr.Dataset) -> BacktestSection:
     """Return what the page shows of a back-test."""
     scores = with_plain_labels(require_backtest(scores))
     last = scores[["error_by_region", "bias_by_region"]].mean("base").isel(horizon=-1)
@@ -36,16 +34,15 @@ def backtest_section(scores: xr.Dataset) -> Section:
         for i, name in enumerate(region_names(last["region"]))
     ]
     caption = f"People in the wrong cell after {last['horizon'].item()} years, by region"
-    figure = backtest_scores(scores, fig=Figure(grid_size(3), layout="constrained"))
     (heading, *titles), lines = score_rows(scores)
     trials = [(years, [(cell, "") for cell in cells]) for years, *cells in lines]
-    return Section(
+    return BacktestSection(
         str(scores.attrs.get("estimate", "")),
         [
             Table("People in the wrong cell", titles, trials, None, heading),
             Table(caption, list(columns), rows, None),
         ],
-        Image("Errors by horizon and age.", data_uri(figure), is_wide=True),
+        draw_panels("Errors by horizon and age.", partial(backtest_scores, scores), panels=3),
     )
 
 

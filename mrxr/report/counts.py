@@ -6,9 +6,8 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL
-from mrxr.plot.parts import sum_over
 from mrxr.plot.quantities import with_external_migration_as_given
-from mrxr.plot.selection import with_region_dim
+from mrxr.plot.selection import sum_over, with_region_dim
 from mrxr.schema.labels import IN_YEARS, numeric_labels
 from mrxr.schema.results import is_summed_over, named_dims
 from mrxr.schema.states import Structure, structure_of

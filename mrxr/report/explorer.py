@@ -1,6 +1,7 @@
 """What the page needs for its explorer: the controls, the packed numbers and the scripts."""
 
 import json
+import zlib
 from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterator
@@ -8,20 +9,25 @@ from dataclasses import dataclass
 from hashlib import sha256
 from importlib.resources import files
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from mrxr.plot import style
+from mrxr.plot.draws import COVERAGE
 from mrxr.plot.selection import ALL_REGIONS, time_of
-from mrxr.plot.series import COVERAGE
 from mrxr.report.counts import selected_dims
-from mrxr.report.packing import pack
 from mrxr.report.summary import Summary
 from mrxr.report.views import Views, reduce_detail
 from mrxr.schema.results import named_dims
 
+Integers = NDArray[np.int64]
+
 # They are joined into one module, in which each uses those before it.
 _SCRIPTS = ("arrays.js", "tables.js", "charts.js", "views.js", "controls.js")
+#: JavaScript holds whole numbers exactly below twice this. Larger counts are shown as missing.
+_LARGEST_COUNT = 2**52
 
 
 @dataclass(frozen=True)
@@ -122,3 +128,48 @@ def _distinct_names(result: xr.Dataset, regions: pd.Index) -> list[str]:
         f"{name} ({region})" if uses[name] > 1 else name
         for name, region in zip(names, regions, strict=True)
     ]
+
+
+def pack(persons: xr.DataArray) -> dict[str, object]:
+    """Round to whole persons and compress them. `unpack` in scripts/arrays.js reverses it."""
+    time = time_of("persons", persons)
+    persons = persons.transpose("scenario", ..., time)
+    is_known = abs(persons.values) < _LARGEST_COUNT - 1
+    whole = np.where(is_known, persons.values, 0).round().astype(np.int64, order="C")
+    small, axes = _take_differences(whole)
+    # 0, -1, 1, -2 become 0, 1, 2, 3, so that the high bytes of small numbers are all zero.
+    unsigned = np.where(small < 0, -2 * small - 1, 2 * small).astype("<u8").ravel()
+    width = (int(unsigned.max()).bit_length() + 7) // 8
+    # The first bytes of all numbers are alike, and so are the second: they go side by side.
+    planes = unsigned.view(np.uint8).reshape(-1, 8).T[:width]
+    return {
+        "dims": persons.dims,
+        "shape": persons.shape,
+        "time": time,
+        "dates": persons[time].values.tolist(),
+        "ages": persons["age"].values.tolist() if "age" in persons.dims else None,
+        "sexes": [str(sex) for sex in persons["sex"].values] if "sex" in persons.dims else None,
+        "differenced": axes,
+        "bytes": b64encode(zlib.compress(is_known.tobytes() + planes.tobytes(), 4)).decode(),
+    }
+
+
+def _take_differences(numbers: Integers) -> tuple[Integers, list[int]]:
+    """Subtract neighbours along each axis where that saves digits, and return those axes too.
+
+    Scenarios, sexes and years resemble their neighbours, and regions do not. The last axis is time,
+    which is tried twice, since a trend changes slowly.
+    """
+    axes: list[int] = []
+    last, digits = numbers.ndim - 1, _count_digits(numbers)
+    for axis in (last, *range(last), last):
+        differences = np.diff(numbers, axis=axis, prepend=0)
+        if (fewer := _count_digits(differences)) < digits and abs(
+            differences
+        ).max() < _LARGEST_COUNT:
+            numbers, digits, axes = differences, fewer, [*axes, axis]
+    return numbers, axes
+
+
+def _count_digits(numbers: Integers) -> int:
+    return int(np.frexp(numbers.astype(np.float32))[1].sum())

@@ -21,7 +21,7 @@ from mrxr.version import __version__
 MOST_BYTES = 9_000_000
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("mrxr.report", "."),
+    loader=jinja2.PackageLoader("mrxr.report"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,

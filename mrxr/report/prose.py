@@ -11,6 +11,9 @@ from mrxr.report.summary import MOST_RUNS, Summary
 from mrxr.schema.results import WITHOUT_SCENARIO, components_left_out, scenario_name
 from mrxr.schema.states import names_in, structure_of
 
+#: The regions that one caution names.
+_MOST_NAMED = 12
+
 # Each option's attribute, its name on the page, and what its values mean.
 _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "method": (
@@ -112,10 +115,11 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
         worst = summary.unmet.sortby(-summary.unmet)
         short = zip(region_names(worst), worst.values, strict=True)
         if names := [f"{name} ({count:,.0f})" for name, count in short if count >= 1]:
-            rest = f" and {len(names) - 12} more" if len(names) > 12 else ""
+            named, others = names[:_MOST_NAMED], names[_MOST_NAMED:]
+            rest = f" and {len(others)} more" if others else ""
             yield (
                 "Too few people to supply the target emigrants. Persons unmet over all periods, "
-                f"in the worst run: {', '.join(names[:12])}{rest}."
+                f"in the worst run: {', '.join(named)}{rest}."
             )
     if summary.failed is not None and (failed := summary.failed).any():
         where = ""

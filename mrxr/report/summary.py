@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.plot.parts import parts_of, sum_over
-from mrxr.plot.selection import headcount
+from mrxr.plot.draws import mean_of_draws
+from mrxr.plot.selection import headcount, parts_of, sum_over
 from mrxr.report.counts import REGIONAL, usable_counts
-from mrxr.report.draws import mean_of_draws
 from mrxr.report.views import Views, reduce_to_views
 from mrxr.schema.results import scenario_name
 from mrxr.schema.states import structure_of
 
+#: Each run has a section of tables and figures, and a column in the tables that compare them.
 MOST_RUNS = 12
 
 

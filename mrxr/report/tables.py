@@ -7,10 +7,9 @@ import numpy as np
 import xarray as xr
 
 from mrxr import indicators
-from mrxr.plot.parts import PART, holds_all_changes, sum_parts
+from mrxr.plot.draws import COVERAGE, interval
 from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
-from mrxr.plot.selection import ALL_REGIONS, interval
-from mrxr.plot.series import COVERAGE
+from mrxr.plot.selection import ALL_REGIONS, PART, holds_all_changes, sum_parts
 from mrxr.plot.text import Unit, region_names
 from mrxr.report.summary import Summary, with_total
 from mrxr.schema.results import components_left_out
@@ -19,6 +18,8 @@ from mrxr.schema.results import components_left_out
 ShownNumber = tuple[str, str]
 
 _YEARS = Unit("years")
+#: From here on a table is in thousands, which keeps its columns to eight digits.
+_MOST_PERSONS = 1e8
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def _make_table(
 ) -> Table:
     if unit is None:
         largest = max(float(abs(column).fillna(0).max()) for column in columns.values())
-        unit = Unit("thousands", 1e3) if largest >= 1e8 else Unit("persons")
+        unit = Unit("thousands", 1e3) if largest >= _MOST_PERSONS else Unit("persons")
     cells = [
         list(row) for row in zip(*(_format_cells(c, unit) for c in columns.values()), strict=True)
     ]
@@ -141,7 +142,7 @@ def _format_cells(column: xr.DataArray, unit: Unit) -> list[ShownNumber]:
 
     if "draw" not in column.dims:
         return [(text(value), "") for value in column.values]
-    bounds = zip(*(part.values for part in interval(column, COVERAGE)), strict=True)
+    bounds = zip(*(part.values for part in interval(column)), strict=True)
     return [
         (text(median), f"{text(lower)} to {text(upper)}" if text(lower) != text(upper) else "")
         for lower, median, upper in bounds

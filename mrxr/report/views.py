@@ -4,24 +4,36 @@ The page only looks numbers up. It adds nothing together, since neither rounded 
 quantiles add up.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from mrxr.plot.parts import parts_of
-from mrxr.plot.selection import ALL_REGIONS, time_of
-from mrxr.report.counts import Counts
-from mrxr.report.draws import mean_of_draws, median_and_bounds
-from mrxr.report.quantities import Series, series_of
+from mrxr.numerics.arrays import Array
+from mrxr.plot.draws import mean_of_draws, median_and_bounds
+from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
+from mrxr.plot.selection import ALL_REGIONS, holds_all_changes, parts_of, sum_over, time_of
+from mrxr.report.counts import Counts, selected_dims
 from mrxr.schema.labels import off_diagonal, sum_sex_and_age
+from mrxr.schema.results import components_left_out, named_dims
 
 MOST_PARTNERS = 10
 #: Beyond so many numbers, the explorer leaves out detail before it computes them.
 MOST_NUMBERS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Series:
+    """Persons by year or period, with the median and bounds along `quantile` if there are draws."""
+
+    title: str
+    persons: xr.DataArray
+    #: 1 for a gain and -1 for a loss; 0 for what is not a component of change.
+    sign: int = 0
+    #: The state whose changes these are. They cancel unless one of its labels is chosen.
+    state: str | None = None
 
 
 @dataclass(frozen=True)
@@ -155,12 +167,38 @@ def _main_partners(inward: xr.DataArray, outward: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _rank_by_migrants(
-    inward: NDArray[np.float64], outward: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _rank_by_migrants(inward: Array, outward: Array) -> Array:
     order = np.argsort(-np.nan_to_num(inward) - np.nan_to_num(outward), kind="stable")
     ranked = (np.take_along_axis(migrants, order, -1) for migrants in (inward, outward))
     rows = np.stack([order, *ranked], -1)
     others = rows[..., MOST_PARTNERS:, :].sum(-2, keepdims=True)
     others[..., 0] = -1
     return np.concatenate([rows[..., :MOST_PARTNERS, :], others], -2)
+
+
+def series_of(result: xr.Dataset, counts: Counts) -> Iterator[Series]:
+    """Yield the population, its components of change, and what follows from them."""
+    if "population" in counts:
+        yield Series("Population", counts["population"])
+    for name in shown_components(xr.Dataset(counts, attrs=result.attrs)):
+        yield Series(LABELS_AND_SIGNS[name][0], counts[name], LABELS_AND_SIGNS[name][1])
+    for state in parts_of(result):
+        if holds_all_changes(result, state) and f"{state}_changes" in counts:
+            changes, to = counts[f"{state}_changes"], f"to_{state}"
+            entries = sum_over(changes, [state]).rename({to: state})
+            yield Series(f"Changes of {state}, in", entries, 1, state)
+            yield Series(f"Changes of {state}, out", sum_over(changes, [to]), -1, state)
+    signs = {"immigrants": 1, "emigrants": -1, "net_external": 1}
+    terms = [sign * counts[name] for name, sign in signs.items() if name in counts]
+    lacking = {*components_left_out(result), *result} - counts.keys()
+    if terms and not lacking & signs.keys():
+        # A term that is not by state would otherwise be repeated for every label.
+        uneven = [dim for dim in parts_of(result) if any(dim not in term.dims for term in terms)]
+        first, *rest = (sum_over(term, uneven) for term in terms)
+        yield Series("Net migration", sum(rest, first))
+    is_one_stream = set(named_dims(result, "streams")) & set(selected_dims(result))
+    if "population" in counts and not is_one_stream and (step := result.attrs.get("step")):
+        people = counts["population"].reset_coords(drop=True).rename(year="period")
+        change = people.assign_coords(period=people["period"] - step) - people
+        if change.sizes["period"]:
+            yield Series("Population change", change)

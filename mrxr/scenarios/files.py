@@ -13,16 +13,15 @@ from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
-from mrxr.scenarios.constraining import ConstraintEntry
-from mrxr.scenarios.entries import Entry
-from mrxr.scenarios.fitted import FORECASTS, Forecast
-from mrxr.scenarios.running import Job
-from mrxr.scenarios.sections import LEVELS, SPREADS, Contents, EstimateSection
-from mrxr.scenarios.sources import as_inputs, open_inputs
+from mrxr.numerics.arrays import Array
+from mrxr.scenarios.entries import AssumptionEntry, ConstraintEntry
+from mrxr.scenarios.forecasts import FORECASTS, Forecast
+from mrxr.scenarios.jobs import Job
+from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
+from mrxr.scenarios.sources import Sources
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.states import with_structure
 from mrxr.schema.toml_sections import validate_settings, within
-from mrxr.schema.variables import is_counts
 from mrxr.tables.source import PathLike
 
 
@@ -66,9 +65,7 @@ class ScenarioFile:
             self._forecasts = self._build_forecasts()
         self.names = list(self._entries)
         self.options = self._contents.options.given()
-        self._own: dict[str, xr.Dataset] = {}
-        #: By scenario, and under None for the shared inputs.
-        self._fits: dict[str | None, FittedInputs | None] = {}
+        self._sources = Sources(self.path, self._contents)
 
     def inputs(self) -> xr.Dataset:
         """Open the inputs that the file names, or estimate them if it names counts.
@@ -80,11 +77,7 @@ class ScenarioFile:
         xarray.Dataset
             Inputs for `mrxr.project`, before any scenario's assumptions.
         """
-        contents = self._contents
-        if contents.inputs is None and all(one.inputs for one in contents.scenario.values()):
-            return own_inputs(self)[self.names[0]]
-        with within(self.path):
-            return self._keep_fit(None, self._open(contents.inputs, contents.estimate))
+        return self._sources.shared()
 
     def apply(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
         """Return the inputs under one scenario's assumptions, before any random draws.
@@ -104,7 +97,7 @@ class ScenarioFile:
             The changed inputs.
         """
         require_choice("scenario", name, self.names)
-        inputs = self._validate(own_inputs(self).get(name, inputs))
+        inputs = self._validate(self._sources.own().get(name, inputs))
         for key, fitted in self._forecasts.items():
             with within(f"{self.path}: forecast.{key}"):
                 inputs = fitted.with_central_path(inputs)
@@ -127,32 +120,64 @@ class ScenarioFile:
             A result as that of `mrxr.project`, in persons, with the dimension `scenario` and any
             `draw`. The file's text is its attribute `scenario_file`.
         """
-        return join_scenarios([job.run() for job in make_jobs(self, shared_inputs(self, inputs))])
+        return join_scenarios([job.run() for job in make_jobs(self, self._sources.shared(inputs))])
+
+    def _job(self, name: str, inputs: xr.Dataset) -> Job:
+        """Return one scenario, with its assumptions applied to the shared inputs."""
+        assumed = self.apply(name, inputs)
+        if "scenario" in assumed.dims:
+            raise InputError(f"{self.path} makes the scenarios, so the inputs cannot have any")
+        arguments = self._arguments(name)
+        for place, entry in self._constraints[name].items():
+            with within(f"{self.path}: {place}"):
+                arguments.setdefault("constraints", []).append(entry.build(assumed))
+        return Job(
+            name,
+            assumed,
+            arguments,
+            spreads=self._spreads(self._sources.own().get(name, inputs), assumed["period"]),
+            draws=self._draw_labels(assumed),
+            fitted=self._fits_to_draw(name, inputs),
+            groups=self._contents.aggregate,
+            text=self._text,
+            simulation=self._contents.simulate,
+        )
+
+    def _spreads(self, inputs: xr.Dataset, periods: xr.DataArray) -> dict[str, Any]:
+        """Return what [draws] states for `with_draws`, with paths and the UN's spreads read."""
+        drawn = self._contents.draws.given() if self._contents.draws else {}
+        stated = {
+            key: value for key, value in drawn.items() if key != "count" and value != "fitted"
+        }
+        for key in stated.keys() & set(SPREADS):
+            if isinstance(spread := stated[key], dict):
+                dated = {int(year): value for year, value in spread.items()}
+                stated[key] = assumptions.path(dated, periods)
+            elif isinstance(spread, str):
+                revision = int(spread.removeprefix("wpp"))
+                stated[key] = wpp_spreads(self._validate(inputs), revision)[key]
+        return stated
+
+    def _draw_labels(self, assumed: xr.Dataset) -> Array | None:
+        """Return the labels of the file's draws, of the inputs' own, or of the replicates."""
+        contents = self._contents
+        own = assumed["draw"].values if "draw" in assumed.dims else None
+        draws = np.arange(contents.draws.count) if contents.draws else own
+        if not (contents.simulate and contents.simulate.replicates):
+            return draws
+        if draws is not None:
+            raise InputError(f"{self.path}: each draw is one replicate; leave out replicates")
+        return np.arange(contents.simulate.replicates)
+
+    def _fits_to_draw(self, name: str, inputs: xr.Dataset) -> list[Forecast | FittedInputs]:
+        """Return the forecasts, and the fit to counts, that [draws] calls "fitted"."""
+        drawn = [key for key, value in self._contents.draws or () if value == "fitted"]
+        forecasts = [fit for key, fit in self._forecasts.items() if key in drawn]
+        counts = [self._sources.fit_of(name, inputs)] if "counts" in drawn else []
+        return [*forecasts, *counts]
 
     def _arguments(self, name: str) -> dict[str, Any]:
         return self.options | {"scenario": self._contents.scenario[name].transfer}
-
-    def _open(self, source: str | None, estimate: EstimateSection) -> xr.Dataset | FittedInputs:
-        if source is None:
-            raise InputError('name the inputs at the top, such as inputs = "world6"')
-        return open_inputs(source, self.path.parent, self._contents, estimate)
-
-    def _keep_fit(self, scenario: str | None, found: xr.Dataset | FittedInputs) -> xr.Dataset:
-        """Return the inputs, and keep the errors of any that were fitted to counts."""
-        self._fits[scenario] = found if isinstance(found, FittedInputs) else None
-        return found.inputs if isinstance(found, FittedInputs) else found
-
-    def _fit_of(self, scenario: str, inputs: xr.Dataset) -> FittedInputs:
-        """Return the fit behind a scenario's own inputs, or else behind the shared ones."""
-        if scenario not in self._fits and not self._fits.get(None) and self._contents.inputs:
-            self.inputs()  # those given may be the file's own, estimated before
-        fit = self._fits.get(scenario, self._fits.get(None))
-        if fit is None or not (scenario in self._fits or fit.inputs.equals(inputs)):
-            raise InputError(
-                f"{self.path}: draws: counts is 'fitted', but the inputs of {scenario!r} are not "
-                "counts"
-            )
-        return fit
 
     def _validate(self, inputs: xr.Dataset) -> xr.Dataset:
         states, streams = self.options.get("states"), self.options.get("streams")
@@ -171,14 +196,14 @@ class ScenarioFile:
         with within("forecast"):
             return {key: FORECASTS[key](value, self.path.parent) for key, value in sources.items()}
 
-    def _entries_of(self, name: str) -> dict[str, Entry]:
+    def _entries_of(self, name: str) -> dict[str, AssumptionEntry]:
         """Return a scenario's assumptions by their place in the file, in the order they apply."""
         given, entries = self._contents.scenario[name].model_extra or {}, {}
         for kind in sorted(given, key=lambda kind: LEVELS.index(kind) if kind in LEVELS else -1):
             for number, one in enumerate(given[kind], 1):
-                place = f"scenario.{name}.{kind}" + f" (entry {number})" * (len(given[kind]) > 1)
-                with within(place):
-                    entries[place] = Entry(kind, one, self.path.parent)
+                which = f" (entry {number})" if len(given[kind]) > 1 else ""
+                with within(place := f"scenario.{name}.{kind}{which}"):
+                    entries[place] = AssumptionEntry(kind, one, self.path.parent)
         return entries
 
     def _constraints_of(self, name: str) -> dict[str, ConstraintEntry]:
@@ -192,71 +217,17 @@ class ScenarioFile:
         return entries
 
 
-def shared_inputs(file: ScenarioFile, given: xr.Dataset | None) -> xr.Dataset:
-    """Return the file's inputs, or those given in their place, which may be counts too."""
-    if given is None:
-        return file.inputs()
-    defaults = file._contents.estimate
-    for name, scenario in file._contents.scenario.items():
-        if scenario.estimate.given() and scenario.inputs is None and is_counts(given):
-            estimate = defaults.model_copy(update=scenario.estimate.given())
-            file._own[name] = file._keep_fit(name, as_inputs(given, estimate))
-    return file._keep_fit(None, as_inputs(given, defaults))
+# These serve batches and `mrxr check`. They are no methods, since those of the class are public.
 
 
-def own_inputs(file: ScenarioFile) -> dict[str, xr.Dataset]:
-    """Return the inputs of the scenarios that name their own, or estimate in their own way."""
-    contents = file._contents
-    for name, scenario in contents.scenario.items():
-        if name not in file._own and (scenario.inputs is not None or scenario.estimate.given()):
-            with within(f"{file.path}: scenario.{name}"):
-                source = scenario.inputs or contents.inputs
-                file._own[name] = file._keep_fit(name, file._open(source, scenario.estimate))
-    return file._own
+def sources_of(file: ScenarioFile) -> Sources:
+    """Return the inputs that a file's scenarios start from."""
+    return file._sources
 
 
 def make_jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
     """Yield each scenario of a file, ready to run."""
-    contents = file._contents
-    drawn = contents.draws.given() if contents.draws else {}
-    fitted = [fit for key, fit in file._forecasts.items() if drawn.get(key) == "fitted"]
-    stated = {key: value for key, value in drawn.items() if key != "count" and value != "fitted"}
-    for name in file.names:
-        assumed = file.apply(name, inputs)
-        if "scenario" in assumed.dims:
-            raise InputError(f"{file.path} makes the scenarios, so the inputs cannot have any")
-        spreads = dict(stated)
-        for key in stated.keys() & set(SPREADS):
-            if isinstance(spread := stated[key], dict):
-                dated = {int(year): value for year, value in spread.items()}
-                spreads[key] = assumptions.path(dated, assumed["period"])
-            elif isinstance(spread, str):
-                checked = file._validate(own_inputs(file).get(name, inputs))
-                spreads[key] = wpp_spreads(checked, int(spread.removeprefix("wpp")))[key]
-        own = assumed["draw"].values if "draw" in assumed.dims else None
-        draws = np.arange(contents.draws.count) if contents.draws else own
-        arguments = file._arguments(name)
-        for place, entry in file._constraints[name].items():
-            with within(f"{file.path}: {place}"):
-                arguments.setdefault("constraints", []).append(entry.build(assumed))
-        if contents.simulate and contents.simulate.replicates:
-            if draws is not None:
-                raise InputError(f"{file.path}: each draw is one replicate; leave out replicates")
-            draws = np.arange(contents.simulate.replicates)
-        fits: list[Forecast | FittedInputs] = [*fitted]
-        if "counts" in drawn:
-            fits.append(file._fit_of(name, inputs))
-        yield Job(
-            name,
-            assumed,
-            arguments,
-            draws,
-            spreads,
-            contents.aggregate,
-            file._text,
-            fits,
-            contents.simulate,
-        )
+    return (file._job(name, inputs) for name in file.names)
 
 
 def source_files(file: ScenarioFile) -> list[Path]:

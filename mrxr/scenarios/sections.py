@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from mrxr import constraints
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.scenarios import NAMES
-from mrxr.scenarios.fitted import FORECASTS
+from mrxr.scenarios.forecasts import FORECASTS
 from mrxr.schema.toml_sections import TomlSection, must_be, unknown_key, wrong_type
 from mrxr.schema.variables import INPUTS
 
@@ -73,7 +73,7 @@ class LevelSection(TomlSection):
     file: str | None = None
 
 
-class Assumption(LevelSection):
+class AssumptionSection(LevelSection):
     """An assumed level. Its further keys limit it to some labels."""
 
     model_config = ConfigDict(extra="allow")
@@ -96,10 +96,10 @@ class Assumption(LevelSection):
         return self
 
 
-Assumptions = Annotated[list[Assumption], BeforeValidator(_as_entries)]
+Assumptions = Annotated[list[AssumptionSection], BeforeValidator(_as_entries)]
 
 
-class ConstraintTable(LevelSection):
+class ConstraintSection(LevelSection):
     """The arguments of the function in `mrxr.constraints` that `kind` names, with its target."""
 
     kind: str
@@ -152,7 +152,7 @@ class ScenarioSection(TomlSection):
     transfer: str | None = None
     inputs: str | None = None
     estimate: EstimateSection = Field(default_factory=EstimateSection)
-    constraint: list[ConstraintTable] = Field(default_factory=list)
+    constraint: list[ConstraintSection] = Field(default_factory=list)
 
     @classmethod
     def check_other_key(cls, key: str, table: Mapping[str, object]) -> None:
@@ -184,7 +184,7 @@ class OptionsSection(TomlSection):
     max_iterations: int | None = None
 
 
-class Draws(TomlSection):
+class DrawsSection(TomlSection):
     """The arguments of `mrxr.assumptions.with_draws`, where a spread may also name its source."""
 
     count: int
@@ -213,7 +213,7 @@ class Draws(TomlSection):
         return self
 
 
-class Simulate(TomlSection):
+class SimulateSection(TomlSection):
     """The arguments of `mrxr.simulate`, which then takes the place of `mrxr.project`."""
 
     seed: int = 0
@@ -237,9 +237,9 @@ class Contents(TomlSection):
     scenario: dict[str, ScenarioSection] = Field(default_factory=dict)
     #: Each of `FORECASTS` checks its own entry.
     forecast: dict[str, Fit] = Field(default_factory=dict)
-    constraint: list[ConstraintTable] = Field(default_factory=list)
-    draws: Draws | None = None
-    simulate: Simulate | None = None
+    constraint: list[ConstraintSection] = Field(default_factory=list)
+    draws: DrawsSection | None = None
+    simulate: SimulateSection | None = None
 
     @model_validator(mode="after")
     def _require_scenarios_and_known_forecasts(self) -> Self:

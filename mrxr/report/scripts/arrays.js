@@ -1,4 +1,4 @@
-// The arrays that packing.py writes, and looking up their numbers.
+// The arrays that `pack` in explorer.py writes, and looking up their numbers.
 
 /** Give an array its `values`, by undoing each step of `pack`. */
 async function unpack(array) {

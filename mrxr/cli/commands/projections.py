@@ -7,7 +7,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli.options import Method, Overwrite, SourceArgument, States, Streams, split_names
+from mrxr.cli.commands.options import (
+    Method,
+    Overwrite,
+    SourceArgument,
+    States,
+    Streams,
+    split_names,
+)
 from mrxr.errors import InputError
 
 
@@ -88,7 +95,9 @@ def project_command(
         "sum_over": split_names(sum_over),
     }
     options: dict = {name: value for name, value in given.items() if value}
-    scenario = [*(scenario or []), *[source] * files.is_scenario_file(source)]
+    scenario = list(scenario or [])
+    if files.is_scenario_file(source):
+        scenario.append(source)
     if any(map(files.is_scenario_file, scenario)):
         if len(scenario) > 1:
             raise InputError("a scenario file holds all the scenarios; name no others")

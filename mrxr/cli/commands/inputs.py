@@ -5,7 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mrxr.cli.options import Method, Overwrite, SourceArgument, States, Streams, split_names
+from mrxr.cli.commands.options import (
+    Method,
+    Overwrite,
+    SourceArgument,
+    States,
+    Streams,
+    split_names,
+)
 from mrxr.errors import InputError
 
 
@@ -32,15 +39,10 @@ def check_command(
     source: SourceArgument, method: Method = None, states: States = None, streams: Streams = None
 ) -> None:
     """List all problems and likely mistakes of inputs or counts."""
-    from mrxr.cli import counts, display
-    from mrxr.cli.checking import examine_inputs
+    from mrxr.cli import checking
 
-    if counts.check_counts(source):
-        return
     given = {"method": method, "states": split_names(states), "streams": streams}
-    inputs, problems, warnings = examine_inputs(source, {name: v for name, v in given.items() if v})
-    display.show_findings(source, problems, warnings)
-    print(f"{source} can be projected: {display.describe_size(inputs)}")
+    checking.check(source, {name: value for name, value in given.items() if value})
 
 
 def inspect_command(

@@ -12,13 +12,17 @@ from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.estimate.counts.fitting import FittedInputs
+from mrxr.methods import method_named
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
-from mrxr.scenarios.fitted import Forecast
-from mrxr.scenarios.sections import Simulate
+from mrxr.scenarios.forecasts import Forecast
+from mrxr.scenarios.sections import SimulateSection
 from mrxr.schema.toml_sections import within
 from mrxr.simulation import simulate
 from mrxr.simulation.replicates import has_draws, with_replicates
+
+#: As `with_draws` has it by default: few enough to fit in memory, and enough to be worth a task.
+_DRAWS_IN_A_CHUNK = 10
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,14 @@ class Job:
     #: The forecasts whose own errors are drawn, besides the stated spreads.
     fitted: Sequence[Forecast | FittedInputs] = ()
     #: If given, individuals are simulated, and each draw is one replicate.
-    simulation: Simulate | None = None
+    simulation: SimulateSection | None = None
 
     def run(self, *, lazily: bool = True) -> xr.Dataset:
         """Project the draws."""
         with within(f"scenario {self.name!r}"):
             inputs = self.inputs if lazily else self.inputs.compute(scheduler="synchronous")
             if self.spreads and self.draws is not None:
-                inputs = self._drawn(inputs, self.draws, 10 if lazily else None)
+                inputs = self._with_draws(inputs, self.draws, _DRAWS_IN_A_CHUNK if lazily else None)
             if self.simulation:
                 result = self._simulate(inputs, self.simulation, lazily)
             else:
@@ -51,7 +55,7 @@ class Job:
             result = aggregate(result, self.groups) if self.groups else result
         return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
 
-    def _simulate(self, inputs: xr.Dataset, how: Simulate, lazily: bool) -> xr.Dataset:
+    def _simulate(self, inputs: xr.Dataset, how: SimulateSection, lazily: bool) -> xr.Dataset:
         implied = [("method", "exponential"), ("measure", "moves")]
         arguments = dict(pair for pair in self.arguments.items() if pair not in implied)
         if unusable := arguments.keys() - signature(simulate).parameters.keys():
@@ -64,11 +68,14 @@ class Job:
             inputs = inputs if lazily else inputs.compute(scheduler="synchronous")
         return simulate(inputs, seed=how.seed, sample=how.sample, **arguments)
 
-    def _drawn(self, inputs: xr.Dataset, draws: Array, chunk: int | None) -> xr.Dataset:
+    def _with_draws(self, inputs: xr.Dataset, draws: Array, chunk: int | None) -> xr.Dataset:
         if "draw" in inputs.dims:
             raise InputError("the inputs already have draws")
         if self.spreads.keys() != {"seed"} or not self.fitted:
-            method = "probability" if self.arguments.get("method") == "probability" else "mdt"
+            takes_probabilities = method_named(
+                self.arguments.get("method", "mdt")
+            ).takes_probabilities
+            method = "probability" if takes_probabilities else "mdt"
             inputs = with_draws(inputs, draws, **self.spreads, chunk=chunk, method=method)
         for fitted in self.fitted:
             inputs = fitted.with_draws(inputs, draws, self.spreads["seed"], chunk)

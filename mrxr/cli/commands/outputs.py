@@ -6,7 +6,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli.options import Method, Overwrite, SourceArgument, States, Streams, split_names
+from mrxr.cli.commands.options import (
+    Method,
+    Overwrite,
+    SourceArgument,
+    States,
+    Streams,
+    split_names,
+)
 from mrxr.errors import require_choice
 
 

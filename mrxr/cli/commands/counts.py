@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli.options import Overwrite, split_names
+from mrxr.cli.commands.options import Overwrite, split_names
 from mrxr.errors import InputError
 
 CountsArgument = Annotated[
@@ -29,14 +29,14 @@ Migration = Annotated[
         help="auto (default), moves, transitions, arrivals, or residual for no migration data.",
     ),
 ]
-Close = Annotated[
+CloseAccounts = Annotated[
     bool | None,
     Option(
         "--close-accounts/--no-close-accounts",
         help="Carry forward the change that the events leave unexplained (default).",
     ),
 ]
-TurnoverOption = Annotated[
+Turnover = Annotated[
     float | None, Option(help="Moves in a lifetime behind net migration; default 4.")
 ]
 Trend = Annotated[
@@ -66,8 +66,8 @@ def estimate_command(
     year_ending: YearEnding = None,
     leave_out: LeaveOut = None,
     migration: Migration = None,
-    close_accounts: Close = None,
-    turnover: TurnoverOption = None,
+    close_accounts: CloseAccounts = None,
+    turnover: Turnover = None,
     trend: Trend = None,
     half_life: HalfLife = None,
     shrink: Shrink = None,
@@ -82,12 +82,12 @@ def estimate_command(
 
     Example: `mrxr estimate counts --until 2050 --out inputs.nc`, then `mrxr project inputs.nc`.
     """
-    from mrxr.cli import counts, files
+    from mrxr.cli import display, files
 
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
     inputs = mrxr.estimate.from_counts(
-        counts.open_counts(source, year_ending),
+        files.open_counts(source, year_ending),
         until,
         draws=draws or None,
         seed=seed,
@@ -95,7 +95,7 @@ def estimate_command(
     )
     if out:
         files.write_dataset(inputs, out, overwrite=overwrite)
-    counts.show_estimates(inputs)
+    display.show_estimates(inputs)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the inputs.")
 
 
@@ -113,8 +113,8 @@ def backtest_command(
     year_ending: YearEnding = None,
     leave_out: LeaveOut = None,
     migration: Migration = None,
-    close_accounts: Close = None,
-    turnover: TurnoverOption = None,
+    close_accounts: CloseAccounts = None,
+    turnover: Turnover = None,
     trend: Trend = None,
     half_life: HalfLife = None,
     shrink: Shrink = None,
@@ -130,7 +130,7 @@ def backtest_command(
     Example: `mrxr backtest counts --base 2010 --base 2015 --out scores.nc`, then
     `mrxr report result.nc --backtest scores.nc`.
     """
-    from mrxr.cli import counts, files
+    from mrxr.cli import display, files
 
     years = split_names(base)
     if not all(year.isdecimal() for year in years):
@@ -138,7 +138,7 @@ def backtest_command(
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
     scores = mrxr.estimate.backtest(
-        counts.open_counts(source, year_ending),
+        files.open_counts(source, year_ending),
         list(map(int, years)),
         horizon=horizon,
         draws=draws,
@@ -148,7 +148,7 @@ def backtest_command(
     )
     if out:
         files.write_dataset(scores, out, overwrite=overwrite)
-    counts.show_scores(scores)
+    display.show_scores(scores)
     print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the scores.")
 
 

@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 import mrxr
-from mrxr.cli import count_commands, input_commands, output_commands, project_commands
+from mrxr.cli.commands import counts, inputs, outputs, projections
 
 app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -15,16 +15,16 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-app.command("project")(project_commands.project_command)
-app.command("batch")(project_commands.batch_command)
-app.command("template")(input_commands.template_command)
-app.command("inspect")(input_commands.inspect_command)
-app.command("check")(input_commands.check_command)
-app.command("estimate")(count_commands.estimate_command)
-app.command("backtest")(count_commands.backtest_command)
-app.command("convert")(output_commands.convert_command)
-app.command("export")(output_commands.export_command)
-app.command("report")(output_commands.report_command)
+app.command("project")(projections.project_command)
+app.command("batch")(projections.batch_command)
+app.command("template")(inputs.template_command)
+app.command("inspect")(inputs.inspect_command)
+app.command("check")(inputs.check_command)
+app.command("estimate")(counts.estimate_command)
+app.command("backtest")(counts.backtest_command)
+app.command("convert")(outputs.convert_command)
+app.command("export")(outputs.export_command)
+app.command("report")(outputs.report_command)
 
 
 def _print_version(wanted: bool) -> None:
