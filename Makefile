@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs test lint benchmark clean
+.PHONY: demo docs test trials lint benchmark clean
 
 demo: .venv/installed
 	mkdir -p demo
@@ -15,13 +15,18 @@ docs: .venv/installed-docs
 # Many tests start a process, which would compile mrxr anew where Python keeps no bytecode.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q mrxr
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not trial"
+
+# A file's trials share their browser or their site, so they stay in one process.
+trials: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m trial
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tests.lint_docstrings
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks

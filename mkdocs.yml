@@ -39,6 +39,7 @@ plugins:
             show_source: false
             separate_signature: true
             merge_init_into_class: true
+            extensions: [docs/site/signatures.py]
 
 # The hooks add the notebooks and the reference.
 nav:

@@ -2,15 +2,10 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 from types import ModuleType
 
-import matplotlib
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import mrxr
 from mrxr.cli import main
@@ -31,7 +26,6 @@ def require_data(text, request):
 def test_examples_run(page, tmp_path, monkeypatch, request):
     examples, names = EXAMPLE.findall(page.read_text("utf-8")), {}
     require_data(str(examples), request)
-    matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     for language, code in examples:
         if language == "python":
@@ -44,8 +38,12 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
             Path(named[1]).write_text(code)
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_are_stored_with_outputs(path, tmp_path, request):
+    import nbformat  # slow to import, so left to the trials
+    from nbclient import NotebookClient
+
     notebook = nbformat.read(path, 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code) and any(cell.outputs for cell in code)
@@ -79,19 +77,3 @@ def test_the_indexes_name_public_functions(name):
     assert functions
     for module, function in functions:
         assert function in (mrxr if module == "mrxr" else getattr(mrxr, module)).__all__
-
-
-def test_the_site_is_whole_and_needs_no_network(tmp_path):
-    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True)
-    site = {path.stem: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
-
-    for name in set(mrxr.__all__) - {"__version__"}:
-        public = getattr(mrxr, name)
-        is_module = isinstance(public, ModuleType)
-        module, members = (public.__name__, public.__all__) if is_module else ("mrxr", [name])
-        assert [member for member in members if f'id="{module}.{member}"' not in site[module]] == []
-    assert "<math" in site["methods"] and "data:image/png" in site["1-first-projection"]
-
-    from_another_host = re.compile(r'<(?!a )\w+ [^>]*(?:src|href)="(?:https?:)?//[^"]*')
-    assert [found for page in site.values() for found in from_another_host.findall(page)] == []

@@ -9,6 +9,8 @@ import pytest
 
 import mrxr
 
+pytestmark = pytest.mark.trial
+
 ROOT = Path(__file__).parents[1]
 
 

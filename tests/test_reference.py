@@ -1,31 +1,22 @@
-"""Every public name explains itself, in `help()` and in tab completion."""
+"""Every public name explains itself, in `help()` and in tab completion.
+
+That every parameter and result is described is checked by `lint_docstrings`, in `make lint`.
+"""
 
 import inspect
 import re
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 
 import mrxr
+from tests.lint_docstrings import MODULES, faults, public_names
 
-MODULES = [mrxr] + [m for name in mrxr.__all__ if isinstance(m := getattr(mrxr, name), ModuleType)]
 #: Those that take the names of tables.
 OPEN_ENDED = {mrxr.load: "by_table", mrxr.io.read_counts: "by_table"}
 #: These modules hold the equations.
 EQUATIONS = ("mrxr.lifetable.", "mrxr.migration.")
 NO_EQUATION = {mrxr.lifetable.life_table_frame, mrxr.lifetable.regroup}
-
-
-def public_names():
-    for module in MODULES:
-        for name in module.__all__:
-            if callable(public := getattr(module, name)):
-                yield public, f"{module.__name__}.{name}"
-            if inspect.isclass(public):
-                for key, method in inspect.getmembers(public, inspect.isfunction):
-                    if not key.startswith("_"):
-                        yield method, f"{module.__name__}.{name}.{key}"
 
 
 NAMES = dict(public_names())
@@ -42,28 +33,31 @@ def entries(section):
     return re.findall(r"^(\S.*)((?:\n+ .*)*)", section, flags=re.M)
 
 
-@pytest.mark.parametrize("public", NAMES, ids=NAMES.get)
-def test_every_parameter_is_described(public):
-    listed = entries(sections(public).get("Parameters", ""))
-    is_error = inspect.isclass(public) and issubclass(public, Exception)
-    expected = set() if is_error else inspect.signature(public).parameters.keys() - {"self"}
-    names = [name.strip(" *") for head, _ in listed for name in head.split(" : ")[0].split(",")]
-    assert sorted(names) == sorted(expected)
-    assert [head for head, description in listed if not description] == []
+def test_the_linter_notices_a_parameter_that_is_not_described(monkeypatch):
+    assert faults("mrxr.project") == []
+    without = re.sub(r"(?m)^( *)tolerance\b.*\n(\1 .*\n)+", "", mrxr.project.__doc__)
+    monkeypatch.setattr(mrxr.project, "__doc__", without)
+    (fault,) = faults("mrxr.project")
+    assert "PR01" in fault and "tolerance" in fault
 
 
-@pytest.mark.parametrize("function", FUNCTIONS, ids=NAMES.get)
-def test_every_result_is_described(function):
-    listed = entries(sections(function).get("Returns", ""))
-    assert listed
-    assert all(description for _, description in listed)
+def test_no_parameter_is_described_twice():
+    for public, name in NAMES.items():
+        heads = [head for head, _ in entries(sections(public).get("Parameters", ""))]
+        listed = [one.strip(" *") for head in heads for one in head.split(" : ")[0].split(",")]
+        assert len(listed) == len(set(listed)), name
 
 
-@pytest.mark.parametrize("function", FUNCTIONS, ids=NAMES.get)
-def test_keywords_are_spelt_out(function):
-    parameters = inspect.signature(function).parameters.values()
-    hidden = next((p.name for p in parameters if p.kind is p.VAR_KEYWORD), None)
-    assert hidden == OPEN_ENDED.get(function)
+def test_every_function_says_what_it_returns():
+    """The linter asks this only of a function in which it finds a `return`."""
+    assert [NAMES[f] for f in FUNCTIONS if not entries(sections(f).get("Returns", ""))] == []
+
+
+def test_keywords_are_spelt_out():
+    for function in FUNCTIONS:
+        parameters = inspect.signature(function).parameters.values()
+        hidden = next((p.name for p in parameters if p.kind is p.VAR_KEYWORD), None)
+        assert hidden == OPEN_ENDED.get(function), NAMES[function]
 
 
 @pytest.mark.parametrize(
@@ -111,9 +105,9 @@ def test_see_also_names_public_things():
                     holder = getattr(holder, part)
 
 
-@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
-def test_tab_completion_shows_public_names_only(module):
-    assert dir(module) == sorted(module.__all__)
+def test_tab_completion_shows_public_names_only():
+    for module in MODULES:
+        assert dir(module) == sorted(module.__all__), module.__name__
 
 
 def test_the_citation_is_of_this_version():

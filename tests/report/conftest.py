@@ -5,7 +5,6 @@ import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import mrxr
 from mrxr.report import write_report
@@ -69,6 +68,8 @@ def divided():
 
 @pytest.fixture(scope="module")
 def tab():
+    from playwright.sync_api import sync_playwright  # slow to import, so left to the trials
+
     chromium = shutil.which(os.environ.get("MRXR_CHROMIUM", "chromium"))
     if chromium is None:
         pytest.skip("there is no browser: put chromium on PATH, or name it in MRXR_CHROMIUM")

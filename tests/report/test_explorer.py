@@ -8,10 +8,12 @@ import xarray as xr
 
 import mrxr
 from mrxr.report import views
-from mrxr.report.packing import pack
+from mrxr.report.explorer import pack
 from mrxr.report.summary import summarise
 from tests.projection.systems import open_system
 from tests.support import shuffled
+
+pytestmark = pytest.mark.trial
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 import mrxr
 from mrxr.report import page, write_report
-from mrxr.report.packing import pack
-from mrxr.report.svg import data_uri
+from mrxr.report.explorer import pack
+from mrxr.report.figures import data_uri
 
 
 @pytest.fixture(scope="module")
