@@ -16,7 +16,9 @@ from mrxr.errors import InputError, ModelWarning
 from mrxr.io.atomic import atomically, clear_leftovers
 from mrxr.io.batch_parts import PATTERN
 from mrxr.io.locks import claimed, is_claimed, remove_marker
+from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
+from mrxr.io.suffixes import require_name
 from mrxr.schema.states import structure_of
 
 #: The oldest release whose parts may be joined with this one's. It is raised only when the same
