@@ -67,6 +67,7 @@ nav:
       - figures.md
       - command-line.md
   - Background:
+      - model.md
       - methods.md
       - equations.md
       - validation.md

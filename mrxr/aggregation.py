@@ -6,11 +6,11 @@ from collections.abc import Hashable, Mapping
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine.step import FERTILITY_BY_COHORT
-from mrxr.errors import InputError, ModelWarning, listing, raise_problems, require_choice
+from mrxr.errors import InputError, ModelWarning, listing, raise_problems
 from mrxr.indicators import person_years
+from mrxr.indicators.results import starts_and_ends
 from mrxr.lifetable.step import cohorts, mothers
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import Method, method_named
 from mrxr.migration.groups import flows_by_state
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
@@ -32,85 +32,9 @@ from mrxr.schema.variables import (
 
 GroupsOfRegions = str | Mapping[str, str] | xr.DataArray
 
-
-class Grouping:
-    """The group of each region."""
-
-    def __init__(self, data: xr.Dataset, by: GroupsOfRegions) -> None:
-        if "region" not in data.indexes:
-            raise InputError("there is no dimension 'region' to aggregate")
-        regions = data.indexes["region"]
-        if isinstance(by, str):
-            known = [name for name, c in data.coords.items() if c.dims == ("region",)]
-            if by not in known:
-                raise InputError(f"region has no coordinate {by!r}; it has {listing(known)}")
-            by = data[by]
-        if not isinstance(by, xr.DataArray | Mapping | pd.Series):
-            raise InputError("by must name a coordinate, or map each region to its group")
-        given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
-        groups = pd.Series(plain_labels(given), plain_labels(given.index))
-        raise_problems(labels.describe_differences("by", groups.index, "region", regions))
-        for dim in set(PAIR) & set(data.indexes):
-            if found := list(
-                labels.describe_differences(dim, data.indexes[dim], "region", regions)
-            ):
-                raise InputError(f"{'; '.join(found)}; aggregate first, and select afterwards")
-        self.groups = groups.loc[regions].astype(str)
-        self.names = list(self.groups.unique())
-
-    def sum(self, values: xr.DataArray) -> xr.DataArray:
-        """Sum over the members of each group, along every dimension of places."""
-        for dim in [dim for dim in labels.GEOGRAPHIC if dim in values.dims]:
-            places = values.indexes[dim]
-            names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
-            member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
-            matrix = xr.DataArray(member * 1.0, coords={dim: places.values, "group": names})
-            values = xr.dot(
-                labels.relabel(values, dim, "member"),
-                matrix.rename({dim: "member"}),
-                dim="member",
-                optimize=True,
-            )
-            values = values.rename(group=dim)
-        return values
-
-    def mean(self, rate: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
-        """Average over the members of each group; alike where none has any weight."""
-        if "birthplace" in rate.dims:
-            weight = weight.broadcast_like(rate["birthplace"].reset_coords(drop=True))
-        weight = weight + 1e-30
-        return self.sum(rate * weight) / self.sum(weight)
-
-    def inside(self, matrix: xr.DataArray) -> xr.DataArray:
-        """Mark the corridors that lie within a group."""
-        origin, destination = (
-            xr.DataArray(
-                self.groups[matrix.indexes[dim]].to_numpy(), coords={dim: matrix[dim].values}
-            )
-            for dim in ("origin", "destination")
-        )
-        return origin == destination
-
-    def coordinates(self, data: xr.Dataset) -> dict[Hashable, xr.Variable]:
-        """Keep text coordinates: the members' common value, or else the group's name."""
-
-        def common(values: Array) -> Array:
-            members = pd.Series(values, self.groups.index).groupby(self.groups, sort=False)
-            return members.first().where(members.nunique() == 1, self.names).to_numpy(dtype=object)
-
-        def joined(coord: xr.Variable) -> xr.Variable:
-            if coord.chunks is None:
-                return xr.Variable("region", common(coord.values))
-            whole = coord.data.rechunk(-1)
-            return xr.Variable(
-                "region", whole.map_blocks(common, chunks=[len(self.names)], dtype=object)
-            )
-
-        return {
-            name: joined(coord)
-            for name, coord in data.coords.variables.items()
-            if coord.dims == ("region",) and name != "region" and coord.dtype.kind in "OUT"
-        }
+#: How far a result's flows and emigrants may differ: its search has a tolerance, and a file may
+#: hold it in single precision.
+_WITHIN_SHARE, _WITHIN_PERSONS = 1e-6, 0.01
 
 
 def aggregate(
@@ -159,13 +83,13 @@ def aggregate(
     """
     if not isinstance(data, xr.Dataset):
         raise InputError(f"aggregate takes an xarray.Dataset, not {type(data).__name__}")
-    require_choice("method", method, METHODS)
+    rule = method_named(method)
     data = with_plain_labels(data) if is_result(data) else validate_inputs(data)
-    grouping = Grouping(data, by)
+    grouping = _Grouping(data, by)
     joined = (
-        join_result(data, grouping)
+        _join_result(data, grouping)
         if is_result(data)
-        else join_inputs(data, grouping, exposure, method)
+        else _join_inputs(data, grouping, exposure, rule)
     )
     for name, values in joined.items():
         order = [dim for dim in data[name].dims if dim in values.dims]
@@ -176,8 +100,87 @@ def aggregate(
     return with_cf_attributes(result, f"aggregate to {listing(grouping.names)}")
 
 
-def join_inputs(
-    inputs: xr.Dataset, grouping: Grouping, exposure: xr.DataArray | None, method: str
+class _Grouping:
+    """The group of each region."""
+
+    def __init__(self, data: xr.Dataset, by: GroupsOfRegions) -> None:
+        if "region" not in data.indexes:
+            raise InputError("there is no dimension 'region' to aggregate")
+        regions = data.indexes["region"]
+        if isinstance(by, str):
+            known = [name for name, c in data.coords.items() if c.dims == ("region",)]
+            if by not in known:
+                raise InputError(f"region has no coordinate {by!r}; it has {listing(known)}")
+            by = data[by]
+        if not isinstance(by, xr.DataArray | Mapping | pd.Series):
+            raise InputError("by must name a coordinate, or map each region to its group")
+        given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
+        groups = pd.Series(plain_labels(given), plain_labels(given.index))
+        raise_problems(labels.describe_differences("by", groups.index, "region", regions))
+        for dim in set(PAIR) & set(data.indexes):
+            if found := list(
+                labels.describe_differences(dim, data.indexes[dim], "region", regions)
+            ):
+                raise InputError(f"{'; '.join(found)}; aggregate first, and select afterwards")
+        self.groups = groups.loc[regions].astype(str)
+        self.names = list(self.groups.unique())
+
+    def sum(self, values: xr.DataArray) -> xr.DataArray:
+        """Sum over the members of each group, along every dimension of places."""
+        for dim in [dim for dim in labels.GEOGRAPHIC if dim in values.dims]:
+            places = values.indexes[dim]
+            names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
+            member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
+            matrix = xr.DataArray(member * 1.0, coords={dim: places.values, "group": names})
+            values = xr.dot(
+                labels.relabel(values, dim, "member"),
+                matrix.rename({dim: "member"}),
+                dim="member",
+                optimize=True,
+            )
+            values = values.rename(group=dim)
+        return values
+
+    def mean(self, rate: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
+        """Average over the members of each group; alike where none has any weight."""
+        if "birthplace" in rate.dims:
+            weight = weight.broadcast_like(rate["birthplace"].reset_coords(drop=True))
+        return labels.weighted_means(rate, weight, self.sum)
+
+    def inside(self, matrix: xr.DataArray) -> xr.DataArray:
+        """Mark the corridors that lie within a group."""
+        origin, destination = (
+            xr.DataArray(
+                self.groups[matrix.indexes[dim]].to_numpy(), coords={dim: matrix[dim].values}
+            )
+            for dim in ("origin", "destination")
+        )
+        return origin == destination
+
+    def coordinates(self, data: xr.Dataset) -> dict[Hashable, xr.Variable]:
+        """Keep text coordinates: the members' common value, or else the group's name."""
+
+        def common(values: Array) -> Array:
+            members = pd.Series(values, self.groups.index).groupby(self.groups, sort=False)
+            return members.first().where(members.nunique() == 1, self.names).to_numpy(dtype=object)
+
+        def joined(coord: xr.Variable) -> xr.Variable:
+            if coord.chunks is None:
+                return xr.Variable("region", common(coord.values))
+            whole = coord.data.rechunk(-1)
+            return xr.Variable(
+                "region", whole.map_blocks(common, chunks=[len(self.names)], dtype=object)
+            )
+
+        return {
+            name: joined(coord)
+            for name, coord in data.coords.variables.items()
+            if coord.dims == ("region",) and name != "region" and coord.dtype.kind in "OUT"
+        }
+
+
+def _join_inputs(
+    inputs: xr.Dataset, grouping: _Grouping, exposure: xr.DataArray | None, method: Method
 ) -> dict[Hashable, xr.DataArray]:
     """Return the variables of valid inputs for the groups."""
     if spatial := [name for name in ("attractiveness", "deterrence") if name in inputs]:
@@ -203,7 +206,7 @@ def join_inputs(
 
 
 def _weights_of_rates(
-    inputs: xr.Dataset, exposure: xr.DataArray | None, method: str
+    inputs: xr.Dataset, exposure: xr.DataArray | None, method: Method
 ) -> dict[Hashable, xr.DataArray]:
     """Return what each input, if it is a rate or a share, is multiplied by in a step."""
     structure = structure_of(inputs)
@@ -217,7 +220,7 @@ def _weights_of_rates(
     births = (inputs["fertility"] * women).sum("age")
     weights = dict.fromkeys(inputs, moving)
     weights |= {"mortality": dying, "fertility": women, "sex_ratio_at_birth": births}
-    if method != "probability":  # these are then per person-year, as mortality is
+    if not method.takes_probabilities:  # these are then per person-year, as mortality is
         weights |= dict.fromkeys(EXTERNAL, dying)
     inherited = {state for state in structure.states if f"{state}_at_birth" in inputs}
     for state in inherited:  # its shares may not vary over the others
@@ -229,29 +232,26 @@ def _weights_of_rates(
 
 
 def _project_exposures(
-    inputs: xr.Dataset, method: str
+    inputs: xr.Dataset, method: Method
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Return the exposure to moving, to dying and to giving birth, in the inputs' projection."""
-    counts_migrants = "survivorship" in inputs or method == "transition"
-    keep = ["population", "births", *["deaths"] * (method == "probability")]
+    counts_migrants = "survivorship" in inputs or method.moves_survivors
+    keep = ["population", "births", *(["deaths"] if method.takes_probabilities else [])]
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         measure = "migrants" if counts_migrants else "moves"
-        run = project(inputs, method=method, measure=measure, keep=keep)
-    start, end = (
-        run["population"].isel(year=part).rename(year="period").assign_coords(period=run["period"])
-        for part in (slice(-1), slice(1, None))
-    )
+        run = project(inputs, method=method.name, measure=measure, keep=keep)
+    start, end = starts_and_ends(run["population"])
     years, entering = person_years(run["population"]), cohorts(start, run["births"])
-    women = mothers(cohorts(start) + end if method in FERTILITY_BY_COHORT else years)
-    if method == "probability":
+    women = mothers(cohorts(start) + end if method.vital_rates_by_cohort else years)
+    if method.takes_probabilities:
         q = inputs["mortality"]
         return entering, labels.ratio(run["deaths"], q).where(q > 0, entering), women
-    if method == "period_cohort" and not counts_migrants:
+    if method.vital_rates_by_cohort and not counts_migrants:
         return entering + end, entering + end, women
     return entering if counts_migrants else years, years, women
 
 
-def _average_over_migrants(name: str, inputs: xr.Dataset, grouping: Grouping) -> xr.DataArray:
+def _average_over_migrants(name: str, inputs: xr.Dataset, grouping: _Grouping) -> xr.DataArray:
     """Average a property of corridors or origins over the migrants who leave their group."""
     values, structure = inputs[name], structure_of(inputs)
     if "flows" in inputs:
@@ -266,7 +266,7 @@ def _average_over_migrants(name: str, inputs: xr.Dataset, grouping: Grouping) ->
     return grouping.mean(values, weight.sum(structure.dims & {*weight.dims} - kept))
 
 
-def join_result(result: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.DataArray]:
+def _join_result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataArray]:
     """Return the variables of a result for the groups."""
     # The factors of constraints on some regions have no counterpart for a group of them.
     by_place = [n for n, v in result.items() if is_factor(n) and {*v.dims} & {*labels.GEOGRAPHIC}]
@@ -323,5 +323,6 @@ def _match_flows_to_emigrants(
     flows = flows.sum([d for d in flows.dims if d not in (*PAIR, *emigrants.dims)], skipna=False)
     cells = [dim for dim in emigrants.dims if dim not in (*flows.dims, "region")]
     gap = abs(labels.total_out(flows) - emigrants.sum(cells, skipna=False))
-    agrees = ~(gap > 1e-6 * labels.total_out(flows) + 0.01)  # failed draws are NaN in both
+    # Failed draws are NaN in both, and pass.
+    agrees = ~(gap > _WITHIN_SHARE * labels.total_out(flows) + _WITHIN_PERSONS)
     return raise_unless(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells

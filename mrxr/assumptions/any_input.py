@@ -5,9 +5,10 @@ import xarray as xr
 
 from mrxr.assumptions.changing import Only, level_on
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.lifetable.matrices import SUM_ROUNDING
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_origin, by_region, ratio
+from mrxr.schema.labels import age_width, at_origin, by_region, shares_of
 from mrxr.schema.levels import Level
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless
@@ -72,14 +73,14 @@ def with_input(
 def years_of(name: str, inputs: xr.Dataset) -> list[int]:
     """Return the years that a dated input needs: each period's end, and perhaps the base year."""
     starts = inputs["period"].values.tolist()
-    return starts[:1] * (name == "special_population") + [t + age_width(inputs) for t in starts]
+    ends = [start + age_width(inputs) for start in starts]
+    return [starts[0], *ends] if name == "special_population" else ends
 
 
 def _with_all_labels(inputs: xr.Dataset, name: str) -> xr.Dataset:
     """Add the labels of dimensions that no input has yet."""
     structure = structure_of(inputs)
-    follows = dict.fromkeys(PAIR, "region") | structure.reached
-    labels = {dim: inputs[other].values for dim, other in follows.items()}
+    labels = {dim: inputs[other].values for dim, other in structure.twins.items()}
     labels["year"] = np.array(years_of(name, inputs))
     new = [dim for dim in structure.inputs[name].dims if dim in labels and dim not in inputs.dims]
     return inputs.assign_coords({dim: labels[dim] for dim in new})
@@ -114,22 +115,22 @@ def _share_out_total(
     dims = {*present.dims, *chosen.dims, *total.dims}
     pooled = [dim for dim in known.dims if dim in dims - {*total.dims, "period", "year"}]
     schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"].values))
-    at_risk = by_region(schedule) * inputs["population"] + 1e-60  # equal shares if nobody is
+    at_risk = by_region(schedule) * inputs["population"]
     at_risk = at_origin(at_risk) if "origin" in known.dims else at_risk
     at_risk = at_risk.sum([d for d in at_risk.dims if d in structure_of(inputs).dims - dims])
     present, at_risk, _ = (a.where(chosen, 0) for a in xr.broadcast(present, at_risk, chosen))
-    so_far = present.sum(pooled)
-    # Gains and losses may cancel, so a net count is shifted and not scaled.
-    shifted = present + (total - so_far) * ratio(at_risk, at_risk.sum(pooled))
-    if known.signed:
-        return shifted
-    return xr.where(so_far > 0, total * ratio(present, so_far), shifted)
+    if known.signed:  # gains and losses may cancel, so a net count is shifted and not scaled
+        shared = present + (total - present.sum(pooled)) * shares_of(at_risk, pooled, chosen)
+    else:
+        shared = total * shares_of(present, pooled, at_risk, chosen)
+    return shared.where(chosen, 0)
 
 
 def _with_rest_shared(shares: xr.DataArray, chosen: xr.DataArray, state: str) -> xr.DataArray:
     """Let the labels that are not chosen make up the rest, in proportion, or else equally."""
     to = f"to_{state}"
-    fixed, free = shares.where(chosen, 0), (shares + 1e-60).where(~chosen, 0)
+    fixed = shares.where(chosen, 0)
+    free = shares_of(shares.where(~chosen, 0), [to], ~chosen).where(~chosen, 0)
     rest = 1 - fixed.sum(to)
-    shares = fixed + rest.clip(min=0) * ratio(free, free.sum(to))
-    return raise_unless(shares, rest > -1e-9, f"{state}_at_birth would exceed 1 {{at}}")
+    shares = fixed + rest.clip(min=0) * free
+    return raise_unless(shares, rest > -SUM_ROUNDING, f"{state}_at_birth would exceed 1 {{at}}")

@@ -1,7 +1,5 @@
 """Assumptions on births and deaths: keep the age patterns, and scale them to a level."""
 
-from functools import partial
-
 import numpy as np
 import xarray as xr
 
@@ -12,26 +10,15 @@ from mrxr.assumptions.changing import (
     replace_variables,
     variable_of,
 )
-from mrxr.errors import require_choice
-from mrxr.lifetable import survival
-from mrxr.lifetable.durations import LIFE_TABLE_METHODS, male_share
-from mrxr.lifetable.expectancy import mortality_factor, scale_to_expectancy
+from mrxr.lifetable.expectancy import EXPECTANCY_METHODS, scale_to_expectancy
 from mrxr.lifetable.spells import cohort_span
-from mrxr.numerics.arrays import Array
+from mrxr.methods import method_named
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
 )
 from mrxr.schema.levels import Level
-from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import INPUTS, SEX_RATIO
-
-_LIFE_TABLES = (*LIFE_TABLE_METHODS, "probability")
-
-
-def life_table_of(method: str | None) -> str:
-    """Return the life table that goes with a method of projection."""
-    return method if method in _LIFE_TABLES else "mdt"
 
 
 def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset:
@@ -123,26 +110,11 @@ def with_life_expectancy(
     >>> mrxr.indicators.life_expectancy(inputs.mortality).mean().round(4).item()
     80.0
     """
-    require_choice("method", method, _LIFE_TABLES)
+    life_table = method_named(method, EXPECTANCY_METHODS)
     inputs = validate_inputs(inputs)
     mortality = variable_of(inputs, "mortality").broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
-    if method == "probability":
-        scaled = scale_to_expectancy(mortality, target.where(chosen))
-        is_met = scaled.notnull().all("age")
-    else:
-        factor = xr.apply_ufunc(
-            partial(_solve_for_factors, inputs["age"].values, method),
-            mortality.chunk(age=-1) if mortality.chunks else mortality,
-            inputs["sex"].copy(data=male_share(inputs["sex"].values)),
-            target.where(chosen),
-            input_core_dims=[["age"], [], []],
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"allow_rechunk": True},
-        )
-        scaled, is_met = mortality * factor, factor > 0
-    scaled = raise_unless(scaled, is_met, "no level of mortality gives the life expectancy {at}")
+    scaled = scale_to_expectancy(mortality, target.where(chosen), life_table)
     return replace_variables(inputs, "with_life_expectancy", mortality=scaled)
 
 
@@ -182,21 +154,10 @@ def with_added_mortality(
     >>> (added - world.mortality).sel(region="Europe").mean().round(9).item()
     0.001
     """
-    require_choice("method", method, survival.METHODS)
+    rule = method_named(method)
     inputs = validate_inputs(inputs)
     added, chosen = level_on("rate", rate, inputs, only, INPUTS["mortality"].dims)
     mortality, added = variable_of(inputs, "mortality"), added.where(chosen, 0)
-    if method == "probability":
+    if rule.takes_probabilities:
         added = (mortality - 1) * np.expm1(-cohort_span(inputs["population"]) * added)
     return replace_variables(inputs, "with_added_mortality", mortality=mortality + added)
-
-
-def _solve_for_factors(age: Array, method: str, rate: Array, male: Array, target: Array) -> Array:
-    own = np.broadcast_shapes(rate.shape[:-1], np.shape(male))
-    schedule, target = np.broadcast_arrays(np.arange(np.prod(own, dtype=int)).reshape(own), target)
-    factor = np.ones(target.shape)
-    if (given := ~np.isnan(target)).any():
-        rates = np.broadcast_to(rate, (*own, len(age))).reshape(-1, len(age)).T.copy()
-        males = np.broadcast_to(male, own).ravel()
-        factor[given] = mortality_factor(rates, age, males, target[given], schedule[given], method)
-    return factor

@@ -17,7 +17,7 @@ from mrxr.errors import ConvergenceError, ModelWarning, require_choice
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.step import cohorts
-from mrxr.lifetable.survival import BY_COHORT, METHODS
+from mrxr.methods import METHODS
 from mrxr.migration import (
     gross_migraproduction,
 )
@@ -264,7 +264,7 @@ def _as_rates(inputs: xr.Dataset, method: str) -> xr.Dataset:
     exposure = at_origin(inputs.get("reference_exposure", age_width(inputs) * people))
     if lacking := {"sex", "age", *structure_of(inputs).states} - {*exposure.dims}:
         exposure = exposure * ratio(people, people.sum(lacking))
-    if "age" in flows.dims and method in BY_COHORT:
+    if "age" in flows.dims and METHODS[method].moves_by_cohort:
         exposure = (cohorts(exposure) + exposure) / 2
     elif "age" in flows.dims:  # they are by the age reached, and the rates by age at the event
         flows = to_period_age(flows)

@@ -5,7 +5,7 @@ import xarray as xr
 from mrxr.assumptions.changing import replace_variables
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.lifetable.step import cohorts
-from mrxr.lifetable.survival import BY_COHORT, METHODS
+from mrxr.methods import METHODS
 from mrxr.migration import proportional_fit
 from mrxr.migration.groups import flows_by_state
 from mrxr.migration.rates import per_exposure
@@ -102,7 +102,7 @@ def migrant_pool(
             "departures and arrivals"
         )
     people = inputs["population"]
-    if method in BY_COHORT:  # the youngest stand in for the births
+    if METHODS[method].moves_by_cohort:  # the youngest stand in for the births
         people = cohorts(people, people.isel(age=0, drop=True))
     at_risk = at_origin(people) + 1e-6  # so that an empty cohort keeps its rates
     rate = _pool_flows(inputs["emigration_rate"] * at_risk) / at_risk

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.cells import older
+from mrxr.methods import METHODS
 from mrxr.numerics.arrays import TINY, Array
 from mrxr.numerics.durations import feasible, move_duration, years_before_death
 
@@ -286,7 +287,7 @@ def plans(method: str, n: int, mortality: Array, male: Array) -> Iterator[AgePer
     together = max(40_000 // mortality[0].size, 1)
     for first in range(0, len(mortality), together):
         rates = np.ascontiguousarray(mortality[first : first + together])
-        durations = years_before_death(np.moveaxis(rates, 2, 0), ages, male, rule)
+        durations = years_before_death(np.moveaxis(rates, 2, 0), ages, male, METHODS[rule])
         for m, duration in zip(rates, np.moveaxis(durations, 0, 2), strict=True):
             plan = AgePeriodPlan(n, m, duration)
             yield transition_plan(n, plan.surviving) if method == "transition" else plan

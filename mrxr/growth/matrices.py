@@ -11,8 +11,8 @@ from mrxr import lifetable
 from mrxr.errors import InputError, listing
 from mrxr.growth.blocks import GrowthBlocks, blocks_of_period, build_blocks, by_age_at_start
 from mrxr.growth.cells import cells_of
-from mrxr.lifetable.durations import LIFE_TABLE_METHODS
 from mrxr.lifetable.matrices import MATRIX
+from mrxr.methods import LIFE_TABLE_METHODS
 from mrxr.projection.api import arguments_of_project
 from mrxr.projection.request import Scenarios, SumOver
 from mrxr.schema.inputs import validate_inputs

@@ -5,17 +5,17 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL, require_count_of_migrants
-from mrxr.lifetable.durations import LIFE_TABLE_METHODS, closed_duration, group_widths
-from mrxr.lifetable.expectancy import expectancy_of_probabilities
+from mrxr.lifetable.durations import group_widths
+from mrxr.lifetable.expectancy import EXPECTANCY_METHODS, expectancy_by_age
 from mrxr.lifetable.lexis import to_period_age
-from mrxr.lifetable.ordinary import require_mortal, years_left
+from mrxr.methods import method_named
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema import labels
 from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import numeric_labels, with_units
 from mrxr.schema.results import get_result_variable
 from mrxr.schema.states import structure_of
-from mrxr.schema.values import align_and_validate, warn_of_units
+from mrxr.schema.values import warn_of_units
 
 
 def median_age(counts: xr.DataArray) -> xr.DataArray:
@@ -179,14 +179,7 @@ def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt
     >>> life_expectancy(xr.DataArray([0.02, 0.02], {"age": [0, 50]}), method="exponential").item()
     50.0
     """
-    require_choice("method", method, (*LIFE_TABLE_METHODS, "probability"))
-    if method == "probability":
-        (q,) = align_and_validate(dying=mortality)  # as mortality, it would be taken for a rate
-        labels.require_dims("mortality", q, "age")
-        left = expectancy_of_probabilities(require_mortal(q, q))
-    else:
-        (m,) = align_and_validate(mortality=mortality)
-        left = years_left(require_mortal(m, m), closed_duration(m, method))
+    left = expectancy_by_age(mortality, method_named(method, EXPECTANCY_METHODS))
     if age not in left.indexes["age"]:
         raise InputError(f"no age group starts at {age}; there are {listing(left['age'].values)}")
     return with_units(left.sel(age=age, drop=True), "life expectancy", "year")

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from mrxr.errors import InputError, require_choice
+from mrxr.numerics.arrays import ROUNDING
 from mrxr.schema import labels
 from mrxr.schema.labels import with_units
 from mrxr.schema.results import (
@@ -149,7 +150,7 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     arrivals, *others = sum_to_common_dims(data, *terms)
     net = sum(others, arrivals)
     # Over all regions the two sides cancel, and what is left of them is rounding.
-    net = net.where(~(abs(net) <= 1e-13 * arrivals), 0)
+    net = net.where(~(abs(net) <= ROUNDING * arrivals), 0)
     return with_units(net, "net migration", PERSONS)
 
 

@@ -60,13 +60,19 @@ def person_years(population: xr.DataArray) -> xr.DataArray:
     if "year" not in population.indexes:
         raise InputError("population has no labels on its dimension 'year'")
     years = np.sort(numeric_labels("year", population["year"]))
-    population = population.sortby("year")
-    start, end = (
-        population.isel(year=part).assign_coords(year=years[:-1]).rename(year="period")
-        for part in (slice(-1), slice(1, None))
-    )
+    start, end = starts_and_ends(population.sortby("year"))
     n = xr.DataArray(np.diff(years), coords={"period": years[:-1]})
     return with_units((start + end) * n / 2, "person-years", "persons year")
+
+
+def starts_and_ends(population: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the counts at the start and at the end of each period, from those of rising years."""
+    periods = population["year"].values[:-1]
+    start, end = (
+        population.isel(year=part).assign_coords(year=periods).rename(year="period")
+        for part in (slice(-1), slice(1, None))
+    )
+    return start, end
 
 
 def components_of_change(result: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,8 @@
 """Life tables, survivorship and the projection step, as functions of labelled arrays.
 
-Each broadcasts over any extra dimension and stays lazy on dask arrays.
+Each broadcasts over any extra dimension and stays lazy on dask arrays. In a projection's order:
+`matrices` arranges the rates, `durations` and `spells` place the events within an age group,
+`survival` makes survivorship of them, and `step` carries people by it and counts the births.
 """
 
 from mrxr.lifetable.durations import death_duration, mean_duration

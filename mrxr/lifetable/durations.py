@@ -1,21 +1,18 @@
 """Mean duration at transfer: how long those who leave an age group have lived in it."""
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from mrxr.errors import ModelWarning, require_choice
-from mrxr.lifetable.matrices import MATRIX, apply_over_dims, exit_rates
+from mrxr.lifetable.matrices import MATRIX, apply_along_ages, exit_rates
+from mrxr.methods import LIFE_TABLE_METHODS, METHODS, Method, method_named
 from mrxr.numerics import durations as positional
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import Labels, identity, locate, numeric_labels, ratio, require_dims
 from mrxr.schema.values import align_and_validate, inspect_values
-
-#: The methods that have a life table.
-LIFE_TABLE_METHODS = ("mdt", "linear", "exponential")
 
 
 def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
@@ -58,8 +55,9 @@ def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataAr
     array([ 5., 20.])
     """
     (m,) = align_and_validate(mortality=mortality)
+    closed = closed_duration(m, method_named(method, LIFE_TABLE_METHODS))
     with np.errstate(divide="ignore"):
-        return closed_duration(m, method).where(is_closed(m), 1 / m).rename("duration")
+        return closed.where(is_closed(m), 1 / m).rename("duration")
 
 
 def mean_duration(
@@ -111,18 +109,14 @@ def mean_duration(
     >>> mean_duration(mortality, moves, method="linear").sel(age=60, origin="A").values
     array([5., 5.])
     """
-    require_choice("method", method, ("mdt", "linear"))
+    with_durations = [n for n in LIFE_TABLE_METHODS if not METHODS[n].has_constant_intensities]
+    rule = method_named(method, with_durations)
     require_choice("moves", moves, ("midpoint", "greville"))
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
-    of_moves = (
-        apply_over_dims(_greville_for(e), e, dims=("age",))
-        if moves == "greville"
-        else group_widths(d) / 2
-    )
-    of_deaths = closed_duration(d, method)
-    return joint_duration(d, e, of_deaths, shorten_durations(d, e, of_deaths, of_moves)).where(
-        is_closed(d)
-    )
+    of_deaths = closed_duration(d, rule)
+    of_moves = _greville_durations(e) if moves == "greville" else group_widths(d) / 2
+    of_moves = shorten_durations(d, e, of_deaths, of_moves)
+    return joint_duration(d, e, of_deaths, of_moves).where(is_closed(d))
 
 
 def shorten_durations(
@@ -170,20 +164,18 @@ def male_share(sex: ArrayLike) -> Array:
     return 0.5 + 0.5 * (sex == "male") - 0.5 * (sex == "female")
 
 
-def closed_duration(m: xr.DataArray, method: str) -> xr.DataArray:
+def closed_duration(m: xr.DataArray, method: Method) -> xr.DataArray:
     """Return the duration of deaths for checked rates; 0 in the open group."""
-    require_choice("method", method, LIFE_TABLE_METHODS)
-    if method == "linear":
-        m = warn_beyond_linear(m, group_widths(m).where(is_closed(m), 0))
-    age = group_widths(m)["age"].values
+    n = group_widths(m)
+    if method.deaths_at_midpoint:
+        m = warn_beyond_linear(m, n.where(is_closed(m), 0))
+    age = n["age"].values
 
     def rule(rate: Array, male: Array) -> Array:
-        found = positional.years_before_death(np.moveaxis(rate, -1, 0), age, male[..., 0], method)
-        return np.moveaxis(found, 0, -1)
+        return positional.years_before_death(rate, age, male[0], method)
 
     sex = m["sex"].reset_coords(drop=True) if "sex" in m.coords else xr.DataArray("both")
-    male = sex.copy(data=male_share(sex.values)).expand_dims(age=age)
-    return apply_over_dims(rule, m, male, dims=("age",)).transpose(*m.dims)
+    return apply_along_ages(rule, m, sex.copy(data=male_share(sex.values)).expand_dims(age=age))
 
 
 def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
@@ -205,14 +197,13 @@ def warn_beyond_linear(m: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     return inspect_values(m, inspect)
 
 
-def _greville_for(array: xr.DataArray) -> Callable[[Array], Array]:
-    age = array["age"].values
+def _greville_durations(e: xr.DataArray) -> xr.DataArray:
+    """Return the durations of moves by Greville's formula; 0 in the open group."""
+    age = e["age"].values
 
     def rule(rate: Array) -> Array:
-        rate = np.moveaxis(rate, -1, 0)
-        closed = positional.feasible(
-            positional.greville(rate, age), rate[:-1], positional.widths(age, rate.ndim)
-        )
-        return np.moveaxis(np.concatenate([closed, np.zeros_like(rate[-1:])]), 0, -1)
+        n = positional.widths(age, rate.ndim)
+        closed = positional.feasible(positional.greville(rate, age), rate[:-1], n)
+        return np.concatenate([closed, np.zeros_like(rate[-1:])])
 
-    return rule
+    return apply_along_ages(rule, e)

@@ -7,6 +7,9 @@ from mrxr.schema.labels import aligned, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
 from mrxr.schema.values import raise_unless, validate_values
 
+#: The most that events are taken to grow from one cohort to the next; a few events make any ratio.
+_STEEPEST_RISE = 2
+
 
 def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     """Turn events by cohort into events by age at the event, keeping the totals.
@@ -62,5 +65,5 @@ def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
 def _entering_open_group(by_cohort: xr.DataArray) -> xr.DataArray:
     """Estimate the events of the last cohort's members who were below the open group."""
     earlier, before, last = (by_cohort.isel(age=at, drop=True) for at in (-3, -2, -1))
-    growth = ratio(before, earlier).where(earlier * before > 0, 1).clip(max=2)
+    growth = ratio(before, earlier).where(earlier * before > 0, 1).clip(max=_STEEPEST_RISE)
     return last * ratio(before * growth, last).clip(0, 1)

@@ -11,6 +11,9 @@ from mrxr.schema.values import align_and_validate
 
 MATRIX = ("destination", "origin")
 
+#: How far rounding may take one share beyond 0 or 1, and a sum of many shares beyond 1.
+SHARE_ROUNDING, SUM_ROUNDING = 1e-12, 1e-9
+
 
 def generating_matrix(mortality: xr.DataArray, emigration_rate: xr.DataArray) -> xr.DataArray:
     """Arrange rates as the matrix M, with all exits on the diagonal and moves negative.
@@ -80,6 +83,16 @@ def apply_over_dims(
         output_dtypes=[np.float64],
         keep_attrs=False,
     )
+
+
+def apply_along_ages(function: Callable[..., Array], *arrays: xr.DataArray) -> xr.DataArray:
+    """Apply a function of `mrxr.numerics`, whose arguments and result have the ages first."""
+
+    def with_ages_last(*values: Array) -> Array:
+        ages_first = (np.moveaxis(array, -1, 0) for array in np.broadcast_arrays(*values))
+        return np.moveaxis(function(*ages_first), 0, -1)
+
+    return apply_over_dims(with_ages_last, *arrays, dims=("age",)).transpose(*arrays[0].dims)
 
 
 def matmul(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:

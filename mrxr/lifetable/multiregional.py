@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError, raise_problems, require_choice
+from mrxr.errors import InputError, raise_problems
 from mrxr.lifetable.durations import (
-    LIFE_TABLE_METHODS,
     group_widths,
     is_closed,
     with_common_ages,
 )
 from mrxr.lifetable.matrices import (
     MATRIX,
+    SHARE_ROUNDING,
     apply_over_dims,
     arrange_rates,
     exit_rates,
@@ -20,6 +20,7 @@ from mrxr.lifetable.matrices import (
 )
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.lifetable.spells import spell
+from mrxr.methods import LIFE_TABLE_METHODS, Method, method_named
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import aligned, at_origin, describe_differences, identity, ratio
 from mrxr.schema.levels import as_level
@@ -77,7 +78,7 @@ def transition_probabilities(
     0.6703
     """
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
-    M, B = matrices_m_and_b(d, e, method, duration)
+    M, B = matrices_m_and_b(d, e, method_named(method, LIFE_TABLE_METHODS), duration)
     A = (B + group_widths(M) * M).where(is_closed(M), identity(M))
     return matmul(B, inverse(A)).clip(min=0)
 
@@ -142,7 +143,7 @@ def multiregional_life_table(
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     radix = as_level("radix", radix, {"region": e.indexes["origin"]})
     radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
-    M, B = matrices_m_and_b(d, e, method, duration)
+    M, B = matrices_m_and_b(d, e, method_named(method, LIFE_TABLE_METHODS), duration)
     M = require_mortal(
         M, apply_over_dims(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
     )
@@ -185,10 +186,9 @@ def _select_natives(column: xr.DataArray) -> xr.DataArray:
 
 
 def matrices_m_and_b(
-    d: xr.DataArray, e: xr.DataArray, method: str, duration: xr.DataArray | None
+    d: xr.DataArray, e: xr.DataArray, method: Method, duration: xr.DataArray | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return M and B, which is zero in the open group. In every method, A = B + nM."""
-    require_choice("method", method, LIFE_TABLE_METHODS)
     M, n, I = arrange_rates(d, e), group_widths(d), identity(e)
     if duration is not None:
         delta = aligned(rates=M, duration=duration)[1].where(is_closed(M), 0)
@@ -201,8 +201,10 @@ def matrices_m_and_b(
 def _require_valid_durations(B: xr.DataArray, M: xr.DataArray, n: xr.DataArray) -> xr.DataArray:
     """Refuse a user's Δ that gives negative probabilities, or creates people."""
     A = B + n * M
-    signs = (B >= -1e-12) & ((A <= 1e-12) | identity(M))
-    conserves = (B.sum("destination") <= 1 + 1e-12) & (A.sum("destination") >= 1 - 1e-12)
+    signs = (B >= -SHARE_ROUNDING) & ((A <= SHARE_ROUNDING) | identity(M))
+    conserves = (B.sum("destination") <= 1 + SHARE_ROUNDING) & (
+        A.sum("destination") >= 1 - SHARE_ROUNDING
+    )
     return raise_unless(
         B,
         (signs.all("destination") & conserves) | ~is_closed(M),

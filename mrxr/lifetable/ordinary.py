@@ -1,14 +1,16 @@
 """The life table of a population that is closed to migration."""
 
-import numpy as np
+from functools import partial
+
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration, group_widths, is_closed
-from mrxr.lifetable.matrices import apply_over_dims
+from mrxr.lifetable.matrices import apply_along_ages
+from mrxr.methods import LIFE_TABLE_METHODS, method_named
 from mrxr.numerics import durations as positional
-from mrxr.numerics.arrays import TINY, Array
+from mrxr.numerics.arrays import TINY
 from mrxr.schema.labels import age_width, aligned
 from mrxr.schema.levels import as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless
@@ -66,7 +68,7 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     array([50., 50., 50.])
     """
     (m,) = align_and_validate(mortality=mortality)
-    a = closed_duration(m, method)
+    a = closed_duration(m, method_named(method, LIFE_TABLE_METHODS))
     m = require_mortal(m, m)
     p, l, L = stationary_population(m, a)
     _, births = aligned(mortality=m, radix=as_level("radix", radix, indexes_of(m, but="age")))
@@ -153,7 +155,7 @@ def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataA
     0.9048
     """
     (m,) = align_and_validate(mortality=mortality)
-    a, n = closed_duration(m, method), age_width(m)
+    a, n = closed_duration(m, method_named(method, LIFE_TABLE_METHODS)), age_width(m)
     before = (1 - a * m).clip(min=0).shift(age=1, fill_value=1)
     return before / (1 + (n - a) * m).where(is_closed(m), (before + n * m).clip(min=TINY))
 
@@ -171,13 +173,7 @@ def stationary_population(
 
 def years_left(m: xr.DataArray, a: xr.DataArray) -> xr.DataArray:
     """Return e for checked rates and their durations."""
-    age = m["age"].values
-
-    def backwards(rate: Array, duration: Array) -> Array:
-        left = positional.expectancy(np.moveaxis(rate, -1, 0), np.moveaxis(duration, -1, 0), age)
-        return np.moveaxis(left, 0, -1)
-
-    return apply_over_dims(backwards, m, a, dims=("age",)).transpose(*m.dims)
+    return apply_along_ages(partial(positional.expectancy, age=m["age"].values), m, a)
 
 
 def require_mortal(array: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """Changing the age groups, through the life table."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,11 +10,15 @@ from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration
 from mrxr.lifetable.ordinary import stationary_population
 from mrxr.lifetable.step import cohorts, mothers
+from mrxr.methods import METHODS
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_origin, numeric_labels, ratio
+from mrxr.schema.labels import age_width, at_origin, numeric_labels, ratio, weighted_means
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_where
 from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, with_cf_attributes
+
+#: Both grow with the step, so that every scenario keeps the yearly number of migrants.
+_REFERENCE = ("flows", "reference_exposure")
 
 
 def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataArray:
@@ -192,9 +197,9 @@ def _repeat_on_finer_ages(values: xr.DataArray, finer: xr.DataArray) -> xr.DataA
 
 def _stationary_person_years(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     """Return L for the old groups, with the open one split at any higher bounds."""
-    duration = closed_duration(m, "mdt")
+    duration = closed_duration(m, METHODS["mdt"])
     finer = m.reindex(age=np.union1d(m["age"], bounds), method="ffill")
-    above = closed_duration(finer, "exponential")
+    above = closed_duration(finer, METHODS["exponential"])
     was_closed = finer["age"] < m["age"].values[-1]
     duration = _repeat_on_finer_ages(duration, finer).where(was_closed, above)
     return stationary_population(finer, duration)[2]
@@ -224,9 +229,9 @@ def join_infants(counts: xr.DataArray) -> xr.DataArray:
 
 
 def _average_groups(rate: xr.DataArray, weight: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
-    weight = weight.clip(min=1e-100)  # groups that nobody reaches still need a rate
-    events = _repeat_on_finer_ages(rate, weight) * weight
-    return sum_groups(events, bounds) / sum_groups(weight, bounds)
+    return weighted_means(
+        _repeat_on_finer_ages(rate, weight), weight, partial(sum_groups, bounds=bounds)
+    )
 
 
 def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:
@@ -243,7 +248,3 @@ def _widen_periods(inputs: xr.Dataset, by: int) -> xr.Dataset:
         elif (counted and "period" in known[str(name)].dims) or name in _REFERENCE:
             changed[name] = values.variable * by
     return inputs.isel(period=slice(None, None, by)).assign(changed)
-
-
-# Both grow with the step, so that every scenario keeps the yearly number of migrants.
-_REFERENCE = ("flows", "reference_exposure")

@@ -15,6 +15,7 @@ from mrxr.lifetable.durations import (
     warn_beyond_linear,
 )
 from mrxr.lifetable.matrices import MATRIX, apply_over_dims, arrange_rates, matmul
+from mrxr.methods import Method
 from mrxr.numerics.durations import feasible
 from mrxr.numerics.exponential import duration_matrix
 from mrxr.schema.labels import age_width, identity, relabel
@@ -74,11 +75,11 @@ class Spell:
         return replace(self, d=d, e=e)
 
 
-def spell(d: xr.DataArray, e: xr.DataArray, method: str, streams: list[str]) -> Spell:
-    """Return each age group's spell, or each cohort's for the method "period_cohort"."""
-    if method == "exponential":
+def spell(d: xr.DataArray, e: xr.DataArray, method: Method, streams: list[str]) -> Spell:
+    """Return each age group's spell, or each cohort's where the rates are by cohort."""
+    if method.has_constant_intensities:
         return Spell(d, e, streams)
-    if method == "period_cohort":
+    if method.vital_rates_by_cohort:
         h = cohort_span(d)
         of_deaths = apply_over_dims(feasible, h / 2, warn_beyond_linear(d, h), h, dims=("age",))
     else:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from mrxr.errors import ConvergenceError, InputError, listing
 from mrxr.lifetable.durations import is_closed
-from mrxr.lifetable.matrices import MATRIX, apply_over_dims
+from mrxr.lifetable.matrices import MATRIX, SHARE_ROUNDING, apply_over_dims
 from mrxr.numerics.arrays import Array
 from mrxr.schema.counts import require_births, require_one_step
 from mrxr.schema.labels import (
@@ -328,7 +328,7 @@ def generations(S: xr.DataArray, f: xr.DataArray, share: xr.DataArray) -> xr.Dat
 
 def _geometric_sum(offspring: Array) -> Array:
     total = np.linalg.inv(np.eye(offspring.shape[-1]) - offspring)
-    if (total < -1e-12).any():
+    if (total < -SHARE_ROUNDING).any():
         raise ConvergenceError(
             "fertility in the first age group makes births within a step endless"
         )

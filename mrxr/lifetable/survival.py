@@ -1,15 +1,19 @@
 """Survivorship, the matrices that carry each cohort through one step, and the events on the way."""
 
 import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning, require_choice
+from mrxr.errors import InputError, ModelWarning
 from mrxr.lifetable.durations import is_closed, with_common_ages
-from mrxr.lifetable.matrices import MATRIX, arrange_rates, solve
+from mrxr.lifetable.matrices import MATRIX, SHARE_ROUNDING, SUM_ROUNDING, arrange_rates, solve
 from mrxr.lifetable.multiregional import matrices_m_and_b
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.spells import Spell, cohort_span, spared_share, spell
+from mrxr.methods import METHODS, Method, method_named
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import (
     Labels,
@@ -27,10 +31,6 @@ from mrxr.schema.labels import (
 )
 from mrxr.schema.values import align_and_validate, inspect_values, raise_unless
 from mrxr.schema.variables import RESULTS
-
-#: The methods that take rates by the age reached at the step's end.
-BY_COHORT = ("period_cohort", "transition", "probability")
-METHODS = ("mdt", "linear", "exponential", *BY_COHORT)
 
 
 def survivorship(
@@ -95,28 +95,10 @@ def survivorship(
     >>> survivorship(q, departing, method="probability").sel(age=1, origin="A").values
     array([0.71, 0.19])
     """
-    require_choice("method", method, METHODS)
-    d, e, e_before = _validate_rates(mortality, emigration_rate, earlier_rate, method, streams)
-    kinds = [streams] if streams else []
-    if duration is not None and method in BY_COHORT:
-        raise InputError(f"duration does not apply to the method {method!r}")
-    if duration is not None and (temper or earlier_rate is not None):
-        raise InputError("duration cannot be combined with temper or earlier_rate")
-    if method == "probability":
-        S = _from_probabilities(d, e.sum(kinds))
-    elif method == "transition":
-        S = _from_proportions(d, e.sum(kinds))
-    elif method == "period_cohort":
-        own = spell(d, e, method, kinds)
-        S = solve(own.B + cohort_span(d) * own.M, own.B)
-    elif duration is not None:
-        M, B = matrices_m_and_b(d, e.sum(kinds), method, duration)
-        S = _from_life_table(d, M, B, B)
-    else:
-        earlier, later = _two_spells(d, e, e_before, method, kinds, temper)
-        S = _from_life_table(d, later.M, later.B, earlier.B)
-    S = inspect_values(S.transpose(..., *MATRIX), _warn_if_invalid)
-    return S.where((S > 0) | (S < -1e-12), 0.0).rename("survivorship")
+    rates = _rates_of(
+        method_named(method), mortality, emigration_rate, streams, earlier_rate, temper, duration
+    )
+    return _checked(rates.survivorship())
 
 
 def occurrences(
@@ -166,32 +148,14 @@ def occurrences(
     >>> occurrences(k, q, departing, method="probability").deaths.sel(age=1).values.round()
     array([90., 10.])
     """
-    require_choice("method", method, [one for one in METHODS if one != "transition"])
+    with_events = [name for name, one in METHODS.items() if not one.moves_survivors]
+    rule = method_named(method, with_events)
     require_dims("entering", entering, "age", "region")
-    S = survivorship(
-        mortality,
-        emigration_rate,
-        method=method,
-        streams=streams,
-        earlier_rate=earlier_rate,
-        temper=temper,
-    )
-    S, k = aligned(survivorship=S, entering=align_and_validate(entering=entering)[0])
-    d, e, e_before = _validate_rates(mortality, emigration_rate, earlier_rate, method, streams)
-    k, kinds = at_origin(k), [streams] if streams else []
-    end = relabel((S * k).sum("origin"), "destination", "origin")
-    if method == "probability":
-        moves = e * k
-        arrivals = relabel(moves.sum(["origin", *kinds]), "destination", "origin")
-        deaths = d * (k + _share_of_step(d) * (arrivals - moves.sum(["destination", *kinds])))
-    elif method == "period_cohort":
-        own, years = spell(d, e, method, kinds), cohort_span(d) * end
-        pairs = zip((d, e), own.events(k - end), strict=True)
-        deaths, moves = (rate * years + early for rate, early in pairs)
-    else:
-        deaths, moves = _events_of_spells(
-            *_two_spells(d, e, e_before, method, kinds, temper), k, end
-        )
+    rates = _rates_of(rule, mortality, emigration_rate, streams, earlier_rate, temper)
+    (k,) = align_and_validate(entering=entering)
+    S, k = aligned(survivorship=_checked(rates.survivorship()), entering=k)
+    k = at_origin(k)
+    deaths, moves = rates.events(k, relabel((S * k).sum("origin"), "destination", "origin"))
     return xr.Dataset(
         {
             "deaths": without_metadata(by_region(deaths)).assign_attrs(RESULTS["deaths"].attrs),
@@ -200,78 +164,163 @@ def occurrences(
     )
 
 
+@dataclass(frozen=True)
+class _Rates(ABC):
+    """Checked deaths `d` by origin and moves `e`. Each subclass is one way to read them.
+
+    `e` may be split by the dimensions in `streams`.
+    """
+
+    method: Method
+    d: xr.DataArray
+    e: xr.DataArray
+    streams: list[str]
+
+    @abstractmethod
+    def survivorship(self) -> xr.DataArray:
+        """Return S."""
+
+    @abstractmethod
+    def events(self, k: xr.DataArray, end: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return deaths and moves, from the people by origin at the step's start and at its end."""
+
+
+def _rates_of(
+    method: Method,
+    mortality: xr.DataArray,
+    emigration_rate: xr.DataArray,
+    streams: str | None,
+    earlier_rate: xr.DataArray | None,
+    temper: bool,
+    duration: xr.DataArray | None = None,
+) -> _Rates:
+    """Check the arguments, and choose the method's arithmetic."""
+    for name, given in {"earlier_rate": earlier_rate, "duration": duration}.items():
+        if given is not None and method.moves_by_cohort:
+            raise InputError(f"{name} does not apply to the method {method.name!r}")
+    if duration is not None and (temper or earlier_rate is not None):
+        raise InputError("duration cannot be combined with temper or earlier_rate")
+    kinds = [streams] if streams else []
+    d, e, e_before = _validate_rates(mortality, emigration_rate, earlier_rate, method, kinds)
+    if method.takes_probabilities:
+        return _Probabilities(method, d, e, kinds)
+    if method.moves_survivors:
+        return _SharesOfSurvivors(method, d, e, kinds)
+    if method.vital_rates_by_cohort:
+        return _RatesByCohort(method, d, e, kinds)
+    return _RatesByAge(method, d, e, kinds, e_before, temper, duration)
+
+
 def _validate_rates(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     earlier_rate: xr.DataArray | None,
-    method: str,
-    streams: str | None,
+    method: Method,
+    streams: list[str],
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray | None]:
     """Return checked deaths by origin, moves, and the earlier moves by the age group left."""
-    if earlier_rate is not None and method in BY_COHORT:
-        raise InputError(f"earlier_rate does not apply to the method {method!r}")
-    # Under a rate's name, probabilities would be taken for rates in the wrong unit.
-    names = ("dying", "departing") if method == "probability" else ("mortality", "emigration_rate")
-    given = dict(zip(names, (mortality, emigration_rate), strict=True))
-    d, e, *earlier = align_and_validate(
-        **given, **{} if earlier_rate is None else {"earlier_rate": earlier_rate}
-    )
+    given = {"mortality": mortality, "emigration_rate": emigration_rate}
+    if method.takes_probabilities:  # under a rate's name, they would seem to be in the wrong unit
+        given = {"dying": mortality, "departing": emigration_rate}
+    if earlier_rate is not None:
+        given["earlier_rate"] = earlier_rate
+    d, e, *earlier = align_and_validate(**given)
     for name, rate in zip(("emigration_rate", "earlier_rate"), (e, *earlier), strict=False):
-        require_dims(name, rate, *MATRIX, *[streams] if streams else [])
+        require_dims(name, rate, *MATRIX, *streams)
     d, e = with_common_ages(at_origin(d), off_diagonal(e))
     if not earlier:
         return d, e, None
     return d, e, with_common_ages(d, off_diagonal(earlier[0]))[1].shift(age=-1, fill_value=0)
 
 
-def _two_spells(
-    d: xr.DataArray,
-    e: xr.DataArray,
-    e_before: xr.DataArray | None,
-    method: str,
-    streams: list[str],
-    temper: bool,
-) -> tuple[Spell, Spell]:
-    """Return the spells of the cohort that leaves each age group, and of that which reaches it."""
-    later = spell(d, e, method, streams)
-    earlier = later if e_before is None else spell(d, e_before, method, streams)
-    return earlier.tempered(later) if temper else earlier, later
+@dataclass(frozen=True)
+class _RatesByAge(_Rates):
+    """Rates by age at the event: a cohort has a spell in each of two age groups."""
+
+    e_before: xr.DataArray | None
+    temper: bool
+    duration: xr.DataArray | None
+
+    @cached_property
+    def _spells(self) -> tuple[Spell, Spell]:
+        """The spells of the cohort that leaves each age group, and of that which reaches it."""
+        earlier = later = spell(self.d, self.e, self.method, self.streams)
+        if self.e_before is not None:
+            earlier = spell(self.d, self.e_before, self.method, self.streams)
+        return earlier.tempered(later) if self.temper else earlier, later
+
+    def survivorship(self) -> xr.DataArray:
+        if self.duration is None:
+            earlier, later = self._spells
+            M, B, B_earlier = later.M, later.B, earlier.B
+        else:
+            M, B = matrices_m_and_b(self.d, self.e.sum(self.streams), self.method, self.duration)
+            B_earlier = B
+        I = identity(M)
+        before = B_earlier.shift(age=1).fillna(I)
+        before = before + I * spared_share(self.d, before)
+        return solve(age_width(self.d) * M + B.where(is_closed(M), before), before)
+
+    def events(self, k: xr.DataArray, end: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        (earlier, later), n, closed = self._spells, age_width(k), is_closed(k)
+        passing = k - end.where(~closed, 0)  # eq. 15: the open group's earlier spell is of k - k'
+        leaving = earlier.events(passing.shift(age=-1, fill_value=0))
+        first = [events.shift(age=1, fill_value=0) for events in leaving]
+        first[0] = first[0] - spared_share(later.d, earlier.B.shift(age=1, fill_value=0)) * passing
+        deaths, moves = (
+            before + n * rate * end - after.where(closed, 0)
+            for before, rate, after in zip(
+                first, (later.d, later.e), later.events(end), strict=True
+            )
+        )
+        return deaths, moves
 
 
-def _from_life_table(
-    d: xr.DataArray, M: xr.DataArray, B: xr.DataArray, B_earlier: xr.DataArray
-) -> xr.DataArray:
-    before = B_earlier.shift(age=1).fillna(identity(M))
-    before = before + identity(M) * spared_share(d, before)
-    return solve(age_width(d) * M + B.where(is_closed(M), before), before)
+class _RatesByCohort(_Rates):
+    """Rates by the age reached: a cohort has one spell (Willekens and Drewe 1984)."""
+
+    @cached_property
+    def _spell(self) -> Spell:
+        return spell(self.d, self.e, self.method, self.streams)
+
+    def survivorship(self) -> xr.DataArray:
+        M, B = self._spell.M, self._spell.B
+        return solve(B + cohort_span(self.d) * M, B)
+
+    def events(self, k: xr.DataArray, end: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        years = cohort_span(self.d) * end  # lived by those who are there at the end
+        early_deaths, early_moves = self._spell.events(k - end)
+        return self.d * years + early_deaths, self.e * years + early_moves
 
 
-def _events_of_spells(
-    earlier: Spell, later: Spell, k: xr.DataArray, end: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray]:
-    n, closed = age_width(k), is_closed(k)
-    passing = k - end.where(~closed, 0)  # eq. 15: the open group's earlier spell is that of k - k'
-    first = [
-        x.shift(age=1, fill_value=0) for x in earlier.events(passing.shift(age=-1, fill_value=0))
-    ]
-    first[0] = first[0] - spared_share(later.d, earlier.B.shift(age=1, fill_value=0)) * passing
-    deaths, moves = (
-        before + n * rate * end - after.where(closed, 0)
-        for before, rate, after in zip(first, (later.d, later.e), later.events(end), strict=True)
-    )
-    return deaths, moves
+class _SharesOfSurvivors(_Rates):
+    """People survive as in their origin, and a share is found elsewhere (Rees 1989, eqs. 19-21)."""
+
+    def survivorship(self) -> xr.DataArray:
+        elsewhere = cohort_span(self.d) * self.e.sum(self.streams)
+        staying = 1 - require_stayers(elsewhere, elsewhere.sum("destination")).sum("destination")
+        surviving = survival_ratios(self.d, method=self.method.life_table)
+        return (elsewhere + identity(self.e) * staying) * surviving
+
+    def events(self, k: xr.DataArray, end: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        raise InputError(f"the method {self.method.name!r} knows no events")
 
 
-def _from_proportions(d: xr.DataArray, e: xr.DataArray) -> xr.DataArray:
-    elsewhere = cohort_span(d) * e
-    staying = 1 - require_stayers(elsewhere, elsewhere.sum("destination")).sum("destination")
-    return (elsewhere + identity(e) * staying) * survival_ratios(d)
+class _Probabilities(_Rates):
+    """Probabilities by the age reached, with deaths among part of the step's net arrivals too."""
 
+    def survivorship(self) -> xr.DataArray:
+        p = self.e.sum(self.streams)
+        leaving = self.d + p.sum("destination")
+        q = require_probabilities(self.d, leaving, "mortality and emigration_rate")
+        spared_on_arrival = 1 - at_destination(by_region(_share_of_step(q) * q))
+        return identity(p) * (1 - q) - spared_on_arrival * arrange_rates(0 * q, p)
 
-def _from_probabilities(q: xr.DataArray, p: xr.DataArray) -> xr.DataArray:
-    q = require_probabilities(q, q + p.sum("destination"), "mortality and emigration_rate")
-    spared_on_arrival = 1 - at_destination(by_region(_share_of_step(q) * q))
-    return identity(p) * (1 - q) - spared_on_arrival * arrange_rates(0 * q, p)
+    def events(self, k: xr.DataArray, end: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        moves = self.e * k
+        arrivals = relabel(moves.sum(["origin", *self.streams]), "destination", "origin")
+        net_arrivals = arrivals - moves.sum(["destination", *self.streams])
+        return self.d * (k + _share_of_step(self.d) * net_arrivals), moves
 
 
 def _share_of_step(q: xr.DataArray) -> xr.DataArray:
@@ -285,7 +334,7 @@ def require_stayers(
     """Return `array`, refusing it where the share of survivors found `elsewhere` exceeds 1."""
     return raise_unless(
         array,
-        elsewhere <= 1 + 1e-12,
+        elsewhere <= 1 + SHARE_ROUNDING,
         f"{names} moves more people than survive {{at}}: in the transition method, rates times "
         "the step are shares of the survivors",
     )
@@ -294,14 +343,20 @@ def require_stayers(
 def require_probabilities(array: xr.DataArray, total: xr.DataArray, names: str) -> xr.DataArray:
     """Return `array`, refusing it where the probabilities of leaving a cell exceed 1."""
     return raise_unless(
-        array, total <= 1 + 1e-9, f"the probabilities in {names} sum to more than 1 {{at}}"
+        array, total <= 1 + SUM_ROUNDING, f"the probabilities in {names} sum to more than 1 {{at}}"
     )
+
+
+def _checked(S: xr.DataArray) -> xr.DataArray:
+    """Warn of survivorship outside [0, 1], and set to zero what is negative only by rounding."""
+    S = inspect_values(S.transpose(..., *MATRIX), _warn_if_invalid)
+    return S.where((S > 0) | (S < -SHARE_ROUNDING), 0.0).rename("survivorship")
 
 
 def _warn_if_invalid(S: Array, labels: Labels) -> None:
     faults = {
-        "is negative": S < -1e-12,
-        "sums to more than 1": (S.sum(-2, keepdims=True) > 1 + 1e-9) & (S > 0),
+        "is negative": S < -SHARE_ROUNDING,
+        "sums to more than 1": (S.sum(-2, keepdims=True) > 1 + SUM_ROUNDING) & (S > 0),
     }
     for fault, wrong in faults.items():
         if wrong.any():

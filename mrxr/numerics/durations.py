@@ -6,7 +6,12 @@ Axes: age first, then any. The last age group is open.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mrxr.methods import Method
 from mrxr.numerics.arrays import TINY, Array, divide
+
+#: Below this n × rate, two terms of a series are more exact than the formula, whose terms cancel.
+_SMALL_HAZARD = 1e-3
+_LARGEST_EXPONENT = 700  # exp overflows just above it
 
 
 def widths(age: NDArray[np.integer], ndim: int) -> Array:
@@ -17,9 +22,9 @@ def widths(age: NDArray[np.integer], ndim: int) -> Array:
 def constant_intensity(rate: Array, n: ArrayLike) -> Array:
     """Return the years lived in an interval by those who leave it at a constant intensity."""
     y = np.multiply(n, rate)
-    large = np.clip(y, 1e-3, None)
-    exact = 1 / large - 1 / np.expm1(np.minimum(large, 700))
-    return np.multiply(n, np.where(y < 1e-3, 0.5 - y / 12, exact))
+    large = np.clip(y, _SMALL_HAZARD, None)
+    exact = 1 / large - 1 / np.expm1(np.minimum(large, _LARGEST_EXPONENT))
+    return np.multiply(n, np.where(y < _SMALL_HAZARD, 0.5 - y / 12, exact))
 
 
 def feasible(duration: Array, rate: Array, n: Array) -> Array:
@@ -66,17 +71,17 @@ def _infants(m: Array, age: NDArray[np.integer]) -> list[tuple[Array, Array]]:
 
 
 def years_before_death(
-    rate: Array, age: NDArray[np.integer], male: ArrayLike, method: str
+    rate: Array, age: NDArray[np.integer], male: ArrayLike, method: Method
 ) -> Array:
     """Return the years lived in each group by those who die in it; 0 for the open group.
 
-    `male` is the share of males, and broadcasts against one age group.
+    `male` is the share of males, and broadcasts against one age group. `method` has a life table.
     """
     closed, n = rate[:-1], widths(age, rate.ndim)
     duration = np.zeros_like(rate)
-    if method == "exponential":
+    if method.has_constant_intensities:
         duration[:-1] = constant_intensity(closed, n)
-    elif method == "linear":
+    elif method.deaths_at_midpoint:
         duration[:-1] = feasible(n / 2, closed, n)
     else:
         fitted = greville(rate, age)

@@ -12,6 +12,8 @@ from mrxr.numerics.arrays import Array, diagonal
 
 #: The series in y converges up to (2π)², and quickly up to the second.
 _RADIUS, _LARGEST = 4 * math.pi**2, 8.0
+#: The terms left out are as small as the rounding of those that are summed, in either precision.
+_DOUBLE_ERROR, _SINGLE_ERROR = 1e-14, 1e-9
 
 
 def duration_matrix(M: Array, n: float, kind: type[np.floating] = np.float64) -> Array:
@@ -29,7 +31,7 @@ def duration_matrix(M: Array, n: float, kind: type[np.floating] = np.float64) ->
     halvings = math.ceil(math.log(max(norm / _LARGEST, 1), 4))
     if halvings and kind is not np.float64:
         return duration_matrix(M, n)
-    error = 1e-14 if kind is np.float64 else 1e-9
+    error = _DOUBLE_ERROR if kind is np.float64 else _SINGLE_ERROR
     Y = Y * 0.25**halvings if halvings else Y
     terms = math.log(error) / math.log(max(norm * 0.25**halvings / _RADIUS, error))
     rest, I = _polynomial(Y, math.ceil(terms)), np.eye(Y.shape[-1]) if halvings else 0

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.engine import fast
 from mrxr.engine.settings import Settings
 from mrxr.errors import InputError, require_choice, warn
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import METHODS
 from mrxr.projection import equations, request
 from mrxr.projection.axes import possible_results
 from mrxr.projection.constraining import Constraints, bind_constraints, factor_results

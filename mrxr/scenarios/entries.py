@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from mrxr import assumptions, constraints, indicators
 from mrxr.assumptions.any_input import with_input, years_of
-from mrxr.assumptions.births_and_deaths import births_per_woman, life_table_of
+from mrxr.assumptions.births_and_deaths import births_per_woman
 from mrxr.constraints.frame import Constraint
 from mrxr.errors import InputError, listing, warn
+from mrxr.methods import method_named
 from mrxr.scenarios.sections import (
     FORMS,
     LEVELS,
@@ -72,7 +73,7 @@ class AssumptionEntry:
                 level = level * births_per_woman(inputs) if relative else level
                 return assumptions.with_tfr(inputs, level, only=only)
             case "life_expectancy":
-                method = life_table_of(method)
+                method = method_named(method).life_table
                 if relative and "mortality" in inputs:
                     level = level * indicators.life_expectancy(inputs["mortality"], method=method)
                 return assumptions.with_life_expectancy(inputs, level, only=only, method=method)

@@ -22,7 +22,7 @@ from mrxr.schema.states import (
     with_birthplaces,
     with_structure_attrs,
 )
-from mrxr.schema.values import describe_bad_values, raise_unless, validate_values
+from mrxr.schema.values import are_valid, describe_bad_values, raise_unless, validate_values
 from mrxr.schema.variables import (
     ADJUSTING,
     DIMENSIONS,
@@ -35,6 +35,10 @@ from mrxr.schema.variables import (
 )
 
 SEXES = (("female", "male"), ("both",), ("female",))
+
+#: Parts may miss their whole by the rounding of single precision, shares by that of six decimals.
+_STOCKS_WITHIN, _SHARES_WITHIN = 1e-6, 1e-5
+_NOBODY = 1e-9  # persons; what rounding leaves in an empty cell
 
 
 def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
@@ -49,11 +53,11 @@ def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
     inputs = _keep_known_variables(inputs)
     raise_problems(_list_problems(inputs))
     structure = structure_of(inputs)
-    follows = {"origin": "region", "destination": "region"} | structure.reached
+    twins = structure.twins
     order = {}
-    for dim in {*IN_YEARS, "sex", *follows} & set(inputs.dims):
+    for dim in {*IN_YEARS, "sex", *twins} & set(inputs.dims):
         labels = inputs.indexes[dim]
-        wanted = inputs.indexes[follows[dim]] if dim in follows else labels.sort_values()
+        wanted = inputs.indexes[twins[dim]] if dim in twins else labels.sort_values()
         if not labels.equals(wanted):
             order[dim] = labels.get_indexer(wanted)
     inputs = inputs.isel(order) if order else inputs
@@ -74,11 +78,11 @@ def _check_sums(inputs: xr.Dataset, structure: Structure) -> Iterator[tuple[str,
     """Refuse parts that do not make up their whole; yield the variables that bear the checks."""
     if (name := "population_by_birthplace") in inputs:
         stocks, people = inputs[name], inputs["population"]
-        fits = abs(stocks.sum("birthplace") - people) <= 1e-6 * people + 1e-9
+        fits = abs(stocks.sum("birthplace") - people) <= _STOCKS_WITHIN * people + _NOBODY
         yield name, raise_unless(stocks, fits, f"{name} does not sum to population {{at}}")
     for to, state in structure.reached.items():
         if (name := f"{state}_at_birth") in inputs:
-            fits = abs(inputs[name].sum(to) - 1) <= 1e-5
+            fits = abs(inputs[name].sum(to) - 1) <= _SHARES_WITHIN
             yield (
                 name,
                 raise_unless(inputs[name], fits, f"{name} does not sum to 1 over {to} {{at}}"),
@@ -216,7 +220,7 @@ def _value_problems(inputs: xr.Dataset) -> Iterator[str]:
             yield f"{name} must hold numbers, not {variable.dtype}"
         elif variable.chunks is None and variable.size:
             values, signed = variable.values, name in NET_FLOWS
-            if not (values.max() < np.inf and values.min() >= (-1e300 if signed else 0)):
+            if not are_valid(values, signed=signed):  # only then are the labels needed
                 yield from describe_bad_values(
                     str(name), values, labels_of(inputs[name]), signed=signed
                 )

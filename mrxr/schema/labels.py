@@ -6,7 +6,7 @@ Text and dates pass unchanged, since most functions only match labels; those tha
 label ask for it through `numeric_labels`. Labels that differ are an error, never a silent join.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from math import prod
 from numbers import Integral
 from typing import TypeVar
@@ -322,3 +322,19 @@ def shares_of(
     if otherwise:
         instead = shares_of(otherwise[0].broadcast_like(weights), over, *otherwise[1:])
     return ratio(weights, whole).where(whole != 0, instead)
+
+
+def weighted_means(
+    values: xr.DataArray, weights: xr.DataArray, sum_groups: Callable[[xr.DataArray], xr.DataArray]
+) -> xr.DataArray:
+    """Average within the groups of labels that `sum_groups` joins, such as wider age groups.
+
+    As in `shares_of`, the members of a group with no weight at all count equally: a group that
+    holds nobody still needs a rate.
+    """
+    whole = sum_groups(weights)
+    means = ratio(sum_groups(values * weights), whole)
+    if whole.chunks is None and not (whole == 0).any():
+        return means
+    alike = xr.ones_like(weights)
+    return means.where(whole != 0, sum_groups(values * alike) / sum_groups(alike))

@@ -21,6 +21,7 @@ from mrxr.schema.variables import (
     INPUTS,
     NET_FLOWS,
     OUTSIDE,
+    PAIR,
     PERSONS,
     RATE,
     RESULTS,
@@ -72,6 +73,11 @@ class Structure:
     def reached(self) -> dict[str, str]:
         """The dimensions of the state reached, such as `to_education`, each with its state."""
         return {f"to_{state}": state for state in self.states if state != "birthplace"}
+
+    @property
+    def twins(self) -> dict[str, str]:
+        """The dimensions that have the labels of another, each with that other."""
+        return dict.fromkeys(PAIR, "region") | self.reached
 
     @cached_property
     def inputs(self) -> dict[str, Variable]:

@@ -14,14 +14,19 @@ from mrxr.schema.labels import Labels, aligned, labels_of, locate
 from mrxr.schema.plausibility import USUAL_RATES, describe_wrong_units
 
 
+def are_valid(values: np.ndarray, *, signed: bool = False) -> bool:
+    """Tell whether all values are finite and, unless `signed`, none is negative."""
+    if values.size == 0:
+        return True
+    lowest, highest = values.min(), values.max()
+    return bool(np.isfinite([lowest, highest]).all() and (signed or lowest >= 0))
+
+
 def describe_bad_values(
     name: str, values: np.ndarray, labels: Labels, *, signed: bool = False
 ) -> list[str]:
     """Describe the missing, infinite and negative values."""
-    if values.size == 0:
-        return []
-    lowest, highest = values.min(), values.max()
-    if np.isfinite([lowest, highest]).all() and (signed or lowest >= 0):
+    if are_valid(values, signed=signed):
         return []
     kinds = {"missing (NaN)": np.isnan(values), "infinite": np.isinf(values)}
     if not signed:

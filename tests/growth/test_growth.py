@@ -3,7 +3,7 @@ import pytest
 
 import mrxr
 from mrxr import InputError, ModelWarning, growth, lifetable
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import METHODS
 from tests.support import assert_same, random_system, shuffled, with_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore:extreme")
@@ -16,7 +16,7 @@ def constant(periods, **options):
     return inputs.assign_coords(period=2000 + 5 * np.arange(periods))
 
 
-@pytest.mark.parametrize("method", METHODS[:5])
+@pytest.mark.parametrize("method", list(METHODS)[:5])
 @pytest.mark.parametrize("sexes", [("female", "male"), ("both",)])
 def test_powers_of_the_matrix_equal_the_projection(method, sexes):
     inputs = constant(4, sexes=sexes)

@@ -4,7 +4,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import METHODS
 from tests.support import assert_same, assert_sound, by_age, random_system, shuffled, with_rates
 
 
@@ -86,7 +86,7 @@ def test_a_single_region_is_a_closed_projection(small):
 
 
 @pytest.mark.filterwarnings("ignore:mortality .* too high", "ignore:extreme")
-@pytest.mark.parametrize("method", METHODS[:5])
+@pytest.mark.parametrize("method", list(METHODS)[:5])
 @pytest.mark.parametrize("given_rates", [False, True])
 @pytest.mark.parametrize(
     "change",
@@ -107,7 +107,7 @@ def test_awkward_rates_and_counts_give_sound_results(change, method, given_rates
 
 
 @pytest.mark.parametrize("measure", ["migrants", "moves"])
-@pytest.mark.parametrize("method", METHODS[:4])
+@pytest.mark.parametrize("method", list(METHODS)[:4])
 @pytest.mark.parametrize("regions", [3, 42])
 def test_nobody_is_created_or_lost_without_births_and_deaths(method, measure, regions):
     inputs = random_system(1, regions).assign(mortality=0.0, fertility=0.0)
@@ -118,7 +118,7 @@ def test_nobody_is_created_or_lost_without_births_and_deaths(method, measure, re
 
 
 @pytest.mark.parametrize("measure", ["migrants", "moves"])
-@pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.parametrize("method", list(METHODS)[:3])
 @pytest.mark.parametrize("regions", [3, 42])
 def test_rates_that_collapse_in_the_open_group_are_tempered_and_reported(regions, method, measure):
     inputs = random_system(1, regions)
@@ -149,7 +149,8 @@ def test_methods_converge_as_the_step_shrinks():
         inputs = mrxr.datasets.synthetic(3, seed=1, periods=20 // step, step=step, open_age=80)
         inputs = mrxr.assumptions.with_gmr(inputs, 1.0)
         ends = [
-            mrxr.project(inputs, method=m).population[-1].sum(["sex", "age"]) for m in METHODS[:5]
+            mrxr.project(inputs, method=m).population[-1].sum(["sex", "age"])
+            for m in list(METHODS)[:5]
         ]
         return (np.ptp(ends, axis=0) / ends[0]).max()
 

@@ -10,7 +10,7 @@ import mrxr
 from benchmarks import dense
 from mrxr import lifetable
 from mrxr.engine import detours, system
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import METHODS
 from tests.support import assert_same, assert_sound, random_system, shuffled, with_rates
 
 seeds = st.integers(0, 10_000)
@@ -81,7 +81,7 @@ def labelled_step(inputs, method):
     return end, births, lifetable.deaths(entering, S), lifetable.migrants(entering, S)
 
 
-@given(seeds, st.integers(1, 4), sexes, st.sampled_from(METHODS), st.booleans())
+@given(seeds, st.integers(1, 4), sexes, st.sampled_from(list(METHODS)), st.booleans())
 def test_given_rates_equal_the_labelled_equations(seed, regions, sexes, method, young_mothers):
     inputs = with_rates(random_system(seed, regions, sexes, periods=1), seed)
     inputs["fertility"] = inputs.fertility + 0.05 * young_mothers
@@ -108,7 +108,7 @@ def test_labelled_survivorship_equals_the_dense_loop(seed, method):
 
 
 @pytest.mark.parametrize("regions", [3, 42])
-@pytest.mark.parametrize("method", METHODS[:5])
+@pytest.mark.parametrize("method", list(METHODS)[:5])
 def test_calibrated_run_is_the_run_of_its_own_survivorship(method, regions):
     inputs = random_system(3, regions)
     result = mrxr.project(inputs, method=method, tolerance=1e-10)

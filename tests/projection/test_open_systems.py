@@ -3,7 +3,7 @@ import pytest
 
 import mrxr
 from mrxr import InputError, ModelWarning, assumptions, estimate, growth, lifetable, migration
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import METHODS
 from tests.support import assert_same, assert_sound, by_region, entering, random_system, with_rates
 
 CELLS = ["sex", "age", "region"]
@@ -19,7 +19,7 @@ def opened(inputs, model):
     return inputs.assign({name: ("region", values) for name, values in MODELS[model].items()})
 
 
-@pytest.mark.parametrize("method", METHODS[:5])
+@pytest.mark.parametrize("method", list(METHODS)[:5])
 @pytest.mark.parametrize("model", MODELS)
 def test_accounts_close_and_totals_are_as_given(model, method):
     inputs = opened(random_system(2), model)
@@ -33,7 +33,7 @@ def test_accounts_close_and_totals_are_as_given(model, method):
         for name, values in given.items()
     )
     # The two cohort methods count the newborn's person-years in another way.
-    within = 0.03 if method in METHODS[3:] and model != "C" else 1e-6
+    within = 0.03 if method in list(METHODS)[3:] and model != "C" else 1e-6
     expected = np.broadcast_to(expected, (2, 3))
     np.testing.assert_allclose(
         result.net_external.sum(["sex", "age"]), expected, within, 900 * within

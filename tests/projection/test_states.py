@@ -6,7 +6,7 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError, ModelWarning
-from mrxr.lifetable.survival import METHODS
+from mrxr.methods import METHODS
 from mrxr.projection.scenarios import NAMES
 from tests.projection.systems import STATES, divided, noise, spread_over
 from tests.support import (
