@@ -11,9 +11,9 @@ from mrxr.indicators import person_years
 from mrxr.indicators.results import starts_and_ends
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import Method, method_named
-from mrxr.migration.groups import flows_by_state
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
+from mrxr.projection.preparing import flows_by_state
 from mrxr.schema import labels
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import plain_labels, with_plain_labels

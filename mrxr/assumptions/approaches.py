@@ -11,9 +11,10 @@ from mrxr.assumptions.changing import replace_variables
 from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.projection import project
-from mrxr.projection.api import arguments_of_project
 from mrxr.projection.constraining import Constraints
-from mrxr.projection.request import Scenarios, SumOver
+from mrxr.projection.projecting import arguments_of_project
+from mrxr.projection.request import SumOver
+from mrxr.projection.scenarios import Scenarios
 from mrxr.schema.counts import warn_of_repeated_totals
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import plain_labels, ratio, require_dims

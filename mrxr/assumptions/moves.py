@@ -21,11 +21,12 @@ from mrxr.methods import METHODS
 from mrxr.migration import (
     gross_migraproduction,
 )
-from mrxr.migration.groups import pooled_dims, schedule_of_flows
 from mrxr.projection import project
-from mrxr.projection.api import arguments_of_project
 from mrxr.projection.constraining import Constraints
-from mrxr.projection.request import Scenarios, SumOver
+from mrxr.projection.preparing import pooled_dims, schedule_of_flows
+from mrxr.projection.projecting import arguments_of_project
+from mrxr.projection.request import SumOver
+from mrxr.projection.scenarios import Scenarios
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,

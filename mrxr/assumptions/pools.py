@@ -7,8 +7,8 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.lifetable.step import cohorts
 from mrxr.methods import METHODS
 from mrxr.migration import proportional_fit
-from mrxr.migration.groups import flows_by_state
 from mrxr.migration.rates import per_exposure
+from mrxr.projection.preparing import flows_by_state
 from mrxr.schema.counts import require_parts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (

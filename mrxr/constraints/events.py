@@ -7,7 +7,7 @@ import xarray as xr
 
 from mrxr.constraints.frame import Constraint, Frame
 from mrxr.constraints.grouping import Grouper, Selection, validate_target
-from mrxr.engine import conditions
+from mrxr.engine.constraints import conditions
 from mrxr.errors import InputError, require_choice
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from mrxr.engine.conditions import Condition
+from mrxr.engine.constraints.conditions import Condition
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.numerics.arrays import Array
 from mrxr.schema.states import Structure

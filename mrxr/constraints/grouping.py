@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.constraints.frame import Frame
-from mrxr.engine.conditions import Groups
+from mrxr.engine.constraints.conditions import Groups
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import (

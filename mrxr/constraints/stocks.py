@@ -14,7 +14,7 @@ from mrxr.constraints.grouping import (
     align_with_runs,
     validate_target,
 )
-from mrxr.engine import conditions
+from mrxr.engine.constraints import conditions
 from mrxr.errors import InputError, require_choice
 from mrxr.indicators.headship import Headship, Institutional, households_per_person
 from mrxr.schema.labels import age_segment, age_width

@@ -9,7 +9,7 @@ Axes: (birthplace, *cells). In an open system the last birthplace is the outside
 import numpy as np
 
 from mrxr.engine.cells import by_age_reached
-from mrxr.engine.layout import Layout
+from mrxr.engine.step.layout import Layout
 from mrxr.numerics.arrays import Array, divide
 
 

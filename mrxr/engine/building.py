@@ -10,12 +10,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mrxr.engine.cells import by_age_reached, is_same_view
-from mrxr.engine.exits import REGION, Exit, Route, given_exit
-from mrxr.engine.external import COUNTS, RATES, Exchange
-from mrxr.engine.plans import AgePeriodPlan, plans, transition_plan
-from mrxr.engine.scaling import scale_births, scale_exits, scaled_plan
 from mrxr.engine.settings import Settings
-from mrxr.engine.step import BirthShares, Step, mothers_at_start
+from mrxr.engine.step.births import BirthShares, mothers_at_start, scale_births
+from mrxr.engine.step.contract import Step
+from mrxr.engine.step.exits import REGION, Exit, Route, given_exit, scale_exits
+from mrxr.engine.step.external import COUNTS, RATES, Exchange
+from mrxr.engine.step.plans import AgePeriodPlan, plans, scaled_plan, transition_plan
 from mrxr.numerics.arrays import Array, Shape, divide
 
 _EXTERNAL_FACTORS = {

@@ -8,15 +8,15 @@ import numpy as np
 
 from mrxr.engine.building import StepBuilder
 from mrxr.engine.cells import by_age_reached
-from mrxr.engine.exits import total_rates
-from mrxr.engine.external import External, net_migrants
-from mrxr.engine.migrants import MigrantsSearch
-from mrxr.engine.plans import AgePeriodPlan, TransitionPlan
 from mrxr.engine.record import without_rounding
-from mrxr.engine.search import MovesSearch
 from mrxr.engine.settings import Settings
-from mrxr.engine.step import Outcome, Step
-from mrxr.engine.targets import Targets
+from mrxr.engine.step.contract import Outcome, Step
+from mrxr.engine.step.exits import total_rates
+from mrxr.engine.step.external import External, net_migrants
+from mrxr.engine.step.plans import AgePeriodPlan, TransitionPlan
+from mrxr.engine.targets.migrants import MigrantsSearch
+from mrxr.engine.targets.moves import MovesSearch
+from mrxr.engine.targets.rules import Targets
 from mrxr.errors import ConvergenceError, InputError
 from mrxr.numerics.arrays import Array, divide, share_out, sum_to
 

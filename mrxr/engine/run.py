@@ -10,15 +10,15 @@ import numpy as np
 
 from mrxr.engine.birthplaces import Stocks
 from mrxr.engine.building import StepBuilder, build_plans
-from mrxr.engine.exits import Exit
-from mrxr.engine.factors import FactorSearch
-from mrxr.engine.layout import Layout
+from mrxr.engine.constraints.scaling import with_factors
+from mrxr.engine.constraints.search import FactorSearch
 from mrxr.engine.period import Period, PeriodSolver, Start
-from mrxr.engine.plans import AgePeriodPlan
 from mrxr.engine.record import Record
-from mrxr.engine.scaling import with_factors
 from mrxr.engine.settings import Settings
-from mrxr.engine.targets import TargetRule, Targets
+from mrxr.engine.step.exits import Exit
+from mrxr.engine.step.layout import Layout
+from mrxr.engine.step.plans import AgePeriodPlan
+from mrxr.engine.targets.rules import TargetRule, Targets
 from mrxr.errors import ConvergenceError
 from mrxr.numerics.arrays import Array, Shape
 

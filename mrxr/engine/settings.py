@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mrxr.engine.conditions import Condition
-from mrxr.engine.step import Engine
+from mrxr.engine.constraints.conditions import Condition
+from mrxr.engine.step.contract import Engine
 from mrxr.numerics.arrays import Array, Shape
 
 

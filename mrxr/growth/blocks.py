@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from mrxr import lifetable
-from mrxr.engine.step import FERTILITY_BY_COHORT
+from mrxr.engine.step.births import FERTILITY_BY_COHORT
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.cells import NumberedCells, cells_of
 from mrxr.lifetable.matrices import MATRIX, matmul

@@ -13,8 +13,9 @@ from mrxr.growth.blocks import GrowthBlocks, blocks_of_period, build_blocks, by_
 from mrxr.growth.cells import cells_of
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.methods import LIFE_TABLE_METHODS
-from mrxr.projection.api import arguments_of_project
-from mrxr.projection.request import Scenarios, SumOver
+from mrxr.projection.projecting import arguments_of_project
+from mrxr.projection.request import SumOver
+from mrxr.projection.scenarios import Scenarios
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import identity, without_metadata
 from mrxr.schema.limits import require_memory

@@ -13,8 +13,9 @@ from mrxr.growth.cells import NumberedCells
 from mrxr.growth.renewal import Renewal, radius
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.numerics.arrays import Array
-from mrxr.projection.api import arguments_of_project
-from mrxr.projection.request import Scenarios, SumOver
+from mrxr.projection.projecting import arguments_of_project
+from mrxr.projection.request import SumOver
+from mrxr.projection.scenarios import Scenarios
 from mrxr.schema.labels import age_width, ratio
 from mrxr.schema.variables import PERSONS, RATE
 

@@ -1,5 +1,5 @@
 """The projection: its period loop, calibration to target flows, events and open systems."""
 
-from mrxr.projection.api import project
+from mrxr.projection.projecting import project
 
 __all__ = ["project"]

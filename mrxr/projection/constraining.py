@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from mrxr.constraints.frame import Constraint, Frame
-from mrxr.engine.conditions import Condition, Stock
+from mrxr.engine.constraints.conditions import Condition, Stock
 from mrxr.errors import InputError
-from mrxr.projection.axes import Axes, axes_of, possible_results
+from mrxr.projection.axes import Axes, axes_of
+from mrxr.projection.results import possible_results
 from mrxr.schema.variables import Variable
 
 Constraints = Constraint | Sequence[Constraint] | None

@@ -11,11 +11,12 @@ import numpy as np
 import xarray as xr
 
 from mrxr import lifetable
-from mrxr.engine.booking import book_migrants, ledgers
-from mrxr.engine.exits import Rate
-from mrxr.engine.scaling import alternate_cohorts
-from mrxr.engine.settling import is_settled, measure_change, no_fixed_point
-from mrxr.engine.step import FERTILITY_BY_COHORT, Events, Outcome, Step
+from mrxr.engine.solve.iterate import is_settled, measure_change, no_fixed_point
+from mrxr.engine.step.births import FERTILITY_BY_COHORT
+from mrxr.engine.step.booking import book_migrants, ledgers
+from mrxr.engine.step.contract import Events, Outcome, Step
+from mrxr.engine.step.exits import Rate
+from mrxr.engine.step.plans import alternate_cohorts
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import Labelled, identity, total_in
 from mrxr.schema.values import already_checked

@@ -10,9 +10,9 @@ from mrxr.lifetable.durations import male_share, warn_beyond_linear
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.survival import require_probabilities, require_stayers
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.migration.groups import flows_by_state
 from mrxr.projection.axes import Axes
-from mrxr.schema.labels import age_segment, age_width, by_region, ratio
+from mrxr.schema.labels import age_segment, age_width, at_origin, by_region, ratio
+from mrxr.schema.states import TARGET_INPUTS, structure_of
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import PAIR, SEX_RATIO
 
@@ -134,3 +134,31 @@ def _special_at_both_ends(inputs: xr.Dataset, axes: Axes) -> dict[str, xr.DataAr
         start, fits, "special_population is part of population, but exceeds it {at}"
     )
     return {"special_population at start": start, "special_population": end}
+
+
+def pooled_dims(inputs: xr.Dataset) -> list[str]:
+    """Return those of sex, age and the states over which the flows are totals."""
+    within = ("sex", "age", *structure_of(inputs).states)
+    return [dim for dim in within if dim not in inputs["flows"].dims]
+
+
+def schedule_of_flows(inputs: xr.Dataset) -> xr.DataArray:
+    """Return the weight with which each cell of an origin takes part in the flows."""
+    schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"]))
+    undivided = {structure_of(inputs).stream} & {*schedule.dims} - {*inputs["flows"].dims}
+    is_by_age = "age" in inputs["flows"].dims  # the schedule then excludes no age
+    return schedule.sum(undivided) + 1e-30 * is_by_age
+
+
+def flows_by_state(inputs: xr.Dataset) -> xr.DataArray:
+    """Share the flows among the states that their factors or weights tell apart.
+
+    The shares are those of schedule × base population (Buettner and Muenz 2018a, C.54).
+    """
+    pooled = pooled_dims(inputs)
+    told_apart = {dim for name in TARGET_INPUTS if name in inputs for dim in inputs[name].dims}
+    if not (states := [dim for dim in pooled if dim in told_apart]):
+        return inputs["flows"]
+    at_risk = schedule_of_flows(inputs) * at_origin(inputs["population"]) + 1e-60
+    at_risk = at_risk.sum([dim for dim in pooled if dim not in states])
+    return inputs["flows"] * at_risk / at_risk.sum(states)

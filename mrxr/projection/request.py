@@ -1,20 +1,17 @@
 """Checking what `project` is asked for."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from math import prod
-from typing import Any
 
 import xarray as xr
 
-from mrxr.errors import InputError, listing, require_choice
+from mrxr.errors import InputError, require_choice
 from mrxr.projection.axes import Axes
 from mrxr.projection.runs import run_chunks
-from mrxr.projection.scenarios import Scenario, name_of, require_scenario
 from mrxr.schema.limits import require_memory
 from mrxr.schema.states import Structure
 from mrxr.schema.variables import PAIR, Variable, is_factor
 
-Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
 SumOver = str | Collection[str] | Mapping[str, str | Collection[str]]
 
 
@@ -23,43 +20,6 @@ def as_list(names: str | Collection[str]) -> list[str]:
     if not isinstance(names, Collection):
         raise InputError(f"keep and sum_over take names or lists of names, not {names!r}")
     return [names] if isinstance(names, str) else list(names)
-
-
-def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scenario | None]:
-    """Return the scenarios by label, in the order of the inputs' own labels if they have any."""
-    if scenario is None:
-        rates = "emigration_rate" in inputs or "survivorship" in inputs
-        return {"hmean": "hmean"} if "flows" in inputs else {"given" if rates else "closed": None}
-    given: Any = scenario if adds_dimension(scenario) else [scenario]
-    pairs = list(given.items()) if isinstance(given, Mapping) else [(name_of(s), s) for s in given]
-    chosen: dict[str, Scenario | None] = dict(pairs)
-    if not pairs or len(chosen) < len(pairs):
-        raise InputError(
-            f"scenarios need one distinct name each, not [{listing(name for name, _ in pairs)}]; "
-            "a dict can name them"
-        )
-    for _, one in pairs:
-        require_scenario(one, inputs)
-    if "scenario" not in inputs.dims or not adds_dimension(scenario):
-        return chosen
-    if set(labels := inputs["scenario"].values.tolist()) != set(chosen):
-        raise InputError(f"the inputs have the scenarios {listing(labels)}, not {listing(chosen)}")
-    return {label: chosen[label] for label in labels}
-
-
-def idle_scenario_warnings(
-    scenarios: Mapping[str, Scenario | None], inputs: xr.Dataset
-) -> list[str]:
-    """Say if scenarios were asked for that have no flows to act on."""
-    names = [name for name, one in scenarios.items() if one not in (None, "mzero")]
-    if "flows" in inputs or not names:
-        return []
-    return [f"the inputs have no 'flows', so regions exchange nobody under {listing(names)}"]
-
-
-def adds_dimension(scenario: Scenarios) -> bool:
-    """Tell a collection of scenarios from a single one."""
-    return isinstance(scenario, Collection) and not isinstance(scenario, str)
 
 
 def chosen_outputs(

@@ -14,8 +14,8 @@ from mrxr.engine.run import Run
 from mrxr.engine.settings import Settings
 from mrxr.errors import ModelWarning
 from mrxr.numerics.arrays import Array
-from mrxr.projection.alerts import Alerts
 from mrxr.projection.axes import Axes
+from mrxr.projection.results import Alerts
 from mrxr.projection.scenarios import Scenario, name_of, rule_of
 from mrxr.projection.threads import one_blas_thread
 

@@ -4,14 +4,15 @@ Arrays are the engine's: by group and origin, and then by destination.
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mrxr.engine import targets
-from mrxr.engine.targets import Situation
+from mrxr.engine.targets import rules as targets
+from mrxr.engine.targets.rules import Situation
 from mrxr.errors import InputError, listing, raise_problems, require_choice
 from mrxr.migration import transfer
 from mrxr.numerics.arrays import Array, diagonal, divide
@@ -168,3 +169,43 @@ def _parameters(function: Callable[..., object]) -> set[str]:
         return set(inspect.signature(function).parameters)
     except ValueError:  # NumPy's ufuncs may have no signature
         return set()
+
+
+Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
+
+
+def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scenario | None]:
+    """Return the scenarios by label, in the order of the inputs' own labels if they have any."""
+    if scenario is None:
+        rates = "emigration_rate" in inputs or "survivorship" in inputs
+        return {"hmean": "hmean"} if "flows" in inputs else {"given" if rates else "closed": None}
+    given: Any = scenario if adds_dimension(scenario) else [scenario]
+    pairs = list(given.items()) if isinstance(given, Mapping) else [(name_of(s), s) for s in given]
+    chosen: dict[str, Scenario | None] = dict(pairs)
+    if not pairs or len(chosen) < len(pairs):
+        raise InputError(
+            f"scenarios need one distinct name each, not [{listing(name for name, _ in pairs)}]; "
+            "a dict can name them"
+        )
+    for _, one in pairs:
+        require_scenario(one, inputs)
+    if "scenario" not in inputs.dims or not adds_dimension(scenario):
+        return chosen
+    if set(labels := inputs["scenario"].values.tolist()) != set(chosen):
+        raise InputError(f"the inputs have the scenarios {listing(labels)}, not {listing(chosen)}")
+    return {label: chosen[label] for label in labels}
+
+
+def adds_dimension(scenario: Scenarios) -> bool:
+    """Tell a collection of scenarios from a single one."""
+    return isinstance(scenario, Collection) and not isinstance(scenario, str)
+
+
+def idle_scenario_warnings(
+    scenarios: Mapping[str, Scenario | None], inputs: xr.Dataset
+) -> list[str]:
+    """Say if scenarios were asked for that have no flows to act on."""
+    names = [name for name, one in scenarios.items() if one not in (None, "mzero")]
+    if "flows" in inputs or not names:
+        return []
+    return [f"the inputs have no 'flows', so regions exchange nobody under {listing(names)}"]

@@ -7,14 +7,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine import fast
 from mrxr.engine.settings import Settings
+from mrxr.engine.solve import engines as fast
 from mrxr.errors import InputError, require_choice, warn
 from mrxr.projection import request
-from mrxr.projection.axes import axes_of, possible_results
-from mrxr.projection.labelling import label_results
+from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare, settings_of_labels
+from mrxr.projection.results import label_results, possible_results
 from mrxr.projection.runs import project_chunks
+from mrxr.projection.scenarios import (
+    Scenarios,
+    adds_dimension,
+    chosen_scenarios,
+    idle_scenario_warnings,
+)
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
@@ -31,7 +37,7 @@ WithHistories = tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]
 @overload
 def simulate(
     inputs: xr.Dataset,
-    scenario: request.Scenarios = ...,
+    scenario: Scenarios = ...,
     *,
     seed: int = ...,
     replicates: int | Iterable[int] | None = ...,
@@ -53,7 +59,7 @@ def simulate(
 @overload
 def simulate(
     inputs: xr.Dataset,
-    scenario: request.Scenarios = ...,
+    scenario: Scenarios = ...,
     *,
     seed: int = ...,
     replicates: int | Iterable[int] | None = ...,
@@ -75,7 +81,7 @@ def simulate(
 @overload
 def simulate(
     inputs: xr.Dataset,
-    scenario: request.Scenarios = ...,
+    scenario: Scenarios = ...,
     *,
     seed: int = ...,
     replicates: int | Iterable[int] | None = ...,
@@ -96,7 +102,7 @@ def simulate(
 ) -> xr.Dataset | WithHistories: ...
 def simulate(
     inputs: xr.Dataset,
-    scenario: request.Scenarios = None,
+    scenario: Scenarios = None,
     *,
     seed: int = 0,
     replicates: int | Iterable[int] | None = None,
@@ -187,7 +193,7 @@ def simulate(
     if "special_population" in given:
         raise InputError("simulated persons all age; take special_population out of the inputs")
     inputs = preparing.sort_labels(given)
-    scenarios = request.chosen_scenarios(scenario, inputs)
+    scenarios = chosen_scenarios(scenario, inputs)
     axes, people, doubts = axes_of(inputs), None, []
     labels, structure = axes.labels, axes.structure
     stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
@@ -197,7 +203,7 @@ def simulate(
         inputs = inputs.drop_vars("population_by_birthplace", errors="ignore")
         original = inputs = inputs.assign(population=population)
     doubts += plausibility_warnings(original, METHOD)
-    doubts += request.idle_scenario_warnings(scenarios, inputs)
+    doubts += idle_scenario_warnings(scenarios, inputs)
     if replicates is None and "draw" in drawn and not has_draws(inputs):
         replicates = drawn["draw"]  # draws that differ by chance alone
     if replicates is not None:
@@ -219,7 +225,7 @@ def simulate(
         outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
     )
     variables = prepare(inputs, axes, METHOD)
-    is_list = request.adds_dimension(scenario)
+    is_list = adds_dimension(scenario)
     run_dims = {"scenario": list(scenarios)} if is_list else {}
     for dim in (str(d) for variable in variables.values() for d in variable.dims):
         run_dims |= {} if dim in labels else {dim: inputs[dim].values.tolist()}

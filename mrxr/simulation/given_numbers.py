@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.exits import Route
+from mrxr.engine.step.exits import Route
 from mrxr.numerics.arrays import Array, divide, sum_to
 from mrxr.simulation.chance import round_at_random
 from mrxr.simulation.people import Cells, EventGroup, People, Register, select_people

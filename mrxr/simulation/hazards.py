@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mrxr.engine.cells import older
-from mrxr.engine.exits import Exit, Route
-from mrxr.engine.step import Step
+from mrxr.engine.step.contract import Step
+from mrxr.engine.step.exits import Exit, Route
 from mrxr.numerics.arrays import Array, divide
 from mrxr.simulation.people import NONE
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.exits import REGION, Route
-from mrxr.engine.step import BirthShares
+from mrxr.engine.step.births import BirthShares
+from mrxr.engine.step.exits import REGION, Route
 from mrxr.numerics.arrays import Array, divide
 from mrxr.simulation.chance import draw_columns
 from mrxr.simulation.hazards import Hazard

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from mrxr.engine.exits import REGION, Route
+from mrxr.engine.step.exits import REGION, Route
 from mrxr.numerics.arrays import Array, Shape
 from mrxr.schema.limits import require_memory
 from mrxr.simulation.chance import draw_columns, draw_within

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.external import RATES
+from mrxr.engine.step.external import RATES
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.axes import Axes
 from mrxr.schema.inputs import validate_inputs

@@ -11,11 +11,11 @@ from numpy.random import Generator
 
 from mrxr.engine.building import StepBuilder, build_plans
 from mrxr.engine.cells import by_age_reached
-from mrxr.engine.exits import Exit, Route
-from mrxr.engine.external import net_migrants, spread
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
-from mrxr.engine.step import Step
+from mrxr.engine.step.contract import Step
+from mrxr.engine.step.exits import Exit, Route
+from mrxr.engine.step.external import net_migrants, spread
 from mrxr.numerics.arrays import Array, share_out, sum_to
 from mrxr.simulation import given_numbers
 from mrxr.simulation.chance import draw_within, round_at_random

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.engine.external import COUNTS
+from mrxr.engine.step.external import COUNTS
 from mrxr.errors import InputError, listing
 from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes

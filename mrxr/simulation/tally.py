@@ -6,9 +6,9 @@ from math import prod
 
 import numpy as np
 
-from mrxr.engine.exits import REGION
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
+from mrxr.engine.step.exits import REGION
 from mrxr.numerics.arrays import Array
 from mrxr.simulation.people import AGE, Cells, EventGroup, People
 

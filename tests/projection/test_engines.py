@@ -4,7 +4,7 @@ import pytest
 
 import mrxr
 from mrxr import ModelWarning, lifetable
-from mrxr.engine import system, transitions
+from mrxr.engine.solve import direct, series
 from tests.projection.systems import any_system, divided
 from tests.support import assert_same, assert_sound, by_age, random_system, shuffled, with_rates
 
@@ -63,11 +63,11 @@ def test_they_agree_on_given_survivorship_with_changes_of_state():
     assert_engines_agree(divided(inputs, "education"))
 
 
-@pytest.mark.parametrize("terms", [2, system.MOST_TERMS])
+@pytest.mark.parametrize("terms", [2, series.MOST_TERMS])
 @pytest.mark.parametrize("states", [[], ["education", "nationality"]])
 def test_the_series_and_its_fallback_equal_the_equations(monkeypatch, states, terms):
-    monkeypatch.setattr(system, "FEW_CELLS", 0)
-    monkeypatch.setattr(system, "MOST_TERMS", terms)
+    monkeypatch.setattr(series, "FEW_CELLS", 0)
+    monkeypatch.setattr(series, "MOST_TERMS", terms)
     inputs = with_rates(random_system(4, periods=1))
     for state in states:
         inputs = divided(inputs, state)
@@ -75,7 +75,7 @@ def test_the_series_and_its_fallback_equal_the_equations(monkeypatch, states, te
 
 
 def test_migrants_by_products_in_single_precision_are_right_to_a_thousandth_of_a_person():
-    inputs = with_rates(random_system(5, transitions.MANY_CELLS, ["both"], ages=3, periods=1))
+    inputs = with_rates(random_system(5, direct.MANY_CELLS, ["both"], ages=3, periods=1))
     # Most go next door, so that many come back.
     is_next = abs(inputs.origin.str[1:].astype(int) - inputs.destination.str[1:].astype(int)) == 1
     inputs["emigration_rate"] = inputs.emigration_rate + 0.01 * is_next

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import mrxr
 from benchmarks import dense
 from mrxr import lifetable
-from mrxr.engine import detours, system
+from mrxr.engine.solve import series
+from mrxr.engine.targets import repeat_moves
 from mrxr.methods import METHODS
 from tests.support import assert_same, assert_sound, random_system, shuffled, with_rates
 
@@ -30,7 +31,7 @@ def assert_equals_dense(inputs, seed, scenario, rtol=1e-8, **options):
 
 @given(
     seeds,
-    st.integers(2, 6) | st.just(system.FEW_CELLS + 1),
+    st.integers(2, 6) | st.just(series.FEW_CELLS + 1),
     sexes,
     st.sampled_from(sorted(dense.TRANSFERS)),
     st.sampled_from(["mdt", "linear"]),
@@ -45,18 +46,18 @@ def test_fast_engine_equals_dense_loop_in_any_order(
 
 @pytest.mark.parametrize("measure", ["migrants", "moves"])
 def test_direct_solves_that_replace_slow_series(monkeypatch, measure):
-    monkeypatch.setattr(system, "STRONG_COUPLING", 0.1)
-    monkeypatch.setattr(detours, "MOST_VECTOR_TERMS", 2)
-    monkeypatch.setattr(detours, "MOST_MATRIX_TERMS", 2)
+    monkeypatch.setattr(series, "STRONG_COUPLING", 0.1)
+    monkeypatch.setattr(repeat_moves, "MOST_VECTOR_TERMS", 2)
+    monkeypatch.setattr(repeat_moves, "MOST_MATRIX_TERMS", 2)
     assert_equals_dense(random_system(1, 45, mobility=0.4), 1, "hmean", measure=measure)
 
 
 def test_strong_coupling_falls_back_to_a_direct_solve(monkeypatch):
     inputs = random_system(2, 45)
     inputs.flows.loc["r00", "r01"] = inputs.flows.loc["r01", "r00"] = 10_000
-    solved, passing = [], detours.DetourSeries._passing
+    solved, passing = [], repeat_moves.DetourSeries._passing
     monkeypatch.setattr(
-        detours.DetourSeries, "_passing", lambda *given: solved.append(1) or passing(*given)
+        repeat_moves.DetourSeries, "_passing", lambda *given: solved.append(1) or passing(*given)
     )
     assert_equals_dense(inputs, 2, "cemr", measure="migrants")
     assert solved

@@ -1,12 +1,13 @@
 """The default engine, which applies A without forming or inverting it wherever it can."""
 
-from mrxr.engine.booking import book_migrants, book_moves
 from mrxr.engine.cells import add_up
-from mrxr.engine.exits import total_rates
-from mrxr.engine.intensities import ExponentialSystem
-from mrxr.engine.settling import Estimate, is_settled, no_fixed_point
-from mrxr.engine.step import Events, Outcome, Step
-from mrxr.engine.system import Equations, System
+from mrxr.engine.solve.direct import Equations
+from mrxr.engine.solve.exponential import ExponentialSystem
+from mrxr.engine.solve.iterate import Estimate, is_settled, no_fixed_point
+from mrxr.engine.solve.series import System
+from mrxr.engine.step.booking import book_migrants, book_moves
+from mrxr.engine.step.contract import Events, Outcome, Step
+from mrxr.engine.step.exits import total_rates
 from mrxr.numerics.arrays import Array
 
 

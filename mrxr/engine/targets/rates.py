@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.exits import REGION, Exit, Rate, Route, Rule, total_rates
-from mrxr.engine.layout import Layout
-from mrxr.engine.plans import Weights, mean_by_cohort
-from mrxr.engine.step import Step
-from mrxr.engine.system import System
+from mrxr.engine.solve.series import System
+from mrxr.engine.step.contract import Step
+from mrxr.engine.step.exits import REGION, Exit, Rate, Route, Rule, total_rates
+from mrxr.engine.step.layout import Layout
+from mrxr.engine.step.plans import Weights, mean_by_cohort
 from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, lacking
 
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mrxr.engine.cells import precision
-from mrxr.engine.corridors import Corridors
-from mrxr.engine.moving import FirstMoves
-from mrxr.engine.step import Events, Movement, Step
-from mrxr.engine.system import FEW_CELLS
+from mrxr.engine.solve.series import FEW_CELLS
+from mrxr.engine.step.contract import Events, Movement, Step
+from mrxr.engine.targets.first_moves import FirstMoves
+from mrxr.engine.targets.rates import Corridors
 from mrxr.numerics.arrays import TINY, Array, diagonal, divide
 
 #: Beyond these numbers of terms a direct solve is the cheaper way to sum a cohort's series.

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from mrxr.engine.cells import as_rows, precision
-from mrxr.engine.corridors import Corridors
-from mrxr.engine.settling import Estimate
+from mrxr.engine.solve.iterate import Estimate
+from mrxr.engine.targets.rates import Corridors
 from mrxr.numerics.arrays import TINY, Array, diagonal, divide, lacking, sum_to
 
 

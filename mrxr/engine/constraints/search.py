@@ -5,18 +5,17 @@ Mixing in the last proposals then allows for how the groups act on each other. V
 groups of all conditions.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from math import prod
 
 import numpy as np
 
-from mrxr.engine.conditions import Balance, Stock, Trial
-from mrxr.engine.conflicts import overlap, unmet_conditions
-from mrxr.engine.mixing import Mixer
+from mrxr.engine.constraints.conditions import Balance, Condition, Stock, Trial
 from mrxr.engine.period import Period
 from mrxr.engine.settings import Settings
-from mrxr.errors import ConvergenceError
+from mrxr.errors import ConvergenceError, InputError
 from mrxr.numerics.arrays import ROUNDING, Array
 
 #: Solves the period for factors on each kind of event, and meets target flows to a tolerance.
@@ -153,3 +152,84 @@ class FactorSearch:
 
 def _joined(arrays: Sequence[Array]) -> Array:
     return np.concatenate([array.ravel() for array in arrays])
+
+
+#: The moves that are remembered.
+MEMORY = 12
+
+
+class Mixer:
+    """Learns from past moves how the steps respond, and aims at where they would be zero."""
+
+    def __init__(self) -> None:
+        self._moves: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
+        self._last: tuple[Array, Array] | None = None
+        self._unknowns = np.zeros(0, bool)
+
+    def turn_to_similar(self) -> None:
+        """Begin a problem whose solution differs, but whose steps respond much as these did."""
+        self._last = None
+
+    def _begin_anew(self) -> None:
+        self._last = None
+        self._moves.clear()
+
+    def mix(self, unknowns: Array, x: Array, step: Array) -> Array:
+        """Return a better step from x. `unknowns` marks which of all possible ones x holds."""
+        if not np.array_equal(unknowns, self._unknowns):
+            self._unknowns = unknowns
+            self._begin_anew()
+        # Far from the solution the response is not linear, and past moves would mislead.
+        if abs(step).max(initial=0) > 1:
+            self._begin_anew()
+            return step
+        if self._last:
+            self._moves.append((x - self._last[0], step - self._last[1]))
+        self._last = x, step
+        if not self._moves or not len(x):
+            return step
+        recent = list(self._moves)[-len(x) :]
+        moves, responses = (np.array(part).T for part in zip(*recent, strict=True))
+        lengths = np.linalg.norm(responses, axis=0) + 1e-3 * np.linalg.norm(moves, axis=0) + 1e-300
+        weights = np.linalg.lstsq(responses / lengths, step, rcond=1e-6)[0] / lengths
+        mixed = step - (moves + responses) @ weights
+        return mixed / max(abs(mixed).max(), 1)
+
+
+def overlap(one: Condition, other: Condition) -> bool:
+    """Tell whether two conditions scale any of the same events."""
+    axes = zip(one.groups.members, other.groups.members, strict=False)
+    return bool(one.scales.keys() & other.scales.keys()) and all(
+        ((mine >= 0) & (theirs >= 0)).any() for mine, theirs in axes
+    )
+
+
+def unmet_conditions(
+    period: int, conditions: Sequence[Condition], standings: Iterable[Sequence[Array]]
+) -> InputError:
+    """Return the error that names the conditions that miss, and any that scale the same events.
+
+    Each condition's standing is, by group: its miss over what is allowed, its `Balance`, and its
+    factors.
+    """
+    unmet, details = [], []
+    for condition, (miss, *values) in zip(conditions, standings, strict=True):
+        if miss.max() > 1:
+            worst = tuple(map(int, np.unravel_index(miss.argmax(), miss.shape)))
+            unmet.append(condition)
+            details.append(_describe(condition, worst, [float(v[worst]) for v in values]))
+    rivals = [one for one in conditions if any(overlap(one, other) for other in unmet)]
+    names = list(dict.fromkeys(condition.name for condition in rivals))
+    verdict = "cannot be met" if len(names) == 1 else "conflict or cannot be met"
+    return InputError(f"in period {period}, {' and '.join(names)} {verdict}: {'; '.join(details)}")
+
+
+def _describe(condition: Condition, group: Sequence[int], standing: Sequence[float]) -> str:
+    value, goal, slope, factor = standing
+    at, events = condition.groups.describe(group), " and ".join(condition.scales)
+    text = f"{condition.name} has {value:.8g} for {goal:.8g}" + (f" at {at}" if at else "")
+    if factor == 0 and isinstance(condition, Stock):
+        return f"{text} with no {events} at all, which only replacement(at_least=True) allows"
+    if slope == 0:
+        return f"{text}, where there are no {events} to scale"
+    return f"{text} with a factor of {factor:.3g}"

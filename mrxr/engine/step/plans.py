@@ -8,7 +8,7 @@ are spent in the age group that the cohort leaves and in the one that it reaches
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -291,3 +291,30 @@ def plans(method: str, n: int, mortality: Array, male: Array) -> Iterator[AgePer
         for m, duration in zip(rates, np.moveaxis(durations, 0, 2), strict=True):
             plan = AgePeriodPlan(n, m, duration)
             yield transition_plan(n, plan.surviving) if method == "transition" else plan
+
+
+def alternate_cohorts(mortality: Array, factor: Array) -> list[Array]:
+    """Return mortality by age at death as the even cohorts have it, and as the odd ones do.
+
+    Each age group is lived in by one cohort of either kind, so two schedules hold all factors.
+    """
+    age = np.arange(factor.shape[1])
+    cohorts = (np.minimum(age + (age + parity) % 2, age[-1]) for parity in (0, 1))
+    return [mortality * factor[:, cohort] for cohort in cohorts]
+
+
+def scaled_plan(method: str, n: int, mortality: Array, factor: Array, male: Array) -> AgePeriodPlan:
+    """Return the plan for mortality by age at death, with a factor for each cohort."""
+    schedules = np.stack(alternate_cohorts(mortality, factor))
+    even, odd = plans("mdt" if method == "transition" else method, n, schedules, male)
+    is_even = np.arange(factor.shape[1]).reshape(-1, *[1] * (factor.ndim - 2)) % 2 == 0
+    later, earlier = (
+        AgePeriodPlan(
+            n,
+            np.where(is_own, even.mortality, odd.mortality),
+            np.where(is_own, even.duration, odd.duration),
+        )
+        for is_own in (is_even, ~is_even)
+    )
+    plan = replace(later, of_leavers=earlier)
+    return transition_plan(n, plan.surviving) if method == "transition" else plan

@@ -6,9 +6,8 @@ from functools import cache, partial
 import numpy as np
 
 from mrxr.engine.cells import Block, add_up, blocks, select
-from mrxr.engine.exits import Exit
-from mrxr.engine.step import Events, Movement, Step
-from mrxr.engine.system import Legs
+from mrxr.engine.step.contract import Events, Movement, Step
+from mrxr.engine.step.exits import Exit, Legs
 from mrxr.numerics.arrays import Array, Shape, diagonal, divide, sum_to
 
 

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.exits import Route
-from mrxr.engine.plans import AgePeriodPlan, Weights
+from mrxr.engine.step.exits import Route
+from mrxr.engine.step.plans import AgePeriodPlan, Weights
 from mrxr.numerics.arrays import Array, divide, share_out, sum_to
 
 COUNTS = ("immigration", "external_emigration")

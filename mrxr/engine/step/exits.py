@@ -4,14 +4,17 @@ Each has a rate of leaving, and a route that sends the leavers along one axis of
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mrxr.engine.cells import Block, add_up, carry, select
-from mrxr.engine.plans import AgePeriodPlan, Weights
+from mrxr.engine.step.plans import (
+    AgePeriodPlan,
+    Weights,
+)
 from mrxr.numerics.arrays import Array, Shape, divide, lacking, sum_to
 
 #: Axes are counted from the end, so that of regions is the same with any number of states.
@@ -169,3 +172,24 @@ def total_rates(plan: AgePeriodPlan, exits: Sequence[Exit]) -> tuple[Array, Arra
     spells = [way.spells(plan) for way in exits]
     earlier, later = (add_up([nobody, *(rates[i].leaving for rates in spells)]) for i in (0, 1))
     return earlier, later
+
+
+def scale_exits(exits: list[Exit], factor: Array | None) -> list[Exit]:
+    """Scale each stream's given rates, by cohort and label reached."""
+    if factor is None:
+        return exits
+    is_by_age = factor.shape[2] > 1
+
+    def scale(way: Exit, factor: Array) -> Exit:
+        level, route = way.rate
+        own = Route(route.matrix * factor, route.axis)
+        if way.younger is None and not is_by_age:
+            return replace(way, rate=Rate(level, own))
+        younger = Route((way.younger or route).matrix * factor, route.axis)
+        return replace(way, rate=Rate(level, own), younger=younger, is_scaled_by_cohort=is_by_age)
+
+    return [scale(way, factor[stream % len(factor)]) for stream, way in enumerate(exits)]
+
+
+#: The people whom one exit sends along each of its routes.
+Legs = list[tuple[Route, Array]]

@@ -7,16 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr.engine import fast
 from mrxr.engine.settings import Settings
+from mrxr.engine.solve import engines as fast
 from mrxr.errors import InputError, require_choice, warn
 from mrxr.methods import METHODS
 from mrxr.projection import equations, request
-from mrxr.projection.axes import possible_results
 from mrxr.projection.constraining import Constraints, bind_constraints, factor_results
-from mrxr.projection.labelling import label_results
 from mrxr.projection.preparing import prepare, require_fitting_method, settings_of_labels
+from mrxr.projection.results import label_results, possible_results
 from mrxr.projection.runs import Chunk, project_chunks
+from mrxr.projection.scenarios import (
+    Scenarios,
+    adds_dimension,
+    chosen_scenarios,
+    idle_scenario_warnings,
+)
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
@@ -26,7 +31,7 @@ ENGINES = {"fast": fast.step_without_inverses, "equations": equations.step_by_eq
 
 def project(
     inputs: xr.Dataset,
-    scenario: request.Scenarios = None,
+    scenario: Scenarios = None,
     *,
     method: str = "mdt",
     measure: str = "migrants",
@@ -144,8 +149,8 @@ def project(
     require_fitting_method(inputs, method, measure)
     if not 1e-13 <= tolerance < 1 or max_iterations < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
-    scenarios = request.chosen_scenarios(scenario, inputs)
-    is_list = request.adds_dimension(scenario)
+    scenarios = chosen_scenarios(scenario, inputs)
+    is_list = adds_dimension(scenario)
     inputs, axes, conditions = bind_constraints(
         constraints, inputs, list(scenarios) if is_list else None
     )
@@ -176,7 +181,7 @@ def project(
     request.require_memory_for_run(inputs, which, outputs, axes, is_written_out)
     # Doubts come first, since a wrong unit may well stop the run.
     messages = warn(
-        plausibility_warnings(original, method) + request.idle_scenario_warnings(scenarios, inputs)
+        plausibility_warnings(original, method) + idle_scenario_warnings(scenarios, inputs)
     )
     variables = prepare(inputs, axes, method)
     dims = {name: axes.own_dims(name, variable) for name, variable in variables.items()}

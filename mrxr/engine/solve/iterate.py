@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mrxr.engine.cells import add_up, by_age_reached
-from mrxr.engine.layout import Layout
-from mrxr.engine.step import Events, Outcome, Step, mothers_at_start
+from mrxr.engine.step.births import mothers_at_start
+from mrxr.engine.step.contract import Events, Outcome, Step
+from mrxr.engine.step.layout import Layout
 from mrxr.errors import ConvergenceError
 from mrxr.numerics.arrays import ROUNDING, Array, divide
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mrxr.engine.cells import Block, select
-from mrxr.engine.exits import Rate
-from mrxr.engine.step import Step
-from mrxr.engine.system import Equations, Legs
-from mrxr.engine.transitions import precision_for
+from mrxr.engine.solve.direct import Equations, precision_for
+from mrxr.engine.step.contract import Step
+from mrxr.engine.step.exits import Legs, Rate
 from mrxr.numerics.arrays import Array, diagonal
 from mrxr.numerics.exponential import duration_matrix
 

@@ -8,15 +8,15 @@ Axes: as in `corridors`.
 
 import numpy as np
 
-from mrxr.engine import fast
-from mrxr.engine.corridors import AgePattern
-from mrxr.engine.detours import DetourSeries
-from mrxr.engine.moving import FirstMoves
-from mrxr.engine.search import MOST_CHECKS, MovesSearch
-from mrxr.engine.settling import Estimate
-from mrxr.engine.step import Engine, Outcome
-from mrxr.engine.system import FEW_CELLS
-from mrxr.engine.targets import TargetFlows
+from mrxr.engine.solve import engines as fast
+from mrxr.engine.solve.iterate import Estimate
+from mrxr.engine.solve.series import FEW_CELLS
+from mrxr.engine.step.contract import Engine, Outcome
+from mrxr.engine.targets.first_moves import FirstMoves
+from mrxr.engine.targets.moves import MOST_CHECKS, MovesSearch
+from mrxr.engine.targets.rates import AgePattern
+from mrxr.engine.targets.repeat_moves import DetourSeries
+from mrxr.engine.targets.rules import TargetFlows
 from mrxr.numerics.arrays import Array, Shape, divide, sum_to
 
 

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from mrxr.engine.cells import carry
-from mrxr.engine.exits import Route
+from mrxr.engine.step.exits import Route
 from mrxr.numerics.arrays import Array, Shape
 
 

@@ -5,26 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from mrxr.engine.cells import by_age_reached
-from mrxr.engine.exits import Exit, Route
-from mrxr.engine.external import Exchange, External
-from mrxr.engine.layout import Layout
-from mrxr.engine.plans import AgePeriodPlan
+from mrxr.engine.step.births import BirthShares
+from mrxr.engine.step.exits import Exit
+from mrxr.engine.step.external import Exchange, External
+from mrxr.engine.step.layout import Layout
+from mrxr.engine.step.plans import AgePeriodPlan
 from mrxr.numerics.arrays import Array, Shape
-
-
-class BirthShares(NamedTuple):
-    """How births, by the cell of the mother, are shared among the cells of the first cohort."""
-
-    sexes: Array
-    states: Sequence[Route]  # applied in turn; a state that has none is the mother's
-
-    def apply(self, births: Array) -> Array:
-        """Return the births by the cell of the child."""
-        births = self.sexes * births
-        for route in self.states:
-            births = route.send(births)
-        return births
 
 
 @dataclass(frozen=True)
@@ -63,16 +49,6 @@ class Step:
     def layout(self) -> Layout:
         """The arrangement of the cells in written-out matrices."""
         return Layout(self.population.shape, tuple(sorted({way.axis for way in self.exits})))
-
-
-def mothers_at_start(population: Array, method: str) -> Array:
-    """Return the women at the start, under the age whose fertility they have."""
-    women = population[:1]
-    return by_age_reached(women) if method in FERTILITY_BY_COHORT else women
-
-
-#: The methods that take fertility by the age reached.
-FERTILITY_BY_COHORT = ("period_cohort", "probability")
 
 
 class Movement(NamedTuple):

@@ -1,12 +1,55 @@
-"""Survivors by cell at the start and at the end, diag(k) B A⁻¹, from written-out matrices.
+"""TODO: say what this file does."""
 
-Axes: (..., from, to).
-"""
+from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.cells import precision
+from mrxr.engine.cells import Block, blocks, precision
+from mrxr.engine.step.exits import Legs
+from mrxr.engine.step.layout import Layout
+from mrxr.engine.step.plans import AgePeriodPlan
 from mrxr.numerics.arrays import Array, diagonal, divide
+
+
+class Equations(ABC):
+    """The equations of all cohorts in one step, at fixed rates."""
+
+    plan: AgePeriodPlan
+    layout: Layout
+
+    @abstractmethod
+    def solve(self, entering: Array) -> Array:
+        """Return the people at the end."""
+
+    @abstractmethod
+    def write_out(self, block: Block) -> tuple[Array, Array]:
+        """Return the matrices B and A of some cohorts."""
+
+    @abstractmethod
+    def occurrences(self, entering: Array, end: Array) -> list[Legs]:
+        """Return the people who take each exit's routes."""
+
+    @abstractmethod
+    def close_accounts(self, entering: Array, end: Array, net: Array) -> tuple[Array, Array]:
+        """Return survivors and deaths, given the net arrivals at a close estimate `end`."""
+
+    @cached_property
+    def survivorship(self) -> Array:
+        """The matrices S = B A⁻¹ of all cohorts (Buettner and Muenz 2018b, eqs. 13-15)."""
+        shape, size = self.layout.shape, self.layout.size
+        S = np.empty((*np.delete(shape, self.layout.axes), size, size))
+        for block in blocks(shape, self.layout.numbers_per_cohort):
+            S[block] = right_divide(*self.write_out(block))
+        return S
+
+    def transitions(self, block: Block, entering: Array, tolerance: float) -> Array:
+        """Return diag(k) S for some cohorts: survivors by cell at the start and at the end."""
+        k = self.layout.join(entering[block])
+        if "survivorship" in vars(self):
+            return k[..., None] * self.survivorship[block]
+        return solve_survivors(k, *self.write_out(block), tolerance)
+
 
 #: From this many rows, a few products in single precision are clearly faster than a solve.
 MANY_CELLS = 100

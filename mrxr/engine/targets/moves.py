@@ -12,14 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrxr.engine import fast
-from mrxr.engine.corridors import AgePattern, Corridors
-from mrxr.engine.exits import Exit, total_rates
-from mrxr.engine.feedback import Feedback
-from mrxr.engine.intensities import ExponentialSystem
-from mrxr.engine.settling import Estimate, Experience, no_fixed_point
-from mrxr.engine.step import Engine, Outcome, Step
-from mrxr.engine.targets import TargetFlows
+from mrxr.engine.solve import engines as fast
+from mrxr.engine.solve.exponential import ExponentialSystem
+from mrxr.engine.solve.iterate import Estimate, Experience, no_fixed_point
+from mrxr.engine.step.contract import Engine, Outcome, Step
+from mrxr.engine.step.exits import Exit, total_rates
+from mrxr.engine.targets.rates import AgePattern, Corridors
+from mrxr.engine.targets.rules import TargetFlows
 from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
 
 #: The tolerance is relative to an origin's total or to this many persons, whichever is smaller.
@@ -191,3 +190,38 @@ class MovesSearch:
             drift, abs(emigrants - self._supply), self._allowed_error()
         )
         return self._last_excess <= 1 or self._pattern.step.is_rough
+
+
+#: A group is not corrected if this much of its change comes back. Growth that draws more migrants
+#: may then have several fixed points, and a long stride could skip the nearest.
+_STRONGEST = 0.5
+
+
+class Feedback:
+    """How a group's net migration responds to its people at the step's end.
+
+    Parameters
+    ----------
+    rates
+        Those of the present estimate.
+    exposure
+        Each cell's emigrants per unit of level.
+    is_free
+        Whether a group's level follows its target, and is not at its highest.
+    by_growth
+        The net migrants that the targets add for each further person in a group.
+    """
+
+    def __init__(self, rates: Corridors, exposure: Array, is_free: Array, by_growth: Array) -> None:
+        self._groups: Shape = rates.level.shape
+        #: The net migrants that a pass leaves out for each further person in a cell.
+        self._response = (rates.unit.end * rates.level + by_growth) * is_free
+        # Those who arrive are taken to be of the same ages as those who leave.
+        spread = exposure / rates.system.a * divide(1, sum_to(exposure, self._groups))
+        coming_back = sum_to(self._response * spread, self._groups)
+        self._spread = spread * divide(coming_back < _STRONGEST, 1 - coming_back)
+
+    def correct(self, before: Array, after: Array) -> Array:
+        """Return a better estimate than `after`, which a pass made of `before`."""
+        left_out = sum_to(self._response * (after - before), self._groups)
+        return sum(self._spread * left_out, after)

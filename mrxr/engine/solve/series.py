@@ -4,19 +4,17 @@ Each is a diagonal, less or plus a sum of rules. A is diagonally dominant, so A�
 whose terms are people's first, second and further moves within the step.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.cells import Block, blocks, select
-from mrxr.engine.changes import ChangeSolver
-from mrxr.engine.exits import REGION, Route, Rule
-from mrxr.engine.layout import Layout
-from mrxr.engine.plans import AgePeriodPlan
-from mrxr.engine.transitions import right_divide, solve_survivors
+from mrxr.engine.solve.direct import Equations
+from mrxr.engine.step.exits import REGION, Legs, Route, Rule
+from mrxr.engine.step.layout import Layout
+from mrxr.engine.step.plans import AgePeriodPlan
 from mrxr.numerics.arrays import Array, diagonal
 
 #: With up to this many rows, writing the matrices out is faster than the series.
@@ -30,48 +28,6 @@ MOST_TERMS = 40
 
 #: A term of the series that is below this share of its cell ends it.
 LAST_TERM = 1e-12
-
-#: The people whom one exit sends along each of its routes.
-Legs = list[tuple[Route, Array]]
-
-
-class Equations(ABC):
-    """The equations of all cohorts in one step, at fixed rates."""
-
-    plan: AgePeriodPlan
-    layout: Layout
-
-    @abstractmethod
-    def solve(self, entering: Array) -> Array:
-        """Return the people at the end."""
-
-    @abstractmethod
-    def write_out(self, block: Block) -> tuple[Array, Array]:
-        """Return the matrices B and A of some cohorts."""
-
-    @abstractmethod
-    def occurrences(self, entering: Array, end: Array) -> list[Legs]:
-        """Return the people who take each exit's routes."""
-
-    @abstractmethod
-    def close_accounts(self, entering: Array, end: Array, net: Array) -> tuple[Array, Array]:
-        """Return survivors and deaths, given the net arrivals at a close estimate `end`."""
-
-    @cached_property
-    def survivorship(self) -> Array:
-        """The matrices S = B A⁻¹ of all cohorts (Buettner and Muenz 2018b, eqs. 13-15)."""
-        shape, size = self.layout.shape, self.layout.size
-        S = np.empty((*np.delete(shape, self.layout.axes), size, size))
-        for block in blocks(shape, self.layout.numbers_per_cohort):
-            S[block] = right_divide(*self.write_out(block))
-        return S
-
-    def transitions(self, block: Block, entering: Array, tolerance: float) -> Array:
-        """Return diag(k) S for some cohorts: survivors by cell at the start and at the end."""
-        k = self.layout.join(entering[block])
-        if "survivorship" in vars(self):
-            return k[..., None] * self.survivorship[block]
-        return solve_survivors(k, *self.write_out(block), tolerance)
 
 
 class System(Equations):
@@ -184,3 +140,49 @@ class System(Equations):
         b, a = self.plan.without_moves
         end = (b * entering + net) / a
         return end, self.plan.deaths.events(entering, end)
+
+
+class ChangeSolver:
+    """Inverts A without its migration, one state at a time; `a` is its diagonal."""
+
+    def __init__(self, rules: Sequence[Rule], a: Array) -> None:
+        self._a, self._routes = a, []
+        for axis in sorted({rule.route.axis for rule in rules} - {REGION}):
+            onward = sum(
+                np.moveaxis(late / a, axis, -2)[..., None, :] * route.by_region
+                for route, (_, late) in rules
+                if route.axis == axis
+            )
+            inverse = _sum_of_powers(np.asarray(onward))
+            self._routes.append(Route(np.moveaxis(inverse.mT, -3, axis - 1), axis))
+
+    def fits(self, a: Array) -> bool:
+        """Tell whether this serves a system with the diagonal `a` too."""
+        return bool(np.abs(a - self._a).max() < 0.05)
+
+    def correct(self, guess: Array, total: Array, a: Array) -> Array:
+        """Return a better estimate of the end, given the `total` that a × end should be."""
+        residual = total - a * guess
+        for route in self._routes:
+            residual = route.send(residual)
+        return guess + residual / self._a
+
+    def select(self, block: Block) -> "ChangeSolver":
+        """Return the same for some cohorts."""
+        part = copy(self)
+        part._a, part._routes = select(self._a, block), [r.select(block) for r in self._routes]
+        return part
+
+
+def _sum_of_powers(H: Array) -> Array:
+    """Return (I - H)⁻¹ over (..., from, to, region), by elimination for all regions at once.
+
+    LAPACK would take ten times as long over so many tiny matrices. No pivots are needed, since
+    I - H is diagonally dominant.
+    """
+    labels = np.arange(H.shape[-2])
+    for k in labels:
+        through = H[..., k : k + 1, :] / (1 - H[..., k : k + 1, k : k + 1, :])
+        H += through * H[..., k : k + 1, :, :]
+    H[..., labels, labels, :] += 1
+    return H

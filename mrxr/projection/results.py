@@ -1,0 +1,162 @@
+"""Making a labelled result of the runs' arrays."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from mrxr.engine.record import Record
+from mrxr.engine.settings import Settings
+from mrxr.errors import listing
+from mrxr.numerics.arrays import Array
+from mrxr.projection.axes import Axes
+from mrxr.schema.results import components_of
+from mrxr.schema.states import STREAM_RESULTS, Structure, with_structure_attrs
+from mrxr.schema.variables import (
+    ADJUSTING,
+    DIMENSIONS,
+    EXTERNAL,
+    NET_FLOWS,
+    Variable,
+    is_factor,
+    with_cf_attributes,
+)
+
+
+def label_results(
+    results: dict[str, xr.Variable],
+    inputs: xr.Dataset,
+    attrs: Mapping,
+    axes: Axes,
+    settings: Settings,
+    scenarios: list[str],
+    is_by_scenario: bool,
+    messages: list[str],
+    made_by: str = "project",
+) -> xr.Dataset:
+    """Return the result, whose attributes are `attrs`, the options and the warnings."""
+    attrs = {key: attrs[key] for key in attrs.keys() - {"warnings", "external_migration"}} | {
+        "scenario": ", ".join(scenarios),
+        "method": settings.method,
+        "measure": settings.measure,
+        "tolerance": settings.tolerance,
+        "step": settings.n,
+        "components": " ".join(components_of(inputs)),
+    }
+    if (ages := settings.segment).start is not None:
+        last = "+" if ages.stop is None else f"-{ages.stop * settings.n - 1}"
+        attrs["segment"] = f"{ages.start * settings.n}{last}"
+    if "net_migration" in inputs:
+        attrs["net_migration_at"] = settings.net_migration_at
+    if any(name in inputs for name in NET_FLOWS):
+        attrs["external_migration"] = "net"
+    if settings.conditions:
+        attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in settings.conditions))
+    if messages:
+        attrs["warnings"] = "\n".join(messages)
+    coords = _result_coordinates(inputs, results, axes)
+    coords |= {"scenario": scenarios} if is_by_scenario else {}
+    for name, variable in results.items():
+        known = axes.structure.results[name]
+        variable.attrs = known.attrs if is_factor(name) else known.attrs_when_over(variable.dims)
+    result = xr.Dataset(results, coords, dict(sorted(attrs.items())))
+    return with_cf_attributes(with_structure_attrs(result, axes.structure), made_by)
+
+
+def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axes: Axes) -> dict:
+    """Return the results' labels, with the inputs' further coordinates such as `name`."""
+    dims = {dim for variable in results.values() for dim in variable.dims} | {"region"}
+    coords: dict = {dim: labels for dim, labels in axes.labels.items() if dim in dims}
+    shared = dims - {"year", "birthplace"}
+    for name, coord in inputs.coords.variables.items():
+        is_new = (
+            name not in DIMENSIONS
+            and name not in axes.structure.results
+            and (coord.ndim or name not in (*dims, "scenario"))
+        )
+        if is_new and shared.issuperset(coord.dims):
+            coords[name] = coord
+    return coords
+
+
+#: Change within a century beyond these factors is reported as extreme.
+MOST_GROWTH = 20
+MOST_DECLINE = 10
+
+
+class Alerts:
+    """Gathers the runs' troubles, so that each kind is reported once."""
+
+    def __init__(self, regions: Array) -> None:
+        self._regions = regions
+        self._worst: dict[str | None, Array] = {}
+        self._tempered: set[int] = set()
+        self._notes: set[str] = set()
+
+    def add(self, record: Record, scenario: str | None) -> None:
+        """Take note of one run."""
+        growth, decline = record.extremes()
+        found = [
+            record.shortfall * (record.shortfall > 1e-6),
+            growth * (growth > MOST_GROWTH),
+            decline * (decline > MOST_DECLINE),
+            record.negative,
+        ]
+        self._tempered |= record.tempered
+        self._notes |= record.notes
+        self._worst[scenario] = np.maximum(self._worst.get(scenario, 0), found)
+
+    def messages(self) -> Iterator[str]:
+        """Describe the troubles, naming the worst regions first."""
+        yield from sorted(self._notes)
+        unmet, growth, decline, negative = (self._names(kind) for kind in range(4))
+        if unmet:
+            yield (
+                f"too few people to supply the target emigrants of {unmet}: their rates were "
+                "capped, and the rest is in unmet_emigrants"
+            )
+        extreme = [f"Growth is over {MOST_GROWTH}-fold in {growth}."] if growth else []
+        extreme += [f"Less than 1/{MOST_DECLINE} is left in {decline}."] if decline else []
+        if extreme:
+            yield (
+                f"extreme growth or decline within a century. {' '.join(extreme)} "
+                "If the migration rates are constant, they compound: flow_factor can taper them, "
+                "and mrxr.forecast.flows lets crises pass, as in the dataset wpp2019-forecast"
+            )
+        if self._tempered:
+            yield (
+                "mortality or migration falls so steeply into the open age group that the last "
+                f"cohort had no valid counts in period {listing(sorted(self._tempered))}; its "
+                "earlier rates were lowered there"
+            )
+        if negative:
+            yield f"some counts are negative in {negative}: rates fall too steeply with age"
+
+    def _names(self, kind: int) -> str:
+        lists = []
+        for scenario, worst in self._worst.items():
+            ranked = self._regions[np.argsort(-worst[kind])[: np.count_nonzero(worst[kind])]]
+            if len(ranked):
+                lists.append(listing(ranked, most=50) + (f" under {scenario}" if scenario else ""))
+        return "; ".join(lists)
+
+
+def possible_results(inputs: xr.Dataset, structure: Structure) -> dict[str, Variable]:
+    """Return the results that a projection of the inputs can have, each with its dimensions."""
+    is_open = any(name in inputs for name in EXTERNAL)
+    present = dict.fromkeys(("net_external", "external_immigrants", "external_emigrants"), is_open)
+    present["adjustment"] = any(name in inputs for name in ADJUSTING)
+    present["population_by_birthplace"] = "birthplace" not in structure.states
+    present |= {f"{state}_changes": f"{state}_change" in inputs for state in structure.states}
+    unchanged = [to for to, state in structure.reached.items() if f"{state}_change" not in inputs]
+    possible = {}
+    for name, variable in structure.results.items():
+        sources = [inputs.variables[one] for one in STREAM_RESULTS.get(name, ()) if one in inputs]
+        # Migration that is not given by stream is one stream of its own, and has no label.
+        is_undivided = any(structure.stream not in source.dims for source in sources)
+        left_out = [*unchanged, structure.stream] if is_undivided else unchanged
+        if present.get(name, not is_factor(name)):
+            dims = tuple(dim for dim in variable.dims if dim not in left_out)
+            possible[name] = replace(variable, dims=dims)
+    return possible
