@@ -131,14 +131,10 @@ class _Grouping:
             places = values.indexes[dim]
             names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
             member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
-            matrix = xr.DataArray(member * 1.0, coords={dim: places.values, "group": names})
-            values = xr.dot(
-                labels.relabel(values, dim, "member"),
-                matrix.rename({dim: "member"}),
-                dim="member",
-                optimize=True,
-            )
-            values = values.rename(group=dim)
+            matrix = xr.Variable((dim, "group"), member.astype(float))
+            summed = xr.dot(values.variable, matrix, dim=dim, optimize=True)
+            summed = xr.Variable([*summed.dims[:-1], dim], summed.data)  # "group" comes last
+            values = labels.with_new_labels(values, summed, dim, names)
         return values
 
     def mean(self, rate: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:

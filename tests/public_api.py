@@ -8,6 +8,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 import mrxr
@@ -22,6 +23,7 @@ from mrxr import (
     plot,
     schedules,
 )
+from mrxr.schema.labels import GEOGRAPHIC, plain_labels
 
 SCENARIOS = """
 [scenario.low]
@@ -29,10 +31,12 @@ tfr = [{ value = 0.8, relative = true, period = 2010 }]
 """
 
 
+NUMBERS = {"Nord": 30, "Côte": 4, "Alpes": 100}
+
+
 @cache
-def _plain(numbered):
-    regions = [30, 4, 100] if numbered else ["Nord", "Côte", "Alpes"]
-    places = dict.fromkeys(("region", "origin", "destination"), regions)
+def _named():
+    places = {dim: list(NUMBERS) for dim in ("region", "origin", "destination")}
     inputs = mrxr.datasets.synthetic(3, seed=1, periods=2).reset_coords(drop=True)
     inputs = lifetable.regroup(inputs.assign_coords(places), range(0, 75, 5))
     first = inputs.isel(period=0, drop=True)
@@ -87,15 +91,26 @@ def _plain(numbered):
     }
 
 
+@cache
+def _numbered(name):
+    """The same attribute, with numbers for the regions' names."""
+    data = _named()[name]
+    number = np.vectorize(lambda place: NUMBERS.get(place, place), otypes=[object])
+    places = {dim: data[dim] for dim in GEOGRAPHIC if dim in data.coords}
+    return data.assign_coords(
+        {d: (c.dims, plain_labels(number(c.values))) for d, c in places.items()}
+    )
+
+
 class Sample:
     """A small system of three regions, with each attribute passed through `change`."""
 
     def __init__(self, numbered=False, change=lambda data: data):
-        self._plain, self._change = _plain(numbered), change
-        self.region = self._plain["totals"].region.values.tolist()[0]
+        self._numbered, self._change = numbered, change
+        self.region = NUMBERS["Nord"] if numbered else "Nord"
 
     def __getattr__(self, name):
-        return self._change(self._plain[name])
+        return self._change(_numbered(name) if self._numbered else _named()[name])
 
 
 def _through_a_file(write, data, name):

@@ -22,14 +22,15 @@ matplotlib.use("Agg")
 
 def retyped(data, kinds):
     """Hold each coordinate in a type chosen from `kinds`, a function of the possible types."""
-    for name, coord in data.coords.items():
+    coords = {}
+    for name, coord in data.coords.variables.items():
         labels = coord.values.ravel().tolist()
         held = {type(label) for label in labels}
         types = {frozenset([str]): TEXT_TYPES, frozenset([int]): NUMBER_TYPES}.get(frozenset(held))
         index = types[kinds(list(types))](labels) if types else pd.CategoricalIndex(labels)
-        along = xr.DataArray(np.zeros(len(labels)), {name: index}, name)[name]
-        data = data.assign_coords({name: along if coord.ndim else along[0]})
-    return data
+        along = xr.Coordinates({name: index}).variables[name]
+        coords[name] = along if coord.ndim else along[0]
+    return data.assign_coords(coords)
 
 
 def variations(name):
@@ -42,12 +43,11 @@ def variations(name):
 
 def in_order(data):
     """Sort labels by their text, and demand that they be of a plain type."""
-    for name, coord in data.coords.items():
+    for name, coord in data.coords.variables.items():
         assert isinstance(coord.dtype, np.dtype), name
         assert {type(label) for label in coord.values.ravel().tolist()} <= {str, int, float}, name
-    data = data.compute()
-    order = {dim: np.argsort([str(x) for x in data[dim].values]) for dim in data.indexes}
-    return data.isel(order).transpose(*sorted(data.dims))
+    order = {dim: np.argsort([str(x) for x in at.to_numpy()]) for dim, at in data.indexes.items()}
+    return data.compute().isel(order).transpose(*sorted(data.dims))
 
 
 def assert_alike(found, expected):
@@ -81,22 +81,33 @@ def test_every_public_name_is_covered():
     assert names == {*CALLS, *FIGURES, *WITHOUT_LABELS}, "see tests/public_api.py"
 
 
+@cache
+def usual_answer(name, numbered):
+    """The answer for plain labels, and the dimensions of all that the call takes."""
+    dims = set()
+
+    def noting_dims(data):
+        dims.update(data.dims)
+        return data
+
+    found = (CALLS | FIGURES)[name](Sample(numbered, noting_dims))
+    return drawn(found) if name in FIGURES else found, dims
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_type_and_order_of_labels_do_not_matter(name):
     seeds = count()
-    expected = cache(lambda numbered: CALLS[name](Sample(numbered)))
     for numbered, kinds in variations(name):
         sample = Sample(numbered, lambda data, k=kinds: retyped(shuffled(data, next(seeds)), k))
-        assert_alike(CALLS[name](sample), expected(numbered))
+        assert_alike(CALLS[name](sample), usual_answer(name, numbered)[0])
 
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_type_of_labels_does_not_change_a_figure(name):
-    expected = cache(lambda numbered: drawn(FIGURES[name](Sample(numbered))))
     for numbered, kinds in variations(name):
         found = drawn(FIGURES[name](Sample(numbered, partial(retyped, kinds=kinds))))
         assert found.size
-        np.testing.assert_array_equal(found, expected(numbered))
+        np.testing.assert_array_equal(found, usual_answer(name, numbered)[0])
 
 
 #: Ages, periods and years that are no numbers, with the way back to numbers.
@@ -128,8 +139,10 @@ def as_numbers(data):
 
 @pytest.mark.parametrize("name", CALLS | FIGURES)
 def test_text_and_dates_are_taken_or_clearly_refused(name):
-    call, expected = (CALLS | FIGURES)[name], None
+    call, (expected, taken) = (CALLS | FIGURES)[name], usual_answer(name, False)
     for words, dims in WORDS.values():
+        if taken.isdisjoint(words):
+            continue  # the call would be the usual one
         try:
             found = call(Sample(change=partial(reworded, words=words)))
         except InputError as error:
@@ -138,5 +151,4 @@ def test_text_and_dates_are_taken_or_clearly_refused(name):
         if name in FIGURES:
             assert drawn(found).size
         else:
-            expected = call(Sample()) if expected is None else expected
             assert_alike(as_numbers(found), expected)

@@ -12,7 +12,14 @@ from mrxr.lifetable.ordinary import stationary_population
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import METHODS
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_origin, numeric_labels, ratio, weighted_means
+from mrxr.schema.labels import (
+    age_width,
+    at_origin,
+    numeric_labels,
+    ratio,
+    weighted_means,
+    with_new_labels,
+)
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_where
 from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, with_cf_attributes
@@ -210,12 +217,14 @@ def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
 
     A group whose parts are all missing is missing too, and one without parts is zero.
     """
-    group = bounds[np.searchsorted(bounds, values["age"], side="right") - 1]
+    group = bounds[np.searchsorted(bounds, values["age"].values, side="right") - 1]
+    # The bare variable has no labels, which would be aligned anew for every group.
     sums = [
-        values.isel(age=group == bound).sum("age", min_count=int(bound in group), keep_attrs=True)
+        values.variable.isel(age=group == bound).sum("age", min_count=int(bound in group))
         for bound in bounds
     ]
-    return xr.concat(sums, "age").assign_coords(age=bounds).transpose(*values.dims)
+    summed = xr.Variable.concat(sums, "age").transpose(*values.dims)
+    return with_new_labels(values, summed, "age", bounds).assign_attrs(values.attrs)
 
 
 def is_abridged(counts: xr.DataArray) -> bool:

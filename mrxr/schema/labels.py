@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mrxr.errors import InputError, listing, raise_problems
 
@@ -217,6 +217,14 @@ def relabel(array: Labelled, old: str, new: str) -> Labelled:
     return array.drop_vars(extras).rename({old: new})
 
 
+def with_new_labels(
+    like: xr.DataArray, values: xr.Variable, dim: str, labels: ArrayLike
+) -> xr.DataArray:
+    """Label values as `like` is, except along one dimension, whose old labels have been joined."""
+    kept = like.coords.drop_dims(dim).assign({dim: labels})
+    return xr.DataArray(values, kept, name=like.name)
+
+
 def at_origin(array: xr.DataArray) -> xr.DataArray:
     """Read a regional quantity as that of the origin."""
     return relabel(array, "region", "origin")
@@ -304,7 +312,9 @@ def with_units(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray
 
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
     """Divide, giving zero where the denominator is zero."""
-    return without_metadata(numerator / denominator.where(denominator != 0, np.inf))
+    values = denominator.variable  # without labels, which `where` would align with themselves
+    divisor = denominator.copy(deep=False, data=values.where(values != 0, np.inf).data)
+    return without_metadata(numerator / divisor)
 
 
 def shares_of(

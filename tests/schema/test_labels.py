@@ -5,8 +5,8 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from mrxr.schema.labels import numeric_labels, with_plain_labels
-from tests.support import NUMBER_TYPES, TEXT_TYPES, assert_same, nothing_computed
+from mrxr.schema.labels import numeric_labels, shares_of, weighted_means, with_plain_labels
+from tests.support import NUMBER_TYPES, TEXT_TYPES, assert_same, by_age, nothing_computed
 
 
 @pytest.mark.parametrize("kind", TEXT_TYPES)
@@ -63,3 +63,47 @@ def test_a_message_names_only_what_was_given(small):
     dated = small.assign(population=small.population.expand_dims(year=[2000, 2005]))
     with pytest.raises(InputError, match=r"^population cannot vary over 'year'[^;]*$"):
         mrxr.project(dated)
+
+
+def cells(*rows):
+    return xr.DataArray(np.array(rows, float), {"region": ["A", "B", "C"], "age": [0, 5]})
+
+
+WEIGHTS = cells([1, 3], [0, 0], [0, 0])
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize(
+    ("over", "otherwise", "expected"),
+    [
+        (["age"], [], cells([0.25, 0.75], [0.5, 0.5], [0.5, 0.5])),
+        (["age"], [cells([9, 1], [4, 1], [0, 0])], cells([0.25, 0.75], [0.8, 0.2], [0.5, 0.5])),
+        (
+            ["age"],
+            [cells([9, 1], [4, 1], [0, 0]), by_age(0, 2)],
+            cells([0.25, 0.75], [0.8, 0.2], [0, 1]),
+        ),
+        (["age", "region"], [by_age(0, 2)], cells([0.25, 0.75], [0, 0], [0, 0])),
+        ([], [], cells([1, 1], [1, 1], [1, 1])),
+    ],
+)
+def test_shares_follow_the_first_weights_that_hold_anybody(over, otherwise, expected, is_lazy):
+    with nothing_computed():
+        found = shares_of(WEIGHTS.chunk(age=1) if is_lazy else WEIGHTS, over, *otherwise)
+    assert bool(found.chunks) == is_lazy
+    assert_same(found, expected, 1e-15, 0)
+
+
+def test_the_tiniest_weights_count_and_unknown_ones_give_unknown_shares():
+    found = shares_of(cells([1e-200, 3e-200], [np.nan, 1], [0, 0]), ["age"])
+    np.testing.assert_allclose(found, [[0.25, 0.75], [np.nan, np.nan], [0.5, 0.5]])
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_group_without_weight_gets_the_plain_mean(is_lazy):
+    weights = cells([1, 3], [0, 0], [0, 1e-200])
+    with nothing_computed():
+        found = weighted_means(
+            by_age(2, 6), weights.chunk(age=1) if is_lazy else weights, lambda x: x.sum("age")
+        )
+    np.testing.assert_allclose(found, [5, 4, 6])
