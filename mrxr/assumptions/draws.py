@@ -14,14 +14,12 @@ from mrxr.assumptions.changing import level_on, replace_variables, variable_of
 from mrxr.assumptions.moves import with_flow_factor
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
-from mrxr.schema.draws import draw_numbers
+from mrxr.numerics.seeding import Purpose, random_for
+from mrxr.schema.draws import draw_numbers, label_ranks, map_draws
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
-
-# Each quantity has a stream of its own, so that adding one does not change the others.
-_STREAMS = {"tfr": 0, "life_expectancy": 1, "origin": 2, "destination": 3}
 
 
 def with_draws(
@@ -95,35 +93,28 @@ def with_draws(
     labels = {dim: inputs[dim].values for dim in ("period", "region")}
     per_step = persistence ** age_width(inputs)
 
-    def deviation(stream: str, name: str, spread: Level, *dims: str) -> xr.DataArray:
-        z = xr.apply_ufunc(
-            partial(_standard_normal, seed, _STREAMS[stream], labels, per_step, common),
-            number,
-            output_core_dims=[list(labels)],
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": {dim: len(v) for dim, v in labels.items()}},
-        )
+    def deviation(purpose: Purpose, name: str, spread: Level, *dims: str) -> xr.DataArray:
+        draw = partial(_standard_normal, seed, purpose, labels, per_step, common)
         size, _ = level_on(f"the spread of {name}", spread, inputs, None, (*labels, *dims))
-        return z.assign_coords(labels) * size
+        return map_draws(draw, number, labels) * size
 
     drawn = inputs
     if life_expectancy is not None:
         median = indicators.life_expectancy(
             variable_of(inputs, "mortality").broadcast_like(inputs["population"]), method=method
         )
-        years = deviation("life_expectancy", "life_expectancy", life_expectancy, "sex")
+        years = deviation(Purpose.LIFE_EXPECTANCY, "life_expectancy", life_expectancy, "sex")
         drawn = with_life_expectancy(drawn, median + years, method=method)
     if flows is not None:
         kinds = [*filter(None, [structure_of(inputs).stream])]
         push, pull = (
             np.exp(deviation(side, "flows", flows, *kinds) / np.sqrt(2))
-            for side in ("origin", "destination")
+            for side in (Purpose.FLOW_ORIGIN, Purpose.FLOW_DESTINATION)
         )
         drawn = with_flow_factor(drawn, at_origin(push) * at_destination(pull))
     fertility = inputs["fertility"]
     if tfr is not None:
-        fertility = fertility * np.exp(deviation("tfr", "tfr", tfr))
+        fertility = fertility * np.exp(deviation(Purpose.TFR, "tfr", tfr))
     drawn = drawn.assign_attrs(history=inputs.attrs.get("history", ""))
     return replace_variables(drawn, f"with_draws, seed {seed}", fertility=fertility)
 
@@ -166,7 +157,7 @@ def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.
 
 def _standard_normal(
     seed: int,
-    stream: int,
+    purpose: Purpose,
     labels: dict[str, Array],
     per_step: float,
     common: float,
@@ -174,8 +165,8 @@ def _standard_normal(
 ) -> Array:
     """Return deviations over (draw, period, region), dealt to regions in label order."""
     shape = len(labels["period"]), len(labels["region"]) + 1
-    z = np.array([np.random.default_rng([seed, stream, n]).standard_normal(shape) for n in numbers])
+    z = np.array([random_for(seed, purpose, n).standard_normal(shape) for n in numbers])
     for t in range(1, shape[0]):
         z[:, t] = per_step * z[:, t - 1] + np.sqrt(1 - per_step**2) * z[:, t]
-    rank = np.argsort(np.argsort(labels["region"]))
+    rank = label_ranks(labels["region"])
     return np.sqrt(common) * z[..., :1] + np.sqrt(1 - common) * z.take(1 + rank, axis=-1)

@@ -3,17 +3,16 @@
 import xarray as xr
 
 from mrxr.assumptions.changing import replace_variables
-from mrxr.errors import InputError, listing, require_choice
+from mrxr.errors import InputError, listing
 from mrxr.lifetable.step import cohorts
-from mrxr.methods import METHODS
-from mrxr.migration import proportional_fit
+from mrxr.methods import method_named
+from mrxr.migration.balancing import TRACE, pool_flows, proportional_fit
 from mrxr.migration.rates import per_exposure
 from mrxr.projection.preparing import flows_by_state
 from mrxr.schema.counts import require_parts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     aligned,
-    at_destination,
     at_origin,
     off_diagonal,
     ratio,
@@ -25,6 +24,9 @@ from mrxr.schema.plausibility import is_named_like_runs
 from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.values import align_and_validate, warn_where
 from mrxr.schema.variables import PAIR
+
+#: Arrivals that the pool misses by this share of all arrivals and departures bring a warning.
+_MOST_MISSED = 0.05
 
 
 def migrant_pool(
@@ -83,16 +85,16 @@ def migrant_pool(
     >>> float(migrant_pool(apart, departures=movers, arrivals=movers).flows.max().round())
     120.0
     """
-    require_choice("method", method, METHODS)
+    is_by_cohort = method_named(method).moves_by_cohort
     inputs = validate_inputs(inputs)
     if departures is not None and arrivals is not None:
         return _with_counts(inputs, departures, arrivals, exposure)
     if any(count is not None for count in (departures, arrivals, exposure)):
         raise InputError("a pool from counts needs both departures and arrivals")
     if "flows" in inputs:
-        pooled = {"flows": _pool_flows(inputs["flows"])}
+        pooled = {"flows": _through_pool(inputs["flows"])}
         if "flow_factor" in inputs and set(PAIR) & set(inputs["flow_factor"].dims):
-            targets = _pool_flows(flows_by_state(inputs) * inputs["flow_factor"])
+            targets = _through_pool(flows_by_state(inputs) * inputs["flow_factor"])
             shared = flows_by_state(inputs.assign(pooled))
             pooled["flow_factor"] = ratio(targets, shared).where(shared > 0, 1)
         return replace_variables(inputs, "migrant_pool", **pooled)
@@ -102,10 +104,10 @@ def migrant_pool(
             "departures and arrivals"
         )
     people = inputs["population"]
-    if METHODS[method].moves_by_cohort:  # the youngest stand in for the births
+    if is_by_cohort:  # the youngest stand in for the births
         people = cohorts(people, people.isel(age=0, drop=True))
-    at_risk = at_origin(people) + 1e-6  # so that an empty cohort keeps its rates
-    rate = _pool_flows(inputs["emigration_rate"] * at_risk) / at_risk
+    at_risk = at_origin(people) + TRACE
+    rate = _through_pool(inputs["emigration_rate"] * at_risk) / at_risk
     return replace_variables(inputs, "migrant_pool", emigration_rate=rate)
 
 
@@ -139,28 +141,12 @@ def _with_counts(
 
 
 def _allot_destinations(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
-    """Return the flows of a pool with these departures, and as nearly as can be these arrivals."""
+    """Return the flows of the pool, and warn if they are far from the arrivals."""
     if out.sizes["region"] < 2:
         raise InputError("a migrant pool needs two or more regions")
-    within = [dim for dim in out.dims if dim != "region"]
-    # Where a small group has no arrivals elsewhere, those of all groups say where it goes.
-    overall = into.sum([dim for dim in within if dim in into.dims]) + 1e-9
-    pull = into + 1e-9 * overall / overall.sum("region")
-    whole = out.sum("region")
-    wanted = whole * pull / pull.sum("region")
-
-    # A region that takes part in every move leaves the others nobody to exchange among themselves.
-    part = out + wanted
-    is_tight = part.max("region") >= (1 - 1e-6) * whole
-    is_hub = (part == part.max("region")).astype(int)
-    is_hub = (is_hub * is_hub.cumsum("region")) == 1
-    star = off_diagonal(at_destination(pull) * (at_origin(is_hub) | at_destination(is_hub)))
-    star = at_origin(out) * ratio(star, star.sum("destination"))
-    loose = (counts.where(~is_tight, 0) for counts in (out, wanted))
-    flows = star.where(is_tight, proportional_fit(off_diagonal(xr.ones_like(star)), *loose))
-
-    received = total_in(flows).sum([dim for dim in within if dim not in into.dims])
-    missed = abs(received - into).sum() > 0.05 * (into.sum() + out.sum())
+    flows = pool_flows(out, into)
+    received = total_in(flows).sum([dim for dim in out.dims if dim not in into.dims])
+    missed = abs(received - into).sum() > _MOST_MISSED * (into.sum() + out.sum())
     return warn_where(
         flows,
         missed,
@@ -169,7 +155,7 @@ def _allot_destinations(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _pool_flows(flows: xr.DataArray) -> xr.DataArray:
+def _through_pool(flows: xr.DataArray) -> xr.DataArray:
     between = off_diagonal(flows)
     return proportional_fit(
         off_diagonal(xr.ones_like(flows)), total_out(between), total_in(between)

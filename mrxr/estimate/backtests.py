@@ -17,7 +17,10 @@ from mrxr.projection import project
 from mrxr.schema.labels import age_width, numeric_labels, ratio
 from mrxr.schema.variables import BACKTEST, with_cf_attributes
 
+#: The age from which the old are scored apart, in `error_80_plus`.
 _OLD = 80
+#: Hamilton and Perry's method repeats this many years' change, and ties children to these ages.
+_YEARS_OBSERVED, _MOTHERS = 5, slice(15, 49)
 
 
 def backtest(
@@ -179,10 +182,6 @@ def _score_errors(trials: xr.Dataset) -> dict[str, xr.DataArray]:
             f"bias{suffix}": share(miss, *summed),
         }
     return scores
-
-
-_YEARS_OBSERVED = 5
-_MOTHERS = slice(15, 49)
 
 
 def hamilton_perry(population: xr.DataArray, steps: int) -> xr.DataArray:

@@ -32,6 +32,15 @@ from mrxr.schema.labels import (
 )
 from mrxr.schema.values import align_and_validate, raise_unless
 
+#: Counts and proportions may miss their bounds by this much, relatively, through rounding.
+_SLACK = 1e-9
+#: An inverted rate above minus the first is zero but for rounding, and so is one below the second.
+_NEGATIVE_RATE, _NO_RATE = 1e-10, 1e-14
+#: A matrix is singular if an eigenvalue, or the inverse of its condition, is below this.
+_SINGULAR = 1e-12
+#: The iterative accounts settle to this many persons, or relatively, well within these rounds.
+_TOLERANCE, _MOST_ROUNDS = 1e-12, 500
+
 
 def census_survivorship(
     migrants: xr.DataArray,
@@ -98,7 +107,7 @@ def census_survivorship(
     else:
         lost = count if method == "T1.2" else _non_survivors(moved, k, count)
         stayers = k - total_out(moved) - lost
-    slack = 1e-9 * k + 1e-9
+    slack = _SLACK * (k + 1)
     stayers = raise_unless(stayers, stayers >= -slack, "the counts leave negative stayers {at}")
     stayers = raise_unless(
         stayers,
@@ -256,20 +265,17 @@ def _iterate_deaths_by_origin(moved: Array, k: Array, deaths: Array) -> Array:
     """
     out, into = moved.sum(-1), moved.sum(-2)
     died_away, died_here = np.zeros_like(out), np.zeros_like(into)
-    for _ in range(500):
+    for _ in range(_MOST_ROUNDS):
         died_at_home = deaths - died_here
         stayers = k - out - died_at_home - died_away
         at_risk = stayers + (died_at_home + out + into) / 2 + (died_away + died_here) / 4
         rate = np.minimum(divide(deaths, at_risk), 2)  # 2: everybody dies
         dying = moved * (rate / 2 / (1 - rate / 4))[..., None, :]
-        settled = np.allclose(dying.sum(-2), died_here, rtol=1e-12, atol=1e-12)
+        settled = np.allclose(dying.sum(-2), died_here, rtol=_TOLERANCE, atol=_TOLERANCE)
         died_away, died_here = dying.sum(-1), dying.sum(-2)
         if settled:
             return deaths - died_here + died_away
     raise ConvergenceError("the accounts of method T1.3 do not converge")
-
-
-_ROUNDING = 1e-10
 
 
 def intensities(
@@ -322,7 +328,7 @@ def intensities(
     (P,) = align_and_validate(proportions=proportions)
     P = raise_unless(
         P,
-        P.sum("destination") <= 1 + 1e-9,
+        P.sum("destination") <= 1 + _SLACK,
         "proportions sum to more than 1 {at}; conditional_proportions makes them from counts",
     )
     invert = _invert_linear if method == "linear" else _invert_by_logarithm
@@ -337,23 +343,23 @@ def intensities(
         advice = "pass clip=True to set it to zero"
         moves = raise_unless(
             moves,
-            (moves >= -_ROUNDING) | identity(M),
+            (moves >= -_NEGATIVE_RATE) | identity(M),
             "no valid rates exist: a rate is negative {at}, where fewer are found than would "
             f"arrive by way of other regions; {advice}",
         )
         deaths = raise_unless(
             deaths,
-            deaths >= -_ROUNDING,
+            deaths >= -_NEGATIVE_RATE,
             f"no valid rates exist: mortality is negative {{at}}; {advice}",
         )
     return xr.Dataset(
-        {"emigration_rate": moves.clip(min=0), "mortality": deaths.where(deaths > 1e-14, 0)}
+        {"emigration_rate": moves.clip(min=0), "mortality": deaths.where(deaths > _NO_RATE, 0)}
     )
 
 
 def _invert_linear(P: Array) -> Array:
     I = np.eye(P.shape[-1])
-    singular = (np.linalg.cond(I + P) > 1e12)[..., None, None]
+    singular = (np.linalg.cond(I + P) > 1 / _SINGULAR)[..., None, None]
     return np.where(singular, np.nan, 2 * np.linalg.solve(np.where(singular, I, I + P), I - P))
 
 
@@ -364,6 +370,6 @@ def _invert_by_logarithm(P: Array) -> Array:
     for table in np.ndindex(P.shape[:-2]):
         roots = np.linalg.eigvals(P[table])
         # The principal logarithm is real only if no eigenvalue lies on the negative axis or at 0.
-        if not ((np.abs(roots.imag) < 1e-12) & (roots.real < 1e-12)).any():
+        if not ((np.abs(roots.imag) < _SINGULAR) & (roots.real < _SINGULAR)).any():
             M[table] = -logm(P[table]).real
     return M

@@ -30,6 +30,11 @@ from mrxr.schema.labels import (
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate
 
+#: The inputs of a projection without migration.
+_NATURAL_CHANGE = {"population", "mortality", "survivorship", "fertility", "sex_ratio_at_birth"}
+#: The movement model is given up after these rounds, or once it swings by this many populations.
+_MOST_ROUNDS, _DIVERGED = 1000, 1e6
+
 
 def occurrence_exposure_rates(events: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     """Return events per person-year.
@@ -166,14 +171,14 @@ def iterate_movements(
         entering=entering, mortality=mortality, emigration_rate=emigration_rate
     )
     start, M = start.compute(), (cohort_span(start) * generating_matrix(d, e)).compute()
-    at_risk = start
-    for _ in range(1000):
+    at_risk, rounding = start, 8 * np.spacing(float(start.max()))
+    for _ in range(_MOST_ROUNDS):
         end = start - total_in(M * at_origin(at_risk))
         at_risk, before = (start + end) / 2, at_risk
         change = float(abs(at_risk - before).max())
-        if change < max(critical, 8 * np.spacing(float(start.max()))):
+        if change < max(critical, rounding):
             return end.pipe(without_metadata)
-        if change > 1e6 * float(start.max()):
+        if change > _DIVERGED * float(start.max()):
             break
     raise ConvergenceError(
         "the movement model does not converge when rates approach 2 per step; "
@@ -190,9 +195,6 @@ def _warn_of_totals(events: xr.DataArray, exposure: xr.DataArray) -> None:
         if fine.sizes.get(dim, 0) > 1 and dim not in coarse.dims:
             message = f"{names[0]} by {dim} and {names[1]} not, so every {dim} uses the same total"
             warnings.warn(message, ModelWarning, stacklevel=3)
-
-
-_NATURAL_CHANGE = {"population", "mortality", "survivorship", "fertility", "sex_ratio_at_birth"}
 
 
 def residual_net_migration(

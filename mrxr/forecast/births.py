@@ -8,12 +8,20 @@ from mrxr.errors import InputError
 from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.series import LASTING, ProcessFamily
 from mrxr.forecast.trends import ComponentModel, forecast_component
+from mrxr.numerics.seeding import Purpose
 from mrxr.schedules.shrinkage import ShrunkRates
 from mrxr.schema.labels import age_width
 
 _SHOCKS = (0, 0.005, 0.01, 0.02, 0.04, 0.08)
 _LEVEL = ProcessFamily(_SHOCKS, half_lives=(10, LASTING), drifts=(0, 0.02), drift_half_life=3)
 _TIMING = ProcessFamily(_SHOCKS, half_lives=(LASTING,), drifts=(0.02,), drift_half_life=10)
+#: The few births more than this many standard deviations from the mothers' mean age do not follow
+#: the trend in timing any further.
+_FARTHEST_AGE = 2.5
+#: Rates are smoothed around a bell with this mean age and standard deviation, in years.
+_USUAL_AGE, _USUAL_SPREAD = 29, 6
+#: The bell's tails end at this share of its peak, so that births at any age can be fitted.
+_LOWEST_OUTLINE = 1e-4
 
 
 def fertility(
@@ -76,17 +84,18 @@ def _fertility_trends(
         raise InputError("the counts hold no births, so fertility cannot be estimated")
     yield xr.ones_like(age, float), _LEVEL
     ages = age.weighted(births)
-    # The few births at the youngest and oldest ages do not follow a straight line for long.
-    yield ((age - ages.mean()) / ages.std().clip(min=1)).clip(-2.5, 2.5), _TIMING
+    standardised = (age - ages.mean()) / ages.std().clip(min=1)
+    yield standardised.clip(-_FARTHEST_AGE, _FARTHEST_AGE), _TIMING
 
 
 def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
     """Smooth a country's fertility between the youngest and the oldest mothers."""
     age, n = births["age"], age_width(births)
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
-    outline = xr.ufuncs.exp(-(((age + n / 2 - 29) / 6) ** 2) / 2).clip(min=1e-4)
+    z = (age + n / 2 - _USUAL_AGE) / _USUAL_SPREAD
+    outline = xr.ufuncs.exp(-(z**2) / 2).clip(min=_LOWEST_OUTLINE)
     outline = outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0)
     return smooth_around(outline)(births, exposure)
 
 
-FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, seed_key=11)
+FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, Purpose.FERTILITY_FORECAST)

@@ -9,15 +9,27 @@ from mrxr.errors import InputError
 from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.series import LASTING, ProcessFamily
 from mrxr.forecast.trends import ComponentModel, fit_index, forecast_component
+from mrxr.numerics.seeding import Purpose
 from mrxr.schedules.shrinkage import ShrunkRates
-from mrxr.schema.labels import age_width
+from mrxr.schema.labels import age_width, shares_of
 
 _RANDOM_WALK = ProcessFamily(
     shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drifts=(0.04,)
 )
 #: Mortality has fallen ever more slowly from age 75 to 100 (Kannisto and others 1994).
 _USUAL_PATTERN = ([75, 100], [1, 0.2])
+#: The prior standard deviation of B around that, and the years of age over which it is correlated.
+_PATTERN_SPREAD, _PATTERN_CORRELATION = 0.5, 40
+#: B is at least this, since no age moves against the trend for ever.
+_LEAST_PATTERN = 0.01
+#: K and B are fitted in turn this many times.
+_PATTERN_ROUNDS = 4
+#: Kannisto's law is fitted from the first of these ages, and used from the second.
 _LAW_FITTED_FROM, _LAW_USED_FROM = 70, 85
+#: The law needs rates below 1 to have a logit, and rises by at least this slope per year of age.
+_HIGHEST_RATE, _LEAST_SLOPE = 0.95, 0.05
+#: The years beyond the open age over which the law's survivors are summed.
+_YEARS_BEYOND = 50
 #: The law weighs as much as this many deaths in a cell, so it is trusted to within a tenth.
 _LAW_WEIGHT = 100
 
@@ -89,21 +101,20 @@ def _mortality_trends(
     """Fit B(x), as a smooth departure from a pattern that is level and fades at the oldest ages."""
     age = observed["age"].values
     usual = np.interp(np.append((age[:-1] + age[1:]) / 2, age[-1] + 5), *_USUAL_PATTERN)
-    prior = 0.5**2 * np.exp(-abs(age - age[:, None]) / 40)
+    prior = _PATTERN_SPREAD**2 * np.exp(-abs(age - age[:, None]) / _PATTERN_CORRELATION)
     others = [dim for dim in observed.dims if dim not in ("period", "age")]
     O, E = observed.sum(others), expected.sum(others)
     pattern = xr.ones_like(O["age"], float)
-    for _ in range(4):
+    for _ in range(_PATTERN_ROUNDS):
         index, _noise = fit_index(O, E, pattern)
         index = index - index.mean()
-        mean = E * np.exp(pattern * index)
-        mean = mean * O.sum("period") / mean.sum("period").clip(min=1e-12)
+        mean = O.sum("period") * shares_of(E * np.exp(pattern * index), ["period"])
         information = (mean * index**2).sum("period").values
         score = ((O - mean) * index).sum("period").values + information * (pattern.values - usual)
         B = usual + np.linalg.solve(np.linalg.inv(prior) + np.diag(information), score)
-        # No age moves against the trend for ever; K then is the change at the ages of most deaths.
-        pattern = pattern.copy(data=B.clip(0.01))
-        pattern = pattern / pattern.weighted(O.sum("period") + 1e-12).mean()
+        pattern = pattern.copy(data=B.clip(_LEAST_PATTERN))
+        # With this scale, K is the change at the ages of most deaths.
+        pattern = pattern / xr.dot(pattern, shares_of(O.sum("period"), ["age"]))
     yield pattern, _RANDOM_WALK
 
 
@@ -119,16 +130,17 @@ def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> ShrunkRat
     is_fitted = (age >= _LAW_FITTED_FROM) & (age < age[-1])
     if is_fitted.sum() < 2:
         return smooth
-    m = smooth.rates.clip(max=0.95)
+    m = smooth.rates.clip(max=_HIGHEST_RATE)
     logit, weight = xr.ufuncs.log(m / (1 - m)), (deaths + 0.5) * is_fitted
     centred = x - x.weighted(weight).mean("age")
-    slope = ((weight * centred * logit).sum("age") / (weight * centred**2).sum("age")).clip(0.05)
+    slope = (weight * centred * logit).sum("age") / (weight * centred**2).sum("age")
+    slope = slope.clip(min=_LEAST_SLOPE)
     at_zero = (logit - slope * x).weighted(weight).mean("age")
 
     def kannisto(x: xr.DataArray) -> xr.DataArray:
         return 1 / (1 + xr.ufuncs.exp(-at_zero - slope * x))
 
-    beyond = kannisto(xr.DataArray(int(age[-1]) + np.arange(0.5, 50), dims="beyond"))
+    beyond = kannisto(xr.DataArray(int(age[-1]) + np.arange(0.5, _YEARS_BEYOND), dims="beyond"))
     years_left = xr.ufuncs.exp(beyond / 2 - beyond.cumsum("beyond")).sum("beyond")
     law = kannisto(x).where(age < age[-1], 1 / years_left)
     closed = (deaths + _LAW_WEIGHT) / (exposure + _LAW_WEIGHT / law)
@@ -137,4 +149,6 @@ def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> ShrunkRat
     )
 
 
-MORTALITY = ComponentModel(_smooth_mortality, _mortality_trends, seed_key=10, is_mortality=True)
+MORTALITY = ComponentModel(
+    _smooth_mortality, _mortality_trends, Purpose.MORTALITY_FORECAST, is_mortality=True
+)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
-from mrxr.numerics.arrays import Array
+from mrxr.numerics.arrays import Array, divide
 from mrxr.schema.labels import (
     aligned,
     at_destination,
@@ -18,8 +18,8 @@ from mrxr.schema.labels import (
     by_region,
     numeric_labels,
     off_diagonal,
+    sum_sex_and_age,
 )
-from mrxr.schema.labels import sum_sex_and_age as over_sex_and_age
 from mrxr.schema.values import raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
@@ -58,7 +58,7 @@ class FlowHistory:
 def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHistory:
     """Check flow tables and populations, and put both in the order of their labels."""
     history, population = aligned(history=history, population=population)
-    population = by_region(over_sex_and_age(population))
+    population = by_region(sum_sex_and_age(population))
     require_only("history", history, *TABLES)
     require_only("population", population, "year", "region")
     years = _years(numeric_labels("period", history["period"]))
@@ -80,8 +80,7 @@ def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHis
     history = validate_values(
         "history", history.where(at_origin(is_due) & at_destination(is_due), 0)
     )
-    if len(empty := history["period"].values[history.values.sum((1, 2)) == 0]):
-        raise InputError(f"history has no flows between regions in period {listing(empty)}")
+    require_flows_in_every_period(history)
     is_counted = is_due.rename(period="year").reindex(year=years, fill_value=True)
     population = validate_values("population", population.where(is_counted, 0))
     raise_unless(
@@ -91,10 +90,8 @@ def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHis
     )
     existed = exists.transpose("period", "region").values
     flows, people = np.ascontiguousarray(history.values), np.ascontiguousarray(population.values)
-    if (
-        np.median((flows.sum(2)[-1] / np.maximum(people[-1], 1e-9))[existed[-1]])
-        > np.diff(years)[0]
-    ):
+    leavers_per_head = divide(flows[-1].sum(1), people[-1])[existed[-1]]
+    if np.median(leavers_per_head) > years[1] - years[0]:
         raise InputError(
             "most regions lose more than their whole population each year; give both history and "
             "population in persons, not in thousands or millions"
@@ -115,6 +112,12 @@ def require_only(name: str, array: xr.DataArray, *dims: str) -> None:
         raise InputError(
             f"{name} must be over {listing(dims)} alone; sum over {listing(extra)}, or select one"
         )
+
+
+def require_flows_in_every_period(history: xr.DataArray) -> None:
+    """Refuse a history with an empty table, which is more likely missing than true."""
+    if len(empty := history["period"].values[history.sum(PAIR).values == 0]):
+        raise InputError(f"history has no flows between regions in period {listing(empty)}")
 
 
 def _years(periods: Array) -> NDArray[np.integer]:

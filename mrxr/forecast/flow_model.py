@@ -11,7 +11,7 @@ from mrxr.errors import InputError, listing
 from mrxr.forecast.flow_history import TABLES, in_label_order, validate_history
 from mrxr.forecast.flow_path import MOST_HOLD_OUTS, HoldOut, PathSettings, PathStart, fit_settings
 from mrxr.forecast.flow_shocks import WIDEST, Spreads, draw_flows, fit_spreads
-from mrxr.schema.draws import draw_numbers
+from mrxr.schema.draws import draw_numbers, map_draws
 from mrxr.schema.labels import aligned, plain_labels
 from mrxr.schema.limits import require_memory
 from mrxr.schema.values import validate_values
@@ -165,20 +165,11 @@ def flows(
     periods = int(fit["first_period"]) + int(fit["step"]) * np.arange(steps)
     labels = {"period": periods} | dict.fromkeys(PAIR, in_order["region"].values)
     if number is None:
-        forecast = xr.DataArray(path, dims=TABLES)
+        forecast = xr.DataArray(path, labels, TABLES)
     else:
         spreads = Spreads(*(values[name] for name in Spreads._fields))
-        forecast = xr.apply_ufunc(
-            partial(draw_flows, path, spreads, seed),
-            number,
-            output_core_dims=[TABLES],
-            dask="parallelized",
-            dask_gufunc_kwargs={
-                "output_sizes": dict(zip(TABLES, path.shape, strict=True)),
-                "meta": np.empty((0,) * 4),
-            },
-        )
-    forecast = forecast.assign_coords(labels | {"last_population": ("origin", start.population)})
+        forecast = map_draws(partial(draw_flows, path, spreads, seed), number, labels)
+    forecast = forecast.assign_coords(last_population=("origin", start.population))
     if (regions != labels["origin"]).any():
         forecast = forecast.sel(dict.fromkeys(PAIR, regions))
     return forecast.rename("flows").assign_attrs(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.forecast.flow_history import FlowHistory
+from mrxr.migration.balancing import scale_rows_and_columns
 from mrxr.numerics.arrays import Array, divide
 
 #: How fast lasting net migration fades: a rate n per period becomes n / (1 + fading × n). A few
@@ -20,6 +21,9 @@ LOSS_FADING, GAIN_FADING = 10.0, 1.0
 MOST_HOLD_OUTS = 8
 #: The upper ends of smoothing, surge damping and return share.
 _HIGHEST = np.array([1, 50, 0.5])
+#: The level is scaled this many times towards the last period's outflows and inflows. It is only
+#: the start of a forecast, so it need not meet them, as a `proportional_fit` would.
+_SWEEPS = 2
 
 
 class PathSettings(NamedTuple):
@@ -69,11 +73,8 @@ class HoldOut:
 
     def __init__(self, history: FlowHistory, known: int) -> None:
         flows, observed = history.rebased(known), history.observed[:known]
-        self.past, self.observed, self.population = (
-            flows[:known],
-            observed,
-            history.population[known],
-        )
+        self.past, self.observed = flows[:known], observed
+        self.population = history.population[known]
         self.outcome = flows[known : known + 2] * observed[-1]
         self._usual = np.expm1(weighted_mean(np.log1p(self.past), observed))
 
@@ -82,8 +83,8 @@ class HoldOut:
         last, weights = self.past[-1], smoothing ** np.arange(len(self.past))[::-1]
         level = weighted_mean(self.past, self.observed * weights[:, None, None])
         # Earlier periods steady the pattern. Outflows and inflows are large, and the last are best.
-        for axis in (1, 0, 1, 0):
-            level *= divide(last.sum(axis, keepdims=True), level.sum(axis, keepdims=True))
+        for _ in range(_SWEEPS):
+            level = scale_rows_and_columns(level, last.sum(1), last.sum(0))
         return PathStart(level, self._usual, float(last.sum()), self.population)
 
     def forecast(self, settings: PathSettings) -> Array:

@@ -5,12 +5,20 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError, listing
-from mrxr.forecast.flow_history import TABLES, in_label_order, require_only
+from mrxr.errors import InputError
+from mrxr.forecast.flow_history import (
+    TABLES,
+    in_label_order,
+    require_flows_in_every_period,
+    require_only,
+)
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import aligned, off_diagonal, require_dims, total_in, total_out
 from mrxr.schema.values import align_and_validate
 from mrxr.schema.variables import PAIR
+
+#: Flows that miss the share by this little, relatively, miss it by rounding alone.
+_ROUNDING = 1e-12
 
 
 def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
@@ -52,8 +60,7 @@ def main_corridors(history: xr.DataArray, share: float = 0.8) -> xr.Dataset:
     require_only("history", history, *TABLES)
     history = history.sortby("period").transpose(*TABLES)
     flows = history.values.reshape(history.sizes["period"], -1)
-    if len(empty := history["period"].values[flows.sum(1) == 0]):
-        raise InputError(f"history has no flows between regions in period {listing(empty)}")
+    require_flows_in_every_period(history)
     main, shares = _find_largest_flows(flows.sum(0), share), flows / flows.sum(1, keepdims=True)
     own = [_find_largest_flows(period, share) for period in flows]
     foreseen = [now[before].sum() for now, before in zip(shares[1:], own, strict=False)]
@@ -122,4 +129,4 @@ def _find_largest_flows(flows: Array, share: float) -> Array:
     """Return the places of the fewest flows that make up the share, largest first."""
     order = np.argsort(-flows, kind="stable")
     running = flows[order].cumsum()
-    return order[: 1 + np.searchsorted(running, share * running[-1] * (1 - 1e-12))]
+    return order[: 1 + np.searchsorted(running, share * running[-1] * (1 - _ROUNDING))]

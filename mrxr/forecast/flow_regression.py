@@ -25,6 +25,17 @@ if TYPE_CHECKING:
 
 Covariates = xr.Dataset | Mapping[str, xr.DataArray]
 
+#: Logarithms of a factor on flows beyond this come from wrong units.
+_ABSURD_EXPONENT = 50
+#: Terms are dependent if a mix of them has this share of the largest variance, and a term is named
+#: if it has this weight in the mix.
+_FLAT, _INVOLVED = 1e-11, 1e-5
+#: The fit has converged once no log rate moves by more; with finite coefficients that takes about
+#: ten rounds.
+_TOLERANCE, _MOST_ROUNDS = 1e-8, 100
+#: Keeps the means of a fit that diverges from overflowing.
+_LARGEST_LOG_RATE = 300
+
 
 def regress_flows(
     flows: xr.DataArray,
@@ -191,7 +202,9 @@ def covariate_factor(fit: xr.Dataset, projected: Covariates, reference: Covariat
         change = change.where(~identity(change), 0) if set(PAIR) <= set(change.dims) else change
         exponent = exponent + coefficients[name] * validate_values(name, change, signed=True)
     exponent = raise_unless(
-        exponent, abs(exponent) < 50, "the factor is absurd {at}; are the units those of the fit?"
+        exponent,
+        abs(exponent) < _ABSURD_EXPONENT,
+        "the factor is absurd {at}; are the units those of the fit?",
     )
     return without_metadata(xr.apply_ufunc(np.exp, exponent, dask="allowed")).rename("flow_factor")
 
@@ -221,8 +234,8 @@ def _weighted_square(design: "csr_array", weights: Array) -> Array:
 
 def _require_independent(design: "csr_array", names: list[str]) -> None:
     sizes, directions = np.linalg.eigh(_weighted_square(design, np.ones(design.shape[0])))
-    if (is_flat := sizes < 1e-11 * sizes[-1]).any():
-        involved = abs(directions[: len(names), is_flat]).max(1) > 1e-5
+    if (is_flat := sizes < _FLAT * sizes[-1]).any():
+        involved = abs(directions[: len(names), is_flat]).max(1) > _INVOLVED
         raise InputError(
             f"the terms {listing(np.array(names)[involved])} cannot be told from each other or "
             "from the intercepts; leave one out"
@@ -233,15 +246,15 @@ def _maximise_likelihood(design: "csr_array", y: Array, exposure: Array) -> tupl
     """Return coefficients and means, by iteratively reweighted least squares."""
     mean = (y + y.mean()) / 2
     log_rate = np.log(mean / exposure)
-    for _ in range(100):
+    for _ in range(_MOST_ROUNDS):
         try:
             right = design.T @ (mean * log_rate + y - mean)
             beta = np.linalg.solve(_weighted_square(design, mean), right)
         except np.linalg.LinAlgError:
             break
-        before, log_rate = log_rate, (design @ beta).clip(-300, 300)
+        before, log_rate = log_rate, (design @ beta).clip(-_LARGEST_LOG_RATE, _LARGEST_LOG_RATE)
         mean = exposure * np.exp(log_rate)
-        if abs(log_rate - before).max() < 1e-8:
+        if abs(log_rate - before).max() < _TOLERANCE:
             return beta, mean
     raise ConvergenceError(
         "a coefficient grows without bound, as when a covariate marks only empty corridors; "

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mrxr.forecast.flow_path import HoldOut, weighted_mean
 from mrxr.numerics.arrays import Array
+from mrxr.numerics.seeding import Purpose, random_for
 
 #: 256 equally likely values of the Laplace distribution, so that one random byte makes a shock.
 #: They end at 5.5, without which a factor's mean could be infinite.
@@ -19,8 +20,11 @@ _RANKS = (np.arange(256) - 127.5) / 128
 SHOCKS = -np.sign(_RANKS) * np.log1p(-abs(_RANKS))
 #: Beyond this scale a factor with mean 1 is nearly always close to 0.
 WIDEST = 1.0
+#: Errors are divided by their scale, so it stays above zero.
+_NARROWEST = 1e-6
 _SCALES = np.linspace(0, WIDEST, 1001)
 _LOG_MEANS = np.log(np.exp(np.outer(_SCALES, SHOCKS)).mean(1))
+#: The bounds of the 80% and 95% intervals, to which the scales are fitted.
 _QUANTILES = np.array([0.025, 0.1, 0.9, 0.975])[:, None]
 #: A scale has three numbers to fit, for which more errors than this add only time.
 _MOST_ERRORS = 100_000
@@ -42,10 +46,10 @@ def fit_spreads(
 ) -> Spreads:
     """Fit the trials' errors, and return the spreads around `path`, which follows `last`."""
     errors = [_errors(f, t.outcome) for t, f in zip(trials, forecasts, strict=True)]
-    signs = [_signs_of_risk(t, f[0]) for t, f in zip(trials, forecasts, strict=True)]
+    predictors = [_size_and_volatility(t, f[0]) for t, f in zip(trials, forecasts, strict=True)]
     scales, standard = [], []
-    for kind, now in enumerate(_signs_of_risk(last, path[0])):
-        size, volatility = np.stack([s[kind] for s in signs], 1)
+    for kind, now in enumerate(_size_and_volatility(last, path[0])):
+        size, volatility = np.stack([s[kind] for s in predictors], 1)
         error = np.stack([e[kind + 1][0] for e in errors])
         used = size > 0
         # A single known period shows no volatility; such a trial only tells of persistence.
@@ -76,8 +80,7 @@ def draw_flows(path: Array, spreads: Spreads, seed: int, numbers: NDArray[np.int
     shocks, scale, central = (a.astype("f4") for a in (SHOCKS, _SCALES[nearest], path))
     drawn = np.empty((len(numbers), *path.shape))
     for flows, number in zip(drawn, numbers, strict=True):
-        # The stream's number keeps these draws apart from those of `with_draws`.
-        random = np.random.default_rng([seed, 4, number])
+        random = random_for(seed, Purpose.FLOW_FORECAST, number)
         regional, own = np.zeros_like(parts), np.zeros_like(scale)
         for t in range(steps):
             picks = random.integers(256, size=(regions + 3, regions), dtype=np.uint8)
@@ -113,24 +116,27 @@ def _errors(forecast: Array, outcome: Array) -> tuple[Array, Array, Array, Array
     return total[:, 0, 0], out[:, :, 0], into[:, 0], error(())
 
 
-def _signs_of_risk(trial: HoldOut, forecast: Array) -> list[Array]:
+def _size_and_volatility(trial: HoldOut, forecast: Array) -> list[Array]:
     """Return the size and the mean squared past change of outflows, inflows and corridors."""
     # A corridor that appears with a new region is no change.
     before, after = trial.past[:-1], trial.past[1:] * trial.observed[:-1]
-    signs = []
+    predictors = []
     for axes in ((-1,), (-2,), ()):
         change = np.log1p(after.sum(axes)) - np.log1p(before.sum(axes))
         seen = trial.observed[:-1].max(axes)
         volatility = weighted_mean(change**2, seen)
         typical = volatility[volatility > 0].mean() if volatility.any() else 0
-        signs.append(np.stack([forecast.sum(axes), np.where(seen.any(0), volatility, typical)]))
-    return signs
+        predictors.append(
+            np.stack([forecast.sum(axes), np.where(seen.any(0), volatility, typical)])
+        )
+    return predictors
 
 
 def _scale(numbers: Array, size: Array, volatility: Array) -> Array:
+    """Return Laplace scales that rise with a flow's past volatility, and fall with its size."""
     floor, weight, by_size, typical = numbers
     scale = np.sqrt(floor**2 + weight**2 * volatility) * (1 + size / typical) ** -abs(by_size)
-    return scale.clip(1e-6, WIDEST)
+    return scale.clip(_NARROWEST, WIDEST)
 
 
 def _fit_scale(error: Array, size: Array, volatility: Array) -> Array:

@@ -14,6 +14,9 @@ from mrxr.schema.labels import ratio
 #: Makes the rates of a whole country from its events and exposure.
 Standard: TypeAlias = Callable[[xr.DataArray, xr.DataArray], ShrunkRates]
 
+#: Events added to a region's counted and expected ones, which keep a tiny region's level near 1.
+_PRIOR_EVENTS = 10
+
 
 @dataclass(frozen=True)
 class Pooling:
@@ -61,7 +64,7 @@ class Pooling:
         # Weighing by each region's level keeps the regions' mix at an age out of the standard.
         cells = [dim for dim in N.dims if dim != "region"]
         expected = N * ratio(D.sum("region"), N.sum("region"))
-        level = (D.sum(cells) + 10) / (expected.sum(cells) + 10)
+        level = (D.sum(cells) + _PRIOR_EVENTS) / (expected.sum(cells) + _PRIOR_EVENTS)
         whole = standard(D.sum("region"), (N * level).sum("region"))
         if N.sizes["region"] == 1:
             shrunk = ShrunkRates(whole.rates.broadcast_like(N), whole.loadings)

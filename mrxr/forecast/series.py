@@ -4,7 +4,7 @@ Ten values cannot pick one time-series model, so the forecast is the mean over a
 processes, each weighted by its likelihood (Rasmussen and Williams 2006, chapters 2 and 5).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -14,9 +14,18 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.numerics.arrays import Array
+from mrxr.numerics.seeding import Purpose, random_for
+from mrxr.schema.draws import label_ranks, map_draws
 
 #: A half-life, in years, so long that a shock stays for good: a random walk.
 LASTING = 1e4
+#: A variance that keeps the likelihood finite for a series with neither shocks nor noise.
+_LEAST_VARIANCE = 1e-14
+#: A covariance needs a triangular root even where rounding has made it singular, so its diagonal
+#: is raised by this share of the prior variance, and by a trifle where that is zero.
+_JITTER, _LEAST_JITTER = 1e-7, 1e-16
+#: The series take this many turns at weighing the processes by what the others have shown.
+_WEIGHING_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -110,17 +119,18 @@ def forecast_change(
     # Axes from here on: (process, series, contrast).
     y = like.values.reshape(-1, T) @ contrasts @ axes
     sampling = noise.broadcast_like(like).transpose(*like.dims).values.reshape(-1, T).mean(1)
-    total = variances.clip(0)[:, None] + sampling[:, None] + 1e-14
+    total = variances.clip(0)[:, None] + sampling[:, None] + _LEAST_VARIANCE
     chance = _weigh_processes(-(y**2 / total + np.log(total)).sum(-1) / 2)
     means = (y / total) @ link.mT
     mean = np.einsum("ps,psf->sf", chance, means)
+    # The variance is that within the processes, less what the past has taught, and that between.
     apart = (np.sqrt(chance)[..., None] * (means - mean)).transpose(1, 2, 0)
     covariance = np.tensordot(chance, prior, (0, 0)) + apart @ apart.mT
     learnt = np.einsum("pft,pgt->ptfg", link, link)
     covariance -= np.tensordot(chance[..., None] / total, learnt, ([0, 2], [0, 1]))
     # A triangular root leaves the errors of the first periods alone if more periods are asked for.
-    jitter = 1e-16 + 1e-7 * np.einsum("ps,pff->sf", chance, prior)[..., None] * np.eye(F)
-    spread = np.linalg.cholesky(covariance + jitter * np.eye(F))
+    jitter = _LEAST_JITTER + _JITTER * np.einsum("ps,pff->sf", chance, prior)
+    spread = np.linalg.cholesky(covariance + jitter[..., None] * np.eye(F))
 
     coords = {dim: like[dim].values for dim in like.dims[:-1]} | {"period": horizon.future}
     return ChangeForecast(
@@ -133,7 +143,7 @@ def _weigh_processes(log_likelihood: Array) -> Array:
     """Weigh the processes for each series, under a prior that all the series fit together."""
     likelihood = np.exp(log_likelihood - log_likelihood.max(0))
     chance = likelihood / likelihood.sum(0)
-    for _ in range(30):
+    for _ in range(_WEIGHING_ROUNDS):
         others = chance.sum(1, keepdims=True) - chance + 1 / len(chance)
         chance = others * likelihood / (others * likelihood).sum(0)
     return chance
@@ -155,14 +165,13 @@ class ForecastError:
     factors: tuple[xr.DataArray, ...]
     independent: tuple[str, ...]
 
-    def draw(self, seeds: Sequence[Sequence[int]]) -> xr.DataArray:
-        """Return one error for each seed, over `draw`."""
+    def draw(self, generators: Sequence[np.random.Generator]) -> xr.DataArray:
+        """Return one error for each generator, over `draw`."""
         along = {dim: f[dim] for f in self.factors for dim in self.independent if dim in f.dims}
         dims = [dim for dim in self.independent if dim in along]
         shape = [along[dim].size for dim in dims]
-        normal = np.array([np.random.default_rng(seed).standard_normal(shape) for seed in seeds])
-        # Numbers are dealt in the order of the labels, so that the order of a table is immaterial.
-        ranks = {dim: np.argsort(np.argsort(along[dim].values)) for dim in dims}
+        normal = np.array([random.standard_normal(shape) for random in generators])
+        ranks = {dim: label_ranks(along[dim].values) for dim in dims}
         error = xr.DataArray(normal, dims=("draw", *dims)).isel(ranks)
         for factor in self.factors:
             summed = [dim for dim in ("shock", "component") if dim in factor.dims]
@@ -175,31 +184,21 @@ def draw_deviations(
     like: xr.DataArray,
     number: xr.DataArray,
     seed: int,
-    seed_key: int,
+    purpose: Purpose,
 ) -> xr.DataArray:
-    """Return the sum of the errors over `draw` and the dimensions of `like`, lazily if `number` is.
-
-    A draw depends on the seed, its number, and the `seed_key` that sets each component apart.
-    """
-    drawn = xr.apply_ufunc(
-        partial(_sum_errors, tuple(errors), dict(like.sizes), seed, seed_key),
-        number,
-        output_core_dims=[list(like.dims)],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": dict(like.sizes)},
-    )
-    return drawn.assign_coords({dim: like[dim].values for dim in like.dims})
+    """Return the errors' sum over `draw` and the dimensions of `like`, lazily if `number` is."""
+    draw = partial(_sum_errors, tuple(errors), dict(like.sizes), seed, purpose)
+    return map_draws(draw, number, {str(dim): like[dim].values for dim in like.dims})
 
 
 def _sum_errors(
     errors: tuple[ForecastError, ...],
-    sizes: dict,
+    sizes: dict[Hashable, int],
     seed: int,
-    seed_key: int,
+    purpose: Purpose,
     numbers: NDArray[np.integer],
 ) -> Array:
     total = xr.Variable(("draw", *sizes), np.zeros((len(numbers), *sizes.values())))
     for term, error in enumerate(errors):
-        total += error.draw([(seed, seed_key, term, number) for number in numbers]).variable
+        total += error.draw([random_for(seed, purpose, n, term=term) for n in numbers]).variable
     return total.values

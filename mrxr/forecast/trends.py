@@ -21,11 +21,16 @@ from mrxr.forecast.series import (
     draw_deviations,
     forecast_change,
 )
+from mrxr.numerics.seeding import Purpose
 from mrxr.schema.draws import draw_numbers
 from mrxr.schema.labels import age_width, numeric_labels, ratio, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 
 _DEVIATIONS = ProcessFamily(shocks=(0, 0.005, 0.01, 0.02, 0.04, 0.08), half_lives=(1, 5, 20))
+#: A series that expects no events gets a sampling variance of 1 over this, and so says nothing.
+_LEAST_EXPECTED = 1e-6
+#: Newton's method finds an index in this many steps, each of at most 1 in the log rates.
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -35,16 +40,19 @@ class ComponentModel:
     Attributes
     ----------
     standard : callable
+        Smooths the whole country's rates, towards which the regions are shrunk.
     trends : callable
         Takes the country's observed and expected events by period, and yields each common trend's
         pattern B with the processes that its K may follow.
-    seed_key : int
+    purpose : Purpose
         Keeps its random numbers apart from those of the other components.
+    is_mortality : bool
+        Whether the open age group must have a rate above zero.
     """
 
     standard: Standard
     trends: Callable[[xr.DataArray, xr.DataArray], Iterator[tuple[xr.DataArray, ProcessFamily]]]
-    seed_key: int
+    purpose: Purpose
     is_mortality: bool = False
 
 
@@ -54,11 +62,11 @@ class RateForecast:
 
     rates: xr.DataArray
     errors: tuple[ForecastError, ...]
-    seed_key: int
+    purpose: Purpose
 
     def factors(self, number: xr.DataArray, seed: int) -> xr.DataArray:
         """Return what each numbered draw multiplies the rates by."""
-        return xr.ufuncs.exp(draw_deviations(self.errors, self.rates, number, seed, self.seed_key))
+        return xr.ufuncs.exp(draw_deviations(self.errors, self.rates, number, seed, self.purpose))
 
 
 def forecast_rates(
@@ -91,15 +99,17 @@ def forecast_rates(
     errors.append(ForecastError((shrunk.loadings,), ("region", "component")))
     expected = expected * np.exp(past)
     expected = expected * ratio(pooling.pool(observed), pooling.pool(expected))
+    # The deviations: first each age group's, and then each region's, whose errors are drawn too.
     within = [dim for dim in events.dims if dim not in ("period", "region")]
     for summed in (["region"], within) if events.sizes["region"] > 1 else (["region"],):
         O, E = observed.sum(summed), expected.sum(summed)
-        change = forecast_change(ratio(O - E, E), 1 / (E + 1e-6), weights, _DEVIATIONS, horizon)
+        noise = 1 / (E + _LEAST_EXPECTED)
+        change = forecast_change(ratio(O - E, E), noise, weights, _DEVIATIONS, horizon)
         future = future + change.mean
     if events.sizes["region"] > 1:
         errors.append(ForecastError((change.spread,), ("shock", "region")))
     rates = (shrunk.rates * np.exp(future * trend)).transpose(*events.dims)
-    return RateForecast(without_metadata(rates), tuple(errors), model.seed_key)
+    return RateForecast(without_metadata(rates), tuple(errors), model.purpose)
 
 
 def fit_index(
@@ -109,7 +119,7 @@ def fit_index(
     K = np.zeros(len(observed))  # period is the first dimension
     B = pattern.variable.set_dims(observed[0].sizes).values.ravel()
     O, E = (a.transpose(*observed.dims).values.reshape(len(K), -1) for a in (observed, expected))
-    for _ in range(8):
+    for _ in range(_NEWTON_STEPS):
         mean = E * np.exp(np.outer(K, B))
         # The half keeps the index finite in a year with no events.
         information = mean @ B**2 + 0.5

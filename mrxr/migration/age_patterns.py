@@ -11,6 +11,7 @@ from mrxr.schema.labels import at_origin, numeric_labels, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless
 
+#: The parameters of Rogers and Castro's (1981) standard schedule.
 STANDARD = {
     "a1": 0.02,
     "alpha1": 0.1,

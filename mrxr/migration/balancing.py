@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import ConvergenceError, InputError, listing
-from mrxr.numerics.arrays import Array, diagonal, divide
+from mrxr.numerics.arrays import Array, diagonal, divide, share_out
 from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import (
     aligned,
@@ -21,8 +21,20 @@ from mrxr.schema.labels import (
 from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
-_TOLERANCE = 1e-12
-_SWEEPS = 2_000
+#: The relative error that is left in a fitted total.
+_TOLERANCE = 1e-10
+#: Totals agree if they differ by less than this, relatively; so is net migration to gross.
+_AGREEMENT = 1e-9
+#: Most tables are fitted in a few dozen sweeps. Those that are left have such tight totals that
+#: sweeps would crawl, and Newton steps take over; if these fail too, no table has the totals.
+_PLAIN_SWEEPS, _NEWTON_SWEEPS = 200, 100
+#: Balancing to net migration has no such shortcut.
+_BALANCING_SWEEPS = 2_000
+#: A region that takes part in this share of a pool's moves is taken to be in all of them.
+_NEARLY_ALL = 1 - 1e-6
+#: Persons added to each cohort when rates are pooled. An empty one then has leavers to allot, and
+#: gets the rates that ever fewer people would have in the limit.
+TRACE = 1e-6
 
 
 def proportional_fit(
@@ -208,6 +220,34 @@ def balance_to_net_migration(
     )
 
 
+def pool_flows(departures: xr.DataArray, arrivals: xr.DataArray) -> xr.DataArray:
+    """Return the flows of a pool with these departures, and as nearly as can be these arrivals.
+
+    Both are by region. Nobody returns to the region that they left, unless it is the only one.
+    Where a small group has no arrivals elsewhere, those of all groups say where it goes.
+    """
+    groups = [dim for dim in departures.dims if dim != "region" and dim in arrivals.dims]
+    return xr.apply_ufunc(
+        partial(_pool_table, departures["region"].values),
+        at_origin(departures),
+        at_destination(arrivals),
+        at_destination(arrivals.sum(groups)),
+        input_core_dims=[["origin"], ["destination"], ["destination"]],
+        output_core_dims=[PAIR],
+        vectorize=True,
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+        keep_attrs=False,
+    )
+
+
+def scale_rows_and_columns(table: Array, out: Array, into: Array) -> Array:
+    """Return a table after one sweep of proportional fitting, which meets the columns' totals."""
+    table = table * divide(out, table.sum(1))[:, None]
+    return table * divide(into, table.sum(0))
+
+
 def _for_each_table(
     function: Callable[..., Array], flows: xr.DataArray, *margins: xr.DataArray
 ) -> xr.DataArray:
@@ -231,27 +271,38 @@ def _for_each_table(
 
 
 def _fit_margins(regions: Array, rescale: bool, table: Array, out: Array, into: Array) -> Array:
-    if not rescale and not np.isclose(out.sum(), into.sum(), rtol=1e-9, atol=0):
+    if not rescale and not np.isclose(out.sum(), into.sum(), rtol=_AGREEMENT, atol=0):
         raise InputError(
             f"the emigrants sum to {out.sum():.12g} and the immigrants to {into.sum():.12g}; "
             "pass rescale=True to scale the immigrants to the emigrants"
         )
     into = into * divide(out.sum(), np.asarray(into.sum()))
-    for sweep in range(_SWEEPS):
-        table = table * divide(out, table.sum(1))[:, None]
-        table = table * divide(into, table.sum(0))
-        wrong = np.abs(table.sum(1) - out) > 100 * _TOLERANCE * out
+    for sweep in range(_PLAIN_SWEEPS + _NEWTON_SWEEPS):
+        table = scale_rows_and_columns(table, out, into)
+        wrong = np.abs(table.sum(1) - out) > _TOLERANCE * out
         empty = (table.sum(0) == 0) & (into > 0) | (table.sum(1) == 0) & (out > 0)
         if empty.any():
             break
         if not wrong.any():
             return table
-        if sweep >= _SWEEPS - 60:
+        if sweep >= _PLAIN_SWEEPS:
             table = _take_newton_step(table, out)
     raise InputError(
         f"the totals of {listing(regions[empty if empty.any() else wrong])} are infeasible: "
         "the table's non-zero cells cannot carry them"
     )
+
+
+def _pool_table(regions: Array, out: Array, into: Array, into_overall: Array) -> Array:
+    corridors = 1 - np.eye(len(regions))
+    wanted = share_out(out.sum(keepdims=True), into, into_overall)
+    taking_part = out + wanted
+    if taking_part.max() < _NEARLY_ALL * out.sum():
+        return _fit_margins(regions, False, corridors, out, wanted)
+    # A region that takes part in every move leaves the others nobody to exchange among themselves.
+    is_hub = np.arange(len(regions)) == taking_part.argmax()
+    corridors *= is_hub[:, None] | is_hub
+    return share_out(out[:, None], corridors * into, corridors * into_overall, corridors)
 
 
 def _take_newton_step(table: Array, out: Array) -> Array:
@@ -271,7 +322,7 @@ def _balance_table(regions: Array, fill: float, table: Array, net: Array) -> Arr
         raise InputError(
             f"{listing(regions[stuck])} have no flows in the needed direction to scale"
         )
-    for _ in range(_SWEEPS):
+    for _ in range(_BALANCING_SWEEPS):
         # One region at a time, since scaling all at once can diverge.
         for i, wanted in enumerate(net):
             into, out = flows[:, i].sum(), flows[i].sum()
@@ -281,7 +332,7 @@ def _balance_table(regions: Array, fill: float, table: Array, net: Array) -> Arr
                 flows[:, i] *= u
                 flows[i] /= u
         into, out = flows.sum(0), flows.sum(1)
-        if not (wrong := np.abs(into - out - net) > 1000 * _TOLERANCE * (into + out)).any():
+        if not (wrong := np.abs(into - out - net) > _AGREEMENT * (into + out)).any():
             diagonal(flows)[:] = np.diagonal(table)
             return flows
     raise ConvergenceError(f"the net migration of {listing(regions[wrong])} could not be met")

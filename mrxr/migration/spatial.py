@@ -17,7 +17,10 @@ from mrxr.schema.levels import as_level
 from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
+#: The powers between which a decay is searched, far beyond those of real flows.
 _DECAYS = (-10.0, 20.0)
+#: A mean log distance that the decay moves by less than this does not depend on it.
+_ROUNDING = 1e-9
 
 
 def deterrence(distance: xr.DataArray, decay: float | xr.DataArray) -> xr.DataArray:
@@ -155,7 +158,7 @@ def fit_decay(flows: xr.DataArray, attractiveness: xr.DataArray, distance: xr.Da
         modelled = flows.sum("destination") * gravity_shares(W, distance, decay)
         return float(((modelled - flows) * log_distance).sum())
 
-    if not excess(_DECAYS[0]) > 1e-9 * float(flows.sum()) > 0 > excess(_DECAYS[1]):
+    if not excess(_DECAYS[0]) > _ROUNDING * float(flows.sum()) > 0 > excess(_DECAYS[1]):
         raise InputError(
             "these flows do not determine a decay: that needs migrants, and origins with "
             "destinations at different distances"

@@ -23,9 +23,16 @@ _BOUNDS = {
     "lambda3": (0.01, 5),
     "alpha4": (0.001, 0.3),
 }
-_STARTS = 16
+#: Of these candidate shapes the best few are searched roughly, and the best of those to the end.
+_CANDIDATES, _STARTS = 400, 16
+#: How often the weights of sparse death rates are taken from the last fit.
 _REWEIGHTINGS = 3
+#: The oldest ages are weighted as if at least this share survived, so that they still count.
+_FEWEST_SURVIVORS = 1e-3
+#: A fit of mortality that misses the length of life by more than this brings a warning.
 _MOST_YEARS_OFF = 3
+#: A term that is nowhere larger has vanished, and scaling it up would overflow its weight.
+_VANISHED = 1e-100
 
 
 def fit(model: str, rates: xr.DataArray, *, exact: bool = False) -> xr.Dataset:
@@ -131,7 +138,7 @@ def _search_as_counts(names: list[str], x: Array, y: Array) -> dict[str, float]:
     expected, found = uniform_filter1d(y, max(len(y) // 10, 3)), {}
     floor = y[y > 0].min() / 20  # a twentieth of one death
     for _ in range(_REWEIGHTINGS):
-        survivors = np.exp(-np.cumsum(expected * np.gradient(x))).clip(min=1e-3)
+        survivors = np.exp(-np.cumsum(expected * np.gradient(x))).clip(min=_FEWEST_SURVIVORS)
         error = np.sqrt(expected.clip(min=floor) / survivors)
         if not (better := _search_parameters(names, x, y, error)):
             break
@@ -153,12 +160,12 @@ def _search_parameters(names: list[str], x: Array, y: Array, scale: Array) -> di
     def solve(logs: Array) -> tuple[Array, Array]:
         shape = dict(zip(shapes, np.exp(logs), strict=True))
         terms = np.column_stack([sum_terms(shape | {w: 1.0}, x) / scale for w in weights])
-        size = np.maximum(np.abs(terms).max(0), 1e-100)
+        size = np.maximum(np.abs(terms).max(0), _VANISHED)
         best = nnls(terms / size, y / scale, maxiter=1000)[0] / size
         return best, terms @ best - y / scale
 
     bounds = np.log([_BOUNDS[name] for name in shapes]).T
-    candidates = qmc.scale(qmc.Halton(len(shapes), scramble=False).random(400)[1:], *bounds)
+    candidates = qmc.scale(qmc.Halton(len(shapes), scramble=False).random(_CANDIDATES)[1:], *bounds)
     starts = sorted(candidates, key=lambda logs: np.sum(solve(logs)[1] ** 2))[:_STARTS]
     search = partial(least_squares, lambda logs: solve(logs)[1], bounds=bounds)
     rough = min((search(start, max_nfev=30) for start in starts), key=lambda trial: trial.cost)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.numerics.arrays import Array
+from mrxr.numerics.arrays import Array, share_out
 from mrxr.schema.labels import describe_unusable, numeric_labels, require_dims
 from mrxr.schema.values import align_and_validate
 
@@ -52,10 +52,11 @@ def graduate(grouped: xr.DataArray, *, rates: bool = False) -> xr.DataArray:
     def split(groups: Array) -> Array:
         totals = groups[..., :-1] * (widths if rates else 1)
         cumulated = np.insert(totals.cumsum(-1), 0, 0, axis=-1)
-        single = np.diff(PchipInterpolator(bounds, cumulated, axis=-1)(years)).clip(0) + 1e-200
-        # Differences of large cumulated counts lose the small groups' last digits.
-        exact = totals / np.add.reduceat(single, bounds[:-1] - bounds[0], axis=-1)
-        return np.concatenate([single * exact.repeat(widths, axis=-1), groups[..., -1:]], axis=-1)
+        single = np.diff(PchipInterpolator(bounds, cumulated, axis=-1)(years)).clip(0)
+        # Differences of large cumulated counts lose a small group's last digits, or all of them.
+        parts = np.split(single, bounds[1:-1] - bounds[0], axis=-1)
+        exact = [share_out(totals[..., [i]], part) for i, part in enumerate(parts)]
+        return np.concatenate([*exact, groups[..., -1:]], axis=-1)
 
     single = xr.apply_ufunc(
         split,

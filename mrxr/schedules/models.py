@@ -11,6 +11,9 @@ from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import aligned, numeric_labels, without_metadata
 from mrxr.schema.levels import Level, as_level
 
+#: Beyond this inner exponent a peak is zero anyway, and the exponential would overflow.
+_LARGEST_EXPONENT = 50
+
 _EARLY = ("a1", "alpha1")
 _MIDDLE = ("a2", "alpha2", "mu2", "lambda2")
 _RETIREMENT = ("a3", "alpha3", "mu3", "lambda3")
@@ -100,7 +103,7 @@ def sum_terms(p: Mapping[str, Any], x: Any) -> Any:
     for k in "23":
         if f"a{k}" in p:
             from_peak = x - p[f"mu{k}"]
-            rise = np.exp(np.minimum(-p[f"lambda{k}"] * from_peak, 50))
+            rise = np.exp(np.minimum(-p[f"lambda{k}"] * from_peak, _LARGEST_EXPONENT))
             total = total + p[f"a{k}"] * np.exp(-p[f"alpha{k}"] * from_peak - rise)
     if "a4" in p:
         total = total + p["a4"] * np.exp(p["alpha4"] * x)

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.numerics.arrays import Array, divide
+from mrxr.numerics.arrays import Array, divide, share_out
 from mrxr.schema.labels import ratio
 
 _KNOT_SPACING = 10  # years
 _AGE_CORRELATION = 25  # years over which a region's deviation from the standard fades
-_ROUNDS = 30
+#: The curves are fitted until no effect moves by this much, and no variance by this share.
+_EFFECT_TOLERANCE, _VARIANCE_TOLERANCE, _MOST_ROUNDS = 1e-3, 0.02, 30
+#: More groups than this differ by a level only, which keeps the effects few.
+_MOST_SHAPED_GROUPS = 4
+#: The shapes of the gamma prior that are tried, on about this many cells.
+_GAMMA_SHAPES, _CELLS_SAMPLED = np.geomspace(1, 1e5, 11), 20_000
 #: No cell ends further from its count than this on the square-root scale: three standard errors.
 _MOST_SHRINKAGE = 1.5
 #: The standard deviation of log rates that is assumed until the regions show another.
@@ -82,13 +87,12 @@ def _build_basis(age: Array, expected: Array) -> list[Array]:
     hats = np.stack([np.interp(age, knots, unit) for unit in np.eye(len(knots))], axis=1)
     line = hats @ np.linalg.cholesky(np.exp(-abs(knots - knots[:, None]) / _AGE_CORRELATION))
     # The line leaves the level alone, or regions that differ in timing would seem to in level too.
-    line -= np.average(line, 0, expected.sum(0) + 1e-12)
+    line -= share_out(np.ones(1), expected.sum(0)) @ line
     level = np.ones((len(age), 1))
     # These are orthogonal contrasts between the groups, such as men against women.
     contrasts = np.linalg.svd(np.eye(groups) - 1 / groups)[0][:, :-1]
     blocks = [np.kron(np.ones((groups, 1)), shape) for shape in (level, line)]
-    # Many groups differ by a level only, which keeps the effects few.
-    shapes = () if groups == 1 else (level, line) if groups <= 4 else (level,)
+    shapes = () if groups == 1 else (level, line) if groups <= _MOST_SHAPED_GROUPS else (level,)
     return blocks + [np.kron(contrasts, shape) for shape in shapes]
 
 
@@ -101,7 +105,7 @@ def _fit_curves(D: Array, expected: Array, blocks: list[Array]) -> tuple[Array, 
     block = np.repeat(np.arange(len(blocks)), [b.shape[1] for b in blocks])
     products = (X[:, :, None] * X[:, None, :]).reshape(len(X), -1)
     effects, variance = np.zeros((len(D), len(block))), np.full(len(block), _PRIOR_SPREAD**2)
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         mean = expected * np.exp(effects @ X.T)
         information = (mean @ products).reshape(-1, len(block), len(block))
         covariance = np.linalg.inv(information + np.diag(1 / variance))
@@ -112,7 +116,8 @@ def _fit_curves(D: Array, expected: Array, blocks: list[Array]) -> tuple[Array, 
         # The prior spread counts as one more observed effect, which matters with few regions.
         squares = np.bincount(block, (effects**2).sum(0)) + _PRIOR_SPREAD**2 / 4
         before, variance = variance, (squares / (np.bincount(block, informed.sum(0)) + 1))[block]
-        if abs(step).max() < 1e-3 and np.allclose(variance, before, rtol=0.02, atol=0):
+        has_settled = np.allclose(variance, before, rtol=_VARIANCE_TOLERANCE, atol=0)
+        if has_settled and abs(step).max() < _EFFECT_TOLERANCE:
             break
     loadings = X @ np.linalg.cholesky(covariance)
     return np.exp(effects @ X.T), loadings
@@ -123,8 +128,8 @@ def _fit_cells(D: Array, N: Array, curve: Array) -> Array:
     from scipy.special import gammaln
 
     mean = curve * N
-    d, mu = (values[mean > 0][:: D.size // 20_000 + 1] for values in (D, mean))
-    shapes = np.geomspace(1, 1e5, 11)[:, None]
+    d, mu = (values[mean > 0][:: D.size // _CELLS_SAMPLED + 1] for values in (D, mean))
+    shapes = _GAMMA_SHAPES[:, None]
     fit = gammaln(d + shapes) - gammaln(shapes) + shapes * np.log(shapes)
     shape = shapes[(fit - (d + shapes) * np.log(mu + shapes)).sum(1).argmax(), 0]
     rates = curve * (D + shape) / (mean + shape)

@@ -1,6 +1,6 @@
 """The dimension `draw`: numbering the draws, and computing something for each."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,7 @@ def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr
 
 
 def map_draws(
-    draw: Callable[[Array], Array], number: xr.DataArray, labels: Mapping[Hashable, Array]
+    draw: Callable[[Array], Array], number: xr.DataArray, labels: Mapping[str, Array]
 ) -> xr.DataArray:
     """Return the values that `draw` makes of some draws' numbers, lazily if `number` is lazy.
 

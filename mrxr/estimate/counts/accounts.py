@@ -5,6 +5,12 @@ import xarray as xr
 
 from mrxr.estimate.counts.corridors import net_moves
 from mrxr.estimate.counts.history import CountHistory, population_at
+from mrxr.schema.labels import ratio
+
+#: Crude rates of birth or death outside these bounds suggest a wrong unit or interval.
+_PLAUSIBLE_RATES = (0.002, 0.07)
+#: Where this many events are expected, a count of zero is no chance.
+_MANY_EVENTS = 50
 
 
 def regional_accounts(history: CountHistory) -> xr.Dataset:
@@ -41,11 +47,11 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
     if not accounts.sizes["period"]:
         return "The accounts cannot be checked with one count of the population."
     residual, years = accounts["residual"], interval * accounts.sizes["period"]
-    per_head = abs(residual).sum("period") / (interval * accounts["start"].sum("period") + 1e-9)
+    per_head = ratio(abs(residual).sum("period"), interval * accounts["start"].sum("period"))
     overall = float(abs(residual).sum() / (interval * accounts["start"].sum()))
     is_uncounted = "net_internal" not in accounts and accounts.sizes["region"] > 1
     gross, net = float(abs(residual).sum()) / years, float(residual.sum()) / years
-    if gross < 0.5:
+    if round(gross) == 0:
         return "The accounts close: the events explain every region's change of population."
     includes = " That includes all migration between the regions." if is_uncounted else ""
     return (
@@ -62,12 +68,12 @@ def describe_implausible_counts(history: CountHistory) -> list[str]:
         counted = sum_by_period_and_region(history.events[name])
         exposure = sum_by_period_and_region(history.at_risk(counted))
         crude = float(counted.sum() / exposure.sum())
-        if not 0.002 < crude < 0.07:
+        if not _PLAUSIBLE_RATES[0] < crude < _PLAUSIBLE_RATES[1]:
             found.append(
                 f"{name} are {1000 * crude:.3g} per 1,000 people a year: are all counts in "
                 f"persons, and does a period have {history.interval} years (the option interval)?"
             )
-        if (blank := (counted == 0) & (crude * exposure > 50)).any():
+        if (blank := (counted == 0) & (crude * exposure > _MANY_EVENTS)).any():
             period, region = (
                 blank.transpose("period", "region").to_series().loc[lambda s: s].index[0]
             )
@@ -77,7 +83,7 @@ def describe_implausible_counts(history: CountHistory) -> list[str]:
             )
     deaths = history.events["deaths"]
     D, N = (a.sum(set(a.dims) - {"age"}) for a in (deaths, history.at_risk(deaths)))
-    if D[-1] == 0 and D[-2] * N[-1] > 50 * N[-2]:
+    if D[-1] == 0 and D[-2] * N[-1] > _MANY_EVENTS * N[-2]:
         found.append(
             f"there are no deaths at age {int(D['age'][-1])} and over; if the deaths have a lower "
             "open group than the population, give the population that one too"

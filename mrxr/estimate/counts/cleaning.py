@@ -14,13 +14,21 @@ from mrxr.schema.labels import (
     age_width,
     describe_bad_labels,
     plain_labels,
-    ratio,
     require_dims,
+    shares_of,
 )
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import DIMENSIONS, STOCK
 from mrxr.schema.vocabulary import says_unknown
+
+#: Rounding is looked for in about this many cells. Fewer than ten counts may well share a divisor
+#: by chance, and no office rounds to more than tens.
+_CELLS_SAMPLED, _FEWEST_ROUNDED, _LARGEST_BASE = 20_000, 10, 10
+#: In a table of moves with more cells than this, another pass would show in the time.
+_LARGE_TABLE = 1e7
+#: Among this many events or more, no age between two groups would be empty by chance.
+_MANY_EVENTS = 100
 
 
 def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.DataArray:
@@ -109,13 +117,13 @@ def rounding_base(events: xr.DataArray) -> int:
     >>> rounding_base(xr.DataArray([0, 3, 3, 12, 6, 9, 3, 3, 6, 27, 3, 15]))
     3
     """
-    sample = events.values.flat[:: max(events.size // 20_000, 1) | 1]
+    sample = events.values.flat[:: max(events.size // _CELLS_SAMPLED, 1) | 1]
     sample = sample[sample > 0]
-    # Fewer than ten counts may well share a divisor by chance, and equal ones always do.
-    if len(sample) < 10 or sample.min() == sample.max() or (sample % 1).any():
+    # Equal counts share a divisor, whether or not they were rounded.
+    if len(sample) < _FEWEST_ROUNDED or sample.min() == sample.max() or (sample % 1).any():
         return 1
     base = int(np.gcd.reduce(sample.astype(np.int64)))
-    return base if base <= 10 else 1
+    return base if base <= _LARGEST_BASE else 1
 
 
 def _numeric_in_memory(name: str, array: xr.DataArray) -> xr.DataArray:
@@ -134,12 +142,19 @@ def _match_age_groups(
     name: str, events: xr.DataArray, ages: pd.Index, doubts: list[str]
 ) -> xr.DataArray:
     """Sum finer age groups into the population's, and refuse coarser ones."""
-    if "origin" in events.dims and events.indexes["age"].equals(ages) and events.size > 1e7:
-        return events  # another pass over so large a table would show in the time
+    if (
+        "origin" in events.dims
+        and events.indexes["age"].equals(ages)
+        and events.size > _LARGE_TABLE
+    ):
+        return events
     totals = events.sum([dim for dim in events.dims if dim != "age"], skipna=False).sortby("age")
     used, n = totals["age"].values[totals > 0], ages[1] - ages[0]
-    # Among a hundred events or more, no age between the groups would be empty by chance.
-    if len(used) > 3 and totals.sum() >= 100 and (width := np.median(np.diff(used))) >= 5 > n:
+    if (
+        len(used) > 3
+        and totals.sum() >= _MANY_EVENTS
+        and (width := np.median(np.diff(used))) >= 5 > n
+    ):
         raise InputError(
             f"{name} has age groups of {width:.0f} years and the population of {n}; join the "
             "population's, or split these with mrxr.schedules.graduate"
@@ -180,8 +195,7 @@ def _without_other_places(
         return known
     unplaced = events.sel({dim: unknown}).sum(dim)
     # A cell with no known place takes the shares of all ages and periods.
-    overall = known.sum([d for d in known.dims if d not in PLACES]) + 1e-9
-    weight = known + 1e-9 * overall / overall.sum(dim)
+    overall = known.sum([d for d in known.dims if d not in PLACES])
     share = float(unplaced.sum() / events.sum())
     notes.append(f"{share:.1%} of {name} have the {dim} {listing(unknown)}: shared pro rata")
-    return known + unplaced * ratio(weight, weight.sum(dim))
+    return known + unplaced * shares_of(known, [dim], overall)

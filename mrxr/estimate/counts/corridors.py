@@ -6,7 +6,8 @@ import xarray as xr
 from mrxr.estimate.counts.history import CountHistory, period_exposures
 from mrxr.estimate.counts.leaving import leaving_rates, likely_migrants, share_by_weight
 from mrxr.forecast.pooling import Pooling
-from mrxr.numerics.arrays import Array, diagonal, divide
+from mrxr.migration.balancing import TRACE, pool_flows
+from mrxr.numerics.arrays import Array, diagonal, divide, share_out
 from mrxr.schema.labels import (
     age_width,
     at_destination,
@@ -18,6 +19,16 @@ from mrxr.schema.labels import (
     total_out,
 )
 from mrxr.schema.variables import PAIR
+
+#: A cohort's years in each age group are counted on a grid of this many ages by as many times. The
+#: times are shifted a little, so that no point lies on a birthday.
+_GRID, _OFF_BIRTHDAY = 20, 1e-3
+#: Arrivals added to the counted and the expected ones, which keep an age's preference for a
+#: destination near 1 until there are counts to show it.
+_PRIOR_ARRIVALS = 5
+#: Bounds on the correlation between two leavers' choices: the prior weighs as much as a million
+#: leavers at most, and as one at least.
+_CORRELATIONS = (1e-6, 0.5)
 
 
 def rates_from_moves(history: CountHistory, pooling: Pooling) -> xr.DataArray:
@@ -72,18 +83,9 @@ def rates_from_arrivals(history: CountHistory, pooling: Pooling) -> xr.DataArray
     leaving = leaving_rates(departures, history.at_risk(departures), pooling)
     # Arrivals per head of the destination are no risk, but are smoothed just as one is.
     exposure = history.at_risk(arrivals)
-    people = pooling.pool(exposure)
-    into, out = leaving_rates(arrivals, exposure, pooling) * people + 1e-12, leaving * people
-    into = into * ratio(out.sum("region"), into.sum("region"))
-    # Nobody arrives from their own region, so a large one needs more pull than its share.
-    pull = into + 1e-12
-    for _ in range(50):
-        sent = ratio(out, pull.sum("region") - pull)
-        pull = (pull * ratio(into, sent.sum("region") - sent)) ** 0.5 + 1e-12
-    rate = at_origin(ratio(leaving, pull.sum("region") - pull)) * at_destination(pull)
-    rate = rate.transpose(..., *PAIR)
-    diagonal(rate.values)[:] = 0
-    return rate
+    people = pooling.pool(exposure) + TRACE
+    flows = pool_flows(leaving * people, leaving_rates(arrivals, exposure, pooling) * people)
+    return (off_diagonal(flows) / at_origin(people)).transpose(..., *PAIR)
 
 
 def stayers(table: xr.DataArray) -> xr.DataArray:
@@ -124,9 +126,9 @@ def infer_census_ages(history: CountHistory) -> str:
 
 def _ages_passed(age: xr.DataArray, years: int, ages: str) -> xr.DataArray:
     """Return the share of each cohort's interval that it spends in each age group."""
-    n, fine = age_width(age), (np.arange(20) + 0.5) / 20
+    n, fine = age_width(age), (np.arange(_GRID) + 0.5) / _GRID
     first = age.values - years * (ages == "end")
-    exact = first[:, None, None] + n * fine[:, None] + years * (fine + 1e-3)
+    exact = first[:, None, None] + n * fine[:, None] + years * (fine + _OFF_BIRTHDAY)
     shares = [np.histogram(one, [*age.values, np.inf])[0] / one.size for one in exact]
     return xr.DataArray(np.array(shares), {"age": age.values}, ("cohort", "age"))
 
@@ -148,22 +150,36 @@ def _shrink_destination_shares(moves: Array, shrink: bool) -> Array:
     M = np.ascontiguousarray(moves, float).reshape(-1, *moves.shape[-2:])
     diagonal(M)[:] = 0
     pairs = M.sum(0)
-    pool = (pairs.sum(0) + 1e-9) * (1 - np.eye(len(pairs)))
+    corridors = 1 - np.eye(len(pairs))
+    pool = share_out(np.ones((len(pairs), 1)), corridors * pairs.sum(0), corridors)
     usual = _posterior_shares(pairs, pool, shrink)
-    # Five arrivals more on both sides keep a preference near 1 until there are counts to show it.
-    preference = (M.sum(1) + 5) / (M.sum(2) @ usual + 5)
-    return _posterior_shares(M, usual * preference[:, None], shrink).reshape(moves.shape)
+    preference = (M.sum(1) + _PRIOR_ARRIVALS) / (M.sum(2) @ usual + _PRIOR_ARRIVALS)
+    prior = usual * preference[:, None]
+    prior /= prior.sum(-1, keepdims=True)
+    return _posterior_shares(M, prior, shrink).reshape(moves.shape)
 
 
 def _posterior_shares(counts: Array, prior: Array, shrink: bool) -> Array:
-    """Return Dirichlet-multinomial shares along the last axis; moments give the prior's weight."""
-    prior /= prior.sum(-1, keepdims=True)
+    """Return Dirichlet-multinomial shares along the last axis, in the memory of the `prior` ones.
+
+    Without `shrink`, the prior decides only where there are no counts.
+    """
+    n = counts.sum(-1, keepdims=True)
+    weight = _weight_of_prior(counts, prior) if shrink else n == 0
+    prior *= weight
+    prior += counts
+    prior /= n + weight
+    return prior
+
+
+def _weight_of_prior(counts: Array, prior: Array) -> float:
+    """Return how many leavers the prior shares are worth, by the method of moments.
+
+    The squared distance of n leavers' counts from n × prior has the mean n (1 − Σ prior²) if they
+    choose independently, and 1 + (n − 1) ρ times that if their choices have the correlation ρ.
+    """
     n, square = counts.sum(-1), np.vecdot(prior, prior)
     scatter = np.vecdot(counts, counts) - 2 * n * np.vecdot(counts, prior) + n**2 * square
     excess, most = (scatter - n * (1 - square)) / (n + 1), n * (n - 1) * (1 - square) / (n + 1)
-    correlation = divide(excess[n > 1].sum(), most[n > 1].sum()).clip(1e-6, 0.5)
-    weight = 1 / correlation - 1 if shrink else 1e-12
-    prior *= weight
-    prior += counts
-    prior /= (n + weight)[..., None]
-    return prior
+    correlation = divide(excess[n > 1].sum(), most[n > 1].sum()).clip(*_CORRELATIONS)
+    return float(1 / correlation - 1)

@@ -17,6 +17,7 @@ from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.series import ForecastError, draw_deviations
 from mrxr.forecast.trends import RateForecast
 from mrxr.lifetable.step import cohorts
+from mrxr.numerics.seeding import Purpose
 from mrxr.schema.draws import draw_numbers
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory
@@ -24,8 +25,8 @@ from mrxr.schema.variables import with_cf_attributes
 
 _INTERNAL = ("moves", "transitions", "arrivals")
 _MIGRATION = (*_INTERNAL, "departures", "immigration", "external_emigration")
-#: Sets the draws of migration apart from those of mortality and fertility.
-_SEED_KEY = 12
+#: Estimating the rates between the regions holds four tables of them at once.
+_BYTES_PER_RATE = 32
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ class FittedInputs:
             }
         )
         if self.entering is not None:
-            more = draw_deviations(self.migration_errors, self.entering, number, seed, _SEED_KEY)
+            purpose = Purpose.NET_MIGRATION_FORECAST
+            more = draw_deviations(self.migration_errors, self.entering, number, seed, purpose)
             drawn = net_migration.with_net_migrants(drawn, more, self.entering)
         return with_cf_attributes(drawn, f"draws of the fitted errors, seed {seed}")
 
@@ -165,7 +167,9 @@ def _estimate_movement(
     events, between, abroad = history.events, None, None
     if events.keys() & _INTERNAL:
         cells = history.population[0].size * history.population.sizes["region"]
-        require_memory("the rates between the regions", 32 * cells, "use migration='residual'")
+        require_memory(
+            "the rates between the regions", _BYTES_PER_RATE * cells, "use migration='residual'"
+        )
     if "moves" in events:
         between = corridors.rates_from_moves(history, pooling)
     elif "transitions" in events:

@@ -9,6 +9,9 @@ from mrxr.estimate.counts.accounts import describe_implausible_counts, regional_
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.counts.history import CountHistory, read_history
 
+#: How far the inputs reach unless `until` says otherwise.
+_YEARS_AHEAD = 30
+
 
 def from_counts(
     counts: xr.Dataset,
@@ -118,7 +121,8 @@ def from_counts(
 def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings) -> FittedInputs:
     """Return the median inputs with their fitted errors, which can be drawn for any scenario."""
     history = validate_counts(counts, settings)
-    fit = fit_history(history, history.last_year + 30 if until is None else until, settings)
+    until = history.last_year + _YEARS_AHEAD if until is None else until
+    fit = fit_history(history, until, settings)
     warn(fit.doubts, stacklevel=5)
     fit.inputs.attrs |= {
         key: counts.attrs[key] for key in ("title", "source") if key in counts.attrs

@@ -8,7 +8,7 @@ import xarray as xr
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.forecast.pooling import Pooling, smooth_around
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema.labels import at_origin, by_region, ratio
+from mrxr.schema.labels import at_origin, by_region, ratio, shares_of
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ def share_by_weight(events: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
     """Share totals over the dimensions that they lack, in proportion to a weight."""
     if not (lacking := [dim for dim in weight.dims if dim not in events.dims]):
         return events
-    weight = weight + 1e-12  # an empty region shares equally
-    return (events * weight / weight.sum(lacking)).assign_attrs(events.attrs)
+    return (events * shares_of(weight, lacking)).assign_attrs(events.attrs)
 
 
 def likely_migrants(exposure: xr.DataArray) -> xr.DataArray:

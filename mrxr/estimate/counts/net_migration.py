@@ -22,6 +22,8 @@ _LEVELS = ProcessFamily(
     half_lives=(1, 3, 10),
     passing=(0, 2),
 )
+#: The share of a cohort's expected survivors that may leave. The margin keeps a draw from asking a
+#: cohort for more people than it has.
 _MOST_LEAVING = 0.8
 
 
@@ -118,6 +120,7 @@ def expected_cohorts(
 
 
 def _sum_whole_country(people: xr.Variable) -> xr.Variable:
+    """Sum over regions and states, with one person more so that an empty cohort can gain some."""
     kept = ("period", "sex", "age")
     return people.sum([dim for dim in people.dims if dim not in kept], skipna=False) + 1
 
@@ -125,7 +128,6 @@ def _sum_whole_country(people: xr.Variable) -> xr.Variable:
 def with_net_migrants(inputs: xr.Dataset, net: xr.DataArray, entering: xr.DataArray) -> xr.Dataset:
     """Add signed migrants by age reached to `immigration`; what that cannot bear is emigration."""
     net = net + inputs.get("immigration", 0) - inputs.get("external_emigration", 0)
-    # A margin below the expected survivors keeps a draw from asking a cohort for more than it has.
     most = _MOST_LEAVING * entering * xr.ufuncs.exp(-age_width(inputs) * inputs["mortality"])
     arriving, leaving = net.clip(min=0), (-net).clip(0, most)
     order = (..., "period", *inputs["population"].dims)

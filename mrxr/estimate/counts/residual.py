@@ -12,11 +12,15 @@ from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import birth_shares, cohorts
 from mrxr.schedules.shrinkage import shrink_deviations
-from mrxr.schema.labels import ratio
+from mrxr.schema.labels import age_width, ratio
 from mrxr.schema.variables import SEX_RATIO
 
 #: Moves in a lifetime that set the Poisson noise of a residual, where one step cannot show it.
 _MOVES_BEHIND_NOISE = 4
+#: Steps that share more of their chance events than this are too alike to show a variance.
+_MOST_SHARED = 0.85
+#: The years in a band of neighbouring ages.
+_BAND = 5
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,7 @@ def _estimate_variance(
 ) -> xr.DataArray:
     """Return how much a cell's migrants vary between steps, apart from their region's total."""
     poisson = _MOVES_BEHIND_NOISE * likely_migrants(entering)
-    if shared > 0.85:
+    if shared > _MOST_SHARED:
         return poisson
     cells = [dim for dim in entering.dims if dim != "region"]
     change = residual - xr.dot(residual, w)
@@ -167,16 +171,20 @@ def _shrink_age_pattern(
 
     fitted = with_total(people * ratio(net.sum("region"), people.sum("region")))
     age = people["age"].values
-    layers = [(age // 5, ["sex"]), (age, ["sex"]), (age, [])]
-    for band, summed in layers[int(age[1] >= 5) :]:
-        joined = xr.DataArray(band == band[:, None], {"age": age}, ("age", "other")).astype(float)
-
-        def pooled(
-            a: xr.DataArray, joined: xr.DataArray = joined, summed: list = summed
-        ) -> xr.DataArray:
-            return xr.dot(a.sum(summed).drop_vars("age").rename(age="other"), joined, optimize=True)
-
-        size = pooled(people)
-        kept = shrink_deviations(pooled(net - fitted), pooled(noise), size, ["region"])
+    layers = [(age, ["sex"]), (age, [])]
+    if age_width(people) < _BAND:
+        layers.insert(0, (age // _BAND, ["sex"]))
+    for band, summed in layers:
+        deviation, variance, size = (
+            _sum_in_bands(counts.sum(summed), band) for counts in (net - fitted, noise, people)
+        )
+        kept = shrink_deviations(deviation, variance, size, ["region"])
         fitted = fitted + kept * ratio(people, size)
     return with_total(fitted)
+
+
+def _sum_in_bands(counts: xr.DataArray, band: np.ndarray) -> xr.DataArray:
+    """Give each age group the sum over the groups that have the same `band`."""
+    is_joined = xr.DataArray(band == band[:, None], {"age": counts["age"].values}, ("age", "other"))
+    by_other = counts.drop_vars("age").rename(age="other")
+    return xr.dot(by_other, is_joined.astype(float), optimize=True)

@@ -11,11 +11,13 @@ from mrxr.forecast.series import Horizon
 from mrxr.forecast.trends import ComponentModel, RateForecast, forecast_rates
 from mrxr.lifetable.step import mothers
 from mrxr.schedules.shrinkage import shrink_deviations
-from mrxr.schema.labels import ratio
+from mrxr.schema.labels import ratio, shares_of
 from mrxr.schema.variables import SEX_RATIO
 
 #: The usual sex ratio weighs as much as this many births, so it is trusted to within 0.03.
 _USUAL_BIRTHS = 5000
+#: A region's few births may all be of one sex, but those of its future are not.
+_SHARES_OF_BOYS = (0.01, 0.99)
 
 
 def forecast_mortality(
@@ -50,15 +52,16 @@ def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.Dat
         usual, weight = SEX_RATIO / (1 + SEX_RATIO), _USUAL_BIRTHS * pooling.shrink
         share = (boys.sum() + weight * usual) / (born.sum() + weight)
         excess = shrink_deviations(boys - share * born, born / 4 * pooling.shrink, born, ["region"])
-        share = (share + ratio(excess, born)).clip(0.01, 0.99)
+        share = (share + ratio(excess, born)).clip(*_SHARES_OF_BOYS)
         found["sex_ratio_at_birth"] = share / (1 - share)
     elif history.population.sizes["sex"] == 2:
         found["sex_ratio_at_birth"] = xr.DataArray(SEX_RATIO)
     for state in history.states:
         if (child := f"to_{state}") in births.dims:
             # With no births to show otherwise, a child has its mother's state.
-            counted = by(state, child) + 1e-9 * (history.population[state] == births[child])
-            found[f"{state}_at_birth"] = counted / counted.sum(child)
+            as_mother = (history.population[state] == births[child]).astype(float)
+            counted = by(state, child).broadcast_like(as_mother).transpose(..., child)
+            found[f"{state}_at_birth"] = shares_of(counted, [child], as_mother)
     return found
 
 
