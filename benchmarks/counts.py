@@ -12,6 +12,8 @@ import mrxr
 from benchmarks.measuring import seconds
 from mrxr import estimate, indicators
 from mrxr.datasets.generated import made_up_country, simulate_register
+from mrxr.estimate.counts.fitting import EstimateSettings
+from mrxr.estimate.counts.inputs import fit_counts
 from mrxr.lifetable.step import mothers
 from mrxr.report.backtests import score_rows
 
@@ -42,8 +44,9 @@ def small_areas(seed: int, districts: int = 200, *, steady: bool = True) -> dict
     counts = simulate_register(people, rates.isel(period=slice(10)), random)
     counts = counts[["population", "births", "deaths"]]
     first = {"period": 0, "drop": True}
-    median = estimate.from_counts(counts, 2016).isel(**first)
-    drawn = estimate.from_counts(counts, 2016, draws=200, chunk=None).isel(**first)
+    fit = fit_counts(counts, 2016, EstimateSettings(close_accounts=False))
+    median = fit.inputs.isel(**first)
+    drawn = fit.with_draws(fit.inputs, 200, seed=0, chunk=None).isel(**first)
     exposure = estimate.exposure(counts).sum("period")
     subjects = {
         "life expectancy": ("mortality", indicators.life_expectancy, counts["deaths"], exposure),

@@ -13,8 +13,7 @@ from mrxr.estimate.censuses import (
     intensities,
     option2_probabilities,
 )
-from mrxr.estimate.counts import accounts
-from mrxr.estimate.counts.inputs import exposure, from_counts
+from mrxr.estimate.counts.inputs import accounts, exposure, from_counts
 from mrxr.estimate.registers import (
     cohort_exposure,
     iterate_movements,

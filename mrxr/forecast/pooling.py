@@ -35,8 +35,9 @@ class Pooling:
 
     def weights(self, periods: xr.DataArray) -> xr.DataArray:
         """Return weights under which a sum of Poisson counts has its mean for its variance."""
-        weights = 0.5 ** ((periods.max() - periods) / self.half_life)
-        return weights * weights.sum() / (weights**2).sum()
+        years = periods.values
+        weights = 0.5 ** ((years.max() - years) / self.half_life)
+        return periods.copy(data=weights * weights.sum() / (weights**2).sum())
 
     def pool(self, counts: xr.DataArray) -> xr.DataArray:
         """Return the weighted sum over the periods."""
@@ -63,9 +64,10 @@ class Pooling:
             D, N = D / inflation, N / inflation
         # Weighing by each region's level keeps the regions' mix at an age out of the standard.
         cells = [dim for dim in N.dims if dim != "region"]
-        expected = N * ratio(D.sum("region"), N.sum("region"))
+        national = D.sum("region")
+        expected = N * ratio(national, N.sum("region"))
         level = (D.sum(cells) + _PRIOR_EVENTS) / (expected.sum(cells) + _PRIOR_EVENTS)
-        whole = standard(D.sum("region"), (N * level).sum("region"))
+        whole = standard(national, (N * level).sum("region"))
         if N.sizes["region"] == 1:
             shrunk = ShrunkRates(whole.rates.broadcast_like(N), whole.loadings)
         else:

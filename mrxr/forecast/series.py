@@ -24,8 +24,8 @@ _LEAST_VARIANCE = 1e-14
 #: A covariance needs a triangular root even where rounding has made it singular, so its diagonal
 #: is raised by this share of the prior variance, and by a trifle where that is zero.
 _JITTER, _LEAST_JITTER = 1e-7, 1e-16
-#: The series take this many turns at weighing the processes by what the others have shown.
-_WEIGHING_ROUNDS = 30
+#: Each series weighs the processes once alone, and then 30 times by what the others have shown.
+_WEIGHING_ROUNDS = 31
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def forecast_change(
 def _weigh_processes(log_likelihood: Array) -> Array:
     """Weigh the processes for each series, under a prior that all the series fit together."""
     likelihood = np.exp(log_likelihood - log_likelihood.max(0))
-    chance = likelihood / likelihood.sum(0)
+    chance = np.zeros_like(likelihood)
     for _ in range(_WEIGHING_ROUNDS):
         others = chance.sum(1, keepdims=True) - chance + 1 / len(chance)
         chance = others * likelihood / (others * likelihood).sum(0)

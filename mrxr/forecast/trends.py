@@ -80,8 +80,9 @@ def forecast_rates(
     """Fit a model to aligned counts; without `trend`, the median is the pooled rate throughout."""
     weights = pooling.weights(events["period"])
     observed = events.where(exposure > 0, 0)
+    pooled = pooling.pool(observed)
     # Against each region's own rates, a shift of people between regions is not taken for a trend.
-    expected = exposure * ratio(pooling.pool(observed), pooling.pool(exposure))
+    expected = exposure * ratio(pooled, pooling.pool(exposure))
     O, E = observed.sum("region"), expected.sum("region")
     past = xr.zeros_like(O)
     future = xr.DataArray(np.zeros(len(horizon.future)), {"period": horizon.future})
@@ -93,12 +94,13 @@ def forecast_rates(
         future = future + pattern * change.mean
         errors.append(ForecastError((change.spread, pattern), ("shock",)))
 
+    by_trends = np.exp(past)
     if trend:
-        exposure = exposure * np.exp(past)
+        exposure = exposure * by_trends
     shrunk = pooling.rates(events, exposure, model.standard, is_mortality=model.is_mortality)
     errors.append(ForecastError((shrunk.loadings,), ("region", "component")))
-    expected = expected * np.exp(past)
-    expected = expected * ratio(pooling.pool(observed), pooling.pool(expected))
+    expected = expected * by_trends
+    expected = expected * ratio(pooled, pooling.pool(expected))
     # The deviations: first each age group's, and then each region's, whose errors are drawn too.
     within = [dim for dim in events.dims if dim not in ("period", "region")]
     for summed in (["region"], within) if events.sizes["region"] > 1 else (["region"],):

@@ -28,6 +28,8 @@ _AGREEMENT = 1e-9
 #: Most tables are fitted in a few dozen sweeps. Those that are left have such tight totals that
 #: sweeps would crawl, and Newton steps take over; if these fail too, no table has the totals.
 _PLAIN_SWEEPS, _NEWTON_SWEEPS = 200, 100
+#: A Newton step leaves alone the directions with this share of the largest response, or less.
+_FLAT = 1e-14
 #: Balancing to net migration has no such shortcut.
 _BALANCING_SWEEPS = 2_000
 #: A region that takes part in this share of a pool's moves is taken to be in all of them.
@@ -308,7 +310,8 @@ def _pool_table(regions: Array, out: Array, into: Array, into_overall: Array) ->
 def _take_newton_step(table: Array, out: Array) -> Array:
     """Scale the rows by a Newton step, for totals so tight that sweeps alone would crawl."""
     response = np.diag(table.sum(1)) - divide(table, table.sum(0)) @ table.T
-    step = np.linalg.lstsq(response, out - table.sum(1), rcond=1e-14)[0]
+    # Where no table has the totals, the response vanishes and the step overflows.
+    step = np.nan_to_num(np.linalg.lstsq(response, out - table.sum(1), rcond=_FLAT)[0])
     scaled = table * np.exp(step / max(np.abs(step).max() / 2, 1))[:, None]
     return scaled * divide(table.sum(0), scaled.sum(0))
 

@@ -6,7 +6,8 @@ from xarray.testing import assert_allclose
 import mrxr
 from benchmarks.counts import counties
 from mrxr import InputError, estimate
-from mrxr.estimate.backtests import hamilton_perry
+from mrxr.estimate.backtests import _score_interval, hamilton_perry
+from mrxr.estimate.counts.history import read_history
 
 WITHOUT_REMAINDER = {"leave_out": ["Area Outside Region"]}
 
@@ -30,13 +31,21 @@ def test_nothing_later_than_the_base_is_used(register, scores):
     assert_allclose(changed.counted, 3 * scores.counted)
 
 
-def test_a_census_that_ends_after_the_base_is_not_used(new_zealand):
-    def projected(counts):
-        found = estimate.backtest(counts, 2011, draws=0, options=WITHOUT_REMAINDER)
-        return found.projected
+def test_a_census_that_ends_after_the_base_is_not_known_then(new_zealand):
+    history = read_history(new_zealand, **WITHOUT_REMAINDER)
+    assert history.events["transitions"].period.max() == 2008
+    for base, last in [(2006, 2001), (2012, 2001), (2013, 2008)]:
+        assert history.until(base).events["transitions"].period.max() == last
 
-    earlier = new_zealand.transitions.where(new_zealand.period < 2008)
-    assert_allclose(projected(new_zealand), projected(new_zealand.assign(transitions=earlier)))
+
+@pytest.mark.parametrize("coverage", [0.5, 0.8])
+def test_an_interval_is_central_and_holds_its_share_of_counts_like_the_draws(coverage):
+    counted = xr.DataArray([np.arange(5, 1000, 10)], dims=("horizon", "region"))
+    drawn = xr.DataArray(np.arange(1001.0), dims="draw").broadcast_like(counted)
+    lower, upper, held = _score_interval(drawn, counted + 0.7, coverage)
+    np.testing.assert_allclose(lower, 500 - 500 * coverage)
+    np.testing.assert_allclose(upper, 500 + 500 * coverage)
+    assert held.item() == pytest.approx(coverage)
 
 
 def test_scores_follow_their_definitions(register, scores):
@@ -74,6 +83,7 @@ def test_simulated_counties_by_single_years_beat_hamilton_perry():
 
 def test_several_bases_share_their_horizons(tmp_path):
     counts = mrxr.datasets.synthetic_counts(2, years=15, step=5)
+    counts = counts[["population", "births", "deaths"]]
     found = estimate.backtest(counts, [2010, 2015], draws=0)
     assert found.error.isnull().any("model").values.tolist() == [[False, False], [False, True]]
     mrxr.save(found, tmp_path / "scores.nc")

@@ -205,3 +205,9 @@ def test_what_cannot_be_forecast_is_refused(change, message):
 def test_a_changed_fit_is_checked(fit):
     with pytest.raises(InputError, match="shock_persistence must be at most 1"):
         forecast.flows(fit.assign(shock_persistence=1.2))
+
+
+def test_a_forecast_beyond_the_memory_is_refused(fit):
+    # 12 × 12 corridors take 1,152 bytes in each step.
+    with pytest.raises(InputError, match=r"needs about 1,152,000\.0 GB"):
+        forecast.flows(fit, steps=10**12, draws=None)

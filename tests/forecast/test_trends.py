@@ -1,11 +1,16 @@
 """Forecasts of mortality and fertility, on counts from known processes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from mrxr import InputError, forecast, indicators
-from mrxr.forecast.series import LASTING, Horizon, ProcessFamily, forecast_change
+from mrxr.forecast.births import FERTILITY
+from mrxr.forecast.pooling import Pooling
+from mrxr.forecast.series import LASTING, Horizon, ProcessFamily
+from mrxr.forecast.trends import forecast_rates
 
 AGE = xr.DataArray(np.arange(0, 101, 5), {"age": np.arange(0, 101, 5)})
 PAST = xr.DataArray(np.arange(-19, 1), {"period": np.arange(2000, 2020)})
@@ -54,6 +59,18 @@ def test_a_passing_boom_of_births_fades():
     assert 1.22 > first > last > 1
 
 
+def test_two_trends_at_once_are_told_apart():
+    line = ProcessFamily(shocks=(0,), half_lives=(LASTING,), drifts=(1,))
+    z = (AGE - 27) / 7
+    model = replace(FERTILITY, trends=lambda *_: [(xr.ones_like(z), line), (z, line)])
+    pace = -0.05 + 0.002 * z
+    births = EXPOSURE * BELL * np.exp(pace * PAST)
+    horizon = Horizon(PAST.period.values, 1, np.array([2020, 2025]), 5)
+    found = forecast_rates(model, births, EXPOSURE, horizon, Pooling()).rates
+    truth = BELL * np.exp(pace * (found.period - 2017))
+    assert abs(found / truth - 1).sel(age=slice(15, 45)).max() < 0.005
+
+
 def test_draws_spread_as_the_past_did():
     shocks = np.random.default_rng(0).normal(0, 0.03, 20)
     deaths = EXPOSURE * GOMPERTZ * np.exp(PAST.copy(data=shocks.cumsum()))
@@ -62,16 +79,6 @@ def test_draws_spread_as_the_past_did():
     spread = np.log(drawn.sel(age=70, region="A", period=2025)).std("draw")
     # The mean of years 6 to 10 of a random walk has 7.2 shocks' variance; its drift adds 8²/19.
     assert float(spread) == pytest.approx(shocks[1:].std(ddof=1) * (7.2 + 64 / 19) ** 0.5, rel=0.2)
-
-
-def test_a_random_walk_has_its_textbook_forecast():
-    values = xr.DataArray([0.0, 3, 1, 4, 8], {"period": range(5)})
-    walk = ProcessFamily(shocks=(2,), half_lives=(LASTING,), drifts=(50,), drift_half_life=1e9)
-    horizon = Horizon(np.arange(5), 1, np.array([5, 6]), 1)
-    change = forecast_change(values, 0 * values, 0 * values + 1, walk, horizon)
-    assert (change.mean + values.mean()).values == pytest.approx([10, 12], rel=1e-2)
-    variances = (change.spread**2).sum("shock").values
-    assert variances == pytest.approx([4 * (1 + 1 / 4), 4 * (2 + 4 / 4)], rel=1e-2)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ Begin with `inputs`, which holds `from_counts`, and go on to `fitting`, which ca
 this order:
 
 - `cleaning` and `history` put the counts in standard form, and find the person-years;
-- `accounts` says how far the events fail to explain the change of the population;
+- `accounting` says how far the events fail to explain the change of the population;
 - `vital_rates` forecasts mortality and fertility;
 - `leaving` estimates the rates of leaving a region or a state, and `corridors` where leavers go;
 - `residual` measures the migration that nobody counted, and `net_migration` carries it forward.

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.counts import corridors, net_migration
-from mrxr.estimate.counts.accounts import describe_accounts, regional_accounts
+from mrxr.estimate.counts.accounting import describe_accounts, regional_accounts
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.estimate.counts.leaving import MovementRates, change_rates, leaving_rates
 from mrxr.estimate.counts.residual import follow_cohorts, to_cohorts

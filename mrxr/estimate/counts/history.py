@@ -39,7 +39,7 @@ class CountHistory:
     notes: list[str]
     doubts: list[str]
 
-    @property
+    @cached_property
     def step(self) -> int:
         """The width of the age groups, which is the projection's step."""
         return age_width(self.population)

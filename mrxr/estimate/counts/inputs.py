@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import xarray as xr
 
 from mrxr.errors import warn
-from mrxr.estimate.counts.accounts import describe_implausible_counts, regional_accounts
+from mrxr.estimate.counts.accounting import describe_implausible_counts, regional_accounts
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.counts.history import CountHistory, read_history
 

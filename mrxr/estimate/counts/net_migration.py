@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mrxr.estimate.counts.accounts import sum_by_period_and_region
+from mrxr.estimate.counts.accounting import sum_by_period_and_region
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.estimate.counts.leaving import MovementRates, likely_migrants, share_by_weight
 from mrxr.forecast.series import ForecastError, Horizon, ProcessFamily, forecast_change

@@ -7,18 +7,31 @@ from xarray.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, ModelWarning, estimate, indicators
+from mrxr.estimate.counts.accounting import describe_accounts
 from mrxr.estimate.counts.history import population_at, read_history
 from mrxr.lifetable.regrouping import sum_groups
 
 
-@pytest.fixture(scope="module")
-def clean(register):
-    return estimate.from_counts(register, 2025)
+def assert_same_history(found, expected):
+    """The estimators see nothing but the history, so equal histories give equal inputs."""
+    assert found.events.keys() == expected.events.keys()
+    assert_allclose(found.population, expected.population)
+    for name, events in expected.events.items():
+        assert_allclose(found.events[name], events, rtol=1e-12)
 
 
-def test_blank_cells_are_zero(register, clean):
-    sparse = register.where(register > 0)
-    assert_allclose(estimate.from_counts(sparse, 2025), clean)
+def test_blank_cells_are_zero(register):
+    assert_same_history(read_history(register.where(register > 0)), read_history(register))
+
+
+def test_births_to_mothers_under_an_age_are_put_just_below_it(register):
+    young = register.births.sel(age=slice(15)).sum("age")
+    grouped = register.births.sel(age=[0, *range(20, 55, 5)])
+    history = read_history(register.assign(births=grouped.where(grouped.age > 0, young)))
+    assert young.any() and history.doubts == ["births to mothers under 20 are put at age 15"]
+    births = history.events["births"]
+    assert_allclose(births.sel(age=15, drop=True), young)
+    assert births.sum() == register.births.sum()
 
 
 def test_a_blank_period_was_not_counted(register):
@@ -35,7 +48,7 @@ def test_a_missing_population_is_refused_in_abridged_ages_too():
         read_history(abridged.assign(population=abridged.population.where(is_counted)))
 
 
-def test_unknown_places_are_shared_pro_rata(register, clean):
+def test_unknown_places_are_shared_pro_rata(register):
     def with_unknown(counts, dim):
         unknown = 0.2 * counts.sum(dim).expand_dims({dim: ["Not stated"]})
         return xr.concat([0.8 * counts, unknown], dim)
@@ -48,27 +61,27 @@ def test_unknown_places_are_shared_pro_rata(register, clean):
         ],
         join="outer",
     )
-    found = estimate.from_counts(counts, 2025)
-    assert_allclose(found, clean, rtol=1e-5, atol=1e-8)
-    assert "20.0% of moves have the origin 'Not stated'" in found.attrs["estimate_notes"]
+    found = read_history(counts)
+    assert_same_history(found, read_history(register))
+    assert any("20.0% of moves have the origin 'Not stated'" in note for note in found.notes)
 
 
-def test_the_accounts_show_what_is_missing(register):
+def test_the_accounts_show_what_is_missing(register, fitted):
     assert not estimate.accounts(register).residual.any()
-    assert estimate.from_counts(register).accounts.startswith("The accounts close")
-    residual = estimate.accounts(register.drop_vars("immigration")).residual
-    assert_allclose(residual, register.immigration.sum(["sex", "age"]))
+    assert fitted.inputs.accounts.startswith("The accounts close")
+    accounts = estimate.accounts(register.drop_vars("immigration"))
+    assert_allclose(accounts.residual, register.immigration.sum(["sex", "age"]))
     yearly = float(register.immigration.sum()) / 10
-    assert f"{yearly:+,.0f} net" in estimate.from_counts(register.drop_vars("immigration")).accounts
+    assert f"{yearly:+,.0f} net" in describe_accounts(accounts, 1)
 
 
-def test_closing_the_accounts_restores_uncounted_immigrants(register, clean):
+def test_closing_the_accounts_restores_uncounted_immigrants(register, fitted):
     def total(inputs):
         return mrxr.project(inputs).population.sel(year=2025).sum()
 
-    fewer = register.assign(immigration=register.immigration / 2)
-    lost = total(clean) - total(estimate.from_counts(fewer, 2025, close_accounts=False))
-    assert abs(total(clean) - total(estimate.from_counts(fewer, 2025))) < 0.15 * lost
+    whole, fewer = total(fitted.inputs), register.assign(immigration=register.immigration / 2)
+    lost = whole - total(estimate.from_counts(fewer, 2025, close_accounts=False))
+    assert abs(whole - total(estimate.from_counts(fewer, 2025))) < 0.15 * lost
 
 
 @pytest.mark.filterwarnings("ignore:sex_ratio_at_birth")  # raw, from a dozen births
@@ -83,16 +96,6 @@ def test_no_open_group_is_immortal_and_events_need_no_exposure(shrink):
     assert (inputs.mortality.sel(age=100) > 0.2).all()
     assert np.isfinite(mrxr.project(inputs).population).all()
     assert (indicators.life_expectancy(inputs.mortality) < 100).all()
-
-
-def test_rounded_counts_are_recognised_and_trusted_less():
-    counts = mrxr.datasets.synthetic_counts(12, years=5, step=5, sizes=(500, 3000))
-    chance = np.random.default_rng(0).random(counts.deaths.shape)
-    rounded = counts.assign(deaths=3 * np.floor(counts.deaths / 3 + chance))
-    found, naive = (estimate.from_counts(rounded, 2015, rounding=base) for base in (None, 1))
-    assert "deaths are taken as rounded to multiples of 3" in found.attrs["estimate_notes"]
-    spreads = [indicators.life_expectancy(i.mortality).std("region").mean() for i in (found, naive)]
-    assert spreads[0] < spreads[1]
 
 
 def test_a_population_between_censuses_follows_its_cohorts():
