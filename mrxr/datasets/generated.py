@@ -6,7 +6,9 @@ import xarray as xr
 from mrxr.errors import InputError, raise_problems
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.migration.age_patterns import standard_schedule
+from mrxr.numerics.arrays import share_out
 from mrxr.schedules import evaluate
+from mrxr.schema.labels import ratio, shares_of
 from mrxr.schema.levels import Level
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.variables import PAIR, REGISTER_COUNTS, SEX_RATIO, STOCK, with_cf_attributes
@@ -52,14 +54,14 @@ def synthetic(
     sizes = {"region": regions, "period": periods, "age": open_age // step + 1}
     raise_problems(describe_oversized(sizes))
     random = np.random.default_rng(seed)
-    names = [f"R{i + 1:0{len(str(regions))}}" for i in range(regions)]
-    age, period = np.arange(0, open_age + 1, step), 2005 + step * np.arange(periods)
+    names = _region_names(regions)
+    age, period = np.arange(0, open_age + 1, step), _FIRST_YEAR + step * np.arange(periods)
 
     def varying(low: float, high: float) -> xr.DataArray:
         return xr.DataArray(random.uniform(low, high, regions), coords={"region": names})
 
     x = xr.DataArray(age + step / 2, coords={"age": age})
-    future = xr.DataArray(1 - np.exp(-(period - 2005) / 60), coords={"period": period})
+    future = xr.DataArray(1 - np.exp(-(period - _FIRST_YEAR) / 60), coords={"period": period})
     frailty = xr.DataArray([1.0, 1.4], coords={"sex": ["female", "male"]}) * varying(0.7, 1.6)
     senescent = 2.5e-5 * np.exp(0.097 * x)
     hazard = 0.015 * np.exp(-0.6 * x) + 4e-4 + senescent / (1 + 1.5 * senescent)
@@ -69,26 +71,26 @@ def synthetic(
     shape = evaluate("fertility", peak, age).where((x > 12) & (x < 52), 0)
     first_tfr = varying(1.4, 3.4)
     tfr = first_tfr + (1.9 - first_tfr) * future
-    fertility = tfr * shape / (step * shape.sum("age")).clip(min=1e-9)
+    fertility = tfr * ratio(shape, step * shape.sum("age"))  # none if nobody is of a mother's age
 
     surviving = np.exp(-step * (frailty * hazard).cumsum("age"))
     pyramid = (first_tfr / 2.1) ** (-x / 29) * surviving
     size = xr.ufuncs.exp(varying(12.5, 17.5))
-    population = size * pyramid / pyramid.sum(["sex", "age"])
+    population = size * shares_of(pyramid, ["sex", "age"])
 
     pull = random.lognormal(0, 1.5, (regions, regions))
     pull *= (size * varying(0.3, 2.0)).values
     np.fill_diagonal(pull, 0)
     # Sending in proportion to both sizes keeps small regions from being flooded.
-    leaving = step * size * varying(0.001, 0.006) * (1 - size / size.sum())
-    pull *= (leaving.values / np.maximum(pull.sum(1), 1))[:, None]
+    leaving = step * size * varying(0.001, 0.006) * (1 - shares_of(size, ["region"]))
+    flows = share_out(leaving.values[:, None], pull)
     inputs = xr.Dataset(
         {
             "population": population.transpose("sex", "age", "region").round(),
             "mortality": mortality.transpose("period", "sex", "age", "region").copy(),
             "fertility": fertility.transpose("period", "age", "region"),
             "sex_ratio_at_birth": varying(1.03, 1.07),
-            "flows": xr.DataArray(pull, coords=dict.fromkeys(PAIR, names), dims=PAIR),
+            "flows": xr.DataArray(flows, coords=dict.fromkeys(PAIR, names), dims=PAIR),
         },
         coords={"area": ("region", [f"Area {'ABCD'[i % 4]}" for i in range(regions)])},
         attrs={"title": "Synthetic inputs", "source": f"synthetic data from seed {seed}; not real"},
@@ -146,6 +148,10 @@ def synthetic_counts(
     return with_cf_attributes(counts.assign_attrs(title="Synthetic counts", source=source))
 
 
+def _region_names(regions: int) -> list[str]:
+    return [f"R{i + 1:0{len(str(regions))}}" for i in range(regions)]
+
+
 def made_up_country(
     regions: int, years: int, sizes: tuple[float, float], random: np.random.Generator
 ) -> tuple[xr.DataArray, xr.Dataset]:
@@ -153,7 +159,7 @@ def made_up_country(
 
     Mortality falls, and fertility and migration wander. Every fifth region has a college.
     """
-    names = [f"R{i + 1:0{len(str(regions))}}" for i in range(regions)]
+    names = _region_names(regions)
     age = xr.DataArray(np.arange(101), {"age": np.arange(101)})
     period = xr.DataArray(np.arange(years), {"period": _FIRST_YEAR + np.arange(years)})
     male = xr.DataArray([0, 1], {"sex": ["female", "male"]})
@@ -181,7 +187,7 @@ def made_up_country(
     )
     waves = 1 + 0.15 * np.sin(x / 4.5) + differing(0.2) * (x - 40) / 60
     pyramid = waves.clip(min=0.1) * np.exp(-hazard.cumsum("age") - 0.005 * x)
-    people = size * pyramid / pyramid.sum(["sex", "age"])
+    people = size * shares_of(pyramid, ["sex", "age"])
 
     has_college = xr.DataArray(np.arange(regions) % 5 == 0, {"region": names})
     leaving = schedule * np.exp(differing(0.15) + 0.7 * has_college * (abs(x - 24) < 2)) * 2.5
@@ -191,8 +197,8 @@ def made_up_country(
     rates = xr.Dataset(
         {
             "mortality": mortality,
-            "fertility": tfr * timing / timing.sum("age"),
-            "leaving": leaving * (1 - size / size.sum()),
+            "fertility": tfr * shares_of(timing, ["age"]),
+            "leaving": leaving * (1 - shares_of(size, ["region"])),
             "pull": pull,
             "immigration": arriving,
             "external_emigration_rate": 0.4 * schedule,
@@ -220,7 +226,7 @@ def simulate_register(
     }
     counts["moves"] = np.zeros((*shape, R), np.int32)
     nearness = random.lognormal(0, 0.3, (R, R))
-    nearness = nearness * nearness.T * (1 - np.eye(R)) + (R == 1)
+    nearness = nearness * nearness.T * (1 - np.eye(R))
     boy = SEX_RATIO / (1 + SEX_RATIO)
     stocks = [alive]
     for t, is_late in np.ndindex(shape[0], 2):
@@ -241,8 +247,9 @@ def simulate_register(
         }.items():
             left[name] = random.binomial(alive, -np.expm1(-true[rate][t] / 2))
             alive = alive - left[name]
-        shares = nearness * true["pull"][t, :, :, None]
-        left["moves"] = random.multinomial(left["moves"], shares / shares.sum(-1, keepdims=True))
+        pull = nearness * true["pull"][t, :, :, None]
+        shares = share_out(np.ones((*alive.shape, 1)), pull)
+        left["moves"] = random.multinomial(left["moves"], shares)
         left["immigration"] = random.poisson(true["immigration"][t] / 2)
         alive = alive + left["moves"].sum(-2) + left["immigration"]
         for name, events in left.items():

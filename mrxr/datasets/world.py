@@ -15,7 +15,7 @@ from mrxr.datasets.cache import fetch
 from mrxr.errors import require_choice
 from mrxr.indicators import person_years
 from mrxr.io import load, read_flows, read_wpp, read_wpp_table
-from mrxr.io.wpp import STEMS, join_sexes
+from mrxr.io.wpp.packages import STEMS, join_sexes
 from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.variables import with_cf_attributes

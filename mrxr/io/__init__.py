@@ -12,7 +12,8 @@ from mrxr.io.hmd import read_hmd
 from mrxr.io.loading import load
 from mrxr.io.netcdf.write import save
 from mrxr.io.table_sets.counts import read_counts
-from mrxr.io.wpp import read_wpp, read_wpp_table
+from mrxr.io.wpp.packages import read_wpp_table
+from mrxr.io.wpp.reading import read_wpp
 from mrxr.tables.reading import read_table
 from mrxr.tables.vocabulary.countries import country_codes
 

@@ -77,7 +77,8 @@ def _scratch_for(path: Path, folder: bool, shown: Path | None = None) -> Iterato
     name = f".{stem}.{secrets.token_hex(4)}.partial"
     scratch = path.with_name(name + path.suffix[:10])
     try:
-        clear_leftovers(path.parent, glob.escape(stem) + "*" * (stem != path.stem))
+        is_cut = stem != path.stem
+        clear_leftovers(path.parent, glob.escape(stem) + ("*" if is_cut else ""))
         with claimed(path.with_name(f"{name}-lock")):
             try:
                 # What replaces a private file is private from its first byte.

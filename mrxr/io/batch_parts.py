@@ -1,6 +1,5 @@
 """The parts of a batch run, opened as one result."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Literal
 
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.errors import InputError, listing, warn
 from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
 from mrxr.schema.results import COMPONENTS
@@ -46,7 +45,7 @@ def open_parts(folder: Path) -> xr.Dataset:
     )
     if len(parts) < (expected := parts[0].attrs["batch_parts"]):
         message = f"the batch has {len(parts)} of its {expected} parts; run it again to finish"
-        warnings.warn(f"{folder}: {message}", ModelWarning, stacklevel=3)
+        warn([f"{folder}: {message}"], stacklevel=4)
         result.attrs["warnings"] = f"{message}\n{result.attrs.get('warnings', '')}".strip()
     return result
 
@@ -57,7 +56,7 @@ def _keep_common_variables(folder: Path, parts: list[xr.Dataset]) -> list[xr.Dat
     if not held or not (uneven := set.union(*held) - set.intersection(*held)):
         return parts
     message = f"{listing(sorted(uneven, key=str))} is left out, as the older parts lack it"
-    warnings.warn(f"{folder}: {message}", ModelWarning, stacklevel=4)
+    warn([f"{folder}: {message}"], stacklevel=5)
     return [part.drop_vars(uneven, errors="ignore") for part in parts]
 
 

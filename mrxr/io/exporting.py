@@ -27,7 +27,8 @@ from mrxr.tables.vocabulary import totals
 _TABLE_WRITERS = {"csv": write_csv, "parquet": write_parquet}
 _FORMATS = (*_TABLE_WRITERS, "xlsx", "zarr")
 
-_BLOCK_ROWS = 2**17
+_BLOCK_ROWS = 2**17  # written at once, which bounds the memory that their labels take
+_LONGEST_SHEET_NAME = 31  # Excel's limit
 
 
 def export(
@@ -94,7 +95,7 @@ def export(
     if named is None:
         _write_folder(tables, dataset, path, format or "csv", overwrite)
         return
-    if long := [name for name in tables if len(name) > 31]:
+    if long := [name for name in tables if len(name) > _LONGEST_SHEET_NAME]:
         raise InputError(f"cannot name a sheet {listing(long)}; export to a folder, or rename it")
     if large := [name for name, array in dataset.data_vars.items() if array.size >= SHEET_ROWS]:
         raise InputError(
@@ -127,9 +128,9 @@ def _make_tidy_table(array: xr.DataArray) -> RowBlocks:
     known = RESULTS.get(str(array.name)) or INPUTS.get(str(array.name))
     # Selecting one label leaves a dimension as a scalar, without which the table would say less.
     lost = [d for d in (known.dims if known else ()) if d in array.coords and not array[d].ndim]
-    array = array.expand_dims(lost).astype(int if array.dtype == bool else array.dtype, copy=False)
+    array = array.expand_dims(lost) if lost else array
     array = array.transpose(..., *DIMENSIONS, missing_dims="ignore")
-    values = array.values
+    values = array.values.astype(int) if array.dtype == bool else array.values
     for first in range(0, max(array.size, 1), _BLOCK_ROWS):
         rows = np.arange(first, min(first + _BLOCK_ROWS, array.size))
         cells = np.unravel_index(rows, array.shape) if array.ndim else ()
@@ -174,7 +175,9 @@ def _write_folder(
 ) -> None:
     """Write all the files beside the folder, and only then move them into it."""
     settings, structure = _settings_lines(dataset), structure_of(dataset)
-    names = [f"{name}.{format}" for name in tables] + [SETTINGS] * bool(settings)
+    names = [f"{name}.{format}" for name in tables]
+    if settings:
+        names.append(SETTINGS)
     if is_zarr(path):
         raise InputError(f"{path} is a Zarr store; name another folder")
     if path.is_dir():

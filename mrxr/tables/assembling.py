@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema.limits import describe_oversized
+from mrxr.numerics.arrays import Array
 from mrxr.schema.variables import DIMENSIONS, PAIR, PERSONS
 from mrxr.tables.grid import Grid, note_encoding
 from mrxr.tables.labels import selection
@@ -25,7 +25,7 @@ from mrxr.tables.source import Source
 from mrxr.tables.totals.hierarchy import Areas
 from mrxr.tables.totals.removal import TotalsRemoval
 from mrxr.tables.values.cube import Cube, RepeatedCell, mark_totals
-from mrxr.tables.values.missing import align_ends
+from mrxr.tables.values.missing import complete_matrices, fill_or_refuse
 from mrxr.tables.values.numbers import read_numbers
 from mrxr.tables.values.units import note_units
 from mrxr.tables.vocabulary import headings, labels
@@ -74,13 +74,14 @@ def assemble(
 
     removal = TotalsRemoval(additive, exported, chosen, indexes)
     cube = _place_values_without_totals(body, removal)
-    select_and_complete(cube, chosen)
+    _select_ages(cube, chosen)
+    complete_matrices(cube, chosen)
     marked = int(np.count_nonzero(cube.kinds == CellKind.MISSING))
-    missing = cube.fill_rest()
+    missing = fill_or_refuse(cube)
 
     # The population's hierarchy stands for all of its set, since another might contradict it.
     areas = {} if population else earlier.areas if earlier else removal.areas
-    array = to_labelled_array(cube, areas, chosen)
+    array = _to_labelled_array(cube, areas, chosen)
     array.name = layout.variable or (None if layout.across else layout.names[body.columns[0]])
     array.attrs = known.attrs if known else {}
     note_encoding(grid, (text for axis in cube.axes for text in (axis.dim, *axis.labels)), source)
@@ -190,27 +191,23 @@ def _list_inferred_options(body: Body) -> dict[str, object]:
     }
 
 
-def select_and_complete(cube: Cube, chosen: Mapping[str, object]) -> None:
-    """Select the ages that are `chosen`, and complete the matrices of moves and changes."""
+def _select_ages(cube: Cube, chosen: Mapping[str, object]) -> None:
+    """Select the ages that are `chosen` by their first year, now that the groups are settled."""
     if "age" in chosen and selection.are_first_ages("age", chosen["age"]):
         groups = {getattr(group, "first", group): group for group in cube.axis("age").labels}
         wanted = [int(text) for text in as_texts(chosen["age"])]
         if absent := [str(age) for age in wanted if age not in groups]:
             raise cube.source.error(f"no age {listing(absent)} among {listing(groups)}")
         cube.take("age", [group for age, group in groups.items() if age in wanted])
-    for ends in [PAIR, *((dim, f"to_{dim}") for dim in cube.dims)]:
-        if {*ends} <= {*cube.dims}:
-            align_ends(cube, ends, chosen)
-    for problem in describe_oversized(dict(zip(cube.dims, cube.values.shape, strict=True))):
-        raise cube.source.error(problem)
-    cube.fill_corridors()
 
 
-def to_labelled_array(
+def _to_labelled_array(
     cube: Cube, areas: Mapping[str, Areas], chosen: Mapping[str, object]
 ) -> xr.DataArray:
     """Make the array, without the dimensions that are cut to one label or hold only a total."""
-    array, source = xr.DataArray(cube.values, dims=cube.dims), cube.source
+    source = cube.source
+    dims: list[str] = []
+    coords: dict[str, tuple[str, Array]] = {}
     for axis in cube.axes:
         dim = axis.dim
         has_total = dim in ("age", *labels.TIMES) and any(isinstance(x, str) for x in axis.labels)
@@ -218,11 +215,13 @@ def to_labelled_array(
             if len(found := [axis.show(label) for label in axis.labels]) > 1:
                 advice = source.advice("drop", {dim: found[1:]})
                 raise source.error(f"only one {dim} of {listing(found)} can be read; {advice}")
-            array = array.squeeze(dim)
             continue
-        array.coords[dim] = labels.make_coordinate(dim, axis.labels)
+        dims.append(dim)
+        coords[dim] = dim, labels.make_coordinate(dim, axis.labels)
         for name, wider in areas.get(dim, {}).items():
             name = name if dim == "region" else f"{dim}_{name}"
-            name += "_name" * (name in (*DIMENSIONS, *cube.dims))
-            array.coords[name] = dim, np.array([wider.get(x, x) for x in axis.labels], object)
-    return array
+            if name in (*DIMENSIONS, *cube.dims):
+                name += "_name"
+            coords[name] = dim, np.array([wider.get(x, x) for x in axis.labels], object)
+    values = cube.values.reshape([len(cube.axis(dim).labels) for dim in dims])
+    return xr.DataArray(values, coords, dims)

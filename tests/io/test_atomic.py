@@ -45,6 +45,7 @@ def ctrl_c():
     signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("name", NAMES)
 def test_permissions_are_kept(result, tmp_path, name):
     write(result, path := tmp_path / name)
@@ -65,6 +66,7 @@ def test_a_new_file_follows_the_umask_and_a_replacement_starts_private(tmp_path)
         assert stat.S_IMODE(scratch.stat().st_mode) == 0o600
 
 
+@pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_full_disk_is_named_and_leaves_nothing(result, tmp_path, name):
     with pytest.raises(OSError, match=f"cannot write .*{name}: .*too large"), full_disk():

@@ -76,7 +76,7 @@ def test_results_read_back_with_their_attributes(tmp_path, name):
 
 
 def test_a_projection_reads_back(tmp_path):
-    given = mrxr.datasets.synthetic(3, seed=0)
+    given = mrxr.datasets.synthetic(3, seed=0, periods=2)
     result = mrxr.project(read_back(given, tmp_path / "in"), ["cemr", "hmean"])
     xr.testing.assert_allclose(result, mrxr.project(given, ["cemr", "hmean"]), 1e-12)
     read = read_back(result, tmp_path / "out")

@@ -111,7 +111,7 @@ def test_the_cases_reach_every_piece_of_advice(write, monkeypatch):
     written = {
         (path, node.lineno)
         for path in Path(mrxr.tables.__file__).parent.rglob("*.py")
-        if path.parent.name != "formats"  # whose advice is followed in tests/tables/formats
+        if path.parent.name != "formats"
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "advice"
     }

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from math import ceil, prod
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.errors import InputError, listing, warn
 from mrxr.schema.limits import Sizes, describe_oversized
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.version import FORMAT, __version__
@@ -125,7 +124,7 @@ def _decode_years(path: Path, dim: str, labels: xr.Variable) -> xr.Variable:
     years = labels.values / (12 if found[1].lower() == "month" else 1)
     if int(found[2]) >= 1000 and (years >= 1000).all():
         message = f"{path}: {dim} holds calendar years, so its unit {units!r} is ignored"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warn([message])
     else:
         years = years + int(found[2])
     attrs = {key: value for key, value in labels.attrs.items() if key not in ("units", "calendar")}

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr.errors import ModelWarning
+from mrxr.errors import warn
 from mrxr.io.locks import netcdf_library
 from mrxr.io.netcdf.encoding import decode_cf, require_mrxr_file
 from mrxr.io.netcdf.lazy import (
@@ -202,5 +202,5 @@ def _decode_characters(
         return np.strings.rstrip(np.strings.decode(texts, "utf-8"))
     except UnicodeDecodeError:
         message = f"{what} is not UTF-8 and has no attribute _Encoding; it is read as Windows-1252"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warn([message])
         return np.strings.rstrip(np.strings.decode(texts, "cp1252", "replace"))

@@ -146,7 +146,9 @@ class CountTables(TableSet):
         source = self._source(name, entry)
         given = source.options
         # A table that leaves out its zeros does not show by itself which columns are dimensions.
-        dims = [*states, *(f"to_{state}" for state in states), *["direction"] * (name in _DIRECTED)]
+        dims = [*states, *(f"to_{state}" for state in states)]
+        if name in _DIRECTED:
+            dims.append("direction")
         columns = {dim: dim for dim in dims} | dict(given.columns)
         fill = math.nan if given.fill is None else given.fill
         source.options = replace(given, fill=fill, columns=columns)
@@ -196,7 +198,8 @@ class CountTables(TableSet):
 
 
 def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr.DataArray]]:
-    array = table.array.drop_attrs()
+    array = table.array.copy(deep=False)
+    array.attrs = {}
     if table.negative_lines:
         raise table.source.error(f"{name} is negative on line {listing(table.negative_lines)}")
     if name != "population" and "year" in array.dims:
@@ -229,9 +232,9 @@ def _join_counts(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
         for dim, own in array.indexes.items():
             is_ordered = dim in ("period", "age")
             labels[dim] = labels.get(dim, own).union(own, sort=None if is_ordered else False)
-    return xr.Dataset(
-        {
-            name: array.reindex({dim: labels[dim].to_numpy() for dim in array.dims})
-            for name, array in arrays.items()
-        }
-    )
+
+    def on_all_labels(array: xr.DataArray) -> xr.DataArray:
+        short = [dim for dim, own in array.indexes.items() if not own.equals(labels[dim])]
+        return array.reindex({dim: labels[dim].to_numpy() for dim in short}) if short else array
+
+    return xr.Dataset({name: on_all_labels(array) for name, array in arrays.items()})

@@ -22,7 +22,7 @@ from mrxr.tables.formats.opening import SUFFIXES, read_grid, sheet_names, sheet_
 from mrxr.tables.options import SETTINGS, Roles, TableOptions
 from mrxr.tables.reading import read_coordinates, read_source
 from mrxr.tables.source import PathLike, Source
-from mrxr.tables.vocabulary.headings import find_dimension, find_variable, is_same, state_of
+from mrxr.tables.vocabulary.headings import dimension_named, find_variable, is_same, state_of
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
 COORDINATES = {"regions": "region", "periods": "period"}
@@ -139,7 +139,7 @@ class TableSet:
                     reached[3:] if reached else self._find_heading(next(iter(people), entry), state)
                 )
                 # Such tables as population_change.csv and region_changes.csv are not for a state.
-                is_own = reached or not (find_dimension(state) or find_variable(state))
+                is_own = reached or not (dimension_named(state) or find_variable(state))
                 states |= {spelt} if spelt and is_own else set()
         return Structure(
             tuple(sorted(states)), next(iter(names_in(attrs.get("streams"), ())), None)

@@ -89,9 +89,11 @@ class _CommonLabels:
         for dim, own in array.indexes.items():
             self.first.setdefault(shared_dimension(dim), (source.short_name, own))
         if found := list(self._differences(array)):
-            hint = "; only mortality may have finer ages" * any(f.startswith("age ") for f in found)
-            raise source.error("; ".join(found) + hint)
-        return array.isel({dim: own.get_indexer(self[dim]) for dim, own in array.indexes.items()})
+            if any(difference.startswith("age ") for difference in found):
+                found.append("only mortality may have finer ages")
+            raise source.error("; ".join(found))
+        unordered = {dim: own for dim, own in array.indexes.items() if not own.equals(self[dim])}
+        return array.isel({dim: own.get_indexer(self[dim]) for dim, own in unordered.items()})
 
     def _differences(self, array: xr.DataArray) -> Iterator[str]:
         for dim, own in array.indexes.items():
@@ -118,7 +120,7 @@ def _as_input(
         if len(own) > 1:
             advice = f"{source.advice('select', {dim: own[-1]})} or another"
             advice = "sum over it" if dim in ("sex", "age") else advice
-            unless = ", unless they are those projected" * (dim in known.dims)
+            unless = ", unless they are those projected" if dim in known.dims else ""
             raise source.error(f"{name} cannot vary over {dim} ({listing(own)}){unless}; {advice}")
         array = array.squeeze(dim, drop=True)
     if name == "population" and is_abridged(array):

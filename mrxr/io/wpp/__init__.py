@@ -1,6 +1,5 @@
-"""The UN's World Population Prospects, from its R `packages` or its CSV `downloads`."""
+"""The UN's World Population Prospects.
 
-from mrxr.io.wpp.packages import STEMS, join_sexes, read_wpp_table
-from mrxr.io.wpp.reading import read_wpp
-
-__all__ = ["STEMS", "join_sexes", "read_wpp", "read_wpp_table"]
+Begin with `reading`, which holds `read_wpp`. It reads the five-year tables of the UN's R
+`packages`, or its CSV `downloads`, whose `annual` figures become steps of one or five years.
+"""

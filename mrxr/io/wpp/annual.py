@@ -128,7 +128,7 @@ def _read_indicators(
             raise InputError(f"{lack}, which has the net migration")
         files.notes.append(f"{lack}, so the inputs have no sex_ratio_at_birth")
         return {}
-    columns = ["SRB", *["NetMigrations"] * net_migration]
+    columns = ["SRB", "NetMigrations"] if net_migration else ["SRB"]
     found = files.read(_INDICATORS, columns, years, optional=["TFR"])
     found = found.sel(region=found["region"].isin(total_fertility["region"])) if found else found
     gap = abs(total_fertility / found.get("TFR", total_fertility) - 1)
@@ -138,7 +138,9 @@ def _read_indicators(
     if gap.max() > _TFR_TOLERANCE:
         worst = gap.max("year").idxmax("region").item()
         wider = ("fertility", 5)
-        advice = f"; add {files.name(wider)} for ages under 15 and over 49" * (not files.has(wider))
+        advice = (
+            "" if files.has(wider) else f"; add {files.name(wider)} for ages under 15 and over 49"
+        )
         files.notes.append(
             f"{files.folder}: fertility by age differs from the UN's total fertility by up to "
             f"{gap.max().item():.1%}, in {worst}{advice}"

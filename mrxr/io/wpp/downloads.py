@@ -34,6 +34,8 @@ FileKind = tuple[str, int]
 
 _NAME = re.compile(r"WPP(202\d)_(\w[^.]*)(\.csv)?(\.gz|\.zip|\.bz2|\.xz)?", re.IGNORECASE)
 _DIMS = {"Time": "year", "Sex": "sex", "AgeGrpStart": "age", "ISO3_code": "region"}
+#: What divides a country's year into rows, where that is not age alone.
+_ROWS_BY = {"life table": ["Sex", "AgeGrpStart"], "indicators": []}
 _TEXTS = ("ISO3_code", "Location", "Variant", "Sex")
 _AREAS = ["Africa", "Asia", "Europe", "Oceania"]
 _AREAS += ["Latin America and the Caribbean", "Northern America"]
@@ -79,8 +81,7 @@ class Downloads:
         self, kind: FileKind, columns: list[str], years: range, optional: Collection[str] = ()
     ) -> xr.Dataset:
         """Read columns for the countries, in the medium variant, for any of `years`."""
-        keys = ["Time", *["Sex"] * (kind[0] == "life table")]
-        keys += [*["AgeGrpStart"] * (kind[0] != "indicators"), "ISO3_code"]
+        keys = ["Time", *_ROWS_BY.get(kind[0], ["AgeGrpStart"]), "ISO3_code"]
         parts, rows = [], 0
         for file in self.files:
             if file.kind == kind and {*file.years} & {*years}:

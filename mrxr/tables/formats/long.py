@@ -115,22 +115,19 @@ def choose_heading(names: Sequence[str], source: Source) -> str:
     """Choose the name that the options use, or else one that is known, or else the first."""
     stated = [*source.options.columns, *source.options.select, source.options.value]
     used = [name for name in names if any(headings.is_same(other, name) for other in stated)]
-    return next(iter([*used, *filter(headings.find_dimension, names), *names]))
+    return next(iter([*used, *filter(headings.dimension_named, names), *names]))
 
 
 def assume_roles(roles: dict[str, str], names: Sequence[str], source: Source) -> None:
     """Pass on what the file says of a heading, where nothing else tells what it stands for."""
     stated = source.options.columns
-    taken = {
-        *stated.values(),
-        *(found[0] for found in map(headings.find_dimension, names) if found),
-    }
+    taken = {*stated.values(), *map(headings.dimension_named, names)}
     taken |= {"year"} if "period" in taken else set()
     assumed = {
         heading: role
         for heading, role in roles.items()
         if role not in taken
-        and not headings.find_dimension(heading)
+        and not headings.dimension_named(heading)
         and not any(headings.is_same(other, heading) for other in stated)
     }
     source.options = replace(source.options, columns={**assumed, **stated})

@@ -74,7 +74,7 @@ def _choose_codes_or_names(
     if all(both := [_BOTH.fullmatch(code) for code in codes if code]):
         parts = {found[0]: found.groups() for found in both if found}
         codes, names = ([parts.get(code, ("", ""))[i] for code in codes] for i in (0, 1))
-    dim = (headings.find_dimension(heading) or ("",))[0]
+    dim = headings.dimension_named(heading)
     for pattern, words in _STANDARD.items():
         codes = [re.sub(f"^(?:{pattern})$", words, code) for code in codes]
     if dim in labels.ORDERED:  # codes such as 1 for men, or 2 for ages 5-9, would mislead

@@ -79,6 +79,10 @@ class Body:
         """The line of each row."""
         return self.grid.lines[self.rows]
 
+    def axis(self, dim: str) -> Axis:
+        """Return the axis of a dimension."""
+        return next(axis for axis in self.axes if axis.dim == dim)
+
     def line_of(self, axis: Axis, label: object) -> int:
         """Return the first line that has a label."""
         if axis.across:

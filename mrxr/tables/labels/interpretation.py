@@ -12,6 +12,9 @@ from mrxr.tables.vocabulary import ages, headings, labels, totals
 
 BY_NAME, AS_TOLD = "its name says so", "the option totals names it"
 
+#: Totals and second spellings may yet go, so this first limit only bounds the work.
+_MOST_RAW_LABELS = 20_000
+
 _SEX_CODES = {"0": "both", "1": "male", "2": "female"}  # as most offices number them
 
 
@@ -20,10 +23,9 @@ def interpret_labels(
 ) -> None:
     """Give every axis its labels; `known_totals` are those of a table read before."""
     for dim in [axis.dim for axis in body.axes if axis.dim in labels.ORDERED]:
-        _drop_summaries(body, next(axis for axis in body.axes if axis.dim == dim))
+        _drop_summaries(body, body.axis(dim))
     for axis in list(body.axes):
-        # Totals and second spellings may go, so this first check only bounds the work.
-        if len(axis.labels) > 20_000:
+        if len(axis.labels) > _MOST_RAW_LABELS:
             for problem in describe_oversized({axis.dim: len(axis.labels)}):
                 raise body.source.error(problem)
         if axis.dim in labels.ORDERED:
@@ -158,7 +160,8 @@ def _unreadable_label_error(body: Body, axis: Axis, texts: list[str]) -> InputEr
         meant = {dim: {t: _suggest_label(dim, t, i) for i, t in enumerate(texts[:20])}}
         problem = f"cannot read the {dim} {text[:40]!r}; say what is meant: "
         problem += f"{advice('labels', meant)} once these guesses are corrected"
-        problem += f"; or {dropping}" * (len(texts) < len(axis.labels))
+        if len(texts) < len(axis.labels):
+            problem += f"; or {dropping}"
     return body.source.error(problem, body.line_of(axis, text))
 
 
@@ -170,7 +173,8 @@ def _suggest_label(dim: str, text: str, position: int) -> str:
             text, "both" if text.isdecimal() else ("female", "male", "unknown")[min(position, 2)]
         )
     if dim == "age":
-        spelt = "-".join(numbers[:2]) + "+" * (len(numbers) == 1 and not text.isalnum())
+        is_open = len(numbers) == 1 and not text.isalnum()
+        spelt = f"{numbers[0]}+" if is_open else "-".join(numbers[:2])
         return (
             spelt if labels.parse_label(dim, spelt) else str(5 * position) if numbers else "unknown"
         )

@@ -122,7 +122,8 @@ def _label_by_path(body: Body, axis: Axis, at: np.ndarray, columns: PlaceTexts) 
         for path in zip(*(columns[name] for name in levels), strict=True)
     ]
     wider = {path[:i] for path in paths for i in range(1, len(path))}
-    texts = [path[-1] + ", total" * (path in wider) if path else "Total" for path in paths]
+    sums = {(): "Total"} | {path: f"{path[-1]}, total" for path in wider}
+    texts = [sums.get(path) or path[-1] for path in paths]
     for name in [*levels[-2::-1], *(name for name in columns if name not in levels)]:
         seen = Counter(texts)
         # The two ends of a move must be spelt alike, whichever names each of them repeats.

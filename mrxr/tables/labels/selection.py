@@ -52,7 +52,7 @@ def _axes_named(body: Body, name: object) -> list[Axis]:
     by_dim = [axis for axis in body.axes if axis.dim == name]
     if direct := by_dim or [axis for axis in body.axes if axis.column in columns]:
         return direct
-    dim = "" if columns else (headings.find_dimension(str(name)) or [""])[0]
+    dim = "" if columns else headings.dimension_named(str(name))
     is_pair = dim == "region" and dim not in found
     meant = labels.TIMES if dim in labels.TIMES else PAIR if is_pair else [dim]
     return [found[dim] for dim in meant if dim in found]
@@ -103,7 +103,7 @@ def _filter(body: Body, option: str, name: str, choice: object) -> None:
     others = [] if axes else [body.read_column(name, columns[0], quiet=True)]
     _require_labels(body, option, name, axes or others, texts)
     for dim in [axis.dim for axis in axes or others]:
-        axis = others[0] if others else next(axis for axis in body.axes if axis.dim == dim)
+        axis = others[0] if others else body.axis(dim)
         chosen = axis.marks({label for text in texts for label in _matches(axis, text)})
         body.keep(chosen if option == "select" else np.logical_not(chosen), across=axis.across)
     return None

@@ -181,7 +181,7 @@ def _choose_name(stack: list[str], source: Source) -> str:
     known = (
         t
         for t in stack[::-1]
-        if labels.recognise([t]) in ("year", "age") or headings.find_dimension(t)
+        if labels.recognise([t]) in ("year", "age") or headings.dimension_named(t)
     )
     return next(named, None) or next(known, None) or next(iter(stack), "")
 
@@ -190,7 +190,7 @@ def _holds_values(grid: Grid, rows: range, column: int, stack: list[str], source
     def is_stub(text: str) -> bool:
         stated = any(headings.is_same(name, text) for name in source.options.columns)
         # "Country of origin" may as well stand above a matrix, with its first place beneath.
-        return stated or bool(headings.find_dimension(text)) or headings.is_remark(text)
+        return stated or bool(headings.dimension_named(text)) or headings.is_remark(text)
 
     if stack and all(map(is_stub, stack)):
         return False
@@ -240,10 +240,9 @@ def _sort_header_rows(found: Headings, levels: list[tuple[str, Tier]], source: S
     for corner, level in sorted(unknown, key=lambda pair: -len(set(pair[1].values()))):
         if not needed or not _tell_apart([tier for _, tier in needed], columns):
             stated = (
-                source.options.columns.get(corner)
-                or (headings.find_dimension(corner) or [corner])[0]
+                source.options.columns.get(corner) or headings.dimension_named(corner) or corner
             )
-            needed.append((str(stated) or f"heading_{len(needed)}", level))
+            needed.append((stated or f"heading_{len(needed)}", level))
     if needed:
         # The names are the first tier that is not understood, for `values` to make sense of.
         _, names = needed.pop(len(known) if len(needed) > len(known) else -1)

@@ -90,7 +90,7 @@ def _assign_roles(
     """Return the dimension that each heading names, and its rank among rivals: the lowest wins."""
     options, roles = source.options, {}
     for column, name in enumerate(layout.names):
-        role = headings.find_dimension(name)
+        role = headings.rank_heading(name)
         if role and name.isupper() and holds_numbers(grid, layout.header, column):
             # GEO and TO, over a column of numbers, may be Georgia and Tonga.
             below = grid.codes[layout.header + 1 :]
@@ -143,7 +143,11 @@ def _rank_columns(
         pairs = body[:, [best, others[0]]][body[:, [best, others[0]]].all(axis=1)]
         if len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0])) and dim in labels.ORDERED:
             name = layout.names[others[0]]
-            advice = f"; {source.advice('columns', {name: IGNORE})}" * (name != layout.names[best])
+            advice = (
+                ""
+                if name == layout.names[best]
+                else f"; {source.advice('columns', {name: IGNORE})}"
+            )
             raise source.error(f"two columns hold the {dim}{advice}", grid.lines[layout.header])
     return [best, *others]
 
@@ -178,7 +182,7 @@ def _is_heading(text: str, source: Source) -> bool:
     stated = any(headings.is_same(name, text) for name in named if name)
     known = (
         stated
-        or headings.find_dimension(text)
+        or headings.dimension_named(text)
         or headings.is_value(text)
         or headings.find_variable(text)
     )

@@ -79,7 +79,9 @@ def _name_first_section(dim: str, titles: list[str], layout: ColumnLayout) -> st
     is_total = dim == "region" or {"female", "male"} <= {
         labels.parse_label("sex", t) for t in titles
     }
-    return above[-1] if above else "Total" * (is_total and len(titles) > 1)
+    if above:
+        return above[-1]
+    return "Total" if is_total and len(titles) > 1 else ""
 
 
 @dataclass

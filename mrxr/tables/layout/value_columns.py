@@ -169,7 +169,7 @@ class _ValueSearch:
     def _is_numbering(self, stem: str, columns: NamedColumns) -> bool:
         """Tell headings such as n1 and n2 from ages."""
         few = len(columns) < 5 and all(text.isdecimal() and int(text) for text in columns.values())
-        return bool(stem) and few and not self.across and not headings.find_dimension(stem)
+        return bool(stem) and few and not self.across and not headings.dimension_named(stem)
 
     def _split(self, name: str) -> tuple[str, str, str] | None:
         """Split a heading into a stem, a dimension and a label of it."""
@@ -225,7 +225,8 @@ class _ValueSearch:
             advice = self.source.advice("columns", {odd[0]: IGNORE})
             problem = f"cannot read the heading {odd[0]!r} as {layout.across}"
             if layout.across in ("age", "year"):
-                meant = re.findall(r"\d+", odd[0])[0] + "+" * (layout.across == "age")
+                number = re.findall(r"\d+", odd[0])[0]
+                meant = f"{number}+" if layout.across == "age" else number
                 renamed = self.source.advice("labels", {layout.across: {odd[0]: meant}})
                 advice = f"{renamed} or the like, or {advice}"
             raise self._error(f"{problem}; {advice}")

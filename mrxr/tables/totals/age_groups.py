@@ -108,14 +108,13 @@ def _join_groups(
             advice = cube.source.advice("drop", {other.dim: names})
     is_open = whole.last == math.inf
     group = f"{whole.first}+" if is_open else f"{whole.first}-{whole.last}"
-    cause = f"the {'open ' * is_open}age group of {which} is {group}, which others part further"
+    kind = "open age group" if is_open else "age group"
+    cause = f"the {kind} of {which} is {group}, which others part further"
     if not additive:
-        raise cube.source.error(
-            f"{cause}, and rates cannot be summed" + f"; {advice}" * bool(advice)
-        )
-    cube.source.note(
-        f"{cause}; joined all to {group}" + f"; to keep the finer ages, {advice}" * bool(advice)
-    )
+        hint = f"; {advice}" if advice else ""
+        raise cube.source.error(f"{cause}, and rates cannot be summed{hint}")
+    hint = f"; to keep the finer ages, {advice}" if advice else ""
+    cube.source.note(f"{cause}; joined all to {group}{hint}")
     summed = _values_of_groups(cube, parts).sum(axis=0)
     values = np.where(np.isnan(summed), stated, summed)
     at = axis.labels.index(parts[0])

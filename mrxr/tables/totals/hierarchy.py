@@ -33,7 +33,7 @@ def wider_areas(axis: Axis, sums: list[Sum], kept: RowNumbers) -> Areas:
         return {}  # a few groups, such as unions of countries, are no hierarchy
     chains = [[str(axis.labels[i]) for i in above[leaf][::-1] or [leaf]] for leaf in kept]
     depth = max(map(len, above.values()))
-    names = [f"level_{k}" for k in range(1, depth)] + ["parent"] * bool(depth)
+    names = ["parent" if k == depth else f"level_{k}" for k in range(1, depth + 1)]
     return {
         name: {label: chain[: k + 1][-1] for label, chain in zip(labels, chains, strict=True)}
         for k, name in enumerate(names)

@@ -42,7 +42,7 @@ class TotalsReport:
             unknown = listing(axis.labels[i] for i in decision.unknown)
             people = np.nansum(self.cube.cells(dim, self.kept)[decision.unknown])
             size = f", {people:,.10g} in all; to count them, share them among the others"
-            yield f"left out all of {dim} {unknown}{size * (self.additive is not False)}"
+            yield f"left out all of {dim} {unknown}{'' if self.additive is False else size}"
         if decision.grand is not None:
             holds, finding = self._check_grand_total(axis, decision.grand)
             yield from [finding] if dropped or not holds else []
@@ -85,7 +85,8 @@ class TotalsReport:
         if adds_up(counts, counts.row(grand), rest):
             self._fill_blanks(axis, grand)
             is_partial = counts.gaps[[grand, *rest]].any() and not np.allclose(parts, cells[grand])
-            return True, f"the rest sums to {name}" + " wherever all are known" * bool(is_partial)
+            where = " wherever all are known" if is_partial else ""
+            return True, f"the rest sums to {name}{where}"
         is_mean = not (cells[grand] > np.nanmax(cells[rest], axis=0, initial=0)).any()
         if (self.additive is None and is_mean) or not np.nansum(np.abs(parts - cells[grand])):
             return True, f"the rest could not be checked against {name}"

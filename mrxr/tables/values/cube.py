@@ -1,4 +1,4 @@
-"""Placing the cells of a table in a dense array, each once and none missing."""
+"""Placing the cells of a table in a cube, with an axis for each dimension and each cell once."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -15,11 +15,12 @@ from mrxr.schema.variables import PAIR
 from mrxr.tables.grid import Codes
 from mrxr.tables.labels.axes import Axis, Body
 from mrxr.tables.layout.header import holds_numbers
-from mrxr.tables.layout.label_columns import LEFT_OUT
-from mrxr.tables.vocabulary import ages, labels
+from mrxr.tables.vocabulary import ages
 from mrxr.tables.vocabulary.numbers import CellKind
 
 Kept = Mapping[str, list[int]]  # dimension -> the positions of some of its labels
+
+_BYTES_PER_CELL = 48  # its value, kind and line, and the copies made as totals are removed
 
 ABSENT = -1  # the kind of a cell that no row gives
 
@@ -39,7 +40,9 @@ class Cube:
         places = {label for dim in ends for label in self.axis(dim).labels}
         final = [len(places if axis.dim in ends else axis.labels) for axis in self.axes]
         what = f"{self.source}, an array of {' × '.join(map(str, final))} cells,"
-        require_memory(what, 48 * math.prod(final), "split the table, or select part of it")
+        require_memory(
+            what, _BYTES_PER_CELL * math.prod(final), "split the table, or select part of it"
+        )
         cell = np.zeros((1, 1), np.int64)
         for axis in self.axes:
             cell = cell * len(axis.labels) + (axis.at if axis.across else axis.at[:, None])
@@ -99,31 +102,6 @@ class Cube:
         """Give some cells a value."""
         self.values[where], self.kinds[where] = value, CellKind.NUMBER
 
-    def fill_corridors(self) -> None:
-        """Fill the diagonal where it is blank, and the corridors that a long table leaves out."""
-        for dim in (dim for dim in self.dims if f"to_{dim}" in self.dims):
-            staying = self.diagonal([dim, f"to_{dim}"]) & (self.kinds != CellKind.NUMBER)
-            self.fill(staying | (self.kinds == ABSENT), 0.0)  # changes of state that nobody makes
-            if self.layout.variable == f"{dim}_at_birth":  # the other children keep their mother's
-                rest = 1 - np.nansum(self.values, self.dims.index(f"to_{dim}"), keepdims=True)
-                np.copyto(self.values, rest.clip(min=0), where=staying)
-        if not {*PAIR} <= {*self.dims} or self.layout.variable == "survivorship":
-            return
-        empty = self.diagonal() & (self.kinds != CellKind.NUMBER)
-        if self.layout.left_out is not None:
-            within = tuple(i for i, dim in enumerate(self.dims) if dim in ("sex", "age"))
-            empty |= (self.kinds == ABSENT).all(axis=within, keepdims=True)
-        self.fill(empty, LEFT_OUT.get(self.layout.variable or "", 0.0))
-
-    def fill_rest(self) -> str | None:
-        """Refuse cells that are absent or blank, and describe those marked as missing."""
-        if self.source.options.fill is not None:
-            self.fill(self.kinds != CellKind.NUMBER, self.source.options.fill)
-        if (empty := self.kinds <= CellKind.BLANK).any():
-            raise self._missing_value_error(empty)
-        marked = self.kinds == CellKind.MISSING
-        return str(self._missing_value_error(marked)) if marked.any() else None
-
     def describe_cell(self, cell: int) -> str:
         """Spell out the labels of a cell."""
         place = zip(self.axes, np.unravel_index(cell, self.values.shape), strict=True)
@@ -133,18 +111,6 @@ class Cube:
             for dim, at in shown
         )
         return ", ".join(named) or "the value"
-
-    def _missing_value_error(self, where: NDArray[np.bool_]) -> InputError:
-        cell, others = int(where.argmax()), np.count_nonzero(where) - 1
-        more = f", nor for {others:,} more cells" if others else ""
-        for axis in self.axes:
-            if axis.dim == "region" and (alike := labels.near_duplicates(axis.labels)):
-                more += f"; {listing(alike)} are read as different regions"
-        more += f"; if such cells are zero, {self.source.advice('fill', 0)}"
-        more += ", or NaN to keep them missing" * bool(self.kinds.flat[cell] != CellKind.MISSING)
-        return self.source.error(
-            f"no value for {self.describe_cell(cell)}{more}", int(self.lines.flat[cell])
-        )
 
     def _settle_repeats(self, body: Body, cell: Codes, values: NDArray[np.float64]) -> None:
         held = self.values.reshape(-1)[cell]

@@ -1,6 +1,8 @@
 """The usual names of columns."""
 
 import re
+from collections.abc import Mapping
+from functools import lru_cache
 
 from mrxr.schema.labels import PLACES
 from mrxr.schema.states import Structure
@@ -41,6 +43,11 @@ _VARIABLES = {
     "sex_ratio_at_birth": "srb sexratio",
     "flows": "flow countryflow migrants moves",
 }
+_VARIABLE_SPELT = {
+    spelling: name
+    for name in INPUTS | RESULTS
+    for spelling in (normalise(name), *_VARIABLES.get(name, "").split())
+}
 _RANKED = {
     name: (dim, rank)
     for dim, names in _DIMENSIONS.items()
@@ -71,7 +78,8 @@ def is_same(one: object, other: str) -> bool:
     return str(one).casefold().split() == other.casefold().split()
 
 
-def find_dimension(heading: str) -> tuple[str, int] | None:
+@lru_cache(maxsize=4096)  # every step of the layout asks about the same headings
+def rank_heading(heading: str) -> tuple[str, int] | None:
     """Return the dimension that a heading names, and how far down the list of its names it is."""
     name = "referencedate" if normalise(heading).startswith("referencedate") else normalise(heading)
     name = "year" if heading.casefold() == "år" else name  # without its ring, it is Arkansas
@@ -82,6 +90,12 @@ def find_dimension(heading: str) -> tuple[str, int] | None:
         or _RANKED.get(normalise(unnoted))
     )
     return found or next(((end, LOWEST_RANK) for end in [end_of_move(heading)] if end), None)
+
+
+def dimension_named(heading: str) -> str:
+    """Return the dimension that a heading names, or "" if it names none."""
+    found = rank_heading(heading)
+    return found[0] if found else ""
 
 
 def name_of_rows(heading: str) -> str:
@@ -102,10 +116,7 @@ def end_of_move(heading: str) -> str | None:
 
 def find_variable(heading: str) -> str | None:
     """Return the variable that a heading names."""
-    for name in INPUTS | RESULTS:
-        if normalise(heading) in (normalise(name), *_VARIABLES.get(name, "").split()):
-            return name
-    return None
+    return _VARIABLE_SPELT.get(normalise(heading))
 
 
 def state_of(name: str) -> str | None:
@@ -121,8 +132,13 @@ def shared_dimension(dim: object) -> str:
 
 def look_up_variable(name: str | None) -> Variable | None:
     """Return the units and dimensions of a variable, if it is one that mrxr knows."""
-    structure = Structure(tuple(filter(None, [state_of(name or "")])))
-    return (structure.results | structure.inputs).get(name or "")
+    return _variables_with_state(state_of(name or "")).get(name or "")
+
+
+@lru_cache
+def _variables_with_state(state: str | None) -> Mapping[str, Variable]:
+    structure = Structure((state,) if state else ())
+    return structure.results | structure.inputs
 
 
 def is_value(heading: str, *, plainly: bool = False) -> bool:

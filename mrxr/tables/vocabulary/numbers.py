@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Numbers, and marks of a missing one, as people write them."""
 
 import re
 import unicodedata

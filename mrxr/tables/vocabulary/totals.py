@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from mrxr.schema.vocabulary import fold_text, normalise, says_unknown
 from mrxr.tables.vocabulary import countries, words
-from mrxr.tables.vocabulary.headings import find_dimension
+from mrxr.tables.vocabulary.headings import dimension_named
 
 #: Stands for a total that has no label of its own, such as a last row with blank labels.
 UNLABELLED = "the table's total"
@@ -44,7 +44,7 @@ def says_total(text: str) -> bool:
 def is_total_of(dim: str, text: str) -> bool:
     """Tell whether a label of sex, age or time stands for all of them, as "Age - total" does."""
     others = re.sub(rf"\b{words.TOTAL}\b", "", fold_text(text))
-    is_named = says_total(text) and (find_dimension(others) or [""])[0] == dim
+    is_named = says_total(text) and dimension_named(others) == dim
     return is_named or is_total(text) or normalise(text) == "all"
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 import mrxr
 from mrxr import InputError, ModelWarning
 
-FORMAT_1 = Path(__file__).with_name("format1")
+FORMAT_1 = Path(__file__).parents[1] / "format1"
 
 
 @pytest.fixture

@@ -31,6 +31,7 @@ def assert_same(found, expected):
 
 
 def test_exported_counts_load_again(counts, tmp_path):
+    counts = counts.sel(age=slice(20), year=slice(2007), period=slice(2006))  # sheets are slow
     mrxr.io.export(counts, tmp_path / "counts.xlsx")
     assert_same(mrxr.load(tmp_path / "counts.xlsx"), counts)
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from mrxr import InputError
-from mrxr.io import read_wpp, read_wpp_table, wpp
+from mrxr.io import read_wpp, read_wpp_table
+from mrxr.io.wpp.packages import STEMS
 from mrxr.lifetable import life_table
 from mrxr.schema.inputs import input_problems
 from mrxr.schema.plausibility import plausibility_warnings
@@ -71,7 +72,7 @@ def test_damaged_tables(small, write, stem, text, cause):
 
 @pytest.mark.parametrize(("revision", "start"), [("wpp2015", 2005), ("wpp2019", 2030)])
 def test_real_revisions(data_dir, tmp_path, revision, start):
-    for stem in (*wpp.STEMS, "migration"):
+    for stem in (*STEMS, "migration"):
         (tmp_path / f"{stem}.txt").symlink_to(data_dir / revision / f"{stem}.txt")
     inputs = read_wpp(tmp_path, start, 2050, net_migration=True)
     assert input_problems(inputs) == plausibility_warnings(inputs) == []

@@ -14,7 +14,7 @@ from mrxr import InputError
 from tests.support import nothing_computed
 
 # Written by release 0.1.0. Every later release must open these files whole; never rewrite them.
-FORMAT_1 = Path(__file__).with_name("format1")
+FORMAT_1 = Path(__file__).parents[1] / "format1"
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_results_read_back_identical_and_compressed(world, path):
     )
 )
 def test_any_labels_read_back(tmp_path_factory, labels):
-    inputs = mrxr.datasets.synthetic(3, periods=1, open_age=10).assign_coords(region=labels)
+    inputs = xr.Dataset({"population": ("region", [1.0, 2.0, 3.0])}, {"region": labels})
     mrxr.save(inputs, path := tmp_path_factory.mktemp("labels") / "in.nc")
     assert list(mrxr.load(path).region.values) == labels
 
@@ -141,11 +141,12 @@ def test_a_lazy_pipeline_from_file_to_file(small, path):
     xr.testing.assert_equal(mrxr.load(path.with_name("result.nc")), mrxr.project(drawn))
 
 
-def test_files_from_many_threads(small, tmp_path):
+def test_files_from_many_threads(tmp_path):
     def round_trip(number):
-        mrxr.save(small * (number + 1), path := tmp_path / f"{number}.nc")
+        people = xr.Dataset({"population": ("region", [number, 1.0])}, {"region": ["A", "B"]})
+        mrxr.save(people, path := tmp_path / f"{number}.nc")
         return float(mrxr.load(path, chunks={} if number % 2 else None).population.sum())
 
     with ThreadPoolExecutor(8) as pool:
         totals = list(pool.map(round_trip, range(150)))
-    np.testing.assert_allclose(totals, float(small.population.sum()) * np.arange(1, 151))
+    assert totals == list(range(1, 151))

@@ -1,5 +1,8 @@
 """What netCDF and Zarr give back of labels, values and attributes."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import dask
 import numpy as np
 import pandas as pd
@@ -9,6 +12,8 @@ import xarray as xr
 import mrxr
 from mrxr import InputError
 from mrxr.io.netcdf.encoding import stored_chunks
+
+PEOPLE = xr.Dataset({"population": ("region", [1.0, 2.0])}, {"region": ["A", "B"]})
 
 
 @pytest.fixture(params=["out.nc", "out.zarr"])
@@ -49,8 +54,8 @@ def test_labels_of_any_dimension(read_back, labels):
 
 
 @pytest.mark.parametrize("states", ["school", [], ["school"], ["école", "marital status"]], ids=str)
-def test_attributes_that_name_dimensions(small, read_back, states):
-    attrs = read_back(small.assign_attrs(states=states, streams="kind")).attrs
+def test_attributes_that_name_dimensions(read_back, states):
+    attrs = read_back(PEOPLE.assign_attrs(states=states, streams="kind")).attrs
     assert (attrs["states"], attrs["streams"]) == (states, "kind")
 
 
@@ -65,9 +70,9 @@ def test_variables_of_every_type_and_shape(small, read_back, chunks):
     assert [v.dtype.kind for v in found.values()] == [v.dtype.kind for v in given.values()]
 
 
-def test_other_attributes_become_json(small, read_back):
+def test_other_attributes_become_json(read_back):
     given = {"a": None, "b": True, "c": {"k": 1}, "d": [1, "x"], "e": [[1], [2, 3]], "f": (15, 64)}
-    found = read_back(small.assign_attrs(given)).attrs
+    found = read_back(PEOPLE.assign_attrs(given)).attrs
     assert [found[key] for key in "abcde"] == [
         "null",
         "true",
@@ -87,8 +92,15 @@ def test_many_blocks_land_in_their_places(read_back, monkeypatch, chunks):
     xr.testing.assert_equal(read_back(given.chunk(chunks) if chunks else given), given)
 
 
-def test_other_processes_can_write(small, read_back):
-    with dask.config.set(scheduler="processes", num_workers=2):
+@pytest.fixture(scope="module")
+def processes():
+    """One pool for all, since each new process takes seconds to import its libraries."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+def test_other_processes_can_write(small, read_back, processes):
+    with dask.config.set(scheduler="processes", pool=processes):
         found = read_back(small.chunk(region=1))
     xr.testing.assert_equal(found, small)
 
