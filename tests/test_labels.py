@@ -139,7 +139,7 @@ def as_numbers(data):
 
 @pytest.mark.parametrize("name", CALLS | FIGURES)
 def test_text_and_dates_are_taken_or_clearly_refused(name):
-    call, (expected, taken) = (CALLS | FIGURES)[name], usual_answer(name, False)
+    call, (_, taken) = (CALLS | FIGURES)[name], usual_answer(name, True)
     for words, dims in WORDS.values():
         if taken.isdisjoint(words):
             continue  # the call would be the usual one
@@ -151,4 +151,4 @@ def test_text_and_dates_are_taken_or_clearly_refused(name):
         if name in FIGURES:
             assert drawn(found).size
         else:
-            assert_alike(as_numbers(found), expected)
+            assert_alike(as_numbers(found), usual_answer(name, False)[0])

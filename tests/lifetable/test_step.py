@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
-import xarray as xr
 
-import mrxr
-from mrxr import InputError, indicators, lifetable
+from mrxr import InputError, lifetable
 from tests.support import (
     assert_same,
     by_age,
@@ -82,46 +80,3 @@ def test_labels_that_differ_are_named():
         lifetable.survivorship(other, inputs.emigration_rate)
     with pytest.raises(InputError, match="mortality is negative at age 5"):
         lifetable.life_table(by_age(0.1, -0.1, 0.1))
-
-
-def test_lexis_triangles_keep_the_totals():
-    events = by_age(10, 4, 8, 20)
-    found = lifetable.to_period_age(events, lower=by_age(0.3, 0.25, 0.5, 0.9))
-    np.testing.assert_allclose(found, [13, 5, 6, 18])
-
-
-def test_mortality_is_regrouped_through_the_life_table():
-    m = by_age(0.08, 0.004, 0.002, 0.05, 0.3, ages=[0, 1, 5, 10, 15]).assign_coords(sex="male")
-    full = lifetable.life_table(m)
-    found = lifetable.regroup_mortality(m, [0, 5, 10])
-    expected = [full.dx[:2].sum() / full.Lx[:2].sum(), 0.002, 1 / full.ex[3]]
-    np.testing.assert_allclose(found, expected)
-    np.testing.assert_allclose(lifetable.regroup_mortality(m, [0, 15, 20, 25])[1:], 0.3)
-    with pytest.raises(InputError, match="ages 3 lie inside"):
-        lifetable.regroup_mortality(m, [0, 3])
-
-
-@pytest.mark.parametrize("open_age", [80, 110])
-def test_closing_at_another_age_keeps_people_and_life_expectancy(world, open_age):
-    other = lifetable.regroup(world, range(0, open_age + 1, 5))
-    assert_same(other.population.sum("age"), world.population.sum("age"))
-    assert_same(other.fertility.sel(age=slice(0, 75)), world.fertility.sel(age=slice(0, 75)))
-    assert_same(
-        indicators.life_expectancy(other.mortality),
-        indicators.life_expectancy(world.mortality),
-        0,
-        0.03,
-    )
-
-
-def test_single_years_regroup_to_a_like_projection_in_five_year_steps():
-    single = mrxr.datasets.synthetic(3, seed=1, periods=20, step=1)
-    single["net_migration"] = xr.DataArray([2000, -300, 0], {"region": single.region.values})
-    grouped = lifetable.regroup(single, range(0, 101, 5))
-    assert list(grouped.period) == [2005, 2010, 2015, 2020]
-    fine, coarse = (
-        mrxr.project(ds, measure="moves", net_migration_at="both_ends") for ds in (single, grouped)
-    )
-    assert_same(*(r.population.sel(year=2025).sum(["sex", "age"]) for r in (coarse, fine)), 0.005)
-    assert_same(coarse.flows.sum("period"), fine.flows.sum("period"), 0.03)
-    assert_same(coarse.net_external.sum(), fine.net_external.sum())

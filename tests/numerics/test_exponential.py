@@ -22,8 +22,8 @@ def person_years(M):
 
 
 @pytest.mark.parametrize("mortality", [0, 1], ids=["singular", "mortal"])
-@pytest.mark.parametrize("level", [0, 1e-6, 0.01, 0.1, 0.3, 1, 20])
-@pytest.mark.parametrize(("kind", "within"), [(np.float64, 1e-12), (np.float32, 2e-7)])
+@pytest.mark.parametrize("level", [0, 1e-6, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 1, 20])
+@pytest.mark.parametrize(("kind", "within"), [(np.float64, 1e-12), (np.float32, 5e-8)])
 def test_it_gives_the_survivors_and_the_person_years(level, mortality, kind, within):
     M = generators(level, mortality)
     W = duration_matrix(M, N, kind)
