@@ -32,13 +32,13 @@ tfr = [{ value = 0.8, relative = true, period = 2010 }]
 
 
 NUMBERS = {"Nord": 30, "Côte": 4, "Alpes": 100}
+PLACES = {dim: list(NUMBERS) for dim in ("region", "origin", "destination")}
 
 
 @cache
-def _named():
-    places = {dim: list(NUMBERS) for dim in ("region", "origin", "destination")}
+def _of_inputs():
     inputs = mrxr.datasets.synthetic(3, seed=1, periods=2).reset_coords(drop=True)
-    inputs = lifetable.regroup(inputs.assign_coords(places), range(0, 75, 5))
+    inputs = lifetable.regroup(inputs.assign_coords(PLACES), range(0, 75, 5))
     first = inputs.isel(period=0, drop=True)
     people, flows = first.population, first.flows
     totals = people.sum(["sex", "age"])
@@ -53,13 +53,7 @@ def _named():
     drawn = assumptions.with_draws(inputs, 4, seed=0, tfr=0.1, chunk=None)
     powers = xr.DataArray([0.97, 1.01, 1.0], {"period": [1990, 1995, 2000]})
     history = flows**powers * (totals.rename(region="origin") / totals.mean()) ** (1 - powers)
-    counts = mrxr.datasets.synthetic_counts(3, years=10, step=5).assign_coords(places)
     return {
-        "counts": counts,
-        "counted_deaths": counts.deaths,
-        "counted_births": counts.births.sum("sex"),
-        "exposure": estimate.exposure(counts),
-        "scores": estimate.backtest(counts, 2010, draws=0),
         "inputs": inputs,
         "varied": inputs.assign(fertility=inputs.fertility * variants),
         "open": inputs.assign(immigration=totals / 100),
@@ -92,9 +86,26 @@ def _named():
 
 
 @cache
+def _of_counts():
+    counts = mrxr.datasets.synthetic_counts(3, years=10, step=5).assign_coords(PLACES)
+    return {
+        "counts": counts,
+        "counted_deaths": counts.deaths,
+        "counted_births": counts.births.sum("sex"),
+        "exposure": estimate.exposure(counts),
+        "scores": estimate.backtest(counts, 2010, draws=0),
+    }
+
+
+def _named(name):
+    """One attribute of the sample. Those from counts are slow to make, and seldom needed."""
+    return _of_inputs()[name] if name in _of_inputs() else _of_counts()[name]
+
+
+@cache
 def _numbered(name):
     """The same attribute, with numbers for the regions' names."""
-    data = _named()[name]
+    data = _named(name)
     number = np.vectorize(lambda place: NUMBERS.get(place, place), otypes=[object])
     places = {dim: data[dim] for dim in GEOGRAPHIC if dim in data.coords}
     return data.assign_coords(
@@ -110,7 +121,7 @@ class Sample:
         self.region = NUMBERS["Nord"] if numbered else "Nord"
 
     def __getattr__(self, name):
-        return self._change(_numbered(name) if self._numbered else _named()[name])
+        return self._change(_numbered(name) if self._numbered else _named(name))
 
 
 def _through_a_file(write, data, name):

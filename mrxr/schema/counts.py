@@ -13,6 +13,8 @@ from mrxr.schema.labels import PLACES, age_width
 from mrxr.schema.plausibility import is_named_like_runs
 from mrxr.schema.variables import DIMENSIONS, STOCK
 
+_DATES_WITHIN = 0.1  # of a step, since census days wander by some weeks
+
 
 def require_parts(
     name: str, count: xr.DataArray, other: str, parts: xr.DataArray, dims: Collection[str] = STOCK
@@ -80,7 +82,7 @@ def require_one_step(start: xr.DataArray, end: xr.DataArray) -> None:
     Equal dates pass, since a count that is calculated from another inherits its date.
     """
     n, years = age_width(start), years_between(start, end)
-    if years and abs(years - n) > 0.1 * n:  # census days wander by some weeks
+    if years and abs(years - n) > _DATES_WITHIN * n:
         raise InputError(
             f"the counts are {years:.3g} years apart, but a step is as long as the age groups are "
             f"wide, {n} years; give counts one step apart, or regroup the ages"

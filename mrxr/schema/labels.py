@@ -30,6 +30,8 @@ IN_YEARS = {
     "year": "each count's year, such as 2020",
 }
 
+_LARGEST_EXACT = 2**53  # a float holds every whole number up to this
+
 
 def plain_labels(labels: object) -> np.ndarray:
     """Return one label or many as a NumPy array, with bytes as text and whole numbers as int64.
@@ -101,7 +103,9 @@ def _decode_label(label: object) -> object:
 
 
 def _are_whole(values: np.ndarray) -> bool:
-    return bool((abs(values.astype(float)) < 2**53).all() and (values == values.round()).all())
+    return bool(
+        (abs(values.astype(float)) < _LARGEST_EXACT).all() and (values == values.round()).all()
+    )
 
 
 def _is_plain(dtype: object) -> bool:

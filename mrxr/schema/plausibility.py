@@ -13,11 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
+from mrxr.methods import METHODS
 from mrxr.schema.labels import Labels, labels_of, locate, with_plain_labels
-from mrxr.schema.states import (
-    names_in,
-    structure_of,
-)
+from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, Sum
 from mrxr.schema.totals.hierarchies import (
     PROVEN_TOGETHER,
@@ -36,23 +34,56 @@ _RUN_WORDS = {
     *("scenario", "variant", "run", "model", "source", "revision", "assumption"),
 }
 
+#: No population's boys per girl lie outside these; a share of 0.51 and 105 per 100 girls do.
+_LOWEST_SEX_RATIO, _HIGHEST_SEX_RATIO = 0.6, 10
+#: Births over the youngest group, where the births of both sexes enter a population of one.
+_ABOUT_TWICE = 1.6, 3.2
+_YOUNGEST_MOTHER = 10
+#: Even in a crisis, the mean death rate below middle age stays under this.
+_MIDDLE_AGE, _CRISIS_MORTALITY = 50, 0.1
+_SAMPLED_CELLS = 24  # of each label; twice as many as count as evidence of a sum
+
+
+class _UsualRange(NamedTuple):
+    """The unit is doubted if `share` of a profile is above `high`, and a cell above `extreme`."""
+
+    high: float
+    share: float
+    extreme: float
+
+
+# Someone who leaves a cell halfway through a year has a rate of 2.
+_EXTERNAL = _UsualRange(0.5, 1 / 2, 2)
+USUAL_RATES = {
+    "mortality": _UsualRange(2, 1 / 8, 10),
+    "fertility": _UsualRange(2, 1 / 8, 2),
+    "emigration_rate": _UsualRange(2, 1 / 8, 2),
+    "net_migration_rate": _EXTERNAL,
+    "immigration_rate": _EXTERNAL,
+    "external_emigration_rate": _EXTERNAL,
+}
+
+#: From this age on, observed death rates rest on a handful of people in any population.
+_OLDEST = 100
+
 
 def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list[str]:
     """List likely mistakes of unit, spelling or convention, in the variables that are in memory.
 
-    `method` is that of the projection, if it is known.
+    `method` names that of the projection, if it is known.
     """
     inputs = with_plain_labels(inputs)
+    has_probabilities = method in METHODS and METHODS[method].takes_probabilities
     return [
-        *describe_misnamed_and_misdated(inputs),
-        *describe_implausible_values(inputs, method),
-        *describe_fertility_of_both_sexes(inputs),
+        *_describe_misnamed_and_misdated(inputs),
+        *_describe_implausible_values(inputs, has_probabilities),
+        *_describe_fertility_of_both_sexes(inputs),
         *describe_repeated_counts(inputs),
         *describe_totals_among_parts(inputs),
     ]
 
 
-def describe_misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
+def _describe_misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
     """Describe near misses of a variable's name, and a base population of another year."""
     known = structure_of(inputs).inputs
     absent = [name for name in known if name not in inputs]
@@ -74,14 +105,14 @@ def describe_misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
             yield f"the inputs are dated {year}, but their first period starts in {first}"
 
 
-def describe_implausible_values(inputs: xr.Dataset, method: str | None = None) -> Iterator[str]:
+def _describe_implausible_values(inputs: xr.Dataset, has_probabilities: bool) -> Iterator[str]:
     """Describe values that look like another unit, and open age groups that nobody leaves."""
     held = _select_in_memory(inputs)
     # Probabilities have a check of their own, and may well be 1.
-    names = ["fertility"] if method == "probability" else USUAL_RATES
+    names = ["fertility"] if has_probabilities else USUAL_RATES
     for name in (name for name in names if name in held):
         rate = name, held[name].values, labels_of(held[name])
-        yield from list(describe_wrong_units(*rate)) or describe_extreme_cells(*rate)
+        yield from list(describe_wrong_units(*rate)) or _describe_extreme_cells(*rate)
     if "sex_ratio_at_birth" in held:
         yield from _describe_sex_ratio_units(held["sex_ratio_at_birth"])
     if "mortality" in held:
@@ -94,14 +125,17 @@ def describe_implausible_values(inputs: xr.Dataset, method: str | None = None) -
             )
 
 
-def describe_fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
+def _describe_fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
     """Say if a population of one sex seems to have the fertility of a population of two."""
     if "sex" not in inputs.coords or inputs["sex"].size != 1 or "fertility" not in inputs:
         return
     if "population" not in inputs or inputs.indexes.get("age", np.array("")).dtype.kind != "i":
         return
     held, age = _select_in_memory(inputs), inputs["age"]
-    if "fertility" in held and held["fertility"].where((age > 0) & (age < 10), 0).any():
+    if (
+        "fertility" in held
+        and held["fertility"].where((age > 0) & (age < _YOUNGEST_MOTHER), 0).any()
+    ):
         return  # a model schedule in which children give birth follows no such convention
     advice = (
         f"with the one sex {inputs['sex'].item()!r}, fertility counts births into that population "
@@ -109,8 +143,13 @@ def describe_fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
     )
     if "sex_ratio_at_birth" in inputs:
         yield f"sex_ratio_at_birth has no effect: {advice}, and drop sex_ratio_at_birth"
-    elif held.keys() >= {"population", "fertility"} and 1.6 < (x := _births_per_child(held)) < 3.2:
-        yield f"fertility gives {x:.1f} times as many births as the youngest group holds: {advice}"
+    elif held.keys() >= {"population", "fertility"}:
+        x, (least, most) = _births_per_child(held), _ABOUT_TWICE
+        if least < x < most:
+            yield (
+                f"fertility gives {x:.1f} times as many births as the youngest group holds: "
+                f"{advice}"
+            )
 
 
 def is_named_like_runs(dim: object) -> bool:
@@ -155,8 +194,8 @@ def _select_in_memory(inputs: xr.Dataset) -> dict[str, xr.DataArray]:
 def _describe_sex_ratio_units(ratio: xr.DataArray) -> Iterator[str]:
     values = ratio.values
     for wrong, unit in (
-        (values > 10, "boys per 100 girls"),
-        ((values > 0) & (values < 0.6), "a share"),
+        (values > _HIGHEST_SEX_RATIO, "boys per 100 girls"),
+        ((values > 0) & (values < _LOWEST_SEX_RATIO), "a share"),
     ):
         if wrong.any():
             yield (
@@ -169,7 +208,7 @@ def _describe_zero_mortality(mortality: xr.DataArray) -> Iterator[str]:
     values, labels = mortality.values, labels_of(mortality)
     if not values.min() == 0 < values.max():  # a model with no deaths at all is meant that way
         return
-    at = in_open_group(values, labels) & (values == 0)
+    at = _in_open_group(values, labels) & (values == 0)
     if "period" in labels:  # a few periods without a death, and then some, pile nobody up
         axis, last = list(labels).index("period"), labels["period"].argmax()
         at &= (at.mean(axis, keepdims=True) >= 0.5) | at.take([last], axis)
@@ -231,7 +270,7 @@ def describe_totals_among_parts(inputs: xr.Dataset) -> Iterator[str]:
 def _sample_cells(values: Floats) -> CountsByLabel:
     """Take a few cells of each label, so that the search costs the same however many there are."""
     values, cells = values[..., None], values[0].size
-    chosen = np.linspace(0, cells - 1, min(cells, 24), dtype=int)
+    chosen = np.linspace(0, cells - 1, min(cells, _SAMPLED_CELLS), dtype=int)
     at = np.unravel_index(chosen, values.shape[1:])
     return CountsByLabel(np.moveaxis(values, 0, -1)[at].T.astype(float))
 
@@ -251,29 +290,6 @@ def _find_evident_sums(counts: CountsByLabel, is_age: bool) -> list[Sum]:
     return found.proven + [s for s in found.suspected if is_one_tree or s.digits > SUSPECT]
 
 
-class _UsualRange(NamedTuple):
-    """The unit is doubted if `share` of a profile is above `high`, and a cell above `extreme`."""
-
-    high: float
-    share: float
-    extreme: float
-
-
-# Someone who leaves a cell halfway through a year has a rate of 2.
-_EXTERNAL = _UsualRange(0.5, 1 / 2, 2)
-USUAL_RATES = {
-    "mortality": _UsualRange(2, 1 / 8, 10),
-    "fertility": _UsualRange(2, 1 / 8, 2),
-    "emigration_rate": _UsualRange(2, 1 / 8, 2),
-    "net_migration_rate": _EXTERNAL,
-    "immigration_rate": _EXTERNAL,
-    "external_emigration_rate": _EXTERNAL,
-}
-
-#: From this age on, observed death rates rest on a handful of people in any population.
-_OLDEST = 100
-
-
 def describe_wrong_units(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
     """Describe the age profiles that look like rates per 1,000, or like probabilities of dying."""
     if (
@@ -291,7 +307,7 @@ def describe_wrong_units(name: str, values: np.ndarray, labels: Labels) -> Itera
         )
 
 
-def describe_extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
+def _describe_extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
     """Describe single rates that hardly any exposure could explain."""
     most = USUAL_RATES[name].extreme
     if (
@@ -304,7 +320,7 @@ def describe_extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Ite
         )
 
 
-def in_open_group(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
+def _in_open_group(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
     """Mark the cells of the open age group; none if the ages are not known."""
     if (age := _broadcast_ages(values, labels)) is None:
         return np.zeros(values.shape, bool)
@@ -340,16 +356,16 @@ def _mark_too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.
     judged = np.broadcast_to(True if age is None else age < _OLDEST, values.shape)
     high = (abs(_zero_within_regions(values, labels)) > usual.high) & judged
     axis = None if age is None else list(labels).index("age")
-    if name == "mortality" and age is not None and (young := age < 50).any():
+    if name == "mortality" and age is not None and (young := age < _MIDDLE_AGE).any():
         # A crisis raises the rates of the old as far, but leaves some of the young alive.
-        high &= (values * young).sum(axis, keepdims=True) > 0.1 * young.sum()
+        high &= (values * young).sum(axis, keepdims=True) > _CRISIS_MORTALITY * young.sum()
     found, cells = high.sum(axis, keepdims=True), judged.sum(axis, keepdims=True)
     return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
 
 
 def _mark_probabilities(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:
     """Mark ones in the open group, unless they are a small area's one death of one person."""
-    last = in_open_group(values, labels)
+    last = _in_open_group(values, labels)
     if not (ones := last & (values == 1)).any() or 1 < ones.sum() == last.sum():
         return ones
     is_probability = (values > 0) & (values <= 1)

@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 RowNumbers = Sequence[int]
 
-_FLOAT_ERROR = 1e-9
+_FLOAT_ERROR = 1e-9  # the share of a total that summing floats may lose
+_NO_COUNT = 1e100  # larger numbers, whose squares could overflow, are gaps as NaN is
+_MOST_ERROR = 0.02  # of a total; among small numbers, the allowance for rounding lets anything pass
+_MISPRINTS = 0.1  # the share of cells that may disagree in a sum that is not exact
 _MOST_CELLS = 12  # that count as evidence; more would add nothing to a case already made
 
 
@@ -35,7 +38,7 @@ class CountsByLabel:
     """Counts with a row for each label of one dimension, and a column for each other cell."""
 
     def __init__(self, values: Floats) -> None:
-        self.gaps = ~(np.abs(values) < 1e100)
+        self.gaps = ~(np.abs(values) < _NO_COUNT)
         self.known = np.where(self.gaps, 0.0, values)
         self.sizes = self.known.sum(axis=1)
         self.unit = _find_rounding_unit(self.known)
@@ -64,9 +67,8 @@ class CountsByLabel:
         cells = np.flatnonzero(agree & (total != 0))
         if not len(cells) or wrong.sum() > misprints * len(cells):
             return None
-        # Among small numbers, the allowance for rounding would let anything pass.
         error = np.abs(excess[cells]).sum() + np.abs(excess[wrong]).sum()
-        return cells if error <= 0.02 * np.abs(total[cells]).sum() else None
+        return cells if error <= _MOST_ERROR * np.abs(total[cells]).sum() else None
 
     def evidence(self, total: Floats, parts: RowNumbers, fit: Agreement) -> float | None:
         """Count the digits in which a sum agrees beyond chance; None if it does not agree.
@@ -75,7 +77,7 @@ class CountsByLabel:
         ratios. Further cells count as far as the parts differ in shape, for regions that are all
         multiples of one pattern agree in every cell as soon as they agree in one.
         """
-        misprints = 0.0 if fit is Agreement.EXACT else 0.1
+        misprints = 0.0 if fit is Agreement.EXACT else _MISPRINTS
         cells = self.agreeing_cells(total, parts, fit, misprints=misprints)
         if cells is None or len(parts) == 1:
             return None if cells is None else 0.0

@@ -16,6 +16,7 @@ SUSPECT, PROVEN_TOGETHER, PROVEN_ALONE = 2.5, 4.0, 7.0
 UNSUMMED = ("year", "period", "scenario", "draw")
 
 _QUICK, _THOROUGH = 2_000, 120_000  # subsets listed in a search for parts that stand anywhere
+_ROUNDS = 6  # of a thorough search, which looks at the leaves and at the outermost rows in turn
 
 
 @dataclass
@@ -38,7 +39,7 @@ def find_totals(
 
     Parameters
     ----------
-    counts : Counts
+    counts : CountsByLabel
     rows : sequence of int
         The rows to search, in the table's order.
     grand : array, optional
@@ -146,7 +147,7 @@ def _add_scattered_totals(
     """Add the totals whose parts stand anywhere. Each round leaves fewer rows for the next."""
     proven, doubtful = {s.total: s for s in found.proven}, {s.total: s for s in found.suspected}
     searched: list[RowNumbers] = []
-    for turn in range(6 if thorough else 1):
+    for turn in range(_ROUNDS if thorough else 1):
         sums = list(proven.values())
         pool = outermost_rows(counts, rows, sums) if turn % 2 else _rows_without_totals(rows, sums)
         if pool in searched or len(pool) < 3:

@@ -13,6 +13,10 @@ from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, RowNum
 _MOST_PARTS = 8  # of a group whose members stand anywhere
 _MOST_WORK = 2_000_000  # cells in all the least-squares problems of one search
 _MOST_FAILURES = 12  # failures in a row, after which smaller rows are not tried
+_MOST_WEAK_SUMS = 50  # after so many, the numbers are made up and round, and sums abound
+_FULLEST_CELLS = 8  # that stand in for the sum over all cells, where that has gaps
+#: Least squares needs so many cells to tell parts apart, and gains nothing from more than these.
+_FEWEST_CELLS, _MOST_CELLS = 6, 200
 
 
 def find_sums_in_order(
@@ -48,8 +52,8 @@ def find_sums_in_order(
                 for sums in running:
                     del sums[start + 1 :]
                 break
-        if len(found) == 50 and max(match.digits for match in found) < -1:
-            return []  # made-up round numbers, among which sums abound
+        if len(found) == _MOST_WEAK_SUMS and max(match.digits for match in found) < -1:
+            return []
         stack.append(row)
         for sums, value in zip(running, key, strict=True):
             sums.append(sums[-1] + value)
@@ -59,7 +63,7 @@ def find_sums_in_order(
 def _find_fullest_cells(counts: CountsByLabel, rows: RowNumbers) -> NDArray[np.intp]:
     """Return the cells with the fewest gaps; none if there are no gaps at all."""
     gaps = counts.gaps[rows].sum(axis=0)
-    return np.argsort(gaps, kind="stable")[: 8 if gaps.any() else 0]
+    return np.argsort(gaps, kind="stable")[: _FULLEST_CELLS if gaps.any() else 0]
 
 
 def _has_run(counts: CountsByLabel, keys: Floats, cells: int, fit: Agreement) -> bool:
@@ -109,7 +113,10 @@ def _blend_rows(
 ) -> Iterator[tuple[NDArray[np.intp], Floats, int]]:
     """Yield rows, largest first, with one number for each that blends so many of its cells."""
     fullest = _find_fullest_cells(counts, rows)
-    blends = [np.arange(counts.known.shape[1]), *(fullest[i : i + 2] for i in range(0, 8, 2))]
+    blends = [
+        np.arange(counts.known.shape[1]),
+        *(fullest[i : i + 2] for i in range(0, _FULLEST_CELLS, 2)),
+    ]
     for cells in (cells for cells in blends if len(cells)):
         # Irrational weights keep sums that differ in any cell from having the same blend.
         key = counts.known[:, cells][rows] @ (1 - np.arange(len(cells)) * math.pi % 1 / 2)
@@ -165,12 +172,12 @@ def find_sums_of_many_parts(counts: CountsByLabel, rows: RowNumbers) -> list[Sum
     """Find totals of any number of parts by least squares, where there are cells enough."""
     from scipy.optimize import nnls
 
-    cells = np.argsort(counts.gaps[rows].sum(axis=0), kind="stable")[:200]
+    cells = np.argsort(counts.gaps[rows].sum(axis=0), kind="stable")[:_MOST_CELLS]
     complete = cells[~counts.gaps[:, cells][rows].any(axis=0)]
-    cells = complete if len(complete) >= 6 else cells
+    cells = complete if len(complete) >= _FEWEST_CELLS else cells
     ranked = np.asarray(rows)[np.argsort(-counts.sizes[rows], kind="stable")]
     values, found, failures = counts.known[np.ix_(ranked, cells)], [], 0
-    affordable = _MOST_WORK // values.size + 1 if len(cells) >= 6 else 0
+    affordable = _MOST_WORK // values.size + 1 if len(cells) >= _FEWEST_CELLS else 0
     for i in range(min(len(ranked) - 2, affordable)):
         inside = i + 1 + np.flatnonzero((values[i + 1 :] <= values[i] + counts.unit).all(axis=1))
         inside = inside[values[inside].any(axis=1) & (values[inside] != values[i]).any(axis=1)]
