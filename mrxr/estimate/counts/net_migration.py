@@ -14,7 +14,7 @@ from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import birth_shares
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema.labels import age_width, ratio
+from mrxr.schema.labels import age_width, ratio, without_metadata
 
 #: A region's net migration per head and year.
 _LEVELS = ProcessFamily(
@@ -143,4 +143,6 @@ def with_net_migrants(inputs: xr.Dataset, net: xr.DataArray, entering: xr.DataAr
         rate = inputs["external_emigration_rate"] + per_step / age_width(inputs)
         outflow = {"external_emigration_rate": rate}
     flows = {"immigration": arriving} | outflow
-    return inputs.assign({name: flow.transpose(*order) for name, flow in flows.items()})
+    return inputs.assign(
+        {name: without_metadata(flow).transpose(*order) for name, flow in flows.items()}
+    )

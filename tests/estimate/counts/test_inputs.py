@@ -144,6 +144,11 @@ def test_every_option_is_recorded_and_reaches_the_result(with_options):
     assert "of deaths have the region 'Unknown': shared pro rata" in with_options.estimate_notes
 
 
+def test_net_migrants_are_not_described_as_the_counts_that_they_came_from(with_options):
+    expected = {"long_name": "immigration from outside the system", "units": "persons"}
+    assert with_options.immigration.attrs == expected
+
+
 def test_recent_years_weigh_more():
     periods = xr.DataArray([2000, 2005], {"period": [2000, 2005]})
     people = xr.DataArray(1e6).expand_dims(
