@@ -113,7 +113,7 @@ LABELS |= st.text(st.characters(categories="LNPS"), min_size=1, max_size=6).map(
 @given(st.lists(LABELS, min_size=1, max_size=3, unique=True), st.data())
 def test_whatever_is_written_reads_back_equal(regions, data):
     numbers = st.floats(allow_nan=False) | st.integers(1000, 99999).map(lambda n: n / 1000)
-    written = inputs(regions)
+    written = inputs(regions).drop_dims(["draw", "model"])  # whose tables have no regions
     written["net_migration"] = "region", data.draw(arrays(float, len(regions), elements=numbers))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         xr.testing.assert_equal(read_back(written, Path(folder)), written)

@@ -113,7 +113,9 @@ def find_data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> DataRows
 
 
 def _mark_cells(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDArray[np.bool_]:
-    return np.isin(codes, [code for code in pd.unique(codes.ravel()) if test(grid.text(code))])
+    passes = np.zeros(len(grid.cells), bool)
+    passes[[code for code in pd.unique(codes.ravel()) if test(grid.text(code))]] = True
+    return passes[codes]
 
 
 def _count_footer_rows(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,6 +39,7 @@ _MISSING |= {"(x)", "[x]", "[c]", "[z]", "no data"}
 _FLAGS = re.compile(r" [bcdeinpruz]{1,3}$")  # Eurostat's, as in "1234 p"
 
 
+@lru_cache(maxsize=4096)  # the top rows are looked at again for each guess at the layout
 def classify_cell(cell: Cell) -> CellKind:
     """Tell what one cell holds, with either decimal mark."""
     return CellKind(parse_cell(cell)[0])
@@ -47,6 +49,8 @@ def parse_cell(cell: Cell) -> tuple[int, float, float]:
     """Return the kind of a cell, and its value with a decimal point and with a decimal comma."""
     if not isinstance(cell, str):
         return CellKind.NUMBER, cell, cell
+    if cell.isascii() and cell.isdecimal():  # as most counts are
+        return CellKind.NUMBER, float(cell), float(cell)
     if not cell.isascii():
         if re.search("[²³¹⁰-⁹]", cell):  # a footnote's mark, not a digit
             return CellKind.TEXT, np.nan, np.nan
