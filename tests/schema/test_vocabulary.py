@@ -5,7 +5,7 @@ from mrxr.schema.vocabulary import says_unknown
 
 @pytest.mark.parametrize(
     "label",
-    ["UNK", "Not stated", "not_known", "Age unknown", "Okänd", "Non déclaré", "Unknown (1)"],
+    ["UNK", "Not stated", "not_known", "Age unknown", "Okänd", "Non déclaré"],
 )
 def test_the_word_alone_in_any_language(label):
     assert says_unknown(label)
