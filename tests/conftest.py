@@ -1,5 +1,6 @@
 import warnings
 
+import cloudpickle
 import openpyxl
 import pytest
 
@@ -57,3 +58,23 @@ def without_figures(monkeypatch):
     """Reports leave out their figures, which take most of their time."""
     for name in ("comparison_images", "detail_images"):
         monkeypatch.setattr(f"mrxr.report.figures.{name}", lambda *arguments: [])
+
+
+@pytest.fixture
+def without_rendering(monkeypatch):
+    """Reports draw their figures, and are spared laying them out and writing them as SVG."""
+    monkeypatch.setattr("mrxr.report.figures.data_uri", lambda fig: "data:,")
+
+
+@pytest.fixture
+def without_workers(monkeypatch):
+    """Batches compute in this process, since a worker takes seconds to start.
+
+    Each task is still pickled, as it would be for a worker. tests/batch tries real ones.
+    """
+
+    def run_here(keys, task, workers, scheduler):
+        for key in keys:
+            yield key, cloudpickle.loads(cloudpickle.dumps(task(key)))()
+
+    monkeypatch.setattr("mrxr.batch.running.run_as_completed", run_here)

@@ -23,9 +23,12 @@ def require_data(text, request):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
 )
+@pytest.mark.usefixtures("without_workers")
 def test_examples_run(page, tmp_path, monkeypatch, request):
     examples, names = EXAMPLE.findall(page.read_text("utf-8")), {}
     require_data(str(examples), request)
+    if page.name != "README.md":  # whose report is rendered, like those of tests/report
+        request.getfixturevalue("without_rendering")
     monkeypatch.chdir(tmp_path)
     for language, code in examples:
         if language == "python":

@@ -28,13 +28,10 @@ asyncio.run(main())
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(tmp_path, without_workers):
     """Run a batch of two parts, in this process."""
     (tmp_path / "study.toml").write_text(
         'scenario.a = { transfer = "cemr" }\nscenario.b = { transfer = "hmean" }\n'
-    )
-    monkeypatch.setattr(
-        "mrxr.batch.running.run_as_completed", lambda keys, task, *_: ((k, task(k)()) for k in keys)
     )
 
     def run(folder="out", factor=None, **options):
@@ -55,20 +52,20 @@ def test_a_batch_of_the_first_release_resumes(run, tmp_path):
     xr.testing.assert_allclose(result.population, expected, rtol=1e-6, atol=0.1)
 
 
-@pytest.mark.parametrize("damage", ["a bit", "half", "all"])
-def test_a_damaged_part_is_named_and_redone(run, tmp_path, damage):
+def test_a_damaged_part_is_named_and_redone(run, tmp_path):
     expected = run().compute()
     sound, part = sorted((tmp_path / "out").iterdir())
     content, made = bytearray(part.read_bytes()), sound.stat().st_mtime_ns
     content[content.index(expected.births.sel(scenario="b").values.flat[0].tobytes())] ^= 1
-    part.write_bytes({"a bit": content, "half": content[: len(content) // 2], "all": b""}[damage])
-    with pytest.raises(InputError, match=part.name):
-        mrxr.load(tmp_path / "out").compute()
-    with pytest.raises(InputError, match="other inputs"):
-        run(factor=2)
-    assert part.exists()
-    with pytest.warns(ModelWarning, match=f"{part.name}.*made again"):
-        xr.testing.assert_equal(run().compute(), expected)
+    for damaged in (content, content[: len(content) // 2], b""):  # by one bit, by half, and wholly
+        part.write_bytes(damaged)
+        with pytest.raises(InputError, match=part.name):
+            mrxr.load(tmp_path / "out").compute()
+        with pytest.raises(InputError, match="other inputs"):
+            run(factor=2)
+        assert part.exists()
+        with pytest.warns(ModelWarning, match=f"{part.name}.*made again"):
+            xr.testing.assert_equal(run().compute(), expected)
     assert sound.stat().st_mtime_ns == made
 
 

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -8,7 +9,6 @@ from functools import partial
 import psutil
 import pytest
 import xarray as xr
-from distributed import LocalCluster
 
 import mrxr
 from mrxr import InputError, ModelWarning
@@ -20,14 +20,14 @@ inputs = "inputs.nc"
 options = { measure = "moves", keep = ["population", "emigrants"] }
 scenario.same = {}
 scenario.fewer = { tfr = { value = 1.4 } }
-draws = { count = 22, seed = 5, tfr = 0.1, life_expectancy = 1, flows = 0.2 }
+draws = { count = 5, seed = 5, tfr = 0.1, life_expectancy = 1, flows = 0.2 }
 """
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    mrxr.save(mrxr.datasets.synthetic(3, periods=4), folder / "inputs.nc")
+    mrxr.save(mrxr.datasets.synthetic(3, periods=2), folder / "inputs.nc")
     (folder / "study.toml").write_text(FILE)
     return folder / "study.toml"
 
@@ -37,66 +37,86 @@ def serial(study):
     return ScenarioFile(study).project().compute(scheduler="synchronous")
 
 
+@pytest.fixture
+def forked_workers(monkeypatch):
+    """Workers are forked from a process that has imported mrxr, which spares each some seconds."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["mrxr.batch"])
+    monkeypatch.setattr(multiprocessing, "get_context", lambda method=None: context)
+
+
 def assert_is_serial(folder, serial):
     result = mrxr.load(folder)
     assert result.population.chunks and not result.failed.any()
     xr.testing.assert_allclose(result.drop_vars("failed").compute(), serial, rtol=1e-12)
 
 
-def command(study, folder, *options):
-    arguments = ["batch", study, "--out", folder, "--part-size", "3", *options]
-    return [sys.executable, "-m", "mrxr", *map(str, arguments)]
+def run_and_kill(victim, study, folder, **options):
+    """Run a batch, and kill the process that `victim` returns once the first part is done."""
+    killed = []
+
+    def progress(done, total):
+        if done == 1:
+            psutil.Process(victim().pid).kill()
+            killed.append(total - done)
+
+    mrxr.batch.run(study, folder, part_size=3, progress=progress, **options)
+    assert killed == [3]  # the parts that were left
 
 
-def started(study, folder, *options):
-    """Start the command, and return once it is in mid-run."""
-    process = psutil.Popen(command(study, folder, *options), stdout=subprocess.DEVNULL)
-    deadline = time.monotonic() + 120
-    while len(list(folder.glob("part-*.nc"))) < 2:
-        assert process.poll() is None and time.monotonic() < deadline
-        time.sleep(0.01)
-    return process
-
-
+@pytest.mark.usefixtures("forked_workers")
 def test_a_killed_worker_changes_nothing(study, serial, tmp_path):
-    process = started(study, tmp_path, "--workers", "2")
-    next(child for child in process.children() if "spawn_main" in " ".join(child.cmdline())).kill()
-    assert len(list(tmp_path.glob("part-*.nc"))) < 16
-    assert process.wait(120) == 0
+    others = set(multiprocessing.active_children())
+
+    def worker():
+        (child,) = set(multiprocessing.active_children()) - others
+        return child
+
+    run_and_kill(worker, study, tmp_path, workers=1)
     assert_is_serial(tmp_path, serial)
 
 
+@pytest.mark.usefixtures("forked_workers")
+def test_a_cluster_gives_the_serial_answer_though_a_worker_dies(study, serial, tmp_path):
+    from distributed import LocalCluster  # slow to import
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **options) as cluster:
+        run_and_kill(
+            lambda: cluster.workers[0], study, tmp_path, scheduler=cluster.scheduler_address
+        )
+    assert_is_serial(tmp_path, serial)
+
+
+@pytest.mark.usefixtures("without_workers")
 def test_a_killed_run_resumes_without_redoing_parts(study, serial, tmp_path):
-    process = started(study, tmp_path, "--workers", "2")
+    command = ["batch", study, "--out", tmp_path, "--part-size", "1", "--workers", "2"]
+    process = psutil.Popen([sys.executable, "-m", "mrxr", *command], stdout=subprocess.DEVNULL)
+    deadline = time.monotonic() + 120
+    while len(list(tmp_path.glob("part-*.nc"))) < 2:
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
     workers = process.children()
     process.kill()
     process.wait()
     alive = psutil.wait_procs(workers, timeout=5)[1]
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
     finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("part-*.nc")}
-    with pytest.warns(ModelWarning, match="of its 16 parts"):
+    with pytest.warns(ModelWarning, match="of its 10 parts"):
         assert "run it again" in mrxr.load(tmp_path).attrs["warnings"]
-    (tmp_path / ".part-0001-000007.0.partial.nc").write_text("half a part")
-    subprocess.run(command(study, tmp_path), check=True, stdout=subprocess.DEVNULL)
+    (tmp_path / ".part-0001-000004.0.partial.nc").write_text("half a part")
+    mrxr.batch.run(study, tmp_path, part_size=1)
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
-    assert len(list(tmp_path.iterdir())) == 16
+    assert len(list(tmp_path.iterdir())) == 10
     assert_is_serial(tmp_path, serial)
 
     other = ScenarioFile(study).inputs()
     other.mortality[0, 0, 0, 0] *= 1.001
     with pytest.raises(InputError, match="made from other inputs"):
-        mrxr.batch.run(study, tmp_path, inputs=other, part_size=3)
+        mrxr.batch.run(study, tmp_path, inputs=other, part_size=1)
 
 
-def test_a_cluster_gives_the_serial_answer_though_a_worker_dies(study, serial, tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
-        process = started(study, tmp_path, "--scheduler", cluster.scheduler_address)
-        psutil.Process(cluster.workers[0].pid).kill()
-        assert process.wait(120) == 0
-    assert_is_serial(tmp_path, serial)
-
-
+@pytest.mark.usefixtures("without_workers", "without_rendering")
 def test_a_failing_draw_is_reported_and_loses_no_other(small, tmp_path):
     drawn = mrxr.assumptions.with_draws(small, 5, seed=1, tfr=0.1, chunk=None)
     # Draw 3 has nobody left to be scaled to a national total, and fails in the middle of its run.
@@ -126,6 +146,7 @@ def test_a_mistake_in_the_file_stops_the_run_before_it_starts(small, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_task_that_always_kills_its_worker_does_not_lose_the_others():
     tasks = {"a": partial(bytes, 1), "deadly": partial(os._exit, 1), "b": partial(bytes, 2)}
     outcomes = dict(run_as_completed(list(tasks), tasks.get, 2, None))
@@ -133,6 +154,7 @@ def test_a_task_that_always_kills_its_worker_does_not_lose_the_others():
     assert isinstance(outcomes["deadly"], BaseException)
 
 
+@pytest.mark.usefixtures("without_workers", "without_rendering")
 def test_own_trajectories_from_a_table_and_back_to_tables(small, tmp_path):
     (tmp_path / "e0.csv").write_text("draw,value\n0,80\n1,70\n2,0\n")
     (tmp_path / "study.toml").write_text('scenario.a.life_expectancy = { file = "e0.csv" }')

@@ -104,6 +104,7 @@ tfr = { relative = true, value = 0.8 }
 """
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_fitted_draws_run_through_a_batch(run, counts, estimated, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     assert "6 of 6 runs" in run(

@@ -5,11 +5,8 @@ from numpy.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, plot
+from tests.plot.reading import legend
 from tests.support import shuffled
-
-
-def key(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_age_patterns_weight_each_origins_own_schedule(inputs):
@@ -21,7 +18,7 @@ def test_age_patterns_weight_each_origins_own_schedule(inputs):
     assert_allclose(fig.axes[0].lines[0].get_ydata(), own / own.sum())
     assert_allclose(fig.axes[0].lines[1].get_ydata(), weighted / weighted.sum())
     median = np.interp(0.5, np.cumsum(weighted) / weighted.sum(), inputs.age + 5)
-    assert key(fig.axes[0])[1] == f"{median:.1f}"
+    assert legend(fig.axes[0])[1] == f"{median:.1f}"
 
 
 def test_age_patterns_of_a_result_show_its_first_and_last_year(run):
@@ -52,7 +49,7 @@ def test_a_failed_fit_is_said_to_have_failed(inputs):
     with pytest.warns(mrxr.ModelWarning):
         fit = mrxr.schedules.fit("fertility", 0 * inputs.fertility.sel(period=2005))
     ax = plot.schedule(fit.sel(region="R1"))
-    assert (key(ax), ax.texts[0].get_text()) == (["Observed"], "The fit failed.")
+    assert (legend(ax), ax.texts[0].get_text()) == (["Observed"], "The fit failed.")
     with pytest.raises(InputError, match="also varies over 'region'"):
         plot.schedule(fit)
     with pytest.raises(InputError, match=r"what mrxr\.schedules\.fit returns"):
@@ -66,7 +63,7 @@ def test_pyramid_has_males_to_the_left_and_the_comparison_in_outline(run):
     assert_allclose(ax.containers[1].datavalues, end.sel(sex="female"))
     assert_allclose([bar.get_y() for bar in ax.containers[0]], end.age)
     assert_allclose(ax.patches[-1].get_data().values, start.sel(sex="female"))
-    assert key(ax) == ["Males, 2025", "Females, 2025", "2005"]
+    assert legend(ax) == ["Males, 2025", "Females, 2025", "2005"]
     assert ax.get_title() == "R1, hmean"
     assert ax.get_yticklabels()[-1].get_text() == "100+"
 
@@ -77,7 +74,7 @@ def test_pyramid_of_one_sex_in_shares(inputs, sex, name):
     people = people.sel(sex=sex) if sex else people.sum("sex")
     ax = plot.pyramid(people, shares=True)
     assert_allclose(ax.containers[0].datavalues, people / people.sum())
-    assert (key(ax), ax.get_xlabel(), ax.get_xlim()[0]) == ([name], "Population (%)", 0)
+    assert (legend(ax), ax.get_xlabel(), ax.get_xlim()[0]) == ([name], "Population (%)", 0)
 
 
 def test_pyramid_refuses_what_it_cannot_show(inputs):

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, plot
+from tests.plot.reading import legend
 from tests.projection.systems import open_system
 
 CELL = ["sex", "age"]
@@ -14,11 +15,6 @@ CELL = ["sex", "age"]
 @pytest.fixture(scope="module")
 def divided():
     return mrxr.project(open_system(), measure="moves")
-
-
-def legend(parent):
-    box = parent.legends[0] if hasattr(parent, "legends") else parent.get_legend()
-    return [text.get_text() for text in box.get_texts()]
 
 
 def bars(fig, panel=0):

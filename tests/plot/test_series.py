@@ -8,15 +8,12 @@ from numpy.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, plot
+from tests.plot.reading import legend
 from tests.support import shuffled
 
 
 def titles(fig):
     return [ax.get_title("left") for ax in fig.axes]
-
-
-def key(fig):
-    return [text.get_text() for text in fig.legends[0].get_texts()]
 
 
 def edges(band, x):
@@ -59,8 +56,8 @@ def by_hand(run, quantity):
 def test_trends_draw_each_quantity_whatever_the_order(result, quantity, label):
     fig = plot.trends(shuffled(result), quantity, regions="R2")
     assert fig.get_supylabel() == label
-    assert sorted(key(fig)) == ["cemr", "hmean"]
-    for scenario, line in zip(key(fig), fig.axes[0].lines, strict=False):
+    assert sorted(legend(fig)) == ["cemr", "hmean"]
+    for scenario, line in zip(legend(fig), fig.axes[0].lines, strict=False):
         expected = by_hand(result.sel(scenario=scenario, region="R2"), quantity)
         assert_allclose(line.get_ydata(), expected)
         assert_allclose(line.get_xdata(), 2005 + 5 * np.arange(len(expected)))
@@ -69,7 +66,7 @@ def test_trends_draw_each_quantity_whatever_the_order(result, quantity, label):
 def test_median_ages_leave_out_a_scenario_without_migrants(inputs):
     result = mrxr.project(inputs, ["mzero", "hmean"])
     fig = plot.trends(result, "median_age", regions=["R3"])
-    assert key(fig) == ["hmean, emigrants", "hmean, immigrants"]
+    assert legend(fig) == ["hmean, emigrants", "hmean, immigrants"]
     expected = mrxr.indicators.median_age_of_migrants(result, "immigrants")
     assert_allclose(fig.axes[0].lines[1].get_ydata(), expected.sel(scenario="hmean", region="R3"))
 
@@ -117,7 +114,7 @@ def test_components_add_up_to_the_change_in_an_open_system(inputs):
     fig = plot.components(run, regions="R2", fig=Figure())
     ax, here = fig.axes[0], run.sel(region="R2")
     assert_allclose(ax.lines[0].get_ydata(), np.diff(by_hand(here, "population")))
-    bars = dict(zip(key(fig), ax.containers, strict=False))
+    bars = dict(zip(legend(fig), ax.containers, strict=False))
     assert_allclose(bars["Deaths"].datavalues, -by_hand(here, "deaths"))
     losses = by_hand(here, "deaths") + by_hand(here, "emigrants")
     assert_allclose([bar.get_y() for bar in bars["Net external migration"]], -losses)
@@ -125,7 +122,7 @@ def test_components_add_up_to_the_change_in_an_open_system(inputs):
 
 def test_some_components_are_not_called_the_change(run):
     fig = plot.components(run[["births", "deaths"]], regions="R1")
-    assert key(fig) == ["Births", "Deaths", "Sum of these"]
+    assert legend(fig) == ["Births", "Deaths", "Sum of these"]
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from mrxr.report import views
 from mrxr.report.explorer import pack
 from mrxr.report.summary import summarise
 from tests.projection.systems import open_system
+from tests.report.reading import printed
 from tests.support import shuffled
 
 pytestmark = pytest.mark.trial
@@ -19,10 +20,6 @@ pytestmark = pytest.mark.trial
 @pytest.fixture(scope="module")
 def result():
     return mrxr.project(mrxr.datasets.synthetic(13, periods=3), ["cemr", "hmean"], measure="moves")
-
-
-def printed(*counts):
-    return [f"{float(count):z,.0f}".replace("-", "−") for count in counts]
 
 
 def with_interval(counts):

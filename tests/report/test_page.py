@@ -11,8 +11,9 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from mrxr.report import figures, write_report
+from mrxr.report import write_report
 from tests.projection.systems import open_system
+from tests.report.reading import printed
 from tests.support import shuffled
 
 
@@ -48,12 +49,12 @@ class Page(HTMLParser):
 
 
 @pytest.fixture
-def report(tmp_path, monkeypatch):
+def report(tmp_path, request):
     """Write and read a report. Its figures are drawn, and rendered only on request."""
 
     def read(result, rendered=False):
         if not rendered:
-            monkeypatch.setattr(figures, "data_uri", lambda fig: "data:,")
+            request.getfixturevalue("without_rendering")
         return Page(write_report(result, tmp_path / "report.html"))
 
     return read
@@ -67,10 +68,6 @@ def inputs():
 @pytest.fixture(scope="module")
 def result(inputs):
     return mrxr.project(inputs, ["hmean", "mzero"])
-
-
-def printed(*counts):
-    return [f"{float(count):z,.0f}".replace("-", "−") for count in counts]
 
 
 def test_tables_hold_the_results_numbers_whatever_their_order(report, result):

@@ -70,6 +70,7 @@ def test_each_kind_in_a_file(study, inputs):
     check(ScenarioFile(study).project(inputs))
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_batch_notices_a_changed_target(study, inputs, tmp_path):
     check(mrxr.batch.run(study, tmp_path / "parts", inputs=inputs, workers=1).load())
     (tmp_path / "births.csv").write_text("period,area,births\n2010,Area A,1\n")

@@ -34,19 +34,18 @@ value = 0.9
 
 
 @pytest.fixture
-def written(tmp_path, small):
-    mrxr.save(small, tmp_path / "inputs.nc")
-
+def written(tmp_path, request):
     def write(text, encoding="utf-8"):
+        if "inputs.nc" in text:
+            mrxr.save(request.getfixturevalue("small"), tmp_path / "inputs.nc")
         (tmp_path / "scenarios.toml").write_text(text, encoding=encoding)
         return ScenarioFile(tmp_path / "scenarios.toml")
 
     return write
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_the_file_gives_the_same_as_the_functions(written, small, encoding):
-    result, period = written(EVERYTHING, encoding).project(), small.period
+def test_the_file_gives_the_same_as_the_functions(written, small):
+    result, period = written(EVERYTHING).project(), small.period
     other = assumptions.with_tfr(
         small, assumptions.path({2005: 2, 2015: 1.5}, period), only={"region": ["R1", "R2"]}
     )
@@ -63,6 +62,13 @@ def test_the_file_gives_the_same_as_the_functions(written, small, encoding):
             mrxr.project(*expected, measure="moves").population,
         )
     assert result.attrs["scenario_file"] == EVERYTHING
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_encodings_of_windows_give_the_same_text(written, small, encoding):
+    text = '[scenario."Zürich"]\n'
+    result = written(text, encoding).project(small)
+    assert (result.attrs["scenario_file"], result.scenario.item()) == (text, "Zürich")
 
 
 def test_levels_of_migration(written):

@@ -53,6 +53,7 @@ def test_a_file_does_what_the_functions_do(study, small, tmp_path, source):
     assert_same(ScenarioFile(study(source, spreads="")).project(), by_hand(small, tmp_path))
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_batch_draws_flows_with_fertility_and_notices_another_fit(study, small, tmp_path):
     result = mrxr.batch.run(study(), tmp_path / "parts", workers=1, part_size=2)
     assert_same(result, by_hand(small, tmp_path, tfr=0.1))

@@ -108,6 +108,7 @@ scenario.own = { inputs = "other.nc", fertility = { relative = true, value = 0.5
 """
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_scenarios_with_other_inputs_join_with_no_gaps(written, small, tmp_path):
     other = small.assign(mortality=2 * small.mortality)
     file = written(OPENED, closed=small, other=other)
@@ -134,6 +135,7 @@ def test_scenarios_that_one_result_cannot_hold_are_refused(written, small, syste
         written(OPENED, closed=system, other=undivided).project()
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_options_name_states_and_streams_and_a_batch_keeps_them(written, system, tmp_path):
     unnamed = system.drop_dims("to_nationality").drop_attrs(deep=False)
     file = written(
