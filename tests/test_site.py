@@ -25,9 +25,10 @@ def site(tmp_path_factory):
 
 
 def signature_shown(site, name):
-    """The signature below a public function's heading, as plain text."""
+    """The signature below a public function's heading, after any overloads, as plain text."""
     below = site[name.rpartition(".")[0]].partition(f'id="{name}"')[2]
-    block = re.search(r'(?s)<div class="[^"]*doc-signature.*?</div>', below)[0]
+    above_the_text = below.partition("doc-contents")[0]
+    block = re.findall(r'(?s)<div class="[^"]*doc-signature.*?</div>', above_the_text)[-1]
     return html.unescape(re.sub("<[^>]*>", "", block))
 
 

@@ -5,6 +5,7 @@ Griffe reads the source, where such a function ends in `**options`. Its live sig
 
 import inspect
 import re
+from collections.abc import Mapping
 
 import griffe
 
@@ -17,16 +18,19 @@ class SpeltOut(griffe.Extension):
         if "mrxr.keywords.spelt_out" not in (one.callable_path for one in func.decorators):
             return
         *own, _options = func.parameters
-        live = inspect.signature(griffe.dynamic_import(func.path)).parameters
-        shared = map(_for_griffe, list(live.values())[len(own) :])
-        func.parameters = griffe.Parameters(*own, *shared)
+        live = griffe.dynamic_import(func.path)
+        added = list(inspect.signature(live).parameters.values())[len(own) :]
+        func.parameters = griffe.Parameters(*own, *(_as_source(p, live.__globals__) for p in added))
 
 
-def _for_griffe(keyword: inspect.Parameter) -> griffe.Parameter:
-    return griffe.Parameter(
-        keyword.name,
-        kind=griffe.ParameterKind.keyword_only,
-        # A type goes by its own name, without that of its module.
-        annotation=re.sub(r"\b(?:\w+\.)+", "", inspect.formatannotation(keyword.annotation)),
-        default=repr(keyword.default),
-    )
+def _as_source(keyword: inspect.Parameter, names: Mapping[str, object]) -> griffe.Parameter:
+    """Return a keyword as it would be written in a module that has these names."""
+    # A type goes by its own name, without that of its module.
+    annotation = re.sub(r"\b(?:\w+\.)+", "", inspect.formatannotation(keyword.annotation))
+    if keyword.kind is keyword.VAR_KEYWORD:
+        kind, default = griffe.ParameterKind.var_keyword, "{}"
+    else:
+        kind, default = griffe.ParameterKind.keyword_only, repr(keyword.default)
+    if default.startswith("<"):  # a marker such as UNSET, which has no literal
+        default = next(name for name, value in names.items() if value is keyword.default)
+    return griffe.Parameter(keyword.name, kind=kind, annotation=annotation, default=default)

@@ -158,8 +158,7 @@ def test_options_name_states_and_streams_and_a_batch_keeps_them(written, system,
     assert changes[1] == 0
 
 
-@pytest.mark.parametrize("in_place", [False, True])
-def test_counts_are_estimated(written, in_place):
+def test_counts_are_estimated_whether_named_or_given(written):
     counts = mrxr.datasets.synthetic_counts(2, seed=1, years=10, step=5)
     until = int(counts.year[-1]) + 10
     text = f"""
@@ -168,10 +167,12 @@ def test_counts_are_estimated(written, in_place):
         scenario.a = {{}}
         scenario.b.estimate.trend = false
     """
-    result = written(text).project(counts) if in_place else written(text, counts=counts).project()
+    given = written(text).project(counts)  # before the file that it names exists
+    named = written(text, counts=counts).project()
     for name, trend in {"a": True, "b": False}.items():
         expected = mrxr.project(mrxr.estimate.from_counts(counts, until, trend=trend))
-        assert_same(result.population.sel(scenario=name), expected.population)
+        for result in (given, named):
+            assert_same(result.population.sel(scenario=name), expected.population)
 
 
 @pytest.mark.parametrize(
