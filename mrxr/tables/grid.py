@@ -4,9 +4,9 @@ import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from itertools import count
@@ -45,6 +45,7 @@ class Grid:
     separator: str | None = None  # None in a workbook
     guessed_encoding: str | None = None
     merged: Sequence[CellRange] = ()  # a workbook's merged cells, as positions in `codes`
+    totals: Mapping[str, str] = field(default_factory=dict)  # heading -> its total, as declared
 
     def text(self, code: int) -> str:
         """Return a cell as its user sees it."""

@@ -55,6 +55,7 @@ class Dimension:
     codes: Sequence[str] = ()
     units: Sequence[str] = ()  # of each label, if the axis says what is measured
     role: str | None = None  # "year" or "region", if the file says
+    total: str | None = None  # the label that stands for all the others, if the file says
 
 
 def grid_of_columns(columns: Sequence[Column], source: Source, titles: Iterable[str] = ()) -> Grid:
@@ -92,7 +93,7 @@ def grid_of_cube(
     if len(values) != size or not size:
         shape = " × ".join(f"{len(dim.labels)} {dim.names[0]}" for dim in dims)
         raise source.error(f"{len(values):,} values for {shape}, which make {size:,}")
-    columns, remarks, roles = [], [], {}
+    columns, remarks, roles, totals = [], [], {}, {}
     for dim in dims:
         repeats //= len(dim.labels)
         at = np.arange(size) // repeats % len(dim.labels)
@@ -100,6 +101,8 @@ def grid_of_cube(
         # Places at different levels may share a name, as Berlin's do.
         named = len(set(dim.labels)) == len(dim.labels) or not dim.codes
         columns.append(Column(heading, dim.labels if named else dim.codes, at))
+        if dim.total in dim.labels:
+            totals[heading] = tidy_text(str(columns[-1].cells[dim.labels.index(dim.total)]))
         if len({*dim.units}) > 1:
             remarks, unit = [Column("unit", dim.units, at)], ""
         elif any(dim.units):
@@ -108,7 +111,8 @@ def grid_of_cube(
             roles[heading] = dim.role
     title = f"{title} ({unit})" if unit else title
     assume_roles(roles, [column.heading for column in columns], source)
-    return grid_of_columns([*columns, *remarks, Column.of("value", values)], source, [title])
+    grid = grid_of_columns([*columns, *remarks, Column.of("value", values)], source, [title])
+    return replace(grid, totals=totals)
 
 
 def choose_heading(names: Sequence[str], source: Source) -> str:

@@ -82,7 +82,8 @@ def _read_dimension(name: str, said: _Statements, source: Source) -> Dimension:
     measures = name in said.get("CONTVARIABLE")
     units = [" ".join(said.get("UNITS", label)) for label in labels] if measures else []
     role = "year" if said.get("TIMEVAL", name) else "region" if said.get("MAP", name) else None
-    return Dimension([name], labels, codes if len(codes) == len(labels) else (), units, role)
+    total = "".join(said.get("ELIMINATION", name))  # a label, or else YES or NO
+    return Dimension([name], labels, codes if len(codes) == len(labels) else (), units, role, total)
 
 
 def _cells_of_tokens(tokens: list[str]) -> list[Cell]:

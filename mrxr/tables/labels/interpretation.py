@@ -11,6 +11,7 @@ from mrxr.tables.labels.axes import Axis, Body
 from mrxr.tables.vocabulary import ages, headings, labels, totals
 
 BY_NAME, AS_TOLD = "its name says so", "the option totals names it"
+AS_DECLARED = "the file declares it a total"
 
 #: Totals and second spellings may yet go, so this first limit only bounds the work.
 _MOST_RAW_LABELS = 20_000
@@ -64,6 +65,7 @@ def _name_totals(
     body: Body, axis: Axis, known: Mapping[str, Collection[Hashable]], exported: bool
 ) -> None:
     stated, is_place = body.source.options.totals, axis.dim in GEOGRAPHIC
+    axis.totals |= dict.fromkeys(_declared_totals(body, axis), AS_DECLARED)
     if stated is not None:
         axis.totals = {label: AS_TOLD for label in axis.labels if label in map(str, stated)}
     elif is_place:
@@ -81,6 +83,12 @@ def _name_totals(
         axis.totals = {}
 
 
+def _declared_totals(body: Body, axis: Axis) -> set[str]:
+    """Return the label, if any, that the format calls the total, as PC-Axis's ELIMINATION does."""
+    heading = "" if axis.column is None else body.layout.names[axis.column]
+    return {label for label in axis.labels if label == body.grid.totals.get(heading)}
+
+
 def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     """Read sexes, ages or times. A total or an unknown keeps its text, and sorts last."""
     dim, texts = axis.dim, axis.labels
@@ -90,6 +98,7 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     else:
         words = (t for t in texts if totals.is_total_of(dim, t))
         whole = {*words, *(t for t, label in zip(texts, found, strict=True) if label == "both")}
+    whole |= {t for t in _declared_totals(body, axis) if labels.parse_label(dim, t) is None}
     found = [
         "both" if dim == "sex" and t == totals.UNLABELLED else f
         for t, f in zip(texts, found, strict=True)

@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from mrxr import InputError
+from mrxr import InputError, ModelWarning
+from mrxr.io import read_table
 from mrxr.schema import limits
 from mrxr.tables.formats.opening import read_grid
 from mrxr.tables.options import TableOptions
@@ -48,6 +49,16 @@ def test_english_is_preferred_and_time_is_known_by_its_keyword(cells):
     HEADING="V"; HEADING[en]="When"; VALUES("Sp")="Mi","Na"; VALUES[en]("Sex")="Males","Females";
     TIMEVAL[en]("When")=TLIST(A1),"2020"; DATA=1 2;"""
     assert cells(text) == {(2020, "male"): 1, (2020, "female"): 2}
+
+
+def test_the_label_of_elimination_is_a_total(write):
+    text = """STUB="region"; HEADING="age"; VALUES("region")="Realm","Ash","Elm";
+    VALUES("age")="Everyone","0-4","5+"; ELIMINATION("region")="Realm";
+    ELIMINATION("age")="Everyone"; DATA=900 400 500 30 10 20 70 30 40;"""
+    with pytest.warns(ModelWarning) as said:
+        people = read_table(write(text), "population")
+    assert people.to_pandas().to_dict() == {"Ash": {0: 10, 5: 20}, "Elm": {0: 30, 5: 40}}
+    assert "Realm" in " ".join(str(warning.message) for warning in said)
 
 
 def test_a_unit_of_thousands_is_not_passed_over(cells):
