@@ -1,7 +1,8 @@
 """The other approaches to regional projection, after Willekens (1983), and Rees's world model."""
 
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,9 @@ from mrxr.aggregation import aggregate
 from mrxr.assumptions.changing import replace_variables
 from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.keywords import spelt_out, with_defaults
 from mrxr.projection import project
-from mrxr.projection.constraining import Constraints
-from mrxr.projection.projecting import arguments_of_project
-from mrxr.projection.request import SumOver
-from mrxr.projection.scenarios import Scenarios
+from mrxr.projection.options import ConstrainedOptions, Scenarios
 from mrxr.schema.counts import warn_of_repeated_totals
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import plain_labels, ratio, require_dims
@@ -125,24 +124,9 @@ def top_down(
     return (national * ratio(shares, whole)).rename("population")
 
 
+@spelt_out
 def bottom_up(
-    inputs: xr.Dataset,
-    *,
-    scenario: Scenarios = None,
-    method: str = "mdt",
-    measure: str = "migrants",
-    states: str | Collection[str] | None = None,
-    streams: str | None = None,
-    constraints: Constraints = None,
-    engine: str = "fast",
-    segment: tuple[int, int | None] | None = None,
-    net_migration_at: str = "end",
-    flows_by_age: bool = False,
-    by_birthplace: bool = False,
-    sum_over: SumOver = (),
-    tolerance: float = 1e-6,
-    max_iterations: int = 3000,
-    progress: Callable[[int, int], object] | None = None,
+    inputs: xr.Dataset, *, scenario: Scenarios = None, **options: Unpack[ConstrainedOptions]
 ) -> xr.Dataset:
     """Replace migration between regions by each region's own, constant `net_migration`.
 
@@ -179,16 +163,15 @@ def bottom_up(
     >>> "flows" in alone, "net_migration" in alone
     (False, True)
     """
-    options = arguments_of_project(locals())
-    inputs = validate_inputs(with_structure(inputs, states, streams))
+    options = with_defaults(ConstrainedOptions, options, "bottom_up")
+    inputs = validate_inputs(with_structure(inputs, options["states"], options["streams"]))
     if other := [name for name in (*EXTERNAL, "survivorship", *ADJUSTING) if name in inputs]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
     warn_of_repeated_flows(inputs)
     first, alone = inputs.isel(period=[0]), inputs.drop_vars(_INTERNAL, errors="ignore")
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        linked = project(first, **options, keep="population")["population"]
-        options["scenario"] = "mzero"
-        closed = project(first, **options, keep="population")["population"]
+        linked = project(first, scenario, **options, keep="population")["population"]
+        closed = project(first, "mzero", **options, keep="population")["population"]
     net = (linked - closed).isel(year=1, drop=True)
     alone = replace_variables(validate_inputs(alone), "bottom_up", net_migration=net)
     if structure_of(alone).stream is None:

@@ -1,11 +1,11 @@
 """Assumptions about the level of migration between the regions."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
+from typing import Unpack
 
 import xarray as xr
 
-from mrxr import indicators
 from mrxr.assumptions.changing import (
     Only,
     factor_to_target,
@@ -13,26 +13,25 @@ from mrxr.assumptions.changing import (
     replace_variables,
     variable_of,
 )
-from mrxr.errors import ConvergenceError, ModelWarning, require_choice
+from mrxr.constraints.events import TotalConstraint
+from mrxr.constraints.frame import as_constraints
+from mrxr.engine.constraints.search import UnmetConditions
+from mrxr.errors import ConvergenceError, InputError, ModelWarning
+from mrxr.keywords import spelt_out, with_defaults
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.step import cohorts
-from mrxr.methods import METHODS
+from mrxr.methods import Method, method_named
 from mrxr.migration import (
     gross_migraproduction,
 )
 from mrxr.projection import project
-from mrxr.projection.constraining import Constraints
+from mrxr.projection.options import ProjectOptions, Scenarios
 from mrxr.projection.preparing import pooled_dims, schedule_of_flows
-from mrxr.projection.projecting import arguments_of_project
-from mrxr.projection.request import SumOver
-from mrxr.projection.scenarios import Scenarios
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
     at_origin,
-    labels_of,
-    locate,
     off_diagonal,
     ratio,
 )
@@ -40,6 +39,9 @@ from mrxr.schema.levels import Level
 from mrxr.schema.plausibility import describe_repeated_counts
 from mrxr.schema.states import structure_of, with_structure
 from mrxr.schema.variables import INPUTS, PAIR, PERSONS
+
+#: The share by which `with_emigrants` may miss its level.
+LEVEL_MET = 1e-8
 
 
 def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) -> xr.Dataset:
@@ -126,19 +128,21 @@ def with_gmr(
     >>> mrxr.migration.gross_migraproduction(rates).mean().round(9).item()
     0.3
     """
-    require_choice("method", method, METHODS)
+    meant_for = method_named(method)
     inputs = validate_inputs(inputs)
     if only and "flows" in inputs:  # the other regions' rates will follow from their flows
         warn_of_repeated_flows(inputs)
-    inputs = _as_rates(inputs, method)
+    inputs = _as_rates(inputs, meant_for)
     rate, streams = inputs["emigration_rate"], _stream_dims(inputs)
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", *streams, "sex", "region"))
-    present = gross_migraproduction(rate / age_width(inputs) if method == "probability" else rate)
+    per_year = rate / age_width(inputs) if meant_for.takes_probabilities else rate
+    present = gross_migraproduction(per_year)
     present = _sum_like_target(present, streams, target, chosen)
     factor = factor_to_target("emigration", target, present, chosen)
     return replace_variables(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
 
 
+@spelt_out
 def with_emigrants(
     inputs: xr.Dataset,
     level: Level,
@@ -146,25 +150,12 @@ def with_emigrants(
     crude: bool = False,
     only: Only = None,
     scenario: Scenarios = None,
-    method: str = "mdt",
-    measure: str = "migrants",
-    states: str | Collection[str] | None = None,
-    streams: str | None = None,
-    constraints: Constraints = None,
-    engine: str = "fast",
-    segment: tuple[int, int | None] | None = None,
-    net_migration_at: str = "end",
-    flows_by_age: bool = False,
-    by_birthplace: bool = False,
-    keep: str | Collection[str] | None = None,
-    sum_over: SumOver = (),
-    tolerance: float = 1e-6,
-    max_iterations: int = 3000,
-    progress: Callable[[int, int], object] | None = None,
+    **options: Unpack[ProjectOptions],
 ) -> xr.Dataset:
     """Scale each origin's migration so that a projection gives it a number of emigrants.
 
-    Emigrants depend on the population, so the inputs are projected until the level is met.
+    Emigrants depend on the population, so the inputs are projected once, with the level as a
+    constraint, and then take the factors that met it.
 
     Parameters
     ----------
@@ -203,28 +194,36 @@ def with_emigrants(
     >>> mrxr.project(inputs).emigrants.sum(["sex", "age"]).round().values
     array([[5000., 5000.]])
     """
-    options = arguments_of_project(locals())
-    inputs = validate_inputs(with_structure(inputs, states, streams)).compute()
-    states, kinds = structure_of(inputs).states, _stream_dims(inputs)
-    target, chosen = level_on("level", level, inputs, only, ("period", *kinds, "region"))
-    options |= {"keep": ["population", "emigrants"], "sum_over": ["sex", "age"], "tolerance": 1e-9}
-    factor = xr.DataArray(1.0)
-    for _ in range(100):
-        scaled = with_flow_factor(inputs, at_origin(factor))
+    options = with_defaults(ProjectOptions, options, "with_emigrants")
+    inputs = validate_inputs(
+        with_structure(inputs, options["states"], options["streams"])
+    ).compute()
+    dims = ("period", *_stream_dims(inputs), "region")
+    target, chosen = level_on("level", level, inputs, only, dims)
+    # A factor that tells states apart gives each its own flows, which the constraint can scale.
+    inputs = with_flow_factor(inputs, at_origin(xr.ones_like(target * chosen)))
+    total = _total_of_emigrants(inputs, target, chosen, crude)
+    options["constraints"] = [*as_constraints(options["constraints"]), total]
+    options["keep"], options["sum_over"], options["tolerance"] = "emigrants_factor", (), LEVEL_MET
+    try:
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
-            result = project(scaled, **options)
-        found = _sum_like_target(result["emigrants"], (*states, *kinds), target, chosen)
-        if crude:
-            exposure = indicators.person_years(result["population"])
-            found = ratio(found, _sum_like_target(exposure, states, target, chosen))
-        change = factor_to_target("migration", target, found, chosen).where(target > 0, 1 - chosen)
-        if not (missed := chosen & (abs(found - target) > 1e-8 * target)).any():
-            return scaled
-        if (factor := factor * change).max() > 1e12:
-            break
-    raise ConvergenceError(
-        f"the regions cannot supply these emigrants {locate(missed.values, labels_of(missed))}"
-    )
+            factor = project(inputs, scenario, **options)["emigrants_factor"]
+    except UnmetConditions as error:
+        if error.lacks_events:
+            raise InputError(f"there is no migration to scale: {error}") from None
+        raise ConvergenceError(f"the regions cannot supply these emigrants: {error}") from None
+    return with_flow_factor(inputs, at_origin(factor))
+
+
+def _total_of_emigrants(
+    inputs: xr.Dataset, target: xr.DataArray, chosen: xr.DataArray, crude: bool
+) -> TotalConstraint:
+    """Return the constraint that the chosen regions meet the target, and the others stay free."""
+    parts = (*structure_of(inputs).states, *_stream_dims(inputs))
+    summed = [dim for dim in parts if dim in chosen.dims and dim not in target.dims]
+    counted = {dim: chosen[dim][chosen.any({*chosen.dims} - {dim})].values for dim in summed}
+    target = target.broadcast_like(inputs["region"]).where(chosen.any(summed))
+    return TotalConstraint("the level", "emigrants", target, counted, per_person_year=crude)
 
 
 def warn_of_repeated_flows(inputs: xr.Dataset) -> None:
@@ -251,7 +250,7 @@ def _sum_like_target(
     return values.where(is_counted, 0).sum(lacking)
 
 
-def _as_rates(inputs: xr.Dataset, method: str) -> xr.Dataset:
+def _as_rates(inputs: xr.Dataset, method: Method) -> xr.Dataset:
     """Give migration as rates by age, origin and destination (C.53), in the method's terms."""
     if "flows" not in inputs:
         pairs = xr.Dataset(coords=dict.fromkeys(PAIR, inputs["region"].values))
@@ -265,12 +264,12 @@ def _as_rates(inputs: xr.Dataset, method: str) -> xr.Dataset:
     exposure = at_origin(inputs.get("reference_exposure", age_width(inputs) * people))
     if lacking := {"sex", "age", *structure_of(inputs).states} - {*exposure.dims}:
         exposure = exposure * ratio(people, people.sum(lacking))
-    if "age" in flows.dims and METHODS[method].moves_by_cohort:
+    if "age" in flows.dims and method.moves_by_cohort:
         exposure = (cohorts(exposure) + exposure) / 2
     elif "age" in flows.dims:  # they are by the age reached, and the rates by age at the event
         flows = to_period_age(flows)
     mean = ratio((schedule * people).sum(pooled), people.sum(pooled))
     rate = ratio(flows, exposure.sum(pooled)) * ratio(schedule, mean)
-    rate = rate * cohort_span(people) if method == "probability" else rate
+    rate = rate * cohort_span(people) if method.takes_probabilities else rate
     spent = ["flows", "flow_factor", "reference_exposure"]
     return inputs.drop_vars(spent, errors="ignore").assign(emigration_rate=rate)

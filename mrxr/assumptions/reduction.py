@@ -7,7 +7,7 @@ import xarray as xr
 from mrxr.aggregation import aggregate
 from mrxr.assumptions.approaches import rest_of_world
 from mrxr.projection import project
-from mrxr.projection.scenarios import Scenarios
+from mrxr.projection.options import Scenarios
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import off_diagonal, plain_labels, ratio, sum_sex_and_age
 from mrxr.schema.states import structure_of

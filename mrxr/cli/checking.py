@@ -96,7 +96,7 @@ def _require_projectable(inputs: xr.Dataset, method: Method) -> None:
     measure = "migrants" if "survivorship" in inputs or method.moves_survivors else "moves"
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         project(inputs.isel(period=[0]), method=method.name, measure=measure, keep="births")
-    prepare(inputs, axes_of(inputs), method.name)
+    prepare(inputs, axes_of(inputs), method)
 
 
 def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: Method) -> None:
@@ -106,7 +106,7 @@ def _require_scenarios(file: ScenarioFile, inputs: xr.Dataset, method: Method) -
     for job in planned:
         with within(f"scenario {job.name!r}"):
             assumed = validate_inputs(job.inputs)
-            prepare(assumed, axes_of(assumed), method.name)
+            prepare(assumed, axes_of(assumed), method)
 
 
 def _isolation_warnings(inputs: xr.Dataset) -> list[str]:

@@ -51,7 +51,7 @@ def total(
     """
     name = f"total({events!r})"
     target = validate_target(f"the target of {name}", target, signed=events == "net_external")
-    return _TotalConstraint(name, events, target, as_selection(only))
+    return TotalConstraint(name, events, target, as_selection(only))
 
 
 def equal(
@@ -132,13 +132,17 @@ def as_keys(by: str | Collection[str]) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _TotalConstraint(Constraint):
+class TotalConstraint(Constraint):
+    """Events meet a target, which is NaN where they are free."""
+
     name: str
     events: str
     target: xr.DataArray
     only: Selection
+    per_person_year: bool = False
 
     def bind(self, frame: Frame, name: str) -> None:
+        """Add its condition to the frame."""
         scaled = "external_immigrants" if self.events == "net_external" else self.events
         frame.require_rates(scaled)
         groups, target = Grouper(frame, self.events).bind_target(self.target, self.only, "period")
@@ -150,6 +154,7 @@ class _TotalConstraint(Constraint):
                 groups=groups,
                 scales={scaled: 1},
                 target=target,
+                per_person_year=self.per_person_year,
             )
         )
 

@@ -1,7 +1,7 @@
 """The projection that constraints are bound to, and what binding one yields."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import xarray as xr
@@ -94,3 +94,18 @@ class Constraint(ABC):
     @abstractmethod
     def bind(self, frame: Frame, name: str) -> None:
         """Add its conditions to the frame."""
+
+
+Constraints = Constraint | Sequence[Constraint] | None
+
+
+def as_constraints(constraints: Constraints) -> list[Constraint]:
+    """Check the argument `constraints`, which may be one, several or none."""
+    listed = [constraints] if isinstance(constraints, Constraint) else constraints
+    if not isinstance(listed, Sequence | None) or not all(
+        isinstance(c, Constraint) for c in listed or ()
+    ):
+        raise InputError(
+            "constraints takes a list of what the functions in mrxr.constraints return"
+        )
+    return list(listed or ())

@@ -1,10 +1,14 @@
-"""All positional code of a run, in NumPy alone. Internal.
+"""One run of a projection, in NumPy alone. Internal; docs/architecture.md has a map.
 
 People are held in cells over (sex, age, *states, region). An array has length 1 along an axis
 that it does not vary over. Within a step, `age` is the group that a cohort reaches.
 
-Read `step` first: it states what an engine is given and what it returns. `exits` and `plans` say
-how people leave a cell, `fast` is the default engine, `search` proposes the rates that meet
-target flows, and `run` goes through the periods, each of which `period` solves. Constraints are
-`conditions`, for which `factors` searches and `scaling` changes the rates.
+From the outside in:
+
+- `run` goes through the periods, and `record` keeps their results.
+- `constraints` tries factors on a period's rates until all conditions hold.
+- `period` puts external migration and given populations around a step, which `building` makes.
+- `targets` searches for the rates that meet target flows.
+- `solve` carries the people through a step at given rates.
+- `step` says what a step is. Read its `contract` first.
 """

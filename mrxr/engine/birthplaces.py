@@ -9,11 +9,11 @@ Axes: (birthplace, *cells). In an open system the last birthplace is the outside
 import numpy as np
 
 from mrxr.engine.cells import by_age_reached
-from mrxr.engine.step.layout import Layout
+from mrxr.engine.period import Period
 from mrxr.numerics.arrays import Array, divide
 
 
-class Stocks:
+class MigrantStocks:
     """The population by birthplace."""
 
     def __init__(self, population: Array, given: Array | None, birthplaces: int) -> None:
@@ -31,18 +31,33 @@ class Stocks:
         """The stocks, over (*cells, birthplace)."""
         return np.moveaxis(self._people, 0, -1)
 
-    def become(self, total: Array, arriving: Array | None = None) -> None:
+    def follow(self, period: Period) -> None:
+        """Take the people by birthplace through each stage of a period."""
+        outcome, plan, early, late = period.solved.outcome, period.solved.step.plan, None, None
+        if outcome.external:
+            arriving = np.maximum(outcome.external.immigrants.sum(0), 0)
+            early = plan.early_external * arriving
+            late = plan.late_survival * (arriving - early)
+        if before := period.net_migration_before:
+            self._become(before.population, before.moved.immigrants.sum(0))
+        self._age(outcome.cohorts[:, :1])
+        self._become(outcome.entering, early)
+        S, layout = outcome.survivorship()
+        self._people = np.maximum(layout.carry(self._people, S[None]), 0)
+        self._become(period.after_step, late)
+        if after := period.net_migration_after:
+            self._become(after.population, after.moved.immigrants.sum(0))
+        if period.adjustment is not None:
+            self._become(period.end)
+
+    def _become(self, total: Array, arriving: Array | None = None) -> None:
         """Add people from outside, then scale all birthplaces alike to the new total."""
         if arriving is not None:
             self._people[-1] += arriving
         self._people *= divide(total, self._people.sum(0))
 
-    def age(self, births: Array) -> None:
+    def _age(self, births: Array) -> None:
         """Relabel by age reached, with the newborn native to their region."""
         stacked = self._people.reshape(-1, *self._people.shape[2:])
         self._people = by_age_reached(stacked).reshape(self._people.shape)
         self._people[:, :, :1] = self._native * births
-
-    def survive(self, survivorship: Array, layout: Layout) -> None:
-        """Carry every birthplace by the same matrices."""
-        self._people = np.maximum(layout.carry(self._people, survivorship[None]), 0)

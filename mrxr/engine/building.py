@@ -2,20 +2,20 @@
 
 Each input has the axes (stream, sex, age, *states, region), and then any label reached, such as
 the destination. It has length 1 along those that it does not vary over. Constraints add the
-factors of `scaling`.
+factors of `constraints.scaling`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from mrxr.engine.cells import by_age_reached, is_same_view
 from mrxr.engine.settings import Settings
-from mrxr.engine.step.births import BirthShares, mothers_at_start, scale_births
+from mrxr.engine.step.births import BirthShares, births_by_age, mothers_at_start, scale_births
 from mrxr.engine.step.contract import Step
 from mrxr.engine.step.exits import REGION, Exit, Route, given_exit, scale_exits
 from mrxr.engine.step.external import COUNTS, RATES, Exchange
-from mrxr.engine.step.plans import AgePeriodPlan, plans, scaled_plan, transition_plan
+from mrxr.engine.step.plans import AgePeriodPlan, plan_of, scaled_plan, transition_plan
 from mrxr.numerics.arrays import Array, Shape, divide
 
 _EXTERNAL_FACTORS = {
@@ -24,23 +24,6 @@ _EXTERNAL_FACTORS = {
         ("external_emigration", "external_emigration_rate"), "external_emigrants_factor"
     ),
 }
-
-
-def build_plans(
-    settings: Settings, cells: Shape, given: Mapping[str, Array]
-) -> Iterator[AgePeriodPlan]:
-    """Yield the plan of each period, from inputs that have the period as a further first axis."""
-    name = "survivorship" if "survivorship" in given else "mortality"
-    values = given[name][:, 0]
-    shape = (*cells[:2], *values.shape[3 : len(cells)], cells[-1])
-    if name == "survivorship":
-        surviving = (np.broadcast_to(np.minimum(S.sum(-1), 1), shape) for S in values)
-        return (transition_plan(settings.n, ratios) for ratios in surviving)
-    mortality = np.broadcast_to(values, (len(values), *shape))
-    if "mortality_factor" in given:
-        pairs = zip(mortality, given["mortality_factor"][:, 0], strict=True)
-        return (scaled_plan(settings.method, settings.n, *pair, settings.male) for pair in pairs)
-    return plans(settings.method, settings.n, mortality, settings.male)
 
 
 class StepBuilder:
@@ -63,6 +46,22 @@ class StepBuilder:
             self._born_here = [Route(places[: cells[-1]].reshape(*ones, cells[-1], -1), axis)]
             self.outside = Route(places[-1].reshape(*ones, 1, -1), axis)
 
+    def plan(self, given: Mapping[str, Array]) -> AgePeriodPlan:
+        """Return how a period's mortality, or its survivorship, bears on the cohorts."""
+        settings, cells = self._settings, self._cells
+
+        def by_cell(values: Array) -> Array:
+            return np.broadcast_to(values, (*cells[:2], *values.shape[2:-1], cells[-1]))
+
+        if "survivorship" in given:
+            surviving = np.minimum(given["survivorship"][0].sum(-1), 1)
+            return transition_plan(settings.n, by_cell(surviving))
+        mortality = by_cell(given["mortality"][0])
+        if "mortality_factor" in given:
+            factor = given["mortality_factor"][0]
+            return scaled_plan(settings.method, settings.n, mortality, factor, settings.male)
+        return plan_of(settings.method, settings.n, mortality, settings.male)
+
     def build(self, population: Array, given: Mapping[str, Array], plan: AgePeriodPlan) -> Step:
         """Return the step, with no streams yet if they are to meet target flows."""
         settings, fertility = self._settings, given["fertility"][0]
@@ -75,8 +74,8 @@ class StepBuilder:
                 by_age_reached(population),
                 mothers_at_start(population, settings.method),
             )
-            roughly_born = plan.n * (fertility * mothers).sum(1, keepdims=True)
-            at_risk[:, :1] = birth_shares.apply(roughly_born)
+            roughly_born = births_by_age(plan.n, fertility, mothers, mothers)
+            at_risk[:, :1] = birth_shares.first_cohort(roughly_born)
             factors = {name: given[f] for name, f in _EXTERNAL_FACTORS.items() if f in given}
             exchange = Exchange(
                 plan, external, given["migration_schedule"], at_risk, self.outside, factors

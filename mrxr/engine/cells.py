@@ -17,6 +17,9 @@ Block = tuple[slice, slice]
 #: The numbers that fit in a processor's fast cache.
 CACHE = 2**17
 
+#: Below this tolerance the errors of single precision would show.
+TIGHTEST_IN_SINGLE_PRECISION = 1e-7
+
 
 def older(values: Array) -> Array:
     """Shift values up by one age group, leaving zero in the first."""
@@ -87,4 +90,11 @@ def precision(tolerance: float) -> type[np.floating]:
 
     They are a few in a hundred movers, so single precision for them errs by about 1e-9.
     """
-    return np.float32 if tolerance >= 1e-7 else np.float64
+    return np.float32 if tolerance >= TIGHTEST_IN_SINGLE_PRECISION else np.float64
+
+
+def without_rounding(values: Array, negligible: float) -> Array:
+    """Set to zero the negative counts that are above `negligible`."""
+    if values.min() >= 0:
+        return values
+    return np.where(values < negligible, values, np.maximum(values, 0))

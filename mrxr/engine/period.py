@@ -2,23 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mrxr.engine.building import StepBuilder
-from mrxr.engine.cells import by_age_reached
-from mrxr.engine.record import without_rounding
+from mrxr.engine.cells import add_up, by_age_reached, without_rounding
 from mrxr.engine.settings import Settings
 from mrxr.engine.step.contract import Outcome, Step
 from mrxr.engine.step.exits import total_rates
-from mrxr.engine.step.external import External, net_migrants
-from mrxr.engine.step.plans import AgePeriodPlan, TransitionPlan
+from mrxr.engine.step.external import ExternalMigrants, net_migrants
+from mrxr.engine.step.plans import TransitionPlan
 from mrxr.engine.targets.migrants import MigrantsSearch
 from mrxr.engine.targets.moves import MovesSearch
 from mrxr.engine.targets.rules import Targets
+from mrxr.engine.targets.search import TargetSearch, TargetsMet
 from mrxr.errors import ConvergenceError, InputError
 from mrxr.numerics.arrays import Array, divide, share_out, sum_to
+
+SEARCHES = {"moves": MovesSearch, "migrants": MigrantsSearch}
+
+#: Probabilities may exceed 1 by this much, as the inputs' own may.
+SLACK_OF_PROBABILITIES = 1e-9
 
 
 class Start(NamedTuple):
@@ -30,11 +36,22 @@ class Start(NamedTuple):
     negligible: float
 
 
-class NetMigration(NamedTuple):
-    """Model C's net migrants at one end of a period, and the population that they leave."""
+class SolvedStep(NamedTuple):
+    """A step and what came of it."""
 
-    moved: External
-    unmet: Array
+    step: Step
+    outcome: Outcome
+    targets: TargetsMet | None
+    #: Whether its counts are free of negative ones.
+    is_valid: bool
+
+
+class Crossing(NamedTuple):
+    """Migration with the outside at one stage of a period, and the population that it leaves."""
+
+    moved: ExternalMigrants
+    #: The emigrants who were not there to leave, by stream; None if they are not a given number.
+    unmet: Array | None
     population: Array
 
 
@@ -42,33 +59,55 @@ class NetMigration(NamedTuple):
 class Period:
     """All that happens in one period, in the order of the fields."""
 
-    early: NetMigration | None
-    step: Step
-    outcome: Outcome
-    #: Whether the step's counts are free of negative ones.
-    is_valid: bool
+    start: Array
+    net_migration_before: Crossing | None
+    solved: SolvedStep
+    #: The external migrants who take part in the step.
+    exchange: Crossing | None
     after_step: Array
-    late: NetMigration | None
+    net_migration_after: Crossing | None
+    #: What a national total and a special population add.
     adjustment: Array | None
-    population: Array
-    deaths: Array
-    #: The external migrants of each kind by age reached, and the emigrants who were not there.
-    external: list[External]
-    unmet: list[Array]
+    end: Array
+
+    @cached_property
+    def deaths(self) -> Array:
+        """The deaths in the step, with those of the external migrants who join it at its end."""
+        deaths, plan = self.solved.outcome.events.deaths, self.solved.step.plan
+        if self.exchange:
+            return deaths + (1 - plan.late_survival) * self.exchange.moved.net
+        return deaths
+
+    @cached_property
+    def external(self) -> list[ExternalMigrants]:
+        """The external migrants of each stage, by age reached."""
+        stages = [stage.moved for stage in (self.exchange, self.net_migration_after) if stage]
+        if self.net_migration_before:
+            stages.insert(0, self.net_migration_before.moved.by_age_reached())
+        return stages
+
+    @property
+    def unmet(self) -> list[Array]:
+        """The emigrants of each stage who were not there to leave, by stream."""
+        stages = self.net_migration_before, self.exchange, self.net_migration_after
+        unmet = [stage.unmet for stage in stages if stage and stage.unmet is not None]
+        if (targets := self.solved.targets) and targets.unmet.any():
+            unmet.append(share_out(targets.unmet, self.solved.outcome.cohorts[None]))
+        return unmet
 
     @property
     def is_possible(self) -> bool:
         """Whether no count is negative, and no probabilities of leaving a cell sum to over 1."""
-        step, plan = self.step, self.step.plan
-        if not (self.is_valid and isinstance(plan, TransitionPlan)):
-            return self.is_valid
+        step, is_valid = self.solved.step, self.solved.is_valid
+        if not (is_valid and isinstance(step.plan, TransitionPlan)):
+            return is_valid
         abroad = step.exchange.departing if step.exchange else 0.0
-        leaving = total_rates(plan, step.exits)[1] + abroad
-        return bool((leaving <= plan.highest_rate(0.0) + 1e-9).all())
+        leaving = total_rates(step.plan, step.exits)[1] + abroad
+        return bool((leaving <= step.plan.highest_rate(0.0) + SLACK_OF_PROBABILITIES).all())
 
     def events(self, name: str, states: Sequence[str]) -> list[Sequence[Array]]:
         """Return the parts that add up to a result variable, each with its cells by stream."""
-        outcome, streams = self.outcome, self.outcome.events.streams
+        outcome, streams = self.solved.outcome, self.solved.outcome.events.streams
         match name:
             case "births":
                 return [[outcome.cohorts[:, :1]]]
@@ -89,120 +128,116 @@ class Period:
             case "net_external":
                 # One side may be by stream while the other is not, so they are parts of their own.
                 return [list(side) for e in self.external for side in (e.immigrants, -e.emigrants)]
-        changes = zip(self.step.changes, outcome.events.changes, strict=True)
+        changes = zip(self.solved.step.changes, outcome.events.changes, strict=True)
         return [[one.table()] for way, one in changes if name == f"{states[way.axis + 1]}_changes"]
 
 
 class PeriodSolver:
-    """Solves the periods of one run. Each solve starts from what the last one found."""
+    """Solves the periods of one run. Each search for targets starts from what the last found."""
 
     def __init__(self, settings: Settings, builder: StepBuilder, targets: Targets | None) -> None:
         self._settings, self._builder, self._targets = settings, builder, targets
-        #: The search that met the last solve's target flows, if there are any.
-        self.search: MovesSearch | None = None
+        self._search: TargetSearch | None = None
 
-    def solve(
-        self, start: Start, given: Mapping[str, Array], plan: AgePeriodPlan, tolerance: float
-    ) -> Period:
-        """Return the period that follows from its inputs."""
-        share = 0.5 if self._settings.net_migration_at == "both_ends" else 0.0
-        external, unmet = [], []
-        if is_special := "special_population" in given:
+    def solve_period(self, start: Start, given: Mapping[str, Array], tolerance: float) -> Period:
+        """Put net migration and given populations around the period's step."""
+        people, early_share = start.population, self._settings.early_net_migration
+        if has_special := "special_population" in given:
             # These people keep their ages, so they stay out of the step.
-            taken_out = np.minimum(given["special_population at start"][0], start.population)
-            start = start._replace(population=start.population - taken_out)
-        if early := self._add_net_migrants(start.population, given, share):
-            start = start._replace(population=early.population)
-            sides = early.moved.immigrants, early.moved.emigrants
-            external.append(
-                External(*(np.stack([by_age_reached(s) for s in side]) for side in sides))
-            )
-            unmet.append(early.unmet)
+            set_aside = np.minimum(given["special_population at start"][0], people)
+            people = people - set_aside
+        if before := self._add_net_migrants(people, given, early_share):
+            people = before.population
 
-        step, outcome, is_valid = self._solve_step(start, given, plan, tolerance)
-        after_step = survivors = without_rounding(outcome.events.survivors, start.negligible)
-        deaths = outcome.events.deaths
-        if (exchange := step.exchange) and outcome.external:
-            arguments = outcome.external, outcome.cohorts, survivors
-            after_step = exchange.finish(*arguments)
-            moved, missing = outcome.external.without(exchange.missing(*arguments))
-            external.append(moved)
-            unmet += [missing] if exchange.has_fixed_outflow else []
-            deaths = deaths + (1 - plan.late_survival) * moved.net
-        if self.search and self.search.unmet.any():
-            unmet.append(share_out(self.search.unmet, outcome.cohorts[None]))
+        step = replace(
+            self._builder.build(people, given, self._builder.plan(given)), tolerance=tolerance
+        )
+        solved = self._solve_with_valid_counts(start, given, step)
+        people = without_rounding(solved.outcome.events.survivors, start.negligible)
+        if exchange := _finish_exchange(solved, people):
+            people = exchange.population
+        after_step = people
 
-        end, adjustment = after_step, None
-        if late := self._add_net_migrants(end, given, 1 - share):
-            end = late.population
-            external.append(late.moved)
-            unmet.append(late.unmet)
-        put_back = given["special_population"][0] if is_special else None
+        if after := self._add_net_migrants(people, given, 1 - early_share):
+            people = after.population
+        adjustments = []
         if "national_population" in given:
-            national = given["national_population"][0]
-            before, end = end, self._adjust(start.number, end, national, put_back)
-            adjustment = end - before
-        if put_back is not None:
-            turnover = put_back - by_age_reached(taken_out)
-            end, adjustment = (
-                end + put_back,
-                turnover if adjustment is None else adjustment + turnover,
-            )
-        stages = early, step, outcome, is_valid, after_step, late, adjustment, end
-        return Period(*stages, deaths, external, unmet)
+            scaled = self._scale_to_national(start.number, people, given)
+            adjustments.append(scaled - people)
+            people = scaled
+        if has_special:
+            adjustments.append(given["special_population"][0] - by_age_reached(set_aside))
+            people = people + given["special_population"][0]
+        adjustment = add_up(adjustments) if adjustments else None
+        return Period(
+            start.population, before, solved, exchange, after_step, after, adjustment, people
+        )
 
-    def _solve_step(
-        self, start: Start, given: Mapping[str, Array], plan: AgePeriodPlan, tolerance: float
-    ) -> tuple[Step, Outcome, bool]:
+    def _solve_with_valid_counts(
+        self, start: Start, given: Mapping[str, Array], step: Step
+    ) -> SolvedStep:
         """Solve the step by the equations as they are, or tempered if those give no counts."""
-        step = self._builder.build(start.population, given, plan)
-        if tolerance != step.tolerance:
-            step = replace(step, tolerance=tolerance, is_rough=tolerance > step.tolerance)
         try:
-            outcome = self._project(start.number, given, step)
+            if self._targets:
+                targets = self._targets.of_period(start.number, given, step.population)
+                search = self._search_for(self._targets)
+                met = search.meet_target_flows(step, given["schedule of flows"], targets)
+                outcome = met.outcome
+            else:
+                met, outcome = None, self._settings.engine.step(step)
             is_valid = outcome.events.lowest(step.measure) >= start.negligible
-            if is_valid or not plan.can_be_tempered:
-                return step, outcome, is_valid
+            if is_valid or not step.plan.can_be_tempered:
+                return SolvedStep(step, outcome, met, is_valid)
         except ConvergenceError:
-            self.search = None
-            if not plan.can_be_tempered:
+            if not step.plan.can_be_tempered:
+                self._search = None
                 raise
-        self.search = None
-        return self._solve_step(start, given, replace(plan, is_tempered=True), tolerance)
+        self._search = None  # what it learnt would mislead the next
+        tempered = replace(step.plan, is_tempered=True)
+        step = replace(
+            self._builder.build(step.population, given, tempered), tolerance=step.tolerance
+        )
+        return self._solve_with_valid_counts(start, given, step)
 
-    def _project(self, t: int, given: Mapping[str, Array], step: Step) -> Outcome:
-        if not self._targets:
-            return self._settings.engine(step)
-        if self.search is None:
-            search = MovesSearch if step.measure == "moves" else MigrantsSearch
-            self.search = search(self._settings.engine, self._targets.groups)
-        target_flows = self._targets.of_period(t, given, step.population)
-        return self.search.meet_targets(step, given["migration_schedule"], target_flows)
+    def _search_for(self, targets: Targets) -> TargetSearch:
+        if self._search is None:
+            self._search = SEARCHES[self._settings.measure](self._settings.engine, targets.groups)
+        return self._search
 
     def _add_net_migrants(
         self, before: Array, given: Mapping[str, Array], share: float
-    ) -> NetMigration | None:
+    ) -> Crossing | None:
         """Apply a share of model C's net migrants, taking no more people than there are."""
         if not share or "net_migration" not in given:
             return None
         net = share * given["net_migration"]
         asked = net_migrants(net, given["migration_schedule"], before, self._builder.outside)
         after = np.maximum(before + asked.net, 0)
-        return NetMigration(*asked.without(after - (before + asked.net)), after)
+        return Crossing(*asked.without(after - (before + asked.net)), after)
 
-    def _adjust(self, t: int, population: Array, national: Array, special: Array | None) -> Array:
+    def _scale_to_national(self, t: int, population: Array, given: Mapping[str, Array]) -> Array:
         """Scale the regions to the national total, the hybrid approach of Willekens (1983)."""
-        present, year = (
-            sum_to(population, national.shape),
+        national, year = (
+            given["national_population"][0],
             self._settings.periods[t] + self._settings.n,
         )
-        if (
-            special is not None
-            and (national := national - sum_to(special, national.shape)).min() < 0
-        ):
-            raise InputError(f"special_population exceeds national_population in {year}")
+        if "special_population" in given:
+            national = national - sum_to(given["special_population"][0], national.shape)
+            if national.min() < 0:
+                raise InputError(f"special_population exceeds national_population in {year}")
+        present = sum_to(population, national.shape)
         if ((present == 0) & (national > 0)).any():
             raise InputError(
                 f"national_population has people in {year} in a group that is empty in every region"
             )
         return population * divide(national, present)
+
+
+def _finish_exchange(solved: SolvedStep, survivors: Array) -> Crossing | None:
+    """Apply the step's external migrants who move at its end."""
+    exchange, asked, cohorts = solved.step.exchange, solved.outcome.external, solved.outcome.cohorts
+    if not (exchange and asked):
+        return None
+    moved, unmet = asked.without(exchange.missing(asked, cohorts, survivors))
+    end = exchange.finish(asked, cohorts, survivors)
+    return Crossing(moved, unmet if exchange.has_fixed_outflow else None, end)

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mrxr.engine.cells import without_rounding
+from mrxr.engine.period import Period
 from mrxr.engine.settings import Settings
-from mrxr.numerics.arrays import Array, divide, sum_to
+from mrxr.numerics.arrays import ROUNDING, Array, divide, sum_to
 
+#: A negative count is rounding below this share of the largest region, and below this many persons.
+NEGLIGIBLE_SHARE, NEGLIGIBLE_PERSONS = 1e-9, 1e-3
 
-def without_rounding(values: Array, negligible: float) -> Array:
-    """Set to zero the negative counts that are above `negligible`."""
-    if values.min() >= 0:
-        return values
-    return np.where(values < negligible, values, np.maximum(values, 0))
+#: A region that dies out is said to decline by this factor.
+EXTINCTION = 1e9
 
 
 class Record:
@@ -34,7 +35,6 @@ class Record:
         self.shortfall, self.negative = np.zeros(regions), np.zeros(regions)
         self.tempered: set[int] = set()
         self.notes: set[str] = set()
-        self._begun: set[tuple[str, int, int]] = set()
         #: Negative counts above this are rounding, and are set to zero.
         self.negligible = 0.0
 
@@ -50,15 +50,10 @@ class Record:
         kept = self._arrays[name][t, ...] if output.by_time else self._arrays[name]
         for stream, values in enumerate(streams):
             part = kept[stream, ...] if output.by_stream else kept
-            values = values if output.signed else self.nonnegative(values)
-            values = sum_to(values, output.shape).reshape(part.shape)
-            if (place := (name, t * output.by_time, stream * output.by_stream)) in self._begun:
-                part += values
-            else:  # writing to fresh memory is faster than adding to it
-                part[...] = values
-                self._begun.add(place)
+            values = values if output.signed else self._nonnegative(values)
+            part += sum_to(values, output.shape).reshape(part.shape)
 
-    def nonnegative(self, values: Array) -> Array:
+    def _nonnegative(self, values: Array) -> Array:
         """Clear negative rounding errors, and note any negative count that is more than that."""
         cleared = without_rounding(values, self.negligible)
         if cleared is not values:
@@ -74,8 +69,32 @@ class Record:
     def put_population(self, year: int, population: Array) -> None:
         """Record the population."""
         self._totals[year] = self._by_region(population)
-        self.negligible = min(self.negligible, -min(1e-3, 1e-9 * self._totals[year].max() + 1e-15))
+        rounding = NEGLIGIBLE_SHARE * self._totals[year].max() + ROUNDING
+        self.negligible = min(self.negligible, -min(rounding, NEGLIGIBLE_PERSONS))
         self.put("population", year, population)
+
+    def put_period(self, t: int, period: Period) -> None:
+        """Record the events of a period, and its troubles."""
+        step, outcome, targets, is_valid = period.solved
+        for name in self._settings.outputs:
+            for streams in period.events(name, self._settings.states):
+                self.put(name, t, *streams)
+        for missing in period.unmet:
+            self.put_unmet(t, *missing)
+        if period.adjustment is not None:
+            self.put("adjustment", t, period.adjustment)
+        if self.wants("survivorship"):
+            S, layout = outcome.survivorship()
+            self.put("survivorship", t, layout.unfold(S))
+        if not is_valid:
+            self._nonnegative(outcome.events.survivors)
+        if step.plan.is_tempered:
+            self.tempered.add(self._settings.periods[t])
+        if targets and round(targets.surplus) > 0:
+            self.notes.add(
+                "a state has more migrants than its target flows, since people change state, move "
+                "and change back within a period; measure='moves' meets every target"
+            )
 
     def put_unmet(self, t: int, *streams: Array) -> None:
         """Record the emigrants who were not there to leave."""
@@ -87,4 +106,4 @@ class Record:
         century = min(max(100 // self._settings.n, 1), len(self._totals) - 1)
         earlier = self._totals[np.maximum(np.arange(len(self._totals)) - century, 0)]
         factor = divide(self._totals, earlier, 1)
-        return factor.max(0), 1 / np.maximum(factor.min(0), 1e-9)
+        return factor.max(0), 1 / np.maximum(factor.min(0), 1 / EXTINCTION)

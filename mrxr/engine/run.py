@@ -3,21 +3,18 @@
 Every array in `given` has the period as its first axis, and then those described in `building`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mrxr.engine.birthplaces import Stocks
-from mrxr.engine.building import StepBuilder, build_plans
+from mrxr.engine.birthplaces import MigrantStocks
+from mrxr.engine.building import StepBuilder
+from mrxr.engine.constraints.conditions import Condition
 from mrxr.engine.constraints.scaling import with_factors
 from mrxr.engine.constraints.search import FactorSearch
 from mrxr.engine.period import Period, PeriodSolver, Start
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
-from mrxr.engine.step.exits import Exit
-from mrxr.engine.step.layout import Layout
-from mrxr.engine.step.plans import AgePeriodPlan
 from mrxr.engine.targets.rules import TargetRule, Targets
 from mrxr.errors import ConvergenceError
 from mrxr.numerics.arrays import Array, Shape
@@ -35,134 +32,67 @@ class Run:
         settings: Settings,
         record: Record,
         scenario: TargetRule | None,
-        is_isolated: bool,
+        is_isolated: bool = False,
+        conditions: Sequence[Condition] = (),
     ) -> None:
-        self.given, self.settings, self.record = given, settings, record
-        self.population = np.ascontiguousarray(given["population"][0, 0])
-        self.targets, self.stocks = None, None
+        self._given, self._settings, self._record = given, settings, record
+        self._conditions, self._targets, self._stocks = conditions, None, None
+        self._base = np.ascontiguousarray(given["population"][0, 0])
         if "flows" in given and scenario and not is_isolated:
-            self.targets = Targets(scenario, given, settings)
-            record.notes |= {self.targets.note} - {""}
-        if record.wants("population_by_birthplace"):
-            stocks = (
-                given["population_by_birthplace"][0, 0]
-                if "population_by_birthplace" in given
-                else None
-            )
-            self.stocks = Stocks(self.population, stocks, settings.birthplaces)
-        builder = StepBuilder(settings, self.population.shape, self._detail(), is_isolated)
-        self._solver = PeriodSolver(settings, builder, self.targets)
-        self._factors = FactorSearch(settings) if settings.conditions else None
+            self._targets = Targets(scenario, given, settings.n, settings.segment)
+            record.notes.update(self._targets.notes)
+        if record.wants(name := "population_by_birthplace"):
+            stocks = given[name][0, 0] if name in given else None
+            self._stocks = MigrantStocks(self._base, stocks, settings.birthplaces)
+        builder = StepBuilder(settings, self._base.shape, self._detail(), is_isolated)
+        self._solver = PeriodSolver(settings, builder, self._targets)
+        self._factors = FactorSearch(conditions, settings) if conditions else None
 
-    def complete(self, tick: Callable[[], object]) -> None:
-        """Project every period into the record."""
-        settings = self.settings
-        plans = build_plans(settings, self.population.shape, self.given)
-        is_scaled = any("deaths" in condition.scales for condition in settings.conditions)
-        self._record_population(0)
-        for t, year in enumerate(settings.periods):
-            given = {name: values[t] for name, values in self.given.items()}
-            plan = None if is_scaled else next(plans)
+    def periods(self) -> Iterator[Period]:
+        """Project one period after another into the record, and yield each."""
+        population = self._base
+        self._record_population(0, population)
+        for t, year in enumerate(self._settings.periods):
+            start = Start(t, population, self._record.negligible)
             try:
                 with np.errstate(over="ignore", invalid="ignore"):  # the passes notice both
-                    self._project_period(t, given, plan)
+                    period = self._project_period(start)
             except ConvergenceError as error:
                 raise ConvergenceError(f"period {year} did not converge: {error}") from None
-            self._record_population(t + 1)
-            tick()
+            if self._targets:
+                self._targets.close_period(period.solved.step.population, period.after_step)
+            if self._stocks:
+                self._stocks.follow(period)
+            self._record.put_period(t, period)
+            self._record_population(t + 1, population := period.end)
+            yield period
 
-    @property
-    def target_rates(self) -> tuple[Sequence[Exit], Array]:
-        """The streams that met the last period's target flows, and the emigrants left unmet."""
-        search = self._solver.search
-        assert search
-        return search.streams, search.unmet
+    def _project_period(self, start: Start) -> Period:
+        """Solve a period, with the factors on its rates that any constraints need."""
+        settings = self._settings
+        given = {name: values[start.number] for name, values in self._given.items()}
+
+        def solve(factors: Mapping[str, Array], tolerance: float) -> Period:
+            scaled = with_factors(given, factors, start.population, settings.method)
+            return self._solver.solve_period(start, scaled, tolerance)
+
+        if not self._factors:
+            return solve({}, settings.tolerance)
+        period, factors = self._factors.meet_constraints(start.number, given, solve)
+        for name, factor in factors.items():
+            self._record.put(f"{name}_factor", start.number, *factor)
+        return period
+
+    def _record_population(self, year: int, population: Array) -> None:
+        self._record.put_population(year, population)
+        if self._stocks:
+            self._record.put("population_by_birthplace", year, self._stocks.values)
 
     def _detail(self) -> Shape:
         """Return the shape of the tables of migration that the record and the searches need."""
-        outputs, conditions = self.settings.outputs, self.settings.conditions
-        cells, tables = self.population.shape, {"flows", "flows_by_age"}
+        outputs, cells, tables = self._settings.outputs, self._base.shape, {"flows", "flows_by_age"}
         shapes = [outputs[name].shape[:-1] for name in tables & outputs.keys()]
-        shapes += [c.groups.cells[1:-1] for c in conditions if tables & c.scales.keys()]
-        if self.targets and self.settings.measure == "migrants":
-            shapes.append(self.targets.groups[1:])
+        shapes += [c.groups.cells[1:-1] for c in self._conditions if tables & c.scales.keys()]
+        if self._targets and self._settings.measure == "migrants":
+            shapes.append(self._targets.groups[1:])
         return np.broadcast_shapes((1,) * (len(cells) - 1) + cells[-1:], *shapes)
-
-    def _project_period(
-        self, t: int, given: Mapping[str, Array], plan: AgePeriodPlan | None
-    ) -> None:
-        solve = partial(self._solve, Start(t, self.population, self.record.negligible), given, plan)
-        if self._factors:
-            period, factors = self._factors.meet_conditions(t, given, solve)
-        else:
-            period, factors = solve({}, self.settings.tolerance), {}
-        if self.targets:
-            self.targets.close_period(period.step.population, period.after_step)
-        self.population = period.population
-        self._record_period(t, period)
-        for name, factor in factors.items():
-            self.record.put(f"{name}_factor", t, *factor)
-
-    def _solve(
-        self,
-        start: Start,
-        given: Mapping[str, Array],
-        plan: AgePeriodPlan | None,
-        factors: Mapping[str, Array],
-        tolerance: float,
-    ) -> Period:
-        """Solve a period with factors on its rates; there is no `plan` yet if deaths have one."""
-        if factors:
-            given = with_factors(given, factors, start.population, self.settings.method)
-        if plan is None:
-            rates = {name: values[None] for name, values in given.items()}
-            plan = next(build_plans(self.settings, start.population.shape, rates))
-        return self._solver.solve(start, given, plan, tolerance)
-
-    def _record_population(self, year: int) -> None:
-        self.record.put_population(year, self.population)
-        if self.stocks:
-            self.record.put("population_by_birthplace", year, self.stocks.values)
-
-    def _record_period(self, t: int, period: Period) -> None:
-        record = self.record
-        if not period.is_valid:
-            record.nonnegative(period.outcome.events.survivors)
-        if self._solver.search and self._solver.search.surplus > 0.5:
-            record.notes.add(
-                "a state has more migrants than its target flows, since people change state, move "
-                "and change back within a period; measure='moves' meets every target"
-            )
-        if period.step.plan.is_tempered:
-            record.tempered.add(self.settings.periods[t])
-        for name in self.settings.outputs:
-            for streams in period.events(name, self.settings.states):
-                record.put(name, t, *streams)
-        for missing in period.unmet:
-            record.put_unmet(t, *missing)
-        if period.adjustment is not None:
-            record.put("adjustment", t, period.adjustment)
-        if self.stocks or record.wants("survivorship"):
-            S, layout = period.outcome.survivorship()
-            record.put("survivorship", t, layout.unfold(S))
-            if self.stocks:
-                _follow_birthplaces(self.stocks, period, S, layout)
-
-
-def _follow_birthplaces(stocks: Stocks, period: Period, S: Array, layout: Layout) -> None:
-    """Take the people by birthplace through each stage of a period."""
-    outcome, plan, early, late = period.outcome, period.step.plan, None, None
-    if outcome.external:
-        arriving = np.maximum(outcome.external.immigrants.sum(0), 0)
-        early = plan.early_external * arriving
-        late = plan.late_survival * (arriving - early)
-    if period.early:
-        stocks.become(period.early.population, period.early.moved.immigrants.sum(0))
-    stocks.age(outcome.cohorts[:, :1])
-    stocks.become(outcome.entering, early)
-    stocks.survive(S, layout)
-    stocks.become(period.after_step, late)
-    if period.late:
-        stocks.become(period.late.population, period.late.moved.immigrants.sum(0))
-    if period.adjustment is not None:
-        stocks.become(period.population)

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mrxr.engine.constraints.conditions import Condition
-from mrxr.engine.step.contract import Engine
+from mrxr.engine.solve.engines import Engine
+from mrxr.methods import Method
 from mrxr.numerics.arrays import Array, Shape
 
 
@@ -24,7 +24,7 @@ class Settings:
     """The checked arguments of a projection, with what the engine must know of its labels."""
 
     engine: Engine
-    method: str
+    method: Method
     measure: str
     n: int
     periods: Sequence[int]
@@ -40,7 +40,11 @@ class Settings:
     tolerance: float
     max_iterations: int
     outputs: Mapping[str, Output]
-    conditions: Sequence[Condition] = ()
+
+    @property
+    def early_net_migration(self) -> float:
+        """The share of `net_migration` that is added before the step."""
+        return 0.5 if self.net_migration_at == "both_ends" else 0.0
 
     def axis_of(self, state: str) -> int:
         """Return a state's axis in the cells, counted from the end."""

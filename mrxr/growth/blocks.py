@@ -1,17 +1,18 @@
 """The blocks of the growth matrix: survivorship, and births per woman."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 
 from mrxr import lifetable
-from mrxr.engine.step.births import FERTILITY_BY_COHORT
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.cells import NumberedCells, cells_of
 from mrxr.lifetable.matrices import MATRIX, matmul
 from mrxr.lifetable.step import birth_shares, generations, mothers
+from mrxr.methods import METHODS, Method
 from mrxr.projection import project
+from mrxr.projection.options import Scenarios, StepOptions
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import identity, relabel
 from mrxr.schema.limits import require_memory
@@ -33,11 +34,11 @@ class GrowthBlocks(NamedTuple):
 
 
 def build_blocks(
-    S: xr.DataArray, inputs: xr.Dataset, cells: NumberedCells, method: str | None
+    S: xr.DataArray, inputs: xr.Dataset, cells: NumberedCells, method: Method
 ) -> GrowthBlocks:
     """Return the blocks for survivorship S between the cells, and the inputs' fertility."""
     f = cells.vector(inputs["fertility"].broadcast_like(S["age"]), "destination")
-    at_start, at_end = _births_at_start_and_end(f, by_cohort=method in FERTILITY_BY_COHORT)
+    at_start, at_end = _births_at_start_and_end(f, by_cohort=method.vital_rates_by_cohort)
     born = identity(S) * at_start + by_age_at_start(at_end * mothers(S))
     children = cells.matrix(_shares_of_children(inputs, cells))
     surviving = matmul(S.isel(age=slice(2)), children)
@@ -80,10 +81,10 @@ def by_age_at_start(by_age_reached: xr.DataArray) -> xr.DataArray:
 
 
 def blocks_of_period(
-    inputs: xr.Dataset, period: int | None, options: dict[str, Any]
+    inputs: xr.Dataset, period: int | None, scenario: Scenarios, options: StepOptions
 ) -> tuple[GrowthBlocks, xr.DataArray]:
     """Return the blocks that a projection uses in one period, and the population at its start."""
-    inputs = validate_inputs(with_structure(inputs, options.get("states"), options.get("streams")))
+    inputs = validate_inputs(with_structure(inputs, options["states"], options["streams"]))
     period = int(inputs["period"][0]) if period is None else period
     if period not in inputs.indexes["period"]:
         raise InputError(
@@ -96,8 +97,10 @@ def blocks_of_period(
     cells = cells_of(inputs["population"], *structure_of(inputs).states, "region")
     numbers = inputs.sizes["sex"] * inputs.sizes["age"] * cells.size**2
     require_memory("the blocks of the growth matrix", 32.0 * numbers, "aggregate the regions")
-    run = project(inputs.sel(period=slice(period)), **options, keep=["population", "survivorship"])
+    run = project(
+        inputs.sel(period=slice(period)), scenario, **options, keep=["population", "survivorship"]
+    )
     S = run["survivorship"].sel(period=period, drop=True)
     S = cells.matrix(relabel(relabel(S, "origin", "region"), "destination", "to_region"))
-    found = build_blocks(S, inputs.sel(period=period, drop=True), cells, options.get("method"))
+    found = build_blocks(S, inputs.sel(period=period, drop=True), cells, METHODS[options["method"]])
     return found, run["population"].sel(year=period, drop=True)

@@ -1,8 +1,7 @@
 """The generalised Leslie matrix, labelled or sparse, and the Leslie matrices of single regions."""
 
-from collections.abc import Callable, Collection
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 import xarray as xr
@@ -11,11 +10,10 @@ from mrxr import lifetable
 from mrxr.errors import InputError, listing
 from mrxr.growth.blocks import GrowthBlocks, blocks_of_period, build_blocks, by_age_at_start
 from mrxr.growth.cells import cells_of
+from mrxr.keywords import spelt_out, with_defaults
 from mrxr.lifetable.matrices import MATRIX
-from mrxr.methods import LIFE_TABLE_METHODS
-from mrxr.projection.projecting import arguments_of_project
-from mrxr.projection.request import SumOver
-from mrxr.projection.scenarios import Scenarios
+from mrxr.methods import LIFE_TABLE_METHODS, method_named
+from mrxr.projection.options import Scenarios, StepOptions
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import identity, without_metadata
 from mrxr.schema.limits import require_memory
@@ -25,24 +23,13 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+@spelt_out
 def growth_matrix(
     inputs: xr.Dataset,
     period: int | None = None,
     *,
     scenario: Scenarios = None,
-    method: str = "mdt",
-    measure: str = "migrants",
-    states: str | Collection[str] | None = None,
-    streams: str | None = None,
-    engine: str = "fast",
-    segment: tuple[int, int | None] | None = None,
-    net_migration_at: str = "end",
-    flows_by_age: bool = False,
-    by_birthplace: bool = False,
-    sum_over: SumOver = (),
-    tolerance: float = 1e-6,
-    max_iterations: int = 3000,
-    progress: Callable[[int, int], object] | None = None,
+    **options: Unpack[StepOptions],
 ) -> xr.DataArray:
     """Return the matrix G that carries the whole population through one step.
 
@@ -83,31 +70,22 @@ def growth_matrix(
     >>> growth_matrix(mrxr.datasets.world6()).dims
     ('sex', 'age', 'region', 'from_sex', 'from_age', 'from_region')
     """
-    found, population = blocks_of_period(inputs, period, arguments_of_project(locals()))
+    found, population = blocks_of_period(
+        inputs, period, scenario, with_defaults(StepOptions, options, "growth_matrix")
+    )
     dims = ["sex", "age", *found.cells.labels]
     rows = prod(population.sizes[dim] for dim in dims)
     require_memory("the growth matrix", 24.0 * population.size * rows, "use sparse_growth_matrix")
     return _assemble_matrix(found)
 
 
+@spelt_out
 def sparse_growth_matrix(
     inputs: xr.Dataset,
     period: int | None = None,
     *,
     scenario: Scenarios = None,
-    method: str = "mdt",
-    measure: str = "migrants",
-    states: str | Collection[str] | None = None,
-    streams: str | None = None,
-    engine: str = "fast",
-    segment: tuple[int, int | None] | None = None,
-    net_migration_at: str = "end",
-    flows_by_age: bool = False,
-    by_birthplace: bool = False,
-    sum_over: SumOver = (),
-    tolerance: float = 1e-6,
-    max_iterations: int = 3000,
-    progress: Callable[[int, int], object] | None = None,
+    **options: Unpack[StepOptions],
 ) -> tuple["csr_array", pd.MultiIndex]:
     """Return the growth matrix of one run as a sparse array.
 
@@ -142,7 +120,9 @@ def sparse_growth_matrix(
     """
     from scipy import sparse
 
-    found, population = blocks_of_period(inputs, period, arguments_of_project(locals()))
+    found, population = blocks_of_period(
+        inputs, period, scenario, with_defaults(StepOptions, options, "sparse_growth_matrix")
+    )
     dims = ["sex", "age", *found.cells.labels]
     if other := [dim for dim in population.dims if dim not in dims]:
         raise InputError(f"a sparse matrix holds one run; select one label of {listing(other)}")
@@ -205,7 +185,7 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
         S = lifetable.survivorship(mortality, sum(changes, nobody), method=method)
     else:
         S = identity(nobody) * lifetable.survival_ratios(mortality, method=method)
-    L = _assemble_matrix(build_blocks(S, inputs, cells, method)).rename(run="region")
+    L = _assemble_matrix(build_blocks(S, inputs, cells, method_named(method))).rename(run="region")
     return L.transpose(..., "region", *L.dims[-2 * (2 + len(states)) :])
 
 

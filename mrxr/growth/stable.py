@@ -1,8 +1,8 @@
 """The stable population that constant rates lead to."""
 
 import warnings
-from collections.abc import Callable, Collection
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -11,33 +11,21 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.blocks import blocks_of_period
 from mrxr.growth.cells import NumberedCells
 from mrxr.growth.renewal import Renewal, radius
+from mrxr.keywords import spelt_out, with_defaults
 from mrxr.lifetable.matrices import MATRIX
 from mrxr.numerics.arrays import Array
-from mrxr.projection.projecting import arguments_of_project
-from mrxr.projection.request import SumOver
-from mrxr.projection.scenarios import Scenarios
+from mrxr.projection.options import Scenarios, StepOptions
 from mrxr.schema.labels import age_width, ratio
 from mrxr.schema.variables import PERSONS, RATE
 
 
+@spelt_out
 def stable_population(
     inputs: xr.Dataset,
     period: int | None = None,
     *,
     scenario: Scenarios = None,
-    method: str = "mdt",
-    measure: str = "migrants",
-    states: str | Collection[str] | None = None,
-    streams: str | None = None,
-    engine: str = "fast",
-    segment: tuple[int, int | None] | None = None,
-    net_migration_at: str = "end",
-    flows_by_age: bool = False,
-    by_birthplace: bool = False,
-    sum_over: SumOver = (),
-    tolerance: float = 1e-6,
-    max_iterations: int = 3000,
-    progress: Callable[[int, int], object] | None = None,
+    **options: Unpack[StepOptions],
 ) -> xr.Dataset:
     """Analyse the long run under one period's rates.
 
@@ -83,7 +71,7 @@ def stable_population(
     1.0
     """
     (S, births, cells), population = blocks_of_period(
-        inputs, period, arguments_of_project(locals())
+        inputs, period, scenario, with_defaults(StepOptions, options, "stable_population")
     )
     by_cell, stock = ["sex", "age", "origin"], ["sex", "age", *cells.labels]
     root, shares, values, daughters, nrr = xr.apply_ufunc(

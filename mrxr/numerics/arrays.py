@@ -1,7 +1,5 @@
 """Dividing, summing and sharing out, on arrays that have length 1 along any axis that they lack."""
 
-from functools import lru_cache
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -41,22 +39,8 @@ def lacking(shape: Shape) -> Shape:
 
 def sum_to(values: Array, shape: Shape) -> Array:
     """Sum over the axes that have length 1 in `shape`."""
-    axes, leading, kept = _plan_of_sum(values.shape, shape)
-    if not axes:
-        return values
-    if leading is not None and values.dtype == np.float64:  # a product is several times faster
-        return (leading @ values.reshape(len(leading), -1)).reshape(kept)
-    return values.sum(axes, keepdims=True)
-
-
-@lru_cache(256)
-def _plan_of_sum(given: Shape, shape: Shape) -> tuple[Shape, Array | None, Shape]:
-    """Return the axes to sum over, ones for their cells if they lead, and the shape of the sum."""
-    axes = tuple(axis for axis, size in enumerate(shape) if size == 1 < given[axis])
-    kept = tuple(1 if axis in axes else size for axis, size in enumerate(given))
-    cells = prod(given[axis] for axis in axes)
-    are_leading = axes and prod(kept[: axes[-1]]) == 1 and cells < 10_000
-    return axes, np.ones(cells) if are_leading else None, kept
+    axes = tuple(axis for axis, size in enumerate(shape) if size == 1 < values.shape[axis])
+    return values.sum(axes, keepdims=True) if axes else values
 
 
 def share_out(totals: Array, weights: Array, *otherwise: Array) -> Array:

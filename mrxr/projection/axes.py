@@ -1,6 +1,6 @@
 """Between the dimensions of inputs and results, and the fixed axes of the engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -8,8 +8,20 @@ import xarray as xr
 from mrxr.engine.settings import Output
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
-from mrxr.schema.states import Structure, structure_of
-from mrxr.schema.variables import EXTERNAL, OUTSIDE, Variable
+from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
+from mrxr.schema.variables import (
+    ADJUSTING,
+    EXTERNAL,
+    OUTSIDE,
+    Variable,
+    is_factor,
+)
+
+#: The variables that `preparing` adds, each with the input whose dimensions it has.
+DERIVED = {
+    "schedule of flows": "migration_schedule",
+    "special_population at start": "special_population",
+}
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,7 @@ class Axes:
         return tuple(str(dim) for dim in variable.dims if dim in self.labels)
 
     def _input(self, name: str) -> Variable | None:
-        return self.structure.inputs.get(name.removesuffix(" at start"))
+        return self.structure.inputs.get(DERIVED.get(name, name))
 
     def expand(
         self, name: str, dims: tuple[str, ...], array: Array, runs: tuple[int, ...]
@@ -70,3 +82,23 @@ def axes_of(inputs: xr.Dataset) -> Axes:
         **{to: labels[state] for to, state in structure.reached.items()},
     }
     return Axes(structure, implied | labels)
+
+
+def possible_results(inputs: xr.Dataset, structure: Structure) -> dict[str, Variable]:
+    """Return the results that a projection of the inputs can have, each with its dimensions."""
+    is_open = any(name in inputs for name in EXTERNAL)
+    present = dict.fromkeys(("net_external", "external_immigrants", "external_emigrants"), is_open)
+    present["adjustment"] = any(name in inputs for name in ADJUSTING)
+    present["population_by_birthplace"] = "birthplace" not in structure.states
+    present |= {f"{state}_changes": f"{state}_change" in inputs for state in structure.states}
+    unchanged = [to for to, state in structure.reached.items() if f"{state}_change" not in inputs]
+    possible = {}
+    for name, variable in structure.results.items():
+        sources = [inputs.variables[one] for one in STREAM_RESULTS.get(name, ()) if one in inputs]
+        # Migration that is not given by stream is one stream of its own, and has no label.
+        is_undivided = any(structure.stream not in source.dims for source in sources)
+        left_out = [*unchanged, structure.stream] if is_undivided else unchanged
+        if present.get(name, not is_factor(name)):
+            dims = tuple(dim for dim in variable.dims if dim not in left_out)
+            possible[name] = replace(variable, dims=dims)
+    return possible

@@ -7,14 +7,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from mrxr.constraints.frame import Constraint, Frame
+from mrxr.constraints.frame import Constraints, Frame, as_constraints
 from mrxr.engine.constraints.conditions import Condition, Stock
 from mrxr.errors import InputError
-from mrxr.projection.axes import Axes, axes_of
-from mrxr.projection.results import possible_results
+from mrxr.projection.axes import Axes, axes_of, possible_results
 from mrxr.schema.variables import Variable
-
-Constraints = Constraint | Sequence[Constraint] | None
 
 
 def bind_constraints(
@@ -24,13 +21,8 @@ def bind_constraints(
 
     `scenarios` are the labels of that dimension, if the projection adds it.
     """
-    listed = [constraints] if isinstance(constraints, Constraint) else constraints
-    if isinstance(listed, Sequence | None) and not listed:
+    if not (listed := as_constraints(constraints)):
         return inputs, axes_of(inputs), []
-    if not isinstance(listed, Sequence) or not all(isinstance(c, Constraint) for c in listed):
-        raise InputError(
-            "constraints takes a list of what the functions in mrxr.constraints return"
-        )
     original = inputs
     for one in listed:
         inputs = one.complete(inputs)

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from mrxr import lifetable
+from mrxr.engine.solve.engines import Engine
 from mrxr.engine.solve.iterate import is_settled, measure_change, no_fixed_point
-from mrxr.engine.step.births import FERTILITY_BY_COHORT
 from mrxr.engine.step.booking import book_migrants, ledgers
 from mrxr.engine.step.contract import Events, Outcome, Step
 from mrxr.engine.step.exits import Rate
@@ -23,54 +23,60 @@ from mrxr.schema.values import already_checked
 from mrxr.schema.variables import PAIR
 
 
-@already_checked()
-def step_by_equations(step: Step) -> Outcome:
-    """Carry the population through a step, iterating until births and external migrants agree."""
-    labelled, exchange = _Labelled(step), step.exchange
-    rates = labelled.rates()
-    if step.mortality is None:
-        S = labelled.given(rates)
-    else:
-        S = labelled.for_each_cohort(lifetable.survivorship, rates)
-    start, fertility = labelled.cells(step.population), labelled.cells(step.fertility)
-    by_cohort, external = step.method in FERTILITY_BY_COHORT, exchange.nobody if exchange else None
+class EquationsEngine(Engine):
+    """The engine "equations"."""
 
-    end = step.population
-    for _ in range(step.max_iterations):
-        born = lifetable.births(start, labelled.cells(end), fertility, by_cohort=by_cohort)
-        births_by_age = labelled.values(born)
-        children = step.birth_shares.apply(births_by_age.sum(1, keepdims=True))
-        first_cohort = labelled.cells(children).isel(age=0, drop=True)
-        entering = cohorts = labelled.values(lifetable.cohorts(start, first_cohort))
-        if exchange and external:
-            entering = exchange.begin(external, cohorts)
-        transitions = lifetable.survivors_by_origin(labelled.vectors(entering), S)
-        before, end = end, labelled.values(total_in(transitions))
-        if exchange and external:
-            external, survivors = exchange.update(external, cohorts, end), end
-            end = exchange.finish(external, cohorts, survivors)
-        change = measure_change(before, end)
-        if is_settled(change, entering, end):
-            break
-    else:
-        raise no_fixed_point(step, change)
-
-    if step.measure == "migrants":
-        matrices = labelled.matrices(transitions)
-        events = book_migrants(step, entering, lambda block: matrices[block])
-    else:
-        found = labelled.for_each_cohort(
-            partial(lifetable.occurrences, labelled.vectors(entering)), rates
+    @already_checked()
+    def step(self, step: Step) -> Outcome:
+        """Iterate until survivors, births and external migrants agree, and count the events."""
+        labelled, exchange = _Labelled(step), step.exchange
+        rates = labelled.rates()
+        if step.mortality is None:
+            S = labelled.given(rates)
+        else:
+            S = labelled.for_each_cohort(lifetable.survivorship, rates)
+        start, fertility = labelled.cells(step.population), labelled.cells(step.fertility)
+        by_cohort, external = (
+            step.method.vital_rates_by_cohort,
+            exchange.nobody if exchange else None,
         )
-        events = labelled.events(total_in(transitions), found)
-    return Outcome(
-        cohorts,
-        births_by_age,
-        external,
-        entering,
-        events,
-        lambda: (labelled.matrices(S), step.layout),
-    )
+
+        end = step.population
+        for _ in range(step.max_iterations):
+            born = lifetable.births(start, labelled.cells(end), fertility, by_cohort=by_cohort)
+            births_by_age = labelled.values(born)
+            children = step.birth_shares.first_cohort(births_by_age)
+            first_cohort = labelled.cells(children).isel(age=0, drop=True)
+            entering = cohorts = labelled.values(lifetable.cohorts(start, first_cohort))
+            if exchange and external:
+                entering = exchange.begin(external, cohorts)
+            transitions = lifetable.survivors_by_origin(labelled.vectors(entering), S)
+            before, end = end, labelled.values(total_in(transitions))
+            if exchange and external:
+                external, survivors = exchange.update(external, cohorts, end), end
+                end = exchange.finish(external, cohorts, survivors)
+            change = measure_change(before, end)
+            if is_settled(change, entering, end):
+                break
+        else:
+            raise no_fixed_point(step, change)
+
+        if step.measure == "migrants":
+            matrices = labelled.matrices(transitions)
+            events = book_migrants(step, entering, lambda block: matrices[block])
+        else:
+            found = labelled.for_each_cohort(
+                partial(lifetable.occurrences, labelled.vectors(entering)), rates
+            )
+            events = labelled.events(total_in(transitions), found)
+        return Outcome(
+            cohorts,
+            births_by_age,
+            external,
+            entering,
+            events,
+            lambda: (labelled.matrices(S), step.layout),
+        )
 
 
 class _Labelled:
@@ -115,7 +121,7 @@ class _Labelled:
                 step.plan.mortality if step.mortality is None else step.mortality
             ),
             "emigration_rate": self._written_out([way.rate for way in step.exits]),
-            "method": step.method,
+            "method": step.method.name,
             "streams": "exit",
             "temper": step.plan.is_tempered,
         }

@@ -1,47 +1,28 @@
 """Preparing checked inputs for the runs: defaults, and the checks that depend on the method."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError
-from mrxr.lifetable.durations import male_share, warn_beyond_linear
+from mrxr.lifetable.durations import warn_beyond_linear
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.survival import require_probabilities, require_stayers
+from mrxr.methods import Method
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.projection.axes import Axes
-from mrxr.schema.labels import age_segment, age_width, at_origin, by_region, ratio
+from mrxr.schema.labels import age_width, at_origin, by_region, ratio, shares_of
 from mrxr.schema.states import TARGET_INPUTS, structure_of
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import PAIR, SEX_RATIO
 
+#: A part may exceed its whole by this share, as rounded figures do.
+SLACK = 1e-9
 
-def require_fitting_method(inputs: xr.Dataset, method: str, measure: str) -> None:
-    """Refuse a method or a measure that the inputs cannot serve."""
-    if measure == "moves" and (method == "transition" or "survivorship" in inputs):
-        raise InputError("transitions and survivorship count migrants; use measure='migrants'")
-    if "survivorship" in inputs and method not in ("mdt", "period_cohort", "transition"):
-        raise InputError(f"the method {method!r} needs rates, and the inputs give survivorship")
-
-
-def settings_of_labels(
-    inputs: xr.Dataset, axes: Axes, segment: tuple[int, int | None] | None
-) -> dict[str, Any]:
-    """Return the fields of the engine's `Settings` that follow from the inputs' labels."""
-    labels, n = axes.labels, age_width(inputs)
-    return {
-        "n": n,
-        "periods": labels["period"].tolist(),
-        "sexes": labels["sex"].tolist(),
-        "male": male_share(labels["sex"]),
-        "states": axes.structure.states,
-        "birthplaces": len(labels["birthplace"]),
-        "segment": age_segment("segment", segment, labels["age"], n),
-    }
+#: Flows by age must be met at ages that the schedule excludes too. Those get this share of its
+#: peak, so that it still weighs the sexes and states of all other ages.
+EXCLUDED_AGES = 1e-12
 
 
-def prepare(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.Variable]:
+def prepare(inputs: xr.Dataset, axes: Axes, method: Method) -> dict[str, xr.Variable]:
     """Return the variables that the runs read."""
     changed = _check_exits(inputs, axes, method)
     if "national_population" in inputs:
@@ -64,33 +45,34 @@ def prepare(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.Variabl
         changed["migration_schedule"] = standard_schedule(axes.labels["age"])
     if "flows" in inputs:
         changed["flows"] = flows_by_state(inputs)
+        changed["schedule of flows"] = schedule_of_flows(inputs)
     variables = {"sex_ratio_at_birth": xr.Variable((), SEX_RATIO)}
     variables |= {str(name): variable for name, variable in inputs.data_vars.variables.items()}
     return variables | {name: array.variable for name, array in changed.items()}
 
 
-def _check_exits(inputs: xr.Dataset, axes: Axes, method: str) -> dict[str, xr.DataArray]:
+def _check_exits(inputs: xr.Dataset, axes: Axes, method: Method) -> dict[str, xr.DataArray]:
     """Check that the method can hold all the ways to leave a cell; return what bears the checks."""
     if "survivorship" in inputs:
         S = inputs["survivorship"]
         alive = S.sum("destination")
-        S = raise_unless(S, alive <= 1 + 1e-9, "survivorship sums to more than 1 {at}")
+        S = raise_unless(S, alive <= 1 + SLACK, "survivorship sums to more than 1 {at}")
         if changes := _rates_of_leaving(inputs, axes):
             moved = by_region(ratio(_sum_elsewhere(S, *PAIR, axes), alive))
             elsewhere = moved + cohort_span(inputs["population"]) * sum(changes.values())
             S = require_stayers(S, elsewhere, " with ".join(["survivorship", *changes]))
         return {"survivorship": S}
     mortality = inputs["mortality"]
-    if method == "probability":
+    if method.takes_probabilities:
         leaving = {"mortality": mortality} | _rates_of_leaving(inputs, axes, external=True)
         total = sum(leaving.values(), xr.DataArray(0.0))
         return {"mortality": require_probabilities(mortality, total, ", ".join(leaving))}
-    if method == "transition" and (leaving := _rates_of_leaving(inputs, axes)):
+    if method.moves_survivors and (leaving := _rates_of_leaving(inputs, axes)):
         elsewhere = cohort_span(inputs["population"]) * sum(leaving.values())
         return {"mortality": require_stayers(mortality, elsewhere, " with ".join(leaving))}
-    if method in ("linear", "period_cohort"):
+    if method.deaths_at_midpoint:
         span = cohort_span(inputs["population"])
-        if method == "linear":
+        if not method.vital_rates_by_cohort:
             span = xr.full_like(span, age_width(inputs)).where(span["age"] < span["age"][-1], 0)
         return {"mortality": warn_beyond_linear(mortality, span)}
     return {}
@@ -124,12 +106,11 @@ def _special_at_both_ends(inputs: xr.Dataset, axes: Axes) -> dict[str, xr.DataAr
     """Return the special population at the start and at the end of each period, by state."""
     special, people, years = inputs["special_population"], inputs["population"], axes.labels["year"]
     if states := [state for state in axes.structure.states if state not in special.dims]:
-        weights = people + 1e-60  # equal shares in an empty cell
-        special = special * weights / weights.sum(states)
+        special = special * shares_of(people, states)
     first = start = end = special
     if "year" in special.dims:
         first, start, end = (special.sel(year=at) for at in (years[0], years[:-1], years[1:]))
-    fits = first <= people * (1 + 1e-9)
+    fits = first <= people * (1 + SLACK)
     start = raise_unless(
         start, fits, "special_population is part of population, but exceeds it {at}"
     )
@@ -144,10 +125,14 @@ def pooled_dims(inputs: xr.Dataset) -> list[str]:
 
 def schedule_of_flows(inputs: xr.Dataset) -> xr.DataArray:
     """Return the weight with which each cell of an origin takes part in the flows."""
-    schedule = inputs.get("migration_schedule", standard_schedule(inputs["age"]))
-    undivided = {structure_of(inputs).stream} & {*schedule.dims} - {*inputs["flows"].dims}
-    is_by_age = "age" in inputs["flows"].dims  # the schedule then excludes no age
-    return schedule.sum(undivided) + 1e-30 * is_by_age
+    structure, schedule = structure_of(inputs), inputs.get("migration_schedule")
+    if schedule is None:
+        schedule = standard_schedule(inputs["age"])
+    if structure.stream in schedule.dims and structure.stream not in inputs["flows"].dims:
+        schedule = schedule.sum(structure.stream)
+    if "age" not in inputs["flows"].dims:
+        return schedule
+    return schedule + EXCLUDED_AGES * schedule.max(structure.dims & {*schedule.dims})
 
 
 def flows_by_state(inputs: xr.Dataset) -> xr.DataArray:
@@ -159,6 +144,6 @@ def flows_by_state(inputs: xr.Dataset) -> xr.DataArray:
     told_apart = {dim for name in TARGET_INPUTS if name in inputs for dim in inputs[name].dims}
     if not (states := [dim for dim in pooled if dim in told_apart]):
         return inputs["flows"]
-    at_risk = schedule_of_flows(inputs) * at_origin(inputs["population"]) + 1e-60
+    at_risk = schedule_of_flows(inputs) * at_origin(inputs["population"])
     at_risk = at_risk.sum([dim for dim in pooled if dim not in states])
-    return inputs["flows"] * at_risk / at_risk.sum(states)
+    return inputs["flows"] * shares_of(at_risk, states)

@@ -1,53 +1,21 @@
 """The function `project`."""
 
-import inspect
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Unpack
 
-import numpy as np
 import xarray as xr
 
-from mrxr.engine.settings import Settings
-from mrxr.engine.solve import engines as fast
-from mrxr.errors import InputError, require_choice, warn
-from mrxr.methods import METHODS
-from mrxr.projection import equations, request
-from mrxr.projection.constraining import Constraints, bind_constraints, factor_results
-from mrxr.projection.preparing import prepare, require_fitting_method, settings_of_labels
-from mrxr.projection.results import label_results, possible_results
-from mrxr.projection.runs import Chunk, project_chunks
-from mrxr.projection.scenarios import (
-    Scenarios,
-    adds_dimension,
-    chosen_scenarios,
-    idle_scenario_warnings,
-)
+from mrxr.keywords import spelt_out, with_defaults
+from mrxr.projection.options import ProjectOptions, Scenarios
+from mrxr.projection.request import check_request, require_memory_for
+from mrxr.projection.runs import Projector, make_runs
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
 
-ENGINES = {"fast": fast.step_without_inverses, "equations": equations.step_by_equations}
 
-
+@spelt_out
 def project(
-    inputs: xr.Dataset,
-    scenario: Scenarios = None,
-    *,
-    method: str = "mdt",
-    measure: str = "migrants",
-    states: str | Collection[str] | None = None,
-    streams: str | None = None,
-    constraints: Constraints = None,
-    engine: str = "fast",
-    segment: tuple[int, int | None] | None = None,
-    net_migration_at: str = "end",
-    flows_by_age: bool = False,
-    by_birthplace: bool = False,
-    keep: str | Collection[str] | None = None,
-    sum_over: request.SumOver = (),
-    tolerance: float = 1e-6,
-    max_iterations: int = 3000,
-    progress: Callable[[int, int], object] | None = None,
+    inputs: xr.Dataset, scenario: Scenarios = None, **options: Unpack[ProjectOptions]
 ) -> xr.Dataset:
     """Project the population of all regions together through every period.
 
@@ -140,61 +108,10 @@ def project(
     >>> result.population.dims
     ('scenario', 'year', 'sex', 'age', 'region')
     """
-    original = with_structure(inputs, states, streams)
-    inputs = validate_inputs(original)
-    require_choice("method", method, METHODS)
-    require_choice("measure", measure, ("migrants", "moves"))
-    require_choice("engine", engine, ENGINES)
-    require_choice("net_migration_at", net_migration_at, ("end", "both_ends"))
-    require_fitting_method(inputs, method, measure)
-    if not 1e-13 <= tolerance < 1 or max_iterations < 1:
-        raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
-    scenarios = chosen_scenarios(scenario, inputs)
-    is_list = adds_dimension(scenario)
-    inputs, axes, conditions = bind_constraints(
-        constraints, inputs, list(scenarios) if is_list else None
-    )
-    structure = axes.structure
-    stocks = by_birthplace or (keep is None and "population_by_birthplace" in inputs)
-    if stocks and "special_population" in inputs:
-        raise InputError("a special population has no birthplaces; use states='birthplace'")
-    extras = {
-        "flows_by_age": flows_by_age,
-        "population_by_birthplace": stocks,
-        "survivorship": False,
-    }
-    possible = possible_results(inputs, structure) | factor_results(conditions, axes)
-    outputs = request.chosen_outputs(possible, structure, keep, extras, sum_over)
-    settings = Settings(
-        engine=ENGINES[engine],
-        method=method,
-        measure="moves" if method == "probability" else measure,
-        **settings_of_labels(inputs, axes, segment),
-        net_migration_at=net_migration_at,
-        tolerance=tolerance,
-        max_iterations=int(max_iterations),
-        outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
-        conditions=conditions,
-    )
-    which = xr.Variable("scenario", np.arange(len(scenarios))) if is_list else xr.Variable((), 0)
-    is_written_out = method == "exponential" or engine == "equations"
-    request.require_memory_for_run(inputs, which, outputs, axes, is_written_out)
-    # Doubts come first, since a wrong unit may well stop the run.
-    messages = warn(
-        plausibility_warnings(original, method) + idle_scenario_warnings(scenarios, inputs)
-    )
-    variables = prepare(inputs, axes, method)
-    dims = {name: axes.own_dims(name, variable) for name, variable in variables.items()}
-    is_lazy = any(variable.chunks is not None for variable in variables.values())
-    chunk = Chunk(dims, outputs, tuple(scenarios.values()), axes, settings, is_lazy, progress)
-    results = project_chunks(chunk, which, variables)
-    messages += warn(chunk.messages)
-
-    names = list(scenarios)
-    return label_results(results, inputs, original.attrs, axes, settings, names, is_list, messages)
-
-
-def arguments_of_project(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick from a function's arguments those that it passes on to `project` with some inputs."""
-    names = inspect.signature(project).parameters.keys() - {"inputs"}
-    return {name: value for name, value in given.items() if name in names}
+    options = with_defaults(ProjectOptions, options, "project")
+    original = with_structure(inputs, options["states"], options["streams"])
+    request = check_request(validate_inputs(original), scenario, options)
+    engine, method = request.settings.engine, request.settings.method
+    require_memory_for(request, engine.holds_all_matrices(method))
+    doubts = plausibility_warnings(original, method.name)
+    return make_runs(request, Projector(request), original.attrs, doubts)

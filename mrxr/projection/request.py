@@ -1,42 +1,126 @@
-"""Checking what `project` is asked for."""
+"""Checking what `project` or `simulate` is asked for, and settling all that its runs share."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from math import prod
 
+import numpy as np
 import xarray as xr
 
+from mrxr.engine.constraints.conditions import Condition
+from mrxr.engine.settings import Settings
+from mrxr.engine.solve.engines import FastEngine
 from mrxr.errors import InputError, require_choice
-from mrxr.projection.axes import Axes
-from mrxr.projection.runs import run_chunks
+from mrxr.lifetable.durations import male_share
+from mrxr.methods import Method, method_named
+from mrxr.numerics.arrays import ROUNDING
+from mrxr.projection.axes import Axes, possible_results
+from mrxr.projection.constraining import bind_constraints, factor_results
+from mrxr.projection.equations import EquationsEngine
+from mrxr.projection.options import Names, ProjectOptions, Scenario, Scenarios
+from mrxr.projection.scenarios import adds_dimension, chosen_scenarios
+from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.limits import require_memory
-from mrxr.schema.states import Structure
 from mrxr.schema.variables import PAIR, Variable, is_factor
 
-SumOver = str | Collection[str] | Mapping[str, str | Collection[str]]
+ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
+
+#: Roughly how many arrays a run works with: of its cells, of its cells for each label that they
+#: can change to, of target flows, of given rates, and of written-out matrices.
+_COPIES = {"cells": 40, "changes": 10, "flows": 15, "rates": 3, "matrices": 8}
 
 
-def as_list(names: str | Collection[str]) -> list[str]:
-    """Accept one name for a list of names."""
-    if not isinstance(names, Collection):
-        raise InputError(f"keep and sum_over take names or lists of names, not {names!r}")
-    return [names] if isinstance(names, str) else list(names)
+@dataclass(frozen=True)
+class Request:
+    """A checked call: valid inputs, with the targets of any constraints among them."""
+
+    inputs: xr.Dataset
+    axes: Axes
+    settings: Settings
+    conditions: Sequence[Condition]
+    #: The scenarios by label, and whether they add the dimension `scenario`.
+    scenarios: Mapping[str, Scenario | None]
+    is_by_scenario: bool
+    #: The variables to compute, each with the dimensions that it keeps.
+    outputs: Mapping[str, tuple[str, ...]]
+    progress: Callable[[int, int], object] | None
 
 
-def chosen_outputs(
-    possible: Mapping[str, Variable],
-    structure: Structure,
-    keep: str | Collection[str] | None,
-    extras: Mapping[str, bool],
-    sum_over: SumOver,
+def check_request(
+    inputs: xr.Dataset, scenario: Scenarios, options: ProjectOptions, without: Collection[str] = ()
+) -> Request:
+    """Check the options against valid inputs. The results in `without` are not to be had."""
+    method = method_named(options["method"])
+    require_choice("measure", options["measure"], ("migrants", "moves"))
+    require_choice("engine", options["engine"], ENGINES)
+    require_choice("net_migration_at", options["net_migration_at"], ("end", "both_ends"))
+    _require_fitting_method(inputs, method, options["measure"])
+    if not ROUNDING <= options["tolerance"] < 1 or options["max_iterations"] < 1:
+        raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
+    scenarios, is_by_scenario = chosen_scenarios(scenario, inputs), adds_dimension(scenario)
+    inputs, axes, conditions = bind_constraints(
+        options["constraints"], inputs, list(scenarios) if is_by_scenario else None
+    )
+    possible = possible_results(inputs, axes.structure) | factor_results(conditions, axes)
+    possible = {name: variable for name, variable in possible.items() if name not in without}
+    outputs = _chosen_outputs(inputs, axes, possible, options)
+    labels, n = axes.labels, age_width(inputs)
+    settings = Settings(
+        engine=ENGINES[options["engine"]],
+        method=method,
+        measure="moves" if method.takes_probabilities else options["measure"],
+        n=n,
+        periods=labels["period"].tolist(),
+        sexes=labels["sex"].tolist(),
+        male=male_share(labels["sex"]),
+        states=axes.structure.states,
+        birthplaces=len(labels["birthplace"]),
+        segment=age_segment("segment", options["segment"], labels["age"], n),
+        net_migration_at=options["net_migration_at"],
+        tolerance=options["tolerance"],
+        max_iterations=int(options["max_iterations"]),
+        outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
+    )
+    return Request(
+        inputs, axes, settings, conditions, scenarios, is_by_scenario, outputs, options["progress"]
+    )
+
+
+def _require_fitting_method(inputs: xr.Dataset, method: Method, measure: str) -> None:
+    if measure == "moves" and (method.moves_survivors or "survivorship" in inputs):
+        raise InputError("transitions and survivorship count migrants; use measure='migrants'")
+    if "survivorship" in inputs and not method.takes_survivorship:
+        raise InputError(
+            f"the method {method.name!r} needs rates, and the inputs give survivorship"
+        )
+
+
+def follows_birthplaces(inputs: xr.Dataset, options: ProjectOptions) -> bool:
+    """Tell whether the result is to have `population_by_birthplace`, though `keep` omits it."""
+    is_given = "population_by_birthplace" in inputs
+    return options["by_birthplace"] or (is_given and options["keep"] is None)
+
+
+def _chosen_outputs(
+    inputs: xr.Dataset, axes: Axes, possible: Mapping[str, Variable], options: ProjectOptions
 ) -> dict[str, tuple[str, ...]]:
     """Return the variables to compute, each with the dimensions that it keeps."""
-    if extras["population_by_birthplace"] and "birthplace" in structure.states:
+    keep, sum_over, stocks = (
+        options["keep"],
+        options["sum_over"],
+        follows_birthplaces(inputs, options),
+    )
+    if stocks and "special_population" in inputs:
+        raise InputError("a special population has no birthplaces; use states='birthplace'")
+    if stocks and "birthplace" in axes.structure.states:
         raise InputError("birthplace is a state, so population has it; leave out by_birthplace")
-    usual = [name for name in possible if name not in extras]
-    names = [
-        *(usual if keep is None else as_list(keep)),
-        *(name for name in extras if extras[name]),
-    ]
+    large = {
+        "flows_by_age": options["flows_by_age"],
+        "population_by_birthplace": stocks,
+        "survivorship": False,
+    }
+    usual = [name for name in possible if name not in large]
+    names = (usual if keep is None else _as_list(keep)) + [name for name in large if large[name]]
     if not names:
         raise InputError("keep names no variable")
     for name in names:
@@ -44,57 +128,62 @@ def chosen_outputs(
     if isinstance(sum_over, Mapping):
         for name, dims in sum_over.items():
             require_choice("variable in sum_over", name, names)
-            for dim in as_list(dims):
+            for dim in _as_list(dims):
                 require_choice(f"dimension of {name}", dim, possible[name].dims)
     else:
-        for dim in as_list(sum_over):
-            require_choice("dimension to sum over", dim, sorted(structure.dims))
+        for dim in _as_list(sum_over):
+            require_choice("dimension to sum over", dim, sorted(axes.structure.dims))
         sum_over = dict.fromkeys(names, sum_over)
-    summed = {name: as_list(sum_over.get(name, ())) for name in names}
+    summed = {name: _as_list(sum_over.get(name, ())) for name in names}
     return {
         name: tuple(d for d in possible[name].dims if d not in summed[name] or is_factor(name))
         for name in names
     }
 
 
-def require_memory_for_run(
-    inputs: xr.Dataset,
-    scenario: xr.Variable,
-    outputs: Mapping[str, tuple[str, ...]],
-    axes: Axes,
-    is_written_out: bool,
-) -> None:
-    """Refuse a projection, or a chunk of one, that would not fit in memory.
+def _as_list(names: Names) -> list[str]:
+    if not isinstance(names, Collection):
+        raise InputError(f"keep and sum_over take names or lists of names, not {names!r}")
+    return [names] if isinstance(names, str) else list(names)
 
-    `is_written_out` says that the method or the engine holds the matrices of all cohorts at once.
-    """
-    size, variables = (
-        {dim: len(along) for dim, along in axes.labels.items()},
-        inputs.data_vars.variables,
-    )
-    runs = {
-        d: n for v in (scenario, *variables.values()) for d, n in v.sizes.items() if d not in size
-    }
+
+def run_chunks(variables: Iterable[xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
+    """Return chunks for the runs' dimensions that fit every chunked input."""
+    edges: dict[Hashable, set[int]] = {}
+    for variable in variables:
+        for dim, sizes in variable.chunksizes.items():
+            if dim not in axes.labels:
+                edges.setdefault(dim, {0}).update(np.cumsum(sizes).tolist())
+    return {dim: tuple(np.diff(sorted(at)).tolist()) for dim, at in edges.items()}
+
+
+def require_memory_for(request: Request, holds_all_matrices: bool) -> None:
+    """Refuse a projection, or a chunk of one, that would not fit in memory."""
+    size = {dim: len(along) for dim, along in request.axes.labels.items()}
+    variables, outputs = request.inputs.data_vars.variables, request.outputs
+    runs: dict[Hashable, int] = {"scenario": len(request.scenarios)}
+    runs |= {dim: n for v in variables.values() for dim, n in v.sizes.items() if dim not in size}
     if is_lazy := any(variable.chunks is not None for variable in variables.values()):
-        runs |= {"scenario": 1} | {
-            dim: max(at) for dim, at in run_chunks(variables.values(), axes).items()
-        }
+        chunks = run_chunks(variables.values(), request.axes)
+        runs |= {"scenario": 1} | {dim: max(sizes) for dim, sizes in chunks.items()}
 
     def numbers(dims: Iterable[Hashable]) -> int:
         return prod(size[str(dim)] for dim in dims if dim in size and dim != "period")
 
-    states = axes.structure.states
+    states = request.axes.structure.states
     cells = numbers(("sex", "age", "region", *states))
     changing = [state for state in states if f"{state}_change" in variables]
     moving = [name for name in ("flows", "emigration_rate", "survivorship") if name in variables]
     needs_all = outputs.keys() & {"population_by_birthplace", "survivorship"}
     coupled = numbers([*changing, "region"] if moving or needs_all else changing)
-    working = cells * (40 + 10 * sum(size[state] for state in changing))
+    working = cells * (_COPIES["cells"] + _COPIES["changes"] * sum(size[s] for s in changing))
     for name in moving:
-        working += numbers({*variables[name].dims, *PAIR}) * (15 if name == "flows" else 3)
+        copies = _COPIES["flows" if name == "flows" else "rates"]
+        working += copies * numbers({*variables[name].dims, *PAIR})
     # Given rates and migrants write out the matrices of one cohort at a time.
-    one_cohort = cells // numbers(("sex", "age")) * bool(changing or set(moving) - {"flows"})
-    working += 8 * coupled * (cells if is_written_out or needs_all else one_cohort)
+    one_cohort = cells // numbers(("sex", "age")) if changing or set(moving) - {"flows"} else 0
+    rows = cells if holds_all_matrices or needs_all else one_cohort
+    working += _COPIES["matrices"] * rows * coupled
     kept = sum(prod(size[dim] for dim in dims) for dims in outputs.values())
     require_memory(
         "one chunk of this projection" if is_lazy else "this projection",

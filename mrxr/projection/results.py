@@ -1,24 +1,20 @@
-"""Making a labelled result of the runs' arrays."""
+"""Making a labelled result of the runs' arrays, with what the user must be told about them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from mrxr.engine.record import Record
-from mrxr.engine.settings import Settings
 from mrxr.errors import listing
 from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes
+from mrxr.projection.request import Request
 from mrxr.schema.results import components_of
-from mrxr.schema.states import STREAM_RESULTS, Structure, with_structure_attrs
+from mrxr.schema.states import with_structure_attrs
 from mrxr.schema.variables import (
-    ADJUSTING,
     DIMENSIONS,
-    EXTERNAL,
     NET_FLOWS,
-    Variable,
     is_factor,
     with_cf_attributes,
 )
@@ -26,19 +22,16 @@ from mrxr.schema.variables import (
 
 def label_results(
     results: dict[str, xr.Variable],
-    inputs: xr.Dataset,
+    request: Request,
     attrs: Mapping,
-    axes: Axes,
-    settings: Settings,
-    scenarios: list[str],
-    is_by_scenario: bool,
     messages: list[str],
-    made_by: str = "project",
+    made_by: str,
 ) -> xr.Dataset:
     """Return the result, whose attributes are `attrs`, the options and the warnings."""
+    inputs, axes, settings = request.inputs, request.axes, request.settings
     attrs = {key: attrs[key] for key in attrs.keys() - {"warnings", "external_migration"}} | {
-        "scenario": ", ".join(scenarios),
-        "method": settings.method,
+        "scenario": ", ".join(request.scenarios),
+        "method": settings.method.name,
         "measure": settings.measure,
         "tolerance": settings.tolerance,
         "step": settings.n,
@@ -51,12 +44,12 @@ def label_results(
         attrs["net_migration_at"] = settings.net_migration_at
     if any(name in inputs for name in NET_FLOWS):
         attrs["external_migration"] = "net"
-    if settings.conditions:
-        attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in settings.conditions))
+    if request.conditions:
+        attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in request.conditions))
     if messages:
         attrs["warnings"] = "\n".join(messages)
     coords = _result_coordinates(inputs, results, axes)
-    coords |= {"scenario": scenarios} if is_by_scenario else {}
+    coords |= {"scenario": list(request.scenarios)} if request.is_by_scenario else {}
     for name, variable in results.items():
         known = axes.structure.results[name]
         variable.attrs = known.attrs if is_factor(name) else known.attrs_when_over(variable.dims)
@@ -84,6 +77,9 @@ def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axe
 MOST_GROWTH = 20
 MOST_DECLINE = 10
 
+#: A shortfall of emigrants below this is rounding.
+FEW_PERSONS = 1e-6
+
 
 class Alerts:
     """Gathers the runs' troubles, so that each kind is reported once."""
@@ -98,7 +94,7 @@ class Alerts:
         """Take note of one run."""
         growth, decline = record.extremes()
         found = [
-            record.shortfall * (record.shortfall > 1e-6),
+            record.shortfall * (record.shortfall > FEW_PERSONS),
             growth * (growth > MOST_GROWTH),
             decline * (decline > MOST_DECLINE),
             record.negative,
@@ -140,23 +136,3 @@ class Alerts:
             if len(ranked):
                 lists.append(listing(ranked, most=50) + (f" under {scenario}" if scenario else ""))
         return "; ".join(lists)
-
-
-def possible_results(inputs: xr.Dataset, structure: Structure) -> dict[str, Variable]:
-    """Return the results that a projection of the inputs can have, each with its dimensions."""
-    is_open = any(name in inputs for name in EXTERNAL)
-    present = dict.fromkeys(("net_external", "external_immigrants", "external_emigrants"), is_open)
-    present["adjustment"] = any(name in inputs for name in ADJUSTING)
-    present["population_by_birthplace"] = "birthplace" not in structure.states
-    present |= {f"{state}_changes": f"{state}_change" in inputs for state in structure.states}
-    unchanged = [to for to, state in structure.reached.items() if f"{state}_change" not in inputs]
-    possible = {}
-    for name, variable in structure.results.items():
-        sources = [inputs.variables[one] for one in STREAM_RESULTS.get(name, ()) if one in inputs]
-        # Migration that is not given by stream is one stream of its own, and has no label.
-        is_undivided = any(structure.stream not in source.dims for source in sources)
-        left_out = [*unchanged, structure.stream] if is_undivided else unchanged
-        if present.get(name, not is_factor(name)):
-            dims = tuple(dim for dim in variable.dims if dim not in left_out)
-            possible[name] = replace(variable, dims=dims)
-    return possible

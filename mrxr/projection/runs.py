@@ -1,72 +1,120 @@
 """Independent runs over extra dimensions: in a loop, or as one dask task for each chunk."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import count
+from math import prod
 
 import numpy as np
 import xarray as xr
 
 from mrxr.engine.record import Record
 from mrxr.engine.run import Run
-from mrxr.engine.settings import Settings
-from mrxr.errors import ModelWarning
+from mrxr.errors import ModelWarning, warn
 from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes
-from mrxr.projection.results import Alerts
-from mrxr.projection.scenarios import Scenario, name_of, rule_of
+from mrxr.projection.options import Scenario
+from mrxr.projection.preparing import prepare
+from mrxr.projection.request import Request, run_chunks
+from mrxr.projection.results import Alerts, label_results
+from mrxr.projection.scenarios import idle_scenario_warnings, name_of, rule_of
 from mrxr.projection.threads import one_blas_thread
 
 #: Below this many regions the products are too small to gain from a second BLAS thread.
 THREADED_REGIONS = 500
 
 
+class Projector:
+    """Makes single runs. `simulate` has its own kind.
+
+    Attributes
+    ----------
+    cases
+        A number for each of the runs that may differ although their inputs do not.
+    scenarios
+        The scenario of each case.
+    """
+
+    #: The function that a result's history names.
+    made_by = "project"
+
+    def __init__(self, request: Request) -> None:
+        self.axes, self.settings = request.axes, request.settings
+        self._conditions = request.conditions
+        self.scenarios: Sequence[Scenario | None] = tuple(request.scenarios.values())
+        self.cases = xr.Variable("scenario", np.arange(len(self.scenarios)))
+        if not request.is_by_scenario:
+            self.cases = self.cases[0]
+
+    def periods(self, case: int, given: Mapping[str, Array], record: Record) -> Iterator[object]:
+        """Make one run into its record, yielding after each period."""
+        chosen = self.scenarios[case]
+        rule, is_isolated = rule_of(chosen, self.axes), chosen == "mzero"
+        return Run(given, self.settings, record, rule, is_isolated, self._conditions).periods()
+
+
+def make_runs(
+    request: Request, projector: Projector, attrs: Mapping, doubts: Sequence[str]
+) -> xr.Dataset:
+    """Make all runs, lazily if the inputs are lazy, and warn of `doubts` and of any troubles."""
+    # Doubts come first, since a wrong unit may well stop the run.
+    idle = idle_scenario_warnings(request.scenarios, request.inputs)
+    messages = warn([*doubts, *idle], stacklevel=4)
+    axes, outputs = request.axes, request.outputs
+    variables = prepare(request.inputs, axes, request.settings.method)
+    dims = {name: axes.own_dims(name, variable) for name, variable in variables.items()}
+    arguments = [projector.cases, *variables.values()]
+    if is_lazy := any(variable.chunks is not None for variable in arguments):
+        chunks = {"scenario": 1} | run_chunks(arguments, axes)
+        arguments = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in arguments]
+    chunk = Chunk(projector, dims, outputs, is_lazy, None if is_lazy else request.progress)
+    results = _apply_to_chunks(chunk, arguments, axes)
+    messages += warn(chunk.messages, stacklevel=4)
+    return label_results(results, request, attrs, messages, projector.made_by)
+
+
 @dataclass
 class Chunk:
-    """Projects one chunk of the runs. Its arrays have the runs' dimensions first."""
+    """Makes one chunk of the runs. Its arrays have the runs' dimensions first."""
 
+    projector: Projector
     #: The dimensions that each input and each output has within one run.
-    inputs: dict[str, tuple[str, ...]]
-    outputs: dict[str, tuple[str, ...]]
-    scenarios: tuple[Scenario | None, ...]
-    axes: Axes
-    settings: Settings
+    inputs: Mapping[str, tuple[str, ...]]
+    outputs: Mapping[str, tuple[str, ...]]
     is_lazy: bool
-    progress: Callable[[int, int], object] | None = None
+    progress: Callable[[int, int], object] | None
     messages: list[str] = field(default_factory=list)
 
-    def __call__(self, scenario: Array, *arrays: Array) -> tuple[Array, ...] | Array:
+    def __call__(self, cases: Array, *arrays: Array) -> tuple[Array, ...] | Array:
         """Return the outputs."""
-        labels, periods = self.axes.labels, len(self.settings.periods)
-        own = [len(dims) for dims in self.inputs.values()]
+        projector = copy(self.projector)  # threads must not share what it keeps between runs
+        axes, settings, labels = projector.axes, projector.settings, projector.axes.labels
+        inputs = list(zip(self.inputs.items(), arrays, strict=True))
         runs = np.broadcast_shapes(
-            scenario.shape, *(a.shape[: a.ndim - n] for a, n in zip(arrays, own, strict=True))
+            cases.shape, *(array.shape[: array.ndim - len(dims)] for (_, dims), array in inputs)
         )
-        given = {
-            name: self.axes.expand(name, dims, array, runs)
-            for (name, dims), array in zip(self.inputs.items(), arrays, strict=True)
-        }
+        given = {name: axes.expand(name, dims, array, runs) for (name, dims), array in inputs}
         outputs = {
             name: np.zeros((*runs, *(len(labels[dim]) for dim in dims)))
             for name, dims in self.outputs.items()
         }
-        alerts, done, total = Alerts(labels["region"]), count(1), int(np.prod(runs)) * periods
-
-        def tick() -> None:
-            if self.progress and not self.is_lazy:
-                self.progress(next(done), total)
-
-        is_small = len(labels["region"]) < THREADED_REGIONS
-        with one_blas_thread() if self.is_lazy or is_small else nullcontext():
+        alerts, regions = Alerts(labels["region"]), len(labels["region"])
+        done, periods = count(1), prod(runs) * len(settings.periods)
+        with one_blas_thread() if self.is_lazy or regions < THREADED_REGIONS else nullcontext():
             for run in np.ndindex(runs):
-                case = np.broadcast_to(scenario, runs).item(run)
+                case = np.broadcast_to(cases, runs).item(run)
                 kept = {name: array[(*run, ...)] for name, array in outputs.items()}
-                record = Record(kept, self.settings, len(labels["region"]))
-                self.complete(case, {name: a[run] for name, a in given.items()}, record, tick)
-                chosen = self.scenarios[case]
-                is_named = any(other is not chosen for other in self.scenarios)
+                record = Record(kept, settings, regions)
+                for _ in projector.periods(
+                    case, {name: a[run] for name, a in given.items()}, record
+                ):
+                    if self.progress:
+                        self.progress(next(done), periods)
+                chosen = projector.scenarios[case]
+                is_named = any(other is not chosen for other in projector.scenarios)
                 alerts.add(record, name_of(chosen) if chosen and is_named else None)
         if self.is_lazy:
             for message in alerts.messages():
@@ -75,45 +123,21 @@ class Chunk:
             self.messages.extend(alerts.messages())
         return tuple(outputs.values()) if len(outputs) > 1 else next(iter(outputs.values()))
 
-    def complete(
-        self, case: int, given: Mapping[str, Array], record: Record, tick: Callable[[], None]
-    ) -> None:
-        """Make one run, under the scenario with the number `case`."""
-        chosen = self.scenarios[case]
-        rule = rule_of(chosen, self.axes)
-        Run(given, self.settings, record, rule, chosen == "mzero").complete(tick)
 
-
-def run_chunks(variables: Iterable[xr.Variable], axes: Axes) -> dict[Hashable, tuple[int, ...]]:
-    """Return chunks for the runs' dimensions that fit every chunked input."""
-    edges: dict[Hashable, set[int]] = {}
-    for variable in variables:
-        for dim, sizes in variable.chunksizes.items():
-            if dim not in axes.labels:
-                edges.setdefault(dim, {0}).update(np.cumsum(sizes).tolist())
-    return {dim: tuple(np.diff(sorted(at)).tolist()) for dim, at in edges.items()}
-
-
-def project_chunks(
-    chunk: Chunk, scenario: xr.Variable, variables: Mapping[str, xr.Variable]
+def _apply_to_chunks(
+    chunk: Chunk, arguments: list[xr.Variable], axes: Axes
 ) -> dict[str, xr.Variable]:
-    """Project every chunk of the runs, lazily if the inputs are lazy."""
-    arguments, outputs = [scenario, *variables.values()], chunk.outputs
-    if chunk.is_lazy:
-        chunks = {"scenario": 1} | run_chunks(variables.values(), chunk.axes)
-        arguments = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in arguments]
+    outputs = chunk.outputs
     # The outputs' axes get names of their own, since year and birthplace may differ in length.
-    sizes = {f"{dim}'": len(labels) for dim, labels in chunk.axes.labels.items()}
+    sizes = {f"{dim}'": len(axes.labels[dim]) for dims in outputs.values() for dim in dims}
+    meta = tuple(np.empty((0,) * len(dims)) for dims in outputs.values())
     results = xr.apply_ufunc(
         chunk,
         *arguments,
         input_core_dims=[(), *chunk.inputs.values()],
         output_core_dims=[[f"{dim}'" for dim in dims] for dims in outputs.values()],
         dask="parallelized",
-        dask_gufunc_kwargs={
-            "output_sizes": {f"{d}'": sizes[f"{d}'"] for dims in outputs.values() for d in dims},
-            "meta": _meta(outputs),
-        },
+        dask_gufunc_kwargs={"output_sizes": sizes, "meta": meta if len(meta) > 1 else meta[0]},
         keep_attrs=False,
     )
     results = results if len(outputs) > 1 else [results]
@@ -121,8 +145,3 @@ def project_chunks(
         name: xr.Variable((*result.dims[: result.ndim - len(dims)], *dims), result.data)
         for (name, dims), result in zip(outputs.items(), results, strict=True)
     }
-
-
-def _meta(outputs: Mapping[str, tuple[str, ...]]) -> tuple[Array, ...] | Array:
-    empty = tuple(np.empty((0,) * len(dims)) for dims in outputs.values())
-    return empty if len(empty) > 1 else empty[0]

@@ -4,67 +4,52 @@ Arrays are the engine's: by group and origin, and then by destination.
 """
 
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mrxr.engine.targets import rules as targets
-from mrxr.engine.targets.rules import Situation
+from mrxr.engine.targets.rules import ReferenceFlows, TargetRule
 from mrxr.errors import InputError, listing, raise_problems, require_choice
 from mrxr.migration import transfer
 from mrxr.numerics.arrays import Array, diagonal, divide
 from mrxr.projection.axes import Axes
+from mrxr.projection.options import Scenario, Scenarios
 from mrxr.schema.labels import aligned
 from mrxr.schema.values import describe_bad_values
 from mrxr.schema.variables import PAIR
 
-Scenario = str | Callable[..., object]
 Target = Callable[[Array], Array]
 
 
-def _scaled_flows(period: Situation) -> Array:
+def _scaled_flows(period: ReferenceFlows) -> Array:
     given = period.given
     return period.flows * given["flow_factor"] if "flow_factor" in given else period.flows
 
 
 def _by_transfer(
-    function: Callable[..., Array], period: Situation, *weights: Array | float
+    function: Callable[..., Array], period: ReferenceFlows, *weights: Array | float
 ) -> Target:
     """These scale with their arguments: T(E, A) = flow × T(r of origin, r of destination)."""
     flows = _scaled_flows(period)
     return lambda r: flows * function(r[..., None], r[..., None, :], *weights)
 
 
-def _by_harmonic_mean(period: Situation) -> Target:
-    """The same for the usual scenario, written out for speed: flow / (0.5 / r + 0.5 / r')."""
-    flows = _scaled_flows(period)
-
-    def target(r: Array) -> Array:
-        # The product (h, 1) · (1, h') writes out all the sums faster than broadcasting does.
-        rows = np.ones((*r.shape[:-1], 3, r.shape[-1]))
-        rows[..., 1, :] = divide(0.5, r, np.inf)
-        inverse = rows[..., 1:, :].mT @ rows[..., :2, :]
-        return np.divide(flows, inverse, out=inverse if inverse.shape == flows.shape else None)
-
-    return target
-
-
-def _constant(period: Situation) -> Target:
+def _constant(period: ReferenceFlows) -> Target:
     flows = _scaled_flows(period)
     return lambda r: flows
 
 
-def _weighted(period: Situation) -> Target:
+def _weighted(period: ReferenceFlows) -> Target:
     u, w = (period.given.get(name, 1.0) for name in _NEEDS["whmean"])
     if np.any((u + w == 0) & (_scaled_flows(period) > 0)):
         raise InputError("emigration_weight and admission_weight are both 0 in a corridor")
     return _by_transfer(transfer.weighted_harmonic_mean, period, u, w)
 
 
-def _by_attraction(period: Situation) -> Target:
+def _by_attraction(period: ReferenceFlows) -> Target:
     if ((pull := period.given["attractiveness"]) <= 0).any():
         raise InputError("attractiveness must be positive in the scenario 'rsa'")
     flows = transfer.relative_state_attraction(
@@ -73,7 +58,7 @@ def _by_attraction(period: Situation) -> Target:
     return lambda r: flows
 
 
-def _by_gravity(period: Situation) -> Target:
+def _by_gravity(period: ReferenceFlows) -> Target:
     """Rees (1989), eqs. 45-46: each origin's constant rate, shared by attraction and distance."""
     given = period.given
     shares = given["deterrence"] * given.get("attractiveness", period.people)[..., None, :]
@@ -83,15 +68,15 @@ def _by_gravity(period: Situation) -> Target:
 
 
 _RULES = {
-    "cemr": targets.TargetRule(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
-    "cimr": targets.TargetRule(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
-    "hmean": targets.TargetRule(_by_harmonic_mean),
-    "minimum": targets.TargetRule(partial(_by_transfer, transfer.minimum)),
-    "cmig": targets.TargetRule(_constant, is_fixed=True),
+    "cemr": TargetRule(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
+    "cimr": TargetRule(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
+    "hmean": TargetRule(partial(_by_transfer, transfer.harmonic_mean)),
+    "minimum": TargetRule(partial(_by_transfer, transfer.minimum)),
+    "cmig": TargetRule(_constant, is_fixed=True),
     "mzero": None,
-    "whmean": targets.TargetRule(_weighted),
-    "rsa": targets.TargetRule(_by_attraction, is_fixed=True),
-    "gravity": targets.TargetRule(_by_gravity, origin_share=1),
+    "whmean": TargetRule(_weighted),
+    "rsa": TargetRule(_by_attraction, is_fixed=True),
+    "gravity": TargetRule(_by_gravity, origin_share=1),
 }
 _NEEDS = {
     "whmean": ("emigration_weight", "admission_weight"),
@@ -101,10 +86,10 @@ _NEEDS = {
 NAMES = tuple(_RULES)
 
 
-def rule_of(scenario: Scenario | None, axes: Axes) -> targets.TargetRule | None:
+def rule_of(scenario: Scenario | None, axes: Axes) -> TargetRule | None:
     """Return a scenario as the engine takes it; None if it has no target flows."""
     if callable(scenario):
-        return targets.TargetRule(partial(_by_own_function, scenario, axes))
+        return TargetRule(partial(_by_own_function, scenario, axes))
     return _RULES[scenario] if scenario else None
 
 
@@ -127,7 +112,7 @@ def name_of(scenario: Scenario) -> str:
     return scenario if isinstance(scenario, str) else getattr(scenario, "__name__", "custom")
 
 
-def _by_own_function(function: Callable[..., object], axes: Axes, period: Situation) -> Target:
+def _by_own_function(function: Callable[..., object], axes: Axes, period: ReferenceFlows) -> Target:
     """Call a user's transfer function with labelled arrays, and check its answers."""
     flows, name = period.flows, f"the result of the transfer function {name_of(function)!r}"
     dims = (axes.structure.stream, "sex", "age", *axes.structure.states, *PAIR)
@@ -169,9 +154,6 @@ def _parameters(function: Callable[..., object]) -> set[str]:
         return set(inspect.signature(function).parameters)
     except ValueError:  # NumPy's ufuncs may have no signature
         return set()
-
-
-Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
 
 
 def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scenario | None]:

@@ -4,6 +4,6 @@ Read `lives` first: it takes persons from event to event. `hazards` gives it a p
 goes through the periods, and `tally` adds the events up to the tables of a result.
 """
 
-from mrxr.simulation.api import simulate
+from mrxr.simulation.simulating import simulate
 
 __all__ = ["simulate"]

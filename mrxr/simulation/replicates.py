@@ -1,9 +1,10 @@
 """Simulations as the independent runs of a projection, each with random numbers of its own."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from mrxr.engine.record import Record
 from mrxr.engine.run import Run
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
-from mrxr.projection.runs import Chunk
-from mrxr.projection.scenarios import Scenario, rule_of
+from mrxr.projection.options import Scenario
+from mrxr.projection.request import Request
+from mrxr.projection.runs import Projector
+from mrxr.projection.scenarios import rule_of
 from mrxr.schema.draws import draw_numbers
 from mrxr.simulation.frames import Frames
 from mrxr.simulation.run import Design, Simulation, TargetRates
@@ -42,68 +45,80 @@ def with_replicates(inputs: xr.Dataset, replicates: int | Iterable[int], seed: i
     )
 
 
-def list_runs(
-    inputs: xr.Dataset, run_dims: Mapping[str, Sequence[Hashable]]
-) -> list[dict[str, Hashable]]:
-    """Return the labels of every run. Inputs that were selected from draws keep their number."""
-    draw = inputs["draw"].item() if "draw" in inputs.coords and not inputs["draw"].ndim else 0
-    return [
-        {"draw": draw} | dict(zip(run_dims, labels, strict=True))
-        for labels in product(*run_dims.values())
-    ]
-
-
 def seed_of(seed: int, run: Mapping[str, object]) -> np.random.SeedSequence:
     """Return the seed of one run, which depends on all its labels but the scenario."""
     text = repr(sorted((dim, str(label)) for dim, label in run.items() if dim != "scenario"))
     return np.random.SeedSequence(seed, spawn_key=tuple(text.encode()))
 
 
-@dataclass(kw_only=True)
-class Replicates(Chunk):
-    """Simulates one chunk of the runs. Each run has an entry in `scenarios` and in `runs`."""
+class Simulator(Projector):
+    """Simulates single runs. Each is a case of its own, since its labels decide its numbers."""
 
-    seed: int
-    runs: Sequence[Mapping[str, object]]
-    design: Design
-    frames: Frames
-    #: The persons and the events of each run, if the design keeps them.
-    histories: dict[int, tuple[pd.DataFrame, pd.DataFrame]] = field(default_factory=dict)
-    _projected: tuple[Scenario, Mapping[str, Array], TargetRates, Record] | None = None
+    made_by = "simulate"
 
-    def __call__(self, scenario: Array, *arrays: Array) -> tuple[Array, ...] | Array:
-        """Return the outputs."""
-        # On a copy, so that threads do not share the last projection.
-        return Chunk.__call__(replace(self), scenario, *arrays)
+    def __init__(self, request: Request, seed: int, design: Design, frames: Frames) -> None:
+        super().__init__(request)
+        self._seed, self._design, self._frames, inputs = seed, design, frames, request.inputs
+        along = {"scenario": list(request.scenarios)} if request.is_by_scenario else {}
+        for dim in (str(dim) for values in inputs.values() for dim in values.dims):
+            along |= {} if dim in self.axes.labels else {dim: inputs[dim].values.tolist()}
+        # Inputs that were selected from draws keep their number.
+        draw = inputs["draw"].item() if "draw" in inputs.coords and not inputs["draw"].ndim else 0
+        self._runs = [
+            {"draw": draw} | dict(zip(along, labels, strict=True))
+            for labels in product(*along.values())
+        ]
+        sizes = [len(labels) for labels in along.values()]
+        self.cases = xr.Variable(list(along), np.arange(len(self._runs)).reshape(sizes))
+        self.scenarios = [
+            request.scenarios[run["scenario"]] if request.is_by_scenario else self.scenarios[0]
+            for run in self._runs
+        ]
+        self._histories: dict[int, tuple[pd.DataFrame, pd.DataFrame]] = {}
+        self._last_projection: _Projection | None = None
 
-    def complete(
-        self, case: int, given: Mapping[str, Array], record: Record, tick: Callable[[], None]
-    ) -> None:
-        """Simulate the run with the number `case`."""
+    def periods(self, case: int, given: Mapping[str, Array], record: Record) -> Iterator[object]:
+        """Simulate one run into its record, yielding after each period."""
         chosen = self.scenarios[case]
-        is_isolated, rates = chosen == "mzero", []
+        is_isolated = chosen == "mzero"
+        rates: TargetRates = []
         if chosen and "flows" in given and not is_isolated:
-            rates = list(self._project_targets(chosen, given, record))
-        random = np.random.default_rng(seed_of(self.seed, self.runs[case]))
-        run = Simulation(given, self.settings, self.design, record, random, rates, is_isolated)
-        run.complete(tick)
-        if self.design.keeps_histories:
-            persons = self.frames.persons(run.history, run.people)
-            self.histories[case] = persons, self.frames.events(run.history)
+            _, _, rates, notes = self._project_targets(chosen, given)
+            record.notes |= notes
+        random = np.random.default_rng(seed_of(self._seed, self._runs[case]))
+        run = Simulation(given, self.settings, self._design, record, random, rates, is_isolated)
+        yield from run.periods()
+        if self._design.keeps_histories:
+            persons = self._frames.persons(run.history, run.people)
+            self._histories[case] = persons, self._frames.events(run.history)
 
-    def _project_targets(
-        self, scenario: Scenario, given: Mapping[str, Array], record: Record
-    ) -> TargetRates:
-        """Return the rates with which a projection meets the target flows, and note its doubts."""
-        last = self._projected
-        if not (last and last[0] is scenario and _are_equal(last[1], given)):
-            settings, rates = replace(self.settings, outputs={}), []
-            own = Record({}, settings, len(self.axes.labels["region"]))
-            run = Run(given, settings, own, rule_of(scenario, self.axes), False)
-            run.complete(lambda: rates.append(run.target_rates))
-            last = self._projected = scenario, given, rates, own
-        record.notes |= last[3].notes
-        return last[2]
+    def histories(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the persons and the events of all runs, under the runs' labels."""
+        dims = list(map(str, self.cases.dims))
+        keys = [tuple(run[dim] for dim in dims) for run in self._runs]
+        persons, events = (
+            pd.concat(tables, keys=keys, names=dims) if dims else tables[0]
+            for tables in zip(*(self._histories[case] for case in range(len(keys))), strict=True)
+        )
+        return persons, events
+
+    def _project_targets(self, scenario: Scenario, given: Mapping[str, Array]) -> "_Projection":
+        """Find the rates that meet the target flows, unless the last run had the same inputs."""
+        last = self._last_projection
+        if not (last and last.scenario is scenario and _are_equal(last.given, given)):
+            settings = replace(self.settings, outputs={})
+            record = Record({}, settings, len(self.axes.labels["region"]))
+            run = Run(given, settings, record, rule_of(scenario, self.axes))
+            rates = [(met.streams, met.unmet) for p in run.periods() if (met := p.solved.targets)]
+            last = self._last_projection = _Projection(scenario, given, rates, record.notes)
+        return last
+
+
+class _Projection(NamedTuple):
+    scenario: Scenario
+    given: Mapping[str, Array]
+    rates: TargetRates
+    notes: set[str]
 
 
 def _are_equal(one: Mapping[str, Array], other: Mapping[str, Array]) -> bool:

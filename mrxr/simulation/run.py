@@ -3,13 +3,13 @@
 The arrays in `given` are those of the engine's own loop.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from mrxr.engine.building import StepBuilder, build_plans
+from mrxr.engine.building import StepBuilder
 from mrxr.engine.cells import by_age_reached
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
@@ -89,11 +89,12 @@ class Simulation:
         """Those who are there now."""
         return self._residents.people
 
-    def complete(self, tick: Callable[[], object]) -> None:
-        """Simulate every period into the record."""
+    def periods(self) -> Iterator[None]:
+        """Simulate one period after another into the record, yielding after each."""
         settings = self._settings
-        for t, plan in enumerate(build_plans(settings, self._cells.shape, self._given)):
-            self._t, self._plan, self._inputs = t, plan, {k: v[t] for k, v in self._given.items()}
+        for t in range(len(settings.periods)):
+            self._t, self._inputs = t, {name: values[t] for name, values in self._given.items()}
+            self._plan = self._builder.plan(self._inputs)
             self._events: list[EventGroup] = []
             if t == 0:
                 self._residents = Residents(self._make_base_population())
@@ -103,7 +104,7 @@ class Simulation:
             self._tally.put_events(t, self._events)
             if self._design.keeps_histories:
                 self.history.append(self._events)
-            tick()
+            yield
 
     def _build_step(self) -> tuple[Step, list[Hazard]]:
         step = self._builder.build(self._population, self._inputs, self._plan)
@@ -131,7 +132,7 @@ class Simulation:
         return register.enrol(cell, start, born=start - known.pop("age"), **known)
 
     def _simulate_period(self, start: float, end: float) -> None:
-        early = 0.5 if self._settings.net_migration_at == "both_ends" else 0.0
+        early = self._settings.early_net_migration
         self._add_net_migrants(early, start)
         step, hazards = self._build_step()
         for people in (self.people, *(events.people for events in self._events)):

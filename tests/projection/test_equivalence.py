@@ -55,9 +55,9 @@ def test_direct_solves_that_replace_slow_series(monkeypatch, measure):
 def test_strong_coupling_falls_back_to_a_direct_solve(monkeypatch):
     inputs = random_system(2, 45)
     inputs.flows.loc["r00", "r01"] = inputs.flows.loc["r01", "r00"] = 10_000
-    solved, passing = [], repeat_moves.DetourSeries._passing
+    solved, passing = [], repeat_moves.RepeatMoves._passing
     monkeypatch.setattr(
-        repeat_moves.DetourSeries, "_passing", lambda *given: solved.append(1) or passing(*given)
+        repeat_moves.RepeatMoves, "_passing", lambda *given: solved.append(1) or passing(*given)
     )
     assert_equals_dense(inputs, 2, "cemr", measure="migrants")
     assert solved

@@ -8,15 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mrxr.engine.cells import add_up
-from mrxr.numerics.arrays import Array, Shape, divide, sum_to
-
-if TYPE_CHECKING:
-    from mrxr.engine.period import Period
+from mrxr.engine.period import Period
+from mrxr.numerics.arrays import ROUNDING, Array, Shape, divide, sum_to
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,10 @@ class Groups:
             values = np.moveaxis(np.moveaxis(values, axis, -1) @ is_member, -1, axis)
         return values
 
+    def sum_people(self, people: Array) -> Array:
+        """Sum cells by group, where people belong to no stream and count in that of each."""
+        return Groups([np.zeros(1, int), *self.members[1:]], [[""], *self.names[1:]]).sum([people])
+
     def spread(self, values: Array, outside: float = 1.0) -> Array:
         """Give each cell the value of its group."""
         for axis, members in self._regrouped:
@@ -68,7 +70,7 @@ class Trial(NamedTuple):
 
     given: Mapping[str, Array]
     factors: Sequence[Array]
-    period: "Period"
+    period: Period
     states: Sequence[str]
 
     def tally(self, name: str, groups: Groups, weights: Array | None = None) -> Array:
@@ -113,23 +115,29 @@ class Condition(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Total(Condition):
-    """Events meet a target."""
+    """Events meet a target, in persons or per person-year of the group."""
 
     events: str
+    per_person_year: bool = False
 
     def weigh(self, trial: Trial) -> Balance:
         """Return how the condition stands in a trial."""
         (scaled,) = self.scales
         value = trial.tally(self.events, self.groups)
         slope = trial.tally(scaled, self.groups, _elasticity(scaled, trial.period))
-        return Balance(value, trial.given[str(self.target)], slope)
+        goal = trial.given[str(self.target)]
+        if self.per_person_year:
+            people = trial.period.start + trial.period.end
+            goal = goal * trial.period.solved.step.plan.n / 2 * self.groups.sum_people(people)
+        return Balance(value, goal, slope)
 
 
-def _elasticity(events: str, period: "Period") -> Array | None:
+def _elasticity(events: str, period: Period) -> Array | None:
     """Return by how much less than their rates deaths rise, as they use up the people at risk."""
-    if events != "deaths" or period.step.method == "probability":
+    if events != "deaths" or period.solved.step.method.takes_probabilities:
         return None
-    dying = np.clip(divide(period.deaths, period.outcome.entering), 1e-9, 0.95)
+    # The formula has no value at 0 or 1, and a slope near 0 would make for wild strides.
+    dying = np.clip(divide(period.deaths, period.solved.outcome.entering), ROUNDING, 0.95)
     return (1 - 1 / dying) * np.log1p(-dying)  # exact for a constant rate
 
 
@@ -176,4 +184,4 @@ class Stock(Condition):
         """Return the weighted people, and the weighted migrants whom the factor acts on."""
         weights = trial.given[name][0]
         migrants = [trial.tally(events, self.groups, weights) for events in self.scales]
-        return self.groups.sum([weights * trial.period.population]), add_up(migrants)
+        return self.groups.sum([weights * trial.period.end]), add_up(migrants)

@@ -10,16 +10,17 @@ from math import prod
 
 import numpy as np
 
-from mrxr.numerics.arrays import Array, divide, sum_to
+from mrxr.methods import Method
+from mrxr.numerics.arrays import Array, divide, share_out, sum_to
 
 
 def with_factors(
-    given: Mapping[str, Array], factors: Mapping[str, Array], population: Array, method: str
+    given: Mapping[str, Array], factors: Mapping[str, Array], population: Array, method: Method
 ) -> dict[str, Array]:
     """Return a period's inputs with the factors applied, or set beside them for `building`."""
     scaled = {**given, **{f"{name}_factor": factor for name, factor in factors.items()}}
     if "deaths" in factors and "mortality" in given:
-        if factors["deaths"].shape[2] == 1 or method in ("period_cohort", "probability"):
+        if factors["deaths"].shape[2] == 1 or method.vital_rates_by_cohort:
             scaled["mortality"] = given["mortality"] * factors["deaths"]
         else:
             scaled["mortality_factor"] = factors["deaths"]
@@ -43,12 +44,12 @@ def _scale_targets(
     given: Mapping[str, Array], factors: list[Array], population: Array
 ) -> dict[str, Array]:
     """Scale target flows. What a factor tells apart and the flows do not goes to the schedule."""
-    schedule, flow_factor = given["migration_schedule"], given.get("flow_factor", np.ones(()))
+    schedule, flow_factor = given["schedule of flows"], given.get("flow_factor", np.ones(()))
     groups, within = given["flows"].shape[:-1], np.ones(())
     for factor in factors:
         if np.greater(factor.shape[:-1], groups).any():
-            at_risk = schedule * (population + 1e-30) * np.ones_like(factor[..., 0])
-            mean = divide(sum_to(at_risk * factor[..., 0], groups), sum_to(at_risk, groups), 1)
+            at_risk = schedule * population * np.ones_like(factor[..., 0])
+            mean = sum_to(share_out(np.ones(groups), at_risk, schedule) * factor[..., 0], groups)
             within, factor = within * divide(factor[..., 0], mean, 1), mean[..., None]
         flow_factor = flow_factor * factor
     return {"flow_factor": flow_factor} | (

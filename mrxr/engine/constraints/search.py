@@ -16,13 +16,14 @@ from mrxr.engine.constraints.conditions import Balance, Condition, Stock, Trial
 from mrxr.engine.period import Period
 from mrxr.engine.settings import Settings
 from mrxr.errors import ConvergenceError, InputError
-from mrxr.numerics.arrays import ROUNDING, Array
+from mrxr.numerics.arrays import ROUNDING, TINY, Array
 
 #: Solves the period for factors on each kind of event, and meets target flows to a tolerance.
 Solve = Callable[[Mapping[str, Array], float], Period]
 
-#: The search gives up after this many trials, or after this many that come no closer.
-MOST_TRIALS, PATIENCE = 200, 20
+#: The search gives up after this many trials, or after this many whose gaps stay above this share
+#: of the smallest before.
+MOST_TRIALS, PATIENCE, CLOSER = 200, 20, 0.99
 
 #: One trial changes a factor at most this many times, and none goes beyond the second number.
 STRIDE, HIGHEST = 10.0, 1e9
@@ -30,16 +31,22 @@ STRIDE, HIGHEST = 10.0, 1e9
 #: A gap of this many persons counts as closed, whatever the goal.
 NOBODY = 1e-9
 
-#: Births and deaths hardly depend on how well target flows are met. While they miss by more than
-#: the first number of tolerances, the first trials meet the flows only to about the second.
-FAR, ROUGHLY = 1e3, 30.0
+#: The mixer remembers this many moves. It damps those whose response is below `FAINT` of their
+#: length, and ignores directions that only `UNTOLD` of them tell apart.
+MEMORY, FAINT, UNTOLD = 12, 1e-3, 1e-6
+
+#: A step that fails is halved at most this many times.
+MOST_HALVINGS = 8
+
+#: Target flows are met this much more closely where their error could hide a gap in the migrants.
+FINER = 10
 
 
 class FactorSearch:
     """Finds the factors of one run. Those of a period begin the search in the next."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._conditions = settings, (conditions := settings.conditions)
+    def __init__(self, conditions: Sequence[Condition], settings: Settings) -> None:
+        self._settings, self._conditions = settings, conditions
         sizes = [prod(condition.groups.shape) for condition in conditions]
         self._spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
         self._factors, self._mixer = np.ones(sum(sizes)), Mixer()
@@ -49,12 +56,11 @@ class FactorSearch:
         # Conditions on the same events would each close the whole of a common gap.
         sharers = [sum(overlap(one, other) for other in conditions) for one in conditions]
         self._sharers = np.repeat(sharers, sizes)
-        # The tolerances for target flows. Their error must not hide a gap in the migrants.
-        self._fine = self._rough = max(settings.tolerance / 10, ROUNDING)
-        if all(c.scales.keys() <= {"births", "births_by_age", "deaths"} for c in conditions):
-            self._fine, self._rough = settings.tolerance, ROUGHLY * settings.tolerance
+        vital = {"births", "births_by_age", "deaths"}
+        scales_migrants = any(condition.scales.keys() - vital for condition in conditions)
+        self._tolerance = max(settings.tolerance / (FINER if scales_migrants else 1), ROUNDING)
 
-    def meet_conditions(
+    def meet_constraints(
         self, t: int, given: Mapping[str, Array], solve: Solve
     ) -> tuple[Period, dict[str, Array]]:
         """Return the period in which all conditions hold, and the factors on its events."""
@@ -66,13 +72,12 @@ class FactorSearch:
         for count in range(MOST_TRIALS):
             balance = self._weigh(trial)
             misses.append(miss := self._miss(balance))
-            if miss.max() <= 1 and not trial.period.step.is_rough:
+            if miss.max() <= 1:
                 return trial.period, self._by_events(self._factors)
             sizes.append(np.linalg.norm(np.log1p(miss)))
-            if count > PATIENCE and min(sizes[-PATIENCE:]) > 0.99 * min(sizes[:-PATIENCE]):
+            if count > PATIENCE and min(sizes[-PATIENCE:]) > CLOSER * min(sizes[:-PATIENCE]):
                 break
-            tolerance = max(self._rough / 10 ** (count + 1) * (miss.max() > FAR), self._fine)
-            if not (further := self._advance(self._propose(balance), tolerance)):
+            if not (further := self._advance(self._propose(balance))):
                 break
             trial = further
         # Conditions in conflict may take turns to hold.
@@ -84,25 +89,25 @@ class FactorSearch:
         """Try the last period's factors, or else none."""
         self._factors = np.where(self._is_free | (self._factors == 0), 1, self._factors)
         self._must_be_possible = True
-        if (self._factors != 1).any() and (trial := self._try(self._factors, self._rough)):
+        if (self._factors != 1).any() and (trial := self._try(self._factors)):
             return trial
         self._factors = np.ones_like(self._factors)
-        period = self._solve(self._by_events(self._factors), self._settings.tolerance)
+        period = self._solve(self._by_events(self._factors), self._tolerance)
         self._must_be_possible = period.is_possible  # the inputs' own faults are reported elsewhere
         return Trial(self._given, self._split(self._factors), period, self._settings.states)
 
-    def _advance(self, factors: Array, tolerance: float) -> Trial | None:
+    def _advance(self, factors: Array) -> Trial | None:
         """Go to new factors, or part of the way if their rates are impossible."""
-        for _ in range(8):
-            if trial := self._try(factors, tolerance):
+        for _ in range(MOST_HALVINGS):
+            if trial := self._try(factors):
                 self._factors = factors
                 return trial
             factors = (factors + self._factors) / 2
         return None
 
-    def _try(self, factors: Array, tolerance: float) -> Trial | None:
+    def _try(self, factors: Array) -> Trial | None:
         try:
-            period = self._solve(self._by_events(factors), tolerance)
+            period = self._solve(self._by_events(factors), self._tolerance)
         except (ConvergenceError, np.linalg.LinAlgError):
             return None
         if self._must_be_possible and not period.is_possible:
@@ -138,7 +143,7 @@ class FactorSearch:
         factors, gap = self._factors, balance.goal - balance.value
         # A factor of zero shows no slope, so the last one is kept.
         np.divide(balance.slope, factors, out=self._gain, where=factors > 0)
-        acts = (abs(self._gain) > 1e-30) & ~self._is_free
+        acts = (abs(self._gain) > TINY) & ~self._is_free
         change = np.divide(gap, self._gain, out=np.zeros_like(gap), where=acts)
         is_needless = np.where(self._is_stock, factors + change <= 0, balance.goal == 0)
         proposed = np.where(acts, np.maximum(factors + change, factors / STRIDE), factors)
@@ -154,12 +159,11 @@ def _joined(arrays: Sequence[Array]) -> Array:
     return np.concatenate([array.ravel() for array in arrays])
 
 
-#: The moves that are remembered.
-MEMORY = 12
-
-
 class Mixer:
-    """Learns from past moves how the steps respond, and aims at where they would be zero."""
+    """Anderson's (1965) acceleration of an iteration x → x + step(x).
+
+    It learns from past moves how the steps respond, and aims at where they would be zero.
+    """
 
     def __init__(self) -> None:
         self._moves: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
@@ -190,8 +194,8 @@ class Mixer:
             return step
         recent = list(self._moves)[-len(x) :]
         moves, responses = (np.array(part).T for part in zip(*recent, strict=True))
-        lengths = np.linalg.norm(responses, axis=0) + 1e-3 * np.linalg.norm(moves, axis=0) + 1e-300
-        weights = np.linalg.lstsq(responses / lengths, step, rcond=1e-6)[0] / lengths
+        lengths = np.linalg.norm(responses, axis=0) + FAINT * np.linalg.norm(moves, axis=0) + TINY
+        weights = np.linalg.lstsq(responses / lengths, step, rcond=UNTOLD)[0] / lengths
         mixed = step - (moves + responses) @ weights
         return mixed / max(abs(mixed).max(), 1)
 
@@ -204,24 +208,37 @@ def overlap(one: Condition, other: Condition) -> bool:
     )
 
 
+class UnmetConditions(InputError):
+    """Constraints that conflict, or that no factors can meet."""
+
+    #: Whether a group that misses its goal has no events that a factor could scale.
+    lacks_events = False
+
+
 def unmet_conditions(
     period: int, conditions: Sequence[Condition], standings: Iterable[Sequence[Array]]
-) -> InputError:
+) -> UnmetConditions:
     """Return the error that names the conditions that miss, and any that scale the same events.
 
     Each condition's standing is, by group: its miss over what is allowed, its `Balance`, and its
     factors.
     """
-    unmet, details = [], []
+    unmet, details, slopes = [], [], []
     for condition, (miss, *values) in zip(conditions, standings, strict=True):
         if miss.max() > 1:
             worst = tuple(map(int, np.unravel_index(miss.argmax(), miss.shape)))
             unmet.append(condition)
-            details.append(_describe(condition, worst, [float(v[worst]) for v in values]))
+            value, goal, slope, factor = (float(v[worst]) for v in values)
+            details.append(_describe(condition, worst, (value, goal, slope, factor)))
+            slopes.append(slope)
     rivals = [one for one in conditions if any(overlap(one, other) for other in unmet)]
     names = list(dict.fromkeys(condition.name for condition in rivals))
     verdict = "cannot be met" if len(names) == 1 else "conflict or cannot be met"
-    return InputError(f"in period {period}, {' and '.join(names)} {verdict}: {'; '.join(details)}")
+    error = UnmetConditions(
+        f"in period {period}, {' and '.join(names)} {verdict}: {'; '.join(details)}"
+    )
+    error.lacks_events = 0 in slopes
+    return error
 
 
 def _describe(condition: Condition, group: Sequence[int], standing: Sequence[float]) -> str:

@@ -1,4 +1,7 @@
-"""TODO: say what this file does."""
+"""What any system k' A = k B offers, and its survivors from written-out matrices.
+
+Axes of matrices: (..., from, to), as in `step.layout`.
+"""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -11,8 +14,20 @@ from mrxr.engine.step.layout import Layout
 from mrxr.engine.step.plans import AgePeriodPlan
 from mrxr.numerics.arrays import Array, diagonal, divide
 
+#: From this many rows, a few products in single precision are clearly faster than a solve.
+MANY_CELLS = 100
 
-class Equations(ABC):
+#: The series is used while no cell passes on more than this share of its arrivals.
+WEAK_COUPLING = 0.2
+
+#: After this many products, such a series has no term left above rounding.
+MOST_PRODUCTS = 12
+
+#: Taking moves as independent of their origins misplaces only a few in a hundred of them.
+SPREAD_BELOW = 30
+
+
+class LinearSystem(ABC):
     """The equations of all cohorts in one step, at fixed rates."""
 
     plan: AgePeriodPlan
@@ -49,16 +64,6 @@ class Equations(ABC):
         if "survivorship" in vars(self):
             return k[..., None] * self.survivorship[block]
         return solve_survivors(k, *self.write_out(block), tolerance)
-
-
-#: From this many rows, a few products in single precision are clearly faster than a solve.
-MANY_CELLS = 100
-
-#: The series is used while no cell passes on more than this share of its arrivals.
-WEAK_COUPLING = 0.2
-
-#: After this many products, such a series has no term left above rounding.
-MOST_PRODUCTS = 12
 
 
 def right_divide(B: Array, A: Array) -> Array:
@@ -98,11 +103,14 @@ def solve_survivors(k: Array, B: Array, A: Array, tolerance: float) -> Array:
 def _further_moves(first: Array, H: Array, k: Array, settling: Array, tolerance: float) -> Array:
     """Return first × (H + H² + ...).
 
-    Once the moves still to come are below 30 × `tolerance` of each row, their destinations are
-    taken as independent of their origins. Their totals by row and by column stay exact.
+    Once the moves still to come are below `SPREAD_BELOW` tolerances of each row, their destinations
+    are taken as independent of their origins. Their totals by row and by column stay exact.
     """
     settles = settling.astype(H.dtype)[..., None]
-    allowed, ahead = 30 * tolerance * np.abs(first @ settles), _after_more_moves(H, settles)
+    allowed, ahead = (
+        SPREAD_BELOW * tolerance * np.abs(first @ settles),
+        _after_more_moves(H, settles),
+    )
     total = term = first @ H
     for _ in range(MOST_PRODUCTS):
         if (np.abs(rest := term @ ahead) <= allowed).all():

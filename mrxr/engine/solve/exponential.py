@@ -1,7 +1,7 @@
 """The exponential method: constant intensities within each age group.
 
 The mean duration is then a matrix W, so every cohort's matrices are written out.
-Axes of matrices: as in `layout`.
+Axes of matrices: as in `step.layout`.
 """
 
 from functools import cached_property
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrxr.engine.cells import Block, select
-from mrxr.engine.solve.direct import Equations, precision_for
+from mrxr.engine.solve.direct import LinearSystem, precision_for
 from mrxr.engine.step.contract import Step
 from mrxr.engine.step.exits import Legs, Rate
 from mrxr.numerics.arrays import Array, diagonal
@@ -26,7 +26,7 @@ class _Cohort(NamedTuple):
     A: Array
 
 
-class ExponentialSystem(Equations):
+class ExponentialSystem(LinearSystem):
     """The equations with B = I - W M and A = B + n M for each age group."""
 
     def __init__(self, step: Step) -> None:

@@ -1,7 +1,7 @@
-"""The linear system of one step, k' A = k B, applied without forming A or B.
+"""The linear system of one step, k' A = k B, solved without forming A or B.
 
-Each is a diagonal, less or plus a sum of rules. A is diagonally dominant, so A⁻¹ is a short series
-whose terms are people's first, second and further moves within the step.
+Each is a diagonal, less or plus the terms of the exits. A is diagonally dominant, so A⁻¹ is a short
+series of people's first, second and further moves within the step.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.cells import Block, blocks, select
-from mrxr.engine.solve.direct import Equations
-from mrxr.engine.step.exits import REGION, Legs, Route, Rule
+from mrxr.engine.solve.direct import LinearSystem
+from mrxr.engine.step.exits import REGION, Legs, Route, Term
 from mrxr.engine.step.layout import Layout
 from mrxr.engine.step.plans import AgePeriodPlan
 from mrxr.numerics.arrays import Array, diagonal
@@ -30,42 +30,31 @@ MOST_TERMS = 40
 LAST_TERM = 1e-12
 
 
-class System(Equations):
-    """The equations for the rules of each exit.
-
-    `similar` is a system with nearly the same rates, whose preparations may be reused.
-    """
+class SeriesSystem(LinearSystem):
+    """The equations for the terms of each exit. `b` and `a` are the diagonals of B and A."""
 
     def __init__(
-        self,
-        plan: AgePeriodPlan,
-        exits: Sequence[Sequence[Rule]],
-        layout: Layout,
-        similar: "System | None" = None,
+        self, plan: AgePeriodPlan, exits: Sequence[Sequence[Term]], layout: Layout
     ) -> None:
         self.plan, self.exits, self.layout = plan, exits, layout
-        self.rules = [rule for rules in exits for rule in rules]
+        self.terms = [term for terms in exits for term in terms]
         self.b, self.a = plan.without_moves
         self._moving_on: Array | None = None
-        for route, (start, end) in self.rules:
+        for route, (start, end) in self.terms:
             late = end * route.totals
             self.b, self.a = self.b - start * route.totals, self.a + late
             if route.axis == REGION:
                 self._moving_on = late if self._moving_on is None else self._moving_on + late
-        self._changes = None
-        if any(route.axis != REGION for route, _ in self.rules):
-            known = similar._changes if similar else None
-            self._changes = (
-                known if known and known.fits(self.a) else ChangeSolver(self.rules, self.a)
-            )
+        has_changes = any(route.axis != REGION for route, _ in self.terms)
+        self._changes = ChangeSolver(self.terms, self.a) if has_changes else None
         self._solved: tuple[Array, Array] | None = None
 
     def advance(self, entering: Array, guess: Array) -> Array:
         """Add one term of the series, so that the solve can share its passes with a search."""
         known = self.b * entering
-        for route, weights in self.rules:
+        for route, weights in self.terms:
             known += route.send(weights.events(entering, guess))
-        end = self._changes.correct(guess, known, self.a) if self._changes else known / self.a
+        end = self._changes.correct(guess, known) if self._changes else known / self.a
         if self._moving_on is not None and self._moving_on.max() > 1:
             strong = self._moving_on > STRONG_COUPLING * (
                 self.plan.without_moves[1] + self._moving_on
@@ -75,7 +64,7 @@ class System(Equations):
 
     def solve(self, entering: Array) -> Array:
         """Return the people at the end. Cohorts that are as in the last call cost nothing."""
-        if not self.rules:
+        if not self.terms:
             return self.plan.surviving * entering
         if self.layout.size <= FEW_CELLS:
             return self.layout.carry(entering, self.survivorship)
@@ -83,7 +72,7 @@ class System(Equations):
         is_new, unsolved = entering != before, np.zeros(entering.shape, bool)
         # One block at a time, so that its matrices stay in the cache through all the terms.
         numbers = max(
-            route.matrix[0, 0].size * (route.matrix.shape[1] > 1) for route, _ in self.rules
+            route.matrix[0, 0].size * (route.matrix.shape[1] > 1) for route, _ in self.terms
         )
         for block in blocks(entering.shape, numbers):
             if is_new[block].any():
@@ -95,23 +84,23 @@ class System(Equations):
     def _sum_series(self, block: Block, entering: Array, end: Array) -> tuple[Array, Array]:
         """Return a block's people at the end, and the cells that have not converged."""
         known, a = select(self.b, block) * entering, select(self.a, block)
-        for route, early in self._terms(block, "start"):
+        for route, early in self._sent_at(block, "start"):
             known += route.send(early * entering)
-        terms, changes = self._terms(block, "end"), self._changes and self._changes.select(block)
+        terms, changes = self._sent_at(block, "end"), self._changes and self._changes.select(block)
         for count in range(MOST_TERMS):
             before, total = end, known
             for route, late in terms:
                 total = total + route.send(late * before)
-            end = changes.correct(before, total, a) if changes else total / a
+            end = changes.correct(before, total) if changes else total / a
             if count % 2 and (np.abs(end - before) <= LAST_TERM * np.abs(end)).all():
                 return end, np.zeros((), bool)
         return end, ~(np.abs(end - before) <= LAST_TERM * np.abs(end))
 
-    def _terms(self, block: Block, side: str) -> Legs:
+    def _sent_at(self, block: Block, side: str) -> Legs:
         """Return a block's routes with their weights at the "start" or "end", unless all zero."""
-        weights = (select(getattr(rule.weights, side), block) for rule in self.rules)
-        pairs = zip(self.rules, weights, strict=True)
-        return [(rule.route.select(block), weight) for rule, weight in pairs if weight.any()]
+        weights = (select(getattr(term.weights, side), block) for term in self.terms)
+        pairs = zip(self.terms, weights, strict=True)
+        return [(term.route.select(block), weight) for term, weight in pairs if weight.any()]
 
     def _solve_directly(self, cells: NDArray[np.bool_], entering: Array, end: Array) -> None:
         """Put the exact solution into `end`, for each cohort that has any of the cells."""
@@ -124,15 +113,15 @@ class System(Equations):
     def write_out(self, block: Block) -> tuple[Array, Array]:
         """Return the matrices B and A of some cohorts."""
         cohorts = tuple(part.stop - part.start for part in block)
-        B = self.layout.write_out(self._terms(block, "start"), cohorts)
-        A = self.layout.write_out([(r, -late) for r, late in self._terms(block, "end")], cohorts)
+        B = self.layout.write_out(self._sent_at(block, "start"), cohorts)
+        A = self.layout.write_out([(r, -late) for r, late in self._sent_at(block, "end")], cohorts)
         diagonal(B)[:] = self.layout.join(select(self.b, block))
         diagonal(A)[:] = self.layout.join(select(self.a, block))
         return B, A
 
     def occurrences(self, entering: Array, end: Array) -> list[Legs]:
         """Return the people who take each exit's routes."""
-        return [[(r.route, r.weights.events(entering, end)) for r in rules] for rules in self.exits]
+        return [[(r.route, r.weights.events(entering, end)) for r in terms] for terms in self.exits]
 
     def close_accounts(self, entering: Array, end: Array, net: Array) -> tuple[Array, Array]:
         """Return survivors and deaths, given the net arrivals at a close estimate `end`."""
@@ -143,26 +132,25 @@ class System(Equations):
 
 
 class ChangeSolver:
-    """Inverts A without its migration, one state at a time; `a` is its diagonal."""
+    """Inverts A without its migration, one state at a time; `a` is its diagonal.
 
-    def __init__(self, rules: Sequence[Rule], a: Array) -> None:
+    Changes of state often have rates far above those of migration, and would make the series long.
+    """
+
+    def __init__(self, terms: Sequence[Term], a: Array) -> None:
         self._a, self._routes = a, []
-        for axis in sorted({rule.route.axis for rule in rules} - {REGION}):
+        for axis in sorted({term.route.axis for term in terms} - {REGION}):
             onward = sum(
                 np.moveaxis(late / a, axis, -2)[..., None, :] * route.by_region
-                for route, (_, late) in rules
+                for route, (_, late) in terms
                 if route.axis == axis
             )
             inverse = _sum_of_powers(np.asarray(onward))
             self._routes.append(Route(np.moveaxis(inverse.mT, -3, axis - 1), axis))
 
-    def fits(self, a: Array) -> bool:
-        """Tell whether this serves a system with the diagonal `a` too."""
-        return bool(np.abs(a - self._a).max() < 0.05)
-
-    def correct(self, guess: Array, total: Array, a: Array) -> Array:
+    def correct(self, guess: Array, total: Array) -> Array:
         """Return a better estimate of the end, given the `total` that a × end should be."""
-        residual = total - a * guess
+        residual = total - self._a * guess
         for route in self._routes:
             residual = route.send(residual)
         return guess + residual / self._a

@@ -1,11 +1,23 @@
-"""TODO: say what this file does."""
+"""Births: how many there are, and which cells the children enter."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from mrxr.engine.cells import by_age_reached
 from mrxr.engine.step.exits import Route
+from mrxr.methods import Method
 from mrxr.numerics.arrays import Array, divide
+
+
+def mothers_at_start(population: Array, method: Method) -> Array:
+    """Return the women at the start, under the age whose fertility they have."""
+    women = population[:1]
+    return by_age_reached(women) if method.vital_rates_by_cohort else women
+
+
+def births_by_age(n: int, fertility: Array, at_start: Array, at_end: Array) -> Array:
+    """Return the births to the mean number of women (Buettner and Muenz 2018b, eqs. 33-36)."""
+    return n * fertility * (at_start + at_end) / 2
 
 
 class BirthShares(NamedTuple):
@@ -14,18 +26,12 @@ class BirthShares(NamedTuple):
     sexes: Array
     states: Sequence[Route]  # applied in turn; a state that has none is the mother's
 
-    def apply(self, births: Array) -> Array:
+    def first_cohort(self, by_age_of_mother: Array) -> Array:
         """Return the births by the cell of the child."""
-        births = self.sexes * births
+        births = self.sexes * by_age_of_mother.sum(1, keepdims=True)
         for route in self.states:
             births = route.send(births)
         return births
-
-
-def mothers_at_start(population: Array, method: str) -> Array:
-    """Return the women at the start, under the age whose fertility they have."""
-    women = population[:1]
-    return by_age_reached(women) if method in FERTILITY_BY_COHORT else women
 
 
 def scale_births(fertility: Array, shares: BirthShares, factor: Array) -> tuple[Array, BirthShares]:
@@ -44,7 +50,3 @@ def scale_births(fertility: Array, shares: BirthShares, factor: Array) -> tuple[
     sexes = shares.sexes * factor
     mean = sexes.sum(0, keepdims=True)
     return fertility * mean, BirthShares(divide(sexes, mean), routes)
-
-
-#: The methods that take fertility by the age reached.
-FERTILITY_BY_COHORT = ("period_cohort", "probability")

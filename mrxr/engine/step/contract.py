@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from mrxr.engine.step.births import BirthShares
 from mrxr.engine.step.exits import Exit
-from mrxr.engine.step.external import Exchange, External
+from mrxr.engine.step.external import Exchange, ExternalMigrants
 from mrxr.engine.step.layout import Layout
 from mrxr.engine.step.plans import AgePeriodPlan
+from mrxr.methods import Method
 from mrxr.numerics.arrays import Array, Shape
 
 
@@ -19,7 +20,7 @@ class Step:
 
     population: Array
     sexes: Sequence[str]
-    method: str
+    method: Method
     #: As the method takes it; None if the inputs give survivorship, which `plan` then holds.
     mortality: Array | None
     plan: AgePeriodPlan
@@ -37,8 +38,6 @@ class Step:
     #: schedule of target flows.
     mortality_factor: Array | None = None
     schedule_factor: Array | None = None
-    #: Whether it is only a trial, whose search for target flows ends at its first check.
-    is_rough: bool = False
 
     @property
     def exits(self) -> list[Exit]:
@@ -83,12 +82,9 @@ class Outcome(NamedTuple):
     #: The people at the start by age reached, with the births as the first cohort.
     cohorts: Array
     births_by_age: Array
-    external: External | None
+    external: ExternalMigrants | None
     #: The cohorts with the external migrants who move at the start.
     entering: Array
     events: Events
     #: The matrices S and their layout; formed only when asked for.
     survivorship: Callable[[], tuple[Array, Layout]]
-
-
-Engine = Callable[[Step], Outcome]

@@ -71,6 +71,10 @@ class Route:
         return Route(select(self.matrix, block), self.axis, select(self.totals, block))
 
 
+#: The people whom one exit sends along each of its routes.
+Legs = list[tuple[Route, Array]]
+
+
 class Rate(NamedTuple):
     """Moves per person-year: a level for each cell, times its row of the route's matrix."""
 
@@ -95,7 +99,7 @@ class Rate(NamedTuple):
         return Rate(np.ones((1,) * len(shape)), Route(matrix, self.route.axis))
 
 
-class Rule(NamedTuple):
+class Term(NamedTuple):
     """One term of A and B: a route, and how many it takes of those entering and at the end."""
 
     route: Route
@@ -132,19 +136,19 @@ class Exit:
             return self.rate, self.rate
         return Rate(plan.earlier(self.rate.level), self.younger or self.rate.route), self.rate
 
-    def rules(self, plan: AgePeriodPlan, years: Weights) -> list[Rule]:
+    def terms(self, plan: AgePeriodPlan, years: Weights) -> list[Term]:
         """Return its terms of A and B, for the years at risk in each spell."""
         earlier, later = self.spells(plan)
         if earlier.route is later.route:
-            return [Rule(later.route, plan.weigh(later.level, years, self.by_cohort))]
+            return [Term(later.route, plan.weigh(later.level, years, self.by_cohort))]
         if plan.is_tempered:
             earlier = earlier.lowered_to(later, divide(plan.span, years.start))
         start, end = years.start * earlier.level, years.end * later.level
         passing = np.zeros_like(start)
         passing[:, -1] = -start[:, -1]  # eq. 15: the open group's earlier spell is that of k - k'
         return [
-            Rule(earlier.route, Weights(start, passing)),
-            Rule(later.route, Weights(np.zeros_like(end), end)),
+            Term(earlier.route, Weights(start, passing)),
+            Term(later.route, Weights(np.zeros_like(end), end)),
         ]
 
 
@@ -189,7 +193,3 @@ def scale_exits(exits: list[Exit], factor: Array | None) -> list[Exit]:
         return replace(way, rate=Rate(level, own), younger=younger, is_scaled_by_cohort=is_by_age)
 
     return [scale(way, factor[stream % len(factor)]) for stream, way in enumerate(exits)]
-
-
-#: The people whom one exit sends along each of its routes.
-Legs = list[tuple[Route, Array]]

@@ -9,15 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
+from mrxr.engine.cells import by_age_reached
 from mrxr.engine.step.exits import Route
 from mrxr.engine.step.plans import AgePeriodPlan, Weights
-from mrxr.numerics.arrays import Array, divide, share_out, sum_to
+from mrxr.numerics.arrays import Array, Shape, divide, share_out, sum_to
 
 COUNTS = ("immigration", "external_emigration")
 RATES = ("immigration_rate", "external_emigration_rate", "net_migration_rate")
 
 
-class External:
+class ExternalMigrants:
     """The people who come from outside and who leave for it."""
 
     def __init__(self, immigrants: Array, emigrants: Array) -> None:
@@ -28,20 +29,31 @@ class External:
         """The gain of each cell, over all streams."""
         return self.immigrants.sum(0) - self.emigrants.sum(0)
 
-    def without(self, missing: Array) -> tuple["External", Array]:
+    def by_age_reached(self) -> "ExternalMigrants":
+        """Relabel migrants who moved before the step."""
+        sides = self.immigrants, self.emigrants
+        return ExternalMigrants(*(np.stack([by_age_reached(s) for s in side]) for side in sides))
+
+    def without(self, missing: Array) -> tuple["ExternalMigrants", Array]:
         """Take off the emigrants who were not there to leave; return these too, by stream."""
         unmet = self.emigrants * np.minimum(divide(missing, self.emigrants.sum(0)), 1)
-        return External(self.immigrants, self.emigrants - unmet), unmet
+        return ExternalMigrants(self.immigrants, self.emigrants - unmet), unmet
 
 
 def spread(count: Array, schedule: Array, population: Array) -> Array:
-    """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54)."""
+    """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54).
+
+    In an empty region the bare schedule decides.
+    """
     if len(count) < len(schedule):
         schedule = schedule.sum(0, keepdims=True)
-    people = population + 1e-30  # which leaves the bare schedule for an empty region
     # A count may be given for an age that the schedule excludes. States then share it by size.
-    by_state = people / people.sum(tuple(range(2, people.ndim - 1)), keepdims=True)
-    return share_out(count, schedule * people + 1e-45 * by_state)
+    by_state = share_out(np.ones(_pooled_states(population)), population)
+    return share_out(count, schedule * population, schedule, by_state)
+
+
+def _pooled_states(cells: Array) -> Shape:
+    return (*cells.shape[:2], *[1] * (cells.ndim - 3), cells.shape[-1])
 
 
 def _born_outside(immigrants: Array, given: Array, outside: Route | None) -> Array:
@@ -51,10 +63,14 @@ def _born_outside(immigrants: Array, given: Array, outside: Route | None) -> Arr
     return np.stack([outside.send(stream) for stream in immigrants])
 
 
-def net_migrants(net: Array, schedule: Array, people: Array, outside: Route | None) -> External:
+def net_migrants(
+    net: Array, schedule: Array, people: Array, outside: Route | None
+) -> ExternalMigrants:
     """Return model C's net migrants, as the gains and losses of cells."""
     by_cell = spread(net, schedule, people)
-    return External(_born_outside(np.maximum(by_cell, 0), net, outside), np.maximum(-by_cell, 0))
+    return ExternalMigrants(
+        _born_outside(np.maximum(by_cell, 0), net, outside), np.maximum(-by_cell, 0)
+    )
 
 
 class Exchange:
@@ -92,7 +108,7 @@ class Exchange:
             self.counts[name] = self.counts[name] * factors[name]
         for name in factors.keys() & self._rates.keys():
             self._rates[name] = Weights(*(part * factors[name] for part in self._rates[name]))
-        self.nobody = External(np.zeros((1, *shape)), np.zeros((1, *shape)))
+        self.nobody = ExternalMigrants(np.zeros((1, *shape)), np.zeros((1, *shape)))
         # An outflow lowers the exposure that it is a rate of; allowing for that stops oscillation.
         self._damping: Array | float = 1.0
         for name, sign in (("external_emigration_rate", 1), ("net_migration_rate", -1)):
@@ -112,7 +128,9 @@ class Exchange:
         name = "external_emigration_rate"
         return (self._given[name] * self._factors.get(name, 1.0)).sum(0)
 
-    def update(self, before: External, cohorts: Array, survivors: Array) -> External:
+    def update(
+        self, before: ExternalMigrants, cohorts: Array, survivors: Array
+    ) -> ExternalMigrants:
         """Count the migrants for the present estimate of the person-years."""
         end = self.finish(before, cohorts, survivors)
         events = self.counts | {name: w.events(cohorts, end) for name, w in self._rates.items()}
@@ -124,33 +142,33 @@ class Exchange:
             if name == "net_migration_rate":
                 count, emigrants = np.maximum(count, 0), np.maximum(-count, 0)
             immigrants = _born_outside(count, self._given[name], self._outside)
-        return External(
+        return ExternalMigrants(
             immigrants, before.emigrants + (emigrants - before.emigrants) / self._damping
         )
 
-    def begin(self, external: External, cohorts: Array) -> Array:
+    def begin(self, external: ExternalMigrants, cohorts: Array) -> Array:
         """Apply the migrants who move at the start, taking no more than there are."""
         return cohorts + self._early(external, cohorts)
 
-    def finish(self, external: External, cohorts: Array, survivors: Array) -> Array:
+    def finish(self, external: ExternalMigrants, cohorts: Array, survivors: Array) -> Array:
         """Apply the rest, taking no more than there are."""
         return np.maximum(self._wanted(external, cohorts, survivors), 0)
 
-    def missing(self, external: External, cohorts: Array, survivors: Array) -> Array:
+    def missing(self, external: ExternalMigrants, cohorts: Array, survivors: Array) -> Array:
         """Return the emigrants who were not there to leave."""
         return np.maximum(-self._wanted(external, cohorts, survivors), 0) / self._plan.late_survival
 
-    def _early(self, external: External, cohorts: Array) -> Array:
+    def _early(self, external: ExternalMigrants, cohorts: Array) -> Array:
         wanted = self._plan.early_external * external.net
         early = np.maximum(wanted, -cohorts)
         if cohorts.ndim == 3 or (early == wanted).all():
             return early
         # A state that fills only during the step has nobody to lose yet. The other states stand in
         # for it until the end, so that states sum to the population without them.
-        pooled = (*cohorts.shape[:2], *[1] * (cohorts.ndim - 3), cohorts.shape[-1])
+        pooled = _pooled_states(cohorts)
         owed = np.minimum(sum_to(early - wanted, pooled), sum_to(cohorts + early, pooled))
         return np.maximum(early - share_out(owed, cohorts + early), -cohorts)
 
-    def _wanted(self, external: External, cohorts: Array, survivors: Array) -> Array:
+    def _wanted(self, external: ExternalMigrants, cohorts: Array, survivors: Array) -> Array:
         late = external.net - self._early(external, cohorts)
         return survivors + self._plan.late_survival * late

@@ -7,7 +7,6 @@ A cohort's step has two spells, the earlier and the later. With rates by age at 
 are spent in the age group that the cohort leaves and in the one that it reaches.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -16,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.engine.cells import older
-from mrxr.methods import METHODS
+from mrxr.methods import METHODS, Method
 from mrxr.numerics.arrays import TINY, Array
 from mrxr.numerics.durations import feasible, move_duration, years_before_death
 
@@ -97,7 +96,7 @@ class AgePeriodPlan:
     @cached_property
     def span(self) -> Array:
         """The years that each rate applies for."""
-        return _by_age(self.n, self.n, self.mortality)
+        return _first_age_and_others(self.n, self.n, self.mortality)
 
     @cached_property
     def midpoint(self) -> Array:
@@ -167,7 +166,7 @@ class PeriodCohortPlan(AgePeriodPlan):
     @cached_property
     def span(self) -> Array:
         """The years that each cohort is at risk for."""
-        return _by_age(self.n / 2, self.n, self.mortality)
+        return _first_age_and_others(self.n / 2, self.n, self.mortality)
 
     @cached_property
     def midpoint(self) -> Array:
@@ -235,7 +234,7 @@ class ProbabilityPlan(TransitionPlan):
     @cached_property
     def late_survival(self) -> Array:
         """The survival of those who arrive during the step, 1 - h q."""
-        return 1 - _by_age(2 / 3, 1 / 2, self.mortality) * self.mortality
+        return 1 - _first_age_and_others(2 / 3, 1 / 2, self.mortality) * self.mortality
 
     @cached_property
     def usual_years(self) -> Weights:
@@ -261,7 +260,7 @@ def mean_by_cohort(schedule: Array) -> Array:
     return np.concatenate([schedule[:, :1], (schedule[:, :-1] + schedule[:, 1:]) / 2], axis=1)
 
 
-def _by_age(first: float, others: float, like: Array) -> Array:
+def _first_age_and_others(first: float, others: float, like: Array) -> Array:
     values = np.full(like.shape[1], float(others))
     values[0] = first
     return values.reshape(1, -1, *[1] * (like.ndim - 2))
@@ -272,25 +271,22 @@ def transition_plan(n: int, surviving: Array) -> TransitionPlan:
     return TransitionPlan(n, 1 - surviving, np.ones_like(surviving))
 
 
-def plans(method: str, n: int, mortality: Array, male: Array) -> Iterator[AgePeriodPlan]:
-    """Yield the plan of each period, from mortality over (period, sex, age, *states, region)."""
-    if method == "probability":
-        yield from (ProbabilityPlan(n, q, np.ones_like(q)) for q in mortality)
-        return
-    if method == "period_cohort":
-        span = _by_age(n / 2, n, mortality[0])
-        yield from (PeriodCohortPlan(n, m, feasible(span / 2, m, span)) for m in mortality)
-        return
-    rule = "mdt" if method == "transition" else method
-    ages, male = n * np.arange(mortality.shape[2]), male.reshape(-1, *[1] * (mortality.ndim - 3))
-    # Enough periods at once to amortise the calls, and few enough to stay in the cache.
-    together = max(40_000 // mortality[0].size, 1)
-    for first in range(0, len(mortality), together):
-        rates = np.ascontiguousarray(mortality[first : first + together])
-        durations = years_before_death(np.moveaxis(rates, 2, 0), ages, male, METHODS[rule])
-        for m, duration in zip(rates, np.moveaxis(durations, 0, 2), strict=True):
-            plan = AgePeriodPlan(n, m, duration)
-            yield transition_plan(n, plan.surviving) if method == "transition" else plan
+def plan_of(method: Method, n: int, mortality: Array, male: Array) -> AgePeriodPlan:
+    """Return the plan for one period's mortality. `male` is each sex's share of males."""
+    if method.takes_probabilities:
+        return ProbabilityPlan(n, mortality, np.ones_like(mortality))
+    if method.vital_rates_by_cohort:
+        span = _first_age_and_others(n / 2, n, mortality)
+        return PeriodCohortPlan(n, mortality, feasible(span / 2, mortality, span))
+    plan = _by_life_table(method, n, mortality, male)
+    return transition_plan(n, plan.surviving) if method.moves_survivors else plan
+
+
+def _by_life_table(method: Method, n: int, mortality: Array, male: Array) -> AgePeriodPlan:
+    m, ages = np.ascontiguousarray(mortality), n * np.arange(mortality.shape[1])
+    male = male.reshape(-1, *[1] * (m.ndim - 2))
+    duration = years_before_death(m.swapaxes(0, 1), ages, male, METHODS[method.life_table])
+    return AgePeriodPlan(n, m, duration.swapaxes(0, 1))
 
 
 def alternate_cohorts(mortality: Array, factor: Array) -> list[Array]:
@@ -303,10 +299,11 @@ def alternate_cohorts(mortality: Array, factor: Array) -> list[Array]:
     return [mortality * factor[:, cohort] for cohort in cohorts]
 
 
-def scaled_plan(method: str, n: int, mortality: Array, factor: Array, male: Array) -> AgePeriodPlan:
+def scaled_plan(
+    method: Method, n: int, mortality: Array, factor: Array, male: Array
+) -> AgePeriodPlan:
     """Return the plan for mortality by age at death, with a factor for each cohort."""
-    schedules = np.stack(alternate_cohorts(mortality, factor))
-    even, odd = plans("mdt" if method == "transition" else method, n, schedules, male)
+    even, odd = (_by_life_table(method, n, m, male) for m in alternate_cohorts(mortality, factor))
     is_even = np.arange(factor.shape[1]).reshape(-1, *[1] * (factor.ndim - 2)) % 2 == 0
     later, earlier = (
         AgePeriodPlan(
@@ -317,4 +314,4 @@ def scaled_plan(method: str, n: int, mortality: Array, factor: Array, male: Arra
         for is_own in (is_even, ~is_even)
     )
     plan = replace(later, of_leavers=earlier)
-    return transition_plan(n, plan.surviving) if method == "transition" else plan
+    return transition_plan(n, plan.surviving) if method.moves_survivors else plan

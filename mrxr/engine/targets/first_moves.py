@@ -1,16 +1,19 @@
-"""A cheap model of migrants by corridor: first moves, and the second moves of an average cohort.
-
-Axes: as in `corridors`.
-"""
+"""A cheap model of migrants by corridor: first moves, and the second moves of an average cohort."""
 
 from functools import cached_property
 
 import numpy as np
 
 from mrxr.engine.cells import as_rows, precision
-from mrxr.engine.solve.iterate import Estimate
-from mrxr.engine.targets.rates import Corridors
+from mrxr.engine.solve.iterate import StepIterate
+from mrxr.engine.targets.rates import ProposedRates
 from mrxr.numerics.arrays import TINY, Array, diagonal, divide, lacking, sum_to
+
+#: The reach of an empty group is a sum of `TINY` numbers, and far below this.
+NOBODY = 1e-100
+
+#: A cell keeps this share of its survivors at mid-step, however fast its people change state.
+LEAST_AT_MID_STEP = 0.1
 
 
 class FirstMoves:
@@ -32,7 +35,7 @@ class FirstMoves:
         Each group's migrants who move once.
     """
 
-    def __init__(self, rates: Corridors, people: Estimate) -> None:
+    def __init__(self, rates: ProposedRates, people: StepIterate) -> None:
         self.rates, self.entering, (early, late) = rates, people.entering, rates.unit
         b, a = rates.pattern.step.plan.without_moves
         if rates.pattern.step.changes:  # which take nobody out of a region
@@ -47,7 +50,7 @@ class FirstMoves:
         pooled = lacking((2, *rates.level.shape[1:-1]))
         reach = as_rows(first, pooled).mT @ as_rows(self.settling[None], pooled)
         self.reach = reach.reshape(rates.matrix.shape)
-        self.has_people = self.reach[..., 0] > 1e-100
+        self.has_people = self.reach[..., 0] > NOBODY
         self.direct_total = divide(self.count(rates.matrix), rates.totals)
 
     @cached_property
@@ -90,11 +93,15 @@ class FirstMoves:
         return twice
 
 
-def _at_mid_step(rates: Corridors, people: Estimate) -> Array:
+def _at_mid_step(rates: ProposedRates, people: StepIterate) -> Array:
     """Return the people entering, in the states that they are in halfway through the step."""
     entering = halfway = people.entering
-    for rules in rates.system.exits[len(rates.level) :]:
-        for route, weights in rules:
+    for terms in rates.system.exits[len(rates.level) :]:
+        for route, weights in terms:
             changing = weights.events(entering, people.survivors) / 2
             halfway = halfway + route.send(changing) - changing * route.totals
-    return halfway if halfway is entering else np.maximum(halfway, people.survivors / 10)
+    return (
+        halfway
+        if halfway is entering
+        else np.maximum(halfway, LEAST_AT_MID_STEP * people.survivors)
+    )

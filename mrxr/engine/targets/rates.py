@@ -1,20 +1,16 @@
-"""The rates that a search proposes: an age pattern times a level times shares of destinations.
-
-Each group of cells that has its own target flows has its own level and shares. Arrays have the
-streams as a first axis, and those by group have length 1 along the axes that the targets lack.
-"""
+"""The rates that a search proposes: an age pattern times a level times shares of destinations."""
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from mrxr.engine.solve.series import System
+from mrxr.engine.solve.series import SeriesSystem
 from mrxr.engine.step.contract import Step
-from mrxr.engine.step.exits import REGION, Exit, Rate, Route, Rule, total_rates
+from mrxr.engine.step.exits import REGION, Exit, Rate, Route, Term, total_rates
 from mrxr.engine.step.layout import Layout
 from mrxr.engine.step.plans import Weights, mean_by_cohort
-from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, lacking
+from mrxr.numerics.arrays import TINY, Array, Shape, divide, lacking
 
 
 class AgePattern:
@@ -24,10 +20,6 @@ class AgePattern:
         self.step, self.groups, plan = step, groups, step.plan
         #: Targets by age are by age reached, and so are the rates that meet them.
         self.by_cohort = groups[2] > 1
-        if groups[0] < len(schedule):
-            schedule = schedule.sum(0, keepdims=True)
-        if self.by_cohort:  # the schedule then only weighs sexes and states, and excludes no age
-            schedule = schedule + 1e-12 * schedule.max()
         rate = np.stack([plan.pattern(stream) for stream in schedule])
         if (factor := step.schedule_factor) is not None:
             if factor.shape[2] > 1 and not (self.by_cohort or plan.is_by_cohort):
@@ -37,6 +29,8 @@ class AgePattern:
         axes = sorted({REGION, *(way.axis for way in step.changes)})
         self.layout = Layout(step.population.shape, tuple(axes))
 
+        # Per unit of level: how near each group comes to the highest possible rate, and to the rate
+        # beyond which moves must be made sooner than at mid-step.
         self._changing = total_rates(plan, step.changes)
         departing = step.exchange.departing if step.exchange else 0.0
         self._load = rate / (plan.highest_rate(self._changing[1] + departing) + TINY)
@@ -46,46 +40,39 @@ class AgePattern:
             room = np.minimum(room, np.roll(room, 1, axis=1))
         self._peak_hurry = self._peak(rate / np.maximum(room, TINY))
         self._usual = self._weigh(plan.years(*self._changing) if step.changes else None)
-        self._hurried: tuple[Array, tuple[Weights, list[list[Rule]]]] | None = None
 
     def _peak(self, values: Array) -> Array:
         return values.max(lacking((2, *self.groups[1:])), keepdims=True)
 
     def feasible_share(self, level: Array) -> Array:
-        """Return the share of each level, up to 1, at which the busiest cell has no stayers."""
+        """Return the feasible share of each level: no cell can send more people than it has."""
         load = level * self._peak_load
         if len(level) > 1 and (load := load.sum(0, keepdims=True)).max() > 1:
             load = self._peak((level * self._load).sum(0, keepdims=True))
         return 1 / np.maximum(load, 1)
 
-    def weights(self, level: Array) -> tuple[Weights, list[list[Rule]]]:
-        """Return the streams' weights per unit of level, and the rules of the changes of state.
+    def weights(self, level: Array) -> tuple[Weights, list[list[Term]]]:
+        """Return the streams' weights per unit of level, and the terms of the changes of state.
 
         They depend on the level only where it is so high that moves must be made sooner.
         """
-        is_hurried = (level * self._peak_hurry).sum(0) > 1
-        if not is_hurried.any():
+        if (level * self._peak_hurry).sum(0).max() <= 1:
             return self._usual
-        # Most such levels are the highest possible, and so the same in every pass.
-        high = level * is_hurried
-        if self._hurried is None or (abs(high - self._hurried[0]) > ROUNDING * high).any():
-            plan, later = self.step.plan, (self.rate * level).sum(0)
-            earlier = later if self.by_cohort else plan.earlier(later)
-            years = plan.years(earlier + self._changing[0], later + self._changing[1])
-            self._hurried = high, self._weigh(years)
-        return self._hurried[1]
+        plan, later = self.step.plan, (self.rate * level).sum(0)
+        earlier = later if self.by_cohort else plan.earlier(later)
+        return self._weigh(plan.years(earlier + self._changing[0], later + self._changing[1]))
 
-    def _weigh(self, years: Weights | None) -> tuple[Weights, list[list[Rule]]]:
+    def _weigh(self, years: Weights | None) -> tuple[Weights, list[list[Term]]]:
         plan, shape = self.step.plan, self.step.population.shape
         years = years or plan.unhurried_years
         # Full arrays make the many products with them faster than broadcasting does.
         unit = np.empty((2, len(self.rate), *shape))
         for stream, rate in enumerate(self.rate):
             unit[0, stream], unit[1, stream] = plan.weigh(rate, years, self.by_cohort)
-        return Weights(*unit), [way.rules(plan, years) for way in self.step.changes]
+        return Weights(*unit), [way.terms(plan, years) for way in self.step.changes]
 
 
-class Corridors:
+class ProposedRates:
     """Rates of pattern[cell] × level[group] × matrix[group, destination] / totals[group]."""
 
     def __init__(
@@ -94,7 +81,6 @@ class Corridors:
         level: Array,
         matrix: Array,
         totals: Array,
-        before: "Corridors | None" = None,
     ) -> None:
         self.pattern, self.level, self.matrix, self.totals = pattern, level, matrix, totals
         self.unit, changes = pattern.weights(self.level)
@@ -102,11 +88,12 @@ class Corridors:
         self._routes = [Route(m, REGION, t) for m, t in zip(matrix, totals, strict=True)]
         starts, ends = self.unit.start * self._scale, self.unit.end * self._scale
         streams = [
-            [Rule(route, Weights(start, end))]
+            [Term(route, Weights(start, end))]
             for route, start, end in zip(self._routes, starts, ends, strict=True)
         ]
-        similar = before.system if before else None
-        self.system: System = System(pattern.step.plan, streams + changes, pattern.layout, similar)
+        self.system: SeriesSystem = SeriesSystem(
+            pattern.step.plan, streams + changes, pattern.layout
+        )
 
     @cached_property
     def shares(self) -> Array:

@@ -1,7 +1,7 @@
 """Migrants for one corridor matrix: the off-diagonal of diag(k) S, without forming S.
 
 Totals by region need only series of vectors, and are exact. By corridor, `FirstMoves` leaves out
-the detours: third and later moves, and how each cohort's second moves differ from the average.
+the long paths: third and later moves, and how each cohort's second moves differ from the average.
 They take a few matrix products, but are so few that they can be reused while the rates change a
 little.
 
@@ -16,17 +16,27 @@ import numpy as np
 
 from mrxr.engine.cells import precision
 from mrxr.engine.solve.series import FEW_CELLS
-from mrxr.engine.step.contract import Events, Movement, Step
+from mrxr.engine.step.contract import Events, Movement
 from mrxr.engine.targets.first_moves import FirstMoves
-from mrxr.engine.targets.rates import Corridors
+from mrxr.engine.targets.rates import ProposedRates
 from mrxr.numerics.arrays import TINY, Array, diagonal, divide
 
 #: Beyond these numbers of terms a direct solve is the cheaper way to sum a cohort's series.
 MOST_VECTOR_TERMS = 60
 MOST_MATRIX_TERMS = 16
 
+#: Long paths only place migrants whose totals are exact, and the search allows an origin's
+#: corridors 100 tolerances in all. Of these, reusing old paths may take the first number, and
+#: mixing cohorts the second.
+STALE_BEYOND, MIXED_WITHIN = 10, 30
+FEW_PERSONS = 1e-9
 
-class Detours(NamedTuple):
+#: Totals are summed down to terms of this share of the tolerance, or of the usual one if that is
+#: tighter, so that the accounts close.
+LAST_TERM, USUAL_TOLERANCE = 1e-4, 1e-6
+
+
+class LongPaths(NamedTuple):
     """What first moves and the average cohort's second moves leave out."""
 
     shares: Array  # by corridor, as in `FirstMoves`
@@ -34,32 +44,28 @@ class Detours(NamedTuple):
     direct: Array  # the direct migrants that they were found for
 
 
-class DetourSeries:
+class RepeatMoves:
     """Follows the movers of `FirstMoves` through their further moves.
 
-    `before` is a series for nearly the same rates, whose sums are built on.
+    `known` are the long paths of earlier rates, which serve if those were nearly the same.
     """
 
-    def __init__(self, first: FirstMoves, tolerance: float, before: "DetourSeries | None") -> None:
+    def __init__(self, first: FirstMoves, tolerance: float, known: LongPaths | None) -> None:
         self._first, self._tolerance, regions = first, tolerance, first.entering.shape[-1]
         self._shares, self._movers, self._onward, self._settling = (
             values.reshape(-1, regions)
             for values in (first.rates.shares, first.movers, first.onward, first.settling)
         )
         C, h = self._shares, self._onward
-        guesses = (before._arriving, before._surviving) if before else (None, None)
         #: All arrivals in each cell, and the share of them who are alive anywhere at the end.
-        self._arriving: Array = self._sum(self._movers @ C, lambda v: (h * v) @ C, guesses[0], True)
-        self._surviving: Array = self._sum(
-            self._settling, lambda v: h * (v @ C.T), guesses[1], False
-        )
-        is_known = before and self._still_hold(before._detours)
-        self._detours: Detours = before._detours if before and is_known else self._find_detours()
+        self._arriving = self._sum(self._movers @ C, lambda v: (h * v) @ C, forwards=True)
+        self._surviving = self._sum(self._settling, lambda v: h * (v @ C.T), forwards=False)
+        self.long_paths = known if known and self._still_hold(known) else self._find_long_paths()
 
     @staticmethod
-    def applies(step: Step, rates: Corridors) -> bool:
+    def applies(rates: ProposedRates) -> bool:
         """Tell whether one matrix moves everybody, and the series is valid and worth its cost."""
-        regions = step.population.shape[-1]
+        step, regions = rates.pattern.step, rates.level.shape[-1]
         is_one_matrix = rates.level.size == regions == np.prod(step.detail) and not step.changes
         is_signed = rates.unit.end[:, :, -1].min() < 0
         is_linear = step.method != "exponential"
@@ -67,13 +73,13 @@ class DetourSeries:
 
     def events(self) -> Events:
         """Count the events."""
-        first, C, detours = self._first, self._shares, self._detours
+        first, C, paths = self._first, self._shares, self.long_paths
         arrived, alive = self._settling * self._arriving, self._movers * (self._surviving @ C.T)
-        returned = self._back_in_two + self._movers * detours.returned
+        returned = self._back_in_two + self._movers * paths.returned
         emigrants, immigrants = alive - returned, arrived - returned
 
         # Fitting to the exact margins also places the terms that were cut off.
-        direct, shares = first.direct.reshape(C.shape), first.second_shares + detours.shares
+        direct, shares = first.direct.reshape(C.shape), first.second_shares + paths.shares
         indirect = np.maximum(first.per_share * shares, 0).reshape(C.shape)
         out = np.maximum(emigrants.sum(0) - first.direct_total.ravel(), 0)
         into = np.maximum(immigrants.sum(0) - direct.sum(0), 0)
@@ -88,13 +94,15 @@ class DetourSeries:
         deaths = first.entering - stayed - alive.reshape(cells)
         return Events(stayed + arrived.reshape(cells), deaths, [moved], [])
 
-    def _still_hold(self, detours: Detours) -> bool:
+    def _still_hold(self, paths: LongPaths) -> bool:
         """Tell whether the direct migrants have stayed close enough since these were found."""
         now = self._first
-        error = np.abs(now.direct - detours.direct).sum(-1) * np.abs(detours.shares).sum(-1)
-        return bool((error <= 10 * self._tolerance * now.direct_total + 1e-9).all())
+        error = np.abs(now.direct - paths.direct).sum(-1) * np.abs(paths.shares).sum(-1)
+        return bool(
+            (error <= STALE_BEYOND * self._tolerance * now.direct_total + FEW_PERSONS).all()
+        )
 
-    def _find_detours(self) -> Detours:
+    def _find_long_paths(self) -> LongPaths:
         """Follow the further moves of a few cohorts, and take the others' as mixtures of theirs."""
         first, movers, onward, settling = self._first, self._movers, self._onward, self._settling
         chosen, mixtures = self._representatives()
@@ -115,7 +123,7 @@ class DetourSeries:
         flows += (C * passing) @ C * np.average(settling / by_cohort, 0, weight).astype(kind)
         diagonal(flows)[:] = 0
         shares = first.as_shares(flows) - first.second_shares
-        return Detours(shares, returned * settling, first.direct)
+        return LongPaths(shares, returned * settling, first.direct)
 
     def _representatives(self) -> tuple[list[int], Array]:
         """Choose cohorts whose paths span all the others', and give each cohort's mixture of them.
@@ -131,7 +139,9 @@ class DetourSeries:
         products = t / (1 - t)
         importance = divide(self._movers, self._movers.sum(0)).max(1)
         chosen, rest = [], products.copy()
-        while (errors := importance * np.sqrt(diagonal(rest).clip(0))).sum() > 30 * self._tolerance:
+        while (
+            errors := importance * np.sqrt(diagonal(rest).clip(0))
+        ).sum() > MIXED_WITHIN * self._tolerance:
             chosen.append(cohort := int(errors.argmax()))
             rest -= np.outer(rest[cohort], rest[cohort] / rest[cohort, cohort])
         return chosen, np.linalg.solve(products[np.ix_(chosen, chosen)], products[chosen])
@@ -169,13 +179,13 @@ class DetourSeries:
             terms += more
         return terms.tolist()
 
-    def _sum(
-        self, first: Array, move: Callable[[Array], Array], guess: Array | None, forwards: bool
-    ) -> Array:
+    def _sum(self, first: Array, move: Callable[[Array], Array], forwards: bool) -> Array:
         """Sum first + move(first) + ... to rounding, solving slow cohorts directly."""
-        term = move(first) if guess is None else first + move(guess) - guess
-        total = term + (first if guess is None else guess)
-        small = min(1e-4 * self._tolerance, 1e-10) * np.abs(first).max(-1, keepdims=True)
+        term = move(first)
+        total = first + term
+        small = (
+            LAST_TERM * min(self._tolerance, USUAL_TOLERANCE) * np.abs(first).max(-1, keepdims=True)
+        )
         for _ in range(MOST_VECTOR_TERMS):
             if not (is_large := np.abs(term) > small).any():
                 return total

@@ -1,22 +1,18 @@
-"""Each period's target flows, from the growth of the people who send and receive them.
-
-Axes: as in `corridors`. Flows add the destination.
-"""
+"""Each period's target flows, from the growth of the people who send and receive them."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from mrxr.engine.cells import by_age_reached, is_same_view
-from mrxr.engine.settings import Settings
+from mrxr.engine.cells import by_age_reached
 from mrxr.numerics.arrays import Array, diagonal, divide, share_out, sum_to
 
 #: A reference period that seems this many times shorter or longer than a step is not a step.
 OTHER_LENGTH = 1.75
 
 
-class Situation(NamedTuple):
+class ReferenceFlows(NamedTuple):
     """What a scenario knows of a period."""
 
     number: int
@@ -29,7 +25,7 @@ class TargetRule(NamedTuple):
     """How target flows follow from the reference flows."""
 
     #: Returns, for a period, the function from each group's ratio r to the target.
-    rule: Callable[[Situation], Callable[[Array], Array]]
+    rule: Callable[[ReferenceFlows], Callable[[Array], Array]]
     #: Whether it ignores r, which is what scales the flows of a shorter period to a step.
     is_fixed: bool = False
     #: Roughly how much of a flow's growth is owed to its origin. It only speeds up the search.
@@ -53,19 +49,19 @@ class Targets:
 
     Attributes
     ----------
-    note
+    notes
         What the user must be told about the reference period, if anything.
     """
 
     def __init__(
-        self, scenario: TargetRule, given: Mapping[str, Array], settings: Settings
+        self, scenario: TargetRule, given: Mapping[str, Array], n: int, segment: slice
     ) -> None:
-        self._scenario, self._segment, self._n = scenario, settings.segment, settings.n
+        self._scenario, self._segment, self._n = scenario, segment, n
         self.groups = given["flows"].shape[1:-1]
         self._by_cohort = self.groups[2] > 1 and self._segment == slice(None)
-        self._flows: tuple[Array, Array] | None = None
         self._reference: Array | None = None
-        self._scale, self.note = 1.0, ""
+        self._scale = 1.0
+        self.notes: list[str] = []
         if "reference_exposure" in given:
             base = given["population"][0, 0]
             detail = (self.groups[1], base.shape[1], *self.groups[3:])
@@ -79,7 +75,7 @@ class Targets:
         years = max(round(person_years / persons), 1) if persons and person_years else self._n
         if not 1 / OTHER_LENGTH < self._n / years < OTHER_LENGTH:
             self._scale = self._n / years
-            self.note = (
+            self.notes.append(
                 f"reference_exposure is about {years} times the population, so the constant flows "
                 f"were taken as those of {years} of a step's {self._n} years, and multiplied by "
                 f"{self._scale:.3g}; if they are a whole step's, leave reference_exposure out"
@@ -94,13 +90,10 @@ class Targets:
 
     def of_period(self, index: int, given: Mapping[str, Array], start: Array) -> TargetFlows:
         """Return a period's targets, which depend on how it ends."""
-        at_start, flows = self._at_start(start), given["flows"]
-        if self._flows is None or not is_same_view(self._flows[0], flows):
-            between = np.multiply(flows, self._scale, order="C")
-            diagonal(between)[:] = 0
-            self._flows = flows, between
+        at_start, flows = self._at_start(start), np.multiply(given["flows"], self._scale, order="C")
+        diagonal(flows)[:] = 0
         people = self._at_end(start)
-        rule = self._scenario.rule(Situation(index, given, self._flows[1], people))
+        rule = self._scenario.rule(ReferenceFlows(index, given, flows, people))
         if (reference := self._reference) is None or self._scenario.is_fixed:
             fixed = rule(np.ones_like(at_start))
             return TargetFlows(lambda end: fixed)
