@@ -92,7 +92,8 @@ class FactorSearch:
         if (self._factors != 1).any() and (trial := self._try(self._factors)):
             return trial
         self._factors = np.ones_like(self._factors)
-        period = self._solve(self._by_events(self._factors), self._tolerance)
+        # At the usual tolerance, so that conditions that hold already change nothing.
+        period = self._solve(self._by_events(self._factors), self._settings.tolerance)
         self._must_be_possible = period.is_possible  # the inputs' own faults are reported elsewhere
         return Trial(self._given, self._split(self._factors), period, self._settings.states)
 
