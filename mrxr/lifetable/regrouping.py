@@ -11,6 +11,7 @@ from mrxr.lifetable.durations import closed_duration
 from mrxr.lifetable.ordinary import stationary_population
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import METHODS
+from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -224,7 +225,8 @@ def sum_groups(values: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
         for bound in bounds
     ]
     summed = xr.Variable.concat(sums, "age").transpose(*values.dims)
-    return with_new_labels(values, summed, "age", bounds).assign_attrs(values.attrs)
+    joined = with_new_labels(values, summed, "age", bounds).assign_attrs(values.attrs)
+    return facts.with_age_groups(joined, [])
 
 
 def is_abridged(counts: xr.DataArray) -> bool:

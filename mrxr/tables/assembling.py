@@ -10,6 +10,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.numerics.arrays import Array
+from mrxr.schema import facts
 from mrxr.schema.variables import DIMENSIONS, PAIR, PERSONS
 from mrxr.tables.grid import Grid, note_encoding
 from mrxr.tables.labels import selection
@@ -40,8 +41,7 @@ class ParsedTable:
     source: Source
     variable: str | None
     missing: str | None  # describes the cells marked as missing, which are NaN
-    marked: int  # how many cells are marked as missing, whatever fills them
-    oldest: float | None  # the last age covered, where the labels say
+    marked: xr.DataArray  # the cells that are marked as missing, whatever fills them
     left_out: float | None  # the value of corridors that it does not list, if it may omit any
     span: int | None  # the years in its first period, where the label says
     negative_lines: list[int]
@@ -76,7 +76,7 @@ def assemble(
     cube = _place_values_without_totals(body, removal)
     _select_ages(cube, chosen)
     complete_matrices(cube, chosen)
-    marked = int(np.count_nonzero(cube.kinds == CellKind.MISSING))
+    marked = cube.kinds == CellKind.MISSING
     missing = fill_or_refuse(cube)
 
     # The population's hierarchy stands for all of its set, since another might contradict it.
@@ -85,14 +85,13 @@ def assemble(
     array.name = layout.variable or (None if layout.across else layout.names[body.columns[0]])
     array.attrs = known.attrs if known else {}
     note_encoding(grid, (text for axis in cube.axes for text in (axis.dim, *axis.labels)), source)
-    ages, periods = (cube.axis(dim) if dim in cube.dims else None for dim in ("age", "period"))
+    periods = cube.axis("period") if "period" in cube.dims else None
     return ParsedTable(
-        array,
+        _with_facts(array, cube),
         source,
         layout.variable,
         missing,
-        marked,
-        oldest=getattr(ages.labels[-1], "last", None) if ages else None,
+        array.copy(deep=False, data=marked.reshape(array.shape)),
         left_out=layout.left_out,
         span=labels.years_spanned(periods.show(periods.labels[0])) if periods else None,
         negative_lines=np.unique(cube.lines[cube.values < 0]).tolist(),
@@ -101,6 +100,17 @@ def assemble(
         exported=exported,
         found=_list_inferred_options(body),
     )
+
+
+def _with_facts(array: xr.DataArray, cube: Cube) -> xr.DataArray:
+    """Record what the table's labels say beyond a first age and a year."""
+    if "age" in array.dims:
+        array = facts.with_age_groups(array, cube.axis("age").labels)
+    if "year" in cube.dims:
+        years = cube.axis("year")
+        dates = (labels.parse_date(years.show(year)) for year in years.labels)
+        array = facts.with_dates(array, filter(None, dates))
+    return array
 
 
 def _place_values_without_totals(body: Body, removal: TotalsRemoval) -> Cube:

@@ -16,6 +16,7 @@ from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.keywords import spelt_out
 from mrxr.lifetable.regrouping import sum_groups
+from mrxr.schema import facts
 from mrxr.schema.variables import (
     DIMENSIONS,
     ESSENTIAL,
@@ -159,7 +160,8 @@ class CountTables(TableSet):
         self, arrays: dict[str, xr.DataArray], deaths: ParsedTable
     ) -> dict[str, xr.DataArray]:
         people = arrays["population"]
-        if deaths.oldest != math.inf or "age" not in people.dims:
+        groups = facts.age_groups_of(deaths.array)
+        if not groups or groups[-1].last != math.inf or "age" not in people.dims:
             return arrays
         ages, oldest = people["age"].values, int(deaths.array["age"][-1])
         if oldest not in ages[:-1]:
@@ -198,8 +200,8 @@ class CountTables(TableSet):
 
 
 def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr.DataArray]]:
-    array = table.array.copy(deep=False)
-    array.attrs = {}
+    array = _with_meaning_of_blanks(table)
+    array.attrs = {key: array.attrs[key] for key in array.attrs.keys() - {"long_name", "units"}}
     if table.negative_lines:
         raise table.source.error(f"{name} is negative on line {listing(table.negative_lines)}")
     if name != "population" and "year" in array.dims:
@@ -216,11 +218,21 @@ def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr
         yield _DIRECTED[name][fits.index(True)], array.sel(direction=label, drop=True)
 
 
+def _with_meaning_of_blanks(table: ParsedTable) -> xr.DataArray:
+    """Say that cells without a number are zero, or make them so where others are unknown."""
+    counts = table.array
+    if not (table.marked & counts.isnull()).any():
+        return facts.with_absent(counts, "zero")
+    cells = [dim for dim in counts.dims if dim not in ("period", "year")]
+    is_left_out = counts.isnull() & ~table.marked & counts.notnull().any(cells)
+    return facts.with_absent(counts.where(~is_left_out, 0), "unknown")
+
+
 def _describe_blanks(name: str, table: ParsedTable) -> Iterator[str]:
     """Note the cells without a number, since a suppressed count is not zero."""
-    if table.marked:
+    if marked := int(table.marked.sum()):
         yield (
-            f"{table.source}: {table.marked:,} cells are marked as missing, and count as zero "
+            f"{table.source}: {marked:,} cells are marked as missing, and count as zero "
             f"unless their whole period is; if they were suppressed, put estimates in their place"
         )
 
@@ -235,6 +247,11 @@ def _join_counts(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
 
     def on_all_labels(array: xr.DataArray) -> xr.DataArray:
         short = [dim for dim, own in array.indexes.items() if not own.equals(labels[dim])]
-        return array.reindex({dim: labels[dim].to_numpy() for dim in short}) if short else array
+        # Where NaN stands for a suppressed count, the cells that were left out must not have it.
+        says_zero = "year" in array.dims or facts.absent_is_zero(array, default=True)
+        for dim in sorted(short, key=lambda dim: dim == "period"):
+            blank = np.nan if says_zero or dim == "period" else 0
+            array = array.reindex({dim: labels[dim].to_numpy()}, fill_value=blank)
+        return array
 
     return xr.Dataset({name: on_all_labels(array) for name, array in arrays.items()})

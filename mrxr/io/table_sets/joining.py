@@ -9,6 +9,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.regrouping import is_abridged, join_infants, regroup_mortality
+from mrxr.schema import facts
 from mrxr.schema.labels import describe_differences
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
@@ -44,9 +45,8 @@ def join_tables(
             array = table.array
             if name in inputs:
                 array = _as_input(name, table, inputs[name], labels, start)
-            variables[name] = labels.conform(
-                _with_unmentioned_labels(array, table, labels), table.source
-            )
+            array = labels.conform(_with_unmentioned_labels(array, table, labels), table.source)
+            variables[name] = facts.with_age_groups(array, [])  # all now have the same
         except InputError as error:
             problems.append(str(error))
     dataset = xr.Dataset(variables)
@@ -129,7 +129,7 @@ def _as_input(
     if "age" not in array.dims or not len(ages := labels["age"]):
         return array
     if name == "fertility":
-        return _pad_fertility_with_zeros(array, ages, table.oldest)
+        return _pad_fertility_with_zeros(array, ages)
     if name == "mortality" and {*ages} < {*array.indexes["age"]} and ages[0] == array["age"][0]:
         source.note("regrouped to the ages of the population, through the life table")
         try:
@@ -148,10 +148,9 @@ def _select_base_year(counts: xr.DataArray, start: int, source: Source) -> xr.Da
     return counts.sel(year=start, drop=True)
 
 
-def _pad_fertility_with_zeros(
-    fertility: xr.DataArray, ages: pd.Index, oldest: float | None
-) -> xr.DataArray:
-    own = fertility.indexes["age"]
+def _pad_fertility_with_zeros(fertility: xr.DataArray, ages: pd.Index) -> xr.DataArray:
+    own, groups = fertility.indexes["age"], facts.age_groups_of(fertility)
+    oldest = groups[-1].last if groups else None
     last = own[-1] if oldest in (None, math.inf) else oldest
     outside = ages[(ages < own[0]) | (ages > last)]
     return fertility.reindex(age=np.union1d(own, outside), fill_value=0.0)

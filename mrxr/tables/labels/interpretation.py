@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable, Mapping
 from datetime import date, timedelta
 
 from mrxr.errors import InputError, listing
+from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import describe_oversized
 from mrxr.tables.labels.axes import Axis, Body
@@ -122,18 +123,18 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
 
 
 def _label_order(label: Hashable) -> tuple[Hashable, ...]:
-    return ages.sort_key(label) if isinstance(label, ages.Group) else (label,)
+    return ages.sort_key(label) if isinstance(label, AgeGroup) else (label,)
 
 
 def _settle_age_groups(
     body: Body, texts: list[str], parsed: list[Hashable]
-) -> list[ages.Group | None]:
+) -> list[AgeGroup | None]:
     """Settle the labels that depend on their neighbours."""
-    groups = [label if isinstance(label, ages.Group) else None for label in parsed]
+    groups = [label if isinstance(label, AgeGroup) else None for label in parsed]
     youngest = min((g.first for g in groups if g and g != ages.OPEN), default=0)
     if any(g and g.first > youngest for g in groups):  # "12-" is 12 and under, unless it comes last
         groups = [
-            ages.Group(g.first) if g and g.first == youngest and t.endswith("-") else g
+            AgeGroup(g.first) if g and g.first == youngest and t.endswith("-") else g
             for t, g in zip(texts, groups, strict=True)
         ]
     # "5" beside "5-9" or "5+" is that group written short, unless "6" shows it to be one year.
@@ -154,7 +155,7 @@ def _settle_age_groups(
     return groups
 
 
-def _is_single(group: ages.Group, bounded: Collection[int], bare: Collection[int]) -> bool:
+def _is_single(group: AgeGroup, bounded: Collection[int], bare: Collection[int]) -> bool:
     return group.first + 1 in (*bounded, *bare)
 
 

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
+from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.tables.values.cube import Cube
 from mrxr.tables.vocabulary import ages
-from mrxr.tables.vocabulary.ages import Group
 from mrxr.tables.vocabulary.numbers import CellKind
 
 
 def settle_ages(cube: Cube, *, additive: bool, chosen: bool) -> None:
     """Mark groups such as 15-64 as totals, and join the ages that some regions do not part."""
     axis = cube.axis("age")
-    groups = [label for label in axis.labels if isinstance(label, Group)]
+    groups = [label for label in axis.labels if isinstance(label, AgeGroup)]
     floating = None
     if ages.OPEN in groups:
         floating = _place_open_group(cube, groups)
@@ -46,11 +46,11 @@ def settle_ages(cube: Cube, *, additive: bool, chosen: bool) -> None:
                 fine = sorted({*fine, group} - {*parts}, key=ages.sort_key)
 
 
-def _ends_with(part: Group, group: Group) -> bool:
+def _ends_with(part: AgeGroup, group: AgeGroup) -> bool:
     return (part.first if part.last is None else part.last) == group.last
 
 
-def _place_open_group(cube: Cube, groups: list[Group]) -> Group:
+def _place_open_group(cube: Cube, groups: list[AgeGroup]) -> AgeGroup:
     """Give Eurostat's open group the age that follows all the closed ones."""
     axis, i = cube.axis("age"), cube.dims.index("age")
     oldest = ages.open_group(group for group in groups if group != ages.OPEN)
@@ -66,7 +66,9 @@ def _place_open_group(cube: Cube, groups: list[Group]) -> Group:
     return oldest
 
 
-def _lower_open_group(cube: Cube, fine: list[Group], oldest: Group, additive: bool) -> list[Group]:
+def _lower_open_group(
+    cube: Cube, fine: list[AgeGroup], oldest: AgeGroup, additive: bool
+) -> list[AgeGroup]:
     """Start the open group where the first region's single ages end."""
     given = _values_of_groups(cube, fine)
     known = ~np.isnan(given)
@@ -79,20 +81,20 @@ def _lower_open_group(cube: Cube, fine: list[Group], oldest: Group, additive: bo
     lacking = np.where(early, known[-2::-1].argmax(axis=0), 0)
     parts = fine[-1 - lacking.max() :]
     stated = np.where(early, np.nansum(given[-len(parts) :], axis=0), np.nan)
-    joined = Group(parts[0].first, math.inf)
+    joined = AgeGroup(parts[0].first, math.inf)
     _join_groups(cube, parts, joined, lacking == lacking.max(), stated, additive)
     return [*fine[: -len(parts)], joined]
 
 
-def _values_of_groups(cube: Cube, groups: list[Group]) -> NDArray[np.float64]:
+def _values_of_groups(cube: Cube, groups: list[AgeGroup]) -> NDArray[np.float64]:
     at = [cube.axis("age").labels.index(group) for group in groups]
     return np.moveaxis(cube.values, cube.dims.index("age"), 0)[at]
 
 
 def _join_groups(
     cube: Cube,
-    parts: list[Group],
-    whole: Group,
+    parts: list[AgeGroup],
+    whole: AgeGroup,
     where: NDArray[np.bool_],
     stated: NDArray[np.float64],
     additive: bool,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Sum
 from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up, find_grand_total, find_totals
@@ -16,7 +17,6 @@ from mrxr.tables.totals.propose import (
     find_suspect_rows,
 )
 from mrxr.tables.vocabulary import totals, words
-from mrxr.tables.vocabulary.ages import Group
 
 
 @dataclass
@@ -55,7 +55,7 @@ def verify_age_totals(axis: Axis, counts: CountsByLabel, decision: Decision) -> 
     if not whole:
         return
     row, label = whole.total, axis.labels[whole.total]
-    is_number = isinstance(label, Group) and label.last is None and len(whole.parts) > 2
+    is_number = isinstance(label, AgeGroup) and label.last is None and len(whole.parts) > 2
     is_proven = whole.digits >= PROVEN_TOGETHER
     if str(label).isdecimal() or (is_number and is_proven and row == rows[-1]):
         decision.dropped[row], decision.grand = "it is the sum of the other ages", row

@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
+from mrxr.schema.facts import AgeGroup
 from mrxr.schema.limits import require_memory
 from mrxr.schema.totals.evidence import CountsByLabel, Floats
 from mrxr.schema.variables import PAIR
 from mrxr.tables.grid import Codes
 from mrxr.tables.labels.axes import Axis, Body
 from mrxr.tables.layout.header import holds_numbers
-from mrxr.tables.vocabulary import ages
 from mrxr.tables.vocabulary.numbers import CellKind
 
 Kept = Mapping[str, list[int]]  # dimension -> the positions of some of its labels
@@ -107,8 +107,7 @@ class Cube:
         place = zip(self.axes, np.unravel_index(cell, self.values.shape), strict=True)
         shown = ((axis.dim, axis.labels[i]) for axis, i in place)
         named = (
-            f"{dim} {listing([at.first if isinstance(at, ages.Group) else at])}"
-            for dim, at in shown
+            f"{dim} {listing([at.first if isinstance(at, AgeGroup) else at])}" for dim, at in shown
         )
         return ", ".join(named) or "the value"
 

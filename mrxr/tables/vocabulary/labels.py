@@ -4,11 +4,13 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
 
 from mrxr.numerics.arrays import Array
+from mrxr.schema.facts import AgeGroup
 from mrxr.schema.variables import DIMENSIONS
 from mrxr.schema.vocabulary import fold_text
 from mrxr.tables.vocabulary import ages, totals, words
@@ -22,6 +24,12 @@ _REMARK = r"\s*[年년]| ?\(?[pre]\)?| ?\(\d\)| \[?(?:yr)?\1\]?"  # 2020p, 2020 
 _DAY = rf"\d\d?[/.]\d\d?[/.]|\d\d?(?:\.|er|st)? (?:de )?{_MONTH} (?:de )?|{_MONTH} \d\d?,? "
 _AFTER = rf"\.0|{_SPAN}|[-/.]\d\d?[-/.]\d\d?(?:[ t]00:00:00)?|{_REMARK}"
 _TIME = re.compile(rf"(\d{{4}})(?:{_AFTER})?|(?:{_DAY})(\d{{4}})|(\d{{1,3}})")
+
+#: How the names of the months begin, in the main European languages.
+_MONTHS = (
+    *("jan|ene|gen", "fe[bv]", "ma+r|mrz", "a[pbv]r", "ma[iyjg]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckut]t", "nov", "de[cz]|dic|des"),
+)
 
 
 @lru_cache(maxsize=4096)
@@ -54,7 +62,7 @@ def parse_all(dim: str, texts: list[str]) -> list[Hashable]:
         return found
     bare = {text: parse_label(dim, text.removeprefix(stem)) for text in unread}
     if dim == "age" and all(getattr(group, "last", None) is None for group in bare.values()):
-        return found  # "Group 2" is not age 2
+        return found  # "AgeGroup 2" is not age 2
     return [bare.get(text, label) for text, label in zip(texts, found, strict=True)]
 
 
@@ -68,6 +76,30 @@ def recognise(texts: Collection[str]) -> str | None:
         if len(read) > 0.7 * len(parts):
             return dim
     return None
+
+
+def parse_date(text: str) -> date | None:
+    """Read the day of a label such as 2020-12-31, 31.12.2020 or 30 June 2020, if it is plain."""
+    plain = fold_text(text)
+    year = _parse_ordered("year", text)
+    if not isinstance(year, int) or is_span(text):
+        return None
+    numbers = [int(n) for n in re.findall(r"\d+", plain.replace(str(year), "", 1))][:2]
+    named = [month for month, said in enumerate(_MONTHS, 1) if re.search(rf"\b({said})", plain)]
+    if named and len(numbers) == 1:
+        month, day = named[0], numbers[0]
+    elif len(numbers) < 2:
+        return None
+    elif plain.startswith(str(year)) or numbers[1] > 12:
+        month, day = numbers
+    elif "/" in plain and numbers[0] <= 12 and numbers[0] != numbers[1]:
+        return None  # 7/1/2020 is in July in America, and in January elsewhere
+    else:
+        day, month = numbers
+    try:
+        return date(year, month, day)
+    except ValueError:
+        return None
 
 
 def is_span(text: str) -> bool:
@@ -97,7 +129,7 @@ def make_coordinate(dim: str, labels: Sequence[Hashable]) -> Array:
     if dim not in DIMENSIONS:
         return with_number_types(list(map(str, labels)))
     if dim == "age":
-        labels = [group.first if isinstance(group, ages.Group) else group for group in labels]
+        labels = [group.first if isinstance(group, AgeGroup) else group for group in labels]
     return np.array(labels, dtype=np.int64 if dim in ("age", *TIMES) else object)
 
 
