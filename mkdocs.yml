@@ -74,3 +74,4 @@ nav:
       - performance.md
       - limitations.md
       - development.md
+      - architecture.md

@@ -30,7 +30,7 @@ class Method:
     moves_survivors: bool = False
     #: Whether deaths and departures are probabilities for a step, and not rates per person-year.
     takes_probabilities: bool = False
-    #: Whether it can run on given survivorship, in place of mortality and migration.
+    #: Whether it can run on given survivorship or survival ratios, in place of mortality.
     takes_survivorship: bool = False
 
 

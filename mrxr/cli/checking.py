@@ -25,7 +25,7 @@ from mrxr.schema.inputs import input_problems, validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
 from mrxr.schema.toml_sections import within
-from mrxr.schema.variables import is_counts
+from mrxr.schema.variables import SURVIVAL, is_counts
 
 
 def check(source: str, options: Mapping[str, Any]) -> None:
@@ -93,7 +93,7 @@ def _examine_inputs(
 def _require_projectable(inputs: xr.Dataset, method: Method) -> None:
     """Make the method's checks of every period, and project the first for those that remain."""
     inputs = validate_inputs(inputs)
-    measure = "migrants" if "survivorship" in inputs or method.moves_survivors else "moves"
+    measure = "migrants" if inputs.keys() & SURVIVAL or method.moves_survivors else "moves"
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         project(inputs.isel(period=[0]), method=method.name, measure=measure, keep="births")
     prepare(inputs, axes_of(inputs), method)

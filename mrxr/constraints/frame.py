@@ -10,14 +10,14 @@ from mrxr.engine.constraints.conditions import Condition
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.numerics.arrays import Array
 from mrxr.schema.states import Structure
-from mrxr.schema.variables import INFLOWS, OUTFLOWS, PAIR
+from mrxr.schema.variables import INFLOWS, OUTFLOWS, PAIR, SURVIVAL
 
 _BETWEEN_REGIONS = ("flows", "emigration_rate", "survivorship")
 
 #: The events that have rates, each with the inputs that may hold them.
 _SOURCES = {
     **dict.fromkeys(("births", "births_by_age"), ("fertility",)),
-    "deaths": ("mortality", "survivorship"),
+    "deaths": ("mortality", *SURVIVAL),
     **dict.fromkeys(("emigrants", "immigrants", "flows", "flows_by_age"), _BETWEEN_REGIONS),
     "external_immigrants": INFLOWS,
     "external_emigrants": OUTFLOWS,

@@ -1,7 +1,7 @@
 """Migrant stocks: the population by region of birth, carried along beside a projection.
 
-People of every birthplace have the rates of the cell that they live in. For rates that depend on
-it, birthplace is a state instead.
+People of every birthplace have the rates of the cell that they live in. The numbers are then those
+of birthplace as a state, but one set of matrices serves all.
 
 Axes: (birthplace, *cells). In an open system the last birthplace is the outside world.
 """
@@ -9,8 +9,10 @@ Axes: (birthplace, *cells). In an open system the last birthplace is the outside
 import numpy as np
 
 from mrxr.engine.cells import by_age_reached
-from mrxr.engine.period import Period
-from mrxr.numerics.arrays import Array, divide
+from mrxr.engine.period import Crossing, Period, SolvedStep
+from mrxr.engine.solve.iterate import measure_change, no_fixed_point
+from mrxr.engine.step.external import early_migrants
+from mrxr.numerics.arrays import TINY, Array, share_out
 
 
 class MigrantStocks:
@@ -33,31 +35,55 @@ class MigrantStocks:
 
     def follow(self, period: Period) -> None:
         """Take the people by birthplace through each stage of a period."""
-        outcome, plan, early, late = period.solved.outcome, period.solved.step.plan, None, None
-        if outcome.external:
-            arriving = np.maximum(outcome.external.immigrants.sum(0), 0)
-            early = plan.early_external * arriving
-            late = plan.late_survival * (arriving - early)
-        if before := period.net_migration_before:
-            self._become(before.population, before.moved.immigrants.sum(0))
-        self._age(outcome.cohorts[:, :1])
-        self._become(outcome.entering, early)
-        S, layout = outcome.survivorship()
-        self._people = np.maximum(layout.carry(self._people, S[None]), 0)
-        self._become(period.after_step, late)
-        if after := period.net_migration_after:
-            self._become(after.population, after.moved.immigrants.sum(0))
+        if period.net_migration_before:
+            self._add_net_migrants(period.net_migration_before)
+        self._age(period.solved.outcome.cohorts[:, :1])
+        self._people = _through_step(self._people, period.solved)
+        self._scale_to(period.after_step)
+        if period.net_migration_after:
+            self._add_net_migrants(period.net_migration_after)
         if period.adjustment is not None:
-            self._become(period.end)
+            self._scale_to(period.end)
 
-    def _become(self, total: Array, arriving: Array | None = None) -> None:
-        """Add people from outside, then scale all birthplaces alike to the new total."""
-        if arriving is not None:
-            self._people[-1] += arriving
-        self._people *= divide(total, self._people.sum(0))
+    def _add_net_migrants(self, crossing: Crossing) -> None:
+        """Take the losses from those who were there, and add the gains as born outside."""
+        arriving = np.minimum(crossing.moved.immigrants.sum(0), crossing.population)
+        self._scale_to(crossing.population - arriving)
+        self._people[-1] += arriving
+
+    def _scale_to(self, total: Array) -> None:
+        self._people = share_out(total[None], self._people, self._native)
 
     def _age(self, births: Array) -> None:
         """Relabel by age reached, with the newborn native to their region."""
         stacked = self._people.reshape(-1, *self._people.shape[2:])
         self._people = by_age_reached(stacked).reshape(self._people.shape)
         self._people[:, :, :1] = self._native * births
+
+
+def _through_step(cohorts: Array, solved: SolvedStep) -> Array:
+    """Return the people of each birthplace at a step's end, as if birthplace were a state."""
+    step, external = solved.step, solved.outcome.external
+    S, layout = solved.outcome.survivorship()
+
+    def survivors(people: Array) -> Array:
+        return np.maximum(layout.carry(people, S[None]), 0)
+
+    if not ((exchange := step.exchange) and external):
+        return survivors(cohorts)
+    arriving, leaving, end = np.zeros((3, *cohorts.shape))
+    arriving[-1], emigrants = external.immigrants.sum(0), external.emigrants.sum(0, keepdims=True)
+    # A rate of emigration applies to person-years, which depend on the emigrants.
+    for _ in range(step.max_iterations):
+        at_risk = exchange.outflow.events(cohorts, end) if exchange.outflow else cohorts
+        wanted = share_out(emigrants, np.maximum(at_risk, 0), cohorts, arriving)
+        leaving += (wanted - leaving) / (exchange.damping if leaving.any() else 1)
+        net = arriving - leaving
+        as_state = (np.moveaxis(a, 0, 2) for a in (step.plan.early_external * net, cohorts))
+        early = np.moveaxis(early_migrants(*as_state), 2, 0)
+        before, end = end, survivors(cohorts + early) + exchange.late_survival * (net - early)
+        end = np.maximum(end, 0)
+        change = measure_change(before, end)
+        if not exchange.outflow or (change.sum(0) <= step.tolerance * end.sum(0) + TINY).all():
+            return end
+    raise no_fixed_point(step, change)

@@ -47,7 +47,7 @@ class StepBuilder:
             self.outside = Route(places[-1].reshape(*ones, 1, -1), axis)
 
     def plan(self, given: Mapping[str, Array]) -> AgePeriodPlan:
-        """Return how a period's mortality, or its survivorship, bears on the cohorts."""
+        """Return how a period's mortality, or its given survival, bears on the cohorts."""
         settings, cells = self._settings, self._cells
 
         def by_cell(values: Array) -> Array:
@@ -56,6 +56,8 @@ class StepBuilder:
         if "survivorship" in given:
             surviving = np.minimum(given["survivorship"][0].sum(-1), 1)
             return transition_plan(settings.n, by_cell(surviving))
+        if "survival_ratio" in given:
+            return transition_plan(settings.n, by_cell(np.minimum(given["survival_ratio"][0], 1)))
         mortality = by_cell(given["mortality"][0])
         if "mortality_factor" in given:
             factor = given["mortality_factor"][0]
@@ -69,7 +71,12 @@ class StepBuilder:
         if "births_factor" in given:
             factor = given["births_factor"][0]
             fertility, birth_shares = scale_births(fertility, birth_shares, factor)
-        if external := {name: given[name] for name in (*COUNTS, *RATES) if name in given}:
+        within = [
+            *COUNTS,
+            *RATES,
+            *(["net_migration"] if settings.net_migration.is_within_step else []),
+        ]
+        if external := {name: given[name] for name in within if name in given}:
             at_risk, mothers = (
                 by_age_reached(population),
                 mothers_at_start(population, settings.method),

@@ -13,7 +13,7 @@ from mrxr.engine.settings import Settings
 from mrxr.engine.step.contract import Outcome, Step
 from mrxr.engine.step.exits import total_rates
 from mrxr.engine.step.external import ExternalMigrants, net_migrants
-from mrxr.engine.step.plans import TransitionPlan
+from mrxr.engine.step.plans import AgePeriodPlan, TransitionPlan
 from mrxr.engine.targets.migrants import MigrantsSearch
 from mrxr.engine.targets.moves import MovesSearch
 from mrxr.engine.targets.rules import Targets
@@ -73,9 +73,9 @@ class Period:
     @cached_property
     def deaths(self) -> Array:
         """The deaths in the step, with those of the external migrants who join it at its end."""
-        deaths, plan = self.solved.outcome.events.deaths, self.solved.step.plan
-        if self.exchange:
-            return deaths + (1 - plan.late_survival) * self.exchange.moved.net
+        deaths, exchange = self.solved.outcome.events.deaths, self.solved.step.exchange
+        if exchange and self.exchange:
+            return deaths + (1 - exchange.late_survival) * self.exchange.moved.net
         return deaths
 
     @cached_property
@@ -141,24 +141,26 @@ class PeriodSolver:
 
     def solve_period(self, start: Start, given: Mapping[str, Array], tolerance: float) -> Period:
         """Put net migration and given populations around the period's step."""
-        people, early_share = start.population, self._settings.early_net_migration
+        people, plan, timing = (
+            start.population,
+            self._builder.plan(given),
+            self._settings.net_migration,
+        )
         if has_special := "special_population" in given:
             # These people keep their ages, so they stay out of the step.
             set_aside = np.minimum(given["special_population at start"][0], people)
             people = people - set_aside
-        if before := self._add_net_migrants(people, given, early_share):
+        if before := self._add_net_migrants(people, given, plan, timing.before):
             people = before.population
 
-        step = replace(
-            self._builder.build(people, given, self._builder.plan(given)), tolerance=tolerance
-        )
+        step = self._build_step(people, given, plan, tolerance)
         solved = self._solve_with_valid_counts(start, given, step)
         people = without_rounding(solved.outcome.events.survivors, start.negligible)
         if exchange := _finish_exchange(solved, people):
             people = exchange.population
         after_step = people
 
-        if after := self._add_net_migrants(people, given, 1 - early_share):
+        if after := self._add_net_migrants(people, given, plan, timing.after):
             people = after.population
         adjustments = []
         if "national_population" in given:
@@ -172,6 +174,19 @@ class PeriodSolver:
         return Period(
             start.population, before, solved, exchange, after_step, after, adjustment, people
         )
+
+    def _build_step(
+        self, people: Array, given: Mapping[str, Array], plan: AgePeriodPlan, tolerance: float
+    ) -> Step:
+        step = replace(self._builder.build(people, given, plan), tolerance=tolerance)
+        if not (timing := self._settings.net_migration).late_mothers:
+            return step
+
+        def with_late_mothers(end: Array) -> Array:
+            after = self._add_net_migrants(end, given, plan, timing.after)
+            return after.population if after else end
+
+        return replace(step, with_late_mothers=with_late_mothers)
 
     def _solve_with_valid_counts(
         self, start: Start, given: Mapping[str, Array], step: Step
@@ -194,9 +209,7 @@ class PeriodSolver:
                 raise
         self._search = None  # what it learnt would mislead the next
         tempered = replace(step.plan, is_tempered=True)
-        step = replace(
-            self._builder.build(step.population, given, tempered), tolerance=step.tolerance
-        )
+        step = self._build_step(step.population, given, tempered, step.tolerance)
         return self._solve_with_valid_counts(start, given, step)
 
     def _search_for(self, targets: Targets) -> TargetSearch:
@@ -205,13 +218,13 @@ class PeriodSolver:
         return self._search
 
     def _add_net_migrants(
-        self, before: Array, given: Mapping[str, Array], share: float
+        self, before: Array, given: Mapping[str, Array], plan: AgePeriodPlan, share: float
     ) -> Crossing | None:
         """Apply a share of model C's net migrants, taking no more people than there are."""
         if not share or "net_migration" not in given:
             return None
         net = share * given["net_migration"]
-        asked = net_migrants(net, given["migration_schedule"], before, self._builder.outside)
+        asked = net_migrants(net, given["migration_schedule"], before, plan, self._builder.outside)
         after = np.maximum(before + asked.net, 0)
         return Crossing(*asked.without(after - (before + asked.net)), after)
 

@@ -57,12 +57,12 @@ class Run:
             try:
                 with np.errstate(over="ignore", invalid="ignore"):  # the passes notice both
                     period = self._project_period(start)
+                if self._stocks:
+                    self._stocks.follow(period)
             except ConvergenceError as error:
                 raise ConvergenceError(f"period {year} did not converge: {error}") from None
             if self._targets:
                 self._targets.close_period(period.solved.step.population, period.after_step)
-            if self._stocks:
-                self._stocks.follow(period)
             self._record.put_period(t, period)
             self._record_population(t + 1, population := period.end)
             yield period

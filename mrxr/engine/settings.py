@@ -9,6 +9,33 @@ from mrxr.methods import Method
 from mrxr.numerics.arrays import Array, Shape
 
 
+class NetMigrationAt(NamedTuple):
+    """When the input `net_migration` joins the population."""
+
+    name: str
+    #: The shares that are added before the step and after it. Otherwise it takes part in the step.
+    before: float = 0.0
+    after: float = 0.0
+    #: Whether the women who are added after the step count among its mothers.
+    late_mothers: bool = False
+
+    @property
+    def is_within_step(self) -> bool:
+        """Whether it takes part in the step, as other external migration does."""
+        return not (self.before or self.after)
+
+
+NET_MIGRATION_AT = {
+    timing.name: timing
+    for timing in (
+        NetMigrationAt("end", after=1.0),
+        NetMigrationAt("both_ends", before=0.5, after=0.5),
+        NetMigrationAt("even", before=0.5, after=0.5, late_mothers=True),
+        NetMigrationAt("middle"),
+    )
+}
+
+
 class Output(NamedTuple):
     """Which axes of a result variable are kept."""
 
@@ -36,15 +63,10 @@ class Settings:
     #: How many birthplaces there are: the regions in their order, and then any outside.
     birthplaces: int
     segment: slice
-    net_migration_at: str
+    net_migration: NetMigrationAt
     tolerance: float
     max_iterations: int
     outputs: Mapping[str, Output]
-
-    @property
-    def early_net_migration(self) -> float:
-        """The share of `net_migration` that is added before the step."""
-        return 0.5 if self.net_migration_at == "both_ends" else 0.0
 
     def axis_of(self, state: str) -> int:
         """Return a state's axis in the cells, counted from the end."""

@@ -29,9 +29,10 @@ from mrxr.schema.labels import (
 )
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate
+from mrxr.schema.variables import SURVIVAL
 
 #: The inputs of a projection without migration.
-_NATURAL_CHANGE = {"population", "mortality", "survivorship", "fertility", "sex_ratio_at_birth"}
+_NATURAL_CHANGE = {"population", "mortality", *SURVIVAL, "fertility", "sex_ratio_at_birth"}
 #: The movement model is given up after these rounds, or once it swings by this many populations.
 _MOST_ROUNDS, _DIVERGED = 1000, 1e6
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.forecast.flow_history import FlowHistory
-from mrxr.migration.balancing import scale_rows_and_columns
 from mrxr.numerics.arrays import Array, divide
+from mrxr.numerics.margins import sweep
 
 #: How fast lasting net migration fades: a rate n per period becomes n / (1 + fading × n). A few
 #: tables cannot show this, so it comes from the UN's estimates for 1950-2015, in which losses fade
@@ -84,7 +84,7 @@ class HoldOut:
         level = weighted_mean(self.past, self.observed * weights[:, None, None])
         # Earlier periods steady the pattern. Outflows and inflows are large, and the last are best.
         for _ in range(_SWEEPS):
-            level = scale_rows_and_columns(level, last.sum(1), last.sum(0))
+            level = sweep(level, last.sum(1), last.sum(0))
         return PathStart(level, self._usual, float(last.sum()), self.population)
 
     def forecast(self, settings: PathSettings) -> Array:

@@ -2,16 +2,28 @@
 
 import xarray as xr
 
-from mrxr.lifetable.durations import is_closed
-from mrxr.schema.labels import aligned, ratio, require_dims
+from mrxr.errors import InputError
+from mrxr.lifetable.durations import closed_duration, is_closed
+from mrxr.lifetable.ordinary import stationary_population
+from mrxr.methods import METHODS
+from mrxr.schema.labels import age_width, aligned, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
-from mrxr.schema.values import raise_unless, validate_values
+from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 
-#: The most that events are taken to grow from one cohort to the next; a few events make any ratio.
+#: The most that events are taken to change from one cohort to the next; a few events make any ratio.
 _STEEPEST_RISE = 2
 
 
-def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
+class _Unstated(float):
+    """A default that can be told from the same number given on purpose."""
+
+
+_HALF = _Unstated(0.5)
+
+
+def to_period_age(
+    events: xr.DataArray, *, lower: Level = _HALF, mortality: xr.DataArray | None = None
+) -> xr.DataArray:
     """Turn events by cohort into events by age at the event, keeping the totals.
 
     Parameters
@@ -21,7 +33,10 @@ def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     lower : float or xarray.DataArray
         The share of each cohort's events in its lower Lexis triangle, that is, after it reaches
         that group. For the newborn it is always 1. It applies to the last cohort only if it is
-        given by age.
+        given by age. If it is left out and the array is named as deaths, see the notes.
+    mortality : xarray.DataArray, optional
+        For deaths: their rates per person-year by age at the event, whose life table then gives
+        `lower`. Give it for five-year groups, where halves are far off at 5-9 and from 85.
 
     Returns
     -------
@@ -38,6 +53,10 @@ def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     Only the first have events below z. Theirs are extrapolated from the two cohorts before, as
     E(z - n)² / E(z - 2n): at most twice E(z - n), and never more than the last cohort has.
 
+    Most deaths of the cohort that reaches the second age group are deaths of infants. So the deaths
+    in that group are extrapolated from cohorts that infancy does not touch. With r = E(3n) / E(4n),
+    between 1 and 2, they are 2 r² E(3n) / (1 + r), and never more than halves would give.
+
     References
     ----------
     Buettner and Muenz (2018b), section 2.3.
@@ -49,6 +68,10 @@ def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     """
     (by_cohort,) = aligned(events=events)
     require_dims("events", by_cohort, "age")
+    if mortality is not None:
+        if lower is not _HALF:
+            raise InputError("give lower or mortality, not both")
+        lower = _lower_shares_of_life_table(by_cohort, mortality)
     _, share = aligned(events=by_cohort, lower=as_level("lower", lower, indexes_of(by_cohort)))
     share = raise_unless(
         validate_values("lower", share), ~(share > 1), "lower is a share, and cannot exceed 1"
@@ -57,6 +80,10 @@ def to_period_age(events: xr.DataArray, *, lower: Level = 0.5) -> xr.DataArray:
     crossing = by_cohort
     if "age" not in share.dims and by_cohort.sizes["age"] >= 4:  # the newborn show no trend
         crossing = by_cohort.where(closed, _entering_open_group(by_cohort))
+    if lower is _HALF and _are_deaths(events) and by_cohort.sizes["age"] >= 6:
+        share = share.where(
+            by_cohort["age"] != by_cohort["age"].values[1], _after_infancy(by_cohort)
+        )
     upper = (crossing * (1 - share)).where(by_cohort["age"] > by_cohort["age"].values[0], 0)
     by_age = by_cohort - upper + upper.shift(age=-1).where(closed, 0)
     return by_age.assign_attrs(events.attrs).rename(events.name)
@@ -67,3 +94,27 @@ def _entering_open_group(by_cohort: xr.DataArray) -> xr.DataArray:
     earlier, before, last = (by_cohort.isel(age=at, drop=True) for at in (-3, -2, -1))
     growth = ratio(before, earlier).where(earlier * before > 0, 1).clip(max=_STEEPEST_RISE)
     return last * ratio(before * growth, last).clip(0, 1)
+
+
+def _are_deaths(events: xr.DataArray) -> bool:
+    return "death" in f"{events.name} {events.attrs.get('long_name')}".lower()
+
+
+def _after_infancy(deaths: xr.DataArray) -> xr.DataArray:
+    """Estimate the share of the second cohort's deaths that come after the first age group."""
+    own, second, third, fourth = (deaths.isel(age=at, drop=True) for at in (1, 2, 3, 4))
+    r = ratio(third, fourth).clip(1, _STEEPEST_RISE)
+    in_second_group = third * 2 * r**2 / (1 + r)
+    return ratio(in_second_group - second / 2, own).clip(0, _HALF)
+
+
+def _lower_shares_of_life_table(deaths: xr.DataArray, mortality: xr.DataArray) -> xr.DataArray:
+    """Return the share of each cohort's deaths that come after it reaches its age group."""
+    _, m = aligned(events=deaths, mortality=align_and_validate(mortality=mortality)[0])
+    require_dims("mortality", m, "age")
+    if more := [str(dim) for dim in m.dims if dim not in deaths.dims]:
+        raise InputError(f"mortality is by {more[0]} and the deaths are not; sum afterwards")
+    _, l, L = stationary_population(m, closed_duration(m, METHODS["mdt"]))
+    in_group = L / age_width(m)  # those of one cohort, at a step's start or end
+    before, after = in_group.shift(age=1) - l, l - in_group.where(is_closed(m), 0)
+    return ratio(after, before + after).fillna(1).clip(0, 1)

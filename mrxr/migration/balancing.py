@@ -8,6 +8,7 @@ import xarray as xr
 
 from mrxr.errors import ConvergenceError, InputError, listing
 from mrxr.numerics.arrays import Array, diagonal, divide, share_out
+from mrxr.numerics.margins import fit_margins
 from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import (
     aligned,
@@ -25,12 +26,7 @@ from mrxr.schema.variables import PAIR
 _TOLERANCE = 1e-10
 #: Totals agree if they differ by less than this, relatively; so is net migration to gross.
 _AGREEMENT = 1e-9
-#: Most tables are fitted in a few dozen sweeps. Those that are left have such tight totals that
-#: sweeps would crawl, and Newton steps take over; if these fail too, no table has the totals.
-_PLAIN_SWEEPS, _NEWTON_SWEEPS = 200, 100
-#: A Newton step leaves alone the directions with this share of the largest response, or less.
-_FLAT = 1e-14
-#: Balancing to net migration has no such shortcut.
+#: Balancing to net migration scales one region at a time, and may need this many rounds.
 _BALANCING_SWEEPS = 2_000
 #: A region that takes part in this share of a pool's moves is taken to be in all of them.
 _NEARLY_ALL = 1 - 1e-6
@@ -90,7 +86,7 @@ def proportional_fit(
     """
     require_dims("flows", flows, *PAIR)
     flows, out, into = align_and_validate(flows=flows, emigrants=emigrants, immigrants=immigrants)
-    fit = partial(_fit_margins, flows["origin"].values, rescale)
+    fit = partial(_fit_table, flows["origin"].values, rescale)
     return _for_each_table(fit, flows, at_origin(out), at_destination(into))
 
 
@@ -244,12 +240,6 @@ def pool_flows(departures: xr.DataArray, arrivals: xr.DataArray) -> xr.DataArray
     )
 
 
-def scale_rows_and_columns(table: Array, out: Array, into: Array) -> Array:
-    """Return a table after one sweep of proportional fitting, which meets the columns' totals."""
-    table = table * divide(out, table.sum(1))[:, None]
-    return table * divide(into, table.sum(0))
-
-
 def _for_each_table(
     function: Callable[..., Array], flows: xr.DataArray, *margins: xr.DataArray
 ) -> xr.DataArray:
@@ -272,27 +262,20 @@ def _for_each_table(
     return result.transpose(..., *flows.dims).assign_attrs(flows.attrs).rename(flows.name)
 
 
-def _fit_margins(regions: Array, rescale: bool, table: Array, out: Array, into: Array) -> Array:
+def _fit_table(regions: Array, rescale: bool, table: Array, out: Array, into: Array) -> Array:
     if not rescale and not np.isclose(out.sum(), into.sum(), rtol=_AGREEMENT, atol=0):
         raise InputError(
             f"the emigrants sum to {out.sum():.12g} and the immigrants to {into.sum():.12g}; "
             "pass rescale=True to scale the immigrants to the emigrants"
         )
     into = into * divide(out.sum(), np.asarray(into.sum()))
-    for sweep in range(_PLAIN_SWEEPS + _NEWTON_SWEEPS):
-        table = scale_rows_and_columns(table, out, into)
-        wrong = np.abs(table.sum(1) - out) > _TOLERANCE * out
-        empty = (table.sum(0) == 0) & (into > 0) | (table.sum(1) == 0) & (out > 0)
-        if empty.any():
-            break
-        if not wrong.any():
-            return table
-        if sweep >= _PLAIN_SWEEPS:
-            table = _take_newton_step(table, out)
-    raise InputError(
-        f"the totals of {listing(regions[empty if empty.any() else wrong])} are infeasible: "
-        "the table's non-zero cells cannot carry them"
-    )
+    table, misses = fit_margins(table, out, into, _TOLERANCE * out)
+    if misses.any():
+        raise InputError(
+            f"the totals of {listing(regions[misses])} are infeasible: "
+            "the table's non-zero cells cannot carry them"
+        )
+    return table
 
 
 def _pool_table(regions: Array, out: Array, into: Array, into_overall: Array) -> Array:
@@ -300,20 +283,11 @@ def _pool_table(regions: Array, out: Array, into: Array, into_overall: Array) ->
     wanted = share_out(out.sum(keepdims=True), into, into_overall)
     taking_part = out + wanted
     if taking_part.max() < _NEARLY_ALL * out.sum():
-        return _fit_margins(regions, False, corridors, out, wanted)
+        return _fit_table(regions, False, corridors, out, wanted)
     # A region that takes part in every move leaves the others nobody to exchange among themselves.
     is_hub = np.arange(len(regions)) == taking_part.argmax()
     corridors *= is_hub[:, None] | is_hub
     return share_out(out[:, None], corridors * into, corridors * into_overall, corridors)
-
-
-def _take_newton_step(table: Array, out: Array) -> Array:
-    """Scale the rows by a Newton step, for totals so tight that sweeps alone would crawl."""
-    response = np.diag(table.sum(1)) - divide(table, table.sum(0)) @ table.T
-    # Where no table has the totals, the response vanishes and the step overflows.
-    step = np.nan_to_num(np.linalg.lstsq(response, out - table.sum(1), rcond=_FLAT)[0])
-    scaled = table * np.exp(step / max(np.abs(step).max() / 2, 1))[:, None]
-    return scaled * divide(table.sum(0), scaled.sum(0))
 
 
 def _balance_table(regions: Array, fill: float, table: Array, net: Array) -> Array:

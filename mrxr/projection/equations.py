@@ -43,7 +43,8 @@ class EquationsEngine(Engine):
 
         end = step.population
         for _ in range(step.max_iterations):
-            born = lifetable.births(start, labelled.cells(end), fertility, by_cohort=by_cohort)
+            women = labelled.cells(step.with_late_mothers(end))
+            born = lifetable.births(start, women, fertility, by_cohort=by_cohort)
             births_by_age = labelled.values(born)
             children = step.birth_shares.first_cohort(births_by_age)
             first_cohort = labelled.cells(children).isel(age=0, drop=True)

@@ -62,20 +62,33 @@ def _check_exits(inputs: xr.Dataset, axes: Axes, method: Method) -> dict[str, xr
             elsewhere = moved + cohort_span(inputs["population"]) * sum(changes.values())
             S = require_stayers(S, elsewhere, " with ".join(["survivorship", *changes]))
         return {"survivorship": S}
+    if "survival_ratio" in inputs:
+        S = inputs["survival_ratio"]
+        S = raise_unless(S, S <= 1 + SLACK, "survival_ratio is a share, but exceeds 1 {at}")
+        return {"survival_ratio": _require_shares_of_survivors(S, inputs, axes)}
     mortality = inputs["mortality"]
     if method.takes_probabilities:
         leaving = {"mortality": mortality} | _rates_of_leaving(inputs, axes, external=True)
         total = sum(leaving.values(), xr.DataArray(0.0))
         return {"mortality": require_probabilities(mortality, total, ", ".join(leaving))}
-    if method.moves_survivors and (leaving := _rates_of_leaving(inputs, axes)):
-        elsewhere = cohort_span(inputs["population"]) * sum(leaving.values())
-        return {"mortality": require_stayers(mortality, elsewhere, " with ".join(leaving))}
+    if method.moves_survivors:
+        return {"mortality": _require_shares_of_survivors(mortality, inputs, axes)}
     if method.deaths_at_midpoint:
         span = cohort_span(inputs["population"])
         if not method.vital_rates_by_cohort:
             span = xr.full_like(span, age_width(inputs)).where(span["age"] < span["age"][-1], 0)
         return {"mortality": warn_beyond_linear(mortality, span)}
     return {}
+
+
+def _require_shares_of_survivors(
+    array: xr.DataArray, inputs: xr.Dataset, axes: Axes
+) -> xr.DataArray:
+    """Return `array`, refusing rates that would move more people than survive."""
+    if not (leaving := _rates_of_leaving(inputs, axes)):
+        return array
+    elsewhere = cohort_span(inputs["population"]) * sum(leaving.values())
+    return require_stayers(array, elsewhere, " with ".join(leaving))
 
 
 def _rates_of_leaving(
@@ -106,7 +119,9 @@ def _special_at_both_ends(inputs: xr.Dataset, axes: Axes) -> dict[str, xr.DataAr
     """Return the special population at the start and at the end of each period, by state."""
     special, people, years = inputs["special_population"], inputs["population"], axes.labels["year"]
     if states := [state for state in axes.structure.states if state not in special.dims]:
-        special = special * shares_of(people, states)
+        # Where a cell is empty, its region's people decide, and then those of all regions.
+        in_region = people.sum(["sex", "age"])
+        special = special * shares_of(people, states, in_region, in_region.sum("region"))
     first = start = end = special
     if "year" in special.dims:
         first, start, end = (special.sel(year=at) for at in (years[0], years[:-1], years[1:]))

@@ -23,6 +23,7 @@ def project(
     ----------
     inputs : xarray.Dataset
         `population` in persons, `mortality` and `fertility` per person-year, and any migration.
+        A `survival_ratio` by the age reached may stand in for `mortality`.
         Dimensions other than states and streams are independent runs. Chunked inputs give a lazy
         result.
     scenario : str, callable, list or dict, optional
@@ -61,8 +62,13 @@ def project(
         Both give the same result. "equations" runs on the functions of `mrxr.lifetable`, slowly.
     segment : (int, int or None), optional
         The first and last age of the people who drive supply and demand, such as (15, 64).
-    net_migration_at : {"end", "both_ends"}
-        When `net_migration` is added: after each step, or half before and half after.
+    net_migration_at : {"end", "both_ends", "even", "middle"}
+        When `net_migration` is added.
+
+        - "end" (the default): after each step.
+        - "both_ends": half before, in the age group of its label, and half after.
+        - "even": the same, but the second half count among the mothers too, as the UN has it.
+        - "middle": to the cohort of its label, at risk for half the step, as INSEE has it.
     flows_by_age, by_birthplace : bool
         Also return the large variables `flows_by_age` and `population_by_birthplace`.
     keep : list of str, optional

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.engine.constraints.conditions import Condition
-from mrxr.engine.settings import Settings
+from mrxr.engine.settings import NET_MIGRATION_AT, Settings
 from mrxr.engine.solve.engines import FastEngine
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import male_share
@@ -21,7 +21,7 @@ from mrxr.projection.options import Names, ProjectOptions, Scenario, Scenarios
 from mrxr.projection.scenarios import adds_dimension, chosen_scenarios
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.limits import require_memory
-from mrxr.schema.variables import PAIR, Variable, is_factor
+from mrxr.schema.variables import PAIR, SURVIVAL, Variable, is_factor
 
 ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
 
@@ -53,7 +53,7 @@ def check_request(
     method = method_named(options["method"])
     require_choice("measure", options["measure"], ("migrants", "moves"))
     require_choice("engine", options["engine"], ENGINES)
-    require_choice("net_migration_at", options["net_migration_at"], ("end", "both_ends"))
+    require_choice("net_migration_at", options["net_migration_at"], NET_MIGRATION_AT)
     _require_fitting_method(inputs, method, options["measure"])
     if not ROUNDING <= options["tolerance"] < 1 or options["max_iterations"] < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
@@ -76,7 +76,7 @@ def check_request(
         states=axes.structure.states,
         birthplaces=len(labels["birthplace"]),
         segment=age_segment("segment", options["segment"], labels["age"], n),
-        net_migration_at=options["net_migration_at"],
+        net_migration=NET_MIGRATION_AT[options["net_migration_at"]],
         tolerance=options["tolerance"],
         max_iterations=int(options["max_iterations"]),
         outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
@@ -87,11 +87,12 @@ def check_request(
 
 
 def _require_fitting_method(inputs: xr.Dataset, method: Method, measure: str) -> None:
-    if measure == "moves" and (method.moves_survivors or "survivorship" in inputs):
-        raise InputError("transitions and survivorship count migrants; use measure='migrants'")
-    if "survivorship" in inputs and not method.takes_survivorship:
+    given = " and ".join(name for name in SURVIVAL if name in inputs)
+    if given and not method.takes_survivorship:
+        raise InputError(f"the method {method.name!r} needs rates, and the inputs give {given}")
+    if measure == "moves" and (method.moves_survivors or given):
         raise InputError(
-            f"the method {method.name!r} needs rates, and the inputs give survivorship"
+            "transitions, survivorship and survival ratios count migrants; use measure='migrants'"
         )
 
 

@@ -41,7 +41,7 @@ def label_results(
         last = "+" if ages.stop is None else f"-{ages.stop * settings.n - 1}"
         attrs["segment"] = f"{ages.start * settings.n}{last}"
     if "net_migration" in inputs:
-        attrs["net_migration_at"] = settings.net_migration_at
+        attrs["net_migration_at"] = settings.net_migration.name
     if any(name in inputs for name in NET_FLOWS):
         attrs["external_migration"] = "net"
     if request.conditions:

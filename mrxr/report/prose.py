@@ -32,7 +32,12 @@ _OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "segment": ("Ages that drive migration", {}),
     "net_migration_at": (
         "Net migration is added",
-        {"end": "after each step", "both_ends": "half before each step and half after"},
+        {
+            "end": "after each step",
+            "both_ends": "half before each step and half after",
+            "even": "half before each step and half after, all counting among the mothers",
+            "middle": "in the middle of each step",
+        },
     ),
     "step": ("Years in a step", {}),
     "seed": ("Seed of the random numbers", {}),

@@ -30,6 +30,7 @@ from mrxr.schema.variables import (
     NET_FLOWS,
     OUTFLOWS,
     OUTSIDE,
+    SURVIVAL,
     is_counts,
     is_result,
 )
@@ -137,12 +138,12 @@ def _keep_known_variables(inputs: xr.Dataset) -> xr.Dataset:
 
 
 def _variable_problems(inputs: xr.Dataset) -> Iterator[str]:
-    needed = ["population", "fertility"] + ([] if "survivorship" in inputs else ["mortality"])
+    needed = ["population", "fertility"] + ([] if inputs.keys() & SURVIVAL else ["mortality"])
     if missing := [name for name in needed if name not in inputs]:
         yield f"the inputs lack the variable {listing(missing)}"
     rivals = [
         ("flows", "emigration_rate", "survivorship"),
-        ("mortality", "survivorship"),
+        ("mortality", *SURVIVAL),
         (*NET_FLOWS, *INFLOWS),
         (*NET_FLOWS, *OUTFLOWS),
     ]

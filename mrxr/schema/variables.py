@@ -60,6 +60,7 @@ _REGION = ("region",)
 INPUTS = {
     "population": Variable("population", PERSONS, STOCK, STOCK),
     "mortality": Variable("death rate", RATE, CELL),
+    "survival_ratio": Variable("survival ratio by age reached", "1", CELL),
     "fertility": Variable("fertility rate", RATE, ("period", "age", "region")),
     "sex_ratio_at_birth": Variable("boys born per girl", "1", ("period", "region")),
     "flows": Variable("migration in the reference period", PERSONS, _BY_COHORT, PAIR),
@@ -134,6 +135,10 @@ def is_factor(name: Hashable) -> bool:
 
 
 RESULTS |= {f"{name}_factor": factor_on(RESULTS[name]) for name in SCALED}
+
+#: The inputs that give survival through a step, in place of mortality. They know no events, so
+#: migration and changes of state are then shares of the survivors.
+SURVIVAL = ("survival_ratio", "survivorship")
 
 INFLOWS = ("immigration", "immigration_rate")
 OUTFLOWS = ("external_emigration", "external_emigration_rate")

@@ -132,8 +132,7 @@ class Simulation:
         return register.enrol(cell, start, born=start - known.pop("age"), **known)
 
     def _simulate_period(self, start: float, end: float) -> None:
-        early = self._settings.early_net_migration
-        self._add_net_migrants(early, start)
+        self._add_net_migrants(self._settings.net_migration.before, start)
         step, hazards = self._build_step()
         for people in (self.people, *(events.people for events in self._events)):
             people["cell"][:] = self._cells.older[people["cell"]]  # from now on by age reached
@@ -148,7 +147,7 @@ class Simulation:
         if self._target_rates and (unmet := self._target_rates[self._t][1]).any():
             by_cell = share_out(unmet, by_age_reached(step.population)[None])
             self._record.put_unmet(self._t, *round_at_random(by_cell, self._random, unmet.shape))
-        self._add_net_migrants(1 - early, end)
+        self._add_net_migrants(self._settings.net_migration.after, end)
         if "national_population" in self._inputs:
             self._adjust_to_national(self._inputs["national_population"][0], end)
 
@@ -156,16 +155,16 @@ class Simulation:
         self, lives: Lives, counts: Mapping[str, Array], start: float, end: float
     ) -> None:
         """Go through the period. Emigrants who are given as a number leave in mid-year."""
-        whole = {
-            name: round_at_random(by_cell, self._random, self._inputs[name].shape)
-            for name, by_cell in counts.items()
-        }
-        arrivals = self._bring_in("immigration", whole.get("immigration", ()), start, end)
+        (arriving, gains), (departing, losses) = (
+            self._draw_whole_migrants(counts, name, sign)
+            for name, sign in (("immigration", 1), ("external_emigration", -1))
+        )
+        arrivals = self._bring_in(arriving, gains, start, end)
         stops, leaving = [end], None
-        if "external_emigration" in whole:
+        if len(losses):
             years = self._settings.n
             stops = [*(start + 0.5 + np.arange(years)), end]
-            leaving = given_numbers.split_evenly(whole["external_emigration"], years, self._random)
+            leaving = given_numbers.split_evenly(losses, years, self._random)
         now, owed = start, np.zeros(())
         for number, stop in enumerate(stops):
             groups = []
@@ -177,11 +176,23 @@ class Simulation:
             if leaving is not None:  # those who are not there yet may be there at the next stop
                 owed = self._remove_emigrants(owed + (leaving[number] if stop < end else 0), stop)
         if owed.any():  # where chance emptied a cell, others of the same total go in its place
-            shape = self._inputs["external_emigration"].shape
+            shape = self._inputs[departing].shape
             schedule, present = self._inputs["migration_schedule"], self._cells.count(self.people)
             others = spread(sum_to(owed, shape), schedule, present)
             missing = self._remove_emigrants(round_at_random(others, self._random, shape), end)
             self._record.put_unmet(self._t, *missing)
+
+    def _draw_whole_migrants(
+        self, counts: Mapping[str, Array], name: str, sign: int
+    ) -> tuple[str, Array]:
+        """Return an input's name and its migrants by stream, or those of net migration."""
+        if "net_migration" in counts:
+            name, by_cell = "net_migration", np.maximum(sign * counts["net_migration"], 0)
+        elif name in counts:
+            by_cell = counts[name]
+        else:
+            return name, np.zeros(0)
+        return name, round_at_random(by_cell, self._random, self._inputs[name].shape)
 
     def _route_to_outside(self, name: str) -> Route | None:
         """Return the route to the birthplace "outside", unless an input names birthplaces."""
@@ -225,7 +236,7 @@ class Simulation:
         if not share or "net_migration" not in self._inputs:
             return
         net, schedule = share * self._inputs["net_migration"], self._inputs["migration_schedule"]
-        asked = net_migrants(net, schedule, self._cells.count(self.people), None)
+        asked = net_migrants(net, schedule, self._cells.count(self.people), self._plan, None)
         gains, losses = (
             round_at_random(side, self._random, net.shape)
             for side in (asked.immigrants, asked.emigrants)

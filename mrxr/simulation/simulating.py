@@ -19,6 +19,7 @@ from mrxr.projection.runs import make_runs
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import structure_of, with_structure
+from mrxr.schema.variables import SURVIVAL
 from mrxr.simulation import table
 from mrxr.simulation.frames import Frames, Risk
 from mrxr.simulation.lives import Risks
@@ -137,7 +138,7 @@ def simulate(
     if persons is not None:
         original = table.with_placeholder_population(original, persons)
     given, replicates = validate_inputs(original), options["replicates"]
-    _require_rates(given)
+    _require_events(given, options["net_migration_at"])
     inputs, people, doubts = _sort_labels(given), None, []
     if replicates is None and "draw" in original.indexes and not has_draws(inputs):
         replicates = original.indexes["draw"]  # draws that differ by chance alone
@@ -176,9 +177,14 @@ def _options_of_projection(options: Options) -> ProjectOptions:
     return with_defaults(ProjectOptions, shared, "simulate")
 
 
-def _require_rates(inputs: xr.Dataset) -> None:
-    if "survivorship" in inputs:
-        raise InputError("a simulation needs rates, and the inputs give survivorship")
+def _require_events(inputs: xr.Dataset, net_migration_at: str) -> None:
+    if given := inputs.keys() & SURVIVAL:
+        raise InputError(f"a simulation needs rates, and the inputs give {given.pop()}")
+    if net_migration_at == "even" and "net_migration" in inputs:
+        raise InputError(
+            "simulated women have no children before they arrive, as net_migration_at='even' "
+            "assumes; with 'middle' they arrive throughout the period"
+        )
     if "special_population" in inputs:
         raise InputError("simulated persons all age; take special_population out of the inputs")
 

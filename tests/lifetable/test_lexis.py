@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import mrxr
 from mrxr import indicators, lifetable
@@ -35,3 +36,36 @@ def test_closing_the_ages_lower_changes_nothing_below(sign):
 def test_those_who_enter_the_open_group_have_at_most_twice_the_events_of_the_cohort_before():
     found = lifetable.to_period_age(by_age(0, 2, 20, 500))
     assert_same(found, by_age(1, 1 + 10, 10 + 40 / 2, 500 - 40 / 2))
+
+
+def stationary_deaths(n):
+    """Deaths by cohort in a stationary population with steep risks at both ends, and by age."""
+    age = np.arange(0, 101, n)
+    mortality = xr.DataArray(0.002 + 0.00004 * np.exp(0.09 * age), {"age": age})
+    mortality[0] = 0.04 / n
+    table = lifetable.life_table(mortality, radix=1000 * n)
+    people = table.Lx / n
+    by_cohort = people.shift(age=1, fill_value=1000 * n) - people.where(age < 100, 0)
+    return by_cohort.rename("deaths").drop_attrs(), mortality, table.dx
+
+
+@pytest.mark.parametrize("n", [1, 5])
+def test_the_life_table_splits_the_deaths_of_its_own_population_exactly(n):
+    by_cohort, mortality, by_age_at_death = stationary_deaths(n)
+    assert_same(lifetable.to_period_age(by_cohort, mortality=mortality), by_age_at_death)
+
+
+def test_deaths_of_infants_are_not_given_to_age_one():
+    by_cohort, _, by_age_at_death = stationary_deaths(1)
+    assert_same(lifetable.to_period_age(by_cohort)[:2], by_age_at_death[:2], 0.01)
+
+
+def test_other_events_and_stated_halves_are_halved():
+    by_cohort, mortality, _ = stationary_deaths(1)
+    half = (by_cohort[1] + by_cohort[2]).item() / 2
+    assert lifetable.to_period_age(by_cohort.rename("emigrants"))[1] == pytest.approx(half)
+    assert lifetable.to_period_age(by_cohort, lower=0.5)[1] == pytest.approx(half)
+    with pytest.raises(mrxr.InputError, match="not both"):
+        lifetable.to_period_age(by_cohort, lower=0.5, mortality=mortality)
+    with pytest.raises(mrxr.InputError, match="mortality is by sex and the deaths are not"):
+        lifetable.to_period_age(by_cohort, mortality=mortality.expand_dims(sex=["male"]))

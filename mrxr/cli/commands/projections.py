@@ -56,7 +56,10 @@ def project_command(
     ] = None,
     net_migration_at: Annotated[
         str | None,
-        Option(metavar="WHEN", help="Add net_migration at the end (default) or at both_ends."),
+        Option(
+            metavar="WHEN",
+            help="When net_migration comes: end (default), both_ends, even or middle.",
+        ),
     ] = None,
     flows_by_age: Annotated[
         bool, Option("--flows-by-age", help="Add flows by age and sex.")

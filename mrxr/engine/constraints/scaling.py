@@ -24,6 +24,9 @@ def with_factors(
             scaled["mortality"] = given["mortality"] * factors["deaths"]
         else:
             scaled["mortality_factor"] = factors["deaths"]
+    elif "deaths" in factors and "survival_ratio" in given:
+        dying = (1 - given["survival_ratio"]) * factors["deaths"]
+        scaled["survival_ratio"] = np.maximum(1 - dying, 0)
     elif "deaths" in factors:
         alive = np.minimum(given["survivorship"].sum(-1), 1)
         spared = divide(np.maximum(1 - (1 - alive) * factors["deaths"], 0), alive)

@@ -25,7 +25,7 @@ class HeadStart(NamedTuple):
     system: SeriesSystem
     people: StepIterate
     #: Counts the migrants without written-out matrices, where that is possible.
-    count_migrants: Callable[[], Events] | None = None
+    count_migrants: Callable[[], Events | None] | None = None
 
 
 class Engine(ABC):
@@ -63,8 +63,8 @@ class FastEngine(Engine):
             exact, end = ExponentialSystem(step), people.survivors
             end = exact.solve_once(people.entering) if step.measure == "moves" else end
             return _count_events(step, exact, people, end)
-        if count_migrants:
-            return people.outcome(count_migrants(), lambda: (system.survivorship, system.layout))
+        if events := count_migrants and count_migrants():
+            return people.outcome(events, lambda: (system.survivorship, system.layout))
         return _count_events(step, system, people, people.survivors)
 
     def holds_all_matrices(self, method: Method) -> bool:

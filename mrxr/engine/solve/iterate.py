@@ -43,7 +43,7 @@ class StepIterate:
         step, before, infants = self._step, self.end, self.entering[:, :1].copy()
         if step.exchange and self.external:
             self.external = step.exchange.update(self.external, self.cohorts, survivors)
-        women = self._finish(survivors)[:1]
+        women = step.with_late_mothers(self._finish(survivors))[:1]
         self.births_by_age = births_by_age(step.plan.n, step.fertility, self._mothers, women)
         self.cohorts[:, :1] = step.birth_shares.first_cohort(self.births_by_age)
         if step.exchange and self.external:

@@ -21,7 +21,7 @@ class Step:
     population: Array
     sexes: Sequence[str]
     method: Method
-    #: As the method takes it; None if the inputs give survivorship, which `plan` then holds.
+    #: As the method takes it; None if the inputs give survival, which `plan` then holds.
     mortality: Array | None
     plan: AgePeriodPlan
     streams: Sequence[Exit]
@@ -38,6 +38,9 @@ class Step:
     #: schedule of target flows.
     mortality_factor: Array | None = None
     schedule_factor: Array | None = None
+    #: Returns the people at the end with the migrants who come after the step, if the women among
+    #: these count as its mothers.
+    with_late_mothers: Callable[[Array], Array] = lambda end: end
 
     @property
     def exits(self) -> list[Exit]:

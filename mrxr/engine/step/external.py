@@ -41,15 +41,39 @@ class ExternalMigrants:
 
 
 def spread(count: Array, schedule: Array, population: Array) -> Array:
-    """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54).
-
-    In an empty region the bare schedule decides.
-    """
+    """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54)."""
     if len(count) < len(schedule):
         schedule = schedule.sum(0, keepdims=True)
     # A count may be given for an age that the schedule excludes. States then share it by size.
     by_state = share_out(np.ones(_pooled_states(population)), population)
     return share_out(count, schedule * population, schedule, by_state)
+
+
+def _spread_arrivals(
+    count: Array, schedule: Array, population: Array, plan: AgePeriodPlan
+) -> tuple[Array, Array | float]:
+    """Return `spread` for counts that may be gains, and the newcomers who outnumber the residents.
+
+    A few residents are no guide to the ages of many arrivals, as in a new town. So the arrivals
+    beyond their number are spread by the people of the whole system, and beyond the number of
+    those by the stationary population.
+    """
+    gains = np.maximum(count, 0)
+    arriving, residents = gains.sum(0), sum_to(population, count.shape[1:])
+    if (arriving <= residents).all():
+        return spread(count, schedule, population), 0.0
+    beyond = gains * np.maximum(1 - divide(residents, arriving), 0)
+    # The system's people, over the regions and the states that the count tells apart.
+    others = (
+        n if size == 1 else 1
+        for n, size in zip(population.shape[2:-1], count.shape[3:-1], strict=True)
+    )
+    everybody = sum_to(population, (*population.shape[:2], *others, 1))
+    stationary = np.broadcast_to(plan.surviving.cumprod(1), population.shape)
+    lacking = np.full((1,) * population.ndim, max(arriving.sum() - everybody.sum(), 0))
+    wider = everybody + sum_to(share_out(lacking, stationary), everybody.shape)
+    newcomers = spread(beyond, schedule, np.broadcast_to(wider, population.shape))
+    return spread(count - beyond, schedule, population) + newcomers, newcomers.sum(0)
 
 
 def _pooled_states(cells: Array) -> Shape:
@@ -64,17 +88,29 @@ def _born_outside(immigrants: Array, given: Array, outside: Route | None) -> Arr
 
 
 def net_migrants(
-    net: Array, schedule: Array, people: Array, outside: Route | None
+    net: Array, schedule: Array, people: Array, plan: AgePeriodPlan, outside: Route | None
 ) -> ExternalMigrants:
     """Return model C's net migrants, as the gains and losses of cells."""
-    by_cell = spread(net, schedule, people)
+    by_cell, _ = _spread_arrivals(net, schedule, people, plan)
     return ExternalMigrants(
         _born_outside(np.maximum(by_cell, 0), net, outside), np.maximum(-by_cell, 0)
     )
 
 
+def early_migrants(wanted: Array, cohorts: Array) -> Array:
+    """Return the net migrants who move at a step's start, taking no more people than there are."""
+    early = np.maximum(wanted, -cohorts)
+    if cohorts.ndim == 3 or (early == wanted).all():
+        return early
+    # A state that fills only during the step has nobody to lose yet. The other states stand in
+    # for it until the end, so that states sum to the population without them.
+    pooled = _pooled_states(cohorts)
+    owed = np.minimum(sum_to(early - wanted, pooled), sum_to(cohorts + early, pooled))
+    return np.maximum(early - share_out(owed, cohorts + early), -cohorts)
+
+
 class Exchange:
-    """Models B, D and E, whose migrants are at risk for half the step.
+    """Models B, D and E, and net migration in the middle: migrants at risk for half the step.
 
     Half of them move at the start and half at the end. With cohort rates that is exactly
     F = (I + M/2)⁻¹ of Rees's eqs. 37-38, since F = (I + S)/2; it also holds for any other method.
@@ -93,9 +129,16 @@ class Exchange:
     ) -> None:
         self._plan, self._given, self._outside, shape = plan, given, outside, at_risk.shape
         by_cohort = np.stack([np.add(*plan.weigh(plan.pattern(s))).clip(0) for s in schedule])
-        self.counts = {
-            name: spread(given[name], by_cohort, at_risk) for name in COUNTS if name in given
-        }
+        self.counts, newcomers = {}, 0.0
+        for name in given.keys() & {"immigration", "net_migration"}:
+            self.counts[name], newcomers = _spread_arrivals(given[name], by_cohort, at_risk, plan)
+        if (name := "external_emigration") in given:
+            self.counts[name] = spread(given[name], by_cohort, at_risk + newcomers)
+        #: The survival of those who move at the step's end.
+        self.late_survival = plan.late_survival
+        if "net_migration" in given:  # INSEE's deaths of the newborn are those of the births alone
+            self.late_survival = self.late_survival * np.ones(shape)
+            self.late_survival[:, 0] = 1
         self._rates = {
             name: Weights(
                 *np.stack([plan.weigh(np.broadcast_to(r, shape)) for r in given[name]], 1)
@@ -109,16 +152,21 @@ class Exchange:
         for name in factors.keys() & self._rates.keys():
             self._rates[name] = Weights(*(part * factors[name] for part in self._rates[name]))
         self.nobody = ExternalMigrants(np.zeros((1, *shape)), np.zeros((1, *shape)))
-        # An outflow lowers the exposure that it is a rate of; allowing for that stops oscillation.
-        self._damping: Array | float = 1.0
+        #: The weights of leaving over all streams, if that is given as a rate.
+        self.outflow: Weights | None = None
         for name, sign in (("external_emigration_rate", 1), ("net_migration_rate", -1)):
             if name in self._rates:
-                self._damping = 1 + np.maximum(sign * self._rates[name].end, 0).sum(0)
+                is_loss = sign * np.add(*self._rates[name]) > 0
+                self.outflow = Weights(
+                    *((sign * part * is_loss).sum(0) for part in self._rates[name])
+                )
+        #: An outflow lowers the exposure that it is a rate of; allowing for that stops oscillation.
+        self.damping = 1 + np.maximum(self.outflow.end, 0) if self.outflow else 1.0
 
     @property
     def has_fixed_outflow(self) -> bool:
         """Whether emigrants are a number, which may be missed; a rate has no target."""
-        return "external_emigration" in self.counts
+        return bool(self.counts.keys() & {"external_emigration", "net_migration"})
 
     @property
     def departing(self) -> Array | float:
@@ -139,11 +187,11 @@ class Exchange:
             if name.startswith("external_emigration"):
                 emigrants = count
                 continue
-            if name == "net_migration_rate":
+            if name.startswith("net_migration"):
                 count, emigrants = np.maximum(count, 0), np.maximum(-count, 0)
             immigrants = _born_outside(count, self._given[name], self._outside)
         return ExternalMigrants(
-            immigrants, before.emigrants + (emigrants - before.emigrants) / self._damping
+            immigrants, before.emigrants + (emigrants - before.emigrants) / self.damping
         )
 
     def begin(self, external: ExternalMigrants, cohorts: Array) -> Array:
@@ -156,19 +204,11 @@ class Exchange:
 
     def missing(self, external: ExternalMigrants, cohorts: Array, survivors: Array) -> Array:
         """Return the emigrants who were not there to leave."""
-        return np.maximum(-self._wanted(external, cohorts, survivors), 0) / self._plan.late_survival
+        return np.maximum(-self._wanted(external, cohorts, survivors), 0) / self.late_survival
 
     def _early(self, external: ExternalMigrants, cohorts: Array) -> Array:
-        wanted = self._plan.early_external * external.net
-        early = np.maximum(wanted, -cohorts)
-        if cohorts.ndim == 3 or (early == wanted).all():
-            return early
-        # A state that fills only during the step has nobody to lose yet. The other states stand in
-        # for it until the end, so that states sum to the population without them.
-        pooled = _pooled_states(cohorts)
-        owed = np.minimum(sum_to(early - wanted, pooled), sum_to(cohorts + early, pooled))
-        return np.maximum(early - share_out(owed, cohorts + early), -cohorts)
+        return early_migrants(self._plan.early_external * external.net, cohorts)
 
     def _wanted(self, external: ExternalMigrants, cohorts: Array, survivors: Array) -> Array:
         late = external.net - self._early(external, cohorts)
-        return survivors + self._plan.late_survival * late
+        return survivors + self.late_survival * late

@@ -108,7 +108,7 @@ class MigrantsSearch(TargetSearch):
         is_placed = (misplaced <= allowed * emigrants + self._negligible_persons).all()
         return outcome if is_placed and self._is_within_tolerance(outcome, people) else None
 
-    def _follow_movers(self, first: FirstMoves) -> Events:
+    def _follow_movers(self, first: FirstMoves) -> Events | None:
         movers = RepeatMoves(first, self._step.tolerance, self._long_paths)
         self._long_paths = movers.long_paths
         return movers.events()

@@ -20,10 +20,15 @@ from mrxr.engine.step.contract import Events, Movement
 from mrxr.engine.targets.first_moves import FirstMoves
 from mrxr.engine.targets.rates import ProposedRates
 from mrxr.numerics.arrays import TINY, Array, diagonal, divide
+from mrxr.numerics.margins import fit_margins
 
 #: Beyond these numbers of terms a direct solve is the cheaper way to sum a cohort's series.
 MOST_VECTOR_TERMS = 60
 MOST_MATRIX_TERMS = 16
+MOST_SWEEPS = 60
+
+#: The flows add up to each origin's emigrants within this share of the tolerance.
+MARGINS_WITHIN = 1e-3
 
 #: Long paths only place migrants whose totals are exact, and the search allows an origin's
 #: corridors 100 tolerances in all. Of these, reusing old paths may take the first number, and
@@ -71,8 +76,8 @@ class RepeatMoves:
         is_linear = step.method != "exponential"
         return is_one_matrix and is_linear and not is_signed and regions > FEW_CELLS
 
-    def events(self) -> Events:
-        """Count the events."""
+    def events(self) -> Events | None:
+        """Count the events, unless the corridors cannot be fitted to the regions' totals."""
         first, C, paths = self._first, self._shares, self.long_paths
         arrived, alive = self._settling * self._arriving, self._movers * (self._surviving @ C.T)
         returned = self._back_in_two + self._movers * paths.returned
@@ -83,11 +88,13 @@ class RepeatMoves:
         indirect = np.maximum(first.per_share * shares, 0).reshape(C.shape)
         out = np.maximum(emigrants.sum(0) - first.direct_total.ravel(), 0)
         into = np.maximum(immigrants.sum(0) - direct.sum(0), 0)
-        rows = np.ones_like(out)
-        for _ in range(10):
-            columns = divide(into, rows @ indirect)
-            rows = divide(out, indirect @ columns)
-        flows = (direct + rows[:, None] * indirect * columns).reshape(first.direct.shape[1:])
+        allowed = (
+            MARGINS_WITHIN * self._tolerance * (first.direct_total.ravel() + out) + FEW_PERSONS
+        )
+        indirect, misses = fit_margins(indirect, out, into, allowed, MOST_SWEEPS)
+        if misses.any():
+            return None
+        flows = (direct + indirect).reshape(first.direct.shape[1:])
 
         cells, stayed = first.entering.shape, first.staying * first.entering
         moved = Movement(emigrants.reshape(cells), immigrants.reshape(cells), lambda: flows)

@@ -132,7 +132,7 @@ class TargetSearch(ABC):
     # Counting, and judging the errors
 
     def _count(
-        self, step: Step, people: StepIterate, quickly: Callable[[], Events] | None = None
+        self, step: Step, people: StepIterate, quickly: Callable[[], Events | None] | None = None
     ) -> Outcome:
         """Have the engine count the step at the present rates; `quickly` counts its migrants."""
         self._counts += 1
