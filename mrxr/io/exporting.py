@@ -19,7 +19,7 @@ from mrxr.schema.limits import require_memory
 from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import DIMENSIONS, INPUTS, REGISTER_COUNTS, RESULTS, is_counts, is_result
 from mrxr.schema.vocabulary import normalise
-from mrxr.tables.formats.spreadsheetml import SHEET_ROWS
+from mrxr.tables.formats.sheets import SHEET_ROWS
 from mrxr.tables.options import SETTINGS, as_toml
 from mrxr.tables.source import PathLike
 from mrxr.tables.vocabulary import totals

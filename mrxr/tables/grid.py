@@ -24,12 +24,14 @@ Codes = Array  # of integers
 CellRange = tuple[int, int, int, int]  # first row, first column, last row, last column, from 0
 
 #: What a spreadsheet would take for a formula. In a text file, an apostrophe goes before it.
-FORMULA = re.compile(r"'*[=+\-@]")
+FORMULA = re.compile(r"[\s']*[=+\-@]")
 
 _ALIKE = [("cp1252", "cp1250", "cp1254", "cp1257"), ("gbk", "gb18030", "cp949", "cp950", "cp932")]
 
 #: Stands for a value that a file says is missing.
 MISSING = ".."
+
+_MOST_PADDING = 2 * 10**7  # blanks added to short rows; half a matrix of 5,000 regions has fewer
 
 _NUMBERS = (int, float, Decimal)
 
@@ -91,6 +93,9 @@ def grid_of_rows(
             lines.append(line)
             fields.append(len(row))
     width = max(fields, default=0)
+    if len(fields) * width > len(flat) + _MOST_PADDING:
+        problem = f"{width:,} cells, far more than other lines have; delete the stray ones"
+        raise source.error(problem, lines[fields.index(width)])
     limits.require_memory(str(source), 16 * len(fields) * width, "its rows differ much in length")
     cells = [tidy_text(cell) if isinstance(cell, str) else cell for cell in seen]
     codes = np.zeros((len(fields), width), np.int32)

@@ -4,10 +4,9 @@ import json
 import re
 from typing import NotRequired, TypedDict, TypeGuard, cast
 
-from mrxr.errors import InputError
 from mrxr.tables.formats.long import Dimension, cube_size, grid_of_cube
 from mrxr.tables.formats.text import decode
-from mrxr.tables.formats.unpacking import choose_sheet
+from mrxr.tables.formats.unpacking import choose_sheet, refusing_damage
 from mrxr.tables.grid import MISSING, Cell, Grid, as_cell
 from mrxr.tables.source import Source
 
@@ -27,6 +26,7 @@ class _JsonCategory(TypedDict, total=False):
 class _JsonDimension(TypedDict):
     label: NotRequired[str]
     category: _JsonCategory
+    extension: NotRequired[dict[str, object]]
 
 
 class _JsonShape(TypedDict):
@@ -41,6 +41,7 @@ class _JsonDataset(_JsonShape):
     label: NotRequired[str]
     dimension: dict[str, _JsonDimension]
     value: list[object] | dict[str, object]
+    status: NotRequired[str | list[str] | dict[str, str]]
 
 
 _ROLES = {"time": "year", "geo": "region"}
@@ -54,17 +55,13 @@ def is_json(start: str) -> bool:
 def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
     """Read a dataset. Of several in one file, the option `sheet` chooses."""
     text, guess = decode(data, source)
-    try:
+    with refusing_damage(source, "not JSON-stat"):
         if not (datasets := _find_datasets(json.loads(text))):
             raise source.error("JSON, but not JSON-stat; ask for JSON-stat or CSV")
         dataset = datasets[choose_sheet(datasets, source, variable)]
         dims = _read_dimensions(dataset)
-        values = _cells_of_dataset(dataset["value"], cube_size(dims, source))
+        values = _cells_of_dataset(dataset, cube_size(dims, len(dataset["value"]), source))
         grid = grid_of_cube(dims, values, source, str(dataset.get("label") or ""))
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise source.error(f"damaged, or not JSON-stat ({error!r:.200})") from error
     grid.guessed_encoding = guess
     return grid
 
@@ -86,18 +83,19 @@ def _is_dataset(part: object) -> TypeGuard[_JsonDataset]:
 def _read_dimensions(dataset: _JsonDataset) -> list[Dimension]:
     # Version 1 keeps the shape among the dimensions.
     shape = dataset if "size" in dataset else cast(_JsonShape, dataset["dimension"])
-    roles = {
-        name: dim for role, dim in _ROLES.items() for name in _dimensions_with_role(role, shape)
-    }
+    stated = shape.get("role") or {}
+    roles = {name: dim for role, dim in _ROLES.items() for name in stated.get(role) or []}
     dims = []
     for name, size in zip(shape["id"], shape["size"], strict=True):
         about = dataset["dimension"][name]
         category = about["category"]
         labels, units = category.get("label") or {}, category.get("unit") or {}
         index = category.get("index") or list(labels)
-        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
-        if len(codes) != size:
+        if isinstance(index, dict):
+            index = list(dict(sorted((int(at), code) for code, at in index.items())).values())
+        if len(codes := [str(code) for code in index]) != int(size):
             raise ValueError(f"{name} has {len(codes)} categories, and the size {size}")
+        total = (about.get("extension") or {}).get("eliminationValueCode")  # PxWeb's
         dims.append(
             Dimension(
                 [name, str(about.get("label") or name)],
@@ -105,21 +103,19 @@ def _read_dimensions(dataset: _JsonDataset) -> list[Dimension]:
                 codes,
                 [_describe_unit(units.get(code) or {}) for code in codes],
                 roles.get(name),
+                codes.index(total) if total in codes else None,
             )
         )
     return dims
 
 
-def _dimensions_with_role(role: str, shape: _JsonShape) -> list[str]:
-    return (shape.get("role") or {}).get(role) or []
-
-
 def _describe_unit(unit: _JsonUnit) -> str:
-    multiple = {3: "thousands", 6: "millions"}.get(unit.get("multiplier", 0), "")
+    multiple = {3: "thousands", 6: "millions"}.get(int(unit.get("multiplier") or 0), "")
     return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
 
 
-def _cells_of_dataset(given: list[object] | dict[str, object], size: int) -> list[Cell]:
+def _cells_of_dataset(dataset: _JsonDataset, size: int) -> list[Cell]:
+    given, status = dataset["value"], dataset.get("status") or {}
     if isinstance(given, dict):  # by position, without the missing ones
         placed: list[object] = [None] * size
         for position, value in given.items():
@@ -127,4 +123,14 @@ def _cells_of_dataset(given: list[object] | dict[str, object], size: int) -> lis
                 raise ValueError(f"a value at position {position}, of {size}")
             placed[int(position)] = value
         given = placed
-    return [MISSING if value is None else as_cell(value) for value in given]
+
+    def is_nil(position: int) -> bool:
+        """Tell PxWeb's dash, which is zero, from other reasons for which there is no value."""
+        if isinstance(status, dict):
+            return status.get(str(position)) == "-"
+        return status in ("-", ["-"]) or (len(status) == size and status[position] == "-")
+
+    return [
+        as_cell(value) if value is not None else 0.0 if is_nil(position) else MISSING
+        for position, value in enumerate(given)
+    ]

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from mrxr.schema.limits import describe_oversized
 from mrxr.tables.formats.unpacking import require_size
 from mrxr.tables.grid import MISSING, Cell, Codes, Grid, tidy_text
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary import headings
+
+OBJECT_BYTES = 40  # what a cell counts for while it is an object of Python's
+_FEW_CELLS = 10**6  # these are laid out in about a second
 
 
 class CellPool:
@@ -33,9 +37,9 @@ class CellPool:
 
 @dataclass
 class Column:
-    """A heading, the distinct cells below it, and the position of each row's cell among them."""
+    """Its headings, the distinct cells below, and the position of each row's cell among them."""
 
-    heading: str
+    headings: Sequence[Cell]
     cells: Sequence[Cell]
     at: Codes
 
@@ -43,7 +47,7 @@ class Column:
     def of(cls, heading: str, cells: Sequence[Cell] | pd.Series) -> "Column":
         """Make a column of a cell for each row."""
         at, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
-        return cls(heading, distinct.tolist(), at)
+        return cls([heading], distinct.tolist(), at)
 
 
 @dataclass
@@ -55,7 +59,7 @@ class Dimension:
     codes: Sequence[str] = ()
     units: Sequence[str] = ()  # of each label, if the axis says what is measured
     role: str | None = None  # "year" or "region", if the file says
-    total: str | None = None  # the label that stands for all the others, if the file says
+    total: int | None = None  # the position of the label that the file declares the total
 
 
 def grid_of_columns(columns: Sequence[Column], source: Source, titles: Iterable[str] = ()) -> Grid:
@@ -64,32 +68,44 @@ def grid_of_columns(columns: Sequence[Column], source: Source, titles: Iterable[
     above = pool.codes(filter(None, titles))
     if not columns:
         raise source.error("the table is empty")
-    codes = np.zeros((len(above) + 1 + len(columns[0].at), len(columns)), np.int32)
+    body = len(above) + len(columns[0].headings)
+    codes = np.zeros((body + len(columns[0].at), len(columns)), np.int32)
     codes[: len(above), 0] = above
-    codes[len(above)] = pool.codes(column.heading for column in columns)
     for place, column in enumerate(columns):
-        codes[len(above) + 1 :, place] = pool.codes(column.cells)[column.at]
-    lines = np.flatnonzero(codes.any(axis=1))
+        codes[len(above) : body, place] = pool.codes(column.headings)
+        codes[body:, place] = pool.codes(column.cells)[column.at]
+    if not len(lines := np.flatnonzero(codes.any(axis=1))):
+        raise source.error("the table is empty")
     return Grid(pool.cells, codes[lines], lines + 1, np.full(len(lines), len(columns)))
 
 
-def cube_size(dims: Sequence[Dimension], source: Source) -> int:
-    """Count the cells of a cube, refusing one whose long table would be too large."""
+def cube_size(dims: Sequence[Dimension], given: int, source: Source) -> int:
+    """Count the cells of a cube of which a file has `given` some, refusing one that is too large.
+
+    Totals and the options may yet bring a dimension within its limit, which is worth finding out
+    unless a small file stands for very many cells.
+    """
     size = math.prod(len(dim.labels) for dim in dims)
     require_cells(size * (len(dims) + 1), source)
+    if size - given > _FEW_CELLS and not (source.options.select or source.options.drop):
+        for dim in dims:
+            heading = choose_heading(dim.names, source)
+            name = source.options.columns.get(heading) or headings.dimension_named(heading)
+            for problem in describe_oversized({name or dim.role: len(dim.labels)}):
+                raise source.error(f"{problem}, so select some of them, or split the table")
     return size
 
 
-def require_cells(cells: int, source: Source) -> None:
+def require_cells(cells: int, source: Source, bytes_each: int = 4) -> None:
     """Apply the limit on size to a format that can hold many cells in few bytes."""
-    require_size(4 * cells, source, f" once its {cells:,} cells are unpacked")
+    require_size(bytes_each * cells, source, f" once its {cells:,} cells are unpacked")
 
 
 def grid_of_cube(
     dims: Sequence[Dimension], values: Sequence[Cell], source: Source, title: str, unit: str = ""
 ) -> Grid:
     """Give each value a row. In `values`, the last dimension changes fastest."""
-    size = repeats = cube_size(dims, source)
+    size = repeats = cube_size(dims, len(values), source)
     if len(values) != size or not size:
         shape = " × ".join(f"{len(dim.labels)} {dim.names[0]}" for dim in dims)
         raise source.error(f"{len(values):,} values for {shape}, which make {size:,}")
@@ -100,17 +116,17 @@ def grid_of_cube(
         heading = choose_heading(dim.names, source)
         # Places at different levels may share a name, as Berlin's do.
         named = len(set(dim.labels)) == len(dim.labels) or not dim.codes
-        columns.append(Column(heading, dim.labels if named else dim.codes, at))
-        if dim.total in dim.labels:
-            totals[heading] = tidy_text(str(columns[-1].cells[dim.labels.index(dim.total)]))
+        columns.append(Column([heading], dim.labels if named else dim.codes, at))
+        if dim.total is not None:
+            totals[heading] = tidy_text(str(columns[-1].cells[dim.total]))
         if len({*dim.units}) > 1:
-            remarks, unit = [Column("unit", dim.units, at)], ""
+            remarks, unit = [Column(["unit"], dim.units, at)], ""
         elif any(dim.units):
             unit = dim.units[0]
         if dim.role and [other.role for other in dims].count(dim.role) == 1:
             roles[heading] = dim.role
     title = f"{title} ({unit})" if unit else title
-    assume_roles(roles, [column.heading for column in columns], source)
+    assume_roles(roles, [str(column.headings[0]) for column in columns], source)
     grid = grid_of_columns([*columns, *remarks, Column.of("value", values)], source, [title])
     return replace(grid, totals=totals)
 

@@ -4,7 +4,7 @@ import io
 import re
 from dataclasses import replace
 
-from mrxr.tables.formats import eurostat, jsonstat, parquet, pcaxis, sdmx, unpacking, workbook
+from mrxr.tables.formats import eurostat, jsonstat, parquet, pcaxis, r, sdmx, unpacking, workbook
 from mrxr.tables.formats.text import opening_text, read_text
 from mrxr.tables.grid import Grid
 from mrxr.tables.source import Source
@@ -13,11 +13,12 @@ from mrxr.tables.source import Source
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".px", ".json", ".jsonstat", ".parquet"),
     *workbook.WORKBOOK_SUFFIXES,
+    *r.R_SUFFIXES,
     *unpacking.PACKED_SUFFIXES,
 )
 
 #: The endings of files that may hold a table for each variable.
-SETS = (*workbook.WORKBOOK_SUFFIXES, ".zip")
+SETS = (*workbook.WORKBOOK_SUFFIXES, *r.R_SUFFIXES, ".zip")
 
 _UNREAD = {
     "netCDF or HDF5": rb"\x89HDF|CDF[\x01\x02\x05]",
@@ -39,12 +40,14 @@ def read_grid(source: Source, variable: str | None = None) -> Grid:
 
 
 def sheet_names(source: Source) -> list[str]:
-    """List the sheets of a workbook, or the files of an archive."""
+    """List the sheets of a workbook, the files of an archive, or the tables in R's data."""
     data = unpacking.read_file(source)
     members = unpacking.archive_members(io.BytesIO(data), source) or {}
     if len(members) > 1:
         return list(members)
     data, inner = unpacking.unpack(data, source)
+    if r.is_r_data(data):
+        return list(r.find_tables(data, inner))
     if not workbook.is_workbook(data):
         raise source.error("holds a single table at most, which mrxr.io.read_table reads")
     return workbook.list_sheets(data, inner)
@@ -63,6 +66,8 @@ def _read_by_format(data: bytes, source: Source, variable: str | None) -> Grid:
         return workbook.read_sheet(data, source, variable)
     if parquet.is_parquet(data):
         return parquet.read_parquet(data, source)
+    if r.is_r_data(data):
+        return r.read_r_data(data, source, variable)
     start = opening_text(data)
     if pcaxis.is_pcaxis(start):
         return pcaxis.read_pcaxis(data, source)

@@ -2,12 +2,10 @@
 
 import io
 
-import pandas as pd
-
-from mrxr.errors import InputError
-from mrxr.tables.formats.long import Column, grid_of_columns, require_cells
-from mrxr.tables.formats.unpacking import require_size
-from mrxr.tables.grid import MISSING, Grid, as_cell
+from mrxr.tables.formats.dataframe import read_frame
+from mrxr.tables.formats.long import require_cells
+from mrxr.tables.formats.unpacking import refusing_damage, require_size
+from mrxr.tables.grid import Grid
 from mrxr.tables.source import Source
 
 
@@ -22,7 +20,7 @@ def read_parquet(data: bytes, source: Source) -> Grid:
         import pyarrow.parquet as pq
     except ImportError:
         raise source.error("reading Parquet needs pyarrow: pip install 'mrxr[parquet]'") from None
-    try:
+    with refusing_damage(source, "not a flat Parquet table"):
         about = pq.read_metadata(io.BytesIO(data))
         require_cells(about.num_rows * about.num_columns, source)
         groups = map(about.row_group, range(about.num_row_groups))
@@ -31,19 +29,5 @@ def read_parquet(data: bytes, source: Source) -> Grid:
         table = pq.ParquetFile(
             io.BytesIO(data), read_dictionary=about.schema.names, page_checksum_verification=True
         ).read()
-        columns = [
-            _encode_column(name, values.to_pandas())
-            for name, values in zip(table.column_names, table.columns, strict=True)
-        ]
-    except InputError:
-        raise
-    except Exception as error:  # pyarrow's errors have no one base
-        raise source.error(f"damaged, or not a flat Parquet table ({error})") from error
-    return grid_of_columns(columns, source)
-
-
-def _encode_column(name: str, values: pd.Series) -> Column:
-    at, distinct = pd.factorize(values)
-    unnamed = name.startswith("__index_level_")  # as pandas calls an index without a name
-    cells = [*map(as_cell, distinct.tolist()), MISSING if distinct.dtype.kind == "f" else ""]
-    return Column("" if unnamed else name, cells, at % len(cells))  # a null is at -1
+        # pandas keeps an index such as the ages 0, 1, 2 only in the file's metadata.
+        return read_frame(table.to_pandas(), source, typed=True)

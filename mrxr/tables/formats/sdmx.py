@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mrxr.tables.formats.long import CellPool, assume_roles, choose_heading
-from mrxr.tables.grid import MISSING, Cell, Codes, Grid
+from mrxr.tables.grid import MISSING, Cell, Codes, Grid, cross_codes
 from mrxr.tables.options import IGNORE
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary import headings, labels
 
-_PACKAGING = re.compile(r"DATAFLOW|STRUCTURE(\[.\]|_ID|_NAME)?|ACTION|LAST UPDATE|(SERIES|OBS)_KEY")
+_PACKAGING = re.compile(
+    r"DATAFLOW|STRUCTURE(\[.\]|_ID|_NAME)?|ACTION|VALID_(FROM|TO)|LAST UPDATE|(SERIES|OBS)_KEY"
+)
 _BOTH = re.compile(r"([\w@$-]+): ?(.*)", re.DOTALL)  # a code and its name in one cell
 _TOP = 10  # the rows searched for the header
 # The standard's own codes, in words that any table may use.
@@ -35,13 +37,14 @@ def without_packaging(grid: Grid, source: Source) -> Grid:
 def _unpack_components(grid: Grid, names: list[str], ids: list[str], source: Source) -> Grid:
     if "ACTION" in ids and "D" in grid.texts(np.unique(grid.codes[:, ids.index("ACTION")])):
         raise source.error("a list of changes, in which ACTION D deletes; download the whole table")
-    pool, codes = CellPool(grid.cells), grid.codes.copy()
     components = [column for column, name in enumerate(ids) if not _PACKAGING.fullmatch(name)]
     value = ids.index("OBS_VALUE")
     # With labels=name, a column of names follows each component; that of the values is empty.
     paired = "STRUCTURE_NAME" in ids or (
-        value + 1 < len(ids) and " " in ids[value + 1] and not codes[1:, value + 1].any()
+        value + 1 < len(ids) and " " in ids[value + 1] and not grid.codes[1:, value + 1].any()
     )
+    grid = _hand_down_attributes(grid, ids, components[:: 1 + paired])
+    pool, codes = CellPool(grid.cells), grid.codes.copy()
     for column in components[:: 1 + paired]:
         beside = column + (paired and column + 1 < len(names))
         own = names[column].split(":")[0]
@@ -63,6 +66,37 @@ def _unpack_components(grid: Grid, names: list[str], ids: list[str], source: Sou
     names = grid.texts(codes[0])
     assume_roles({name: "region" for name in names if name.upper() == "REF_AREA"}, names, source)
     return grid
+
+
+def _hand_down_attributes(grid: Grid, ids: list[str], components: list[int]) -> Grid:
+    """Give observations the attributes, such as UNIT_MULT, that stand on rows of their own.
+
+    Such a row has no value, and holds for all the observations that agree with it in the dimensions
+    that it fills; the others are blank, or "~".
+    """
+    body, value = grid.codes[1:].copy(), ids.index("OBS_VALUE")
+    filled = np.array([cell not in ("", "~") for cell in grid.cells])[body]
+    if (observed := filled[:, value]).all() or not observed.any():
+        return grid
+    # A message does not say which columns are dimensions, but every observation fills those.
+    keys = np.array([c for c in components if c != value and filled[observed, c].all()], int)
+    is_dimension = np.array(
+        [c < value or bool(headings.dimension_named(ids[c])) for c in keys], bool
+    )
+    structure = body[:, ids.index("STRUCTURE_ID") if "STRUCTURE_ID" in ids else 0]
+    kept = np.ones(len(body), bool)
+    for given in np.unique(filled[~observed][:, keys], axis=0)[::-1]:  # the narrowest first
+        rows = ~observed & (filled[:, keys] == given).all(axis=1)
+        at = cross_codes(structure, *body[:, keys[given]].T)
+        if given[is_dimension].all():  # a missing observation, unless another row gives its value
+            rows &= np.isin(at, at[observed])
+        said = np.zeros((at.max() + 1, len(ids)), body.dtype)
+        row, column = np.nonzero(filled & rows[:, None])
+        said[at[row], column] = body[row, column]
+        body = np.where(observed[:, None] & (body == 0), said[at], body)
+        kept &= ~rows
+    kept, codes = np.append(True, kept), np.vstack([grid.codes[:1], body])
+    return replace(grid, codes=codes[kept], lines=grid.lines[kept], fields=grid.fields[kept])
 
 
 def _choose_codes_or_names(
@@ -95,9 +129,10 @@ def _read_observations(grid: Grid, ids: list[str], source: Source) -> tuple[Code
         if not re.fullmatch(r"-?\d\d?|", power := grid.text(code).split(":")[0]):
             raise source.error(f"UNIT_MULT is {power!r}, and should be a power of ten such as 3")
         factors[code] = 10.0 ** int(power or 0)
-    if others := sorted({*factors.values()} - {1}):
+    used = sorted({factors[code] for code in np.unique(powers[given != 0])}, reverse=True)
+    if others := {*used} - {1}:
         source.note(
-            f"multiplied values by {' or '.join(f'{f:,g}' for f in others)}, as UNIT_MULT says"
+            f"multiplied values by {' or '.join(f'{f:,.10g}' for f in used)}, as UNIT_MULT says"
         )
     at, pairs = pd.factorize(given.astype(np.int64) * len(grid.cells) + powers)
     numbers, powers = np.divmod(pairs, len(grid.cells))

@@ -82,10 +82,11 @@ def opening_text(data: bytes) -> str:
     return data[:4000].decode(_encoding_by_first_bytes(data) or "latin-1", errors="replace")
 
 
-def decode(data: bytes, source: Source, declared: str | None = None) -> tuple[str, str | None]:
-    """Decode a file that may declare its encoding; also return the encoding if it is a guess."""
+def decode(data: bytes, source: Source, declaration: bytes = b"") -> tuple[str, str | None]:
+    """Decode a file whose `declaration`, a pattern, may give its encoding; return any guess too."""
+    declared = declaration and re.search(declaration, data)
     # An editor may have saved it as UTF-8 and left the declaration.
-    for encoding in ("utf-8", declared or "utf-8"):
+    for encoding in ("utf-8", declared[1].decode() if declared else "utf-8"):
         if not (_encoding_by_first_bytes(data) or source.options.encoding):
             with suppress(UnicodeError, LookupError):
                 return data.decode(encoding), None

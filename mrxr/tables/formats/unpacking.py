@@ -5,14 +5,13 @@ import gzip
 import io
 import lzma
 import re
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO
+from zipfile import ZipFile
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import limits
@@ -39,14 +38,14 @@ _COMPANION = re.compile(r"(?i)meta_?data|readme|notes|licen[cs]e|_label\.|\.(pdf
 
 def read_file(source: Source) -> bytes:
     """Read a file as it is stored."""
-    with _reading(source):
+    with refusing_damage(source):
         require_size(source.path.stat().st_size, source)
         return source.path.read_bytes()
 
 
 def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[bytes, Source]:
     """Return the table inside any packing, and its source with the sheet that is yet to find."""
-    with _reading(source):
+    with refusing_damage(source):
         for _ in range(_MOST_LAYERS + 1):
             stream, source = _open_layer(io.BytesIO(data), source, variable)
             if stream is None:
@@ -64,7 +63,7 @@ def unpack(data: bytes, source: Source, variable: str | None = None) -> tuple[by
 @contextmanager
 def open_stream(source: Source) -> Iterator[Stream]:
     """Open a file that may be packed, for a reader that keeps only a part of it."""
-    with _reading(source), source.path.open("rb") as file:
+    with refusing_damage(source), source.path.open("rb") as file:
         yield _open_layer(file, source, None)[0] or file
 
 
@@ -83,8 +82,8 @@ def require_size(size: int, source: Source, when: str = "") -> None:
 def archive_members(file: IO[bytes], source: Source) -> dict[str, str] | None:
     """List the files of a zip archive by their short names; None if it is not an archive."""
     if _read_first_bytes(file).startswith(ZIP):
-        with _reading(source):
-            names = zipfile.ZipFile(file).namelist()
+        with refusing_damage(source):
+            names = ZipFile(file).namelist()
         if not {"[Content_Types].xml", "content.xml"} & {*names}:  # these mark workbooks
             names = [name for name in names if not _HIDDEN.search(name)]
             shared = Counter(map(_short_name, names))
@@ -113,12 +112,12 @@ def _open_layer(
     title, _, sheet = wanted.partition("::")
     title = next((t for t, name in members.items() if f"/{name}".endswith(f"/{title}")), title)
     if len(tables) == 1 and title not in members:
-        return zipfile.ZipFile(file).open(members[tables[0]]), source  # any sheet is inside it
+        return ZipFile(file).open(members[tables[0]]), source  # any sheet is inside it
     source.options = replace(source.options, sheet=title or None)
     title = choose_sheet(members, source, variable, tables.__contains__)
     inner = _Member(source.path, replace(source.options, sheet=sheet or None), source.section)
     inner.title, inner.archive, inner.notes = title, source, source.notes
-    return zipfile.ZipFile(file).open(members[title]), inner
+    return ZipFile(file).open(members[title]), inner
 
 
 class _Member(Source):
@@ -144,23 +143,16 @@ def _read_first_bytes(file: IO[bytes]) -> bytes:
 
 
 @contextmanager
-def _reading(source: Source) -> Iterator[None]:
+def refusing_damage(source: Source, expected: str = "cannot be unpacked") -> Iterator[None]:
+    """Name the file when a library fails on it, whatever its readers happen to raise."""
     try:
         yield
     except InputError:
         raise
-    # zipfile raises RuntimeError for a password, and for a method that it does not know.
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-    ) as error:
+    except Exception as error:
         if reason := getattr(error, "strerror", None):
             raise source.error(f"cannot be read ({reason})") from error
-        raise source.error(f"damaged, or cannot be unpacked ({error})") from error
+        raise source.error(f"damaged, or {expected} ({error!r:.200})") from error
 
 
 def choose_sheet(

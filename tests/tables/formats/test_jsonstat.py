@@ -23,6 +23,7 @@ EXPECTED |= {(2020, "male", "Ås"): 3, (2020, "male", "Bo"): 5}
         DATASET,
         DATASET | {"value": {"3": 5, "0": 1, "2": 3, "1": 2.125}},
         {"dataset": {"dimension": DIMENSIONS | SHAPE, "value": VALUES}},
+        DATASET | {"size": ["2", "2", "1"]},
         {"class": "collection", "link": {"item": [DATASET]}},
     ],
 )
@@ -34,6 +35,30 @@ def test_every_version_and_form(cells, document):
 def test_values_left_out_are_missing_and_not_zero(cells, absent):
     found = cells(json.dumps(DATASET | {"value": {"0": 1, "1": absent, "3": 5}}), note="no value")
     np.testing.assert_equal(list(found.values()), [1, np.nan, np.nan, 5])
+
+
+@pytest.mark.parametrize(
+    ("status", "expected"),
+    [({"1": "-", "2": ".."}, np.nan), (["", "-", "..", "-"], np.nan), ("-", 0), (["-"], 0)],
+)
+def test_a_null_whose_status_is_a_dash_is_nil(noted, write, status, expected):
+    found, _ = noted(write(json.dumps(DATASET | {"value": [1, None, None, 5], "status": status})))
+    np.testing.assert_equal(found.values.ravel(), [1, 0, expected, 5])
+
+
+def test_positions_given_as_texts_are_in_the_order_of_numbers(cells):
+    ages = {"age": {"category": {"index": {str(age): str(age) for age in range(12)}}}}
+    cube = {"id": ["age"], "size": [12], "dimension": ages, "value": [7] * 11 + [9]}
+    assert cells(json.dumps(cube))[11] == 9
+
+
+def test_the_total_that_pxweb_declares(noted, write):
+    places = {
+        "category": {"index": ["Realm", "Ash"]},
+        "extension": {"eliminationValueCode": "Realm"},
+    }
+    cube = {"id": ["region"], "size": [2], "dimension": {"region": places}, "value": [90, 7]}
+    assert noted(write(json.dumps(cube)), "population")[0].to_series().to_dict() == {"Ash": 7}
 
 
 def test_places_that_share_a_name_go_by_their_codes(cells):

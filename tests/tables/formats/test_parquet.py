@@ -22,6 +22,13 @@ def test_values_and_labels_are_exact(cells, frame):
     assert cells(frame.to_parquet()) == EXPECTED
 
 
+def test_an_index_of_single_ages_and_headings_in_tiers(cells):
+    top = pd.MultiIndex.from_product([["male", "female"], ["2020", "2021"]])
+    frame = pd.DataFrame([[1, 2, 3, 4], [5, 6, 7, 8]], pd.RangeIndex(2, name="age"), top)
+    found = cells(frame.to_parquet())
+    assert len(found) == 8 and found[2021, "male", 0] == 2 and found[2020, "female", 1] == 7
+
+
 def test_a_null_is_a_missing_value(cells):
     data = FRAME.assign(value=[1, None]).to_parquet()
     assert pd.isna(cells(data, note="no value")[0, "NA"])

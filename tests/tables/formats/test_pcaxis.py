@@ -68,7 +68,7 @@ def test_a_unit_of_thousands_is_not_passed_over(cells):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (",50;", "", "5 values for 2 region × 3 age, which make 6"),
+        (",50;", ";", "5 values for 2 region × 3 age, which make 6"),
         ('VALUES("age")', 'VALUES("ages")', "no VALUES for 'age'"),
         ("DATA=\n", "", "has no DATA"),
         ("40", "forty", "'forty'"),
@@ -77,6 +77,45 @@ def test_a_unit_of_thousands_is_not_passed_over(cells):
 def test_damage_is_named(cells, old, new, cause):
     with pytest.raises(InputError, match=cause):
         cells(PX.replace(old, new))
+
+
+@pytest.mark.parametrize("lost", ["0;\n", ";\n"])
+def test_a_file_that_may_be_cut_in_its_last_number_is_refused(cells, lost):
+    with pytest.raises(InputError, match="cut short"):
+        cells(PX.removesuffix(lost))
+
+
+def test_a_blank_shows_the_last_number_whole_but_not_that_no_keyed_row_is_lost(cells):
+    assert cells(PX.replace("50;", "50")) == EXPECTED
+    with pytest.raises(InputError, match="cut short"):
+        cells(PX[: PX.index("DATA=\n")] + 'KEYS("region")=CODES;\nDATA=\n"01",1 2 3\n')
+
+
+@pytest.mark.parametrize(
+    "years",
+    ['TLIST(A1, "2020"-"2022")', 'TLIST(A1,"2020-2022")', 'TLIST(A1),"2020","2021","2022"'],
+)
+@pytest.mark.parametrize("first", ['NOTE[en]("t")="x";', 'COPYRIGHT=NO;\nLAST.UPDATED="2023";'])
+def test_the_forms_of_timeval_and_any_keyword_first(cells, first, years):
+    text = f'{first} HEADING="t"; TIMEVAL("t")={years}; DATA=5 6 7;'
+    assert cells(text) == {2020: 5, 2021: 6, 2022: 7}
+
+
+def test_what_only_the_files_own_language_says_holds_in_english_too(noted, write):
+    text = """STUB="alue"; STUB[en]="region"; UNITS="thousands"; KEYS("alue")=VALUES;
+    VALUES("alue")="Maa","Saarni","Jalava"; VALUES[en]("region")="Realm","Ash","Elm";
+    ELIMINATION("alue")="Maa"; DATA="Jalava",2 "Maa",9 "Saarni",1;"""
+    people, said = noted(write(text), "population")
+    assert people.to_series().to_dict() == {"Ash": 1, "Elm": 2} and "thousands" in said
+
+
+def test_too_many_labels_are_refused_before_the_cells_are_laid_out(cells, monkeypatch):
+    monkeypatch.delattr("mrxr.tables.formats.pcaxis._read_keyed_rows")
+    places = ",".join(f'"R{n}"' for n in range(5001))
+    text = f"""STUB="from"; HEADING="to"; VALUES("from")={places}; VALUES("to")={places};
+    KEYS("from")=VALUES; DATA=;"""
+    with pytest.raises(InputError, match="origin has 5,001 labels; the limit is 5,000"):
+        cells(text)
 
 
 def test_a_small_file_cannot_declare_a_vast_cube(cells):

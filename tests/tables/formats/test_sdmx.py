@@ -43,3 +43,30 @@ def test_an_empty_observation_is_missing(cells):
 def test_a_list_of_deletions_is_not_data(cells):
     with pytest.raises(InputError, match="ACTION D"):
         cells(NAMES.replace(",I,", ",D,", 1))
+
+
+def message(*rows):
+    top = (
+        "STRUCTURE,STRUCTURE_ID,ACTION,VALID_FROM,VALID_TO,REF_AREA,SEX,OBS_VALUE,UNIT_MULT,NOTE\n"
+    )
+    return top + "".join(f"dataflow,X:POP(1.0),M,,,{row}\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        ([",,,3,"], [1000, 3000, 2000, 4000]),
+        (["AA,~,,3,", "BB,~,,2,", "~,~,,,a remark"], [1000, 300, 2000, 400]),
+        ([",F,,3,", ",M,,0,", "CC,,,6,"], [1000, 3000, 2, 4]),
+        (["BB,M,,3,"], [1, 3, 2, 4000]),
+    ],
+)
+def test_attributes_on_rows_of_their_own_reach_the_observations(cells, attributes, expected):
+    observed = ["AA,F,1,,", "BB,F,3,,", "AA,M,2,,", "BB,M,4,,"]
+    for rows in (observed + attributes, attributes + observed):
+        assert list(cells(message(*rows), note="multiplied").values()) == expected
+
+
+def test_a_missing_observation_is_no_row_of_attributes(cells):
+    found = cells(message("AA,F,1,0,sure", "BB,F,,,"), note="no value")
+    np.testing.assert_equal(found, {("female", "AA"): 1, ("female", "BB"): np.nan})

@@ -121,3 +121,10 @@ def test_a_plain_table_wins_over_a_copy_in_another_format(exported):
     (folder / "flows_meta.json").write_text("{}")
     with pytest.warns(ModelWarning, match="'flows.csv.gz' is passed over for 'flows.csv'"):
         assert mrxr.load(folder).equals(expected)
+
+
+def test_a_damaged_name_in_an_archive(cells):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("väestö.csv", "region,value\nAsh,310\n")
+    with pytest.raises(InputError, match="damaged"):
+        cells(packed.getvalue().replace("ä".encode(), b"\xe4a"))
