@@ -10,7 +10,7 @@ from mrxr.errors import InputError, ModelWarning, listing, raise_problems
 from mrxr.indicators import person_years
 from mrxr.indicators.results import starts_and_ends
 from mrxr.lifetable.step import cohorts, mothers
-from mrxr.methods import Method, method_named
+from mrxr.methods import DEFAULT_METHOD, Method, method_named
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
 from mrxr.projection.preparing import flows_by_state
@@ -42,7 +42,7 @@ def aggregate(
     by: GroupsOfRegions,
     *,
     exposure: xr.DataArray | None = None,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
 ) -> xr.Dataset:
     """Join the regions of inputs or of a result into groups.
 

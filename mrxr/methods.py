@@ -62,6 +62,19 @@ METHODS = {
 LIFE_TABLE_METHODS = tuple(name for name, method in METHODS.items() if not method.moves_by_cohort)
 
 
+class _NotGiven(str):
+    """A name that stands in a signature, and that the caller did not write."""
+
+
+#: The default of `method=`, which gives way to the method that the inputs say they were made for.
+DEFAULT_METHOD: str = _NotGiven("mdt")
+
+
+def is_given(name: str) -> bool:
+    """Tell a method that the caller named, even "mdt", from `DEFAULT_METHOD`."""
+    return not isinstance(name, _NotGiven)
+
+
 def method_named(name: str, among: Collection[str] = METHODS) -> Method:
     """Return the method that a user names, refusing any that is not `among` those allowed."""
     require_choice("method", name, among)

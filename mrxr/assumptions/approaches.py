@@ -12,10 +12,11 @@ from mrxr.assumptions.changing import replace_variables
 from mrxr.assumptions.moves import warn_of_repeated_flows
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.keywords import spelt_out, with_defaults
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.projection import project
 from mrxr.projection.options import ConstrainedOptions, Scenarios
 from mrxr.schema.counts import warn_of_repeated_totals
-from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import plain_labels, ratio, require_dims
 from mrxr.schema.states import names_in, structure_of, with_structure
 from mrxr.schema.values import align_and_validate, raise_unless
@@ -29,7 +30,7 @@ def rest_of_world(
     keep: Collection[str],
     *,
     name: str = "rest of the world",
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
 ) -> xr.Dataset:
     """Keep some regions and join the others into one.
 
@@ -164,7 +165,8 @@ def bottom_up(
     (False, True)
     """
     options = with_defaults(ConstrainedOptions, options, "bottom_up")
-    inputs = validate_inputs(with_structure(inputs, options["states"], options["streams"]))
+    inputs = with_structure(inputs, options["states"], options["streams"])
+    inputs, _ = inputs_with_method(inputs, options["method"])
     if other := [name for name in (*EXTERNAL, "survivorship", *ADJUSTING) if name in inputs]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
     warn_of_repeated_flows(inputs)

@@ -10,10 +10,11 @@ from mrxr.assumptions.changing import (
     replace_variables,
     variable_of,
 )
-from mrxr.lifetable.expectancy import EXPECTANCY_METHODS, scale_to_expectancy
+from mrxr.lifetable.expectancy import scale_to_expectancy
+from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
 from mrxr.lifetable.spells import cohort_span
-from mrxr.methods import method_named
-from mrxr.schema.inputs import validate_inputs
+from mrxr.methods import DEFAULT_METHOD
+from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
     age_width,
 )
@@ -76,7 +77,7 @@ def births_per_woman(inputs: xr.Dataset) -> xr.DataArray:
 
 
 def with_life_expectancy(
-    inputs: xr.Dataset, years: Level, *, only: Only = None, method: str = "mdt"
+    inputs: xr.Dataset, years: Level, *, only: Only = None, method: str = DEFAULT_METHOD
 ) -> xr.Dataset:
     """Scale the death rates of all ages alike to a life expectancy at birth.
 
@@ -91,8 +92,8 @@ def with_life_expectancy(
         By period, sex, state, region or an extra dimension. A state's is that of people who stay
         in it for life.
     method : {"mdt", "linear", "exponential", "probability"}
-        The life table that measures it. Inputs that hold probabilities need "probability", which
-        scales their hazards, -log(1 - q).
+        The life table that measures it. By default, that of the inputs' attribute `method`.
+        "probability" scales the hazards, -log(1 - q).
 
     Returns
     -------
@@ -110,8 +111,7 @@ def with_life_expectancy(
     >>> mrxr.indicators.life_expectancy(inputs.mortality).mean().round(4).item()
     80.0
     """
-    life_table = method_named(method, EXPECTANCY_METHODS)
-    inputs = validate_inputs(inputs)
+    inputs, life_table = inputs_with_method(inputs, method, EXPECTANCY_METHODS)
     mortality = variable_of(inputs, "mortality").broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
     scaled = scale_to_expectancy(mortality, target.where(chosen), life_table)
@@ -119,7 +119,7 @@ def with_life_expectancy(
 
 
 def with_added_mortality(
-    inputs: xr.Dataset, rate: Level, *, only: Only = None, method: str = "mdt"
+    inputs: xr.Dataset, rate: Level, *, only: Only = None, method: str = DEFAULT_METHOD
 ) -> xr.Dataset:
     """Add the deaths from a further cause.
 
@@ -154,8 +154,7 @@ def with_added_mortality(
     >>> (added - world.mortality).sel(region="Europe").mean().round(9).item()
     0.001
     """
-    rule = method_named(method)
-    inputs = validate_inputs(inputs)
+    inputs, rule = inputs_with_method(inputs, method)
     added, chosen = level_on("rate", rate, inputs, only, INPUTS["mortality"].dims)
     mortality, added = variable_of(inputs, "mortality"), added.where(chosen, 0)
     if rule.takes_probabilities:

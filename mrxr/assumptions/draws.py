@@ -13,10 +13,12 @@ from mrxr.assumptions.births_and_deaths import with_life_expectancy
 from mrxr.assumptions.changing import level_on, replace_variables, variable_of
 from mrxr.assumptions.moves import with_flow_factor
 from mrxr.errors import InputError
+from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.numerics.seeding import Purpose, random_for
 from mrxr.schema.draws import draw_numbers, label_ranks, map_draws
-from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
@@ -33,7 +35,7 @@ def with_draws(
     persistence: float = 0.97,
     common: float = 0.0,
     chunk: int | None = 10,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
 ) -> xr.Dataset:
     """Add the dimension `draw`, with random trajectories whose medians are the inputs.
 
@@ -63,7 +65,7 @@ def with_draws(
     chunk : int or None
         Draws in each dask chunk. None computes them at once.
     method : {"mdt", "linear", "exponential", "probability"}
-        The life table that measures life expectancy; "probability" for inputs that hold those.
+        The life table that measures life expectancy; by default, that of the inputs' own method.
 
     Returns
     -------
@@ -82,7 +84,7 @@ def with_draws(
     >>> mrxr.project(futures).population.chunksizes["draw"][0]
     10
     """
-    inputs = validate_inputs(inputs)
+    inputs, life_table = inputs_with_method(inputs, method, EXPECTANCY_METHODS)
     if "draw" in inputs.dims:
         raise InputError("the inputs already have draws")
     number = draw_numbers(draws, seed, chunk)
@@ -101,10 +103,11 @@ def with_draws(
     drawn = inputs
     if life_expectancy is not None:
         median = indicators.life_expectancy(
-            variable_of(inputs, "mortality").broadcast_like(inputs["population"]), method=method
+            variable_of(inputs, "mortality").broadcast_like(inputs["population"]),
+            method=life_table.name,
         )
         years = deviation(Purpose.LIFE_EXPECTANCY, "life_expectancy", life_expectancy, "sex")
-        drawn = with_life_expectancy(drawn, median + years, method=method)
+        drawn = with_life_expectancy(drawn, median + years, method=life_table.name)
     if flows is not None:
         kinds = [*filter(None, [structure_of(inputs).stream])]
         push, pull = (

@@ -21,14 +21,14 @@ from mrxr.keywords import spelt_out, with_defaults
 from mrxr.lifetable.lexis import to_period_age
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.step import cohorts
-from mrxr.methods import Method, method_named
+from mrxr.methods import DEFAULT_METHOD, Method
 from mrxr.migration import (
     gross_migraproduction,
 )
 from mrxr.projection import project
 from mrxr.projection.options import ProjectOptions, Scenarios
 from mrxr.projection.preparing import pooled_dims, schedule_of_flows
-from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
     age_width,
     at_origin,
@@ -92,7 +92,7 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
 
 
 def with_gmr(
-    inputs: xr.Dataset, gmr: Level, *, only: Only = None, method: str = "mdt"
+    inputs: xr.Dataset, gmr: Level, *, only: Only = None, method: str = DEFAULT_METHOD
 ) -> xr.Dataset:
     """Scale emigration to a gross migraproduction rate.
 
@@ -128,8 +128,7 @@ def with_gmr(
     >>> mrxr.migration.gross_migraproduction(rates).mean().round(9).item()
     0.3
     """
-    meant_for = method_named(method)
-    inputs = validate_inputs(inputs)
+    inputs, meant_for = inputs_with_method(inputs, method)
     if only and "flows" in inputs:  # the other regions' rates will follow from their flows
         warn_of_repeated_flows(inputs)
     inputs = _as_rates(inputs, meant_for)
@@ -195,9 +194,8 @@ def with_emigrants(
     array([[5000., 5000.]])
     """
     options = with_defaults(ProjectOptions, options, "with_emigrants")
-    inputs = validate_inputs(
-        with_structure(inputs, options["states"], options["streams"])
-    ).compute()
+    inputs = with_structure(inputs, options["states"], options["streams"])
+    inputs = inputs_with_method(inputs, options["method"])[0].compute()
     dims = ("period", *_stream_dims(inputs), "region")
     target, chosen = level_on("level", level, inputs, only, dims)
     # A factor that tells states apart gives each its own flows, which the constraint can scale.

@@ -5,12 +5,13 @@ import xarray as xr
 from mrxr.assumptions.changing import replace_variables
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.step import cohorts
-from mrxr.methods import method_named
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.migration.balancing import TRACE, pool_flows, proportional_fit
 from mrxr.migration.rates import per_exposure
 from mrxr.projection.preparing import flows_by_state
+from mrxr.schema import facts
 from mrxr.schema.counts import require_parts
-from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
     aligned,
     at_origin,
@@ -20,7 +21,6 @@ from mrxr.schema.labels import (
     total_in,
     total_out,
 )
-from mrxr.schema.plausibility import is_named_like_runs
 from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.values import align_and_validate, warn_where
 from mrxr.schema.variables import PAIR
@@ -35,7 +35,7 @@ def migrant_pool(
     departures: xr.DataArray | None = None,
     arrivals: xr.DataArray | None = None,
     exposure: xr.DataArray | None = None,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
 ) -> xr.Dataset:
     """Send all emigrants through one pool, so that destinations do not depend on the origin.
 
@@ -85,8 +85,7 @@ def migrant_pool(
     >>> float(migrant_pool(apart, departures=movers, arrivals=movers).flows.max().round())
     120.0
     """
-    is_by_cohort = method_named(method).moves_by_cohort
-    inputs = validate_inputs(inputs)
+    inputs, meant_for = inputs_with_method(inputs, method)
     if departures is not None and arrivals is not None:
         return _with_counts(inputs, departures, arrivals, exposure)
     if any(count is not None for count in (departures, arrivals, exposure)):
@@ -104,7 +103,7 @@ def migrant_pool(
             "departures and arrivals"
         )
     people = inputs["population"]
-    if is_by_cohort:  # the youngest stand in for the births
+    if meant_for.moves_by_cohort:  # the youngest stand in for the births
         people = cohorts(people, people.isel(age=0, drop=True))
     at_risk = at_origin(people) + TRACE
     rate = _through_pool(inputs["emigration_rate"] * at_risk) / at_risk
@@ -125,7 +124,9 @@ def _with_counts(
         _, out, into = aligned(inputs=inputs["period"], departures=out, arrivals=into)
     streams = names_in(inputs.attrs.get("streams"), out.dims)
     known = (*inputs.dims, *streams)
-    if stray := [dim for dim in out.dims if dim not in known and not is_named_like_runs(dim)]:
+    if stray := [
+        dim for dim in out.dims if dim not in known and not facts.are_alternatives(out, dim)
+    ]:
         raise InputError(
             f"the inputs have no dimension {listing(stray)}; sum the counts over it, or name it in "
             "the inputs' attribute 'streams'"

@@ -8,19 +8,20 @@ from typing import Any
 import xarray as xr
 
 from mrxr.cli.display import describe_size, show_findings, show_notes
-from mrxr.cli.files import is_scenario_file, names_tables, open_with_roles
-from mrxr.datasets.named import open_named
+from mrxr.cli.files import is_scenario_file, open_with_roles
+from mrxr.datasets.named import names_tables, open_named
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.estimate import from_counts
 from mrxr.indicators import gross_migration
 from mrxr.io.batch_parts import join_scenarios
 from mrxr.io.table_sets.counts import CountTables, holds_counts
 from mrxr.io.table_sets.folder import ROLES, read_folder
-from mrxr.methods import Method, method_named
+from mrxr.methods import DEFAULT_METHOD, Method
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare
 from mrxr.scenarios.files import ScenarioFile, make_jobs
+from mrxr.schema import facts
 from mrxr.schema.inputs import input_problems, validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
@@ -68,13 +69,14 @@ def _examine_inputs(
     file = ScenarioFile(source) if is_scenario_file(source) else None
     if file:
         file.options = options = file.options | dict(options)
-    method = method_named(options.get("method", "mdt"))
+    given = options.get("method", DEFAULT_METHOD)
     path, roles = Path(source).expanduser(), {role: options[role] for role in ROLES & {*options}}
     if names_tables(source):
         inputs, found = read_folder(path, **roles)
     else:
         inputs, found = file.inputs() if file else open_with_roles(source, options), []
     inputs = inputs if found else with_structure(inputs, **roles)
+    method = facts.method_of(inputs, given)
     # What a table that could not be read would have held is not also reported as missing.
     absent = ("the inputs lack", "no variable has periods")
     rest = [p for p in input_problems(inputs) if not (found and p.startswith(absent))]

@@ -7,17 +7,18 @@ from typing import Any
 
 import xarray as xr
 
-from mrxr.datasets.named import DATASETS, open_named
+from mrxr.datasets.named import DATASETS, names_tables, open_named
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io import export, save
 from mrxr.io.atomic import require_writable
 from mrxr.io.batch_parts import PATTERN
-from mrxr.io.loading import holds_tables
 from mrxr.io.netcdf.write import require_netcdf_name
 from mrxr.io.suffixes import import_extra, promised_format
 from mrxr.io.table_sets.counts import read_counts
 from mrxr.io.zarr_stores import require_zarr_output
-from mrxr.schema.inputs import validate_inputs
+from mrxr.methods import DEFAULT_METHOD
+from mrxr.schema import facts
+from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.limits import require_memory
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.variables import is_result
@@ -87,8 +88,9 @@ def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     """Open a result, or inputs that can be projected with these options."""
     dataset = open_with_roles(source, options)
     if not is_result(dataset):
-        validate_inputs(dataset)
-        for message in plausibility_warnings(dataset, options.get("method")):
+        _, method = inputs_with_method(dataset, options.get("method") or DEFAULT_METHOD)
+        dataset = facts.with_method(dataset, method)
+        for message in plausibility_warnings(dataset, method.name):
             warnings.warn(message, ModelWarning, stacklevel=2)
     return dataset
 
@@ -107,9 +109,3 @@ def open_counts(source: str, year_ending: bool | None) -> xr.Dataset:
     if year_ending:
         raise InputError(f"--year-ending applies to tables; in {source} a period is its first year")
     return open_named(source)
-
-
-def names_tables(source: str) -> bool:
-    """Tell tables from a stored dataset, and from a dataset's name."""
-    path = Path(source).expanduser()
-    return source not in DATASETS and path.exists() and holds_tables(path)

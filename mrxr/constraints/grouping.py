@@ -10,6 +10,7 @@ from mrxr.constraints.frame import Frame
 from mrxr.engine.constraints.conditions import Groups
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.numerics.arrays import Array
+from mrxr.schema import facts
 from mrxr.schema.labels import (
     age_width,
     describe_differences,
@@ -173,7 +174,7 @@ def align_with_runs(
         if dim == "period" or dim in own:
             continue
         # Taken for runs, a misnamed dimension would give the whole the target of each part.
-        if dim not in (*frame.runs, "draw", "scenario"):
+        if dim not in frame.runs and not facts.are_alternatives(values, dim):
             raise InputError(
                 f"{name} is by {dim!r}, and {variable} only by {listing(own, 20)}; if it holds "
                 "alternatives, name it 'scenario' or 'draw'"

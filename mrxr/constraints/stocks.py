@@ -16,7 +16,12 @@ from mrxr.constraints.grouping import (
 )
 from mrxr.engine.constraints import conditions
 from mrxr.errors import InputError, require_choice
-from mrxr.indicators.headship import Headship, Institutional, households_per_person
+from mrxr.indicators.headship import (
+    Headship,
+    Institutional,
+    households_per_person,
+    kinds_of_household,
+)
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import INFLOWS, NET_FLOWS, OUTFLOWS
@@ -228,7 +233,7 @@ class _Housing(_StockConstraint):
         cells = [dim for dim in frame.axes["population"] if dim]
         people = xr.DataArray(0.0).expand_dims({dim: frame.labels[dim] for dim in cells})
         heads = households_per_person(people, self.headship, self.institutional)[0]
-        kinds = [d for d in heads.dims if d not in (*cells, *frame.runs, *_NO_KINDS)]
+        kinds = kinds_of_household(heads, (*cells, *frame.runs, "year", "period"))
         heads = align_with_periods("headship", heads.sum(kinds), frame, "year")
         dated = align_with_periods("dwellings", self.target, frame, "year")
         if "period" in heads.dims:
@@ -237,7 +242,3 @@ class _Housing(_StockConstraint):
             heads = raise_unless(heads, holds, "headship lacks years of dwellings").fillna(0)
         heads = align_with_runs("headship", heads, frame, cells, "population")
         self._bind(frame, name, self.target, heads, is_two_way=True)
-
-
-#: Any other dimension that headship adds to the population's holds kinds of household.
-_NO_KINDS = ("year", "period", "draw", "scenario")

@@ -42,3 +42,9 @@ def open_named(
     # Tables must know them as they are read, or their columns might be passed over.
     named = UNSET if not states else states if isinstance(states, str) else list(states)
     return with_structure(load(path, states=named, streams=streams or UNSET), states, streams)
+
+
+def names_tables(name: str, folder: Path = Path()) -> bool:
+    """Tell tables from a stored dataset, and from a dataset's name."""
+    path = folder / Path(name).expanduser()
+    return name not in DATASETS and path.exists() and holds_tables(path)

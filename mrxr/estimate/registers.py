@@ -10,6 +10,7 @@ from mrxr.errors import ConvergenceError, InputError, ModelWarning
 from mrxr.lifetable.matrices import generating_matrix
 from mrxr.lifetable.spells import cohort_span
 from mrxr.lifetable.step import cohorts
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.migration.rates import per_exposure
 from mrxr.projection import project
 from mrxr.schema.counts import (
@@ -199,7 +200,7 @@ def _warn_of_totals(events: xr.DataArray, exposure: xr.DataArray) -> None:
 
 
 def residual_net_migration(
-    inputs: xr.Dataset, later: xr.DataArray, *, method: str = "mdt"
+    inputs: xr.Dataset, later: xr.DataArray, *, method: str = DEFAULT_METHOD
 ) -> xr.DataArray:
     """Estimate net migration as a later count less the survivors of the earlier one.
 

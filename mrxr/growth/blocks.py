@@ -10,9 +10,10 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.cells import NumberedCells, cells_of
 from mrxr.lifetable.matrices import MATRIX, matmul
 from mrxr.lifetable.step import birth_shares, generations, mothers
-from mrxr.methods import METHODS, Method
+from mrxr.methods import Method
 from mrxr.projection import project
 from mrxr.projection.options import Scenarios, StepOptions
+from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import identity, relabel
 from mrxr.schema.limits import require_memory
@@ -102,5 +103,6 @@ def blocks_of_period(
     )
     S = run["survivorship"].sel(period=period, drop=True)
     S = cells.matrix(relabel(relabel(S, "origin", "region"), "destination", "to_region"))
-    found = build_blocks(S, inputs.sel(period=period, drop=True), cells, METHODS[options["method"]])
+    method = facts.method_of(inputs, options["method"])
+    found = build_blocks(S, inputs.sel(period=period, drop=True), cells, method)
     return found, run["population"].sel(year=period, drop=True)

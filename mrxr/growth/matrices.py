@@ -12,8 +12,9 @@ from mrxr.growth.blocks import GrowthBlocks, blocks_of_period, build_blocks, by_
 from mrxr.growth.cells import cells_of
 from mrxr.keywords import spelt_out, with_defaults
 from mrxr.lifetable.matrices import MATRIX
-from mrxr.methods import LIFE_TABLE_METHODS, method_named
+from mrxr.methods import DEFAULT_METHOD, LIFE_TABLE_METHODS, method_named
 from mrxr.projection.options import Scenarios, StepOptions
+from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import identity, without_metadata
 from mrxr.schema.limits import require_memory
@@ -143,7 +144,7 @@ def sparse_growth_matrix(
     return sparse.block_array(grid, format="csr"), cells
 
 
-def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
+def leslie_matrices(inputs: xr.Dataset, *, method: str = DEFAULT_METHOD) -> xr.DataArray:
     """Return each region's own Leslie matrices, for every period, with no migration.
 
     Parameters
@@ -173,7 +174,7 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = "mdt") -> xr.DataArray:
     inputs = validate_inputs(inputs)
     if "mortality" not in inputs:
         raise InputError("Leslie matrices of single regions need mortality")
-    states = structure_of(inputs).states
+    method, states = facts.method_of(inputs, method).name, structure_of(inputs).states
     cells = cells_of(inputs["population"], *states)
     mortality = cells.vector(inputs["mortality"].broadcast_like(inputs["population"]))
     if states and mortality.chunks is None:

@@ -6,11 +6,12 @@ import xarray as xr
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL, require_count_of_migrants
 from mrxr.lifetable.durations import group_widths
-from mrxr.lifetable.expectancy import EXPECTANCY_METHODS, expectancy_by_age
+from mrxr.lifetable.expectancy import expectancy_by_age
 from mrxr.lifetable.lexis import to_period_age
-from mrxr.methods import method_named
+from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema import labels
+from mrxr.schema import facts, labels
 from mrxr.schema.counts import require_parts
 from mrxr.schema.labels import numeric_labels, with_units
 from mrxr.schema.results import get_result_variable
@@ -48,6 +49,7 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     15.0
     """
     labels.require_dims("counts", counts, "age")
+    facts.refuse_quantiles(counts, ["sex", "age"])
     (counts,) = labels.aligned(
         counts=counts.sum("sex", skipna=False) if "sex" in counts.dims else counts
     )
@@ -56,7 +58,7 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     passed = labels.ratio(below, counts).where(counts > 0, below > 0).clip(max=1)
     median = counts["age"].values[0] + (passed * group_widths(counts)).sum("age")
     known = (half > 0) & (passed.isel(age=-1, drop=True) == 0)
-    return with_units(median.where(known), "median age", "year")
+    return with_units(median.where(known), "median age", "year", "quantile")
 
 
 def median_age_of_migrants(
@@ -94,6 +96,7 @@ def median_age_of_migrants(
     require_count_of_migrants(result, kind)
     migrants = get_result_variable(result, kind)
     labels.require_dims(kind, migrants, "age")
+    facts.refuse_quantiles(migrants, ["sex", "age"])
     pattern = standard_schedule(migrants["age"]) if schedule is None else schedule
     pattern, migrants = labels.aligned(schedule=labels.by_region(pattern), **{kind: migrants})
     structure = structure_of(result)
@@ -102,7 +105,9 @@ def median_age_of_migrants(
     lower = labels.ratio(pattern, pattern + pattern.shift(age=1, fill_value=0))
     by_age = to_period_age(migrants, lower=lower)
     by_age = by_age.sum([dim for dim in streams if dim in by_age.dims], skipna=False)
-    return with_units(median_age(by_age), f"median age of {kind}".replace("_", " "), "year")
+    return with_units(
+        median_age(by_age), f"median age of {kind}".replace("_", " "), "year", "quantile"
+    )
 
 
 def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
@@ -138,11 +143,14 @@ def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
     """
     fertility = warn_of_units("fertility", labels.aligned(fertility=fertility)[0])
     labels.require_dims("fertility", fertility, "age")
+    facts.refuse_quantiles(fertility, ["age"])
     total = labels.age_width(fertility) * fertility.sum("age", skipna=False)
-    return with_units(total, "total fertility rate", "1")
+    return with_units(total, "total fertility rate", "1", "rate")
 
 
-def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt") -> xr.DataArray:
+def life_expectancy(
+    mortality: xr.DataArray, age: int = 0, *, method: str = DEFAULT_METHOD
+) -> xr.DataArray:
     """Return the years left at an exact age, with no migration.
 
     Parameters
@@ -179,10 +187,10 @@ def life_expectancy(mortality: xr.DataArray, age: int = 0, *, method: str = "mdt
     >>> life_expectancy(xr.DataArray([0.02, 0.02], {"age": [0, 50]}), method="exponential").item()
     50.0
     """
-    left = expectancy_by_age(mortality, method_named(method, EXPECTANCY_METHODS))
+    left = expectancy_by_age(mortality, facts.method_of(mortality, method, EXPECTANCY_METHODS))
     if age not in left.indexes["age"]:
         raise InputError(f"no age group starts at {age}; there are {listing(left['age'].values)}")
-    return with_units(left.sel(age=age, drop=True), "life expectancy", "year")
+    return with_units(left.sel(age=age, drop=True), "life expectancy", "year", "mean")
 
 
 def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 64)) -> xr.Dataset:

@@ -4,7 +4,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, require_choice
 from mrxr.numerics.arrays import ROUNDING
-from mrxr.schema import labels
+from mrxr.schema import facts, labels
 from mrxr.schema.labels import with_units
 from mrxr.schema.results import (
     components_left_out,
@@ -197,6 +197,7 @@ def _flows_and_other_side(flows: xr.DataArray, by: str) -> tuple[xr.DataArray, s
     require_choice("by", by, PAIR)
     (flows,) = labels.aligned(flows=flows)
     labels.require_dims("flows", flows, *PAIR)
+    facts.refuse_quantiles(flows, PAIR)
     return flows, "destination" if by == "origin" else "origin"
 
 
@@ -206,6 +207,7 @@ def _arrivals_and_departures(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataAr
         require_one_selection(data, "immigrants", "emigrants", "net_external")
         if not tables or ("immigrants" in data and "emigrants" in data):
             into, out = (sum_streams(data, name) for name in ("immigrants", "emigrants"))
+            facts.refuse_quantiles(into, into.dims)  # nor does one side less the other give any
             return labels.sum_sex_and_age(into), labels.sum_sex_and_age(out)
         data = labels.sum_sex_and_age(sum_streams(data, tables[0]))
     between = labels.off_diagonal(_flows_and_other_side(data, "origin")[0])

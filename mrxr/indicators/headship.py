@@ -7,15 +7,17 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema import labels
+from mrxr.schema import facts, labels
 from mrxr.schema.labels import plain_labels
-from mrxr.schema.states import marked_parts
 from mrxr.schema.values import align_and_validate, raise_unless
 from mrxr.schema.variables import DIMENSIONS, PERSONS
 
 #: Households per person: as rates, or for each kind of household by position.
 Headship = xr.DataArray | Mapping[Hashable, Mapping[Hashable, float]]
 Institutional = xr.DataArray | str | Collection[str] | None
+
+#: A person heads at most one household, but the rounded rates of many kinds may sum to more.
+_MOST_HOUSEHOLDS = 1.05
 
 
 def households(
@@ -29,8 +31,9 @@ def households(
         Persons, such as a result's `population`.
     headship : xarray.DataArray or dict
         Headship rates: the households per person outside institutions, over any dimensions of the
-        population. A further dimension, such as size or type, divides the households. Rates by
-        `year` must have every year of the population.
+        population. A further dimension, such as size or type, divides the households, unless it is
+        named or marked as holding alternatives, as `variant` is. Rates by `year` must have every
+        year of the population.
 
         Or, where household positions are a state: for each type of household, the households per
         person in each position, as in {"alone": {"single": 1}, "couple": {"partnered": 0.5}}.
@@ -68,13 +71,14 @@ def households(
     (population,) = labels.aligned(population=population)
     heads, away = households_per_person(population, headship, institutional)
     heads, away = (_select_years(rates, population) for rates in (heads, away))
-    within = {"sex", "age", *marked_parts(population)}
+    within = {"sex", "age", *facts.marked_parts(population)}
     within |= {
         _find_state_with(population, positions)
         for positions in _list_positions(headship, institutional)
     }
     summed = [dim for dim in population.dims if dim in within]
-    kinds = [d for d in heads.dims if d not in (*population.dims, *away.dims, "draw", "scenario")]
+    facts.refuse_quantiles(population, summed)
+    kinds = kinds_of_household(heads, (*population.dims, *away.dims))
     count, private, apart = (
         xr.dot(population, share, dim=summed) for share in (heads, 1 - away, away)
     )
@@ -82,12 +86,24 @@ def households(
     size = private / all_kinds.where(all_kinds > 0)
     return xr.Dataset(
         {
-            "households": labels.with_units(count, "households", "1"),
+            "households": labels.with_units(count, "households", "1", "count"),
             "household_population": labels.with_units(private, "people in households", PERSONS),
             "institutional_population": labels.with_units(apart, "people in institutions", PERSONS),
-            "mean_household_size": labels.with_units(size, "mean household size", PERSONS),
+            "mean_household_size": labels.with_units(size, "mean household size", PERSONS, "mean"),
         }
     )
+
+
+def kinds_of_household(heads: xr.DataArray, others: Collection[Hashable]) -> list[Hashable]:
+    """Return the dimensions of headship that hold neither alternatives nor one of the `others`."""
+    kinds = [d for d in heads.dims if d not in others and not facts.are_alternatives(heads, d)]
+    raise_unless(
+        heads,
+        ~(heads.sum(kinds) > _MOST_HOUSEHOLDS),
+        f"headship summed over {listing(kinds)} gives a person more than one household {{at}}; if "
+        "these are alternatives and no kinds of household, name the dimension 'variant'",
+    )
+    return kinds
 
 
 def households_per_person(
@@ -122,7 +138,7 @@ def _align_shares(name: str, rates: xr.DataArray, population: xr.DataArray) -> x
         dim
         for dim in rates.dims
         if dim not in (*population.dims, "year")
-        and (dim in DIMENSIONS or dim in marked_parts(rates) or dim in population.coords)
+        and (dim in DIMENSIONS or dim in facts.marked_parts(rates) or dim in population.coords)
     ]:
         raise InputError(f"{name} is by {listing(lacking)}, and the population is not")
     timeless = population.isel(year=0, drop=True) if "year" in population.dims else population

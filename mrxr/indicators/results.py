@@ -8,7 +8,8 @@ import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
-from mrxr.schema import labels
+from mrxr.numerics.arrays import Array
+from mrxr.schema import facts, labels
 from mrxr.schema.labels import Labelled, numeric_labels, with_plain_labels, with_units
 from mrxr.schema.results import (
     COMPONENTS,
@@ -59,6 +60,7 @@ def person_years(population: xr.DataArray) -> xr.DataArray:
     labels.require_dims("population", population, "year")
     if "year" not in population.indexes:
         raise InputError("population has no labels on its dimension 'year'")
+    facts.refuse_quantiles(population, ["year"])
     years = np.sort(numeric_labels("year", population["year"]))
     start, end = starts_and_ends(population.sortby("year"))
     n = xr.DataArray(np.diff(years), coords={"period": years[:-1]})
@@ -227,17 +229,44 @@ def quantiles(
     if dim not in data.dims:
         raise InputError(f"there is no dimension {dim!r} to take quantiles over")
 
-    def gathered(values: xr.DataArray) -> xr.DataArray:
-        if values.chunks is None:
+    levels = xr.DataArray(np.asarray(q, float), dims=["quantile"][: np.ndim(q)])
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError(f"quantiles lie between 0 and 1, not at {listing(levels.values.flat)}")
+
+    def over_draws(values: xr.DataArray) -> xr.DataArray:
+        if dim not in values.dims:
             return values
-        chunks = tuple(-1 if other == dim else "auto" for other in values.dims)
-        return values.copy(data=values.data.rechunk(chunks))
+        found = xr.apply_ufunc(
+            _nan_quantiles,
+            values,
+            input_core_dims=[[dim]],
+            output_core_dims=[["quantile"]],
+            kwargs={"levels": levels.values.ravel()},
+            keep_attrs=True,
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"quantile": levels.size}},
+        )
+        found = found.transpose("quantile", ...) if levels.ndim else found.squeeze("quantile")
+        return facts.holding(found, "quantile")
 
     if isinstance(data, xr.DataArray):
-        return gathered(data).quantile(q, dim, skipna=True, keep_attrs=True)
-    whole = data.assign({name: gathered(v).variable for name, v in data.items()})
-    whole = whole.drop_vars("failed", errors="ignore")
-    return whole.quantile(q, dim, skipna=True, keep_attrs=True)
+        return over_draws(data).assign_coords(quantile=levels)
+    numbers = data.drop_vars("failed", errors="ignore")
+    found = {name: over_draws(values).variable for name, values in numbers.items()}
+    return numbers.drop_dims(dim, errors="ignore").assign(found).assign_coords(quantile=levels)
+
+
+def _nan_quantiles(draws: Array, levels: Array) -> Array:
+    # As `numpy.nanquantile`, which loops in Python over many thousands of cells.
+    ordered = np.sort(draws.astype(float, copy=False))  # NaN goes last
+    last = (~np.isnan(ordered)).sum(-1, keepdims=True).clip(min=1) - 1
+    place = last * levels
+    below, above = (
+        np.take_along_axis(ordered, to_whole(place).astype(int), -1)
+        for to_whole in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (place % 1)
 
 
 def _person_years_of_periods(result: xr.Dataset) -> xr.DataArray:

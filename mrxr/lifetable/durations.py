@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from mrxr.errors import ModelWarning, require_choice
 from mrxr.lifetable.matrices import MATRIX, apply_along_ages, exit_rates
-from mrxr.methods import LIFE_TABLE_METHODS, METHODS, Method, method_named
+from mrxr.methods import DEFAULT_METHOD, LIFE_TABLE_METHODS, METHODS, Method
 from mrxr.numerics import durations as positional
 from mrxr.numerics.arrays import Array
+from mrxr.schema import facts
 from mrxr.schema.labels import Labels, identity, locate, numeric_labels, ratio, require_dims
 from mrxr.schema.values import align_and_validate, inspect_values
 
 
-def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
+def death_duration(mortality: xr.DataArray, *, method: str = DEFAULT_METHOD) -> xr.DataArray:
     """Estimate the years lived in each age group by those who die in it.
 
     Parameters
@@ -55,7 +56,7 @@ def death_duration(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataAr
     array([ 5., 20.])
     """
     (m,) = align_and_validate(mortality=mortality)
-    closed = closed_duration(m, method_named(method, LIFE_TABLE_METHODS))
+    closed = closed_duration(m, facts.method_of(mortality, method, LIFE_TABLE_METHODS))
     with np.errstate(divide="ignore"):
         return closed.where(is_closed(m), 1 / m).rename("duration")
 
@@ -64,7 +65,7 @@ def mean_duration(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     *,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
     moves: str = "midpoint",
 ) -> xr.DataArray:
     """Estimate the matrix Δ of mean durations at transfer.
@@ -110,7 +111,7 @@ def mean_duration(
     array([5., 5.])
     """
     with_durations = [n for n in LIFE_TABLE_METHODS if not METHODS[n].has_constant_intensities]
-    rule = method_named(method, with_durations)
+    rule = facts.method_of(mortality, method, with_durations)
     require_choice("moves", moves, ("midpoint", "greville"))
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     of_deaths = closed_duration(d, rule)

@@ -14,16 +14,13 @@ from numpy.typing import NDArray
 
 from mrxr.lifetable.durations import closed_duration, male_share
 from mrxr.lifetable.matrices import apply_along_ages
-from mrxr.lifetable.ordinary import require_mortal, years_left
+from mrxr.lifetable.ordinary import checked_probabilities, require_mortal, years_left
 from mrxr.lifetable.survival import require_probabilities
-from mrxr.methods import METHODS, Method
+from mrxr.methods import Method
 from mrxr.numerics.arrays import Array
 from mrxr.numerics.durations import expectancy, years_before_death
-from mrxr.schema.labels import age_width, require_dims
+from mrxr.schema.labels import age_width
 from mrxr.schema.values import align_and_validate, raise_unless
-
-#: The methods that measure a life expectancy by a life table of their own.
-EXPECTANCY_METHODS = tuple(name for name, method in METHODS.items() if method.life_table == name)
 
 Values = TypeVar("Values", xr.DataArray, Array)
 Integers = NDArray[np.integer]
@@ -48,9 +45,8 @@ _MOST_STEPS = 100  # twice as many as bisection alone needs to close the bracket
 def expectancy_by_age(mortality: xr.DataArray, method: Method) -> xr.DataArray:
     """Check the rates or probabilities, and return the years left at each exact age, T / l."""
     if method.takes_probabilities:
-        (q,) = align_and_validate(dying=mortality)  # as mortality, it would be taken for a rate
-        require_dims("mortality", q, "age")
-        q = require_probabilities(require_mortal(q, q), q, "mortality")
+        q = checked_probabilities(mortality)
+        q = require_mortal(q, q)
         return age_width(q) * apply_along_ages(_steps_left, q)
     (m,) = align_and_validate(mortality=mortality)
     return years_left(require_mortal(m, m), closed_duration(m, method))

@@ -20,8 +20,9 @@ from mrxr.lifetable.matrices import (
 )
 from mrxr.lifetable.ordinary import require_mortal
 from mrxr.lifetable.spells import spell
-from mrxr.methods import LIFE_TABLE_METHODS, Method, method_named
+from mrxr.methods import DEFAULT_METHOD, LIFE_TABLE_METHODS, Method
 from mrxr.numerics.arrays import Array
+from mrxr.schema import facts
 from mrxr.schema.labels import aligned, at_origin, describe_differences, identity, ratio
 from mrxr.schema.levels import as_level
 from mrxr.schema.values import raise_unless, validate_values
@@ -32,7 +33,7 @@ def transition_probabilities(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     *,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
     duration: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Return the probabilities P of being alive in each region at the next exact age.
@@ -78,7 +79,7 @@ def transition_probabilities(
     0.6703
     """
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
-    M, B = matrices_m_and_b(d, e, method_named(method, LIFE_TABLE_METHODS), duration)
+    M, B = matrices_m_and_b(d, e, facts.method_of(mortality, method, LIFE_TABLE_METHODS), duration)
     A = (B + group_widths(M) * M).where(is_closed(M), identity(M))
     return matmul(B, inverse(A)).clip(min=0)
 
@@ -87,7 +88,7 @@ def multiregional_life_table(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     *,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
     duration: xr.DataArray | None = None,
     radix: float | xr.DataArray = 1.0,
     by_birthplace: bool = False,
@@ -143,7 +144,7 @@ def multiregional_life_table(
     d, e = with_common_ages(*exit_rates(mortality, emigration_rate))
     radix = as_level("radix", radix, {"region": e.indexes["origin"]})
     radix = at_origin(validate_values("radix", aligned(emigration_rate=e, radix=radix)[1]))
-    M, B = matrices_m_and_b(d, e, method_named(method, LIFE_TABLE_METHODS), duration)
+    M, B = matrices_m_and_b(d, e, facts.method_of(mortality, method, LIFE_TABLE_METHODS), duration)
     M = require_mortal(
         M, apply_over_dims(_reachable_deaths, M, d.broadcast_like(M), dims=MATRIX).max(MATRIX[0])
     )

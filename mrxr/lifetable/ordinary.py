@@ -7,13 +7,17 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration, group_widths, is_closed
-from mrxr.lifetable.matrices import apply_along_ages
-from mrxr.methods import LIFE_TABLE_METHODS, method_named
+from mrxr.lifetable.matrices import SUM_ROUNDING, apply_along_ages
+from mrxr.methods import DEFAULT_METHOD, METHODS
 from mrxr.numerics import durations as positional
 from mrxr.numerics.arrays import TINY
-from mrxr.schema.labels import age_width, aligned
+from mrxr.schema import facts
+from mrxr.schema.labels import age_width, aligned, ratio, require_dims, with_units, without_metadata
 from mrxr.schema.levels import as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless
+
+#: The methods that measure a life expectancy by a life table of their own.
+EXPECTANCY_METHODS = tuple(name for name, method in METHODS.items() if method.life_table == name)
 
 _COLUMNS = {
     "mx": ("death rate", "year-1"),
@@ -27,15 +31,18 @@ _COLUMNS = {
 }
 
 
-def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1.0) -> xr.Dataset:
+def life_table(
+    mortality: xr.DataArray, *, method: str = DEFAULT_METHOD, radix: float = 1.0
+) -> xr.Dataset:
     """Build the ordinary life table of each region, sex or period separately.
 
     Parameters
     ----------
     mortality : xarray.DataArray
         Deaths per person-year, over age. Any first age and any widths; the last group is open.
-    method : {"mdt", "linear", "exponential"}
-        See `death_duration`.
+    method : {"mdt", "linear", "exponential", "probability"}
+        See `death_duration`. With "probability", `mortality` holds probabilities by the age
+        reached; that is the default if it says so.
     radix : float
         Survivors at the first age.
 
@@ -67,8 +74,12 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     >>> life_table(mortality).ex.round(6).values
     array([50., 50., 50.])
     """
-    (m,) = align_and_validate(mortality=mortality)
-    a = closed_duration(m, method_named(method, LIFE_TABLE_METHODS))
+    rule = facts.method_of(mortality, method, EXPECTANCY_METHODS)
+    if rule.takes_probabilities:
+        m, a = _rates_and_durations(checked_probabilities(mortality))
+    else:
+        (m,) = align_and_validate(mortality=mortality)
+        a = closed_duration(m, rule)
     m = require_mortal(m, m)
     p, l, L = stationary_population(m, a)
     _, births = aligned(mortality=m, radix=as_level("radix", radix, indexes_of(m, but="age")))
@@ -76,14 +87,14 @@ def life_table(mortality: xr.DataArray, *, method: str = "mdt", radix: float = 1
     columns = (m, a.where(is_closed(m), e), 1 - p, l, l * (1 - p), L, l * e, e)
     return xr.Dataset(
         {
-            name: column.transpose(..., *m.dims).assign_attrs(long_name=long_name, units=units)
+            name: with_units(column.transpose(..., *m.dims), long_name, units)
             for (name, (long_name, units)), column in zip(_COLUMNS.items(), columns, strict=True)
         }
     )
 
 
 def life_table_frame(
-    mortality: xr.DataArray, *, method: str = "mdt", radix: float = 100_000
+    mortality: xr.DataArray, *, method: str = DEFAULT_METHOD, radix: float = 100_000
 ) -> pd.DataFrame:
     """Return one population's `life_table` as a DataFrame with a row for each age group.
 
@@ -91,8 +102,9 @@ def life_table_frame(
     ----------
     mortality : xarray.DataArray
         Deaths per person-year, over age alone.
-    method : {"mdt", "linear", "exponential"}
-        See `death_duration`.
+    method : {"mdt", "linear", "exponential", "probability"}
+        See `death_duration`. With "probability", `mortality` holds probabilities by the age
+        reached; that is the default if it says so.
     radix : float
         Survivors at the first age.
 
@@ -118,15 +130,16 @@ def life_table_frame(
     return life_table(one, method=method, radix=radix).reset_coords(drop=True).to_dataframe()
 
 
-def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataArray:
+def survival_ratios(mortality: xr.DataArray, *, method: str = DEFAULT_METHOD) -> xr.DataArray:
     """Return the share of each cohort that survives one step, with no migration.
 
     Parameters
     ----------
     mortality : xarray.DataArray
         Deaths per person-year, over age groups of one width n.
-    method : {"mdt", "linear", "exponential"}
-        See `death_duration`.
+    method : {"mdt", "linear", "exponential", "probability"}
+        See `death_duration`. With "probability", `mortality` holds probabilities by the age
+        reached; that is the default if it says so.
 
     Returns
     -------
@@ -154,10 +167,42 @@ def survival_ratios(mortality: xr.DataArray, *, method: str = "mdt") -> xr.DataA
     >>> survival_ratios(mortality, method="exponential").sel(age=5).round(4).item()
     0.9048
     """
+    rule = facts.method_of(mortality, method, EXPECTANCY_METHODS)
+    if rule.takes_probabilities:
+        return without_metadata(1 - checked_probabilities(mortality))
     (m,) = align_and_validate(mortality=mortality)
-    a, n = closed_duration(m, method_named(method, LIFE_TABLE_METHODS)), age_width(m)
+    a, n = closed_duration(m, rule), age_width(m)
     before = (1 - a * m).clip(min=0).shift(age=1, fill_value=1)
     return before / (1 + (n - a) * m).where(is_closed(m), (before + n * m).clip(min=TINY))
+
+
+def checked_probabilities(mortality: xr.DataArray) -> xr.DataArray:
+    """Return probabilities of dying by the age reached, in standard form."""
+    (q,) = align_and_validate(dying=mortality)  # as mortality, it would be taken for a rate
+    require_dims("mortality", q, "age")
+    message = "the probabilities in mortality sum to more than 1 {at}"
+    return raise_unless(q, q <= 1 + SUM_ROUNDING, message)
+
+
+def cohorts_entering(q: xr.DataArray) -> xr.DataArray:
+    """Return the people who run each risk by the age reached, for one birth in every step."""
+    entering = (1 - q).shift(age=1, fill_value=1).cumprod("age")
+    # The open group's survivors enter it again and again.
+    return without_metadata(entering.where(is_closed(q), entering / q.clip(min=TINY)))
+
+
+def _rates_and_durations(q: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the m and a of the life table whose L the survivors of probabilities are.
+
+    Above the first age, half of a cohort's deaths in a step come before its birthday.
+    """
+    n, q = age_width(q), require_mortal(without_metadata(q), q)
+    survival = (1 - q).clip(min=TINY)
+    l = (1 - q / 2).where(q["age"] > q["age"][0].item(), 1)  # these are per person who enters
+    L = n * survival.where(is_closed(q), survival / q.clip(min=TINY))
+    l_next = (survival * l.shift(age=-1)).fillna(0)
+    d = l - l_next
+    return d / L, ratio(L - n * l_next, d).where(d > 0, n / 2)
 
 
 def stationary_population(

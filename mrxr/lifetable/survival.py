@@ -13,8 +13,9 @@ from mrxr.lifetable.matrices import MATRIX, SHARE_ROUNDING, SUM_ROUNDING, arrang
 from mrxr.lifetable.multiregional import matrices_m_and_b
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.spells import Spell, cohort_span, spared_share, spell
-from mrxr.methods import METHODS, Method, method_named
+from mrxr.methods import DEFAULT_METHOD, METHODS, Method
 from mrxr.numerics.arrays import Array
+from mrxr.schema import facts
 from mrxr.schema.labels import (
     Labels,
     age_width,
@@ -37,7 +38,7 @@ def survivorship(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     *,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
     duration: xr.DataArray | None = None,
     streams: str | None = None,
     earlier_rate: xr.DataArray | None = None,
@@ -96,7 +97,13 @@ def survivorship(
     array([0.71, 0.19])
     """
     rates = _rates_of(
-        method_named(method), mortality, emigration_rate, streams, earlier_rate, temper, duration
+        facts.method_of(mortality, method),
+        mortality,
+        emigration_rate,
+        streams,
+        earlier_rate,
+        temper,
+        duration,
     )
     return _checked(rates.survivorship())
 
@@ -106,7 +113,7 @@ def occurrences(
     mortality: xr.DataArray,
     emigration_rate: xr.DataArray,
     *,
-    method: str = "mdt",
+    method: str = DEFAULT_METHOD,
     streams: str | None = None,
     earlier_rate: xr.DataArray | None = None,
     temper: bool = False,
@@ -149,7 +156,7 @@ def occurrences(
     array([90., 10.])
     """
     with_events = [name for name, one in METHODS.items() if not one.moves_survivors]
-    rule = method_named(method, with_events)
+    rule = facts.method_of(mortality, method, with_events)
     require_dims("entering", entering, "age", "region")
     rates = _rates_of(rule, mortality, emigration_rate, streams, earlier_rate, temper)
     (k,) = align_and_validate(entering=entering)

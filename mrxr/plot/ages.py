@@ -24,6 +24,7 @@ from mrxr.plot.text import (
     region_names,
 )
 from mrxr.schedules.models import evaluate, evaluation_ages
+from mrxr.schema import facts
 from mrxr.schema.labels import aligned, by_region, ratio, with_plain_labels
 
 _SEX_COLOURS = {"male": style.SKY, "female": style.ORANGE}
@@ -78,6 +79,8 @@ def pyramid(
         for name, values in given.items()
     }
     both = [values.compute() for values in aligned(**given)]
+    for values in both:
+        facts.refuse_quantiles(values, values.dims if shares else [by])
     if shares:
         both = [ratio(values, values.sum(skipna=False)) for values in both]
     parts = list(both[0].transpose(by, ...)) if by else both[:1]

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema import labels
+from mrxr.schema import facts, labels
 from mrxr.schema.labels import numeric_labels, plain_labels, with_plain_labels
-from mrxr.schema.states import marked_parts, structure_of
+from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS
 
 Regions = str | Sequence[str] | None
@@ -52,18 +52,15 @@ def reduce_to_dims(
 
 def headcount(values: xr.DataArray) -> xr.DataArray:
     """Sum counts of persons over sex, age, states and streams. Anything else is kept."""
-    return (
-        labels.sum_sex_and_age(all_parts(values))
-        if values.attrs.get("units") == PERSONS
-        else values
-    )
+    is_people = values.attrs.get("units") == PERSONS and facts.kind_of(values) != "mean"
+    return labels.sum_sex_and_age(all_parts(values)) if is_people else values
 
 
 def all_parts(counts: xr.DataArray, but: str | None = None) -> xr.DataArray:
     """Sum one variable of a result over its states and streams, and let other types pass."""
     if not isinstance(counts, xr.DataArray):
         return counts
-    return sum_over(counts, [dim for dim in marked_parts(counts) if dim != but])
+    return sum_over(counts, [dim for dim in facts.marked_parts(counts) if dim != but])
 
 
 def time_of(name: str, values: xr.DataArray) -> str:
@@ -168,4 +165,5 @@ def holds_all_changes(result: xr.Dataset, state: str) -> bool:
 def sum_over(counts: xr.DataArray, dims: list[str]) -> xr.DataArray:
     """Sum over those of the dimensions that the counts have."""
     present = [dim for dim in dims if dim in counts.dims]
+    facts.refuse_quantiles(counts, present)
     return counts.sum(present, skipna=False, keep_attrs=True) if present else counts

@@ -5,6 +5,7 @@ from typing import Annotated, TypedDict
 
 from mrxr.constraints.frame import Constraints
 from mrxr.keywords import Default
+from mrxr.methods import DEFAULT_METHOD
 
 Scenario = str | Callable[..., object]
 Scenarios = Scenario | Sequence[Scenario] | Mapping[str, Scenario] | None
@@ -28,7 +29,7 @@ class SystemOptions(TypedDict, total=False):
 class SolverOptions(TypedDict, total=False):
     """How the equations are set up and solved."""
 
-    method: Annotated[str, Default("mdt")]
+    method: Annotated[str, Default(DEFAULT_METHOD)]
     measure: Annotated[str, Default("migrants")]
     engine: Annotated[str, Default("fast")]
     tolerance: Annotated[float, Default(1e-6)]

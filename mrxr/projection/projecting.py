@@ -40,7 +40,8 @@ def project(
         - "mzero": nobody moves between the regions.
         - A function T(E, A) of potential emigration and admission, in persons.
     method : str
-        How rates become survivorship; see `mrxr.lifetable.survivorship`.
+        How rates become survivorship; see `mrxr.lifetable.survivorship`. If it is not given, the
+        inputs' attribute `method` decides.
 
         - "mdt" (the default): rates by age at the event, with estimated mean durations at death.
         - "linear": the same, with all events at the middle of the age group.

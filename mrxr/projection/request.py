@@ -12,13 +12,14 @@ from mrxr.engine.settings import NET_MIGRATION_AT, Settings
 from mrxr.engine.solve.engines import FastEngine
 from mrxr.errors import InputError, require_choice
 from mrxr.lifetable.durations import male_share
-from mrxr.methods import Method, method_named
+from mrxr.methods import Method
 from mrxr.numerics.arrays import ROUNDING
 from mrxr.projection.axes import Axes, possible_results
 from mrxr.projection.constraining import bind_constraints, factor_results
 from mrxr.projection.equations import EquationsEngine
 from mrxr.projection.options import Names, ProjectOptions, Scenario, Scenarios
 from mrxr.projection.scenarios import adds_dimension, chosen_scenarios
+from mrxr.schema import facts
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.limits import require_memory
 from mrxr.schema.variables import PAIR, SURVIVAL, Variable, is_factor
@@ -50,7 +51,7 @@ def check_request(
     inputs: xr.Dataset, scenario: Scenarios, options: ProjectOptions, without: Collection[str] = ()
 ) -> Request:
     """Check the options against valid inputs. The results in `without` are not to be had."""
-    method = method_named(options["method"])
+    method = facts.method_of(inputs, options["method"])
     require_choice("measure", options["measure"], ("migrants", "moves"))
     require_choice("engine", options["engine"], ENGINES)
     require_choice("net_migration_at", options["net_migration_at"], NET_MIGRATION_AT)

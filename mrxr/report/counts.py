@@ -8,6 +8,7 @@ from mrxr.errors import InputError, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL
 from mrxr.plot.quantities import with_external_migration_as_given
 from mrxr.plot.selection import sum_over, with_region_dim
+from mrxr.schema import facts
 from mrxr.schema.labels import IN_YEARS, numeric_labels
 from mrxr.schema.results import is_summed_over, named_dims
 from mrxr.schema.states import Structure, structure_of
@@ -46,6 +47,8 @@ def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
     changes = [f"{state}_changes" for state in structure.reached.values()]
     held = [name for name in (*REGIONAL, *changes, "flows") if name in result]
     counts = _dated_and_placed({n: _in_order(result[n], structure.results[n]) for n in held})
+    for values in counts.values():
+        facts.refuse_quantiles(values, values.dims)
     omissions = []
     if summed := [name for name in held if name not in counts]:
         omissions.append(f"Not shown, being summed over time or regions: {', '.join(summed)}.")

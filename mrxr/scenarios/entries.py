@@ -14,7 +14,7 @@ from mrxr.assumptions.any_input import with_input, years_of
 from mrxr.assumptions.births_and_deaths import births_per_woman
 from mrxr.constraints.frame import Constraint
 from mrxr.errors import InputError, listing, warn
-from mrxr.methods import method_named
+from mrxr.methods import DEFAULT_METHOD, method_named
 from mrxr.scenarios.sections import (
     FORMS,
     LEVELS,
@@ -22,6 +22,7 @@ from mrxr.scenarios.sections import (
     ConstraintSection,
     LevelSection,
 )
+from mrxr.schema import facts
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import structure_of
 from mrxr.schema.toml_sections import unknown_key
@@ -67,7 +68,7 @@ class AssumptionEntry:
             raise unknown_key(key, [*AssumptionSection.model_fields, *sorted(dims)])
         only = {dim: selected_labels(dim, labels) for dim, labels in self.limits.items()}
         level, relative = self._level(inputs), self.given.relative
-        method = options.get("method", "mdt")
+        method = facts.method_of(inputs, options.get("method", DEFAULT_METHOD)).name
         match self.kind:
             case "tfr":
                 level = level * births_per_woman(inputs) if relative else level

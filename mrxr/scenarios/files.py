@@ -13,13 +13,14 @@ from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.scenarios.entries import AssumptionEntry, ConstraintEntry
 from mrxr.scenarios.forecasts import FORECASTS, Forecast
 from mrxr.scenarios.jobs import Job
 from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
 from mrxr.scenarios.sources import Sources
-from mrxr.schema.inputs import validate_inputs
+from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.states import with_structure
 from mrxr.schema.toml_sections import validate_settings, within
 from mrxr.tables.source import PathLike
@@ -181,7 +182,8 @@ class ScenarioFile:
 
     def _validate(self, inputs: xr.Dataset) -> xr.Dataset:
         states, streams = self.options.get("states"), self.options.get("streams")
-        return validate_inputs(with_structure(inputs, states, streams))
+        method = self.options.get("method", DEFAULT_METHOD)
+        return inputs_with_method(with_structure(inputs, states, streams), method)[0]
 
     def _build_forecasts(self) -> dict[str, Forecast]:
         contents, sources = self._contents, dict(self._contents.forecast)

@@ -12,11 +12,12 @@ from mrxr.aggregation import aggregate
 from mrxr.assumptions import with_draws
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.estimate.counts.fitting import FittedInputs
-from mrxr.methods import method_named
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
 from mrxr.scenarios.forecasts import Forecast
 from mrxr.scenarios.sections import SimulateSection
+from mrxr.schema import facts
 from mrxr.schema.toml_sections import within
 from mrxr.simulation import simulate
 from mrxr.simulation.replicates import has_draws, with_replicates
@@ -72,10 +73,8 @@ class Job:
         if "draw" in inputs.dims:
             raise InputError("the inputs already have draws")
         if self.spreads.keys() != {"seed"} or not self.fitted:
-            takes_probabilities = method_named(
-                self.arguments.get("method", "mdt")
-            ).takes_probabilities
-            method = "probability" if takes_probabilities else "mdt"
+            meant_for = facts.method_of(inputs, self.arguments.get("method", DEFAULT_METHOD))
+            method = meant_for.name if meant_for.takes_probabilities else DEFAULT_METHOD
             inputs = with_draws(inputs, draws, **self.spreads, chunk=chunk, method=method)
         for fitted in self.fitted:
             inputs = fitted.with_draws(inputs, draws, self.spreads["seed"], chunk)

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from mrxr.datasets.named import DATASETS, open_named
+from mrxr.datasets.named import names_tables, open_named
 from mrxr.errors import InputError
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs
 from mrxr.estimate.counts.inputs import fit_counts
-from mrxr.io.loading import holds_tables
 from mrxr.io.table_sets.counts import holds_counts, read_counts
 from mrxr.scenarios.sections import Contents, EstimateSection
 from mrxr.schema.toml_sections import within
@@ -74,7 +73,7 @@ class Sources:
             raise InputError('name the inputs at the top, such as inputs = "world6"')
         folder, settings = self._path.parent, self._contents.estimate.given() | estimate.given()
         path = folder / Path(name).expanduser()
-        if name not in DATASETS and path.exists() and holds_tables(path) and holds_counts(path):
+        if names_tables(name, folder) and holds_counts(path):
             found = read_counts(path, year_ending=settings.pop("year_ending", None))
         else:
             options = self._contents.options.given()

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.schema import facts
 from mrxr.schema.labels import PLACES, age_width
-from mrxr.schema.plausibility import is_named_like_runs
 from mrxr.schema.variables import DIMENSIONS, STOCK
 
 _DATES_WITHIN = 0.1  # of a step, since census days wander by some weeks
@@ -42,10 +42,12 @@ def require_same_parts(dims: Collection[str] = STOCK, **counts: xr.DataArray) ->
 def warn_of_repeated_totals(advice: str, parts: xr.DataArray, **counts: xr.DataArray) -> None:
     """Warn of counts that lack a dimension of `parts` which may well be a state.
 
-    An array does not say which of its dimensions are states, so only the name can tell.
+    Only a dimension that is known to hold alternatives is sure to be none.
     """
     for dim, size in parts.sizes.items():
-        is_own = dim == "birthplace" or not (dim in DIMENSIONS or is_named_like_runs(dim))
+        is_own = dim == "birthplace" or not (
+            dim in DIMENSIONS or facts.are_alternatives(parts, dim)
+        )
         lacking = [name for name, count in counts.items() if dim not in count.dims]
         if is_own and size > 1 and lacking:
             warnings.warn(

@@ -5,23 +5,181 @@ format can store, and is read here. An array that says nothing is taken as its n
 
 | Attribute | Of | Says |
 |---|---|---|
+| `holds` | a variable | "count", "rate", "probability", "mean" or "quantile"; else its units tell |
+| `method` | inputs | the method of projection that they were made for |
 | `age_groups` | a variable | its own groups, whatever ages it has been joined with: "0-14, 15+" |
 | `day` | a population | the day of its counts, "12-31", or each date: "2001-04-29, 2011-03-27" |
 | `absent` | a variable | whether a cell without a number is "zero" or "unknown" |
+| `role` | a dimension | that it is a "state", a "stream", or holds "alternatives" |
+
+A dataset also lists its dimensions by role, in `states`, `streams` and `alternatives`; the module
+`states` keeps the two in step.
 """
 
 import math
 import re
 from calendar import monthrange
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from datetime import date
 from typing import Literal, NamedTuple, get_args
 
 import xarray as xr
 
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, listing, require_choice
+from mrxr.methods import DEFAULT_METHOD, METHODS, Method, is_given, method_named
 
+Kind = Literal["count", "rate", "probability", "mean", "quantile"]
 Absent = Literal["zero", "unknown"]
+
+#: The attributes that a variable's facts are kept in.
+OF_VARIABLES = ("holds", "age_groups", "day", "absent")
+
+#: A dimension whose name holds one of these words lists whole populations, and not parts of one.
+_WORDS_OF_ALTERNATIVES = {
+    *("draw", "sample", "simulation", "sim", "replicate", "iteration", "chain", "trajectory"),
+    *("realisation", "realization", "member", "ensemble", "bootstrap", "seed", "quantile"),
+    *("scenario", "variant", "run", "model", "source", "revision", "assumption", "alternative"),
+}
+
+_IF_OUTDATED = "arithmetic hands attributes on, so if this is out of date, use drop_attrs()"
+
+
+def holding(values: xr.DataArray, kind: Kind | None) -> xr.DataArray:
+    """Record what kind of numbers an array holds."""
+    return _with_fact(values, "holds", kind)
+
+
+def kind_of(values: xr.DataArray, units: str = "") -> Kind | None:
+    """Return what kind of numbers an array holds, or None if nothing tells.
+
+    `units` are those that its name implies, in case it has none.
+
+    Examples
+    --------
+    >>> people = xr.DataArray([10, 30], dims="draw", attrs={"units": "persons"})
+    >>> kind_of(people), kind_of(people.quantile(0.9, "draw", keep_attrs=True))
+    ('count', 'quantile')
+    """
+    if (stated := _stated_kind(values)) == "quantile":
+        return stated
+    # xarray's own quantiles say so by their coordinate, unless each was projected as a run.
+    if "quantile" in values.coords and role_of(values, "quantile") is None:
+        return "quantile"
+    units = str(values.attrs.get("units", units))
+    if stated or not units:
+        return stated
+    return "count" if units.startswith("persons") else "rate" if units == "year-1" else None
+
+
+def _stated_kind(values: xr.DataArray | xr.Variable) -> Kind | None:
+    kind: Kind | None = values.attrs.get("holds")
+    if kind is not None:
+        require_choice("kind in the attribute holds", kind, get_args(Kind))
+    return kind
+
+
+def refuse_quantiles(values: xr.DataArray, over: Collection[Hashable]) -> None:
+    """Refuse quantiles that are about to be summed over some dimensions."""
+    summed = [dim for dim in over if values.sizes.get(dim, 0) > 1]
+    if summed and kind_of(values) == "quantile":
+        raise InputError(
+            f"{values.name or 'the array'} holds quantiles, which do not add up over "
+            f"{listing(summed)}; begin with the draws, and take quantiles last"
+        )
+
+
+def method_of(
+    data: xr.Dataset | xr.DataArray, given: str = DEFAULT_METHOD, among: Collection[str] = METHODS
+) -> Method:
+    """Return the method that is `given`, or else the one that inputs or one of them were made for.
+
+    A given method is refused if it would take probabilities for rates, or rates for probabilities.
+    `among` are those that the caller can apply; in place of another, its life table's serves.
+
+    Examples
+    --------
+    >>> inputs = xr.Dataset(attrs={"method": "linear"})
+    >>> method_of(inputs).name, method_of(inputs, "mdt").name
+    ('linear', 'mdt')
+    """
+    method, stated = method_named(given, among), stated_method(data)
+    if stated is None:
+        return method
+    if not is_given(given):
+        usable = [name for name in (stated.name, stated.life_table) if name in among]
+        if not usable:
+            raise InputError(f"this needs rates, and the data hold probabilities; {_IF_OUTDATED}")
+        return METHODS[usable[0]]
+    # Inputs that were built on a result have its record of how it was made, which binds nobody.
+    is_binding = "measure" not in data.attrs or _names_of_probabilities(data)
+    if is_binding and method.takes_probabilities != stated.takes_probabilities:
+        held, taken = ("probabilities", "rates")[:: 1 if stated.takes_probabilities else -1]
+        raise InputError(
+            f"the data say that they are {held}, for the method {stated.name!r}, and the method "
+            f"{method.name!r} would take them for {taken}; {_IF_OUTDATED}"
+        )
+    return method
+
+
+def stated_method(data: xr.Dataset | xr.DataArray) -> Method | None:
+    """Return the method that data say they were made for. Any other text is somebody's remark."""
+    stated = METHODS.get(str(getattr(data, "attrs", {}).get("method")))
+    if not (marked := _names_of_probabilities(data)):
+        return stated
+    if stated and not stated.takes_probabilities and "measure" not in data.attrs:
+        raise InputError(
+            f"{listing(marked)} holds probabilities, but the attribute method is {stated.name!r}; "
+            f"{_IF_OUTDATED}"
+        )
+    return next(method for method in METHODS.values() if method.takes_probabilities)
+
+
+def with_method(inputs: xr.Dataset, method: Method | None = None) -> xr.Dataset:
+    """Record in inputs, and in each variable concerned, if their method takes probabilities."""
+    method = method or stated_method(inputs)
+    if not (method and method.takes_probabilities):
+        return inputs
+    inputs = inputs.assign_attrs(method=method.name)
+    for name in filter(is_exit, inputs.data_vars):
+        variable = inputs.variables[name]
+        variable.attrs = variable.attrs | {"holds": "probability", "units": "1"}
+        if "long_name" in variable.attrs:
+            variable.attrs["long_name"] = variable.attrs["long_name"].replace("rate", "probability")
+    return inputs
+
+
+def is_exit(name: Hashable) -> bool:
+    """Tell whether an input is a way to leave a cell, which the method reads as it takes them."""
+    exits = "mortality", "emigration_rate", "external_emigration_rate"
+    return name in exits or str(name).endswith("_change")
+
+
+def _names_of_probabilities(data: object) -> list[Hashable]:
+    """Name the ways to leave a cell that say they are probabilities."""
+    if isinstance(data, xr.DataArray):
+        return [data.name or "the array"] * (_stated_kind(data) == "probability")
+    variables = data.data_vars.variables if isinstance(data, xr.Dataset) else {}
+    return [n for n, v in variables.items() if is_exit(n) and _stated_kind(v) == "probability"]
+
+
+def role_of(values: xr.DataArray | xr.Dataset, dim: Hashable) -> str | None:
+    """Return the role that a dimension's coordinate records, if it records any."""
+    return values.coords.variables[dim].attrs.get("role") if dim in values.coords else None
+
+
+def marked_parts(values: xr.DataArray) -> list[str]:
+    """Return the dimensions of one variable that its coordinates show to be states or streams."""
+    return [str(dim) for dim in values.dims if role_of(values, dim) in ("state", "stream")]
+
+
+def are_alternatives(values: xr.DataArray | xr.Dataset, dim: Hashable) -> bool:
+    """Tell whether a dimension's role, or else a name like "variant", forbids summing over it."""
+    if role := role_of(values, dim):
+        return role == "alternatives"
+    words = {word.removesuffix("s") for word in str(dim).lower().replace("_", " ").split()}
+    if words & {"household", "family"} or dim == "members":  # whose members are no ensemble's
+        words.discard("member")
+    return bool(words & _WORDS_OF_ALTERNATIVES)
 
 
 class AgeGroup(NamedTuple):

@@ -1,12 +1,14 @@
 """The one check of a dataset of inputs, and its standard form."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, raise_problems
+from mrxr.methods import METHODS, Method
+from mrxr.schema import facts
 from mrxr.schema.labels import (
     IN_YEARS,
     describe_bad_labels,
@@ -72,7 +74,27 @@ def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
         inputs = inputs.assign(sums)
     if "birthplace" in structure.states:
         inputs = with_birthplaces(inputs)
-    return with_structure_attrs(inputs, structure)
+    return facts.with_method(with_structure_attrs(_with_quantiles_as_runs(inputs), structure))
+
+
+def inputs_with_method(
+    inputs: xr.Dataset, given: str, among: Collection[str] = METHODS
+) -> tuple[xr.Dataset, Method]:
+    """Return valid inputs and their method. If it takes probabilities, they say so from now on."""
+    inputs = validate_inputs(inputs)
+    method = facts.method_of(inputs, given, among)
+    return facts.with_method(inputs, method), method
+
+
+def _with_quantiles_as_runs(inputs: xr.Dataset) -> xr.Dataset:
+    """Take quantiles for what is assumed. Each is projected by itself, so its people add up."""
+    if "quantile" in inputs.coords:
+        runs = inputs["quantile"].assign_attrs(role="alternatives")
+        inputs = inputs.assign_coords(quantile=runs.variable)
+    marked = [
+        n for n, v in inputs.data_vars.variables.items() if v.attrs.get("holds") == "quantile"
+    ]
+    return inputs.assign({n: facts.holding(inputs[n], None) for n in marked}) if marked else inputs
 
 
 def _check_sums(inputs: xr.Dataset, structure: Structure) -> Iterator[tuple[str, xr.DataArray]]:

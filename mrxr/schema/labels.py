@@ -17,6 +17,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mrxr.errors import InputError, listing, raise_problems
+from mrxr.schema import facts
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Value = TypeVar("Value")
@@ -247,6 +248,7 @@ def by_region(array: xr.DataArray) -> xr.DataArray:
 def sum_sex_and_age(counts: xr.DataArray) -> xr.DataArray:
     """Sum over whichever of sex and age are present."""
     within = [dim for dim in ("sex", "age") if dim in counts.dims]
+    facts.refuse_quantiles(counts, within)
     return counts.sum(within, skipna=False, keep_attrs=True)
 
 
@@ -309,9 +311,12 @@ def without_metadata(array: xr.DataArray) -> xr.DataArray:
     return array
 
 
-def with_units(values: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
+def with_units(
+    values: xr.DataArray, long_name: str, units: str, holds: facts.Kind | None = None
+) -> xr.DataArray:
     """Describe a new quantity, dropping the name and attributes of those that it came from."""
-    return without_metadata(values).assign_attrs(long_name=long_name, units=units)
+    described = without_metadata(values).assign_attrs(long_name=long_name, units=units)
+    return facts.holding(described, holds) if holds else described
 
 
 def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:

@@ -13,7 +13,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
-from mrxr.methods import METHODS
+from mrxr.methods import DEFAULT_METHOD, METHODS
+from mrxr.schema import facts
 from mrxr.schema.labels import Labels, labels_of, locate, with_plain_labels
 from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, Sum
@@ -26,13 +27,6 @@ from mrxr.schema.totals.hierarchies import (
     outermost_rows,
 )
 from mrxr.schema.variables import INPUTS, PERSONS, STOCK
-
-#: A dimension whose name holds one of these words lists whole populations, and not parts of one.
-_RUN_WORDS = {
-    *("draw", "sample", "simulation", "sim", "replicate", "iteration", "chain", "trajectory"),
-    *("realisation", "realization", "member", "ensemble", "bootstrap", "seed", "quantile"),
-    *("scenario", "variant", "run", "model", "source", "revision", "assumption"),
-}
 
 #: No population's boys per girl lie outside these; a share of 0.51 and 105 per 100 girls do.
 _LOWEST_SEX_RATIO, _HIGHEST_SEX_RATIO = 0.6, 10
@@ -67,13 +61,13 @@ USUAL_RATES = {
 _OLDEST = 100
 
 
-def plausibility_warnings(inputs: xr.Dataset, method: str | None = None) -> list[str]:
+def plausibility_warnings(inputs: xr.Dataset, method: str = DEFAULT_METHOD) -> list[str]:
     """List likely mistakes of unit, spelling or convention, in the variables that are in memory.
 
     `method` names that of the projection, if it is known.
     """
     inputs = with_plain_labels(inputs)
-    has_probabilities = method in METHODS and METHODS[method].takes_probabilities
+    has_probabilities = facts.method_of(inputs, method).takes_probabilities
     return [
         *_describe_misnamed_and_misdated(inputs),
         *_describe_implausible_values(inputs, has_probabilities),
@@ -95,7 +89,10 @@ def _describe_misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
         elif states := [dim for dim in variable.dims if f"to_{dim}" in variable.dims]:
             meant = [repr(f"{states[0]}{end}") for end in ("_change", "_at_birth")]
             yield f"the variable {name!r} is not used; did you mean {' or '.join(meant)}?"
-    for key in ("states", "streams"):
+    said = str(inputs.attrs.get("method", ""))
+    if said not in METHODS and (meant := get_close_matches(said.lower(), METHODS, 1, cutoff=0.8)):
+        yield f"the attribute method={said!r} is not used; did you mean {meant[0]!r}?"
+    for key in ("states", "streams", "alternatives"):
         named = names_in(inputs.attrs.get(key), inputs.dims)
         if lost := [n for n in named if n not in (*inputs.dims, *inputs.coords, "birthplace")]:
             yield f"the attribute {key!r} names {listing(lost)}, which the inputs lack"
@@ -152,12 +149,6 @@ def _describe_fertility_of_both_sexes(inputs: xr.Dataset) -> Iterator[str]:
             )
 
 
-def is_named_like_runs(dim: object) -> bool:
-    """Tell whether a dimension's name, such as "draw", says that its labels are alternatives."""
-    words = {word.removesuffix("s") for word in str(dim).lower().replace("_", " ").split()}
-    return bool(words & _RUN_WORDS)
-
-
 def describe_repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
     """Describe counts that every part of a divided population would get in full.
 
@@ -165,14 +156,14 @@ def describe_repeated_counts(inputs: xr.Dataset) -> Iterator[str]:
     """
     if "population" not in inputs:
         return
-    own = structure_of(inputs).dims
+    own = {*structure_of(inputs).dims, *names_in(inputs.attrs.get("alternatives"), inputs.dims)}
     counts = [
         name
         for name in inputs.data_vars
         if name in INPUTS and INPUTS[str(name)].units == PERSONS and name != "population"
     ]
     for dim, size in inputs["population"].sizes.items():
-        if dim in own or size == 1 or is_named_like_runs(dim):
+        if dim in own or size == 1 or facts.are_alternatives(inputs, dim):
             continue
         if lacking := [name for name in counts if dim not in inputs[name].dims]:
             yield (

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.schema import facts
 from mrxr.schema.labels import PLACES, with_plain_labels
 from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.variables import ADJUSTING, CELL, EXTERNAL
@@ -22,6 +23,7 @@ def get_result_variable(result: xr.Dataset, name: str) -> xr.DataArray:
 def sum_streams(result: xr.Dataset, name: str) -> xr.DataArray:
     """Return one count of a result, with its streams of migration summed."""
     counts, stream = get_result_variable(result, name), structure_of(result).stream
+    facts.refuse_quantiles(counts, [stream])
     return counts.sum({stream} & {*counts.dims}, skipna=False, keep_attrs=True)
 
 

@@ -179,21 +179,18 @@ def with_structure(
 def with_structure_attrs(dataset: xr.Dataset, structure: Structure) -> xr.Dataset:
     """Name the states and the stream in the attributes, so that they outlast their variables.
 
-    Their coordinates get the attribute `role`, which stays with a single variable.
+    Their coordinates, and those of any alternatives, get the attribute `role`, which stays with a
+    single variable.
     """
     attrs = {"states": ", ".join(structure.states), "streams": structure.stream or ""}
     attrs = {key: names for key, names in attrs.items() if names}
     dataset = dataset.assign_attrs(attrs) if attrs else dataset
-    roles = dict.fromkeys((*structure.states, *structure.reached), "state")
+    roles = dict.fromkeys(names_in(dataset.attrs.get("alternatives"), dataset.dims), "alternatives")
+    roles |= dict.fromkeys((*structure.states, *structure.reached), "state")
     for dim, role in (roles | {structure.stream or "": "stream"}).items():
         if dim in dataset.coords:
             dataset.variables[dim].attrs = dataset.variables[dim].attrs | {"role": role}
     return dataset
-
-
-def marked_parts(values: xr.DataArray) -> list[str]:
-    """Return the dimensions of one variable that its coordinates show to be states or streams."""
-    return [str(dim) for dim in values.dims if values[dim].attrs.get("role") in ("state", "stream")]
 
 
 def structure_problems(inputs: xr.Dataset, structure: Structure) -> Iterator[str]:
@@ -201,6 +198,8 @@ def structure_problems(inputs: xr.Dataset, structure: Structure) -> Iterator[str
     states, stream = structure.states, structure.stream
     if stream in states:
         yield f"{stream!r} cannot be both a state and the streams"
+    for dim in {*states, stream} & {*names_in(inputs.attrs.get("alternatives"), inputs.dims)}:
+        yield f"{dim!r} cannot hold both alternatives and parts of one population"
     for dim in (*states, stream):
         if dim in inputs.dims and dim not in inputs.indexes:
             yield f"the dimension {dim!r} has no labels"

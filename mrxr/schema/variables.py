@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import xarray as xr
 
 from mrxr.errors import InputError
+from mrxr.schema import facts
 from mrxr.version import FORMAT, __version__
 
 PERSONS = "persons"
@@ -172,6 +173,8 @@ def with_cf_attributes(dataset: xr.Dataset, step: str | None = None) -> xr.Datas
     for name, variable in dataset.variables.items():
         standard = known[name].attrs if name in known else DIMENSIONS.get(str(name), {})
         variable.attrs = standard | variable.attrs
+    if "fertility" in dataset or "mortality" in dataset:
+        dataset = facts.with_method(dataset)
     if step:
         line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} mrxr {__version__}: {step}"
         dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()

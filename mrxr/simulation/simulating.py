@@ -16,6 +16,7 @@ from mrxr.projection.axes import Axes, axes_of
 from mrxr.projection.options import ProjectOptions, Scenarios, SimulationOptions
 from mrxr.projection.request import check_request, follows_birthplaces, require_memory_for
 from mrxr.projection.runs import make_runs
+from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import structure_of, with_structure
@@ -184,6 +185,11 @@ def _require_events(inputs: xr.Dataset, net_migration_at: str) -> None:
         raise InputError(
             "simulated women have no children before they arrive, as net_migration_at='even' "
             "assumes; with 'middle' they arrive throughout the period"
+        )
+    if (method := facts.method_of(inputs)).moves_by_cohort:
+        raise InputError(
+            "a simulation needs rates by age at the event, and the inputs were made for the "
+            f"method {method.name!r}"
         )
     if "special_population" in inputs:
         raise InputError("simulated persons all age; take special_population out of the inputs")

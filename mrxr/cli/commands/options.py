@@ -17,7 +17,8 @@ Method = Annotated[
     str | None,
     Option(
         metavar="METHOD",
-        help="mdt (default), linear, exponential, period_cohort, transition or probability.",
+        help="mdt, linear, exponential, period_cohort, transition or probability. Default: the "
+        "one that the inputs name, or else mdt.",
     ),
 ]
 States = Annotated[
