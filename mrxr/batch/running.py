@@ -13,6 +13,7 @@ from mrxr.batch.folder import fingerprint, finished_parts, keep_part, reserve_fo
 from mrxr.batch.workers import run_as_completed
 from mrxr.errors import ConvergenceError, InputError, ModelWarning
 from mrxr.io.batch_parts import join_draws, join_scenarios, open_parts, part_name
+from mrxr.io.locks import uninterrupted
 from mrxr.io.netcdf.write import write_netcdf
 from mrxr.projection.threads import one_blas_thread
 from mrxr.scenarios.files import ScenarioFile, make_jobs, source_files, sources_of
@@ -111,7 +112,7 @@ def compute_part(job: Job, attrs: dict[str, object]) -> bytes:
     # The result records its warnings, and the run reports them once.
     with one_blas_thread(), warnings.catch_warnings(action="ignore", category=ModelWarning):
         result = _project_or_mark_failed(job)
-    with tempfile.TemporaryDirectory() as folder:
+    with uninterrupted(), tempfile.TemporaryDirectory() as folder:
         # Compression would save about a tenth of the space, for a third more time.
         path = Path(folder, "part.nc")
         write_netcdf(result.assign_attrs(attrs), path, compress=False)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from collections import Counter, deque
@@ -23,6 +24,7 @@ import cloudpickle
 from dask.system import cpu_count
 
 from mrxr.errors import InputError
+from mrxr.io.locks import uninterrupted
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -70,8 +72,10 @@ def _until_broken(
     while running or (waiting and is_whole):
         while waiting and is_whole and len(running) < slots:
             key = waiting.popleft()
+            pickled = cloudpickle.dumps(task(key))
             try:
-                running[pool.submit(_call, cloudpickle.dumps(task(key)))] = key
+                with _starting_workers():
+                    running[pool.submit(_call, pickled)] = key
             except BrokenExecutor as error:
                 is_whole = False
                 yield key, error
@@ -94,8 +98,27 @@ def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Hold back Ctrl-C from any worker that starts in the block, until it can end quietly."""
+    with uninterrupted():
+        _mask_ctrl_c(blocked=True)  # a new process inherits this
+        try:
+            yield
+        finally:
+            _mask_ctrl_c(blocked=False)
+
+
+def _mask_ctrl_c(*, blocked: bool) -> None:
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, [signal.SIGINT])
+
+
 def _end_with_parent() -> None:
-    """Without this, the workers of a killed run would wait for work for ever."""
+    """End a worker at Ctrl-C without a traceback, and when a killed run would leave it waiting."""
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda number, frame: os._exit(1))
+    _mask_ctrl_c(blocked=False)
 
     def watch(parent: BaseProcess) -> None:
         parent.join()

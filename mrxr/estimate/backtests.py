@@ -15,12 +15,15 @@ from mrxr.estimate.counts.inputs import validate_counts
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
 from mrxr.schema.labels import age_width, numeric_labels, ratio
+from mrxr.schema.limits import require_draws, require_memory
 from mrxr.schema.variables import BACKTEST, with_cf_attributes
 
 #: The age from which the old are scored apart, in `error_80_plus`.
 _OLD = 80
 #: Hamilton and Perry's method repeats this many years' change, and ties children to these ages.
 _YEARS_OBSERVED, _MOTHERS = 5, slice(15, 49)
+
+_BYTES_PER_DRAWN_CELL = 16  # the draws are held whole, and once more to find their quantiles
 
 
 def backtest(
@@ -82,6 +85,7 @@ def backtest(
         require_choice("option", name, [field.name for field in fields(EstimateSettings)])
     if not 0 < coverage < 1:
         raise InputError("coverage is a probability, such as 0.8")
+    require_draws(draws or 0)
     settings = EstimateSettings(**(options or {}))
     history = validate_counts(counts, settings)
     if not len(bases := np.unique(numeric_labels("year", base))):
@@ -115,6 +119,8 @@ def _run_from_base(
             + f" and within {horizon} years" * (horizon is not None)
             + f"; the years are {listing(years, 30)}"
         )
+    needed = _BYTES_PER_DRAWN_CELL * (draws or 0) * len(ahead) * known.population[0].size
+    require_memory("this back-test", needed, "ask for fewer draws, or a shorter horizon")
     fit = fit_history(known, base + ahead[-1], settings)
     for doubt in fit.doubts:
         warnings.warn(f"from {base}: {doubt}", ModelWarning, stacklevel=4)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.io.atomic import adding_to, atomically, require_writable
+from mrxr.io.atomic import adding_to, atomically, finish_adding, require_writable
 from mrxr.io.netcdf.encoding import as_storable
 from mrxr.io.suffixes import promised_format, require_name
 from mrxr.io.table_sets import folder
@@ -181,6 +181,8 @@ def _write_folder(
     if is_zarr(path):
         raise InputError(f"{path} is a Zarr store; name another folder")
     if path.is_dir():
+        if overwrite:
+            finish_adding(path)
         for name in names:
             require_writable(path / name, overwrite=overwrite)
         known = structure.inputs | structure.results

@@ -9,6 +9,7 @@ from mrxr import constraints
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.forecasts import FORECASTS
+from mrxr.schema.limits import require_draws
 from mrxr.schema.toml_sections import TomlSection, must_be, unknown_key, wrong_type
 from mrxr.schema.variables import INPUTS
 
@@ -200,6 +201,7 @@ class DrawsSection(TomlSection):
     def _require_count_and_sources(self) -> Self:
         if self.count < 1:
             raise InputError("count must be at least 1")
+        require_draws(self.count)
         for name, source in self:
             if not isinstance(source, str) or (
                 source == "fitted" and name in (*FORECASTS, "counts")
@@ -224,6 +226,7 @@ class SimulateSection(TomlSection):
     def _require_replicates(self) -> Self:
         if self.replicates is not None and self.replicates < 1:
             raise InputError("replicates must be at least 1")
+        require_draws(self.replicates or 0)
         return self
 
 

@@ -1,6 +1,7 @@
 """The dimension `draw`: numbering the draws, and computing something for each."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sized
 
 import numpy as np
 import xarray as xr
@@ -8,10 +9,14 @@ import xarray as xr
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import plain_labels
+from mrxr.schema.limits import require_draws, require_memory
 
 
 def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr.DataArray:
     """Return the numbers of the draws over `draw`, in dask chunks unless `chunk` is None."""
+    if isinstance(draws, Iterable) and not isinstance(draws, Sized):
+        draws = list(draws)
+    require_draws(len(draws) if isinstance(draws, Sized) else draws)
     numbers = plain_labels(draws) if isinstance(draws, Iterable) else np.arange(draws)
     counters = np.append(numbers, seed)
     if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
@@ -28,6 +33,9 @@ def map_draws(
     They are over `draw`, and then over the dimensions of `labels` in their order.
     """
     sizes = {dim: len(along) for dim, along in labels.items()}
+    at_once = max(number.chunks[0]) if number.chunks else number.size
+    needed = 8 * at_once * math.prod(sizes.values())
+    require_memory(f"making {at_once:,} draws at once", needed, "pass a smaller chunk, such as 10")
     drawn = xr.apply_ufunc(
         draw,
         number,

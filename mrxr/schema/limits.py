@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -21,6 +22,8 @@ MOST_LABELS = {
     "year": 1_001,
 }
 MOST_TABLE_BYTES = 10**9
+#: Draws are lazy, so no estimate of memory stops a number that would take days to schedule.
+MOST_DRAWS = 10**6
 
 _OWN_GROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -32,9 +35,17 @@ def describe_oversized(sizes: Sizes) -> Iterator[str]:
             yield f"{dim} has {sizes[dim]:,} labels; the limit is {most:,}"
 
 
+def require_draws(count: int) -> None:
+    """Refuse more draws, or replicates, than any run could finish."""
+    if count > MOST_DRAWS:
+        raise InputError(
+            f"{count:,} draws are asked for; the limit is {MOST_DRAWS:,}, and 1,000 usually suffice"
+        )
+
+
 def require_memory(what: str, needed: float, advice: str) -> None:
     """Refuse a request whose estimated bytes exceed the machine's memory, or this job's share."""
-    present, allowed = psutil.virtual_memory().total, _cgroup_memory()
+    present, allowed = psutil.virtual_memory().total, _cgroup_memory(_OWN_GROUPS, _CGROUPS)
     if needed > min(present, allowed):
         holder = "this machine has" if present <= allowed else "this container or job may use"
         raise InputError(
@@ -43,19 +54,20 @@ def require_memory(what: str, needed: float, advice: str) -> None:
         )
 
 
-def _cgroup_memory() -> float:
+@cache
+def _cgroup_memory(own_groups: Path, cgroups: Path) -> float:
     """Return the bytes that Linux allows this process, as a container or Slurm has set them.
 
     The limit may be on any ancestor of the process's control group, and the least one binds.
     """
     limits = [math.inf]
-    for line in _read_or_empty(_OWN_GROUPS).splitlines():
+    for line in _read_or_empty(own_groups).splitlines():
         _, controllers, name = line.split(":", 2)
         group = PurePosixPath(name.lstrip("/"))
         if not controllers:  # version 2
-            mount, file = _CGROUPS, "memory.max"
+            mount, file = cgroups, "memory.max"
         elif "memory" in controllers.split(","):
-            mount, file = _CGROUPS / "memory", "memory.limit_in_bytes"
+            mount, file = cgroups / "memory", "memory.limit_in_bytes"
         else:
             continue
         texts = (_read_or_empty(mount / level / file) for level in (group, *group.parents))

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -152,6 +153,26 @@ def test_a_task_that_always_kills_its_worker_does_not_lose_the_others():
     outcomes = dict(run_as_completed(list(tasks), tasks.get, 2, None))
     assert (outcomes["a"], outcomes["b"]) == (bytes(1), bytes(2))
     assert isinstance(outcomes["deadly"], BaseException)
+
+
+def test_ctrl_c_ends_a_starting_worker_without_a_traceback(capfd):
+    others, pressed = set(multiprocessing.active_children()), []
+
+    def task(key):
+        if key == "second":  # the worker for the first is starting
+            (child,) = set(multiprocessing.active_children()) - others
+            while sum(psutil.Process(child.pid).cpu_times()[:2]) < 0.05:
+                time.sleep(0.01)
+            os.kill(child.pid, signal.SIGINT)
+            pressed.append(child)
+            raise KeyboardInterrupt
+        return partial(bytes, 1)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        list(run_as_completed(["first", "second"], task, 1, None))
+    signal.signal(signal.SIGINT, before)
+    assert pressed[0].exitcode == 1 and capfd.readouterr().err == ""
 
 
 @pytest.mark.usefixtures("without_workers", "without_rendering")

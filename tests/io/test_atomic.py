@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 import signal
 import stat
 import subprocess
@@ -112,6 +113,62 @@ def test_a_killed_writers_leftovers_are_cleared_but_not_a_living_ones(small, tmp
     (users := tmp_path / ".out[1].notes.partial.nc").touch()
     mrxr.save(small, path, overwrite=True)
     assert set(tmp_path.iterdir()) == {path, users}
+
+
+@pytest.fixture
+def kills(tmp_path, monkeypatch):
+    """Write, and return a copy of the folder as a kill before each renaming or removal leaves it."""
+
+    def kills(writing):
+        copies = []
+
+        def after_a_copy(step):
+            def stepping(*arguments, **options):
+                copies.append(shutil.copytree(tmp_path / "out", tmp_path / str(len(copies))))
+                return step(*arguments, **options)
+
+            return stepping
+
+        with monkeypatch.context() as patch:
+            for name in ("rename", "replace", "rmdir"):
+                patch.setattr(os, name, after_a_copy(getattr(os, name)))
+            writing()
+        return copies
+
+    (tmp_path / "out").mkdir()
+    return kills
+
+
+OLD = xr.Dataset({name: ("region", [1.0]) for name in ("births", "deaths")}, {"region": ["Ash"]})
+
+
+def test_a_kill_among_tables_leaves_one_version_or_a_refusal(tmp_path, kills):
+    mrxr.io.export(OLD, tmp_path / "out")
+    outcomes = []
+    for folder in kills(lambda: mrxr.io.export(2 * OLD, tmp_path / "out", overwrite=True)):
+        try:
+            outcomes.append(mrxr.load(folder).to_array().values.ravel().tolist())
+        except InputError as error:
+            outcomes.append("refused")
+            assert "may mix old and new" in str(error)
+        mrxr.io.export(3 * OLD, folder, overwrite=True)
+        assert mrxr.load(folder).to_array().sum() == 6 and not list(folder.glob(".*"))
+    assert outcomes == [[1, 1], "refused", "refused", [2, 2]]
+
+
+def test_a_kill_while_a_store_is_replaced_loses_nothing(tmp_path, kills):
+    def store(folder, text):
+        with atomically(folder / "a.zarr", overwrite=True, folder=True) as scratch:
+            (scratch / "chunk").write_text(text)
+
+    store(tmp_path / "out", "old")
+    held = []
+    for folder in kills(lambda: store(tmp_path / "out", "new")):
+        with pytest.raises(TypeError):  # the next writer clears up, though it fails
+            store(folder, None)
+        assert os.listdir(folder) == ["a.zarr"]
+        held.append((folder / "a.zarr" / "chunk").read_text())
+    assert held == ["old", "old", "new", "new", "new"]
 
 
 def test_ctrl_c_ends_a_save_after_the_block_in_hand(world, tmp_path, monkeypatch, ctrl_c):

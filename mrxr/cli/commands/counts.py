@@ -83,7 +83,9 @@ def estimate_command(
     Example: `mrxr estimate counts --until 2050 --out inputs.nc`, then `mrxr project inputs.nc`.
     """
     from mrxr.cli import display, files
+    from mrxr.schema.limits import require_draws
 
+    require_draws(draws)
     if out:
         files.require_dataset_output(out, [source], overwrite=overwrite)
     inputs = mrxr.estimate.from_counts(
@@ -131,7 +133,9 @@ def backtest_command(
     `mrxr report result.nc --backtest scores.nc`.
     """
     from mrxr.cli import display, files
+    from mrxr.schema.limits import require_draws
 
+    require_draws(draws)
     years = split_names(base)
     if not all(year.isdecimal() for year in years):
         raise InputError(f"--base takes years such as 2010, not {', '.join(base)}")

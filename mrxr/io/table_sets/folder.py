@@ -12,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
+from mrxr.io.atomic import require_one_version
 from mrxr.io.table_sets import joining
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
 from mrxr.schema.toml_sections import validate_settings
@@ -49,6 +50,7 @@ def read_folder(path: PathLike, **options: object) -> tuple[xr.Dataset, list[str
 
 def list_files(folder: Path) -> list[Path]:
     """List a folder's files, without hidden ones and a spreadsheet's locks."""
+    require_one_version(folder)
     files = (file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
     return sorted(file for file in files if file.is_file())
 
