@@ -120,3 +120,8 @@ def test_fitted_draws_run_through_a_batch(run, counts, estimated, tmp_path):
     births = found.births.sel(period=2025).sum(["sex", "region"])
     assert len(np.unique(births.sel(scenario="low"))) == 3
     np.testing.assert_allclose(births.sel(scenario="low") / births.sel(scenario="baseline"), 0.8)
+
+
+@pytest.mark.parametrize("command", [["estimate"], ["backtest", "--base", 2020]])
+def test_too_many_draws_are_refused_before_anything_is_read(run, command):
+    assert "10,000,000 draws" in run(*command, "absent", "--draws", 10**7, status=1)

@@ -117,7 +117,7 @@ def test_a_killed_writers_leftovers_are_cleared_but_not_a_living_ones(small, tmp
 
 @pytest.fixture
 def kills(tmp_path, monkeypatch):
-    """Write, and return a copy of the folder as a kill before each renaming or removal leaves it."""
+    """Write, and copy the folder as a kill before each renaming or removal would leave it."""
 
     def kills(writing):
         copies = []
@@ -153,7 +153,7 @@ def test_a_kill_among_tables_leaves_one_version_or_a_refusal(tmp_path, kills):
             assert "may mix old and new" in str(error)
         mrxr.io.export(3 * OLD, folder, overwrite=True)
         assert mrxr.load(folder).to_array().sum() == 6 and not list(folder.glob(".*"))
-    assert outcomes == [[1, 1], "refused", "refused", [2, 2]]
+    assert outcomes == [[1, 1], *["refused"] * 3, [2, 2]]  # the third file is tables.toml
 
 
 def test_a_kill_while_a_store_is_replaced_loses_nothing(tmp_path, kills):
@@ -166,7 +166,7 @@ def test_a_kill_while_a_store_is_replaced_loses_nothing(tmp_path, kills):
     for folder in kills(lambda: store(tmp_path / "out", "new")):
         with pytest.raises(TypeError):  # the next writer clears up, though it fails
             store(folder, None)
-        assert os.listdir(folder) == ["a.zarr"]
+        assert list(folder.iterdir()) == [folder / "a.zarr"]
         held.append((folder / "a.zarr" / "chunk").read_text())
     assert held == ["old", "old", "new", "new", "new"]
 

@@ -92,6 +92,12 @@ def test_each_age_has_its_own_value_whatever_the_order_of_dimensions(tmp_path):
         assert float(value) == people["population"].sel(sex=sex, age=int(age), region=region)
 
 
+def test_a_formula_after_a_blank_is_guarded_too(tmp_path):
+    export(inputs([" =1+1", "\t@home"]), tmp_path / "out")
+    assert (tmp_path / "out/regions.csv").read_text().splitlines()[1][:7] == "' =1+1,"
+    assert "'\t@home" in (tmp_path / "out/population.csv").read_text()
+
+
 def test_labels_that_look_like_formulas_stay_text(tmp_path):
     for name in ("out", "out.xlsx"):
         assert read_back(inputs(FORMULAS), tmp_path / name)["region"].values.tolist() == FORMULAS

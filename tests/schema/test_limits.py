@@ -61,6 +61,7 @@ def test_too_many_draws_are_refused_wherever_they_are_asked_for(small, draws):
     for ask in (
         lambda: mrxr.assumptions.with_draws(small, draws, seed=0, tfr=0.1),
         lambda: mrxr.simulate(small, seed=0, replicates=draws),
+        lambda: mrxr.estimate.from_counts(xr.Dataset(), draws=draws),
         lambda: mrxr.forecast.flows(xr.Dataset(), draws=draws),
     ):
         with pytest.raises(InputError, match="draws are asked for; the limit is 1,000,000"):

@@ -8,6 +8,7 @@ from mrxr.errors import warn
 from mrxr.estimate.counts.accounting import describe_implausible_counts, regional_accounts
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.counts.history import CountHistory, read_history
+from mrxr.schema.draws import draw_numbers
 
 #: How far the inputs reach unless `until` says otherwise.
 _YEARS_AHEAD = 30
@@ -114,6 +115,8 @@ def from_counts(
         census_ages=census_ages,
         leave_out=leave_out,
     )
+    if draws is not None:  # checked before the fit, which may take long
+        draws = draw_numbers(draws, seed, None).values
     fit = fit_counts(counts, until, settings)
     return fit.inputs if draws is None else fit.with_draws(fit.inputs, draws, seed, chunk)
 

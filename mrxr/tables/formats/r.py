@@ -145,7 +145,8 @@ class _TableReader:
         about = _pairs(array.attributes)
         shape = about["dim"].value if "dim" in about else [len(array.value)]
         values = self._values(array).reshape(shape, order="F")
-        labels, names = [self.labels(about.get("names"))], [""] * len(shape)
+        labels = [self.labels(about.get("names")), *([] for _ in shape[1:])]
+        names = [""] * len(shape)
         if dimnames := about.get("dimnames"):
             labels = [self.labels(along) for along in dimnames.value]
             names = self.labels(_pairs(dimnames.attributes).get("names")) or names
@@ -153,9 +154,11 @@ class _TableReader:
             times = np.linspace(*about["tsp"].value[:2], shape[0])
             labels[0], names[0] = [f"{time:g}" for time in times], "year"
         if len(shape) <= 2 and not all(names):  # as R prints it, for the layout to be worked out
-            columns = labels[1] if len(labels) == 2 else ["value"]
+            columns = ["value"]
+            if len(shape) == 2:  # plain numbers for headings could pass for ages
+                columns = labels[1] or [f"V{n}" for n in range(1, shape[1] + 1)]
             rows = _index_of_rows(labels[0], names[0]) if labels[0] else None
-            frame = pd.DataFrame(values, rows, columns or None)
+            frame = pd.DataFrame(values, rows, columns)
             return read_frame(frame, self.source, typed=True)
         dims = [
             Dimension([name or f"dim_{number}"], along)
@@ -178,7 +181,7 @@ class _TableReader:
         shape = _pairs(column.attributes).get("dim")
         is_matrix = shape and shape.value[1:].prod() > 1
         if is_matrix or column.info.type.name not in (*_NUMBERS, "STR"):
-            raise self.source.error("a column of the data frame is a list or a matrix; flatten it")
+            raise self.source.error("a column is a list, a matrix or complex; leave it out in R")
         values = self._values(column)
         return pd.Series(values, dtype=values.dtype)
 

@@ -129,6 +129,12 @@ def test_a_matrix_of_moves(cells, names):
     assert cells(matrix, "flows", **options)["Ash", "Elm"] == 8
 
 
+def test_columns_without_names_are_not_numbered_like_ages(write):
+    matrix = reals(1, 2, 3, 4, dim=integers(2, 2), dimnames=listed(PLACES, NULL))
+    grid = read_grid(Source(write(rds(matrix)), TableOptions()))
+    assert grid.texts(grid.codes[0]) == ["", "V1", "V2"]
+
+
 def test_a_named_vector_and_a_time_series(cells):
     assert cells(rds(reals(1.234, 20, names=PLACES))) == EXPECTED
     assert cells(rds(reals(5, 6, tsp=reals(2020, 2021, 1), class_=texts("ts")))) == {
@@ -171,7 +177,7 @@ CUBE = reals(1, dim=integers(1, 1, 1), dimnames=listed(texts("a"), NULL, texts("
         (rds(PEOPLE)[:-40], "damaged, or R data"),
         (rda(people=reals(1, 2)), "R data hold no data frame"),
         (rds(CUBE), "no labels for 'dim_2'"),
-        (rds(frame(["a"], listed(reals(1)))), "a list or a matrix"),
+        (rds(frame(["a"], listed(reals(1)))), "a list, a matrix"),
         (rds(SEQUENCE), "2,000,000,000 cells"),
     ],
     ids=range(5),
