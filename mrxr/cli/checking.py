@@ -15,7 +15,7 @@ from mrxr.estimate import from_counts
 from mrxr.indicators import gross_migration
 from mrxr.io.batch_parts import join_scenarios
 from mrxr.io.table_sets.counts import CountTables, holds_counts
-from mrxr.io.table_sets.folder import ROLES, read_folder
+from mrxr.io.table_sets.folder import read_folder
 from mrxr.methods import DEFAULT_METHOD, Method
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of
@@ -70,7 +70,10 @@ def _examine_inputs(
     if file:
         file.options = options = file.options | dict(options)
     given = options.get("method", DEFAULT_METHOD)
-    path, roles = Path(source).expanduser(), {role: options[role] for role in ROLES & {*options}}
+    path, roles = (
+        Path(source).expanduser(),
+        {role: options[role] for role in {"states", "streams"} & {*options}},
+    )
     if names_tables(source):
         inputs, found = read_folder(path, **roles)
     else:

@@ -14,6 +14,7 @@ from mrxr.io.suffixes import promised_format, require_name
 from mrxr.io.table_sets import folder
 from mrxr.io.table_writers import RowBlocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
+from mrxr.schema import facts
 from mrxr.schema.labels import GEOGRAPHIC, with_plain_labels
 from mrxr.schema.limits import require_memory
 from mrxr.schema.states import Structure, structure_of
@@ -153,6 +154,12 @@ def _settings_lines(dataset: xr.Dataset) -> list[str]:
     """Return the lines of tables.toml, if reading the tables back needs any."""
     structure = Structure() if is_counts(dataset) else structure_of(dataset)
     roles = {"states": list(structure.states), "streams": structure.stream}
+    if not is_result(dataset):  # whose attributes are all kept
+        method = facts.stated_method(dataset)
+        roles |= {
+            "alternatives": dataset.attrs.get("alternatives"),
+            "method": method and method.name,
+        }
     lines = [f"{role} = {as_toml(names)}" for role, names in roles.items() if names]
     places = (list(map(str, dataset[dim].values)) for dim in GEOGRAPHIC if dim in dataset.dims)
     if any(map(totals.find_total_places, places)):
@@ -161,8 +168,11 @@ def _settings_lines(dataset: xr.Dataset) -> list[str]:
         lines.append(f"columns = {as_toml({dim: dim for dim in runs})}")
     known = structure.results if is_result(dataset) else structure.inputs
     for name in dataset.data_vars:
+        options = facts.stated_of(dataset[name])
         if name not in (REGISTER_COUNTS if is_counts(dataset) else known):
-            lines += [f"[{as_toml(name)}]", f"value = {as_toml(name)}"]
+            options["value"] = str(name)
+        if options:
+            lines += [f"[{as_toml(name)}]", *(f"{n} = {as_toml(v)}" for n, v in options.items())]
     if is_result(dataset) and (dataset.attrs or not is_counts(dataset)):
         plain = {name: np.asarray(value).tolist() for name, value in dataset.attrs.items()}
         kept = {n: v for n, v in plain.items() if isinstance(v, str | int | float | list)}

@@ -27,6 +27,8 @@ def load(
     chunks: Mapping[Hashable, int] | None = None,
     states: str | Sequence[str] = UNSET,
     streams: str = UNSET,
+    alternatives: str | Sequence[str] = UNSET,
+    method: str = UNSET,
     year_ending: bool | None = UNSET,
     **options: Unpack[TableKeywords],
 ) -> xr.Dataset:
@@ -44,10 +46,16 @@ def load(
         For tables: dimensions that divide the population, such as "nationality".
     streams : str, optional
         For tables: the dimension that holds kinds of migration.
+    alternatives : str or list of str, optional
+        For tables: dimensions whose labels are never summed, such as "policy".
+    method : str, optional
+        For tables of inputs: the method of `mrxr.project` that they were made for.
     year_ending : bool, optional
         For tables of counts; see `mrxr.io.read_counts`.
     columns, value, across, select, drop, labels, totals, missing, fill, scale
         What every table holds, as for `mrxr.io.read_table`. They add to the folder's tables.toml.
+    holds, age_groups, day, absent
+        What the numbers mean, likewise.
     sheet, cells, header, separator, decimal, encoding
         Where every table stands and how it is written, likewise.
     **by_table : mapping
@@ -72,7 +80,8 @@ def load(
     ...     load(folder).population.shape  # sex, age and region
     (2, 21, 2)
     """
-    given = given_options(states=states, streams=streams, year_ending=year_ending, **options)
+    roles = given_options(states=states, streams=streams, alternatives=alternatives)
+    given = roles | given_options(method=method, year_ending=year_ending, **options)
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")

@@ -19,7 +19,7 @@ A dataset also lists its dimensions by role, in `states`, `streams` and `alterna
 import math
 import re
 from calendar import monthrange
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from datetime import date
 from typing import Literal, NamedTuple, get_args
 
@@ -40,6 +40,8 @@ _WORDS_OF_ALTERNATIVES = {
     *("realisation", "realization", "member", "ensemble", "bootstrap", "seed", "quantile"),
     *("scenario", "variant", "run", "model", "source", "revision", "assumption", "alternative"),
 }
+
+_LEAP_YEAR = 2000  # has every day that a count can have
 
 _IF_OUTDATED = "arithmetic hands attributes on, so if this is out of date, use drop_attrs()"
 
@@ -141,11 +143,14 @@ def with_method(inputs: xr.Dataset, method: Method | None = None) -> xr.Dataset:
         return inputs
     inputs = inputs.assign_attrs(method=method.name)
     for name in filter(is_exit, inputs.data_vars):
-        variable = inputs.variables[name]
-        variable.attrs = variable.attrs | {"holds": "probability", "units": "1"}
-        if "long_name" in variable.attrs:
-            variable.attrs["long_name"] = variable.attrs["long_name"].replace("rate", "probability")
+        inputs.variables[name].attrs = _described_as_probability(inputs[name]).attrs
     return inputs
+
+
+def _described_as_probability(values: xr.DataArray) -> xr.DataArray:
+    described = holding(values, "probability").assign_attrs(units="1")
+    name = str(values.attrs.get("long_name", "")).replace("rate", "probability")
+    return _with_fact(described, "long_name", name)
 
 
 def is_exit(name: Hashable) -> bool:
@@ -288,6 +293,34 @@ def absent_is_zero(values: xr.DataArray, *, default: bool) -> bool:
         return default
     require_choice(f"absent of {values.name}", values.attrs["absent"], get_args(Absent))
     return values.attrs["absent"] == "zero"
+
+
+def with_stated(values: xr.DataArray, stated: Mapping[str, object]) -> xr.DataArray:
+    """Record the facts that a user states of a table, as far as they bear on it, and check them."""
+    is_stock = "year" in values.dims or "population" in str(values.name)
+    for name in ("holds", "absent", *["day"] * is_stock):
+        values = _with_fact(values, name, str(stated[name])) if stated.get(name) else values
+    day_of(values, _LEAP_YEAR)
+    if stated.get("holds") == "probability":
+        values = _described_as_probability(values)
+    if not (listed := stated.get("age_groups")) or "age" not in values.dims:
+        return values
+    texts = listed if isinstance(listed, list | tuple) else str(listed).split(",")
+    groups = [_read_age_group(str(text)) for text in texts]
+    # A table that leaves out its zeros may lack some of its groups.
+    values = with_age_groups(values, [g for g in groups if g.first in values.indexes["age"]])
+    ages = values.indexes["age"].difference([group.first for group in groups])
+    if stray := [age for age in ages if (values.sel(age=age) > 0).any()]:
+        raise InputError(f"no group in age_groups starts at {listing(stray)}")
+    return values
+
+
+def stated_of(values: xr.DataArray) -> dict[str, str]:
+    """Return the facts that an array records and that still fit it, as `with_stated` takes them."""
+    stated = {name: str(values.attrs[name]) for name in OF_VARIABLES if name in values.attrs}
+    if not age_groups_of(values):
+        stated.pop("age_groups", None)
+    return stated
 
 
 def _with_fact(values: xr.DataArray, name: str, text: str | None) -> xr.DataArray:

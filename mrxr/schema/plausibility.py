@@ -2,9 +2,10 @@
 
 A rate in another unit is recognised by its typical values. A small area has the odd huge rate,
 where the one person in a cell died or left, but a wrong unit shows in much of an age profile.
+Which unit it is follows from the level that the profile implies.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -112,6 +113,8 @@ def _describe_implausible_values(inputs: xr.Dataset, has_probabilities: bool) ->
         yield from list(describe_wrong_units(*rate)) or _describe_extreme_cells(*rate)
     if "sex_ratio_at_birth" in held:
         yield from _describe_sex_ratio_units(held["sex_ratio_at_birth"])
+    if "survival_ratio" in held and (typical := np.median(held["survival_ratio"])) < 0.5:
+        yield f"survival_ratio is typically {typical:.2g}, like the share that dies"
     if "mortality" in held:
         yield from _describe_zero_mortality(held["mortality"])
     for name in ("flows", "net_migration", "immigration", "external_emigration"):
@@ -282,20 +285,73 @@ def _find_evident_sums(counts: CountsByLabel, is_age: bool) -> list[Sum]:
 
 
 def describe_wrong_units(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
-    """Describe the age profiles that look like rates per 1,000, or like probabilities of dying."""
+    """Describe the age profiles that look like rates in another unit, or like probabilities of dying."""
     if (
         _largest_magnitude(values) > USUAL_RATES[name].high
         and (wrong := _mark_too_high(name, values, labels)).any()
     ):
         yield (
-            f"{name} {_describe_peak(values, wrong, labels)}, and is high throughout: it looks "
-            "like a rate per 1,000; rates are per person-year, so divide by 1,000"
+            f"{name} {_describe_peak(values, wrong, labels)}, and is high throughout: "
+            f"{_advise_on_unit(name, values, wrong, labels)}"
         )
     elif name == "mortality" and (wrong := _mark_probabilities(values, labels)).any():
         yield (
             f"mortality is 1 in the open age group {locate(wrong, labels)}, like probabilities; "
-            "give death rates"
+            "give death rates, or if they are by the age reached, use the method 'probability'"
         )
+
+
+def _advise_on_unit(name: str, values: np.ndarray, wrong: NDArray[np.bool_], labels: Labels) -> str:
+    """Name the units in which the doubted profiles imply a level that populations have."""
+    fitting = {}
+    if name in _LEVELS and _broadcast_ages(values, labels) is not None and len(labels["age"]) > 1:
+        axis, order = list(labels).index("age"), labels["age"].argsort()
+        doubted = np.moveaxis(values, axis, -1)[wrong.any(axis)]
+        typical, age = doubted.mean(0)[order], labels["age"][order]
+        level = _LEVELS[name]
+        implied = {unit: level.of(typical / unit, age) for unit in _UNITS}
+        fitting = {unit: x for unit, x in implied.items() if level.lowest <= x <= level.highest}
+    if not fitting:
+        # Migration has no usual level that could tell the units apart.
+        such = "" if name in _LEVELS else ", such as per 100 or per 1,000"
+        return f"it looks like a rate in another unit{such}; rates are per person-year"
+    units = " or ".join(f"{unit:,}" for unit in fitting)
+    levels = " or ".join(f"{x:.1f}" for x in fitting.values())
+    return (
+        f"it looks like a rate per {units}, which gives {_LEVELS[name].name} of {levels}; rates "
+        f"are per person-year, so divide by {units}"
+    )
+
+
+def _total_fertility(rate: np.ndarray, age: np.ndarray) -> float:
+    return float(rate.sum() * np.median(np.diff(age)))
+
+
+def _years_left_in_old_age(rate: np.ndarray, age: np.ndarray) -> float:
+    """Return the life expectancy at 60 with constant rates in each group, or NaN if unknown."""
+    if not age[0] <= _OLD_AGE <= age[-1] or rate[-1] <= 0:
+        return np.nan
+    years = np.arange(_OLD_AGE, max(age[-1], _OLD_AGE + 1) + 1)
+    alive = np.exp(-np.cumsum(rate[np.searchsorted(age, years, "right") - 1]))
+    return float(0.5 + alive[:-1].sum() + alive[-1] / -np.expm1(-rate[-1]))
+
+
+class _Level(NamedTuple):
+    """What an age profile of rates implies, and between which bounds populations have it."""
+
+    name: str
+    of: Callable[[np.ndarray, np.ndarray], float]
+    lowest: float
+    highest: float
+
+
+# Life expectancy at birth would not do: ten times today's death rates still give 50 years.
+_OLD_AGE = 60
+_LEVELS = {
+    "fertility": _Level("a TFR", _total_fertility, 0.6, 9),
+    "mortality": _Level(f"a life expectancy at {_OLD_AGE}", _years_left_in_old_age, 9.5, 33),
+}
+_UNITS = (100, 1_000, 10_000, 100_000)
 
 
 def _describe_extreme_cells(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
@@ -349,7 +405,8 @@ def _mark_too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.
     axis = None if age is None else list(labels).index("age")
     if name == "mortality" and age is not None and (young := age < _MIDDLE_AGE).any():
         # A crisis raises the rates of the old as far, but leaves some of the young alive.
-        high &= (values * young).sum(axis, keepdims=True) > _CRISIS_MORTALITY * young.sum()
+        young_die = (values * young).sum(axis, keepdims=True) > _CRISIS_MORTALITY * young.sum()
+        high &= young_die | (((values > usual.extreme) & judged).sum(axis, keepdims=True) > 1)
     found, cells = high.sum(axis, keepdims=True), judged.sum(axis, keepdims=True)
     return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
 

@@ -62,6 +62,7 @@ def assemble(
     find_values(cropped, layout, source, regions)
     known = headings.look_up_variable(layout.variable)
     additive = known.units.startswith(PERSONS) if known else None
+    additive = source.options.holds == "count" if source.options.holds else additive
 
     body = find_body(cropped, layout, find_data_rows(cropped, layout, source), source)
     exported = _is_exported(body)
@@ -103,14 +104,18 @@ def assemble(
 
 
 def _with_facts(array: xr.DataArray, cube: Cube) -> xr.DataArray:
-    """Record what the table's labels say beyond a first age and a year."""
+    """Record what the table's labels say beyond a first age and a year, and what the user says."""
     if "age" in array.dims:
         array = facts.with_age_groups(array, cube.axis("age").labels)
     if "year" in cube.dims:
         years = cube.axis("year")
         dates = (labels.parse_date(years.show(year)) for year in years.labels)
         array = facts.with_dates(array, filter(None, dates))
-    return array
+    stated = {name: getattr(cube.source.options, name) for name in facts.OF_VARIABLES}
+    try:
+        return facts.with_stated(array, stated)
+    except InputError as error:
+        raise cube.source.error(str(error)) from None
 
 
 def _place_values_without_totals(body: Body, removal: TotalsRemoval) -> Cube:

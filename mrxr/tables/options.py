@@ -3,7 +3,7 @@
 import json
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, TypedDict
+from typing import Annotated, TypedDict, get_args
 
 import pandas as pd
 from pydantic import (
@@ -18,6 +18,7 @@ from pydantic import (
 
 from mrxr.errors import InputError, require_choice
 from mrxr.keywords import Default
+from mrxr.schema import facts
 from mrxr.schema.labels import ByLabel
 from mrxr.schema.toml_sections import TomlSection, must_be, validate_settings
 from mrxr.schema.variables import INPUTS
@@ -57,6 +58,10 @@ class TableKeywords(TypedDict, total=False):
     missing: Annotated[Sequence[str | float] | None, Default(None)]
     fill: Annotated[float | None, Default(None)]
     scale: Annotated[float | None, Default(None)]
+    holds: Annotated[str | None, Default(None)]
+    age_groups: Annotated[str | Sequence[str] | None, Default(None)]
+    day: Annotated[str | None, Default(None)]
+    absent: Annotated[str | None, Default(None)]
     sheet: Annotated[str | None, Default(None)]
     cells: Annotated[str | None, Default(None)]
     header: Annotated[int | Sequence[int] | None, Default(None)]
@@ -85,6 +90,12 @@ class TableOptions:
     missing: Annotated[_List, must_be("a list of marks")] = ()
     fill: _Number | None = None
     scale: _Number | None = None
+    holds: _Text | None = None
+    age_groups: Annotated[StrictStr | _List, must_be("a list such as ['0-14', '15+']")] | None = (
+        None
+    )
+    day: Annotated[StrictStr, must_be("text such as '12-31'")] | None = None
+    absent: _Text | None = None
     sheet: _Text | None = None
     cells: _Text | None = None
     header: (
@@ -103,6 +114,8 @@ class TableOptions:
 
     def __post_init__(self) -> None:
         require_choice("decimal mark", self.decimal or ".", (".", ","))
+        require_choice("value of holds", self.holds or "count", get_args(facts.Kind))
+        require_choice("value of absent", self.absent or "zero", get_args(facts.Absent))
 
     @classmethod
     def validate(cls, given: Mapping[str, object]) -> "TableOptions":
@@ -114,10 +127,12 @@ class TableOptions:
 
 
 class Roles(TomlSection):
-    """The keys of tables.toml that say what the user's own dimensions are."""
+    """The keys of tables.toml that say what the user's own dimensions are, and the method."""
 
     states: Annotated[str | _List, must_be("a name or a list of names")] = ()
     streams: str = ""
+    alternatives: Annotated[str | _List, must_be("a name or a list of names")] = ()
+    method: str = ""
 
 
 def as_texts(choice: object) -> list[str]:

@@ -62,6 +62,14 @@ def read_table(
         one marked as missing ("...", ":", "NA") is NaN, with a warning.
     scale : float, optional
         Multiplies the values: 1000 for thousands, 0.001 for rates per 1,000.
+    holds : {"count", "rate", "probability", "mean", "quantile"}, optional
+        What the numbers are, if the variable's name does not say. Only counts are added up.
+    age_groups : list of str, optional
+        The groups, such as ["0-14", "15-64", "65+"], if the table gives only their first ages.
+    day : str, optional
+        The month and day of a population's counts, such as "12-31", if its labels do not give it.
+    absent : {"zero", "unknown"}, optional
+        What a cell without a number means.
     sheet : str, optional
         The sheet of a workbook, or the file in an archive.
     cells : str, optional
@@ -76,7 +84,8 @@ def read_table(
     xarray.DataArray
         In the table's own unit, times `scale`. Dimensions of the user's own come first, and then
         period or year, sex, age, and region or origin and destination. Dropped totals of regions
-        remain as the coordinates `parent`, `level_1`, `level_2`, ...
+        remain as the coordinates `parent`, `level_1`, `level_2`, ... The attributes `holds`,
+        `age_groups`, `day` and `absent` keep what the table or the options say.
 
     See Also
     --------

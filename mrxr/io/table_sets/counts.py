@@ -63,6 +63,8 @@ def read_counts(
         As for `mrxr.load`, which also reads counts.
     columns, value, across, select, drop, labels, totals, missing, fill, scale
         What every table holds, as for `read_table`. They add to the folder's tables.toml.
+    holds, age_groups, day, absent
+        What the numbers mean, likewise.
     sheet, cells, header, separator, decimal, encoding
         Where every table stands and how it is written, likewise.
     **by_table : mapping
@@ -221,6 +223,8 @@ def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr
 def _with_meaning_of_blanks(table: ParsedTable) -> xr.DataArray:
     """Say that cells without a number are zero, or make them so where others are unknown."""
     counts = table.array
+    if table.source.options.absent:
+        return counts
     if not (table.marked & counts.isnull()).any():
         return facts.with_absent(counts, "zero")
     cells = [dim for dim in counts.dims if dim not in ("period", "year")]
@@ -230,7 +234,7 @@ def _with_meaning_of_blanks(table: ParsedTable) -> xr.DataArray:
 
 def _describe_blanks(name: str, table: ParsedTable) -> Iterator[str]:
     """Note the cells without a number, since a suppressed count is not zero."""
-    if marked := int(table.marked.sum()):
+    if (marked := int(table.marked.sum())) and not table.source.options.absent:
         yield (
             f"{table.source}: {marked:,} cells are marked as missing, and count as zero "
             f"unless their whole period is; if they were suppressed, put estimates in their place"

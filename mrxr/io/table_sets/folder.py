@@ -14,6 +14,8 @@ import xarray as xr
 from mrxr.errors import InputError, listing, warn
 from mrxr.io.atomic import require_one_version
 from mrxr.io.table_sets import joining
+from mrxr.methods import method_named
+from mrxr.schema import facts
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
 from mrxr.schema.toml_sections import validate_settings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
@@ -28,8 +30,8 @@ from mrxr.tables.vocabulary.headings import dimension_named, find_variable, is_s
 #: The tables that list the labels of a dimension, with any coordinates on it.
 COORDINATES = {"regions": "region", "periods": "period"}
 
-#: The only attributes that inputs keep in tables.toml: they change what dimensions mean.
-ROLES = {"states", "streams"}
+#: The only attributes that inputs keep in tables.toml: they change what the numbers mean.
+OF_INPUTS = Roles.model_fields.keys()
 
 _PLAIN = (".csv", ".tsv", ".txt", ".xlsx")  # these win over a copy in another format
 _REMARKED = (*(suffix for suffix in SUFFIXES if suffix != ".json"), ".nc", ".numbers")
@@ -68,7 +70,7 @@ class TableSet:
         with self._collecting_problems():
             self._list_entries()
         options = dict(options)
-        roles = [{k: s.pop(k) for k in ROLES & s.keys()} for s in (self.settings, options)]
+        roles = [{k: s.pop(k) for k in OF_INPUTS & s.keys()} for s in (self.settings, options)]
         for name, value in options.items():
             held = self.settings.get(name)
             if isinstance(held, Mapping) and isinstance(value, Mapping):
@@ -89,10 +91,13 @@ class TableSet:
                 self._take_roles(validate_settings(Roles, given))
 
     def _take_roles(self, roles: Roles) -> None:
-        """Put states and streams among the attributes. States add to those named already."""
-        attrs = dict(self.attrs or {})
-        states = [*names_in(attrs.get("states"), ()), *names_in(roles.states, ())]
-        named = {"states": ", ".join(sorted({*states})), "streams": roles.streams}
+        """Put the roles among the attributes. Dimensions add to those named already."""
+        attrs, named = dict(self.attrs or {}), {"streams": roles.streams}
+        for role in ("states", "alternatives"):
+            names = {*names_in(attrs.get(role), ()), *names_in(getattr(roles, role), ())}
+            named[role] = ", ".join(sorted(names))
+        if roles.method:
+            named["method"] = method_named(roles.method).name
         self.attrs = attrs | {role: names for role, names in named.items() if names} or self.attrs
 
     def read(self) -> xr.Dataset:
@@ -102,13 +107,15 @@ class TableSet:
         stems = {normalise(self._stem(entry)) for entry in self.entries}
         has_rates = bool(stems & {"mortality", "fertility"})
         has_events = bool(stems & set(map(normalise, _RESULTS_ONLY)))
-        of_inputs = self.attrs is None or (self.attrs and self.attrs.keys() <= ROLES)
+        of_inputs = self.attrs is None or (self.attrs and self.attrs.keys() <= OF_INPUTS)
         results = not of_inputs or (has_events and not has_rates)
         structure = self._find_structure()
         known = structure.results if results else structure.inputs
         found = self._match_entries([*known, *self.sections, *COORDINATES])
         # A table may list just one state, or leave out the changes that nobody makes.
-        own = {dim: dim for dim in sorted(structure.dims - DIMENSIONS.keys())}
+        alternatives = names_in((self.attrs or {}).get("alternatives"), ())
+        own = {dim: dim for dim in sorted({*structure.dims, *alternatives} - DIMENSIONS.keys())}
+        method = facts.method_of(xr.Dataset(attrs=self.attrs))
         tables = self.tables
         listed: dict[str, tuple[Source, xr.Dataset]] = {}
         for name, entry in found.items():
@@ -118,6 +125,8 @@ class TableSet:
                     listed[COORDINATES[name]] = source, read_coordinates(source, COORDINATES[name])
                     continue
                 source.options = replace(source.options, columns={**own, **source.options.columns})
+                if method.takes_probabilities and facts.is_exit(name) and not source.options.holds:
+                    source.options = replace(source.options, holds="probability")
                 tables[name] = read_source(source, name, tables.get("population"))
         if "population" in tables and tables["population"].array.sizes.get("birthplace", 0) > 1:
             known = replace(structure, states=tuple({*structure.states, "birthplace"})).inputs

@@ -67,8 +67,10 @@ def _fill_corridors(cube: Cube) -> None:
 
 def fill_or_refuse(cube: Cube) -> str | None:
     """Refuse cells that are absent or blank, and describe those marked as missing."""
-    if cube.source.options.fill is not None:
-        cube.fill(cube.kinds != CellKind.NUMBER, cube.source.options.fill)
+    options = cube.source.options
+    implied = {"zero": 0.0, "unknown": np.nan}.get(options.absent or "")
+    if (fill := implied if options.fill is None else options.fill) is not None:
+        cube.fill(cube.kinds != CellKind.NUMBER, fill)
     if (empty := cube.kinds <= CellKind.BLANK).any():
         raise _missing_value_error(cube, empty)
     marked = cube.kinds == CellKind.MISSING

@@ -20,10 +20,15 @@ def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None
     grid, layout, source = body.grid, body.layout, body.source
     titles = grid.texts(np.unique(grid.codes[: layout.rows.start]))
     said = [*titles, *layout.headings.captions, *(layout.names[column] for column in body.columns)]
-    if layout.variable == "mortality" and (
-        found := re.search(r"(?i)\bn?qx\b|probabilit\w+", " ".join(said))
+    if (
+        layout.variable == "mortality"
+        and not source.options.holds
+        and (found := re.search(r"(?i)\bn?qx\b|probabilit\w+", " ".join(said)))
     ):
-        source.note(f"the table says {found[0]!r}, and is read as death rates, which they are not")
+        source.note(
+            f"the table says {found[0]!r}, and is read as death rates, which they are not; if they "
+            f"are by the age reached, {source.advice('holds', 'probability')}"
+        )
     # The unit may also be a row of its own, or a footnote.
     aside = [
         *grid.codes[layout.rows.stop : body.rows[0]][:10],

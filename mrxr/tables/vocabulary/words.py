@@ -74,4 +74,6 @@ UNITS = {
     r"\b(tausend|tsd|milliers|en miles|miles de|migliaia|milhares|duizend|tys|тыс)\b": 1000,
     r"\b(millions|millionen|mio|millones|milioni)\b": 10**6,
     r"(per|je|pour|por) 1[,. ]?000\b(?![,. ]0)|per thousand|‰": 0.001,
+    r"(per|je|pour|por) 10[,. ]?000\b(?![,. ]?0)|per ten thousand": 0.0001,
+    r"(per|je|pour|por) 100[,. ]?000\b(?![,. ]?0)|per hundred thousand": 0.00001,
 }
