@@ -59,7 +59,7 @@ def read_jsonstat(data: bytes, source: Source, variable: str | None) -> Grid:
         if not (datasets := _find_datasets(json.loads(text))):
             raise source.error("JSON, but not JSON-stat; ask for JSON-stat or CSV")
         dataset = datasets[choose_sheet(datasets, source, variable)]
-        dims = _read_dimensions(dataset)
+        dims = _read_dimensions(dataset, source)
         values = _cells_of_dataset(dataset, cube_size(dims, len(dataset["value"]), source))
         grid = grid_of_cube(dims, values, source, str(dataset.get("label") or ""))
     grid.guessed_encoding = guess
@@ -80,7 +80,7 @@ def _is_dataset(part: object) -> TypeGuard[_JsonDataset]:
     return isinstance(part, dict) and {"dimension", "value"} <= part.keys()
 
 
-def _read_dimensions(dataset: _JsonDataset) -> list[Dimension]:
+def _read_dimensions(dataset: _JsonDataset, source: Source) -> list[Dimension]:
     # Version 1 keeps the shape among the dimensions.
     shape = dataset if "size" in dataset else cast(_JsonShape, dataset["dimension"])
     stated = shape.get("role") or {}
@@ -101,7 +101,7 @@ def _read_dimensions(dataset: _JsonDataset) -> list[Dimension]:
                 [name, str(about.get("label") or name)],
                 [str(labels.get(code, code)) for code in codes],
                 codes,
-                [_describe_unit(units.get(code) or {}) for code in codes],
+                [_describe_unit(units.get(code) or {}, source) for code in codes],
                 roles.get(name),
                 codes.index(total) if total in codes else None,
             )
@@ -109,8 +109,11 @@ def _read_dimensions(dataset: _JsonDataset) -> list[Dimension]:
     return dims
 
 
-def _describe_unit(unit: _JsonUnit) -> str:
-    multiple = {3: "thousands", 6: "millions"}.get(int(unit.get("multiplier") or 0), "")
+def _describe_unit(unit: _JsonUnit, source: Source) -> str:
+    power = int(unit.get("multiplier") or 0)
+    multiple = {0: "", 3: "thousands", 6: "millions"}.get(power, f"10^{power}")
+    if "^" in multiple and source.options.scale is None:  # the words are noticed later
+        source.note(f"the unit is {multiple}, and not applied; {source.advice('scale', 10**power)}")
     return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
 
 

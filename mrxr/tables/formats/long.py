@@ -91,7 +91,7 @@ def cube_size(dims: Sequence[Dimension], given: int, source: Source) -> int:
         for dim in dims:
             heading = choose_heading(dim.names, source)
             name = source.options.columns.get(heading) or headings.dimension_named(heading)
-            for problem in describe_oversized({name or dim.role: len(dim.labels)}):
+            for problem in describe_oversized({name or dim.role or "": len(dim.labels)}):
                 raise source.error(f"{problem}, so select some of them, or split the table")
     return size
 

@@ -50,7 +50,8 @@ def sheet_names(source: Source) -> list[str]:
         return list(r.find_tables(data, inner))
     if not workbook.is_workbook(data):
         raise source.error("holds a single table at most, which mrxr.io.read_table reads")
-    return workbook.list_sheets(data, inner)
+    with workbook.open_workbook(data, inner) as book:
+        return list(book)
 
 
 def sheet_text(source: Source) -> str:

@@ -151,7 +151,8 @@ class _TableReader:
             labels = [self.labels(along) for along in dimnames.value]
             names = self.labels(_pairs(dimnames.attributes).get("names")) or names
         if "tsp" in about:  # a time series, whose rows are its times
-            times = np.linspace(*about["tsp"].value[:2], shape[0])
+            first, last, _ = about["tsp"].value
+            times = np.linspace(first, last, shape[0])
             labels[0], names[0] = [f"{time:g}" for time in times], "year"
         if len(shape) <= 2 and not all(names):  # as R prints it, for the layout to be worked out
             columns = ["value"]

@@ -15,6 +15,7 @@ from mrxr.tables.vocabulary import headings, labels
 _PACKAGING = re.compile(
     r"DATAFLOW|STRUCTURE(\[.\]|_ID|_NAME)?|ACTION|VALID_(FROM|TO)|LAST UPDATE|(SERIES|OBS)_KEY"
 )
+_SPACED = re.compile(r"^(OBS|UNIT|STRUCTURE|VALID) (?=(VALUE|MULT|ID|NAME|FROM|TO)$)")
 _BOTH = re.compile(r"([\w@$-]+): ?(.*)", re.DOTALL)  # a code and its name in one cell
 _TOP = 10  # the rows searched for the header
 # The standard's own codes, in words that any table may use.
@@ -25,8 +26,8 @@ def without_packaging(grid: Grid, source: Source) -> Grid:
     """Leave one column for each component of an SDMX message, and multiply out the values."""
     for header, row in enumerate(grid.codes[:-1][:_TOP]):
         names = grid.texts(row)
-        ids = [name.split(":")[0].upper() for name in names]
-        if _PACKAGING.fullmatch(ids[0]) and "OBS_VALUE" in ids:
+        ids = [_SPACED.sub(r"\1_", name.split(":")[0].upper()) for name in names]
+        if any(map(_PACKAGING.fullmatch, ids)) and "OBS_VALUE" in ids:
             rest = slice(header, None)
             grid = replace(grid, codes=grid.codes[rest], lines=grid.lines[rest], merged=())
             grid.fields = grid.fields[rest]
@@ -83,7 +84,7 @@ def _hand_down_attributes(grid: Grid, ids: list[str], components: list[int]) -> 
     is_dimension = np.array(
         [c < value or bool(headings.dimension_named(ids[c])) for c in keys], bool
     )
-    structure = body[:, ids.index("STRUCTURE_ID") if "STRUCTURE_ID" in ids else 0]
+    structure = body[:, ids.index("STRUCTURE_ID")] if "STRUCTURE_ID" in ids else 0 * body[:, 0]
     kept = np.ones(len(body), bool)
     for given in np.unique(filled[~observed][:, keys], axis=0)[::-1]:  # the narrowest first
         rows = ~observed & (filled[:, keys] == given).all(axis=1)
@@ -126,9 +127,9 @@ def _read_observations(grid: Grid, ids: list[str], source: Source) -> tuple[Code
     powers = grid.codes[1:, ids.index("UNIT_MULT")] if heeded else 0 * given
     factors = {}
     for code in np.unique(powers):
-        if not re.fullmatch(r"-?\d\d?|", power := grid.text(code).split(":")[0]):
+        if not re.fullmatch(r"-?\d\d?(\.0)?|", power := grid.text(code).split(":")[0]):
             raise source.error(f"UNIT_MULT is {power!r}, and should be a power of ten such as 3")
-        factors[code] = 10.0 ** int(power or 0)
+        factors[code] = 10.0 ** float(power or 0)
     used = sorted({factors[code] for code in np.unique(powers[given != 0])}, reverse=True)
     if others := {*used} - {1}:
         source.note(

@@ -30,22 +30,16 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP, XLS)) or sheets.is_spreadsheetml(opening_text(data))
 
 
-def list_sheets(data: bytes, source: Source) -> list[str]:
-    """List the sheets of a workbook."""
-    with _open_workbook(data, source) as book:
-        return list(book)
-
-
 def sheet_as_text(data: bytes, source: Source) -> str:
     """Read the sheet that the options name as lines of text."""
-    with _open_workbook(data, source) as book:
+    with open_workbook(data, source) as book:
         rows = _read_filled_cells(book[choose_sheet(book, source, None)]([]))
         return "\n".join("".join(map(str, cells.values())) for _, cells in rows)
 
 
 def read_sheet(data: bytes, source: Source, variable: str | None) -> Grid:
     """Read the sheet that holds the table."""
-    with _open_workbook(data, source) as book:
+    with open_workbook(data, source) as book:
         pages = [] if source.options.sheet else eurostat.data_sheets(book)
         if joined := eurostat.join_pages((_lay_out(book[page], source) for page in pages), source):
             return joined
@@ -95,7 +89,8 @@ def _holds_table(sheet: Sheet) -> bool:
 
 
 @contextmanager
-def _open_workbook(data: bytes, source: Source) -> Iterator[dict[str, Sheet]]:
+def open_workbook(data: bytes, source: Source) -> Iterator[dict[str, Sheet]]:
+    """Yield the sheets by their names, and refuse damage that is met in reading them."""
     expected = "a workbook that is not read; save it as CSV or xlsx"
     # openpyxl warns of the styles that it passes over.
     with refusing_damage(source, expected), warnings.catch_warnings(action="ignore"):

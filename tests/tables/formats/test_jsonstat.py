@@ -61,6 +61,13 @@ def test_the_total_that_pxweb_declares(noted, write):
     assert noted(write(json.dumps(cube)), "population")[0].to_series().to_dict() == {"Ash": 7}
 
 
+@pytest.mark.parametrize(("power", "scale"), [("3", 1000), (2, 100)])
+def test_a_multiplier_is_not_passed_over(cells, power, scale):
+    unit = {"2020": {"label": "persons", "multiplier": power}}
+    years = {"Tid": {"category": {"index": ["2020"], "unit": unit}}}
+    cells(json.dumps(DATASET | {"dimension": DIMENSIONS | years}), note=f"scale={scale}")
+
+
 def test_places_that_share_a_name_go_by_their_codes(cells):
     found = cells(json.dumps(DATASET).replace("\\u00c5s", "Bo"))
     assert found[2020, "male", "B"] == 5

@@ -70,3 +70,10 @@ def test_attributes_on_rows_of_their_own_reach_the_observations(cells, attribute
 def test_a_missing_observation_is_no_row_of_attributes(cells):
     found = cells(message("AA,F,1,0,sure", "BB,F,,,"), note="no value")
     np.testing.assert_equal(found, {("female", "AA"): 1, ("female", "BB"): np.nan})
+
+
+def test_a_message_whose_columns_were_moved_and_respelt(cells):
+    text = (
+        "Unit mult,Obs value,REF_AREA,Structure\n,5,AA,dataflow\n,7,BB,dataflow\n3.0,,,dataflow\n"
+    )
+    assert cells(text, note="multiplied") == {"AA": 5000, "BB": 7000}
