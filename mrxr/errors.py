@@ -9,6 +9,12 @@ class InputError(ValueError):
 
     It is a `ValueError`.
 
+    Attributes
+    ----------
+    choices : list of dict
+        Where a table is refused, the options that the message offers. Each was tried, and the
+        reading got further with it: ``read_table(path, **options | error.choices[0])``.
+
     Examples
     --------
     >>> import mrxr
@@ -18,6 +24,10 @@ class InputError(ValueError):
     ...     print(error)
     unknown measure 'people'; choose from 'migrants', 'moves'
     """
+
+    def __init__(self, *args: object, choices: Iterable[dict[str, object]] = ()) -> None:
+        super().__init__(*args)
+        self.choices = list(choices)
 
 
 class ConvergenceError(RuntimeError):

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -10,13 +11,20 @@ import numpy as np
 from mrxr.errors import InputError, listing
 from mrxr.io.table_sets.counts import CountTables, holds_counts
 from mrxr.io.table_sets.folder import TableSet
+from mrxr.schema.variables import PAIR
 from mrxr.tables.assembling import ParsedTable
+from mrxr.tables.formats.opening import read_grid
+from mrxr.tables.grid import Grid
+from mrxr.tables.layout.explicit import crop
+from mrxr.tables.layout.label_columns import ColumnLayout, find_label_columns
+from mrxr.tables.layout.value_columns import find_values
 from mrxr.tables.options import SETTINGS, TableOptions, as_toml
 from mrxr.tables.reading import list_remarks, read_source
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary import headings
 
 _MOST_DROPPED = 50  # labels listed for each reason
+_CORNER_ROWS, _CORNER_COLUMNS, _CELL_WIDTH = 8, 7, 18  # the rows are those below the headings
 
 
 def show_tables(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
@@ -25,15 +33,51 @@ def show_tables(path: Path, variable: str | None, sheet: str | None, settings: l
     for setting in settings:
         options |= _parse_setting(setting)
     if not path.is_dir():
-        print(
-            *_describe_table(read_source(_source_with_options(path, options), variable)), sep="\n"
-        )
+        source = _source_with_options(path, options)
+        try:
+            table = read_source(replace(source, notes=[]), variable)
+        except InputError:
+            _show_corner(source, variable)
+            raise
+        print(*_describe_table(table), sep="\n")
         return
     folder = (CountTables if holds_counts(path, **options) else TableSet)(path, options)
     folder.read()
     print("\n\n".join("\n".join(_describe_table(table)) for table in folder.tables.values()))
-    if folder.problems:
-        raise InputError("; ".join(folder.problems))
+    folder.raise_problems()
+
+
+def _show_corner(source: Source, variable: str | None) -> None:
+    """Print the first cells of a table that was refused, if its file can be opened at all."""
+    with suppress(InputError):
+        grid = crop(read_grid(source, variable), source)
+        layout = None
+        with suppress(InputError):  # what was guessed until then is still shown
+            layout = find_label_columns(grid, source, variable)
+            find_values(grid, layout, source, ())
+        print(*_draw_corner(grid, layout), sep="\n")
+
+
+def _draw_corner(grid: Grid, layout: ColumnLayout | None) -> Iterator[str]:
+    """Lay out the cells between column letters, line numbers and the roles that were guessed."""
+    letters, header = grid.letters(), layout.rows if layout else range(0)
+    shown = range(min(len(letters), _CORNER_COLUMNS))
+    rows = [["", *(letters[column] for column in shown), ""]]
+    for row in range(min(len(grid.codes), header.stop + _CORNER_ROWS)):
+        texts = (" ".join(text.split()) for text in grid.texts(grid.codes[row, shown]))
+        cut = (
+            text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 3]}..." for text in texts
+        )
+        rows.append([str(grid.lines[row]), *cut, "<- headings" if row in header else ""])
+    if layout:
+        roles = dict.fromkeys(layout.values, "values") | {c: d for d, c in layout.dims.items()}
+        rows.append(["as", *(roles.get(column, "?") for column in shown), ""])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for cells in rows:
+        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+    if across := [*filter(None, [*layout.headings.tiers, layout.across])] if layout else []:
+        yield f"Across the top: {', '.join(across)}"
+    yield f"The table ends at {letters[-1]}{grid.lines[-1]}."
 
 
 def _source_with_options(path: Path, options: dict[str, object]) -> Source:
@@ -84,10 +128,29 @@ def _options_as_toml(table: ParsedTable) -> Iterator[str]:
     source, unset = table.source, TableOptions()
     given = {field.name: getattr(source.options, field.name) for field in fields(TableOptions)}
     given = {name: value for name, value in given.items() if value != getattr(unset, name)}
-    found = {name: value for name, value in table.found.items() if value}
+    found = {
+        name: value
+        for name, value in (table.found | _describe_layout(table.layout)).items()
+        if value
+    }
     options = found | given | {"columns": found.get("columns", {}) | given.get("columns", {})}
     variable = source.section or table.variable
     yield f"[{variable}]" if variable else "[population]  # or whichever variable it holds"
     for name, value in options.items():
         if value != {} and name not in source.shared:
             yield f"{name} = {as_toml(value)}"
+
+
+def _describe_layout(layout: ColumnLayout) -> dict[str, object]:
+    """Return the options that would make explicit what was worked out."""
+    lines, is_matrix = list(layout.headings.lines), layout.across in PAIR
+    return {
+        # One line is also what a format such as PC-Axis has, for which the option means nothing.
+        "header": [lines[0], lines[-1]] if len(lines) > 1 else None,
+        "across": layout.across if is_matrix else None,
+        "columns": {
+            layout.key_of(column): dim
+            for dim, column in layout.dims.items()
+            if not (is_matrix and dim in PAIR) and column not in layout.patterns
+        },
+    }

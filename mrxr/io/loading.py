@@ -6,11 +6,11 @@ from typing import Unpack
 
 import xarray as xr
 
-from mrxr.errors import InputError, listing, raise_problems
+from mrxr.errors import InputError, listing, warn
 from mrxr.io.batch_parts import holds_parts, open_parts
 from mrxr.io.netcdf.read import is_netcdf, read_netcdf
 from mrxr.io.table_sets.counts import holds_counts, read_counts
-from mrxr.io.table_sets.folder import read_folder
+from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.io.zarr_stores import is_zarr, read_zarr
 from mrxr.keywords import spelt_out
@@ -95,8 +95,10 @@ def load(
         if holds_counts(path, **given):
             dataset = read_counts(path, **given)
         else:
-            dataset, problems = read_folder(path, **given)
-            raise_problems(problems)
+            tables = TableSet(path, given)
+            dataset = tables.read()
+            warn(tables.notes)
+            tables.raise_problems()
         return dataset if chunks is None else dataset.chunk(chunks)
     if path.suffix.lower() in SUFFIXES:
         raise InputError(
@@ -112,7 +114,7 @@ def _refuse_options(path: Path, options: Mapping[str, object]) -> None:
 
 
 def holds_tables(path: Path) -> bool:
-    """Tell whether a path is one for `read_folder`."""
+    """Tell whether a path is one for `TableSet`."""
     if path.is_dir():
         return not (holds_parts(path) or is_zarr(path))
     return path.suffix.lower() in SETS and not is_netcdf(path)

@@ -22,13 +22,13 @@ def any_of(words: str) -> str:
 
 def normalise(heading: object) -> str:
     """Reduce a name to its letters and digits, without a remark in brackets."""
-    return re.sub(r"(?<=.)[(\[].*|[\W_]+", "", fold_text(str(heading)))
+    return re.sub(r"(?<=.)[(\[].*|[\W_]", "", fold_text(str(heading)))
 
 
 _UNKNOWN = any_of(
     "unk unknown not_(stated|known|specified|reported) unspecified unstated unbekannt ohne_angabe "
     "inconnue? non_declare desconocid[oa] no_consta ignorad[oa] ignot[oa] non_indicat[oa] "
-    "onbekend okand ukjent uoplyst nieustalon[ay] nezjisteno tuntematon"
+    "onbekend okand ukjent uoplyst nieustalon[ay] nezjisteno tuntematon неизвестно"
 )
 
 

@@ -9,5 +9,6 @@ Begin with `reading`, which holds `read_table`, and `assembling`, which runs the
 5. `totals` removes the totals that stand among their parts, so that everybody counts once.
 
 Each step imports only from those before it. All of them use the user's `options`, the `source`,
-which words errors and advice, and the `vocabulary`, which knows what a cell's text may mean.
+which words errors and notes, and the `vocabulary`, which knows what a cell's text may mean. A step
+that refuses proposes options, and `advice` tries each before it is offered.
 """

@@ -11,21 +11,21 @@ import xarray as xr
 from mrxr.errors import InputError, listing
 from mrxr.numerics.arrays import Array
 from mrxr.schema import facts
-from mrxr.schema.variables import DIMENSIONS, PAIR, PERSONS
+from mrxr.schema.variables import DIMENSIONS, PERSONS
 from mrxr.tables.grid import Grid, note_encoding
 from mrxr.tables.labels import selection
 from mrxr.tables.labels.axes import Body, find_body
 from mrxr.tables.labels.interpretation import interpret_labels
 from mrxr.tables.labels.places import add_other_columns, identify_places, number_repeats
 from mrxr.tables.layout.explicit import crop
-from mrxr.tables.layout.label_columns import find_label_columns
+from mrxr.tables.layout.label_columns import ColumnLayout, find_label_columns
 from mrxr.tables.layout.rows import find_data_rows
 from mrxr.tables.layout.value_columns import find_values
 from mrxr.tables.options import as_texts
-from mrxr.tables.source import Source
+from mrxr.tables.source import Source, Step
 from mrxr.tables.totals.hierarchy import Areas
 from mrxr.tables.totals.removal import TotalsRemoval
-from mrxr.tables.values.cube import Cube, RepeatedCell, mark_totals
+from mrxr.tables.values.cube import Cube, mark_totals
 from mrxr.tables.values.missing import complete_matrices, fill_or_refuse
 from mrxr.tables.values.numbers import read_numbers
 from mrxr.tables.values.units import note_units
@@ -48,23 +48,33 @@ class ParsedTable:
     dropped: dict[str, dict[Hashable, str]]  # the labels of each dimension, with the reasons
     areas: dict[str, Areas]
     exported: bool  # whether it has the very form that `export` writes
-    found: dict[str, object]  # the options that were worked out
+    layout: ColumnLayout
+    found: dict[str, object]  # the options that were worked out for its text
 
 
 def assemble(
-    grid: Grid, source: Source, variable: str | None, population: ParsedTable | None = None
+    grid: Grid,
+    source: Source,
+    variable: str | None,
+    population: ParsedTable | None = None,
+    *,
+    finest: bool = False,
 ) -> ParsedTable:
     """Make an array of a table's cells; the `population` of its set shows regions and totals."""
     indexes = dict(population.array.indexes) if population else {}
     regions = list(indexes.get("region", []))
+    source.steps_done = Step.FILE
     cropped = crop(grid, source)
     layout = find_label_columns(cropped, source, variable, regions)
+    source.steps_done = Step.HEADER
     find_values(cropped, layout, source, regions)
+    source.steps_done = Step.COLUMNS
     known = headings.look_up_variable(layout.variable)
     additive = known.units.startswith(PERSONS) if known else None
     additive = source.options.holds == "count" if source.options.holds else additive
 
     body = find_body(cropped, layout, find_data_rows(cropped, layout, source), source)
+    source.steps_done = Step.ROWS
     exported = _is_exported(body)
     identify_places(body)
     earlier = _read_undropped(grid, body, population) or population
@@ -72,9 +82,11 @@ def assemble(
     chosen = selection.selections_by_dimension(body)
     add_other_columns(body)
     interpret_labels(body, earlier.dropped if earlier else {}, exported=exported)
+    source.steps_done = Step.LABELS
 
-    removal = TotalsRemoval(additive, exported, chosen, indexes)
+    removal = TotalsRemoval(additive, exported, chosen, indexes, finest)
     cube = _place_values_without_totals(body, removal)
+    source.steps_done = Step.TOTALS
     _select_ages(cube, chosen)
     complete_matrices(cube, chosen)
     marked = cube.kinds == CellKind.MISSING
@@ -99,7 +111,8 @@ def assemble(
         dropped=removal.dropped,
         areas=areas,
         exported=exported,
-        found=_list_inferred_options(body),
+        layout=layout,
+        found={"separator": grid.separator, "encoding": grid.guessed_encoding},
     )
 
 
@@ -130,21 +143,23 @@ def _place_values_without_totals(body: Body, removal: TotalsRemoval) -> Cube:
     )
     note_units(body, values, counts=body.layout.variable == "population" and not removal.exported)
     values *= source.options.scale or 1
-    try:
-        return removal.remove_totals(Cube(body, values, kinds))
-    except RepeatedCell as error:
-        # Places of one name can be read if all but one of them prove to be totals.
-        if numbered := number_repeats(body):
-            dim, names = numbered
-            with suppress(InputError):
-                cube = removal.remove_totals(Cube(body, values, kinds))
-                axis = cube.axis(dim)
+    source.steps_done = Step.NUMBERS
+    cube = Cube(body, values, kinds)
+    if cube.clash is None:
+        source.steps_done = Step.CUBE
+        return removal.remove_totals(cube)
+    # Places of one name can be read if all but one of them prove to be totals.
+    if numbered := number_repeats(body):
+        dim, names = numbered
+        with suppress(InputError):
+            if (apart := Cube(body, values, kinds)).clash is None:
+                axis = removal.remove_totals(apart).axis(dim)
                 if len(plain := {names[label]: label for label in axis.labels}) == len(axis.labels):
                     axis.labels = list(plain)
                     for wider in removal.areas[dim].values():
                         wider |= {name: wider[label] for name, label in plain.items()}
-                    return cube
-        raise InputError(*error.args) from None
+                    return apart
+    raise cube.clash
 
 
 def _read_undropped(grid: Grid, body: Body, population: ParsedTable | None) -> ParsedTable | None:
@@ -155,7 +170,9 @@ def _read_undropped(grid: Grid, body: Body, population: ParsedTable | None) -> P
         return None
     trial = replace(body.source, options=replace(options, drop=others, fill=np.nan), notes=[])
     try:
-        return assemble(grid, replace(trial, unmatched=set()), body.layout.variable, population)
+        return assemble(
+            grid, replace(trial, unmatched=set()), body.layout.variable, population, finest=True
+        )
     except InputError:  # they are dropped because they cannot be read
         return None
 
@@ -187,25 +204,6 @@ def _is_exported(body: Body) -> bool:
     return bool((cells == np.arange(len(cells)) % np.prod(sizes)).all())
 
 
-def _list_inferred_options(body: Body) -> dict[str, object]:
-    """Return the options that would make explicit what was worked out."""
-    layout, lines = body.layout, body.grid.lines[body.layout.rows].tolist()
-    is_matrix = layout.across in PAIR
-    named = {layout.names[column]: dim for dim, column in layout.dims.items()}
-    return {
-        "separator": body.grid.separator,
-        "encoding": body.grid.guessed_encoding,
-        # One line is also what a format such as PC-Axis has, for which the option means nothing.
-        "header": [lines[0], lines[-1]] if len(lines) > 1 else None,
-        "across": layout.across if is_matrix else None,
-        "columns": {
-            name: dim
-            for name, dim in named.items()
-            if layout.names.count(name) == 1 and not (is_matrix and dim in PAIR)
-        },
-    }
-
-
 def _select_ages(cube: Cube, chosen: Mapping[str, object]) -> None:
     """Select the ages that are `chosen` by their first year, now that the groups are settled."""
     if "age" in chosen and selection.are_first_ages("age", chosen["age"]):
@@ -228,8 +226,8 @@ def _to_labelled_array(
         has_total = dim in ("age", *labels.TIMES) and any(isinstance(x, str) for x in axis.labels)
         if has_total or not pd.api.types.is_list_like(chosen.get(dim, [])):
             if len(found := [axis.show(label) for label in axis.labels]) > 1:
-                advice = source.advice("drop", {dim: found[1:]})
-                raise source.error(f"only one {dim} of {listing(found)} can be read; {advice}")
+                drops = [{"drop": {dim: [x for x in found if x != one]}} for one in found]
+                raise source.error(f"only one {dim} of {listing(found)} can be read", None, drops)
             continue
         dims.append(dim)
         coords[dim] = dim, labels.make_coordinate(dim, axis.labels)

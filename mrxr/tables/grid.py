@@ -9,7 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from itertools import count
+from itertools import count, islice, product
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,14 @@ class Grid:
     guessed_encoding: str | None = None
     merged: Sequence[CellRange] = ()  # a workbook's merged cells, as positions in `codes`
     totals: Mapping[str, str] = field(default_factory=dict)  # heading -> its total, as declared
+    origins: Sequence[int] = ()  # column -> its place in the file, if some have been cut away
+
+    def letters(self) -> list[str]:
+        """Return the letters that a spreadsheet gives the columns: A, ..., Z, AA, ..."""
+        spelt = ("".join(word) for n in count(1) for word in product(ascii_uppercase, repeat=n))
+        places = self.origins or range(self.codes.shape[1])
+        every = list(islice(spelt, places[-1] + 1))
+        return [every[place] for place in places]
 
     def text(self, code: int) -> str:
         """Return a cell as its user sees it."""

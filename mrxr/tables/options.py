@@ -50,7 +50,7 @@ class TableKeywords(TypedDict, total=False):
 
     columns: Annotated[Mapping[str, str] | None, Default(None)]
     value: Annotated[str | None, Default(None)]
-    across: Annotated[str | None, Default(None)]
+    across: Annotated[str | Mapping[int, str] | None, Default(None)]
     select: Annotated[Mapping[str, object] | None, Default(None)]
     drop: Annotated[Mapping[str, object] | None, Default(None)]
     labels: Annotated[Mapping[str, ByLabel[object]] | None, Default(None)]
@@ -63,7 +63,7 @@ class TableKeywords(TypedDict, total=False):
     day: Annotated[str | None, Default(None)]
     absent: Annotated[str | None, Default(None)]
     sheet: Annotated[str | None, Default(None)]
-    cells: Annotated[str | None, Default(None)]
+    cells: Annotated[str | Mapping[str, ByLabel[str]] | None, Default(None)]
     header: Annotated[int | Sequence[int] | None, Default(None)]
     separator: Annotated[str | None, Default(None)]
     decimal: Annotated[str | None, Default(None)]
@@ -79,7 +79,13 @@ class TableOptions:
         must_be("a mapping from headings to dimensions"),
     ] = field(default_factory=dict)
     value: _Text | None = None
-    across: _Text | None = None
+    across: (
+        Annotated[
+            StrictStr | Annotated[Mapping[int, StrictStr], Field(min_length=1)],
+            must_be("a dimension, or one for each line of headings, such as {3: 'sex', 4: 'age'}"),
+        ]
+        | None
+    ) = None
     select: _Choices = field(default_factory=dict)
     drop: _Choices = field(default_factory=dict)
     labels: Annotated[
@@ -97,7 +103,13 @@ class TableOptions:
     day: Annotated[StrictStr, must_be("text such as '12-31'")] | None = None
     absent: _Text | None = None
     sheet: _Text | None = None
-    cells: _Text | None = None
+    cells: (
+        Annotated[
+            StrictStr | Mapping[str, Mapping[_Heading, StrictStr]],
+            must_be("a range, or one for each label, such as {'sex': {'male': '4:30', ...}}"),
+        ]
+        | None
+    ) = None
     header: (
         Annotated[
             StrictInt | tuple[StrictInt, StrictInt],
@@ -116,6 +128,16 @@ class TableOptions:
         require_choice("decimal mark", self.decimal or ".", (".", ","))
         require_choice("value of holds", self.holds or "count", get_args(facts.Kind))
         require_choice("value of absent", self.absent or "zero", get_args(facts.Absent))
+
+    @property
+    def dim_across(self) -> str | None:
+        """The option `across`, where it names one dimension and leaves the rest to be found."""
+        return self.across if isinstance(self.across, str) and "{" not in self.across else None
+
+    @property
+    def describes_headings(self) -> bool:
+        """Whether the option `across` says what every heading holds."""
+        return bool(self.across) and not self.dim_across
 
     @classmethod
     def validate(cls, given: Mapping[str, object]) -> "TableOptions":

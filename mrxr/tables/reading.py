@@ -1,5 +1,7 @@
 """Reading one table: as a labelled array, or as a list of a dimension's labels."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -11,6 +13,7 @@ from mrxr.errors import InputError, listing, warn
 from mrxr.keywords import spelt_out
 from mrxr.schema.plausibility import describe_totals_among_parts, plausibility_warnings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
+from mrxr.tables.advice import read_or_advise
 from mrxr.tables.assembling import ParsedTable, assemble
 from mrxr.tables.formats.dataframe import read_frame
 from mrxr.tables.formats.opening import read_grid
@@ -44,11 +47,14 @@ def read_table(
     variable : str, optional
         What it holds, such as "mortality". Default: what the file or its column is named.
     columns : mapping, optional
-        The dimension that each unusual heading stands for, or "ignore".
+        What a column holds, by its heading or its letter: a dimension, a pattern such as
+        "From {origin}", or "ignore". A key such as "C1" or "A6, A114" names cells that head blocks.
     value : str, optional
         The heading of the values, or the stem of headings such as "births_2020".
-    across : str, optional
-        The dimension across the top: "destination" for a matrix whose rows are origins.
+    across : str or mapping, optional
+        The dimension across the top: "destination" for a matrix whose rows are origins. A pattern
+        splits each heading, as "{age} to {destination}" does, and a mapping gives a dimension or a
+        pattern for each line of headings: ``{7: "year", 8: "sex"}``.
     select, drop : mapping, optional
         The label, or list of labels, to keep or to leave out of a dimension or column.
     labels : mapping, optional
@@ -72,8 +78,9 @@ def read_table(
         What a cell without a number means.
     sheet : str, optional
         The sheet of a workbook, or the file in an archive.
-    cells : str, optional
-        The cells or lines that hold the table and its headings: "B4:K30", "4:30", "4:9, 12:".
+    cells : str or mapping, optional
+        The cells or lines that hold the table and its headings: "B4:K30", "4:30", "4:9, 12:". A
+        mapping joins blocks or sheets: ``{"sex": {"female": "Women!4:30", "male": "Men!4:30"}}``.
     header : int or pair of int, optional
         The line of the headings, counting from 1, or their first and last line.
     separator, decimal, encoding : str, optional
@@ -86,6 +93,11 @@ def read_table(
         period or year, sex, age, and region or origin and destination. Dropped totals of regions
         remain as the coordinates `parent`, `level_1`, `level_2`, ... The attributes `holds`,
         `age_groups`, `day` and `absent` keep what the table or the options say.
+
+    Raises
+    ------
+    InputError
+        If the table is refused. Its `choices` are the options with which the reading gets further.
 
     See Also
     --------
@@ -100,9 +112,12 @@ def read_table(
     checked = TableOptions.validate(options)
     if isinstance(path, pd.DataFrame | pd.Series):
         source = Source(Path("the DataFrame"), checked)
+        if isinstance(checked.cells, Mapping):
+            raise InputError("the option cells takes blocks from files, and not from a DataFrame")
         if idle := [name for name in ("sheet", "separator", "encoding") if options.get(name)]:
             raise InputError(f"the option {listing(idle)} applies to files, and not to a DataFrame")
-        table = assemble(read_frame(path, source), source, variable)
+        grid = read_frame(path, source)
+        table = read_or_advise(lambda tried: assemble(grid, tried, variable), source)
     else:
         table = read_source(Source(Path(path).expanduser(), checked), variable)
     warn(list_remarks(table))
@@ -113,9 +128,56 @@ def read_source(
     source: Source, variable: str | None, population: ParsedTable | None = None
 ) -> ParsedTable:
     """Read a file; the `population` of its set shows which labels are regions, and which totals."""
+    if isinstance(source.options.cells, Mapping):
+        return _join_blocks(source, source.options.cells, variable, population)
     grid = read_grid(source, variable)
-    return assemble(
-        grid, source, variable or headings.find_variable(plain_stem(source.path)), population
+    held = variable or headings.find_variable(plain_stem(source.path))
+    return read_or_advise(lambda tried: assemble(grid, tried, held, population), source)
+
+
+def _join_blocks(
+    source: Source,
+    blocks: Mapping[str, Mapping[str, str]],
+    variable: str | None,
+    population: ParsedTable | None,
+) -> ParsedTable:
+    """Read each range of the option `cells` as a table, for one label of a further dimension."""
+    if len(blocks) != 1 or not all(blocks.values()):
+        raise source.error("the option cells takes the ranges of one dimension's labels")
+    ((dim, ranges),) = blocks.items()
+    index = labels.parse_all(dim, list(ranges))
+    if None in index or len({*index}) < len(index):
+        raise source.error(f"the option cells must name each {dim} once, not {listing(ranges)}")
+    tables = []
+    for place in ranges.values():
+        sheet, _, cells = place.rpartition("!")
+        options = replace(source.options, sheet=sheet or source.options.sheet, cells=cells or None)
+        tables.append(read_source(replace(source, options=options), variable, population))
+
+    def joined(arrays: list[xr.DataArray]) -> xr.DataArray:
+        array = xr.concat(
+            [array.reindex_like(arrays[0]) for array in arrays],
+            dim,
+            coords="minimal",
+            compat="override",
+        )
+        array = array.assign_coords({dim: labels.make_coordinate(dim, index)})
+        array = array.sortby(dim) if dim in labels.ORDERED else array
+        return array.transpose(..., *(dim for dim in DIMENSIONS if dim in array.dims))
+
+    arrays = [table.array for table in tables]
+    held = [{name: {*index} for name, index in array.indexes.items()} for array in arrays]
+    if dim in held[0] or any(own != held[0] for own in held):
+        raise source.error(
+            f"the blocks of the option cells must have the same labels, and no {dim}"
+        )
+    return replace(
+        tables[0],
+        array=joined(arrays),
+        marked=joined([table.marked for table in tables]),
+        missing=next(filter(None, (table.missing for table in tables)), None),
+        negative_lines=[line for table in tables for line in table.negative_lines],
+        source=source,
     )
 
 

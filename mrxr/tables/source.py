@@ -2,8 +2,10 @@
 
 import os
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
+from itertools import starmap
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +13,18 @@ from mrxr.errors import InputError
 from mrxr.tables.options import SETTINGS, TableOptions, as_toml
 
 PathLike = str | os.PathLike[str]
+Choice = Mapping[str, object]  # some options, with their values
+
+
+#: The steps of a reading, in their order.
+Step = IntEnum("Step", "FILE HEADER COLUMNS ROWS LABELS NUMBERS CUBE TOTALS")
+
+
+class Refusal(InputError):
+    """Why a table cannot be read, with options that may help and are yet to be tried."""
+
+    proposals: list[Choice]
+    steps_done: int
 
 
 @dataclass
@@ -30,6 +44,7 @@ class Source:
     unmatched: set[tuple[str, str]] = field(default_factory=set)
     spelling: Literal["python", "command"] = "python"
     is_sparse: bool = False  # it may leave out the ages at which nothing happened
+    steps_done: int = 0  # the last `Step` that the reading has passed
 
     def __str__(self) -> str:
         return (
@@ -41,9 +56,17 @@ class Source:
         """Its name without the folder."""
         return str(self).replace(str(self.path), self.path.name)
 
-    def error(self, problem: str, line: int | None = None) -> InputError:
+    def name_sheet(self, sheet: str) -> str:
+        """Return what the option `sheet` calls one of its sheets."""
+        return sheet
+
+    def error(
+        self, problem: str, line: int | None = None, proposals: Iterable[Choice] = ()
+    ) -> Refusal:
         """Return an error that names the file and the line."""
-        return InputError(f"{self}, line {line}: {problem}" if line else f"{self}: {problem}")
+        refusal = Refusal(f"{self}, line {line}: {problem}" if line else f"{self}: {problem}")
+        refusal.proposals, refusal.steps_done = list(proposals), self.steps_done
+        return refusal
 
     def note(self, remark: str) -> None:
         """Keep a remark for the user."""
@@ -52,19 +75,31 @@ class Source:
     def reject(self, option: str, entry: object, problem: str) -> None:
         """Refuse an entry of an option that matches nothing, unless it may suit another table."""
         if option not in self.shared:
-            raise self.error(problem)
+            raise InputError(f"{self}: {problem}")
         self.unmatched.add((option, repr(entry)))
 
-    def advice(self, option: str, *choices: object) -> str:
-        """Say how to set an option, keeping what it holds already."""
-        held = None if option == "header" else getattr(self.options, option)
-        choices = tuple(_merge_option(held, choice) for choice in choices)
+    def advice(self, option: str, *values: object) -> str:
+        """Say, in a note, how to set an option."""
+        return self.spell([self.add_to_held({option: value}) for value in values])
+
+    def add_to_held(self, choice: Choice) -> dict[str, object]:
+        """Let the options of a choice keep what they hold already."""
+        held = vars(self.options) | {"header": None}
+        return {option: _merge_option(held[option], value) for option, value in choice.items()}
+
+    def spell(self, choices: Iterable[Choice]) -> str:
+        """Say how to set some options, or else others."""
+
+        def listed(write: Callable[[str, object], str], between: str) -> str:
+            return " or ".join(between.join(starmap(write, choice.items())) for choice in choices)
+
         if self.spelling == "command":
-            quoted = (shlex.quote(f"{option} = {as_toml(choice)}") for choice in choices)
-            return "add " + " or ".join(f"--set {setting}" for setting in quoted)
+            return "add " + listed(lambda k, v: "--set " + shlex.quote(f"{k} = {as_toml(v)}"), " ")
         if self.section is None:
-            return "pass " + " or ".join(f"{option}={choice!r}" for choice in choices)
-        settings = " or ".join(f"{option} = {as_toml(choice)}" for choice in choices)
+            return "pass " + listed(
+                lambda k, v: f"{k}={v!r}" if v == v else f"{k}=float('nan')", ", "
+            )
+        settings = listed(lambda k, v: f"{k} = {as_toml(v)}", " and ")
         return f"put {settings} under [{self.section}] in {SETTINGS}"
 
 

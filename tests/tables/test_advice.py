@@ -1,7 +1,8 @@
-"""Every message that names an option: following it must get further."""
+"""Every message that names an option: following it must get further, and guess nothing."""
 
 import ast
 import inspect
+import pickle
 import re
 import warnings
 from pathlib import Path
@@ -14,7 +15,6 @@ from mrxr.io import read_table
 from mrxr.tables.source import Source
 
 OPEN_AGES = "region,age,value\nA,0-4,1\nA,5-9,2\nA,10+,4\nB,0-4,8\nB,5+,16\n"
-CODES = "age,value\n0,{}\n1,{}\n2,{}\n3,{}\n"
 
 #: The words of a message, and a table that brings it, perhaps with options.
 CASES = [
@@ -41,15 +41,17 @@ CASES = [
     ("is negative", "region,population\nA,5\nB,-1\n"),
     ("no value for", "region,2020,2021\nA,,1\nB,2,3\n"),
     ("no value for", "region,value\nA,..\nB,2\n"),
-    ("they differ in", "year,id,kind,value\n2020,1,mid,1\n2021,1,mid,2\n2021,2,top,3\n"),
-    ("leave out the last", "region,value\nA,1\nA,2\nB,3\n"),
-    ("several rows", "region,Men,Men,Women,Women\nx,0,5,0,5\nA,1,2,3,4\n"),
+    ("more than once", "year,id,kind,value\n2020,1,mid,1\n2021,1,mid,2\n2021,2,top,3\n"),
+    ("more than once", "region,value\nA,1\nA,2\nB,3\n"),
+    ("more than once", "region,Men,Men,Women,Women\nx,0,5,0,5\nA,1,2,3,4\n"),
     ("only one age", "age,value\nTotal,1\nAll ages,2\n"),
     ("joined all to", OPEN_AGES),
     ("rates cannot be summed", OPEN_AGES, {"variable": "mortality"}),
-    ("may be codes", CODES.format(60, 10, 20, 30)),
-    ("may be codes", CODES.format(61_419, 20_311, 19_207, 21_901)),
-    ("to keep all", "region,value\nA,1\nB,2\nTotal,3\n"),
+    (
+        "stays in",
+        "region,0,5,10,15,20\nN,59960,64274,69317,74109,79695\nC,7131,8012,9355,6420,5877\n"
+        "A,30127,39514,42348,45872,..\nB,29833,24760,26969,28237,..\n",
+    ),
     ("equals the sum", "region,value\nA,1\nB,2\nC,4\nD,7\n"),
     ("either outside", "region,value\nTotal,1000\nA,290\nB,710\nA city,115\n"),
     ("includes the other sex", "sex,population\nTotal,5\nFemale,3\n"),
@@ -72,6 +74,7 @@ def outcome(path, options):
 
 def advised(message):
     """Yield each keyword that a message says to pass."""
+    message = message.replace("float('nan')", "-1.0")
     for found in re.finditer(r"(?:pass|or) (\w+)=", message):
         rest = message[found.end() :]
         for end in range(len(rest), 0, -1):
@@ -97,7 +100,64 @@ def test_each_piece_of_advice_gets_further(write, case):
         assert not re.search("the option|cannot (select|drop|rename)|no column", after), way
 
 
-def test_the_cases_reach_every_piece_of_advice(write, monkeypatch):
+def refusal_of(path, **options):
+    with pytest.raises(InputError) as caught:
+        read_table(path, **options)
+    return caught.value
+
+
+def test_the_choices_are_those_of_the_message_and_keep_what_was_given(write):
+    path = write("zone,rank,value\nA,1,5\nB,2,7\n")
+    error = refusal_of(path, columns={"rank": "ignore"})
+    assert error.choices == [{"columns": {"rank": "ignore", "zone": "region"}}]
+    assert str(error).endswith("pass columns={'rank': 'ignore', 'zone': 'region'}")
+    assert pickle.loads(pickle.dumps(error)).choices == error.choices
+    assert InputError("other").choices == []
+
+
+def test_an_option_that_gets_no_further_is_not_offered(write):
+    error = refusal_of(write("age,value\n0-9,1\n5-14,2\n10-19,4\n20+,8\n"))
+    assert {"drop": {"age": ["5-14"]}} in error.choices
+    error = refusal_of(write("age,value\n0-4,8\n5-9,1\n8-14,2\n15+,4\n"))
+    assert error.choices == []
+    assert "drop" not in str(error).removeprefix(str(write("")))
+
+
+def test_a_set_of_tables_has_choices_for_each(write):
+    folder = write("zone,value\nA,5\nB,7\n", "population.csv").parent
+    with pytest.raises(InputError, match=r"under \[population\]") as caught:
+        mrxr.load(folder, population={"scale": 10})
+    (choice,) = caught.value.choices
+    assert mrxr.load(folder, **choice)["population"].sum() == 120
+
+
+@pytest.mark.parametrize(
+    ("dim", "written", "meanings"),
+    [
+        ("sex", ["Male (Person)", "Female (Person)"], [["male", "female"]]),
+        ("sex", ["Girls aged 5", "Boys aged 5"], [["female", "male"]]),
+        ("sex", ["1", "2"], [["male", "female"], ["female", "male"]]),
+        ("sex", ["Men", "Women", "Else"], [["both"], ["unknown"]]),
+        ("age", ["In 1st year", "1", "2+"], [["0"]]),
+        ("age", ["0-4", "5 ja yli"], [["5+"]]),
+        ("age", ["0 ila 4", "5 ila 9"], [["0-4", "5-9"]]),
+        ("age", ["0-4", "5+", "In 5 groups"], [["total"], ["unknown"]]),
+        ("age", ["G1", "G2"], []),
+        ("year", ["early", "late"], []),
+    ],
+)
+def test_a_label_is_given_the_meaning_that_it_shows_or_else_all(write, dim, written, meanings):
+    error = refusal_of(write(f"{dim},value\n" + "".join(f"{text},7\n" for text in written)))
+    assert [[*c["labels"][dim].values()] for c in error.choices if "labels" in c] == meanings
+
+
+def test_a_part_is_not_offered_for_the_whole(write):
+    headings = [f"{area} {sex}" for area in ("Total", "Rural", "Urban") for sex in ("Men", "Women")]
+    error = refusal_of(write(f"age,{','.join(headings)}\n0,5,7,1,2,4,5\n"))
+    assert error.choices == [{"value": area} for area in ("Total", "Rural", "Urban")]
+
+
+def test_the_cases_reach_the_advice_of_every_warning(write, monkeypatch):
     reached, advice = set(), Source.advice
 
     def recording(self, *arguments):

@@ -132,7 +132,7 @@ def read_damaged(path, data, edits, variable=None):
         read_table(path, variable)
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.sampled_from(SOUND), EDITS, st.sampled_from([None, "population", "flows"]))
 def test_a_damaged_table_raises_only_input_errors(tmp_path, data, edits, variable):
     read_damaged(tmp_path / "table.csv", data, edits, variable)

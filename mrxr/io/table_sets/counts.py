@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, listing, raise_problems, require_choice, warn
+from mrxr.errors import InputError, listing, require_choice, warn
 from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.keywords import spelt_out
@@ -84,7 +84,7 @@ def read_counts(
     tables = CountTables(Path(path).expanduser(), given)
     counts = tables.read(year_ending)
     warn(tables.notes)
-    raise_problems(tables.problems)
+    tables.raise_problems()
     return counts
 
 
@@ -121,7 +121,7 @@ class CountTables(TableSet):
         tables = self.tables
         states = [name.removesuffix("_changes") for name in changes]
         for name in (name for name in found if name != "regions"):
-            with self._collecting_problems():
+            with self._collecting_problems(name):
                 tables[name] = table = self._read_table(name, found[name], states)
                 self.notes += table.source.notes + list(_describe_blanks(name, table))
                 for variable, array in _variables_in_table(name, table):

@@ -63,6 +63,7 @@ class TableSet:
     def __init__(self, path: Path, options: Mapping[str, object]) -> None:
         self.path = path
         self.problems: list[str] = []
+        self.choices: list[dict[str, object]] = []  # that help with the problems, as for `load`
         self.notes: list[str] = []
         self.entries: list[str] = []  # the names of its files or sheets
         self.settings: dict[str, Any] = {}
@@ -119,7 +120,7 @@ class TableSet:
         tables = self.tables
         listed: dict[str, tuple[Source, xr.Dataset]] = {}
         for name, entry in found.items():
-            with self._collecting_problems():
+            with self._collecting_problems(name):
                 source = self._source(name, entry)
                 if name in COORDINATES:
                     listed[COORDINATES[name]] = source, read_coordinates(source, COORDINATES[name])
@@ -161,7 +162,7 @@ class TableSet:
         with suppress(InputError):
             source = self.source_of(entry)
             grid = read_grid(source)
-            texts = [*source.options.columns.values(), source.options.across or ""]
+            texts = [*source.options.columns.values(), source.options.dim_across or ""]
             texts += grid.texts(grid.codes[:20].ravel())
             return next((text for text in texts if is_same(text, dim)), None)
         return None
@@ -195,8 +196,14 @@ class TableSet:
     def _match_entries(self, names: list[str]) -> dict[str, str]:
         """Find the entry that holds each variable, and account for all the others."""
         spelt = {normalise(name): name for name in names}
-        found, strays = defaultdict(list), []
-        for entry in (entry for entry in self.entries if entry.casefold() != SETTINGS):
+        found: dict[str, list[str]] = defaultdict(list)
+        strays = []
+        # A section may name its file, and so several may describe the sheets of one workbook.
+        stated = {name: str(s["file"]) for name, s in self.sections.items() if "file" in s}
+        found.update({name: [file] for name, file in stated.items() if name in names})
+        for entry in (
+            e for e in self.entries if e.casefold() != SETTINGS and e not in stated.values()
+        ):
             stem, suffix = self._stem(entry), entry[len(self._stem(entry)) :].casefold()
             name = stem if stem in names else spelt.get(normalise(stem))
             if name and suffix.endswith(SUFFIXES if self.path.is_dir() else ""):
@@ -253,6 +260,8 @@ class TableSet:
     def _source(self, name: str, entry: str) -> Source:
         in_folder = self.path.is_dir()
         given = self.shared | self.sections.get(name, {}) | ({} if in_folder else {"sheet": entry})
+        if in_folder and "file" not in self.shared:
+            given.pop("file", None)
         path = self.path / entry if in_folder else self.path
         shared = self.shared.keys() - self.sections.get(name, {}).keys()
         try:
@@ -260,9 +269,15 @@ class TableSet:
         except InputError as error:
             raise InputError(f"{self.path}, options for {name}: {error}") from None
 
+    def raise_problems(self) -> None:
+        """Raise one `InputError` for all the problems, if there are any."""
+        if self.problems:
+            raise InputError("; ".join(self.problems), choices=self.choices)
+
     @contextmanager
-    def _collecting_problems(self) -> Iterator[None]:
+    def _collecting_problems(self, name: str = "") -> Iterator[None]:
         try:
             yield
         except InputError as error:
             self.problems.append(str(error))
+            self.choices += [{name: self.sections.get(name, {}) | more} for more in error.choices]

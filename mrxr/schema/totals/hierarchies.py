@@ -1,5 +1,6 @@
 """Choosing among rival hierarchies of totals, and telling the proven from the suspected."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ SUSPECT, PROVEN_TOGETHER, PROVEN_ALONE = 2.5, 4.0, 7.0
 UNSUMMED = ("year", "period", "scenario", "draw")
 
 _QUICK, _THOROUGH = 2_000, 120_000  # subsets listed in a search for parts that stand anywhere
+_LEAST_AGREEING = 1 / 3  # of the cells; among small counts, some agree by chance
 _ROUNDS = 6  # of a thorough search, which looks at the leaves and at the outermost rows in turn
 
 
@@ -90,6 +92,24 @@ def find_grand_total(counts: CountsByLabel, rows: RowNumbers, fit: Agreement) ->
     others = [row for row in rows if row != largest]
     several = np.count_nonzero(counts.known[others].any(axis=1)) > 1
     return counts.test_sum(largest, others, fit) if several else None
+
+
+def find_disputed_total(counts: CountsByLabel, rows: RowNumbers, sums: list[Sum]) -> Sum | None:
+    """Find a row that is exactly the sum of all the others in many cells, though not in all.
+
+    `rows` are those that remain without the totals of `sums`.
+    """
+    tops = outermost_rows(counts, [*rows, *{s.total for s in sums}], sums)
+    largest = max(tops, key=counts.sizes.__getitem__, default=None)
+    others = [row for row in tops if row != largest]
+    if largest is None or largest not in rows or len(others) < 2:
+        return None
+    own = counts.known[largest]
+    agrees = (own != 0) & (own == counts.known[others].sum(axis=0))
+    if agrees.sum() < _LEAST_AGREEING * np.count_nonzero(own):
+        return None
+    digits = counts.evidence(np.where(agrees, own, np.nan), others, Agreement.EXACT) or 0.0
+    return Sum(largest, others, digits) if digits >= PROVEN_ALONE + math.log10(len(own)) else None
 
 
 def _propose_hierarchies(

@@ -2,8 +2,8 @@
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import chain, combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -136,24 +136,32 @@ def _list_candidates(
     first, second = _list_subsets(n, taken), _list_subsets(n, size - taken)
     sums = key[second].sum(axis=1)
     order = sums.argsort()
+    rising = sums[order]
     wanted = (key[:totals, None] - key[first].sum(axis=1)).ravel()
     for fit in (Agreement.ROUNDED, Agreement.EXACT):
         slack = np.repeat(counts.allowance(key[:totals], cells * size, fit) / 2, len(first))
-        low = np.searchsorted(sums[order], wanted - slack)
-        matches = np.searchsorted(sums[order], wanted + slack, "right") - low
+        low = np.searchsorted(rising, wanted - slack)
+        matches = np.searchsorted(rising, wanted + slack, "right") - low
         if matches.sum() <= 4 * effort:
             left = np.repeat(np.arange(len(wanted)), matches)
             right = order[
                 np.arange(len(left)) + np.repeat(low + matches - matches.cumsum(), matches)
             ]
-            found = np.column_stack([left // len(first), first[left % len(first)], second[right]])
-            return found[(np.diff(found[:, 1:]) > 0).all(1) & (found[:, 1:] != found[:, :1]).all(1)]
+            total, left = np.divmod(left, len(first))
+            # Each set of parts is found in many orders, of which one rises.
+            once = first[left, -1] < second[right, 0]
+            found = np.column_stack([total[once], first[left[once]], second[right[once]]])
+            return found[(found[:, 1:] != found[:, :1]).all(axis=1)]
     return None
 
 
 def _list_subsets(n: int, size: int) -> NDArray[np.intp]:
-    flat = chain.from_iterable(combinations(range(n), size))
-    return np.fromiter(flat, np.intp).reshape(-1, size)
+    """List the subsets of one size, in order, by adding to each every number above its last."""
+    subsets = np.arange(n)[:, None]
+    for _ in range(size - 1):
+        which, added = np.nonzero(np.arange(n) > subsets[:, -1:])
+        subsets = np.column_stack([subsets[which], added])
+    return subsets
 
 
 def _keep_likeliest(counts: CountsByLabel, candidates: NDArray[np.intp]) -> list[list[int]]:
@@ -195,4 +203,22 @@ def find_sums_of_many_parts(counts: CountsByLabel, rows: RowNumbers) -> list[Sum
         failures = 0 if match else failures + 1
         if failures == _MOST_FAILURES:
             break
+    return found
+
+
+def find_twins(counts: CountsByLabel, rows: RowNumbers) -> list[Sum]:
+    """Find the rows that equal an earlier one in several cells, and never cross it."""
+    shared: dict[tuple[int, int], set[float]] = defaultdict(set)
+    for cell in counts.known[rows].T.tolist() if (counts.known[rows] >= 0).all() else ():
+        first: dict[float, int] = {}
+        for row, value in zip(rows, cell, strict=True):
+            if value and first.setdefault(value, row) != row:
+                shared[row, first[value]].add(value)
+    found, tries = [], len(rows) ** 2 * counts.known.shape[1]
+    for (row, earlier), values in (pair for pair in shared.items() if len(pair[1]) > 1):
+        one, other = counts.known[[row, earlier]][:, counts.known[[row, earlier]].all(axis=0)]
+        if (one >= other).all() or (one <= other).all():
+            equal = CountsByLabel(np.array([[*values]]))  # round numbers are weak evidence
+            digits = np.log10(equal.known / (equal.unit or 1)).sum() - math.log10(tries)
+            found.append(Sum(row, [earlier], float(digits)))
     return found

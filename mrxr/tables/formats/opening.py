@@ -4,6 +4,7 @@ import io
 import re
 from dataclasses import replace
 
+from mrxr.tables.advice import read_or_advise
 from mrxr.tables.formats import eurostat, jsonstat, parquet, pcaxis, r, sdmx, unpacking, workbook
 from mrxr.tables.formats.text import opening_text, read_text
 from mrxr.tables.grid import Grid
@@ -30,6 +31,10 @@ _MARKUP = re.compile(r"\s*<(\?xml|!doctype|!--|html|head|meta|style|table)\b", r
 
 def read_grid(source: Source, variable: str | None = None) -> Grid:
     """Read the cells of a table; `variable` names the sheet to prefer."""
+    return read_or_advise(lambda tried: _open_table(tried, variable), source)
+
+
+def _open_table(source: Source, variable: str | None) -> Grid:
     data, inner = unpacking.unpack(unpacking.read_file(source), source, variable)
     grid = _read_by_format(data, inner, variable)
     grid = eurostat.join_pages([grid], inner) or eurostat.with_labels_apart(grid, inner)

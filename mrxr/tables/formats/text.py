@@ -105,9 +105,8 @@ def encoding_of(data: bytes, source: Source) -> tuple[str, bool]:
         if not stated and (page := _guess_code_page(data)):
             return page, True
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        advice = source.advice("encoding", "cp1252")
-        problem = f"not valid {stated or 'UTF-8'} text; save it as UTF-8, or {advice} or the like"
-        raise source.error(problem, line) from None
+        problem = f"not valid {stated or 'UTF-8'} text; save it as UTF-8, or name its encoding"
+        raise source.error(problem, line, [{"encoding": "cp1252"}]) from None
     return stated or "utf-8", False
 
 

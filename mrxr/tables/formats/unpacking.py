@@ -129,10 +129,8 @@ class _Member(Source):
     def __str__(self) -> str:
         return str(self.archive)
 
-    def advice(self, option: str, *choices: object) -> str:
-        if option == "sheet":
-            choices = tuple(f"{self.title}::{choice}" for choice in choices)
-        return super().advice(option, *choices)
+    def name_sheet(self, sheet: str) -> str:
+        return f"{self.title}::{sheet}"
 
 
 def _read_first_bytes(file: IO[bytes]) -> bytes:
@@ -176,8 +174,8 @@ def choose_sheet(
         if not found:
             raise source.error("holds no table")
         if len(found) > 1:
-            advice = source.advice("sheet", found[0])
-            raise source.error(f"the sheets {listing(found)} all hold tables; {advice} or another")
+            sheets = [{"sheet": source.name_sheet(title)} for title in found]
+            raise source.error(f"the sheets {listing(found)} all hold tables", None, sheets)
     if len(titles) > 1:
         source.options = replace(source.options, sheet=found[0])
     return found[0]

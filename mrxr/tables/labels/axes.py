@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables.grid import Codes, Grid, cross_codes, first_positions
+from mrxr.tables.layout.explicit import dims_in, split_label
 from mrxr.tables.layout.label_columns import ColumnLayout
 from mrxr.tables.layout.rows import DataRows
+from mrxr.tables.options import IGNORE
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary import headings, labels, totals
 
@@ -28,6 +30,7 @@ class Axis:
     totals: dict[Hashable, str] = field(default_factory=dict)  # why a label is known for a total
     unknown: set[Hashable] = field(default_factory=set)  # the labels of an unknown age or sex
     texts: dict[Hashable, str] = field(default_factory=dict)  # how the table writes a label
+    written: list[str] = field(default_factory=list)  # all its texts, where they were interpreted
     facts: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # from other columns
     areas: list[str] = field(default_factory=list)  # those facts that are wider places
 
@@ -118,6 +121,8 @@ class Body:
                 self.source.note(f"took each blank {dim} to be the one above it")
         at, distinct = pd.factorize(codes)
         texts = [self.layout.spelling.get(text, text) for text in grid.texts(distinct)]
+        if dim in dims_in(role := self.layout.patterns.get(column, "")):
+            texts = [split_label(role, text).get(dim, text) for text in texts]
         return Axis(dim, texts, at, column=column).relabelled(texts)
 
     def number_rows(self) -> Codes:
@@ -141,13 +146,13 @@ def find_body(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) 
         if rows.totals:
             unnamed = {text for text in axis.labels if not text or totals.is_total(text)}
             is_total |= np.isin(rows.at, rows.totals) & axis.marks(unnamed)
-        if rows.sections and column == min(layout.dims.values()):
-            is_total |= np.isin(rows.at, rows.sections.starts)
+        for sections in (each for each in rows.sections if each.column == column):
+            is_total |= np.isin(rows.at, sections.starts)
         if is_total.any():
             axis.at = np.where(is_total, len(axis.labels), axis.at)
             axis.labels = [*axis.labels, totals.UNLABELLED]
         body.axes.append(axis.within(np.ones(len(rows.at), bool)) if is_total.any() else axis)
-    if sections := rows.sections:
+    for sections in rows.sections:
         at = np.searchsorted(sections.starts, rows.at, "right")
         body.axes.append(axis_of(sections.dim, [sections.texts[i] for i in at]))
     tiers = layout.headings.tiers | ({layout.across: layout.values} if layout.across else {})
@@ -159,11 +164,10 @@ def find_body(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) 
     if len({axis.dim for axis in body.axes}) < len(body.axes):
         dims = [axis.dim for axis in body.axes]
         twice = next(axis for axis in body.axes if dims.count(axis.dim) > 1)
-        name = layout.names[twice.column or 0]
         what = "time" if twice.dim in labels.TIMES else twice.dim
-        raise source.error(
-            f"the {what} is given twice; {source.advice('columns', {name: 'ignore'})}"
-        )
+        columns = (a.column for a in body.axes if a.dim == twice.dim and a.column is not None)
+        ignoring = [{"columns": {layout.key_of(column): IGNORE}} for column in columns]
+        raise source.error(f"the {what} is given twice", None, ignoring)
     return body
 
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection, Hashable, Mapping
-from datetime import date, timedelta
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import describe_oversized
 from mrxr.tables.labels.axes import Axis, Body
+from mrxr.tables.source import Choice
 from mrxr.tables.vocabulary import ages, headings, labels, totals
 
 BY_NAME, AS_TOLD = "its name says so", "the option totals names it"
@@ -16,8 +16,6 @@ AS_DECLARED = "the file declares it a total"
 
 #: Totals and second spellings may yet go, so this first limit only bounds the work.
 _MOST_RAW_LABELS = 20_000
-
-_SEX_CODES = {"0": "both", "1": "male", "2": "female"}  # as most offices number them
 
 
 def interpret_labels(
@@ -118,7 +116,7 @@ def _read_ordered_axis(body: Body, axis: Axis) -> Axis:
     proper = sorted({*found} - {*aside}, key=_label_order)
     axis = axis.relabelled(found, [*proper, *aside])
     axis.totals, axis.unknown = dict.fromkeys(whole & {*texts}, BY_NAME), unknown
-    axis.texts = dict(zip(found, texts, strict=True))
+    axis.texts, axis.written = dict(zip(found, texts, strict=True)), texts
     return axis
 
 
@@ -159,35 +157,17 @@ def _is_single(group: AgeGroup, bounded: Collection[int], bare: Collection[int])
     return group.first + 1 in (*bounded, *bare)
 
 
-def _unreadable_label_error(body: Body, axis: Axis, texts: list[str]) -> InputError:
-    dim, text, advice = axis.dim, texts[0], body.source.advice
-    dropping = f"to leave out such rows, {advice('drop', {dim: texts[:20]})}"
+def _unreadable_label_error(body: Body, axis: Axis, unread: list[str]) -> InputError:
+    dim, text = axis.dim, unread[0]
+    proposals: list[Choice] = [{"drop": {dim: unread}}]
     if not text:
-        problem = f"the {dim} is blank; {dropping}"
+        problem = f"the {dim} is blank"
     elif dim == "age" and ages.date_parts(text.casefold()):
         problem = f"the age {text!r} looks like a date made by a spreadsheet; format ages as text"
     else:
-        meant = {dim: {t: _suggest_label(dim, t, i) for i, t in enumerate(texts[:20])}}
-        problem = f"cannot read the {dim} {text[:40]!r}; say what is meant: "
-        problem += f"{advice('labels', meant)} once these guesses are corrected"
-        if len(texts) < len(axis.labels):
-            problem += f"; or {dropping}"
-    return body.source.error(problem, body.line_of(axis, text))
-
-
-def _suggest_label(dim: str, text: str, position: int) -> str:
-    """Suggest a spelling that can be read."""
-    numbers = re.findall(r"\d{4}" if dim in labels.TIMES else r"\d+", text)
-    if dim == "sex":
-        return _SEX_CODES.get(
-            text, "both" if text.isdecimal() else ("female", "male", "unknown")[min(position, 2)]
+        problem = (
+            f"cannot read the {dim} {text[:40]!r}, and the option labels can say what it means"
         )
-    if dim == "age":
-        is_open = len(numbers) == 1 and not text.isalnum()
-        spelt = f"{numbers[0]}+" if is_open else "-".join(numbers[:2])
-        return (
-            spelt if labels.parse_label(dim, spelt) else str(5 * position) if numbers else "unknown"
-        )
-    if re.fullmatch(r"\d{5}", text):  # a spreadsheet counts days
-        return str((date(1899, 12, 30) + timedelta(int(text))).year)
-    return "-".join(numbers[:2]) or str(2020 + position)
+        meanings = labels.list_meanings(dim, unread, axis.labels)
+        proposals[:0] = [{"labels": {dim: meant}} for meant in meanings]
+    return body.source.error(problem, body.line_of(axis, text), proposals)

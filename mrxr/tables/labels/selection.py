@@ -60,7 +60,7 @@ def _axes_named(body: Body, name: object) -> list[Axis]:
 
 def _matches(axis: Axis, text: str) -> set[str]:
     """Find the labels that a text means, in any of its spellings."""
-    if text in axis.labels and axis.dim not in labels.ORDERED:
+    if text in axis.labels and (axis.dim not in ("sex", "age") or totals.is_total(text)):
         return {text}
     if axis.dim not in labels.ORDERED:
         return {label for label in axis.labels if headings.is_same(text, label)}
@@ -69,7 +69,7 @@ def _matches(axis: Axis, text: str) -> set[str]:
         label
         for label, own in zip(axis.labels, parsed, strict=True)
         if headings.is_same(text, label)
-        or (meant is not None and meant == own)
+        or (meant is not None and meant == own and labels.agree(axis.dim, text, label))
         or (totals.is_total(text) and totals.is_total(label))
     }
 
@@ -112,7 +112,8 @@ def _filter(body: Body, option: str, name: str, choice: object) -> None:
 def _require_labels(body: Body, option: str, name: str, axes: list[Axis], texts: list[str]) -> None:
     for text in (text for text in texts if not any(_matches(axis, text) for axis in axes)):
         axis = axes[0]
-        known = labels.parse_all(axis.dim, axis.labels) if axis.dim in labels.TIMES else axis.labels
+        is_year = axis.dim in labels.TIMES and text.isdecimal()
+        known = labels.parse_all(axis.dim, axis.labels) if is_year else axis.labels
         problem = f"no {axis.dim} {text!r} among {listing(known)}"
         if option == "select":  # which, unlike the others, would leave a table with nothing
             raise body.source.error(problem)

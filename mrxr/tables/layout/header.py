@@ -4,7 +4,7 @@ Headings on several rows, such as sexes above ages, give each column one name, a
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,7 +23,9 @@ Tier = dict[int, str]  # column -> text
 
 def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> range:
     """Return the rows of headings; `is_known` tells the usual headings from other text."""
-    lines = source.options.header
+    lines, across = source.options.header, source.options.across
+    if isinstance(across, Mapping) and not isinstance(lines, tuple):
+        lines = min(lines or min(across), *across), max(lines or 0, *across)
     stated = [] if lines is None else [lines] if isinstance(lines, int) else sorted(lines)
     for line in (line for line in stated if line not in grid.lines):
         raise source.error("the header's line is blank or past the end", line)
@@ -149,6 +151,7 @@ class Headings:
     """What stands above each column."""
 
     names: list[str]
+    lines: dict[int, list[str]]  # the headings on each line
     tiers: dict[str, Tier] = field(default_factory=dict)  # by dimension
     captions: list[str] = field(default_factory=list)  # what labels nothing, such as a unit
     apart: set[int] = field(default_factory=set)  # columns with a heading only in an upper row
@@ -164,10 +167,13 @@ def read_headings(grid: Grid, rows: range, source: Source) -> Headings:
             row = block[top - rows.start]
             row[left : right + 1] = [row[left]] * (right - left + 1)
     stacks = [[text for text in dict.fromkeys(stack) if text] for stack in zip(*block, strict=True)]
-    found = Headings([_choose_name(stack, source) for stack in stacks])
+    names = [_choose_name(stack, source) for stack in stacks]
+    found = Headings(names, dict(zip(grid.lines[rows].tolist(), block, strict=True)))
+    if source.options.describes_headings:
+        return found
     if len(rows) > 1:
         data = [c for c, stack in enumerate(stacks) if _holds_values(grid, rows, c, stack, source)]
-        levels = _extend_upper_headings([{column: row[column] for column in data} for row in block])
+        levels = extend_upper_headings([{column: row[column] for column in data} for row in block])
         corners = [next((t for c, t in enumerate(row) if t and c not in data), "") for row in block]
         _sort_header_rows(found, list(zip(corners, levels, strict=True)), source)
     if "sex" not in found.tiers and not labels.parse_label("sex", source.options.value or ""):
@@ -203,7 +209,7 @@ def _holds_only_marks(grid: Grid, rows: range, column: int) -> bool:
     return all(len(text) < 4 for text in grid.texts(grid.codes[rows.stop :, column][:10]))
 
 
-def _extend_upper_headings(levels: list[Tier]) -> list[Tier]:
+def extend_upper_headings(levels: list[Tier]) -> list[Tier]:
     """Let each upper heading cover the columns to its right, until one above it changes."""
     starts: set[int] = set()
     for i, level in enumerate(levels[:-1]):

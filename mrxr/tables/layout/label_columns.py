@@ -1,5 +1,6 @@
 """Finding the columns of labels."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -8,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from mrxr.errors import listing
+from mrxr.schema.facts import AgeGroup
 from mrxr.schema.variables import PAIR
 from mrxr.schema.vocabulary import normalise
 from mrxr.tables.grid import Grid
+from mrxr.tables.layout.explicit import dims_in, find_block_cells
 from mrxr.tables.layout.header import TOP_ROWS, Headings, find_header, holds_numbers, read_headings
 from mrxr.tables.options import IGNORE
 from mrxr.tables.source import Source
-from mrxr.tables.vocabulary import headings, labels
+from mrxr.tables.vocabulary import ages, headings, labels
 
 #: The value of a corridor that a long table leaves out.
 LEFT_OUT = {"flows": 0.0, "flows_by_age": 0.0, "emigration_rate": 0.0, "flow_factor": 1.0}
@@ -27,12 +30,15 @@ class ColumnLayout:
     rows: range  # of the header
     headings: Headings
     variable: str | None
+    letters: list[str]  # of the columns
     dims: dict[str, int] = field(default_factory=dict)  # dimension -> the column of its labels
     rivals: dict[str, list[int]] = field(default_factory=dict)  # its other columns, such as codes
     values: dict[int, str] = field(default_factory=dict)  # column of values -> its label
     across: str | None = None  # the dimension of those labels, in a wide table
     spare: list[int] = field(default_factory=list)  # the columns that are not understood
     spelling: dict[str, str] = field(default_factory=dict)  # of a matrix's labels, made to match
+    patterns: dict[int, str] = field(default_factory=dict)  # by which a column's texts are split
+    blocks: dict[str, tuple[list[int], int]] = field(default_factory=dict)  # role -> rows, column
 
     @property
     def header(self) -> int:
@@ -50,14 +56,20 @@ class ColumnLayout:
         return None if self.across in PAIR else LEFT_OUT.get(self.variable or "")
 
     def columns_named(self, name: object) -> list[int]:
-        """Find the columns with a heading: as it is spelt, or failing that in any case."""
+        """Find the columns with a heading, as it is spelt or in any case, or else with a letter."""
         tests = (
             lambda heading: heading == str(name),
             lambda heading: headings.is_same(name, heading),
             lambda heading: headings.is_same(name, headings.name_of_rows(heading)),
         )
         found = ([c for c, heading in enumerate(self.names) if test(heading)] for test in tests)
-        return next(filter(None, found), [])
+        lettered = [c for c, own in enumerate(self.letters) if own == str(name).removeprefix("$")]
+        return next(filter(None, found), lettered)
+
+    def key_of(self, column: int) -> str:
+        """Return what an option calls one column: its heading, unless others have it too."""
+        keys = (self.names[column], self.letters[column], f"${self.letters[column]}")
+        return next((key for key in keys if key and self.columns_named(key) == [column]), keys[-1])
 
 
 def find_label_columns(
@@ -67,14 +79,17 @@ def find_label_columns(
     rows = find_header(grid, source, lambda text: _is_heading(text, source))
     if rows.stop == len(grid.codes):
         raise source.error("no rows follow the header", grid.lines[rows[-1]])
-    layout = ColumnLayout(rows, read_headings(grid, rows, source), variable)
+    layout = ColumnLayout(rows, read_headings(grid, rows, source), variable, grid.letters())
     used = np.count_nonzero(grid.codes[rows.stop :], axis=0)
     roles = _assign_roles(grid, layout, source, regions)
     claims = defaultdict(list)
     for column, name in enumerate(layout.names):
-        if column in roles and (name or used[column]):
-            claims[roles[column][0]].append((roles[column][1], column))
-        elif (name or used[column]) and column not in layout.headings.unwanted:
+        if column in roles and (used[column] or (name and len(rows) == 1)):
+            role, rank = roles[column]
+            layout.patterns |= {column: role} if "{" in role else {}
+            for dim in dims_in(role):
+                claims[dim].append((rank, column))
+        elif (name or used[column]) and column not in {*layout.headings.unwanted, *roles}:
             layout.spare.append(column)
     claims.pop(IGNORE, None)
     for dim, found in claims.items():
@@ -110,8 +125,10 @@ def _assign_roles(
     for heading, dim in options.columns.items():
         columns = layout.columns_named(heading)
         roles |= dict.fromkeys(columns, (dim, -1))
+        if not columns and (cells := find_block_cells(grid, heading)):
+            layout.blocks[dim] = cells
         # A set lists its dimensions under their own names, whether or not each table has them.
-        if not (columns or dim in layout.headings.tiers or (source.section and heading == dim)):
+        elif not (columns or dim in layout.headings.tiers or (source.section and heading == dim)):
             problem = f"the option columns names {heading!r}, which is not among the headings"
             source.reject("columns", heading, f"{problem} {listing(layout.names, most=20)}")
     return roles
@@ -142,23 +159,25 @@ def _rank_columns(
     if others and merit(ranked[0]) == merit(ranked[1]):
         pairs = body[:, [best, others[0]]][body[:, [best, others[0]]].all(axis=1)]
         if len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0])) and dim in labels.ORDERED:
-            name = layout.names[others[0]]
-            advice = (
-                ""
-                if name == layout.names[best]
-                else f"; {source.advice('columns', {name: IGNORE})}"
-            )
-            raise source.error(f"two columns hold the {dim}{advice}", grid.lines[layout.header])
+            ignoring = [{"columns": {layout.key_of(c): IGNORE}} for c in (others[0], best)]
+            raise source.error(f"two columns hold the {dim}", grid.lines[layout.header], ignoring)
     return [best, *others]
 
 
 def _recognise_contents(grid: Grid, layout: ColumnLayout) -> None:
     """Know a column of sexes or age groups by its labels, whatever its heading."""
-    for column in [c for c in layout.spare if not holds_numbers(grid, layout.header, c)]:
-        codes = grid.codes[layout.rows.stop :, column]
-        # Rows with nothing beside their label are footnotes.
-        codes = pd.unique(codes[np.count_nonzero(grid.codes[layout.rows.stop :], axis=1) > 1])
-        texts = [text for text in grid.texts(codes[:TOP_ROWS]) if text]
+    body = grid.codes[layout.rows.stop :]
+    is_data = (
+        np.count_nonzero(body, axis=1) > 1
+    )  # a row with nothing beside its label is a footnote
+    for column in list(layout.spare):
+        is_numeric = holds_numbers(grid, layout.header, column)
+        if is_numeric and column > layout.spare[0]:
+            continue
+        codes = pd.unique(body[is_data, column])[: 2 * TOP_ROWS]
+        texts = [text for text in grid.texts(codes) if text]
+        if is_numeric and not _are_single_ages(texts):
+            continue
         dim = labels.recognise(texts) if len(texts) > 1 else None
         is_place = {*texts} & {*layout.names} or (
             layout.names[column] and headings.is_remark(layout.names[column])
@@ -168,6 +187,14 @@ def _recognise_contents(grid: Grid, layout: ColumnLayout) -> None:
         if dim in ("sex", "age") and dim not in layout.dims and not is_place:
             layout.dims[dim], layout.rivals[dim] = column, []
             layout.spare.remove(column)
+
+
+def _are_single_ages(texts: list[str]) -> bool:
+    """Tell ages from other numbers, by an open group that follows them."""
+    groups = [group for group in labels.parse_all("age", texts) if isinstance(group, AgeGroup)]
+    return any(
+        group.last == math.inf and group == max(groups, key=ages.sort_key) for group in groups
+    )
 
 
 def _are_both_sexes(texts: list[str]) -> bool:

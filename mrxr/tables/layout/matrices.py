@@ -22,7 +22,7 @@ def find_matrix(
     grid: Grid, layout: ColumnLayout, numeric: NamedColumns, source: Source
 ) -> NamedColumns:
     """Return the columns of a matrix, and set its two dimensions; none if the table is not one."""
-    across = source.options.across
+    across = source.options.dim_across
     ends = [dim for dim in PAIR if dim in layout.dims]
     known = headings.look_up_variable(layout.variable)
     chosen = source.options.value and not layout.headings.has_value
@@ -45,9 +45,9 @@ def find_matrix(
         said = said or (captioned.pop() if len(captioned) == 1 else None)
         if repeated or (last_resort and columns and (across or (said and ends))):
             if not (across := across or said or (OPPOSITE[ends[0]] if ends else None)):
-                advice = source.advice("across", "destination", "origin")
-                problem = f"nothing shows which axis of the matrix is the origin; {advice}"
-                raise source.error(problem, grid.lines[layout.header])
+                problem = "nothing shows which axis of the matrix is the origin"
+                ways = [{"across": end} for end in reversed(PAIR)]
+                raise source.error(problem, grid.lines[layout.header], ways)
             was = next((dim for dim, column in layout.dims.items() if column == stub), "")
             layout.dims.pop(was, None)
             layout.across, layout.dims[OPPOSITE[across]], layout.spelling = across, stub, spelling

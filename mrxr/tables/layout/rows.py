@@ -4,7 +4,7 @@ Headings among the rows, such as "Males" above their ages, start sections and gi
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +15,7 @@ from mrxr.errors import listing
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.vocabulary import normalise
 from mrxr.tables.grid import Codes, Grid, cross_codes
+from mrxr.tables.layout.explicit import dims_in, split_label
 from mrxr.tables.layout.label_columns import ColumnLayout
 from mrxr.tables.options import as_texts
 from mrxr.tables.source import Source
@@ -33,6 +34,7 @@ class Sections:
 
     dim: str
     starts: Codes
+    column: int
     texts: list[str]  # for the rows before the first start, and then for each section
 
 
@@ -68,7 +70,7 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
             meant = labels.recognise(titles) or ("" if taken & {*GEOGRAPHIC} else "region")
             meant = meant if meant and meant not in taken else "section"
             return Sections(
-                meant, rows[starts], [_name_first_section(meant, titles, layout), *titles]
+                meant, rows[starts], column, [_name_first_section(meant, titles, layout), *titles]
             )
     return None
 
@@ -89,7 +91,7 @@ class DataRows:
     """The rows of data."""
 
     at: Codes  # their positions in the grid
-    sections: Sections | None = None
+    sections: list[Sections] = field(default_factory=list)
     totals: list[int] = field(default_factory=list)  # those whose blank labels stand for "all"
     world: list[int] = field(default_factory=list)  # those that hold all the others' regions
 
@@ -100,8 +102,15 @@ def find_data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> DataRows
     at = at[: len(at) - _count_footer_rows(grid, layout, at)]
     comments = _mark_cells(grid, grid.codes[at, 0], lambda text: text.startswith("#"))
     at = _without_headers(grid, layout, at[~comments | grid.codes[at, 1:].any(axis=1)], source)
-    sections = find_sections(grid, layout, at)
-    rows = DataRows(_without_subheadings(grid, layout, at, sections, source), sections)
+    if sections := list(_read_stated_sections(grid, layout)):
+        has_number = _mark_cells(grid, grid.codes[at][:, list(layout.values)], _is_number).any(
+            axis=1
+        )
+        at = at[has_number | ~np.isin(at, [row for each in sections for row in each.starts])]
+    else:
+        sections = list(filter(None, [find_sections(grid, layout, at)]))
+        at = _without_subheadings(grid, layout, at, sections, source)
+    rows = DataRows(at, sections)
     if len(rows.at):
         _sort_unlabelled(grid, layout, rows, source)
     if len(rows.at):
@@ -110,6 +119,20 @@ def find_data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> DataRows
     if not len(rows.at):
         raise source.error("no rows of data follow the header", grid.lines[layout.header])
     return rows
+
+
+def _read_stated_sections(grid: Grid, layout: ColumnLayout) -> Iterator[Sections]:
+    """Read the cells that the option `columns` says to head blocks."""
+    for role, (rows, column) in layout.blocks.items():
+        parts = [split_label(role, text) for text in grid.texts(grid.codes[rows, column])]
+        for dim in dims_in(role):
+            yield Sections(
+                dim, np.array(rows), column, ["", *(part.get(dim, "") for part in parts)]
+            )
+
+
+def _is_number(text: str) -> bool:
+    return classify_cell(text) == CellKind.NUMBER
 
 
 def _mark_cells(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDArray[np.bool_]:
@@ -136,7 +159,7 @@ def _count_footer_rows(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
         if (is_label and not is_sentence) or is_damaged or (has_value and not _CREDIT.match(first)):
             break
         set_apart = grid.lines[row] > grid.lines[row - 1] + 1
-        wordy = ": " in first or len(first.split()) > 4
+        wordy = ": " in f"{first} " or len(first.split()) > 4
         is_prose = len({*cells} - {0}) == 1 and (len(stubs) > 1 or wordy)
         heads_notes = 0 < length == count - 1 and 2 * grid.fields[row] < grid.fields[rows[0]]
         if set_apart or is_prose or is_sentence or heads_notes or _FOOTNOTE.match(first):
@@ -147,23 +170,22 @@ def _count_footer_rows(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
 def _without_headers(grid: Grid, layout: ColumnLayout, at: Codes, source: Source) -> Codes:
     """Drop the headings that are repeated for a new page, and refuse a second table."""
     again = np.zeros(len(at), bool)
-    for heading in grid.codes[layout.rows]:
+    top = min([layout.rows.start, *(rows[0] for rows, _ in layout.blocks.values())])
+    for heading in grid.codes[top : layout.rows.stop]:
         like = np.flatnonzero(grid.codes[at, heading.argmax()] == heading.max())
         again[like[(grid.codes[at[like]] == heading).all(axis=1)]] = True
-    if again.any() and (first := int(again.argmax())):
+    if again.any() and not layout.blocks and (first := int(again.argmax())):
         stubs = grid.codes[:, list(layout.dims.values())][at]
         if stubs[0].any() and (stubs[first:] == stubs[0]).all(axis=1).any():
-            advice = source.advice(
-                "cells",
-                f"1:{grid.lines[at[first - 1 - _count_footer_rows(grid, layout, at[:first])]]}",
-            )
-            problem = f"a second table begins here; to read the first, {advice}"
-            raise source.error(problem, grid.lines[at[first]])
+            last = at[first - 1 - _count_footer_rows(grid, layout, at[:first])]
+            before = [{"cells": f"1:{grid.lines[last]}"}]
+            problem = "a second table begins here, and only the first can be read"
+            raise source.error(problem, grid.lines[at[first]], before)
     return at[~again]
 
 
 def _without_subheadings(
-    grid: Grid, layout: ColumnLayout, at: Codes, sections: Sections | None, source: Source
+    grid: Grid, layout: ColumnLayout, at: Codes, sections: list[Sections], source: Source
 ) -> Codes:
     """Drop the rows that hold nothing but a heading for those below."""
     alone = np.count_nonzero(grid.codes[at], axis=1) == 1
@@ -203,9 +225,7 @@ def _sort_unlabelled(grid: Grid, layout: ColumnLayout, rows: DataRows, source: S
     rows.totals = partial[_mark_cells(grid, others, totals.is_total).any(axis=1)].tolist()
     bare = at[_mark_cells(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
     values = grid.codes[np.ix_(bare, columns)]
-    units = bare[
-        ~_mark_cells(grid, values, lambda text: classify_cell(text) == CellKind.NUMBER).any(axis=1)
-    ]
+    units = bare[~_mark_cells(grid, values, _is_number).any(axis=1)]
     if rows.totals:
         source.note(f"dropped the total on line {grid.lines[rows.totals[0]]}, and any like it")
     rows.at = at[~np.isin(at, units)]

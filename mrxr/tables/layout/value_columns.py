@@ -2,12 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
 
 from mrxr.errors import InputError, listing
 from mrxr.schema.variables import PAIR
 from mrxr.tables.grid import Grid
-from mrxr.tables.layout.header import holds_numbers
+from mrxr.tables.layout.explicit import split_label
+from mrxr.tables.layout.header import TOP_ROWS, extend_upper_headings, holds_numbers
 from mrxr.tables.layout.label_columns import ColumnLayout
 from mrxr.tables.layout.matrices import (
     OPPOSITE,
@@ -17,8 +21,9 @@ from mrxr.tables.layout.matrices import (
     take_place_columns,
 )
 from mrxr.tables.options import IGNORE
-from mrxr.tables.source import Source
+from mrxr.tables.source import Choice, Source
 from mrxr.tables.vocabulary import headings, labels, totals
+from mrxr.tables.vocabulary.numbers import CellKind, classify_cell
 
 Found = tuple[str | None, NamedColumns]  # the dimension across the top, if any, and the values
 
@@ -29,7 +34,12 @@ def find_values(grid: Grid, layout: ColumnLayout, source: Source, regions: Colle
     """Complete a layout with its values, the dimension across the top, and the variable."""
     search = _ValueSearch(grid, layout, source)
     found = (find(grid, layout, search.numeric, source) for find in (find_changes, find_matrix))
-    if matrix := next(filter(None, found), None):
+    splits = [*search.propose_splits()] if source.options.dim_across in PAIR else []
+    if splits:  # a matrix would take each heading for one place
+        raise source.error("each heading holds two labels", grid.lines[layout.header], splits)
+    if source.options.describes_headings:
+        search.take_described()
+    elif matrix := next(filter(None, found), None):
         layout.values = matrix
     else:
         search.require_dimension()
@@ -48,13 +58,19 @@ def find_values(grid: Grid, layout: ColumnLayout, source: Source, regions: Colle
         search.check_wide()
 
 
+def _is_rising(texts: list[str]) -> bool:
+    """Tell ages and years, which rise by even steps, from counts."""
+    steps = np.diff([int(text) for text in texts if text.isdecimal()])
+    return bool(np.isin(steps, (1, 4, 5, 10)).all())
+
+
 class _ValueSearch:
     """The ways of recognising the values, among the columns that hold no labels."""
 
     def __init__(self, grid: Grid, layout: ColumnLayout, source: Source) -> None:
         self.grid, self.layout, self.source = grid, layout, source
         options = source.options
-        self.across = None if options.across in layout.headings.tiers else options.across
+        self.across = None if options.dim_across in layout.headings.tiers else options.dim_across
         self.value = None if layout.headings.has_value else options.value
         filters = {
             c for name in (*options.select, *options.drop) for c in layout.columns_named(name)
@@ -66,25 +82,94 @@ class _ValueSearch:
             if not headings.is_remark(name) and holds_numbers(grid, layout.header, column)
         }
 
+    def take_described(self) -> None:
+        """Read the lines of headings as the option `across` describes them."""
+        layout, across = self.layout, self.source.options.across
+        lines, tiers = layout.headings.lines, layout.headings.tiers
+        roles = across if isinstance(across, Mapping) else {max(lines): str(across)}
+        if not roles.keys() <= lines.keys():
+            raise self._error("the option across names a line that is not among the header's")
+        first = min(self.numeric, default=len(layout.names))
+        first = min((c for c in self.spare if c < first and self._is_blank(c)), default=first)
+        columns = [c for c in self.spare if c >= first and any(row[c] for row in lines.values())]
+        levels = extend_upper_headings([{c: row[c] for c in columns} for row in lines.values()])
+        for line, level in zip(lines, levels, strict=True):
+            role = roles.get(line, IGNORE)
+            for column, text in level.items():
+                if not (parts := split_label(role, text)):
+                    ignoring = [{"columns": {layout.key_of(column): IGNORE}}]
+                    raise self._error(f"the heading {text!r} does not fit {role!r}", ignoring)
+                for dim in (dim for dim in parts if dim != IGNORE):
+                    tiers.setdefault(dim, {})[column] = parts[dim]
+        if not tiers:
+            raise self._error("no column of values has the headings that the option across names")
+        layout.across = next((dim for dim in tiers if dim in PAIR), list(tiers)[-1])
+        layout.values = tiers.pop(layout.across)
+
+    def _is_blank(self, column: int) -> bool:
+        """Tell a column that has only marks of missing values, to the right of all labels."""
+        below = self.grid.codes[self.layout.header + 1 :, column][:TOP_ROWS]
+        is_blank = all(classify_cell(self.grid.cells[code]) <= CellKind.MISSING for code in below)
+        return is_blank and column > max(self.layout.dims.values(), default=-1)
+
     def require_dimension(self) -> None:
         """Refuse several rows that nothing known tells apart."""
         layout, grid, options = self.layout, self.grid, self.source.options
         rows = (grid.codes[layout.header + 1 :, list(self.numeric)] != 0).any(axis=1)
-        if layout.dims or options.select or rows.sum() < 2:
+        if layout.dims or rows.sum() < 2:
             return
         stubs = [c for c in layout.spare if c not in self.numeric and not layout.names[c]]
-        if worded := [c for c in stubs if not holds_numbers(grid, layout.header, c)]:
+        filled = (c for c in stubs if grid.codes[layout.header + 1 :][:TOP_ROWS, c].any())
+        if worded := [c for c in filled if not holds_numbers(grid, layout.header, c)]:
             layout.dims["region"] = worded[-1]  # as a table's first column mostly is
             layout.rivals["region"] = [c for c in stubs if c < worded[-1]]
             layout.spare = [c for c in layout.spare if c not in stubs or c > worded[-1]]
+        elif not options.select:
+            problem = f"no known dimension among {listing(layout.names)}"
+            raise self._error(problem, [*self.propose_splits(), *self._propose_label_columns()])
+
+    def _propose_label_columns(self) -> Iterator[Choice]:
+        """Propose what the first columns that are not understood hold."""
+        layout = self.layout
+        top = self.grid.codes[layout.header + 1 :][:TOP_ROWS]
+        first, *others = [column for column in self.spare if top[:, column].any()] or [0]
+        texts = self.grid.texts(pd.unique(self.grid.codes[layout.header + 1 :, first])[:TOP_ROWS])
+        key, dim = layout.key_of(first), labels.recognise(texts)
+        if dim and dim not in layout.dims and (first not in self.numeric or _is_rising(texts)):
+            yield {"columns": {key: dim}}
+        if first not in self.numeric or not layout.dims:
+            yield {"columns": {key: "category" if "region" in layout.dims else "region"}}
+        if len(others) == 2 and not layout.dims:
+            yield from (
+                {"columns": {key: one, layout.key_of(others[0]): OPPOSITE[one]}} for one in PAIR
+            )
+
+    def propose_splits(self) -> Iterator[Choice]:
+        """Propose a pattern that splits all the headings into two labels, such as age and place."""
+        layout, names = self.layout, [n for n in self.numeric.values() if not totals.is_total(n)]
+        if len(names) < 2 or labels.recognise(names):
             return
-        first, *others = layout.names[min(layout.spare) :][:2]
-        ways = [
-            {first: "region"},
-            *({first: "origin", name: "destination"} for name in others if len(layout.spare) > 2),
-        ]
-        hint = self.source.advice("columns", *ways)
-        raise self._error(f"no known dimension among {listing(layout.names)}; {hint} or the like")
+        shared = set.intersection(*({*name.split()} for name in names))
+        for word in [*(word for word in shared if headings.dimension_named(word) in PAIR), ""]:
+            place = self.across or headings.dimension_named(word) or "region"
+            place = "category" if place in layout.dims else place
+            between = f" {word} " if word else " "
+            for dim in ("age", "sex", "year"):
+                for role in (f"{{{dim}}}{between}{{{place}}}", f"{{{place}}}{between}{{{dim}}}"):
+                    parts = (split_label(role, name).get(dim, "") for name in names)
+                    if all(labels.parse_label(dim, part) is not None for part in parts):
+                        yield {"across": role, **self._propose_other_end(place)}
+                        return
+
+    def _propose_other_end(self, across: str) -> Choice:
+        """Propose the column with the other end of a move, less a "From" before each place."""
+        stubs = [column for column in self.spare if column not in self.numeric]
+        if across not in PAIR or OPPOSITE[across] in self.layout.dims or not stubs:
+            return {}
+        word = self.grid.text(self.grid.codes[self.layout.header + 1, stubs[-1]]).split(" ")[0]
+        end = OPPOSITE[across]
+        role = f"{word} {{{end}}}" if headings.dimension_named(word) == end else end
+        return {"columns": {self.layout.key_of(stubs[-1]): role}}
 
     def find_places(self, regions: Collection[str]) -> Found | None:
         """Recognise known regions across the top, or whatever the caller says is there."""
@@ -121,8 +206,8 @@ class _ValueSearch:
                 }
             )
         if len(set(found.values())) > 1 or (len(found) > 1 and not self.layout.headings.tiers):
-            advice = self.source.advice("value", next(iter(found.values())))
-            raise self._error(f"{listing(found.values())} may each hold the values; {advice}")
+            proposals = [{"value": name} for name in dict.fromkeys(found.values())]
+            raise self._error(f"{listing(found.values())} may each hold the values", proposals)
         return found
 
     def find_series(self) -> Found | None:
@@ -144,9 +229,8 @@ class _ValueSearch:
         chosen = [found[i] for i in self._pick_preferred(stems) or ({} if self.value else stems)]
         if len(chosen) > 1:
             first = [self.spare[min(columns)] for *_, columns in chosen]
-            stem, dim, _ = chosen[-1]
-            advice = self.source.advice(*(("value", stem) if stem else ("across", dim)))
-            raise self._error(f"the columns {listing(first)} start different series; {advice}")
+            proposals = [{"value": stem} if stem else {"across": dim} for stem, dim, _ in chosen]
+            raise self._error(f"the columns {listing(first)} start different series", proposals)
         if not chosen:
             return None
         stem, dim, columns = chosen[0]
@@ -189,24 +273,27 @@ class _ValueSearch:
 
     def take_remaining(self) -> Found:
         """Take the columns of numbers, if that can mean only one thing."""
-        layout, names, advice = self.layout, list(self.numeric.values()), self.source.advice
+        layout, names = self.layout, list(self.numeric.values())
         if self.value or self.across or not names:
             wanted = repr(self.value) if self.value else f"of {self.across or 'values'}"
             raise self._error(f"no column {wanted} among {listing(filter(None, layout.names))}")
         if not (layout.dims or layout.headings.tiers or self.source.options.select):
-            hint = advice("columns", {layout.names[0]: "region"})
-            raise self._error(f"no known dimension among {listing(layout.names)}; {hint}")
+            problem = f"no known dimension among {listing(layout.names)}"
+            raise self._error(problem, self._propose_label_columns())
         if len(set(names)) == 1 and (len(names) == 1 or layout.headings.tiers):
             return None, self.numeric
         if layout.variable == "population" and "region" not in layout.dims:
             return "region", self.numeric
         across = next((OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
         across = "category" if across in layout.dims else across
-        stub = {names[0]: "category" if "age" in layout.dims else "age"}
+        proposals = [*self.propose_splits()] or [
+            {"across": across},
+            *self._propose_label_columns(),
+        ]
+        proposals += [{"value": name} for name in names] if len(names) < 5 else []
+        problem = f"{listing(dict.fromkeys(names))} all hold numbers"
         raise self._error(
-            f"{listing(dict.fromkeys(names))} all hold numbers; {advice('value', names[-1])}, or "
-            f"if the headings are labels, {advice('across', across)}, or if a column holds "
-            f"labels, {advice('columns', stub)} or the like"
+            f"{problem}; their headings may be labels, or one may hold the values", proposals
         )
 
     def check_wide(self) -> None:
@@ -222,16 +309,13 @@ class _ValueSearch:
         apart = {layout.names[column] for column in layout.headings.apart}
         numbered = (name for name in rest if re.search(r"\d", name) and not totals.is_summary(name))
         if odd := [name for name in numbered if name not in apart or layout.across == "age"]:
-            advice = self.source.advice("columns", {odd[0]: IGNORE})
+            ignoring = [{"columns": dict.fromkeys(odd, IGNORE)}]
+            meanings = labels.list_meanings(layout.across or "", odd, self.layout.names)
+            renaming = [{"labels": {layout.across: meant}} for meant in meanings]
             problem = f"cannot read the heading {odd[0]!r} as {layout.across}"
-            if layout.across in ("age", "year"):
-                number = re.findall(r"\d+", odd[0])[0]
-                meant = f"{number}+" if layout.across == "age" else number
-                renamed = self.source.advice("labels", {layout.across: {odd[0]: meant}})
-                advice = f"{renamed} or the like, or {advice}"
-            raise self._error(f"{problem}; {advice}")
+            raise self._error(problem, [*renaming, *ignoring])
         if lost := [name for name in rest if not totals.is_total(name)]:
             self.source.note(f"dropped the column {listing(dict.fromkeys(lost))}")
 
-    def _error(self, problem: str) -> InputError:
-        return self.source.error(problem, self.grid.lines[self.layout.header])
+    def _error(self, problem: str, proposals: Iterable[Choice] = ()) -> InputError:
+        return self.source.error(problem, self.grid.lines[self.layout.header], proposals)

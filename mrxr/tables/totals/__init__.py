@@ -1,6 +1,7 @@
 """Counting everybody once: removing the totals that stand among their parts.
 
 Begin with `removal`. After `age_groups` has made one set of ages, codes and names `propose` totals,
-and `verify` decides by the arithmetic of `mrxr.schema.totals`. `report` checks the rest against the
-grand total and tells the user, and `hierarchy` keeps the dropped places as coordinates.
+and `verify` decides by the arithmetic of `mrxr.schema.totals`. `coverage` compares each total with
+its parts, `report` checks the rest against the grand total and tells the user, and `hierarchy`
+keeps the dropped places as coordinates.
 """

@@ -27,12 +27,10 @@ def settle_ages(cube: Cube, *, additive: bool, chosen: bool) -> None:
     fine = sorted(set(groups) - wide, key=ages.sort_key)
     if pair := ages.find_gap_or_overlap(set(fine), gaps=cube.source.is_sparse):
         one, other = map(axis.show, pair)
-        advice = cube.source.advice("drop", {"age": [other if pair[1].last != math.inf else one]})
         overlap = pair[1].first <= (pair[0].last or 0)
-        hint = f"; {advice} or the like" if overlap else ""
-        raise cube.source.error(
-            f"the age groups {one!r} and {other!r} overlap or leave a gap{hint}"
-        )
+        drops = [{"drop": {"age": [text]}} for text in (other, one) if overlap]
+        problem = f"the age groups {one!r} and {other!r} overlap or leave a gap"
+        raise cube.source.error(problem, None, drops)
     axis.totals |= dict.fromkeys(wide, "narrower age groups make it up")
     if floating:
         fine = _lower_open_group(cube, fine, floating, additive)
@@ -101,21 +99,20 @@ def _join_groups(
 ) -> None:
     """Put one group in the place of its parts, because the cells `where` have only the whole."""
     axis, others = cube.axis("age"), [axis for axis in cube.axes if axis.dim != "age"]
-    which, advice = "some cells", ""
+    which, coarse = "some cells", {}
     for i, other in sorted(enumerate(others), key=lambda pair: pair[1].dim in GEOGRAPHIC):
         hit = np.moveaxis(where, i, 0).reshape(len(other.labels), -1).sum(axis=1) > 0
         if not hit.all():
             names = [other.show(label) for label, h in zip(other.labels, hit, strict=True) if h]
             which = f"{other.dim} {listing(names)}"
-            advice = cube.source.advice("drop", {other.dim: names})
+            coarse = {other.dim: names}
     is_open = whole.last == math.inf
     group = f"{whole.first}+" if is_open else f"{whole.first}-{whole.last}"
     kind = "open age group" if is_open else "age group"
     cause = f"the {kind} of {which} is {group}, which others part further"
     if not additive:
-        hint = f"; {advice}" if advice else ""
-        raise cube.source.error(f"{cause}, and rates cannot be summed{hint}")
-    hint = f"; to keep the finer ages, {advice}" if advice else ""
+        raise cube.source.error(f"{cause}, and rates cannot be summed", None, [{"drop": coarse}])
+    hint = f"; to keep the finer ages, {cube.source.advice('drop', coarse)}" if coarse else ""
     cube.source.note(f"{cause}; joined all to {group}{hint}")
     summed = _values_of_groups(cube, parts).sum(axis=0)
     values = np.where(np.isnan(summed), stated, summed)

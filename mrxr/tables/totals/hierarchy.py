@@ -21,7 +21,7 @@ def wider_areas(axis: Axis, sums: list[Sum], kept: RowNumbers) -> Areas:
         }
     above: dict[int, list[int]] = {i: [] for i in kept}  # from the narrowest area up
     size: dict[int, int] = {}
-    leaves = _find_leaves(sums, set(kept))
+    leaves = find_leaves(sums, set(kept))
     for total, members in sorted(leaves.items(), key=lambda item: len(item[1])):
         tops = Counter(above[i][-1] for i in members if above[i])
         # Groups that cut across others have no place in a hierarchy, and nor has the whole.
@@ -40,7 +40,7 @@ def wider_areas(axis: Axis, sums: list[Sum], kept: RowNumbers) -> Areas:
     }
 
 
-def _find_leaves(sums: list[Sum], leaves: set[int]) -> dict[int, set[int]]:
+def find_leaves(sums: list[Sum], leaves: set[int]) -> dict[int, set[int]]:
     """Follow each total down to the labels that are kept, inner totals first."""
     members = {leaf: {leaf} for leaf in leaves}
     waiting = {s.total: s.parts for s in sums if s.total not in leaves}

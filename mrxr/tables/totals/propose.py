@@ -11,6 +11,7 @@ import numpy as np
 
 from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Floats, RowNumbers, Sum
 from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up
+from mrxr.schema.vocabulary import normalise
 from mrxr.tables.labels.axes import Axis
 from mrxr.tables.vocabulary import countries, totals
 
@@ -23,8 +24,6 @@ MOST_COUNTRIES = 500
 _LEVEL = re.compile(r"level|lvl|sumlev|type|geography|ebene|niveau|nivel|livello", re.IGNORECASE)
 _CODE = re.compile(r"[A-Z\d][A-Z\d_.]*(?=$|[ :-])")
 
-_EXTENT = re.compile(r"m.tropol|[ie][nx]cl|dependenc|mainland|continental|until|former|_TOT|^FX$")
-
 
 class Proposals:
     """The labels of one dimension, each with its row of counts."""
@@ -35,7 +34,7 @@ class Proposals:
             name or "?": [said.get(label, "") for label in axis.labels]
             for name, said in axis.facts.items()
         }
-        self.incomplete: list[int] = []  # the parents by code whose children fall short of them
+        self.doubts: dict[int, str] = {}  # the proposals that arithmetic left open
 
     def propose_hierarchies(self, rows: RowNumbers) -> Iterator[list[Sum]]:
         """Yield the sums that each column of codes or of parents suggests, as far as they hold."""
@@ -82,7 +81,8 @@ class Proposals:
                     del free[part]
         if not any(len(match.parts) > 1 for match in found):
             return []
-        self.incomplete += short if len(found) >= len(short) else []
+        if len(found) >= len(short):
+            self.doubts |= dict.fromkeys(short, "has a code that others begin with")
         return found
 
     def find_coarser_levels(self, rows: RowNumbers, grand: Floats | None) -> dict[int, str]:
@@ -105,6 +105,8 @@ class Proposals:
             is_proven = digits >= PROVEN_TOGETHER or adds_up(self.counts, grand, finest)
             if is_proven and len(coarser) > 1:
                 return dict.fromkeys(coarser, "a finer level holds the same people")
+            if len(coarser) + len(finest) == len(rows) and len(others) > 1:
+                self.doubts |= dict.fromkeys(coarser, "may hold the same people as the others")
         return {}
 
     def _number_blocks(self, rows: RowNumbers, grand: Floats | None) -> list[str]:
@@ -149,26 +151,22 @@ def find_repeated_rows(counts: CountsByLabel, rows: RowNumbers) -> dict[int, int
     return found if 3 * len(found) <= len(rows) else {}
 
 
-def find_second_names(labels: list[str], counts: CountsByLabel, rows: RowNumbers) -> dict[int, str]:
-    """Find places that are listed again under a like name, with the same counts.
-
-    A country may also be there with or without its outlying parts, within a tenth of its size.
-    """
-
-    def precedence(row: int) -> tuple[bool, int, float]:
-        is_plain = countries.find_code(labels[row]) and not counts.gaps[row].all()
-        return not is_plain, counts.gaps[row].sum(), -counts.sizes[row]
-
-    found, repeats = {}, find_repeated_rows(counts, rows)
-    for group in totals.group_namesakes([labels[row] for row in rows]):
-        first, *others = sorted((rows[i] for i in group), key=precedence)
+def find_namesakes(labels: list[str], counts: CountsByLabel, rows: RowNumbers) -> list[Sum]:
+    """Pair each place with one of a like name that is equal, or for a country within a tenth."""
+    groups, found = defaultdict(list), []
+    for row in (row for row in rows if not labels[row].isdecimal()):  # a country's code by chance
+        groups[totals.find_country(labels[row]) or normalise(labels[row])].append(row)
+    for group in (group for group in groups.values() if len(group) > 1):
+        plain, *others = sorted(group, key=lambda row: not countries.find_code(labels[row]))
         for row in others:
-            own, kept = counts.row(row), counts.row(first)
-            close = np.isclose(own, kept, 0.1)[np.isfinite(own + kept) & (kept != 0)]
-            is_close = 2 * close.sum() > len(close) or np.isnan(own).all()
-            is_extent = totals.find_country(labels[first]) and _EXTENT.search(labels[row])
-            if (is_extent and is_close) or (repeats.get(row) == first and len({*own}) > 2):
-                found[row] = f"it is {labels[first]!r} again, wholly or nearly"
+            own, other = counts.row(row), counts.row(plain)
+            both = np.isfinite(own + other) & (other != 0)
+            is_close = 2 * np.isclose(own, other, 0.1)[both].sum() > both.sum() or not both.any()
+            # One number cannot tell a country with its outlying parts from a larger namesake.
+            is_extent = is_close and (both.sum() > 1 or not (own > other).any())
+            is_copy = np.array_equal(own, other, equal_nan=True) and len({*own}) > 2
+            if is_copy or (is_extent and totals.find_country(labels[plain])):
+                found.append(Sum(row, [plain], _STATED))
     return found
 
 

@@ -3,18 +3,29 @@
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mrxr.schema.labels import GEOGRAPHIC
+from mrxr.schema.totals.evidence import CountsByLabel
 from mrxr.schema.totals.hierarchies import UNSUMMED
 from mrxr.schema.variables import PAIR
 from mrxr.tables.labels.axes import Axis
 from mrxr.tables.labels.selection import are_first_ages
 from mrxr.tables.layout.matrices import OPPOSITE
 from mrxr.tables.totals.age_groups import settle_ages
+from mrxr.tables.totals.coverage import require_cover
 from mrxr.tables.totals.hierarchy import Areas, wider_areas
 from mrxr.tables.totals.report import TotalsReport
-from mrxr.tables.totals.verify import Decision, decide_by_name, verify_age_totals, verify_totals
+from mrxr.tables.totals.verify import (
+    Decision,
+    decide_by_name,
+    find_parts,
+    verify_age_totals,
+    verify_totals,
+)
 from mrxr.tables.values.cube import Cube, Kept
 from mrxr.tables.vocabulary.headings import shared_dimension
+from mrxr.tables.vocabulary.labels import ORDERED, TIMES
 
 
 @dataclass
@@ -23,13 +34,14 @@ class TotalsRemoval:
 
     `additive` is None where nothing says whether the values are counts. Arithmetic drops no label
     of an `exported` table, of the dimensions in which the user has made `choices`, or among those
-    `settled` by the population of its set.
+    `settled` by the population of its set. With `finest`, no total stays in the place of its parts.
     """
 
     additive: bool | None
     exported: bool = False
     choices: Mapping[str, object] = field(default_factory=dict)
     settled: Mapping[Hashable, Collection[Hashable]] = field(default_factory=dict)
+    finest: bool = False
     dropped: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # labels, with the reason
     areas: dict[str, Areas] = field(default_factory=dict)
 
@@ -47,6 +59,11 @@ class TotalsRemoval:
         kept = {axis.dim: decisions[axis.dim].rest(axis) for axis in cube.axes}
         if not all(len(kept[dim]) > len(decisions[dim].unknown) for dim in kept):
             raise cube.source.error("nothing is left after dropping totals and the unknown")
+        for axis in (a for a in cube.axes if a.dim not in UNSUMMED and self.additive is not False):
+            is_free = axis.dim not in (*ORDERED, *PAIR) and not self.finest
+            fixed = self._find_wanted(axis) if is_free else range(len(axis.labels))
+            require_cover(cube, kept, axis, decisions[axis.dim], fixed)
+            kept[axis.dim] = decisions[axis.dim].rest(axis)
         TotalsReport(cube, kept, self.additive).report(decisions)
         for axis in list(cube.axes):
             decision = decisions[axis.dim]
@@ -78,17 +95,28 @@ class TotalsRemoval:
         elif stated is None or (stated and dim not in GEOGRAPHIC and not named):
             is_end = OPPOSITE.get(dim) in self.cube.dims
             opposite = self.cube.axis(OPPOSITE[dim]).labels if is_end else ()
-            verify_totals(axis, counts, decision, opposite)
-        elif decision.grand is None and (largest := int(counts.sizes.argmax())) in named:
-            decision.grand = largest  # the user has named a total, but there may be more
+            verify_totals(axis, counts, decision, opposite, self._sum_by_year(axis, kept))
+        else:
+            decision.overlaps = find_parts(axis, counts, decision)
+            if decision.grand is None and (largest := int(counts.sizes.argmax())) in named:
+                decision.grand = largest  # the user has named a total, but there may be more
         self._keep_wanted_labels(axis, decision, decision.dropped.keys() - named.keys())
         decision.grand = decision.grand if decision.grand in decision.dropped else None
         return decision
 
+    def _sum_by_year(self, axis: Axis, kept: Kept) -> CountsByLabel:
+        others = (dim for dim in self.cube.dims if dim != axis.dim)
+        summed = tuple(i for i, dim in enumerate(others, 1) if dim not in TIMES)
+        sums = np.nansum(self.cube.cells(axis.dim, kept), axis=summed)
+        return CountsByLabel(sums.reshape(len(sums), -1))
+
+    def _find_wanted(self, axis: Axis) -> set[int]:
+        settled = {*map(str, self.settled.get(shared_dimension(axis.dim), ()))}
+        return {i for i, label in enumerate(axis.labels) if self.exported or label in settled}
+
     def _keep_wanted_labels(self, axis: Axis, decision: Decision, found: set[int]) -> None:
         """Only suspect what arithmetic has found, where the labels are known to be wanted."""
-        settled = {*map(str, self.settled.get(shared_dimension(axis.dim), ()))}
-        spared = {i for i, label in enumerate(axis.labels) if self.exported or label in settled}
+        spared = self._find_wanted(axis)
         decision.suspects = {i: why for i, why in decision.suspects.items() if i not in spared}
         for i in found & spared:
             decision.suspects[i], decision.sums = "looks like a total of others", []

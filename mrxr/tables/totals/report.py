@@ -26,41 +26,43 @@ class TotalsReport:
     additive: bool | None
 
     def report(self, decisions: Mapping[str, Decision]) -> None:
-        """Make one note of all that there is to say about each dimension."""
+        """Name in one line the totals that checked out, and make a note of each other dimension."""
+        checked = []
         for axis in self.cube.axes:
-            if said := list(self._describe_dimension(axis, decisions[axis.dim])):
-                self.cube.source.note("; ".join(said))
+            decision = decisions[axis.dim]
+            gone = {axis.show(axis.labels[i]) for i in decision.dropped} - {totals.UNLABELLED}
+            dropped = [text for text in axis.texts.values() or axis.labels if text in gone]
+            if doubts := list(self._list_doubts(axis, decision, bool(dropped))):
+                said = [f"dropped {axis.dim} {listing(dropped)}"] if dropped else []
+                self.cube.source.note("; ".join(said + doubts))
+            elif dropped:
+                checked.append(f"{axis.dim} {listing(dropped, most=3)}")
+        if checked:
+            why = "" if self.additive is False else ", which the rest adds up to"
+            self.cube.source.note(f"dropped totals{why}: {'; '.join(checked)}")
         self._check_corner({dim: v.grand for dim, v in decisions.items() if v.grand is not None})
 
-    def _describe_dimension(self, axis: Axis, decision: Decision) -> Iterator[str]:
-        dim, source = axis.dim, self.cube.source
-        dropped = {axis.show(axis.labels[i]) for i in decision.dropped} - {totals.UNLABELLED}
-        if dropped:
-            in_order = (text for text in axis.texts.values() or axis.labels if text in dropped)
-            yield f"dropped {dim} {listing(in_order)}, whose people are in others"
+    def _list_doubts(self, axis: Axis, decision: Decision, has_dropped: bool) -> Iterator[str]:
+        dim = axis.dim
         if decision.unknown:
             unknown = listing(axis.labels[i] for i in decision.unknown)
             people = np.nansum(self.cube.cells(dim, self.kept)[decision.unknown])
             size = f", {people:,.10g} in all; to count them, share them among the others"
             yield f"left out all of {dim} {unknown}{'' if self.additive is False else size}"
+        yield from decision.remarks
         if decision.grand is not None:
-            holds, finding = self._check_grand_total(axis, decision.grand)
-            yield from [finding] if dropped or not holds else []
-        elif dropped and self.additive is not False and dim not in UNSUMMED:
+            yield from self._check_grand_total(axis, decision.grand, has_dropped)
+        elif has_dropped and self.additive is not False and dim not in (*UNSUMMED, "age"):
             yield "there is no grand total against which to check the rest"
         if decision.suspects.keys() - decision.dropped.keys():
             yield from self._describe_suspects(axis, decision)
-        elif dropped and dim not in labels.ORDERED and source.options.totals is None:
-            yield f"to keep all, {source.advice('totals', [])}"
 
     def _describe_suspects(self, axis: Axis, decision: Decision) -> Iterator[str]:
         dim, source = axis.dim, self.cube.source
         if dim == "age" and decision.sums and decision.sums[0].total == 0:
-            first, *codes = map(axis.show, axis.labels)
-            meant = {first: "total"} | {code: str(5 * i) for i, code in enumerate(codes)}
             problem = (
-                f"age {first} equals the sum of the other ages, so these may be codes; if they "
-                f"stand for five-year groups, {source.advice('labels', {'age': meant})}"
+                f"age {axis.show(axis.labels[0])} equals the sum of the other ages, so these may "
+                "be codes; the option labels can say what each means, and which is the total"
             )
             if decision.sums[0].digits >= PROVEN_TOGETHER:
                 raise source.error(problem)
@@ -76,21 +78,20 @@ class TotalsReport:
         else:
             yield f"if people are so counted twice, {source.advice('drop', {dim: [*suspects]})}"
 
-    def _check_grand_total(self, axis: Axis, grand: int) -> tuple[bool, str]:
-        """Compare the remaining labels with the grand total, and put the outcome into words."""
+    def _check_grand_total(self, axis: Axis, grand: int, has_dropped: bool) -> Iterator[str]:
+        """Compare the remaining labels with the grand total, and describe any difference."""
         rest, cells = self.kept[axis.dim], self._comparable_cells(axis, grand)
         counts, name = CountsByLabel(cells.reshape(len(cells), -1)), axis.show(axis.labels[grand])
         name = name if name == totals.UNLABELLED else repr(name)
         parts = np.where(np.isnan(cells[grand]), np.nan, np.nansum(cells[rest], axis=0))
         if adds_up(counts, counts.row(grand), rest):
             self._fill_blanks(axis, grand)
-            is_partial = counts.gaps[[grand, *rest]].any() and not np.allclose(parts, cells[grand])
-            where = " wherever all are known" if is_partial else ""
-            return True, f"the rest sums to {name}{where}"
+            return
         is_mean = not (cells[grand] > np.nanmax(cells[rest], axis=0, initial=0)).any()
         if (self.additive is None and is_mean) or not np.nansum(np.abs(parts - cells[grand])):
-            return True, f"the rest could not be checked against {name}"
-        summed, stated, where = self._find_widest_gap(axis, parts, cells[grand])
+            yield from [f"the rest could not be checked against {name}"] if has_dropped else []
+            return
+        summed, stated, where = find_widest_gap(self.cube, self.kept, axis, parts, cells[grand])
         finding = (
             f"the rest of {axis.dim} sums to {summed:,.12g}, but {name} is {stated:,.12g}{where}"
         )
@@ -99,7 +100,7 @@ class TotalsReport:
                 axis.labels[i] for i in sorted(rest, key=lambda i: -counts.sizes[i])[:5]
             )
             finding += f", so some overlap or lie outside it (the largest are {largest})"
-        return False, finding
+        yield finding
 
     def _comparable_cells(self, axis: Axis, grand: int) -> Floats:
         """Return the cells of an axis: without the stayers, if its total of moves omits them."""
@@ -109,22 +110,6 @@ class TotalsReport:
             return cells
         movers = cube.cells(axis.dim, self.kept, np.where(cube.diagonal(), 0.0, cube.values))
         return min(cells, movers, key=lambda c: abs(np.nansum(c[rest]) - np.nansum(c[grand])))
-
-    def _find_widest_gap(
-        self, axis: Axis, parts: Floats, whole: Floats
-    ) -> tuple[float, float, str]:
-        """Compare two sums in the year in which they differ most, or else in one cell."""
-        others = [other for other in self.cube.axes if other is not axis]
-        dated = [i for i, other in enumerate(others) if other.dim in UNSUMMED]
-        for apart in (dated, range(len(others))):  # differences may cancel in a sum
-            over = tuple(i for i in range(len(others)) if i not in apart)
-            summed, stated = np.nansum(parts, axis=over), np.nansum(whole, axis=over)
-            at = np.unravel_index(np.abs(summed - stated).argmax(), summed.shape)
-            if not np.isclose(summed[at], stated[at], 1e-9):
-                break
-        cell = ((others[i], self.kept[others[i].dim][j]) for i, j in zip(apart, at, strict=True))
-        where = ", ".join(f"{other.dim} {other.show(other.labels[j])}" for other, j in cell)
-        return summed[at], stated[at], f" in {where}" if where else ""
 
     def _fill_blanks(self, axis: Axis, grand: int) -> None:
         """Take blank cells for zero where the others make up their total exactly."""
@@ -145,3 +130,20 @@ class TotalsReport:
             cube.source.note(
                 f"the rows sum to {np.nansum(inner):,.12g}, but their total is {whole[0]:,.12g}"
             )
+
+
+def find_widest_gap(
+    cube: Cube, kept: Kept, axis: Axis, parts: Floats, whole: Floats
+) -> tuple[float, float, str]:
+    """Compare two sums in the year in which they differ most, or else in one cell."""
+    others = [other for other in cube.axes if other is not axis]
+    dated = [i for i, other in enumerate(others) if other.dim in UNSUMMED]
+    for apart in (dated, range(len(others))):  # differences may cancel in a sum
+        over = tuple(i for i in range(len(others)) if i not in apart)
+        summed, stated = np.nansum(parts, axis=over), np.nansum(whole, axis=over)
+        at = np.unravel_index(np.abs(summed - stated).argmax(), summed.shape)
+        if not np.isclose(summed[at], stated[at], 1e-9):
+            break
+    cell = ((others[i], kept[others[i].dim][j]) for i, j in zip(apart, at, strict=True))
+    where = ", ".join(f"{other.dim} {other.show(other.labels[j])}" for other, j in cell)
+    return summed[at], stated[at], f" in {where}" if where else ""

@@ -4,19 +4,33 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Sum
-from mrxr.schema.totals.hierarchies import PROVEN_TOGETHER, adds_up, find_grand_total, find_totals
+from mrxr.schema.totals.hierarchies import (
+    PROVEN_ALONE,
+    PROVEN_TOGETHER,
+    adds_up,
+    find_disputed_total,
+    find_grand_total,
+    find_totals,
+)
+from mrxr.schema.totals.searches import find_twins
 from mrxr.schema.vocabulary import fold_text
 from mrxr.tables.labels.axes import Axis
+from mrxr.tables.labels.interpretation import BY_NAME
 from mrxr.tables.totals.propose import (
     Proposals,
+    find_namesakes,
     find_repeated_rows,
-    find_second_names,
     find_suspect_rows,
 )
-from mrxr.tables.vocabulary import totals, words
+from mrxr.tables.vocabulary import countries, totals, words
+
+#: The share of a continent or union that its countries must hold: some small ones are never listed.
+_LEAST_COVER = 0.9
 
 
 @dataclass
@@ -27,6 +41,8 @@ class Decision:
     grand: int | None = None  # the label that should hold all the others
     suspects: dict[int, str] = field(default_factory=dict)  # kept, with what speaks against each
     sums: list[Sum] = field(default_factory=list)  # which make the hierarchy
+    overlaps: list[Sum] = field(default_factory=list)  # others, whose parts stay in any case
+    remarks: list[str] = field(default_factory=list)  # such as on people whom the parts lack
     unknown: list[int] = field(default_factory=list)  # counted in the total, and then left out
 
     def rest(self, axis: Axis) -> list[int]:
@@ -49,8 +65,12 @@ def decide_by_name(axis: Axis) -> Decision:
 
 
 def verify_age_totals(axis: Axis, counts: CountsByLabel, decision: Decision) -> None:
-    """Find a total whose label is a number: 999, or a code 0 for all ages."""
-    rows = decision.rest(axis)
+    """List the parts of the wider groups, and find a total whose label is a number, such as 999."""
+    rows, groups = decision.rest(axis), axis.labels
+    for row in (i for i in decision.dropped if isinstance(groups[i], AgeGroup)):
+        first, last = groups[row]
+        parts = [i for i in rows if i not in decision.unknown and first <= groups[i].first <= last]
+        decision.overlaps.append(Sum(row, parts, 0.0))
     whole = find_grand_total(counts, rows, Agreement.ROUNDED) if decision.grand is None else None
     if not whole:
         return
@@ -69,13 +89,19 @@ def verify_age_totals(axis: Axis, counts: CountsByLabel, decision: Decision) -> 
 
 
 def verify_totals(
-    axis: Axis, counts: CountsByLabel, decision: Decision, opposite: Collection[str]
+    axis: Axis,
+    counts: CountsByLabel,
+    decision: Decision,
+    opposite: Collection[str],
+    by_year: CountsByLabel,
 ) -> None:
     """Find the totals among places, or among the labels of a dimension of the user's own.
 
-    `opposite` are the labels of the other axis, in a table of moves.
+    `opposite` are the labels of the other axis, in a table of moves. `by_year` are the counts
+    summed over all other dimensions but time.
     """
-    search = _TotalsSearch(axis, counts, decision, {*opposite})
+    search = _TotalsSearch(axis, counts, decision, {*opposite}, by_year)
+    search.overrule_names()
     for step in (
         search.drop_second_names,
         search.drop_groups,
@@ -84,8 +110,9 @@ def verify_totals(
     ):
         if not search.is_settled():
             step()
-    search.place_in_hierarchy()
+    decision.sums += find_parts(axis, counts, decision)
     search.drop_of_which_rows()
+    search.drop_twins()
     search.check_against_largest_total()
     search.search_inside_total()
     if decision.grand is not None and decision.grand not in decision.dropped:
@@ -96,16 +123,31 @@ def verify_totals(
             decision.suspects[decision.grand] = "is named like a total, but is not the others' sum"
 
 
+def find_parts(axis: Axis, counts: CountsByLabel, decision: Decision) -> list[Sum]:
+    """Find the parts of the totals that are known by other means."""
+    rows = [i for i in range(len(axis.labels)) if i != decision.grand]
+    if not (unplaced := (decision.dropped.keys() & rows) - {s.total for s in decision.sums}):
+        return []
+    stated = Proposals(axis, counts).propose_hierarchies(rows)
+    found = find_totals(counts, rows, stated=stated, thorough=True)
+    return [s for s in (*found.proven, *found.suspected) if s.total in unplaced]
+
+
 class _TotalsSearch:
     """The steps of the search, from the table's own hints to plain arithmetic."""
 
     def __init__(
-        self, axis: Axis, counts: CountsByLabel, decision: Decision, opposite: set[str]
+        self,
+        axis: Axis,
+        counts: CountsByLabel,
+        decision: Decision,
+        opposite: set[str],
+        by_year: CountsByLabel,
     ) -> None:
         self.axis, self.counts, self.decision, self.opposite = axis, counts, decision, opposite
         self.proposals, self.is_place = Proposals(axis, counts), axis.dim in GEOGRAPHIC
         self.grand = None if decision.grand is None else counts.row(decision.grand)
-        self.explained = False
+        self.by_year, self.explained = by_year, False
 
     @property
     def rows(self) -> list[int]:
@@ -119,9 +161,60 @@ class _TotalsSearch:
     def is_settled(self) -> bool:
         return self.explained or len(self.rows) < 2 or self.adds_up_without()
 
+    def overrule_names(self) -> None:
+        """Keep what is only named a total, if the grand total needs it or no others cover it."""
+        counts, labels, dropped = self.counts, self.axis.labels, self.decision.dropped
+        named = [i for i in dropped if dropped[i] == BY_NAME and not totals.is_grand(labels[i])]
+        if not named or self.adds_up_without(fit=Agreement.NEAR):
+            return
+        rows = self.rows
+        for needed in (named, *([row] for row in named)):
+            if adds_up(counts, self.grand, [*rows, *needed]):
+                self.decision.dropped = {i: why for i, why in dropped.items() if i not in needed}
+                return
+        for row in named:
+            members = countries.list_members(labels[row])
+            parts = [i for i in rows if totals.find_country(labels[i]) in members] or rows
+            short = counts.known[parts].sum(axis=0) < _LEAST_COVER * counts.known[row]
+            if (short & ~counts.gaps[parts].any(axis=0)).any():
+                del dropped[row]
+                self.proposals.doubts[row] = "is named like a total, but holds more than its parts"
+
     def drop_second_names(self) -> None:
-        if self.is_place:
-            self.decision.dropped |= find_second_names(self.axis.labels, self.counts, self.rows)
+        for pair in (
+            find_namesakes(self.axis.labels, self.counts, self.rows) if self.is_place else ()
+        ):
+            self._keep_one(pair)
+
+    def drop_twins(self) -> None:
+        """Take two places that are equal in several years for one."""
+        pairs = (
+            find_twins(self.by_year, self.rows)
+            if self.is_place and not self.adds_up_without()
+            else []
+        )
+        pairs = [pair for pair in pairs if pair.digits >= PROVEN_TOGETHER]
+        # Where many are alike, the numbers are made up.
+        for pair in pairs if 3 * len(pairs) <= len(self.rows) else ():
+            # Fractions may be averages, which offices copy from one place to another.
+            if pair.digits >= PROVEN_ALONE and self.counts.unit >= 1:
+                self._keep_one(pair)
+            else:
+                other = self.axis.labels[pair.parts[0]]
+                self.proposals.doubts[pair.total] = f"equals {other!r} in several years"
+
+    def _keep_one(self, pair: Sum) -> None:
+        """Drop the second of two rows for one place, or the smaller if they are at times equal."""
+        gone, kept, counts = pair.total, pair.parts[0], self.counts
+        if self.decision.dropped.keys() & {gone, kept}:
+            return
+        is_larger = np.nansum(counts.row(gone) - counts.row(kept)) > 0
+        if counts.gaps[kept].all() or (is_larger and find_twins(self.by_year, [gone, kept])):
+            gone, kept = kept, gone
+        again = f"is {self.axis.labels[kept]!r} again, wholly or nearly"
+        self.decision.dropped[gone] = f"it {again}"
+        self.decision.remarks.append(f"{self.axis.labels[gone]!r} {again}")
+        self.decision.overlaps.append(Sum(gone, [kept], pair.digits))
 
     def drop_groups(self) -> None:
         """Drop all the labels of one kind, if the others then make up the total."""
@@ -147,7 +240,7 @@ class _TotalsSearch:
         found = find_totals(counts, rows, grand=self.grand, stated=stated, thorough=True)
         decision.sums = found.proven
         decision.dropped |= {s.total: "it is the sum of others" for s in found.proven}
-        for total, parts, _ in found.suspected:
+        for total, parts, digits in found.suspected:
             others = f"the other {self.axis.dim}s" if len(parts) == len(rows) - 1 else "others"
             times = round(counts.sizes[parts].sum() / (counts.sizes[total] or 1))
             if adds_up(counts, counts.row(total), parts):
@@ -156,17 +249,11 @@ class _TotalsSearch:
                 decision.suspects[total] = (
                     f"is 1/{times} of {others}' sum, as if they held more totals"
                 )
+            elif digits >= PROVEN_ALONE and len(parts) == len(rows) - 1:
+                decision.dropped[total], decision.grand = "it is nearly the sum of others", total
+                self.grand = counts.row(total)
             else:
                 decision.suspects[total] = f"looks like the sum of {others}"
-
-    def place_in_hierarchy(self) -> None:
-        """Find the parts of the totals that are known by other means."""
-        decision = self.decision
-        rows = [i for i in range(len(self.axis.labels)) if i != decision.grand]
-        if unplaced := (decision.dropped.keys() & rows) - {s.total for s in decision.sums}:
-            stated = Proposals(self.axis, self.counts).propose_hierarchies(rows)
-            found = find_totals(self.counts, rows, stated=stated, thorough=True)
-            decision.sums += [s for s in (*found.proven, *found.suspected) if s.total in unplaced]
 
     def drop_of_which_rows(self) -> None:
         """Drop the rows "of which ...", unless the row that holds them is dropped instead."""
@@ -190,6 +277,11 @@ class _TotalsSearch:
     def check_against_largest_total(self) -> None:
         """Check the rest against the largest total, and name what may explain an excess."""
         counts, decision, labels = self.counts, self.decision, self.axis.labels
+        if decision.grand is None and (
+            disputed := find_disputed_total(counts, self.rows, decision.sums)
+        ):
+            decision.dropped[disputed.total] = "it is the sum of the others in many cells"
+            decision.grand, self.grand = disputed.total, counts.row(disputed.total)
         largest = decision.grand
         if largest is None and decision.dropped:
             largest = max(decision.dropped, key=counts.sizes.__getitem__)
@@ -200,10 +292,10 @@ class _TotalsSearch:
         if not (rows := self.rows) or self.adds_up_without():
             decision.grand, decision.suspects = largest, {}
             return
-        suspects = dict.fromkeys(self.proposals.incomplete, "has a code that others begin with")
-        suspects |= (
-            find_suspect_rows(self.proposals, rows, is_place=self.is_place) | decision.suspects
+        suspects = self.proposals.doubts | find_suspect_rows(
+            self.proposals, rows, is_place=self.is_place
         )
+        suspects |= decision.suspects
         if largest is not None and not suspects:
             excess = counts.sizes[rows].sum() - counts.sizes[largest]
             extra = min(rows, key=lambda row: abs(counts.sizes[row] - excess))

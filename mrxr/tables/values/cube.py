@@ -1,6 +1,7 @@
 """Placing the cells of a table in a cube, with an axis for each dimension and each cell once."""
 
 import math
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,14 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import listing
 from mrxr.schema.facts import AgeGroup
+from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.limits import require_memory
 from mrxr.schema.totals.evidence import CountsByLabel, Floats
 from mrxr.schema.variables import PAIR
 from mrxr.tables.grid import Codes
 from mrxr.tables.labels.axes import Axis, Body
 from mrxr.tables.layout.header import holds_numbers
+from mrxr.tables.source import Choice, Refusal
+from mrxr.tables.vocabulary import labels
 from mrxr.tables.vocabulary.numbers import CellKind
 
 Kept = Mapping[str, list[int]]  # dimension -> the positions of some of its labels
@@ -23,10 +27,6 @@ Kept = Mapping[str, list[int]]  # dimension -> the positions of some of its labe
 _BYTES_PER_CELL = 48  # its value, kind and line, and the copies made as totals are removed
 
 ABSENT = -1  # the kind of a cell that no row gives
-
-
-class RepeatedCell(InputError):
-    """Two rows with the same labels and different values."""
 
 
 class Cube:
@@ -51,6 +51,7 @@ class Cube:
         self.lines = np.zeros(shape, np.int32)
         self.values.reshape(-1)[cell], self.kinds.reshape(-1)[cell] = values, kinds
         self.lines.reshape(-1)[cell] = body.lines[:, None]
+        self.clash: Refusal | None = None  # if two rows have the same labels and different values
         if values.size > np.count_nonzero(self.kinds != ABSENT):
             self._settle_repeats(body, cell, values)
 
@@ -122,8 +123,8 @@ class Cube:
             rows = np.flatnonzero(same.any(axis=1))
             given = f"as {listing(values[same])} on line {listing(body.lines[rows])}"
             problem = f"{self.describe_cell(cell[same][0])} is given more than once, {given}"
-            raise RepeatedCell(*self.source.error(problem + _advise_on_repeats(body, rows)).args)
-        if repeats := np.count_nonzero(~aside) - len(pd.unique(cell[~aside])):
+            self.clash = self.source.error(problem, None, _propose_for_repeats(body, rows))
+        elif repeats := np.count_nonzero(~aside) - len(pd.unique(cell[~aside])):
             self.source.note(f"{repeats:,} cells repeat with the same value, and count once")
 
 
@@ -135,24 +136,33 @@ def mark_totals(body: Body) -> NDArray[np.bool_]:
     return marked
 
 
-def _advise_on_repeats(body: Body, rows: Codes) -> str:
-    """Name the column in which rows with the same labels differ, or else how to leave one out."""
-    grid, layout, advice = body.grid, body.layout, body.source.advice
+def _propose_for_repeats(body: Body, rows: Codes) -> list[Choice]:
+    """Propose what may tell apart the rows, or the columns, that have the same labels."""
+    grid, layout = body.grid, body.layout
+    for axis in (axis for axis in body.axes if axis.dim in labels.TIMES):
+        if len({*labels.parse_all(axis.dim, axis.written)}) < len(axis.written):
+            days = [re.sub(r"\d{4}", "", text) for text in axis.written]
+            dates = (
+                [t for t, d in zip(axis.written, days, strict=True) if d == day]
+                for day in dict.fromkeys(days)
+            )
+            return [{"select": {axis.dim: texts}} for texts in dates]
     cells, used = grid.codes[body.rows], {axis.column for axis in body.axes}
     spare = (c for c in layout.spare if c not in used and cells[rows, c].all())
     if differing := [column for column in spare if len({*cells[rows, column]}) > 1]:
         is_code = {column: holds_numbers(grid, layout.header, column) for column in differing}
         column = min(differing, key=lambda c: (is_code[c], len(pd.unique(cells[:, c]))))
-        name, commonest = layout.names[column], int(np.bincount(cells[:, column])[1:].argmax()) + 1
-        return (
-            f"; they differ in {name!r}, so {advice('select', {name: grid.text(commonest)})} or "
-            f"the like, or to keep all, {advice('columns', {name: name.lower() or 'category'})}"
-        )
-    if len(rows) < 2 and len(layout.rows) == 1:
-        top = int(grid.lines[layout.header])
-        return f"; if the headings take several rows, {advice('header', [top, int(body.lines[0])])}"
-    if len(rows) < 2 or body.source.options.cells:
-        return ""
-    line = body.lines[rows[-1]]
-    after = f", {line + 1}:" if line < grid.lines[-1] else ""
-    return f"; to leave out the last, {advice('cells', f'1:{line - 1}{after}')}"
+        has_places = any(axis.dim in GEOGRAPHIC for axis in body.axes)
+        dim = layout.names[column].lower() or ("category" if has_places else "region")
+        key, texts = layout.key_of(column), grid.texts(pd.unique(cells[rows, column]))
+        return [{"columns": {key: dim}}, *({"select": {key: text}} for text in texts)]
+    if len(rows) < 2:  # the headings may take more lines
+        first, last = layout.rows.start, layout.header
+        wider = ([first - 1, last], [first, last + 1]) if first else ([first, last + 1],)
+        return [{"header": grid.lines[ends].tolist()} for ends in wider]
+    if len(rows) > 2 or body.source.options.cells:
+        return []
+    return [
+        {"cells": f"1:{line - 1}" + f", {line + 1}:" * int(line < grid.lines[-1])}
+        for line in body.lines[rows].tolist()
+    ]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import listing
 from mrxr.schema.limits import describe_oversized
 from mrxr.schema.variables import PAIR
 from mrxr.tables.layout.label_columns import LEFT_OUT
@@ -72,20 +72,20 @@ def fill_or_refuse(cube: Cube) -> str | None:
     if (fill := implied if options.fill is None else options.fill) is not None:
         cube.fill(cube.kinds != CellKind.NUMBER, fill)
     if (empty := cube.kinds <= CellKind.BLANK).any():
-        raise _missing_value_error(cube, empty)
-    marked = cube.kinds == CellKind.MISSING
-    return str(_missing_value_error(cube, marked)) if marked.any() else None
+        problem, line = _describe_missing(cube, empty)
+        problem += "; such cells may be zero, or be kept missing"
+        raise cube.source.error(problem, line, [{"fill": 0}, {"fill": np.nan}])
+    if not (marked := cube.kinds == CellKind.MISSING).any():
+        return None
+    problem, line = _describe_missing(cube, marked)
+    advice = cube.source.advice("fill", 0)
+    return str(cube.source.error(f"{problem}; if such cells are zero, {advice}", line))
 
 
-def _missing_value_error(cube: Cube, where: NDArray[np.bool_]) -> InputError:
+def _describe_missing(cube: Cube, where: NDArray[np.bool_]) -> tuple[str, int]:
     cell, others = int(where.argmax()), np.count_nonzero(where) - 1
     more = f", nor for {others:,} more cells" if others else ""
     for axis in cube.axes:
         if axis.dim == "region" and (alike := labels.near_duplicates(axis.labels)):
             more += f"; {listing(alike)} are read as different regions"
-    more += f"; if such cells are zero, {cube.source.advice('fill', 0)}"
-    if cube.kinds.flat[cell] != CellKind.MISSING:
-        more += ", or NaN to keep them missing"
-    return cube.source.error(
-        f"no value for {cube.describe_cell(cell)}{more}", int(cube.lines.flat[cell])
-    )
+    return f"no value for {cube.describe_cell(cell)}{more}", int(cube.lines.flat[cell])

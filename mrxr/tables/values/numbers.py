@@ -9,6 +9,8 @@ from mrxr.tables.grid import Codes, Grid
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary.numbers import CellKind, parse_cell
 
+_LONGEST_MARK, _MOST_MARKS = 40, 10  # beyond these, words are no marks of a missing value
+
 
 def read_numbers(
     grid: Grid,
@@ -44,8 +46,11 @@ def read_numbers(
         text, line = first(words)
         others = lines[words[where].any(axis=1)][1:]
         more = f", nor is a value on line {listing(others)}" if len(others) else ""
-        advice = f"; if it marks a missing value, {source.advice('missing', [text])}"
-        raise source.error(f"{text[:40]!r} is not a number{more}{advice * (len(text) < 40)}", line)
+        marks = [text for text in grid.texts(distinct[words]) if len(text) < _LONGEST_MARK]
+        problem = f"{text[:_LONGEST_MARK]!r} is not a number{more}"
+        if not 0 < len(marks) <= _MOST_MARKS:
+            raise source.error(problem, line)
+        raise source.error(f"{problem}, and may mark a missing one", line, [{"missing": marks}])
     refutes = {".": np.isnan(point) & ~np.isnan(comma), ",": np.isnan(comma) & ~np.isnan(point)}
     decimal = source.options.decimal or min(
         refutes, key=lambda mark: ((refutes[mark] & needed).sum(), refutes[mark].sum())
@@ -60,8 +65,8 @@ def read_numbers(
         unsure = has_comma if point_likely else has_comma | has_point
         if (unsure & needed).any():
             text, line = first(unsure & needed)
-            advice = source.advice("decimal", ".", ",")
-            raise source.error(f"the mark in {text!r} may be decimal or thousands; {advice}", line)
+            problem = f"the mark in {text!r} may be decimal or thousands"
+            raise source.error(problem, line, [{"decimal": "."}, {"decimal": ","}])
         # The other numbers are whole, and so are their totals.
         point[unsure] = np.where(has_comma, point, comma)[unsure]
     values = point if decimal == "." else comma

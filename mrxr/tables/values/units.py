@@ -70,10 +70,8 @@ def _find_units_in_columns(body: Body) -> dict[float, str]:
                 (_POWERS[text], f"{name} {text}") if text in _POWERS else None for text in texts
             ]
         if len({unit and unit[0] for unit in found}) > 1 and column not in dimensions:
-            advice = body.source.advice("select", {name: texts[0]})
-            raise body.source.error(
-                f"the column {name!r} mixes the units {listing(texts)}; {advice} or the like"
-            )
+            problem = f"the column {name!r} mixes the units {listing(texts)}"
+            raise body.source.error(problem, None, [{"select": {name: text}} for text in texts])
         units |= dict(filter(None, found))
     return units
 

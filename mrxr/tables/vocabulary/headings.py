@@ -89,7 +89,9 @@ def rank_heading(heading: str) -> tuple[str, int] | None:
         or _RANKED.get(normalise(name_of_rows(heading)))
         or _RANKED.get(normalise(unnoted))
     )
-    return found or next(((end, LOWEST_RANK) for end in [end_of_move(heading)] if end), None)
+    if (end := end_of_move(heading)) and (not found or found[0] == "region"):
+        return end, LOWEST_RANK  # also "Country (origin)"
+    return found
 
 
 def dimension_named(heading: str) -> str:

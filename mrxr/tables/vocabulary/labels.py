@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from datetime import date
 from functools import lru_cache
+from itertools import permutations
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def parse_all(dim: str, texts: list[str]) -> list[Hashable]:
         return found
     bare = {text: parse_label(dim, text.removeprefix(stem)) for text in unread}
     if dim == "age" and all(getattr(group, "last", None) is None for group in bare.values()):
-        return found  # "AgeGroup 2" is not age 2
+        return found  # "Group 2" is not age 2
     return [bare.get(text, label) for text, label in zip(texts, found, strict=True)]
 
 
@@ -102,6 +103,55 @@ def parse_date(text: str) -> date | None:
         return None
 
 
+def list_meanings(dim: str, unread: list[str], texts: list[str]) -> list[dict[str, str]]:
+    """List what some labels may mean: the one thing that they show, or else all that they can."""
+    if dim == "sex":
+        shown = [_sex_within(text) for text in unread]
+        taken = {*shown, *parse_all(dim, texts)}
+        free = [sex for sex in ("male", "female", "both", "unknown") if sex not in taken]
+        orders = map(iter, permutations(free[: max(shown.count(""), 2)], shown.count("")))
+        return [{text: _sex_within(text) or next(order) for text in unread} for order in orders]
+    if dim == "age":
+        shown = [_age_within(text, texts) for text in unread]
+    else:
+        shown = ["-".join(re.findall(r"(?<!\d)\d{4}(?!\d)", text)[:2]) for text in unread]
+    if all(shown) and len({*shown} - {*texts}) == len(shown):
+        return [dict(zip(unread, shown, strict=True))]
+    return [{unread[0]: word} for word in ("total", "unknown") if dim == "age" and len(unread) == 1]
+
+
+def _age_within(text: str, texts: list[str]) -> str:
+    """Return the age group that a label's numbers and its neighbours show, or ""."""
+    numbers, at = re.findall(r"\d+", text), texts.index(text)
+    following = next(filter(None, parse_all("age", texts[at + 1 : at + 2])), None)
+    is_first = not any(parse_all("age", texts[:at]))
+    if is_first and isinstance(following, AgeGroup) and following.first:
+        if following.first == 1:
+            return "0"
+        if numbers:
+            return f"0-{following.first - 1}"
+    others = re.findall(r"\d+", " ".join(other for other in texts if other != text))
+    if len(numbers) == 1 and at and others and int(numbers[0]) == max(map(int, others)) + 1:
+        return f"{numbers[0]}+"
+    return "-".join(numbers) if len(numbers) == 2 else ""
+
+
+def _sex_within(text: str) -> str:
+    """Return the sex that the words of a label name, as in "Male (Person)", or ""."""
+    said = {parse_label("sex", word) for word in re.findall(r"[^\W\d_]{3,}", text)}
+    sexes = [sex for sex in ("female", "male") if sex in said]
+    return "both" if len(sexes) == 2 else "".join(sexes)
+
+
+def agree(dim: str, wanted: str, label: str) -> bool:
+    """Tell whether a label has all that a text says of its time besides the year."""
+    if dim not in TIMES or wanted.isdecimal():
+        return True
+    if is_span(wanted):
+        return label.isdecimal() or years_spanned(wanted) == years_spanned(label)
+    return parse_date(wanted) is not None and parse_date(wanted) == parse_date(label)
+
+
 def is_span(text: str) -> bool:
     """Tell a period such as 2005-10 from a date."""
     return years_spanned(text) not in (None, 0)
@@ -109,7 +159,7 @@ def is_span(text: str) -> bool:
 
 def years_spanned(text: str) -> int | None:
     """Return the length of a period such as 2005-10."""
-    found = re.fullmatch(r"\D*(\d{4})\s*(?:\W+|_|to)\s*(\d\d){1,2}", text)
+    found = re.fullmatch(r"\D*(\d{4})\s*(?:[^\w.]+|_|to)\s*(\d\d){1,2}", text)
     return (int(found[2]) - int(found[1])) % 100 if found else None
 
 

@@ -1,7 +1,6 @@
 """Recognising totals by their names."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 from mrxr.schema.vocabulary import fold_text, normalise, says_unknown
@@ -96,13 +95,3 @@ def find_country(label: str) -> str:
     )
     bare = {"FX": "FR", "EL": "GR"}.get(bare, bare)  # Eurostat's own codes
     return countries.find_code(label) or countries.find_code(bare)
-
-
-def group_namesakes(labels: Sequence[str]) -> list[list[int]]:
-    """Group the labels that may be one place, such as "France" and "France (metropolitan)"."""
-    groups = defaultdict(list)
-    for i, label in enumerate(labels):
-        # Numbers and short codes are countries too often by chance.
-        code = find_country(label) if not label.isdecimal() else ""
-        groups[code or normalise(label)].append(i)
-    return [group for group in groups.values() if len(group) > 1]

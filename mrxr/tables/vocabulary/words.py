@@ -18,24 +18,23 @@ SUMMARY = any_of(
     "moyen(ne)? medi[ao] gemiddelde?"
 )
 
-SEX_WORDS = {
-    "female": any_of(
-        "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich "
-        "frau(en)? femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? "
-        "femei женщины жени γυναικες"
-    ),
-    "male": any_of(
-        "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich mann(er)? maschi "
-        "uomini homens mannen menn mand miehet mezczyzni muzi ferfi(ak)? barbati мужчины мъже "
-        "ανδρες"
-    ),
-    "both": any_of(
-        "b t both(_(sexes|genders))?(_combined)? all(_(sexes|persons|people|genders))? persons "
-        "ambos(_(os_)?sexos)? (les_)?deux_sexes beide_geschlechter hm (bada|begge)_k(on|jonn) "
-        r"total\W*(sex(es)?|gender) totaal_mannen_en_vrouwen"
-    )
-    + f"|{TOTAL}",
-}
+_AND = any_of(r"and or & und oder u\. et ou y o e en of och og eller i a и")
+_FEMALE = any_of(
+    "f females? wom[ae]n girls? w k femmes? feminin[eo]? mujer(es)? femenino weiblich frau(en)? "
+    "femmine donne mulheres vrouwen kvinnor kvinner kvinder naiset kobiety zeny nok? femei женщины "
+    "жени γυναικες"
+)
+_MALE = any_of(
+    "m males? m[ae]n boys? hommes? masculin[eo]? hombres? varon(es)? mannlich mann(er)? maschi "
+    "uomini homens mannen menn mand miehet mezczyzni muzi ferfi(ak)? barbati мужчины мъже ανδρες"
+)
+_BOTH = any_of(
+    "b t both(_(sexes|genders))?(_combined)? all(_(sexes|persons|people|genders))? persons "
+    "ambos(_(os_)?sexos)? (les_)?deux_sexes beide_geschlechter hm (bada|begge)_k(on|jonn) "
+    r"total\W*(sex(es)?|gender)"
+)
+_EITHER = rf"(?:{TOTAL} )?(?:{_MALE} {_AND} {_FEMALE}|{_FEMALE} {_AND} {_MALE})"
+SEX_WORDS = {"female": _FEMALE, "male": _MALE, "both": f"{_BOTH}|{TOTAL}|{_EITHER}"}
 
 #: In labels of age: what says no more than "years", and what bounds a group.
 YEARS = any_of(
@@ -48,12 +47,11 @@ UNDER = any_of(
     "ponizej alle до"
 )
 AND_UNDER = any_of("(and|or)_(under|less|younger|below) (und|oder)_(junger|weniger) (et|ou)_moins")
-_AND = any_of(r"and or & und oder u\. et ou y o e en of och og eller i a и")
 _OVER = any_of(
     "plus over older above more up mehr alter daruber mas mais piu oltre ouder meer aldre eldre "
     "derover wiecej vice старше более"
 )
-AND_OVER = rf"(?:\+|-|{_AND}?_?{_OVER})"
+AND_OVER = rf"(?:-|{_AND}?_?(?:\+|{_OVER}))"
 
 #: What marks a row as part of the one before.
 OF_WHICH = any_of("of_which darunter davon dont di_cui waarvan de_los_cuales dos_quais varav w_tym")
@@ -70,7 +68,8 @@ ENDS = {
 
 #: Units, and what turns each into persons or a rate per person.
 UNITS = {
-    r"(?<!per )\bthousands?\b|\('?000s?\)|'000|\bths\b|\b(x|in|en) ?1[,. ]?000\b(?![,. ]0)|"
+    r"(?<!per )\bthousands?\b|\((1[,. ]?|')?000s?\)|'000|\bths\b|"
+    r"\b(x|in|en) ?1[,. ]?000\b(?![,. ]0)|"
     r"\b(tausend|tsd|milliers|en miles|miles de|migliaia|milhares|duizend|tys|тыс)\b": 1000,
     r"\b(millions|millionen|mio|millones|milioni)\b": 10**6,
     r"(per|je|pour|por) 1[,. ]?000\b(?![,. ]0)|per thousand|‰": 0.001,

@@ -192,7 +192,7 @@ PEOPLE = "region,sex,0-4,5-9,10+\nA,T,1043,1187,9265\nB,T,2358,2079,7323\nC,T,84
 def test_a_total_of_the_population_leaves_the_rates_too(folder, write):
     write(with_nation(PEOPLE, "Norland,T,4247,4530,19971"), "Population.CSV")
     write("region,5-9\nNorland,0.2\nA,0.1\nB,0.2\nC,0.3\n", "fertility.csv")
-    with pytest.warns(ModelWarning, match="dropped region 'Norland'"):
+    with pytest.warns(ModelWarning, match="dropped totals.*: region 'Norland'"):
         inputs = mrxr.load(folder)
     assert inputs["population"].sum() == 4247 + 4530 + 19971
     assert inputs["fertility"].sel(age=5).values.tolist() == [0.1, 0.2, 0.3]

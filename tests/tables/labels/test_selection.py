@@ -85,3 +85,23 @@ def test_nan_in_a_dataframe_is_a_missing_value(noted):
 def test_options_for_files_do_not_apply_to_a_dataframe():
     with pytest.raises(InputError, match="'sheet' applies to files"):
         read_table(LONG, sheet="Data")
+
+
+DATES = "age,1 January 2020,1 July 2020,1 January 2021\n0-14,1,2,4\n15+,8,16,32\n"
+
+
+@pytest.mark.parametrize("day", ["1 July 2020", "2020-07-01"])
+def test_a_date_selects_that_day(cells, day):
+    assert cells(DATES, select={"year": day}) == {0: 2, 15: 16}
+
+
+@pytest.mark.parametrize("day", ["1 July 2021", "7/1/2021", "2021-07"])
+def test_a_date_never_selects_another_day_of_its_year(cells, day):
+    with pytest.raises(InputError, match=f"no year '{day}' among '1 January 2020'"):
+        cells(DATES, select={"year": day})
+
+
+def test_each_day_of_the_year_is_a_choice(cells):
+    with pytest.raises(InputError) as caught:
+        cells(DATES)
+    assert [sum(cells(DATES, **choice).values()) for choice in caught.value.choices] == [45, 18]

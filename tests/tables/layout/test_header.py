@@ -49,6 +49,9 @@ LAYOUTS = {
     "no heading for the regions": "Counts, by sex\n,Male,Male,Female,Female\n,0-4,5+,0-4,5+\n"
     + ROWS,
     "a table of footnotes": HEADED.replace("\n", ",,\n") + "id,Footnote\n* by usual residence\n",
+    "a word for both sexes": "age,A,B\nMänner und Frauen,82,216\n0-4,28,90\n5+,54,126\n"
+    "Männer,48,114\n0-4,17,47\n5+,31,67\nFrauen,34,102\n0-4,11,43\n5+,23,59\n",
+    "remarks in brackets": "Region (code),Sex,Age (years),value\n" + LONG,
     "German": "Kreis,Geschlecht,Altersgruppe,Anzahl\n"
     + LONG.replace(",M,", ",männlich,").replace(",F,", ",weiblich,"),
 }  # fmt: skip
@@ -68,6 +71,16 @@ def test_merged_cells_of_a_workbook(noted, write):
     book.save(path)
     read, said = noted(path)
     assert (read.to_series().to_dict(), said) == (EXPECTED, "")
+
+
+def test_a_corner_that_names_the_columns_above_one_that_names_the_rows(cells):
+    assert cells("Sesso,Sesso,maschi,femmine\nEtà,,,\n0,,1,2\n1+,,4,8\n")["female", 1] == 8
+
+
+@pytest.mark.parametrize("last", ["3+", "3 et +", "3 ans et +"])
+def test_single_ages_are_known_by_their_open_group(cells, last):
+    text = f"Age last birthday,2031\n0,5\n1,7\n2,9\n{last},90\n"
+    assert cells(text) == {(2031, 0): 5, (2031, 1): 7, (2031, 2): 9, (2031, 3): 90}
 
 
 def test_years_above_measures(cells):
@@ -113,6 +126,7 @@ def test_headings_among_the_rows(cells):
         ',"Ash, place of destination","Elm, place of destination 2"\n'
         '"Ash, place of origin 1",,1\n"Elm, place of origin",2,\n',
         "Current residence,Residence a year ago,\n,Ash,Elm\nAsh,,2\nElm3,1,\n",
+        "Country (origin),Country (destination),movers\nAsh,Elm,1\nElm,Ash,2\n",
         "Area left,Area entered,movers\nAsh,Elm,1\nElm,Ash,2\n",
     ],
 )
@@ -146,6 +160,7 @@ def test_dates(cells, date):
     "text",
     [
         "region,unit,value\nA,Thousands,5\n",
+        "Population (1000)\nregion,value\nA,5\n",
         "region,UNIT_MULT,value\nA,3,5\n",
         "Bevölkerung in 1 000\nregion,value\nA,5\n",
         "region,2020,2021\n,en milliers,\nA,5,6\n",

@@ -101,7 +101,7 @@ def test_an_explicit_mapping(cells):
 
 def test_several_columns_of_numbers_need_the_option(cells):
     text = "age,urban,rural\n0,1,2\n"
-    with pytest.raises(InputError, match=r"value='rural'.*across='region'"):
+    with pytest.raises(InputError, match=r"across='region' or value='urban' or value='rural'"):
         cells(text)
     assert cells(text, value="Rural") == {0: 2}
     assert cells(text, across="region") == {(0, "urban"): 1, (0, "rural"): 2}
@@ -110,7 +110,7 @@ def test_several_columns_of_numbers_need_the_option(cells):
 
 def test_two_series_need_the_option(cells):
     text = "region,in_2000,in_2005,out_2000,out_2005\nA,1,2,3,4\n"
-    with pytest.raises(InputError, match="different series; pass value='out'"):
+    with pytest.raises(InputError, match="different series; pass value='in' or value='out'"):
         cells(text)
     assert cells(text, value="out") == {(2000, "A"): 3, (2005, "A"): 4}
 

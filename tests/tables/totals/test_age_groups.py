@@ -51,7 +51,7 @@ def test_the_unknown_count_towards_the_total(cells):
 
 
 def test_age_999_may_be_the_total(cells):
-    assert sum(cells(long(A=FINE | {"999": 50}), note="dropped age '999'").values()) == 50
+    assert sum(cells(long(A=FINE | {"999": 50}), note="adds up to: age '999'").values()) == 50
 
 
 def test_a_code_for_all_ages_is_not_age_0(cells):
@@ -59,7 +59,7 @@ def test_a_code_for_all_ages_is_not_age_0(cells):
     with pytest.raises(InputError, match="age 0 equals the sum of the other ages"):
         cells(text)
     ages = {0: "total", 1: "0-4", 2: "5-9", 3: "10+"}
-    assert cells(text, labels={"age": ages}, note="sums to")[10, "A"] == 21_901
+    assert cells(text, labels={"age": ages}, note="adds up to")[10, "A"] == 21_901
 
 
 def test_a_total_alone_is_no_dimension(cells):

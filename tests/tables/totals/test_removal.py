@@ -34,7 +34,8 @@ def test_a_hierarchy_in_any_order_becomes_coordinates(noted, order):
     read, said = noted(with_sums(leaves, order, N="abc", S="de", T="NS"))
     assert read.to_pandas().T.values.tolist() == leaves.values.tolist()
     assert "".join(read["parent"].values) == "NNNSS"
-    assert "the rest sums to 'T'" in said
+    assert said.startswith("the DataFrame: dropped totals, which the rest adds up to: region")
+    assert "\n" not in said
 
 
 def test_the_hierarchy_serves_to_aggregate(tmp_path):
@@ -237,11 +238,14 @@ def test_a_random_hierarchy_gives_back_its_leaves_or_a_warning(noted, seed):
     leaves = set(table.index[[rows[i][1] for i in order]])
     read, said = noted(table, "population")
     kept = set(read["region"].values)
+    if "stays in their place" in said:  # all the parts of a total lack the same cell
+        assert (table.loc[list(leaves - kept)].isna().sum() > 1).any()
+        return
     assert kept >= leaves
     if seed % 3 < 2:
         assert kept == leaves
     elif kept != leaves:
-        assert "the rest sums to" not in said
+        assert "the rest adds up to" not in said
         assert "counted twice" in said or "no grand total" in said
 
 
@@ -276,7 +280,7 @@ def test_the_world_is_known_by_the_name_beside_its_code(noted):
     table = table.rename_axis("code").assign(entity=["Mali", "Americas", "Peru", "Cuba", "World"])
     read, said = noted(table)
     assert regions(read) == "MLIPERCUB"
-    assert "sums to 'W1'" in said
+    assert "the rest adds up to: region 'Americas', 'W1'" in said
 
 
 def test_urban_and_rural_areas_are_a_dimension(noted):

@@ -13,8 +13,8 @@ def test_the_world_and_a_continent_are_not_counted_beside_their_parts(cells):
 def test_subregions(cells):
     parts = {"Eastern Africa": 1, "Western Africa": 2}
     assert cells(table(Africa=3, **parts), note="'Africa'") == parts
-    mixed = table(Africa=3, **parts, **{"South Africa": 1})
-    assert cells(mixed, note="Eastern Africa") == {"South Africa": 1}
+    mixed = table(Africa=3, **{"Southern Africa": 3, "South Africa": 3})
+    assert cells(mixed, note="Southern Africa") == {"South Africa": 3}
 
 
 @pytest.mark.parametrize("counts", [{"World": 5}, {"Africa": 1, "Europe": 2, "China": 4}])

@@ -1,0 +1,156 @@
+"""Names propose totals, and a row goes only where the rows that are kept cover it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mrxr import InputError
+
+YEARS = [1970, 1980, 1990, 2000, 2010]
+EAST, WEST = [30127, 39514, 42348, 45872, 49061], [29833, 24760, 26969, 28237, 30634]
+WHOLE = [59960, 64274, 69317, 74109, 79695]
+OTHERS = {"Ash": [15213, 15871, 16087, 16688, 17402], "Elm": [35119, 34807, 34333, 33755, 33403]}
+
+
+def table(rows, columns=YEARS):
+    return pd.DataFrame(rows, columns, dtype=float).T.rename_axis("region")
+
+
+def rows_of(array):
+    return array.to_pandas().to_dict("list")
+
+
+def dunmere(whole=WHOLE, east=(*EAST[:4], np.nan), west=(*WEST[:4], np.nan)):
+    return table({**OTHERS, "Dunmere": whole, "East": east, "West": west})
+
+
+@pytest.mark.parametrize("fill", [None, 0, np.nan])
+def test_a_parent_stays_where_its_parts_are_not_given(noted, fill):
+    read, said = noted(dunmere(), fill=fill)
+    assert rows_of(read) == {**OTHERS, "Dunmere": WHOLE}
+    assert "'Dunmere' has 79,695 in year 2010 that its parts lack" in said
+
+
+def test_the_parts_can_be_had_instead(noted):
+    read, _ = noted(dunmere(), drop={"region": "Dunmere"})
+    assert list(read["region"].values) == ["Ash", "Elm", "East", "West"]
+
+
+def test_a_total_that_the_user_names_is_checked_too(noted):
+    assert "'Dunmere' has 79,695 in year 2010" in noted(dunmere(), totals=["Dunmere"])[1]
+    with pytest.raises(InputError, match="79,695"):
+        noted(dunmere(), totals=["Dunmere"], fill=0)
+
+
+def test_one_missing_part_is_named_and_is_not_filled_with_zero(noted):
+    read, said = noted(dunmere(east=EAST))
+    assert np.isnan(read.sel(region="West", year=2010))
+    assert "'Dunmere' has 30,634 in year 2010" in said
+    assert rows_of(noted(dunmere(east=EAST), fill=0)[0]) == {**OTHERS, "Dunmere": WHOLE}
+
+
+def test_where_neither_covers_the_other_filling_is_refused(noted):
+    rows = {name: [*row, row[0] + 7] for name, row in OTHERS.items()}
+    rows |= {
+        "Dunmere": [*WHOLE, np.nan],
+        "East": [*EAST[:4], np.nan, 5],
+        "West": [*WEST[:4], np.nan, 9],
+    }
+    with pytest.raises(InputError, match="'Dunmere' has 79,695 in year 2010") as caught:
+        noted(table(rows, [*YEARS, 2020]), fill=0)
+    assert {"drop": {"region": ["Dunmere"]}} in caught.value.choices
+
+
+def test_an_age_group_that_holds_a_missing_age(noted):
+    ages = pd.DataFrame({"age": ["0", "1", "0-1", "2+"], "value": [310, np.nan, 605, 4000]})
+    assert "age '0-1' has 295 that its parts lack" in noted(ages)[1]
+    with pytest.raises(InputError, match="'0-1' has 295"):
+        noted(ages, fill=0)
+
+
+REMAINDERS = {"Morocco": [81194], "Romania": [71933], "Europe": [73278], "Africa": [41527]}
+
+
+def test_the_grand_total_overrules_a_name(noted):
+    read, _ = noted(table(REMAINDERS | {"Total": [267932]}, [2020]))
+    assert rows_of(read) == REMAINDERS
+
+
+def test_a_continent_that_its_countries_do_not_cover_stays(noted):
+    rows = {"Morocco": [81194], "Peru": [371933], "Africa": [141527]}
+    read, said = noted(table(rows, [2020]))
+    assert rows_of(read) == rows
+    assert "'Africa' is named like a total" in said
+
+
+@pytest.mark.parametrize("names", [("DE", "DE_TOT"), ("Old", "New")])
+def test_two_rows_that_are_equal_in_several_years_are_one_place(noted, names):
+    part, whole = [60117, 61432, 82164, 81803], [77213, 78181, 82164, 81803]
+    others = {"AT": [7411, 7523, 8013, 8352], "IT": [53685, 56388, 56923, 59191]}
+    read, said = noted(table(others | dict(zip(names, [part, whole], strict=True)), YEARS[1:]))
+    assert rows_of(read) == others | {names[1]: whole}
+    assert f"{names[0]!r} is {names[1]!r} again" in said
+
+
+def test_small_places_may_be_equal_by_chance(noted):
+    rows = {"a": [12, 14, 15], "b": [12, 14, 17], "c": [40, 45, 51], "d": [7, 9, 8]}
+    assert noted(table(rows, YEARS[:3]))[1] == ""
+
+
+@pytest.mark.parametrize(
+    "twins",
+    [
+        {"a": [70.59, 76.95, 81.51], "b": [70.59, 76.95, 81.87]},  # life expectancies
+        {"a": [50_000, 100_000, 30_417], "b": [50_000, 100_000, 41_263]},  # assumed net migration
+        {"a": [82164, 81803, 70112, 90431], "b": [82164, 81803, 75920, 88007]},  # which cross
+    ],
+)
+def test_other_rows_that_are_equal_in_several_years_stay(noted, twins):
+    years = YEARS[: len(twins["a"])]
+    others = {name: row[: len(years)] for name, row in OTHERS.items()}
+    assert rows_of(noted(table(others | twins, years))[0]) == others | twins
+
+
+def test_two_partitions_of_one_nation_are_doubted(noted):
+    rows = {"Norland": 600, "Urban": 450, "Rural": 150, "Ash": 310, "Elm": 190, "Oak": 100}
+    assert "'Norland', 'Urban', 'Rural' may hold" in noted(table(rows, [2020]))[1]
+
+
+def random_hierarchy(random, years):
+    """Return a table of a nation, its provinces and their districts, and the nation's people."""
+    rows = {}
+    for province in "NSW":
+        size = random.integers(2, 4), len(years)
+        districts = random.integers(10_000, 90_000, size)
+        rows[province] = districts.sum(axis=0)
+        rows |= {f"{province} {name}": row for name, row in zip("abc", districts, strict=False)}
+    nation = sum(rows[province] for province in "NSW")
+    return table({"Total": nation} | rows, years), nation
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_whatever_is_blanked_nobody_is_lost_or_doubled_unnamed(noted, seed):
+    random, years = np.random.default_rng(seed), list(range(2001, 2007))
+    whole, nation = random_hierarchy(random, years)
+    blanked = whole.mask(random.random(whole.shape) < random.choice([0.03, 0.1, 0.2]))
+    if seed % 2:  # a province's districts, for some years
+        blanked.loc[whole.index.str.startswith("S "), years[: random.integers(1, 4)]] = np.nan
+    try:
+        read, said = noted(blanked, "population", fill=[None, 0][seed // 2 % 2])
+    except InputError as error:
+        assert "that its parts lack" in str(error)
+        assert error.choices
+        return
+    kept = list(read["region"].values)
+    for district in (name for name in whole.index if " " in name):
+        holders = [name for name in (district, district[0], "Total") if name in kept]
+        assert holders, district
+        assert len(holders) == 1 or any(repr(name) in said for name in holders[1:]), district
+    # Whoever the table shows to exist, and the array lacks, is named with a number and a year.
+    found = read.sum("region").values
+    is_lost = (found < nation) & blanked.loc["Total"].notna()
+    assert not is_lost.any() or re.search(
+        r"has [\d,]+ in year \d+|but 'Total' is [\d,]+ in year", said
+    )
