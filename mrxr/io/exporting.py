@@ -158,7 +158,7 @@ def _settings_lines(dataset: xr.Dataset) -> list[str]:
         method = facts.stated_method(dataset)
         roles |= {
             "alternatives": dataset.attrs.get("alternatives"),
-            "method": method and method.name,
+            "method": method.name if method else None,
         }
     lines = [f"{role} = {as_toml(names)}" for role, names in roles.items() if names]
     places = (list(map(str, dataset[dim].values)) for dim in GEOGRAPHIC if dim in dataset.dims)
