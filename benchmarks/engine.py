@@ -77,11 +77,24 @@ def with_education(inputs: xr.Dataset) -> xr.Dataset:
     )
 
 
+def with_work(inputs: xr.Dataset) -> xr.Dataset:
+    """Divide the people by their place in the labour market, which they change often."""
+    kinds = ["employed", "unemployed", "inactive"]
+    rate = xr.DataArray(
+        [[0, 0.04, 0.05], [0.5, 0, 0.25], [0.08, 0.04, 0]], {"work": kinds, "to_work": kinds}
+    )
+    return inputs.assign(
+        population=inputs.population * xr.DataArray([0.6, 0.05, 0.35], {"work": kinds}),
+        work_change=rate * ((inputs.age >= 15) & (inputs.age < 65)),
+    )
+
+
 def states() -> list[float]:
-    """Return the seconds of all countries without states and with four, counting moves."""
+    """Return the seconds of all countries without states and with each kind, counting moves."""
     plain = mrxr.datasets.knomad2018()
     project = partial(mrxr.project, measure="moves")
-    return in_turns((partial(project, plain), 4), (partial(project, with_education(plain)), 2))
+    divided = [(partial(project, divide(plain)), 2) for divide in (with_education, with_work)]
+    return in_turns((partial(project, plain), 4), *divided)
 
 
 def against_dense(measure: str) -> list[float]:
@@ -102,11 +115,12 @@ def measure() -> Iterator[tuple[str, str]]:
             "The same by `exponential`",
             f"{exponential:.3g} s, {exponential / loop:.2f} dense runs",
         )
-    plain, divided = apart(states)[0]
-    yield (
-        "Countries × 4 states, `moves`",
-        f"{divided:.3g} s, {divided / plain:.1f} times the time without",
-    )
+    plain, *divided = apart(states)[0]
+    for kind, time in zip(("4 levels of education", "3 states of work"), divided, strict=True):
+        yield (
+            f"Countries × {kind}, `moves`",
+            f"{time:.3g} s, {time / plain:.1f} times the time without",
+        )
     for kind in ("moves", "migrants"):
         product, period, memory = apart(given_rates, kind)[0]
         yield (

@@ -24,16 +24,18 @@ def fit_margins(
 
     A place may miss a total by as much as it is `allowed`. The caller decides what a miss means.
     """
+    by_row = table.sum(1)
     for number in range(sweeps):
-        table = sweep(table, out, into)
-        rows, columns = table.sum(1), table.sum(0)
-        if (is_empty := (columns == 0) & (into > allowed) | (rows == 0) & (out > allowed)).any():
-            return table, is_empty
-        if not (misses := np.abs(rows - out) > allowed).any():
+        rows = divide(out, by_row)
+        columns = divide(into, by_column := rows @ table)
+        by_row = table @ columns
+        misses = (by_column == 0) & (into > allowed) | (by_row == 0) & (out > allowed)
+        if misses.any() or not (misses := np.abs(rows * by_row - out) > allowed).any():
             break
         if number >= PLAIN_SWEEPS:
-            table = _newton_step(table, out)
-    return table, misses
+            table = _newton_step(rows[:, None] * table * columns, out)
+            rows, columns, by_row = np.ones(len(table)), np.ones(len(table)), table.sum(1)
+    return rows[:, None] * table * columns, misses
 
 
 def sweep(table: Array, out: Array, into: Array) -> Array:

@@ -36,16 +36,10 @@ def prepare(inputs: xr.Dataset, axes: Axes, method: Method) -> dict[str, xr.Vari
             place for place in axes.labels["birthplace"] if place in stocks.indexes["birthplace"]
         ]
         changed["population_by_birthplace"] = stocks.sel(birthplace=np.array(places, object))
-    if "migration_schedule" in inputs:
-        schedule = inputs["migration_schedule"]
-        within = [dim for dim in ("sex", "age", *axes.structure.states) if dim in schedule.dims]
-        message = "migration_schedule is zero for every age {at}"
-        changed["migration_schedule"] = raise_unless(schedule, schedule.sum(within) > 0, message)
-    else:
-        changed["migration_schedule"] = standard_schedule(axes.labels["age"])
+    schedule = changed["migration_schedule"] = schedule_of(inputs)
     if "flows" in inputs:
         changed["flows"] = flows_by_state(inputs)
-        changed["schedule of flows"] = schedule_of_flows(inputs)
+        changed["schedule of flows"] = _for_flows(schedule, inputs)
     variables = {"sex_ratio_at_birth": xr.Variable((), SEX_RATIO)}
     variables |= {str(name): variable for name, variable in inputs.data_vars.variables.items()}
     return variables | {name: array.variable for name, array in changed.items()}
@@ -138,11 +132,22 @@ def pooled_dims(inputs: xr.Dataset) -> list[str]:
     return [dim for dim in within if dim not in inputs["flows"].dims]
 
 
+def schedule_of(inputs: xr.Dataset) -> xr.DataArray:
+    """Return the inputs' own age pattern of migration, or else the standard one."""
+    if (schedule := inputs.get("migration_schedule")) is None:
+        return standard_schedule(inputs.indexes["age"])
+    within = [dim for dim in ("sex", "age", *structure_of(inputs).states) if dim in schedule.dims]
+    message = "migration_schedule is zero for every age {at}"
+    return raise_unless(schedule, schedule.sum(within) > 0, message)
+
+
 def schedule_of_flows(inputs: xr.Dataset) -> xr.DataArray:
     """Return the weight with which each cell of an origin takes part in the flows."""
-    structure, schedule = structure_of(inputs), inputs.get("migration_schedule")
-    if schedule is None:
-        schedule = standard_schedule(inputs["age"])
+    return _for_flows(schedule_of(inputs), inputs)
+
+
+def _for_flows(schedule: xr.DataArray, inputs: xr.Dataset) -> xr.DataArray:
+    structure = structure_of(inputs)
     if structure.stream in schedule.dims and structure.stream not in inputs["flows"].dims:
         schedule = schedule.sum(structure.stream)
     if "age" not in inputs["flows"].dims:

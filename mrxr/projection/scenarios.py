@@ -37,6 +37,18 @@ def _by_transfer(
     return lambda r: flows * function(r[..., None], r[..., None, :], *weights)
 
 
+def _by_harmonic_mean(period: ReferenceFlows) -> Target:
+    """The same for the usual scenario, in one table of corridors where `_by_transfer` has three."""
+    flows = _scaled_flows(period)
+
+    def target(r: Array) -> Array:
+        half = divide(0.5, r, np.inf)
+        inverse = half[..., None] + half[..., None, :]
+        return np.divide(flows, inverse, out=inverse if inverse.shape == flows.shape else None)
+
+    return target
+
+
 def _constant(period: ReferenceFlows) -> Target:
     flows = _scaled_flows(period)
     return lambda r: flows
@@ -70,7 +82,7 @@ def _by_gravity(period: ReferenceFlows) -> Target:
 _RULES = {
     "cemr": TargetRule(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
     "cimr": TargetRule(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
-    "hmean": TargetRule(partial(_by_transfer, transfer.harmonic_mean)),
+    "hmean": TargetRule(_by_harmonic_mean),
     "minimum": TargetRule(partial(_by_transfer, transfer.minimum)),
     "cmig": TargetRule(_constant, is_fixed=True),
     "mzero": None,

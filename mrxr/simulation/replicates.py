@@ -109,7 +109,11 @@ class Simulator(Projector):
             settings = replace(self.settings, outputs={})
             record = Record({}, settings, len(self.axes.labels["region"]))
             run = Run(given, settings, record, rule_of(scenario, self.axes))
-            rates = [(met.streams, met.unmet) for p in run.periods() if (met := p.solved.targets)]
+            rates = [
+                (met.rates.as_step().streams, met.unmet)
+                for p in run.periods()
+                if (met := p.solved.targets)
+            ]
             last = self._last_projection = _Projection(scenario, given, rates, record.notes)
         return last
 

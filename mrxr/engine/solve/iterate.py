@@ -30,13 +30,13 @@ class StepIterate:
         How far the last update moved each cell of `end`, in persons.
     """
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: Step, expected_gain: Array | float = 0.0) -> None:
         self._step = step
         self._mothers = mothers_at_start(step.population, step.method)
         self.entering = self.cohorts = by_age_reached(step.population)
         self.external = step.exchange.nobody if step.exchange else None
         self.end = step.population
-        self.update(step.plan.surviving * self.cohorts)
+        self.update(np.maximum(step.plan.surviving * self.cohorts + expected_gain, 0))
 
     def update(self, survivors: Array) -> None:
         """Take a new estimate of the survivors, and bring births and external migrants in line."""

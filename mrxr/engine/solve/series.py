@@ -29,12 +29,22 @@ MOST_TERMS = 40
 #: A term of the series that is below this share of its cell ends it.
 LAST_TERM = 1e-12
 
+#: A solver of changes for a diagonal this far off leaves that share of a pass's error to the next.
+SIMILAR = 0.05
+
 
 class SeriesSystem(LinearSystem):
-    """The equations for the terms of each exit. `b` and `a` are the diagonals of B and A."""
+    """The equations for the terms of each exit. `b` and `a` are the diagonals of B and A.
+
+    `similar` is a system with nearly the same rates, whose solver of changes may serve again.
+    """
 
     def __init__(
-        self, plan: AgePeriodPlan, exits: Sequence[Sequence[Term]], layout: Layout
+        self,
+        plan: AgePeriodPlan,
+        exits: Sequence[Sequence[Term]],
+        layout: Layout,
+        similar: "SeriesSystem | None" = None,
     ) -> None:
         self.plan, self.exits, self.layout = plan, exits, layout
         self.terms = [term for terms in exits for term in terms]
@@ -45,8 +55,11 @@ class SeriesSystem(LinearSystem):
             self.b, self.a = self.b - start * route.totals, self.a + late
             if route.axis == REGION:
                 self._moving_on = late if self._moving_on is None else self._moving_on + late
-        has_changes = any(route.axis != REGION for route, _ in self.terms)
-        self._changes = ChangeSolver(self.terms, self.a) if has_changes else None
+        self._changes: ChangeSolver | None = None
+        if similar and similar._changes and similar._changes.serves(self.a):
+            self._changes = similar._changes
+        elif any(route.axis != REGION for route, _ in self.terms):
+            self._changes = ChangeSolver(self.terms, self.a)
         self._solved: tuple[Array, Array] | None = None
 
     def advance(self, entering: Array, guess: Array) -> Array:
@@ -54,7 +67,7 @@ class SeriesSystem(LinearSystem):
         known = self.b * entering
         for route, weights in self.terms:
             known += route.send(weights.events(entering, guess))
-        end = self._changes.correct(guess, known) if self._changes else known / self.a
+        end = self._changes.correct(guess, known, self.a) if self._changes else known / self.a
         if self._moving_on is not None and self._moving_on.max() > 1:
             strong = self._moving_on > STRONG_COUPLING * (
                 self.plan.without_moves[1] + self._moving_on
@@ -91,7 +104,7 @@ class SeriesSystem(LinearSystem):
             before, total = end, known
             for route, late in terms:
                 total = total + route.send(late * before)
-            end = changes.correct(before, total) if changes else total / a
+            end = changes.correct(before, total, a) if changes else total / a
             if count % 2 and (np.abs(end - before) <= LAST_TERM * np.abs(end)).all():
                 return end, np.zeros((), bool)
         return end, ~(np.abs(end - before) <= LAST_TERM * np.abs(end))
@@ -148,9 +161,13 @@ class ChangeSolver:
             inverse = _sum_of_powers(np.asarray(onward))
             self._routes.append(Route(np.moveaxis(inverse.mT, -3, axis - 1), axis))
 
-    def correct(self, guess: Array, total: Array) -> Array:
+    def serves(self, a: Array) -> bool:
+        """Tell whether this serves a system with the diagonal `a` too."""
+        return bool(np.abs(a - self._a).max() < SIMILAR)
+
+    def correct(self, guess: Array, total: Array, a: Array) -> Array:
         """Return a better estimate of the end, given the `total` that a × end should be."""
-        residual = total - self._a * guess
+        residual = total - a * guess
         for route in self._routes:
             residual = route.send(residual)
         return guess + residual / self._a

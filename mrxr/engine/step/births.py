@@ -17,7 +17,7 @@ def mothers_at_start(population: Array, method: Method) -> Array:
 
 def births_by_age(n: int, fertility: Array, at_start: Array, at_end: Array) -> Array:
     """Return the births to the mean number of women (Buettner and Muenz 2018b, eqs. 33-36)."""
-    return n * fertility * (at_start + at_end) / 2
+    return n / 2 * fertility * (at_start + at_end)
 
 
 class BirthShares(NamedTuple):

@@ -42,7 +42,6 @@ class MigrantsSearch(TargetSearch):
         self._trim: Array | float = 1.0
         self._indirect_shares = np.zeros((*groups, groups[-1]))
         self._beyond_second: Array | float = 0.0  # their part that `second_shares` leaves out
-        self._last_start: Array | None = None
 
     def _begin_step(self, pattern: AgePattern, targets: TargetFlows, people: StepIterate) -> None:
         """Begin from the rates that would give as many moves, or from those of the last trial."""
@@ -50,9 +49,6 @@ class MigrantsSearch(TargetSearch):
         self._update_targets(people)
         self._passes_since_count = 0
         self._long_paths: LongPaths | None = None
-        # Constraints try the same period again and again.
-        self._is_warm_start = pattern.step.population is self._last_start
-        self._last_start = pattern.step.population
         if self._is_warm_start:
             self._propose(self._rates.level, self._rates.matrix, self._rates.totals)
         else:

@@ -10,7 +10,7 @@ from mrxr.engine.step.contract import Step
 from mrxr.engine.step.exits import REGION, Exit, Rate, Route, Term, total_rates
 from mrxr.engine.step.layout import Layout
 from mrxr.engine.step.plans import Weights, mean_by_cohort
-from mrxr.numerics.arrays import TINY, Array, Shape, divide, lacking
+from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, lacking
 
 
 class AgePattern:
@@ -40,6 +40,7 @@ class AgePattern:
             room = np.minimum(room, np.roll(room, 1, axis=1))
         self._peak_hurry = self._peak(rate / np.maximum(room, TINY))
         self._usual = self._weigh(plan.years(*self._changing) if step.changes else None)
+        self._hurried: tuple[Array, tuple[Weights, list[list[Term]]]] | None = None
 
     def _peak(self, values: Array) -> Array:
         return values.max(lacking((2, *self.groups[1:])), keepdims=True)
@@ -56,11 +57,17 @@ class AgePattern:
 
         They depend on the level only where it is so high that moves must be made sooner.
         """
-        if (level * self._peak_hurry).sum(0).max() <= 1:
+        is_hurried = (level * self._peak_hurry).sum(0) > 1
+        if not is_hurried.any():
             return self._usual
-        plan, later = self.step.plan, (self.rate * level).sum(0)
-        earlier = later if self.by_cohort else plan.earlier(later)
-        return self._weigh(plan.years(earlier + self._changing[0], later + self._changing[1]))
+        # Most such levels are the highest possible, and so the same in every pass.
+        high = level * is_hurried
+        if self._hurried is None or (abs(high - self._hurried[0]) > ROUNDING * high).any():
+            plan, later = self.step.plan, (self.rate * level).sum(0)
+            earlier = later if self.by_cohort else plan.earlier(later)
+            years = plan.years(earlier + self._changing[0], later + self._changing[1])
+            self._hurried = high, self._weigh(years)
+        return self._hurried[1]
 
     def _weigh(self, years: Weights | None) -> tuple[Weights, list[list[Term]]]:
         plan, shape = self.step.plan, self.step.population.shape
@@ -81,6 +88,7 @@ class ProposedRates:
         level: Array,
         matrix: Array,
         totals: Array,
+        similar: SeriesSystem | None,
     ) -> None:
         self.pattern, self.level, self.matrix, self.totals = pattern, level, matrix, totals
         self.unit, changes = pattern.weights(self.level)
@@ -92,7 +100,7 @@ class ProposedRates:
             for route, start, end in zip(self._routes, starts, ends, strict=True)
         ]
         self.system: SeriesSystem = SeriesSystem(
-            pattern.step.plan, streams + changes, pattern.layout
+            pattern.step.plan, streams + changes, pattern.layout, similar
         )
 
     @cached_property

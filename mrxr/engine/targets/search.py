@@ -6,16 +6,19 @@ the search either ends or learns what its passes left out.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mrxr.engine.cells import by_age_reached
 from mrxr.engine.solve.engines import Engine, HeadStart
 from mrxr.engine.solve.iterate import StepIterate, no_fixed_point
+from mrxr.engine.solve.series import SeriesSystem
 from mrxr.engine.step.contract import Events, Outcome, Step
-from mrxr.engine.step.exits import Exit, total_rates
+from mrxr.engine.step.exits import total_rates
 from mrxr.engine.targets.rates import AgePattern, ProposedRates
 from mrxr.engine.targets.rules import TargetFlows
 from mrxr.numerics.arrays import ROUNDING, TINY, Array, Shape, divide, sum_to
@@ -45,7 +48,7 @@ class TargetsMet(NamedTuple):
 
     outcome: Outcome
     #: The rates that met the targets.
-    streams: Sequence[Exit]
+    rates: ProposedRates
     #: The target emigrants that each group could not supply.
     unmet: Array
     #: The most by which a group's emigrants could not help exceeding its target.
@@ -64,10 +67,15 @@ class TargetSearch(ABC):
         # The passes only approximate constant intensities, and allow for the measured errors.
         self._exposure_error: Array | float = 1.0
         self._end_error: Array | None = None
+        #: The people at the last step's start, and each cell's gains by all exits in the last two.
+        self._last_start: Array | None = None
+        self._gains: deque[Array] = deque(maxlen=2)
 
     def meet_target_flows(self, step: Step, schedule: Array, targets: TargetFlows) -> TargetsMet:
         """Iterate a step, which has no streams yet, to its fixed point."""
-        people = StepIterate(step)
+        # Constraints try the same period again and again.
+        self._is_warm_start, self._last_start = step.population is self._last_start, step.population
+        people = StepIterate(step, self._expected_gain(step))
         self._begin_step(AgePattern(step, schedule, self._groups), targets, people)
         for number in range(step.max_iterations):
             if self._update_rates(people) and (outcome := self._outcome_if_met(people)):
@@ -100,12 +108,25 @@ class TargetSearch(ABC):
             rate = np.minimum(step.plan.n * total_rates(step.plan, step.changes)[1], 1)
             self._changing = self._by_group((rate * people.cohorts)[None])
         self._last_excess, self._counts = 0.0, 0
+        self._last_system: SeriesSystem | None = None
+
+    def _expected_gain(self, step: Step) -> Array | float:
+        """Guess the net arrivals from the last trial's, or from the trend of the last periods'."""
+        if not self._gains:
+            return 0.0
+        if self._is_warm_start:
+            return self._gains.pop()
+        gain, cohorts = 2 * self._gains[-1] - self._gains[0], by_age_reached(step.population)
+        # Nobody can arrive in a cohort that is empty everywhere; the newborn are not yet known.
+        gain[:, 1:][~cohorts[:, 1:].any(tuple(range(2, gain.ndim)))] = 0
+        return gain
 
     def _conclude(self, outcome: Outcome) -> TargetsMet:
+        self._gains.append(outcome.events.survivors - self._step.plan.surviving * outcome.entering)
         is_short = self._supply < self._wanted
         unmet = np.where(is_short, self._wanted - self._emigrants(outcome), 0).clip(0)
         surplus = float((self._supply - self._wanted).max())
-        return TargetsMet(outcome, self._rates.as_step().streams, unmet, surplus)
+        return TargetsMet(outcome, self._rates, unmet, surplus)
 
     # Proposing rates
 
@@ -126,8 +147,8 @@ class TargetSearch(ABC):
         return share
 
     def _propose(self, level: Array, matrix: Array, totals: Array) -> None:
-        self._rates = ProposedRates(self._pattern, level, matrix, totals)
-        self._unit = self._rates.unit
+        self._rates = ProposedRates(self._pattern, level, matrix, totals, self._last_system)
+        self._unit, self._last_system = self._rates.unit, self._rates.system
 
     # Counting, and judging the errors
 
