@@ -10,7 +10,7 @@ from mrxr.schema.labels import age_width, aligned, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
 from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 
-#: The most that events are taken to change from one cohort to the next; a few events make any ratio.
+#: The most that events are taken to change between cohorts, since a few events make any ratio.
 _STEEPEST_RISE = 2
 
 

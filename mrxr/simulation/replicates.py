@@ -71,7 +71,7 @@ class Simulator(Projector):
         sizes = [len(labels) for labels in along.values()]
         self.cases = xr.Variable(list(along), np.arange(len(self._runs)).reshape(sizes))
         self.scenarios = [
-            request.scenarios[run["scenario"]] if request.is_by_scenario else self.scenarios[0]
+            request.scenarios[str(run["scenario"])] if request.is_by_scenario else self.scenarios[0]
             for run in self._runs
         ]
         self._histories: dict[int, tuple[pd.DataFrame, pd.DataFrame]] = {}

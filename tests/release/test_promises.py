@@ -15,6 +15,12 @@ def pinned(release, name):
 
 RESULTS = {name: found for one in RELEASES for name, found in pinned(one, "results").items()}
 
+# These were wrong: the releases took emigrants abroad from the immigrants of the same step in too
+# great a share. tests/projection/test_empty_cells.py holds them to birthplace as a state.
+for name in RESULTS:
+    if name.endswith(("model B", "model D", "model E")):
+        del RESULTS[name]["population_by_birthplace"]
+
 
 @pytest.fixture(scope="module")
 def runs():

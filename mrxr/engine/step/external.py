@@ -129,7 +129,8 @@ class Exchange:
     ) -> None:
         self._plan, self._given, self._outside, shape = plan, given, outside, at_risk.shape
         by_cohort = np.stack([np.add(*plan.weigh(plan.pattern(s))).clip(0) for s in schedule])
-        self.counts, newcomers = {}, 0.0
+        self.counts: dict[str, Array] = {}
+        newcomers: Array | float = 0.0
         for name in given.keys() & {"immigration", "net_migration"}:
             self.counts[name], newcomers = _spread_arrivals(given[name], by_cohort, at_risk, plan)
         if (name := "external_emigration") in given:
