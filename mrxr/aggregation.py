@@ -3,28 +3,36 @@
 import warnings
 from collections.abc import Hashable, Mapping
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing, raise_problems
-from mrxr.indicators import person_years
 from mrxr.indicators.results import starts_and_ends
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import DEFAULT_METHOD, Method, method_named
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
-from mrxr.projection.preparing import flows_by_state
-from mrxr.schema import labels
-from mrxr.schema.inputs import validate_inputs
+from mrxr.projection.axes import axes_of
+from mrxr.projection.preparing import flows_by_state, special_at_both_ends
+from mrxr.schema import facts, labels
+from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.labels import plain_labels, with_plain_labels
 from mrxr.schema.states import TARGET_INPUTS, structure_of
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import (
+    ADJUSTING,
     EXTERNAL,
     OUTSIDE,
     PAIR,
     PERSONS,
+    REGISTER_COUNTS,
+    RESULTS,
+    SEX_RATIO,
     STOCK,
+    SURVIVAL,
+    Variable,
+    is_counts,
     is_factor,
     is_result,
     with_cf_attributes,
@@ -36,6 +44,8 @@ GroupsOfRegions = str | Mapping[str, str] | xr.DataArray
 #: hold it in single precision.
 _WITHIN_SHARE, _WITHIN_PERSONS = 1e-6, 0.01
 
+_ONLY_IN_COUNTS = REGISTER_COUNTS.keys() - RESULTS.keys()
+
 
 def aggregate(
     data: xr.Dataset,
@@ -44,26 +54,29 @@ def aggregate(
     exposure: xr.DataArray | None = None,
     method: str = DEFAULT_METHOD,
 ) -> xr.Dataset:
-    """Join the regions of inputs or of a result into groups.
+    """Join the regions of inputs, of a result or of register counts into groups.
 
     Counts are summed and rates averaged by exposure. Moves inside a group are not its emigrants:
     inputs keep them on the diagonal, which a projection ignores, and results drop them. States
     and streams stay as they are, except that birthplaces are joined as the regions are. The
-    factors of constraints are left out if they differ by region.
+    factors of constraints are left out if they differ by region. Means and quantiles do not add up,
+    and are refused.
 
     Parameters
     ----------
     data : xarray.Dataset
         Inputs, or a result with its `flows`. Without `flows_by_age`, the moves inside a group are
-        given the age and sex of each origin's emigrants; totals are exact either way.
+        given the age and sex of each origin's emigrants; totals are exact either way. Or counts,
+        whose `arrivals` and `departures` need `moves` too.
     by : str, dict or xarray.DataArray
         A coordinate on region, such as "area", or the group of every region.
     exposure : xarray.DataArray, optional
-        For inputs: person-years by period, sex, age, states and region. By default, those of the
-        inputs' own projection.
+        For inputs: person-years by period, sex, age, states and region, without any special
+        population. By default, those of the inputs' own projection.
     method : str
-        For inputs: the method of `mrxr.project` that they are meant for. Rates by the age reached
-        are averaged by their cohorts, and probabilities by the people who run the risk.
+        For inputs: the method of `mrxr.project` that they are meant for, if they do not say. Rates
+        by the age reached are averaged by their cohorts, and probabilities by the people who run
+        the risk.
 
     Returns
     -------
@@ -83,14 +96,17 @@ def aggregate(
     """
     if not isinstance(data, xr.Dataset):
         raise InputError(f"aggregate takes an xarray.Dataset, not {type(data).__name__}")
-    rule = method_named(method)
-    data = with_plain_labels(data) if is_result(data) else validate_inputs(data)
+    data, rule = with_plain_labels(data), method_named(method)
+    has_counts = is_counts(data) or (is_result(data) and bool(data.keys() & _ONLY_IN_COUNTS))
+    if not (has_counts or is_result(data)):
+        data, rule = inputs_with_method(data, method)
     grouping = _Grouping(data, by)
-    joined = (
-        _join_result(data, grouping)
-        if is_result(data)
-        else _join_inputs(data, grouping, exposure, rule)
-    )
+    if has_counts:
+        joined = _join_counts(data, grouping)
+    elif is_result(data):
+        joined = _join_result(data, grouping)
+    else:
+        joined = _join_inputs(data, grouping, exposure, rule)
     for name, values in joined.items():
         order = [dim for dim in data[name].dims if dim in values.dims]
         joined[name] = values.transpose(..., *order).assign_attrs(data[name].attrs)
@@ -126,13 +142,24 @@ class _Grouping:
         self.names = list(self.groups.unique())
 
     def sum(self, values: xr.DataArray) -> xr.DataArray:
-        """Sum over the members of each group, along every dimension of places."""
+        """Sum over the members of each group, along every dimension of places.
+
+        The sum is unknown where any member is, and only in that group.
+        """
         for dim in [dim for dim in labels.GEOGRAPHIC if dim in values.dims]:
             places = values.indexes[dim]
             names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
             member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
-            matrix = xr.Variable((dim, "group"), member.astype(float))
-            summed = xr.dot(values.variable, matrix, dim=dim, optimize=True)
+            summed = xr.apply_ufunc(
+                _sum_members,
+                values.variable,
+                kwargs={"member": member.astype(float)},
+                input_core_dims=[[dim]],
+                output_core_dims=[["group"]],
+                dask="parallelized",
+                output_dtypes=[float],
+                dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"group": len(names)}},
+            )
             summed = xr.Variable([*summed.dims[:-1], dim], summed.data)  # "group" comes last
             values = labels.with_new_labels(values, summed, dim, names)
         return values
@@ -175,6 +202,15 @@ class _Grouping:
         }
 
 
+def _sum_members(values: Array, member: Array) -> Array:
+    summed = np.tensordot(values, member, 1)
+    if not np.isnan(summed).any():
+        return summed
+    blank = np.isnan(values)  # times zero, one would spread to every group
+    known = np.tensordot(np.where(blank, 0, values), member, 1)
+    return np.where(np.tensordot(blank, member, 1) > 0, np.nan, known)
+
+
 def _join_inputs(
     inputs: xr.Dataset, grouping: _Grouping, exposure: xr.DataArray | None, method: Method
 ) -> dict[Hashable, xr.DataArray]:
@@ -207,15 +243,17 @@ def _weights_of_rates(
     """Return what each input, if it is a rate or a share, is multiplied by in a step."""
     structure = structure_of(inputs)
     if exposure is None:
-        moving, dying, women = _project_exposures(inputs, method)
+        moving, dying, women, entering = _project_exposures(inputs, method)
     else:
         labels.require_dims("exposure", exposure, *STOCK, *structure.states)
         exposure = labels.aligned(inputs=inputs["population"], exposure=exposure)[1]
         moving = dying = labels.aligned(inputs=inputs["period"], exposure=exposure)[1]
-        women = mothers(moving)
+        women, entering = mothers(moving), moving
     births = (inputs["fertility"] * women).sum("age")
     weights = dict.fromkeys(inputs, moving)
-    weights |= {"mortality": dying, "fertility": women, "sex_ratio_at_birth": births}
+    girls = births / (1 + inputs.get("sex_ratio_at_birth", SEX_RATIO))
+    weights |= {"mortality": dying, "fertility": women, "sex_ratio_at_birth": girls}
+    weights |= dict.fromkeys(SURVIVAL, entering)
     if not method.takes_probabilities:  # these are then per person-year, as mortality is
         weights |= dict.fromkeys(EXTERNAL, dying)
     inherited = {state for state in structure.states if f"{state}_at_birth" in inputs}
@@ -229,22 +267,38 @@ def _weights_of_rates(
 
 def _project_exposures(
     inputs: xr.Dataset, method: Method
-) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """Return the exposure to moving, to dying and to giving birth, in the inputs' projection."""
-    counts_migrants = "survivorship" in inputs or method.moves_survivors
-    keep = ["population", "births", *(["deaths"] if method.takes_probabilities else [])]
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return those at risk of moving, dying and giving birth, and those who enter each step."""
+    counts_migrants = bool(inputs.keys() & SURVIVAL) or method.moves_survivors
+    keep = ["population", "births", "deaths", *["adjustment"] * bool(inputs.keys() & ADJUSTING)]
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         measure = "migrants" if counts_migrants else "moves"
         run = project(inputs, method=method.name, measure=measure, keep=keep)
-    start, end = starts_and_ends(run["population"])
-    years, entering = person_years(run["population"]), cohorts(start, run["births"])
+    start, end = _people_in_steps(inputs, run)
+    years, entering = (start + end) * labels.age_width(inputs) / 2, cohorts(start, run["births"])
     women = mothers(cohorts(start) + end if method.vital_rates_by_cohort else years)
     if method.takes_probabilities:
         q = inputs["mortality"]
-        return entering, labels.ratio(run["deaths"], q).where(q > 0, entering), women
-    if method.vital_rates_by_cohort and not counts_migrants:
-        return entering + end, entering + end, women
-    return entering if counts_migrants else years, years, women
+        return entering, labels.ratio(run["deaths"], q).where(q > 0, entering), women, entering
+    if counts_migrants:  # they are shares of the survivors
+        return (entering - run["deaths"]).clip(min=0), years, women, entering
+    if method.vital_rates_by_cohort:
+        return entering + end, entering + end, women, entering
+    return years, years, women, entering
+
+
+def _people_in_steps(inputs: xr.Dataset, run: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return those to whom the rates apply, at each step's start and end.
+
+    A special population stays out of the step, and a national total is met after it.
+    """
+    start, end = starts_and_ends(run["population"])
+    end = end - run.get("adjustment", 0)
+    if "special_population" in inputs:
+        special = special_at_both_ends(inputs, axes_of(inputs))["special_population at start"]
+        aside = start.clip(max=special.rename(year="period") if "year" in special.dims else special)
+        start, end = start - aside, end - cohorts(aside)
+    return start, end.clip(min=0)
 
 
 def _average_over_migrants(name: str, inputs: xr.Dataset, grouping: _Grouping) -> xr.DataArray:
@@ -267,15 +321,7 @@ def _join_result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.D
     # The factors of constraints on some regions have no counterpart for a group of them.
     by_place = [n for n, v in result.items() if is_factor(n) and {*v.dims} & {*labels.GEOGRAPHIC}]
     result = result.drop_vars(by_place)
-    rates = [
-        name
-        for name, values in result.items()
-        if not (is_factor(name) or values.attrs.get("units", PERSONS).startswith(PERSONS))
-    ]
-    if rates:
-        raise InputError(
-            f"{listing(rates)} are no counts; aggregate the result that they come from"
-        )
+    _require_counts(result, structure_of(result).results)
     joined = {name: grouping.sum(values) for name, values in result.data_vars.items()}
     for name in joined.keys() & {"flows", "flows_by_age"}:
         if summed := [dim for dim in PAIR if dim not in result[name].dims]:
@@ -292,33 +338,113 @@ def _join_result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.D
             "to leave out the moves inside groups, the result needs its flows, emigrants and "
             "immigrants; keep those, or drop emigrants and immigrants"
         )
-    flows, cells = _match_flows_to_emigrants(result, table)
+    sides = "emigrants", "immigrants"
+    return joined | _without_moves_inside(result, table, sides, grouping)
+
+
+def _require_counts(data: xr.Dataset, known: Mapping[str, Variable]) -> None:
+    """Refuse variables by place that do not add up. One that says nothing is a count."""
+    for name, values in data.data_vars.items():
+        places = [dim for dim in labels.GEOGRAPHIC if dim in values.dims]
+        facts.refuse_quantiles(values, places)
+        units = known[str(name)].units if name in known else PERSONS
+        if places and facts.kind_of(values, units) not in ("count", "quantile"):
+            raise InputError(
+                f"{name} holds no counts, and cannot be summed; drop it, and calculate it again "
+                "from the joined counts"
+            )
+
+
+def _join_counts(counts: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataArray]:
+    """Return register counts for the groups, with their blanks meaning what they did."""
+    _require_counts(counts, REGISTER_COUNTS)
+    joined = {name: _sum_with_blanks(values, grouping) for name, values in counts.data_vars.items()}
+    if not counts.keys() & {"departures", "arrivals"} or grouping.groups.is_unique:
+        return joined
+    return joined | {
+        name: values.where(joined[name].notnull())
+        for name, values in _moves_between_groups(counts, grouping).items()
+    }
+
+
+def _sum_with_blanks(counts: xr.DataArray, grouping: _Grouping) -> xr.DataArray:
+    """Sum counts, keeping a blank where all members have one, and refusing a sum of unknowns."""
+    if not {*labels.GEOGRAPHIC} & {*counts.dims}:
+        return counts
+    is_blank = counts.isnull()
+    summed = grouping.sum(counts.fillna(0)).where(grouping.sum(~is_blank) > 0)
+    if not facts.absent_is_zero(counts, default=True):
+        is_unknown, advice = is_blank, "fill in estimates, or state absent='zero'"
+    elif "year" in counts.dims:  # of a region that is counted in other years
+        cells = [dim for dim in counts.dims if dim not in ("year", "region")]
+        is_unknown = is_blank.all(cells) & ~is_blank.all([*cells, "year"])
+        advice = "if its people were counted in another of the group, use fillna(0)"
+    else:
+        return summed
+    return raise_unless(
+        summed,
+        (grouping.sum(is_unknown) == 0) | (grouping.sum(~is_unknown) == 0),
+        f"{counts.name} is unknown for part of a group {{at}}; {advice}",
+    )
+
+
+def _moves_between_groups(counts: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.DataArray]:
+    """Return the groups' departures and arrivals, where the counts allow them to be known."""
+    sides, sizes = ("departures", "arrivals"), grouping.groups.value_counts()
+    if {*sides} <= counts.keys():
+        counts = counts[[name for name in (*sides, "moves") if name in counts]].fillna(0)
+        if "moves" in counts:
+            counts["moves"] = labels.off_diagonal(counts["moves"])
+            return _without_moves_inside(counts, "moves", sides, grouping)
+        out, into = (grouping.sum(counts[name]) for name in sides)
+        gap = abs((out - into).sum("region"))
+        is_closed = {*out.dims} == {*into.dims} and bool((gap <= _WITHIN_PERSONS).all())
+        if is_closed and len(sizes) == 1:
+            return {"departures": 0 * out, "arrivals": 0 * into}
+        if is_closed and len(sizes) == 2 and sizes.min() == 1:
+            # Whoever leaves the lone region arrives in the group, and the reverse.
+            lone = sizes.idxmin()
+            is_lone = out["region"] == lone
+            return {
+                "departures": out.where(is_lone, into.sel(region=lone, drop=True)),
+                "arrivals": into.where(is_lone, out.sel(region=lone, drop=True)),
+            }
+    raise InputError(
+        "arrivals and departures include the moves inside a group, which only a table of moves "
+        "can tell; give moves, or drop both and estimate with migration='residual'"
+    )
+
+
+def _without_moves_inside(
+    data: xr.Dataset, table: str, sides: tuple[str, str], grouping: _Grouping
+) -> dict[Hashable, xr.DataArray]:
+    """Return those who leave and enter each group, less the `table`'s moves inside it."""
+    flows, cells = _match_flows_to_leavers(data, table, sides)
+    out, into = (grouping.sum(data[name]) for name in sides)
     inside = labels.total_out(flows.where(grouping.inside(flows), 0))
-    room = joined["emigrants"].clip(max=joined["immigrants"])
+    room = out.clip(max=into)
     share = labels.ratio(inside, labels.total_out(flows))
-    within = grouping.sum(result["emigrants"] * share).clip(max=room)
+    within = grouping.sum(data[sides[0]] * share).clip(max=room)
     # Where the estimate exceeds a cohort's immigrants, the rest goes to cohorts that have room.
     rest, room = grouping.sum(inside) - within.sum(cells), room - within
     within = within + room * labels.ratio(rest, room.sum(cells)).clip(0, 1)
-    for name in ("emigrants", "immigrants"):
-        joined[name] = (joined[name] - within).clip(min=0)
-    return joined
+    return {sides[0]: (out - within).clip(min=0), sides[1]: (into - within).clip(min=0)}
 
 
-def _match_flows_to_emigrants(
-    result: xr.Dataset, table: str
+def _match_flows_to_leavers(
+    data: xr.Dataset, table: str, sides: tuple[str, str]
 ) -> tuple[xr.DataArray, list[Hashable]]:
-    """Return the flows, and the emigrants' dimensions that they lack, if both count the same."""
-    flows, emigrants = result[table], result["emigrants"]
-    problem = f"{table}, emigrants and immigrants do not count the same people"
+    """Return the flows, and the leavers' dimensions that they lack, if both count the same."""
+    flows, out, into = (data[name] for name in (table, *sides))
+    problem = f"{table}, {sides[0]} and {sides[1]} do not count the same people"
     advice = "aggregate first, and select or sum afterwards"
-    needed = {*PAIR, *emigrants.dims} - {"sex", "age", "region"}
-    is_alike = set(emigrants.dims) == set(result["immigrants"].dims)
-    if not is_alike or "region" not in emigrants.dims or not needed <= set(flows.dims):
+    advice = "drop the last two" if table == "moves" else advice
+    needed = {*PAIR, *out.dims} - {"sex", "age", "region"}
+    if set(out.dims) != set(into.dims) or "region" not in out.dims or not needed <= {*flows.dims}:
         raise InputError(f"{problem}; {advice}")
-    flows = flows.sum([d for d in flows.dims if d not in (*PAIR, *emigrants.dims)], skipna=False)
-    cells = [dim for dim in emigrants.dims if dim not in (*flows.dims, "region")]
-    gap = abs(labels.total_out(flows) - emigrants.sum(cells, skipna=False))
+    flows = flows.sum([d for d in flows.dims if d not in (*PAIR, *out.dims)], skipna=False)
+    cells = [dim for dim in out.dims if dim not in (*flows.dims, "region")]
+    gap = abs(labels.total_out(flows) - out.sum(cells, skipna=False))
     # Failed draws are NaN in both, and pass.
     agrees = ~(gap > _WITHIN_SHARE * labels.total_out(flows) + _WITHIN_PERSONS)
     return raise_unless(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells

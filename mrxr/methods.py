@@ -58,6 +58,9 @@ METHODS = {
     )
 }
 
+#: The method that reads whatever says that it holds probabilities.
+BY_PROBABILITIES = METHODS["probability"]
+
 #: The methods that have an ordinary life table of their own, from rates by age at the event.
 LIFE_TABLE_METHODS = tuple(name for name, method in METHODS.items() if not method.moves_by_cohort)
 

@@ -12,7 +12,15 @@ from mrxr.schema.labels import age_width, at_origin, by_region, shares_of
 from mrxr.schema.levels import Level
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless
-from mrxr.schema.variables import EXTERNAL, PAIR, PERSONS, SEX_RATIO, Variable, with_cf_attributes
+from mrxr.schema.variables import (
+    ADJUSTING,
+    EXTERNAL,
+    PAIR,
+    PERSONS,
+    SEX_RATIO,
+    Variable,
+    with_cf_attributes,
+)
 
 #: What a projection takes an input to be when it is not given.
 _UNSTATED = {
@@ -49,7 +57,8 @@ def with_input(
     structure = structure_of(inputs)
     require_choice("input", name, structure.inputs)
     known, labelled = structure.inputs[name], _with_all_labels(inputs, name)
-    level, chosen = level_on(name, level, labelled, only, known.dims)
+    unit_of = None if relative else name
+    level, chosen = level_on(name, level, labelled, only, known.dims, variable=unit_of)
     is_whole = not relative and bool(chosen.all())
     present = _current_values(labelled, name, known, is_whole=is_whole, relative=relative)
     is_count = known.units.startswith(PERSONS)
@@ -67,6 +76,9 @@ def with_input(
         changed = _with_rest_shared(changed, chosen, name.removesuffix("_at_birth"))
     changed = changed.transpose(..., *known.dims, missing_dims="ignore").reset_coords(drop=True)
     changed.attrs = {}
+    if "year" in changed.dims and "year" in inputs.dims:  # another stock may have other years
+        inputs = inputs.drop_vars(name, errors="ignore")
+        inputs = inputs.reindex(year=inputs.indexes["year"].union(changed.indexes["year"]))
     return with_cf_attributes(validate_inputs(inputs.assign({name: changed})), f"set {name}")
 
 
@@ -82,6 +94,8 @@ def _with_all_labels(inputs: xr.Dataset, name: str) -> xr.Dataset:
     structure = structure_of(inputs)
     labels = {dim: inputs[other].values for dim, other in structure.twins.items()}
     labels["year"] = np.array(years_of(name, inputs))
+    if name in ADJUSTING and "year" in inputs.dims:
+        inputs = inputs.reindex(year=labels["year"])
     new = [dim for dim in structure.inputs[name].dims if dim in labels and dim not in inputs.dims]
     return inputs.assign_coords({dim: labels[dim] for dim in new})
 

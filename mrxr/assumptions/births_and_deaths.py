@@ -10,13 +10,15 @@ from mrxr.assumptions.changing import (
     replace_variables,
     variable_of,
 )
+from mrxr.indicators import life_expectancy
 from mrxr.lifetable.expectancy import scale_to_expectancy
 from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
 from mrxr.lifetable.spells import cohort_span
-from mrxr.methods import DEFAULT_METHOD
+from mrxr.methods import BY_PROBABILITIES, DEFAULT_METHOD, Method
 from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
     age_width,
+    without_metadata,
 )
 from mrxr.schema.levels import Level
 from mrxr.schema.variables import INPUTS, SEX_RATIO
@@ -112,10 +114,31 @@ def with_life_expectancy(
     80.0
     """
     inputs, life_table = inputs_with_method(inputs, method, EXPECTANCY_METHODS)
-    mortality = variable_of(inputs, "mortality").broadcast_like(inputs["population"])
+    mortality, life_table = _mortality_of(inputs, life_table)
+    mortality = mortality.broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
     scaled = scale_to_expectancy(mortality, target.where(chosen), life_table)
-    return replace_variables(inputs, "with_life_expectancy", mortality=scaled)
+    return _with_mortality(inputs, "with_life_expectancy", scaled)
+
+
+def expectancy_of(inputs: xr.Dataset, life_table: Method) -> xr.DataArray:
+    """Return the life expectancy at birth that `with_life_expectancy` finds in valid inputs."""
+    mortality, life_table = _mortality_of(inputs, life_table)
+    return life_expectancy(mortality.broadcast_like(inputs["age"]), method=life_table.name)
+
+
+def _mortality_of(inputs: xr.Dataset, method: Method) -> tuple[xr.DataArray, Method]:
+    """Return mortality with the method that reads it. Survival ratios leave probabilities."""
+    if "survival_ratio" in inputs:
+        return without_metadata(1 - inputs["survival_ratio"]).clip(min=0), BY_PROBABILITIES
+    return variable_of(inputs, "mortality"), method
+
+
+def _with_mortality(inputs: xr.Dataset, step: str, mortality: xr.DataArray) -> xr.Dataset:
+    """Put back what `_mortality_of` gave, in the form that the inputs have."""
+    if "survival_ratio" in inputs:
+        return replace_variables(inputs, step, survival_ratio=1 - mortality)
+    return replace_variables(inputs, step, mortality=mortality)
 
 
 def with_added_mortality(
@@ -156,7 +179,7 @@ def with_added_mortality(
     """
     inputs, rule = inputs_with_method(inputs, method)
     added, chosen = level_on("rate", rate, inputs, only, INPUTS["mortality"].dims)
-    mortality, added = variable_of(inputs, "mortality"), added.where(chosen, 0)
+    (mortality, rule), added = _mortality_of(inputs, rule), added.where(chosen, 0)
     if rule.takes_probabilities:
         added = (mortality - 1) * np.expm1(-cohort_span(inputs["population"]) * added)
-    return replace_variables(inputs, "with_added_mortality", mortality=mortality + added)
+    return _with_mortality(inputs, "with_added_mortality", mortality + added)

@@ -7,7 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
+from mrxr.schema import facts, steps
 from mrxr.schema.labels import (
+    age_width,
     aligned,
     by_region,
     numeric_labels,
@@ -25,11 +27,19 @@ Only = Mapping[str, object] | None
 
 
 def level_on(
-    name: str, level: Level, inputs: xr.Dataset, only: Only, dims: tuple[str, ...]
+    name: str,
+    level: Level,
+    inputs: xr.Dataset,
+    only: Only,
+    dims: tuple[str, ...],
+    *,
+    variable: str | None = None,
+    measure: str | None = None,
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the level on the inputs' labels, and the mask of the cells to change.
 
-    Both may vary over `dims`, the states, and the dimensions that hold runs.
+    Both may vary over `dims`, the states, and the dimensions that hold runs. A level for every year
+    is fitted to the steps; `variable` names the input or result in whose unit it is, if any.
     """
     structure = structure_of(inputs)
     runs = [str(dim) for dim in inputs.indexes if dim not in structure.dims]
@@ -38,6 +48,7 @@ def level_on(
     known = {dim: at for dim, at in inputs.indexes.items() if dim in dims and dim != "birthplace"}
     level, chosen = as_level(name, level, known).reset_coords(drop=True), xr.DataArray(True)
     level = by_region(level) if "region" in dims else level
+    level = _on_steps(name, level, inputs, dims, variable, measure)
     if wrong := [dim for dim in level.dims if dim in structure.dims and dim not in dims]:
         raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
     labels = {str(dim): inputs[str(dim)].reset_coords(drop=True) for dim in inputs.indexes}
@@ -52,6 +63,34 @@ def level_on(
     for dim in labels.keys() & set(level.dims):
         level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
     return validate_values(name, level, signed=name in NET_FLOWS), chosen
+
+
+def _on_steps(
+    name: str,
+    level: xr.DataArray,
+    inputs: xr.Dataset,
+    dims: tuple[str, ...],
+    variable: str | None,
+    measure: str | None,
+) -> xr.DataArray:
+    """Pick a stock at the inputs' years, and join the years of any other level into steps."""
+    if "year" in dims and "year" in level.indexes:
+        level = steps.dated_like(level, inputs["population"])
+        return level.isel(year=level.indexes["year"].isin(inputs.indexes["year"]))
+    if "period" not in level.dims and steps.is_yearly(level.indexes.get("year", ())):
+        level = level.rename(year="period")
+    if not steps.is_yearly(level.indexes.get("period", ())):
+        return level
+    starts, n, structure = inputs["period"].values, age_width(inputs), structure_of(inputs)
+    if n == 1:
+        return level.isel(period=level.indexes["period"].isin(starts))
+    if variable is None:
+        return steps.into_steps(name, level, starts, n)
+    known = (structure.results | structure.inputs)[variable]
+    if facts.is_exit(variable) and facts.method_of(inputs).takes_probabilities:
+        level = facts.holding(level, "probability")
+    obstacle = steps.obstacle_to_joining_years(variable, level, known, measure)
+    return steps.into_steps(name, level, starts, n, known, obstacle=obstacle)
 
 
 def _pick_labels(dim: str, wanted: object, present: pd.Index) -> list[Hashable]:

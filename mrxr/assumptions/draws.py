@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mrxr import indicators
-from mrxr.assumptions.births_and_deaths import with_life_expectancy
-from mrxr.assumptions.changing import level_on, replace_variables, variable_of
+from mrxr.assumptions.births_and_deaths import expectancy_of, with_life_expectancy
+from mrxr.assumptions.changing import level_on, replace_variables
 from mrxr.assumptions.moves import with_flow_factor
 from mrxr.errors import InputError
 from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
@@ -102,10 +101,7 @@ def with_draws(
 
     drawn = inputs
     if life_expectancy is not None:
-        median = indicators.life_expectancy(
-            variable_of(inputs, "mortality").broadcast_like(inputs["population"]),
-            method=life_table.name,
-        )
+        median = expectancy_of(inputs, life_table)
         years = deviation(Purpose.LIFE_EXPECTANCY, "life_expectancy", life_expectancy, "sex")
         drawn = with_life_expectancy(drawn, median + years, method=life_table.name)
     if flows is not None:

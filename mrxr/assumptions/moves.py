@@ -28,6 +28,7 @@ from mrxr.migration import (
 from mrxr.projection import project
 from mrxr.projection.options import ProjectOptions, Scenarios
 from mrxr.projection.preparing import pooled_dims, schedule_of_flows
+from mrxr.schema import facts
 from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -197,7 +198,10 @@ def with_emigrants(
     inputs = with_structure(inputs, options["states"], options["streams"])
     inputs = inputs_with_method(inputs, options["method"])[0].compute()
     dims = ("period", *_stream_dims(inputs), "region")
-    target, chosen = level_on("level", level, inputs, only, dims)
+    counted = None if crude else "emigrants"
+    is_of_events = facts.method_of(inputs).takes_probabilities
+    measure = "moves" if is_of_events else options["measure"]
+    target, chosen = level_on("level", level, inputs, only, dims, variable=counted, measure=measure)
     # A factor that tells states apart gives each its own flows, which the constraint can scale.
     inputs = with_flow_factor(inputs, at_origin(xr.ones_like(target * chosen)))
     total = _total_of_emigrants(inputs, target, chosen, crude)
@@ -262,7 +266,7 @@ def _as_rates(inputs: xr.Dataset, method: Method) -> xr.Dataset:
     exposure = at_origin(inputs.get("reference_exposure", age_width(inputs) * people))
     if lacking := {"sex", "age", *structure_of(inputs).states} - {*exposure.dims}:
         exposure = exposure * ratio(people, people.sum(lacking))
-    if "age" in flows.dims and method.moves_by_cohort:
+    if "age" in flows.dims and (method.moves_by_cohort or "survival_ratio" in inputs):
         exposure = (cohorts(exposure) + exposure) / 2
     elif "age" in flows.dims:  # they are by the age reached, and the rates by age at the event
         flows = to_period_age(flows)

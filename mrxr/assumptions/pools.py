@@ -103,7 +103,8 @@ def migrant_pool(
             "departures and arrivals"
         )
     people = inputs["population"]
-    if meant_for.moves_by_cohort:  # the youngest stand in for the births
+    if meant_for.moves_by_cohort or "survival_ratio" in inputs:
+        # The youngest stand in for the births.
         people = cohorts(people, people.isel(age=0, drop=True))
     at_risk = at_origin(people) + TRACE
     rate = _through_pool(inputs["emigration_rate"] * at_risk) / at_risk

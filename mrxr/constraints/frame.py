@@ -36,6 +36,8 @@ class Frame:
     axes: Mapping[str, tuple[str | None, ...]]
     #: The labels of the dimensions of runs, to which a target may add.
     runs: dict[str, Array]
+    #: What the projection's flows count.
+    measure: str
     conditions: list[Condition] = field(default_factory=list)
     #: Targets and weights, each over any runs, the period, and axes of its own.
     variables: dict[str, xr.Variable] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from mrxr.constraints.frame import Frame
 from mrxr.engine.constraints.conditions import Groups
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.numerics.arrays import Array
-from mrxr.schema import facts
+from mrxr.schema import facts, steps
 from mrxr.schema.labels import (
     age_width,
     describe_differences,
@@ -114,6 +114,7 @@ class Grouper:
     def bind_target(self, target: xr.DataArray, only: Selection, time: str) -> tuple[Groups, str]:
         """Return the groups that a target is for, and its name among the engine's inputs."""
         target = self._with_selected(target, time)
+        target = self._in_steps(target) if time == "period" else target
         target = align_with_periods("the target", target, self._frame, time)
         by: dict[str, Array | None] = {}
         for dim in map(str, target.dims):
@@ -135,6 +136,19 @@ class Grouper:
             target = target.sel({key: pd.unique(values[groups.members[axis] >= 0])})
         return groups, self._frame.add_variable(target, tuple(dims))
 
+    def _in_steps(self, events: xr.DataArray) -> xr.DataArray:
+        """Sum the events of single years."""
+        frame, name = self._frame, self._variable
+        if "period" not in events.dims and steps.is_yearly(events.indexes.get("year", ())):
+            events = events.rename(year="period")
+        known, n = frame.structure.results[name], age_width(frame.inputs)
+        # A coordinate along age, such as wider groups, divides by age too.
+        of_age = [d for d in events.dims if d in self._keys and self._keys[str(d)][0] == "age"]
+        by_age = events.rename(dict.fromkeys(of_age[:1], "age"))
+        obstacle = steps.obstacle_to_joining_years(name, by_age, known, frame.measure)
+        starts = frame.labels["period"]
+        return steps.into_steps("the target", events, starts, n, known, obstacle=obstacle)
+
     def _with_selected(self, target: xr.DataArray, time: str) -> xr.DataArray:
         """Restore the dimensions that selecting one label has removed."""
         for key in sorted([*self._keys, time], key=lambda key: key not in self._axes):
@@ -154,9 +168,11 @@ def align_with_periods(name: str, values: xr.DataArray, frame: Frame, time: str)
         return values
     if time not in values.indexes:
         raise InputError(f"{name} has no labels on its dimension {time!r}")
+    values = steps.dated_like(values, frame.inputs["population"])
     given, years = numeric_labels(time, values[time]), frame.labels["year"]
     wanted = years[:-1] if time == "period" else years[1:]
-    if len(stray := given[(given > years[0]) & (given < years[-1]) & ~np.isin(given, years)]):
+    stray = given[(given > years[0]) & (given < years[-1]) & ~np.isin(given, years)]
+    if len(stray) and not steps.is_yearly(given):
         raise InputError(
             f"{name} has the {time} {listing(stray)}, and the steps have {listing(wanted)}"
         )

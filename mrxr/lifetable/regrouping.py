@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.durations import closed_duration
-from mrxr.lifetable.ordinary import stationary_population
+from mrxr.lifetable.ordinary import checked_probabilities, cohorts_entering, stationary_population
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import METHODS
 from mrxr.schema import facts
@@ -20,6 +20,7 @@ from mrxr.schema.labels import (
     ratio,
     weighted_means,
     with_new_labels,
+    without_metadata,
 )
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_where
@@ -35,7 +36,8 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     Parameters
     ----------
     mortality : xarray.DataArray
-        Deaths per person-year, over age.
+        Deaths per person-year, over age; or probabilities by the age reached, if it says so, which
+        need groups of one width.
     ages : iterable of int
         The new lower bounds, each an old one or above the last. Groups inside the old open group
         share its rate, which keeps its life expectancy.
@@ -43,7 +45,7 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     Returns
     -------
     xarray.DataArray
-        Deaths per person-year, over the new groups.
+        The same, over the new groups.
 
     See Also
     --------
@@ -51,7 +53,8 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
 
     Notes
     -----
-    m = Σ d(x) / Σ L(x), over the old groups x that a new one holds.
+    m = Σ d(x) / Σ L(x), over the old groups x that a new one holds. Probabilities are one less
+    the ratios of the new groups' L.
 
     References
     ----------
@@ -63,16 +66,33 @@ def regroup_mortality(mortality: xr.DataArray, ages: Iterable[int]) -> xr.DataAr
     >>> regroup_mortality(mortality, [0, 5]).round(4).values
     array([0.0142, 0.001 ])
     """
+    if facts.method_of(mortality).takes_probabilities:
+        q = checked_probabilities(mortality)
+        return _regroup_probabilities(q, _validate_bounds(q, ages))
     (m,) = align_and_validate(mortality=mortality)
     bounds = _validate_bounds(m, ages)
     m = _with_deaths_at_the_top(m, bounds)
     L = _stationary_person_years(m, bounds)
-    return (
-        _average_groups(m, L, bounds)
-        .transpose(*m.dims)
-        .assign_attrs(mortality.attrs)
-        .rename(m.name)
-    )
+    return _described_as(m, _average_groups(m, L, bounds))
+
+
+def _regroup_probabilities(q: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    """Return the probabilities by age reached that keep the same people alive in each group."""
+    steps = age_width(xr.Dataset(coords={"age": bounds})) // age_width(q)
+    L = sum_groups(_survivors_of_births(q, bounds), bounds)
+    return _described_as(q, 1 - ratio(L, cohorts(L, xr.full_like(L.isel(age=0, drop=True), steps))))
+
+
+def _survivors_of_births(q: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
+    """Return L / n from probabilities, with the open group split up to any higher bounds."""
+    ages = np.arange(q["age"][0], max(q["age"].values[-1], bounds[-1]) + 1, age_width(q))
+    q = q.reindex(age=ages, method="ffill")
+    return without_metadata(cohorts_entering(q) * (1 - q))
+
+
+def _described_as(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
+    described = new.transpose(*old.dims).assign_attrs(old.attrs).rename(old.name)
+    return facts.with_age_groups(described, [])
 
 
 def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
@@ -86,8 +106,8 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     Parameters
     ----------
     inputs : xarray.Dataset
-        With rates per person-year, by age at the event. The probabilities of the method
-        "probability" cannot be regrouped; project them, and sum the result's ages.
+        As for `mrxr.project`. Rates and probabilities by the age reached may get another open
+        group, but no wider groups; `survival_ratio` may get both.
     ages : iterable of int
         As for `regroup_mortality`; of one width.
 
@@ -111,6 +131,8 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     if "survivorship" in inputs:
         raise InputError("survivorship cannot be regrouped; regroup the counts or rates behind it")
     bounds = _validate_bounds(inputs["population"], ages)
+    if age_width(xr.Dataset(coords={"age": bounds})) > age_width(inputs):
+        _refuse_rates_by_cohort(inputs)
     result = _regroup_inputs(inputs, bounds)
     if "flows" in inputs and "flow_factor" in inputs:
         flows, factor = inputs["flows"], inputs["flow_factor"]
@@ -122,32 +144,64 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
     return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
 
 
+def _refuse_rates_by_cohort(inputs: xr.Dataset) -> None:
+    """Refuse rates by the age reached, which a cohort meets one after another in a longer step."""
+    method = facts.method_of(inputs)
+    moves = [name for name in inputs.keys() - {"mortality"} if facts.is_exit(name)]
+    if method.vital_rates_by_cohort:
+        by_cohort = f"the inputs of the method {method.name!r} are"
+    elif moves and (method.moves_by_cohort or "survival_ratio" in inputs):
+        by_cohort = f"{listing(sorted(map(str, moves)))} is"
+    else:
+        return
+    raise InputError(
+        f"{by_cohort} by the age reached in one step, and cannot be regrouped for a longer one; "
+        "project first, and sum the result's ages"
+    )
+
+
+def _probabilities_of_dying(inputs: xr.Dataset) -> xr.DataArray | None:
+    """Return them by the age reached, or None if the inputs have death rates."""
+    if "survival_ratio" in inputs:
+        return (1 - inputs["survival_ratio"]).clip(min=0)
+    return inputs["mortality"] if facts.method_of(inputs).takes_probabilities else None
+
+
 def _regroup_inputs(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
     known = structure_of(inputs).inputs
     steps = age_width(xr.Dataset(coords={"age": bounds})) // age_width(inputs)
     inputs = _age_to_end_of_step(inputs, steps)
-    if "age" in inputs["mortality"].dims:
-        inputs["mortality"] = _with_deaths_at_the_top(inputs["mortality"], bounds)
-    m = inputs["mortality"].broadcast_like(inputs["population"])
-    L = _stationary_person_years(m, bounds)
-    old = np.searchsorted(m["age"], L["age"], side="right") - 1
-    share = ratio(L, sum_groups(L, m["age"].values).isel(age=old).assign_coords(age=L["age"]))
+    q, ages = _probabilities_of_dying(inputs), inputs["age"].values
+    if q is not None:
+        L = _survivors_of_births(q.broadcast_like(inputs["population"]), bounds)
+        # Rates by the age reached are run by those who enter, as the probabilities are.
+        at_risk = cohorts(L, xr.ones_like(L.isel(age=0, drop=True)))
+    else:
+        if "age" in inputs["mortality"].dims:
+            inputs["mortality"] = _with_deaths_at_the_top(inputs["mortality"], bounds)
+        m = inputs["mortality"].broadcast_like(inputs["population"])
+        L = at_risk = _stationary_person_years(m, bounds)
+    old = np.searchsorted(ages, L["age"], side="right") - 1
+    share = ratio(L, sum_groups(L, ages).isel(age=old).assign_coords(age=L["age"]))
     changed = {}
     for name, values in inputs.data_vars.items():
-        if "age" not in values.dims:
+        if name == "survival_ratio" and q is not None:
+            ratios = 1 - _regroup_probabilities(q.broadcast_like(inputs["age"]), bounds)
+            changed[name] = ratios.assign_attrs(values.attrs)
+        if "age" not in values.dims or name in changed:
             continue
         counted = known[str(name)].units.startswith(PERSONS)
-        weight = share if counted else mothers(L) if name == "fertility" else L
+        weight = share if counted else mothers(L) if name == "fertility" else at_risk
         weight = at_origin(weight) if "origin" in values.dims else weight
         if "period" not in values.dims:
             weight = weight.isel(period=0, drop=True, missing_dims="ignore")
         weight = weight.mean([dim for dim in weight.dims if dim not in values.dims])
         if counted:
-            split = weight.where(weight["age"] >= m["age"].values[-1], 1)
+            split = weight.where(weight["age"] >= ages[-1], 1)
             changed[name] = sum_groups(_repeat_on_finer_ages(values, weight) * split, bounds)
         else:
             changed[name] = _average_groups(values, weight, bounds)
-        changed[name] = changed[name].transpose(*values.dims).assign_attrs(values.attrs)
+        changed[name] = _described_as(values, changed[name])
     return _widen_periods(inputs.drop_dims("age").assign(changed), steps)
 
 

@@ -15,7 +15,7 @@ from mrxr.schema.variables import Variable
 
 
 def bind_constraints(
-    constraints: Constraints, inputs: xr.Dataset, scenarios: list[str] | None
+    constraints: Constraints, inputs: xr.Dataset, scenarios: list[str] | None, measure: str
 ) -> tuple[xr.Dataset, Axes, list[Condition]]:
     """Return checked inputs with the targets among them, their axes, and the conditions.
 
@@ -35,6 +35,7 @@ def bind_constraints(
         labels=axes.labels,
         axes={name: _axes_of_result(axes, variable) for name, variable in results.items()},
         runs=runs | ({"scenario": np.array(scenarios, object)} if scenarios else {}),
+        measure=measure,
     )
     repeats = Counter(one.name for one in listed)
     for number, one in enumerate(listed, 1):

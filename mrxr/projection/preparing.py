@@ -29,7 +29,7 @@ def prepare(inputs: xr.Dataset, axes: Axes, method: Method) -> dict[str, xr.Vari
         national = inputs["national_population"]
         changed["national_population"] = national.sel(year=axes.labels["year"][1:])
     if "special_population" in inputs:
-        changed |= _special_at_both_ends(inputs, axes)
+        changed |= special_at_both_ends(inputs, axes)
     if "population_by_birthplace" in inputs:
         stocks = inputs["population_by_birthplace"]
         places = [
@@ -109,7 +109,7 @@ def _sum_elsewhere(rate: xr.DataArray, left: str, reached: str, axes: Axes) -> x
     return xr.dot(rate, (pair[left] != pair[reached]).astype(float), dim=reached)
 
 
-def _special_at_both_ends(inputs: xr.Dataset, axes: Axes) -> dict[str, xr.DataArray]:
+def special_at_both_ends(inputs: xr.Dataset, axes: Axes) -> dict[str, xr.DataArray]:
     """Return the special population at the start and at the end of each period, by state."""
     special, people, years = inputs["special_population"], inputs["population"], axes.labels["year"]
     if states := [state for state in axes.structure.states if state not in special.dims]:

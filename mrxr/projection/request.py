@@ -59,8 +59,9 @@ def check_request(
     if not ROUNDING <= options["tolerance"] < 1 or options["max_iterations"] < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
     scenarios, is_by_scenario = chosen_scenarios(scenario, inputs), adds_dimension(scenario)
+    measure = "moves" if method.takes_probabilities else options["measure"]
     inputs, axes, conditions = bind_constraints(
-        options["constraints"], inputs, list(scenarios) if is_by_scenario else None
+        options["constraints"], inputs, list(scenarios) if is_by_scenario else None, measure
     )
     possible = possible_results(inputs, axes.structure) | factor_results(conditions, axes)
     possible = {name: variable for name, variable in possible.items() if name not in without}
@@ -69,7 +70,7 @@ def check_request(
     settings = Settings(
         engine=ENGINES[options["engine"]],
         method=method,
-        measure="moves" if method.takes_probabilities else options["measure"],
+        measure=measure,
         n=n,
         periods=labels["period"].tolist(),
         sexes=labels["sex"].tolist(),

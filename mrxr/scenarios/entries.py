@@ -9,12 +9,12 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mrxr import assumptions, constraints, indicators
+from mrxr import assumptions, constraints
 from mrxr.assumptions.any_input import with_input, years_of
-from mrxr.assumptions.births_and_deaths import births_per_woman
+from mrxr.assumptions.births_and_deaths import births_per_woman, expectancy_of
 from mrxr.constraints.frame import Constraint
 from mrxr.errors import InputError, listing, warn
-from mrxr.methods import DEFAULT_METHOD, method_named
+from mrxr.methods import DEFAULT_METHOD, METHODS, method_named
 from mrxr.scenarios.sections import (
     FORMS,
     LEVELS,
@@ -22,7 +22,7 @@ from mrxr.scenarios.sections import (
     ConstraintSection,
     LevelSection,
 )
-from mrxr.schema import facts
+from mrxr.schema import facts, steps
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import structure_of
 from mrxr.schema.toml_sections import unknown_key
@@ -69,14 +69,18 @@ class AssumptionEntry:
         only = {dim: selected_labels(dim, labels) for dim, labels in self.limits.items()}
         level, relative = self._level(inputs), self.given.relative
         method = facts.method_of(inputs, options.get("method", DEFAULT_METHOD)).name
+        if relative and self.kind in LEVELS:  # it is about to meet a level by step
+            level = steps.into_steps(
+                self.kind, xr.DataArray(level), inputs["period"].values, age_width(inputs)
+            )
         match self.kind:
             case "tfr":
                 level = level * births_per_woman(inputs) if relative else level
                 return assumptions.with_tfr(inputs, level, only=only)
             case "life_expectancy":
-                method = method_named(method).life_table
-                if relative and "mortality" in inputs:
-                    level = level * indicators.life_expectancy(inputs["mortality"], method=method)
+                life_table = METHODS[method_named(method).life_table]
+                level = level * expectancy_of(inputs, life_table) if relative else level
+                method = life_table.name
                 return assumptions.with_life_expectancy(inputs, level, only=only, method=method)
             case "added_mortality":
                 return assumptions.with_added_mortality(inputs, level, only=only, method=method)
@@ -110,7 +114,8 @@ def dated_level(
         return given.value
     dates = inputs["period"] if years is None else xr.DataArray(years, {"period": years})
     if given.path is not None:
-        level = assumptions.path({int(year): v for year, v in given.path.items()}, dates)
+        dated = {int(year): value for year, value in given.path.items()}
+        level = path_of_steps(dated, inputs) if years is None else assumptions.path(dated, dates)
     elif given.trend is not None:
         level = assumptions.trend(periods=dates, **given.trend.given())
     else:
@@ -119,6 +124,13 @@ def dated_level(
     level = level.rename({old: new}) if old in level.dims else level
     # Lazy trajectories let a batch work through its draws, and lose only one that fails.
     return level.chunk(draw=1) if "draw" in level.dims else level
+
+
+def path_of_steps(dated: Mapping[int, float], inputs: xr.Dataset) -> xr.DataArray:
+    """Return a path by step, or by single year if it gives a value for each year of a step."""
+    starts, n = inputs["period"].values, age_width(inputs)
+    is_yearly = any(dated.keys() >= {*range(start, start + n)} for start in starts)
+    return assumptions.path(dated, range(starts[0], starts[-1] + n) if is_yearly else starts)
 
 
 def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrxr import assumptions
 from mrxr.datasets import wpp_spreads
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
-from mrxr.scenarios.entries import AssumptionEntry, ConstraintEntry
+from mrxr.scenarios.entries import AssumptionEntry, ConstraintEntry, path_of_steps
 from mrxr.scenarios.forecasts import FORECASTS, Forecast
 from mrxr.scenarios.jobs import Job
 from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
@@ -136,7 +135,7 @@ class ScenarioFile:
             name,
             assumed,
             arguments,
-            spreads=self._spreads(self._sources.own().get(name, inputs), assumed["period"]),
+            spreads=self._spreads(self._sources.own().get(name, inputs), assumed),
             draws=self._draw_labels(assumed),
             fitted=self._fits_to_draw(name, inputs),
             groups=self._contents.aggregate,
@@ -144,7 +143,7 @@ class ScenarioFile:
             simulation=self._contents.simulate,
         )
 
-    def _spreads(self, inputs: xr.Dataset, periods: xr.DataArray) -> dict[str, Any]:
+    def _spreads(self, inputs: xr.Dataset, assumed: xr.Dataset) -> dict[str, Any]:
         """Return what [draws] states for `with_draws`, with paths and the UN's spreads read."""
         drawn = self._contents.draws.given() if self._contents.draws else {}
         stated = {
@@ -153,7 +152,7 @@ class ScenarioFile:
         for key in stated.keys() & set(SPREADS):
             if isinstance(spread := stated[key], dict):
                 dated = {int(year): value for year, value in spread.items()}
-                stated[key] = assumptions.path(dated, periods)
+                stated[key] = path_of_steps(dated, assumed)
             elif isinstance(spread, str):
                 revision = int(spread.removeprefix("wpp"))
                 stated[key] = wpp_spreads(self._validate(inputs), revision)[key]

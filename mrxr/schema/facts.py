@@ -26,7 +26,7 @@ from typing import Literal, NamedTuple, get_args
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.methods import DEFAULT_METHOD, METHODS, Method, is_given, method_named
+from mrxr.methods import BY_PROBABILITIES, DEFAULT_METHOD, METHODS, Method, is_given, method_named
 
 Kind = Literal["count", "rate", "probability", "mean", "quantile"]
 Absent = Literal["zero", "unknown"]
@@ -133,7 +133,7 @@ def stated_method(data: xr.Dataset | xr.DataArray) -> Method | None:
             f"{listing(marked)} holds probabilities, but the attribute method is {stated.name!r}; "
             f"{_IF_OUTDATED}"
         )
-    return next(method for method in METHODS.values() if method.takes_probabilities)
+    return BY_PROBABILITIES
 
 
 def with_method(inputs: xr.Dataset, method: Method | None = None) -> xr.Dataset:

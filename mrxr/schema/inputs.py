@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.methods import METHODS, Method
-from mrxr.schema import facts
+from mrxr.schema import facts, steps
 from mrxr.schema.labels import (
     IN_YEARS,
     describe_bad_labels,
@@ -156,7 +156,29 @@ def _keep_known_variables(inputs: xr.Dataset) -> xr.Dataset:
     inputs = inputs.drop_vars(other) if other else inputs
     used = {dim for v in inputs.data_vars.variables.values() for dim in v.dims} | {"period"}
     idle = [dim for dim in inputs.dims if dim not in used]
-    return inputs.drop_dims(idle) if idle else inputs
+    return _with_stocks_on_common_dates(inputs.drop_dims(idle) if idle else inputs)
+
+
+def _with_stocks_on_common_dates(inputs: xr.Dataset) -> xr.Dataset:
+    """Keep only the years that bound the steps, if the stocks were given for different dates."""
+    given = {n: inputs[n] for n in ADJUSTING if n in inputs and "year" in inputs[n].dims}
+    if not given or "population" not in inputs or inputs.sizes.get("age", 0) < 2:
+        return inputs
+    if any(describe_bad_labels(dim, inputs.indexes.get(dim)) for dim in IN_YEARS):
+        return inputs
+    base, periods = inputs["population"], inputs.indexes["period"]
+    stocks = {name: steps.dated_like(stock, base) for name, stock in given.items()}
+    if all(stocks[n] is v and (v.chunks or v.notnull().all()) for n, v in given.items()):
+        return inputs
+    dates = periods.union(periods + int(np.diff(np.sort(inputs["age"]))[0])).to_numpy()
+    stocks = {name: stock.reindex(year=dates) for name, stock in stocks.items()}
+    if (national := stocks.get("national_population")) is not None:
+        # It is not needed at the start, and is then the regions' sum.
+        whole = base.sum(structure_of(inputs).dims & {*base.dims} - {*national.dims})
+        whole = whole.mean({*whole.dims} - {*national.dims})
+        is_kept = national.notnull() | (national["year"] > dates[0])
+        stocks["national_population"] = national.where(is_kept, whole)
+    return inputs.drop_dims("year").assign(stocks)
 
 
 def _variable_problems(inputs: xr.Dataset) -> Iterator[str]:

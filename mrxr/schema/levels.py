@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
+from mrxr.schema import steps
 from mrxr.schema.labels import ByLabel, plain_labels, with_plain_labels
 
 Level = float | xr.DataArray | pd.Series | ByLabel[float]
@@ -26,7 +27,8 @@ def as_level(name: str, level: Level, known: _Known | None = None) -> xr.DataArr
     """
     given: object = level
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
-        given = pd.Series(dict(given))
+        # Keys are labels, although pandas would turn consecutive ones into a default index.
+        given = pd.Series(list(given.values()), pd.Index(list(given)))
     if isinstance(given, pd.DataFrame):
         given = given.stack(list(range(given.columns.nlevels)))
     if isinstance(given, pd.Series):
@@ -76,6 +78,8 @@ def _from_series(name: str, series: pd.Series, known: _Known) -> xr.DataArray:
 def _dimension_of_labels(name: str, labels: pd.Index, known: _Known) -> Hashable:
     """Return the dimension that the labels belong to."""
     holders = [dim for dim, present in known.items() if labels.isin(present).all()]
+    if not holders and steps.is_yearly(labels):  # every year, where the steps have only some
+        holders = [dim for dim in ("period", "year") if labels.isin(known.get(dim, ())).any()]
     if labels.name is None:
         if len(holders) == 1:
             return holders[0]

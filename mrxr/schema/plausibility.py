@@ -285,7 +285,7 @@ def _find_evident_sums(counts: CountsByLabel, is_age: bool) -> list[Sum]:
 
 
 def describe_wrong_units(name: str, values: np.ndarray, labels: Labels) -> Iterator[str]:
-    """Describe the age profiles that look like rates in another unit, or like probabilities of dying."""
+    """Describe the age profiles that look like another unit, or like probabilities of dying."""
     if (
         _largest_magnitude(values) > USUAL_RATES[name].high
         and (wrong := _mark_too_high(name, values, labels)).any()

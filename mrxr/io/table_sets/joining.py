@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,10 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.lifetable.regrouping import is_abridged, join_infants, regroup_mortality
-from mrxr.schema import facts
+from mrxr.schema import facts, steps
 from mrxr.schema.labels import describe_differences
 from mrxr.schema.limits import require_memory
-from mrxr.schema.variables import DIMENSIONS, PAIR, Variable
+from mrxr.schema.variables import ADJUSTING, DIMENSIONS, PAIR, PERSONS, Variable
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary.headings import shared_dimension, state_of
@@ -31,20 +32,17 @@ def join_tables(
     labels = _CommonLabels()
     if "period" in listed:
         labels.conform(listed["period"][1]["period"], listed["period"][0])
-    # The period of flows is mostly the past one in which they were observed.
-    stepped = [name for name in inputs if "period" in inputs[name].dims and name != "flows"]
-    steps = [
-        t.array["period"].values
-        for n, t in tables.items()
-        if n in stepped and "period" in t.array.dims
-    ]
-    start = min(map(min, steps), default=None) if "period" not in listed else min(labels["period"])
+    starts, n = _find_steps(tables, inputs, labels["period"])
+    stocks = [tables[name].array for name in ADJUSTING if name in tables and inputs]
+    years = sorted({year for stock in stocks for year in stock.indexes.get("year", ())})
     variables, problems = {}, []
     for name, table in tables.items():
         try:
             array = table.array
             if name in inputs:
-                array = _as_input(name, table, inputs[name], labels, start)
+                array = _as_input(name, table, inputs[name], labels, min(starts, default=None))
+                array = _in_steps(array, table.source, inputs[name], starts, n)
+                array = array.reindex(year=years) if "year" in array.dims else array
             array = labels.conform(_with_unmentioned_labels(array, table, labels), table.source)
             variables[name] = facts.with_age_groups(array, [])  # all now have the same
         except InputError as error:
@@ -59,6 +57,46 @@ def join_tables(
         else:
             dataset = dataset.assign_coords(coordinates.sel({dim: wanted.to_numpy()}).coords)
     return dataset, problems
+
+
+def _find_steps(
+    tables: Mapping[str, ParsedTable], inputs: Mapping[str, Variable], listed: pd.Index
+) -> tuple[np.ndarray, int]:
+    """Return the first years of the steps, as far as the tables show them, and their length."""
+    ages = tables["population"].array.indexes.get("age", []) if "population" in tables else []
+    widths = set(np.diff(ages[2:] if list(ages[:3]) == [0, 1, 5] else ages))
+    n = int(widths.pop()) if len(widths) == 1 else 1
+    # The period of flows is mostly the past one in which they were observed.
+    given = [
+        table.array.indexes["period"]
+        for name, table in tables.items()
+        if name in inputs.keys() - {"flows"}
+        and "period" in {*inputs[name].dims} & {*table.array.dims}
+    ]
+    if len(listed) or not given:
+        return listed.to_numpy(), n
+    if stepped := [periods for periods in given if n == 1 or not steps.is_yearly(periods)]:
+        return np.unique(np.concatenate(stepped)), n
+    first, last = max(map(min, given)), min(map(max, given))
+    dated = tables["population"].array.indexes.get("year", [])
+    first = dated[0] if len(dated) == 1 else first
+    return np.arange(first, max(last + 2 - n, first + 1), n), n
+
+
+def _in_steps(
+    values: xr.DataArray, source: Source, known: Variable, starts: np.ndarray, n: int
+) -> xr.DataArray:
+    """Join the single years of an input into steps."""
+    name = str(values.name)
+    obstacle = steps.obstacle_to_joining_years(name, values, known)
+    try:
+        joined = steps.into_steps(name, values, starts, n, known, obstacle=obstacle)
+    except InputError as error:
+        raise source.error(str(error)) from error
+    if joined is not values:
+        how = "summed" if known.units == PERSONS else "averaged"
+        source.note(f"{how} its single years for the steps from {listing(joined['period'].values)}")
+    return joined
 
 
 def _note_mismatches(inputs: xr.Dataset, tables: Mapping[str, ParsedTable]) -> None:
@@ -141,6 +179,9 @@ def _as_input(
 
 def _select_base_year(counts: xr.DataArray, start: int, source: Source) -> xr.DataArray:
     years = counts.indexes["year"]
+    if start - 1 in years and facts.time_of(counts, start - 1) == start:
+        source.note(f"took 31 December {start - 1}, since the first period starts in {start}")
+        return facts.with_dates(counts.sel(year=start - 1, drop=True), [date(start, 1, 1)])
     if start not in years:
         raise source.error(f"it is for {listing(years)}, but the first period starts in {start}")
     if len(years) > 1:
