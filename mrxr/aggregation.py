@@ -350,7 +350,7 @@ def _require_counts(data: xr.Dataset, known: Mapping[str, Variable]) -> None:
         units = known[str(name)].units if name in known else PERSONS
         if places and facts.kind_of(values, units) not in ("count", "quantile"):
             raise InputError(
-                f"{name} holds no counts, and cannot be summed; drop it, and calculate it again "
+                f"the numbers in {name} are no counts, and cannot be summed; drop it, and calculate it again "
                 "from the joined counts"
             )
 

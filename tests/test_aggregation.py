@@ -29,12 +29,13 @@ def test_rates_are_weighted_by_exposure():
     assert_same(joined.flows.sel(origin="west", destination="west"), inside.sum())
 
 
-def test_the_sex_ratio_is_weighted_by_births():
+def test_the_sex_ratio_is_all_boys_over_all_girls():
     inputs = random_system(1, regions=4)
     joined = mrxr.aggregate(inputs, GROUPS, exposure=inputs.population).sel(region="west")
     west = inputs.sel(region=["r00", "r02"])
     births = (west.fertility * west.population.sel(sex="female", drop=True)).sum("age")
-    assert_same(joined.sex_ratio_at_birth, west.sex_ratio_at_birth.weighted(births).mean("region"))
+    boys = (births * west.sex_ratio_at_birth / (1 + west.sex_ratio_at_birth)).sum("region")
+    assert_same(joined.sex_ratio_at_birth, boys / (births.sum("region") - boys))
 
 
 def test_a_schedule_is_weighted_by_the_migrants_who_leave_the_group():

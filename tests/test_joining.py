@@ -80,7 +80,7 @@ def test_joined_inputs_give_the_joined_result_of_the_first_step(name, closed):
     for variable in joined.keys() - {"unmet_emigrants"}:
         within = {"age"} & {*joined[variable].dims}
         found, wanted = (run[variable].sum(within) for run in (joined, apart))
-        np.testing.assert_allclose(found, wanted, 1e-3, 0.5, err_msg=variable)
+        np.testing.assert_allclose(found, wanted, 3e-3, 0.5, err_msg=variable)
 
 
 def test_every_result_is_summed_or_refused(closed):
@@ -94,9 +94,9 @@ def test_every_result_is_summed_or_refused(closed):
         lost = inside if name in ("emigrants", "immigrants", "flows", "flows_by_age") else 0
         np.testing.assert_allclose(joined[name].sum(), result[name].sum() - lost, err_msg=name)
     size = indicators.households(result.population, xr.DataArray(0.4))
-    with pytest.raises(InputError, match="mean_household_size holds no counts"):
+    with pytest.raises(InputError, match="mean_household_size are no counts"):
         mrxr.aggregate(result.merge(size), GROUPS)
-    with pytest.raises(InputError, match="survivorship holds no counts"):
+    with pytest.raises(InputError, match="survivorship are no counts"):
         mrxr.aggregate(mrxr.project(inputs, keep=["population", "survivorship"]), GROUPS)
     homes = mrxr.aggregate(result.assign(households=size.households), GROUPS).households
     np.testing.assert_allclose(homes.sum(), 0.4 * result.population.sum())

@@ -75,7 +75,7 @@ def _examine_inputs(
         {role: options[role] for role in {"states", "streams"} & {*options}},
     )
     if names_tables(source):
-        inputs, found = read_folder(path, **roles)
+        inputs, found = read_folder(path, **roles, method=options.get("method", ""))
     else:
         inputs, found = file.inputs() if file else open_with_roles(source, options), []
     inputs = inputs if found else with_structure(inputs, **roles)

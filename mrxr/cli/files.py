@@ -81,7 +81,7 @@ def is_scenario_file(name: str) -> bool:
 
 def open_with_roles(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     """Open inputs with the states and streams that the options of `project` name."""
-    return open_named(source, states=options.get("states"), streams=options.get("streams"))
+    return open_named(source, Path(), *map(options.get, ("states", "streams", "method")))
 
 
 def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:

@@ -29,6 +29,7 @@ def open_named(
     folder: Path = Path(),
     states: str | Collection[str] | None = None,
     streams: str | None = None,
+    method: str | None = None,
 ) -> xr.Dataset:
     """Return a dataset by its name, or else what the path holds, with any states and streams."""
     if name in DATASETS:
@@ -39,9 +40,11 @@ def open_named(
         )
     if not holds_tables(path):
         return with_structure(load(path), states, streams)
-    # Tables must know them as they are read, or their columns might be passed over.
+    # Tables must know them as they are read, or their columns might be passed over. Nor may
+    # probabilities be regrouped as rates.
     named = UNSET if not states else states if isinstance(states, str) else list(states)
-    return with_structure(load(path, states=named, streams=streams or UNSET), states, streams)
+    tables = load(path, states=named, streams=streams or UNSET, method=method or UNSET)
+    return with_structure(tables, states, streams)
 
 
 def names_tables(name: str, folder: Path = Path()) -> bool:

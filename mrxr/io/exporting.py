@@ -1,7 +1,7 @@
 """Writing inputs or results for other programs: as tidy tables, or as Zarr."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +25,10 @@ from mrxr.tables.options import SETTINGS, as_toml
 from mrxr.tables.source import PathLike
 from mrxr.tables.vocabulary import totals
 
-_TABLE_WRITERS = {"csv": write_csv, "parquet": write_parquet}
+_TABLE_WRITERS: dict[str, Callable[[RowBlocks, Path], None]] = {
+    "csv": write_csv,
+    "parquet": write_parquet,
+}
 _FORMATS = (*_TABLE_WRITERS, "xlsx", "zarr")
 
 _BLOCK_ROWS = 2**17  # written at once, which bounds the memory that their labels take
@@ -90,7 +93,11 @@ def export(
                 f"{path} can hold one of {listing(tables)}; export to a folder {several}"
             )
         with atomically(path, overwrite=overwrite) as scratch:
-            _TABLE_WRITERS[named](tables.popitem()[1], scratch)
+            name, table = tables.popitem()
+            if named == "parquet":
+                write_parquet(table, scratch, facts.stated_of(dataset[name]))
+            else:
+                write_csv(table, scratch)
         return
     tables |= _coordinate_tables(dataset)
     if named is None:

@@ -32,18 +32,17 @@ def write_csv(table: RowBlocks, path: Path) -> None:
         csv.writer(file).writerows(map(_as_csv_field, row) for row in _rows_of_blocks(table))
 
 
-def write_parquet(table: RowBlocks, path: Path) -> None:
-    """Write compressed columns, with checksums."""
+def write_parquet(table: RowBlocks, path: Path, facts: Mapping[str, str] | None = None) -> None:
+    """Write compressed columns, with checksums, and the facts of a table that stands alone."""
     arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
     groups = (
         arrow.table({name: arrow.array(cells) for name, cells in block.items()}) for block in table
     )
     first = next(groups)
+    schema = first.schema.with_metadata({f"mrxr_{name}": v for name, v in (facts or {}).items()})
     with (
         path.open("wb") as file,
-        parquet.ParquetWriter(
-            file, first.schema, compression="zstd", write_page_checksum=True
-        ) as writer,
+        parquet.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
     ):
         for group in chain([first], groups):
             writer.write_table(group)

@@ -77,7 +77,7 @@ class Sources:
             found = read_counts(path, year_ending=settings.pop("year_ending", None))
         else:
             options = self._contents.options.given()
-            found = open_named(name, folder, options.get("states"), options.get("streams"))
+            found = open_named(name, folder, *map(options.get, ("states", "streams", "method")))
         if estimate.given() and not is_counts(found):
             raise InputError(f"estimate applies to counts, which {name!r} does not hold")
         return _as_inputs(found, EstimateSection(**settings))

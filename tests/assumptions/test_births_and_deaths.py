@@ -20,6 +20,7 @@ def test_tfr_is_met_with_the_same_age_pattern(small):
 
 
 @pytest.mark.filterwarnings("ignore:mortality .* too high")
+@pytest.mark.filterwarnings("ignore:mortality .* draw 0.* per 100,")  # as 25 years need in Europe
 @pytest.mark.parametrize("method", ["mdt", "linear", "exponential"])
 def test_life_expectancy_is_met(world, method):
     target = xr.DataArray([25.0, 60, 80, 105], {"draw": range(4)}) + 3 * (world.sex == "female")

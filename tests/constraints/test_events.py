@@ -248,7 +248,7 @@ def over(**coords):
         (lambda: total("births", over(sex=["male", "male"])), "repeats the sex"),
         (lambda: total("births", over(year=[2005])), "over 'period', not 'year'"),
         (lambda: total("births", over(period=[1900])), "none of the periods"),
-        (lambda: total("births", over(period=range(1990, 2030))), "the steps have"),
+        (lambda: total("births", over(period=range(1990, 2030, 2))), "the steps have"),
         (lambda: total("births", xr.DataArray([1, 2], dims="sex")), "no labels"),
         (lambda: total("births", 1, only={"sex": "boy"}), "no sex 'boy'"),
         (lambda: total("deaths", over(age=[0, 15])), "wider age groups"),

@@ -104,6 +104,11 @@ def test_the_method_and_alternatives_survive_every_format(name, marked, tmp_path
     assert facts.are_alternatives(mrxr.project(read).population, "policy")
 
 
+def test_a_lone_parquet_file_keeps_its_facts(marked, tmp_path):
+    export(marked[["mortality"]], tmp_path / "mortality.parquet")
+    assert facts.kind_of(read_table(tmp_path / "mortality.parquet")) == "probability"
+
+
 def test_load_and_scenario_files_take_the_method(unmarked, tmp_path):
     export(unmarked, tmp_path / "in")
     assert facts.method_of(mrxr.load(tmp_path / "in", method="probability")).name == "probability"

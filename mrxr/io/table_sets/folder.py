@@ -14,7 +14,6 @@ import xarray as xr
 from mrxr.errors import InputError, listing, warn
 from mrxr.io.atomic import require_one_version
 from mrxr.io.table_sets import joining
-from mrxr.methods import method_named
 from mrxr.schema import facts
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
 from mrxr.schema.toml_sections import validate_settings
@@ -98,7 +97,7 @@ class TableSet:
             names = {*names_in(attrs.get(role), ()), *names_in(getattr(roles, role), ())}
             named[role] = ", ".join(sorted(names))
         if roles.method:
-            named["method"] = method_named(roles.method).name
+            named["method"] = facts.method_of(xr.Dataset(attrs=attrs), roles.method).name
         self.attrs = attrs | {role: names for role, names in named.items() if names} or self.attrs
 
     def read(self) -> xr.Dataset:
