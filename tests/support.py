@@ -53,10 +53,12 @@ def shuffled(labelled, seed=0):
 def assert_same(actual, expected, rtol=1e-9, atol=1e-9):
     """Compare two DataArrays by label, whatever their order."""
     assert dict(actual.sizes) == dict(expected.sizes)
-    actual = actual.sel({dim: expected[dim].values for dim in expected.indexes})
-    np.testing.assert_allclose(
-        actual.transpose(*expected.dims), expected, rtol=rtol, atol=atol, equal_nan=False
-    )
+    values = actual.variable.transpose(*expected.dims).values
+    for dim, labels in expected.indexes.items():
+        if dim in expected.dims and not labels.equals(own := actual.indexes[dim]):
+            assert (at := own.get_indexer(labels)).min() >= 0, f"{dim} has other labels"
+            values = values.take(at, expected.get_axis_num(dim))
+    np.testing.assert_allclose(values, expected.values, rtol=rtol, atol=atol, equal_nan=False)
 
 
 def by_age(*values, ages=None):
@@ -122,7 +124,8 @@ def entering(result):
 
 def assert_sound(result, within=0.01):
     """Nothing is negative or NaN, and the accounts close in every cell."""
-    for name, values in result.items():
+    for name in result:
+        values = result.variables[name].values
         assert np.isfinite(values).all(), name
         assert name in ("net_external", "adjustment") or values.min() >= 0, name
     for side, other, name in (
