@@ -23,6 +23,7 @@ from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import (
     ADJUSTING,
     EXTERNAL,
+    INPUTS,
     OUTSIDE,
     PAIR,
     PERSONS,
@@ -96,17 +97,15 @@ def aggregate(
     """
     if not isinstance(data, xr.Dataset):
         raise InputError(f"aggregate takes an xarray.Dataset, not {type(data).__name__}")
-    data, rule = with_plain_labels(data), method_named(method)
-    has_counts = is_counts(data) or (is_result(data) and bool(data.keys() & _ONLY_IN_COUNTS))
-    if not (has_counts or is_result(data)):
-        data, rule = inputs_with_method(data, method)
-    grouping = _Grouping(data, by)
-    if has_counts:
-        joined = _join_counts(data, grouping)
-    elif is_result(data):
-        joined = _join_result(data, grouping)
+    method_named(method)  # a misspelt one is refused even where none is needed
+    data = with_plain_labels(data)
+    if is_counts(data) or (is_result(data) and data.keys() & _ONLY_IN_COUNTS):
+        joined = _join_counts(data, grouping := _Grouping(data, by))
+    elif is_result(data) or not data.keys() & INPUTS.keys():  # indicators are joined as results are
+        joined = _join_result(data, grouping := _Grouping(data, by))
     else:
-        joined = _join_inputs(data, grouping, exposure, rule)
+        data, rule = inputs_with_method(data, method)
+        joined = _join_inputs(data, grouping := _Grouping(data, by), exposure, rule)
     for name, values in joined.items():
         order = [dim for dim in data[name].dims if dim in values.dims]
         joined[name] = values.transpose(..., *order).assign_attrs(data[name].attrs)
@@ -350,8 +349,8 @@ def _require_counts(data: xr.Dataset, known: Mapping[str, Variable]) -> None:
         units = known[str(name)].units if name in known else PERSONS
         if places and facts.kind_of(values, units) not in ("count", "quantile"):
             raise InputError(
-                f"the numbers in {name} are no counts, and cannot be summed; drop it, and calculate it again "
-                "from the joined counts"
+                f"the numbers in {name} are no counts, and cannot be summed; drop it, and "
+                "calculate it again from the joined counts"
             )
 
 

@@ -95,7 +95,7 @@ def test_every_result_is_summed_or_refused(closed):
         np.testing.assert_allclose(joined[name].sum(), result[name].sum() - lost, err_msg=name)
     size = indicators.households(result.population, xr.DataArray(0.4))
     with pytest.raises(InputError, match="mean_household_size are no counts"):
-        mrxr.aggregate(result.merge(size), GROUPS)
+        mrxr.aggregate(size, GROUPS)
     with pytest.raises(InputError, match="survivorship are no counts"):
         mrxr.aggregate(mrxr.project(inputs, keep=["population", "survivorship"]), GROUPS)
     homes = mrxr.aggregate(result.assign(households=size.households), GROUPS).households

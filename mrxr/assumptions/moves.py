@@ -135,8 +135,8 @@ def with_gmr(
     inputs = _as_rates(inputs, meant_for)
     rate, streams = inputs["emigration_rate"], _stream_dims(inputs)
     target, chosen = level_on("gmr", gmr, inputs, only, ("period", *streams, "sex", "region"))
-    per_year = rate / age_width(inputs) if meant_for.takes_probabilities else rate
-    present = gross_migraproduction(per_year)
+    kind: facts.Kind = "probability" if meant_for.takes_probabilities else "rate"
+    present = gross_migraproduction(facts.holding(rate, kind))
     present = _sum_like_target(present, streams, target, chosen)
     factor = factor_to_target("emigration", target, present, chosen)
     return replace_variables(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))

@@ -1,6 +1,6 @@
 """Changing the age groups, through the life table."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import partial
 
 import numpy as np
@@ -85,7 +85,7 @@ def _regroup_probabilities(q: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
 
 def _survivors_of_births(q: xr.DataArray, bounds: np.ndarray) -> xr.DataArray:
     """Return L / n from probabilities, with the open group split up to any higher bounds."""
-    ages = np.arange(q["age"][0], max(q["age"].values[-1], bounds[-1]) + 1, age_width(q))
+    ages = np.arange(bounds[0], max(q["age"].values[-1], bounds[-1]) + 1, age_width(q))
     q = q.reindex(age=ages, method="ffill")
     return without_metadata(cohorts_entering(q) * (1 - q))
 
@@ -183,7 +183,7 @@ def _regroup_inputs(inputs: xr.Dataset, bounds: np.ndarray) -> xr.Dataset:
         L = at_risk = _stationary_person_years(m, bounds)
     old = np.searchsorted(ages, L["age"], side="right") - 1
     share = ratio(L, sum_groups(L, ages).isel(age=old).assign_coords(age=L["age"]))
-    changed = {}
+    changed: dict[Hashable, xr.DataArray] = {}
     for name, values in inputs.data_vars.items():
         if name == "survival_ratio" and q is not None:
             ratios = 1 - _regroup_probabilities(q.broadcast_like(inputs["age"]), bounds)

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from mrxr.schema import facts
 from mrxr.schema.counts import require_parts, warn_of_repeated_totals
 from mrxr.schema.labels import (
     age_width,
@@ -216,7 +217,8 @@ def gross_migraproduction(emigration_rate: xr.DataArray) -> xr.DataArray:
     0.2
     """
     e = warn_of_units("emigration_rate", _total_emigration_rate(emigration_rate))
-    return without_metadata(age_width(e) * e.sum("age"))
+    years = 1 if facts.kind_of(emigration_rate) == "probability" else age_width(e)
+    return without_metadata(years * e.sum("age"))
 
 
 def age_schedule(emigration_rate: xr.DataArray) -> xr.DataArray:

@@ -36,6 +36,7 @@ _ABOUT_TWICE = 1.6, 3.2
 _YOUNGEST_MOTHER = 10
 #: Even in a crisis, the mean death rate below middle age stays under this.
 _MIDDLE_AGE, _CRISIS_MORTALITY = 50, 0.1
+_FEWEST_SURVIVORS = 0.5  # of a young cohort, through one step
 _SAMPLED_CELLS = 24  # of each label; twice as many as count as evidence of a sum
 
 
@@ -113,7 +114,10 @@ def _describe_implausible_values(inputs: xr.Dataset, has_probabilities: bool) ->
         yield from list(describe_wrong_units(*rate)) or _describe_extreme_cells(*rate)
     if "sex_ratio_at_birth" in held:
         yield from _describe_sex_ratio_units(held["sex_ratio_at_birth"])
-    if "survival_ratio" in held and (typical := np.median(held["survival_ratio"])) < 0.5:
+    if (
+        "survival_ratio" in held
+        and (typical := np.median(held["survival_ratio"])) < _FEWEST_SURVIVORS
+    ):
         yield f"survival_ratio is typically {typical:.2g}, like the share that dies"
     if "mortality" in held:
         yield from _describe_zero_mortality(held["mortality"])
@@ -294,6 +298,8 @@ def describe_wrong_units(name: str, values: np.ndarray, labels: Labels) -> Itera
             f"{name} {_describe_peak(values, wrong, labels)}, and is high throughout: "
             f"{_advise_on_unit(name, values, wrong, labels)}"
         )
+    elif name == "mortality" and _are_like_survival_ratios(values, labels):
+        yield "mortality is just under 1 at the young ages, like survival ratios; give death rates"
     elif name == "mortality" and (wrong := _mark_probabilities(values, labels)).any():
         yield (
             f"mortality is 1 in the open age group {locate(wrong, labels)}, like probabilities; "
@@ -409,6 +415,13 @@ def _mark_too_high(name: str, values: np.ndarray, labels: Labels) -> NDArray[np.
         high &= young_die | (((values > usual.extreme) & judged).sum(axis, keepdims=True) > 1)
     found, cells = high.sum(axis, keepdims=True), judged.sum(axis, keepdims=True)
     return high & (found >= np.maximum(usual.share * cells, np.minimum(cells, 2)))
+
+
+def _are_like_survival_ratios(values: np.ndarray, labels: Labels) -> bool:
+    if (age := _broadcast_ages(values, labels)) is None or (age < _MIDDLE_AGE).sum() < 2:
+        return False
+    young = np.compress(labels["age"] < _MIDDLE_AGE, values, list(labels).index("age"))
+    return bool(_FEWEST_SURVIVORS < young.min() < young.max() <= 1)
 
 
 def _mark_probabilities(values: np.ndarray, labels: Labels) -> NDArray[np.bool_]:

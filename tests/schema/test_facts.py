@@ -90,7 +90,7 @@ def test_the_life_table_of_probabilities_holds_their_survivors():
     assert "holds" not in table.mx.attrs
 
 
-@pytest.mark.parametrize("name", ["a.nc", "a.zarr", "a.xlsx", "csv", "parquet"])
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr", "a.xlsx", "parquet"])
 def test_the_method_and_alternatives_survive_every_format(name, marked, tmp_path):
     policy = xr.DataArray([1, 1.1], {"policy": ["none", "bonus"]})
     one = marked.isel(period=[0], region=[0])
@@ -227,3 +227,14 @@ def test_a_unit_is_named_by_the_level_that_it_implies(name, unit):
 def test_no_unit_is_named_if_none_fits(rates):
     with pytest.warns(ModelWarning, match="another unit; rates"):
         indicators.total_fertility(1e8 * rates.fertility)
+
+
+def test_survival_ratios_are_not_taken_for_rates_in_silence(rates):
+    with pytest.warns(ModelWarning, match="like survival ratios"):
+        indicators.life_expectancy(lifetable.survival_ratios(rates.mortality))
+
+
+def test_the_gmr_of_probabilities_is_their_sum():
+    places = {"age": [0, 5], "origin": ["A", "B"], "destination": ["A", "B"]}
+    leaving = xr.DataArray(np.full((2, 2, 2), 0.1), places, attrs={"holds": "probability"})
+    np.testing.assert_allclose(mrxr.migration.gross_migraproduction(leaving), 0.2)

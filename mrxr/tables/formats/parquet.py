@@ -1,7 +1,9 @@
 """Parquet files, through pyarrow."""
 
 import io
+from dataclasses import replace
 
+from mrxr.schema import facts
 from mrxr.tables.formats.dataframe import read_frame
 from mrxr.tables.formats.long import require_cells
 from mrxr.tables.formats.unpacking import refusing_damage, require_size
@@ -29,5 +31,9 @@ def read_parquet(data: bytes, source: Source) -> Grid:
         table = pq.ParquetFile(
             io.BytesIO(data), read_dictionary=about.schema.names, page_checksum_verification=True
         ).read()
+        for name in facts.OF_VARIABLES:  # as `export` records them; the user's word comes first
+            if stored := (about.metadata or {}).get(f"mrxr_{name}".encode()):
+                stated = {name: getattr(source.options, name) or stored.decode()}
+                source.options = replace(source.options, **stated)
         # pandas keeps an index such as the ages 0, 1, 2 only in the file's metadata.
         return read_frame(table.to_pandas(), source, typed=True)
