@@ -54,7 +54,7 @@ def test_identities_of_the_multiregional_table(method):
     np.testing.assert_allclose(S, printed, atol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:.*per 1,000")
+@pytest.mark.filterwarnings("ignore:.*is high throughout")
 def test_linear_and_exponential_probabilities_are_the_classical_ones():
     d, e = rates()
     M, I = lifetable.generating_matrix(d, e).values[:-1], np.eye(3)
