@@ -22,7 +22,8 @@ def read_or_advise(read: Callable[[Source], T], source: Source) -> T:
         proposed = map(source.add_to_held, refusal.proposals[:_MOST_TRIED])
         choices = [choice for choice in proposed if _gets_further(read, source, choice, refusal)]
         advice = f"; {source.spell(choices)}" if choices else ""
-        if refusal.proposals and not choices and Step.FILE <= refusal.steps_done < Step.CUBE:
+        is_of_layout = refusal.proposals or refusal.steps_done <= Step.HEADER
+        if is_of_layout and not choices and Step.FILE <= refusal.steps_done < Step.CUBE:
             advice = "; `mrxr inspect` shows the table, which options can describe by position"
         raise InputError(f"{refusal}{advice}", choices=choices) from None
 

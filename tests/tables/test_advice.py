@@ -154,7 +154,8 @@ def test_a_label_is_given_the_meaning_that_it_shows_or_else_all(write, dim, writ
 def test_a_part_is_not_offered_for_the_whole(write):
     headings = [f"{area} {sex}" for area in ("Total", "Rural", "Urban") for sex in ("Men", "Women")]
     error = refusal_of(write(f"age,{','.join(headings)}\n0,5,7,1,2,4,5\n"))
-    assert error.choices == [{"value": area} for area in ("Total", "Rural", "Urban")]
+    values = [{"value": area} for area in ("Total", "Rural", "Urban")]
+    assert error.choices == [*values, {"across": "{region} {sex}"}]
 
 
 def test_the_cases_reach_the_advice_of_every_warning(write, monkeypatch):
@@ -176,3 +177,11 @@ def test_the_cases_reach_the_advice_of_every_warning(write, monkeypatch):
         if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "advice"
     }
     assert written - reached == set()
+
+
+def test_an_unknown_word_beside_the_sexes_is_not_taken_for_an_age(write):
+    blocks = {"Alle Leute": (3, 12), "Männer": (1, 4), "Frauen": (2, 8)}
+    rows = "".join(f"{name},{a + b}\n0,{a}\n1+,{b}\n" for name, (a, b) in blocks.items())
+    assert {"labels": {"sex": {"Alle Leute": "both"}}} in refusal_of(
+        write("age,2020\n" + rows)
+    ).choices

@@ -150,7 +150,7 @@ def _judge_hierarchy(counts: CountsByLabel, rows: RowNumbers, sums: list[Sum]) -
             proven[row] = by_total[row]
             within.extend(by_total[row].parts)
     others = [s for s in real if s.total not in proven and s.digits > 0]
-    likely = others if sum(s.digits for s in others) >= SUSPECT else []
+    likely = others if proven or sum(s.digits for s in others) >= SUSPECT else []
     return Totals(list(proven.values()), likely)
 
 

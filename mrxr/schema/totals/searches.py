@@ -1,7 +1,7 @@
 """Ways of looking for rows that are sums of others, each at a cost in proportion to the rows."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -38,7 +38,7 @@ def find_sums_in_order(
     running = [[0.0] for _ in keys.T]
     found: list[Sum] = []
     for row, key, slack in zip(rows, keys.tolist(), allowed, strict=True):
-        for start in sorted({*map(_find_run_start, running, key, slack)} - {-1}):
+        for start in sorted(set().union(*map(_find_run_starts, running, key, slack))):
             parts = stack[start:]
             if len(parts) == 1 and single_parts:
                 match = counts.test_sum(row, parts, Agreement.EXACT)
@@ -79,13 +79,15 @@ def _has_run(counts: CountsByLabel, keys: Floats, cells: int, fit: Agreement) ->
     return False
 
 
-def _find_run_start(running: list[float], size: float, slack: float) -> int:
-    """Return where the last rows that add up to a size begin, or -1."""
+def _find_run_starts(running: list[float], size: float, slack: float) -> set[int]:
+    """Return where the last rows that add up to a size begin, with and without any empty ones."""
     wanted = running[-1] - size
     start = bisect_left(running, wanted)
     if start and wanted - running[start - 1] < running[start] - wanted:
         start -= 1
-    return start if size and abs(running[start] - wanted) <= slack else -1
+    if not size or abs(running[start] - wanted) > slack:
+        return set()
+    return {start, bisect_right(running, running[start]) - 1}
 
 
 def find_sums_of_few_parts(counts: CountsByLabel, rows: RowNumbers, effort: int) -> list[Sum]:

@@ -84,12 +84,12 @@ def find_label_columns(
     roles = _assign_roles(grid, layout, source, regions)
     claims = defaultdict(list)
     for column, name in enumerate(layout.names):
-        if column in roles and (used[column] or (name and len(rows) == 1)):
+        if column in roles and (name or used[column]):
             role, rank = roles[column]
             layout.patterns |= {column: role} if "{" in role else {}
             for dim in dims_in(role):
                 claims[dim].append((rank, column))
-        elif (name or used[column]) and column not in {*layout.headings.unwanted, *roles}:
+        elif (name or used[column]) and column not in layout.headings.unwanted:
             layout.spare.append(column)
     claims.pop(IGNORE, None)
     for dim, found in claims.items():
@@ -110,6 +110,8 @@ def _assign_roles(
             # GEO and TO, over a column of numbers, may be Georgia and Tonga.
             below = grid.codes[layout.header + 1 :]
             role = None if name in regions or grid.codes[layout.header, column] in below else role
+        if role and _names_the_headings(role[0], grid, layout, column):
+            role = None
         if f"to_{name}" in layout.names or name in (f"to_{other}" for other in layout.names):
             role = name, 0  # the two ends of a change of state
         role = _end_of_change(name, layout) or role
@@ -132,6 +134,15 @@ def _assign_roles(
             problem = f"the option columns names {heading!r}, which is not among the headings"
             source.reject("columns", heading, f"{problem} {listing(layout.names, most=20)}")
     return roles
+
+
+def _names_the_headings(dim: str, grid: Grid, layout: ColumnLayout, column: int) -> bool:
+    """Tell a corner such as "Sex" that names the headings beside it, and not the cells below."""
+    if dim not in labels.ORDERED:
+        return False
+    beside = [name for name in layout.names[column + 1 :] if not headings.dimension_named(name)]
+    below = grid.texts(pd.unique(grid.codes[layout.rows.stop :, column][:TOP_ROWS]))
+    return labels.recognise(beside) == dim and not any(labels.parse_all(dim, below))
 
 
 def _end_of_change(heading: str, layout: ColumnLayout) -> tuple[str, int] | None:

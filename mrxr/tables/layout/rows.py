@@ -56,8 +56,10 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
     unread = [
         c for c, t in candidates.items() if not (labels.parse_label(dim, t) or totals.is_summary(t))
     ]
+    sexes = [] if "sex" in layout.dims else sexes
     for starts in (
-        np.isin(codes, sexes) & ("sex" not in layout.dims),
+        np.isin(codes, sexes + unread) & (dim == "age" and len(sexes) > 1),  # one may mean "both"
+        np.isin(codes, sexes),
         alone,
         np.isin(codes, unread) & (dim == "age"),
     ):
@@ -67,7 +69,8 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
         within = stubs[~starts & ~alone]
         if 0 < len(np.unique(within, axis=0)) <= len(within) * 0.6:
             taken = {*layout.dims, layout.across, *layout.headings.tiers}
-            meant = labels.recognise(titles) or ("" if taken & {*GEOGRAPHIC} else "region")
+            meant = "sex" if len(sexes) > 1 and np.isin(sexes, codes[starts]).all() else None
+            meant = meant or labels.recognise(titles) or ("" if taken & {*GEOGRAPHIC} else "region")
             meant = meant if meant and meant not in taken else "section"
             return Sections(
                 meant, rows[starts], column, [_name_first_section(meant, titles, layout), *titles]

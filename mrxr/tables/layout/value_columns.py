@@ -81,6 +81,7 @@ class _ValueSearch:
             for column, name in self.spare.items()
             if not headings.is_remark(name) and holds_numbers(grid, layout.header, column)
         }
+        self.headed = list(self.numeric.values())  # all of them, whichever the search sets aside
 
     def take_described(self) -> None:
         """Read the lines of headings as the option `across` describes them."""
@@ -139,26 +140,30 @@ class _ValueSearch:
             yield {"columns": {key: dim}}
         if first not in self.numeric or not layout.dims:
             yield {"columns": {key: "category" if "region" in layout.dims else "region"}}
-        if len(others) == 2 and not layout.dims:
+        if len(others) == 2 and not layout.dims and not labels.recognise(self.headed[-2:]):
             yield from (
                 {"columns": {key: one, layout.key_of(others[0]): OPPOSITE[one]}} for one in PAIR
             )
 
     def propose_splits(self) -> Iterator[Choice]:
         """Propose a pattern that splits all the headings into two labels, such as age and place."""
-        layout, names = self.layout, [n for n in self.numeric.values() if not totals.is_total(n)]
-        if len(names) < 2 or labels.recognise(names):
+        layout, names = self.layout, [name for name in self.headed if not totals.is_total(name)]
+        if len(names) < 4 or labels.recognise(names):
             return
         shared = set.intersection(*({*name.split()} for name in names))
         for word in [*(word for word in shared if headings.dimension_named(word) in PAIR), ""]:
             place = self.across or headings.dimension_named(word) or "region"
             place = "category" if place in layout.dims else place
             between = f" {word} " if word else " "
-            for dim in ("age", "sex", "year"):
+            for dim in (dim for dim in ("age", "sex", "year") if dim not in layout.dims):
                 for role in (f"{{{dim}}}{between}{{{place}}}", f"{{{place}}}{between}{{{dim}}}"):
-                    parts = (split_label(role, name).get(dim, "") for name in names)
-                    if all(labels.parse_label(dim, part) is not None for part in parts):
-                        yield {"across": role, **self._propose_other_end(place)}
+                    parts = [split_label(role, name) for name in names]
+                    own, others = ({part.get(d, "") for part in parts} for d in (dim, place))
+                    is_crossed = max(len(own), len(others)) < len(names)
+                    if is_crossed and None not in labels.parse_all(dim, [*own]):
+                        other = labels.recognise(others) or place
+                        role = role.replace(f"{{{place}}}", f"{{{other}}}")
+                        yield {"across": role, **self._propose_other_end(other)}
                         return
 
     def _propose_other_end(self, across: str) -> Choice:
@@ -230,7 +235,10 @@ class _ValueSearch:
         if len(chosen) > 1:
             first = [self.spare[min(columns)] for *_, columns in chosen]
             proposals = [{"value": stem} if stem else {"across": dim} for stem, dim, _ in chosen]
-            raise self._error(f"the columns {listing(first)} start different series", proposals)
+            raise self._error(
+                f"the columns {listing(first)} start different series",
+                [*proposals, *self.propose_splits()],
+            )
         if not chosen:
             return None
         stem, dim, columns = chosen[0]
@@ -282,11 +290,12 @@ class _ValueSearch:
             raise self._error(problem, self._propose_label_columns())
         if len(set(names)) == 1 and (len(names) == 1 or layout.headings.tiers):
             return None, self.numeric
-        if layout.variable == "population" and "region" not in layout.dims:
+        splits = [*self.propose_splits()]
+        if layout.variable == "population" and "region" not in layout.dims and not splits:
             return "region", self.numeric
         across = next((OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
         across = "category" if across in layout.dims else across
-        proposals = [*self.propose_splits()] or [
+        proposals = splits or [
             {"across": across},
             *self._propose_label_columns(),
         ]
@@ -313,7 +322,7 @@ class _ValueSearch:
             meanings = labels.list_meanings(layout.across or "", odd, self.layout.names)
             renaming = [{"labels": {layout.across: meant}} for meant in meanings]
             problem = f"cannot read the heading {odd[0]!r} as {layout.across}"
-            raise self._error(problem, [*renaming, *ignoring])
+            raise self._error(problem, [*self.propose_splits()] or [*renaming, *ignoring])
         if lost := [name for name in rest if not totals.is_total(name)]:
             self.source.note(f"dropped the column {listing(dict.fromkeys(lost))}")
 

@@ -91,7 +91,11 @@ class TotalsReport:
         if (self.additive is None and is_mean) or not np.nansum(np.abs(parts - cells[grand])):
             yield from [f"the rest could not be checked against {name}"] if has_dropped else []
             return
-        summed, stated, where = find_widest_gap(self.cube, self.kept, axis, parts, cells[grand])
+        # A shortfall where parts are missing is described already, and would hide any excess.
+        whole = cells[grand]
+        is_told = np.isnan(cells[rest]).any(axis=0) & (parts < whole) & (parts > whole).any()
+        parts, whole = np.where(is_told, np.nan, [parts, whole])
+        summed, stated, where = find_widest_gap(self.cube, self.kept, axis, parts, whole)
         finding = (
             f"the rest of {axis.dim} sums to {summed:,.12g}, but {name} is {stated:,.12g}{where}"
         )

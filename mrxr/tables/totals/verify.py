@@ -174,11 +174,13 @@ class _TotalsSearch:
                 return
         for row in named:
             members = countries.list_members(labels[row])
-            parts = [i for i in rows if totals.find_country(labels[i]) in members] or rows
+            own = [i for i in rows if totals.find_country(labels[i]) in members]
+            parts = own or rows
             short = counts.known[parts].sum(axis=0) < _LEAST_COVER * counts.known[row]
-            if (short & ~counts.gaps[parts].any(axis=0)).any():
+            is_remainder = (counts.known[own] > counts.row(row)).any()
+            if is_remainder or (short & ~counts.gaps[parts].any(axis=0)).any():
                 del dropped[row]
-                self.proposals.doubts[row] = "is named like a total, but holds more than its parts"
+                self.proposals.doubts[row] = "is named like a total, but is not its parts' sum"
 
     def drop_second_names(self) -> None:
         for pair in (

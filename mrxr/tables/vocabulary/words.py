@@ -68,7 +68,7 @@ ENDS = {
 
 #: Units, and what turns each into persons or a rate per person.
 UNITS = {
-    r"(?<!per )\bthousands?\b|\((1[,. ]?|')?000s?\)|'000|\bths\b|"
+    r"(?<!per )\bthousands?\b|\((1[,. ]?|')?000s?( \D*)?\)|'000|\bths\b|"
     r"\b(x|in|en) ?1[,. ]?000\b(?![,. ]0)|"
     r"\b(tausend|tsd|milliers|en miles|miles de|migliaia|milhares|duizend|tys|тыс)\b": 1000,
     r"\b(millions|millionen|mio|millones|milioni)\b": 10**6,

@@ -99,6 +99,17 @@ def test_a_pattern_is_proposed_for_headings_with_two_labels(cells):
         assert (len(read), read[15, "A", "B"], read[0, "B", "A"]) == (8, 47, 9)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "pattern"),
+    [(["0-14", "15+"], "AB", "{age} {region}"), (["0 years", "1+"], [2020, 2021], "{age} {year}")],
+)
+def test_two_labels_in_a_heading_are_not_taken_for_one(cells, first, second, pattern):
+    headings = ",".join(f"{one} {other}" for one in first for other in second)
+    with pytest.raises(InputError) as caught:
+        cells(f"sex,{headings}\nM,1,2,4,8\n", "population")
+    assert caught.value.choices[0] == {"across": pattern}
+
+
 def test_columns_without_a_heading_are_named_by_their_letter(cells):
     text = ",,2001,2002\nA,0-19,1,2\n,20+,4,8\nB,0-19,16,32\n,20+,64,128\n"
     with pytest.raises(InputError) as caught:

@@ -75,6 +75,7 @@ def test_merged_cells_of_a_workbook(noted, write):
 
 def test_a_corner_that_names_the_columns_above_one_that_names_the_rows(cells):
     assert cells("Sesso,Sesso,maschi,femmine\nEtà,,,\n0,,1,2\n1+,,4,8\n")["female", 1] == 8
+    assert cells("Sex,Men,Women\n0-4,1,2\n5+,4,8\n")["female", 5] == 8
 
 
 @pytest.mark.parametrize("last", ["3+", "3 et +", "3 ans et +"])

@@ -78,8 +78,9 @@ def test_the_grand_total_overrules_a_name(noted):
     assert rows_of(read) == REMAINDERS
 
 
-def test_a_continent_that_its_countries_do_not_cover_stays(noted):
-    rows = {"Morocco": [81194], "Peru": [371933], "Africa": [141527]}
+@pytest.mark.parametrize("africa", [41527, 141527])
+def test_a_continent_that_its_countries_do_not_make_up_stays(noted, africa):
+    rows = {"Morocco": [81194], "Peru": [371933], "Africa": [africa]}
     read, said = noted(table(rows, [2020]))
     assert rows_of(read) == rows
     assert "'Africa' is named like a total" in said
@@ -130,7 +131,7 @@ def random_hierarchy(random, years):
     return table({"Total": nation} | rows, years), nation
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(30), 69, 156, 184])  # the last have few whole cells
 def test_whatever_is_blanked_nobody_is_lost_or_doubled_unnamed(noted, seed):
     random, years = np.random.default_rng(seed), list(range(2001, 2007))
     whole, nation = random_hierarchy(random, years)
