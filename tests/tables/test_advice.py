@@ -58,6 +58,7 @@ CASES = [
     ("says 'thousands'", "region,unit,value\nA,thousands,5\n"),
     ("three decimals", "age,population\n" + "".join(f"{i},{i}.12{i % 9 + 1}\n" for i in range(12))),
     ("mixes the units", "region,unit,value\nA,persons,5\nB,thousands,7\n"),
+    ("read as death rates", "age,qx\n0,0.01\n", {"variable": "mortality"}),
     ("not UTF-8", "region,value\nCôte,1\n".encode("cp1252")),
 ]
 

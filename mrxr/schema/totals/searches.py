@@ -143,7 +143,10 @@ def _list_candidates(
     for fit in (Agreement.ROUNDED, Agreement.EXACT):
         slack = np.repeat(counts.allowance(key[:totals], cells * size, fit) / 2, len(first))
         low = np.searchsorted(rising, wanted - slack)
-        matches = np.searchsorted(rising, wanted + slack, "right") - low
+        # Most have no match, which spares them the second search.
+        hit = np.append(rising, np.inf)[low] <= wanted + slack
+        matches = np.zeros_like(low)
+        matches[hit] = np.searchsorted(rising, (wanted + slack)[hit], "right") - low[hit]
         if matches.sum() <= 4 * effort:
             left = np.repeat(np.arange(len(wanted)), matches)
             right = order[

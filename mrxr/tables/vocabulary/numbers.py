@@ -39,7 +39,7 @@ _MISSING |= {"(x)", "[x]", "[c]", "[z]", "no data"}
 _FLAGS = re.compile(r" [bcdeinpruz]{1,3}$")  # Eurostat's, as in "1234 p"
 
 
-@lru_cache(maxsize=4096)  # the top rows are looked at again for each guess at the layout
+@lru_cache(maxsize=2**16)  # the top rows are looked at again for each guess at the layout
 def classify_cell(cell: Cell) -> CellKind:
     """Tell what one cell holds, with either decimal mark."""
     return CellKind(parse_cell(cell)[0])
