@@ -73,8 +73,7 @@ class RepeatMoves:
         step, regions = rates.pattern.step, rates.level.shape[-1]
         is_one_matrix = rates.level.size == regions == np.prod(step.detail) and not step.changes
         is_signed = rates.unit.end[:, :, -1].min() < 0
-        is_linear = step.method != "exponential"
-        return is_one_matrix and is_linear and not is_signed and regions > FEW_CELLS
+        return is_one_matrix and not is_signed and regions > FEW_CELLS
 
     def events(self) -> Events | None:
         """Count the events, unless the corridors cannot be fitted to the regions' totals."""
