@@ -26,6 +26,8 @@ def read_flows(path: PathLike, **options: Unpack[TableKeywords]) -> xr.DataArray
         A table such as that of Abel and Sander (2014) or Abel and Cohen (2019).
     columns, value, across, select, drop, labels, totals, missing, fill, scale
         What the table holds, as for `read_table`.
+    holds, age_groups, day, absent
+        What the numbers mean, likewise.
     sheet, cells, header, separator, decimal, encoding
         Where it stands and how it is written, as for `read_table`.
 
