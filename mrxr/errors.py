@@ -9,11 +9,14 @@ class InputError(ValueError):
 
     It is a `ValueError`.
 
-    Attributes
+    Parameters
     ----------
+    *args : str
+        The message.
     choices : list of dict
-        Where a table is refused, the options that the message offers. Each was tried, and the
-        reading got further with it: ``read_table(path, **options | error.choices[0])``.
+        Kept as an attribute. Where a table is refused, these are the options that the message
+        offers. Each was tried, and the reading got further with it:
+        ``read_table(path, **options | error.choices[0])``.
 
     Examples
     --------

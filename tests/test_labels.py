@@ -18,6 +18,7 @@ from tests.public_api import CALLS, FIGURES, WITHOUT_LABELS, Sample
 from tests.support import NUMBER_TYPES, TEXT_TYPES, shuffled
 
 matplotlib.use("Agg")
+pytestmark = pytest.mark.usefixtures("without_workers")
 
 
 def retyped(data, kinds):
@@ -36,9 +37,8 @@ def retyped(data, kinds):
 def variations(name):
     """Yield whether regions are numbered, and how types are chosen: first at random, by a seed."""
     yield True, np.random.default_rng(list(name.encode())).choice
-    if name != "batch.run":  # it starts a process each time
-        yield False, lambda kinds: "categorical"
-        yield False, lambda kinds: "bytes" if "bytes" in kinds else "unsigned"
+    yield False, lambda kinds: "categorical"
+    yield False, lambda kinds: "bytes" if "bytes" in kinds else "unsigned"
 
 
 def in_order(data):
