@@ -225,7 +225,10 @@ def _total_of_emigrants(
     summed = [dim for dim in parts if dim in chosen.dims and dim not in target.dims]
     counted = {dim: chosen[dim][chosen.any({*chosen.dims} - {dim})].values for dim in summed}
     target = target.broadcast_like(inputs["region"]).where(chosen.any(summed))
-    return TotalConstraint("the level", "emigrants", target, counted, per_person_year=crude)
+    # The user's own constraints find their factors in each projection, so the inputs take none.
+    return TotalConstraint(
+        "the level", "emigrants", target, counted, per_person_year=crude, is_reported_alone=True
+    )
 
 
 def warn_of_repeated_flows(inputs: xr.Dataset) -> None:

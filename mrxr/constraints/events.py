@@ -140,6 +140,7 @@ class TotalConstraint(Constraint):
     target: xr.DataArray
     only: Selection
     per_person_year: bool = False
+    is_reported_alone: bool = False
 
     def bind(self, frame: Frame, name: str) -> None:
         """Add its condition to the frame."""
@@ -155,6 +156,7 @@ class TotalConstraint(Constraint):
                 scales={scaled: 1},
                 target=target,
                 per_person_year=self.per_person_year,
+                is_reported_alone=self.is_reported_alone,
             )
         )
 

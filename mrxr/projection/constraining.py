@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.constraints.frame import Constraints, Frame, as_constraints
-from mrxr.engine.constraints.conditions import Condition, Stock
+from mrxr.engine.constraints.conditions import Condition, Stock, reported
 from mrxr.errors import InputError
 from mrxr.projection.axes import Axes, axes_of, possible_results
 from mrxr.schema.variables import Variable
@@ -83,7 +83,7 @@ def _cells_covered(frame: Frame, condition: Condition) -> xr.Variable:
 def factor_results(conditions: Sequence[Condition], axes: Axes) -> dict[str, Variable]:
     """Return the factors among the results, each over the dimensions that it varies by."""
     varying: dict[str, set[str | None]] = {}
-    for condition in conditions:
+    for condition in reported(conditions):
         for events in condition.scales:
             slots = axes.slots(axes.structure.results[events].dims)[1:]
             told_apart = zip(slots, condition.groups.members, condition.groups.names, strict=True)

@@ -31,6 +31,25 @@ def test_emigrants_are_met(given_rates, crude):
     assert_same(found, target.broadcast_like(found), 1e-6, 0)
 
 
+@pytest.mark.parametrize("given_rates", [False, True])
+@pytest.mark.parametrize("own", ["housing", "R1", "R2"])
+def test_emigrants_are_met_beside_constraints_that_scale_them_too(given_rates, own):
+    inputs = mrxr.datasets.synthetic(3, seed=0, periods=2)
+    inputs = with_rates(inputs) if given_rates else inputs
+    if own == "housing":
+        headship = 0.5 * (inputs.age >= 20)
+        planned = mrxr.indicators.households(mrxr.project(inputs).population, headship).households
+        constraint = mrxr.constraints.housing(0.995 * planned.sel(region=["R2"]), headship)
+    else:
+        constraint = mrxr.constraints.total("emigrants", 6e4, only={"sex": "male", "region": own})
+    changed = assumptions.with_emigrants(inputs, 1e5, only={"region": "R1"}, constraints=constraint)
+    result = mrxr.project(changed, constraints=constraint)
+    found = result.emigrants.sel(region="R1").sum(["sex", "age"])
+    assert found.values == pytest.approx(1e5, rel=1e-5)
+    if not given_rates:
+        assert (changed.flow_factor.sel(origin=["R2", "R3"]) == 1).all()
+
+
 def test_a_shock_changes_one_corridor_once(small):
     shock = {"period": 2010, "origin": "R1", "destination": "R3"}
     shocked = assumptions.with_flow_factor(assumptions.with_flow_factor(small, 0.5), 6, only=shock)

@@ -103,6 +103,8 @@ class Condition(ABC):
     target: str | None = None
     #: Whether the value may exceed its goal once the factor is zero.
     at_least: bool = False
+    #: Whether its factor is wanted by itself, and not multiplied by those of the other conditions.
+    is_reported_alone: bool = False
 
     def is_free(self, given: Mapping[str, Array]) -> Array:
         """Mark the groups that have no target in a period."""
@@ -111,6 +113,11 @@ class Condition(ABC):
     @abstractmethod
     def weigh(self, trial: Trial) -> Balance:
         """Return how the condition stands in a trial."""
+
+
+def reported(conditions: Sequence[Condition]) -> Sequence[Condition]:
+    """Return the conditions whose factors are in the result."""
+    return [one for one in conditions if one.is_reported_alone] or conditions
 
 
 @dataclass(frozen=True, kw_only=True)

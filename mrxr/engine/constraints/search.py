@@ -12,7 +12,7 @@ from math import prod
 
 import numpy as np
 
-from mrxr.engine.constraints.conditions import Balance, Condition, Stock, Trial
+from mrxr.engine.constraints.conditions import Balance, Condition, Stock, Trial, reported
 from mrxr.engine.period import Period
 from mrxr.engine.settings import Settings
 from mrxr.errors import ConvergenceError, InputError
@@ -73,7 +73,7 @@ class FactorSearch:
             balance = self._weigh(trial)
             misses.append(miss := self._miss(balance))
             if miss.max() <= 1:
-                return trial.period, self._by_events(self._factors)
+                return trial.period, self._by_events(self._factors, reported(self._conditions))
             sizes.append(np.linalg.norm(np.log1p(miss)))
             if count > PATIENCE and min(sizes[-PATIENCE:]) > CLOSER * min(sizes[:-PATIENCE]):
                 break
@@ -120,10 +120,12 @@ class FactorSearch:
         parts = zip(self._conditions, self._spans, strict=True)
         return [vector[span].reshape(condition.groups.shape) for condition, span in parts]
 
-    def _by_events(self, factors: Array) -> dict[str, Array]:
-        """Multiply together the factors on each kind of event."""
+    def _by_events(self, factors: Array, only: Sequence[Condition] = ()) -> dict[str, Array]:
+        """Multiply together the factors on each kind of event, of all conditions or `only` some."""
         products: dict[str, Array] = {}
         for condition, part in zip(self._conditions, self._split(factors), strict=True):
+            if only and not any(condition is one for one in only):
+                continue
             for name, power in condition.scales.items():
                 products[name] = products.get(name, 1.0) * condition.groups.spread(part**power)
         return products
