@@ -32,6 +32,9 @@ _MIGRANTS = {
     "internal": ("immigrants", "emigrants"),
 }
 
+#: Inputs with no immigration get one immigrant for this many residents, for a factor to scale.
+_RESIDENTS_PER_IMMIGRANT = 1000
+
 
 def replacement(
     hold: str = "population",
@@ -160,7 +163,7 @@ class _StockConstraint(Constraint):
             return inputs
         people = inputs["population"]
         within = [dim for dim in ("sex", "age", "birthplace") if dim in people.dims]
-        return inputs.assign(immigration=people.sum(within) / 1000)
+        return inputs.assign(immigration=people.sum(within) / _RESIDENTS_PER_IMMIGRANT)
 
     def _bind(
         self,

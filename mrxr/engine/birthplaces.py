@@ -72,7 +72,8 @@ def _through_step(cohorts: Array, solved: SolvedStep) -> Array:
     if not ((exchange := step.exchange) and external):
         return survivors(cohorts)
     arriving, leaving, end = np.zeros((3, *cohorts.shape))
-    arriving[-1], emigrants = external.immigrants.sum(0), external.emigrants.sum(0, keepdims=True)
+    arriving[-1] = external.immigrants.sum(0)  # born outside
+    emigrants = external.emigrants.sum(0, keepdims=True)
     # A rate of emigration applies to person-years, which depend on the emigrants.
     for _ in range(step.max_iterations):
         at_risk = exchange.outflow.events(cohorts, end) if exchange.outflow else cohorts

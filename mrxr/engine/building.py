@@ -18,11 +18,12 @@ from mrxr.engine.step.external import COUNTS, RATES, Exchange
 from mrxr.engine.step.plans import AgePeriodPlan, plan_of, scaled_plan, transition_plan
 from mrxr.numerics.arrays import Array, Shape, divide
 
+#: The factor of constraints that scales each input of external migration.
 _EXTERNAL_FACTORS = {
-    **dict.fromkeys(("immigration", "immigration_rate"), "external_immigrants_factor"),
-    **dict.fromkeys(
-        ("external_emigration", "external_emigration_rate"), "external_emigrants_factor"
-    ),
+    "immigration": "external_immigrants_factor",
+    "immigration_rate": "external_immigrants_factor",
+    "external_emigration": "external_emigrants_factor",
+    "external_emigration_rate": "external_emigrants_factor",
 }
 
 
@@ -67,26 +68,11 @@ class StepBuilder:
     def build(self, population: Array, given: Mapping[str, Array], plan: AgePeriodPlan) -> Step:
         """Return the step, with no streams yet if they are to meet target flows."""
         settings, fertility = self._settings, given["fertility"][0]
-        birth_shares, exchange = self._birth_shares(given), None
+        birth_shares = self._birth_shares(given)
         if "births_factor" in given:
             factor = given["births_factor"][0]
             fertility, birth_shares = scale_births(fertility, birth_shares, factor)
-        within = [
-            *COUNTS,
-            *RATES,
-            *(["net_migration"] if settings.net_migration.is_within_step else []),
-        ]
-        if external := {name: given[name] for name in within if name in given}:
-            at_risk, mothers = (
-                by_age_reached(population),
-                mothers_at_start(population, settings.method),
-            )
-            roughly_born = births_by_age(plan.n, fertility, mothers, mothers)
-            at_risk[:, :1] = birth_shares.first_cohort(roughly_born)
-            factors = {name: given[f] for name, f in _EXTERNAL_FACTORS.items() if f in given}
-            exchange = Exchange(
-                plan, external, given["migration_schedule"], at_risk, self.outside, factors
-            )
+        exchange = self._exchange(population, given, plan, fertility, birth_shares)
         changes = [
             scale_exits(
                 self._given_exits(name, given[name], settings.axis_of(state)),
@@ -113,6 +99,27 @@ class StepBuilder:
             mortality_factor=given["mortality_factor"][0] if "mortality_factor" in given else None,
             schedule_factor=given.get("schedule_factor"),
         )
+
+    def _exchange(
+        self,
+        population: Array,
+        given: Mapping[str, Array],
+        plan: AgePeriodPlan,
+        fertility: Array,
+        birth_shares: BirthShares,
+    ) -> Exchange | None:
+        """Return the external migration that takes part in the step, if there is any."""
+        names = [*COUNTS, *RATES]
+        if self._settings.net_migration.is_within_step:
+            names.append("net_migration")
+        if not (external := {name: given[name] for name in names if name in given}):
+            return None
+        mothers = mothers_at_start(population, self._settings.method)
+        roughly_born = births_by_age(plan.n, fertility, mothers, mothers)
+        at_risk = by_age_reached(population)
+        at_risk[:, :1] = birth_shares.first_cohort(roughly_born)
+        factors = {name: given[f] for name, f in _EXTERNAL_FACTORS.items() if f in given}
+        return Exchange(plan, external, given["migration_schedule"], at_risk, self.outside, factors)
 
     def _birth_shares(self, given: Mapping[str, Array]) -> BirthShares:
         boys, settings = given["sex_ratio_at_birth"][0], self._settings

@@ -4,15 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mrxr.numerics.arrays import (
-    Array,
-    Shape,
-    lacking,
-)
+from mrxr.numerics.arrays import Array, Shape, lacking
 
 #: Some cohorts, as slices of sex and age.
 Block = tuple[slice, slice]
-
 
 #: The numbers that fit in a processor's fast cache.
 CACHE = 2**17

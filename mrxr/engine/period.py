@@ -141,11 +141,8 @@ class PeriodSolver:
 
     def solve_period(self, start: Start, given: Mapping[str, Array], tolerance: float) -> Period:
         """Put net migration and given populations around the period's step."""
-        people, plan, timing = (
-            start.population,
-            self._builder.plan(given),
-            self._settings.net_migration,
-        )
+        people, timing = start.population, self._settings.net_migration
+        plan = self._builder.plan(given)
         if has_special := "special_population" in given:
             # These people keep their ages, so they stay out of the step.
             set_aside = np.minimum(given["special_population at start"][0], people)
@@ -230,10 +227,8 @@ class PeriodSolver:
 
     def _scale_to_national(self, t: int, population: Array, given: Mapping[str, Array]) -> Array:
         """Scale the regions to the national total, the hybrid approach of Willekens (1983)."""
-        national, year = (
-            given["national_population"][0],
-            self._settings.periods[t] + self._settings.n,
-        )
+        national = given["national_population"][0]
+        year = self._settings.periods[t] + self._settings.n
         if "special_population" in given:
             national = national - sum_to(given["special_population"][0], national.shape)
             if national.min() < 0:

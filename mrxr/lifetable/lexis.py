@@ -13,6 +13,9 @@ from mrxr.schema.values import align_and_validate, raise_unless, validate_values
 #: The most that events are taken to change between cohorts, since a few events make any ratio.
 _STEEPEST_RISE = 2
 
+#: The age groups that each extrapolation needs, since the newborn and the open group show no trend.
+_GROUPS_FOR_OPEN_GROUP, _GROUPS_FOR_INFANCY = 4, 6
+
 
 class _Unstated(float):
     """A default that can be told from the same number given on purpose."""
@@ -76,15 +79,13 @@ def to_period_age(
     share = raise_unless(
         validate_values("lower", share), ~(share > 1), "lower is a share, and cannot exceed 1"
     )
-    closed = is_closed(by_cohort)
+    age, closed = by_cohort["age"], is_closed(by_cohort)
     crossing = by_cohort
-    if "age" not in share.dims and by_cohort.sizes["age"] >= 4:  # the newborn show no trend
+    if "age" not in share.dims and by_cohort.sizes["age"] >= _GROUPS_FOR_OPEN_GROUP:
         crossing = by_cohort.where(closed, _entering_open_group(by_cohort))
-    if lower is _HALF and _are_deaths(events) and by_cohort.sizes["age"] >= 6:
-        share = share.where(
-            by_cohort["age"] != by_cohort["age"].values[1], _after_infancy(by_cohort)
-        )
-    upper = (crossing * (1 - share)).where(by_cohort["age"] > by_cohort["age"].values[0], 0)
+    if lower is _HALF and _are_deaths(events) and by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY:
+        share = share.where(age != age.values[1], _after_infancy(by_cohort))
+    upper = (crossing * (1 - share)).where(age > age.values[0], 0)
     by_age = by_cohort - upper + upper.shift(age=-1).where(closed, 0)
     return by_age.assign_attrs(events.attrs).rename(events.name)
 
@@ -102,10 +103,10 @@ def _are_deaths(events: xr.DataArray) -> bool:
 
 def _after_infancy(deaths: xr.DataArray) -> xr.DataArray:
     """Estimate the share of the second cohort's deaths that come after the first age group."""
-    own, second, third, fourth = (deaths.isel(age=at, drop=True) for at in (1, 2, 3, 4))
-    r = ratio(third, fourth).clip(1, _STEEPEST_RISE)
-    in_second_group = third * 2 * r**2 / (1 + r)
-    return ratio(in_second_group - second / 2, own).clip(0, _HALF)
+    E1, E2, E3, E4 = (deaths.isel(age=at, drop=True) for at in (1, 2, 3, 4))  # E(n) to E(4n)
+    r = ratio(E3, E4).clip(1, _STEEPEST_RISE)
+    in_second_group = E3 * 2 * r**2 / (1 + r)
+    return ratio(in_second_group - E2 / 2, E1).clip(0, _HALF)
 
 
 def _lower_shares_of_life_table(deaths: xr.DataArray, mortality: xr.DataArray) -> xr.DataArray:

@@ -6,14 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]  # of float64, unless a function says otherwise
-
-
 Shape = tuple[int, ...]
-
 
 #: Stands in for a zero that is about to be divided by; far from overflow when inverted.
 TINY = 1e-150
-
 
 #: Relative differences below this are rounding.
 ROUNDING = 1e-13

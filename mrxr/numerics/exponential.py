@@ -10,8 +10,10 @@ import numpy as np
 
 from mrxr.numerics.arrays import Array, diagonal
 
-#: The series in y converges up to (2π)², and quickly up to the second.
-_RADIUS, _LARGEST = 4 * math.pi**2, 8.0
+#: The series in Y = (nM)² converges while the norm of Y is below this.
+_RADIUS = 4 * math.pi**2
+#: It does so quickly up to this norm, so a larger M is halved first.
+_LARGEST = 8.0
 #: The terms left out are as small as the rounding of those that are summed, in either precision.
 _DOUBLE_ERROR, _SINGLE_ERROR = 1e-14, 1e-9
 

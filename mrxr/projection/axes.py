@@ -9,13 +9,7 @@ from mrxr.engine.settings import Output
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
-from mrxr.schema.variables import (
-    ADJUSTING,
-    EXTERNAL,
-    OUTSIDE,
-    Variable,
-    is_factor,
-)
+from mrxr.schema.variables import ADJUSTING, EXTERNAL, OUTSIDE, Variable, is_factor
 
 #: The variables that `preparing` adds, each with the input whose dimensions it has.
 DERIVED = {
@@ -59,10 +53,8 @@ class Axes:
 
     def slots(self, dims: tuple[str, ...]) -> tuple[str | None, ...]:
         """Name the engine's axes for a variable: time, stream, the cells, and labels reached."""
-        time, place = (
-            "year" if "year" in dims else "period",
-            "origin" if "origin" in dims else "region",
-        )
+        time = "year" if "year" in dims else "period"
+        place = "origin" if "origin" in dims else "region"
         fixed = (time, self.structure.stream, "sex", "age", *self.structure.states, place)
         return (*fixed, *(dim for dim in dims if dim not in fixed))
 

@@ -32,14 +32,12 @@ class EquationsEngine(Engine):
         labelled, exchange = _Labelled(step), step.exchange
         rates = labelled.rates()
         if step.mortality is None:
-            S = labelled.given(rates)
+            S = labelled.given_survivorship(rates)
         else:
             S = labelled.for_each_cohort(lifetable.survivorship, rates)
         start, fertility = labelled.cells(step.population), labelled.cells(step.fertility)
-        by_cohort, external = (
-            step.method.vital_rates_by_cohort,
-            exchange.nobody if exchange else None,
-        )
+        by_cohort = step.method.vital_rates_by_cohort
+        external = exchange.nobody if exchange else None
 
         end = step.population
         for _ in range(step.max_iterations):
@@ -150,7 +148,7 @@ class _Labelled:
         labels = self._labels | dict.fromkeys(PAIR, self._regions)
         return xr.DataArray(matrices, labels, ["exit", *self._others, *PAIR])
 
-    def given(self, rates: dict) -> xr.DataArray:
+    def given_survivorship(self, rates: dict) -> xr.DataArray:
         """Return the inputs' own survivorship, from its survival and its shares."""
         surviving = 1 - rates["mortality"].rename(region="origin")
         span = self.vectors(self._step.plan.span).rename(region="origin")

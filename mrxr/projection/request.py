@@ -29,6 +29,7 @@ ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
 #: Roughly how many arrays a run works with: of its cells, of its cells for each label that they
 #: can change to, of target flows, of given rates, and of written-out matrices.
 _COPIES = {"cells": 40, "changes": 10, "flows": 15, "rates": 3, "matrices": 8}
+_BYTES_PER_NUMBER = 8.0
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def _require_fitting_method(inputs: xr.Dataset, method: Method, measure: str) ->
 
 
 def follows_birthplaces(inputs: xr.Dataset, options: ProjectOptions) -> bool:
-    """Tell whether the result is to have `population_by_birthplace`, though `keep` omits it."""
+    """Tell whether the result has `population_by_birthplace` without `keep` naming it."""
     is_given = "population_by_birthplace" in inputs
     return options["by_birthplace"] or (is_given and options["keep"] is None)
 
@@ -108,11 +109,8 @@ def _chosen_outputs(
     inputs: xr.Dataset, axes: Axes, possible: Mapping[str, Variable], options: ProjectOptions
 ) -> dict[str, tuple[str, ...]]:
     """Return the variables to compute, each with the dimensions that it keeps."""
-    keep, sum_over, stocks = (
-        options["keep"],
-        options["sum_over"],
-        follows_birthplaces(inputs, options),
-    )
+    keep, sum_over = options["keep"], options["sum_over"]
+    stocks = follows_birthplaces(inputs, options)
     if stocks and "special_population" in inputs:
         raise InputError("a special population has no birthplaces; use states='birthplace'")
     if stocks and "birthplace" in axes.structure.states:
@@ -190,7 +188,7 @@ def require_memory_for(request: Request, holds_all_matrices: bool) -> None:
     kept = sum(prod(size[dim] for dim in dims) for dims in outputs.values())
     require_memory(
         "one chunk of this projection" if is_lazy else "this projection",
-        8.0 * (prod(runs.values()) * kept + working),
+        _BYTES_PER_NUMBER * (prod(runs.values()) * kept + working),
         "chunk the inputs along draw or scenario, as in inputs.chunk(draw=10), or ask for less "
         "with keep and sum_over",
     )

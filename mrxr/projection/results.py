@@ -12,12 +12,14 @@ from mrxr.projection.axes import Axes
 from mrxr.projection.request import Request
 from mrxr.schema.results import components_of
 from mrxr.schema.states import with_structure_attrs
-from mrxr.schema.variables import (
-    DIMENSIONS,
-    NET_FLOWS,
-    is_factor,
-    with_cf_attributes,
-)
+from mrxr.schema.variables import DIMENSIONS, NET_FLOWS, is_factor, with_cf_attributes
+
+#: Change within a century beyond these factors is reported as extreme.
+MOST_GROWTH = 20
+MOST_DECLINE = 10
+
+#: A shortfall of emigrants below this is rounding.
+FEW_PERSONS = 1e-6
 
 
 def label_results(
@@ -71,14 +73,6 @@ def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axe
         if is_new and shared.issuperset(coord.dims):
             coords[name] = coord
     return coords
-
-
-#: Change within a century beyond these factors is reported as extreme.
-MOST_GROWTH = 20
-MOST_DECLINE = 10
-
-#: A shortfall of emigrants below this is rounding.
-FEW_PERSONS = 1e-6
 
 
 class Alerts:

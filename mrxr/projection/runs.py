@@ -108,9 +108,8 @@ class Chunk:
                 case = np.broadcast_to(cases, runs).item(run)
                 kept = {name: array[(*run, ...)] for name, array in outputs.items()}
                 record = Record(kept, settings, regions)
-                for _ in projector.periods(
-                    case, {name: a[run] for name, a in given.items()}, record
-                ):
+                own = {name: array[run] for name, array in given.items()}
+                for _ in projector.periods(case, own, record):
                     if self.progress:
                         self.progress(next(done), periods)
                 chosen = projector.scenarios[case]

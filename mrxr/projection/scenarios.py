@@ -1,5 +1,6 @@
 """Scenarios: how each period's target flows follow from the reference flows and the ratios r.
 
+A ratio r is a group's person-years over those of the reference period.
 Arrays are the engine's: by group and origin, and then by destination.
 """
 
@@ -23,6 +24,84 @@ from mrxr.schema.variables import PAIR
 
 Target = Callable[[Array], Array]
 
+#: The scenarios that need further inputs; any one of a scenario's will do.
+_NEEDS = {
+    "whmean": ("emigration_weight", "admission_weight"),
+    "rsa": ("attractiveness",),
+    "gravity": ("deterrence",),
+}
+
+
+def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scenario | None]:
+    """Return the scenarios by label, in the order of the inputs' own labels if they have any."""
+    if scenario is None:
+        if "flows" in inputs:
+            return {"hmean": "hmean"}
+        return {"given" if _has_given_rates(inputs) else "closed": None}
+    given: Any = scenario if adds_dimension(scenario) else [scenario]
+    pairs = list(given.items()) if isinstance(given, Mapping) else [(name_of(s), s) for s in given]
+    chosen: dict[str, Scenario | None] = dict(pairs)
+    if not pairs or len(chosen) < len(pairs):
+        raise InputError(
+            f"scenarios need one distinct name each, not [{listing(name for name, _ in pairs)}]; "
+            "a dict can name them"
+        )
+    for _, one in pairs:
+        require_scenario(one, inputs)
+    if "scenario" not in inputs.dims or not adds_dimension(scenario):
+        return chosen
+    if set(labels := inputs["scenario"].values.tolist()) != set(chosen):
+        raise InputError(f"the inputs have the scenarios {listing(labels)}, not {listing(chosen)}")
+    return {label: chosen[label] for label in labels}
+
+
+def adds_dimension(scenario: Scenarios) -> bool:
+    """Tell a collection of scenarios from a single one."""
+    return isinstance(scenario, Collection) and not isinstance(scenario, str)
+
+
+def name_of(scenario: Scenario) -> str:
+    """Return a scenario's label."""
+    return scenario if isinstance(scenario, str) else getattr(scenario, "__name__", "custom")
+
+
+def require_scenario(scenario: Scenario, inputs: xr.Dataset) -> None:
+    """Refuse a scenario that is unknown, or that these inputs cannot serve."""
+    if not callable(scenario):
+        require_choice("scenario", scenario, NAMES)
+    if _has_given_rates(inputs) and scenario != "mzero":
+        raise InputError(
+            f"the scenario {name_of(scenario)!r} needs the variable 'flows'; "
+            "leave the scenario out to use the given rates"
+        )
+    needed = _NEEDS.get(scenario, ()) if isinstance(scenario, str) else ()
+    if needed and not any(name in inputs for name in needed):
+        raise InputError(f"the scenario {scenario!r} needs the variable {listing(needed)}")
+
+
+def _has_given_rates(inputs: xr.Dataset) -> bool:
+    return "emigration_rate" in inputs or "survivorship" in inputs
+
+
+def idle_scenario_warnings(
+    scenarios: Mapping[str, Scenario | None], inputs: xr.Dataset
+) -> list[str]:
+    """Say if scenarios were asked for that have no flows to act on."""
+    names = [name for name, one in scenarios.items() if one not in (None, "mzero")]
+    if "flows" in inputs or not names:
+        return []
+    return [f"the inputs have no 'flows', so regions exchange nobody under {listing(names)}"]
+
+
+def rule_of(scenario: Scenario | None, axes: Axes) -> TargetRule | None:
+    """Return a scenario as the engine takes it; None if it has no target flows."""
+    if callable(scenario):
+        return TargetRule(partial(_by_own_function, scenario, axes))
+    return _RULES[scenario] if scenario else None
+
+
+# The rules. Each takes a period, and returns its target flows as a function of the ratios r.
+
 
 def _scaled_flows(period: ReferenceFlows) -> Array:
     given = period.given
@@ -32,7 +111,7 @@ def _scaled_flows(period: ReferenceFlows) -> Array:
 def _by_transfer(
     function: Callable[..., Array], period: ReferenceFlows, *weights: Array | float
 ) -> Target:
-    """These scale with their arguments: T(E, A) = flow × T(r of origin, r of destination)."""
+    """Transfer functions scale with their arguments: T(E, A) = flow × T(r of either side)."""
     flows = _scaled_flows(period)
     return lambda r: flows * function(r[..., None], r[..., None, :], *weights)
 
@@ -79,51 +158,6 @@ def _by_gravity(period: ReferenceFlows) -> Target:
     return _by_transfer(transfer.emigration_dominant, period._replace(flows=flows))
 
 
-_RULES = {
-    "cemr": TargetRule(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
-    "cimr": TargetRule(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
-    "hmean": TargetRule(_by_harmonic_mean),
-    "minimum": TargetRule(partial(_by_transfer, transfer.minimum)),
-    "cmig": TargetRule(_constant, is_fixed=True),
-    "mzero": None,
-    "whmean": TargetRule(_weighted),
-    "rsa": TargetRule(_by_attraction, is_fixed=True),
-    "gravity": TargetRule(_by_gravity, origin_share=1),
-}
-_NEEDS = {
-    "whmean": ("emigration_weight", "admission_weight"),
-    "rsa": ("attractiveness",),
-    "gravity": ("deterrence",),
-}
-NAMES = tuple(_RULES)
-
-
-def rule_of(scenario: Scenario | None, axes: Axes) -> TargetRule | None:
-    """Return a scenario as the engine takes it; None if it has no target flows."""
-    if callable(scenario):
-        return TargetRule(partial(_by_own_function, scenario, axes))
-    return _RULES[scenario] if scenario else None
-
-
-def require_scenario(scenario: Scenario, inputs: xr.Dataset) -> None:
-    """Refuse a scenario that is unknown, or that these inputs cannot serve."""
-    if not callable(scenario):
-        require_choice("scenario", scenario, NAMES)
-    if ("emigration_rate" in inputs or "survivorship" in inputs) and scenario != "mzero":
-        raise InputError(
-            f"the scenario {name_of(scenario)!r} needs the variable 'flows'; "
-            "leave the scenario out to use the given rates"
-        )
-    needed = _NEEDS.get(scenario, ()) if isinstance(scenario, str) else ()
-    if needed and not any(name in inputs for name in needed):
-        raise InputError(f"the scenario {scenario!r} needs the variable {listing(needed)}")
-
-
-def name_of(scenario: Scenario) -> str:
-    """Return a scenario's label."""
-    return scenario if isinstance(scenario, str) else getattr(scenario, "__name__", "custom")
-
-
 def _by_own_function(function: Callable[..., object], axes: Axes, period: ReferenceFlows) -> Target:
     """Call a user's transfer function with labelled arrays, and check its answers."""
     flows, name = period.flows, f"the result of the transfer function {name_of(function)!r}"
@@ -168,38 +202,15 @@ def _parameters(function: Callable[..., object]) -> set[str]:
         return set()
 
 
-def chosen_scenarios(scenario: Scenarios, inputs: xr.Dataset) -> dict[str, Scenario | None]:
-    """Return the scenarios by label, in the order of the inputs' own labels if they have any."""
-    if scenario is None:
-        rates = "emigration_rate" in inputs or "survivorship" in inputs
-        return {"hmean": "hmean"} if "flows" in inputs else {"given" if rates else "closed": None}
-    given: Any = scenario if adds_dimension(scenario) else [scenario]
-    pairs = list(given.items()) if isinstance(given, Mapping) else [(name_of(s), s) for s in given]
-    chosen: dict[str, Scenario | None] = dict(pairs)
-    if not pairs or len(chosen) < len(pairs):
-        raise InputError(
-            f"scenarios need one distinct name each, not [{listing(name for name, _ in pairs)}]; "
-            "a dict can name them"
-        )
-    for _, one in pairs:
-        require_scenario(one, inputs)
-    if "scenario" not in inputs.dims or not adds_dimension(scenario):
-        return chosen
-    if set(labels := inputs["scenario"].values.tolist()) != set(chosen):
-        raise InputError(f"the inputs have the scenarios {listing(labels)}, not {listing(chosen)}")
-    return {label: chosen[label] for label in labels}
-
-
-def adds_dimension(scenario: Scenarios) -> bool:
-    """Tell a collection of scenarios from a single one."""
-    return isinstance(scenario, Collection) and not isinstance(scenario, str)
-
-
-def idle_scenario_warnings(
-    scenarios: Mapping[str, Scenario | None], inputs: xr.Dataset
-) -> list[str]:
-    """Say if scenarios were asked for that have no flows to act on."""
-    names = [name for name, one in scenarios.items() if one not in (None, "mzero")]
-    if "flows" in inputs or not names:
-        return []
-    return [f"the inputs have no 'flows', so regions exchange nobody under {listing(names)}"]
+_RULES = {
+    "cemr": TargetRule(partial(_by_transfer, transfer.emigration_dominant), origin_share=1),
+    "cimr": TargetRule(partial(_by_transfer, transfer.admission_dominant), origin_share=0),
+    "hmean": TargetRule(_by_harmonic_mean),
+    "minimum": TargetRule(partial(_by_transfer, transfer.minimum)),
+    "cmig": TargetRule(_constant, is_fixed=True),
+    "mzero": None,
+    "whmean": TargetRule(_weighted),
+    "rsa": TargetRule(_by_attraction, is_fixed=True),
+    "gravity": TargetRule(_by_gravity, origin_share=1),
+}
+NAMES = tuple(_RULES)

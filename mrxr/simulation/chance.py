@@ -5,6 +5,9 @@ from numpy.random import Generator
 
 from mrxr.numerics.arrays import Array, Shape, lacking
 
+#: Bounds on decline × width: the formula overflows far above the first, and is 0/0 at zero.
+STEEPEST, FLATTEST = 50, 1e-9
+
 
 def draw_columns(cumulated: Array, rows: Array, random: Generator) -> Array:
     """Draw a column for each of `rows`, from weights that are cumulated along each row."""
@@ -33,8 +36,13 @@ def round_at_random(counts: Array, random: Generator, totals: Shape | None = Non
     return rounded.transpose(np.argsort(order))
 
 
+def order_at_random(groups: Array, random: Generator) -> Array:
+    """Return positions that sort whole numbers, with those that are equal in random order."""
+    return np.argsort(groups + random.random(len(groups)) / 2)
+
+
 def draw_within(width: Array, decline: Array, random: Generator) -> Array:
     """Draw numbers from 0 to `width` whose density falls at the rate `decline`, or rises."""
-    z = np.clip(decline * width, -50, 50)
-    z[np.abs(z) < 1e-9] = 1e-9
+    z = np.clip(decline * width, -STEEPEST, STEEPEST)
+    z[np.abs(z) < FLATTEST] = FLATTEST
     return width * np.log1p(random.random(len(z)) * np.expm1(-z)) / -z

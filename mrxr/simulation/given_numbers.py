@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from mrxr.engine.step.exits import Route
 from mrxr.numerics.arrays import Array, divide, sum_to
-from mrxr.simulation.chance import round_at_random
+from mrxr.simulation.chance import order_at_random, round_at_random
 from mrxr.simulation.people import Cells, EventGroup, People, Register, select_people
 
 
@@ -38,7 +38,7 @@ def pick_leavers(counts: Array, people: People, cells: Cells, random: Generator)
     """
     cell, wanted = people["cell"], counts.ravel()
     who = np.flatnonzero(wanted[cell] > 0)
-    who = who[np.argsort(cell[who] + 0.5 * random.random(len(who)))]
+    who = who[order_at_random(cell[who], random)]
     cell, weight = cell[who], people["weight"][who]
     in_cell = np.bincount(cell, weight, cells.size)
     passed = weight.cumsum() - (in_cell.cumsum() - in_cell)[cell]
@@ -57,7 +57,7 @@ def draw_copies(national: Array, people: People, cells: Cells, random: Generator
     """Return how often to keep each person, so that the regions add up to national totals."""
     factor = cells.flat(divide(national, sum_to(cells.count(people), national.shape)))
     cell = people["cell"]
-    order = np.argsort(cells.within(national.shape)[cell] + 0.5 * random.random(len(cell)))
+    order = order_at_random(cells.within(national.shape)[cell], random)
     copies = np.empty(len(cell), int)
     copies[order] = round_at_random(factor[cell[order]], random)
     return copies

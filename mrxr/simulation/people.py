@@ -38,6 +38,13 @@ BLANK_HISTORY = {
 #: Ages in the open group are drawn up to this one.
 OLDEST_DRAWN = 110
 
+#: Columns that are full grow to this many times the persons.
+SPARE_ROOM = 1.25
+
+#: Up to this many persons fit in any memory. Beyond, each is taken to need these bytes.
+FEW_PERSONS = 1e6
+BYTES_PER_PERSON, BYTES_WITH_HISTORY = 150, 300
+
 
 class EventGroup(NamedTuple):
     """Events of one kind, with the persons as they were just before."""
@@ -86,7 +93,7 @@ class Residents:
         first, self._size = self._size, self._size + len(people["cell"])
         for name, column in self._columns.items():
             if len(column) < self._size:
-                self._columns[name] = np.empty(self._size * 5 // 4, column.dtype)
+                self._columns[name] = np.empty(int(SPARE_ROOM * self._size), column.dtype)
                 self._columns[name][:first] = column[:first]
             self._columns[name][first : self._size] = people[name]
 
@@ -207,9 +214,9 @@ class Register:
 
     def require_room(self, persons: float) -> None:
         """Refuse more persons than fit in memory."""
-        if persons > 1e6:
+        if persons > FEW_PERSONS:
             require_memory(
                 f"a simulation of {persons:,.0f} persons",
-                persons * (300 if self.has_histories else 150),
+                persons * (BYTES_WITH_HISTORY if self.has_histories else BYTES_PER_PERSON),
                 "simulate a weighted sample of them, as with sample=1_000_000",
             )

@@ -23,6 +23,10 @@ from mrxr.schema.draws import draw_numbers
 from mrxr.simulation.frames import Frames
 from mrxr.simulation.run import Design, Simulation, TargetRates
 
+#: A task's replicates share one projection of the target flows, but it takes several tasks to keep
+#: the cores busy.
+TASKS, MOST_PER_TASK = 8, 10
+
 
 def has_draws(inputs: xr.Dataset) -> bool:
     """Tell whether any input varies over `draw`."""
@@ -36,8 +40,7 @@ def with_replicates(inputs: xr.Dataset, replicates: int | Iterable[int], seed: i
     numbers = draw_numbers(replicates, seed, None)
     if not numbers.indexes["draw"].is_unique:
         raise InputError("replicates repeats a number")
-    # A task's replicates share one projection of the target flows; eight tasks keep cores busy.
-    chunk = min(ceil(numbers.size / 8), 10)
+    chunk = min(ceil(numbers.size / TASKS), MOST_PER_TASK)
     population = inputs["population"].variable.chunk()
     population = population.set_dims({"draw": numbers.size, **population.sizes})
     return inputs.drop_vars("draw", errors="ignore").assign(
@@ -49,6 +52,15 @@ def seed_of(seed: int, run: Mapping[str, object]) -> np.random.SeedSequence:
     """Return the seed of one run, which depends on all its labels but the scenario."""
     text = repr(sorted((dim, str(label)) for dim, label in run.items() if dim != "scenario"))
     return np.random.SeedSequence(seed, spawn_key=tuple(text.encode()))
+
+
+class _Projection(NamedTuple):
+    """The rates that met the target flows of some inputs, and what the user must be told."""
+
+    scenario: Scenario
+    given: Mapping[str, Array]
+    rates: TargetRates
+    notes: set[str]
 
 
 class Simulator(Projector):
@@ -83,8 +95,9 @@ class Simulator(Projector):
         is_isolated = chosen == "mzero"
         rates: TargetRates = []
         if chosen and "flows" in given and not is_isolated:
-            _, _, rates, notes = self._project_targets(chosen, given)
-            record.notes |= notes
+            projection = self._project_targets(chosen, given)
+            rates = projection.rates
+            record.notes |= projection.notes
         random = np.random.default_rng(seed_of(self._seed, self._runs[case]))
         run = Simulation(given, self.settings, self._design, record, random, rates, is_isolated)
         yield from run.periods()
@@ -102,7 +115,7 @@ class Simulator(Projector):
         )
         return persons, events
 
-    def _project_targets(self, scenario: Scenario, given: Mapping[str, Array]) -> "_Projection":
+    def _project_targets(self, scenario: Scenario, given: Mapping[str, Array]) -> _Projection:
         """Find the rates that meet the target flows, unless the last run had the same inputs."""
         last = self._last_projection
         if not (last and last.scenario is scenario and _are_equal(last.given, given)):
@@ -116,13 +129,6 @@ class Simulator(Projector):
             ]
             last = self._last_projection = _Projection(scenario, given, rates, record.notes)
         return last
-
-
-class _Projection(NamedTuple):
-    scenario: Scenario
-    given: Mapping[str, Array]
-    rates: TargetRates
-    notes: set[str]
 
 
 def _are_equal(one: Mapping[str, Array], other: Mapping[str, Array]) -> bool:

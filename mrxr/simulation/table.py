@@ -17,6 +17,9 @@ from mrxr.simulation.people import NONE, Cells, People
 YEARS_SINCE = {"years_since_arrival": "arrived", "years_since_birth": "last_birth"}
 COUNTERS = ("moves", "parity")
 
+#: Persons who miss the inputs' population by this share are taken for a sample without weights.
+MISMATCH = 0.1
+
 
 def with_placeholder_population(inputs: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """Give inputs that have no population an empty one, so that they can be checked."""
@@ -77,7 +80,7 @@ def describe_population_mismatch(inputs: xr.Dataset, population: xr.Variable) ->
     if not counts:
         return []
     given = float(inputs["population"].sum(population.dims).mean())
-    if not given or abs((found := float(population.sum())) / given - 1) < 0.1:
+    if not given or abs((found := float(population.sum())) / given - 1) < MISMATCH:
         return []
     return [
         f"persons stand for {found:,.0f} people and population has {given:,.0f}, yet "

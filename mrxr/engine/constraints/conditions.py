@@ -16,6 +16,9 @@ from mrxr.engine.cells import add_up
 from mrxr.engine.period import Period
 from mrxr.numerics.arrays import ROUNDING, Array, Shape, divide, sum_to
 
+#: The slope of deaths is taken as if at most this share died, since one near 0 makes wild strides.
+MOST_DYING = 0.95
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -143,8 +146,8 @@ def _elasticity(events: str, period: Period) -> Array | None:
     """Return by how much less than their rates deaths rise, as they use up the people at risk."""
     if events != "deaths" or period.solved.step.method.takes_probabilities:
         return None
-    # The formula has no value at 0 or 1, and a slope near 0 would make for wild strides.
-    dying = np.clip(divide(period.deaths, period.solved.outcome.entering), ROUNDING, 0.95)
+    # The formula has no value at 0 or 1.
+    dying = np.clip(divide(period.deaths, period.solved.outcome.entering), ROUNDING, MOST_DYING)
     return (1 - 1 / dying) * np.log1p(-dying)  # exact for a constant rate
 
 

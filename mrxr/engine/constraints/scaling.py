@@ -55,6 +55,6 @@ def _scale_targets(
             mean = sum_to(share_out(np.ones(groups), at_risk, schedule) * factor[..., 0], groups)
             within, factor = within * divide(factor[..., 0], mean, 1), mean[..., None]
         flow_factor = flow_factor * factor
-    return {"flow_factor": flow_factor} | (
-        {"schedule_factor": within} if (within != 1).any() else {}
-    )
+    if (within == 1).all():
+        return {"flow_factor": flow_factor}
+    return {"flow_factor": flow_factor, "schedule_factor": within}

@@ -21,12 +21,15 @@ from mrxr.numerics.arrays import ROUNDING, TINY, Array
 #: Solves the period for factors on each kind of event, and meets target flows to a tolerance.
 Solve = Callable[[Mapping[str, Array], float], Period]
 
-#: The search gives up after this many trials, or after this many whose gaps stay above this share
-#: of the smallest before.
+#: The search gives up after `MOST_TRIALS`, or after `PATIENCE` trials whose gaps stay above
+#: `CLOSER` times the smallest before.
 MOST_TRIALS, PATIENCE, CLOSER = 200, 20, 0.99
 
-#: One trial changes a factor at most this many times, and none goes beyond the second number.
-STRIDE, HIGHEST = 10.0, 1e9
+#: One trial multiplies or divides a factor by at most this.
+STRIDE = 10.0
+
+#: No factor goes beyond this, so that a goal out of reach ends in an error and not in overflow.
+HIGHEST_FACTOR = 1e9
 
 #: A gap of this many persons counts as closed, whatever the goal.
 NOBODY = 1e-9
@@ -54,7 +57,7 @@ class FactorSearch:
         self._is_stock = np.repeat([isinstance(c, Stock) for c in conditions], sizes)
         self._may_vanish = np.repeat([min(c.scales.values()) > 0 for c in conditions], sizes)
         # Conditions on the same events would each close the whole of a common gap.
-        sharers = [sum(overlap(one, other) for other in conditions) for one in conditions]
+        sharers = [sum(_overlap(one, other) for other in conditions) for one in conditions]
         self._sharers = np.repeat(sharers, sizes)
         vital = {"births", "births_by_age", "deaths"}
         scales_migrants = any(condition.scales.keys() - vital for condition in conditions)
@@ -83,7 +86,7 @@ class FactorSearch:
         # Conditions in conflict may take turns to hold.
         columns = np.max(misses[-3:], 0), *self._weigh(trial), self._factors
         standings = zip(*map(self._split, columns), strict=True)
-        raise unmet_conditions(self._settings.periods[t], self._conditions, standings)
+        raise _unmet_conditions(self._settings.periods[t], self._conditions, standings)
 
     def _first_trial(self) -> Trial:
         """Try the last period's factors, or else none."""
@@ -155,7 +158,7 @@ class FactorSearch:
         ratio = np.minimum(proposed[moves] / factors[moves], STRIDE)
         step = self._mixer.mix(moves, np.log(factors[moves]), np.log(ratio) / self._sharers[moves])
         proposed[moves] = factors[moves] * np.exp(step)
-        return np.minimum(proposed, HIGHEST)
+        return np.minimum(proposed, HIGHEST_FACTOR)
 
 
 def _joined(arrays: Sequence[Array]) -> Array:
@@ -203,7 +206,7 @@ class Mixer:
         return mixed / max(abs(mixed).max(), 1)
 
 
-def overlap(one: Condition, other: Condition) -> bool:
+def _overlap(one: Condition, other: Condition) -> bool:
     """Tell whether two conditions scale any of the same events."""
     axes = zip(one.groups.members, other.groups.members, strict=False)
     return bool(one.scales.keys() & other.scales.keys()) and all(
@@ -218,7 +221,7 @@ class UnmetConditions(InputError):
     lacks_events = False
 
 
-def unmet_conditions(
+def _unmet_conditions(
     period: int, conditions: Sequence[Condition], standings: Iterable[Sequence[Array]]
 ) -> UnmetConditions:
     """Return the error that names the conditions that miss, and any that scale the same events.
@@ -234,7 +237,7 @@ def unmet_conditions(
             value, goal, slope, factor = (float(v[worst]) for v in values)
             details.append(_describe(condition, worst, (value, goal, slope, factor)))
             slopes.append(slope)
-    rivals = [one for one in conditions if any(overlap(one, other) for other in unmet)]
+    rivals = [one for one in conditions if any(_overlap(one, other) for other in unmet)]
     names = list(dict.fromkeys(condition.name for condition in rivals))
     verdict = "cannot be met" if len(names) == 1 else "conflict or cannot be met"
     error = UnmetConditions(

@@ -23,7 +23,8 @@ WEAK_COUPLING = 0.2
 #: After this many products, such a series has no term left above rounding.
 MOST_PRODUCTS = 12
 
-#: Taking moves as independent of their origins misplaces only a few in a hundred of them.
+#: Further moves are taken as independent of their origins once they are below this many
+#: tolerances, since that misplaces only a few in a hundred of them.
 SPREAD_BELOW = 30
 
 
@@ -107,10 +108,8 @@ def _further_moves(first: Array, H: Array, k: Array, settling: Array, tolerance:
     are taken as independent of their origins. Their totals by row and by column stay exact.
     """
     settles = settling.astype(H.dtype)[..., None]
-    allowed, ahead = (
-        SPREAD_BELOW * tolerance * np.abs(first @ settles),
-        _after_more_moves(H, settles),
-    )
+    allowed = SPREAD_BELOW * tolerance * np.abs(first @ settles)
+    ahead = _after_more_moves(H, settles)
     total = term = first @ H
     for _ in range(MOST_PRODUCTS):
         if (np.abs(rest := term @ ahead) <= allowed).all():

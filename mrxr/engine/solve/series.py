@@ -30,7 +30,7 @@ MOST_TERMS = 40
 LAST_TERM = 1e-12
 
 #: A solver of changes for a diagonal this far off leaves that share of a pass's error to the next.
-SIMILAR = 0.05
+SIMILAR_DIAGONAL = 0.05
 
 
 class SeriesSystem(LinearSystem):
@@ -69,9 +69,8 @@ class SeriesSystem(LinearSystem):
             known += route.send(weights.events(entering, guess))
         end = self._changes.correct(guess, known, self.a) if self._changes else known / self.a
         if self._moving_on is not None and self._moving_on.max() > 1:
-            strong = self._moving_on > STRONG_COUPLING * (
-                self.plan.without_moves[1] + self._moving_on
-            )
+            without_changes = self.plan.without_moves[1] + self._moving_on
+            strong = self._moving_on > STRONG_COUPLING * without_changes
             self._solve_directly(np.broadcast_to(strong, end.shape), entering, end)
         return end
 
@@ -105,6 +104,7 @@ class SeriesSystem(LinearSystem):
             for route, late in terms:
                 total = total + route.send(late * before)
             end = changes.correct(before, total, a) if changes else total / a
+            # To save time, only every other term is tested.
             if count % 2 and (np.abs(end - before) <= LAST_TERM * np.abs(end)).all():
                 return end, np.zeros((), bool)
         return end, ~(np.abs(end - before) <= LAST_TERM * np.abs(end))
@@ -134,7 +134,7 @@ class SeriesSystem(LinearSystem):
 
     def occurrences(self, entering: Array, end: Array) -> list[Legs]:
         """Return the people who take each exit's routes."""
-        return [[(r.route, r.weights.events(entering, end)) for r in terms] for terms in self.exits]
+        return [[(t.route, t.weights.events(entering, end)) for t in terms] for terms in self.exits]
 
     def close_accounts(self, entering: Array, end: Array, net: Array) -> tuple[Array, Array]:
         """Return survivors and deaths, given the net arrivals at a close estimate `end`."""
@@ -163,7 +163,7 @@ class ChangeSolver:
 
     def serves(self, a: Array) -> bool:
         """Tell whether this serves a system with the diagonal `a` too."""
-        return bool(np.abs(a - self._a).max() < SIMILAR)
+        return bool(np.abs(a - self._a).max() < SIMILAR_DIAGONAL)
 
     def correct(self, guess: Array, total: Array, a: Array) -> Array:
         """Return a better estimate of the end, given the `total` that a × end should be."""

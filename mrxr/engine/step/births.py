@@ -1,4 +1,7 @@
-"""Births: how many there are, and which cells the children enter."""
+"""Births: how many there are, and which cells the children enter.
+
+They depend on the women at the step's end, so `solve.iterate` counts them anew in each pass.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

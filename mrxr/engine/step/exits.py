@@ -11,10 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrxr.engine.cells import Block, add_up, carry, select
-from mrxr.engine.step.plans import (
-    AgePeriodPlan,
-    Weights,
-)
+from mrxr.engine.step.plans import AgePeriodPlan, Weights
 from mrxr.numerics.arrays import Array, Shape, divide, lacking, sum_to
 
 #: Axes are counted from the end, so that of regions is the same with any number of states.

@@ -14,6 +14,7 @@ from mrxr.engine.step.exits import Route
 from mrxr.engine.step.plans import AgePeriodPlan, Weights
 from mrxr.numerics.arrays import Array, Shape, divide, share_out, sum_to
 
+#: The inputs that always take part in a step. `net_migration` does so only in the "middle".
 COUNTS = ("immigration", "external_emigration")
 RATES = ("immigration_rate", "external_emigration_rate", "net_migration_rate")
 
@@ -63,20 +64,19 @@ def _spread_arrivals(
     if (arriving <= residents).all():
         return spread(count, schedule, population), 0.0
     beyond = gains * np.maximum(1 - divide(residents, arriving), 0)
-    # The system's people, over the regions and the states that the count tells apart.
-    others = (
-        n if size == 1 else 1
-        for n, size in zip(population.shape[2:-1], count.shape[3:-1], strict=True)
-    )
-    everybody = sum_to(population, (*population.shape[:2], *others, 1))
+    # The system's people, summed over the regions and over the states that the count tells apart.
+    sizes = zip(population.shape[2:-1], count.shape[3:-1], strict=True)
+    states = (size if in_count == 1 else 1 for size, in_count in sizes)
+    everybody = sum_to(population, (*population.shape[:2], *states, 1))
     stationary = np.broadcast_to(plan.surviving.cumprod(1), population.shape)
-    lacking = np.full((1,) * population.ndim, max(arriving.sum() - everybody.sum(), 0))
-    wider = everybody + sum_to(share_out(lacking, stationary), everybody.shape)
+    excess = np.full((1,) * population.ndim, max(arriving.sum() - everybody.sum(), 0))
+    wider = everybody + sum_to(share_out(excess, stationary), everybody.shape)
     newcomers = spread(beyond, schedule, np.broadcast_to(wider, population.shape))
     return spread(count - beyond, schedule, population) + newcomers, newcomers.sum(0)
 
 
 def _pooled_states(cells: Array) -> Shape:
+    """Return the shape of the cells once they are summed over all states."""
     return (*cells.shape[:2], *[1] * (cells.ndim - 3), cells.shape[-1])
 
 

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from mrxr.engine.cells import carry
-from mrxr.engine.step.exits import Route
+from mrxr.engine.step.exits import REGION, Route
 from mrxr.numerics.arrays import Array, Shape
 
 
@@ -65,7 +65,7 @@ class Layout:
     def write_out(self, terms: list[tuple[Route, Array]], cohorts: Shape) -> Array:
         """Return the matrices that send people by routes, each times a level by cell."""
         shape = cohorts + self.shape[2:]
-        if len(terms) == 1 and self.axes == (-1,):
+        if len(terms) == 1 and self.axes == (REGION,):
             route, level = terms[0]
             return np.broadcast_to(level, shape)[..., None] * route.matrix
         others = np.delete(shape, self.axes)

@@ -121,6 +121,7 @@ class AgePeriodPlan:
         remaining = self.remaining
         if self.of_leavers:
             remaining = np.minimum(remaining, self.of_leavers.remaining)
+        # The open group's midpoint is 0, and its rate must be huge even if nobody remains.
         return (remaining + TINY) / np.maximum(self.midpoint, TINY**1.5)
 
     def years(self, earlier_rate: Array, later_rate: Array) -> Weights:

@@ -100,8 +100,6 @@ def _at_mid_step(rates: ProposedRates, people: StepIterate) -> Array:
         for route, weights in terms:
             changing = weights.events(entering, people.survivors) / 2
             halfway = halfway + route.send(changing) - changing * route.totals
-    return (
-        halfway
-        if halfway is entering
-        else np.maximum(halfway, LEAST_AT_MID_STEP * people.survivors)
-    )
+    if halfway is entering:  # nobody changes state
+        return entering
+    return np.maximum(halfway, LEAST_AT_MID_STEP * people.survivors)

@@ -5,7 +5,8 @@ the long paths: third and later moves, and how each cohort's second moves differ
 They take a few matrix products, but are so few that they can be reused while the rates change a
 little.
 
-Axes: (cohort, region), and (origin, destination).
+Axes: (cohort, region), and (origin, destination). C holds each origin's shares of destinations, and
+h the share of a cell's arrivals who move on.
 """
 
 from collections.abc import Callable
@@ -25,15 +26,19 @@ from mrxr.numerics.margins import fit_margins
 #: Beyond these numbers of terms a direct solve is the cheaper way to sum a cohort's series.
 MOST_VECTOR_TERMS = 60
 MOST_MATRIX_TERMS = 16
+
+#: Corridors that these sweeps do not fit to their totals are left to written-out matrices.
 MOST_SWEEPS = 60
 
 #: The flows add up to each origin's emigrants within this share of the tolerance.
 MARGINS_WITHIN = 1e-3
 
 #: Long paths only place migrants whose totals are exact, and the search allows an origin's
-#: corridors 100 tolerances in all. Of these, reusing old paths may take the first number, and
-#: mixing cohorts the second.
-STALE_BEYOND, MIXED_WITHIN = 10, 30
+#: corridors 100 tolerances in all. Reusing old paths and mixing cohorts may take this many each.
+STALE_BEYOND = 10
+MIXED_WITHIN = 30
+
+#: An error of this many persons is allowed however few the migrants are.
 FEW_PERSONS = 1e-9
 
 #: Totals are summed down to terms of this share of the tolerance, or of the usual one if that is
@@ -87,9 +92,8 @@ class RepeatMoves:
         indirect = np.maximum(first.per_share * shares, 0).reshape(C.shape)
         out = np.maximum(emigrants.sum(0) - first.direct_total.ravel(), 0)
         into = np.maximum(immigrants.sum(0) - direct.sum(0), 0)
-        allowed = (
-            MARGINS_WITHIN * self._tolerance * (first.direct_total.ravel() + out) + FEW_PERSONS
-        )
+        leaving = first.direct_total.ravel() + out
+        allowed = MARGINS_WITHIN * self._tolerance * leaving + FEW_PERSONS
         indirect, misses = fit_margins(indirect, out, into, allowed, MOST_SWEEPS)
         if misses.any():
             return None
@@ -104,9 +108,8 @@ class RepeatMoves:
         """Tell whether the direct migrants have stayed close enough since these were found."""
         now = self._first
         error = np.abs(now.direct - paths.direct).sum(-1) * np.abs(paths.shares).sum(-1)
-        return bool(
-            (error <= STALE_BEYOND * self._tolerance * now.direct_total + FEW_PERSONS).all()
-        )
+        allowed = STALE_BEYOND * self._tolerance * now.direct_total + FEW_PERSONS
+        return bool((error <= allowed).all())
 
     def _find_long_paths(self) -> LongPaths:
         """Follow the further moves of a few cohorts, and take the others' as mixtures of theirs."""
@@ -145,9 +148,8 @@ class RepeatMoves:
         products = t / (1 - t)
         importance = divide(self._movers, self._movers.sum(0)).max(1)
         chosen, rest = [], products.copy()
-        while (
-            errors := importance * np.sqrt(diagonal(rest).clip(0))
-        ).sum() > MIXED_WITHIN * self._tolerance:
+        allowed = MIXED_WITHIN * self._tolerance
+        while (errors := importance * np.sqrt(diagonal(rest).clip(0))).sum() > allowed:
             chosen.append(cohort := int(errors.argmax()))
             rest -= np.outer(rest[cohort], rest[cohort] / rest[cohort, cohort])
         return chosen, np.linalg.solve(products[np.ix_(chosen, chosen)], products[chosen])
@@ -189,9 +191,8 @@ class RepeatMoves:
         """Sum first + move(first) + ... to rounding, solving slow cohorts directly."""
         term = move(first)
         total = first + term
-        small = (
-            LAST_TERM * min(self._tolerance, USUAL_TOLERANCE) * np.abs(first).max(-1, keepdims=True)
-        )
+        share = LAST_TERM * min(self._tolerance, USUAL_TOLERANCE)
+        small = share * np.abs(first).max(-1, keepdims=True)
         for _ in range(MOST_VECTOR_TERMS):
             if not (is_large := np.abs(term) > small).any():
                 return total
