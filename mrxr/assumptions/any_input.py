@@ -17,6 +17,7 @@ from mrxr.schema.variables import (
     EXTERNAL,
     PAIR,
     PERSONS,
+    RESIDUAL,
     SEX_RATIO,
     Variable,
     with_cf_attributes,
@@ -24,7 +25,7 @@ from mrxr.schema.variables import (
 
 #: What a projection takes an input to be when it is not given.
 _UNSTATED = {
-    **dict.fromkeys((*EXTERNAL, "flows", "emigration_rate"), 0.0),
+    **dict.fromkeys((*EXTERNAL, RESIDUAL, "flows", "emigration_rate"), 0.0),
     **dict.fromkeys(("flow_factor", "emigration_weight", "admission_weight"), 1.0),
     "sex_ratio_at_birth": SEX_RATIO,
 }

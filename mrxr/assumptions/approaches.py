@@ -20,7 +20,7 @@ from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import plain_labels, ratio, require_dims
 from mrxr.schema.states import names_in, structure_of, with_structure
 from mrxr.schema.values import align_and_validate, raise_unless
-from mrxr.schema.variables import ADJUSTING, EXTERNAL
+from mrxr.schema.variables import ADJUSTING, EXTERNAL, RESIDUAL
 
 _INTERNAL = ["flows", "flow_factor", "reference_exposure", "emigration_rate"]
 
@@ -167,7 +167,8 @@ def bottom_up(
     options = with_defaults(ConstrainedOptions, options, "bottom_up")
     inputs = with_structure(inputs, options["states"], options["streams"])
     inputs, _ = inputs_with_method(inputs, options["method"])
-    if other := [name for name in (*EXTERNAL, "survivorship", *ADJUSTING) if name in inputs]:
+    unusable = (*EXTERNAL, RESIDUAL, "survivorship", *ADJUSTING)
+    if other := [name for name in unusable if name in inputs]:
         raise InputError(f"bottom_up cannot be combined with {listing(other)}")
     warn_of_repeated_flows(inputs)
     first, alone = inputs.isel(period=[0]), inputs.drop_vars(_INTERNAL, errors="ignore")

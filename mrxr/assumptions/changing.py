@@ -20,7 +20,7 @@ from mrxr.schema.labels import (
 from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless, validate_values
-from mrxr.schema.variables import NET_FLOWS, with_cf_attributes
+from mrxr.schema.variables import SIGNED, with_cf_attributes
 
 #: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
 Only = Mapping[str, object] | None
@@ -62,7 +62,7 @@ def level_on(
             level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
     for dim in labels.keys() & set(level.dims):
         level = aligned(inputs=xr.zeros_like(labels[dim], float), **{name: level})[1]
-    return validate_values(name, level, signed=name in NET_FLOWS), chosen
+    return validate_values(name, level, signed=name in SIGNED), chosen
 
 
 def _on_steps(

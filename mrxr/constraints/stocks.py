@@ -24,7 +24,7 @@ from mrxr.indicators.headship import (
 )
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.values import raise_unless
-from mrxr.schema.variables import INFLOWS, NET_FLOWS, OUTFLOWS
+from mrxr.schema.variables import INFLOWS, NET_FLOWS, OUTFLOWS, RESIDUAL
 
 #: For each source of migrants, the arrivals and the departures.
 _MIGRANTS = {
@@ -159,7 +159,10 @@ class _StockConstraint(Constraint):
     target: xr.DataArray | None
 
     def complete(self, inputs: xr.Dataset) -> xr.Dataset:
-        if self.source == "internal" or any(name in inputs for name in (*INFLOWS, *NET_FLOWS)):
+        inflows = [inputs[name] for name in (*INFLOWS, *NET_FLOWS) if name in inputs]
+        # Inputs from counts without migrants have an immigration of zero, which cannot be scaled.
+        is_uncounted = RESIDUAL in inputs and not inputs.get("immigration", xr.DataArray(1)).any()
+        if self.source == "internal" or (inflows and not is_uncounted):
             return inputs
         people = inputs["population"]
         within = [dim for dim in ("sex", "age", "birthplace") if dim in people.dims]

@@ -40,8 +40,8 @@ class MigrantStocks:
         self._age(period.solved.outcome.cohorts[:, :1])
         self._people = _through_step(self._people, period.solved)
         self._scale_to(period.after_step)
-        if period.net_migration_after:
-            self._add_net_migrants(period.net_migration_after)
+        for crossing in filter(None, (period.net_migration_after, period.residual)):
+            self._add_net_migrants(crossing)
         if period.adjustment is not None:
             self._scale_to(period.end)
 

@@ -66,6 +66,8 @@ class Period:
     exchange: Crossing | None
     after_step: Array
     net_migration_after: Crossing | None
+    #: The migration that a history of counts left unexplained.
+    residual: Crossing | None
     #: What a national total and a special population add.
     adjustment: Array | None
     end: Array
@@ -125,6 +127,8 @@ class Period:
                 return [list(one.immigrants) for one in self.external]
             case "external_emigrants":
                 return [list(one.emigrants) for one in self.external]
+            case "residual_migration" if self.residual:
+                return [[self.residual.moved.net]]
             case "net_external":
                 # One side may be by stream while the other is not, so they are parts of their own.
                 return [list(side) for e in self.external for side in (e.immigrants, -e.emigrants)]
@@ -159,6 +163,8 @@ class PeriodSolver:
 
         if after := self._add_net_migrants(people, given, plan, timing.after):
             people = after.population
+        if residual := self._add_net_migrants(people, given, plan, name="residual_migration"):
+            people = residual.population
         adjustments = []
         if "national_population" in given:
             scaled = self._scale_to_national(start.number, people, given)
@@ -169,19 +175,31 @@ class PeriodSolver:
             people = people + given["special_population"][0]
         adjustment = add_up(adjustments) if adjustments else None
         return Period(
-            start.population, before, solved, exchange, after_step, after, adjustment, people
+            start.population,
+            before,
+            solved,
+            exchange,
+            after_step,
+            after,
+            residual,
+            adjustment,
+            people,
         )
 
     def _build_step(
         self, people: Array, given: Mapping[str, Array], plan: AgePeriodPlan, tolerance: float
     ) -> Step:
         step = replace(self._builder.build(people, given, plan), tolerance=tolerance)
-        if not (timing := self._settings.net_migration).late_mothers:
+        timing = self._settings.net_migration
+        if not timing.late_mothers and "residual_migration" not in given:
             return step
 
         def with_late_mothers(end: Array) -> Array:
-            after = self._add_net_migrants(end, given, plan, timing.after)
-            return after.population if after else end
+            shares = {"net_migration": timing.after * timing.late_mothers, "residual_migration": 1}
+            for name, share in shares.items():
+                if added := self._add_net_migrants(end, given, plan, share, name):
+                    end = added.population
+            return end
 
         return replace(step, with_late_mothers=with_late_mothers)
 
@@ -215,12 +233,17 @@ class PeriodSolver:
         return self._search
 
     def _add_net_migrants(
-        self, before: Array, given: Mapping[str, Array], plan: AgePeriodPlan, share: float
+        self,
+        before: Array,
+        given: Mapping[str, Array],
+        plan: AgePeriodPlan,
+        share: float = 1,
+        name: str = "net_migration",
     ) -> Crossing | None:
-        """Apply a share of model C's net migrants, taking no more people than there are."""
-        if not share or "net_migration" not in given:
+        """Apply a share of an input's net migrants, taking no more people than there are."""
+        if not share or name not in given:
             return None
-        net = share * given["net_migration"]
+        net = share * given[name]
         asked = net_migrants(net, given["migration_schedule"], before, plan, self._builder.outside)
         after = np.maximum(before + asked.net, 0)
         return Crossing(*asked.without(after - (before + asked.net)), after)

@@ -2,11 +2,12 @@
 
 import xarray as xr
 
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, listing, require_choice
 from mrxr.numerics.arrays import ROUNDING
 from mrxr.schema import facts, labels
 from mrxr.schema.labels import with_units
 from mrxr.schema.results import (
+    NET_COUNTS,
     components_left_out,
     require_one_selection,
     sum_streams,
@@ -112,13 +113,13 @@ def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.Data
 
 
 def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """Return immigrants less emigrants, with a result's external migration included.
+    """Return immigrants less emigrants, with a result's external and residual migration.
 
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
         A result, or persons over origin and destination. The result of an open system must have
-        kept `net_external`.
+        kept `net_external`, and any `residual_migration`.
 
     Returns
     -------
@@ -139,14 +140,13 @@ def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     into, out = _arrivals_and_departures(data)
     if isinstance(data, xr.DataArray):
         return with_units(into - out, "net migration", PERSONS)
-    if "net_external" in components_left_out(data):
+    if lacking := [name for name in components_left_out(data) if name in NET_COUNTS]:
         raise InputError(
             "net migration includes external migration, which this result of an open system "
-            "leaves out; keep 'net_external', or pass its flows for migration between regions"
+            f"leaves out; keep {listing(lacking)}, or pass its flows for migration between regions"
         )
     terms = [into, -out]
-    if "net_external" in data:
-        terms.append(labels.sum_sex_and_age(sum_streams(data, "net_external")))
+    terms += [labels.sum_sex_and_age(sum_streams(data, n)) for n in NET_COUNTS if n in data]
     arrivals, *others = sum_to_common_dims(data, *terms)
     net = sum(others, arrivals)
     # Over all regions the two sides cancel, and what is left of them is rounding.

@@ -13,6 +13,7 @@ from mrxr.schema import facts, labels
 from mrxr.schema.labels import Labelled, numeric_labels, with_plain_labels, with_units
 from mrxr.schema.results import (
     COMPONENTS,
+    NET_COUNTS,
     components_left_out,
     get_result_variable,
     named_dims,
@@ -113,8 +114,10 @@ def components_of_change(result: xr.Dataset) -> xr.Dataset:
         if name in result
     }
     if "emigrants" in parts and "immigrants" in parts:
-        if "net_external" in components_left_out(result):
-            message = "net_migration is left out: the system is open, and net_external was not kept"
+        if lacking := [name for name in components_left_out(result) if name in NET_COUNTS]:
+            message = (
+                f"net_migration is left out: the system is open, and {lacking[0]} was not kept"
+            )
             warnings.warn(message, ModelWarning, stacklevel=2)
         else:
             parts["net_migration"] = net_migration(result)

@@ -24,7 +24,7 @@ from mrxr.schema.labels import (
 )
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import align_and_validate, warn_where
-from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, with_cf_attributes
+from mrxr.schema.variables import EXTERNAL, INPUTS, PERSONS, RESIDUAL, with_cf_attributes
 
 #: Both grow with the step, so that every scenario keeps the yearly number of migrants.
 _REFERENCE = ("flows", "reference_exposure")
@@ -238,7 +238,9 @@ def _with_deaths_at_the_top(m: xr.DataArray, bounds: np.ndarray) -> xr.DataArray
 def _age_to_end_of_step(inputs: xr.Dataset, steps: int) -> xr.Dataset:
     """Relabel migrants by the age that they reach when several steps have passed."""
     changed = {}
-    for name in [n for n in ("flows", *EXTERNAL) if n in inputs and INPUTS[n].units == PERSONS]:
+    for name in [
+        n for n in ("flows", *EXTERNAL, RESIDUAL) if n in inputs and INPUTS[n].units == PERSONS
+    ]:
         counts = inputs[name]
         if steps == 1 or "age" not in counts.dims:
             continue

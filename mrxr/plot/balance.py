@@ -32,6 +32,7 @@ _COLOURS = {
     "external_immigrants": style.GREEN,
     "external_emigrants": style.WINE,
     "net_external": style.GREEN,
+    "residual_migration": style.INK,
     "changes_in": style.GREY,
     "changes_out": style.SILVER,
     "adjustment": style.PURPLE,

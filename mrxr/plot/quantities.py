@@ -23,6 +23,7 @@ LABELS_AND_SIGNS = {
     "external_immigrants": ("External immigrants", 1),
     "external_emigrants": ("External emigrants", -1),
     "net_external": ("Net external migration", 1),
+    "residual_migration": ("Residual migration", 1),
     "changes_in": ("Changes in", 1),
     "changes_out": ("Changes out", -1),
     "adjustment": ("Adjustment", 1),

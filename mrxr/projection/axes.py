@@ -9,7 +9,7 @@ from mrxr.engine.settings import Output
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
-from mrxr.schema.variables import ADJUSTING, EXTERNAL, OUTSIDE, Variable, is_factor
+from mrxr.schema.variables import ADJUSTING, EXTERNAL, OUTSIDE, RESIDUAL, Variable, is_factor
 
 #: The variables that `preparing` adds, each with the input whose dimensions it has.
 DERIVED = {
@@ -65,7 +65,10 @@ def axes_of(inputs: xr.Dataset) -> Axes:
     dims = ("period", "sex", "age", "region", *structure.states, *filter(None, [structure.stream]))
     labels = {dim: inputs.indexes[dim].to_numpy() for dim in dims}
     period, region = labels["period"], labels["region"]
-    foreign = OUTSIDE in inputs.indexes.get("birthplace", ()) or any(v in inputs for v in EXTERNAL)
+    foreign = OUTSIDE in inputs.indexes.get("birthplace", ()) or inputs.keys() & {
+        *EXTERNAL,
+        RESIDUAL,
+    }
     implied = {
         "year": np.append(period, period[-1] + age_width(inputs)),
         "origin": region,
@@ -80,6 +83,7 @@ def possible_results(inputs: xr.Dataset, structure: Structure) -> dict[str, Vari
     """Return the results that a projection of the inputs can have, each with its dimensions."""
     is_open = any(name in inputs for name in EXTERNAL)
     present = dict.fromkeys(("net_external", "external_immigrants", "external_emigrants"), is_open)
+    present[RESIDUAL] = RESIDUAL in inputs
     present["adjustment"] = any(name in inputs for name in ADJUSTING)
     present["population_by_birthplace"] = "birthplace" not in structure.states
     present |= {f"{state}_changes": f"{state}_change" in inputs for state in structure.states}

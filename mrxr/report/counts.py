@@ -25,6 +25,7 @@ REGIONAL = (
     "emigrants",
     *GROSS_EXTERNAL,
     "net_external",
+    "residual_migration",
     "adjustment",
     "unmet_emigrants",
 )

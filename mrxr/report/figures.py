@@ -20,7 +20,7 @@ from mrxr.plot.draws import mean_of_draws
 from mrxr.plot.quantities import LABELS_AND_SIGNS, quantity_of
 from mrxr.plot.selection import MOST_PANELS, MOST_PARTS
 from mrxr.report.summary import Summary
-from mrxr.schema.results import components_left_out
+from mrxr.schema.results import NET_COUNTS, components_left_out
 
 # The variables that each trend needs, and its caption.
 _TRENDS = {
@@ -50,7 +50,7 @@ def comparison_images(summary: Summary) -> Iterator[Image]:
     """Yield the trends by region that the result allows, leaving out those that are all zero."""
     totals = summary.totals
     for quantity, (needs, caption) in _TRENDS.items():
-        if quantity == "net_migration" and "net_external" in components_left_out(totals):
+        if quantity == "net_migration" and {*NET_COUNTS} & {*components_left_out(totals)}:
             continue
         if needs <= totals.keys() and (abs(quantity_of(totals, quantity)) > 0).any():
             draw = partial(plot.trends, totals, quantity)

@@ -48,6 +48,11 @@ _OPEN = (
     "open: people also come from and leave for the world outside. They are called external, and "
     "plain immigrants and emigrants move between the regions. Net migration counts both."
 )
+_RESIDUAL = (
+    "the change in the population that the counted births, deaths and migrants left unexplained, "
+    "carried forward. External migrants are those who were counted, and the residual holds all "
+    "who were not, between the regions as well as abroad. Net migration includes it."
+)
 _FROM_COUNTS = {
     "estimate": "Estimated from counts with",
     "estimate_notes": "The counts",
@@ -93,6 +98,8 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         yield "Regions", [str(result["region"].size)]
     if "net_external" in (*result, *components_left_out(result)):
         yield "System", [_OPEN]
+    if "residual_migration" in (*result, *components_left_out(result)):
+        yield "Residual migration", [_RESIDUAL]
     structure = structure_of(result)
     for key, name in {"states": "States", "streams": "Streams"}.items():
         if dims := [d for d in names_in(attrs.get(key), result.coords) if d in result.coords]:
@@ -137,8 +144,9 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
         )
     if summary.runs > MOST_RUNS:
         yield f"Only the first {MOST_RUNS} of {summary.runs} runs are shown."
-    if "net_external" in components_left_out(summary.totals):
-        yield "The result leaves out external migration, so net migration cannot be shown."
+    for name, kind in {"net_external": "external", "residual_migration": "residual"}.items():
+        if name in components_left_out(summary.totals):
+            yield f"The result leaves out {kind} migration, so net migration cannot be shown."
     yield from summary.omissions
 
 

@@ -12,7 +12,7 @@ from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, PART, holds_all_changes, sum_parts
 from mrxr.plot.text import Unit, region_names
 from mrxr.report.summary import Summary, with_total
-from mrxr.schema.results import components_left_out
+from mrxr.schema.results import NET_COUNTS, components_left_out
 
 #: A value, and its interval if there are draws.
 ShownNumber = tuple[str, str]
@@ -72,7 +72,7 @@ def _balance_tables(what: str, run: xr.Dataset) -> Iterator[Table]:
     shown = {*shown_components(run), "net_external"}
     names = [name for name in LABELS_AND_SIGNS if name in run and name in shown]
     events = {LABELS_AND_SIGNS[name][0]: run[name] for name in names}
-    if not {"emigrants", "immigrants", "net_external"} & set(components_left_out(run)):
+    if not {"emigrants", "immigrants", *NET_COUNTS} & set(components_left_out(run)):
         events["Net migration"] = indicators.net_migration(run)
     if "unmet_emigrants" in run and (run["unmet_emigrants"] >= 1).any():
         events["Unmet emigrants"] = run["unmet_emigrants"]

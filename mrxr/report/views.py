@@ -17,7 +17,7 @@ from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, holds_all_changes, parts_of, sum_over, time_of
 from mrxr.report.counts import Counts, selected_dims
 from mrxr.schema.labels import off_diagonal, sum_sex_and_age
-from mrxr.schema.results import components_left_out, named_dims
+from mrxr.schema.results import NET_COUNTS, components_left_out, named_dims
 
 MOST_PARTNERS = 10
 #: Beyond so many numbers, the explorer leaves out detail before it computes them.
@@ -188,7 +188,7 @@ def series_of(result: xr.Dataset, counts: Counts) -> Iterator[Series]:
             entries = sum_over(changes, [state]).rename({to: state})
             yield Series(f"Changes of {state}, in", entries, 1, state)
             yield Series(f"Changes of {state}, out", sum_over(changes, [to]), -1, state)
-    signs = {"immigrants": 1, "emigrants": -1, "net_external": 1}
+    signs = {"immigrants": 1, "emigrants": -1} | dict.fromkeys(NET_COUNTS, 1)
     terms = [sign * counts[name] for name, sign in signs.items() if name in counts]
     lacking = {*components_left_out(result), *result} - counts.keys()
     if terms and not lacking & signs.keys():

@@ -32,6 +32,7 @@ from mrxr.schema.variables import (
     NET_FLOWS,
     OUTFLOWS,
     OUTSIDE,
+    SIGNED,
     SURVIVAL,
     is_counts,
     is_result,
@@ -65,7 +66,7 @@ def validate_inputs(inputs: xr.Dataset) -> xr.Dataset:
             order[dim] = labels.get_indexer(wanted)
     inputs = inputs.isel(order) if order else inputs
     changed = {
-        name: validate_values(str(name), inputs[name].astype(np.float64), signed=name in NET_FLOWS)
+        name: validate_values(str(name), inputs[name].astype(np.float64), signed=name in SIGNED)
         for name, variable in inputs.data_vars.variables.items()
         if variable.chunks is not None or variable.dtype != np.float64
     }
@@ -264,7 +265,7 @@ def _value_problems(inputs: xr.Dataset) -> Iterator[str]:
         if variable.dtype.kind not in "iuf":
             yield f"{name} must hold numbers, not {variable.dtype}"
         elif variable.chunks is None and variable.size:
-            values, signed = variable.values, name in NET_FLOWS
+            values, signed = variable.values, name in SIGNED
             if not are_valid(values, signed=signed):  # only then are the labels needed
                 yield from describe_bad_values(
                     str(name), values, labels_of(inputs[name]), signed=signed

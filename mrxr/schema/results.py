@@ -8,7 +8,7 @@ from mrxr.errors import InputError, listing
 from mrxr.schema import facts
 from mrxr.schema.labels import PLACES, with_plain_labels
 from mrxr.schema.states import names_in, structure_of
-from mrxr.schema.variables import ADJUSTING, CELL, EXTERNAL
+from mrxr.schema.variables import ADJUSTING, CELL, EXTERNAL, RESIDUAL
 
 
 def get_result_variable(result: xr.Dataset, name: str) -> xr.DataArray:
@@ -64,14 +64,17 @@ def sum_to_common_dims(result: xr.Dataset, *counts: xr.DataArray) -> list[xr.Dat
     return [count.sum(dims, skipna=False) for count, dims in zip(counts, finer, strict=True)]
 
 
-#: What changes a population: in any projection, and with external migration or a national total.
-COMPONENTS = ("births", "deaths", "immigrants", "emigrants", "net_external", "adjustment")
+#: What changes a population: in any projection, and with the inputs that cause them.
+COMPONENTS = ("births", "deaths", "immigrants", "emigrants", "net_external", RESIDUAL, "adjustment")
+#: The net counts that are part of net migration, beside the moves between the regions.
+NET_COUNTS = ("net_external", RESIDUAL)
 
 
 def components_of(inputs: xr.Dataset) -> list[str]:
     """Return the components of change that a projection of the inputs has, kept or not."""
     present = {
         "net_external": any(name in inputs for name in EXTERNAL),
+        RESIDUAL: RESIDUAL in inputs,
         "adjustment": any(name in inputs for name in ADJUSTING),
     }
     return [name for name in COMPONENTS if present.get(name, True)]

@@ -24,6 +24,7 @@ from mrxr.schema.variables import (
     PAIR,
     PERSONS,
     RATE,
+    RESIDUAL,
     RESULTS,
     Variable,
     factor_on,
@@ -242,7 +243,7 @@ def _birthplace_problems(inputs: xr.Dataset) -> Iterator[str]:
 
 
 def _comes_from_outside(inputs: xr.Dataset) -> bool:
-    gains = [name for name in (*INFLOWS, *NET_FLOWS) if name in inputs]
+    gains = [name for name in (*INFLOWS, *NET_FLOWS, RESIDUAL) if name in inputs]
     return any("birthplace" not in inputs[name].dims for name in gains)
 
 

@@ -84,6 +84,9 @@ INPUTS = {
     "external_emigration_rate": Variable("rate of emigration from the system", RATE, CELL),
     "immigration_rate": Variable("rate of immigration from outside the system", RATE, CELL),
     "external_emigration": Variable("emigration from the system", PERSONS, CELL, _REGION),
+    "residual_migration": Variable(
+        "net migration that was not counted", PERSONS, CELL, _REGION, signed=True
+    ),
     "population_by_birthplace": Variable(
         "population by region of birth", PERSONS, _BY_BIRTH, _BY_BIRTH
     ),
@@ -109,6 +112,9 @@ RESULTS = {
     "net_external": Variable("net external migration", PERSONS, CELL, signed=True),
     "external_immigrants": Variable("immigrants from outside the system", PERSONS, CELL),
     "external_emigrants": Variable("emigrants from the system", PERSONS, CELL),
+    "residual_migration": Variable(
+        "net migration that was not counted", PERSONS, CELL, signed=True
+    ),
     "adjustment": Variable("adjustment to given populations", PERSONS, CELL, signed=True),
     "survivorship": INPUTS["survivorship"],
     "flows_by_age": Variable("migration by sex and age", PERSONS, _BY_COHORT),
@@ -145,6 +151,10 @@ INFLOWS = ("immigration", "immigration_rate")
 OUTFLOWS = ("external_emigration", "external_emigration_rate")
 NET_FLOWS = ("net_migration", "net_migration_rate")
 EXTERNAL = (*INFLOWS, *OUTFLOWS, *NET_FLOWS)
+#: The migration that closes a history's accounts. Nobody knows where its migrants come from or go.
+RESIDUAL = "residual_migration"
+#: The inputs that may be negative.
+SIGNED = (*NET_FLOWS, RESIDUAL)
 
 #: The inputs that set part of the population from outside the step.
 ADJUSTING = ("national_population", "special_population")

@@ -18,7 +18,7 @@ Columns = dict[str, Array | ExtensionArray]
 Risk = Callable[[pd.DataFrame], ArrayLike]
 
 #: The events with which a person leaves the simulation.
-EXITS = ("death", "external_emigration", "removed")
+EXITS = ("death", "external_emigration", "removed", "residual_loss")
 
 
 @dataclass(frozen=True)

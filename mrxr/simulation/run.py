@@ -160,12 +160,17 @@ class Simulation:
             for name, sign in (("immigration", 1), ("external_emigration", -1))
         )
         arrivals = self._bring_in(arriving, gains, start, end)
-        stops, leaving = [end], None
-        if len(losses):
-            years = self._settings.n
-            stops = [*(start + 0.5 + np.arange(years)), end]
-            leaving = given_numbers.split_evenly(losses, years, self._random)
-        now, owed = start, np.zeros(())
+        leavers = {"external_emigration": losses} if len(losses) else {}
+        if "residual_migration" in self._inputs:
+            gains, leavers["residual_loss"] = self._draw_residual()
+            arrivals += self._bring_in("residual_migration", gains, start, end, "residual_gain")
+        years = self._settings.n
+        stops = [*(start + 0.5 + np.arange(years)), end] if leavers else [end]
+        leaving = {
+            event: given_numbers.split_evenly(whole, years, self._random)
+            for event, whole in leavers.items()
+        }
+        now, owed = start, dict.fromkeys(leaving, np.zeros(()))
         for number, stop in enumerate(stops):
             groups = []
             for _, people, date, *_ in arrivals:
@@ -173,14 +178,28 @@ class Simulation:
                 groups.append(Entrants(select_people(people, is_due), date[is_due]))
             lives.advance(self._residents, now, groups, stop)
             now = stop
-            if leaving is not None:  # those who are not there yet may be there at the next stop
-                owed = self._remove_emigrants(owed + (leaving[number] if stop < end else 0), stop)
-        if owed.any():  # where chance emptied a cell, others of the same total go in its place
+            for event, by_year in leaving.items():
+                # Those who are not there yet may be there at the next stop.
+                due = owed[event] + (by_year[number] if stop < end else 0)
+                owed[event] = self._remove_emigrants(due, stop, event)
+        if (absent := owed.get("external_emigration", np.zeros(()))).any():
+            # Where chance emptied a cell, others of the same total go in its place.
             shape = self._inputs[departing].shape
             schedule, present = self._inputs["migration_schedule"], self._cells.count(self.people)
-            others = spread(sum_to(owed, shape), schedule, present)
+            others = spread(sum_to(absent, shape), schedule, present)
             missing = self._remove_emigrants(round_at_random(others, self._random, shape), end)
             self._record.put_unmet(self._t, *missing)
+
+    def _draw_residual(self) -> tuple[Array, Array]:
+        """Return the residual's gains and losses, with those who will not live to be counted."""
+        net, schedule = self._inputs["residual_migration"], self._inputs["migration_schedule"]
+        asked = net_migrants(net, schedule, by_age_reached(self._population), self._plan, None)
+        surviving = (1 + self._plan.surviving) / 2
+        gains, losses = (
+            round_at_random(side / surviving, self._random, net.shape)
+            for side in (asked.immigrants, asked.emigrants)
+        )
+        return gains, losses
 
     def _draw_whole_migrants(
         self, counts: Mapping[str, Array], name: str, sign: int
@@ -200,7 +219,12 @@ class Simulation:
         return route if route and self._inputs[name].shape[route.axis] == 1 else None
 
     def _bring_in(
-        self, name: str, counts: Iterable[Array], first: float, last: float
+        self,
+        name: str,
+        counts: Iterable[Array],
+        first: float,
+        last: float,
+        event: str = "external_immigration",
     ) -> list[EventGroup]:
         arrivals = [
             given_numbers.bring_in(
@@ -210,13 +234,15 @@ class Simulation:
                 self._route_to_outside(name),
                 self._register,
                 self._random,
-            )._replace(stream=i)
+            )._replace(name=event, stream=i)
             for i, by_cell in by_stream(counts, self._design.streams)
         ]
         self._events += arrivals
         return arrivals
 
-    def _remove_emigrants(self, counts: Array, date: float) -> Array:
+    def _remove_emigrants(
+        self, counts: Array, date: float, event: str = "external_emigration"
+    ) -> Array:
         """Take emigrants out, by stream and cell, and return those who were not there."""
         missing = np.zeros(counts.shape)
         for i, wanted in by_stream(counts, self._design.streams):
@@ -225,9 +251,7 @@ class Simulation:
                 is_leaving = given_numbers.pick_leavers(
                     wanted, self.people, self._cells, self._random
                 )
-                self._record_events(
-                    "external_emigration", select_people(self.people, is_leaving), date, i
-                )
+                self._record_events(event, select_people(self.people, is_leaving), date, i)
                 self._residents.remove(is_leaving)
         return missing
 

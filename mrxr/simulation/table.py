@@ -76,7 +76,9 @@ def read_persons(
 
 def describe_population_mismatch(inputs: xr.Dataset, population: xr.Variable) -> list[str]:
     """Say if counts of migrants were given for another population than the persons make up."""
-    counts = [name for name in (*COUNTS, "net_migration", "flows") if name in inputs]
+    counts = [
+        name for name in (*COUNTS, "net_migration", "residual_migration", "flows") if name in inputs
+    ]
     if not counts:
         return []
     given = float(inputs["population"].sum(population.dims).mean())

@@ -20,6 +20,8 @@ COUNTED_IN = {
     "move": {"emigrants": 1, "immigrants": 1, "flows": 1, "flows_by_age": 1},
     "external_immigration": {"external_immigrants": 1, "net_external": 1},
     "external_emigration": {"external_emigrants": 1, "net_external": -1},
+    "residual_gain": {"residual_migration": 1},
+    "residual_loss": {"residual_migration": -1},
     "added": {"adjustment": 1},
     "removed": {"adjustment": -1},
 }
