@@ -3,9 +3,11 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import mrxr
@@ -17,12 +19,82 @@ from mrxr.estimate.counts.inputs import fit_counts
 from mrxr.lifetable.step import mothers
 from mrxr.report.backtests import score_rows
 
+#: The base years of each real history. The defaults were chosen on the first two alone.
+BASES = {
+    "bavaria": [2006, 2009, 2012, 2015],
+    "texas": [1998, 2003, 2008, 2013],
+    "new_zealand": list(range(2001, 2012)),
+}
 
-def new_zealand(data: Path, bases: list[int], migration: str, draws: int = 100) -> xr.Dataset:
-    """Back-test New Zealand's 16 regions."""
-    counts = mrxr.io.read_counts(data / "new_zealand", year_ending=True)
-    options = {"leave_out": ["Area Outside Region"], "migration": migration}
-    return estimate.backtest(counts, bases, horizon=10, draws=draws, options=options)
+
+def bavaria(data: Path) -> xr.Dataset:
+    """Return Bavaria's 96 districts, which are counted on 31 December."""
+    return mrxr.io.read_counts(data / "registers/bavaria", year_ending=True)
+
+
+def texas(data: Path) -> xr.Dataset:
+    """Return Texas's 254 counties, with the death rates of the United States and no events."""
+    folder = data / "registers/texas"
+    people = mrxr.io.read_table(folder / "population.csv.gz", "population")
+    rates = mrxr.io.read_table(folder / "national_death_rates.csv", "mortality")
+    return xr.merge([people.rename("population"), rates.rename("standard_mortality")], join="outer")
+
+
+def with_stand_in_events(counts: xr.Dataset) -> xr.Dataset:
+    """Take the next year's infants for the births, and the standard's rates for the deaths."""
+    infants = counts["population"].sel(age=0, drop=True).sum("sex").shift(year=-1)
+    births = infants.isel(year=slice(-1)).rename(year="period")
+    exposure = estimate.exposure(counts)
+    rates = counts["standard_mortality"].sel(age=exposure["age"])
+    deaths = exposure * rates.sel(period=exposure["period"], method="nearest").drop_vars("period")
+    tables = {"population": counts["population"], "births": births, "deaths": deaths}
+    return xr.merge(
+        [table.drop_attrs().rename(name) for name, table in tables.items()], join="outer"
+    )
+
+
+def new_zealand(data: Path) -> xr.Dataset:
+    """Return New Zealand's 16 regions."""
+    return mrxr.io.read_counts(data / "new_zealand", year_ending=True)
+
+
+def score(counts: xr.Dataset, bases: list[int], draws: int, **options: object) -> pd.Series:
+    """Return means over the base years: of errors at five and ten years, and of coverage at ten."""
+    scores = estimate.backtest(counts, bases, horizon=10, draws=draws, options=options)
+    error = scores["error"]
+    own = error.sel(model="cohort_component")
+    found = {f"error after {years}": own.sel(horizon=years).mean() for years in (5, 10)}
+    for model in ("hauer_blend", "hamilton_perry"):
+        found[f"over {model}"] = (own / error.sel(model=model)).mean()
+    if draws:
+        late = scores.sel(horizon=10).dropna("base", subset=["error"])
+        old = late.sel(age=slice(65, None))
+        is_inside = (old["lower"].round() <= old["counted"]) & (
+            old["counted"] <= old["upper"].round()
+        )
+        found["cells covered"], found["from 65"] = (
+            late["coverage_of_cells"].mean(),
+            is_inside.mean(),
+        )
+        found["regions covered"] = late["coverage_of_regions"].mean()
+    return pd.Series({name: float(value) for name, value in found.items()})
+
+
+def real_histories(
+    data: Path, parts: list[str], draws: int = 100
+) -> Iterator[tuple[str, pd.Series]]:
+    """Back-test the histories that are named."""
+    if "bavaria" in parts:
+        yield "Bavaria", score(bavaria(data), BASES["bavaria"], draws)
+    if "texas" in parts:
+        counts = texas(data)
+        yield "Texas, stand-in events", score(with_stand_in_events(counts), BASES["texas"], draws)
+        yield "Texas, no events", score(counts, BASES["texas"], draws)
+    if "new_zealand" in parts:
+        for migration in ("residual", "auto"):
+            options = {"leave_out": ["Area Outside Region"], "migration": migration}
+            scores = score(new_zealand(data), BASES["new_zealand"], draws, **options)
+            yield f"New Zealand, migration {migration}", scores
 
 
 def counties(seed: int, sizes: tuple[float, float], migration: str, draws: int = 50) -> xr.Dataset:
@@ -91,12 +163,9 @@ def show(label: str, scores: xr.Dataset) -> None:
 
 def main(parts: list[str]) -> None:
     """Print the figures of some parts."""
-    if "new_zealand" in parts:
-        data = Path(os.environ["MRXR_DATA_DIR"])
-        for migration in ("residual", "auto"):
-            show(migration, new_zealand(data, [2001, 2006, 2011], migration))
-            error = new_zealand(data, list(range(2001, 2012)), migration, 0)["error"].mean("base")
-            print(f"Mean of all base years:\n{error.to_pandas().round(4)}")
+    if BASES.keys() & parts:
+        for title, scores in real_histories(Path(os.environ["MRXR_DATA_DIR"]), parts):
+            print(f"{title}:", *(f"{k} {v:.4f}," for k, v in scores.items()), flush=True)
     if "counties" in parts:
         for sizes in ((1_000, 30_000), (50_000, 2_000_000)):
             for migration in ("residual", "auto"):
@@ -122,4 +191,4 @@ def main(parts: list[str]) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mrxr.ModelWarning)
-    main(sys.argv[1:] or ["new_zealand", "counties", "small_areas"])
+    main(sys.argv[1:] or [*BASES, "counties", "small_areas"])

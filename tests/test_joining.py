@@ -39,7 +39,12 @@ def variants(closed):
         "reference_exposure": {"flows": 500 * pairs, "reference_exposure": 4 * people},
         **{
             name: {name: people * UNEVEN / 50}
-            for name in ("net_migration", "immigration", "external_emigration")
+            for name in (
+                "net_migration",
+                "immigration",
+                "external_emigration",
+                "residual_migration",
+            )
         },
         **{
             name: {name: UNEVEN / 200}
@@ -86,6 +91,7 @@ def test_joined_inputs_give_the_joined_result_of_the_first_step(name, closed):
 def test_every_result_is_summed_or_refused(closed):
     extra = variants(closed)
     inputs = closed.assign(extra["flows"] | extra["immigration"] | extra["national_population"])
+    inputs = inputs.assign(extra["residual_migration"])
     result = mrxr.project(inputs, flows_by_age=True, by_birthplace=True)
     assert {n for n in RESULTS if not is_factor(n)} - {*result} == {"survivorship"}
     joined = mrxr.aggregate(result, GROUPS)

@@ -29,12 +29,12 @@ from mrxr.schema.toml_sections import within
 from mrxr.schema.variables import SURVIVAL, is_counts
 
 
-def check(source: str, options: Mapping[str, Any]) -> None:
+def check(source: str, options: Mapping[str, Any], year_ending: bool | None = None) -> None:
     """List the problems of inputs or counts and fail, or else describe them."""
     path = Path(source).expanduser()
     if names_tables(source) and holds_counts(path):
         tables = CountTables(path, {})
-        _check_counts(source, tables.read(), tables.problems, tables.notes)
+        _check_counts(source, tables.read(year_ending), tables.problems, tables.notes)
     elif path.is_file() and path.suffix == ".nc" and is_counts(counts := open_named(source)):
         _check_counts(source, counts, [], [])
     else:

@@ -173,4 +173,6 @@ def show_notes(inputs: xr.Dataset) -> None:
     """Print how inputs were estimated from counts, and how well the accounts close."""
     for line in inputs.attrs["estimate_notes"].splitlines():
         print(f"note: {line}")
+    for line in inputs.attrs.get("breaks", "").splitlines():
+        print(f"break: {line}")
     print(inputs.attrs["accounts"])

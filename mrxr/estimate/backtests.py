@@ -20,8 +20,10 @@ from mrxr.schema.variables import BACKTEST, with_cf_attributes
 
 #: The age from which the old are scored apart, in `error_80_plus`.
 _OLD = 80
-#: Hamilton and Perry's method repeats this many years' change, and ties children to these ages.
-_YEARS_OBSERVED, _MOTHERS = 5, slice(15, 49)
+#: The years whose change is repeated by Hamilton and Perry's method, and by Hauer's blend.
+_YEARS_OF_RATIOS, _YEARS_OF_BLEND = 5, 10
+#: Both tie children to the women of these ages.
+_MOTHERS = slice(15, 49)
 
 _BYTES_PER_DRAWN_CELL = 16  # the draws are held whole, and once more to find their quantiles
 
@@ -58,12 +60,12 @@ def backtest(
     Returns
     -------
     xarray.Dataset
-        Over `base`, `horizon` in years, and `model`: "cohort_component", "hamilton_perry" and
-        "no_change". It holds the persons `projected` and `counted`; `error`, the share of people
-        in the wrong cell, Σ|projected - counted| ÷ Σ counted; and `bias`, the same with signs.
-        Both also come `_by_age` and `_by_region`, and there is `error_80_plus`. With draws it
-        has the bounds `lower` and `upper`, and the shares of the counts that lie within their
-        intervals, `coverage_of_cells` and `coverage_of_regions`. A year with no count is NaN.
+        Over `base`, `horizon` in years, and `model`: "cohort_component", "hamilton_perry",
+        "no_change" and "hauer_blend". It holds the persons `projected` and `counted`; `error`, the
+        share of people in the wrong cell, Σ|projected - counted| ÷ Σ counted; and `bias`, the same
+        with signs. Both also come `_by_age` and `_by_region`, and there is `error_80_plus`. With
+        draws it has the bounds `lower` and `upper`, and the shares of the counts that lie within
+        their intervals, `coverage_of_cells` and `coverage_of_regions`. A year with no count is NaN.
 
     See Also
     --------
@@ -72,7 +74,7 @@ def backtest(
 
     References
     ----------
-    Hamilton and Perry (1962).
+    Hamilton and Perry (1962). Hauer (2019).
 
     Examples
     --------
@@ -135,11 +137,12 @@ def _run_from_base(
             result = project(inputs, measure="moves", keep="population")
             return at_horizons(result["population"]).compute()
 
-    start = known.population.isel(year=-1, drop=True).sum(history.states)
+    people, start = known.population, known.population.isel(year=-1, drop=True).sum(history.states)
     models = {
         "cohort_component": projected(fit.inputs),
-        "hamilton_perry": at_horizons(hamilton_perry(known.population, ahead[-1] // known.step)),
+        "hamilton_perry": at_horizons(hamilton_perry(people, ahead[-1] // known.step)),
         "no_change": start.expand_dims(horizon=ahead),
+        "hauer_blend": at_horizons(hauer_blend(people, ahead[-1] // known.step)),
     }
     trial = xr.Dataset(
         {
@@ -200,22 +203,47 @@ def hamilton_perry(population: xr.DataArray, steps: int) -> xr.DataArray:
     ----------
     Hamilton and Perry (1962).
     """
+    return _repeat_changes(population, steps, _YEARS_OF_RATIOS, adds_gains=False)
+
+
+def hauer_blend(population: xr.DataArray, steps: int) -> xr.DataArray:
+    """Repeat each cohort's change of the last ten years: a gain as a number, and a loss as a ratio.
+
+    Children and the result are as in `hamilton_perry`.
+
+    References
+    ----------
+    Hauer (2019).
+    """
+    return _repeat_changes(population, steps, _YEARS_OF_BLEND, adds_gains=True)
+
+
+def _repeat_changes(
+    population: xr.DataArray, steps: int, observed: int, *, adds_gains: bool
+) -> xr.DataArray:
     n, years = age_width(population), population["year"].values
-    starts = years[-1] - n * np.arange(1, max(_YEARS_OBSERVED // n, 1) + 1)
+    starts = years[-1] - n * np.arange(1, max(observed // n, 1) + 1)
     starts = starts[starts >= years[0]]
     future = years[-1] + n * np.arange(1, steps + 1)
     people = population.isel(year=-1, drop=True)
     if not len(starts):
         return (people * np.nan).expand_dims(year=future)
-    before = cohorts(population_at(population, starts)).sum("period")
-    change = ratio(population_at(population, starts, n).sum("period"), before).where(before > 0, 1)
+    start = population_at(population, starts)
+    # A step from before a region began shows nothing of its cohorts.
+    existed = start.any([dim for dim in start.dims if dim not in ("period", "region")])
+    before, after = (
+        a.where(existed).mean("period").fillna(0)
+        for a in (cohorts(start), population_at(population, starts, n))
+    )
+    gain = (after - before).clip(min=0) * adds_gains
+    change = ratio(after - gain, before).where(before > 0, 1)
 
     def women(people: xr.DataArray) -> xr.DataArray:
         return mothers(people).sel(age=_MOTHERS).sum("age")
 
     children, path = ratio(people.isel(age=0, drop=True), women(people)), []
     for _ in future:
-        older = change * cohorts(people)
+        older = change * cohorts(people) + gain
         people = older.where(older["age"] > 0, children * women(older))
         path.append(people)
     return xr.concat(path, "year").assign_coords(year=future)

@@ -1,7 +1,8 @@
 """Forecasts that are fitted to the past, with draws of their errors.
 
 For vital rates, begin with `deaths` or `births`. Both fit the model of `trends`, which takes its
-rates from `pooling` and its time-series forecasts from `series`.
+rates from `pooling` and its time-series forecasts from `series`. `outliers` keeps shocks out
+of these trends, and out of those of the flows.
 
 For flows, begin with `flow_model`. It checks a `flow_history`, continues it along a central
 `flow_path`, and draws `flow_shocks` around that. `flow_scores`, `flow_ranking` and

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import xarray as xr
 
 from mrxr.errors import InputError
+from mrxr.forecast.outliers import BreakChoices, Entries, ShockRule
 from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.series import LASTING, ProcessFamily
 from mrxr.forecast.trends import ComponentModel, forecast_component
@@ -15,6 +16,8 @@ from mrxr.schema.labels import age_width
 _SHOCKS = (0, 0.005, 0.01, 0.02, 0.04, 0.08)
 _LEVEL = ProcessFamily(_SHOCKS, half_lives=(10, LASTING), drifts=(0, 0.02), drift_half_life=3)
 _TIMING = ProcessFamily(_SHOCKS, half_lives=(LASTING,), drifts=(0.02,), drift_half_life=10)
+#: Fertility often moves by some percent in a year and stays there, so a shock is large and short.
+_PASSING = ShockRule(least=0.08, longest=2)
 #: The few births more than this many standard deviations from the mothers' mean age do not follow
 #: the trend in timing any further.
 _FARTHEST_AGE = 2.5
@@ -33,6 +36,8 @@ def fertility(
     seed: int = 0,
     half_life: float = 5,
     chunk: int | None = 10,
+    breaks: Entries = (),
+    ignore_breaks: Entries = (),
 ) -> xr.DataArray:
     """Forecast fertility rates from their last level, which reverts slowly to its mean.
 
@@ -40,7 +45,7 @@ def fertility(
     ----------
     births, exposure : xarray.DataArray
         Births and woman-years, over period, age of mother, region, and optionally states.
-    steps, draws, seed, half_life, chunk
+    steps, draws, seed, half_life, chunk, breaks, ignore_breaks
         As for `mortality`.
 
     Returns
@@ -69,8 +74,9 @@ def fertility(
     >>> fertility(births, women, steps=1).squeeze().round(3).values
     array([0. , 0.1, 0. ])
     """
+    choices = BreakChoices.read(breaks, ignore_breaks, "births")
     rates = forecast_component(
-        FERTILITY, "births", births, exposure, steps, draws, seed, half_life, chunk
+        FERTILITY, births, exposure, steps, draws, seed, half_life, chunk, choices
     )
     return rates.rename("fertility")
 
@@ -88,14 +94,20 @@ def _fertility_trends(
     yield standardised.clip(-_FARTHEST_AGE, _FARTHEST_AGE), _TIMING
 
 
+def usual_fertility(age: xr.DataArray) -> xr.DataArray:
+    """Return an outline of fertility: a bell whose peak is 1."""
+    z = (age + age_width(age) / 2 - _USUAL_AGE) / _USUAL_SPREAD
+    return xr.ufuncs.exp(-(z**2) / 2).clip(min=_LOWEST_OUTLINE)
+
+
 def _smooth_fertility(births: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
     """Smooth a country's fertility between the youngest and the oldest mothers."""
-    age, n = births["age"], age_width(births)
+    age = births["age"]
     bearing = age[births.sum([dim for dim in births.dims if dim != "age"]) > 0]
-    z = (age + n / 2 - _USUAL_AGE) / _USUAL_SPREAD
-    outline = xr.ufuncs.exp(-(z**2) / 2).clip(min=_LOWEST_OUTLINE)
-    outline = outline.where((age >= bearing[0]) & (age <= bearing[-1]), 0)
+    outline = usual_fertility(age).where((age >= bearing[0]) & (age <= bearing[-1]), 0)
     return smooth_around(outline)(births, exposure)
 
 
-FERTILITY = ComponentModel(_smooth_fertility, _fertility_trends, Purpose.FERTILITY_FORECAST)
+FERTILITY = ComponentModel(
+    "births", _PASSING, _smooth_fertility, _fertility_trends, Purpose.FERTILITY_FORECAST
+)

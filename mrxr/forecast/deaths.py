@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
+from mrxr.forecast.outliers import BreakChoices, Entries, ShockRule
 from mrxr.forecast.pooling import smooth_around
 from mrxr.forecast.series import LASTING, ProcessFamily
 from mrxr.forecast.trends import ComponentModel, fit_index, forecast_component
@@ -14,8 +15,13 @@ from mrxr.schedules.shrinkage import ShrunkRates
 from mrxr.schema.labels import age_width, shares_of
 
 _RANDOM_WALK = ProcessFamily(
-    shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06), half_lives=(LASTING,), drifts=(0.04,)
+    shocks=(0, 0.004, 0.008, 0.016, 0.03, 0.06),
+    half_lives=(LASTING,),
+    passing=(0, 2),
+    drifts=(0.04,),
 )
+#: A winter of influenza adds up to 5% to a year's deaths, and a pandemic may take years to pass.
+_SHOCKS = ShockRule(least=0.05, longest=6)
 #: Mortality has fallen ever more slowly from age 75 to 100 (Kannisto and others 1994).
 _USUAL_PATTERN = ([75, 100], [1, 0.2])
 #: The prior standard deviation of B around that, and the years of age over which it is correlated.
@@ -43,6 +49,8 @@ def mortality(
     seed: int = 0,
     half_life: float = 5,
     chunk: int | None = 10,
+    breaks: Entries = (),
+    ignore_breaks: Entries = (),
 ) -> xr.DataArray:
     """Forecast death rates, with one trend for all regions and both sexes.
 
@@ -61,12 +69,16 @@ def mortality(
         The years over which a period's weight in the pooled rates falls to half.
     chunk : int or None
         Draws in each dask chunk. None computes them at once.
+    breaks, ignore_breaks : list, optional
+        Periods to keep out of the trend beside the shocks that are found, and periods to keep in
+        it all the same: such as 2020, or "2020 North" for one region. "all" ignores all found.
 
     Returns
     -------
     xarray.DataArray
         Deaths per person-year, over the dimensions of `deaths` and any `draw`, for the periods that
-        follow the last one observed.
+        follow the last one observed. The attribute `breaks` lists any shocks, such as a pandemic.
+        They are kept out of the trend, and widen the draws.
 
     See Also
     --------
@@ -89,8 +101,9 @@ def mortality(
     >>> mortality(deaths, exposure, steps=2).sel(age=0, region="A").round(5).values
     array([0.0098, 0.0096])
     """
+    choices = BreakChoices.read(breaks, ignore_breaks, "deaths")
     rates = forecast_component(
-        MORTALITY, "deaths", deaths, exposure, steps, draws, seed, half_life, chunk
+        MORTALITY, deaths, exposure, steps, draws, seed, half_life, chunk, choices
     )
     return rates.rename("mortality")
 
@@ -118,15 +131,18 @@ def _mortality_trends(
     yield pattern, _RANDOM_WALK
 
 
+def usual_mortality(age: xr.DataArray, middle: xr.DataArray) -> xr.DataArray:
+    """Return an outline of mortality in groups with these middles: infancy, a floor and a rise."""
+    return 0.004 / age_width(age) * (age == 0) + 1e-4 + 1 / (1 + np.exp(11 - 0.1 * middle) / 2)
+
+
 def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
     """Smooth a country's death rates, and lean on the law where the old are few."""
     if not deaths.sum() > 0:
         raise InputError("the counts hold no deaths, so mortality cannot be estimated")
     age, n = deaths["age"], age_width(deaths)
     x = age + n / 2
-    # Only the outline of this curve matters: infancy, a floor, and the rise with age.
-    outline = 0.004 / n * (age == 0) + 1e-4 + 1 / (1 + np.exp(11 - 0.1 * x) / 2)
-    smooth = smooth_around(outline)(deaths, exposure)
+    smooth = smooth_around(usual_mortality(age, x))(deaths, exposure)
     is_fitted = (age >= _LAW_FITTED_FROM) & (age < age[-1])
     if is_fitted.sum() < 2:
         return smooth
@@ -150,5 +166,10 @@ def _smooth_mortality(deaths: xr.DataArray, exposure: xr.DataArray) -> ShrunkRat
 
 
 MORTALITY = ComponentModel(
-    _smooth_mortality, _mortality_trends, Purpose.MORTALITY_FORECAST, is_mortality=True
+    "deaths",
+    _SHOCKS,
+    _smooth_mortality,
+    _mortality_trends,
+    Purpose.MORTALITY_FORECAST,
+    is_mortality=True,
 )

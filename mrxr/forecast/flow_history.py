@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing
+from mrxr.forecast.outliers import CAUTION, BreakChoices, ShockRule, find_shocks
 from mrxr.numerics.arrays import Array, divide
 from mrxr.schema.labels import (
     aligned,
@@ -24,6 +25,8 @@ from mrxr.schema.values import raise_unless, validate_values
 from mrxr.schema.variables import PAIR
 
 TABLES = ("period", *PAIR)
+#: Corridors vary much from year to year, so a shock doubles or halves one at least.
+_SURGES = ShockRule(least=np.log(2), longest=4)
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,27 @@ class FlowHistory:
     population: Array
     #: Whether a region existed, by period and region.
     exists: NDArray[np.bool_]
+    choices: BreakChoices
 
     @property
     def observed(self) -> NDArray[np.bool_]:
         """Whether both ends of a corridor existed."""
         both = self.exists[:, :, None] & self.exists[:, None, :]
         return both & ~np.eye(len(self.regions), dtype=bool)
+
+    def shocks(self, known: int) -> Array:
+        """Return the logarithm of the passing shocks that the first periods show, by corridor."""
+        flows, years = self.flows[:known].reshape(known, -1) + 1, self.years[:known]
+        named, ignored = (
+            (mask[:, :, None] | mask[:, None, :]).reshape(known, -1)
+            for mask in self.choices.masks("flows", years, self.regions)
+        )
+        # A corridor that opens has jumped from nothing, and that is no shock.
+        is_young = ~self.observed[0].ravel()
+        excess = find_shocks(
+            np.log(flows), CAUTION**2 / flows, years, _SURGES, named & ~is_young, ignored | is_young
+        )
+        return excess.reshape(self.flows[:known].shape)
 
     def rebased(self, year: int) -> Array:
         """Return the flows that each period's rates give at the population of the nth year.
@@ -55,7 +73,9 @@ class FlowHistory:
         return 2 * self.flows / (share[:, :, None] + share[:, None, :])
 
 
-def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHistory:
+def validate_history(
+    history: xr.DataArray, population: xr.DataArray, choices: BreakChoices
+) -> FlowHistory:
     """Check flow tables and populations, and put both in the order of their labels."""
     history, population = aligned(history=history, population=population)
     population = by_region(sum_sex_and_age(population))
@@ -96,7 +116,8 @@ def validate_history(history: xr.DataArray, population: xr.DataArray) -> FlowHis
             "most regions lose more than their whole population each year; give both history and "
             "population in persons, not in thousands or millions"
         )
-    return FlowHistory(regions, years, flows, people, existed)
+    choices.require_among({"flows": years[:-1]}, regions)
+    return FlowHistory(regions, years, flows, people, existed, choices)
 
 
 def in_label_order(regions: Array) -> Array:

@@ -7,10 +7,18 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import InputError, listing, warn
 from mrxr.forecast.flow_history import TABLES, in_label_order, validate_history
 from mrxr.forecast.flow_path import MOST_HOLD_OUTS, HoldOut, PathSettings, PathStart, fit_settings
 from mrxr.forecast.flow_shocks import WIDEST, Spreads, draw_flows, fit_spreads
+from mrxr.forecast.outliers import (
+    Break,
+    BreakChoices,
+    Entries,
+    as_entries,
+    breaks_attribute,
+    describe_latest,
+)
 from mrxr.schema.draws import draw_numbers, map_draws
 from mrxr.schema.labels import aligned, plain_labels
 from mrxr.schema.limits import require_memory
@@ -40,7 +48,13 @@ _FITTED = {
 _HIGHEST = dict.fromkeys(Spreads._fields[:4], WIDEST) | dict.fromkeys(Spreads._fields[4:], 1.0)
 
 
-def fit_flows(history: xr.DataArray, population: xr.DataArray) -> xr.Dataset:
+def fit_flows(
+    history: xr.DataArray,
+    population: xr.DataArray,
+    *,
+    breaks: Entries = (),
+    ignore_breaks: Entries = (),
+) -> xr.Dataset:
     """Fit the model of `flows` to a history of flow tables.
 
     Each of the latest periods is forecast from those before it. The settings minimise the absolute
@@ -54,18 +68,23 @@ def fit_flows(history: xr.DataArray, population: xr.DataArray) -> xr.Dataset:
     population : xarray.DataArray
         Persons over year and region, at each period's start and at the last one's end. Sex and age
         are summed over.
+    breaks, ignore_breaks : list, optional
+        Periods to keep out of the central path beside the shocks that are found, and periods to
+        keep in it all the same: such as 2022, or "2022 North" for the corridors of one region.
+        "all" ignores all that are found. Shocks are looked for in periods under five years.
 
     Returns
     -------
     xarray.Dataset
         The fitted values, each explained by its `long_name`. `mrxr.save` stores them, and `flows`
-        takes them in place of the history.
+        takes them in place of the history. The attribute `breaks` lists any shocks.
 
     See Also
     --------
     flows, score_flows, mrxr.assumptions.with_flow_forecast
     """
-    past = validate_history(history, population)
+    choices = BreakChoices.read(breaks, ignore_breaks, "flows")
+    past = validate_history(history, population, choices)
     known = len(past.flows)
     trials = [HoldOut(past, k) for k in range(max(known - MOST_HOLD_OUTS, 1), known)]
     settings = fit_settings([trial for trial in trials if len(trial.past) > 1])
@@ -77,11 +96,23 @@ def fit_flows(history: xr.DataArray, population: xr.DataArray) -> xr.Dataset:
     values |= {"first_period": past.years[-1], "step": past.years[1] - past.years[0]}
     values |= {"level": start.level, "usual": start.usual, "total": start.total}
     values |= {"last_population": start.population}
+    shocks = [
+        Break(
+            "flows",
+            past.years[t],
+            "a shock",
+            np.expm1(last.shocks[t, i, j]),
+            f"{past.regions[i]} to {past.regions[j]}",
+        )
+        for t, i, j in np.argwhere(last.shocks)
+    ]
+    warn(describe_latest(shocks, {"flows": past.years[-2]}, choices))
     places = ("region", *PAIR)
     fit = xr.Dataset(
         {name: (dims, values[name], {"long_name": text}) for name, (dims, text) in _FITTED.items()},
         dict.fromkeys(places, past.regions),
-        {"title": f"A model of flows, fitted to {past.years[0]}-{past.years[-1]}"},
+        {"title": f"A model of flows, fitted to {past.years[0]}-{past.years[-1]}"}
+        | breaks_attribute(shocks),
     )
     return fit.sel(dict.fromkeys(places, plain_labels(history["origin"])))
 
@@ -94,6 +125,8 @@ def flows(
     seed: int = 0,
     *,
     chunk: int | None = 10,
+    breaks: Entries = (),
+    ignore_breaks: Entries = (),
 ) -> xr.DataArray:
     """Forecast the flows between regions: a central path, or random futures around it.
 
@@ -111,6 +144,8 @@ def flows(
         A draw depends on this and on its number, never on chunks, steps or the order of labels.
     chunk : int or None
         Draws in each dask chunk. None computes them at once.
+    breaks, ignore_breaks : list, optional
+        As for `fit_flows`.
 
     Returns
     -------
@@ -151,9 +186,11 @@ def flows(
     is_central = draws is None or (isinstance(draws, Integral) and draws == 0)
     number = None if draws is None or is_central else draw_numbers(draws, seed, chunk)
     if isinstance(history, xr.Dataset):
+        if as_entries(breaks) or as_entries(ignore_breaks):
+            raise InputError("a fit has its breaks already; give them to fit_flows")
         fit = validate_fit(history)
     else:
-        fit = fit_flows(history, population)  # type: ignore[arg-type]
+        fit = fit_flows(history, population, breaks=breaks, ignore_breaks=ignore_breaks)  # type: ignore[arg-type]
     regions = fit["region"].values
     in_order = fit.sel(dict.fromkeys(("region", *PAIR), in_label_order(regions)))
     values = {name: in_order[name].values for name in _FITTED}
@@ -172,8 +209,9 @@ def flows(
     forecast = forecast.assign_coords(last_population=("origin", start.population))
     if (regions != labels["origin"]).any():
         forecast = forecast.sel(dict.fromkeys(PAIR, regions))
+    listed = {"breaks": fit.attrs["breaks"]} if "breaks" in fit.attrs else {}
     return forecast.rename("flows").assign_attrs(
-        units="persons", long_name="migration at the last population", step=int(fit["step"])
+        listed, units="persons", long_name="migration at the last population", step=int(fit["step"])
     )
 
 

@@ -73,7 +73,10 @@ class HoldOut:
 
     def __init__(self, history: FlowHistory, known: int) -> None:
         flows, observed = history.rebased(known), history.observed[:known]
-        self.past, self.observed = flows[:known], observed
+        # The forecast starts from a past without shocks, and is scored on an outcome with them.
+        self.shocks, past = history.shocks(known), flows[:known]
+        self.past = np.where(self.shocks, ((past + 1) / np.exp(self.shocks) - 1).clip(0), past)
+        self.observed = observed
         self.population = history.population[known]
         self.outcome = flows[known : known + 2] * observed[-1]
         self._usual = np.expm1(weighted_mean(np.log1p(self.past), observed))

@@ -7,12 +7,20 @@ so that the regions do not drift apart (Li and Lee 2005). All start from their l
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from mrxr.errors import InputError
+from mrxr.errors import InputError, warn
+from mrxr.forecast.outliers import (
+    Break,
+    BreakChoices,
+    ShockRule,
+    breaks_attribute,
+    describe_latest,
+    without_shocks,
+)
 from mrxr.forecast.pooling import Pooling, Standard
 from mrxr.forecast.series import (
     ForecastError,
@@ -39,6 +47,10 @@ class ComponentModel:
 
     Attributes
     ----------
+    events : str
+        The name of its counts.
+    shocks : ShockRule
+        Which jumps in them are kept out of the trends.
     standard : callable
         Smooths the whole country's rates, towards which the regions are shrunk.
     trends : callable
@@ -50,6 +62,8 @@ class ComponentModel:
         Whether the open age group must have a rate above zero.
     """
 
+    events: str
+    shocks: ShockRule
     standard: Standard
     trends: Callable[[xr.DataArray, xr.DataArray], Iterator[tuple[xr.DataArray, ProcessFamily]]]
     purpose: Purpose
@@ -58,11 +72,12 @@ class ComponentModel:
 
 @dataclass(frozen=True)
 class RateForecast:
-    """The median rates over future periods, and the errors of their logarithms."""
+    """The median rates over future periods, the errors of their logarithms, and past shocks."""
 
     rates: xr.DataArray
     errors: tuple[ForecastError, ...]
     purpose: Purpose
+    breaks: list[Break]
 
     def factors(self, number: xr.DataArray, seed: int) -> xr.DataArray:
         """Return what each numbered draw multiplies the rates by."""
@@ -75,9 +90,14 @@ def forecast_rates(
     exposure: xr.DataArray,
     horizon: Horizon,
     pooling: Pooling,
+    choices: BreakChoices,
     trend: bool = True,
 ) -> RateForecast:
     """Fit a model to aligned counts; without `trend`, the median is the pooled rate throughout."""
+    events, breaks = without_shocks(model.events, events, exposure, model.shocks, choices)
+    errors = _errors_of_shocks(breaks, horizon, events["region"])
+    horizon = replace(horizon, past=events["period"].values)
+    exposure = exposure.sel(period=horizon.past)
     weights = pooling.weights(events["period"])
     observed = events.where(exposure > 0, 0)
     pooled = pooling.pool(observed)
@@ -86,7 +106,6 @@ def forecast_rates(
     O, E = observed.sum("region"), expected.sum("region")
     past = xr.zeros_like(O)
     future = xr.DataArray(np.zeros(len(horizon.future)), {"period": horizon.future})
-    errors = []
     for pattern, family in model.trends(O, E):
         index, noise = fit_index(O, E * np.exp(past), pattern)
         change = forecast_change(index, noise, weights, family, horizon)
@@ -101,17 +120,34 @@ def forecast_rates(
     errors.append(ForecastError((shrunk.loadings,), ("region", "component")))
     expected = expected * by_trends
     expected = expected * ratio(pooled, pooling.pool(expected))
-    # The deviations: first each age group's, and then each region's, whose errors are drawn too.
+    # The deviations: first each age group's, and then each region's.
     within = [dim for dim in events.dims if dim not in ("period", "region")]
     for summed in (["region"], within) if events.sizes["region"] > 1 else (["region"],):
         O, E = observed.sum(summed), expected.sum(summed)
         noise = 1 / (E + _LEAST_EXPECTED)
         change = forecast_change(ratio(O - E, E), noise, weights, _DEVIATIONS, horizon)
         future = future + change.mean
-    if events.sizes["region"] > 1:
-        errors.append(ForecastError((change.spread,), ("shock", "region")))
+        errors.append(ForecastError((change.spread,), ("shock", *map(str, O.dims[1:]))))
     rates = (shrunk.rates * np.exp(future * trend)).transpose(*events.dims)
-    return RateForecast(without_metadata(rates), tuple(errors), model.purpose)
+    return RateForecast(without_metadata(rates), tuple(errors), model.purpose, breaks)
+
+
+def _errors_of_shocks(
+    breaks: list[Break], horizon: Horizon, region: xr.DataArray
+) -> list[ForecastError]:
+    """Let shocks like those of the past recur as often, in the whole country and in each region."""
+    whole, own = 0.0, xr.zeros_like(region, float)
+    for shock in breaks:
+        if shock.region is None:
+            whole += np.log1p(shock.size) ** 2
+        else:
+            own = own + np.log1p(shock.size) ** 2 * (region == shock.region)
+    share = min(horizon.interval / horizon.step, 1) / len(horizon.past)
+    each_step = xr.DataArray(np.full(len(horizon.future), share**0.5), {"period": horizon.future})
+    return [
+        ForecastError((whole**0.5 * each_step,), ("period",)),
+        ForecastError((own**0.5 * each_step,), ("period", "region")),
+    ]
 
 
 def fit_index(
@@ -132,7 +168,6 @@ def fit_index(
 
 def forecast_component(
     model: ComponentModel,
-    name: str,
     events: xr.DataArray,
     exposure: xr.DataArray,
     steps: int,
@@ -140,8 +175,10 @@ def forecast_component(
     seed: int,
     half_life: float,
     chunk: int | None,
+    choices: BreakChoices,
 ) -> xr.DataArray:
     """Check a user's counts, and forecast from the end of their last period."""
+    name = model.events
     D, N = align_and_validate(**{name: events}, exposure=exposure)
     require_dims(name, D, "period", "age", "region", *map(str, N.dims))
     require_dims("exposure", N, *map(str, D.dims))
@@ -153,7 +190,10 @@ def forecast_component(
     n = age_width(D)
     interval = np.diff(periods).min() if len(periods) > 1 else n
     horizon = Horizon(periods, interval, periods[-1] + interval + n * np.arange(steps), n)
-    fitted = forecast_rates(model, D, N.transpose(*D.dims), horizon, Pooling(half_life))
-    if draws is None:
-        return fitted.rates
-    return fitted.factors(draw_numbers(draws, seed, chunk), seed) * fitted.rates
+    choices.require_among({name: periods}, D["region"].values)
+    fitted = forecast_rates(model, D, N.transpose(*D.dims), horizon, Pooling(half_life), choices)
+    warn(describe_latest(fitted.breaks, {name: periods[-1]}, choices), stacklevel=4)
+    rates = fitted.rates
+    if draws is not None:
+        rates = fitted.factors(draw_numbers(draws, seed, chunk), seed) * rates
+    return rates.assign_attrs(breaks_attribute(fitted.breaks))

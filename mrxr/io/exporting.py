@@ -82,6 +82,12 @@ def export(
         return
     if odd := [name for name in dataset.data_vars if not _is_usable_name(name)]:
         raise InputError(f"cannot name a table {listing(odd)}; rename the variable")
+    is_december = is_counts(dataset) and facts.is_at_years_end(
+        dataset.get("population", xr.DataArray())
+    )
+    if is_december and "period" in dataset.dims and not facts.has_calendar_years(dataset):
+        # Beside counts of December, tables hold calendar years.
+        dataset = dataset.assign_coords(period=dataset["period"] + 1)
     dataset = as_storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
     tables = {str(name): _make_tidy_table(dataset[name]) for name in dataset.data_vars}
     if named in _TABLE_WRITERS:

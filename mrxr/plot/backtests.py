@@ -46,7 +46,7 @@ def backtest_scores(scores: xr.Dataset, *, fig: Figure | None = None) -> Figure:
     )
     lines = {}
     for ax, values in zip(axes, panels.values(), strict=True):
-        for model, style in line_styles(MODELS).items():
+        for model, style in line_styles([m for m in MODELS if m in scores["model"]]).items():
             one = values.sel(model=model)
             marker = "o" if "horizon" in one.dims else ""
             (lines[MODELS[str(model)]],) = ax.plot(

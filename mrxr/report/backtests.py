@@ -27,7 +27,7 @@ def backtest_section(scores: xr.Dataset) -> BacktestSection:
     """Return what the page shows of a back-test."""
     scores = with_plain_labels(require_backtest(scores))
     last = scores[["error_by_region", "bias_by_region"]].mean("base").isel(horizon=-1)
-    columns = {title: last["error_by_region"].sel(model=model) for model, title in MODELS.items()}
+    columns = {title: last["error_by_region"].sel(model=model) for model, title in _models(scores)}
     columns["Bias"] = last["bias_by_region"].sel(model="cohort_component")
     rows = [
         (name, [(_format_percent(column.values[i]), "") for column in columns.values()])
@@ -49,7 +49,7 @@ def backtest_section(scores: xr.Dataset) -> BacktestSection:
 def score_rows(scores: xr.Dataset) -> tuple[list[str], list[list[str]]]:
     """Return headings, and a row of text for each base year and horizon that was counted."""
     own = scores.sel(model="cohort_component")
-    columns = {title: scores["error"].sel(model=model) for model, title in MODELS.items()}
+    columns = {title: scores["error"].sel(model=model) for model, title in _models(scores)}
     columns |= {"At 80+": own["error_80_plus"], "Bias": own["bias"]}
     if "coverage" in scores.attrs:
         for what in ("cells", "regions"):
@@ -62,6 +62,11 @@ def score_rows(scores: xr.Dataset) -> tuple[list[str], list[list[str]]]:
         for (base, years), values in zip(frame.index, frame.to_numpy(), strict=True)
     ]
     return ["Years", *columns], rows
+
+
+def _models(scores: xr.Dataset) -> list[tuple[str, str]]:
+    """Return the models and their titles; scores of an earlier release have fewer."""
+    return [(model, title) for model, title in MODELS.items() if model in scores["model"]]
 
 
 def _format_percent(share: float) -> str:

@@ -57,6 +57,7 @@ _FROM_COUNTS = {
     "estimate": "Estimated from counts with",
     "estimate_notes": "The counts",
     "accounts": "Their accounts",
+    "breaks": "Kept out of the trends",
 }
 _SCENARIOS = {
     "cemr": "constant emigration rates",

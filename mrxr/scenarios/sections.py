@@ -142,6 +142,8 @@ class EstimateSection(TomlSection):
     census_interval: int | None = None
     census_ages: str | None = None
     leave_out: LabelOrList | None = None
+    breaks: LabelOrList | None = None
+    ignore_breaks: LabelOrList | None = None
 
 
 class ScenarioSection(TomlSection):

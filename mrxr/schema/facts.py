@@ -9,6 +9,7 @@ format can store, and is read here. An array that says nothing is taken as its n
 | `method` | inputs | the method of projection that they were made for |
 | `age_groups` | a variable | its own groups, whatever ages it has been joined with: "0-14, 15+" |
 | `day` | a population | the day of its counts, "12-31", or each date: "2001-04-29, 2011-03-27" |
+| `begins` | events | "at the count": a period follows the count of its year, even one of December |
 | `absent` | a variable | whether a cell without a number is "zero" or "unknown" |
 | `role` | a dimension | that it is a "state", a "stream", or holds "alternatives" |
 
@@ -276,6 +277,23 @@ def time_of(count: xr.DataArray, year: int) -> float:
         return float(year)
     days = monthrange(year, day.month)[1]
     return year + (day.month - 1 + (1 if day.day == days else (day.day - 1) / days)) / 12
+
+
+def is_at_years_end(count: xr.DataArray) -> bool:
+    """Tell whether a population says that it is counted in December, after its year's events."""
+    days = [day_of(count, year) for year in count.indexes.get("year", ())]
+    return any(days) and all(day.month == 12 for day in days if day)
+
+
+def beginning_at_count(events: xr.DataArray) -> xr.DataArray:
+    """Record that each period is labelled with the year of the count that it follows."""
+    return _with_fact(events, "begins", "at the count")
+
+
+def has_calendar_years(counts: xr.Dataset) -> bool:
+    """Tell whether a period's label is a year too late, as a calendar year's is for December."""
+    is_settled = any("begins" in table.attrs for table in counts.data_vars.values())
+    return "period" in counts.dims and is_at_years_end(counts["population"]) and not is_settled
 
 
 def with_absent(values: xr.DataArray, absent: Absent | None) -> xr.DataArray:

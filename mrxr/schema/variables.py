@@ -193,27 +193,39 @@ def with_cf_attributes(dataset: xr.Dataset, step: str | None = None) -> xr.Datas
 
 
 _BETWEEN = ("period", "sex", "age", *PAIR)
+_DATED = ("period",)
 _LOCATED = ("period", "region")
 
 #: `period` is the first year of each interval observed, and ages are those at the event.
 REGISTER_COUNTS = {
     "population": Variable("population", PERSONS, ("year", *STOCK), ("year", *STOCK)),
-    "births": Variable("births by age of mother", PERSONS, CELL, ("period", "age", "region")),
-    "deaths": Variable("deaths", PERSONS, CELL, ("period", "age", "region")),
-    "immigration": Variable("immigration from outside the system", PERSONS, CELL, _LOCATED),
-    "external_emigration": Variable("emigration from the system", PERSONS, CELL, _LOCATED),
+    "births": Variable("births by age of mother", PERSONS, CELL, _DATED),
+    "deaths": Variable("deaths", PERSONS, CELL, _DATED),
+    "immigration": Variable("immigration from outside the system", PERSONS, CELL, _DATED),
+    "external_emigration": Variable("emigration from the system", PERSONS, CELL, _DATED),
     "moves": Variable("moves between regions", PERSONS, _BETWEEN, ("period", *PAIR)),
     "transitions": Variable("survivors by earlier address", PERSONS, _BETWEEN, ("period", *PAIR)),
     "arrivals": Variable("arrivals from the other regions", PERSONS, CELL, _LOCATED),
     "departures": Variable("departures to the other regions", PERSONS, CELL, _LOCATED),
+    "standard_mortality": Variable(
+        "death rate of a wider population", RATE, ("period", "sex", "age"), ("age",)
+    ),
+    "standard_fertility": Variable(
+        "fertility rate of a wider population", RATE, ("period", "age"), ("age",)
+    ),
 }
 
-ESSENTIAL = ("population", "births", "deaths")
+#: Dimensions that divide the events of an age and a period into Lexis triangles.
+LEXIS = ("triangle", "lexis", "lexis_triangle", "cohort", "birth_year", "year_of_birth")
+
+#: The rates that supply the detail which some events lack, or stand in for them.
+STANDARDS = {"deaths": "standard_mortality", "births": "standard_fertility"}
 
 #: The models that a back-test compares, with their names in figures and tables.
 MODELS = {
     "cohort_component": "This method",
     "hamilton_perry": "Hamilton–Perry",
+    "hauer_blend": "Hauer's blend",
     "no_change": "No change",
 }
 
@@ -250,8 +262,16 @@ def counted_variables(states: tuple[str, ...]) -> dict[str, Variable]:
 
 def is_counts(dataset: xr.Dataset) -> bool:
     """Tell counts from inputs, which have rates, and from a result, whose births have no age."""
-    has_rates = "mortality" in dataset or "fertility" in dataset
-    return "births" in dataset and "age" in dataset["births"].dims and not has_rates
+    if dataset.keys() & {"mortality", "fertility"}:
+        return False
+    if dataset.keys() & STANDARDS.values() or (
+        "births" in dataset and "age" in dataset["births"].dims
+    ):
+        return True
+    is_projected = "measure" in dataset.attrs or dataset.keys() & (
+        RESULTS.keys() - REGISTER_COUNTS.keys()
+    )
+    return "population" in dataset and "deaths" in dataset and not is_projected
 
 
 def require_backtest(scores: xr.Dataset) -> xr.Dataset:

@@ -65,6 +65,14 @@ def test_new_zealand_from_its_files_to_a_report(run, data_dir, tmp_path):
     assert "not the scores" in run("report", "out.nc", "--backtest", "in.nc", "--force", status=1)
 
 
+def test_bavaria_and_greenland_go_in_from_their_files(run, data_dir):
+    bavaria, greenland = (data_dir / "registers" / name for name in ("bavaria", "greenland"))
+    printed = run("estimate", bavaria, "--until", 2029, "--breaks", "deaths 2014")
+    assert "births match the infants" in printed and "break: deaths 2014: a shock" in printed
+    assert re.search("break: population 2022: a revision .*Würzburg", printed)
+    assert "The accounts fail to close" in run("check", greenland, "--year-ending")
+
+
 def test_the_template_runs_and_options_arrive(run, counts, estimated):
     assert "these are counts" in run("project", "counts", status=1)
     options = "--until 2030 --half-life 2 --no-trend --draws 3 --seed 3"

@@ -6,7 +6,7 @@ from xarray.testing import assert_allclose
 import mrxr
 from benchmarks.counts import counties
 from mrxr import InputError, estimate
-from mrxr.estimate.backtests import _score_interval, hamilton_perry
+from mrxr.estimate.backtests import _score_interval, hamilton_perry, hauer_blend
 from mrxr.estimate.counts.history import read_history
 
 WITHOUT_REMAINDER = {"leave_out": ["Area Outside Region"]}
@@ -68,6 +68,15 @@ def test_hamilton_perry_by_hand():
     assert hamilton_perry(people, 1).sel(year=2040).values == pytest.approx(expected)
 
 
+def test_hauers_blend_by_hand():
+    people = xr.DataArray(
+        [[100.0, 80, 20], [120, 130, 50]], {"year": [2000, 2020], "age": [0, 20, 40]}
+    ).expand_dims(region=["A"])
+    mothers = 120 + (130 - 100), (130 + 50) * 50 / (80 + 20)
+    expected = [sum(mothers) * 120 / (130 + 50), *mothers]
+    assert hauer_blend(people, 1).values.ravel() == pytest.approx(expected)
+
+
 def test_new_zealand_from_2006_without_migration_data(new_zealand):
     options = WITHOUT_REMAINDER | {"migration": "residual"}
     found = estimate.backtest(new_zealand, 2006, draws=0, options=options).sel(horizon=10).squeeze()
@@ -95,7 +104,7 @@ def test_several_bases_share_their_horizons(tmp_path):
     ("base", "options", "message"),
     [
         (1990, None, "no population for 1990"),
-        (2005, None, "no period of the births has ended by 2005"),
+        (2005, None, "no period of the deaths has ended by 2005"),
         (2012, None, "5-year steps after 2012"),
         (2010, {"halflife": 2}, "unknown option 'halflife'"),
     ],

@@ -84,6 +84,17 @@ def test_a_crisis_passes_while_lasting_immigration_stays():
     assert net(path)[3, 0] > 0.85 * 6000
 
 
+def test_a_surge_of_one_year_passes_unless_it_is_overruled():
+    past = np.tile(1000.0 * (1 - np.eye(4)), (8, 1, 1))
+    past[-1, 0, 1] = 15_000
+    with pytest.warns(mrxr.ModelWarning, match="flows 2007: a shock .*r00 to r01"):
+        path = forecast.flows(*tables(past, 1), steps=3, draws=None)
+    np.testing.assert_allclose(path, past[:3], rtol=1e-6)
+    assert "flows 2007" in path.breaks
+    kept = forecast.flows(*tables(past, 1), steps=1, draws=None, ignore_breaks=2007)
+    assert kept[0, 0, 1] > 5000 and "breaks" not in kept.attrs
+
+
 def test_noise_in_small_corridors_is_smoothed():
     truth = 20 * (1 - np.eye(15))
     history, population = tables(np.random.default_rng(0).poisson(truth, (8, 15, 15)), 1)

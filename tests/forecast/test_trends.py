@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mrxr import InputError, forecast, indicators
+from mrxr import InputError, ModelWarning, forecast, indicators
 from mrxr.forecast.births import FERTILITY
+from mrxr.forecast.outliers import BreakChoices
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.series import LASTING, Horizon, ProcessFamily
 from mrxr.forecast.trends import forecast_rates
@@ -32,7 +33,7 @@ def test_lee_carter_rates_are_continued():
 def test_mortality_starts_from_its_last_level_and_regions_do_not_drift_apart():
     jump = xr.where(PAST > -2, 0.8, 1)
     deaths = EXPOSURE * GOMPERTZ * jump * np.exp(PAST * xr.where(REGIONS > 1, -0.01, 0.01))
-    found = forecast.mortality(deaths, EXPOSURE, steps=10) / GOMPERTZ
+    found = forecast.mortality(deaths, EXPOSURE, steps=10, ignore_breaks=2018) / GOMPERTZ
     assert 0.75 < found.isel(period=0).mean() < 0.8
     assert abs(np.log(found.sel(region="A") / found.sel(region="B"))).max() < 0.2
 
@@ -54,9 +55,34 @@ def test_a_fall_of_fertility_is_damped():
 
 def test_a_passing_boom_of_births_fades():
     boom = 0.15 * np.exp(-abs(PAST + 10)) - 0.1 * np.exp(-abs(PAST + 15)) + 0.2 * (PAST == 0)
-    found = forecast.fertility(EXPOSURE * BELL * np.exp(boom), EXPOSURE, steps=8) / BELL
+    found = (
+        forecast.fertility(EXPOSURE * BELL * np.exp(boom), EXPOSURE, steps=8, ignore_breaks="all")
+        / BELL
+    )
     first, last = found.sel(age=25, region="A").values[[0, -1]]
     assert 1.22 > first > last > 1
+
+
+def test_a_pandemic_leaves_the_trend_alone_and_widens_the_draws():
+    falling = GOMPERTZ * np.exp(-0.02 * PAST)
+    excess = PAST.copy(data=[0] * 17 + [0.15, 0.2, 0.1])
+    with pytest.warns(ModelWarning, match=r"deaths 2019: a shock from 2019 to 2020 \(\+10.5%\)"):
+        drawn = forecast.mortality(
+            EXPOSURE * falling * np.exp(excess), EXPOSURE, steps=2, draws=400, chunk=None
+        )
+    assert len(drawn.breaks.splitlines()) == 3
+    missed = np.log(drawn / GOMPERTZ).sel(age=70, region="A", period=2025) + 0.02 * 8
+    assert abs(missed.median()) < 0.01
+    # Five years' mean of shocks that come in 3 years of 20.
+    assert float(missed.std()) == pytest.approx(float((excess**2).mean() / 5) ** 0.5, rel=0.2)
+
+
+def test_one_regions_year_of_births_can_be_named():
+    births = EXPOSURE * BELL * xr.where((PAST == 0) & (REGIONS > 1), 1.04, 1)
+    found = forecast.fertility(births, EXPOSURE, steps=1, breaks="2019 B")
+    assert found.breaks.startswith("births 2019: a local shock")
+    assert found.sel(region="B").sum() / found.sel(region="A").sum() == pytest.approx(1, abs=0.005)
+    assert found.sum() / (2 * BELL.sum()) == pytest.approx(1, abs=0.005)
 
 
 def test_two_trends_at_once_are_told_apart():
@@ -66,7 +92,7 @@ def test_two_trends_at_once_are_told_apart():
     pace = -0.05 + 0.002 * z
     births = EXPOSURE * BELL * np.exp(pace * PAST)
     horizon = Horizon(PAST.period.values, 1, np.array([2020, 2025]), 5)
-    found = forecast_rates(model, births, EXPOSURE, horizon, Pooling()).rates
+    found = forecast_rates(model, births, EXPOSURE, horizon, Pooling(), BreakChoices()).rates
     truth = BELL * np.exp(pace * (found.period - 2017))
     assert abs(found / truth - 1).sel(age=slice(15, 45)).max() < 0.005
 

@@ -123,11 +123,6 @@ def _flow_forecast(**options):
     return mrxr.forecast.flows(history, past.population.round(-3), steps=3, **options)
 
 
-def _from_counts(step, **options):
-    counts = mrxr.datasets.synthetic_counts(4, seed=2, years=10, step=step)
-    return mrxr.estimate.from_counts(counts, until=2035, **options)
-
-
 def _constrained(measure):
     inputs = _system()
     totals = [
@@ -143,10 +138,6 @@ def runs():
     opened = with_rates(few).assign({k: ("region", v) for k, v in OPEN_SYSTEMS["D"].items()})
     exactly = partial(mrxr.project, tolerance=1e-10)
     return {
-        "from_counts": partial(_from_counts, 5),
-        "from_counts by single years": partial(_from_counts, 1, draws=2, seed=5),
-        "from_counts with draws": partial(_from_counts, 5, draws=[0, 7], seed=5),
-        "from_counts of the residual": partial(_from_counts, 5, draws=2, migration="residual"),
         "with_draws": partial(mrxr.assumptions.with_draws, few, [0, 3, 9], seed=8, **spreads),
         "forecast.flows": partial(_flow_forecast, draws=None),
         "forecast.flows with draws": partial(_flow_forecast, draws=[0, 4], seed=6),

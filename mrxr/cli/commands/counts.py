@@ -54,6 +54,14 @@ CensusInterval = Annotated[int | None, Option(help="Years that the transitions l
 CensusAges = Annotated[
     str | None, Option(metavar="WHEN", help="Transitions have ages at the start, or at the end.")
 ]
+Breaks = Annotated[
+    list[str] | None,
+    Option(metavar="BREAK", help="Keep out of the trends: 2011, or 'deaths 2020'; repeatable."),
+]
+IgnoreBreaks = Annotated[
+    list[str] | None,
+    Option(metavar="BREAK", help="Leave a break that is found in the trends, or all; repeatable."),
+]
 
 
 def estimate_command(
@@ -76,6 +84,8 @@ def estimate_command(
     interval: Interval = None,
     census_interval: CensusInterval = None,
     census_ages: CensusAges = None,
+    breaks: Breaks = None,
+    ignore_breaks: IgnoreBreaks = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Turn counts of people, births, deaths and moves into inputs.
@@ -125,6 +135,8 @@ def backtest_command(
     interval: Interval = None,
     census_interval: CensusInterval = None,
     census_ages: CensusAges = None,
+    breaks: Breaks = None,
+    ignore_breaks: IgnoreBreaks = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Project from past years, and compare with the later counts.

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mrxr.cli.commands.counts import YearEnding
 from mrxr.cli.commands.options import (
     Method,
     Overwrite,
@@ -36,13 +37,17 @@ def template_command(
 
 
 def check_command(
-    source: SourceArgument, method: Method = None, states: States = None, streams: Streams = None
+    source: SourceArgument,
+    method: Method = None,
+    states: States = None,
+    streams: Streams = None,
+    year_ending: YearEnding = None,
 ) -> None:
     """List all problems and likely mistakes of inputs or counts."""
     from mrxr.cli import checking
 
     given = {"method": method, "states": split_names(states), "streams": streams}
-    checking.check(source, {name: value for name, value in given.items() if value})
+    checking.check(source, {name: value for name, value in given.items() if value}, year_ending)
 
 
 def inspect_command(

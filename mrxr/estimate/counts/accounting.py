@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from mrxr.estimate.counts.cleaning import first_true
 from mrxr.estimate.counts.corridors import net_moves
 from mrxr.estimate.counts.history import CountHistory, population_at
 from mrxr.schema.labels import ratio
@@ -16,7 +17,8 @@ _MANY_EVENTS = 50
 def regional_accounts(history: CountHistory) -> xr.Dataset:
     """Return each region's components of change by period; see `mrxr.estimate.accounts`."""
     events, h, years = history.events, history.interval, history.population["year"].values
-    periods = np.intersect1d(events["births"]["period"], events["deaths"]["period"])
+    periods = np.intersect1d(history.trend_periods["births"], history.trend_periods["deaths"])
+    periods = periods if len(periods) else history.periods
     periods = periods[(periods >= years[0]) & (periods + h <= years[-1])]
     terms = {
         "start": (population_at(history.population, periods), -1),
@@ -34,6 +36,23 @@ def regional_accounts(history: CountHistory) -> xr.Dataset:
     }
     residual = sum(terms[name][1] * total.fillna(0) for name, total in totals.items())
     return xr.Dataset(totals | {"residual": residual})
+
+
+def counted_gain(history: CountHistory) -> xr.DataArray | None:
+    """Return the counted migrants' net by period and region, or None if none are counted."""
+    events = history.events
+    terms = [
+        (net_moves(history), 1),
+        (events.get("immigration"), 1),
+        (events.get("external_emigration"), -1),
+    ]
+    gains = [
+        # A period that was not counted is taken to be like the nearest that was.
+        sign * sum_by_period_and_region(counts).reindex(period=history.periods, method="nearest")
+        for counts, sign in terms
+        if counts is not None and counts.sizes["period"]
+    ]
+    return sum(gains[1:], gains[0]) if gains else None
 
 
 def sum_by_period_and_region(counts: xr.DataArray) -> xr.DataArray:
@@ -64,28 +83,30 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
 def describe_implausible_counts(history: CountHistory) -> list[str]:
     """List signs of a wrong unit or interval, and of counts that are missing rather than zero."""
     found = []
-    for name in ("births", "deaths"):
-        counted = sum_by_period_and_region(history.events[name])
-        exposure = sum_by_period_and_region(history.at_risk(counted))
+    for name in (name for name in ("births", "deaths") if name in history.events):
+        events = history.events[name]
+        kept = [dim for dim in ("period", "region", "sex") if dim in events.dims]
+        counted, exposure = (
+            a.sum([dim for dim in a.dims if dim not in kept]).transpose(*kept)
+            for a in (events, history.at_risk(events))
+        )
         crude = float(counted.sum() / exposure.sum())
         if not _PLAUSIBLE_RATES[0] < crude < _PLAUSIBLE_RATES[1]:
             found.append(
                 f"{name} are {1000 * crude:.3g} per 1,000 people a year: are all counts in "
                 f"persons, and does a period have {history.interval} years (the option interval)?"
             )
-        if (blank := (counted == 0) & (crude * exposure > _MANY_EVENTS)).any():
-            period, region = (
-                blank.transpose("period", "region").to_series().loc[lambda s: s].index[0]
-            )
+        # A region that begins in a period has people at its end, and no events yet.
+        existed = population_at(history.population, counted["period"].values)
+        existed = existed.any([dim for dim in existed.dims if dim not in kept])
+        blank = (counted == 0) & existed
+        lacks_both = blank.all("sex") if "sex" in kept else blank
+        expected = crude * exposure
+        expected = expected.where(~lacks_both, expected.sum({"sex"} & {*kept}))
+        if (blank := blank & (expected > _MANY_EVENTS)).any():
+            period, *where = first_true(blank)
             found.append(
-                f"{name} are taken as zero for a whole region in {int(blank.sum())} periods, such "
-                f"as {region} in {period}, where many would be expected"
+                f"{name} are taken as zero where many would be expected, such as for "
+                f"{', '.join(map(str, where[::-1])) or 'all'} in {period}"
             )
-    deaths = history.events["deaths"]
-    D, N = (a.sum(set(a.dims) - {"age"}) for a in (deaths, history.at_risk(deaths)))
-    if D[-1] == 0 and D[-2] * N[-1] > _MANY_EVENTS * N[-2]:
-        found.append(
-            f"there are no deaths at age {int(D['age'][-1])} and over; if the deaths have a lower "
-            "open group than the population, give the population that one too"
-        )
     return found

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from mrxr.estimate.counts.detail import likely_migrants, share_by_weight
 from mrxr.estimate.counts.history import CountHistory, period_exposures
-from mrxr.estimate.counts.leaving import leaving_rates, likely_migrants, share_by_weight
+from mrxr.estimate.counts.leaving import leaving_rates
 from mrxr.forecast.pooling import Pooling
 from mrxr.migration.balancing import TRACE, pool_flows
 from mrxr.numerics.arrays import Array, diagonal, divide, share_out

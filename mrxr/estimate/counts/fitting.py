@@ -9,24 +9,40 @@ import xarray as xr
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.counts import corridors, net_migration
 from mrxr.estimate.counts.accounting import describe_accounts, regional_accounts
+from mrxr.estimate.counts.breaks import MendedHistory, mend_history, without_incomplete_period
+from mrxr.estimate.counts.detail import in_full_detail, share_by_weight
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.estimate.counts.leaving import MovementRates, change_rates, leaving_rates
 from mrxr.estimate.counts.residual import follow_cohorts, to_cohorts
-from mrxr.estimate.counts.vital_rates import forecast_fertility, forecast_mortality, shares_at_birth
+from mrxr.estimate.counts.vital_rates import forecast_vital_rates, shares_at_birth
+from mrxr.forecast.outliers import (
+    Break,
+    BreakChoices,
+    Entries,
+    ShockRule,
+    as_entries,
+    breaks_attribute,
+    describe_breaks,
+    describe_latest,
+    without_shocks,
+)
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.series import ForecastError, draw_deviations
 from mrxr.forecast.trends import RateForecast
+from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import cohorts
 from mrxr.numerics.seeding import Purpose
 from mrxr.schema.draws import draw_numbers
-from mrxr.schema.labels import without_metadata
+from mrxr.schema.labels import ratio, shares_of, without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory
-from mrxr.schema.variables import with_cf_attributes
+from mrxr.schema.variables import RESIDUAL, STOCK, with_cf_attributes
 
 _INTERNAL = ("moves", "transitions", "arrivals")
 _MIGRATION = (*_INTERNAL, "departures", "immigration", "external_emigration")
 #: Estimating the rates between the regions holds four tables of them at once.
 _BYTES_PER_RATE = 32
+#: Counted migration varies by a tenth or two from year to year, and a wave takes a few to pass.
+_WAVES = ShockRule(least=0.25, longest=4)
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,8 @@ class EstimateSettings:
     census_interval: int | None = None
     census_ages: str | None = None
     leave_out: Collection[object] = ()
+    breaks: Entries = ()
+    ignore_breaks: Entries = ()
 
     def __post_init__(self) -> None:
         require_choice("migration", self.migration, ("auto", *_INTERNAL, "residual"))
@@ -55,34 +73,58 @@ class EstimateSettings:
             raise InputError("migration='residual' needs close_accounts")
         if isinstance(self.leave_out, str | int):
             object.__setattr__(self, "leave_out", [self.leave_out])
+        for name in ("breaks", "ignore_breaks"):
+            object.__setattr__(self, name, as_entries(getattr(self, name)))
+
+    @property
+    def choices(self) -> BreakChoices:
+        """The breaks that are named or overruled."""
+        return BreakChoices.read(self.breaks, self.ignore_breaks, "population")
 
 
 @dataclass(frozen=True)
 class FittedInputs:
-    """The median inputs, and the errors that were fitted with them."""
+    """The median inputs, and the errors that were fitted with them.
+
+    Attributes
+    ----------
+    migration_errors : tuple of ForecastError
+        Those of a step's net migrants by sex, age and region.
+    surviving : xarray.DataArray or None
+        The share of those migrants who are in each state at the step's end.
+    doubts, latest : list of str
+        Warnings of what the counts cannot show, and of breaks in their last year.
+    """
 
     inputs: xr.Dataset
     rates: dict[str, RateForecast]
-    migration_errors: tuple[ForecastError, ...]
-    entering: xr.DataArray | None
-    doubts: list[str]
+    migration_errors: tuple[ForecastError, ...] = ()
+    surviving: xr.DataArray | None = None
+    doubts: tuple[str, ...] = ()
+    latest: tuple[str, ...] = ()
 
     def with_draws(
         self, inputs: xr.Dataset, draws: int | Iterable[int], seed: int, chunk: int | None = 10
     ) -> xr.Dataset:
         """Add draws of the errors to the fitted inputs, or to a scenario made from them."""
         number = draw_numbers(draws, seed, chunk)
-        drawn = inputs.assign(
-            {
-                name: fitted.factors(number, seed) * inputs[name]
-                for name, fitted in self.rates.items()
-            }
-        )
-        if self.entering is not None:
-            purpose = Purpose.NET_MIGRATION_FORECAST
-            more = draw_deviations(self.migration_errors, self.entering, number, seed, purpose)
-            drawn = net_migration.with_net_migrants(drawn, more, self.entering)
-        return with_cf_attributes(drawn, f"draws of the fitted errors, seed {seed}")
+        drawn = {name: one.factors(number, seed) * inputs[name] for name, one in self.rates.items()}
+        if self.surviving is not None:
+            states = [dim for dim in inputs["population"].dims if dim not in STOCK]
+            like, purpose = self.surviving.sum(states), Purpose.NET_MIGRATION_FORECAST
+            more = draw_deviations(self.migration_errors, like, number, seed, purpose)
+            # Moves between the regions cancel, so the country's error is one of its immigrants.
+            counted = self.inputs["immigration"]
+            change = ratio(more.sum(STOCK), counted.sum([*STOCK, *states])).clip(min=-1)
+            drawn["immigration"] = inputs["immigration"] * (1 + change)
+            rest = more - change * counted.sum(states)
+            # Where a scenario has switched the residual off, it stays off.
+            is_on = (inputs[RESIDUAL] != 0).any(["sex", "age", *states])
+            drawn[RESIDUAL] = inputs[RESIDUAL] + rest * (self.surviving * is_on)
+            for name in ("immigration", RESIDUAL):
+                order = (..., *self.surviving.dims)
+                drawn[name] = without_metadata(drawn[name]).transpose(*order, missing_dims="ignore")
+        return with_cf_attributes(inputs.assign(drawn), f"draws of the fitted errors, seed {seed}")
 
 
 def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -> FittedInputs:
@@ -97,13 +139,16 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
         )
     future = np.arange(first, until, n)
     pooling = Pooling(settings.half_life, settings.shrink, settings.parent, settings.rounding)
+    choices = settings.choices
+    history, incomplete = without_incomplete_period(history, choices)
     history, settings = _resolve_settings(history, settings)
     accounts = regional_accounts(history)
+    mended = mend_history(history, choices)
+    last = {name: int(events["period"][-1]) for name, events in history.events.items()}
+    last |= {name: periods[-1] for name, periods in history.trend_periods.items()}
 
-    rates = {
-        "mortality": forecast_mortality(history, future, pooling, settings.trend),
-        "fertility": forecast_fertility(history, future, pooling, settings.trend),
-    }
+    rates = forecast_vital_rates(mended.revised, future, pooling, choices, settings.trend)
+    history, waves = _without_waves(mended.revised, choices)
     movement = _estimate_movement(history, pooling, settings)
     variables = {
         "population": history.population.isel(year=-1, drop=True),
@@ -115,25 +160,39 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
         "immigration": _estimate_immigration(history, pooling),
     }
     inputs = xr.Dataset({k: without_metadata(v) for k, v in variables.items() if v is not None})
-    fit = FittedInputs(inputs, rates, (), None, [])
-    if settings.close_accounts:
-        fit = _with_residual(fit, history, accounts, movement, pooling, settings)
+    fit = FittedInputs(inputs, rates)
+    if settings.close_accounts and history.population.sizes["year"] > 1:
+        fit = _with_residual(fit, mended, movement, pooling, settings)
+    elif settings.close_accounts and not history.events.keys() & _MIGRATION:
+        fit = replace(
+            fit, doubts=("one count of the population shows no migration: none is assumed",)
+        )
 
-    chosen = asdict(settings) | {"until": until, "leave_out": listing(settings.leave_out, 1000)}
+    breaks = [*mended.breaks, *waves, *(one for fitted in rates.values() for one in fitted.breaks)]
+    latest = describe_latest(breaks, last | {"population": first}, choices) + [
+        f"{line} is taken as not counted; if it is complete, list it in ignore_breaks"
+        for line in describe_breaks(incomplete)
+    ]
+    lists = ("leave_out", "breaks", "ignore_breaks")
+    chosen = asdict(settings) | {name: listing(getattr(settings, name), 1000) for name in lists}
+    chosen["until"] = until
     attrs = {
         "estimate": "\n".join(f"{k} = {v}" for k, v in chosen.items() if v not in (None, "")),
         "accounts": describe_accounts(accounts, history.interval),
         "estimate_notes": "\n".join(history.notes),
         "states": ", ".join(history.states),
+        **breaks_attribute(breaks + incomplete),
     }
     inputs = fit.inputs.assign_attrs({name: text for name, text in attrs.items() if text})
-    return replace(fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"))
+    return replace(
+        fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"), latest=tuple(latest)
+    )
 
 
 def _resolve_settings(
     history: CountHistory, settings: EstimateSettings
 ) -> tuple[CountHistory, EstimateSettings]:
-    """Make the choices that were left open, and drop the counts that they do not use."""
+    """Make the choices that were left open, and put the counts that they use in full detail."""
     given = [name for name in _INTERNAL if name in history.events]
     source, unused = settings.migration, {*_MIGRATION}
     if source == "auto":
@@ -153,12 +212,24 @@ def _resolve_settings(
     notes.append(
         f"migration comes from {listing([n for n in _MIGRATION if n in events]) or 'the residual'}"
     )
-    history = replace(history, events=events, notes=history.notes + notes)
+    history = in_full_detail(replace(history, events=events, notes=history.notes + notes))
     settings = replace(settings, interval=history.interval)
     if source == "transitions":
         ages = settings.census_ages or corridors.infer_census_ages(history)
         settings = replace(settings, census_interval=history.census_interval, census_ages=ages)
     return history, settings
+
+
+def _without_waves(
+    history: CountHistory, choices: BreakChoices
+) -> tuple[CountHistory, list[Break]]:
+    """Keep passing waves out of the counts of migrants."""
+    events, breaks = dict(history.events), []
+    for name in (name for name in _MIGRATION if name in events and name != "transitions"):
+        exposure = history.at_risk(events[name])
+        events[name], found = without_shocks(name, events[name], exposure, _WAVES, choices)
+        breaks += found
+    return replace(history, events=events) if breaks else history, breaks
 
 
 def _estimate_movement(
@@ -196,53 +267,54 @@ def _estimate_immigration(history: CountHistory, pooling: Pooling) -> xr.DataArr
 
 def _with_residual(
     fit: FittedInputs,
-    history: CountHistory,
-    accounts: xr.Dataset,
+    mended: MendedHistory,
     movement: MovementRates,
     pooling: Pooling,
     settings: EstimateSettings,
 ) -> FittedInputs:
     """Carry forward the migration that closes the accounts."""
-    inputs, future = fit.inputs, fit.inputs["period"].values
-    if not accounts.sizes["period"]:
-        if history.events.keys() & _MIGRATION:
-            return fit
-        return replace(
-            fit, doubts=["one count of the population shows no migration: none is assumed"]
-        )
-    immigration = inputs.get("immigration", xr.zeros_like(inputs["population"]))
+    inputs, history, states = fit.inputs, mended.calm, mended.calm.states
+    people, future = inputs["population"], inputs["period"].values
+    immigration = inputs.get("immigration", xr.zeros_like(people))
     mortality = inputs["mortality"].isel(period=0, drop=True)
     residual = follow_cohorts(history, mortality, movement, immigration, pooling)
-    weights = pooling.weights(accounts["period"]) if residual is None else residual.weights
-    weights = weights.reindex(period=accounts["period"], fill_value=0)
-    level = net_migration.forecast_level(history, accounts, movement, immigration, weights, future)
-    change = level.change * settings.trend
+    periods = xr.DataArray(history.periods, {"period": history.periods})
+    weights = pooling.weights(periods) if residual is None else residual.weights
+    level = net_migration.forecast_level(
+        history, movement, immigration, mended.waves, weights, future
+    )
+    change, S = level.change * settings.trend, survival_ratios(inputs["mortality"])
     if residual is None:
-        people = inputs["population"]
         entering = cohorts(people, people.isel(age=0, drop=True)).broadcast_like(change)
-        net, errors = level.past + change, level.errors
+        net, errors = share_by_weight(level.past + change, entering), level.errors
         doubt = (
             f"the counts follow no cohort for {history.step} years, so the migration that closes "
             "the accounts has the standard age pattern"
         )
-        fit = replace(fit, doubts=[doubt])
+        fit = replace(fit, doubts=(doubt,))
     else:
-        overall = net_migration.MigrantTurnover.split(
-            residual.net, residual.entering, settings.turnover
+        overall = net_migration.NetMigrants.of(residual.net, residual.entering, settings.turnover)
+        newborn = shares_of(residual.entering.isel(age=0, drop=True), ["sex", *states])
+        entering = net_migration.expected_cohorts(
+            inputs, overall, newborn * (people["age"] == 0), change
         )
-        entering = net_migration.expected_cohorts(inputs, overall, change)
         # Counted moves already follow the sizes of the cohorts.
         moves = settings.turnover * (movement.emigration_rate is None)
-        turnover = net_migration.MigrantTurnover.split(
-            residual.unexplained, residual.entering, moves
-        )
-        net = change + turnover.net(entering.variable)
-        cells = tuple(map(str, inputs["population"].dims))
-        each_step = xr.ones_like(inputs["period"], float)
-        errors = (
-            *level.errors,
-            ForecastError((residual.variance**0.5 * each_step,), ("period", *cells)),
-            ForecastError((residual.error**0.5,), cells),
-        )
-    inputs = net_migration.with_net_migrants(inputs, net, entering)
-    return replace(fit, inputs=inputs, migration_errors=errors, entering=entering)
+        uncounted = net_migration.NetMigrants.of(residual.unexplained, residual.entering, moves)
+        migrants = uncounted.among(entering.variable, change.variable)
+        net = entering.copy(data=migrants.transpose(*entering.dims).data)
+        errors = (*level.errors, *net_migration.errors_of_cells(residual, entering, S))
+    # Half of the migrants are at risk from the step's start, and the input holds their survivors.
+    order, alive = ("period", *people.dims), (1 + S) / 2
+    variables = {RESIDUAL: without_metadata(net * alive).transpose(*order)}
+    # Programs may read the external migrants, whether or not any were counted.
+    nobody = xr.zeros_like(variables[RESIDUAL])
+    variables["immigration"] = nobody + without_metadata(immigration)
+    if "external_emigration_rate" in inputs:
+        variables["external_emigration_rate"] = nobody + inputs["external_emigration_rate"]
+    else:
+        variables["external_emigration"] = nobody
+    surviving = (alive * shares_of(entering, states)).transpose(*order)
+    return replace(
+        fit, inputs=inputs.assign(variables), migration_errors=errors, surviving=surviving
+    )

@@ -1,7 +1,7 @@
 """Counts in the standard form that the estimators work on, and the person-years between them."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 
@@ -9,11 +9,15 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.estimate.counts.cleaning import clean_events, clean_population
+from mrxr.estimate.counts.cleaning import clean_events, clean_population, clean_standard
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schedules.graduation import graduate
+from mrxr.schema import facts
 from mrxr.schema.labels import age_width, require_dims, with_plain_labels
-from mrxr.schema.variables import DIMENSIONS, ESSENTIAL, counted_variables
+from mrxr.schema.variables import DIMENSIONS, STANDARDS, counted_variables
+
+#: Censuses are a multiple of this many years apart, so such a gap is no sign of a slip.
+_CENSUS_GAP = 5
 
 
 @dataclass(frozen=True)
@@ -25,19 +29,26 @@ class CountHistory:
     population : xarray.DataArray
         Over year, sex, age, region and any states.
     events : dict of xarray.DataArray
-        With the population's labels, and no missing values.
+        With the population's labels, and no missing values. Until `detail.in_full_detail` has
+        been applied they may have wider age groups, and lack dimensions.
+    standards : dict of xarray.DataArray
+        A wider population's rates.
     interval, census_interval : int
         The years in a period of the events, and of the transitions.
     notes, doubts : list of str
         What was done to the counts, and what their user should be warned of.
+    trend_periods : dict of numpy.ndarray
+        The periods whose births or deaths are more than a guess, once all periods have some.
     """
 
     population: xr.DataArray
     events: dict[str, xr.DataArray]
+    standards: dict[str, xr.DataArray]
     interval: int
     census_interval: int
     notes: list[str]
     doubts: list[str]
+    trend_periods: dict[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def step(self) -> int:
@@ -55,10 +66,22 @@ class CountHistory:
         return tuple(str(dim) for dim in self.population.dims if dim not in DIMENSIONS)
 
     @cached_property
+    def periods(self) -> np.ndarray:
+        """The periods of the births and deaths, and those that fit in the years without them."""
+        years, h = self.population["year"].values, self.interval
+        counted = [self.events[name]["period"].values for name in STANDARDS if name in self.events]
+        periods = np.unique(np.concatenate(counted)) if counted else np.array([years[-1] - h])
+        for start in range(years[-1] - h, years[0] - 1, -1):
+            if abs(periods - start).min() >= h:
+                periods = np.append(periods, start)
+        return np.sort(periods)
+
+    @cached_property
     def exposure(self) -> xr.DataArray:
-        """Person-years in every period that has events."""
+        """Person-years in those periods, and in any others that have events."""
         counted = [e["period"].values for name, e in self.events.items() if name != "transitions"]
-        return period_exposures(self.population, np.unique(np.concatenate(counted)), self.interval)
+        periods = np.unique(np.concatenate([self.periods, *counted]))
+        return period_exposures(self.population, periods, self.interval)
 
     def at_risk(self, events: xr.DataArray) -> xr.DataArray:
         """Return the person-years in the periods of some events."""
@@ -74,9 +97,16 @@ class CountHistory:
             length = self.census_interval if name == "transitions" else self.interval
             if (earlier := counts.sel(period=slice(year - length))).sizes["period"]:
                 events[name] = earlier
-            elif name in ESSENTIAL:
-                raise InputError(f"no period of the {name} has ended by {year}")
-        return replace(self, population=self.population.sel(year=slice(year)), events=events)
+        standards = {}
+        for name, rates in self.standards.items():
+            if "period" not in rates.dims:
+                standards[name] = rates
+            elif (earlier := rates.sel(period=slice(year - 1))).sizes["period"]:
+                standards[name] = earlier
+        if "deaths" not in events and "standard_mortality" not in standards:
+            raise InputError(f"no period of the deaths has ended by {year}")
+        population = self.population.sel(year=slice(year))
+        return replace(self, population=population, events=events, standards=standards)
 
 
 def read_history(
@@ -89,17 +119,25 @@ def read_history(
     """Check counts and put them in standard form; the options are those of `from_counts`."""
     if not isinstance(counts, xr.Dataset):
         raise InputError(f"counts must be an xarray.Dataset, not {type(counts).__name__}")
-    if missing := [name for name in ESSENTIAL if name not in counts]:
-        raise InputError(f"the counts lack the variable {listing(missing)}")
+    if "population" not in counts:
+        raise InputError("the counts lack the variable 'population'")
+    if not counts.keys() & {"deaths", "standard_mortality"}:
+        raise InputError("the counts lack the variable 'deaths', or 'standard_mortality' for it")
     counts = with_plain_labels(counts)
     notes: list[str] = []
     doubts: list[str] = []
     population = clean_population(counts, leave_out)
+    if facts.has_calendar_years(counts):
+        counts = counts.assign_coords(period=counts["period"] - 1)
+        notes.append("each year's events are taken to follow the count of the December before")
     known = counted_variables(tuple(str(d) for d in population.dims if d not in DIMENSIONS))
-    events = {}
+    events, standards = {}, {}
     for name in map(str, counts.data_vars):
         if name in known and name != "population":
             require_dims(name, counts[name], *known[name].needs)
+            if name in STANDARDS.values():
+                standards[name] = clean_standard(name, counts[name], population)
+                continue
             events[name] = clean_events(name, counts[name], population, leave_out, notes, doubts)
         elif name not in known:
             meant = "".join(f"; did you mean {m!r}?" for m in get_close_matches(name, known, 1))
@@ -108,9 +146,10 @@ def read_history(
         raise InputError("arrivals and departures between the regions are needed together")
 
     years = population["year"].values
-    interval = _shortest_interval(events["deaths"], years) if interval is None else interval
+    if interval is None:
+        interval = _shortest_interval(events, years, age_width(population))
     if census_interval is None:
-        stated = events["transitions"].attrs.get("years") if "transitions" in events else None
+        stated = counts["transitions"].attrs.get("years") if "transitions" in events else None
         census_interval = int(stated or age_width(population))
     for name, length in {"interval": interval, "census_interval": census_interval}.items():
         if not isinstance(length, int | np.integer) or length < 1:
@@ -120,15 +159,41 @@ def read_history(
         if (np.diff(events[name]["period"]) < length).any() and name != "transitions":
             raise InputError(f"the periods of {name} overlap if each has {length} years")
         events[name] = _keep_between_populations(name, events[name], years, length, doubts)
+    doubts += _describe_stray_years(years, events, interval)
     events = {name: found for name, found in events.items() if found.sizes["period"]}
-    return CountHistory(population, events, int(interval), int(census_interval), notes, doubts)
+    return CountHistory(
+        population, events, standards, int(interval), int(census_interval), notes, doubts
+    )
 
 
-def _shortest_interval(deaths: xr.DataArray, years: np.ndarray) -> int:
+def _shortest_interval(events: dict[str, xr.DataArray], years: np.ndarray, step: int) -> int:
     """Take periods to reach to the next one, and a single one to the next population."""
-    periods = deaths["period"].values
+    dated = [
+        events[name] for name in (*STANDARDS, *events) if name in events and name != "transitions"
+    ]
+    if not dated:
+        return int(np.gcd.reduce([step, *np.diff(years)]))
+    periods = dated[0]["period"].values
     starts = periods if len(periods) > 1 else np.append(periods, years[years > periods[0]][:1])
     return int(np.diff(starts).min()) if len(starts) > 1 else 1
+
+
+def _describe_stray_years(years: np.ndarray, events: dict[str, xr.DataArray], h: int) -> list[str]:
+    """Name a first or last count that lies far from the others, with no events between."""
+    gaps = np.diff(years)
+    if len(gaps) < 3 or "deaths" not in events:
+        return []
+    periods, usual = events["deaths"]["period"].values, np.median(gaps)
+    apart = {
+        years[0]: min(periods[0], years[1]) - years[0],
+        years[-1]: years[-1] - max(periods[-1] + h, years[-2]),
+    }
+    return [
+        f"the population of {year} is {gap} years from the other counts and the deaths: "
+        "is the year mistyped?"
+        for year, gap in apart.items()
+        if gap > max(2 * usual, _CENSUS_GAP - 1) and gap % _CENSUS_GAP
+    ]
 
 
 def _keep_between_populations(
@@ -140,13 +205,16 @@ def _keep_between_populations(
     kept = events.sel(period=slice(first, years[-1] - length))
     if len(years) == 1 and name != "transitions":
         kept = events.sel(period=slice(years[0] - length, years[0]))
-    if not kept.sizes["period"] and name in ESSENTIAL:
+    if not kept.sizes["period"] and name in STANDARDS:
         raise InputError(
             f"no period of the {name} ({listing(events['period'].values)}) lies between the "
             f"first and the last population ({years[0]} and {years[-1]})"
         )
     if len(lost := np.setdiff1d(events["period"], kept["period"])):
-        doubts.append(f"{name} of {listing(lost)} lie outside the population's years: not used")
+        doubts.append(
+            f"{name} of the periods from {listing(lost)} lie outside the population's years: "
+            "not used"
+        )
     return kept
 
 

@@ -6,8 +6,10 @@ import xarray as xr
 
 from mrxr.errors import warn
 from mrxr.estimate.counts.accounting import describe_implausible_counts, regional_accounts
+from mrxr.estimate.counts.detail import in_full_detail
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.counts.history import CountHistory, read_history
+from mrxr.forecast.outliers import Entries
 from mrxr.schema.draws import draw_numbers
 
 #: How far the inputs reach unless `until` says otherwise.
@@ -33,16 +35,20 @@ def from_counts(
     census_interval: int | None = None,
     census_ages: str | None = None,
     leave_out: Collection[object] = (),
+    breaks: Entries = (),
+    ignore_breaks: Entries = (),
 ) -> xr.Dataset:
     """Estimate and forecast every component, from the last year of the population.
 
     Parameters
     ----------
     counts : xarray.Dataset
-        In persons: `population` by year; `births` and `deaths` by period and age at the event;
-        and any of `immigration`, `external_emigration`, `moves`, `transitions`, `arrivals` with
-        `departures`, and `X_changes` for a state X. A blank cell is zero, and a period that is
-        blank throughout was not counted.
+        In persons: `population` by year; `births` and `deaths` by period, at any detail of age,
+        sex and region; and any of `immigration`, `external_emigration`, `moves`, `transitions`,
+        `arrivals` with `departures`, and `X_changes` for a state X. A blank cell is zero, and a
+        period that is blank throughout was not counted. The rates `standard_mortality` and
+        `standard_fertility` supply the detail that the events lack. Only the population is
+        required, with the deaths or their standard.
     until : int, optional
         The year that the projection is to reach; by default 30 years on.
     draws : int or iterable of int, optional
@@ -78,17 +84,24 @@ def from_counts(
         When the people in `transitions` had their ages; by default whichever fits the population.
     leave_out : list, optional
         Regions to drop from every table.
+    breaks : list, optional
+        Breaks to keep out of the trends, beside those that are found. A year, such as 2011, is a
+        count that was revised. A table may stand before it and a region after it, as in
+        "deaths 2020" and "population 2011 North".
+    ignore_breaks : list or "all", optional
+        Breaks that are found and are to stay in the trends, written likewise.
 
     Returns
     -------
     xarray.Dataset
-        Inputs for `mrxr.project`. The attribute `estimate` records the options, `accounts` how
-        far the counts fail to close, and `estimate_notes` what was done to them.
+        Inputs for `mrxr.project`, in which `residual_migration` is the net migration that was not
+        counted. The attribute `estimate` records the options, `accounts` how far the counts fail
+        to close, `estimate_notes` what was done to them, and `breaks` what was out of line.
 
     Warns
     -----
     ModelWarning
-        If some counts are not used, or look wrong.
+        If some counts are not used, or look wrong, or if the latest are out of line.
 
     See Also
     --------
@@ -114,6 +127,8 @@ def from_counts(
         census_interval=census_interval,
         census_ages=census_ages,
         leave_out=leave_out,
+        breaks=breaks,
+        ignore_breaks=ignore_breaks,
     )
     if draws is not None:  # checked before the fit, which may take long
         draws = draw_numbers(draws, seed, None).values
@@ -126,7 +141,7 @@ def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings
     history = validate_counts(counts, settings)
     until = history.last_year + _YEARS_AHEAD if until is None else until
     fit = fit_history(history, until, settings)
-    warn(fit.doubts, stacklevel=5)
+    warn([*fit.doubts, *fit.latest], stacklevel=5)
     fit.inputs.attrs |= {
         key: counts.attrs[key] for key in ("title", "source") if key in counts.attrs
     }
@@ -141,6 +156,10 @@ def validate_counts(counts: xr.Dataset, settings: EstimateSettings) -> CountHist
         interval=settings.interval,
         census_interval=settings.census_interval,
     )
+    years = {name: events["period"].values for name, events in history.events.items()}
+    years |= dict.fromkeys(("births", "deaths"), history.periods)
+    years["population"] = history.population["year"].values[1:]
+    settings.choices.require_among(years, history.population["region"].values)
     warn(history.doubts + describe_implausible_counts(history), stacklevel=5)
     return history
 
@@ -160,7 +179,8 @@ def accounts(
     xarray.Dataset
         Persons over period and region: `start`, `births`, `deaths`, `end`, whichever of
         `net_internal`, `immigration` and `external_emigration` were counted, and the `residual`,
-        which is the gain that none of them explains.
+        which is the gain that none of them explains. Births and deaths that were not counted by
+        region are estimates.
 
     See Also
     --------
@@ -177,7 +197,7 @@ def accounts(
     0.0
     """
     settings = EstimateSettings(interval=interval, leave_out=leave_out)
-    return regional_accounts(validate_counts(counts, settings))
+    return regional_accounts(in_full_detail(validate_counts(counts, settings)))
 
 
 def exposure(
@@ -211,4 +231,5 @@ def exposure(
     1.0
     """
     history = validate_counts(counts, EstimateSettings(interval=interval, leave_out=leave_out))
-    return history.at_risk(history.events["deaths"]).rename("exposure")
+    periods = history.events["deaths"]["period"] if "deaths" in history.events else history.periods
+    return history.exposure.sel(period=periods).rename("exposure")

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from mrxr.estimate.counts.detail import likely_migrants, share_by_weight
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.forecast.pooling import Pooling, smooth_around
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema.labels import at_origin, by_region, ratio, shares_of
+from mrxr.schema.labels import at_origin, by_region, ratio
 
 
 @dataclass(frozen=True)
@@ -42,18 +43,6 @@ class MovementRates:
 def net_changes(changes: xr.DataArray, state: str) -> xr.DataArray:
     """Return the changes into each state less those out of it."""
     return changes.sum(state).rename({f"to_{state}": state}) - changes.sum(f"to_{state}")
-
-
-def share_by_weight(events: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
-    """Share totals over the dimensions that they lack, in proportion to a weight."""
-    if not (lacking := [dim for dim in weight.dims if dim not in events.dims]):
-        return events
-    return (events * shares_of(weight, lacking)).assign_attrs(events.attrs)
-
-
-def likely_migrants(exposure: xr.DataArray) -> xr.DataArray:
-    """Weigh people by the standard schedule of migration."""
-    return exposure * standard_schedule(exposure["age"])
 
 
 def leaving_rates(

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from mrxr.estimate.counts.detail import likely_migrants, share_by_weight
 from mrxr.estimate.counts.history import CountHistory, population_at
-from mrxr.estimate.counts.leaving import MovementRates, likely_migrants, share_by_weight
+from mrxr.estimate.counts.leaving import MovementRates
 from mrxr.forecast.pooling import Pooling
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import birth_shares, cohorts
 from mrxr.schedules.shrinkage import shrink_deviations
-from mrxr.schema.labels import age_width, ratio
+from mrxr.schema.labels import age_width, ratio, shares_of
 from mrxr.schema.variables import SEX_RATIO
 
 #: Moves in a lifetime that set the Poisson noise of a residual, where one step cannot show it.
@@ -35,8 +36,8 @@ class Residual:
         All change but births and deaths.
     unexplained : xarray.DataArray
         The part of it that the counted migrants leave.
-    variance, error : xarray.DataArray
-        The variance of one step's migrants in a cell, and that of the mean.
+    error : xarray.DataArray
+        The mean square by which earlier steps missed a later one's, by sex, age and region.
     weights : xarray.DataArray
         The weight that each period of the events has in these means.
     """
@@ -44,7 +45,6 @@ class Residual:
     entering: xr.DataArray
     net: xr.DataArray
     unexplained: xr.DataArray
-    variance: xr.DataArray
     error: xr.DataArray
     weights: xr.DataArray
 
@@ -88,17 +88,21 @@ def follow_cohorts(
     entering, residual = xr.dot(k, w), net - counted
     # Steps that overlap share their chance events, so their mean is less sure than it seems.
     shared = w.values @ (1 - abs(steps - steps[:, None]) / n).clip(0) @ w.values
-    variance = _estimate_variance(residual, entering, w, shared, n)
-    unexplained = xr.dot(residual, w)
+    unexplained, states = xr.dot(residual, w), history.states
+    # All states are taken together, so that to divide a population leaves its total as it was.
+    whole = entering.sum(states)
+    variance = _estimate_variance(residual.sum(states), whole, w, shared)
+    error = np.maximum((1 + shared) * variance, _own_errors(residual.sum(states), whole, pooling))
     if pooling.shrink:
-        unexplained = _shrink_age_pattern(unexplained, shared * variance, entering)
+        raw = unexplained.sum(states)
+        shrunk = _shrink_age_pattern(raw, shared * variance, whole)
+        unexplained = unexplained + share_by_weight(shrunk - raw, entering)
     weights = xr.dot(overlap, w.rename(period="step"))
     return Residual(
         entering,
         xr.dot(counted, w) + unexplained,
         unexplained,
-        variance,
-        shared * variance,
+        error,
         weights,
     )
 
@@ -116,7 +120,8 @@ def births_by_child(history: CountHistory) -> xr.DataArray:
         births = births.sum({state} & {*births.dims}).rename({f"to_{state}": state})
     if "sex" not in births.dims:
         births = births * birth_shares(history.population, xr.DataArray(SEX_RATIO))
-    return share_by_weight(births, history.at_risk(births).isel(age=0, drop=True))
+    youngest = history.population.isel(year=-1, age=0, drop=True)
+    return share_by_weight(births, youngest)
 
 
 def deaths_by_cell(history: CountHistory, mortality: xr.DataArray) -> xr.DataArray:
@@ -128,7 +133,7 @@ def deaths_by_cell(history: CountHistory, mortality: xr.DataArray) -> xr.DataArr
 def _shares_by_step(history: CountHistory) -> xr.DataArray:
     """Return the share of each period's events that falls in each step with full counts."""
     n, h, years = history.step, history.interval, history.population["year"].values
-    periods = np.intersect1d(history.events["births"]["period"], history.events["deaths"]["period"])
+    periods = history.periods
     starts = years[np.isin(years + n, years)]
     if not len(starts):
         starts = np.arange(years[-1] - n, years[0] - 1, -n)[::-1]
@@ -139,7 +144,7 @@ def _shares_by_step(history: CountHistory) -> xr.DataArray:
 
 
 def _estimate_variance(
-    residual: xr.DataArray, entering: xr.DataArray, w: xr.DataArray, shared: float, n: int
+    residual: xr.DataArray, entering: xr.DataArray, w: xr.DataArray, shared: float
 ) -> xr.DataArray:
     """Return how much a cell's migrants vary between steps, apart from their region's total."""
     poisson = _MOVES_BEHIND_NOISE * likely_migrants(entering)
@@ -148,11 +153,33 @@ def _estimate_variance(
     cells = [dim for dim in entering.dims if dim != "region"]
     change = residual - xr.dot(residual, w)
     change = change - share_by_weight(change.sum(cells), poisson)
-    squares = xr.dot(change**2, w) / (1 - shared)
-    # One factor for each region and one for each age, since a single cell says too little.
-    by_region = ratio(squares.sum(cells), poisson.sum(cells))
-    others = [dim for dim in entering.dims if dim != "age"]
-    by_age = ratio(ratio(squares, by_region).sum(others), poisson.sum(others))
+    return _smooth_squares(xr.dot(change**2, w) / (1 - shared), poisson)
+
+
+def _own_errors(residual: xr.DataArray, entering: xr.DataArray, pooling: Pooling) -> xr.DataArray:
+    """Forecast each step from those that ended before it, and return the mean squared error.
+
+    Where all steps overlap, the first forecasts the last. They differ in some years only, so the
+    square is scaled up to a whole step.
+    """
+    n, steps = age_width(entering), residual["period"].values
+    if not (lag := min(n, steps[-1] - steps[0])):
+        return xr.zeros_like(entering)
+    later = steps[steps >= steps[0] + lag]
+    weights = pooling.weights(residual["period"]) * (
+        residual["period"] <= xr.DataArray(later - lag, dims="later")
+    )
+    forecast = xr.dot(residual, shares_of(weights, ["period"]), dim="period")
+    missed = residual.sel(period=later).drop_vars("period").rename(period="later") - forecast
+    poisson = likely_migrants(entering)
+    missed = missed - share_by_weight(missed.sum(["sex", "age"]), poisson)
+    return _smooth_squares((missed**2).mean("later") * n / lag, poisson)
+
+
+def _smooth_squares(squares: xr.DataArray, poisson: xr.DataArray) -> xr.DataArray:
+    """Fit one factor for each region and one for each age, since a single cell says too little."""
+    by_region = ratio(squares.sum(["sex", "age"]), poisson.sum(["sex", "age"]))
+    by_age = ratio(ratio(squares, by_region).sum(["sex", "region"]), poisson.sum(["sex", "region"]))
     return poisson * by_region * by_age
 
 

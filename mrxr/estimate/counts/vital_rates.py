@@ -6,9 +6,10 @@ import xarray as xr
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.forecast.births import FERTILITY
 from mrxr.forecast.deaths import MORTALITY
+from mrxr.forecast.outliers import BreakChoices
 from mrxr.forecast.pooling import Pooling
 from mrxr.forecast.series import Horizon
-from mrxr.forecast.trends import ComponentModel, RateForecast, forecast_rates
+from mrxr.forecast.trends import RateForecast, forecast_rates
 from mrxr.lifetable.step import mothers
 from mrxr.schedules.shrinkage import shrink_deviations
 from mrxr.schema.labels import ratio, shares_of
@@ -20,28 +21,26 @@ _USUAL_BIRTHS = 5000
 _SHARES_OF_BOYS = (0.01, 0.99)
 
 
-def forecast_mortality(
-    history: CountHistory, future: np.ndarray, pooling: Pooling, trend: bool
-) -> RateForecast:
-    """Forecast death rates over the dimensions that the deaths have."""
-    deaths = history.events["deaths"]
-    return _forecast_from_history(
-        MORTALITY, deaths, history.at_risk(deaths), history, future, pooling, trend
-    )
-
-
-def forecast_fertility(
-    history: CountHistory, future: np.ndarray, pooling: Pooling, trend: bool
-) -> RateForecast:
-    """Forecast fertility by the mother's age, region and any state."""
-    births = history.events["births"]
-    women = mothers(history.at_risk(births))
-    births = births.sum([dim for dim in births.dims if dim not in women.dims], keep_attrs=True)
-    return _forecast_from_history(FERTILITY, births, women, history, future, pooling, trend)
+def forecast_vital_rates(
+    history: CountHistory, future: np.ndarray, pooling: Pooling, choices: BreakChoices, trend: bool
+) -> dict[str, RateForecast]:
+    """Forecast mortality and fertility by age and region, and by any states that they have."""
+    forecasts = {}
+    for name, model in {"mortality": MORTALITY, "fertility": FERTILITY}.items():
+        events = history.events[model.events].sel(period=history.trend_periods[model.events])
+        exposure = history.at_risk(events)
+        exposure = mothers(exposure) if model is FERTILITY else exposure
+        events = events.sum(
+            [dim for dim in events.dims if dim not in exposure.dims], keep_attrs=True
+        )
+        exposure = exposure.sum([dim for dim in exposure.dims if dim not in events.dims])
+        horizon = Horizon(events["period"].values, history.interval, future, history.step)
+        forecasts[name] = forecast_rates(model, events, exposure, horizon, pooling, choices, trend)
+    return forecasts
 
 
 def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.DataArray]:
-    """Return `sex_ratio_at_birth` for two sexes, and `X_at_birth` where births have `to_X`."""
+    """Return any `sex_ratio_at_birth`, and `X_at_birth` unless a child has its mother's X."""
     births, found = pooling.pool(history.events["births"]), {}
 
     def by(*dims: str) -> xr.DataArray:
@@ -62,18 +61,12 @@ def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.Dat
             as_mother = (history.population[state] == births[child]).astype(float)
             counted = by(state, child).broadcast_like(as_mother).transpose(..., child)
             found[f"{state}_at_birth"] = shares_of(counted, [child], as_mother)
+        elif state not in births.dims:
+            # Nothing links a child's state to its mother's, so it is as the youngest have it.
+            youngest = history.population.isel(year=-1, age=0, drop=True)
+            youngest = youngest.sum([dim for dim in youngest.dims if dim not in (state, "region")])
+            shares = shares_of(youngest, [state], youngest.sum("region")).rename({state: child})
+            found[f"{state}_at_birth"] = shares.broadcast_like(history.population[state]).transpose(
+                ..., state, child
+            )
     return found
-
-
-def _forecast_from_history(
-    model: ComponentModel,
-    events: xr.DataArray,
-    exposure: xr.DataArray,
-    history: CountHistory,
-    future: np.ndarray,
-    pooling: Pooling,
-    trend: bool,
-) -> RateForecast:
-    exposure = exposure.sum([dim for dim in exposure.dims if dim not in events.dims])
-    horizon = Horizon(events["period"].values, history.interval, future, history.step)
-    return forecast_rates(model, events, exposure, horizon, pooling, trend)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -15,12 +16,13 @@ from mrxr.errors import InputError, listing, require_choice, warn
 from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.keywords import spelt_out
-from mrxr.lifetable.regrouping import sum_groups
 from mrxr.schema import facts
 from mrxr.schema.variables import (
     DIMENSIONS,
-    ESSENTIAL,
+    LEXIS,
     REGISTER_COUNTS,
+    RESULTS,
+    STANDARDS,
     counted_variables,
     with_cf_attributes,
 )
@@ -37,6 +39,8 @@ _DIRECTED = {
     "internal_migration": ("arrivals", "departures"),
 }
 _DIRECTIONS = (r"arriv.*|immigra.*|in(flows?|ward|migra.*)?", r"depart.*|emigra.*|out.*")
+#: Births and infants must rise and fall together this often to show the day of the count.
+_FEWEST_CHANGES = 5
 
 
 @reads_table_set
@@ -57,8 +61,9 @@ def read_counts(
         The folder or workbook. Its tables are named `population`, `births`, `deaths` and so on.
     year_ending : bool, optional
         Whether events are labelled by the year in which they end, as in "the year to June 2016".
-        By default they are taken to be, with a warning, if their years are those of the
-        population less its first.
+        By default they are if the population is dated in December. If it has no dates they are
+        taken to be, with a warning, if their years are those of the population less its first, or
+        if each year's births match the infants of the same year.
     states, streams
         As for `mrxr.load`, which also reads counts.
     columns, value, across, select, drop, labels, totals, missing, fill, scale
@@ -89,7 +94,7 @@ def read_counts(
 
 
 def holds_counts(path: Path, **options: object) -> bool:
-    """Tell whether a set of tables has births by the mother's age, and no rates."""
+    """Tell whether a set of tables has counted events or a standard for them, and no rates."""
     return CountTables(path, options).has_counts()
 
 
@@ -99,12 +104,16 @@ class CountTables(TableSet):
     def has_counts(self) -> bool:
         """Tell counts from inputs and from a result."""
         stems = {normalise(self._stem(entry)): entry for entry in self.entries}
-        if "births" not in stems or stems.keys() & {"mortality", "fertility", "birthsbyage"}:
+        if stems.keys() & {"mortality", "fertility", "birthsbyage"}:
             return False
-        try:
-            return "age" in self._read_table("births", stems["births"], ()).array.dims
-        except InputError:
-            return "measure" not in (self.attrs or {})
+        if stems.keys() & set(map(normalise, STANDARDS.values())):
+            return True
+        of_results = set(map(normalise, RESULTS.keys() - REGISTER_COUNTS.keys()))
+        is_projected = bool("measure" in (self.attrs or {}) or stems.keys() & of_results)
+        if "births" in stems and is_projected:
+            with suppress(InputError):
+                return "age" in self._read_table("births", stems["births"], ()).array.dims
+        return not is_projected and bool(stems.keys() & STANDARDS.keys())
 
     def read(self, year_ending: bool | None = None) -> xr.Dataset:
         """Return the counts that can be read."""
@@ -115,8 +124,12 @@ class CountTables(TableSet):
         found = self._match_entries(
             [*REGISTER_COUNTS, *_OTHER_NAMES, *_DIRECTED, *changes, "regions"]
         )
-        if missing := [name for name in ESSENTIAL if name not in found]:
-            self.problems.append(f"{self.path} lacks a table of {listing(missing)}")
+        if "population" not in found:
+            self.problems.append(f"{self.path} lacks a table of 'population'")
+        if not found.keys() & {"deaths", "standard_mortality"}:
+            self.problems.append(
+                f"{self.path} lacks a table of 'deaths', or of 'standard_mortality'"
+            )
         arrays: dict[str, xr.DataArray] = {}
         tables = self.tables
         states = [name.removesuffix("_changes") for name in changes]
@@ -132,9 +145,7 @@ class CountTables(TableSet):
         self._refuse_unused_options()
         if self.problems:
             return xr.Dataset()
-        arrays = self._label_periods_by_start(
-            self._with_one_open_group(arrays, tables["deaths"]), tables, year_ending
-        )
+        arrays = self._label_periods_by_start(arrays, tables, year_ending)
         counts = _join_counts(arrays)
         if "regions" in found:
             with self._collecting_problems():
@@ -150,6 +161,8 @@ class CountTables(TableSet):
         given = source.options
         # A table that leaves out its zeros does not show by itself which columns are dimensions.
         dims = [*states, *(f"to_{state}" for state in states)]
+        if name != "population":
+            dims += LEXIS
         if name in _DIRECTED:
             dims.append("direction")
         columns = {dim: dim for dim in dims} | dict(given.columns)
@@ -158,19 +171,6 @@ class CountTables(TableSet):
         source.is_sparse = name != "population"
         return read_source(source, name, self.tables.get("population"))
 
-    def _with_one_open_group(
-        self, arrays: dict[str, xr.DataArray], deaths: ParsedTable
-    ) -> dict[str, xr.DataArray]:
-        people = arrays["population"]
-        groups = facts.age_groups_of(deaths.array)
-        if not groups or groups[-1].last != math.inf or "age" not in people.dims:
-            return arrays
-        ages, oldest = people["age"].values, int(deaths.array["age"][-1])
-        if oldest not in ages[:-1]:
-            return arrays
-        self.notes.append(f"{self.path}: joined the ages from {oldest}, as the deaths have them")
-        return arrays | {"population": sum_groups(people, ages[ages <= oldest])}
-
     def _label_periods_by_start(
         self,
         arrays: dict[str, xr.DataArray],
@@ -178,27 +178,51 @@ class CountTables(TableSet):
         year_ending: bool | None,
     ) -> dict[str, xr.DataArray]:
         """Label each period by the year of the population that it starts from."""
-        years, periods = (
-            np.array(arrays[name].indexes.get(dim, [0]))
-            for name, dim in (("population", "year"), ("deaths", "period"))
-        )
-        if year_ending is None:
-            year_ending = (periods[0], periods[-1]) == (years[0] + 1, years[-1])
-            if year_ending:
-                self.notes.append(
-                    f"{self.path}: the events of {periods[0]} to {periods[-1]} are taken to end in "
-                    f"those years, since the population is of {years[0]} to {years[-1]}; "
-                    "--year-ending or --year-starting (year_ending in Python) says which is meant"
-                )
+        people = arrays["population"]
+        is_december = facts.is_at_years_end(people)
+        if year_ending is None and is_december:
+            year_ending = True
+        elif year_ending is None and (sign := _sign_of_year_ending(arrays)):
+            year_ending = True
+            self.notes.append(
+                f"{self.path}: {sign}; --year-ending or --year-starting (year_ending in Python) "
+                "says which is meant"
+            )
         for name, table in tables.items():
             if _OTHER_NAMES.get(name, name) == "transitions" and table.span:
                 # 2002-2006 is five years, whichever end the years are named by.
                 is_inclusive = year_ending or table.span in (4, 9)
                 arrays["transitions"].attrs["years"] = table.span + is_inclusive
-        return {
-            name: a.assign_coords(period=a["period"] - year_ending) if "period" in a.dims else a
-            for name, a in arrays.items()
-        }
+        for name, events in arrays.items():
+            if "period" in events.dims:
+                moved = events.assign_coords(period=events["period"] - bool(year_ending))
+                arrays[name] = facts.beginning_at_count(moved) if is_december else moved
+        return arrays
+
+
+def _sign_of_year_ending(arrays: dict[str, xr.DataArray]) -> str | None:
+    """Say what shows that undated events are named by the count at their end, if anything does."""
+    people = arrays["population"]
+    vital = [arrays[name] for name in STANDARDS if name in arrays and "period" in arrays[name].dims]
+    if not vital or "year" not in people.dims:
+        return None
+    years, periods = people["year"].values, vital[0]["period"].values
+    taken = f"the events of {periods[0]} to {periods[-1]} are taken to end in those years, since"
+    if (periods[0], periods[-1]) == (years[0] + 1, years[-1]):
+        return f"{taken} the population is of {years[0]} to {years[-1]}"
+    if "births" not in arrays or list(people.indexes.get("age", ())[:2]) != [0, 1]:
+        return None
+    births, infants = (
+        a.sum([dim for dim in a.dims if dim != time]).to_series().loc[lambda s: s > 0]
+        for a, time in ((arrays["births"], "period"), (people.sel(age=0), "year"))
+    )
+    same, following = (
+        np.log(infants.set_axis(infants.index - lag) / births).diff().abs().dropna()
+        for lag in (0, 1)
+    )
+    if min(len(same), len(following)) >= _FEWEST_CHANGES and 2 * same.mean() < following.mean():
+        return f"{taken} each year's births match the infants counted in that year"
+    return None
 
 
 def _variables_in_table(name: str, table: ParsedTable) -> Iterator[tuple[str, xr.DataArray]]:
@@ -253,8 +277,8 @@ def _join_counts(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
         short = [dim for dim, own in array.indexes.items() if not own.equals(labels[dim])]
         # Where NaN stands for a suppressed count, the cells that were left out must not have it.
         says_zero = "year" in array.dims or facts.absent_is_zero(array, default=True)
-        for dim in sorted(short, key=lambda dim: dim == "period"):
-            blank = np.nan if says_zero or dim == "period" else 0
+        for dim in sorted(short, key=lambda dim: dim in ("period", "age")):
+            blank = np.nan if says_zero or dim in ("period", "age") else 0
             array = array.reindex({dim: labels[dim].to_numpy()}, fill_value=blank)
         return array
 

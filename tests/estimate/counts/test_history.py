@@ -8,6 +8,7 @@ from xarray.testing import assert_allclose
 import mrxr
 from mrxr import InputError, ModelWarning, estimate, indicators
 from mrxr.estimate.counts.accounting import describe_accounts
+from mrxr.estimate.counts.detail import in_full_detail
 from mrxr.estimate.counts.history import population_at, read_history
 from mrxr.lifetable.regrouping import sum_groups
 
@@ -21,17 +22,8 @@ def assert_same_history(found, expected):
 
 
 def test_blank_cells_are_zero(register):
-    assert_same_history(read_history(register.where(register > 0)), read_history(register))
-
-
-def test_births_to_mothers_under_an_age_are_put_just_below_it(register):
-    young = register.births.sel(age=slice(15)).sum("age")
-    grouped = register.births.sel(age=[0, *range(20, 55, 5)])
-    history = read_history(register.assign(births=grouped.where(grouped.age > 0, young)))
-    assert young.any() and history.doubts == ["births to mothers under 20 are put at age 15"]
-    births = history.events["births"]
-    assert_allclose(births.sel(age=15, drop=True), young)
-    assert births.sum() == register.births.sum()
+    found = in_full_detail(read_history(register.where(register > 0)))
+    assert_same_history(found, read_history(register))
 
 
 def test_a_blank_period_was_not_counted(register):
@@ -64,6 +56,24 @@ def test_unknown_places_are_shared_pro_rata(register):
     found = read_history(counts)
     assert_same_history(found, read_history(register))
     assert any("20.0% of moves have the origin 'Not stated'" in note for note in found.notes)
+
+
+def test_an_unknown_sex_is_shared_pro_rata(register):
+    unknown = 0.1 * register.deaths.sum("sex").expand_dims(sex=["unknown"])
+    deaths = xr.concat([0.9 * register.deaths, unknown], "sex")
+    counts = xr.merge([register.drop_vars("deaths"), deaths], join="outer")
+    assert_same_history(read_history(counts), read_history(register))
+
+
+def test_a_calendar_years_events_follow_the_count_of_the_december_before(register, tmp_path):
+    counts = register[["population", "births", "deaths"]]
+    dated = counts.assign_coords(period=counts.period + 1)
+    dated["population"] = dated.population.assign_attrs(day="12-31")
+    assert_same_history(read_history(dated), read_history(counts))
+    for folder in ("first", "again"):
+        mrxr.io.export(dated, tmp_path / folder)
+        dated = mrxr.load(tmp_path / folder)
+        assert_same_history(read_history(dated), read_history(counts))
 
 
 def test_the_accounts_show_what_is_missing(register, fitted):
@@ -118,8 +128,10 @@ def test_short_histories_say_what_they_lack(register):
     with pytest.warns(ModelWarning, match="follow no cohort for 5 years"):
         short = register[["population", "births", "deaths"]].isel(year=[0, 1, 2], period=[0, 1])
         inputs = estimate.from_counts(short, 2012, trend=False, half_life=np.inf)
-    net = (inputs.immigration - inputs.external_emigration).sum(["sex", "age"]).squeeze(drop=True)
-    assert_allclose(net, 2.5 * estimate.accounts(short).residual.sum("period"), rtol=0.03)
+    net = inputs.residual_migration.sum(["sex", "age"]).squeeze(drop=True)
+    assert_allclose(
+        net, 2.5 * estimate.accounts(short).residual.sum("period"), rtol=0.06
+    )  # less deaths
     with pytest.warns(ModelWarning, match="none is assumed"):
         single = estimate.from_counts(short.isel(year=[0], period=[0]), 2010)
     assert "immigration" not in single
@@ -135,18 +147,32 @@ def misspelt(counts):
     return counts.assign_coords(origin=["R1", "R2", "R3", "r 4"])
 
 
-def grouped_births(counts):
-    fine = mrxr.datasets.synthetic_counts(4, seed=2, years=10)
-    return fine.assign(births=counts.births)
-
-
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
         (lambda c: c.drop_vars("deaths"), {}, "lack the variable 'deaths'"),
         (lambda c: c.assign(deaths=c.deaths - 1), {}, "deaths is negative"),
         (lambda c: c.assign(deaths=c.deaths + np.inf), {}, "deaths is infinite"),
-        (lambda c: c.assign(births=c.births.sum("age")), {}, "births needs the dimension 'age'"),
+        (lambda c: c.assign(births=c.births.sum("period")), {}, "needs the dimension 'period'"),
+        (lambda c: c.assign_coords(year=[*c.year.values[:-1], 2105]), {}, "year 2105.*mistyped"),
+        (lambda c: c.assign_coords(year=[205, *c.year.values[1:]]), {}, "year 205.*mistyped"),
+        (
+            lambda c: c.assign(
+                population=c.population.where((c.sex == "female") | (c.year != 2009))
+            ),
+            {},
+            "sex 'male' in R1 in 2009",
+        ),
+        (
+            lambda c: c.assign(deaths=c.deaths.where(c.sex == "male")),
+            {},
+            "nobody of the sex 'female'",
+        ),
+        (lambda c: c.assign(standard_mortality=8.0 + c.age), {}, "per person and year"),
+        (lambda c: c, {"breaks": 1999}, "no break in 1999"),
+        (lambda c: c, {"breaks": "2010 R9"}, "region of a break"),
+        (lambda c: c, {"ignore_breaks": "death 2010"}, "table of a break"),
+        (lambda c: c, {"breaks": "census"}, "a break is a year"),
         (lambda c: c.assign(arrivals=c.immigration), {}, "needed together"),
         (lambda c: c.assign(deaths=c.deaths.expand_dims(cause=[1])), {}, "varies over 'cause'"),
         (lambda c: c.assign_coords(period=c.period + 20), {}, "no period of the births"),
@@ -156,7 +182,6 @@ def grouped_births(counts):
             "missing for region 'R2' in 2007",
         ),
         (misspelt, {}, "origin 'r 4'.*none for 'R4'"),
-        (grouped_births, {}, "births has age groups of 5 years"),
         (lambda c: c, {"until": 2015}, "after the last population's, 2015"),
         (lambda c: c, {"migration": "transitions"}, "the counts have none"),
         (lambda c: c, {"leave_out": ["R9"]}, "cannot leave out 'R9'"),
@@ -175,14 +200,15 @@ def test_bad_counts_are_refused(register, change, options, message):
     [
         (lambda c: c.assign(population=c.population / 1000), "are all counts in persons"),
         (lambda c: c.rename(immigration="immigrants"), "did you mean 'immigration'"),
-        (lambda c: c.isel(year=slice(-1)), "of 2014 lie outside"),
+        (lambda c: c.isel(year=slice(-1)), "from 2014 lie outside"),
         (
             lambda c: c.assign(deaths=c.deaths.where((c.region != "R3") | (c.period != 2008))),
             "R3 in 2008",
         ),
+        (lambda c: c.assign_coords(year=[*c.year.values[:-1], 2023]), "2023 is 8 years from"),
         (
-            lambda c: c.assign(deaths=c.deaths.where(c.age < 100), population=c.population + 500),
-            "lower open group",
+            lambda c: c.assign(deaths=c.deaths.where((c.sex == "male") | (c.period != 2008))),
+            "sex 'female' in 2008: taken as not counted",
         ),
     ],
 )

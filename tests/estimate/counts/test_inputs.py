@@ -118,7 +118,7 @@ def test_draws_are_lazy_and_depend_on_seed_and_number_only(register, fitted):
     one = estimate.from_counts(turned, 2025, draws=[7], seed=1, chunk=None)
     same = many.sel({dim: one[dim] for dim in one.dims})
     assert_allclose(same, one.transpose(*same.dims), rtol=1e-4, atol=1e-6, check_dim_order=False)
-    for name in ("mortality", "fertility", "immigration"):
+    for name in ("mortality", "fertility", "immigration", "residual_migration"):
         assert not np.allclose(many[name].sel(draw=7), many[name].sel(draw=8))
     other = fitted.with_draws(fitted.inputs, [7], seed=2, chunk=None)
     assert not np.allclose(other.mortality, many.mortality.sel(draw=[7]))
@@ -134,7 +134,47 @@ def with_options(register):
 
 def test_more_births_do_not_leak_out_through_the_residual(with_options):
     more = with_options.assign(fertility=1.2 * with_options.fertility)
-    assert_allclose(mrxr.project(with_options).net_external, mrxr.project(more).net_external)
+    assert_allclose(*(mrxr.project(one).residual_migration for one in (with_options, more)))
+
+
+def test_released_programs_find_the_variables_that_they_read(fitted, with_options):
+    always = {"population", "mortality", "fertility", "sex_ratio_at_birth", "immigration"}
+    assert always | {"emigration_rate", "external_emigration_rate"} <= set(fitted.inputs)
+    assert always | {"external_emigration"} <= set(with_options)
+    external = ["external_immigrants", "external_emigrants", "net_external"]
+    assert not mrxr.project(with_options)[external].to_dataarray().any()
+
+
+def test_counted_immigrants_stay_as_counted_whatever_the_residual(register):
+    counts = register.drop_vars("moves").assign(immigration=register.immigration / 2)
+    inputs = estimate.from_counts(counts, 2020, half_life=math.inf, shrink=False)
+    assert_close(
+        inputs.immigration.sum(["sex", "age"]),
+        5 * counts.immigration.sum(["sex", "age"]).mean("period"),
+        0.01,
+    )
+
+
+def test_draws_leave_migration_off_where_a_scenario_has_none(fitted):
+    names = ["immigration", "external_emigration_rate", "residual_migration"]
+    closed = fitted.inputs.assign(0 * fitted.inputs[names])
+    assert not fitted.with_draws(closed, 2, seed=0, chunk=None)[names].to_dataarray().any()
+
+
+def test_to_divide_the_population_by_a_state_leaves_its_total(register):
+    counts = register[["population", "births", "deaths"]]
+    shares = xr.concat(
+        [counts.age < 20, 0.7 * (counts.age >= 20), 0.3 * (counts.age >= 20)], "work"
+    )
+    shares["work"] = ["child", "employed", "other"]
+    whole, divided = (
+        mrxr.project(estimate.from_counts(one, 2030)).population.sel(year=2030)
+        for one in (counts, counts.assign(population=counts.population * shares))
+    )
+    assert_close(divided.sum(["work", "sex", "age"]), whole.sum(["sex", "age"]), rtol=0.002)
+    assert_close(
+        divided.sum(["sex", "region"]), shares * whole.sum(["sex", "region"]), 0.02, atol=250
+    )
 
 
 def test_every_option_is_recorded_and_reaches_the_result(with_options):

@@ -1,26 +1,40 @@
 import numpy as np
+import pytest
 import xarray as xr
 
-import mrxr
-from mrxr import estimate, indicators
+from mrxr.estimate.counts.net_migration import NetMigrants
 from mrxr.migration import standard_schedule
-from tests.estimate.support import assert_close, steady_inputs
+
+AGES = np.arange(0, 90, 5)
+PAST = xr.DataArray(1e6).expand_dims(sex=["both"], age=AGES, region=["Still", "Boom"])
+
+
+def net_among(entering, net, moves):
+    migrants = NetMigrants.of(net * xr.ones_like(PAST), PAST, moves)
+    found = migrants.among(entering.variable, xr.Variable((), 0))
+    return PAST.copy(data=found.transpose(*PAST.dims).data)
+
+
+def test_the_same_cohorts_have_the_same_migrants():
+    net = PAST.copy(data=np.random.default_rng(0).normal(0, 1e4, PAST.shape))
+    xr.testing.assert_allclose(net_among(PAST, net, moves=4), net)
+
+
+def test_a_steady_region_stays_steady_beside_a_growing_one():
+    is_growing = PAST.region == "Boom"
+    found = net_among(PAST * xr.where(is_growing, 1.5, 1), 1e5 * is_growing, moves=4)
+    assert abs(found.sel(region="Still")).max() < 1
+
+
+def test_a_loss_is_a_rate_and_a_gain_grows_more_slowly_than_the_region():
+    found = net_among(4 * PAST, xr.where(PAST.region == "Boom", 1e4, -1e4), moves=0)
+    # The mean of the blend's constant number and of one that follows the root of the growth.
+    assert found.sel(age=30).values.ravel() == pytest.approx([-4e4, (1e4 + 2e4) / 2], rel=1e-4)
 
 
 def test_a_cohort_that_is_larger_than_those_before_it_loses_people():
-    """Nobody has moved on balance, so the net is the turnover times a region's excess."""
-    closed = steady_inputs(5, years=5)[["population", "mortality", "fertility", "period"]]
-    is_large = (closed.age == 15) & (closed.region == "R1")
-    closed["population"] = closed.population * xr.where(is_large, 2, 1)
-    result = mrxr.project(closed)
-    deaths = closed.mortality * indicators.person_years(result.population)
-    counts = xr.Dataset(
-        {"population": result.population, "births": result.births_by_age, "deaths": deaths}
-    )
-    found = estimate.from_counts(counts, 2015, turnover=2, shrink=False, trend=False)
-
-    past, coming = result.population.sel(age=20, drop=True).transpose("year", ...)
-    excess = coming - past * coming.sum("region") / past.sum("region")
-    leaving = -np.expm1(-2 * standard_schedule(closed.age).sel(age=25))
-    net = (found.immigration - found.external_emigration).sel(period=2010, age=25)
-    assert_close(net, -leaving * excess, rtol=0.01)
+    """Two cohorts change places, so neither the regions nor the country's ages change in size."""
+    sign = xr.where(PAST.region == "Boom", 1, -1) * (1 * (PAST.age == 25) - (PAST.age == 60))
+    found = net_among(PAST + 1e5 * sign, 0, moves=2)
+    leaving = -np.expm1(-2 * standard_schedule(AGES))
+    xr.testing.assert_allclose(found, xr.zeros_like(PAST) - leaving * 1e5 * sign / 2, atol=1e-6)

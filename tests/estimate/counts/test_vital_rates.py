@@ -5,13 +5,20 @@ import xarray as xr
 import mrxr
 from mrxr import estimate, indicators
 from mrxr.estimate.counts.history import read_history
-from mrxr.estimate.counts.vital_rates import forecast_mortality, shares_at_birth
+from mrxr.estimate.counts.vital_rates import shares_at_birth
+from mrxr.forecast.deaths import MORTALITY
+from mrxr.forecast.outliers import BreakChoices
 from mrxr.forecast.pooling import Pooling
+from mrxr.forecast.series import Horizon
+from mrxr.forecast.trends import forecast_rates
 
 
 def life_expectancy(counts, **pooling):
     history = read_history(counts[["population", "births", "deaths"]])
-    fitted = forecast_mortality(history, np.array([history.last_year]), Pooling(**pooling), True)
+    deaths, horizon = history.events["deaths"], Horizon(history.periods, 1, np.array([2010]), 5)
+    fitted = forecast_rates(
+        MORTALITY, deaths, history.exposure, horizon, Pooling(**pooling), BreakChoices()
+    )
     return indicators.life_expectancy(fitted.rates)
 
 

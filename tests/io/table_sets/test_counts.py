@@ -7,6 +7,7 @@ from xarray.testing import assert_allclose
 
 import mrxr
 from mrxr import InputError, ModelWarning
+from mrxr.estimate.counts.detail import in_full_detail
 from mrxr.estimate.counts.history import read_history
 
 
@@ -40,7 +41,7 @@ def test_counts_are_loaded_in_the_chunks_asked_for(counts, tmp_path):
     assert mrxr.load(write(counts, tmp_path), chunks={"region": 1}).chunks["region"] == (1, 1, 1)
 
 
-def test_a_missing_population_stays_missing_when_old_ages_are_joined(counts, tmp_path):
+def test_a_missing_population_stays_missing_beside_a_lower_open_group(counts, tmp_path):
     def change(name, frame):
         if name == "population":
             return frame.query("not (year == 2006 and region == 'R2')")
@@ -49,8 +50,7 @@ def test_a_missing_population_stays_missing_when_old_ages_are_joined(counts, tmp
             return frame.groupby(["period", "sex", "age", "region"], as_index=False).sum()
         return frame
 
-    with pytest.warns(ModelWarning, match="joined the ages from 90"):
-        found = mrxr.load(write(counts, tmp_path, change))
+    found = mrxr.load(write(counts, tmp_path, change))
     with pytest.raises(InputError, match="population is missing for region 'R2' in 2006"):
         read_history(found)
 
@@ -91,16 +91,21 @@ def test_one_table_may_hold_both_directions(counts, tmp_path):
         mrxr.load(tmp_path)
 
 
-def test_a_lower_open_group_of_deaths_becomes_the_populations(counts, tmp_path):
+def test_a_lower_open_group_of_deaths_is_split_over_the_populations_ages(counts, tmp_path):
     def closed(name, frame):
         if name != "deaths":
             return frame
         frame["age"] = [str(x) if x < 85 else "85+" for x in frame["age"]]
         return frame.groupby(["period", "sex", "age", "region"], as_index=False).sum()
 
-    with pytest.warns(ModelWarning, match="joined the ages from 85"):
-        history = read_history(mrxr.load(write(counts, tmp_path, closed)))
-    assert history.population.sel(age=85).sum() == counts.population.sel(age=slice(85, None)).sum()
+    deaths = in_full_detail(read_history(mrxr.load(write(counts, tmp_path, closed)))).events[
+        "deaths"
+    ]
+    oldest, counted = (a.sel(age=slice(85, None)) for a in (deaths, counts.deaths))
+    assert oldest.sum().item() == pytest.approx(counted.sum().item())
+    assert oldest.sel(age=85).sum().item() == pytest.approx(
+        counted.sel(age=85).sum().item(), rel=0.3
+    )
 
 
 def test_suppressed_cells_are_not_silently_zero(counts, tmp_path):
