@@ -10,6 +10,7 @@ import xarray as xr
 
 from mrxr.errors import listing
 from mrxr.schema.variables import PERSONS, RESULTS
+from mrxr.tables.advice import read_or_advise
 from mrxr.tables.assembling import assemble
 from mrxr.tables.formats.long import Column, grid_of_columns
 from mrxr.tables.formats.opening import read_grid
@@ -80,6 +81,10 @@ def read_hmd(path: PathLike, value: str | None = None, *, sheet: str | None = No
     options = TableOptions.validate({"value": value, "sheet": sheet, "decimal": "."})
     source = Source(Path(path).expanduser(), options)
     title, table = _read_titled_table(source)
+    return read_or_advise(lambda tried: _read_values(title, table, tried), source)
+
+
+def _read_values(title: str, table: pd.DataFrame, source: Source) -> xr.DataArray:
     columns = _choose_value_columns([name for name in table.columns if name not in _LABELS], source)
     variable = _identify_variable(title, columns[0], "Age" in table)
     tidy = _with_dimensions(table, "period" if variable in _BY_PERIOD else "year", columns)
@@ -135,8 +140,8 @@ def _choose_value_columns(names: list[str], source: Source) -> list[str]:
     if not names:
         raise source.error("no column holds values")
     if len(names) > 1 and re.search(r"\d", names[0]):
-        advice = source.advice("value", names[0])
-        raise source.error(f"{listing(names)} are each for one birth order; {advice} or another")
+        problem = f"{listing(names)} are each for one birth order"
+        raise source.error(problem, None, [{"value": name} for name in names])
     return names[:1]
 
 
@@ -183,7 +188,7 @@ def _assemble_array(
     table = table.rename(columns={values[0]: "value"} if len(values) == 1 else {})
     grid = grid_of_columns([Column.of(name, table[name]) for name in table.columns], source)
     grid.lines = np.append(table.index[:1] - 1, table.index)
-    source.options = replace(source.options, value=None, columns=dims)
+    source = replace(source, options=replace(source.options, value=None, columns=dims))
     if "region" in dims:  # the series of pooled countries start in different years
         source.options = replace(source.options, totals=[], fill=np.nan)
     return assemble(grid, source, variable).array

@@ -19,13 +19,18 @@ def read_or_advise(read: Callable[[Source], T], source: Source) -> T:
     try:
         return read(source)
     except Refusal as refusal:
-        proposed = map(source.add_to_held, refusal.proposals[:_MOST_TRIED])
-        choices = [choice for choice in proposed if _gets_further(read, source, choice, refusal)]
-        advice = f"; {source.spell(choices)}" if choices else ""
-        is_of_layout = refusal.proposals or refusal.steps_done <= Step.HEADER
-        if is_of_layout and not choices and Step.FILE <= refusal.steps_done < Step.CUBE:
-            advice = "; `mrxr inspect` shows the table, which options can describe by position"
-        raise InputError(f"{refusal}{advice}", choices=choices) from None
+        raise advise(refusal, read, source) from None
+
+
+def advise(refusal: Refusal, read: Callable[[Source], object], source: Source) -> InputError:
+    """Add to a refusal those of its proposals with which `read` gets further."""
+    proposed = map(source.add_to_held, refusal.proposals[:_MOST_TRIED])
+    choices = [choice for choice in proposed if _gets_further(read, source, choice, refusal)]
+    advice = f"; {source.spell(choices)}" if choices else ""
+    is_of_layout = refusal.proposals or refusal.steps_done <= Step.HEADER
+    if is_of_layout and not choices and Step.FILE <= refusal.steps_done < Step.CUBE:
+        advice = "; `mrxr inspect` shows the table, which options can describe by position"
+    return InputError(f"{refusal}{advice}", choices=choices)
 
 
 def _gets_further(

@@ -41,7 +41,7 @@ class ParsedTable:
     source: Source
     variable: str | None
     missing: str | None  # describes the cells marked as missing, which are NaN
-    marked: xr.DataArray  # the cells that are marked as missing, whatever fills them
+    marked: xr.DataArray  # the cells that a mark or a total shows to be missing, however filled
     left_out: float | None  # the value of corridors that it does not list, if it may omit any
     span: int | None  # the years in its first period, where the label says
     negative_lines: list[int]
@@ -89,7 +89,7 @@ def assemble(
     source.steps_done = Step.TOTALS
     _select_ages(cube, chosen)
     complete_matrices(cube, chosen)
-    marked = cube.kinds == CellKind.MISSING
+    marked = (cube.kinds == CellKind.MISSING) | (cube.uncounted & np.isnan(cube.values))
     missing = fill_or_refuse(cube)
 
     # The population's hierarchy stands for all of its set, since another might contradict it.
@@ -136,7 +136,7 @@ def _place_values_without_totals(body: Body, removal: TotalsRemoval) -> Cube:
     grid, source = body.grid, body.source
     body.axes.sort(key=lambda a: (a.dim in DIMENSIONS, [*DIMENSIONS, a.dim].index(a.dim), a.dim))
     # Commas part fields where points are decimal; yet 1.234 persons may well be 1,234 of them.
-    point_likely = grid.separator == "," and removal.additive is False
+    point_likely = grid.has_point or (grid.separator == "," and removal.additive is False)
     cells, aside = grid.codes[np.ix_(body.rows, body.columns)], mark_totals(body)
     values, kinds = read_numbers(
         grid, cells, body.lines, source, point_likely=point_likely, aside=aside

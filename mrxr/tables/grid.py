@@ -47,6 +47,7 @@ class Grid:
     fields: Codes  # row -> number of fields
     separator: str | None = None  # None in a workbook
     guessed_encoding: str | None = None
+    has_point: bool = False  # whether its format prescribes the decimal point
     merged: Sequence[CellRange] = ()  # a workbook's merged cells, as positions in `codes`
     totals: Mapping[str, str] = field(default_factory=dict)  # heading -> its total, as declared
     origins: Sequence[int] = ()  # column -> its place in the file, if some have been cut away

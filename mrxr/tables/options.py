@@ -1,6 +1,7 @@
 """The options with which a user says how to read a table."""
 
 import json
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, TypedDict, get_args
@@ -138,6 +139,11 @@ class TableOptions:
     def describes_headings(self) -> bool:
         """Whether the option `across` says what every heading holds."""
         return bool(self.across) and not self.dim_across
+
+    @property
+    def fills_with_number(self) -> bool:
+        """Whether a cell without a number is to count as one, such as zero."""
+        return self.absent == "zero" if self.fill is None or math.isnan(self.fill) else True
 
     @classmethod
     def validate(cls, given: Mapping[str, object]) -> "TableOptions":

@@ -183,3 +183,10 @@ def test_real_files(data_dir, file, name, columns):
     assert table.transpose(..., "age", *{"sex"} & {*table.dims}).values.ravel().tolist() == (
         rows[columns].to_numpy().ravel().tolist()
     )
+
+
+def test_each_birth_order_is_offered(write):
+    path = write("Live births by birth order\n\nYear B1 B2\n2000 3 2\n2001 5 1\n")
+    with pytest.raises(InputError, match="each for one birth order") as caught:
+        read_hmd(path)
+    assert caught.value.choices == [{"value": "B1"}, {"value": "B2"}]

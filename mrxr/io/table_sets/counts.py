@@ -260,8 +260,9 @@ def _describe_blanks(name: str, table: ParsedTable) -> Iterator[str]:
     """Note the cells without a number, since a suppressed count is not zero."""
     if (marked := int(table.marked.sum())) and not table.source.options.absent:
         yield (
-            f"{table.source}: {marked:,} cells are marked as missing, and count as zero "
-            f"unless their whole period is; if they were suppressed, put estimates in their place"
+            f"{table.source}: {marked:,} cells are marked as missing, or are blank where a total "
+            "has people, and count as zero unless their whole period is; if they were suppressed, "
+            "put estimates in their place"
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,12 @@ from mrxr.schema.states import Structure, names_in, structure_of, with_structure
 from mrxr.schema.toml_sections import validate_settings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.schema.vocabulary import normalise
+from mrxr.tables.advice import advise
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.formats.opening import SUFFIXES, read_grid, sheet_names, sheet_text
 from mrxr.tables.options import SETTINGS, Roles, TableOptions
 from mrxr.tables.reading import read_coordinates, read_source
-from mrxr.tables.source import PathLike, Source
+from mrxr.tables.source import PathLike, Refusal, Source
 from mrxr.tables.vocabulary.headings import dimension_named, find_variable, is_same, state_of
 
 #: The tables that list the labels of a dimension, with any coordinates on it.
@@ -131,7 +133,12 @@ class TableSet:
         if "population" in tables and tables["population"].array.sizes.get("birthplace", 0) > 1:
             known = replace(structure, states=tuple({*structure.states, "birthplace"})).inputs
         dataset, problems = joining.join_tables(tables, listed, {} if results else known)
-        self.problems += problems
+        for name, error in problems:
+            with self._collecting_problems(name):
+                if not (isinstance(error, Refusal) and error.proposals):
+                    raise error
+                read = partial(read_source, variable=name, population=tables.get("population"))
+                raise advise(error, read, tables[name].source)
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
         self._refuse_unused_options()

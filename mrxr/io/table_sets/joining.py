@@ -23,8 +23,8 @@ def join_tables(
     tables: Mapping[str, ParsedTable],
     listed: Mapping[str, tuple[Source, xr.Dataset]],
     inputs: Mapping[str, Variable],
-) -> tuple[xr.Dataset, list[str]]:
-    """Return a dataset of the tables that agree, and what is wrong with the others.
+) -> tuple[xr.Dataset, list[tuple[str, InputError]]]:
+    """Return a dataset of the tables that agree, and each other's name with its error.
 
     `listed` holds the tables of coordinates, by dimension. `inputs` defines the variables that are
     to be fitted to the population, and is empty for results.
@@ -35,7 +35,8 @@ def join_tables(
     starts, n = _find_steps(tables, inputs, labels["period"])
     stocks = [tables[name].array for name in ADJUSTING if name in tables and inputs]
     years = sorted({year for stock in stocks for year in stock.indexes.get("year", ())})
-    variables, problems = {}, []
+    variables = {}
+    problems: list[tuple[str, InputError]] = []
     for name, table in tables.items():
         try:
             array = table.array
@@ -46,14 +47,14 @@ def join_tables(
             array = labels.conform(_with_unmentioned_labels(array, table, labels), table.source)
             variables[name] = facts.with_age_groups(array, [])  # all now have the same
         except InputError as error:
-            problems.append(str(error))
+            problems.append((name, error))
     dataset = xr.Dataset(variables)
     if inputs:
         _note_mismatches(dataset, tables)
     for dim, (source, coordinates) in listed.items():
         wanted = labels[dim] if len(labels[dim]) else coordinates.indexes[dim]
         if len(lacking := wanted.difference(coordinates.indexes[dim], sort=False)):
-            problems.append(str(source.error(f"{dim} lacks {listing(lacking)}")))
+            problems.append((dim, source.error(f"{dim} lacks {listing(lacking)}")))
         else:
             dataset = dataset.assign_coords(coordinates.sel({dim: wanted.to_numpy()}).coords)
     return dataset, problems
@@ -156,10 +157,11 @@ def _as_input(
         if dim in known.dims and not (is_aside and (len(own) == 1 or is_past)):
             continue
         if len(own) > 1:
-            advice = f"{source.advice('select', {dim: own[-1]})} or another"
-            advice = "sum over it" if dim in ("sex", "age") else advice
             unless = ", unless they are those projected" if dim in known.dims else ""
-            raise source.error(f"{name} cannot vary over {dim} ({listing(own)}){unless}; {advice}")
+            problem = f"{name} cannot vary over {dim} ({listing(own)}){unless}"
+            if dim in ("sex", "age"):
+                raise source.error(f"{problem}; sum over it")
+            raise source.error(problem, None, [{"select": {dim: label}} for label in own[::-1]])
         array = array.squeeze(dim, drop=True)
     if name == "population" and is_abridged(array):
         source.note("joined the ages 0 and 1-4")

@@ -3,7 +3,8 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import count, product, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +89,40 @@ def _find_run_starts(running: list[float], size: float, slack: float) -> set[int
     if not size or abs(running[start] - wanted) > slack:
         return set()
     return {start, bisect_right(running, running[start]) - 1}
+
+
+def find_incomplete_sums(
+    counts: CountsByLabel, rows: RowNumbers, free: Collection[int]
+) -> Iterator[Sum]:
+    """Find the rows that exceed the `free` ones beside them only where these have holes.
+
+    A hole is a gap, or a 0 that may stand for one. If there is one in every cell, nothing speaks
+    for the sum or against it, and it has no digits.
+    """
+    holes = counts.known == 0
+    if not holes[rows].any() or (counts.known < 0).any():
+        return
+    for total, step in product((row for row in rows if counts.sizes[row]), (1, -1)):
+        own, parts, best = counts.row(total), [], (-1, 0)
+        covered, has_hole = np.zeros_like(own), np.zeros(len(own), bool)
+        for part in takewhile(free.__contains__, count(total + step, step)):
+            parts.append(part)
+            covered, has_hole = covered + counts.known[part], has_hole | holes[part]
+            slack = counts.allowance(own, len(parts), Agreement.ROUNDED)
+            if (covered > own + slack).any():
+                break
+            short = covered < own - slack
+            if len(parts) > 1 and short.any() and has_hole[short].all():
+                # The run that agrees in most cells, and of those the longest.
+                best = max(best, (int(np.count_nonzero(~short & (own > 0))), len(parts)))
+        agreeing, parts = best[0], sorted(parts[: best[1]])
+        if agreeing > 0:
+            short = counts.known[parts].sum(axis=0) < own
+            testable = np.where(short & holes[parts].any(axis=0), np.nan, own)
+            digits = counts.evidence(testable, parts, Agreement.ROUNDED) or 0.0
+            yield Sum(total, parts, digits - math.log10(2 * len(rows) * len(parts)))
+        elif parts and counts.gaps[parts].any(axis=0)[own > 0].all():
+            yield Sum(total, parts, 0.0)
 
 
 def find_sums_of_few_parts(counts: CountsByLabel, rows: RowNumbers, effort: int) -> list[Sum]:

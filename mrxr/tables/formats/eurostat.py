@@ -12,7 +12,7 @@ from mrxr.tables.grid import Codes, Grid
 from mrxr.tables.source import Source
 
 _PACKED = re.compile(r"\w+(,\w+)+\\\w+")  # unit,sex,geo\TIME_PERIOD
-_FLAGGED = re.compile(r"(:|-?\d+(?:\.\d+)?)(?: +[a-z]*(?: ?@[A-Z]+)?)?")
+_FLAGGED = re.compile(r"(:|-?\d[\d.,]*)(?: +[a-z]*(?: ?@[A-Z]+)?)?")
 _STUB = re.compile(r"(\w+) \((Codes|Labels|Libellés|Beschriftungen)\)|(TIME)")
 _OLD_CORNER = re.compile(r"([A-Z0-9_]+)(?:\(L\))?/([A-Z0-9_]+)(?:\(L\))?")  # GEO/TIME
 _DATA_SHEET = re.compile(r"(Sheet|Feuille|Blatt) \d+|Data\d*")
@@ -40,17 +40,17 @@ def with_labels_apart(grid: Grid, source: Source) -> Grid:
     stubs = np.array([pool.codes(labels) for labels in parts])[at]
     values = grid.codes[:, 1:].copy()
     at, distinct = pd.factorize(values[header + 1 :].ravel())
-    plain = [_remove_flags(grid.cells[code], source) for code in distinct]
+    plain = [_remove_flags(grid.cells[code]) for code in distinct]
     values[header + 1 :] = pool.codes(plain)[at].reshape(values[header + 1 :].shape)
     codes = np.hstack([stubs, values])
-    return replace(grid, cells=pool.cells, codes=codes, fields=grid.fields + width - 1, merged=())
+    grid = replace(grid, cells=pool.cells, codes=codes, fields=grid.fields + width - 1, merged=())
+    # Its unit NR mostly counts persons, so that 7.411 may be a spreadsheet's way to write 7411.
+    return replace(grid, has_point=not any("NR" in labels for labels in parts))
 
 
-def _remove_flags(cell: str | float, source: Source) -> str | float:
-    if not (found := _FLAGGED.fullmatch(str(cell))):
-        return cell
-    # The point is always decimal, so 1.234 is not ambiguous here.
-    return found[1] if found[1] == ":" or source.options.decimal else float(found[1])
+def _remove_flags(cell: str | float) -> str | float:
+    found = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
+    return found[1] if found else cell
 
 
 def data_sheets(titles: Collection[str]) -> list[str]:

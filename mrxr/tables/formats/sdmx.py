@@ -139,9 +139,10 @@ def _read_observations(grid: Grid, ids: list[str], source: Source) -> tuple[Code
     numbers, powers = np.divmod(pairs, len(grid.cells))
     texts = grid.texts(numbers)
     # The standard has no mark for thousands, and a decimal comma only beside another separator.
-    comma = source.options.decimal == "," or (
-        grid.separator != "," and not source.options.decimal and any("," in t for t in texts)
-    )
+    # A spreadsheet may have added both, and then 7.411.000 shows how to read 7.411.
+    has_groups = any(re.fullmatch(r"\d+(\.\d{3}){2,}", text) for text in texts)
+    has_comma = grid.separator != "," and any("," in text for text in texts)
+    comma = source.options.decimal == "," if source.options.decimal else has_groups or has_comma
     values = [
         _read_observation(t, comma, factors[code]) for t, code in zip(texts, powers, strict=True)
     ]

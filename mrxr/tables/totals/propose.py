@@ -21,6 +21,8 @@ _STATED = 4.0
 #: A longer list is not one of countries.
 MOST_COUNTRIES = 500
 
+NO_COUNTRY = "it is not a country, and the countries make up the total"
+
 _LEVEL = re.compile(r"level|lvl|sumlev|type|geography|ebene|niveau|nivel|livello", re.IGNORECASE)
 _CODE = re.compile(r"[A-Z\d][A-Z\d_.]*(?=$|[ :-])")
 
@@ -128,7 +130,7 @@ class Proposals:
             )
         for fit in (Agreement.ROUNDED, Agreement.NEAR):  # the world has places that no table lists
             for others in sorted(self.non_countries(rows, share=0.5), key=len):
-                yield others, "it is not a country, and the countries make up the total", fit
+                yield others, NO_COUNTRY, fit
 
     def non_countries(self, rows: RowNumbers, share: float) -> Iterator[list[int]]:
         """Yield, for each column that mostly names countries, the rows in which it does not."""

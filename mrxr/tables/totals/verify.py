@@ -6,22 +6,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mrxr.errors import listing
 from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.totals.evidence import Agreement, CountsByLabel, Sum
+from mrxr.schema.totals.evidence import Agreement, CountsByLabel, RowNumbers, Sum
 from mrxr.schema.totals.hierarchies import (
     PROVEN_ALONE,
     PROVEN_TOGETHER,
+    SUSPECT,
     adds_up,
     find_disputed_total,
     find_grand_total,
     find_totals,
 )
-from mrxr.schema.totals.searches import find_twins
+from mrxr.schema.totals.searches import find_incomplete_sums, find_twins
 from mrxr.schema.vocabulary import fold_text
 from mrxr.tables.labels.axes import Axis
 from mrxr.tables.labels.interpretation import BY_NAME
 from mrxr.tables.totals.propose import (
+    NO_COUNTRY,
     Proposals,
     find_namesakes,
     find_repeated_rows,
@@ -31,6 +34,11 @@ from mrxr.tables.vocabulary import countries, totals, words
 
 #: The share of a continent or union that its countries must hold: some small ones are never listed.
 _LEAST_COVER = 0.9
+
+#: How far the shares of a parent's parts, each taken from other cells, may be from summing to one.
+_MOST_DRIFT = 0.03
+
+OUTSIDE = "is either outside"
 
 
 @dataclass
@@ -107,14 +115,17 @@ def verify_totals(
         search.drop_groups,
         search.drop_levels,
         search.drop_sums,
+        search.drop_groups_of_countries,
     ):
         if not search.is_settled():
             step()
     decision.sums += find_parts(axis, counts, decision)
+    unproven = search.drop_incomplete_parents()
     search.drop_of_which_rows()
     search.drop_twins()
     search.check_against_largest_total()
     search.search_inside_total()
+    decision.suspects = unproven | decision.suspects
     if decision.grand is not None and decision.grand not in decision.dropped:
         # A state or a stream called "total" is one only if the numbers bear that out.
         if len(search.rows) > 1 and search.adds_up_without():
@@ -257,6 +268,56 @@ class _TotalsSearch:
             else:
                 decision.suspects[total] = f"looks like the sum of {others}"
 
+    def drop_groups_of_countries(self) -> None:
+        """Drop all that is no country, if the countries make up a world that is not so named."""
+        counts, rows = self.counts, self.rows
+        world = int(counts.sizes.argmax())
+        others = [row for row in rows if row != world]
+        if self.grand is not None or adds_up(counts, counts.row(world), others, Agreement.NEAR):
+            return
+        for groups in self.proposals.non_countries([world, *others], share=0.5):
+            whole = counts.test_sum(world, sorted({*others} - {*groups}), Agreement.NEAR)
+            if world in groups and whole and whole.digits >= PROVEN_ALONE:
+                self.decision.dropped |= dict.fromkeys(groups, NO_COUNTRY)
+                self.decision.grand, self.grand = world, counts.row(world)
+                return
+
+    def drop_incomplete_parents(self) -> dict[int, str]:
+        """Drop the parents whose parts have gaps or zeros, and return those that are not proven."""
+        counts, decision, labels, rows = self.counts, self.decision, self.axis.labels, self.rows
+        largest = int(counts.sizes.argmax())
+        inner = [s for s in decision.sums if s.total != largest]
+        free, unproven = {*rows} - {part for s in inner for part in s.parts}, {}
+        grand = counts.row(largest) if self.grand is None else self.grand
+        checked = counts.agreeing_cells(grand, rows, Agreement.ROUNDED)
+        for found in sorted(find_incomplete_sums(counts, rows, free), key=lambda s: -s.digits):
+            total, parts, digits = found
+            is_doubled = (counts.known[total] > 0) & counts.known[parts].any(axis=0)
+            # Where the grand total counts both the row and the others, they are different people.
+            if (checked is not None and is_doubled[checked].any()) or not free >= {*parts}:
+                continue
+            if digits >= PROVEN_ALONE or (digits >= SUSPECT and self.adds_up_without(parts)):
+                decision.dropped[total] = "it is the sum of others, where they are all given"
+                decision.sums.append(found)
+                free -= {total, *parts}
+            elif digits >= SUSPECT or (digits == 0 and self._may_be_parent(total, parts)):
+                unproven[total] = f"may hold {listing(labels[i] for i in parts)}, which have gaps"
+        return unproven
+
+    def _may_be_parent(self, total: int, parts: RowNumbers) -> bool:
+        """Look for signs of a sum that no cell can test: parents elsewhere, names or shares."""
+        counts, labels = self.counts, self.axis.labels
+        if totals.find_country(labels[total]) and totals.find_country(labels[parts[0]]):
+            return False
+        elsewhere = (s for s in self.decision.sums if total not in s.parts)
+        wholes = ~counts.gaps[parts] @ counts.known[total]
+        shares = counts.known[parts] @ ~counts.gaps[total] / np.where(wholes, wholes, np.nan)
+        return (
+            any(np.ptp([s.total, *s.parts]) == len(s.parts) > 1 for s in elsewhere)
+            or sum(labels[total] in labels[part] for part in parts) > 1
+            or abs(shares.sum() - 1) < _MOST_DRIFT
+        )
+
     def drop_of_which_rows(self) -> None:
         """Drop the rows "of which ...", unless the row that holds them is dropped instead."""
         whole = 0
@@ -302,7 +363,7 @@ class _TotalsSearch:
             excess = counts.sizes[rows].sum() - counts.sizes[largest]
             extra = min(rows, key=lambda row: abs(counts.sizes[row] - excess))
             if self.adds_up_without([extra]):
-                suspects[extra] = f"is either outside {labels[largest]!r} or in it twice"
+                suspects[extra] = f"{OUTSIDE} {labels[largest]!r} or in it twice"
                 decision.grand = largest
         # As many people again outside every total that was found may be another level of it.
         outside = {*rows} - {part for s in decision.sums for part in s.parts}

@@ -49,6 +49,7 @@ class Cube:
         cell = np.broadcast_to(cell, values.shape)
         self.values, self.kinds = np.full(shape, np.nan), np.full(shape, ABSENT, np.int8)
         self.lines = np.zeros(shape, np.int32)
+        self.uncounted = np.zeros(shape, bool)  # without a value, though a total has people there
         self.values.reshape(-1)[cell], self.kinds.reshape(-1)[cell] = values, kinds
         self.lines.reshape(-1)[cell] = body.lines[:, None]
         self.clash: Refusal | None = None  # if two rows have the same labels and different values
@@ -72,7 +73,8 @@ class Cube:
         position = {label: at for at, label in enumerate(axis.labels)}
         at = np.array([position.get(label, -1) for label in wanted], np.intp)
         self.values, self.kinds = self.values.take(at, i), self.kinds.take(at, i)
-        self.lines = self.lines.take(at, i)
+        self.lines, self.uncounted = self.lines.take(at, i), self.uncounted.take(at, i)
+        np.moveaxis(self.uncounted, i, 0)[at < 0] = False
         for array, absent in ((self.values, np.nan), (self.kinds, ABSENT), (self.lines, 0)):
             np.moveaxis(array, i, 0)[at < 0] = absent
         self.axes[i] = replace(axis, labels=list(wanted))
@@ -102,6 +104,14 @@ class Cube:
     def fill(self, where: NDArray[np.bool_], value: float) -> None:
         """Give some cells a value."""
         self.values[where], self.kinds[where] = value, CellKind.NUMBER
+
+    def mark_uncounted(
+        self, dim: str, parts: list[int], kept: Kept, short: NDArray[np.bool_]
+    ) -> None:
+        """Mark the empty cells of some parts, where these fall `short` of their total."""
+        at = np.ix_(*(parts if other == dim else kept[other] for other in self.dims))
+        shape = [1 if other == dim else len(kept[other]) for other in self.dims]
+        self.uncounted[at] |= np.isnan(self.values[at]) & short.reshape(shape)
 
     def describe_cell(self, cell: int) -> str:
         """Spell out the labels of a cell."""

@@ -78,8 +78,9 @@ def fill_or_refuse(cube: Cube) -> str | None:
     if not (marked := cube.kinds == CellKind.MISSING).any():
         return None
     problem, line = _describe_missing(cube, marked)
-    advice = cube.source.advice("fill", 0)
-    return str(cube.source.error(f"{problem}; if such cells are zero, {advice}", line))
+    if not cube.uncounted.any():  # or else a total shows that they are not zero
+        problem += f"; if such cells are zero, {cube.source.advice('fill', 0)}"
+    return str(cube.source.error(problem, line))
 
 
 def _describe_missing(cube: Cube, where: NDArray[np.bool_]) -> tuple[str, int]:

@@ -137,3 +137,17 @@ def test_new_zealand_is_dated_by_the_start_of_each_interval(data_dir):
     rows = pd.read_csv(data_dir / "new_zealand/external_migration.csv")
     arrivals = rows.query("year == 2016 and direction == 'Arrivals'")["count"].sum()
     assert history.events["immigration"].sel(period=2015).sum() == pytest.approx(arrivals)
+
+
+def test_a_blank_in_which_a_total_has_people_is_not_silently_zero(counts, tmp_path):
+    def change(name, frame):
+        if name != "deaths":
+            return frame
+        total = frame.groupby(["period", "sex", "age"], as_index=False)["count"].sum()
+        return pd.concat([frame.drop(frame["count"].idxmax()), total.assign(region="Total")])
+
+    with pytest.warns(ModelWarning) as caught:
+        deaths = mrxr.io.read_counts(write(counts, tmp_path, change))["deaths"]
+    assert any("blank where a total has people" in str(each.message) for each in caught)
+    assert deaths.attrs["absent"] == "unknown"
+    assert deaths.isnull().sum() == 1

@@ -244,3 +244,11 @@ def test_an_option_cancels_that_of_the_settings_only_if_it_is_given(folder, writ
     (folder / "fertility.csv").unlink()
     assert mrxr.load(folder)["flows"].sum() == 14
     assert mrxr.load(folder, scale=None)["flows"].sum() == 7
+
+
+def test_each_year_of_a_population_without_periods_is_offered(tmp_path):
+    rows = "".join(f"{year},North,{year - 1900}\n" for year in (2000, 2010))
+    (tmp_path / "population.csv").write_text(f"year,region,population\n{rows}")
+    with pytest.raises(InputError, match="cannot vary over year") as caught:
+        mrxr.load(tmp_path)
+    assert caught.value.choices == [{"population": {"select": {"year": y}}} for y in (2010, 2000)]

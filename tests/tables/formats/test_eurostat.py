@@ -14,6 +14,14 @@ def test_tsv_with_flags(cells, encoding):
     assert cells(TSV.encode(encoding)) == EXPECTED
 
 
+def test_tsv_whose_thousands_a_spreadsheet_has_marked(cells):
+    text = "unit,geo\\TIME_PERIOD\t2020\nNR,AT\t7.411 p\nNR,MT\t315\n"
+    with pytest.raises(InputError, match=r"'7\.411' may be decimal or thousands"):
+        cells(text)
+    assert cells(text.replace("NR", "THS"), scale=1)[2020, "AT"] == 7.411
+    assert cells(text.replace("NR", "PER") + "PER,DE\t6.011.700\n")[2020, "AT"] == 7411
+
+
 def test_tsv_with_places_across_the_top(cells):
     text = "sex,time\\geo\tAT \tBE \nF,2020\t1 \t5 p\n"
     assert cells(text) == {(2020, "female", "AT"): 1, (2020, "female", "BE"): 5}

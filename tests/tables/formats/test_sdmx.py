@@ -77,3 +77,8 @@ def test_a_message_whose_columns_were_moved_and_respelt(cells):
         "Unit mult,Obs value,REF_AREA,Structure\n,5,AA,dataflow\n,7,BB,dataflow\n3.0,,,dataflow\n"
     )
     assert cells(text, note="multiplied") == {"AA": 5000, "BB": 7000}
+
+
+def test_thousands_that_a_spreadsheet_has_marked(cells):
+    text = "DATAFLOW;REF_AREA;OBS_VALUE\nX:POP(1.0);AT;7.411\nX:POP(1.0);DE;6.011.700\n"
+    assert cells(text) == {"AT": 7411, "DE": 6011700}

@@ -63,6 +63,45 @@ def test_where_neither_covers_the_other_filling_is_refused(noted):
     assert {"drop": {"region": ["Dunmere"]}} in caught.value.choices
 
 
+@pytest.mark.parametrize("east", [EAST, [0, 0, *EAST[2:]]])
+def test_a_parent_stays_where_its_parts_are_written_as_zero(noted, east):
+    read, said = noted(dunmere(east=east, west=[0, 0, *WEST[2:]]))
+    assert rows_of(read) == {**OTHERS, "Dunmere": WHOLE}
+    assert f"'Dunmere' has {max(np.subtract(WHOLE, east)[:2]):,} in year" in said
+
+
+def test_a_parent_whose_parts_are_never_all_given_is_named(noted):
+    whole = [1000 * size + 7 for size in (60, 64, 69, 74, 79)]
+    east, west = np.outer([0.62, 0.38], whole).round()
+    east[::2], west[1::2] = np.nan, np.nan
+    assert "'Dunmere' may hold 'East', 'West'" in noted(dunmere(whole, east, west))[1]
+    assert "may hold" not in noted(dunmere(whole, east, west / 2))[1]
+    assert "may hold" not in noted(table({"Russia": whole, "Italy": east, "Spain": west}))[1]
+
+
+def test_the_parts_of_one_total_do_not_hold_each_other(noted):
+    rows = {"Stayed": WHOLE, "Moved": [np.nan] * 5, "East": EAST}
+    assert "may hold" not in noted(table({"Norland": np.add(WHOLE, EAST)} | rows))[1]
+
+
+def test_countries_that_make_up_a_world_without_a_name(noted):
+    random = np.random.default_rng(0)
+    codes = [4, 8, 12, 20, 24, 28, 31, 32, 36, 40, 44, 48, 50, 51, 52, 56, 60, 64, 68, 70]
+    countries = dict(zip(map(str, codes), random.integers(10**5, 10**7, (20, 5)), strict=True))
+    rows = np.array([*countries.values()])
+    groups = {"900": rows.sum(axis=0), "934": rows[::2].sum(axis=0) + 700, "948": rows[3:].sum(0)}
+    assert list(noted(table(groups | countries))[0]["region"].values) == [*countries]
+
+
+@pytest.mark.parametrize("zero", [{"fill": 0}, {"absent": "zero"}])
+def test_a_cell_in_which_the_grand_total_has_people_is_not_zero(noted, zero):
+    nation = table({"Total": WHOLE, "East": EAST, "West": [*WEST[:4], np.nan]})
+    assert "fill=0" not in noted(nation)[1]
+    with pytest.raises(InputError, match="'Total' has 30,634 in year 2010") as caught:
+        noted(nation, **zero)
+    assert np.isnan(noted(nation, **zero | caught.value.choices[0])[0].sel(region="West")[-1])
+
+
 def test_an_age_group_that_holds_a_missing_age(noted):
     ages = pd.DataFrame({"age": ["0", "1", "0-1", "2+"], "value": [310, np.nan, 605, 4000]})
     assert "age '0-1' has 295 that its parts lack" in noted(ages)[1]
@@ -131,13 +170,16 @@ def random_hierarchy(random, years):
     return table({"Total": nation} | rows, years), nation
 
 
-@pytest.mark.parametrize("seed", [*range(30), 69, 156, 184])  # the last have few whole cells
+@pytest.mark.parametrize("seed", [*range(30), 69, 156, 184, 389])  # the last have few whole cells
 def test_whatever_is_blanked_nobody_is_lost_or_doubled_unnamed(noted, seed):
     random, years = np.random.default_rng(seed), list(range(2001, 2007))
     whole, nation = random_hierarchy(random, years)
     blanked = whole.mask(random.random(whole.shape) < random.choice([0.03, 0.1, 0.2]))
     if seed % 2:  # a province's districts, for some years
         blanked.loc[whole.index.str.startswith("S "), years[: random.integers(1, 4)]] = np.nan
+    if seed % 5 == 2:  # one of them in every year
+        for year in years:
+            blanked.loc[random.choice(["S a", "S b"]), year] = np.nan
     try:
         read, said = noted(blanked, "population", fill=[None, 0][seed // 2 % 2])
     except InputError as error:
