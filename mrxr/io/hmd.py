@@ -10,13 +10,13 @@ import xarray as xr
 
 from mrxr.errors import listing
 from mrxr.schema.variables import PERSONS, RESULTS
-from mrxr.tables.advice import read_or_advise
+from mrxr.tables.advice import advise
 from mrxr.tables.assembling import assemble
 from mrxr.tables.formats.long import Column, grid_of_columns
 from mrxr.tables.formats.opening import read_grid
 from mrxr.tables.grid import Grid
 from mrxr.tables.options import TableOptions
-from mrxr.tables.source import PathLike, Source
+from mrxr.tables.source import PathLike, Refusal, Source
 
 #: The columns of labels. The files that pool all countries start with a code.
 _LABELS = {
@@ -81,7 +81,12 @@ def read_hmd(path: PathLike, value: str | None = None, *, sheet: str | None = No
     options = TableOptions.validate({"value": value, "sheet": sheet, "decimal": "."})
     source = Source(Path(path).expanduser(), options)
     title, table = _read_titled_table(source)
-    return read_or_advise(lambda tried: _read_values(title, table, tried), source)
+    try:
+        return _read_values(title, table, source)
+    except Refusal as refusal:
+        if not any("value" in choice for choice in refusal.proposals):
+            raise  # the other options are not this reader's
+        raise advise(refusal, lambda tried: _read_values(title, table, tried), source) from None
 
 
 def _read_values(title: str, table: pd.DataFrame, source: Source) -> xr.DataArray:

@@ -121,7 +121,7 @@ def find_incomplete_sums(
             testable = np.where(short & holes[parts].any(axis=0), np.nan, own)
             digits = counts.evidence(testable, parts, Agreement.ROUNDED) or 0.0
             yield Sum(total, parts, digits - math.log10(2 * len(rows) * len(parts)))
-        elif parts and counts.gaps[parts].any(axis=0)[own > 0].all():
+        elif parts and counts.gaps[parts][:, own > 0].any(axis=0).all():
             yield Sum(total, parts, 0.0)
 
 

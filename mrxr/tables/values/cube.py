@@ -141,7 +141,8 @@ class Cube:
 def mark_totals(body: Body) -> NDArray[np.bool_]:
     """Mark, by row and column, the cells that are known to be totals."""
     marked = np.zeros((len(body.rows), len(body.columns)), bool)
-    for axis in (axis for axis in body.axes if axis.totals):
+    # A total that is the only label of its dimension is the data.
+    for axis in (a for a in body.axes if a.totals and not a.totals.keys() >= {*a.labels}):
         marked |= axis.marks(axis.totals) if axis.across else axis.marks(axis.totals)[:, None]
     return marked
 

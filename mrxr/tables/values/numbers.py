@@ -1,5 +1,7 @@
 """Reading the values of a table, with one decimal mark for all of them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from mrxr.tables.source import Source
 from mrxr.tables.vocabulary.numbers import CellKind, parse_cell
 
 _LONGEST_MARK, _MOST_MARKS = 40, 10  # beyond these, words are no marks of a missing value
+_MILLIONS = re.compile(r"-?\d{1,3}([.,]\d{3}){2,}")
 
 
 def read_numbers(
@@ -70,5 +73,18 @@ def read_numbers(
         # The other numbers are whole, and so are their totals.
         point[unsure] = np.where(has_comma, point, comma)[unsure]
     values = point if decimal == "." else comma
+    misread = needed & _mark_misread(grid, distinct, values)
+    if misread.any() and not source.options.decimal:
+        text, line = first(misread)
+        problem = f"a spreadsheet seems to have made a fraction, {text}, of a number of thousands"
+        raise source.error(f"{problem}, for it left the millions as text; read the original", line)
     kinds[np.isnan(values) & (kinds != CellKind.MISSING)] = CellKind.BLANK
     return values[where], kinds.astype(np.int8)[where]
+
+
+def _mark_misread(grid: Grid, codes: Codes, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Mark a fraction such as 7.411, if the only numbers that are text are such as 6.011.700."""
+    fractions = (np.abs(values) < 1000) & (values != values.round())
+    cells = (grid.cells[code] for code in codes[~np.isnan(values)].tolist())
+    texts = [cell for cell in cells if isinstance(cell, str)] if fractions.any() else []
+    return fractions & (bool(texts) and all(map(_MILLIONS.fullmatch, texts)))

@@ -94,8 +94,9 @@ def test_the_workbook_of_the_un(write, save):
     assert people.dims == ("year", "age", "region")
     assert people["region"].values.tolist() == ["CIV", "MLI"]
     np.testing.assert_equal(people[0].values, [[341877e3, 23e3], [20e3, 10e3], [2e3, np.nan]])
-    assert len(notes) == 2
-    assert "line 22: no value for year 2020, age 10, region 'MLI'" in str(notes[1].message)
+    assert len(notes) == 3
+    assert "has 1,000 in year 2020 that its parts lack" in str(notes[1].message)
+    assert "line 22: no value for year 2020, age 10, region 'MLI'" in str(notes[2].message)
     with pytest.warns(ModelWarning) as notes:
         read_table(path)
     assert any("'thousands'" in str(n.message) and "scale=1000" in str(n.message) for n in notes)

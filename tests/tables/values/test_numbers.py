@@ -55,3 +55,16 @@ def test_what_is_not_a_number_names_its_line(cells, text):
 def test_a_cell_marked_as_missing_is_nan_with_a_note(cells, mark):
     assert np.isnan(cells(column(1, mark), note="line 3: no value for age 1")[1])
     assert cells(column(1, mark), fill=0) == {0: 1, 1: 0}
+
+
+@pytest.mark.parametrize("millions", ["6.011.700", "6,011,700"])
+def test_thousands_that_a_spreadsheet_imported_as_fractions(cells, millions):
+    rows = [["region", "value"], ["Ash", 7.411], ["Elm", millions], ["Oak", 315]]
+    with pytest.raises(InputError, match=r"line 2: .* a fraction, 7\.411"):
+        cells({"Data": rows})
+    assert cells({"Data": [rows[0], *rows[2:]]}) == {"Elm": 6011700, "Oak": 315}
+
+
+def test_the_mark_is_not_guessed_where_the_only_age_is_the_total(cells):
+    with pytest.raises(InputError, match="may be decimal or thousands"):
+        cells("region;age;value\nAsh;Total;1.411\nElm;Total;1.523\n")
