@@ -56,7 +56,8 @@ def assert_same(actual, expected, rtol=1e-9, atol=1e-9):
     values = actual.variable.transpose(*expected.dims).values
     for dim, labels in expected.indexes.items():
         if dim in expected.dims and not labels.equals(own := actual.indexes[dim]):
-            assert (at := own.get_indexer(labels)).min() >= 0, f"{dim} has other labels"
+            at = own.get_indexer(labels)
+            assert at.min() >= 0, f"{dim} has other labels"
             values = values.take(at, expected.get_axis_num(dim))
     np.testing.assert_allclose(values, expected.values, rtol=rtol, atol=atol, equal_nan=False)
 

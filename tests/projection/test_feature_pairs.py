@@ -120,7 +120,7 @@ def in_halves(inputs, old, dims, shared):
     known, labels = structure_of(inputs).inputs, inputs[dims[0]].values.tolist()
     twin, dims = [*labels, old], [dim for dim in dims if dim in inputs.dims]
     split = inputs.sel(dict.fromkeys(dims, twin)).assign_coords(
-        dict.fromkeys(dims, [*labels, "twin"])
+        {dim: [*labels, "twin"] for dim in dims}
     )
     for name, values in split.items():
         for dim in set(dims if known[name].units == PERSONS else shared) & {*values.dims}:
