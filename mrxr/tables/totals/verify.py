@@ -292,9 +292,11 @@ class _TotalsSearch:
         checked = counts.agreeing_cells(grand, rows, Agreement.ROUNDED)
         for found in sorted(find_incomplete_sums(counts, rows, free), key=lambda s: -s.digits):
             total, parts, digits = found
+            if total in decision.dropped or not free >= {*parts}:
+                continue
             is_doubled = (counts.known[total] > 0) & counts.known[parts].any(axis=0)
             # Where the grand total counts both the row and the others, they are different people.
-            if (checked is not None and is_doubled[checked].any()) or not free >= {*parts}:
+            if checked is not None and is_doubled[checked].any():
                 continue
             if digits >= PROVEN_ALONE or (digits >= SUSPECT and self.adds_up_without(parts)):
                 decision.dropped[total] = "it is the sum of others, where they are all given"
