@@ -136,6 +136,8 @@ def _share_out_total(
     present, at_risk, _ = (a.where(chosen, 0) for a in xr.broadcast(present, at_risk, chosen))
     if known.signed:  # gains and losses may cancel, so a net count is shifted and not scaled
         shared = present + (total - present.sum(pooled)) * shares_of(at_risk, pooled, chosen)
+        # A residual of zero is none at all, and not one whose gains and losses cancel.
+        shared = shared.where(total != 0, 0) if name == RESIDUAL else shared
     else:
         shared = total * shares_of(present, pooled, at_risk, chosen)
     return shared.where(chosen, 0)

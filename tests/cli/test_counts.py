@@ -112,6 +112,21 @@ tfr = { relative = true, value = 0.8 }
 """
 
 
+def test_a_scenario_file_names_breaks_and_changes_the_residual_alone(counts, tmp_path):
+    (counts / "moves.csv").unlink()
+    study = 'inputs = "counts"\nestimate = { until = 2030, breaks = ["deaths 2020"] }\n'
+    (tmp_path / "study.toml").write_text(
+        f"{study}[scenario.all]\n[scenario.counted]\nresidual_migration = 0"
+    )
+    result = mrxr.scenarios.ScenarioFile(tmp_path / "study.toml").project().compute()
+    assert result.residual_migration.any(["period", "sex", "age", "region"]).values.tolist() == [
+        True,
+        False,
+    ]
+    assert_allclose(*(one.drop_vars("scenario") for one in result.external_immigrants))
+    assert "deaths 2020: a shock" in result.attrs["breaks"]
+
+
 @pytest.mark.usefixtures("without_workers")
 def test_fitted_draws_run_through_a_batch(run, counts, estimated, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)

@@ -23,6 +23,7 @@ def test_events_need_exposure():
         estimate.occurrence_exposure_rates(by_age(3, 1), by_age(30, 0))
 
 
+@pytest.mark.filterwarnings("ignore:mortality is just under 1")  # as those that diverge are
 def test_m2_agrees_with_m1(inputs):
     counts, rates = observed(inputs, method="period_cohort"), inputs.squeeze("period", drop=True)
     end = estimate.iterate_movements(counts.entering, rates.mortality, rates.emigration_rate)

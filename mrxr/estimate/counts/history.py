@@ -238,25 +238,28 @@ def population_at(population: xr.DataArray, periods: Iterable[int], after: int =
     """Return the people some years after each period's start: between counts, or at the nearest."""
     counted, starts = population["year"].values, np.asarray(periods)
     wanted = np.clip(starts + after, counted[0], counted[-1])
-    if missing := np.setdiff1d(wanted, counted).tolist():
-        filled = [
-            _interpolate_cohorts(population, year).expand_dims(year=[year]) for year in missing
-        ]
-        population = xr.concat([population, *filled], "year")
+    if len(missing := np.setdiff1d(wanted, counted)):
+        population = xr.concat([population, _interpolate_cohorts(population, missing)], "year")
     return population.sel(year=wanted).rename(year="period").assign_coords(period=starts)
 
 
-def _interpolate_cohorts(population: xr.DataArray, year: int) -> xr.DataArray:
+def _interpolate_cohorts(population: xr.DataArray, years: np.ndarray) -> xr.DataArray:
     """Interpolate along the cohorts, so that a large one stays large as it ages."""
-    before, after = (population.sel(year=year, method=side) for side in ("ffill", "bfill"))
-    since, until = year - int(before["year"]), int(after["year"]) - year
-    earlier, later = before.drop_vars("year"), after.drop_vars("year")
-    if is_grouped := age_width(population) > 1:
-        earlier, later = graduate(earlier), graduate(later)
-    by_age = (until * earlier + since * later) / (since + until)
-    coming = later.shift(age=-until)
-    by_cohort = (until * earlier.shift(age=since).fillna(coming) + since * coming) / (since + until)
-    age = earlier["age"]
-    is_followed = (age < _OLDEST_FOLLOWED) & (age + until < age[-1])
-    people = by_cohort.where(is_followed, by_age)
+    counted = population["year"].values
+    following = np.searchsorted(counted, years)
+    ends = population.isel(year=np.union1d(following - 1, following))
+    is_grouped = age_width(population) > 1
+    ends = graduate(ends) if is_grouped else ends
+    age, filled = ends["age"].variable, []
+    for year, before, after in zip(years, counted[following - 1], counted[following], strict=True):
+        since, until = year - before, after - year
+        earlier, later = (ends.sel(year=end).variable for end in (before, after))
+        by_age = (until * earlier + since * later) / (since + until)
+        coming = later.shift(age=-until)
+        gone = earlier.shift(age=since).fillna(coming)
+        by_cohort = (until * gone + since * coming) / (since + until)
+        is_followed = (age < _OLDEST_FOLLOWED) & (age + until < age.values[-1])
+        filled.append(by_cohort.where(is_followed, by_age))
+    coords = ends.isel(year=0, drop=True).coords
+    people = xr.DataArray(xr.Variable.concat(filled, "year"), coords).assign_coords(year=years)
     return sum_groups(people, population["age"].values) if is_grouped else people
