@@ -31,6 +31,13 @@ def test_nothing_later_than_the_base_is_used(register, scores):
     assert_allclose(changed.counted, 3 * scores.counted)
 
 
+def test_a_standard_is_known_only_once_its_period_has_ended(register):
+    rates = xr.DataArray(0.01).expand_dims(period=[2000, 2005, 2010], age=register.age.values)
+    counts = xr.Dataset({"population": register.population, "standard_mortality": rates})
+    known = read_history(counts).until(2012).standards["standard_mortality"]
+    assert known.period.values.tolist() == [2000, 2005]
+
+
 def test_a_census_that_ends_after_the_base_is_not_known_then(new_zealand):
     history = read_history(new_zealand, **WITHOUT_REMAINDER)
     assert history.events["transitions"].period.max() == 2008

@@ -122,9 +122,8 @@ def clean_events(
     this is not copied.
     """
     events = _numeric_in_memory(name, events).reset_coords(drop=True)
-    if "age" in events.dims and (
-        lexis := [d for d in events.dims if d in LEXIS and d not in population.dims]
-    ):
+    lexis = [dim for dim in events.dims if dim in LEXIS and dim not in population.dims]
+    if lexis and "age" in events.dims:
         events = events.sum(lexis, min_count=1, keep_attrs=True)
     given = events
     if not events.indexes["period"].is_monotonic_increasing:
@@ -155,9 +154,7 @@ def clean_events(
         elif dim == "sex" and (unknown := list(filter(_is_unstated, events.indexes[dim]))):
             known = events.drop_sel(sex=unknown)
             events = _with_unknown_shared(name, events, known, dim, unknown, notes)
-        if dim not in PLACES and (
-            extra := _labels_with_events(events, dim, events.indexes[dim].difference(labels))
-        ):
+        if extra := _labels_with_events(events, dim, events.indexes[dim].difference(labels)):
             raise InputError(f"{name} has the {dim} {listing(extra)}, which the population lacks")
         events = events.reindex({dim: labels.to_numpy()}, fill_value=0)
     events = _without_periods_of_one_sex(name, events, doubts)
@@ -182,6 +179,8 @@ def clean_standard(name: str, rates: xr.DataArray, population: xr.DataArray) -> 
     if "sex" in rates.dims:
         if rates.sizes["sex"] == 1 or "both" in population.indexes["sex"]:
             rates = rates.mean("sex")
+        elif len(lacking := population.indexes["sex"].difference(rates.indexes["sex"])):
+            raise InputError(f"{name} lacks the sex {listing(lacking)}")
         else:
             rates = rates.sel(sex=population["sex"].values)
     ages, own = population["age"].values, rates["age"].values

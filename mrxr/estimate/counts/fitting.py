@@ -92,7 +92,7 @@ class FittedInputs:
         Those of a step's net migrants by sex, age and region.
     surviving : xarray.DataArray or None
         The share of those migrants who are in each state at the step's end.
-    doubts, latest : list of str
+    doubts, latest : tuple of str
         Warnings of what the counts cannot show, and of breaks in their last year.
     """
 
@@ -113,9 +113,10 @@ class FittedInputs:
             states = [dim for dim in inputs["population"].dims if dim not in STOCK]
             like, purpose = self.surviving.sum(states), Purpose.NET_MIGRATION_FORECAST
             more = draw_deviations(self.migration_errors, like, number, seed, purpose)
-            # Moves between the regions cancel, so the country's error is one of its immigrants.
+            # Moves between the regions cancel, so the country's error is one of its immigrants,
+            # as far as there are enough of them.
             counted = self.inputs["immigration"]
-            change = ratio(more.sum(STOCK), counted.sum([*STOCK, *states])).clip(min=-1)
+            change = ratio(more.sum(STOCK), counted.sum([*STOCK, *states])).clip(-1, 1)
             drawn["immigration"] = inputs["immigration"] * (1 + change)
             rest = more - change * counted.sum(states)
             # Where a scenario has switched the residual off, it stays off.

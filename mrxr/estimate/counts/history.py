@@ -101,7 +101,9 @@ class CountHistory:
         for name, rates in self.standards.items():
             if "period" not in rates.dims:
                 standards[name] = rates
-            elif (earlier := rates.sel(period=slice(year - 1))).sizes["period"]:
+                continue
+            length = min(np.diff(rates["period"]), default=1)
+            if (earlier := rates.sel(period=slice(year - length))).sizes["period"]:
                 standards[name] = earlier
         if "deaths" not in events and "standard_mortality" not in standards:
             raise InputError(f"no period of the deaths has ended by {year}")

@@ -76,6 +76,15 @@ def test_a_model_schedule_keeps_the_counts_and_nearly_the_life_table(exact, boun
     assert_close(e0, truth, rtol=0, atol=0.25)
 
 
+def test_a_standard_is_bent_to_the_slope_that_wide_groups_show(exact):
+    counts, rates = exact
+    too_flat = rates["standard_mortality"] * np.exp(-0.03 * counts.age)
+    deaths = grouped(*range(0, 101, 20))(counts.deaths)
+    found = detailed(counts, deaths=deaths, standard_mortality=too_flat)["deaths"]
+    # Unbent, the ends of each group would be a fifth off.
+    assert_close(found.sel(age=slice(40, 75)), counts.deaths, rtol=0.03)
+
+
 def test_men_die_earlier_where_the_deaths_have_no_sex(exact):
     counts, _ = exact
     found = detailed(counts, deaths=counts.deaths.sum("sex"))["deaths"]
