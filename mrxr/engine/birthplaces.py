@@ -74,10 +74,10 @@ def _through_step(cohorts: Array, solved: SolvedStep) -> Array:
     arriving, leaving, end = np.zeros((3, *cohorts.shape))
     arriving[-1] = external.immigrants.sum(0)  # born outside
     emigrants = external.emigrants.sum(0, keepdims=True)
-    # A rate of emigration applies to person-years, which depend on the emigrants.
+    # Emigrants are shared by person-years, which depend on the emigrants.
     for _ in range(step.max_iterations):
-        at_risk = exchange.outflow.events(cohorts, end) if exchange.outflow else cohorts
-        wanted = share_out(emigrants, np.maximum(at_risk, 0), cohorts, arriving)
+        at_risk = exchange.at_risk_of_leaving(cohorts, end, leaving)
+        wanted = share_out(emigrants, at_risk, cohorts, arriving)
         leaving += (wanted - leaving) / (exchange.damping if leaving.any() else 1)
         net = arriving - leaving
         as_state = (np.moveaxis(a, 0, 2) for a in (step.plan.early_external * net, cohorts))
@@ -85,6 +85,6 @@ def _through_step(cohorts: Array, solved: SolvedStep) -> Array:
         before, end = end, survivors(cohorts + early) + exchange.late_survival * (net - early)
         end = np.maximum(end, 0)
         change = measure_change(before, end)
-        if not exchange.outflow or (change.sum(0) <= step.tolerance * end.sum(0) + TINY).all():
+        if (change.sum(0) <= step.tolerance * end.sum(0) + TINY).all():
             return end
     raise no_fixed_point(step, change)

@@ -181,6 +181,8 @@ class Simulation:
             for event, by_year in leaving.items():
                 # Those who are not there yet may be there at the next stop.
                 due = owed[event] + (by_year[number] if stop < end else 0)
+                if event == departing:
+                    due = self._of_any_birthplace(due)
                 owed[event] = self._remove_emigrants(due, stop, event)
         if (absent := owed.get("external_emigration", np.zeros(()))).any():
             # Where chance emptied a cell, others of the same total go in its place.
@@ -212,6 +214,14 @@ class Simulation:
         else:
             return name, np.zeros(0)
         return name, round_at_random(by_cell, self._random, self._inputs[name].shape)
+
+    def _of_any_birthplace(self, emigrants: Array) -> Array:
+        """Share emigrants among the birthplaces of those present, unless their input names them."""
+        if not (route := self._route_to_outside("external_emigration")):
+            return emigrants
+        totals = emigrants.sum(route.axis, keepdims=True)
+        shared = share_out(totals, self._cells.count(self.people) * np.ones_like(emigrants))
+        return round_at_random(shared, self._random, totals.shape)
 
     def _route_to_outside(self, name: str) -> Route | None:
         """Return the route to the birthplace "outside", unless an input names birthplaces."""

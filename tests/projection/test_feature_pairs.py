@@ -59,7 +59,7 @@ def open_system(case):
         {"net_migration": count - 700},
         {"net_migration_rate": rate - 0.01},
     )
-    case.assign(**given)
+    case.assign(**given, **case.pick({}, {"residual_migration": count / 2 - 450}))
     case.options["net_migration_at"] = case.pick("end", "both_ends", "even", "middle")
 
 

@@ -36,6 +36,7 @@ def systems():
     yield "flows by age", plain.assign(flows=by_age.isel(period=0, drop=True)), {}
     counted = rates.assign(immigration_rate=rate, external_emigration=people / 50)
     yield "emigrants by number", counted, {"by_birthplace": True}
+    yield "emigrants by number and birthplace as a state", counted, {"states": "birthplace"}
     yield "net rates", rates.assign(net_migration_rate=rate - 0.004), {"states": "birthplace"}
     net = spread_over(people, random, kind=["a", "b"]) * xr.DataArray([0.03, -0.02], dims="kind")
     yield "net migrants", rates.assign(net_migration=net), {"streams": "kind"} | both

@@ -129,6 +129,7 @@ class Exchange:
     ) -> None:
         self._plan, self._given, self._outside, shape = plan, given, outside, at_risk.shape
         by_cohort = np.stack([np.add(*plan.weigh(plan.pattern(s))).clip(0) for s in schedule])
+        self._schedule = by_cohort
         self.counts: dict[str, Array] = {}
         newcomers: Array | float = 0.0
         for name in given.keys() & {"immigration", "net_migration"}:
@@ -186,7 +187,7 @@ class Exchange:
         immigrants, emigrants = self.nobody.immigrants, self.nobody.emigrants
         for name, count in events.items():
             if name.startswith("external_emigration"):
-                emigrants = count
+                emigrants = self._by_birthplace(count, cohorts, end, before)
                 continue
             if name.startswith("net_migration"):
                 count, emigrants = np.maximum(count, 0), np.maximum(-count, 0)
@@ -194,6 +195,26 @@ class Exchange:
         return ExternalMigrants(
             immigrants, before.emigrants + (emigrants - before.emigrants) / self.damping
         )
+
+    def _by_birthplace(
+        self, emigrants: Array, cohorts: Array, end: Array, before: ExternalMigrants
+    ) -> Array:
+        """Share a number of emigrants among the birthplaces of all who pass through a cell."""
+        given = self._given.get("external_emigration")
+        if given is None or self._outside is None or given.shape[self._outside.axis] > 1:
+            return emigrants
+        at_risk = self.at_risk_of_leaving(cohorts, end, before.emigrants.sum(0))
+        weights = at_risk * sum_to(self._schedule, emigrants.shape) * np.ones_like(emigrants)
+        return share_out(emigrants.sum(self._outside.axis, keepdims=True), weights, at_risk)
+
+    def at_risk_of_leaving(self, cohorts: Array, end: Array, leaving: Array) -> Array:
+        """Return the weights with which the parts of a cell take part in its emigrants."""
+        if self.outflow:
+            return np.maximum(self.outflow.events(cohorts, end), 0)
+        if "external_emigration" in self.counts and self._plan.early_external:
+            # Adding the leavers back changes no share at the fixed point, and stops oscillation.
+            return cohorts + end + leaving
+        return cohorts
 
     def begin(self, external: ExternalMigrants, cohorts: Array) -> Array:
         """Apply the migrants who move at the start, taking no more than there are."""
