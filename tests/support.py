@@ -123,12 +123,15 @@ def entering(result):
     return shifted + start.where(start.age == start.age.max(), 0)
 
 
+SIGNED = ("net_external", "residual_migration", "adjustment")
+
+
 def assert_sound(result, within=0.01):
     """Nothing is negative or NaN, and the accounts close in every cell."""
     for name in result:
         values = result.variables[name].values
         assert np.isfinite(values).all(), name
-        assert name in ("net_external", "adjustment") or values.min() >= 0, name
+        assert name in SIGNED or values.min() >= 0, name
     for side, other, name in (
         ("origin", "destination", "emigrants"),
         ("destination", "origin", "immigrants"),
@@ -140,7 +143,7 @@ def assert_sound(result, within=0.01):
     states = [state for state in result.attrs.get("states", "").split(", ") if state]
     end = result.population.isel(year=slice(1, None)).rename(year="period")
     change = result.immigrants - result.emigrants - result.deaths
-    change = change + result.get("net_external", 0) + result.get("adjustment", 0)
+    change = change + sum(result.get(name, 0) for name in SIGNED)
     for state in states:
         if (changes := result.get(f"{state}_changes")) is not None:
             change = change + changes.sum(state).rename({f"to_{state}": state})

@@ -161,7 +161,7 @@ def check(case, folder):
     counts_migrants = result.attrs["measure"] == "migrants"
     has_targets = "flows" in case.inputs or "constraints" in case.options
     splits += [] if counts_migrants and has_targets else [with_region_in_halves]
-    names = ["population", "births", "deaths", "net_external", "adjustment"]
+    names = ["population", "births", "deaths", "net_external", "residual_migration", "adjustment"]
     for split in splits:
         halved = mrxr.project(split(case.inputs), **case.options).compute()
         for name, expected in totals(result, names).items():
