@@ -110,10 +110,12 @@ class CountTables(TableSet):
             return True
         of_results = set(map(normalise, RESULTS.keys() - REGISTER_COUNTS.keys()))
         is_projected = bool("measure" in (self.attrs or {}) or stems.keys() & of_results)
-        if "births" in stems and is_projected:
+        # Events without a population may be part of a result, and then only mothers' ages tell.
+        is_doubtful = is_projected or "population" not in stems
+        if "births" in stems and is_doubtful:
             with suppress(InputError):
                 return "age" in self._read_table("births", stems["births"], ()).array.dims
-        return not is_projected and bool(stems.keys() & STANDARDS.keys())
+        return not is_doubtful and bool(stems.keys() & STANDARDS.keys())
 
     def read(self, year_ending: bool | None = None) -> xr.Dataset:
         """Return the counts that can be read."""
