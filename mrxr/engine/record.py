@@ -35,6 +35,7 @@ class Record:
         self.shortfall, self.negative = np.zeros(regions), np.zeros(regions)
         self.tempered: set[int] = set()
         self.notes: set[str] = set()
+        self._begun: set[tuple[str, int, int]] = set()
         #: Negative counts above this are rounding, and are set to zero.
         self.negligible = 0.0
 
@@ -51,7 +52,12 @@ class Record:
         for stream, values in enumerate(streams):
             part = kept[stream, ...] if output.by_stream else kept
             values = values if output.signed else self._nonnegative(values)
-            part += sum_to(values, output.shape).reshape(part.shape)
+            values = sum_to(values, output.shape).reshape(part.shape)
+            if (place := (name, t * output.by_time, stream * output.by_stream)) in self._begun:
+                part += values
+            else:  # writing to fresh memory is faster than adding to it
+                part[...] = values
+                self._begun.add(place)
 
     def _nonnegative(self, values: Array) -> Array:
         """Clear negative rounding errors, and note any negative count that is more than that."""

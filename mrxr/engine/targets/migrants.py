@@ -14,7 +14,7 @@ from mrxr.engine.solve.series import FEW_CELLS
 from mrxr.engine.step.contract import Events, Outcome
 from mrxr.engine.targets.first_moves import FirstMoves
 from mrxr.engine.targets.rates import AgePattern
-from mrxr.engine.targets.repeat_moves import LongPaths, RepeatMoves
+from mrxr.engine.targets.repeat_moves import RepeatMoves
 from mrxr.engine.targets.rules import TargetFlows
 from mrxr.engine.targets.search import TargetSearch
 from mrxr.numerics.arrays import Array, Shape, divide, sum_to
@@ -48,7 +48,7 @@ class MigrantsSearch(TargetSearch):
         super()._begin_step(pattern, targets, people)
         self._update_targets(people)
         self._passes_since_count = 0
-        self._long_paths: LongPaths | None = None
+        self._repeat_moves: RepeatMoves | None = None
         if self._is_warm_start:
             self._propose(self._rates.level, self._rates.matrix, self._rates.totals)
         else:
@@ -105,9 +105,8 @@ class MigrantsSearch(TargetSearch):
         return outcome if is_placed and self._is_within_tolerance(outcome, people) else None
 
     def _follow_movers(self, first: FirstMoves) -> Events | None:
-        movers = RepeatMoves(first, self._step.tolerance, self._long_paths)
-        self._long_paths = movers.long_paths
-        return movers.events()
+        self._repeat_moves = RepeatMoves(first, self._step.tolerance, self._repeat_moves)
+        return self._repeat_moves.events()
 
     def _claims(self, now: FirstMoves) -> Array | None:
         """Return matrices that share migrants among streams and states without a jump.

@@ -57,20 +57,29 @@ class LongPaths(NamedTuple):
 class RepeatMoves:
     """Follows the movers of `FirstMoves` through their further moves.
 
-    `known` are the long paths of earlier rates, which serve if those were nearly the same.
+    `before` is the same for earlier rates. Its sums are built on, and its long paths serve if the
+    rates have changed little.
     """
 
-    def __init__(self, first: FirstMoves, tolerance: float, known: LongPaths | None) -> None:
+    def __init__(self, first: FirstMoves, tolerance: float, before: "RepeatMoves | None") -> None:
         self._first, self._tolerance, regions = first, tolerance, first.entering.shape[-1]
         self._shares, self._movers, self._onward, self._settling = (
             values.reshape(-1, regions)
             for values in (first.rates.shares, first.movers, first.onward, first.settling)
         )
         C, h = self._shares, self._onward
+        arriving, surviving = (before._arriving, before._surviving) if before else (None, None)
         #: All arrivals in each cell, and the share of them who are alive anywhere at the end.
-        self._arriving = self._sum(self._movers @ C, lambda v: (h * v) @ C, forwards=True)
-        self._surviving = self._sum(self._settling, lambda v: h * (v @ C.T), forwards=False)
-        self.long_paths = known if known and self._still_hold(known) else self._find_long_paths()
+        self._arriving: Array = self._sum(
+            self._movers @ C, lambda v: (h * v) @ C, arriving, forwards=True
+        )
+        self._surviving: Array = self._sum(
+            self._settling, lambda v: h * (v @ C.T), surviving, forwards=False
+        )
+        known = before._long_paths if before else None
+        self._long_paths: LongPaths = (
+            known if known and self._still_hold(known) else self._find_long_paths()
+        )
 
     @staticmethod
     def applies(rates: ProposedRates) -> bool:
@@ -82,7 +91,7 @@ class RepeatMoves:
 
     def events(self) -> Events | None:
         """Count the events, unless the corridors cannot be fitted to the regions' totals."""
-        first, C, paths = self._first, self._shares, self.long_paths
+        first, C, paths = self._first, self._shares, self._long_paths
         arrived, alive = self._settling * self._arriving, self._movers * (self._surviving @ C.T)
         returned = self._back_in_two + self._movers * paths.returned
         emigrants, immigrants = alive - returned, arrived - returned
@@ -187,10 +196,13 @@ class RepeatMoves:
             terms += more
         return terms.tolist()
 
-    def _sum(self, first: Array, move: Callable[[Array], Array], forwards: bool) -> Array:
+    def _sum(
+        self, first: Array, move: Callable[[Array], Array], guess: Array | None, forwards: bool
+    ) -> Array:
         """Sum first + move(first) + ... to rounding, solving slow cohorts directly."""
-        term = move(first)
-        total = first + term
+        guess = first if guess is None else guess
+        total = first + move(guess)
+        term = total - guess
         share = LAST_TERM * min(self._tolerance, USUAL_TOLERANCE)
         small = share * np.abs(first).max(-1, keepdims=True)
         for _ in range(MOST_VECTOR_TERMS):
