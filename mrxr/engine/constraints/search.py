@@ -44,6 +44,10 @@ MOST_HALVINGS = 8
 #: Target flows are met this much more closely where their error could hide a gap in the migrants.
 FINER = 10
 
+#: Births and deaths hardly depend on how well target flows are met. So a period's first trial,
+#: which seldom is its last, meets the flows this many times less closely.
+ROUGHER = 100
+
 
 class FactorSearch:
     """Finds the factors of one run. Those of a period begin the search in the next."""
@@ -62,6 +66,7 @@ class FactorSearch:
         vital = {"births", "births_by_age", "deaths"}
         scales_migrants = any(condition.scales.keys() - vital for condition in conditions)
         self._tolerance = max(settings.tolerance / (FINER if scales_migrants else 1), ROUNDING)
+        self._first_tolerance = self._tolerance * (1 if scales_migrants else ROUGHER)
 
     def meet_constraints(
         self, t: int, given: Mapping[str, Array], solve: Solve
@@ -75,7 +80,8 @@ class FactorSearch:
         for count in range(MOST_TRIALS):
             balance = self._weigh(trial)
             misses.append(miss := self._miss(balance))
-            if miss.max() <= 1:
+            is_rough = trial.period.solved.step.tolerance > self._settings.tolerance
+            if miss.max() <= 1 and not is_rough:
                 return trial.period, self._by_events(self._factors, reported(self._conditions))
             sizes.append(np.linalg.norm(np.log1p(miss)))
             if count > PATIENCE and min(sizes[-PATIENCE:]) > CLOSER * min(sizes[:-PATIENCE]):
@@ -92,7 +98,9 @@ class FactorSearch:
         """Try the last period's factors, or else none."""
         self._factors = np.where(self._is_free | (self._factors == 0), 1, self._factors)
         self._must_be_possible = True
-        if (self._factors != 1).any() and (trial := self._try(self._factors)):
+        if (self._factors != 1).any() and (
+            trial := self._try(self._factors, self._first_tolerance)
+        ):
             return trial
         self._factors = np.ones_like(self._factors)
         # At the usual tolerance, so that conditions that hold already change nothing.
@@ -103,15 +111,15 @@ class FactorSearch:
     def _advance(self, factors: Array) -> Trial | None:
         """Go to new factors, or part of the way if their rates are impossible."""
         for _ in range(MOST_HALVINGS):
-            if trial := self._try(factors):
+            if trial := self._try(factors, self._tolerance):
                 self._factors = factors
                 return trial
             factors = (factors + self._factors) / 2
         return None
 
-    def _try(self, factors: Array) -> Trial | None:
+    def _try(self, factors: Array, tolerance: float) -> Trial | None:
         try:
-            period = self._solve(self._by_events(factors), self._tolerance)
+            period = self._solve(self._by_events(factors), tolerance)
         except (ConvergenceError, np.linalg.LinAlgError):
             return None
         if self._must_be_possible and not period.is_possible:
