@@ -81,6 +81,15 @@ def test_the_studys_countries(countries):
     assert countries.name.sel(region="CHI") == "Channel Islands"
 
 
+def test_names_and_groups_survive_projecting_saving_and_joining(countries, tmp_path):
+    result = mrxr.project(countries.isel(period=[0]), measure="moves")
+    mrxr.save(result, tmp_path / "result.nc")
+    result = mrxr.load(tmp_path / "result.nc")
+    india = [result[name].sel(region="IND") for name in ("area", "subregion", "income_group")]
+    assert india == ["Asia", "Southern Asia", "Lower-middle-income countries"]
+    assert mrxr.aggregate(result, "subregion").area.sel(region="Southern Asia") == "Asia"
+
+
 def test_countries_have_the_uns_net_migration(countries, data_dir):
     published = mrxr.io.read_wpp_table(data_dir / "wpp2015", "migration")
     published = published.sel(period=2005, region=countries.region.values)

@@ -31,6 +31,14 @@ STEMS = (
 
 _STEP = 5
 _COUNTRY = 4  # the UN's location type
+#: The World Bank's groups at the time of a revision, by the UN's numbers and in its words.
+_INCOME_GROUPS = {
+    1500: "Low-income countries",
+    1501: "Lower-middle-income countries",
+    1502: "Upper-middle-income countries",
+    1503: "High-income countries",
+}
+_NO_INCOME_GROUP = "No income group available"
 
 
 def inputs_of_package(
@@ -60,9 +68,7 @@ def inputs_of_package(
     }
     if net_migration:
         variables["net_migration"] = tables.read("migration", periods)
-    return variables, tables.named(
-        xr.Dataset(coords={"region": tables.countries.index.to_numpy(object)})
-    )
+    return variables, tables.countries
 
 
 def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:
@@ -87,7 +93,8 @@ def read_wpp_table(folder: PathLike, name: str) -> xr.DataArray:
     read_wpp : A whole revision as inputs.
     """
     tables = _Revision(folder)
-    return tables.named(tables.read(name).to_dataset())[name]
+    table = tables.read(name)
+    return table.assign_coords(tables.countries.sel(region=table["region"]).coords)
 
 
 class _Revision:
@@ -95,13 +102,11 @@ class _Revision:
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).expanduser()
-        places = self._frame("UNlocations", ["name", "area_name", "location_type"])
-        places = places[places["location_type"] == _COUNTRY]
-        self.countries = places.set_axis(country_codes(places["country_code"])).sort_index()
+        self.countries = read_countries(self.folder)
 
     def read(self, name: str, when: Collection[int] | None = None) -> xr.DataArray:
-        frame = self._frame(name)
-        iso = pd.Series(self.countries.index, self.countries["country_code"])
+        frame = _read_frame(self.folder, name)
+        iso = pd.Series(self.countries["region"].values, self.countries["code"].values)
         frame = frame.assign(region=frame["country_code"].map(iso)).dropna(subset="region")
         times = [column for column in frame.columns if re.fullmatch(r"\d{4}(-\d{4})?", column)]
         try:
@@ -124,24 +129,39 @@ class _Revision:
         table = table.assign_coords(region=table["region"].values.astype(object))
         return table.rename(name) * (1000 if name.startswith(("pop", "migration")) else 1)
 
-    def named(self, dataset: xr.Dataset) -> xr.Dataset:
-        rows = self.countries.loc[dataset["region"].values]
-        return dataset.assign_coords(
-            name=("region", rows["name"].to_numpy(object)),
-            area=("region", rows["area_name"].to_numpy(object)),
-            code=("region", rows["country_code"].to_numpy(np.int64)),
-        )
 
-    def _frame(self, name: str, columns: Collection[str] = ()) -> pd.DataFrame:
-        # These files have one fixed form, which pandas reads several times faster than read_table.
-        path = self.folder / f"{name}.txt"
-        try:
-            frame = pd.read_csv(path, sep="\t", encoding_errors="replace")
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot read the UN's table {path} ({error})") from error
-        if missing := [column for column in ("country_code", *columns) if column not in frame]:
-            raise InputError(f"{path} lacks the column {listing(missing)}")
-        return frame
+def read_countries(folder: Path) -> xr.Dataset:
+    """Return the name, number and groups of each country in UNlocations.txt, as coordinates."""
+    places = _read_frame(folder, "UNlocations", ["name", "area_name", "location_type"])
+    places = places[places["location_type"] == _COUNTRY]
+    places = places.set_axis(country_codes(places["country_code"])).sort_index()
+    texts = {
+        "region": places.index.to_series(),
+        "name": places["name"],
+        "area": places["area_name"],
+    }
+    if "reg_name" in places:  # Northern America is not divided
+        texts["subregion"] = places["reg_name"].fillna(places["area_name"])
+    if len((memberships := places.filter(like="agcode_")).columns):
+        is_member = [(memberships == number).any(axis=1) for number in _INCOME_GROUPS]
+        groups = np.select(is_member, list(_INCOME_GROUPS.values()), _NO_INCOME_GROUP)
+        texts["income_group"] = pd.Series(groups)
+    coords = {name: ("region", text.to_numpy(object)) for name, text in texts.items()}
+    return xr.Dataset(
+        coords=coords | {"code": ("region", places["country_code"].to_numpy(np.int64))}
+    )
+
+
+def _read_frame(folder: Path, name: str, columns: Collection[str] = ()) -> pd.DataFrame:
+    # These files have one fixed form, which pandas reads several times faster than read_table.
+    path = folder / f"{name}.txt"
+    try:
+        frame = pd.read_csv(path, sep="\t", encoding_errors="replace")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the UN's table {path} ({error})") from error
+    if missing := [column for column in ("country_code", *columns) if column not in frame]:
+        raise InputError(f"{path} lacks the column {listing(missing)}")
+    return frame
 
 
 def _package_periods(covered: np.ndarray, start: int, end: int | None) -> np.ndarray:

@@ -45,7 +45,8 @@ def read_wpp(
     xarray.Dataset
         `population` in persons, `mortality` and `fertility` per person-year, `sex_ratio_at_birth`,
         and perhaps `net_migration` in persons per period, of the medium variant. Regions are ISO
-        alpha-3 codes, with the coordinates `name`, `area` and `code`.
+        alpha-3 codes, with the coordinates `name`, `area` and `code`; an R package adds
+        `subregion` and `income_group`.
 
     See Also
     --------

@@ -92,6 +92,18 @@ def test_real_revisions(data_dir, tmp_path, revision, start):
     assert abs(ours - published).median() < 0.1
 
 
+@pytest.mark.parametrize("revision", ["wpp2015", "wpp2019"])
+def test_income_groups_add_up_to_the_uns_own_totals(data_dir, revision):
+    women = read_wpp_table(data_dir / revision, "popF").sel(year=2010).sum("age")
+    rows = pd.read_csv(data_dir / revision / "popF.txt", sep="\t", encoding_errors="replace")
+    published = 1000 * rows.groupby("country_code")["2010"].sum()
+    ours = women.groupby("income_group").sum()
+    for number, level in enumerate(["Low", "Lower-middle", "Upper-middle", "High"], 1500):
+        group = ours.sel(income_group=f"{level}-income countries").item()
+        assert group == pytest.approx(published[number], rel=1e-3)  # less the smallest countries
+    assert women["subregion"].sel(region="CAN") == "Northern America"
+
+
 def test_death_rates_are_nan_above_the_open_group(data_dir):
     rates = read_wpp_table(data_dir / "wpp2015", "mxM").sel(period=2010)
     assert rates["age"].values[[0, 1, 2, -1]].tolist() == [0, 1, 5, 110]
