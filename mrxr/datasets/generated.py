@@ -51,7 +51,7 @@ def synthetic(
     """
     if min(regions, periods, step) < 1 or open_age < step:
         raise InputError("regions, periods and step must be positive, and open_age at least a step")
-    sizes = {"region": regions, "period": periods, "age": open_age // step + 1}
+    sizes = {"origin": regions, "period": periods, "age": open_age // step + 1}
     raise_problems(describe_oversized(sizes))
     random = np.random.default_rng(seed)
     names = _region_names(regions)

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.engine.constraints.conditions import Condition
 from mrxr.engine.settings import NET_MIGRATION_AT, Settings
 from mrxr.engine.solve.engines import FastEngine
-from mrxr.errors import InputError, require_choice
+from mrxr.errors import InputError, raise_problems, require_choice
 from mrxr.lifetable.durations import male_share
 from mrxr.methods import Method
 from mrxr.numerics.arrays import ROUNDING
@@ -20,8 +20,9 @@ from mrxr.projection.equations import EquationsEngine
 from mrxr.projection.options import Names, ProjectOptions, Scenario, Scenarios
 from mrxr.projection.scenarios import adds_dimension, chosen_scenarios
 from mrxr.schema import facts
+from mrxr.schema.corridors import BY_CORRIDOR, FEW_REGIONS, MOVING
 from mrxr.schema.labels import age_segment, age_width
-from mrxr.schema.limits import require_memory
+from mrxr.schema.limits import describe_oversized, require_memory
 from mrxr.schema.variables import PAIR, SURVIVAL, Variable, is_factor
 
 ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
@@ -30,6 +31,8 @@ ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
 #: can change to, of target flows, of given rates, and of written-out matrices.
 _COPIES = {"cells": 40, "changes": 10, "flows": 15, "rates": 3, "matrices": 8}
 _BYTES_PER_NUMBER = 8.0
+#: The results that need every pair of regions, even where nobody moves.
+_OVER_ALL_PAIRS = {"population_by_birthplace", "survivorship"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Request:
     is_by_scenario: bool
     #: The variables to compute, each with the dimensions that it keeps.
     outputs: Mapping[str, tuple[str, ...]]
+    #: The flows of a system without corridors, which the runs give as totals.
+    empty: Collection[str]
     progress: Callable[[int, int], object] | None
 
 
@@ -68,6 +73,12 @@ def check_request(
     possible = {name: variable for name, variable in possible.items() if name not in without}
     outputs = _chosen_outputs(inputs, axes, possible, options)
     labels, n = axes.labels, age_width(inputs)
+    if outputs.keys() & _OVER_ALL_PAIRS:
+        raise_problems(describe_oversized({"birthplace": len(labels["birthplace"])}))
+    empty = []
+    if len(labels["region"]) > FEW_REGIONS and not inputs.keys() & MOVING:
+        empty = [name for name in BY_CORRIDOR if set(PAIR) <= set(outputs.get(name, ()))]
+    outputs |= {name: tuple(dim for dim in outputs[name] if dim not in PAIR) for name in empty}
     settings = Settings(
         engine=ENGINES[options["engine"]],
         method=method,
@@ -85,7 +96,15 @@ def check_request(
         outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},
     )
     return Request(
-        inputs, axes, settings, conditions, scenarios, is_by_scenario, outputs, options["progress"]
+        inputs,
+        axes,
+        settings,
+        conditions,
+        scenarios,
+        is_by_scenario,
+        outputs,
+        empty,
+        options["progress"],
     )
 
 
@@ -174,8 +193,8 @@ def require_memory_for(request: Request, holds_all_matrices: bool) -> None:
     states = request.axes.structure.states
     cells = numbers(("sex", "age", "region", *states))
     changing = [state for state in states if f"{state}_change" in variables]
-    moving = [name for name in ("flows", "emigration_rate", "survivorship") if name in variables]
-    needs_all = outputs.keys() & {"population_by_birthplace", "survivorship"}
+    moving = [name for name in MOVING if name in variables]
+    needs_all = outputs.keys() & _OVER_ALL_PAIRS
     coupled = numbers([*changing, "region"] if moving or needs_all else changing)
     working = cells * (_COPIES["cells"] + _COPIES["changes"] * sum(size[s] for s in changing))
     for name in moving:

@@ -10,9 +10,10 @@ from mrxr.errors import listing
 from mrxr.numerics.arrays import Array
 from mrxr.projection.axes import Axes
 from mrxr.projection.request import Request
+from mrxr.schema.corridors import empty_flows
 from mrxr.schema.results import components_of
 from mrxr.schema.states import with_structure_attrs
-from mrxr.schema.variables import DIMENSIONS, NET_FLOWS, is_factor, with_cf_attributes
+from mrxr.schema.variables import DIMENSIONS, NET_FLOWS, PAIR, is_factor, with_cf_attributes
 
 #: Change within a century beyond these factors is reported as extreme.
 MOST_GROWTH = 20
@@ -50,6 +51,8 @@ def label_results(
         attrs["constraints"] = "; ".join(dict.fromkeys(one.name for one in request.conditions))
     if messages:
         attrs["warnings"] = "\n".join(messages)
+    pairs = dict.fromkeys(PAIR, inputs.sizes["region"])
+    results |= {name: empty_flows({**results[name].sizes, **pairs}) for name in request.empty}
     coords = _result_coordinates(inputs, results, axes)
     coords |= {"scenario": list(request.scenarios)} if request.is_by_scenario else {}
     for name, variable in results.items():

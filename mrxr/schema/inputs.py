@@ -9,6 +9,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.methods import METHODS, Method
 from mrxr.schema import facts, steps
+from mrxr.schema.corridors import MOVING
 from mrxr.schema.labels import (
     IN_YEARS,
     describe_bad_labels,
@@ -129,7 +130,10 @@ def _list_problems(inputs: xr.Dataset) -> list[str]:
         return ["these are counts, not rates; mrxr estimate (from_counts) turns them into inputs"]
     if is_result(inputs):
         return ["these are the results of a projection, not its inputs"]
-    if found := list(describe_oversized(inputs.sizes)):
+    sizes = dict(inputs.sizes)
+    if inputs.keys() & MOVING:  # one rate may stand for all the corridors
+        sizes["origin"] = max(sizes.get("origin", 0), sizes.get("region", 0))
+    if found := list(describe_oversized(sizes)):
         return found
     structure = structure_of(inputs)
     return [

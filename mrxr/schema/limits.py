@@ -12,15 +12,21 @@ from mrxr.errors import InputError
 #: The number of labels of each dimension.
 Sizes = Mapping[str, int] | Mapping[Hashable, int]
 
+#: With corridors, the work grows with the square of the regions.
+MOST_LINKED = 5_000
 MOST_LABELS = {
-    "region": 5_000,
-    "origin": 5_000,
-    "destination": 5_000,
-    "birthplace": 5_001,
+    "region": 100_000,
+    "origin": MOST_LINKED,
+    "destination": MOST_LINKED,
+    "birthplace": MOST_LINKED + 1,
     "age": 150,
     "period": 1_000,
     "year": 1_001,
 }
+_WHY_FEWER = (
+    ", since the work grows with the square of the regions; with net or external migration "
+    f"alone there may be {MOST_LABELS['region']:,}"
+)
 MOST_TABLE_BYTES = 10**9
 #: Draws are lazy, so no estimate of memory stops a number that would take days to schedule.
 MOST_DRAWS = 10**6
@@ -32,7 +38,8 @@ def describe_oversized(sizes: Sizes) -> Iterator[str]:
     """Describe each dimension that has too many labels."""
     for dim, most in MOST_LABELS.items():
         if sizes.get(dim, 0) > most:
-            yield f"{dim} has {sizes[dim]:,} labels; the limit is {most:,}"
+            why = _WHY_FEWER if dim in ("origin", "destination", "birthplace") else ""
+            yield f"{dim} has {sizes[dim]:,} labels; the limit is {most:,}{why}"
 
 
 def require_draws(count: int) -> None:

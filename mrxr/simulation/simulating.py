@@ -17,6 +17,7 @@ from mrxr.projection.options import ProjectOptions, Scenarios, SimulationOptions
 from mrxr.projection.request import check_request, follows_birthplaces, require_memory_for
 from mrxr.projection.runs import make_runs
 from mrxr.schema import facts
+from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import structure_of, with_structure
@@ -167,7 +168,8 @@ def simulate(
     simulator = Simulator(request, int(seed), design, frames)
     attrs = original.attrs | {"seed": int(seed)} | ({"sample": int(sample)} if sample else {})
     result = make_runs(request, simulator, attrs, doubts)
-    result = _restore_order(result, axes_of(given)).assign_attrs(method="simulation")
+    result = apart_from_pairs(partial(_restore_order, axes=axes_of(given)), result)
+    result = result.assign_attrs(method="simulation")
     return (result, *simulator.histories()) if histories else result
 
 

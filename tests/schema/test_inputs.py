@@ -91,7 +91,9 @@ def test_a_misspelt_variable_is_not_ignored_silently(small):
         mrxr.project(small.rename(flows="flow"))
 
 
-@pytest.mark.parametrize(("dim", "most"), [("region", 5000), ("age", 150), ("period", 1000)])
+@pytest.mark.parametrize(
+    ("dim", "most"), [("region", 100_000), ("origin", 5000), ("age", 150), ("period", 1000)]
+)
 def test_limits(dim, most):
     assert not list(describe_oversized({dim: most}))
     inputs = xr.Dataset({"mortality": (dim, np.ones(most + 1))})

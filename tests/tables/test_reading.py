@@ -82,8 +82,8 @@ def test_bad_options(cells, options, cause):
 
 
 def test_too_many_labels(cells):
-    with pytest.raises(InputError, match="region has 5,001 labels; the limit is 5,000"):
-        cells("region,value\n" + "".join(f"r{i},1\n" for i in range(5001)))
+    with pytest.raises(InputError, match="origin has 5,001 labels; the limit is 5,000"):
+        cells("origin,destination,value\n" + "".join(f"r{i},r0,1\n" for i in range(5001)))
 
 
 def test_an_array_too_large_for_memory_is_never_allocated(cells):

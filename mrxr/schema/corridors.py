@@ -1,0 +1,75 @@
+"""Systems without corridors, which must not pay for every pair of their regions.
+
+A corridor is the way from one region to another. Small areas are projected without any, and their
+result still has `flows`. Those are a view of a single zero, which is called empty here. Slicing or
+transposing it is free, but arithmetic, copies and `concat` would write out all the pairs.
+"""
+
+from collections.abc import Callable, Collection, Hashable
+
+import numpy as np
+import xarray as xr
+
+from mrxr.schema.variables import PAIR
+
+#: The inputs that move people between the regions, and the results that count them by corridor.
+MOVING = ("flows", "emigration_rate", "survivorship")
+BY_CORRIDOR = ("flows", "flows_by_age")
+
+#: Up to so many regions the zeros are about as large as the other results. They are then an
+#: ordinary array, since a view cannot be written to.
+FEW_REGIONS = 100
+
+
+def empty_flows(sizes: dict[Hashable, int], attrs: dict | None = None) -> xr.Variable:
+    """Return zeros that take no memory, unless the regions are few."""
+    zeros = np.broadcast_to(0.0, tuple(sizes.values()))
+    are_few = max(sizes[dim] for dim in PAIR) <= FEW_REGIONS
+    return xr.Variable(tuple(sizes), zeros.copy() if are_few else zeros, attrs)
+
+
+def is_empty(variable: xr.Variable) -> bool:
+    """Tell whether a variable is a view of one zero over the pairs of regions."""
+    if not set(PAIR) <= set(variable.dims) or variable.chunks is not None or variable.size < 2:
+        return False
+    values = variable.values
+    steps = [step for step, size in zip(values.strides, values.shape, strict=True) if size > 1]
+    return not any(steps) and bool(values.flat[0] == 0)
+
+
+def empty_in(dataset: xr.Dataset) -> list[Hashable]:
+    """Name the empty variables."""
+    return [name for name in BY_CORRIDOR if name in dataset and is_empty(dataset.variables[name])]
+
+
+def has_corridors(result: xr.Dataset) -> bool:
+    """Tell whether anybody may have moved between two of a result's regions."""
+    if "flows" not in result or is_empty(flows := result.variables["flows"]):
+        return False
+    return flows.chunks is not None or bool((flows.values != 0).any())
+
+
+def with_pairs(dataset: xr.Dataset, names: Collection[Hashable]) -> xr.Dataset:
+    """Give flows that are zero in all their origins and destinations."""
+    pairs = {dim: dataset.sizes[dim] for dim in PAIR} if names else {}
+    totals = {name: dataset.variables[name] for name in names}
+    return dataset.assign(
+        {n: empty_flows({**v.sizes, **pairs}, v.attrs) for n, v in totals.items()}
+    )
+
+
+def apart_from_pairs(change: Callable[..., xr.Dataset], *results: xr.Dataset) -> xr.Dataset:
+    """Return `change(*results)`, in which flows that are empty in all of them stay empty.
+
+    `change` sees their totals instead. It must keep zeros zero, as a sum or a quantile does.
+    """
+    names = [
+        name
+        for name in BY_CORRIDOR
+        if (held := [result.variables[name] for result in results if name in result])
+        and all(map(is_empty, held))
+    ]
+    first = dict.fromkeys(PAIR, 0)
+    totals = (r.assign({n: r.variables[n][first] for n in names if n in r}) for r in results)
+    changed = change(*(totals if names else results))
+    return with_pairs(changed, [name for name in names if name in changed])
