@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         schedules,
     )
     from mrxr.aggregation import aggregate
+    from mrxr.answers import compare
     from mrxr.io import load, save
     from mrxr.projection import project
     from mrxr.simulation import simulate
@@ -37,6 +38,7 @@ __all__ = [
     "aggregate",
     "assumptions",
     "batch",
+    "compare",
     "constraints",
     "datasets",
     "estimate",
@@ -59,6 +61,7 @@ __dir__ = __all__.copy  # tab completion shows the public names only
 
 _HOMES = {
     "aggregate": "aggregation",
+    "compare": "answers",
     "load": "io",
     "project": "projection",
     "save": "io",

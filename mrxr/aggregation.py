@@ -347,7 +347,7 @@ def _require_counts(data: xr.Dataset, known: Mapping[str, Variable]) -> None:
         places = [dim for dim in labels.GEOGRAPHIC if dim in values.dims]
         facts.refuse_quantiles(values, places)
         units = known[str(name)].units if name in known else PERSONS
-        if places and facts.kind_of(values, units) not in ("count", "quantile"):
+        if places and facts.kind_of(values, units) not in ("count", "difference", "quantile"):
             raise InputError(
                 f"the numbers in {name} are no counts, and cannot be summed; drop it, and "
                 "calculate it again from the joined counts"
@@ -421,6 +421,15 @@ def _without_moves_inside(
     flows, cells = _match_flows_to_leavers(data, table, sides)
     out, into = (grouping.sum(data[name]) for name in sides)
     inside = labels.total_out(flows.where(grouping.inside(flows), 0))
+    if facts.kind_of(data[sides[0]]) == "difference":
+        # No age pattern can be lent to a difference, so only the table's own detail is kept.
+        summed = " ".join(f"{dim}: sum" for dim in cells)
+        return {
+            name: (side.sum(cells, skipna=False) - grouping.sum(inside)).assign_attrs(
+                {"cell_methods": summed} if summed else {}
+            )
+            for name, side in zip(sides, (out, into), strict=True)
+        }
     room = out.clip(max=into)
     share = labels.ratio(inside, labels.total_out(flows))
     within = grouping.sum(data[sides[0]] * share).clip(max=room)
@@ -445,5 +454,5 @@ def _match_flows_to_leavers(
     cells = [dim for dim in out.dims if dim not in (*flows.dims, "region")]
     gap = abs(labels.total_out(flows) - out.sum(cells, skipna=False))
     # Failed draws are NaN in both, and pass.
-    agrees = ~(gap > _WITHIN_SHARE * labels.total_out(flows) + _WITHIN_PERSONS)
+    agrees = ~(gap > _WITHIN_SHARE * labels.total_out(abs(flows)) + _WITHIN_PERSONS)
     return raise_unless(flows, labels.at_origin(agrees), f"{problem} {{at}}; {advice}"), cells

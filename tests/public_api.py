@@ -196,6 +196,9 @@ CALLS = {
     ),
     "indicators.households": lambda s: indicators.households(s.futures, s.people / s.people.max()),
     "aggregate": lambda s: (mrxr.aggregate(s.stocks, s.groups), mrxr.aggregate(s.open, s.groups)),
+    "compare": lambda s: mrxr.compare(s.stocks, s.result),
+    "indicators.single_years": lambda s: indicators.single_years(s.futures),
+    "indicators.age_bands": lambda s: indicators.age_bands(s.futures, {"school": (5, 17)}),
     "save": lambda s: _through_a_file(mrxr.save, s.result, "result.nc"),
     "io.export": lambda s: _through_a_file(mrxr.io.export, s.inputs, "inputs"),
     "scenarios.ScenarioFile": lambda s: _with_scenarios(

@@ -19,8 +19,10 @@ from mrxr.indicators.flows import (
 )
 from mrxr.indicators.headship import households
 from mrxr.indicators.results import components_of_change, crude_rates, person_years, quantiles
+from mrxr.indicators.splitting import age_bands, single_years
 
 __all__ = [
+    "age_bands",
     "components_of_change",
     "crude_rates",
     "dependency_ratios",
@@ -34,6 +36,7 @@ __all__ = [
     "person_years",
     "quantiles",
     "retention_ratios",
+    "single_years",
     "total_fertility",
 ]
 __dir__ = __all__.copy  # tab completion shows the public names only

@@ -50,6 +50,7 @@ def median_age(counts: xr.DataArray) -> xr.DataArray:
     """
     labels.require_dims("counts", counts, "age")
     facts.refuse_quantiles(counts, ["sex", "age"])
+    facts.refuse_differences(counts, "a median age")
     (counts,) = labels.aligned(
         counts=counts.sum("sex", skipna=False) if "sex" in counts.dims else counts
     )
@@ -97,6 +98,7 @@ def median_age_of_migrants(
     migrants = get_result_variable(result, kind)
     labels.require_dims(kind, migrants, "age")
     facts.refuse_quantiles(migrants, ["sex", "age"])
+    facts.refuse_differences(migrants, "a median age")
     pattern = standard_schedule(migrants["age"]) if schedule is None else schedule
     pattern, migrants = labels.aligned(schedule=labels.by_region(pattern), **{kind: migrants})
     structure = structure_of(result)
@@ -226,6 +228,7 @@ def dependency_ratios(population: xr.DataArray, working: tuple[int, int] = (15, 
     """
     (population,) = labels.aligned(population=population)
     labels.require_dims("population", population, "age")
+    facts.refuse_differences(population, "dependency ratios")
     first, after, age = working[0], (working[1] or np.inf) + 1, population["age"]
     if not {first, after} <= set(numeric_labels("age", age)):
         raise InputError(f"the working ages {working} must cover whole, closed age groups")

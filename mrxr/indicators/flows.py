@@ -63,6 +63,7 @@ def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     array([0.75, 0.4 ])
     """
     flows, other = _flows_and_other_side(flows, by)
+    facts.refuse_differences(flows, "shares of migrants")
     within = flows.where(labels.identity(flows), 0).sum(other, skipna=False)
     return with_units(
         labels.by_region(labels.ratio(within, flows.sum(other, skipna=False))),
@@ -106,6 +107,7 @@ def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.Data
     array([0.  , 0.25, 0.75])
     """
     flows, other = _flows_and_other_side(flows, by)
+    facts.refuse_differences(flows, "shares of migrants")
     between = labels.off_diagonal(flows)
     return with_units(
         labels.ratio(between, between.sum(other, skipna=False)), "distribution proportion", "1"

@@ -69,6 +69,7 @@ def households(
     (array([30., 20.]), 1.8)
     """
     (population,) = labels.aligned(population=population)
+    facts.refuse_differences(population, "households and their mean size")
     heads, away = households_per_person(population, headship, institutional)
     heads, away = (_select_years(rates, population) for rates in (heads, away))
     within = {"sex", "age", *facts.marked_parts(population)}

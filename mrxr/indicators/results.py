@@ -275,6 +275,7 @@ def _nan_quantiles(draws: Array, levels: Array) -> Array:
 def _person_years_of_periods(result: xr.Dataset) -> xr.DataArray:
     """Return the person-years of a result's own periods."""
     people = labels.sum_sex_and_age(get_result_variable(result, "population"))
+    facts.refuse_differences(people, "crude rates")
     if "year" not in people.dims or "period" not in result.coords:
         raise InputError(
             "crude rates need the population by year and the events by period; "

@@ -21,7 +21,7 @@ def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr
     counters = np.append(numbers, seed)
     if numbers.size == 0 or counters.dtype.kind not in "iu" or counters.min() < 0:
         raise InputError("there must be at least one draw; numbers and seed are whole, from 0")
-    number = xr.DataArray(numbers, coords={"draw": numbers})
+    number = xr.DataArray(numbers, coords={"draw": ("draw", numbers, {"seed": str(seed)})})
     return number if chunk is None else number.chunk(chunk)
 
 

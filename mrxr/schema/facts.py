@@ -5,12 +5,13 @@ format can store, and is read here. An array that says nothing is taken as its n
 
 | Attribute | Of | Says |
 |---|---|---|
-| `holds` | a variable | "count", "rate", "probability", "mean" or "quantile"; else its units tell |
+| `holds` | a variable | its `Kind`, such as "count" or "rate"; else its units tell |
 | `method` | inputs | the method of projection that they were made for |
 | `age_groups` | a variable | its own groups, whatever ages it has been joined with: "0-14, 15+" |
 | `day` | a population | the day of its counts, "12-31", or each date: "2001-04-29, 2011-03-27" |
 | `begins` | events | "at the count": a period follows the count of its year, even one of December |
 | `absent` | a variable | whether a cell without a number is "zero" or "unknown" |
+| `seed` | the dimension `draw` | the seed of its random numbers |
 | `role` | a dimension | that it is a "state", a "stream", or holds "alternatives" |
 
 A dataset also lists its dimensions by role, in `states`, `streams` and `alternatives`; the module
@@ -29,7 +30,8 @@ import xarray as xr
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.methods import BY_PROBABILITIES, DEFAULT_METHOD, METHODS, Method, is_given, method_named
 
-Kind = Literal["count", "rate", "probability", "mean", "quantile"]
+#: A difference is one of two counts: it adds up as they do, but may be negative.
+Kind = Literal["count", "difference", "rate", "probability", "mean", "quantile"]
 Absent = Literal["zero", "unknown"]
 
 #: The attributes that a variable's facts are kept in.
@@ -89,6 +91,28 @@ def refuse_quantiles(values: xr.DataArray, over: Collection[Hashable]) -> None:
             f"{values.name or 'the array'} holds quantiles, which do not add up over "
             f"{listing(summed)}; begin with the draws, and take quantiles last"
         )
+
+
+def may_be_negative(values: xr.DataArray) -> bool:
+    """Tell whether an array says that it holds differences, or quantiles, which may be theirs."""
+    return _stated_kind(values) in ("difference", "quantile")
+
+
+def refuse_differences(values: xr.DataArray, measure: str) -> None:
+    """Refuse differences, of which a `measure` such as "a median age" makes no sense."""
+    if kind_of(values) == "difference":
+        raise InputError(
+            f"{values.name or 'the array'} holds differences, which cannot give {measure}; "
+            f"calculate it for both results, and compare afterwards ({_IF_OUTDATED})"
+        )
+
+
+def seeds_of(data: xr.Dataset | xr.DataArray) -> set[int]:
+    """Return the seeds that draws say they were made with, in their labels or their history."""
+    seeds = re.findall(r", seed (\d+)$", str(data.attrs.get("history", "")), re.MULTILINE)
+    if "draw" in data.coords and "seed" in data["draw"].attrs:
+        seeds.append(data["draw"].attrs["seed"])
+    return set(map(int, seeds))
 
 
 def method_of(

@@ -99,15 +99,17 @@ def assemble(
     array.attrs = known.attrs if known else {}
     note_encoding(grid, (text for axis in cube.axes for text in (axis.dim, *axis.labels)), source)
     periods = cube.axis("period") if "period" in cube.dims else None
+    described = _with_facts(array, cube)
+    negative = [] if facts.may_be_negative(described) else cube.lines[cube.values < 0]
     return ParsedTable(
-        _with_facts(array, cube),
+        described,
         source,
         layout.variable,
         missing,
         array.copy(deep=False, data=marked.reshape(array.shape)),
         left_out=layout.left_out,
         span=labels.years_spanned(periods.show(periods.labels[0])) if periods else None,
-        negative_lines=np.unique(cube.lines[cube.values < 0]).tolist(),
+        negative_lines=np.unique(negative).tolist(),
         dropped=removal.dropped,
         areas=areas,
         exported=exported,

@@ -68,7 +68,7 @@ def read_table(
         one marked as missing ("...", ":", "NA") is NaN, with a warning.
     scale : float, optional
         Multiplies the values: 1000 for thousands, 0.001 for rates per 1,000.
-    holds : {"count", "rate", "probability", "mean", "quantile"}, optional
+    holds : {"count", "difference", "rate", "probability", "mean", "quantile"}, optional
         What the numbers are, if the variable's name does not say. Only counts are added up.
     age_groups : list of str, optional
         The groups, such as ["0-14", "15-64", "65+"], if the table gives only their first ages.
