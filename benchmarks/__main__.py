@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import psutil
 
-from benchmarks import constraints, counts, engine, reading, simulation, work
+from benchmarks import areas, constraints, counts, engine, reading, simulation, work
 from benchmarks.measuring import apart
 
 Rows = Iterator[tuple[str, str]]
@@ -63,6 +63,7 @@ PARTS = {
     "sizes": sizes,
     "draws": draws,
     "estimation": estimation,
+    "areas": areas.measure,
     "constraints": constraints.measure,
     "simulation": simulation.measure,
     "reading": reading.measure,
