@@ -16,6 +16,7 @@ from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import flows_by_state, special_at_both_ends
 from mrxr.schema import facts, labels
+from mrxr.schema.corridors import BY_CORRIDOR, empty_flows, empty_in
 from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.labels import plain_labels, with_plain_labels
 from mrxr.schema.states import TARGET_INPUTS, structure_of
@@ -44,6 +45,8 @@ GroupsOfRegions = str | Mapping[str, str] | xr.DataArray
 #: How far a result's flows and emigrants may differ: its search has a tolerance, and a file may
 #: hold it in single precision.
 _WITHIN_SHARE, _WITHIN_PERSONS = 1e-6, 0.01
+
+_CACHED_NUMBERS = 2**17
 
 _ONLY_IN_COUNTS = REGISTER_COUNTS.keys() - RESULTS.keys()
 
@@ -148,11 +151,11 @@ class _Grouping:
         for dim in [dim for dim in labels.GEOGRAPHIC if dim in values.dims]:
             places = values.indexes[dim]
             names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
-            member = self.groups.reindex(places, fill_value=OUTSIDE).to_numpy()[:, None] == names
+            group = pd.Index(names).get_indexer(self.groups.reindex(places, fill_value=OUTSIDE))
             summed = xr.apply_ufunc(
                 _sum_members,
                 values.variable,
-                kwargs={"member": member.astype(float)},
+                kwargs={"group": group, "groups": len(names)},
                 input_core_dims=[[dim]],
                 output_core_dims=[["group"]],
                 dask="parallelized",
@@ -162,6 +165,12 @@ class _Grouping:
             summed = xr.Variable([*summed.dims[:-1], dim], summed.data)  # "group" comes last
             values = labels.with_new_labels(values, summed, dim, names)
         return values
+
+    def zeros(self, flows: xr.DataArray) -> xr.DataArray:
+        """Return the sum of flows that are empty, without going through their pairs."""
+        sizes = {**flows.sizes, **dict.fromkeys(PAIR, len(self.names))}
+        kept = flows.isel(dict.fromkeys(PAIR, 0), drop=True).coords
+        return xr.DataArray(empty_flows(sizes), {**kept, **dict.fromkeys(PAIR, self.names)})
 
     def mean(self, rate: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
         """Average over the members of each group; alike where none has any weight."""
@@ -201,13 +210,19 @@ class _Grouping:
         }
 
 
-def _sum_members(values: Array, member: Array) -> Array:
-    summed = np.tensordot(values, member, 1)
-    if not np.isnan(summed).any():
-        return summed
-    blank = np.isnan(values)  # times zero, one would spread to every group
-    known = np.tensordot(np.where(blank, 0, values), member, 1)
-    return np.where(np.tensordot(blank, member, 1) > 0, np.nan, known)
+def _sum_members(values: Array, group: Array, groups: int) -> Array:
+    """Sum along the last axis, given the number of each member's group."""
+    from scipy.sparse import csr_array
+
+    members = len(group)
+    belongs = csr_array((np.ones(members), (np.arange(members), group)), (members, groups))
+    summed = np.empty((*values.shape[:-1], groups))
+    rows, sums = values.reshape(-1, members), summed.reshape(-1, groups)
+    # The product transposes its rows, which is quick only while they fit in the cache.
+    step = max(_CACHED_NUMBERS // members, 1)
+    for first in range(0, len(rows), step):
+        sums[first : first + step] = rows[first : first + step] @ belongs
+    return summed
 
 
 def _join_inputs(
@@ -321,8 +336,14 @@ def _join_result(result: xr.Dataset, grouping: _Grouping) -> dict[Hashable, xr.D
     by_place = [n for n, v in result.items() if is_factor(n) and {*v.dims} & {*labels.GEOGRAPHIC}]
     result = result.drop_vars(by_place)
     _require_counts(result, structure_of(result).results)
-    joined = {name: grouping.sum(values) for name, values in result.data_vars.items()}
-    for name in joined.keys() & {"flows", "flows_by_age"}:
+    empty = empty_in(result)
+    joined = {
+        name: grouping.zeros(values) if name in empty else grouping.sum(values)
+        for name, values in result.data_vars.items()
+    }
+    if empty:  # no moves lie inside a group
+        return joined
+    for name in joined.keys() & BY_CORRIDOR:
         if summed := [dim for dim in PAIR if dim not in result[name].dims]:
             raise InputError(
                 f"{name} has no {listing(summed)}, so the moves inside groups cannot be left out; "

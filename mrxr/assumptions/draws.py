@@ -16,7 +16,7 @@ from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.numerics.seeding import Purpose, random_for
-from mrxr.schema.draws import draw_numbers, label_ranks, map_draws
+from mrxr.schema.draws import draw_numbers, draws_at_once, label_ranks, map_draws
 from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
 from mrxr.schema.levels import Level, as_level
@@ -62,7 +62,8 @@ def with_draws(
     common : float
         The correlation between regions.
     chunk : int or None
-        Draws in each dask chunk. None computes them at once.
+        Draws in each dask chunk; the default is lowered for a large system. None computes them
+        at once.
     method : {"mdt", "linear", "exponential", "probability"}
         The life table that measures life expectancy; by default, that of the inputs' own method.
 
@@ -86,7 +87,7 @@ def with_draws(
     inputs, life_table = inputs_with_method(inputs, method, EXPECTANCY_METHODS)
     if "draw" in inputs.dims:
         raise InputError("the inputs already have draws")
-    number = draw_numbers(draws, seed, chunk)
+    number = draw_numbers(draws, seed, draws_at_once(chunk, inputs))
     if not (0 <= persistence <= 1 and 0 <= common <= 1):
         raise InputError("persistence and common are correlations between 0 and 1")
     if tfr is None and life_expectancy is None and flows is None:

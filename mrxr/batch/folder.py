@@ -5,9 +5,10 @@ import json
 import secrets
 import tomllib
 import warnings
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,6 +27,35 @@ from mrxr.schema.states import structure_of
 _JOINS_WITH = "0.1.0"
 #: Draws are digested so many at a time, which keeps lazy inputs out of memory.
 _SLAB = 10
+
+
+class Beginning(NamedTuple):
+    """What the first run in a folder settled. Later runs keep it, and may add draws."""
+
+    #: The count in [draws], which is part of the batch's fingerprint; 0 without that section.
+    count: int
+    draws_in_part: int
+
+    def as_attrs(self) -> dict[str, int]:
+        """Return the attributes by which each part records it."""
+        return {"batch_first_count": self.count, "batch_part_size": self.draws_in_part}
+
+
+def beginning_of(folder: Path, part_size: int) -> Beginning | None:
+    """Return how the batch in a folder began, if any part can tell."""
+    for path in sorted(folder.glob(PATTERN)):
+        with suppress(DamagedFileError):
+            attrs = read_netcdf(path, -1).attrs
+            if "batch_first_count" in attrs:
+                return Beginning(int(attrs["batch_first_count"]), int(attrs["batch_part_size"]))
+            if "scenario_file" in attrs:  # from a release that could not extend a batch
+                return Beginning(count_in(attrs["scenario_file"]), part_size)
+    return None
+
+
+def count_in(text: str) -> int:
+    """Return the number of draws that a scenario file asks for."""
+    return int(tomllib.loads(text).get("draws", {}).get("count", 0))
 
 
 @contextmanager
@@ -50,22 +80,34 @@ def reserve_folder(folder: Path, identity: str) -> Iterator[None]:
         yield
 
 
-def finished_parts(folder: Path, identity: str, names: Collection[str]) -> set[str]:
-    """Return the sound parts that an earlier run of the same batch left, and remove the damaged."""
-    finished, damaged = set(), {}
+def finished_parts(folder: Path, identity: str, planned: Mapping[str, int]) -> set[str]:
+    """Return the sound parts that an earlier run of the same batch left, and remove the others.
+
+    `planned` has the number of draws in each part. A last part with fewer is made again.
+    """
+    held, damaged = {}, {}
     for path in sorted(folder.glob(PATTERN)):
         try:
             # Only reading all its values tests all its checksums.
-            is_ours = read_netcdf(path).attrs.get("batch_id") == identity
-            finished.add(path.name)
+            part = read_netcdf(path)
+            is_ours = part.attrs.get("batch_id") == identity
+            held[path.name] = part.sizes.get("draw", 1)
         except DamagedFileError as error:
-            is_ours = path.name in names
+            is_ours = path.name in planned
             damaged[path] = error
         if not is_ours:
             raise InputError(
                 f"{path} was made from other inputs, another scenario file, another part size or "
                 "another version of mrxr; use a new folder"
             )
+    if any(draws > planned.get(name, 0) for name, draws in held.items()):
+        raise InputError(
+            f"{folder} holds more draws than the scenario file asks for; raise the count, or use a "
+            "new folder"
+        )
+    finished = {name for name, draws in held.items() if draws == planned[name]}
+    for name in held.keys() - finished:
+        (folder / name).unlink(missing_ok=True)
     for path, cause in damaged.items():
         warnings.warn(f"{cause}; this part is made again", ModelWarning, stacklevel=3)
         path.unlink(missing_ok=True)
@@ -83,10 +125,15 @@ def keep_part(path: Path, content: bytes) -> None:
 
 
 def fingerprint(
-    datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int
+    datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int, count: int
 ) -> str:
-    """Digest all that decides the parts; comments, file names and most attributes do not."""
-    settings: dict[str, object] = tomllib.loads(text) | {"inputs": None}
+    """Digest all that decides the parts; comments, file names and most attributes do not.
+
+    `count` stands for the file's number of draws, on which no single draw depends.
+    """
+    settings = tomllib.loads(text) | {"inputs": None}
+    if "draws" in settings:
+        settings["draws"]["count"] = count
     digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
     for table in tables:
         digest.update(table.read_bytes())

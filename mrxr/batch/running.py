@@ -9,7 +9,15 @@ from pathlib import Path
 
 import xarray as xr
 
-from mrxr.batch.folder import fingerprint, finished_parts, keep_part, reserve_folder
+from mrxr.batch.folder import (
+    Beginning,
+    beginning_of,
+    count_in,
+    fingerprint,
+    finished_parts,
+    keep_part,
+    reserve_folder,
+)
 from mrxr.batch.workers import run_as_completed
 from mrxr.errors import ConvergenceError, InputError, ModelWarning
 from mrxr.io.batch_parts import join_draws, join_scenarios, open_parts, part_name
@@ -18,6 +26,7 @@ from mrxr.io.netcdf.write import write_netcdf
 from mrxr.projection.threads import one_blas_thread
 from mrxr.scenarios.files import ScenarioFile, make_jobs, source_files, sources_of
 from mrxr.scenarios.jobs import Job
+from mrxr.schema.draws import draws_at_once
 from mrxr.tables.source import PathLike
 
 
@@ -33,8 +42,9 @@ def run(
 ) -> xr.Dataset:
     """Project every scenario and draw of a scenario file into a folder of netCDF parts.
 
-    Running it again finishes an interrupted run, and redoes any damaged part. In a script, call it
-    under `if __name__ == "__main__":`, since local workers import the script.
+    Running it again finishes an interrupted run, and redoes any damaged part. If the count of
+    draws has been raised, it adds the new ones. In a script, call it under
+    `if __name__ == "__main__":`, since local workers import the script.
 
     Parameters
     ----------
@@ -50,7 +60,7 @@ def run(
     scheduler : str, optional
         The address of a dask.distributed scheduler, to use instead.
     part_size : int
-        Draws in each part.
+        Draws in each part. The default is lowered for a large system.
     progress : callable, optional
         Called with the parts done and their total.
 
@@ -72,14 +82,18 @@ def run(
     drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
     planned = list(make_jobs(file, inputs.assign(drawn)))
     join_scenarios([job.rehearse() for job in planned])
+    text, fitting = planned[0].text, min(draws_at_once(part_size, job.inputs) for job in planned)
+    begun = beginning_of(folder, part_size) or Beginning(count_in(text), fitting)
+    size = begun.draws_in_part
+    counts = [1 if job.draws is None else len(job.draws) for job in planned]
     parts = {
-        part_name(s, first // part_size): (job, slice(first, first + part_size))
-        for s, job in enumerate(planned)
-        for first in range(0, 1 if job.draws is None else len(job.draws), part_size)
+        part_name(s, first // size): (job, slice(first, min(first + size, count)))
+        for s, (job, count) in enumerate(zip(planned, counts, strict=True))
+        for first in range(0, count, size)
     }
     datasets = [inputs, *sources_of(file).own().values()]
-    identity = fingerprint(datasets, planned[0].text, source_files(file), part_size)
-    attrs = {"batch_id": identity, "batch_parts": len(parts)}
+    identity = fingerprint(datasets, text, source_files(file), part_size, begun.count)
+    attrs = {"batch_id": identity, "batch_parts": len(parts), **begun.as_attrs()}
 
     def task(name: str) -> Callable[[], bytes]:
         job, draws = parts[name]
@@ -87,7 +101,8 @@ def run(
 
     progress = progress or (lambda done, total: None)
     with reserve_folder(folder, identity):
-        finished = finished_parts(folder, identity, parts)
+        sizes = {name: draws.stop - draws.start for name, (_, draws) in parts.items()}
+        finished = finished_parts(folder, identity, sizes)
         left = [name for name in parts if name not in finished]
         done, lost = len(parts) - len(left), []
         progress(done, len(parts))

@@ -18,6 +18,7 @@ from mrxr.io.table_sets.counts import read_counts
 from mrxr.io.zarr_stores import require_zarr_output
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.schema import facts
+from mrxr.schema.corridors import empty_in
 from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.limits import require_memory
 from mrxr.schema.plausibility import plausibility_warnings
@@ -98,7 +99,7 @@ def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
 def compute_if_it_fits(result: xr.Dataset) -> xr.Dataset:
     """Compute a lazy result, if it fits."""
     # The chunks and the array that they are joined into are in memory together.
-    require_memory("this result", 2.0 * result.nbytes, "use mrxr batch")
+    require_memory("this result", 2.0 * result.drop_vars(empty_in(result)).nbytes, "use mrxr batch")
     return result.compute()
 
 

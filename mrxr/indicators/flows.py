@@ -5,6 +5,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.numerics.arrays import ROUNDING
 from mrxr.schema import facts, labels
+from mrxr.schema.corridors import is_empty, sum_over
 from mrxr.schema.labels import with_units
 from mrxr.schema.results import (
     NET_COUNTS,
@@ -64,12 +65,9 @@ def retention_ratios(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
     """
     flows, other = _flows_and_other_side(flows, by)
     facts.refuse_differences(flows, "shares of migrants")
-    within = flows.where(labels.identity(flows), 0).sum(other, skipna=False)
-    return with_units(
-        labels.by_region(labels.ratio(within, flows.sum(other, skipna=False))),
-        "retention ratio",
-        "1",
-    )
+    within = flows.sel({other: xr.Variable(by, flows[by].values)})
+    share = labels.ratio(within.reset_coords(drop=True), sum_over(flows, [other]))
+    return with_units(labels.by_region(share), "retention ratio", "1")
 
 
 def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.DataArray:
@@ -109,9 +107,9 @@ def distribution_proportions(flows: xr.DataArray, by: str = "origin") -> xr.Data
     flows, other = _flows_and_other_side(flows, by)
     facts.refuse_differences(flows, "shares of migrants")
     between = labels.off_diagonal(flows)
-    return with_units(
-        labels.ratio(between, between.sum(other, skipna=False)), "distribution proportion", "1"
-    )
+    if not is_empty(between.variable):
+        between = labels.ratio(between, between.sum(other, skipna=False))
+    return with_units(between, "distribution proportion", "1")
 
 
 def net_migration(data: xr.Dataset | xr.DataArray) -> xr.DataArray:

@@ -8,8 +8,9 @@ import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
-from mrxr.numerics.arrays import Array
+from mrxr.numerics.quantiles import quantiles_over_last_axis
 from mrxr.schema import facts, labels
+from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.labels import Labelled, numeric_labels, with_plain_labels, with_units
 from mrxr.schema.results import (
     COMPONENTS,
@@ -240,36 +241,25 @@ def quantiles(
         if dim not in values.dims:
             return values
         found = xr.apply_ufunc(
-            _nan_quantiles,
+            quantiles_over_last_axis,
             values,
             input_core_dims=[[dim]],
             output_core_dims=[["quantile"]],
             kwargs={"levels": levels.values.ravel()},
             keep_attrs=True,
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"quantile": levels.size}},
+            dask="allowed",
         )
         found = found.transpose("quantile", ...) if levels.ndim else found.squeeze("quantile")
         return facts.holding(found, "quantile")
 
+    def of_all(numbers: xr.Dataset) -> xr.Dataset:
+        found = {name: over_draws(values).variable for name, values in numbers.items()}
+        return numbers.drop_dims(dim, errors="ignore").assign(found)
+
     if isinstance(data, xr.DataArray):
         return over_draws(data).assign_coords(quantile=levels)
     numbers = data.drop_vars("failed", errors="ignore")
-    found = {name: over_draws(values).variable for name, values in numbers.items()}
-    return numbers.drop_dims(dim, errors="ignore").assign(found).assign_coords(quantile=levels)
-
-
-def _nan_quantiles(draws: Array, levels: Array) -> Array:
-    # As `numpy.nanquantile`, which loops in Python over many thousands of cells.
-    ordered = np.sort(draws.astype(float, copy=False))  # NaN goes last
-    last = (~np.isnan(ordered)).sum(-1, keepdims=True).clip(min=1) - 1
-    place = last * levels
-    below, above = (
-        np.take_along_axis(ordered, to_whole(place).astype(int), -1)
-        for to_whole in (np.floor, np.ceil)
-    )
-    return below + (above - below) * (place % 1)
+    return apart_from_pairs(of_all, numbers).assign_coords(quantile=levels)
 
 
 def _person_years_of_periods(result: xr.Dataset) -> xr.DataArray:

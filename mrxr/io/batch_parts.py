@@ -10,11 +10,13 @@ import xarray as xr
 from mrxr.errors import InputError, listing, warn
 from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
+from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.results import COMPONENTS
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import is_factor
 
 PATTERN = "part-*.nc"
+_OF_LATEST_RUN = ("batch_parts", "scenario_file")
 
 
 def part_name(scenario: int, part: int) -> str:
@@ -43,7 +45,10 @@ def open_parts(folder: Path) -> xr.Dataset:
     result = join_scenarios(
         [join_draws(_keep_common_variables(folder, group)) for group in by_scenario]
     )
-    if len(parts) < (expected := parts[0].attrs["batch_parts"]):
+    # A batch that has been extended is described by the scenario file that asked for the most.
+    latest = max(parts, key=lambda p: (p.attrs["batch_parts"], max(p.indexes.get("draw", [0]))))
+    result.attrs |= {key: latest.attrs[key] for key in _OF_LATEST_RUN if key in latest.attrs}
+    if len(parts) < (expected := latest.attrs["batch_parts"]):
         message = f"the batch has {len(parts)} of its {expected} parts; run it again to finish"
         warn([f"{folder}: {message}"], stacklevel=4)
         result.attrs["warnings"] = f"{message}\n{result.attrs.get('warnings', '')}".strip()
@@ -104,15 +109,18 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
 
 
 def _concat(results: Sequence[xr.Dataset], dim: str, join: Literal["exact", "outer"]) -> xr.Dataset:
-    return xr.concat(
-        results,
-        dim,
-        data_vars="all",
-        coords="minimal",
-        compat="override",
-        fill_value={"failed": True},
-        join=join,
-    )
+    def concat(*parts: xr.Dataset) -> xr.Dataset:
+        return xr.concat(
+            parts,
+            dim,
+            data_vars="all",
+            coords="minimal",
+            compat="override",
+            fill_value={"failed": True},
+            join=join,
+        )
+
+    return apart_from_pairs(concat, *results)
 
 
 def _with_same_factors(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:

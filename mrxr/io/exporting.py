@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,21 @@ from mrxr.io.suffixes import promised_format, require_name
 from mrxr.io.table_sets import folder
 from mrxr.io.table_writers import RowBlocks, write_csv, write_parquet, write_workbook
 from mrxr.io.zarr_stores import is_zarr, write_zarr
+from mrxr.numerics.arrays import Array
 from mrxr.schema import facts
+from mrxr.schema.corridors import is_empty, with_empty_left_out
 from mrxr.schema.labels import GEOGRAPHIC, with_plain_labels
 from mrxr.schema.limits import require_memory
 from mrxr.schema.states import Structure, structure_of
-from mrxr.schema.variables import DIMENSIONS, INPUTS, REGISTER_COUNTS, RESULTS, is_counts, is_result
+from mrxr.schema.variables import (
+    DIMENSIONS,
+    INPUTS,
+    PAIR,
+    REGISTER_COUNTS,
+    RESULTS,
+    is_counts,
+    is_result,
+)
 from mrxr.schema.vocabulary import normalise
 from mrxr.tables.formats.sheets import SHEET_ROWS
 from mrxr.tables.options import SETTINGS, as_toml
@@ -36,7 +47,12 @@ _LONGEST_SHEET_NAME = 31  # Excel's limit
 
 
 def export(
-    dataset: xr.Dataset, path: PathLike, *, format: str | None = None, overwrite: bool = False
+    dataset: xr.Dataset,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    zeros: bool = True,
 ) -> None:
     """Write inputs or results as tidy tables, one per variable, or as Zarr. `load` reads them back.
 
@@ -51,6 +67,10 @@ def export(
         The format of a folder's files; CSV by default. It may not contradict the name's ending.
     overwrite : bool
         Replace existing files, and keep their permissions.
+    zeros : bool
+        False leaves the rows that are zero out of the tables by origin and destination. A few
+        stay if a label would otherwise be missing. The `flows` of more than 100 regions without
+        corridors are never written out.
 
     Returns
     -------
@@ -89,7 +109,12 @@ def export(
         # Beside counts of December, tables hold calendar years.
         dataset = dataset.assign_coords(period=dataset["period"] + 1)
     dataset = as_storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
-    tables = {str(name): _make_tidy_table(dataset[name]) for name in dataset.data_vars}
+    if named not in _TABLE_WRITERS:
+        dataset = with_empty_left_out(dataset)
+    by_corridor = {name: v for name, v in dataset.data_vars.items() if set(PAIR) <= set(v.dims)}
+    sparse = [name for name, array in by_corridor.items() if not zeros or is_empty(array.variable)]
+    dataset = dataset.assign({name: dataset[name].assign_attrs(absent="zero") for name in sparse})
+    tables = {str(name): _make_tidy_table(v, name in sparse) for name, v in dataset.items()}
     if named in _TABLE_WRITERS:
         if len(tables) > 1:
             several = (
@@ -111,7 +136,7 @@ def export(
         return
     if long := [name for name in tables if len(name) > _LONGEST_SHEET_NAME]:
         raise InputError(f"cannot name a sheet {listing(long)}; export to a folder, or rename it")
-    if large := [name for name, array in dataset.data_vars.items() if array.size >= SHEET_ROWS]:
+    if large := [n for n, v in dataset.items() if len(_rows(v, n in sparse)) >= SHEET_ROWS]:
         raise InputError(
             f"{listing(large)} would exceed the {SHEET_ROWS:,} rows of a sheet; export to a folder "
             "of CSV files, or select a part"
@@ -137,16 +162,32 @@ def _is_usable_name(name: object) -> bool:
     return bool(re.fullmatch(r"\w[\w -]{0,99}", str(name))) and name not in folder.COORDINATES
 
 
-def _make_tidy_table(array: xr.DataArray) -> RowBlocks:
-    require_memory(f"exporting {array.name}", array.nbytes, "select a part of it")
+def _rows(array: xr.DataArray, is_sparse: bool) -> range | Array:
+    """Return the numbers of the cells to write: all, or if sparse those that are not zero."""
+    if not is_sparse or not array.size:
+        return range(array.size)
+    values = None if is_empty(array.variable) else array.values
+    rows = np.empty(0, int) if values is None else np.flatnonzero(values)
+    # A label that has only zeros keeps one of them, or reading would never learn of it.
+    for axis, size in enumerate(array.shape):
+        apart = prod(array.shape[axis + 1 :])
+        is_named = np.bincount(rows // apart % size, minlength=size) > 0
+        rows = np.sort(np.append(rows, np.flatnonzero(~is_named) * apart), kind="stable")
+    return rows
+
+
+def _make_tidy_table(array: xr.DataArray, is_sparse: bool) -> RowBlocks:
+    if not is_empty(array.variable):
+        require_memory(f"exporting {array.name}", array.nbytes, "select a part of it")
     known = RESULTS.get(str(array.name)) or INPUTS.get(str(array.name))
     # Selecting one label leaves a dimension as a scalar, without which the table would say less.
     lost = [d for d in (known.dims if known else ()) if d in array.coords and not array[d].ndim]
     array = array.expand_dims(lost) if lost else array
-    array = array.transpose(..., *DIMENSIONS, missing_dims="ignore")
+    array = array.transpose(..., *DIMENSIONS, missing_dims="ignore").compute()
+    written = _rows(array, is_sparse)
     values = array.values.astype(int) if array.dtype == bool else array.values
-    for first in range(0, max(array.size, 1), _BLOCK_ROWS):
-        rows = np.arange(first, min(first + _BLOCK_ROWS, array.size))
+    for first in range(0, max(len(written), 1), _BLOCK_ROWS):
+        rows = np.array(written[first : first + _BLOCK_ROWS], int)
         cells = np.unravel_index(rows, array.shape) if array.ndim else ()
         labels = {str(dim): array[dim].values[i] for dim, i in zip(array.dims, cells, strict=True)}
         yield labels | {str(array.name): np.atleast_1d(values[cells])}

@@ -14,6 +14,7 @@ from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.io.zarr_stores import is_zarr, read_zarr
 from mrxr.keywords import spelt_out
+from mrxr.schema.corridors import apart_from_pairs
 from mrxr.tables.formats.opening import SETS, SUFFIXES
 from mrxr.tables.options import TableKeywords
 from mrxr.tables.source import PathLike
@@ -90,7 +91,7 @@ def load(
         return read_zarr(path, chunks) if path.is_dir() else read_netcdf(path, chunks)
     if holds_parts(path):
         _refuse_options(path, given)
-        return open_parts(path) if chunks is None else open_parts(path).chunk(chunks)
+        return _chunked(open_parts(path), chunks)
     if holds_tables(path):
         if holds_counts(path, **given):
             dataset = read_counts(path, **given)
@@ -99,13 +100,17 @@ def load(
             dataset = tables.read()
             warn(tables.notes)
             tables.raise_problems()
-        return dataset if chunks is None else dataset.chunk(chunks)
+        return _chunked(dataset, chunks)
     if path.suffix.lower() in SUFFIXES:
         raise InputError(
             f"{path} is a single table; name the folder that holds one for each variable, or read "
             "this one with mrxr.io.read_table"
         )
     raise InputError(f"{path} is not a netCDF file")
+
+
+def _chunked(dataset: xr.Dataset, chunks: Mapping[Hashable, int] | None) -> xr.Dataset:
+    return dataset if chunks is None else apart_from_pairs(lambda d: d.chunk(chunks), dataset)
 
 
 def _refuse_options(path: Path, options: Mapping[str, object]) -> None:

@@ -28,7 +28,9 @@ from mrxr.io.netcdf.lazy import (
 )
 from mrxr.io.suffixes import import_extra
 from mrxr.numerics.arrays import Array
+from mrxr.schema.corridors import BY_CORRIDOR, empty_flows, empty_in
 from mrxr.schema.limits import require_memory
+from mrxr.schema.variables import PAIR
 
 #: An empty group whose attributes count each array's chunks. Zarr reads a lost chunk as zeros or
 #: NaN, and misses no lost array, so a store that was copied in part would pass for whole.
@@ -36,6 +38,7 @@ _CONTENTS = "mrxr_contents"
 
 _ROOTS = ("zarr.json", ".zgroup")  # of Zarr's formats 3 and 2
 _FEWEST_CELLS = 2**16  # each chunk is a file
+_CORRIDORS_ACROSS = 4096  # a chunk of empty flows, if another program reads it, takes 130 MB
 
 
 def is_zarr(path: Path) -> bool:
@@ -57,6 +60,9 @@ def write_zarr(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
     zarr, dataset = import_extra("zarr", "zarr"), as_storable(dataset)
     if odd := [n for n in dataset.variables if "/" in str(n) or n in (_CONTENTS, *_ROOTS)]:
         raise InputError(f"Zarr cannot hold a variable named {listing(odd)}")
+    names = list(dataset.variables)
+    empty = {str(name): dataset.variables[name] for name in empty_in(dataset)}
+    dataset = dataset.drop_vars(empty)
     is_lazy = any(variable.chunks for variable in dataset.variables.values())
     codecs = [zarr.codecs.ZstdCodec(level=1), zarr.codecs.Crc32cCodec()]
     encoding: dict[Hashable, dict[str, object]] = {
@@ -85,7 +91,17 @@ def write_zarr(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
             pending.compute(**options)
         with uninterrupted():
             root = zarr.open_group(scratch, mode="r+")
-            counts = {str(name): root[str(name)].nchunks_initialized for name in dataset.variables}
+            for name, flows in empty.items():  # a chunk that is not stored holds the fill value
+                root.create_array(
+                    name,
+                    shape=flows.shape,
+                    chunks=[_CORRIDORS_ACROSS if dim in PAIR else 1 for dim in flows.dims],
+                    dtype=float,
+                    fill_value=0,
+                    dimension_names=flows.dims,
+                    attributes=flows.attrs,
+                )
+            counts = {str(name): root[str(name)].nchunks_initialized for name in names}
             root.create_group(_CONTENTS, attributes=counts)
 
 
@@ -114,14 +130,23 @@ def read_zarr(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
         raw = xr.open_dataset(
             original.path, engine="zarr", decode_cf=False, consolidated=False, cache=False
         )
-        require_mrxr_file(path, raw.attrs, raw.sizes, raw.data_vars)
+        empty = {
+            name: empty_flows(dict(raw[name].sizes), raw[name].attrs)
+            for name in BY_CORRIDOR
+            if counts.get(name) == 0 == root[name].nchunks_initialized and raw[name].size
+        }
+        require_mrxr_file(path, raw.attrs, raw.sizes, raw.data_vars, is_unlinked=bool(empty))
         require_dimensions(path, chunks, raw.sizes)
         if chunks is None:
-            require_memory(str(path), raw.nbytes, "load it with chunks={'draw': 10}")
+            require_memory(
+                str(path), raw.drop_vars(empty).nbytes, "load it with chunks={'draw': 10}"
+            )
         variables = {}
         for name in dict.fromkeys([*counts, *sorted(map(str, raw.variables))]):
             variable = raw.variables[name]
-            if chunks is None or name in raw.dims or variable.dtype.kind not in "biuf":
+            if name in empty:
+                variables[name] = empty[name]
+            elif chunks is None or name in raw.dims or variable.dtype.kind not in "biuf":
                 variables[name] = plain_variable(variable.compute())
             else:
                 read = partial(_read_store_region, variable)

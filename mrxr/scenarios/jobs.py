@@ -18,12 +18,10 @@ from mrxr.projection import project
 from mrxr.scenarios.forecasts import Forecast
 from mrxr.scenarios.sections import SimulateSection
 from mrxr.schema import facts
+from mrxr.schema.draws import USUAL_CHUNK, draws_at_once
 from mrxr.schema.toml_sections import within
 from mrxr.simulation import simulate
 from mrxr.simulation.replicates import has_draws, with_replicates
-
-#: As `with_draws` has it by default: few enough to fit in memory, and enough to be worth a task.
-_DRAWS_IN_A_CHUNK = 10
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,8 @@ class Job:
         with within(f"scenario {self.name!r}"):
             inputs = self.inputs if lazily else self.inputs.compute(scheduler="synchronous")
             if self.spreads and self.draws is not None:
-                inputs = self._with_draws(inputs, self.draws, _DRAWS_IN_A_CHUNK if lazily else None)
+                chunk = draws_at_once(USUAL_CHUNK, inputs) if lazily else None
+                inputs = self._with_draws(inputs, self.draws, chunk)
             if self.simulation:
                 result = self._simulate(inputs, self.simulation, lazily)
             else:

@@ -49,6 +49,14 @@ def has_corridors(result: xr.Dataset) -> bool:
     return flows.chunks is not None or bool((flows.values != 0).any())
 
 
+def sum_over(counts: xr.DataArray, dims: Collection[Hashable]) -> xr.DataArray:
+    """Sum any counts, keeping NaN, without going through the cells of empty ones."""
+    if not is_empty(counts.variable):
+        return counts.sum(list(dims), skipna=False, keep_attrs=True)
+    total = counts.isel(dict.fromkeys(dims, 0), drop=True)
+    return total if is_empty(total.variable) else total.copy()
+
+
 def with_pairs(dataset: xr.Dataset, names: Collection[Hashable]) -> xr.Dataset:
     """Give flows that are zero in all their origins and destinations."""
     pairs = {dim: dataset.sizes[dim] for dim in PAIR} if names else {}
@@ -73,3 +81,34 @@ def apart_from_pairs(change: Callable[..., xr.Dataset], *results: xr.Dataset) ->
     totals = (r.assign({n: r.variables[n][first] for n in names if n in r}) for r in results)
     changed = change(*(totals if names else results))
     return with_pairs(changed, [name for name in names if name in changed])
+
+
+#: The attribute by which exported tables name the empty variables, each with its dimensions.
+_LEFT_OUT = "empty_flows"
+
+
+def with_empty_left_out(result: xr.Dataset) -> xr.Dataset:
+    """Return a result for tables, in which an attribute stands for the empty variables."""
+    others = result.drop_vars(names := empty_in(result))
+    shown = {dim for variable in others.data_vars.values() for dim in variable.dims}
+    needed = {"region", *(dim for name in names for dim in result[name].dims)}
+    if not names or needed - shown - {*PAIR, "period"}:  # periods can have a table of their own
+        return result
+    if not all(result.indexes[dim].equals(result.indexes["region"]) for dim in PAIR):
+        return result
+    lines = [f"{name}: {', '.join(map(str, result[name].dims))}" for name in names]
+    return others.assign_attrs({_LEFT_OUT: "\n".join(lines)})
+
+
+def with_empty_restored(result: xr.Dataset) -> xr.Dataset:
+    """Undo `with_empty_left_out`, as far as the tables that are still there allow."""
+    if _LEFT_OUT not in result.attrs or "region" not in result.dims:
+        return result
+    result = result.copy()
+    sizes = {**result.sizes, **dict.fromkeys(PAIR, result.sizes["region"])}
+    for line in str(result.attrs.pop(_LEFT_OUT)).splitlines():
+        name, _, listed = line.partition(": ")
+        if name not in result and set(dims := listed.split(", ")) <= sizes.keys():
+            result = result.assign_coords(dict.fromkeys(PAIR, result["region"].values))
+            result[name] = empty_flows({dim: sizes[dim] for dim in dims})
+    return result

@@ -2,14 +2,33 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sized
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError
 from mrxr.numerics.arrays import Array
+from mrxr.schema.corridors import MOVING
 from mrxr.schema.labels import plain_labels
 from mrxr.schema.limits import require_draws, require_memory
+
+Chunk = TypeVar("Chunk", int, int | None)
+
+#: Ten draws are worth a task. Of a large system fewer are taken, with so many numbers in each
+#: variable; one projection holds about twenty such variables.
+USUAL_CHUNK, _MOST_NUMBERS = 10, 2**23
+
+
+def draws_at_once(chunk: Chunk, inputs: xr.Dataset) -> Chunk | int:
+    """Return the draws in a chunk, of which the usual number is lowered for large inputs."""
+    if chunk != USUAL_CHUNK or "population" not in inputs:
+        return chunk
+    people = inputs["population"]
+    cells = people.size // people.sizes.get("draw", 1)
+    corridors = inputs.sizes.get("region", 1) ** 2 if inputs.keys() & MOVING else 0
+    numbers = max(cells, corridors) * inputs.sizes.get("period", 1)
+    return min(max(_MOST_NUMBERS // numbers, 1), USUAL_CHUNK)
 
 
 def draw_numbers(draws: int | Iterable[int], seed: int, chunk: int | None) -> xr.DataArray:

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mrxr.errors import InputError, listing, raise_problems
 from mrxr.schema import facts
+from mrxr.schema.corridors import is_empty, sum_over
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Value = TypeVar("Value")
@@ -249,17 +250,17 @@ def sum_sex_and_age(counts: xr.DataArray) -> xr.DataArray:
     """Sum over whichever of sex and age are present."""
     within = [dim for dim in ("sex", "age") if dim in counts.dims]
     facts.refuse_quantiles(counts, within)
-    return counts.sum(within, skipna=False, keep_attrs=True)
+    return sum_over(counts, within)
 
 
 def total_out(matrix: xr.DataArray) -> xr.DataArray:
     """Sum over destinations, by region of origin."""
-    return relabel(matrix.sum("destination", skipna=False), "origin", "region")
+    return relabel(sum_over(matrix, ["destination"]), "origin", "region")
 
 
 def total_in(matrix: xr.DataArray) -> xr.DataArray:
     """Sum over origins, by region of destination."""
-    return relabel(matrix.sum("origin", skipna=False), "destination", "region")
+    return relabel(sum_over(matrix, ["origin"]), "destination", "region")
 
 
 def identity(matrix: xr.DataArray) -> xr.DataArray:
@@ -269,7 +270,7 @@ def identity(matrix: xr.DataArray) -> xr.DataArray:
 
 def off_diagonal(matrix: xr.DataArray) -> xr.DataArray:
     """Set the cells within a region to zero."""
-    return matrix.where(~identity(matrix), 0.0)
+    return matrix if is_empty(matrix.variable) else matrix.where(~identity(matrix), 0.0)
 
 
 def age_width(array: xr.DataArray | xr.Dataset) -> int:

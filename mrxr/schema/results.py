@@ -6,6 +6,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import facts
+from mrxr.schema.corridors import sum_over
 from mrxr.schema.labels import PLACES, with_plain_labels
 from mrxr.schema.states import names_in, structure_of
 from mrxr.schema.variables import ADJUSTING, CELL, EXTERNAL, RESIDUAL
@@ -24,7 +25,7 @@ def sum_streams(result: xr.Dataset, name: str) -> xr.DataArray:
     """Return one count of a result, with its streams of migration summed."""
     counts, stream = get_result_variable(result, name), structure_of(result).stream
     facts.refuse_quantiles(counts, [stream])
-    return counts.sum({stream} & {*counts.dims}, skipna=False, keep_attrs=True)
+    return sum_over(counts, {stream} & {*counts.dims})
 
 
 def named_dims(result: xr.Dataset, attribute: str) -> list[str]:

@@ -191,3 +191,25 @@ def test_own_trajectories_from_a_table_and_back_to_tables(small, tmp_path):
     assert "1 of 3 runs failed" in (tmp_path / "report.html").read_text()
     with pytest.raises(InputError, match="holds tables"):
         mrxr.batch.run(tmp_path / "study.toml", tmp_path / "csv", inputs=small)
+
+
+def test_a_batch_is_extended_by_more_draws(study, serial, tmp_path, without_workers):
+    def run(count):
+        made = []
+        (file := study.with_name("longer.toml")).write_text(FILE.replace("t = 5", f"t = {count}"))
+        mrxr.batch.run(file, tmp_path, part_size=2, progress=lambda *done: made.append(done))
+        return made[0]
+
+    assert [run(2), run(3), run(5)] == [(0, 2), (2, 4), (2, 6)]  # a short last part is made again
+    assert_is_serial(tmp_path, serial)
+    assert "count = 5" in mrxr.load(tmp_path).scenario_file
+    with pytest.raises(InputError, match="holds more draws than the scenario file asks for"):
+        run(4)
+    assert_is_serial(tmp_path, serial)
+
+
+def test_large_draws_go_into_smaller_parts(study, serial, tmp_path, without_workers, monkeypatch):
+    monkeypatch.setattr("mrxr.schema.draws._MOST_NUMBERS", 3 * (2 * 21 * 3 * 2))
+    assert mrxr.batch.run(study, tmp_path).chunksizes["draw"] == (3, 2)
+    assert ScenarioFile(study).project().chunksizes["draw"] == (3, 2)
+    assert_is_serial(tmp_path, serial)

@@ -15,6 +15,7 @@ from hypothesis.extra.numpy import arrays
 import mrxr
 from mrxr import InputError
 from mrxr.io import export, exporting
+from tests.support import assert_same
 
 FORMULAS = ["=1+1", "+SUM(A1)", "-north", "@home", "'=quoted"]
 
@@ -208,3 +209,19 @@ def test_a_parquet_file_has_typed_columns_and_a_row_for_each_cell(tmp_path, monk
     assert len(table) == len(table.drop_duplicates(["sex", "age", "region"])) == 8
     for sex, age, region, value in table.itertuples(index=False):
         assert value == people["population"].sel(sex=sex, age=age, region=region)
+
+
+@pytest.mark.parametrize(("name", "format"), [("t", "csv"), ("t", "parquet"), ("t.xlsx", None)])
+def test_flows_without_their_zeros_read_back_whole(tmp_path, name, format):
+    inputs = mrxr.datasets.synthetic(4, periods=2, open_age=40)
+    # Nobody leaves or enters R4, nobody leaves R1, and nobody moves in the second period.
+    is_open = ~inputs.origin.isin(["R1", "R4"]) & (inputs.destination != "R4")
+    inputs["flow_factor"] = is_open * (inputs.period == 2005) * 1.0
+    result = mrxr.project(inputs, flows_by_age=True)[["population", "flows", "flows_by_age"]]
+    mrxr.io.export(result, tmp_path / name, format=format, zeros=False)
+    loaded = mrxr.load(tmp_path / name)
+    for variable, values in result.items():
+        assert_same(loaded[variable], values)
+    if format == "csv":
+        flows = pd.read_csv(tmp_path / name / "flows.csv").flows
+        assert (flows > 0).sum() == 4 and (flows == 0).sum() <= 3

@@ -52,6 +52,9 @@ def export_command(
         list[str] | None, Option(metavar="NAME", help="A variable to export; repeatable.")
     ] = None,
     overwrite: Overwrite = False,
+    zeros: Annotated[
+        bool, Option(help="Write the rows that are zero in tables by origin and destination.")
+    ] = True,
 ) -> None:
     """Write each variable as a tidy table, or all as Zarr."""
     from mrxr.cli import files
@@ -61,7 +64,11 @@ def export_command(
     for name in split_names(keep):
         require_choice("variable", name, list(map(str, dataset.data_vars)))
     mrxr.io.export(
-        dataset[split_names(keep)] if keep else dataset, out, format=format, overwrite=overwrite
+        dataset[split_names(keep)] if keep else dataset,
+        out,
+        format=format,
+        overwrite=overwrite,
+        zeros=zeros,
     )
     print(f"Wrote {out}")
 

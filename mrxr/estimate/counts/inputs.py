@@ -10,7 +10,7 @@ from mrxr.estimate.counts.detail import in_full_detail
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.counts.history import CountHistory, read_history
 from mrxr.forecast.outliers import Entries
-from mrxr.schema.draws import draw_numbers
+from mrxr.schema.draws import draw_numbers, draws_at_once
 
 #: How far the inputs reach unless `until` says otherwise.
 _YEARS_AHEAD = 30
@@ -56,7 +56,8 @@ def from_counts(
     seed : int
         A draw depends on the seed and its number only.
     chunk : int or None
-        Draws in each dask chunk. None computes them at once.
+        Draws in each dask chunk; the default is lowered for a large system. None computes them
+        at once.
     migration : {"auto", "moves", "transitions", "arrivals", "residual"}
         The counts that give migration between the regions; "auto" takes the first that there is.
         "residual" uses no counts of migrants, not even the external ones.
@@ -133,7 +134,9 @@ def from_counts(
     if draws is not None:  # checked before the fit, which may take long
         draws = draw_numbers(draws, seed, None).values
     fit = fit_counts(counts, until, settings)
-    return fit.inputs if draws is None else fit.with_draws(fit.inputs, draws, seed, chunk)
+    if draws is None:
+        return fit.inputs
+    return fit.with_draws(fit.inputs, draws, seed, draws_at_once(chunk, fit.inputs))
 
 
 def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings) -> FittedInputs:

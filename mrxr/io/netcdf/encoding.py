@@ -12,7 +12,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
 from mrxr.schema.limits import Sizes, describe_oversized
-from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
+from mrxr.schema.variables import DIMENSIONS, INPUTS, PAIR, RESULTS, with_cf_attributes
 from mrxr.version import FORMAT, __version__
 
 _MOST_CELLS = 2**21
@@ -81,9 +81,17 @@ def stored_chunks(variable: xr.Variable, fewest_cells: int = 500) -> tuple[int, 
 
 
 def require_mrxr_file(
-    path: Path, attrs: Mapping[str, object], sizes: Sizes, names: Iterable[Hashable]
+    path: Path,
+    attrs: Mapping[str, object],
+    sizes: Sizes,
+    names: Iterable[Hashable],
+    *,
+    is_unlinked: bool,
 ) -> None:
-    """Refuse a file of a newer format, of other data than mrxr's, or beyond the limits."""
+    """Refuse a file of a newer format, of other data than mrxr's, or beyond the limits.
+
+    The origins and destinations of a result that is unlinked, or without corridors, cost nothing.
+    """
     number = attrs.get("mrxr_format")
     if number is None:
         if not any(name in INPUTS or name in RESULTS for name in names):
@@ -93,7 +101,8 @@ def require_mrxr_file(
             f"{path} has mrxr_format {number}, and mrxr {__version__} reads up to format "
             f"{FORMAT}; upgrade mrxr"
         )
-    if found := list(describe_oversized(sizes)):
+    costly = {dim: size for dim, size in sizes.items() if not (is_unlinked and dim in PAIR)}
+    if found := list(describe_oversized(costly)):
         raise InputError(f"{path}: {'; '.join(found)}")
 
 

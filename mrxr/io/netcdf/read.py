@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from math import prod
 from pathlib import Path
 from types import EllipsisType
 
@@ -28,7 +29,9 @@ from mrxr.io.netcdf.lazy import (
     require_dimensions,
 )
 from mrxr.numerics.arrays import Array
+from mrxr.schema.corridors import BY_CORRIDOR, empty_flows
 from mrxr.schema.limits import require_memory
+from mrxr.schema.variables import PAIR
 
 #: The attribute that names those which are lists of one text or none; netCDF cannot tell.
 SHORT_LISTS = "mrxr_lists"
@@ -52,7 +55,12 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
         with _open_to_read(original.path, mapped=magic not in _CLASSIC) as file:
             attrs = _stored_attributes(file)
             sizes = {name: len(dim) for name, dim in file.dimensions.items()}
-            require_mrxr_file(path, attrs, sizes, file.variables)
+            empty = {
+                name: empty_flows({dim: sizes[dim] for dim in v.dimensions}, _stored_attributes(v))
+                for name, v in file.variables.items()
+                if _is_unwritten_flows(v, path)
+            }
+            require_mrxr_file(path, attrs, sizes, file.variables, is_unlinked=bool(empty))
             require_dimensions(path, chunks, sizes)
             kept = {n: v for n, v in file.variables.items() if not _is_averaged_label(v)}
             labels = _label_names(file) & kept.keys()
@@ -62,10 +70,11 @@ def read_netcdf(path: Path, chunks: Chunks | None = None) -> xr.Dataset:
                     original, variable, mapped, ours="mrxr_format" in attrs
                 )
                 for name, variable in kept.items()
-                if name not in labels and variable.size and _is_numeric(variable)
+                if name not in {*labels, *empty} and variable.size and _is_numeric(variable)
             }
-            found = {
-                name: _read_variable(path, v) for name, v in kept.items() if name not in numbers
+            others = kept.keys() - numbers.keys() - empty.keys()
+            found = empty | {
+                name: _read_variable(path, v) for name, v in kept.items() if name in others
             }
         if chunks is None:
             size = sum(array.nbytes for array in numbers.values())
@@ -130,6 +139,22 @@ def _is_averaged_label(variable: netCDF4.Variable) -> bool:
         return bool(methods) and variable.ndim == 1
     return (
         not variable.ndim and variable.name in methods.replace(":", " ").replace(",", " ").split()
+    )
+
+
+def _is_unwritten_flows(variable: netCDF4.Variable, path: Path) -> bool:
+    """Tell flows that are zero without reading them all.
+
+    A variable in one piece is stored whole or not at all. So if it is larger than its file, every
+    cell holds the fill value. An attribute that said so could outlive a change to the numbers.
+    """
+    return (
+        variable.name in BY_CORRIDOR
+        and set(PAIR) <= set(variable.dimensions)
+        and variable.chunking() == "contiguous"
+        and prod(variable.shape) * np.dtype(variable.dtype).itemsize > path.stat().st_size
+        and "_FillValue" not in variable.ncattrs()
+        and variable[(0,) * variable.ndim] == 0
     )
 
 

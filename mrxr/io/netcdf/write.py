@@ -24,6 +24,7 @@ from mrxr.io.netcdf.lazy import chunks_per_visit, join_chunks
 from mrxr.io.netcdf.read import SHORT_LISTS
 from mrxr.io.suffixes import require_name
 from mrxr.numerics.arrays import Array
+from mrxr.schema.corridors import is_empty
 from mrxr.tables.source import PathLike
 
 _BLOCK_CELLS = 2**21
@@ -81,13 +82,14 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool) -> None:
     for variable in variables.values():
         if variable.chunks:
             variable.data = variable.data.rechunk(join_chunks(variable.chunks, count))
-    later = {n: v for n, v in variables.items() if v.size and (v.chunks or v.size > _BLOCK_CELLS)}
+    written = {name: v for name, v in variables.items() if v.size and not is_empty(v)}
+    later = {name: v for name, v in written.items() if v.chunks or v.size > _BLOCK_CELLS}
     path.touch()
     with _open_to_write(path, "w") as file:
         _set_attributes(file, attrs)
         for name, variable in variables.items():
             stored = _define_variable(file, name, variable, compress and name in dataset.data_vars)
-            if variable.size and name not in later:
+            if name in written and name not in later:
                 stored[...] = variable.values
     targets = {name: _Target(path, name, stored_chunks(v)) for name, v in later.items()}
     lazy = [name for name, variable in later.items() if variable.chunks]
@@ -147,8 +149,8 @@ def _define_variable(
 ) -> netCDF4.Variable:
     attrs, dims = dict(variable.attrs), tuple(map(str, variable.dims))
     fill = attrs.pop("_FillValue", np.nan if variable.dtype.kind == "f" else None)
-    chunks = None
-    if variable.ndim and variable.size:
+    chunks, is_unwritten = None, is_empty(variable)
+    if variable.ndim and variable.size and not is_unwritten:
         is_small = variable.size <= _BLOCK_CELLS and (variable.dtype == "S1" or name in dims)
         chunks = variable.shape if is_small else stored_chunks(variable)
     with _storing(f"the variable {name!r} over {list(dims)}"):
@@ -161,12 +163,17 @@ def _define_variable(
             name,
             variable.dtype,
             dims,
-            fill_value=fill,
+            fill_value=0 if is_unwritten else fill,
             chunksizes=chunks,
             fletcher32=bool(chunks),
             zlib=compress and bool(chunks),
             complevel=1,
         )
+    if is_unwritten:
+        # HDF5 gives such a variable no space, and every reader its fill value. The attribute would
+        # call those zeros missing, so it goes as soon as HDF5 has been told.
+        file.sync()
+        stored.delncattr("_FillValue")
     _set_attributes(stored, attrs)
     stored.set_auto_maskandscale(False)
     stored.set_auto_chartostring(False)

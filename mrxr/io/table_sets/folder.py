@@ -16,6 +16,7 @@ from mrxr.errors import InputError, listing, warn
 from mrxr.io.atomic import require_one_version
 from mrxr.io.table_sets import joining
 from mrxr.schema import facts
+from mrxr.schema.corridors import with_empty_restored
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
 from mrxr.schema.toml_sections import validate_settings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
@@ -142,7 +143,7 @@ class TableSet:
         sources = [table.source for table in tables.values()] + [s for s, _ in listed.values()]
         self.notes += [note for source in sources for note in source.notes]
         self._refuse_unused_options()
-        dataset = with_cf_attributes(dataset.assign_attrs(self.attrs or {}))
+        dataset = with_cf_attributes(with_empty_restored(dataset.assign_attrs(self.attrs or {})))
         return dataset if self.problems else with_structure_attrs(dataset, structure_of(dataset))
 
     def _find_structure(self) -> Structure:
