@@ -15,6 +15,7 @@ from mrxr.numerics.arrays import Array
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import flows_by_state, special_at_both_ends
+from mrxr.provenance import describe_call, traced
 from mrxr.schema import facts, labels
 from mrxr.schema.corridors import BY_CORRIDOR, empty_flows, empty_in
 from mrxr.schema.inputs import inputs_with_method
@@ -115,7 +116,8 @@ def aggregate(
     result = xr.Dataset(joined, attrs=data.attrs).assign_coords(grouping.coordinates(data))
     if "period" in data.dims:
         result = result.assign_coords(period=data["period"].variable)
-    return with_cf_attributes(result, f"aggregate to {listing(grouping.names)}")
+    step = describe_call("aggregate", {"by": by, "exposure": exposure})
+    return with_cf_attributes(result.assign_attrs(traced(data, step)))
 
 
 class _Grouping:

@@ -21,6 +21,23 @@ class Default:
     value: object
 
 
+class Unstated:
+    """A default that can be told from the same value given on purpose."""
+
+
+class UnstatedName(Unstated, str):
+    """Such a default, where it is text."""
+
+
+class UnstatedNumber(Unstated, float):
+    """Such a default, where it is a number."""
+
+
+def is_given(value: object) -> bool:
+    """Tell an argument that the caller wrote from an `Unstated` default."""
+    return not isinstance(value, Unstated)
+
+
 def spelt_out(function: Function) -> Function:
     """Give a function that ends in `**options: Unpack[Options]` a signature that lists them."""
     signature = inspect.signature(function)

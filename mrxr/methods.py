@@ -9,6 +9,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from mrxr.errors import require_choice
+from mrxr.keywords import UnstatedName
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Method:
     takes_probabilities: bool = False
     #: Whether it can run on given survivorship or survival ratios, in place of mortality.
     takes_survivorship: bool = False
+
+    def measure_for(self, asked: str) -> str:
+        """Return what flows count when this is asked for. Probabilities always count moves."""
+        return "moves" if self.takes_probabilities else asked
 
 
 METHODS = {
@@ -65,17 +70,8 @@ BY_PROBABILITIES = METHODS["probability"]
 LIFE_TABLE_METHODS = tuple(name for name, method in METHODS.items() if not method.moves_by_cohort)
 
 
-class _NotGiven(str):
-    """A name that stands in a signature, and that the caller did not write."""
-
-
 #: The default of `method=`, which gives way to the method that the inputs say they were made for.
-DEFAULT_METHOD: str = _NotGiven("mdt")
-
-
-def is_given(name: str) -> bool:
-    """Tell a method that the caller named, even "mdt", from `DEFAULT_METHOD`."""
-    return not isinstance(name, _NotGiven)
+DEFAULT_METHOD: str = UnstatedName("mdt")
 
 
 def method_named(name: str, among: Collection[str] = METHODS) -> Method:

@@ -8,9 +8,10 @@ from mrxr.errors import InputError, listing, require_choice
 from mrxr.lifetable.matrices import SUM_ROUNDING
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import age_width, at_origin, by_region, shares_of
+from mrxr.schema.labels import at_origin, by_region, shares_of
 from mrxr.schema.levels import Level
 from mrxr.schema.states import structure_of
+from mrxr.schema.steps import years_of_steps
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import (
     ADJUSTING,
@@ -80,14 +81,13 @@ def with_input(
     if "year" in changed.dims and "year" in inputs.dims:  # another stock may have other years
         inputs = inputs.drop_vars(name, errors="ignore")
         inputs = inputs.reindex(year=inputs.indexes["year"].union(changed.indexes["year"]))
-    return with_cf_attributes(validate_inputs(inputs.assign({name: changed})), f"set {name}")
+    return with_cf_attributes(validate_inputs(inputs.assign({name: changed})))
 
 
 def years_of(name: str, inputs: xr.Dataset) -> list[int]:
     """Return the years that a dated input needs: each period's end, and perhaps the base year."""
-    starts = inputs["period"].values.tolist()
-    ends = [start + age_width(inputs) for start in starts]
-    return [starts[0], *ends] if name == "special_population" else ends
+    base, *ends = years_of_steps(inputs).tolist()
+    return [base, *ends] if name == "special_population" else ends
 
 
 def _with_all_labels(inputs: xr.Dataset, name: str) -> xr.Dataset:

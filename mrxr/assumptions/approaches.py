@@ -15,6 +15,7 @@ from mrxr.keywords import spelt_out, with_defaults
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.projection import project
 from mrxr.projection.options import ConstrainedOptions, Scenarios
+from mrxr.provenance import recorded
 from mrxr.schema.counts import warn_of_repeated_totals
 from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import plain_labels, ratio, require_dims
@@ -25,6 +26,7 @@ from mrxr.schema.variables import ADJUSTING, EXTERNAL, RESIDUAL
 _INTERNAL = ["flows", "flow_factor", "reference_exposure", "emigration_rate"]
 
 
+@recorded
 def rest_of_world(
     inputs: xr.Dataset,
     keep: Collection[str],
@@ -125,6 +127,7 @@ def top_down(
     return (national * ratio(shares, whole)).rename("population")
 
 
+@recorded
 @spelt_out
 def bottom_up(
     inputs: xr.Dataset, *, scenario: Scenarios = None, **options: Unpack[ConstrainedOptions]
@@ -176,7 +179,7 @@ def bottom_up(
         linked = project(first, scenario, **options, keep="population")["population"]
         closed = project(first, "mzero", **options, keep="population")["population"]
     net = (linked - closed).isel(year=1, drop=True)
-    alone = replace_variables(validate_inputs(alone), "bottom_up", net_migration=net)
+    alone = replace_variables(validate_inputs(alone), net_migration=net)
     if structure_of(alone).stream is None:
         alone.attrs.pop("streams", None)
     return alone

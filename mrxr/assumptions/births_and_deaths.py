@@ -15,6 +15,7 @@ from mrxr.lifetable.expectancy import scale_to_expectancy
 from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
 from mrxr.lifetable.spells import cohort_span
 from mrxr.methods import BY_PROBABILITIES, DEFAULT_METHOD, Method
+from mrxr.provenance import recorded
 from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -24,6 +25,7 @@ from mrxr.schema.levels import Level
 from mrxr.schema.variables import INPUTS, SEX_RATIO
 
 
+@recorded
 def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset:
     """Scale fertility to a total fertility rate.
 
@@ -36,7 +38,9 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
         draw. Every region and state that it does not tell apart gets the same level.
     only : dict, optional
         The labels to change, by dimension, such as {"region": ["Europe"], "education": "low"}. The
-        level needs values for those alone. Periods and ages may be a slice, with both its ends.
+        level needs values for those alone. A place may be given by its `name`, or by the regions'
+        coordinates, as in {"region": {"area": "Africa"}}. Periods and ages may be a slice, with
+        both its ends.
 
     Returns
     -------
@@ -68,7 +72,7 @@ def with_tfr(inputs: xr.Dataset, tfr: Level, *, only: Only = None) -> xr.Dataset
     factor = factor_to_target("fertility", target, births_per_woman(inputs), chosen)
     if inputs.sizes["sex"] == 1 and not only:
         inputs = inputs.drop_vars("sex_ratio_at_birth", errors="ignore")
-    return replace_variables(inputs, "with_tfr", fertility=fertility * factor)
+    return replace_variables(inputs, fertility=fertility * factor)
 
 
 def births_per_woman(inputs: xr.Dataset) -> xr.DataArray:
@@ -78,6 +82,7 @@ def births_per_woman(inputs: xr.Dataset) -> xr.DataArray:
     return tfr * (1 + inputs.get("sex_ratio_at_birth", SEX_RATIO)) if is_one_sex else tfr
 
 
+@recorded
 def with_life_expectancy(
     inputs: xr.Dataset, years: Level, *, only: Only = None, method: str = DEFAULT_METHOD
 ) -> xr.Dataset:
@@ -118,7 +123,7 @@ def with_life_expectancy(
     mortality = mortality.broadcast_like(inputs["population"])
     target, chosen = level_on("life expectancy", years, inputs, only, ("period", "sex", "region"))
     scaled = scale_to_expectancy(mortality, target.where(chosen), life_table)
-    return _with_mortality(inputs, "with_life_expectancy", scaled)
+    return _with_mortality(inputs, scaled)
 
 
 def expectancy_of(inputs: xr.Dataset, life_table: Method) -> xr.DataArray:
@@ -134,13 +139,14 @@ def _mortality_of(inputs: xr.Dataset, method: Method) -> tuple[xr.DataArray, Met
     return variable_of(inputs, "mortality"), method
 
 
-def _with_mortality(inputs: xr.Dataset, step: str, mortality: xr.DataArray) -> xr.Dataset:
+def _with_mortality(inputs: xr.Dataset, mortality: xr.DataArray) -> xr.Dataset:
     """Put back what `_mortality_of` gave, in the form that the inputs have."""
     if "survival_ratio" in inputs:
-        return replace_variables(inputs, step, survival_ratio=1 - mortality)
-    return replace_variables(inputs, step, mortality=mortality)
+        return replace_variables(inputs, survival_ratio=1 - mortality)
+    return replace_variables(inputs, mortality=mortality)
 
 
+@recorded
 def with_added_mortality(
     inputs: xr.Dataset, rate: Level, *, only: Only = None, method: str = DEFAULT_METHOD
 ) -> xr.Dataset:
@@ -182,4 +188,4 @@ def with_added_mortality(
     (mortality, rule), added = _mortality_of(inputs, rule), added.where(chosen, 0)
     if rule.takes_probabilities:
         added = (mortality - 1) * np.expm1(-cohort_span(inputs["population"]) * added)
-    return _with_mortality(inputs, "with_added_mortality", mortality + added)
+    return _with_mortality(inputs, mortality + added)

@@ -1,9 +1,5 @@
 """What every assumption does: lay a level on the chosen labels, and put the variable back."""
 
-from collections.abc import Hashable, Mapping
-
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
@@ -12,18 +8,16 @@ from mrxr.schema.labels import (
     age_width,
     aligned,
     by_region,
-    numeric_labels,
-    plain_labels,
     ratio,
     without_metadata,
 )
 from mrxr.schema.levels import Level, as_level
+from mrxr.schema.selection import Selection, as_selection, pick_labels
 from mrxr.schema.states import structure_of
 from mrxr.schema.values import raise_unless, validate_values
 from mrxr.schema.variables import SIGNED, with_cf_attributes
 
-#: Labels by dimension, such as {"region": ["Europe"], "sex": "male", "period": slice(2030, None)}.
-Only = Mapping[str, object] | None
+Only = Selection | None
 
 
 def level_on(
@@ -52,11 +46,9 @@ def level_on(
     if wrong := [dim for dim in level.dims if dim in structure.dims and dim not in dims]:
         raise InputError(f"{name} cannot vary over {listing(wrong)}, only over {listing(dims)}")
     labels = {str(dim): inputs[str(dim)].reset_coords(drop=True) for dim in inputs.indexes}
-    if not isinstance(only, Mapping | None):
-        raise InputError("only is a dict of labels by dimension, such as {'region': ['Europe']}")
-    for dim, wanted in (only or {}).items():
+    for dim, wanted in as_selection(only).items():
         require_choice(f"dimension for {name}", dim, dims)
-        picked = _pick_labels(dim, wanted, inputs.indexes[dim])
+        picked = pick_labels(inputs, dim, wanted)
         chosen = chosen & labels[dim].isin(picked)
         if dim in level.indexes and set(picked) <= set(level.indexes[dim]):
             level = level.sel({dim: picked}).reindex({dim: labels[dim].values}, fill_value=1.0)
@@ -93,23 +85,6 @@ def _on_steps(
     return steps.into_steps(name, level, starts, n, known, obstacle=obstacle)
 
 
-def _pick_labels(dim: str, wanted: object, present: pd.Index) -> list[Hashable]:
-    """Return the labels that one label, a list or a slice of them stands for."""
-    if not isinstance(wanted, slice):
-        picked = list(dict.fromkeys(np.atleast_1d(plain_labels(wanted)).tolist()))
-        # True equals 1, so a mask would pass for labels.
-        if unknown := [at for at in picked if isinstance(at, bool) or at not in present]:
-            raise InputError(f"the inputs have no {dim} {listing(unknown)}")
-        return picked
-    if dim not in ("period", "age") or wanted.step is not None:
-        raise InputError(f"only takes slices of periods and ages, without a step; list each {dim}")
-    first = -np.inf if wanted.start is None else numeric_labels(dim, wanted.start)
-    last = np.inf if wanted.stop is None else numeric_labels(dim, wanted.stop)
-    if not (picked := present[(present >= first) & (present <= last)].tolist()):
-        raise InputError(f"the inputs have no {dim} from {first} to {last}")
-    return picked
-
-
 def variable_of(inputs: xr.Dataset, name: str) -> xr.DataArray:
     """Return a variable that an assumption is about to change."""
     if name not in inputs:
@@ -126,10 +101,10 @@ def factor_to_target(
     return factor.where(chosen, 1)
 
 
-def replace_variables(inputs: xr.Dataset, step: str, **variables: xr.DataArray) -> xr.Dataset:
+def replace_variables(inputs: xr.Dataset, **variables: xr.DataArray) -> xr.Dataset:
     """Return the inputs with new variables, in the schema's order of dimensions."""
     for name, values in variables.items():
         order = [dim for dim in structure_of(inputs).inputs[name].dims if dim in values.dims]
         values = values.transpose(..., *order).reset_coords(drop=True)
         variables[name] = values.pipe(without_metadata)
-    return with_cf_attributes(inputs.assign(variables), step)
+    return with_cf_attributes(inputs.assign(variables))

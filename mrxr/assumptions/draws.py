@@ -16,6 +16,7 @@ from mrxr.lifetable.ordinary import EXPECTANCY_METHODS
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.numerics.seeding import Purpose, random_for
+from mrxr.provenance import recorded
 from mrxr.schema.draws import draw_numbers, draws_at_once, label_ranks, map_draws
 from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.labels import age_width, aligned, at_destination, at_origin
@@ -23,6 +24,7 @@ from mrxr.schema.levels import Level, as_level
 from mrxr.schema.states import structure_of
 
 
+@recorded
 def with_draws(
     inputs: xr.Dataset,
     draws: int | Iterable[int],
@@ -115,8 +117,7 @@ def with_draws(
     fertility = inputs["fertility"]
     if tfr is not None:
         fertility = fertility * np.exp(deviation(Purpose.TFR, "tfr", tfr))
-    drawn = drawn.assign_attrs(history=inputs.attrs.get("history", ""))
-    return replace_variables(drawn, f"with_draws, seed {seed}", fertility=fertility)
+    return replace_variables(drawn, fertility=fertility)
 
 
 def spread_from_bounds(lower: Level, upper: Level, coverage: float = 0.8) -> xr.DataArray:

@@ -7,6 +7,7 @@ from mrxr.assumptions.changing import replace_variables
 from mrxr.errors import InputError, listing
 from mrxr.migration import age_schedule
 from mrxr.numerics.arrays import Array
+from mrxr.provenance import recorded
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
     age_width,
@@ -21,6 +22,7 @@ from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
 
 
+@recorded
 def with_flow_forecast(
     inputs: xr.Dataset, forecast: xr.DataArray, *, population: xr.DataArray | None = None
 ) -> xr.Dataset:
@@ -97,7 +99,7 @@ def with_flow_forecast(
     inputs = validate_inputs(kept)  # this drops any draws that only those had
     for dim in inputs.indexes.keys() & set(forecast.dims):
         new["flows"] = aligned(inputs=xr.zeros_like(inputs[dim], float), forecast=new["flows"])[1]
-    return validate_inputs(replace_variables(inputs, "with_flow_forecast", **new))
+    return validate_inputs(replace_variables(inputs, **new))
 
 
 def _in_periods(forecast: xr.DataArray, periods: Array, n: int) -> xr.DataArray:

@@ -28,6 +28,7 @@ from mrxr.migration import (
 from mrxr.projection import project
 from mrxr.projection.options import ProjectOptions, Scenarios
 from mrxr.projection.preparing import pooled_dims, schedule_of_flows
+from mrxr.provenance import recorded
 from mrxr.schema import facts
 from mrxr.schema.inputs import inputs_with_method, validate_inputs
 from mrxr.schema.labels import (
@@ -45,6 +46,7 @@ from mrxr.schema.variables import INPUTS, PAIR, PERSONS
 LEVEL_MET = 1e-8
 
 
+@recorded
 def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) -> xr.Dataset:
     """Multiply migration between regions, on top of any earlier factor.
 
@@ -88,10 +90,11 @@ def with_flow_factor(inputs: xr.Dataset, factor: Level, *, only: Only = None) ->
     factor = factor.where(chosen, 1) if only else factor
     if "flows" in inputs:
         factor = inputs["flow_factor"] * factor if "flow_factor" in inputs else factor
-        return replace_variables(inputs, "with_flow_factor", flow_factor=factor)
-    return replace_variables(inputs, "with_flow_factor", emigration_rate=rate * factor)
+        return replace_variables(inputs, flow_factor=factor)
+    return replace_variables(inputs, emigration_rate=rate * factor)
 
 
+@recorded
 def with_gmr(
     inputs: xr.Dataset, gmr: Level, *, only: Only = None, method: str = DEFAULT_METHOD
 ) -> xr.Dataset:
@@ -139,9 +142,10 @@ def with_gmr(
     present = gross_migraproduction(facts.holding(rate, kind))
     present = _sum_like_target(present, streams, target, chosen)
     factor = factor_to_target("emigration", target, present, chosen)
-    return replace_variables(inputs, "with_gmr", emigration_rate=rate * at_origin(factor))
+    return replace_variables(inputs, emigration_rate=rate * at_origin(factor))
 
 
+@recorded
 @spelt_out
 def with_emigrants(
     inputs: xr.Dataset,
@@ -170,6 +174,8 @@ def with_emigrants(
         As for `mrxr.project`: the projection that is to meet the level.
     flows_by_age, by_birthplace, max_iterations, progress
         Passed on to that projection too.
+    until : int, optional
+        The year in which that projection ends. Later periods keep their migration.
     keep, sum_over, tolerance
         Accepted, so that a projection's arguments can be passed as they are, but not used.
 
@@ -196,11 +202,11 @@ def with_emigrants(
     """
     options = with_defaults(ProjectOptions, options, "with_emigrants")
     inputs = with_structure(inputs, options["states"], options["streams"])
-    inputs = inputs_with_method(inputs, options["method"])[0].compute()
+    inputs, method = inputs_with_method(inputs, options["method"])
+    inputs = inputs.compute()
     dims = ("period", *_stream_dims(inputs), "region")
     counted = None if crude else "emigrants"
-    is_of_events = facts.method_of(inputs).takes_probabilities
-    measure = "moves" if is_of_events else options["measure"]
+    measure = method.measure_for(options["measure"])
     target, chosen = level_on("level", level, inputs, only, dims, variable=counted, measure=measure)
     # A factor that tells states apart gives each its own flows, which the constraint can scale.
     inputs = with_flow_factor(inputs, at_origin(xr.ones_like(target * chosen)))
@@ -214,6 +220,7 @@ def with_emigrants(
         if error.lacks_events:
             raise InputError(f"there is no migration to scale: {error}") from None
         raise ConvergenceError(f"the regions cannot supply these emigrants: {error}") from None
+    factor = factor.reindex(period=inputs["period"].values, fill_value=1.0)
     return with_flow_factor(inputs, at_origin(factor))
 
 
@@ -236,7 +243,7 @@ def warn_of_repeated_flows(inputs: xr.Dataset) -> None:
     others = set(inputs.data_vars) - {"population", "flows"}
     counts = [name for name in others if name in INPUTS and INPUTS[str(name)].units == PERSONS]
     for message in describe_repeated_counts(inputs.drop_vars(counts)):
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        warnings.warn(message, ModelWarning, stacklevel=4)
 
 
 def _stream_dims(inputs: xr.Dataset) -> list[str]:

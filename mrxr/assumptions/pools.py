@@ -9,6 +9,7 @@ from mrxr.methods import DEFAULT_METHOD
 from mrxr.migration.balancing import TRACE, pool_flows, proportional_fit
 from mrxr.migration.rates import per_exposure
 from mrxr.projection.preparing import flows_by_state
+from mrxr.provenance import recorded
 from mrxr.schema import facts
 from mrxr.schema.counts import require_parts
 from mrxr.schema.inputs import inputs_with_method, validate_inputs
@@ -29,6 +30,7 @@ from mrxr.schema.variables import PAIR
 _MOST_MISSED = 0.05
 
 
+@recorded
 def migrant_pool(
     inputs: xr.Dataset,
     *,
@@ -96,7 +98,7 @@ def migrant_pool(
             targets = _through_pool(flows_by_state(inputs) * inputs["flow_factor"])
             shared = flows_by_state(inputs.assign(pooled))
             pooled["flow_factor"] = ratio(targets, shared).where(shared > 0, 1)
-        return replace_variables(inputs, "migrant_pool", **pooled)
+        return replace_variables(inputs, **pooled)
     if not set(PAIR) <= set(inputs.get("emigration_rate", inputs["population"]).dims):
         raise InputError(
             "a migrant pool needs flows or emigration_rate by origin and destination, or "
@@ -108,7 +110,7 @@ def migrant_pool(
         people = cohorts(people, people.isel(age=0, drop=True))
     at_risk = at_origin(people) + TRACE
     rate = _through_pool(inputs["emigration_rate"] * at_risk) / at_risk
-    return replace_variables(inputs, "migrant_pool", emigration_rate=rate)
+    return replace_variables(inputs, emigration_rate=rate)
 
 
 def _with_counts(
@@ -134,12 +136,12 @@ def _with_counts(
         )
     flows = _allot_destinations(out, into)
     if exposure is None:
-        return validate_inputs(replace_variables(inputs, "migrant_pool", flows=flows))
+        return validate_inputs(replace_variables(inputs, flows=flows))
     flows, exposure = align_and_validate(departures=flows, exposure=exposure)
     require_parts("departures", out, "exposure", exposure, structure.dims)
     require_parts("exposure", exposure, "departures", out, structure.dims - {*streams})
     rate = per_exposure(flows, at_origin(exposure))
-    return validate_inputs(replace_variables(inputs, "migrant_pool", emigration_rate=rate))
+    return validate_inputs(replace_variables(inputs, emigration_rate=rate))
 
 
 def _allot_destinations(out: xr.DataArray, into: xr.DataArray) -> xr.DataArray:

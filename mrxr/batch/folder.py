@@ -97,8 +97,8 @@ def finished_parts(folder: Path, identity: str, planned: Mapping[str, int]) -> s
             damaged[path] = error
         if not is_ours:
             raise InputError(
-                f"{path} was made from other inputs, another scenario file, another part size or "
-                "another version of mrxr; use a new folder"
+                f"{path} was made from other inputs, another scenario file, another part size, "
+                "another last year or another version of mrxr; use a new folder"
             )
     if any(draws > planned.get(name, 0) for name, draws in held.items()):
         raise InputError(
@@ -125,15 +125,23 @@ def keep_part(path: Path, content: bytes) -> None:
 
 
 def fingerprint(
-    datasets: Sequence[xr.Dataset], text: str, tables: Sequence[Path], part_size: int, count: int
+    datasets: Sequence[xr.Dataset],
+    text: str,
+    tables: Sequence[Path],
+    part_size: int,
+    count: int,
+    until: int | None = None,
 ) -> str:
     """Digest all that decides the parts; comments, file names and most attributes do not.
 
-    `count` stands for the file's number of draws, on which no single draw depends.
+    `count` stands for the file's number of draws, on which no single draw depends, and `until` for
+    its last year.
     """
     settings = tomllib.loads(text) | {"inputs": None}
     if "draws" in settings:
         settings["draws"]["count"] = count
+    if until is not None:
+        settings.setdefault("options", {})["until"] = int(until)
     digest = hashlib.sha256(json.dumps([_JOINS_WITH, part_size, settings], default=str).encode())
     for table in tables:
         digest.update(table.read_bytes())

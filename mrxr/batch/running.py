@@ -35,6 +35,7 @@ def run(
     folder: PathLike,
     *,
     inputs: xr.Dataset | None = None,
+    until: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     part_size: int = 10,
@@ -55,6 +56,8 @@ def run(
         refused.
     inputs : xarray.Dataset, optional
         In place of those that the file names.
+    until : int, optional
+        The year in which to stop, in place of any in the file's options.
     workers : int, optional
         Local processes; by default one for each core that may be used. Windows allows 61.
     scheduler : str, optional
@@ -77,6 +80,7 @@ def run(
     if part_size < 1 or (workers is not None and workers < 1):
         raise InputError("workers and part_size must be at least 1")
     file, folder = ScenarioFile(scenarios), Path(folder).expanduser()
+    file.options |= {} if until is None else {"until": until}
     inputs = sources_of(file).shared(inputs)
     # In a chunk of its own, a draw's values are checked by its task, and fail only that draw.
     drawn = {name: v.variable.chunk({"draw": 1}) for name, v in inputs.items() if "draw" in v.dims}
@@ -92,7 +96,7 @@ def run(
         for first in range(0, count, size)
     }
     datasets = [inputs, *sources_of(file).own().values()]
-    identity = fingerprint(datasets, text, source_files(file), part_size, begun.count)
+    identity = fingerprint(datasets, text, source_files(file), part_size, begun.count, until)
     attrs = {"batch_id": identity, "batch_parts": len(parts), **begun.as_attrs()}
 
     def task(name: str) -> Callable[[], bytes]:

@@ -1,14 +1,15 @@
 """Constraints on events: totals, and equalities between two kinds."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 
 from mrxr.constraints.frame import Constraint, Frame
-from mrxr.constraints.grouping import Grouper, Selection, validate_target
+from mrxr.constraints.grouping import Grouper, validate_target
 from mrxr.engine.constraints import conditions
 from mrxr.errors import InputError, require_choice
+from mrxr.schema.selection import Selection, as_selection
 
 
 def total(
@@ -30,7 +31,8 @@ def total(
         groups. Periods and labels that it leaves out stay free. It may vary over draws and
         scenarios.
     only : dict, optional
-        The label or labels that count along some dimensions, such as {"sex": "male"}.
+        The label or labels that count along some dimensions, such as {"sex": "male"}, selected as
+        for `mrxr.assumptions.with_tfr`. Periods that it leaves out stay free.
 
     Returns
     -------
@@ -117,13 +119,6 @@ def equal(
     return _EqualConstraint(name, sides, as_keys(by), dominant is None)
 
 
-def as_selection(only: Selection | None) -> Selection:
-    """Check the argument `only`."""
-    if not isinstance(only, Mapping | None):
-        raise InputError(f"only takes labels by dimension, such as {{'sex': 'male'}}, not {only!r}")
-    return dict(only or {})
-
-
 def as_keys(by: str | Collection[str]) -> list[str]:
     """Check the argument `by`."""
     if not isinstance(by, Collection):
@@ -135,7 +130,7 @@ def as_keys(by: str | Collection[str]) -> list[str]:
 class TotalConstraint(Constraint):
     """Events meet a target, which is NaN where they are free."""
 
-    name: str
+    name: str = field(repr=False)
     events: str
     target: xr.DataArray
     only: Selection
@@ -163,7 +158,7 @@ class TotalConstraint(Constraint):
 
 @dataclass(frozen=True, eq=False)
 class _EqualConstraint(Constraint):
-    name: str
+    name: str = field(repr=False)
     #: Each side's events and selection. The first is scaled, and the second if `is_mutual`.
     sides: list[tuple[str, Selection]]
     by: list[str]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import xarray as xr
 
@@ -51,8 +51,8 @@ class Frame:
         variable = xr.Variable([renamed.get(str(d), d) for d in variable.dims], variable.data)
         absent = [dim for dim in ("period", *own) if dim not in variable.dims]
         variable = variable.set_dims([*absent, *variable.dims])
-        if "period" in absent:
-            variable = variable.isel(period=[0] * len(self.labels["period"]))
+        periods = self.inputs.sizes["period"]  # fewer than its labels, under `OverYears`
+        variable = variable.isel(period=[0] * periods if "period" in absent else slice(periods))
         self.variables[name] = variable.transpose(..., "period", *own)
         return name
 
@@ -96,6 +96,30 @@ class Constraint(ABC):
     @abstractmethod
     def bind(self, frame: Frame, name: str) -> None:
         """Add its conditions to the frame."""
+
+
+@dataclass(eq=False)
+class OverYears(Constraint):
+    """A constraint that is stated for all these years, in a projection that may end earlier.
+
+    It is checked against them all, so it may also be wholly for periods that are not reached.
+    """
+
+    constraint: Constraint
+    #: The base year, and the end of each period.
+    years: Array
+
+    def __post_init__(self) -> None:
+        self.name = self.constraint.name
+
+    def complete(self, inputs: xr.Dataset) -> xr.Dataset:
+        """Return the inputs with any variable that the constraint needs."""
+        return self.constraint.complete(inputs)
+
+    def bind(self, frame: Frame, name: str) -> None:
+        """Add its conditions to the frame, through a copy that shares the frame's lists."""
+        labels = {**frame.labels, "period": self.years[:-1], "year": self.years}
+        self.constraint.bind(replace(frame, labels=labels), name)
 
 
 Constraints = Constraint | Sequence[Constraint] | None

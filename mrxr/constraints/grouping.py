@@ -18,11 +18,9 @@ from mrxr.schema.labels import (
     plain_labels,
     with_plain_labels,
 )
+from mrxr.schema.selection import Selection, pick_labels
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
-
-#: The labels that count along some dimensions, each one label or several.
-Selection = Mapping[str, object]
 
 
 def validate_target(
@@ -37,6 +35,11 @@ def validate_target(
         if index.has_duplicates:
             raise InputError(f"{name} repeats the {dim} {listing(index[index.duplicated()])}")
     return validate_values(name, array, signed=signed)
+
+
+def without_periods(only: Selection) -> Selection:
+    """Return the part of a selection that picks cells. Its periods say when a target holds."""
+    return {key: wanted for key, wanted in only.items() if key != "period"}
 
 
 class Grouper:
@@ -72,19 +75,30 @@ class Grouper:
             keys = [key for key in by if self._keys[key][0] == dim]
             if len(keys) > 1:
                 raise InputError(f"{listing(keys)} both divide {dim}; keep one")
-            chosen = [(k, v) for k, v in (*only.items(), *by.items()) if self._keys[k][0] == dim]
-            counts = np.all([self._mark_labels(*pair) for pair in chosen] or [np.ones(1, bool)], 0)
+            limits = [key for key in only if self._keys[key][0] == dim]
+            marks = [self._mark_selected(key, only[key]) for key in limits]
+            marks += [self._mark_labels(key, by[key]) for key in keys]
+            counts = np.all(marks or [np.ones(1, bool)], 0)
             member, name = np.where(counts, 0, -1), [""]
             if keys:
                 member[counts], found = pd.factorize(self._keys[keys[0]][1][counts])
                 name = [f"{keys[0]} {listing([label])}" for label in found]
             if not counts.any():
-                raise InputError(f"no {dim} is left by {listing(key for key, _ in chosen)}")
+                raise InputError(f"no {dim} is left by {listing([*limits, *keys])}")
             members.append(member)
             names.append(name)
         return Groups(members, names)
 
-    def _mark_labels(self, key: str, labels: object) -> Array:
+    def _mark_selected(self, key: str, wanted: object) -> Array:
+        dim = self._keys[key][0]
+        if wanted is None:
+            return self._mark_labels(key, None)
+        if key != dim:
+            wanted = {key.removeprefix(f"{dim}_") if dim in PAIR else key: wanted}
+        labels = pd.Index(self._frame.labels[dim])
+        return labels.isin(pick_labels(self._frame.inputs, dim, wanted, labels))
+
+    def _mark_labels(self, key: str, labels: Array | None) -> Array:
         known = pd.Index(self._keys[key][1])
         if labels is None:
             return np.asarray(known.notna())
@@ -116,6 +130,10 @@ class Grouper:
         target = self._with_selected(target, time)
         target = self._in_steps(target) if time == "period" else target
         target = align_with_periods("the target", target, self._frame, time)
+        if "period" in only:
+            periods = xr.Variable("period", self._frame.labels["period"])
+            picked = pick_labels(self._frame.inputs, "period", only["period"], periods.values)
+            target = target.where(xr.DataArray(periods).isin(picked))
         by: dict[str, Array | None] = {}
         for dim in map(str, target.dims):
             if dim in self._keys:
@@ -123,7 +141,7 @@ class Grouper:
                     raise InputError(f"the target has no labels on its dimension {dim!r}")
                 by[dim] = target.indexes[dim].to_numpy()
         target = align_with_runs("the target", target, self._frame, self._keys, self._variable)
-        groups = self.group(by, only)
+        groups = self.group(by, without_periods(only))
         if "age" in by and (np.diff(np.sort(target["age"])) > age_width(self._frame.inputs)).any():
             raise InputError(
                 "the target leaves gaps between its ages; for wider age groups, give the inputs a "

@@ -1,18 +1,18 @@
 """Constraints on the people at each period's end, which migration must meet."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 
-from mrxr.constraints.events import as_keys, as_selection
+from mrxr.constraints.events import as_keys
 from mrxr.constraints.frame import Constraint, Frame
 from mrxr.constraints.grouping import (
     Grouper,
-    Selection,
     align_with_periods,
     align_with_runs,
     validate_target,
+    without_periods,
 )
 from mrxr.engine.constraints import conditions
 from mrxr.errors import InputError, require_choice
@@ -23,6 +23,7 @@ from mrxr.indicators.headship import (
     kinds_of_household,
 )
 from mrxr.schema.labels import age_segment, age_width
+from mrxr.schema.selection import Selection, as_selection
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import INFLOWS, NET_FLOWS, OUTFLOWS, RESIDUAL
 
@@ -153,7 +154,7 @@ def housing(
 
 @dataclass(frozen=True, eq=False)
 class _StockConstraint(Constraint):
-    name: str
+    name: str = field(repr=False)
     source: str
     only: Selection
     target: xr.DataArray | None
@@ -222,9 +223,10 @@ class _Replacement(_StockConstraint):
         target = self.target
         if target is None:
             grouper, base = Grouper(frame, "population"), frame.inputs["population"]
-            target = grouper.sum(base * weights, self.by, self.only)
+            cells = without_periods(self.only)
+            target = grouper.sum(base * weights, self.by, cells)
             if per is not None:
-                older = grouper.sum(base * per, self.by, self.only)
+                older = grouper.sum(base * per, self.by, cells)
                 target = raise_unless(target, older > 0, "nobody is above working age {at}") / older
         self._bind(frame, name, target, weights, per, at_least=self.at_least)
 

@@ -12,6 +12,7 @@ from mrxr.errors import InputError, listing
 from mrxr.io import load
 from mrxr.io.loading import holds_tables
 from mrxr.io.table_sets.keywords import UNSET
+from mrxr.provenance import opened_from
 from mrxr.schema.states import with_structure
 
 DATASETS: dict[str, Callable[[], xr.Dataset]] = {
@@ -33,7 +34,7 @@ def open_named(
 ) -> xr.Dataset:
     """Return a dataset by its name, or else what the path holds, with any states and streams."""
     if name in DATASETS:
-        return with_structure(DATASETS[name](), states, streams)
+        return with_structure(opened_from(DATASETS[name](), name), states, streams)
     if not (path := folder / Path(name).expanduser()).exists():
         raise InputError(
             f"{path} is no file or folder, nor one of the datasets {listing(DATASETS)}"

@@ -14,6 +14,7 @@ from mrxr.estimate.counts.history import CountHistory, population_at
 from mrxr.estimate.counts.inputs import validate_counts
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
+from mrxr.provenance import traced
 from mrxr.schema.labels import age_width, numeric_labels, ratio
 from mrxr.schema.limits import require_draws, require_memory
 from mrxr.schema.variables import BACKTEST, with_cf_attributes
@@ -101,7 +102,7 @@ def backtest(
         scored[name].attrs = BACKTEST[name].attrs
     scored.attrs = {"title": "Back-test", "estimate": trials[-1].attrs["estimate"]}
     scored.attrs |= {"draws": draws, "seed": seed, "coverage": coverage} if draws else {}
-    return with_cf_attributes(scored, "estimate.backtest")
+    return with_cf_attributes(scored.assign_attrs(traced(counts, "estimate.backtest")))
 
 
 def _run_from_base(

@@ -10,6 +10,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing, warn
 from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
+from mrxr.provenance import join_provenance
 from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.results import COMPONENTS
 from mrxr.schema.states import structure_of
@@ -96,6 +97,7 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     ]
     joined.attrs = (
         _join_attributes(results)
+        | join_provenance(dict(zip(names, results, strict=True)))
         | _join_lines("warnings", named)
         | _join_lines("failures", results)
     )

@@ -14,7 +14,9 @@ from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.io.zarr_stores import is_zarr, read_zarr
 from mrxr.keywords import spelt_out
+from mrxr.provenance import opened_from
 from mrxr.schema.corridors import apart_from_pairs
+from mrxr.schema.variables import is_counts, is_result
 from mrxr.tables.formats.opening import SETS, SUFFIXES
 from mrxr.tables.options import TableKeywords
 from mrxr.tables.source import PathLike
@@ -88,7 +90,11 @@ def load(
         raise InputError(f"{path} does not exist")
     if is_netcdf(path) or is_zarr(path):
         _refuse_options(path, given)
-        return read_zarr(path, chunks) if path.is_dir() else read_netcdf(path, chunks)
+        stored = read_zarr(path, chunks) if path.is_dir() else read_netcdf(path, chunks)
+        # A result has its record, and may be too large to read for a digest.
+        if is_result(stored) and not is_counts(stored):
+            return stored
+        return opened_from(stored, [path])
     if holds_parts(path):
         _refuse_options(path, given)
         return _chunked(open_parts(path), chunks)

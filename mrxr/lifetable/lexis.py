@@ -3,6 +3,7 @@
 import xarray as xr
 
 from mrxr.errors import InputError
+from mrxr.keywords import UnstatedNumber, is_given
 from mrxr.lifetable.durations import closed_duration, is_closed
 from mrxr.lifetable.ordinary import stationary_population
 from mrxr.methods import METHODS
@@ -16,12 +17,7 @@ _STEEPEST_RISE = 2
 #: The age groups that each extrapolation needs, since the newborn and the open group show no trend.
 _GROUPS_FOR_OPEN_GROUP, _GROUPS_FOR_INFANCY = 4, 6
 
-
-class _Unstated(float):
-    """A default that can be told from the same number given on purpose."""
-
-
-_HALF = _Unstated(0.5)
+_HALF = UnstatedNumber(0.5)
 
 
 def to_period_age(
@@ -72,7 +68,7 @@ def to_period_age(
     (by_cohort,) = aligned(events=events)
     require_dims("events", by_cohort, "age")
     if mortality is not None:
-        if lower is not _HALF:
+        if is_given(lower):
             raise InputError("give lower or mortality, not both")
         lower = _lower_shares_of_life_table(by_cohort, mortality)
     _, share = aligned(events=by_cohort, lower=as_level("lower", lower, indexes_of(by_cohort)))
@@ -83,7 +79,11 @@ def to_period_age(
     crossing = by_cohort
     if "age" not in share.dims and by_cohort.sizes["age"] >= _GROUPS_FOR_OPEN_GROUP:
         crossing = by_cohort.where(closed, _entering_open_group(by_cohort))
-    if lower is _HALF and _are_deaths(events) and by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY:
+    if (
+        not is_given(lower)
+        and _are_deaths(events)
+        and by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY
+    ):
         share = share.where(age != age.values[1], _after_infancy(by_cohort))
     upper = (crossing * (1 - share)).where(age > age.values[0], 0)
     by_age = by_cohort - upper + upper.shift(age=-1).where(closed, 0)

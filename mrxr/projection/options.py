@@ -50,6 +50,7 @@ class SimulationOptions(SystemOptions, total=False):
     """Those of `simulate`."""
 
     keep: Annotated[Names | None, Default(None)]
+    until: Annotated[int | None, Default(None)]
 
 
 class ProjectOptions(ConstrainedOptions, SimulationOptions, total=False):

@@ -8,6 +8,7 @@ from mrxr.keywords import spelt_out, with_defaults
 from mrxr.projection.options import ProjectOptions, Scenarios
 from mrxr.projection.request import check_request, require_memory_for
 from mrxr.projection.runs import Projector, make_runs
+from mrxr.provenance import describe_call, traced
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import with_structure
@@ -39,6 +40,8 @@ def project(
         - "gravity": the totals of "cemr", shared out by `deterrence` and attraction.
         - "mzero": nobody moves between the regions.
         - A function T(E, A) of potential emigration and admission, in persons.
+    until : int, optional
+        The year in which to stop, which must be a period's end. By default, the last one's.
     method : str
         How rates become survivorship; see `mrxr.lifetable.survivorship`. If it is not given, the
         inputs' attribute `method` decides.
@@ -115,10 +118,11 @@ def project(
     >>> result.population.dims
     ('scenario', 'year', 'sex', 'age', 'region')
     """
-    options = with_defaults(ProjectOptions, options, "project")
+    given, options = options, with_defaults(ProjectOptions, options, "project")
     original = with_structure(inputs, options["states"], options["streams"])
     request = check_request(validate_inputs(original), scenario, options)
     engine, method = request.settings.engine, request.settings.method
     require_memory_for(request, engine.holds_all_matrices(method))
     doubts = plausibility_warnings(original, method.name)
-    return make_runs(request, Projector(request), original.attrs, doubts)
+    step = describe_call("project", {"scenario": scenario, **given})
+    return make_runs(request, Projector(request), original.attrs | traced(inputs, step), doubts)

@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from mrxr.constraints.frame import OverYears, as_constraints
 from mrxr.engine.constraints.conditions import Condition
 from mrxr.engine.settings import NET_MIGRATION_AT, Settings
 from mrxr.engine.solve.engines import FastEngine
@@ -23,6 +24,7 @@ from mrxr.schema import facts
 from mrxr.schema.corridors import BY_CORRIDOR, FEW_REGIONS, MOVING
 from mrxr.schema.labels import age_segment, age_width
 from mrxr.schema.limits import describe_oversized, require_memory
+from mrxr.schema.steps import ending_in, years_of_steps
 from mrxr.schema.variables import PAIR, SURVIVAL, Variable, is_factor
 
 ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
@@ -65,9 +67,13 @@ def check_request(
     if not ROUNDING <= options["tolerance"] < 1 or options["max_iterations"] < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
     scenarios, is_by_scenario = chosen_scenarios(scenario, inputs), adds_dimension(scenario)
-    measure = "moves" if method.takes_probabilities else options["measure"]
+    measure = method.measure_for(options["measure"])
+    constraints = [
+        OverYears(c, years_of_steps(inputs)) for c in as_constraints(options["constraints"])
+    ]
+    inputs = ending_in(inputs, options["until"])
     inputs, axes, conditions = bind_constraints(
-        options["constraints"], inputs, list(scenarios) if is_by_scenario else None, measure
+        constraints, inputs, list(scenarios) if is_by_scenario else None, measure
     )
     possible = possible_results(inputs, axes.structure) | factor_results(conditions, axes)
     possible = {name: variable for name, variable in possible.items() if name not in without}

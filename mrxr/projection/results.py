@@ -28,7 +28,6 @@ def label_results(
     request: Request,
     attrs: Mapping,
     messages: list[str],
-    made_by: str,
 ) -> xr.Dataset:
     """Return the result, whose attributes are `attrs`, the options and the warnings."""
     inputs, axes, settings = request.inputs, request.axes, request.settings
@@ -59,7 +58,7 @@ def label_results(
         known = axes.structure.results[name]
         variable.attrs = known.attrs if is_factor(name) else known.attrs_when_over(variable.dims)
     result = xr.Dataset(results, coords, dict(sorted(attrs.items())))
-    return with_cf_attributes(with_structure_attrs(result, axes.structure), made_by)
+    return with_cf_attributes(with_structure_attrs(result, axes.structure))
 
 
 def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axes: Axes) -> dict:

@@ -39,7 +39,6 @@ class Projector:
     """
 
     #: The function that a result's history names.
-    made_by = "project"
 
     def __init__(self, request: Request) -> None:
         self.axes, self.settings = request.axes, request.settings
@@ -73,7 +72,7 @@ def make_runs(
     chunk = Chunk(projector, dims, outputs, is_lazy, None if is_lazy else request.progress)
     results = _apply_to_chunks(chunk, arguments, axes)
     messages += warn(chunk.messages, stacklevel=4)
-    return label_results(results, request, attrs, messages, projector.made_by)
+    return label_results(results, request, attrs, messages)
 
 
 @dataclass

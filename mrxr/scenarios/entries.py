@@ -1,5 +1,6 @@
 """The assumptions and constraints of a scenario file, and the functions that they stand for."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from inspect import signature
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 from mrxr import assumptions, constraints
 from mrxr.assumptions.any_input import with_input, years_of
 from mrxr.assumptions.births_and_deaths import births_per_woman, expectancy_of
-from mrxr.constraints.frame import Constraint
+from mrxr.constraints.frame import Constraint, OverYears
 from mrxr.errors import InputError, listing, warn
 from mrxr.methods import DEFAULT_METHOD, METHODS, method_named
+from mrxr.provenance import describe_call
 from mrxr.scenarios.sections import (
     FORMS,
     LEVELS,
@@ -35,6 +37,8 @@ from mrxr.tables.vocabulary.labels import parse_label
 _NEVER_RELATIVE = set(LEVELS) - {"tfr", "life_expectancy"}
 #: The argument of each constraint that a level in the file stands for.
 _TARGETS = {"total": "target", "replacement": "target", "housing": "dwellings"}
+#: The keys that may name a table.
+_TABLES = ("file", "headship", "institutional")
 
 
 @dataclass(frozen=True)
@@ -57,22 +61,25 @@ class AssumptionEntry:
         return self.given.model_extra or {}
 
     @property
-    def file(self) -> Path | None:
+    def files(self) -> list[Path]:
         """The table that holds the level, if one does."""
-        return None if self.given.file is None else self.folder / self.given.file
+        return [] if self.given.file is None else [self.folder / self.given.file]
+
+    @property
+    def step(self) -> str:
+        """What a result's history says of it."""
+        return _describe_entry(self.kind, self.given)
 
     def apply(self, inputs: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Return the inputs under this assumption, for a projection with these options."""
-        dims = structure_of(inputs).dims
+        dims, n = structure_of(inputs).dims, age_width(inputs)
         for key in self.limits.keys() - dims:
             raise unknown_key(key, [*AssumptionSection.model_fields, *sorted(dims)])
-        only = {dim: selected_labels(dim, labels) for dim, labels in self.limits.items()}
+        only = {dim: selected_labels(dim, labels, n) for dim, labels in self.limits.items()}
         level, relative = self._level(inputs), self.given.relative
         method = facts.method_of(inputs, options.get("method", DEFAULT_METHOD)).name
         if relative and self.kind in LEVELS:  # it is about to meet a level by step
-            level = steps.into_steps(
-                self.kind, xr.DataArray(level), inputs["period"].values, age_width(inputs)
-            )
+            level = steps.into_steps(self.kind, xr.DataArray(level), inputs["period"].values, n)
         match self.kind:
             case "tfr":
                 level = level * births_per_woman(inputs) if relative else level
@@ -141,14 +148,32 @@ def read_level(file: Path, variable: str | None, own: set[str]) -> xr.DataArray:
     return table.array
 
 
-def selected_labels(dim: str, given: object) -> list[object]:
-    """Read sexes and periods as tables write them, such as "M" and "2030-2035"."""
-    labels = given if isinstance(given, list) else [given]
-    if dim == "age" and any(isinstance(label, str) for label in labels):
-        raise InputError("list ages by the lower bound of each group, such as age = [65, 70]")
-    return [
-        parse_label(dim, label) or label if isinstance(label, str) else label for label in labels
-    ]
+def selected_labels(dim: str, given: object, n: int) -> object:
+    """Read sexes and periods of n years as tables write them, such as "M" and "2030-2035"."""
+    if isinstance(given, list):
+        return [selected_labels(dim, one, n) for one in given]
+    if not isinstance(given, str):
+        return given
+    if dim == "age":
+        raise InputError(
+            "list ages by the lower bound of each group, such as age = [65, 70], or give a range, "
+            "such as age = { from = 65 }"
+        )
+    years = list(map(int, re.findall(r"\d{4}", given))) if dim == "period" else []
+    if years and years[-1] - years[0] > n:
+        raise InputError(
+            f"{given!r} is longer than a period; give the first years of the first and the last "
+            f"period, as in period = {{ from = {years[0]}, to = {years[-1] - n} }}"
+        )
+    return parse_label(dim, given) or given
+
+
+def _describe_entry(kind: str, given: LevelSection) -> str:
+    """Write an entry as a call, with its tables by their names alone."""
+    keys = given.model_dump(exclude_unset=True, exclude={"kind"} & type(given).model_fields.keys())
+    for key in keys.keys() & _TABLES:
+        keys[key] = Path(keys[key]) if isinstance(keys[key], str) else keys[key]
+    return describe_call(kind, keys)
 
 
 @dataclass(frozen=True)
@@ -177,8 +202,13 @@ class ConstraintEntry:
     @property
     def files(self) -> list[Path]:
         """The tables that it reads."""
-        names = self.given.file, self.given.headship, self.given.institutional
+        names = [getattr(self.given, key) for key in _TABLES]
         return [self.folder / name for name in names if isinstance(name, str)]
+
+    @property
+    def step(self) -> str:
+        """What a result's history says of it."""
+        return _describe_entry(f"constraint.{self.given.kind}", self.given)
 
     def build(self, inputs: xr.Dataset) -> Constraint:
         """Return the constraint for a scenario's checked inputs."""
@@ -187,7 +217,7 @@ class ConstraintEntry:
         del arguments["kind"]
         for key in arguments.keys() & {"only", "first", "second"}:
             arguments[key] = {
-                dim: labels if dim == "events" else selected_labels(dim, labels)
+                dim: labels if dim == "events" else selected_labels(dim, labels, age_width(inputs))
                 for dim, labels in arguments[key].items()
             }
         for key in ("headship", "institutional"):
@@ -201,7 +231,7 @@ class ConstraintEntry:
                 raise InputError("in a scenario file, a target cannot vary over draws")
             arguments[_TARGETS[given.kind]] = level
         constraint: Constraint = getattr(constraints, given.kind)(**arguments)
-        return constraint
+        return OverYears(constraint, steps.years_of_steps(inputs))
 
 
 def _dimensions_of_tables(inputs: xr.Dataset) -> set[str]:

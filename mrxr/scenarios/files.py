@@ -1,7 +1,7 @@
 """The scenario file as a whole."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
+from mrxr.provenance import describe_call, traced
 from mrxr.scenarios.entries import AssumptionEntry, ConstraintEntry, path_of_steps
 from mrxr.scenarios.forecasts import FORECASTS, Forecast
 from mrxr.scenarios.jobs import Job
@@ -21,8 +22,11 @@ from mrxr.scenarios.sections import LEVELS, SPREADS, Contents
 from mrxr.scenarios.sources import Sources
 from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.states import with_structure
+from mrxr.schema.steps import ending_in
 from mrxr.schema.toml_sections import validate_settings, within
 from mrxr.tables.source import PathLike
+
+_Part = Forecast | AssumptionEntry | ConstraintEntry
 
 
 class ScenarioFile:
@@ -94,17 +98,10 @@ class ScenarioFile:
         Returns
         -------
         xarray.Dataset
-            The changed inputs.
+            The changed inputs, as far as any `until` among the options.
         """
         require_choice("scenario", name, self.names)
-        inputs = self._validate(self._sources.own().get(name, inputs))
-        for key, fitted in self._forecasts.items():
-            with within(f"{self.path}: forecast.{key}"):
-                inputs = fitted.with_central_path(inputs)
-        for place, entry in self._entries[name].items():
-            with within(f"{self.path}: {place}"):
-                inputs = entry.apply(inputs, self._arguments(name))
-        return inputs
+        return self._ended(self._assume(name, inputs))
 
     def project(self, inputs: xr.Dataset | None = None) -> xr.Dataset:
         """Project every scenario, with its draws if there are any, which make the result lazy.
@@ -122,18 +119,38 @@ class ScenarioFile:
         """
         return join_scenarios([job.run() for job in make_jobs(self, self._sources.shared(inputs))])
 
+    def _assume(self, name: str, inputs: xr.Dataset) -> xr.Dataset:
+        """Apply the assumptions to all periods, since they may name any, and record them."""
+        given, entries = self._sources.own().get(name, inputs), self._entries[name]
+        inputs = self._validate(given)
+        for key, fitted in self._forecasts.items():
+            with within(f"{self.path}: forecast.{key}"):
+                inputs = fitted.with_central_path(inputs)
+        for place, entry in entries.items():
+            with within(f"{self.path}: {place}"):
+                inputs = entry.apply(inputs, self._arguments(name))
+        parts = [*self._forecasts.values(), *entries.values()]
+        return _with_record(inputs, given, parts, self.path)
+
+    def _ended(self, inputs: xr.Dataset) -> xr.Dataset:
+        with within(self.path):
+            return ending_in(inputs, self.options.get("until"))
+
     def _job(self, name: str, inputs: xr.Dataset) -> Job:
         """Return one scenario, with its assumptions applied to the shared inputs."""
-        assumed = self.apply(name, inputs)
+        assumed = self._assume(name, inputs)
         if "scenario" in assumed.dims:
             raise InputError(f"{self.path} makes the scenarios, so the inputs cannot have any")
         arguments = self._arguments(name)
         for place, entry in self._constraints[name].items():
             with within(f"{self.path}: {place}"):
                 arguments.setdefault("constraints", []).append(entry.build(assumed))
+        assumed = _with_record(assumed, assumed, list(self._constraints[name].values()))
+        if drawn := self._contents.draws:
+            assumed.attrs |= traced(assumed, describe_call("draws", drawn.given()))
         return Job(
             name,
-            assumed,
+            self._ended(assumed),
             arguments,
             spreads=self._spreads(self._sources.own().get(name, inputs), assumed),
             draws=self._draw_labels(assumed),
@@ -156,6 +173,8 @@ class ScenarioFile:
             elif isinstance(spread, str):
                 revision = int(spread.removeprefix("wpp"))
                 stated[key] = wpp_spreads(self._validate(inputs), revision)[key]
+            if isinstance(stated[key], xr.DataArray) and (until := self.options.get("until")):
+                stated[key] = stated[key].sel(period=slice(until - 1))
         return stated
 
     def _draw_labels(self, assumed: xr.Dataset) -> Array | None:
@@ -218,6 +237,15 @@ class ScenarioFile:
         return entries
 
 
+def _with_record(
+    inputs: xr.Dataset, before: xr.Dataset, parts: Sequence[_Part], *files: Path
+) -> xr.Dataset:
+    """Record parts of the file as it states them, in place of the calls that they led to."""
+    tables = [table for part in parts for table in part.files]
+    steps = [part.step for part in parts]
+    return inputs.assign_attrs(traced(before, *steps, files=[*files, *tables]))
+
+
 # These serve batches and `mrxr check`. They are no methods, since those of the class are public.
 
 
@@ -233,11 +261,8 @@ def make_jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
 
 def source_files(file: ScenarioFile) -> list[Path]:
     """Return the files that a file's assumptions, constraints and forecasts read."""
-    tables = [e.file for entries in file._entries.values() for e in entries.values() if e.file]
-    tables += [
-        f for entries in file._constraints.values() for e in entries.values() for f in e.files
-    ]
-    return tables + [path for fitted in file._forecasts.values() for path in fitted.files]
+    by_scenario = [*file._entries.values(), *file._constraints.values(), file._forecasts]
+    return [table for parts in by_scenario for part in parts.values() for table in part.files]
 
 
 def _read_toml(path: Path) -> tuple[str, dict[str, object]]:

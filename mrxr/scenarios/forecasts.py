@@ -20,6 +20,7 @@ from mrxr.errors import InputError
 from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
 from mrxr.numerics.arrays import Array
+from mrxr.provenance import describe_call
 from mrxr.schema.labels import age_width
 from mrxr.schema.toml_sections import TomlSection, validate_settings
 
@@ -30,6 +31,10 @@ class Forecast(Protocol):
     @property
     def files(self) -> list[Path]:
         """The files that it reads, which a batch must find unchanged when it resumes."""
+
+    @property
+    def step(self) -> str:
+        """What a result's history says of it."""
 
     def with_central_path(self, inputs: xr.Dataset) -> xr.Dataset:
         """Return the inputs that a scenario's assumptions then change."""
@@ -64,6 +69,11 @@ class FlowForecast:
         else:
             names = [self.source["history"], self.source["population"]]
         return [self.folder / Path(name).expanduser() for name in names]
+
+    @property
+    def step(self) -> str:
+        """What a result's history says of it."""
+        return describe_call("forecast", {"flows": self.files or self.source})
 
     @cached_property
     def fit(self) -> xr.Dataset:

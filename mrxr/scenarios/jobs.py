@@ -15,6 +15,7 @@ from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
+from mrxr.provenance import describe_call, traced
 from mrxr.scenarios.forecasts import Forecast
 from mrxr.scenarios.sections import SimulateSection
 from mrxr.schema import facts
@@ -52,8 +53,16 @@ class Job:
                 result = self._simulate(inputs, self.simulation, lazily)
             else:
                 result = project(inputs, **self.arguments)
+            result.attrs |= traced(self.inputs, self._describe_run())
             result = aggregate(result, self.groups) if self.groups else result
         return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
+
+    def _describe_run(self) -> str:
+        """Write the last step; the inputs' history has the constraints and all the draws."""
+        given = {key: value for key, value in self.arguments.items() if key != "constraints"}
+        if self.simulation:
+            return describe_call("simulate", given | self.simulation.given())
+        return describe_call("project", given)
 
     def _simulate(self, inputs: xr.Dataset, how: SimulateSection, lazily: bool) -> xr.Dataset:
         implied = [("method", "exponential"), ("measure", "moves")]

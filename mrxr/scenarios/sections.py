@@ -48,6 +48,10 @@ def _as_entries(given: object) -> object:
 #: Values by year, such as {2020 = 1.8, 2050 = 1.6}.
 Dated = Annotated[dict[str, float], BeforeValidator(_require_year_keys)]
 LabelOrList = Annotated[str | int | list[object], must_be("a label or a list of labels")]
+Limit = Annotated[
+    str | int | list[object] | dict[str, object],
+    must_be("a label, a list of labels, or a table of groups or of a range"),
+]
 NameOrList = Annotated[str | list[object], must_be("a name or a list of names")]
 Fit = Annotated[str | dict[str, object], must_be("text in quotes or a table")]
 Sums = Annotated[str | list[object] | dict[str, object], must_be("a list or a table")]
@@ -78,7 +82,7 @@ class AssumptionSection(LevelSection):
     """An assumed level. Its further keys limit it to some labels."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, LabelOrList] = Field(init=False)
+    __pydantic_extra__: dict[str, Limit] = Field(init=False)
 
     relative: bool = False
 
@@ -86,7 +90,7 @@ class AssumptionSection(LevelSection):
     def check_other_key(cls, key: str, table: Mapping[str, object]) -> None:
         """Leave limits until the inputs show their states, unless the key is plainly none."""
         error = unknown_key(key, cls.model_fields)
-        is_label = type(table[key]) in (str, int, list) and table.keys() & FORMS
+        is_label = type(table[key]) in (str, int, list, dict) and table.keys() & FORMS
         if not is_label and "did you mean" in str(error):
             raise error
 
@@ -105,9 +109,9 @@ class ConstraintSection(LevelSection):
 
     kind: str
     events: str | None = None
-    only: dict[str, LabelOrList] | None = None
-    first: dict[str, LabelOrList] | None = None
-    second: dict[str, LabelOrList] | None = None
+    only: dict[str, Limit] | None = None
+    first: dict[str, Limit] | None = None
+    second: dict[str, Limit] | None = None
     by: NameOrList | None = None
     dominant: str | None = None
     hold: str | None = None
@@ -172,6 +176,7 @@ class ScenarioSection(TomlSection):
 class OptionsSection(TomlSection):
     """The arguments of `mrxr.project`, which checks their values."""
 
+    until: int | None = None
     method: str | None = None
     measure: str | None = None
     states: NameOrList | None = None

@@ -28,7 +28,8 @@ from typing import Literal, NamedTuple, get_args
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.methods import BY_PROBABILITIES, DEFAULT_METHOD, METHODS, Method, is_given, method_named
+from mrxr.keywords import is_given
+from mrxr.methods import BY_PROBABILITIES, DEFAULT_METHOD, METHODS, Method, method_named
 
 #: A difference is one of two counts: it adds up as they do, but may be negative.
 Kind = Literal["count", "difference", "rate", "probability", "mean", "quantile"]

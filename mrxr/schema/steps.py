@@ -1,20 +1,46 @@
-"""Fitting what is given for every year to steps of several years.
+"""A projection's steps: where they end, and fitting to them what is given for every year.
 
 A stock is picked at the dates that bound the steps. Events are summed over a step's years, and
 rates, factors and other levels are averaged over them.
 """
 
 from collections.abc import Iterable
+from numbers import Integral
 
 import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing
 from mrxr.schema import facts
+from mrxr.schema.labels import age_width
 from mrxr.schema.variables import PERSONS, Variable
 
 #: The counts in which somebody who moves twice in a step is one migrant, or none.
 _CROSSINGS = ("flows", "flows_by_age", "emigrants", "immigrants")
+
+
+def years_of_steps(inputs: xr.Dataset) -> np.ndarray:
+    """Return the base year of valid inputs, and the end of each period."""
+    starts = inputs["period"].values
+    return np.append(starts, starts[-1] + age_width(inputs))
+
+
+def ending_in(inputs: xr.Dataset, until: int | None) -> xr.Dataset:
+    """Return valid inputs without the periods after a year, which must be the end of one."""
+    if until is None:
+        return inputs
+    if not isinstance(until, Integral) or isinstance(until, bool):
+        raise InputError(f"until is a year, such as 2050, not {until!r}")
+    if until not in (ends := years_of_steps(inputs)[1:]):
+        nearest = [*ends[ends < until][-1:], *ends[ends > until][:1]]
+        raise InputError(
+            f"until is {until}, in which no period ends; choose {' or '.join(map(str, nearest))}. "
+            f"The inputs go from {inputs['period'].values[0]} to {ends[-1]}"
+        )
+    kept = {"period": slice(np.searchsorted(ends, until) + 1)}
+    if "year" in inputs.indexes:
+        kept["year"] = slice(np.searchsorted(inputs["year"].values, until, side="right"))
+    return inputs.isel(kept)
 
 
 def is_yearly(labels: Iterable[object]) -> bool:

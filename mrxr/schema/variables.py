@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import xarray as xr
 
 from mrxr.errors import InputError
+from mrxr.provenance import traced
 from mrxr.schema import facts
-from mrxr.version import FORMAT, __version__
+from mrxr.version import FORMAT
 
 PERSONS = "persons"
 RATE = "year-1"
@@ -186,8 +186,7 @@ def with_cf_attributes(dataset: xr.Dataset, step: str | None = None) -> xr.Datas
     if "fertility" in dataset or "mortality" in dataset:
         dataset = facts.with_method(dataset)
     if step:
-        line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} mrxr {__version__}: {step}"
-        dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
+        dataset.attrs |= traced(dataset, step)
     dataset.attrs |= {"Conventions": "CF-1.11", "mrxr_format": FORMAT}
     return dataset
 

@@ -66,8 +66,6 @@ class _Projection(NamedTuple):
 class Simulator(Projector):
     """Simulates single runs. Each is a case of its own, since its labels decide its numbers."""
 
-    made_by = "simulate"
-
     def __init__(self, request: Request, seed: int, design: Design, frames: Frames) -> None:
         super().__init__(request)
         self._seed, self._design, self._frames, inputs = seed, design, frames, request.inputs

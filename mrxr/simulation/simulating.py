@@ -16,11 +16,13 @@ from mrxr.projection.axes import Axes, axes_of
 from mrxr.projection.options import ProjectOptions, Scenarios, SimulationOptions
 from mrxr.projection.request import check_request, follows_birthplaces, require_memory_for
 from mrxr.projection.runs import make_runs
+from mrxr.provenance import describe_call, traced
 from mrxr.schema import facts
 from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
 from mrxr.schema.states import structure_of, with_structure
+from mrxr.schema.steps import ending_in
 from mrxr.schema.variables import SURVIVAL
 from mrxr.simulation import table
 from mrxr.simulation.frames import Frames, Risk
@@ -99,7 +101,7 @@ def simulate(
         The most that a relative risk may be. Time grows with it.
     histories : bool
         Also return the persons and their events. The result is then computed at once.
-    states, streams, segment, net_migration_at, flows_by_age, by_birthplace, keep, sum_over
+    states, streams, segment, net_migration_at, flows_by_age, by_birthplace, keep, sum_over, until
         As for `mrxr.project`.
     progress : callable, optional
         Called with the periods done and their total, unless the result is lazy.
@@ -132,11 +134,13 @@ def simulate(
     >>> bool(events.query("event == 'death'").weight.sum() == result.deaths.sum())
     True
     """
+    step = describe_call("simulate", {"scenario": scenario, **options})
     options = with_defaults(Options, options, "simulate")
     seed, sample, persons = options["seed"], options["sample"], options["persons"]
     _validate_options(seed, sample, persons, options["max_risk"])
     projecting = _options_of_projection(options)
     original = with_structure(inputs, options["states"], options["streams"])
+    provenance = traced(original, step)
     if persons is not None:
         original = table.with_placeholder_population(original, persons)
     given, replicates = validate_inputs(original), options["replicates"]
@@ -166,9 +170,11 @@ def simulate(
         keeps_histories=histories,
     )
     simulator = Simulator(request, int(seed), design, frames)
-    attrs = original.attrs | {"seed": int(seed)} | ({"sample": int(sample)} if sample else {})
+    attrs = original.attrs | provenance
+    attrs |= {"seed": int(seed)} | ({"sample": int(sample)} if sample else {})
     result = make_runs(request, simulator, attrs, doubts)
-    result = apart_from_pairs(partial(_restore_order, axes=axes_of(given)), result)
+    as_given = axes_of(ending_in(given, options["until"]))
+    result = apart_from_pairs(partial(_restore_order, axes=as_given), result)
     result = result.assign_attrs(method="simulation")
     return (result, *simulator.histories()) if histories else result
 

@@ -87,3 +87,11 @@ def test_fitted_draws_need_a_fit(study):
     path.write_text(path.read_text().replace("forecast.flows", "# "))
     with pytest.raises(InputError, match=r"\[forecast\] names no fit"):
         ScenarioFile(path)
+
+
+def test_until_keeps_the_first_periods_of_fitted_draws(study):
+    file = ScenarioFile(study())
+    whole = file.project()
+    file.options["until"] = until = int(whole.year[2])
+    first = whole.sel(year=slice(until), period=slice(until - 1))
+    xr.testing.assert_allclose(file.project(), first, rtol=1e-9)

@@ -17,6 +17,10 @@ from mrxr.cli.commands.options import (
 )
 from mrxr.errors import InputError
 
+Until = Annotated[
+    int | None, Option(metavar="YEAR", help="Stop in this year; default: the last period's end.")
+]
+
 
 def project_command(
     source: SourceArgument,
@@ -36,6 +40,7 @@ def project_command(
         Path | None,
         Option("--out", "-o", help="The .nc or .zarr to write, or .parquet for one variable."),
     ] = None,
+    until: Until = None,
     method: Method = None,
     measure: Annotated[
         str | None,
@@ -98,6 +103,7 @@ def project_command(
         "sum_over": split_names(sum_over),
     }
     options: dict = {name: value for name, value in given.items() if value}
+    options |= {} if until is None else {"until": until}
     scenario = list(scenario or [])
     if files.is_scenario_file(source):
         scenario.append(source)
@@ -133,6 +139,7 @@ def batch_command(
         str | None, Option(metavar="ADDRESS", help="A dask.distributed scheduler to use instead.")
     ] = None,
     part_size: Annotated[int, Option(help="Draws in each part.")] = 10,
+    until: Until = None,
 ) -> None:
     """Run every scenario and draw on many workers. Run it again to resume.
 
@@ -151,6 +158,7 @@ def batch_command(
             scenarios,
             out,
             inputs=inputs,
+            until=until,
             workers=workers,
             scheduler=scheduler,
             part_size=part_size,

@@ -185,9 +185,7 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
         **breaks_attribute(breaks + incomplete),
     }
     inputs = fit.inputs.assign_attrs({name: text for name, text in attrs.items() if text})
-    return replace(
-        fit, inputs=with_cf_attributes(inputs, "estimate.from_counts"), latest=tuple(latest)
-    )
+    return replace(fit, inputs=with_cf_attributes(inputs), latest=tuple(latest))
 
 
 def _resolve_settings(

@@ -10,6 +10,7 @@ from mrxr.estimate.counts.detail import in_full_detail
 from mrxr.estimate.counts.fitting import EstimateSettings, FittedInputs, fit_history
 from mrxr.estimate.counts.history import CountHistory, read_history
 from mrxr.forecast.outliers import Entries
+from mrxr.provenance import changed_fields, describe_call, traced
 from mrxr.schema.draws import draw_numbers, draws_at_once
 
 #: How far the inputs reach unless `until` says otherwise.
@@ -148,6 +149,8 @@ def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings
     fit.inputs.attrs |= {
         key: counts.attrs[key] for key in ("title", "source") if key in counts.attrs
     }
+    step = describe_call("estimate.from_counts", {"until": until} | changed_fields(settings))
+    fit.inputs.attrs |= traced(counts, step)
     return fit
 
 

@@ -16,6 +16,7 @@ from mrxr.errors import InputError, listing, require_choice, warn
 from mrxr.io.table_sets.folder import TableSet
 from mrxr.io.table_sets.keywords import UNSET, given_options, reads_table_set
 from mrxr.keywords import spelt_out
+from mrxr.provenance import opened_from
 from mrxr.schema import facts
 from mrxr.schema.variables import (
     DIMENSIONS,
@@ -156,7 +157,7 @@ class CountTables(TableSet):
         for name, known in counted_variables(tuple(states)).items():
             if name in counts:
                 counts[name].attrs |= known.attrs
-        return with_cf_attributes(counts.assign_attrs(self.attrs or {}))
+        return opened_from(with_cf_attributes(counts.assign_attrs(self.attrs or {})), self.files)
 
     def _read_table(self, name: str, entry: str, states: Sequence[str]) -> ParsedTable:
         source = self._source(name, entry)

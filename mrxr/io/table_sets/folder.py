@@ -15,6 +15,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing, warn
 from mrxr.io.atomic import require_one_version
 from mrxr.io.table_sets import joining
+from mrxr.provenance import opened_from
 from mrxr.schema import facts
 from mrxr.schema.corridors import with_empty_restored
 from mrxr.schema.states import Structure, names_in, structure_of, with_structure_attrs
@@ -68,6 +69,7 @@ class TableSet:
         self.choices: list[dict[str, object]] = []  # that help with the problems, as for `load`
         self.notes: list[str] = []
         self.entries: list[str] = []  # the names of its files or sheets
+        self.files: list[Path] = []  # those that are read
         self.settings: dict[str, Any] = {}
         self.tables: dict[str, ParsedTable] = {}
         with self._collecting_problems():
@@ -144,7 +146,9 @@ class TableSet:
         self.notes += [note for source in sources for note in source.notes]
         self._refuse_unused_options()
         dataset = with_cf_attributes(with_empty_restored(dataset.assign_attrs(self.attrs or {})))
-        return dataset if self.problems else with_structure_attrs(dataset, structure_of(dataset))
+        if self.problems:
+            return dataset
+        return opened_from(with_structure_attrs(dataset, structure_of(dataset)), self.files)
 
     def _find_structure(self) -> Structure:
         """Find the states and the stream, by the attributes and by tables such as X_change."""
@@ -190,7 +194,9 @@ class TableSet:
                 self.entries = [file.name for file in list_files(self.path)]
                 for name in (name for name in self.entries if name.casefold() == SETTINGS):
                     text = (self.path / name).read_text("utf-8-sig")
+                    self.files.append(self.path / name)
             else:
+                self.files.append(self.path)
                 self.entries = sheet_names(Source(self.path, TableOptions()))
                 if SETTINGS in self.entries:
                     text = sheet_text(Source(self.path, TableOptions(sheet=SETTINGS)))
@@ -237,7 +243,9 @@ class TableSet:
             self.problems.append(
                 f"{self.path}: there are options for {listing(idle)}, but no table"
             )
-        return {name: found[name][0] for name in names if name in found}
+        matched = {name: found[name][0] for name in names if name in found}
+        self.files += [self.path / entry for entry in matched.values() if self.path.is_dir()]
+        return matched
 
     def _report_unread(self, entry: str, absent: dict[str, str]) -> None:
         stem = normalise(self._stem(entry))
