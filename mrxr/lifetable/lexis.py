@@ -79,11 +79,8 @@ def to_period_age(
     crossing = by_cohort
     if "age" not in share.dims and by_cohort.sizes["age"] >= _GROUPS_FOR_OPEN_GROUP:
         crossing = by_cohort.where(closed, _entering_open_group(by_cohort))
-    if (
-        not is_given(lower)
-        and _are_deaths(events)
-        and by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY
-    ):
+    shows_infancy = by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY
+    if not is_given(lower) and _are_deaths(events) and shows_infancy:
         share = share.where(age != age.values[1], _after_infancy(by_cohort))
     upper = (crossing * (1 - share)).where(age > age.values[0], 0)
     by_age = by_cohort - upper + upper.shift(age=-1).where(closed, 0)

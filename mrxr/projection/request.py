@@ -68,9 +68,8 @@ def check_request(
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
     scenarios, is_by_scenario = chosen_scenarios(scenario, inputs), adds_dimension(scenario)
     measure = method.measure_for(options["measure"])
-    constraints = [
-        OverYears(c, years_of_steps(inputs)) for c in as_constraints(options["constraints"])
-    ]
+    years = years_of_steps(inputs)
+    constraints = [OverYears(one, years) for one in as_constraints(options["constraints"])]
     inputs = ending_in(inputs, options["until"])
     inputs, axes, conditions = bind_constraints(
         constraints, inputs, list(scenarios) if is_by_scenario else None, measure
