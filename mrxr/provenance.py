@@ -150,7 +150,19 @@ def running_command(command: str) -> Iterator[None]:
         _running_command.reset(token)
 
 
-def join_provenance(results: Mapping[str, xr.Dataset]) -> dict[str, str]:
+def provenance_of_parts(parts: Sequence[xr.Dataset]) -> dict[str, str]:
+    """Return the attributes for one scenario's draws, which several runs of a batch may have made.
+
+    The last part knows how many draws there have come to be.
+    """
+    lines = {
+        key: [line for part in parts for line in _lines(part.attrs, key)] for key in ATTRIBUTES
+    }
+    joined = {key: "\n".join(dict.fromkeys(lines[key])) for key in ATTRIBUTES if lines[key]}
+    return joined | {"history": part.attrs["history"] for part in parts if "history" in part.attrs}
+
+
+def provenance_of_scenarios(results: Mapping[str, xr.Dataset]) -> dict[str, str]:
     """Return the attributes for results by scenario. What is not common to all says whose it is."""
     # A scenario in which every run failed has recorded nothing.
     known = {name: one.attrs for name, one in results.items() if "history" in one.attrs}

@@ -74,7 +74,7 @@ def test_keywords_are_spelt_out():
 def test_keywords_passed_on_have_the_defaults_of_project(function):
     own = inspect.signature(function).parameters
     for name, parameter in inspect.signature(mrxr.project).parameters.items():
-        if name in own or name not in ("keep", "constraints"):
+        if name in own or name not in ("keep", "constraints", "until"):
             assert own[name].default == parameter.default, name
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr.errors import InputError, listing, warn
 from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
-from mrxr.provenance import join_provenance
+from mrxr.provenance import provenance_of_parts, provenance_of_scenarios
 from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.results import COMPONENTS
 from mrxr.schema.states import structure_of
@@ -75,6 +75,7 @@ def join_draws(results: Sequence[xr.Dataset]) -> xr.Dataset:
     warned = [r for r in results if "warnings" in r.attrs][:1]
     joined.attrs = (
         _join_attributes(results)
+        | provenance_of_parts(results)
         | _join_lines("warnings", warned)
         | _join_lines("failures", results)
     )
@@ -97,7 +98,7 @@ def join_scenarios(results: Sequence[xr.Dataset]) -> xr.Dataset:
     ]
     joined.attrs = (
         _join_attributes(results)
-        | join_provenance(dict(zip(names, results, strict=True)))
+        | provenance_of_scenarios(dict(zip(names, results, strict=True)))
         | _join_lines("warnings", named)
         | _join_lines("failures", results)
     )

@@ -38,8 +38,6 @@ class Projector:
         The scenario of each case.
     """
 
-    #: The function that a result's history names.
-
     def __init__(self, request: Request) -> None:
         self.axes, self.settings = request.axes, request.settings
         self._conditions = request.conditions

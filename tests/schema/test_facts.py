@@ -12,7 +12,8 @@ import xarray as xr
 import mrxr
 from mrxr import InputError, ModelWarning, assumptions, indicators, lifetable
 from mrxr.io import export, read_table
-from mrxr.methods import DEFAULT_METHOD, is_given
+from mrxr.keywords import is_given
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.schema import facts
 from mrxr.tables.vocabulary.labels import parse_date
 
