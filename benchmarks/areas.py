@@ -101,6 +101,27 @@ def memory_of_estimating(areas: int, years: int = 25, dtype: str = "float64") ->
     return peak / sum(table.nbytes for table in counts.values())
 
 
+_STUDY = """
+inputs = "counts.nc"
+estimate = {{ until = {until} }}
+options = {{ keep = ["population"] }}
+scenario.baseline = {{}}
+draws = {{ count = {draws}, seed = 1, counts = "fitted" }}
+"""
+
+
+def draws_to_quantiles(areas: int, draws: int) -> float:
+    """Return the seconds from counts by single years to saved quantiles of every cell."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        mrxr.save(area_counts(areas, 1), folder / "counts.nc")
+        (folder / "study.toml").write_text(_STUDY.format(until=LAST_YEAR + 25, draws=draws))
+        start = time.perf_counter()
+        result = mrxr.batch.run(folder / "study.toml", folder / "parts", workers=2)
+        mrxr.save(mrxr.indicators.quantiles(result[["population"]]), folder / "quantiles.nc")
+        return time.perf_counter() - start
+
+
 def measure() -> Iterator[tuple[str, str]]:
     """Yield the rows of the table."""
     (few, _), (many, peak) = apart(counts_to_report, 3_000), apart(counts_to_report, 30_000)
@@ -112,4 +133,9 @@ def measure() -> Iterator[tuple[str, str]]:
     yield (
         "Estimating 3,000 areas by single years, for 25 years",
         f"{times:.1f} times the memory of the counts; {peak:.2f} GB",
+    )
+    (few, low), (many, peak) = (apart(draws_to_quantiles, 3_000, draws) for draws in (10, 100))
+    yield (
+        "100 draws of them on two workers, to quantiles of the population",
+        f"{many:.3g} s, {many / few:.1f} times the time of 10; {peak:.2f} GB, against {low:.2f}",
     )

@@ -43,6 +43,8 @@ class ExternalMigrants:
 
 def spread(count: Array, schedule: Array, population: Array) -> Array:
     """Share totals among cells by schedule × population (Buettner and Muenz 2018a, C.54)."""
+    if count.shape[1:] == population.shape:
+        return count
     if len(count) < len(schedule):
         schedule = schedule.sum(0, keepdims=True)
     # A count may be given for an age that the schedule excludes. States then share it by size.
@@ -91,7 +93,8 @@ def net_migrants(
     net: Array, schedule: Array, people: Array, plan: AgePeriodPlan, outside: Route | None
 ) -> ExternalMigrants:
     """Return model C's net migrants, as the gains and losses of cells."""
-    by_cell, _ = _spread_arrivals(net, schedule, people, plan)
+    is_by_cell = net.shape[1:] == people.shape
+    by_cell = net if is_by_cell else _spread_arrivals(net, schedule, people, plan)[0]
     return ExternalMigrants(
         _born_outside(np.maximum(by_cell, 0), net, outside), np.maximum(-by_cell, 0)
     )
