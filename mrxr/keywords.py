@@ -8,7 +8,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import TypeVar, cast, get_args, get_type_hints
+from typing import Annotated, TypeVar, cast, get_args, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Options = TypeVar("Options", bound=Mapping[str, object])
@@ -63,6 +63,8 @@ def keywords_of(options: type) -> dict[str, inspect.Parameter]:
     for name, hint in get_type_hints(options, include_extras=True).items():
         annotation, *notes = get_args(hint)
         (default,) = (note.value for note in notes if isinstance(note, Default))
+        if others := [note for note in notes if not isinstance(note, Default)]:
+            annotation = Annotated[annotation, *others]  # such as a command's help
         keywords[name] = inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
         )

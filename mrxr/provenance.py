@@ -16,7 +16,7 @@ from contextvars import ContextVar
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from functools import cache, wraps
 from importlib.metadata import version
-from itertools import takewhile
+from itertools import chain, takewhile
 from pathlib import Path, PurePath
 from typing import ParamSpec
 
@@ -155,11 +155,12 @@ def provenance_of_parts(parts: Sequence[xr.Dataset]) -> dict[str, str]:
 
     The last part knows how many draws there have come to be.
     """
-    lines = {
-        key: [line for part in parts for line in _lines(part.attrs, key)] for key in ATTRIBUTES
-    }
-    joined = {key: "\n".join(dict.fromkeys(lines[key])) for key in ATTRIBUTES if lines[key]}
-    return joined | {"history": part.attrs["history"] for part in parts if "history" in part.attrs}
+    joined = {}
+    for key in ATTRIBUTES:
+        each = [_lines(part.attrs, key) for part in parts if key in part.attrs]
+        if each:
+            joined[key] = "\n".join(each[-1] if key == "history" else dict.fromkeys(chain(*each)))
+    return joined
 
 
 def provenance_of_scenarios(results: Mapping[str, xr.Dataset]) -> dict[str, str]:

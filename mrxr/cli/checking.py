@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from mrxr.cli import output
 from mrxr.cli.display import describe_size, show_findings, show_notes
 from mrxr.cli.files import is_scenario_file, open_with_roles
 from mrxr.datasets.named import names_tables, open_named
@@ -40,6 +41,7 @@ def check(source: str, options: Mapping[str, Any], year_ending: bool | None = No
     else:
         inputs, problems, doubts = _examine_inputs(source, options)
         show_findings(source, problems, doubts)
+        output.tell(sizes=inputs.sizes, variables=list(inputs))
         print(f"{source} can be projected: {describe_size(inputs)}")
 
 

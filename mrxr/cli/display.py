@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mrxr import indicators
+from mrxr.cli import output
 from mrxr.errors import InputError
 from mrxr.schema import labels
 from mrxr.schema.results import scenario_name
@@ -93,6 +94,7 @@ def show_summary(result: xr.Dataset) -> None:
         return counts.median(runs) if runs else counts
 
     total, regions = by(), by("region")
+    output.tell(population=_as_records(regions), total_population=_as_records(total))
     largest = regions.isel(year=0, scenario=0).to_series().nlargest(MOST_ROWS).index
     shown = regions.sel(region=regions["region"].isin(largest))
 
@@ -113,6 +115,19 @@ def show_summary(result: xr.Dataset) -> None:
     if (count := people.sizes["region"]) > 1:
         sections.append([row(f"All {count} regions", total)])
     print_table(title, headings, sections)
+    _say_regions_left_out(count)
+    for state in (state for state in states if people.sizes[state] > MOST_ROWS):
+        print(f"The {people.sizes[state]:,} labels of {state} are not shown apart.")
+
+
+def _say_regions_left_out(count: int) -> None:
+    if count > MOST_ROWS:
+        print(f"Only the {MOST_ROWS} largest of {count:,} regions are shown.")
+
+
+def _as_records(values: xr.DataArray) -> list[dict]:
+    """Return a dict for each cell, with its labels and its value."""
+    return values.to_series().rename("value").reset_index().to_dict("records")
 
 
 def print_table(title: str, headings: list[str], sections: list[list[list[str]]]) -> None:
@@ -130,9 +145,13 @@ def print_table(title: str, headings: list[str], sections: list[list[list[str]]]
 
 def show_findings(source: str, problems: list[str], warnings: list[str]) -> None:
     """Print what `mrxr check` found, and fail if there are problems."""
+    said = output.current()
+    problems, warnings = (list(map(said.with_flags, lines)) for lines in (problems, warnings))
+    said.warnings += warnings
+    output.tell(problems=problems)
     for kind, lines in {"problem": problems, "warning": warnings}.items():
         for line in lines:
-            print(f"{kind}: {line}")
+            print(f"{kind}: {line}", file=said.alerts if said.is_quiet else None)
     if problems:
         raise InputError(f"{source} has {len(problems)} problem{'s' * (len(problems) > 1)}")
 
@@ -159,6 +178,7 @@ def show_estimates(inputs: xr.Dataset) -> None:
     print_table(
         "Levels by period; life expectancy is the mean of the sexes", ["", *columns], [rows]
     )
+    _say_regions_left_out(people.size)
 
 
 def show_scores(scores: xr.Dataset) -> None:
@@ -166,13 +186,16 @@ def show_scores(scores: xr.Dataset) -> None:
     from mrxr.report.backtests import score_rows  # which imports matplotlib
 
     headings, rows = score_rows(scores)
+    output.tell(errors=_as_records(scores["error"]))
     print_table("People in the wrong cell of sex, age and region", headings, [rows])
 
 
 def show_notes(inputs: xr.Dataset) -> None:
     """Print how inputs were estimated from counts, and how well the accounts close."""
-    for line in inputs.attrs["estimate_notes"].splitlines():
-        print(f"note: {line}")
-    for line in inputs.attrs.get("breaks", "").splitlines():
+    notes, breaks = (inputs.attrs.get(key, "").splitlines() for key in ("estimate_notes", "breaks"))
+    output.tell(notes=notes, breaks=breaks, accounts=inputs.attrs["accounts"])
+    for line in notes:
+        print(f"note: {output.current().with_flags(line)}")
+    for line in breaks:
         print(f"break: {line}")
     print(inputs.attrs["accounts"])

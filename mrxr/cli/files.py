@@ -17,6 +17,7 @@ from mrxr.io.suffixes import import_extra, promised_format
 from mrxr.io.table_sets.counts import read_counts
 from mrxr.io.zarr_stores import require_zarr_output
 from mrxr.methods import DEFAULT_METHOD
+from mrxr.provenance import traced
 from mrxr.schema import facts
 from mrxr.schema.corridors import empty_in
 from mrxr.schema.inputs import inputs_with_method
@@ -90,7 +91,7 @@ def open_and_validate(source: str, options: Mapping[str, Any]) -> xr.Dataset:
     dataset = open_with_roles(source, options)
     if not is_result(dataset):
         _, method = inputs_with_method(dataset, options.get("method") or DEFAULT_METHOD)
-        dataset = facts.with_method(dataset, method)
+        dataset = facts.with_method(dataset, method).assign_attrs(traced(dataset))
         for message in plausibility_warnings(dataset, method.name):
             warnings.warn(message, ModelWarning, stacklevel=2)
     return dataset

@@ -1,16 +1,22 @@
-"""Showing how a table was understood."""
+"""Showing how a table was understood, or how a stored dataset was made."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
 
+from mrxr.cli import output
 from mrxr.errors import InputError, listing
+from mrxr.io import load
+from mrxr.io.batch_parts import holds_parts
+from mrxr.io.netcdf.read import is_netcdf
 from mrxr.io.table_sets.counts import CountTables, holds_counts
 from mrxr.io.table_sets.folder import TableSet
+from mrxr.io.zarr_stores import is_zarr
+from mrxr.provenance import provenance_of
 from mrxr.schema.variables import PAIR
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.formats.opening import read_grid
@@ -27,7 +33,40 @@ _MOST_DROPPED = 50  # labels listed for each reason
 _CORNER_ROWS, _CORNER_COLUMNS, _CELL_WIDTH = 8, 7, 18  # the rows are those below the headings
 
 
-def show_tables(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
+def inspect(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
+    """Print an account of whatever a path holds."""
+    if not (path.exists() and (is_netcdf(path) or is_zarr(path) or holds_parts(path))):
+        _show_tables(path, variable, sheet, settings)
+    elif variable or sheet or settings:
+        raise InputError(f"--variable, --sheet and --set apply to tables, and {path} holds none")
+    else:
+        _show_provenance(path)
+
+
+def _show_provenance(path: Path) -> None:
+    dataset = load(path, chunks={})
+    made = provenance_of(dataset)
+    output.tell(sizes=dataset.sizes, variables=list(dataset), **asdict(made))
+
+    def under(scenario: str | None) -> str:
+        return "" if scenario is None else f"under {scenario}: "
+
+    parts = {
+        "Dimensions": [", ".join(f"{dim} {size:,}" for dim, size in dataset.sizes.items())],
+        "Variables": [", ".join(map(str, dataset))],
+        "Source": [str(dataset.attrs[key]) for key in ("title", "source") if key in dataset.attrs],
+        "Commands": made.commands,
+        "Inputs, with the SHA-256 of each file": [
+            f"{under(one.scenario)}{one.name}  {one.sha256 or '(a dataset)'}" for one in made.inputs
+        ],
+        "Assumptions and other steps": [f"{under(one.scenario)}{one.text}" for one in made.steps],
+        "Versions": [f"{program} {number}" for program, number in made.versions.items()],
+    }
+    for heading, lines in parts.items():
+        print(heading, *(f"  {line}" for line in lines or ["not recorded"]), sep="\n")
+
+
+def _show_tables(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
     """Print an account of one table, or of each table in a folder."""
     options: dict[str, object] = {} if sheet is None else {"sheet": sheet}
     for setting in settings:
@@ -39,12 +78,29 @@ def show_tables(path: Path, variable: str | None, sheet: str | None, settings: l
         except InputError:
             _show_corner(source, variable)
             raise
-        print(*_describe_table(table), sep="\n")
+        _print_tables([table])
         return
     folder = (CountTables if holds_counts(path, **options) else TableSet)(path, options)
     folder.read()
-    print("\n\n".join("\n".join(_describe_table(table)) for table in folder.tables.values()))
+    _print_tables(folder.tables.values())
     folder.raise_problems()
+
+
+def _print_tables(tables: Collection[ParsedTable]) -> None:
+    print("\n\n".join("\n".join(_describe_table(table)) for table in tables))
+    output.tell(
+        tables=[
+            {
+                "file": str(table.source),
+                "variable": table.array.name,
+                "labels": dict(table.array.indexes),
+                "sum": float(table.array.sum()),
+                "dropped": table.dropped,
+                "warnings": list(list_remarks(table)),
+            }
+            for table in tables
+        ]
+    )
 
 
 def _show_corner(source: Source, variable: str | None) -> None:

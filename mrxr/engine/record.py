@@ -97,9 +97,11 @@ class Record:
         if step.plan.is_tempered:
             self.tempered.add(self._settings.periods[t])
         if targets and round(targets.surplus) > 0:
+            can_count_moves = not self._settings.method.moves_survivors
+            advice = "; measure='moves' meets every target" if can_count_moves else ""
             self.notes.add(
                 "a state has more migrants than its target flows, since people change state, move "
-                "and change back within a period; measure='moves' meets every target"
+                f"and change back within a period{advice}"
             )
 
     def put_unmet(self, t: int, *streams: Array) -> None:

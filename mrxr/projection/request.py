@@ -213,6 +213,6 @@ def require_memory_for(request: Request, holds_all_matrices: bool) -> None:
     require_memory(
         "one chunk of this projection" if is_lazy else "this projection",
         _BYTES_PER_NUMBER * (prod(runs.values()) * kept + working),
-        "chunk the inputs along draw or scenario, as in inputs.chunk(draw=10), or ask for less "
-        "with keep and sum_over",
+        "ask for less with keep and sum_over, or make fewer runs at once: with mrxr batch, or in "
+        "Python with inputs.chunk(draw=10)",
     )

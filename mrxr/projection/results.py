@@ -13,7 +13,17 @@ from mrxr.projection.request import Request
 from mrxr.schema.corridors import empty_flows
 from mrxr.schema.results import components_of
 from mrxr.schema.states import with_structure_attrs
-from mrxr.schema.variables import DIMENSIONS, NET_FLOWS, PAIR, is_factor, with_cf_attributes
+from mrxr.schema.variables import (
+    ADJUSTING,
+    DIMENSIONS,
+    EXTERNAL,
+    NET_FLOWS,
+    PAIR,
+    RESIDUAL,
+    SURVIVAL,
+    is_factor,
+    with_cf_attributes,
+)
 
 #: Change within a century beyond these factors is reported as extreme.
 MOST_GROWTH = 20
@@ -77,11 +87,25 @@ def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axe
     return coords
 
 
+def advise_on_growth(request: Request) -> str:
+    """Say where to look if growth is extreme, naming only what this projection has."""
+    inputs = request.inputs
+    suspects = [name for name in ("fertility", "mortality", *SURVIVAL) if name in inputs]
+    suspects += [name for name in (*EXTERNAL, RESIDUAL, *ADJUSTING) if name in inputs]
+    advice = f"Check {', '.join(suspects)}"
+    moving = [inputs[name] for name in ("flows", "emigration_rate") if name in inputs]
+    if not moving or all(one == "mzero" for one in request.scenarios.values()):
+        return advice
+    advice += ". Migration between the regions compounds if it stays high: flow_factor can taper it"
+    is_constant = moving[0].name == "flows" and "period" not in moving[0].dims
+    return f"{advice}, and a forecast of flows lets crises pass" if is_constant else advice
+
+
 class Alerts:
     """Gathers the runs' troubles, so that each kind is reported once."""
 
-    def __init__(self, regions: Array) -> None:
-        self._regions = regions
+    def __init__(self, regions: Array, advice_on_growth: str) -> None:
+        self._regions, self._advice = regions, advice_on_growth
         self._worst: dict[str | None, Array] = {}
         self._tempered: set[int] = set()
         self._notes: set[str] = set()
@@ -111,11 +135,7 @@ class Alerts:
         extreme = [f"Growth is over {MOST_GROWTH}-fold in {growth}."] if growth else []
         extreme += [f"Less than 1/{MOST_DECLINE} is left in {decline}."] if decline else []
         if extreme:
-            yield (
-                f"extreme growth or decline within a century. {' '.join(extreme)} "
-                "If the migration rates are constant, they compound: flow_factor can taper them, "
-                "and mrxr.forecast.flows lets crises pass, as in the dataset wpp2019-forecast"
-            )
+            yield f"extreme growth or decline within a century. {' '.join(extreme)} {self._advice}"
         if self._tempered:
             yield (
                 "mortality or migration falls so steeply into the open age group that the last "

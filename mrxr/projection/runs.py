@@ -19,7 +19,7 @@ from mrxr.projection.axes import Axes
 from mrxr.projection.options import Scenario
 from mrxr.projection.preparing import prepare
 from mrxr.projection.request import Request, run_chunks
-from mrxr.projection.results import Alerts, label_results
+from mrxr.projection.results import Alerts, advise_on_growth, label_results
 from mrxr.projection.scenarios import idle_scenario_warnings, name_of, rule_of
 from mrxr.projection.threads import one_blas_thread
 
@@ -41,6 +41,7 @@ class Projector:
     def __init__(self, request: Request) -> None:
         self.axes, self.settings = request.axes, request.settings
         self._conditions = request.conditions
+        self.advice_on_growth = advise_on_growth(request)
         self.scenarios: Sequence[Scenario | None] = tuple(request.scenarios.values())
         self.cases = xr.Variable("scenario", np.arange(len(self.scenarios)))
         if not request.is_by_scenario:
@@ -98,7 +99,10 @@ class Chunk:
             name: np.zeros((*runs, *(len(labels[dim]) for dim in dims)))
             for name, dims in self.outputs.items()
         }
-        alerts, regions = Alerts(labels["region"]), len(labels["region"])
+        alerts, regions = (
+            Alerts(labels["region"], projector.advice_on_growth),
+            len(labels["region"]),
+        )
         done, periods = count(1), prod(runs) * len(settings.periods)
         with one_blas_thread() if self.is_lazy or regions < THREADED_REGIONS else nullcontext():
             for run in np.ndindex(runs):

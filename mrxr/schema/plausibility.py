@@ -93,7 +93,7 @@ def _describe_misnamed_and_misdated(inputs: xr.Dataset) -> Iterator[str]:
             yield f"the variable {name!r} is not used; did you mean {' or '.join(meant)}?"
     said = str(inputs.attrs.get("method", ""))
     if said not in METHODS and (meant := get_close_matches(said.lower(), METHODS, 1, cutoff=0.8)):
-        yield f"the attribute method={said!r} is not used; did you mean {meant[0]!r}?"
+        yield f"the attribute 'method' is {said!r}, and is not used; did you mean {meant[0]!r}?"
     for key in ("states", "streams", "alternatives"):
         named = names_in(inputs.attrs.get(key), inputs.dims)
         if lost := [n for n in named if n not in (*inputs.dims, *inputs.coords, "birthplace")]:

@@ -121,3 +121,18 @@ def test_aggregation_and_indicators_stay_lazy(drawn):
     with nothing_computed():
         lazy = summarised(drawn.chunk(draw=2))
     xr.testing.assert_allclose(lazy.compute(), summarised(drawn))
+
+
+def test_the_advice_on_extreme_growth_names_only_what_the_projection_has():
+    inputs = mrxr.datasets.synthetic(2, periods=20)
+    inputs = inputs.assign(fertility=4 * inputs.fertility)
+
+    def advice(inputs, scenario=None):
+        with pytest.warns(mrxr.ModelWarning, match="extreme growth"):
+            return mrxr.project(inputs, scenario, measure="moves").attrs["warnings"]
+
+    assert "taper it, and a forecast" in advice(inputs)
+    assert advice(inputs.assign(flows=inputs.flows.broadcast_like(inputs.period))).endswith("it")
+    assert advice(inputs, "mzero").endswith("Check fertility, mortality")
+    apart = inputs.drop_dims(["origin", "destination"]).assign(net_migration_rate=0.001)
+    assert advice(apart).endswith("Check fertility, mortality, net_migration_rate")

@@ -7,8 +7,9 @@ from typer import Option
 
 import mrxr
 from mrxr.cli.commands import counts, inputs, outputs, projections
+from mrxr.cli.commands.base import Commands
 
-app = typer.Typer(
+app = Commands(
     context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,

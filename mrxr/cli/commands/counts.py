@@ -1,14 +1,15 @@
 """The commands that start from register counts."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict, Unpack
 
-import typer
 from typer import Argument, Option
 
 import mrxr
+from mrxr.cli import output
 from mrxr.cli.commands.options import Overwrite, split_names
 from mrxr.errors import InputError
+from mrxr.keywords import Default, spelt_out
 
 CountsArgument = Annotated[
     str, Argument(metavar="COUNTS", help="A folder of tables of counts, a workbook or a .nc file.")
@@ -21,72 +22,91 @@ YearEnding = Annotated[
         help="Whether tables name a year of events by the population at its end or its start.",
     ),
 ]
-LeaveOut = Annotated[list[str] | None, Option(metavar="REGION", help="Drop a region; repeatable.")]
-Migration = Annotated[
-    str | None,
-    Option(
-        metavar="SOURCE",
-        help="auto (default), moves, transitions, arrivals, or residual for no migration data.",
-    ),
-]
-CloseAccounts = Annotated[
-    bool | None,
-    Option(
-        "--close-accounts/--no-close-accounts",
-        help="Carry forward the change that the events leave unexplained (default).",
-    ),
-]
-Turnover = Annotated[
-    float | None, Option(help="Moves in a lifetime behind net migration; default 4.")
-]
-Trend = Annotated[
-    bool | None, Option("--trend/--no-trend", help="Forecast the levels (default), or hold them.")
-]
-HalfLife = Annotated[float | None, Option(help="Years in which a year's weight halves; default 5.")]
-Shrink = Annotated[
-    bool | None,
-    Option("--shrink/--no-shrink", help="Draw small regions to their parent (default)."),
-]
-Parent = Annotated[str | None, Option(metavar="COLUMN", help="The parents' column in regions.csv.")]
-Rounding = Annotated[int | None, Option(help="Counts are rounded to multiples of this.")]
-Interval = Annotated[int | None, Option(help="Years in a period of the events.")]
-CensusInterval = Annotated[int | None, Option(help="Years that the transitions look back.")]
-CensusAges = Annotated[
-    str | None, Option(metavar="WHEN", help="Transitions have ages at the start, or at the end.")
-]
-Breaks = Annotated[
-    list[str] | None,
-    Option(metavar="BREAK", help="Keep out of the trends: 2011, or 'deaths 2020'; repeatable."),
-]
-IgnoreBreaks = Annotated[
-    list[str] | None,
-    Option(metavar="BREAK", help="Leave a break that is found in the trends, or all; repeatable."),
-]
 
 
+class EstimateFlags(TypedDict, total=False):
+    """The options of `from_counts`, which has the defaults."""
+
+    leave_out: Annotated[
+        list[str] | None, Option(metavar="REGION", help="Drop a region; repeatable."), Default(None)
+    ]
+    migration: Annotated[
+        str | None,
+        Option(
+            metavar="SOURCE",
+            help="auto (default), moves, transitions, arrivals, or residual for no migration data.",
+        ),
+        Default(None),
+    ]
+    close_accounts: Annotated[
+        bool | None,
+        Option(
+            "--close-accounts/--no-close-accounts",
+            help="Carry forward the change that the events leave unexplained (default).",
+        ),
+        Default(None),
+    ]
+    turnover: Annotated[
+        float | None,
+        Option(help="Moves in a lifetime behind net migration; default 4."),
+        Default(None),
+    ]
+    trend: Annotated[
+        bool | None,
+        Option("--trend/--no-trend", help="Forecast the levels (default), or hold them."),
+        Default(None),
+    ]
+    half_life: Annotated[
+        float | None,
+        Option(help="Years in which a year's weight halves; default 5."),
+        Default(None),
+    ]
+    shrink: Annotated[
+        bool | None,
+        Option("--shrink/--no-shrink", help="Draw small regions to their parent (default)."),
+        Default(None),
+    ]
+    parent: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The parents' column in regions.csv."),
+        Default(None),
+    ]
+    rounding: Annotated[
+        int | None, Option(help="Counts are rounded to multiples of this."), Default(None)
+    ]
+    interval: Annotated[int | None, Option(help="Years in a period of the events."), Default(None)]
+    census_interval: Annotated[
+        int | None, Option(help="Years that the transitions look back."), Default(None)
+    ]
+    census_ages: Annotated[
+        str | None,
+        Option(metavar="WHEN", help="Transitions have ages at the start, or at the end."),
+        Default(None),
+    ]
+    breaks: Annotated[
+        list[str] | None,
+        Option(metavar="BREAK", help="Keep out of the trends: 2011, or 'deaths 2020'; repeatable."),
+        Default(None),
+    ]
+    ignore_breaks: Annotated[
+        list[str] | None,
+        Option(
+            metavar="BREAK", help="Leave a break that is found in the trends, or all; repeatable."
+        ),
+        Default(None),
+    ]
+
+
+@spelt_out
 def estimate_command(
-    context: typer.Context,
     source: CountsArgument,
     out: Annotated[Path | None, Option("--out", "-o", help="The inputs to write, as .nc.")] = None,
     until: Annotated[int | None, Option(help="The year to reach; default: 30 years on.")] = None,
     draws: Annotated[int, Option(help="Draws of the fitted errors to include.")] = 0,
     seed: Seed = 0,
     year_ending: YearEnding = None,
-    leave_out: LeaveOut = None,
-    migration: Migration = None,
-    close_accounts: CloseAccounts = None,
-    turnover: Turnover = None,
-    trend: Trend = None,
-    half_life: HalfLife = None,
-    shrink: Shrink = None,
-    parent: Parent = None,
-    rounding: Rounding = None,
-    interval: Interval = None,
-    census_interval: CensusInterval = None,
-    census_ages: CensusAges = None,
-    breaks: Breaks = None,
-    ignore_breaks: IgnoreBreaks = None,
     overwrite: Overwrite = False,
+    **flags: Unpack[EstimateFlags],
 ) -> None:
     """Turn counts of people, births, deaths and moves into inputs.
 
@@ -103,16 +123,16 @@ def estimate_command(
         until,
         draws=draws or None,
         seed=seed,
-        **_estimate_options(context),
+        **_given(flags),
     )
     if out:
         files.write_dataset(inputs, out, overwrite=overwrite)
     display.show_estimates(inputs)
-    print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the inputs.")
+    output.wrote(out, otherwise="Nothing was written; add --out FILE.nc to keep the inputs.")
 
 
+@spelt_out
 def backtest_command(
-    context: typer.Context,
     source: CountsArgument,
     base: Annotated[
         list[str], Option(metavar="YEAR", help="A past year to start from; repeatable.")
@@ -123,21 +143,8 @@ def backtest_command(
     coverage: Annotated[float, Option(help="The probability of the intervals.")] = 0.8,
     seed: Seed = 0,
     year_ending: YearEnding = None,
-    leave_out: LeaveOut = None,
-    migration: Migration = None,
-    close_accounts: CloseAccounts = None,
-    turnover: Turnover = None,
-    trend: Trend = None,
-    half_life: HalfLife = None,
-    shrink: Shrink = None,
-    parent: Parent = None,
-    rounding: Rounding = None,
-    interval: Interval = None,
-    census_interval: CensusInterval = None,
-    census_ages: CensusAges = None,
-    breaks: Breaks = None,
-    ignore_breaks: IgnoreBreaks = None,
     overwrite: Overwrite = False,
+    **flags: Unpack[EstimateFlags],
 ) -> None:
     """Project from past years, and compare with the later counts.
 
@@ -160,17 +167,13 @@ def backtest_command(
         draws=draws,
         seed=seed,
         coverage=coverage,
-        options=_estimate_options(context),
+        options=_given(flags),
     )
     if out:
         files.write_dataset(scores, out, overwrite=overwrite)
     display.show_scores(scores)
-    print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the scores.")
+    output.wrote(out, otherwise="Nothing was written; add --out FILE.nc to keep the scores.")
 
 
-def _estimate_options(context: typer.Context) -> dict[str, Any]:
-    """Return the options of `from_counts` that were given."""
-    from mrxr.estimate.counts.fitting import EstimateSettings
-
-    given = {name: context.params[name] for name in EstimateSettings.__dataclass_fields__}
-    return {name: value for name, value in given.items() if value is not None}
+def _given(flags: EstimateFlags) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}

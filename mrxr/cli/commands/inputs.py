@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mrxr.cli import output
 from mrxr.cli.commands.counts import YearEnding
 from mrxr.cli.commands.options import (
     Method,
@@ -33,6 +34,7 @@ def template_command(
         write_counts_template(folder, overwrite=overwrite)
     else:
         write_template(folder, overwrite=overwrite, states=split_names(states), streams=streams)
+    output.tell(written=folder)
     print(f"Wrote made-up tables to {folder}. Edit them, then run: mrxr check {folder}")
 
 
@@ -51,7 +53,9 @@ def check_command(
 
 
 def inspect_command(
-    table: Annotated[Path, Argument(metavar="FILE", help="A table, or a folder of tables.")],
+    table: Annotated[
+        Path, Argument(metavar="FILE", help="A table, a folder of tables, or a result.")
+    ],
     variable: Annotated[
         str | None, Option(metavar="NAME", help="What it holds, such as population or flows.")
     ] = None,
@@ -61,12 +65,13 @@ def inspect_command(
         Option("--set", metavar="TOML", help="An option, such as 'scale = 1000'; repeatable."),
     ] = None,
 ) -> None:
-    """Show how a table is understood.
+    """Show how a table is understood, or how a result was made.
 
-    It says what is dropped and why, and gives the table's lines for tables.toml.
+    For a table it says what is dropped and why, and gives the lines for tables.toml. For a .nc, a
+    .zarr or a batch it lists the commands, input files, assumptions and versions.
 
     Example: `mrxr inspect estimates.xlsx --sheet Females --set 'select = {year = 2020}'`
     """
     from mrxr.cli import inspection
 
-    inspection.show_tables(table.expanduser(), variable, sheet, settings or [])
+    inspection.inspect(table.expanduser(), variable, sheet, settings or [])

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
+from mrxr.cli import output
 from mrxr.cli.commands.options import (
     Method,
     Overwrite,
@@ -31,7 +32,7 @@ def convert_command(
     files.require_dataset_output(out, [source], overwrite=overwrite)
     options = {"method": method, "states": split_names(states) or None, "streams": streams}
     files.write_dataset(files.open_and_validate(source, options), out, overwrite=overwrite)
-    print(f"Wrote {out}")
+    output.wrote(out)
 
 
 def export_command(
@@ -70,7 +71,7 @@ def export_command(
         overwrite=overwrite,
         zeros=zeros,
     )
-    print(f"Wrote {out}")
+    output.wrote(out)
 
 
 def report_command(
@@ -87,4 +88,4 @@ def report_command(
     files.require_output(out, [source, backtest or source], overwrite=overwrite)
     scores = files.open_named(backtest) if backtest else None
     mrxr.report.write_report(files.open_named(source), out, overwrite=overwrite, backtest=scores)
-    print(f"Wrote {out}")
+    output.wrote(out)

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
+from mrxr.cli import output
 from mrxr.cli.commands.options import (
     Method,
     Overwrite,
@@ -125,7 +126,7 @@ def project_command(
     if out:
         files.write_dataset(result, out, overwrite=overwrite)
     display.show_summary(result)
-    print(f"Wrote {out}" if out else "Nothing was written; add --out FILE.nc to keep the result.")
+    output.wrote(out, otherwise="Nothing was written; add --out FILE.nc to keep the result.")
 
 
 def batch_command(
@@ -165,6 +166,7 @@ def batch_command(
             progress=progress,
         )
     failed, runs = int(result["failed"].sum()), result["failed"].size
+    output.tell(written=out, runs=runs, failed=failed)
     print(f"{runs - failed:,} of {runs:,} runs are in {out}")
     if failed:
         raise InputError(f"{failed:,} of {runs:,} runs failed, for the causes above")
