@@ -57,6 +57,7 @@ nav:
       - The bundled data: sample_data/README.md
   - Models:
       - scenarios.md
+      - scenario-files.md
       - states.md
       - constraints.md
       - counts.md

@@ -140,6 +140,18 @@ def recorded(function: Callable[Arguments, xr.Dataset]) -> Callable[Arguments, x
     return recording
 
 
+def named(dataset: Callable[Arguments, xr.Dataset]) -> Callable[Arguments, xr.Dataset]:
+    """Make a dataset's function note its name and any arguments, as `opened_from` does."""
+
+    @wraps(dataset)
+    def naming(*args: Arguments.args, **kwargs: Arguments.kwargs) -> xr.Dataset:
+        opened = dataset(*args, **kwargs)
+        given = inspect.signature(dataset).bind(*args, **kwargs).arguments
+        return opened_from(opened, describe_call(dataset.__name__, given).removesuffix("()"))
+
+    return naming
+
+
 @contextmanager
 def running_command(command: str) -> Iterator[None]:
     """Record a command with every step that is taken within the block."""

@@ -59,6 +59,11 @@ def test_python_calls_are_recorded_once_with_their_arguments(small, tmp_path):
     assert (found.versions["mrxr"], found.versions["numpy"]) == (mrxr.__version__, np.__version__)
 
 
+def test_a_dataset_is_recorded_by_its_name():
+    result = mrxr.project(mrxr.datasets.synthetic(2, periods=1))
+    assert provenance_of(result).inputs == [InputFile("synthetic(regions=2, periods=1)", None)]
+
+
 def test_an_argument_is_told_by_its_values_and_labels():
     level = xr.DataArray([1.0, 2.5], {"region": ["A", "B"]})
     others = level.copy(), level[::-1], level.assign_coords(region=["B", "A"]), level.to_series()

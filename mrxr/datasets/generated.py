@@ -7,6 +7,7 @@ from mrxr.errors import InputError, raise_problems
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.migration.age_patterns import standard_schedule
 from mrxr.numerics.arrays import share_out
+from mrxr.provenance import named
 from mrxr.schedules import evaluate
 from mrxr.schema.labels import ratio, shares_of
 from mrxr.schema.levels import Level
@@ -16,6 +17,7 @@ from mrxr.schema.variables import PAIR, REGISTER_COUNTS, SEX_RATIO, STOCK, with_
 _FIRST_YEAR = 2005
 
 
+@named
 def synthetic(
     regions: int = 6, seed: int = 0, *, periods: int = 19, step: int = 5, open_age: int = 100
 ) -> xr.Dataset:
@@ -98,6 +100,7 @@ def synthetic(
     return with_cf_attributes(inputs)
 
 
+@named
 def synthetic_counts(
     regions: int = 6,
     seed: int = 0,

@@ -17,6 +17,7 @@ from mrxr.indicators import person_years
 from mrxr.io import load, read_flows, read_wpp, read_wpp_table
 from mrxr.io.wpp.packages import STEMS, join_sexes
 from mrxr.migration import adjust_by_efficiency, balance_to_net_migration
+from mrxr.provenance import named
 from mrxr.schema.labels import without_metadata
 from mrxr.schema.variables import with_cf_attributes
 
@@ -29,6 +30,7 @@ _WPP2019 = {
 }
 
 
+@named
 def world6() -> xr.Dataset:
     """Return six world regions, two sexes, 2005-2100. It is bundled, and works offline.
 
@@ -55,6 +57,7 @@ def world6() -> xr.Dataset:
     return load(here / "world6.nc" if (here / "world6.nc").exists() else in_checkout)
 
 
+@named
 def knomad2018(level: str = "country") -> xr.Dataset:
     """Return the inputs of Buettner and Muenz (2018a), with two sexes, 2005-2100.
 
@@ -102,6 +105,7 @@ def knomad2018(level: str = "country") -> xr.Dataset:
     return with_cf_attributes(inputs)
 
 
+@named
 def wpp2019(flows: str = "constant") -> xr.Dataset:
     """Return 200 countries, two sexes, 2020-2100, with bilateral flows.
 

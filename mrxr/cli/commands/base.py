@@ -4,7 +4,7 @@ import os.path
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
 from typer.core import TyperCommand, TyperOption
@@ -53,6 +53,7 @@ class Command(TyperCommand):
 
     def _words(self, context: typer.Context) -> Iterator[str]:
         """Spell out the arguments that were given, with each path cut to its last name."""
+        types = get_type_hints(self.callback)
         for parameter in self.params:
             name = str(parameter.name)
             value = context.params.get(name)
@@ -65,5 +66,5 @@ class Command(TyperCommand):
                 yield from parameter.opts[:1] if isinstance(parameter, TyperOption) else ()
                 # A region such as "Biel/Bienne" is no path. Unlike Path, os.path takes any text.
                 is_there = os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
-                is_path = is_there or parameter.type.name == "path"
+                is_path = is_there or Path in (types.get(name), *get_args(types.get(name)))
                 yield (Path(text).name or ".") if is_path else text
