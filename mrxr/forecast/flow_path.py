@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mrxr.forecast.flow_history import FlowHistory
 from mrxr.numerics.arrays import Array, divide
-from mrxr.numerics.margins import sweep
+from mrxr.numerics.margins import fit_margins
 
 #: How fast lasting net migration fades: a rate n per period becomes n / (1 + fading × n). A few
 #: tables cannot show this, so it comes from the UN's estimates for 1950-2015, in which losses fade
@@ -86,8 +86,7 @@ class HoldOut:
         last, weights = self.past[-1], smoothing ** np.arange(len(self.past))[::-1]
         level = weighted_mean(self.past, self.observed * weights[:, None, None])
         # Earlier periods steady the pattern. Outflows and inflows are large, and the last are best.
-        for _ in range(_SWEEPS):
-            level = sweep(level, last.sum(1), last.sum(0))
+        level, _ = fit_margins(level, last.sum(1), last.sum(0), allowed=0, sweeps=_SWEEPS)
         return PathStart(level, self._usual, float(last.sum()), self.population)
 
     def forecast(self, settings: PathSettings) -> Array:
