@@ -37,6 +37,16 @@ def no_real_downloads():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def temporary_cache(tmp_path_factory):
+    """Converted copies are made once for the whole run, and never in the user's own cache."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if os.environ.get("PYTEST_XDIST_WORKER") else folder
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mrxr.datasets.cache.user_folder", lambda: folder / "cache")
+        yield
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     """Tests and examples draw on pyplot's figures, which would pile up."""

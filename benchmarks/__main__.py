@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import psutil
 
-from benchmarks import areas, constraints, counts, engine, reading, simulation, work
+from benchmarks import areas, constraints, counts, engine, reading, simulation, stocks, work
 from benchmarks.measuring import apart
 
 Rows = Iterator[tuple[str, str]]
@@ -38,6 +38,7 @@ def draws() -> Rows:
     works = {
         "1,000 draws: `mrxr batch`, two workers": (work.batch, 1000, 2),
         "The same with fitted flows": (work.batch, 1000, 2, work.FORECAST_STUDY),
+        "The same for `wpp2024`": (work.batch, 1000, 2, work.STUDY_2024),
         "Fitting the world's flows": (work.fit_world,),
         "200 draws: `mrxr batch`, two workers": (work.batch, 200, 2),
         "The same on one worker": (work.batch, 200, 1),
@@ -64,6 +65,7 @@ PARTS = {
     "draws": draws,
     "estimation": estimation,
     "areas": areas.measure,
+    "stocks": stocks.measure,
     "constraints": constraints.measure,
     "simulation": simulation.measure,
     "reading": reading.measure,

@@ -26,6 +26,7 @@ FORECAST_STUDY = (
     .replace("wpp2015", "wpp2019")
     .replace("flows = 0.2", 'flows = "fitted"')
 )
+STUDY_2024 = FORECAST_STUDY.replace("wpp2019-forecast", "wpp2024").replace("wpp2019", "wpp2024")
 
 
 def dense_run() -> float:

@@ -60,6 +60,11 @@ def _of_inputs():
         "result": result,
         "stocks": mrxr.project(inputs.assign(immigration=totals / 100), by_birthplace=True),
         "futures": mrxr.project(drawn, keep="population").population,
+        "foreign_born": flows.rename(origin="birthplace", destination="region")
+        * xr.DataArray([1, 1.2, 1.1], {"year": result.year.values}),
+        "yearly": result.population.sum(["sex", "age"]),
+        "born": result.births.sum("sex"),
+        "died": result.deaths.sum(["sex", "age"]),
         "people": people,
         "end": result.population.isel(year=1),
         "births": births,
@@ -263,6 +268,7 @@ CALLS = {
     **_each("estimate", "census mortality", "conditional_survivorship", "option2_probabilities"),
     **_each("estimate", "counts", "accounts", "exposure"),
     **_each("estimate", "inputs end", "residual_net_migration"),
+    **_each("estimate", "foreign_born yearly born died", "flows_from_stocks"),
     **_of(
         "estimate",
         census_survivorship=lambda s: estimate.census_survivorship(
@@ -344,5 +350,5 @@ WITHOUT_LABELS = {
     *(f"datasets.{name}" for name in ("world6", "knomad2018", "wpp2019", "wpp_spreads")),
     "datasets.synthetic",
     *("datasets.synthetic_counts", "io.read_counts"),
-    "datasets.wpp_flow_history",
+    *("datasets.wpp_flow_history", "datasets.wpp2024"),
 }

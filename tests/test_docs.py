@@ -43,7 +43,7 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
 
 @pytest.mark.trial
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run_and_are_stored_with_outputs(path, tmp_path, request):
+def test_notebooks_run_and_are_stored_with_outputs(path, tmp_path, request, monkeypatch):
     import nbformat  # slow to import, so left to the trials
     from nbclient import NotebookClient
 
@@ -51,6 +51,7 @@ def test_notebooks_run_and_are_stored_with_outputs(path, tmp_path, request):
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code) and any(cell.outputs for cell in code)
     require_data("".join(cell.source for cell in code), request)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # the kernel is a process of its own
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
 
 

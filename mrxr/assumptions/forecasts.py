@@ -116,8 +116,8 @@ def _in_periods(forecast: xr.DataArray, periods: Array, n: int) -> xr.DataArray:
             f"periods, and does not cover the inputs' period {listing(open_periods)}; forecast "
             "more steps or from an earlier history, or select the inputs' periods"
         )
-    if np.array_equal(starts, periods) and step == n:
-        return forecast
+    if np.array_equal(starts[-len(periods) :], periods) and step == n:
+        return forecast.isel(period=slice(-len(periods), None))
     shares = xr.DataArray(overlap / step, {"target": periods, "period": starts})
     return xr.dot(shares, forecast, dim="period", optimize=True).rename(target="period")
 

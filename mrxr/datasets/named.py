@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from mrxr.datasets.generated import synthetic
-from mrxr.datasets.world import knomad2018, world6, wpp2019
+from mrxr.datasets.world import knomad2018, world6, wpp2019, wpp2024
 from mrxr.errors import InputError, listing
 from mrxr.io import load
 from mrxr.io.loading import holds_tables
@@ -21,8 +21,11 @@ DATASETS: dict[str, Callable[[], xr.Dataset]] = {
     "knomad2018-areas": partial(knomad2018, level="area"),
     "wpp2019": wpp2019,
     "wpp2019-forecast": partial(wpp2019, flows="forecast"),
+    "wpp2024": wpp2024,
     "synthetic": synthetic,
 }
+#: The datasets whose flows are a central path, and the revision whose fit gives draws around it.
+FORECAST_BY = {"wpp2019-forecast": "wpp2019", "wpp2024": "wpp2024"}
 
 
 def open_named(

@@ -1,8 +1,8 @@
 """From counts to rates, survivorship and whole inputs.
 
 `registers` and `censuses` hold the textbook estimators, for one period's events or one census
-table. The folder `counts` goes from a whole history to the inputs of a projection, and `backtests`
-scores that on the past.
+table, and `stocks` finds flows from tables by birthplace. The folder `counts` goes from a whole
+history to the inputs of a projection, and `backtests` scores that on the past.
 """
 
 from mrxr.estimate.backtests import backtest
@@ -20,6 +20,7 @@ from mrxr.estimate.registers import (
     occurrence_exposure_rates,
     residual_net_migration,
 )
+from mrxr.estimate.stocks import flows_from_stocks
 
 __all__ = [
     "accounts",
@@ -29,6 +30,7 @@ __all__ = [
     "conditional_proportions",
     "conditional_survivorship",
     "exposure",
+    "flows_from_stocks",
     "from_counts",
     "intensities",
     "iterate_movements",

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mrxr.datasets import wpp_spreads
+from mrxr.datasets.named import FORECAST_BY
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
@@ -206,8 +207,8 @@ class ScenarioFile:
     def _build_forecasts(self) -> dict[str, Forecast]:
         contents, sources = self._contents, dict(self._contents.forecast)
         drawn = [key for key, value in contents.draws or () if value == "fitted"]
-        if "flows" in drawn and contents.inputs == "wpp2019-forecast":
-            sources.setdefault("flows", "wpp2019")
+        if "flows" in drawn and contents.inputs in FORECAST_BY:
+            sources.setdefault("flows", FORECAST_BY[contents.inputs])
         if unnamed := [key for key in drawn if key not in (*sources, "counts")]:
             raise InputError(f"draws: {unnamed[0]} is 'fitted', but [forecast] names no fit of it")
         kinds = {entry.kind for entries in self._entries.values() for entry in entries.values()}

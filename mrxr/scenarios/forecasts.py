@@ -15,7 +15,7 @@ import xarray as xr
 
 from mrxr import forecast
 from mrxr.assumptions import with_flow_forecast
-from mrxr.datasets.world import wpp_flow_fit
+from mrxr.datasets.world import WITH_FLOWS, wpp_flow_fit
 from mrxr.errors import InputError
 from mrxr.forecast.flow_model import validate_fit
 from mrxr.io import load, read_table
@@ -65,7 +65,7 @@ class FlowForecast:
     def files(self) -> list[Path]:
         """The saved fit, or the history and the population."""
         if isinstance(self.source, str):
-            names = [] if self.source == "wpp2019" else [self.source]
+            names = [] if self.source in WITH_FLOWS else [self.source]
         else:
             names = [self.source["history"], self.source["population"]]
         return [self.folder / Path(name).expanduser() for name in names]
@@ -84,7 +84,7 @@ class FlowForecast:
                 return forecast.fit_flows(*tables)
             case [saved]:
                 return validate_fit(load(saved))
-        return wpp_flow_fit()
+        return wpp_flow_fit(self.source)
 
     def with_central_path(self, inputs: xr.Dataset) -> xr.Dataset:
         """Replace the inputs' migration between regions."""

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from mrxr import constraints
+from mrxr.datasets.world import WITH_BOUNDS
 from mrxr.errors import InputError, require_choice
 from mrxr.projection.scenarios import NAMES
 from mrxr.scenarios.forecasts import FORECASTS
@@ -218,7 +219,7 @@ class DrawsSection(TomlSection):
                 raise InputError(
                     "the UN gives no bounds for flows; give a number, a path or 'fitted'"
                 )
-            require_choice(f"source of {name}", source, ("wpp2015", "wpp2019"))
+            require_choice(f"source of {name}", source, WITH_BOUNDS)
         return self
 
 

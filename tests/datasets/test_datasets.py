@@ -70,6 +70,40 @@ def test_without_a_network_the_error_says_which_files_go_where(tmp_path, monkeyp
         assert part in str(caught.value)
 
 
+@pytest.fixture
+def conversions(tmp_path, monkeypatch):
+    """Ask for a kept copy in an empty cache, and return how often it has been converted."""
+    monkeypatch.setattr(cache, "user_folder", lambda: tmp_path / "own")
+    monkeypatch.setenv("MRXR_DATA_DIR", str(tmp_path / "shared"))
+    made = []
+
+    def convert():
+        made.append(xr.DataTree.from_dict({"part": xr.Dataset({"x": ("i", [1.5, 2.5])})}))
+        return made[-1]
+
+    def ask():
+        xr.testing.assert_identical(cache.kept("small", convert), made[-1])
+        return len(made)
+
+    return ask
+
+
+def test_a_converted_copy_is_kept_until_it_is_damaged_or_stale(conversions, tmp_path, monkeypatch):
+    assert [conversions(), conversions()] == [1, 1]
+    (copy,) = (tmp_path / "own").iterdir()
+    copy.write_bytes(copy.read_bytes().replace(np.float64(1.5).tobytes(), np.float64(9).tobytes()))
+    assert [conversions(), conversions()] == [2, 2]
+    monkeypatch.setattr(cache, "_code_digest", lambda: b"a later release")
+    assert [conversions(), conversions()] == [3, 3]
+    assert [path.parent.name for path in tmp_path.rglob("*") if path.is_file()] == ["own"]
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(conversions, tmp_path):
+    (tmp_path / "own").write_text("a file in the folder's place")
+    with pytest.warns(mrxr.ModelWarning, match="could not keep a copy"):
+        assert [conversions(), conversions()] == [1, 2]
+
+
 def test_checksums_are_those_of_the_real_files(data_dir):
     for name, digest in cache.checksums().items():
         assert hashlib.sha256((data_dir / name).read_bytes()).hexdigest() == digest, name

@@ -9,7 +9,7 @@ SourceArgument = Annotated[
     Argument(
         metavar="INPUT",
         help="A .nc or .zarr, a folder of tables, or a dataset: world6 (bundled), knomad2018, "
-        "knomad2018-areas, wpp2019, wpp2019-forecast (downloaded once) or synthetic.",
+        "knomad2018-areas, wpp2019, wpp2019-forecast, wpp2024 (downloaded once) or synthetic.",
     ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace existing output.")]
