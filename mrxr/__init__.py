@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         schedules,
     )
     from mrxr.aggregation import aggregate
-    from mrxr.answers import compare
+    from mrxr.answers import compare, decompose
     from mrxr.io import load, save
     from mrxr.projection import project
     from mrxr.simulation import simulate
@@ -41,6 +41,7 @@ __all__ = [
     "compare",
     "constraints",
     "datasets",
+    "decompose",
     "estimate",
     "forecast",
     "growth",
@@ -62,6 +63,7 @@ __dir__ = __all__.copy  # tab completion shows the public names only
 _HOMES = {
     "aggregate": "aggregation",
     "compare": "answers",
+    "decompose": "answers",
     "load": "io",
     "project": "projection",
     "save": "io",

@@ -202,6 +202,7 @@ CALLS = {
     "indicators.households": lambda s: indicators.households(s.futures, s.people / s.people.max()),
     "aggregate": lambda s: (mrxr.aggregate(s.stocks, s.groups), mrxr.aggregate(s.open, s.groups)),
     "compare": lambda s: mrxr.compare(s.stocks, s.result),
+    "decompose": lambda s: (mrxr.decompose(s.varied, s.open), mrxr.decompose(s.inputs)),
     "indicators.single_years": lambda s: indicators.single_years(s.futures),
     "indicators.age_bands": lambda s: indicators.age_bands(s.futures, {"school": (5, 17)}),
     "save": lambda s: _through_a_file(mrxr.save, s.result, "result.nc"),

@@ -12,6 +12,7 @@ from mrxr.errors import InputError, listing, raise_problems, warn
 from mrxr.indicators.flows import GROSS_EXTERNAL
 from mrxr.indicators.results import quantiles
 from mrxr.numerics.arrays import ROUNDING
+from mrxr.provenance import traced
 from mrxr.schema import facts
 from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.labels import PLACES, describe_differences, with_plain_labels
@@ -74,7 +75,9 @@ def compare(
     else:
         difference = apart_from_pairs(_difference, result, _checked("the baseline", baseline))
     named = baseline if isinstance(baseline, str) else "another result"
-    return with_cf_attributes(difference.assign_attrs(baseline=named), f"compare with {named}")
+    return with_cf_attributes(
+        difference.assign_attrs(baseline=named), f"compare(baseline={named!r})"
+    )
 
 
 def paired(result: xr.Dataset, baseline: object) -> tuple[xr.Dataset, xr.Dataset]:
@@ -92,7 +95,7 @@ def paired(result: xr.Dataset, baseline: object) -> tuple[xr.Dataset, xr.Dataset
         )
     raise_problems(dict.fromkeys(_mismatches(result, baseline, shared)))
     result, baseline = (_only(side, shared) for side in (result, baseline))
-    _require_paired_draws(result, baseline)
+    require_paired_draws(result, baseline)
     return result, in_order_of(result, baseline)
 
 
@@ -186,7 +189,8 @@ def label_mismatches(dim: Hashable, data: xr.Dataset, baseline: xr.Dataset) -> I
         yield f"{problem}: select the same labels in both"
 
 
-def _require_paired_draws(result: xr.Dataset, baseline: xr.Dataset) -> None:
+def require_paired_draws(result: xr.Dataset, baseline: xr.Dataset) -> None:
+    """Refuse draws that have the same numbers and yet are different futures."""
     drawn = [side for side in (result, baseline) if "draw" in side.dims]
     if len(drawn) == 1:
         message = (
@@ -194,14 +198,8 @@ def _require_paired_draws(result: xr.Dataset, baseline: xr.Dataset) -> None:
             "interval of an effect, give both the same draws"
         )
         warn([message], stacklevel=5)
-    elif drawn:
-        require_one_seed(result, baseline)
-
-
-def require_one_seed(data: xr.Dataset, baseline: xr.Dataset) -> None:
-    """Refuse draws that have the same numbers and yet are different futures."""
-    ours, theirs = facts.seeds_of(data), facts.seeds_of(baseline)
-    if ours - theirs and theirs - ours:
+    ours, theirs = facts.seeds_of(result), facts.seeds_of(baseline)
+    if len(drawn) == 2 and ours - theirs and theirs - ours:
         raise InputError(
             f"the draws have the seed {listing(sorted(ours))} and the baseline's "
             f"{listing(sorted(theirs))}, so they are no pairs, and their differences would be "
@@ -220,6 +218,8 @@ def _difference(result: xr.Dataset, baseline: object) -> xr.Dataset:
             continue
         found[name] = ours.astype(float, copy=False) - theirs.astype(float, copy=False)
         found[name].attrs = dict(ours.attrs or theirs.attrs)
+        if described := found[name].attrs.get("long_name"):
+            found[name].attrs["long_name"] = f"difference in {described}"
         units = RESULTS[str(name)].units if name in RESULTS else PERSONS
         if facts.kind_of(values, units) == "count":
             found[name].attrs["holds"] = "difference"
@@ -229,10 +229,16 @@ def _difference(result: xr.Dataset, baseline: object) -> xr.Dataset:
 
 
 def _attributes_of_both(result: xr.Dataset, baseline: xr.Dataset) -> dict[str, str]:
-    """Return what indicators must know of either side's components of change."""
+    """Return the files behind either side, and what indicators must know of their components."""
     both = [result.attrs, baseline.attrs]
     had = " ".join(str(attrs.get("components", "")) for attrs in both).split()
     joined = {"components": " ".join(name for name in COMPONENTS if name in had)} if had else {}
+    files = [
+        line
+        for side in (result, baseline)
+        for line in traced(side).get("input_files", "").splitlines()
+    ]
+    joined |= {"input_files": "\n".join(dict.fromkeys(files))} if files else {}
     is_net = any(attrs.get("external_migration") == "net" for attrs in both)
     return joined | ({"external_migration": "net"} if is_net else {})
 

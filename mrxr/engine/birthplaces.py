@@ -6,6 +6,8 @@ of birthplace as a state, but one set of matrices serves all.
 Axes: (birthplace, *cells). In an open system the last birthplace is the outside world.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mrxr.engine.cells import by_age_reached
@@ -37,13 +39,19 @@ class MigrantStocks:
         """Take the people by birthplace through each stage of a period."""
         if period.net_migration_before:
             self._add_net_migrants(period.net_migration_before)
-        self._age(period.solved.outcome.cohorts[:, :1])
-        self._people = _through_step(self._people, period.solved)
+        self._take_step(period)
         self._scale_to(period.after_step)
         for crossing in filter(None, (period.net_migration_after, period.residual)):
             self._add_net_migrants(crossing)
         if period.adjustment is not None:
             self._scale_to(period.end)
+
+    def _take_step(self, period: Period) -> None:
+        S, layout = period.solved.outcome.survivorship()
+        self._age(period.solved.outcome.cohorts[:, :1])
+        self._people = through_step(
+            self._people, period.solved, lambda people: np.maximum(layout.carry(people, S[None]), 0)
+        )
 
     def _add_net_migrants(self, crossing: Crossing) -> None:
         """Take the losses from those who were there, and add the gains as born outside."""
@@ -61,14 +69,9 @@ class MigrantStocks:
         self._people[:, :, :1] = self._native * births
 
 
-def _through_step(cohorts: Array, solved: SolvedStep) -> Array:
+def through_step(cohorts: Array, solved: SolvedStep, survivors: Callable[[Array], Array]) -> Array:
     """Return the people of each birthplace at a step's end, as if birthplace were a state."""
     step, external = solved.step, solved.outcome.external
-    S, layout = solved.outcome.survivorship()
-
-    def survivors(people: Array) -> Array:
-        return np.maximum(layout.carry(people, S[None]), 0)
-
     if not ((exchange := step.exchange) and external):
         return survivors(cohorts)
     arriving, leaving, end = np.zeros((3, *cohorts.shape))

@@ -12,6 +12,7 @@ from mrxr.engine.building import StepBuilder
 from mrxr.engine.constraints.conditions import Condition
 from mrxr.engine.constraints.scaling import with_factors
 from mrxr.engine.constraints.search import FactorSearch
+from mrxr.engine.generations import Generations
 from mrxr.engine.period import Period, PeriodSolver, Start
 from mrxr.engine.record import Record
 from mrxr.engine.settings import Settings
@@ -36,14 +37,17 @@ class Run:
         conditions: Sequence[Condition] = (),
     ) -> None:
         self._given, self._settings, self._record = given, settings, record
-        self._conditions, self._targets, self._stocks = conditions, None, None
+        self._conditions, self._targets = conditions, None
+        self._stocks: dict[str, MigrantStocks] = {}
         self._base = np.ascontiguousarray(given["population"][0, 0])
         if "flows" in given and scenario and not is_isolated:
             self._targets = Targets(scenario, given, settings.n, settings.segment)
             record.notes.update(self._targets.notes)
         if record.wants(name := "population_by_birthplace"):
             stocks = given[name][0, 0] if name in given else None
-            self._stocks = MigrantStocks(self._base, stocks, settings.birthplaces)
+            self._stocks[name] = MigrantStocks(self._base, stocks, settings.birthplaces)
+        if record.wants(name := "population_by_generation"):
+            self._stocks[name] = Generations(self._base)
         builder = StepBuilder(settings, self._base.shape, self._detail(), is_isolated)
         self._solver = PeriodSolver(settings, builder, self._targets)
         self._factors = FactorSearch(conditions, settings) if conditions else None
@@ -57,8 +61,8 @@ class Run:
             try:
                 with np.errstate(over="ignore", invalid="ignore"):  # the passes notice both
                     period = self._project_period(start)
-                if self._stocks:
-                    self._stocks.follow(period)
+                for stocks in self._stocks.values():
+                    stocks.follow(period)
             except ConvergenceError as error:
                 raise ConvergenceError(f"period {year} did not converge: {error}") from None
             if self._targets:
@@ -85,8 +89,8 @@ class Run:
 
     def _record_population(self, year: int, population: Array) -> None:
         self._record.put_population(year, population)
-        if self._stocks:
-            self._record.put("population_by_birthplace", year, self._stocks.values)
+        for name, stocks in self._stocks.items():
+            self._record.put(name, year, stocks.values)
 
     def _detail(self) -> Shape:
         """Return the shape of the tables of migration that the record and the searches need."""

@@ -10,7 +10,7 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.growth.cells import NumberedCells, cells_of
 from mrxr.lifetable.matrices import MATRIX, matmul
 from mrxr.lifetable.step import birth_shares, generations, mothers
-from mrxr.methods import Method
+from mrxr.methods import LIFE_TABLE_METHODS, Method
 from mrxr.projection import project
 from mrxr.projection.options import Scenarios, StepOptions
 from mrxr.schema import facts
@@ -41,10 +41,26 @@ def build_blocks(
     f = cells.vector(inputs["fertility"].broadcast_like(S["age"]), "destination")
     at_start, at_end = _births_at_start_and_end(f, by_cohort=method.vital_rates_by_cohort)
     born = identity(S) * at_start + by_age_at_start(at_end * mothers(S))
-    children = cells.matrix(_shares_of_children(inputs, cells))
+    children = cells.matrix(shares_of_children(inputs, cells))
     surviving = matmul(S.isel(age=slice(2)), children)
     born = matmul(children, matmul(generations(surviving, f, xr.DataArray(1.0)), born))
     return GrowthBlocks(S, born.broadcast_like(S["sex"]).transpose(..., *MATRIX), cells)
+
+
+def survivorship_in_isolation(
+    inputs: xr.Dataset, cells: NumberedCells, method: Method
+) -> xr.DataArray:
+    """Return each region's survivorship between the cells of some states, with no migration."""
+    name = "mortality" if "mortality" in inputs else "survival_ratio"
+    given = cells.vector(inputs[name].broadcast_like(inputs["population"]))
+    changes = [cells.matrix(inputs[n]) for X in cells.labels if (n := f"{X}_change") in inputs]
+    nobody = cells.matrix(xr.DataArray(0.0))
+    if name == "survival_ratio":  # changes of state are then shares of the survivors
+        immortal = xr.zeros_like(given).drop_attrs()
+        return given * lifetable.survivorship(immortal, sum(changes, nobody), method="transition")
+    if changes or method.name not in LIFE_TABLE_METHODS:
+        return lifetable.survivorship(given, sum(changes, nobody), method=method.name)
+    return identity(nobody) * lifetable.survival_ratios(given, method=method.name)
 
 
 def _births_at_start_and_end(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataArray, xr.DataArray]:
@@ -61,7 +77,7 @@ def _births_at_start_and_end(f: xr.DataArray, by_cohort: bool) -> tuple[xr.DataA
     return at_start, at_end
 
 
-def _shares_of_children(inputs: xr.Dataset, cells: NumberedCells) -> xr.DataArray:
+def shares_of_children(inputs: xr.Dataset, cells: NumberedCells) -> xr.DataArray:
     """Return the shares of a mother's children by sex, and by each state that may not be hers."""
     sex_ratio = xr.DataArray(inputs.get("sex_ratio_at_birth", SEX_RATIO))
     shares = birth_shares(inputs["population"], sex_ratio)

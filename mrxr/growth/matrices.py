@@ -6,17 +6,22 @@ from typing import TYPE_CHECKING, Unpack
 import pandas as pd
 import xarray as xr
 
-from mrxr import lifetable
 from mrxr.errors import InputError, listing
-from mrxr.growth.blocks import GrowthBlocks, blocks_of_period, build_blocks, by_age_at_start
+from mrxr.growth.blocks import (
+    GrowthBlocks,
+    blocks_of_period,
+    build_blocks,
+    by_age_at_start,
+    survivorship_in_isolation,
+)
 from mrxr.growth.cells import cells_of
 from mrxr.keywords import spelt_out, with_defaults
 from mrxr.lifetable.matrices import MATRIX
-from mrxr.methods import DEFAULT_METHOD, LIFE_TABLE_METHODS, method_named
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.projection.options import Scenarios, StepOptions
 from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
-from mrxr.schema.labels import identity, without_metadata
+from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import require_memory
 from mrxr.schema.states import structure_of
 
@@ -174,19 +179,15 @@ def leslie_matrices(inputs: xr.Dataset, *, method: str = DEFAULT_METHOD) -> xr.D
     inputs = validate_inputs(inputs)
     if "mortality" not in inputs:
         raise InputError("Leslie matrices of single regions need mortality")
-    method, states = facts.method_of(inputs, method).name, structure_of(inputs).states
+    rule, states = facts.method_of(inputs, method), structure_of(inputs).states
     cells = cells_of(inputs["population"], *states)
-    mortality = cells.vector(inputs["mortality"].broadcast_like(inputs["population"]))
-    if states and mortality.chunks is None:
+    sizes = {**inputs["mortality"].sizes, **inputs["population"].sizes}
+    if states and inputs["mortality"].chunks is None:
         rows = inputs.sizes["sex"] * inputs.sizes["age"] * cells.size
-        require_memory("the Leslie matrices", 24.0 * mortality.size * rows, "select some periods")
-    changes = [cells.matrix(inputs[name]) for X in states if (name := f"{X}_change") in inputs]
-    nobody = cells.matrix(xr.DataArray(0.0))
-    if changes or method not in LIFE_TABLE_METHODS:
-        S = lifetable.survivorship(mortality, sum(changes, nobody), method=method)
-    else:
-        S = identity(nobody) * lifetable.survival_ratios(mortality, method=method)
-    L = _assemble_matrix(build_blocks(S, inputs, cells, method_named(method))).rename(run="region")
+        needed = 24.0 * prod(sizes.values()) * rows
+        require_memory("the Leslie matrices", needed, "select some periods")
+    S = survivorship_in_isolation(inputs, cells, rule)
+    L = _assemble_matrix(build_blocks(S, inputs, cells, rule)).rename(run="region")
     return L.transpose(..., "region", *L.dims[-2 * (2 + len(states)) :])
 
 

@@ -52,8 +52,9 @@ def single_years(population: xr.DataArray) -> xr.DataArray:
     Notes
     -----
     A cubic spline is laid through the cumulated groups, with its slopes limited so that it never
-    falls. Between two dates each cohort then changes along a straight line. So a large cohort moves
-    up the ages year by year, and a peak that stays at one age, as of students, is flattened.
+    falls. Between two dates each cohort then changes along a straight line, and so does the open
+    group. So a large cohort moves up the ages year by year, and a peak that stays at one age, as of
+    students, is flattened.
 
     Examples
     --------
@@ -242,12 +243,13 @@ def _follow_cohorts(single: Array, dates: Array) -> Array:
     years, z = [single[:, 0]], single.shape[-1] - 1
     for date, n in enumerate(np.diff(dates)):
         start, end = single[:, date], single[:, date + 1]
-        # Both ends list the same cohorts: n that are born, z more, and those of the open group.
-        before = np.hstack([_newborn_at_start(start, end, n), start])
-        after = np.hstack([end[:, :z], _open_group_by_cohort(start, end, n)])
+        # Both ends list the same cohorts: the n that are born, and the z below the open group.
+        before = np.hstack([_newborn_at_start(start, end, n), start[:, :z]])
+        after = np.hstack([end[:, :z], _entrants_at_end(start, end, n)])
         for passed in range(1, n):
-            cohorts = (before + (after - before) * passed / n)[:, n - passed :]
-            years.append(np.hstack([cohorts[:, :z], cohorts[:, z:].sum(1, keepdims=True)]))
+            cohorts = before + (after - before) * passed / n
+            oldest = start[:, z:] + (end[:, z:] - start[:, z:]) * passed / n
+            years.append(np.hstack([cohorts[:, n - passed :][:, :z], oldest]))
         years.append(end)
     return np.stack(years, axis=1)
 
@@ -259,8 +261,8 @@ def _newborn_at_start(start: Array, end: Array, n: int) -> Array:
     return end[:, :n] * change.clip(1 / _MOST_CHANGE, _MOST_CHANGE)
 
 
-def _open_group_by_cohort(start: Array, end: Array, n: int) -> Array:
-    """Share the open group at a step's end among the n cohorts that entered it, and the rest.
+def _entrants_at_end(start: Array, end: Array, n: int) -> Array:
+    """Estimate the n cohorts that enter the open group in a step, at its end.
 
     Their survival is taken to lie midway, in logarithms, between that of the cohorts just below
     them and that of the whole open group.
@@ -269,7 +271,7 @@ def _open_group_by_cohort(start: Array, end: Array, n: int) -> Array:
     of_all = divide(are_in, _total(entering) + were_in)
     below = divide(_total(end[:, n:-1][:, -n:]), _total(start[:, : -n - 1][:, -n:]), otherwise=1)
     entered = np.minimum(_total(entering) * np.sqrt(below * of_all), are_in)
-    return np.hstack([share_out(entered, entering), are_in - entered])
+    return share_out(entered, entering)
 
 
 def _total(ages: Array) -> Array:

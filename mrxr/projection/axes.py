@@ -9,7 +9,15 @@ from mrxr.engine.settings import Output
 from mrxr.numerics.arrays import Array
 from mrxr.schema.labels import age_width
 from mrxr.schema.states import STREAM_RESULTS, Structure, structure_of
-from mrxr.schema.variables import ADJUSTING, EXTERNAL, OUTSIDE, RESIDUAL, Variable, is_factor
+from mrxr.schema.variables import (
+    ADJUSTING,
+    EXTERNAL,
+    GENERATIONS,
+    OUTSIDE,
+    RESIDUAL,
+    Variable,
+    is_factor,
+)
 
 #: The variables that `preparing` adds, each with the input whose dimensions it has.
 DERIVED = {
@@ -76,6 +84,8 @@ def axes_of(inputs: xr.Dataset) -> Axes:
         "birthplace": np.array([*region, OUTSIDE], dtype=object) if foreign else region,
         **{to: labels[state] for to, state in structure.reached.items()},
     }
+    if "generation" not in inputs.coords and "generation" not in inputs.dims:
+        implied["generation"] = np.array(GENERATIONS, dtype=object)
     return Axes(structure, implied | labels)
 
 

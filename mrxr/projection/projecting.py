@@ -76,7 +76,9 @@ def project(
     flows_by_age, by_birthplace : bool
         Also return the large variables `flows_by_age` and `population_by_birthplace`.
     keep : list of str, optional
-        The result variables to compute. Naming `survivorship` gives the matrices that were used.
+        The result variables to compute. Naming `survivorship` gives the matrices that were used,
+        and `population_by_generation` the "migrants" since the base year, the "children" of these
+        women, their "later descendants" by the mother's line, and the "others".
     sum_over : list of str, or dict of lists by variable
         Dimensions to sum over as the run goes, which saves memory.
     tolerance : float

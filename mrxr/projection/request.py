@@ -142,6 +142,7 @@ def _chosen_outputs(
     large = {
         "flows_by_age": options["flows_by_age"],
         "population_by_birthplace": stocks,
+        "population_by_generation": False,
         "survivorship": False,
     }
     usual = [name for name in possible if name not in large]
@@ -150,6 +151,11 @@ def _chosen_outputs(
         raise InputError("keep names no variable")
     for name in names:
         require_choice("result variable", name, possible)
+    if "population_by_generation" in names:
+        if "special_population" in inputs:
+            raise InputError("a special population has no generations; leave it out")
+        if "generation" in {*inputs.coords, *inputs.dims}:
+            raise InputError("population_by_generation needs the name 'generation'; rename yours")
     if isinstance(sum_over, Mapping):
         for name, dims in sum_over.items():
             require_choice("variable in sum_over", name, names)
@@ -207,7 +213,10 @@ def require_memory_for(request: Request, holds_all_matrices: bool) -> None:
         working += copies * numbers({*variables[name].dims, *PAIR})
     # Given rates and migrants write out the matrices of one cohort at a time.
     one_cohort = cells // numbers(("sex", "age")) if changing or set(moving) - {"flows"} else 0
-    rows = cells if holds_all_matrices or needs_all else one_cohort
+    follows_moves = "population_by_generation" in outputs and (
+        changing or request.settings.measure == "moves"
+    )
+    rows = cells if holds_all_matrices or needs_all or follows_moves else one_cohort
     working += _COPIES["matrices"] * rows * coupled
     kept = sum(prod(size[dim] for dim in dims) for dims in outputs.values())
     require_memory(

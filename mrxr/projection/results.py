@@ -75,6 +75,8 @@ def _result_coordinates(inputs: xr.Dataset, results: dict[str, xr.Variable], axe
     """Return the results' labels, with the inputs' further coordinates such as `name`."""
     dims = {dim for variable in results.values() for dim in variable.dims} | {"region"}
     coords: dict = {dim: labels for dim, labels in axes.labels.items() if dim in dims}
+    if "population_by_generation" in results and "generation" in dims:
+        coords["generation"] = ("generation", coords["generation"], {"role": "state"})
     shared = dims - {"year", "birthplace"}
     for name, coord in inputs.coords.variables.items():
         is_new = (

@@ -110,7 +110,7 @@ def refuse_differences(values: xr.DataArray, measure: str) -> None:
 
 def seeds_of(data: xr.Dataset | xr.DataArray) -> set[int]:
     """Return the seeds that draws say they were made with, in their labels or their history."""
-    seeds = re.findall(r", seed (\d+)$", str(data.attrs.get("history", "")), re.MULTILINE)
+    seeds = re.findall(r"draws.*, seed[ =](\d+)", str(data.attrs.get("history", "")))
     if "draw" in data.coords and "seed" in data["draw"].attrs:
         seeds.append(data["draw"].attrs["seed"])
     return set(map(int, seeds))

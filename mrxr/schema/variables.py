@@ -121,7 +121,13 @@ RESULTS = {
     "population_by_birthplace": Variable(
         "population by region of birth", PERSONS, ("year", *_BY_BIRTH)
     ),
+    "population_by_generation": Variable(
+        "population by descent from migrants", PERSONS, ("year", *STOCK, "generation")
+    ),
 }
+
+#: The labels of `generation` there. It is no fixed dimension, so inputs may have one of their own.
+GENERATIONS = ("migrants", "children", "later descendants", "others")
 
 #: The events whose rates a constraint may scale, beside changes of state.
 SCALED = (

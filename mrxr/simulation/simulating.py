@@ -159,7 +159,8 @@ def simulate(
         inputs = with_replicates(inputs, replicates, seed)
     inputs = inputs.compute() if histories else inputs
 
-    request = check_request(inputs, scenario, projecting, without=["survivorship"])
+    unsimulated = ["survivorship", "population_by_generation"]
+    request = check_request(inputs, scenario, projecting, without=unsimulated)
     require_memory_for(request, holds_all_matrices="flows" in inputs)
     frames = Frames(request.axes, persons)
     design = Design(

@@ -51,7 +51,7 @@ def test_measures_are_compared_and_keep_their_kind(futures):
     ours, theirs = (indicators.median_age(side.population) for side in futures)
     found = compare(ours, theirs)
     assert_same(found, ours - theirs)
-    assert found.attrs == ours.attrs
+    assert found.attrs == ours.attrs | {"long_name": "difference in median age"}
 
 
 @pytest.mark.parametrize(

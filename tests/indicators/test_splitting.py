@@ -33,6 +33,8 @@ def test_canada_is_split_again_with_few_in_the_wrong_cell(data_dir, open_from):
     assert found.sizes["year"] == 71
     young = true.sel(age=slice(84))
     assert abs(found - young).sum() / young.sum() < 0.006
+    oldest = true.sel(age=slice(open_from, None)).sum("age")
+    assert abs(found.sel(age=open_from) - oldest).sum() / oldest.sum() < 0.02
 
 
 @pytest.mark.parametrize(
@@ -59,7 +61,8 @@ def test_cohorts_move_up_year_by_year_if_nobody_dies():
     years = xr.DataArray(np.arange(2020, 2031), {"year": np.arange(2020, 2031)})
     ages = xr.DataArray(np.arange(21), {"age": np.arange(21)})
     true = size.where((years - born).clip(max=20) == ages, 0).sum("cohort")
-    assert_same(single_years(true.sel(year=[2020, 2025, 2030])), true)
+    found = single_years(true.sel(year=[2020, 2025, 2030]))
+    assert_same(found.drop_sel(age=20), true.drop_sel(age=20))
 
 
 def test_a_cohort_changes_along_a_straight_line():
