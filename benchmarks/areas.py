@@ -2,11 +2,11 @@
 
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import psutil
 import xarray as xr
 
 import mrxr
@@ -88,17 +88,23 @@ def counts_to_report(areas: int) -> float:
     return time.process_time() - start
 
 
-def memory_of_estimating(areas: int, years: int = 25, dtype: str = "float64") -> float:
-    """Return the most bytes that `from_counts` has allocated at once, over those of the counts.
-
-    That includes the inputs which it returns, and not the counts, which are by single years.
-    """
-    counts = area_counts(areas, 1).astype(dtype)
-    tracemalloc.start()
+def estimate(areas: int, years: int, dtype: str) -> tuple[float, float]:
+    """Estimate from counts by single years; return their GB, and the process's before that."""
+    counts = area_counts(areas, 1).astype(dtype, copy=False)
+    before = psutil.Process().memory_info().rss
     mrxr.estimate.from_counts(counts, LAST_YEAR + years)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / sum(table.nbytes for table in counts.values())
+    return sum(table.nbytes for table in counts.values()) / 1e9, before / 1e9
+
+
+def memory_of_estimating(
+    areas: int, years: int = 25, dtype: str = "float64"
+) -> tuple[float, float]:
+    """Return the most resident memory that `from_counts` adds, over the counts'; and the peak GB.
+
+    What it adds includes the inputs that it returns.
+    """
+    (counts, before), peak = apart(estimate, areas, years, dtype)
+    return (peak - before) / counts, peak
 
 
 _STUDY = """
@@ -129,7 +135,7 @@ def measure() -> Iterator[tuple[str, str]]:
         "30,000 areas by five-year ages, from counts to a saved projection and its report",
         f"{many:.3g} s, {many / few:.1f} times the time of 3,000; {peak:.2f} GB",
     )
-    times, peak = apart(memory_of_estimating, 3_000)
+    times, peak = memory_of_estimating(3_000)
     yield (
         "Estimating 3,000 areas by single years, for 25 years",
         f"{times:.1f} times the memory of the counts; {peak:.2f} GB",

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.numerics.arrays import Array
+from mrxr.schema.counts import totals_by
 from mrxr.schema.labels import at_origin, by_region, ratio
 
 #: Breaks as a user writes them: 2011, "deaths 2020" or "population 2011 Würzburg".
@@ -220,13 +221,13 @@ def without_shocks(
     """
     is_between = "origin" in events.dims
     counted = by_region(events.sum("destination")) if is_between else events
-    counted = counted.sum([dim for dim in counted.dims if dim not in exposure.dims])
-    exposure = exposure.sum([dim for dim in exposure.dims if dim not in counted.dims])
-    expected = exposure * ratio(counted.sum("period"), exposure.sum("period"))
+    counted = totals_by(counted, *exposure.dims)
+    exposure = totals_by(exposure, *counted.dims)
+    usual = ratio(counted.sum("period", skipna=False), exposure.sum("period", skipna=False))
     years, regions = counted["period"].values, counted["region"].values
     O, E = (
-        a.transpose("period", "region", ...).values.reshape(len(years), len(regions), -1).sum(-1)
-        for a in (counted, expected)
+        totals_by(a, "period", "region").transpose("period", "region").values
+        for a in (counted, exposure * usual)
     )
 
     def excess_of(O: Array, E: Array, years: Array, places: Iterable[object], times: int) -> Array:

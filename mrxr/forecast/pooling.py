@@ -88,9 +88,16 @@ class Pooling:
         if N[self.parent].isnull().any():
             raise InputError(f"the parent {self.parent!r} is missing for some regions")
         parents = np.unique(N[self.parent].values, return_inverse=True)[1]
-        member = xr.DataArray(np.eye(parents.max() + 1)[parents], dims=("region", "parent"))
-        D, N = (xr.dot(a, member, dim="region").rename(parent="region") for a in (D, N))
-        return xr.dot(shrink(D, N, whole).rates.rename(region="parent"), member, dim="parent")
+        rates = shrink(_sum_regions(D, parents), _sum_regions(N, parents), whole).rates
+        return rates.isel(region=parents)
+
+
+def _sum_regions(counts: xr.DataArray, parents: np.ndarray) -> xr.DataArray:
+    """Sum the regions into their parents, which are numbered from 0 and get no labels."""
+    counts = counts.transpose("region", ...)
+    sums = np.zeros((parents.max() + 1, *counts.shape[1:]))
+    np.add.at(sums, parents, counts.values)
+    return xr.DataArray(sums, counts.coords.drop_dims("region"), counts.dims)
 
 
 def smooth_around(shape: xr.DataArray) -> Standard:
@@ -99,6 +106,9 @@ def smooth_around(shape: xr.DataArray) -> Standard:
     def standard(events: xr.DataArray, exposure: xr.DataArray) -> ShrunkRates:
         D, N = events.expand_dims("region"), exposure.expand_dims("region")
         shrunk = shrink(D, N, shape, own_level=True)
-        return ShrunkRates(shrunk.rates.squeeze("region"), shrunk.loadings.squeeze("region"))
+        root, basis = shrunk.loadings
+        return ShrunkRates(
+            shrunk.rates.squeeze("region"), (root.squeeze("region", drop=True), basis)
+        )
 
     return standard

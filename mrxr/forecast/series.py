@@ -4,9 +4,8 @@ Ten values cannot pick one time-series model, so the forecast is the mean over a
 processes, each weighted by its likelihood (Rasmussen and Williams 2006, chapters 2 and 5).
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from mrxr.numerics.arrays import Array
 from mrxr.numerics.seeding import Purpose, random_for
-from mrxr.schema.draws import label_ranks, map_draws
+from mrxr.schema.draws import label_ranks
 
 #: A half-life, in years, so long that a shock stays for good: a random walk.
 LASTING = 1e4
@@ -121,11 +120,9 @@ def forecast_change(
     sampling = noise.broadcast_like(like).transpose(*like.dims).values.reshape(-1, T).mean(1)
     total = variances.clip(0)[:, None] + sampling[:, None] + _LEAST_VARIANCE
     chance = _weigh_processes(-(y**2 / total + np.log(total)).sum(-1) / 2)
-    means = (y / total) @ link.mT
-    mean = np.einsum("ps,psf->sf", chance, means)
+    mean, between = _mix((y / total) @ link.mT, chance)
     # The variance is that within the processes, less what the past has taught, and that between.
-    apart = (np.sqrt(chance)[..., None] * (means - mean)).transpose(1, 2, 0)
-    covariance = np.tensordot(chance, prior, (0, 0)) + apart @ apart.mT
+    covariance = np.tensordot(chance, prior, (0, 0)) + between
     learnt = np.einsum("pft,pgt->ptfg", link, link)
     covariance -= np.tensordot(chance[..., None] / total, learnt, ([0, 2], [0, 1]))
     # A triangular root leaves the errors of the first periods alone if more periods are asked for.
@@ -137,6 +134,15 @@ def forecast_change(
         xr.DataArray(mean.reshape(*like.shape[:-1], F), coords, like.dims),
         xr.DataArray(spread.reshape(*like.shape[:-1], F, F), coords, (*like.dims, "shock")),
     )
+
+
+def _mix(means: Array, chance: Array) -> tuple[Array, Array]:
+    """Return the mean and the covariance of the processes' forecasts, whose memory is reused."""
+    mean = np.einsum("ps,psf->sf", chance, means)
+    means -= mean
+    means *= np.sqrt(chance)[..., None]
+    apart = means.transpose(1, 2, 0)
+    return mean, apart @ apart.mT
 
 
 def _weigh_processes(log_likelihood: Array) -> Array:
@@ -156,7 +162,7 @@ class ForecastError:
     Attributes
     ----------
     factors : tuple of xarray.DataArray
-        Their product is summed over the dimensions `shock` and `component`.
+        Their product is summed over the dimensions `shock`, `component` and `effect`.
     independent : tuple of str
         The factors' dimensions along which the normal numbers differ; time comes first, so that
         a longer forecast starts with the same numbers.
@@ -168,36 +174,33 @@ class ForecastError:
     def draw(self, generators: Sequence[np.random.Generator]) -> xr.DataArray:
         """Return one error for each generator, over `draw`."""
         along = {dim: f[dim] for f in self.factors for dim in self.independent if dim in f.dims}
-        dims = [dim for dim in self.independent if dim in along]
-        shape = [along[dim].size for dim in dims]
-        normal = np.array([random.standard_normal(shape) for random in generators])
-        ranks = {dim: label_ranks(along[dim].values) for dim in dims}
-        error = xr.DataArray(normal, dims=("draw", *dims)).isel(ranks)
+        error = standard_normal(
+            generators, [along[dim] for dim in self.independent if dim in along]
+        )
         for factor in self.factors:
-            summed = [dim for dim in ("shock", "component") if dim in factor.dims]
+            summed = {"shock", "component", "effect"} & {*error.dims} & {*factor.dims}
             error = xr.dot(error, factor, dim=summed, optimize=True)
         return error
 
 
-def draw_deviations(
-    errors: Sequence[ForecastError],
-    like: xr.DataArray,
-    number: xr.DataArray,
-    seed: int,
-    purpose: Purpose,
+def standard_normal(
+    generators: Sequence[np.random.Generator], along: Sequence[xr.DataArray]
 ) -> xr.DataArray:
-    """Return the errors' sum over `draw` and the dimensions of `like`, lazily if `number` is."""
-    draw = partial(_sum_errors, tuple(errors), dict(like.sizes), seed, purpose)
-    return map_draws(draw, number, {str(dim): like[dim].values for dim in like.dims})
+    """Return independent numbers over `draw`, one for each generator, and some coordinates."""
+    shape = [labels.size for labels in along]
+    normal = np.array([random.standard_normal(shape) for random in generators])
+    ranks = {labels.name: label_ranks(labels.values) for labels in along}
+    return xr.DataArray(normal, dims=("draw", *ranks)).isel(ranks)
 
 
-def _sum_errors(
-    errors: tuple[ForecastError, ...],
-    sizes: dict[Hashable, int],
+def sum_errors(
+    errors: Sequence[ForecastError],
+    sizes: Mapping[str, int],
     seed: int,
     purpose: Purpose,
     numbers: NDArray[np.integer],
 ) -> Array:
+    """Return the sum of the errors in some numbered draws, over `draw` and then `sizes`."""
     total = xr.Variable(("draw", *sizes), np.zeros((len(numbers), *sizes.values())))
     for term, error in enumerate(errors):
         total += error.draw([random_for(seed, purpose, n, term=term) for n in numbers]).variable

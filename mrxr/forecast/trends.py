@@ -6,8 +6,9 @@ Each K is a trend that all regions share. The deviations c of an age group and k
 so that the regions do not drift apart (Li and Lee 2005). All start from their last values.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -26,11 +27,12 @@ from mrxr.forecast.series import (
     ForecastError,
     Horizon,
     ProcessFamily,
-    draw_deviations,
     forecast_change,
+    sum_errors,
 )
 from mrxr.numerics.seeding import Purpose
-from mrxr.schema.draws import draw_numbers
+from mrxr.schema.counts import totals_by
+from mrxr.schema.draws import draw_numbers, map_draws
 from mrxr.schema.labels import age_width, numeric_labels, ratio, require_dims, without_metadata
 from mrxr.schema.values import align_and_validate
 
@@ -72,16 +74,43 @@ class ComponentModel:
 
 @dataclass(frozen=True)
 class RateForecast:
-    """The median rates over future periods, the errors of their logarithms, and past shocks."""
+    """The median rates over future periods, their errors, and past shocks.
 
-    rates: xr.DataArray
+    Attributes
+    ----------
+    pooled : xarray.DataArray
+        The rates of the past, which have no period.
+    changes : tuple of xarray.DataArray
+        The factors on them by period: one for all regions, and any for each region.
+    errors : tuple of ForecastError
+        Those of the rates' logarithms.
+    """
+
+    pooled: xr.DataArray
+    changes: tuple[xr.DataArray, ...]
     errors: tuple[ForecastError, ...]
     purpose: Purpose
     breaks: list[Break]
 
+    @property
+    def periods(self) -> np.ndarray:
+        """The periods that are forecast."""
+        return self.changes[0]["period"].values
+
+    def median(self, periods: np.ndarray | slice = slice(None)) -> xr.DataArray:
+        """Return the median rates in some periods, by default in all."""
+        changes = [change.sel(period=periods) for change in self.changes]
+        rates = xr.dot(*changes, self.pooled, dim=[])
+        return without_metadata(rates.transpose("period", *self.pooled.dims))
+
     def factors(self, number: xr.DataArray, seed: int) -> xr.DataArray:
-        """Return what each numbered draw multiplies the rates by."""
-        return xr.ufuncs.exp(draw_deviations(self.errors, self.rates, number, seed, self.purpose))
+        """Return what each numbered draw multiplies the rates by, lazily if `number` is lazy."""
+        labels = {"period": self.periods} | {
+            str(d): self.pooled[d].values for d in self.pooled.dims
+        }
+        sizes = {dim: len(along) for dim, along in labels.items()}
+        draw = partial(sum_errors, self.errors, sizes, seed, self.purpose)
+        return xr.ufuncs.exp(map_draws(draw, number, labels))
 
 
 def forecast_rates(
@@ -97,13 +126,13 @@ def forecast_rates(
     events, breaks = without_shocks(model.events, events, exposure, model.shocks, choices)
     errors = _errors_of_shocks(breaks, horizon, events["region"])
     horizon = replace(horizon, past=events["period"].values)
-    exposure = exposure.sel(period=horizon.past)
+    if len(horizon.past) < exposure.sizes["period"]:
+        exposure = exposure.sel(period=horizon.past)
     weights = pooling.weights(events["period"])
-    observed = events.where(exposure > 0, 0)
-    pooled = pooling.pool(observed)
+    within = [dim for dim in events.dims if dim not in ("period", "region")]
+    pooled, O, by_region = _observed_totals(events.where(exposure > 0, 0), pooling)
     # Against each region's own rates, a shift of people between regions is not taken for a trend.
-    expected = exposure * ratio(pooled, pooling.pool(exposure))
-    O, E = observed.sum("region"), expected.sum("region")
+    E = xr.dot(exposure, ratio(pooled, pooling.pool(exposure)), dim="region")
     past = xr.zeros_like(O)
     future = xr.DataArray(np.zeros(len(horizon.future)), {"period": horizon.future})
     for pattern, family in model.trends(O, E):
@@ -113,40 +142,53 @@ def forecast_rates(
         future = future + pattern * change.mean
         errors.append(ForecastError((change.spread, pattern), ("shock",)))
 
-    by_trends = np.exp(past)
-    if trend:
-        exposure = exposure * by_trends
-    shrunk = pooling.rates(events, exposure, model.standard, is_mortality=model.is_mortality)
-    errors.append(ForecastError((shrunk.loadings,), ("region", "component")))
-    expected = expected * by_trends
-    expected = expected * ratio(pooled, pooling.pool(expected))
-    # The deviations: first each age group's, and then each region's.
-    within = [dim for dim in events.dims if dim not in ("period", "region")]
-    for summed in (["region"], within) if events.sizes["region"] > 1 else (["region"],):
-        O, E = observed.sum(summed), expected.sum(summed)
-        noise = 1 / (E + _LEAST_EXPECTED)
-        change = forecast_change(ratio(O - E, E), noise, weights, _DEVIATIONS, horizon)
-        future = future + change.mean
-        errors.append(ForecastError((change.spread,), ("shock", *map(str, O.dims[1:]))))
-    rates = (shrunk.rates * np.exp(future * trend)).transpose(*events.dims)
-    return RateForecast(without_metadata(rates), tuple(errors), model.purpose, breaks)
+    adjusted = exposure * np.exp(past)
+    at_risk = adjusted if trend else exposure
+    shrunk = pooling.rates(events, at_risk, model.standard, is_mortality=model.is_mortality)
+    errors.append(ForecastError(shrunk.loadings, ("region", "component")))
+    own_rates = ratio(pooled, pooling.pool(adjusted))
+
+    def deviation(observed: xr.DataArray, summed: list[Hashable]) -> xr.DataArray:
+        expected = xr.dot(adjusted, own_rates, dim=summed)
+        noise = 1 / (expected + _LEAST_EXPECTED)
+        excess = ratio(observed - expected, expected)
+        change = forecast_change(excess, noise, weights, _DEVIATIONS, horizon)
+        errors.append(ForecastError((change.spread,), ("shock", *map(str, observed.dims[1:]))))
+        return change.mean
+
+    logs = [future + deviation(O, ["region"])]
+    if events.sizes["region"] > 1:
+        logs.append(deviation(by_region, within))
+    changes = tuple(np.exp(log * trend) for log in logs)
+    rates = shrunk.rates.transpose(*events.dims[1:]).copy()
+    return RateForecast(rates, changes, tuple(errors), model.purpose, breaks)
+
+
+def _observed_totals(
+    events: xr.DataArray, pooling: Pooling
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return the events pooled over the periods, those of all regions, and each region's in all."""
+    national = events.sum("region", skipna=False)
+    return pooling.pool(events), national, totals_by(events, "period", "region")
 
 
 def _errors_of_shocks(
     breaks: list[Break], horizon: Horizon, region: xr.DataArray
 ) -> list[ForecastError]:
     """Let shocks like those of the past recur as often, in the whole country and in each region."""
-    whole, own = 0.0, xr.zeros_like(region, float)
+    whole, own = 0.0, dict.fromkeys(region.values, 0.0)
     for shock in breaks:
         if shock.region is None:
             whole += np.log1p(shock.size) ** 2
         else:
-            own = own + np.log1p(shock.size) ** 2 * (region == shock.region)
+            own[shock.region] += np.log1p(shock.size) ** 2
     share = min(horizon.interval / horizon.step, 1) / len(horizon.past)
     each_step = xr.DataArray(np.full(len(horizon.future), share**0.5), {"period": horizon.future})
     return [
         ForecastError((whole**0.5 * each_step,), ("period",)),
-        ForecastError((own**0.5 * each_step,), ("period", "region")),
+        ForecastError(
+            (region.copy(data=[*own.values()]) ** 0.5 * each_step,), ("period", "region")
+        ),
     ]
 
 
@@ -193,7 +235,7 @@ def forecast_component(
     choices.require_among({name: periods}, D["region"].values)
     fitted = forecast_rates(model, D, N.transpose(*D.dims), horizon, Pooling(half_life), choices)
     warn(describe_latest(fitted.breaks, {name: periods[-1]}, choices), stacklevel=4)
-    rates = fitted.rates
+    rates = fitted.median()
     if draws is not None:
         rates = fitted.factors(draw_numbers(draws, seed, chunk), seed) * rates
     return rates.assign_attrs(breaks_attribute(fitted.breaks))

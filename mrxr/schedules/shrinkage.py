@@ -29,13 +29,14 @@ class ShrunkRates:
     Attributes
     ----------
     rates : xarray.DataArray
-    loadings : xarray.DataArray
-        Over the rates' dimensions and `component`. Times independent standard normal numbers for
-        each region and component, they sum to an error of the log rates.
+    loadings : tuple of xarray.DataArray
+        Two factors, whose product is much larger than either: one over region, `component` and
+        `effect`, and one over `effect` and the rates' other dimensions. Times independent standard
+        normal numbers for each region and component, it sums to an error of the log rates.
     """
 
     rates: xr.DataArray
-    loadings: xr.DataArray
+    loadings: tuple[xr.DataArray, xr.DataArray]
 
 
 def shrink(
@@ -71,13 +72,14 @@ def shrink(
     # An event shows that somebody was at risk, even if both counts of the population missed them.
     N = np.where((N == 0) & (D > 0), D / 2, N)
     blocks = _build_basis(cells["age"].values, (s * N).sum(0).reshape(-1, cells.sizes["age"]))
-    curve, loadings = _fit_curves(D, s * N, blocks)
-    rates = _fit_cells(D, N, s * curve)
-    shaped = loadings.reshape(*cells.shape, -1)
-    return ShrunkRates(
-        cells.copy(data=rates.reshape(cells.shape)).transpose(*exposure.dims),
-        xr.DataArray(shaped, cells.coords, (*cells.dims, "component")),
+    curve, root = _fit_curves(D, s * N, blocks)
+    rates = cells.copy(data=_fit_cells(D, N, s * curve).reshape(cells.shape))
+    one = cells.isel(region=0, drop=True)
+    loadings = (
+        xr.DataArray(root, cells["region"].coords, ("region", "effect", "component")),
+        xr.DataArray(np.hstack(blocks).reshape(*one.shape, -1), one.coords, (*one.dims, "effect")),
     )
+    return ShrunkRates(rates.transpose(*exposure.dims), loadings)
 
 
 def _build_basis(age: Array, expected: Array) -> list[Array]:
@@ -97,7 +99,7 @@ def _build_basis(age: Array, expected: Array) -> list[Array]:
 
 
 def _fit_curves(D: Array, expected: Array, blocks: list[Array]) -> tuple[Array, Array]:
-    """Return each cell's ratio to the standard, and the loadings of its error.
+    """Return each cell's ratio to the standard, and a root of each region's covariance of effects.
 
     Newton steps for the effects take turns with the updates of the variances by Schall (1991).
     """
@@ -119,8 +121,7 @@ def _fit_curves(D: Array, expected: Array, blocks: list[Array]) -> tuple[Array, 
         has_settled = np.allclose(variance, before, rtol=_VARIANCE_TOLERANCE, atol=0)
         if has_settled and abs(step).max() < _EFFECT_TOLERANCE:
             break
-    loadings = X @ np.linalg.cholesky(covariance)
-    return np.exp(effects @ X.T), loadings
+    return np.exp(effects @ X.T), np.linalg.cholesky(covariance)
 
 
 def _fit_cells(D: Array, N: Array, curve: Array) -> Array:

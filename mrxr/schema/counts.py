@@ -1,7 +1,7 @@
-"""Checks that counts belong together: that they are dated alike, and cut into the same parts."""
+"""Totals of counts, and checks that counts are dated alike and cut into the same parts."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +14,12 @@ from mrxr.schema.labels import PLACES, age_width
 from mrxr.schema.variables import DIMENSIONS, STOCK
 
 _DATES_WITHIN = 0.1  # of a step, since census days wander by some weeks
+
+
+def totals_by(counts: xr.DataArray, *kept: Hashable) -> xr.DataArray:
+    """Sum complete counts over every dimension but those kept, without copying them first."""
+    summed = [dim for dim in counts.dims if dim not in kept]
+    return counts.sum(summed, skipna=False, keep_attrs=True) if summed else counts
 
 
 def require_parts(

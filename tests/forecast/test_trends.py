@@ -92,7 +92,7 @@ def test_two_trends_at_once_are_told_apart():
     pace = -0.05 + 0.002 * z
     births = EXPOSURE * BELL * np.exp(pace * PAST)
     horizon = Horizon(PAST.period.values, 1, np.array([2020, 2025]), 5)
-    found = forecast_rates(model, births, EXPOSURE, horizon, Pooling(), BreakChoices()).rates
+    found = forecast_rates(model, births, EXPOSURE, horizon, Pooling(), BreakChoices()).median()
     truth = BELL * np.exp(pace * (found.period - 2017))
     assert abs(found / truth - 1).sel(age=slice(15, 45)).max() < 0.005
 

@@ -9,5 +9,7 @@ this order:
 - `accounting` says how far the events fail to explain the change of the population;
 - `vital_rates` forecasts mortality and fertility;
 - `leaving` estimates the rates of leaving a region or a state, and `corridors` where leavers go;
-- `residual` measures the migration that nobody counted, and `net_migration` carries it forward.
+- `residual` measures the migration that nobody counted, and `net_migration` forecasts its level
+  and ages;
+- `future_migrants` carries it through the future steps, and draws its errors.
 """

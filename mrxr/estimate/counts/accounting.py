@@ -5,8 +5,9 @@ import xarray as xr
 
 from mrxr.estimate.counts.cleaning import first_true
 from mrxr.estimate.counts.corridors import net_moves
-from mrxr.estimate.counts.history import CountHistory, population_at
-from mrxr.schema.labels import ratio
+from mrxr.estimate.counts.history import CountHistory, period_exposures, population_at
+from mrxr.schema.counts import totals_by
+from mrxr.schema.labels import ratio, without_metadata
 
 #: Crude rates of birth or death outside these bounds suggest a wrong unit or interval.
 _PLAUSIBLE_RATES = (0.002, 0.07)
@@ -57,8 +58,7 @@ def counted_gain(history: CountHistory) -> xr.DataArray | None:
 
 def sum_by_period_and_region(counts: xr.DataArray) -> xr.DataArray:
     """Sum over sex, age and states."""
-    within = [dim for dim in counts.dims if dim not in ("period", "region")]
-    return counts.sum(within, skipna=False, keep_attrs=False)
+    return without_metadata(totals_by(counts, "period", "region"))
 
 
 def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
@@ -83,12 +83,14 @@ def describe_accounts(accounts: xr.Dataset, interval: int) -> str:
 def describe_implausible_counts(history: CountHistory) -> list[str]:
     """List signs of a wrong unit or interval, and of counts that are missing rather than zero."""
     found = []
+    # Not the history's own exposure, which it would keep while the mended one has another.
+    person_years = period_exposures(history.population, history.periods, history.interval)
     for name in (name for name in ("births", "deaths") if name in history.events):
         events = history.events[name]
         kept = [dim for dim in ("period", "region", "sex") if dim in events.dims]
         counted, exposure = (
-            a.sum([dim for dim in a.dims if dim not in kept]).transpose(*kept)
-            for a in (events, history.at_risk(events))
+            totals_by(a, *kept).sel(period=events["period"].values).transpose(*kept)
+            for a in (events, person_years)
         )
         crude = float(counted.sum() / exposure.sum())
         if not _PLAUSIBLE_RATES[0] < crude < _PLAUSIBLE_RATES[1]:

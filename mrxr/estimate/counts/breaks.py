@@ -4,15 +4,16 @@ A census revises the count, a boundary moves, a region begins, or refugees come.
 trend, so the earlier counts are put on the footing of the later ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from mrxr.estimate.counts.accounting import counted_gain, sum_by_period_and_region
-from mrxr.estimate.counts.history import CountHistory, population_at
+from mrxr.estimate.counts.history import CountHistory, in_blocks, population_at
 from mrxr.forecast.outliers import (
     DEVIATIONS,
     FEWEST_PERIODS,
@@ -23,6 +24,7 @@ from mrxr.forecast.outliers import (
 )
 from mrxr.lifetable.step import mothers
 from mrxr.numerics.arrays import Array, divide, share_out
+from mrxr.schema.counts import totals_by
 from mrxr.schema.labels import at_destination, at_origin, ratio
 from mrxr.schema.variables import STOCK
 
@@ -80,7 +82,7 @@ def without_incomplete_period(
     found = []
     for name, counts in history.events.items():
         latest = counts.isel(period=slice(-_PERIODS_BEFORE - 1, None))
-        *before, last = latest.sum([dim for dim in counts.dims if dim != "period"]).values
+        *before, last = totals_by(latest, "period").values
         usual, year = (
             min(before) if len(before) == _PERIODS_BEFORE else 0,
             counts["period"].values[-1:],
@@ -97,7 +99,7 @@ def without_incomplete_period(
 
 def mend_history(history: CountHistory, choices: BreakChoices) -> MendedHistory:
     """Find the steps in a history that has births and deaths in full detail, and take them out."""
-    people = history.population.sum(history.states).transpose("year", *STOCK)
+    people = totals_by(history.population, "year", *STOCK).transpose("year", *STOCK)
     years, regions, P = people["year"].values, people["region"].values, people.values
     excess, kinds = _find_steps(history, P.sum((1, 2)), choices)
     sizes = divide(excess, P[1:].sum((1, 2)) - excess, np.inf)
@@ -109,8 +111,12 @@ def mend_history(history: CountHistory, choices: BreakChoices) -> MendedHistory:
     def without(history: CountHistory, *mended: Kind, by_cohort: bool) -> CountHistory:
         if not (steps := excess * np.isin(kinds, mended)).any():
             return history
-        factors = _factors_on_earlier_counts(P, steps, years, history.step, by_cohort)
-        return replace(history, population=history.population * people.copy(data=factors))
+        stepped, population = steps.any(0), history.population.copy()
+        factors = _factors_on_earlier_counts(
+            P[..., stepped], steps[:, stepped], years, history.step, by_cohort
+        )
+        population[{"region": stepped}] *= xr.Variable(people.dims, factors)
+        return replace(history, population=population)
 
     moved = _with_early_counts(without(history, Kind.BOUNDARY, by_cohort=False), kinds == Kind.NEW)
     if moved is not history:
@@ -231,33 +237,42 @@ def _with_early_counts(history: CountHistory, is_new: Mask) -> CountHistory:
     if not is_new.any():
         return history
     people = history.population.copy()
-    for t, i in np.argwhere(is_new):
-        others = people.isel(region=people.isel(year=0).sum(people.dims[1:-1]).values > 0)
-        whole = others.sum([*history.states, "region"]) + 1
+    for t in np.flatnonzero(is_new.any(1)):
+        others = people.isel(region=totals_by(people.isel(year=0), "region").values > 0)
+        whole = totals_by(others, "year", "sex", "age") + 1
         growth = whole.isel(year=slice(t + 1)) / whole.isel(year=t + 1, drop=True)
-        early = growth * people.isel(year=t + 1, region=i, drop=True)
-        people[{"year": slice(t + 1), "region": i}] = early
+        early = growth * people.isel(year=t + 1, region=is_new[t], drop=True)
+        people[{"year": slice(t + 1), "region": is_new[t]}] = early
     return replace(history, population=people)
 
 
 def _events_in_new_boundaries(
     old: CountHistory, new: CountHistory
 ) -> Iterator[tuple[str, xr.DataArray]]:
-    """Take from a region the events of the people it lost, and give it the country's for gains."""
+    """Yield each table of events as it would have been for the people of the new history."""
+
+    def at_risk(name: str, periods: np.ndarray, *dims: Hashable) -> Iterator[xr.DataArray]:
+        for history in (old, new):
+            people = population_at(history.population, periods)
+            yield totals_by(mothers(people) if name == "births" else people, "region", *dims)
+
+    def redrawn(name: str, periods: np.ndarray) -> xr.DataArray:
+        """Take from a region the events of the people it lost, and add the country's for gains."""
+        events = old.events[name].sel(period=periods)
+        before, after = at_risk(name, periods, *events.dims)
+        national = ratio(events.sum("region"), before.sum("region"))
+        kept = ratio(after, before).clip(max=1).where(after != before, 1)
+        return events * kept + national * (after - before).clip(min=0)
+
     for name, events in old.events.items():
-        before, after = (population_at(h.population, events["period"].values) for h in (old, new))
-        before, after = (mothers(before), mothers(after)) if name == "births" else (before, after)
-        summed = [dim for dim in before.dims if dim not in (*events.dims, "region")]
-        before, after = before.sum(summed), after.sum(summed)
+        periods = events["period"].values
         if "origin" in events.dims:
-            before, after = (a.sum(set(a.dims) - {"period", "region"}) for a in (before, after))
+            before, after = at_risk(name, periods, "period")
             factor = ratio(after, before)
             changed = events * at_origin(factor) * at_destination(factor)
             # The tables from before a region began do not show its corridors.
             is_whole = ((before > 0) | (after == 0)).all("region").values
             changed = changed.isel(period=is_whole) if is_whole.any() else changed
         else:
-            national = ratio(events.sum("region"), before.sum("region"))
-            kept = ratio(after, before).clip(max=1).where(after != before, 1)
-            changed = events * kept + national * (after - before).clip(min=0)
+            changed = in_blocks(partial(redrawn, name), periods, old.population[0].size)
         yield name, changed.assign_attrs(events.attrs)

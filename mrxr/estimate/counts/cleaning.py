@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.Da
     raise_problems(
         filter(None, (describe_bad_labels(d, counts.indexes.get(d)) for d in counts.dims))
     )
-    places = [label for dim in PLACES for label in counts.indexes.get(dim, [])]
+    places = dict.fromkeys(label for dim in PLACES for label in counts.indexes.get(dim, []))
     if absent := [label for label in plain_labels(leave_out) if label not in places]:
         raise InputError(f"cannot leave out {listing(absent)}; the regions are {listing(places)}")
     if extra := [d for d in counts["population"].dims if d in DIMENSIONS.keys() - {"year", *STOCK}]:
@@ -224,7 +225,9 @@ def _numeric_in_memory(name: str, array: xr.DataArray) -> xr.DataArray:
 def _labels_with_events(
     events: xr.DataArray, dim: str, labels: Collection[Hashable]
 ) -> list[Hashable]:
-    return [label for label in labels if events.sel({dim: label}).any()]
+    labels = list(labels)
+    others = [other for other in events.dims if other != dim]
+    return list(compress(labels, events.sel({dim: labels}).any(others).values)) if labels else []
 
 
 def _match_age_groups(

@@ -97,9 +97,9 @@ def _detail_of_migrants(name: str, counts: xr.DataArray, history: CountHistory) 
 def _detail_of_deaths(history: CountHistory) -> tuple[xr.DataArray, np.ndarray]:
     """Return the deaths of every period, and the periods that show how mortality changes."""
     counts, standard = history.events.get("deaths"), history.standards.get("standard_mortality")
-    exposure = _exposure_like(counts, history.exposure, history)
     if counts is not None and _is_complete(counts, history, STOCK):
         return counts, history.periods
+    exposure = _exposure_like(counts, history.exposure, history)
     rates = _rates_of_standard(standard, _model_mortality(history), exposure, history)
     dates = [] if standard is None else standard.indexes.get("period", [])
     periods = history.periods

@@ -1,19 +1,21 @@
 """Fitting every component to a history of counts."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
 from mrxr.errors import InputError, listing, require_choice
-from mrxr.estimate.counts import corridors, net_migration
+from mrxr.estimate.counts import corridors
 from mrxr.estimate.counts.accounting import describe_accounts, regional_accounts
-from mrxr.estimate.counts.breaks import MendedHistory, mend_history, without_incomplete_period
-from mrxr.estimate.counts.detail import in_full_detail, share_by_weight
+from mrxr.estimate.counts.breaks import mend_history, without_incomplete_period
+from mrxr.estimate.counts.detail import in_full_detail
+from mrxr.estimate.counts.future_migrants import FutureMigrants, forecast_migrants
 from mrxr.estimate.counts.history import CountHistory
 from mrxr.estimate.counts.leaving import MovementRates, change_rates, leaving_rates
-from mrxr.estimate.counts.residual import follow_cohorts, to_cohorts
+from mrxr.estimate.counts.residual import to_cohorts
 from mrxr.estimate.counts.vital_rates import forecast_vital_rates, shares_at_birth
 from mrxr.forecast.outliers import (
     Break,
@@ -27,16 +29,14 @@ from mrxr.forecast.outliers import (
     without_shocks,
 )
 from mrxr.forecast.pooling import Pooling
-from mrxr.forecast.series import ForecastError, draw_deviations
 from mrxr.forecast.trends import RateForecast
-from mrxr.lifetable.ordinary import survival_ratios
-from mrxr.lifetable.step import cohorts
-from mrxr.numerics.seeding import Purpose
-from mrxr.schema.draws import draw_numbers
-from mrxr.schema.labels import ratio, shares_of, without_metadata
+from mrxr.schema.draws import draw_numbers, map_draws
+from mrxr.schema.labels import without_metadata
 from mrxr.schema.limits import MOST_LABELS, require_memory
-from mrxr.schema.variables import RESIDUAL, STOCK, with_cf_attributes
+from mrxr.schema.variables import RESIDUAL, with_cf_attributes
 
+#: How far the inputs reach unless `until` says otherwise.
+_YEARS_AHEAD = 30
 _INTERNAL = ("moves", "transitions", "arrivals")
 _MIGRATION = (*_INTERNAL, "departures", "immigration", "external_emigration")
 #: Estimating the rates between the regions holds four tables of them at once.
@@ -84,53 +84,96 @@ class EstimateSettings:
 
 @dataclass(frozen=True)
 class FittedInputs:
-    """The median inputs, and the errors that were fitted with them.
+    """The forecasts that make the median inputs, and the errors that were fitted with them.
+
+    They take a fraction of the memory of the inputs, which are written out when first asked for.
 
     Attributes
     ----------
-    migration_errors : tuple of ForecastError
-        Those of a step's net migrants by sex, age and region.
-    surviving : xarray.DataArray or None
-        The share of those migrants who are in each state at the step's end.
+    constant : xarray.Dataset
+        The inputs that do not change with the period, and the attributes of all.
+    migrants : FutureMigrants or None
+        Those who close the accounts.
+    until : int
+        The year that the inputs were asked to reach.
     doubts, latest : tuple of str
         Warnings of what the counts cannot show, and of breaks in their last year.
     """
 
-    inputs: xr.Dataset
+    constant: xr.Dataset
     rates: dict[str, RateForecast]
-    migration_errors: tuple[ForecastError, ...] = ()
-    surviving: xr.DataArray | None = None
-    doubts: tuple[str, ...] = ()
-    latest: tuple[str, ...] = ()
+    migrants: FutureMigrants | None
+    until: int
+    doubts: tuple[str, ...]
+    latest: tuple[str, ...]
+
+    def __getstate__(self) -> dict[str, object]:
+        """Send a worker the forecasts, and not the inputs that they make."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def inputs(self) -> xr.Dataset:
+        """The median inputs."""
+        migration = {} if self.migrants is None else self._migration(self.migrants.median())
+        rates = {name: forecast.median() for name, forecast in self.rates.items()}
+        inputs = self.constant[["population"]].assign(rates).assign(self.constant.data_vars)
+        return with_cf_attributes(inputs.assign(migration))
+
+    def _migration(self, residual: xr.DataArray) -> dict[str, xr.DataArray]:
+        """Add the external migrants of every period, which programs read even if there are none."""
+        is_rate = "external_emigration_rate" in self.constant
+        variables = {RESIDUAL: residual}
+        for name in (
+            "immigration",
+            "external_emigration_rate" if is_rate else "external_emigration",
+        ):
+            # Unlike those of `zeros_like`, these zeros take no memory until they are written to.
+            nobody = residual.copy(deep=False, data=np.zeros(residual.shape))
+            variables[name] = nobody + self.constant[name] if name in self.constant else nobody
+        return variables
 
     def with_draws(
         self, inputs: xr.Dataset, draws: int | Iterable[int], seed: int, chunk: int | None = 10
     ) -> xr.Dataset:
         """Add draws of the errors to the fitted inputs, or to a scenario made from them."""
         number = draw_numbers(draws, seed, chunk)
-        drawn = {name: one.factors(number, seed) * inputs[name] for name, one in self.rates.items()}
-        if self.surviving is not None:
-            states = [dim for dim in inputs["population"].dims if dim not in STOCK]
-            like, purpose = self.surviving.sum(states), Purpose.NET_MIGRATION_FORECAST
-            more = draw_deviations(self.migration_errors, like, number, seed, purpose)
-            # Moves between the regions cancel, so the country's error is one of its immigrants,
-            # as far as there are enough of them.
-            counted = self.inputs["immigration"]
-            change = ratio(more.sum(STOCK), counted.sum([*STOCK, *states])).clip(-1, 1)
-            drawn["immigration"] = inputs["immigration"] * (1 + change)
-            rest = more - change * counted.sum(states)
-            # Where a scenario has switched the residual off, it stays off.
-            is_on = (inputs[RESIDUAL] != 0).any(["sex", "age", *states])
-            drawn[RESIDUAL] = inputs[RESIDUAL] + rest * (self.surviving * is_on)
-            for name in ("immigration", RESIDUAL):
-                order = (..., *self.surviving.dims)
-                drawn[name] = without_metadata(drawn[name]).transpose(*order, missing_dims="ignore")
+        drawn = (
+            {} if self.migrants is None else _drawn_migration(self.migrants, inputs, number, seed)
+        )
+        drawn |= {
+            name: one.factors(number, seed) * inputs[name] for name, one in self.rates.items()
+        }
         return with_cf_attributes(inputs.assign(drawn), f"draws of the fitted errors, seed {seed}")
 
 
-def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -> FittedInputs:
+def _drawn_migration(
+    migrants: FutureMigrants, inputs: xr.Dataset, number: xr.DataArray, seed: int
+) -> dict[str, xr.DataArray]:
+    residual, immigration = inputs[RESIDUAL], inputs["immigration"]
+    change, more = migrants.draw(number, seed)
+    order = more.dims[1:]
+    if immigration.dims == order and immigration.chunks is None and not immigration.any():
+        # Nobody in any draw, whose zeros need not be written.
+        labels = {str(dim): more[dim].values for dim in order}
+        immigration = map_draws(partial(_zeros, more.shape[1:]), number, labels)
+    else:
+        immigration = immigration * (1 + change)
+    # Where a scenario has switched the residual off, it stays off.
+    is_on = (residual != 0).any([dim for dim in order if dim not in ("period", "region")])
+    drawn = {"immigration": immigration, RESIDUAL: residual + more * is_on}
+    return {name: without_metadata(one).transpose(..., *order) for name, one in drawn.items()}
+
+
+def _zeros(shape: tuple[int, ...], numbers: np.ndarray) -> np.ndarray:
+    return np.zeros((len(numbers), *shape))
+
+
+def fit_history(
+    history: CountHistory, until: int | None, settings: EstimateSettings
+) -> FittedInputs:
     """Estimate inputs for the steps from the last population that reach `until`."""
     n, first = history.step, history.last_year
+    until = first + _YEARS_AHEAD if until is None else until
     if (
         not isinstance(until, int | np.integer)
         or not 0 < until - first <= n * MOST_LABELS["period"]
@@ -151,23 +194,34 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
     rates = forecast_vital_rates(mended.revised, future, pooling, choices, settings.trend)
     history, waves = _without_waves(mended.revised, choices)
     movement = _estimate_movement(history, pooling, settings)
+    immigration = _estimate_immigration(history, pooling)
     variables = {
-        "population": history.population.isel(year=-1, drop=True),
-        **{name: fitted.rates for name, fitted in rates.items()},
+        "population": history.population.isel(year=-1, drop=True).copy(),
         **shares_at_birth(history, pooling),
         **{f"{state}_change": rate for state, rate in movement.changes.items()},
         "emigration_rate": movement.emigration_rate,
         "external_emigration_rate": movement.external_emigration_rate,
-        "immigration": _estimate_immigration(history, pooling),
+        "immigration": immigration,
     }
-    inputs = xr.Dataset({k: without_metadata(v) for k, v in variables.items() if v is not None})
-    fit = FittedInputs(inputs, rates)
+    migrants, doubts = None, []
     if settings.close_accounts and history.population.sizes["year"] > 1:
-        fit = _with_residual(fit, mended, movement, pooling, settings)
-    elif settings.close_accounts and not history.events.keys() & _MIGRATION:
-        fit = replace(
-            fit, doubts=("one count of the population shows no migration: none is assumed",)
+        migrants = forecast_migrants(
+            mended.calm,
+            mended.waves,
+            rates,
+            movement,
+            immigration,
+            pooling,
+            turnover=settings.turnover,
+            trend=settings.trend,
         )
+        if migrants.past is None:
+            doubts.append(
+                f"the counts follow no cohort for {n} years, so the migration that closes the "
+                "accounts has the standard age pattern"
+            )
+    elif settings.close_accounts and not history.events.keys() & _MIGRATION:
+        doubts.append("one count of the population shows no migration: none is assumed")
 
     breaks = [*mended.breaks, *waves, *(one for fitted in rates.values() for one in fitted.breaks)]
     latest = describe_latest(breaks, last | {"population": first}, choices) + [
@@ -184,8 +238,11 @@ def fit_history(history: CountHistory, until: int, settings: EstimateSettings) -
         "states": ", ".join(history.states),
         **breaks_attribute(breaks + incomplete),
     }
-    inputs = fit.inputs.assign_attrs({name: text for name, text in attrs.items() if text})
-    return replace(fit, inputs=with_cf_attributes(inputs), latest=tuple(latest))
+    constant = xr.Dataset(
+        {name: without_metadata(one) for name, one in variables.items() if one is not None},
+        attrs={name: text for name, text in attrs.items() if text},
+    )
+    return FittedInputs(constant, rates, migrants, until, tuple(doubts), tuple(latest))
 
 
 def _resolve_settings(
@@ -262,58 +319,3 @@ def _estimate_immigration(history: CountHistory, pooling: Pooling) -> xr.DataArr
     exposure = exposure + history.interval
     pooled = leaving_rates(arrivals, exposure, pooling) * pooling.pool(exposure)
     return to_cohorts(history.step * pooled / years)
-
-
-def _with_residual(
-    fit: FittedInputs,
-    mended: MendedHistory,
-    movement: MovementRates,
-    pooling: Pooling,
-    settings: EstimateSettings,
-) -> FittedInputs:
-    """Carry forward the migration that closes the accounts."""
-    inputs, history, states = fit.inputs, mended.calm, mended.calm.states
-    people, future = inputs["population"], inputs["period"].values
-    immigration = inputs.get("immigration", xr.zeros_like(people))
-    mortality = inputs["mortality"].isel(period=0, drop=True)
-    residual = follow_cohorts(history, mortality, movement, immigration, pooling)
-    periods = xr.DataArray(history.periods, {"period": history.periods})
-    weights = pooling.weights(periods) if residual is None else residual.weights
-    level = net_migration.forecast_level(
-        history, movement, immigration, mended.waves, weights, future
-    )
-    change, S = level.change * settings.trend, survival_ratios(inputs["mortality"])
-    if residual is None:
-        entering = cohorts(people, people.isel(age=0, drop=True)).broadcast_like(change)
-        net, errors = share_by_weight(level.past + change, entering), level.errors
-        doubt = (
-            f"the counts follow no cohort for {history.step} years, so the migration that closes "
-            "the accounts has the standard age pattern"
-        )
-        fit = replace(fit, doubts=(doubt,))
-    else:
-        overall = net_migration.NetMigrants.of(residual.net, residual.entering, settings.turnover)
-        newborn = shares_of(residual.entering.isel(age=0, drop=True), ["sex", *states])
-        entering = net_migration.expected_cohorts(
-            inputs, overall, newborn * (people["age"] == 0), change
-        )
-        # Counted moves already follow the sizes of the cohorts.
-        moves = settings.turnover * (movement.emigration_rate is None)
-        uncounted = net_migration.NetMigrants.of(residual.unexplained, residual.entering, moves)
-        migrants = uncounted.among(entering.variable, change.variable)
-        net = entering.copy(data=migrants.transpose(*entering.dims).data)
-        errors = (*level.errors, *net_migration.errors_of_cells(residual, entering, S))
-    # Half of the migrants are at risk from the step's start, and the input holds their survivors.
-    order, alive = ("period", *people.dims), (1 + S) / 2
-    variables = {RESIDUAL: without_metadata(net * alive).transpose(*order)}
-    # Programs may read the external migrants, whether or not any were counted.
-    nobody = xr.zeros_like(variables[RESIDUAL])
-    variables["immigration"] = nobody + without_metadata(immigration)
-    if "external_emigration_rate" in inputs:
-        variables["external_emigration_rate"] = nobody + inputs["external_emigration_rate"]
-    else:
-        variables["external_emigration"] = nobody
-    surviving = (alive * shares_of(entering, states)).transpose(*order)
-    return replace(
-        fit, inputs=inputs.assign(variables), migration_errors=errors, surviving=surviving
-    )

@@ -1,9 +1,10 @@
 """Counts in the standard form that the estimators work on, and the person-years between them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -18,6 +19,8 @@ from mrxr.schema.variables import DIMENSIONS, STANDARDS, counted_variables
 
 #: Censuses are a multiple of this many years apart, so such a gap is no sign of a slip.
 _CENSUS_GAP = 5
+#: Long formulas take about this many cells at a time, so that their intermediate terms stay small.
+_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,8 @@ class CountHistory:
 
     def at_risk(self, events: xr.DataArray) -> xr.DataArray:
         """Return the person-years in the periods of some events."""
+        if self.exposure.indexes["period"].equals(events.indexes["period"]):
+            return self.exposure  # selecting would copy it
         return self.exposure.sel(period=events["period"].values)
 
     def until(self, year: int) -> "CountHistory":
@@ -220,6 +225,29 @@ def _keep_between_populations(
     return kept
 
 
+def blocks_of(periods: np.ndarray, cells: int) -> list[np.ndarray]:
+    """Cut periods of so many cells each into blocks: one for a few regions, many for thousands."""
+    length = max(_CELLS_AT_ONCE // cells, 1)
+    return np.split(periods, range(length, len(periods), length))
+
+
+def in_blocks(
+    compute: Callable[[np.ndarray], xr.DataArray], periods: np.ndarray, cells: int
+) -> xr.DataArray:
+    """Return `compute(periods)`, from one block of the periods at a time."""
+    return join_blocks(map(compute, blocks_of(periods, cells)), periods)
+
+
+def join_blocks(blocks: Iterator[xr.DataArray], periods: np.ndarray) -> xr.DataArray:
+    """Join the blocks of these periods; unlike `concat`, without holding them all as well."""
+    first = next(blocks).transpose("period", ...)
+    values, start = np.empty((len(periods), *first.shape[1:])), 0
+    for block in chain([first], blocks):
+        end = start + block.sizes["period"]
+        values[start:end], start = block.variable.transpose(*first.dims).values, end
+    return xr.DataArray(values, first.coords.drop_dims("period").assign(period=periods), first.dims)
+
+
 # Above this age deaths bend a cohort's path so much that a line by age group is the better guess.
 _OLDEST_FOLLOWED = 75
 
@@ -232,8 +260,12 @@ def period_exposures(
     years = population["year"].values
     longest = min(age_width(population), np.diff(years).min(initial=interval))
     pieces = interval // max(width for width in range(1, longest + 1) if interval % width == 0)
-    counts = [population_at(population, starts, i * interval // pieces) for i in range(pieces + 1)]
-    return interval / pieces * (sum(counts[1:-1]) + (counts[0] + counts[-1]) / 2)
+
+    def person_years(block: np.ndarray) -> xr.DataArray:
+        ends = [population_at(population, block, i * interval // pieces) for i in range(pieces + 1)]
+        return interval / pieces * (sum(ends[1:-1]) + (ends[0] + ends[-1]) / 2)
+
+    return in_blocks(person_years, starts, population[0].size)
 
 
 def population_at(population: xr.DataArray, periods: Iterable[int], after: int = 0) -> xr.DataArray:
@@ -241,7 +273,8 @@ def population_at(population: xr.DataArray, periods: Iterable[int], after: int =
     counted, starts = population["year"].values, np.asarray(periods)
     wanted = np.clip(starts + after, counted[0], counted[-1])
     if len(missing := np.setdiff1d(wanted, counted)):
-        population = xr.concat([population, _interpolate_cohorts(population, missing)], "year")
+        known = population.sel(year=np.intersect1d(wanted, counted))
+        population = xr.concat([known, _interpolate_cohorts(population, missing)], "year")
     return population.sel(year=wanted).rename(year="period").assign_coords(period=starts)
 
 

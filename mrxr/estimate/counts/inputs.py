@@ -13,9 +13,6 @@ from mrxr.forecast.outliers import Entries
 from mrxr.provenance import changed_fields, describe_call, traced
 from mrxr.schema.draws import draw_numbers, draws_at_once
 
-#: How far the inputs reach unless `until` says otherwise.
-_YEARS_AHEAD = 30
-
 
 def from_counts(
     counts: xr.Dataset,
@@ -142,15 +139,13 @@ def from_counts(
 
 def fit_counts(counts: xr.Dataset, until: int | None, settings: EstimateSettings) -> FittedInputs:
     """Return the median inputs with their fitted errors, which can be drawn for any scenario."""
-    history = validate_counts(counts, settings)
-    until = history.last_year + _YEARS_AHEAD if until is None else until
-    fit = fit_history(history, until, settings)
+    fit = fit_history(validate_counts(counts, settings), until, settings)
     warn([*fit.doubts, *fit.latest], stacklevel=5)
-    fit.inputs.attrs |= {
+    fit.constant.attrs |= {
         key: counts.attrs[key] for key in ("title", "source") if key in counts.attrs
     }
-    step = describe_call("estimate.from_counts", {"until": until} | changed_fields(settings))
-    fit.inputs.attrs |= traced(counts, step)
+    step = describe_call("estimate.from_counts", {"until": fit.until} | changed_fields(settings))
+    fit.constant.attrs |= traced(counts, step)
     return fit
 
 

@@ -1,4 +1,4 @@
-"""The future of the net migration that the rates leave: its level, its ages and its errors.
+"""The future of the net migration that the rates leave: its level, and its ages.
 
 It is the mean of two forecasts, which err in different ways. In Hauer's (2019) blend a cohort
 repeats its past gain as a number, or its past loss as a rate. In the other the net is the balance
@@ -12,15 +12,14 @@ import xarray as xr
 
 from mrxr.estimate.counts.accounting import sum_by_period_and_region
 from mrxr.estimate.counts.detail import likely_migrants, share_by_weight
-from mrxr.estimate.counts.history import CountHistory, population_at
+from mrxr.estimate.counts.history import CountHistory, in_blocks, population_at
 from mrxr.estimate.counts.leaving import MovementRates
-from mrxr.estimate.counts.residual import Residual
 from mrxr.forecast.series import ForecastError, Horizon, ProcessFamily, forecast_change
-from mrxr.lifetable.durations import is_closed
-from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.migration.age_patterns import standard_schedule
-from mrxr.schema.labels import age_width, ratio, shares_of
-from mrxr.schema.variables import CELL, STOCK
+from mrxr.numerics.arrays import ROUNDING
+from mrxr.schema.counts import totals_by
+from mrxr.schema.labels import ratio, shares_of
+from mrxr.schema.variables import CELL
 
 #: A region's net migration per head and year.
 _LEVELS = ProcessFamily(
@@ -33,10 +32,8 @@ _BLEND = 0.5
 #: Arrivals follow the country's age structure, and the growth of a region that gains, to this
 #: power: halfway between a constant number, which ignores both, and a rate, which compounds.
 _FOLLOWING = 0.5
-#: A cohort's yearly change that no history foretells, as a share of it: the standard deviation of
-#: what later censuses revise, and of what sets one generation apart from another.
-_UNFORESEEN = 0.004
-#: The same for the net migration of the whole country, which a change of policy can shift for good.
+#: The yearly net migration of the whole country that no history foretells, per head: the standard
+#: deviation of what a change of policy can shift for good.
 _UNFORESEEN_LEVEL = 0.002
 #: The share of an error in a region's level that falls on all ages alike. The rest has the ages
 #: of migrants.
@@ -45,10 +42,21 @@ _AT_ALL_AGES = 0.5
 
 @dataclass(frozen=True)
 class NetMigrationLevel:
-    """Each region's past net migrants per step, how they will differ from that, and the errors."""
+    """Each region's net migration per head and year, with its ages and its errors.
+
+    Attributes
+    ----------
+    past, change : xarray.DataArray
+        The past rate by region, and how far that of each future period will differ from it.
+    persons : xarray.DataArray
+        The migrants by sex, age and region that a rate of 1 brings in a step.
+    errors : tuple of ForecastError
+        Those of a step's net migrants by sex, age and region.
+    """
 
     past: xr.DataArray
     change: xr.DataArray
+    persons: xr.DataArray
     errors: tuple[ForecastError, ...]
 
 
@@ -62,20 +70,21 @@ def forecast_level(
 ) -> NetMigrationLevel:
     """Forecast the net migration that the rates leave, for the country and each region apart.
 
-    Totals are known for every period, so they show the latest years better than cohorts do. The
-    results are over sex, age and region.
+    Totals are known for every period, so they show the latest years better than cohorts do.
     """
     n, h, periods = history.step, history.interval, weights["period"].values
-    exposure = history.exposure.sel(period=periods)
-    start, end = (population_at(history.population, periods, after) for after in (0, h))
+
+    def uncounted_change(block: np.ndarray) -> xr.DataArray:
+        start, end = (population_at(history.population, block, after) for after in (0, h))
+        counted = movement.gain(history.exposure.sel(period=block)) + immigration * h / n
+        return sum_by_period_and_region(end - start - counted)
+
     births, deaths = (
         sum_by_period_and_region(history.events[name]) for name in ("births", "deaths")
     )
-    counted = movement.gain(exposure) + immigration * h / n
-    net = sum_by_period_and_region(end - start - counted) - births + deaths
-    people, years = history.population.isel(year=-1, drop=True), sum_by_period_and_region(exposure)
-    people = people.sum(history.states)
-    # The persons that a rate of 1 a year brings in a step.
+    net = in_blocks(uncounted_change, periods, history.population[0].size) - births + deaths
+    years = sum_by_period_and_region(history.exposure).sel(period=periods)
+    people = history.population.isel(year=-1, drop=True).sum(history.states)
     persons = share_by_weight(n * sum_by_period_and_region(people), likely_migrants(people))
     horizon = Horizon(periods, h, future, n)
 
@@ -90,11 +99,11 @@ def forecast_level(
     errors = (
         ForecastError((common.spread, missed), ("shock",)),
         ForecastError((own.spread, missed), ("shock", "region")),
-        ForecastError((_UNFORESEEN_LEVEL * persons,), ()),
+        ForecastError((xr.DataArray(_UNFORESEEN_LEVEL), persons), ()),
         ForecastError((recurring, waves, persons), ("period", "component")),
     )
-    past = persons * rate.weighted(weights).mean("period")
-    return NetMigrationLevel(past, (1 - _BLEND) * persons * (common.mean + own.mean), errors)
+    past = rate.weighted(weights).mean("period")
+    return NetMigrationLevel(past, (1 - _BLEND) * (common.mean + own.mean), persons, errors)
 
 
 @dataclass(frozen=True)
@@ -124,21 +133,28 @@ class NetMigrants:
         What a state gained or lost beyond its share of them is taken for changes of state.
         """
         states = [dim for dim in entering.dims if dim not in CELL]
-        total, whole = net.sum(states), entering.sum(states)
+        total, whole = totals_by(net, *CELL), totals_by(entering, *CELL)
         leavers = np.maximum(-np.expm1(-moves * standard_schedule(net["age"])) * whole, -total)
+        kept = (whole.variable, total.variable, leavers.variable)
+        if not states:
+            return cls(*kept, changing=xr.Variable((), 0), reached=xr.Variable((), 1))
         shares = shares_of(entering, states)
-        changes = net - shares * total
-        changing = ratio(-changes, shares * (whole + total)).clip(0, 1)
-        reached = shares_of(changes.clip(min=0), states)
-        return cls(*(a.variable for a in (whole, total, leavers, changing, reached)))
+        # Only ratios of these count, so what rounding leaves of a zero must not decide them.
+        rounding = ROUNDING * (entering + abs(net)).sum(states)
+        changes, remaining = (
+            persons.where(abs(persons) > rounding, 0)
+            for persons in (net - shares * total, whole + total)
+        )
+        changing = ratio(-changes, shares * remaining).clip(0, 1)
+        return cls(*kept, changing.variable, shares_of(changes.clip(min=0), states).variable)
 
     def among(self, entering: xr.Variable, more: xr.Variable) -> xr.Variable:
         """Return the net migrants of other cohorts, with `more` by sex, age and region."""
         states = [dim for dim in entering.dims if dim not in CELL]
+        if not states:
+            return self._of_all_states(entering) + more
         whole = entering.sum(states)
         total = self._of_all_states(whole) + more
-        if not states:
-            return total
         shares = (entering / whole.where(whole > 0)).fillna(self.reached)
         leaving = self.changing * shares * (whole + total)
         return shares * total - leaving + self.reached * leaving.sum(states)
@@ -146,54 +162,15 @@ class NetMigrants:
     def _of_all_states(self, entering: xr.Variable) -> xr.Variable:
         def growth(*dims: str) -> xr.Variable:
             # One person more lets an empty cohort gain some.
-            return (entering.sum(dims) + 1) / (self.entering.sum(dims) + 1)
+            return (entering.sum(dims, skipna=False) + 1) / (
+                self.entering.sum(dims, skipna=False) + 1
+            )
 
-        cohort = (entering / self.entering.where(self.entering > 0)).fillna(1)
+        cohort = (entering / self.entering).where(self.entering > 0, 1)
         blend = self.net * cohort.where(self.net < 0, 1)
         # A region's own size sets the number of its arrivals, and the country's people their ages.
-        region, is_gaining = growth("sex", "age"), self.net.sum(["sex", "age"]) > 0
+        region, is_gaining = growth("sex", "age"), self.net.sum(["sex", "age"], skipna=False) > 0
         region = (region**_FOLLOWING).where(is_gaining, region)
         ages = (growth("region") / growth("sex", "age", "region")) ** _FOLLOWING
         balance = (self.net + self.leavers) * region * ages - self.leavers * cohort
         return _BLEND * blend + (1 - _BLEND) * balance
-
-
-def expected_cohorts(
-    inputs: xr.Dataset, migrants: NetMigrants, newborn: xr.DataArray, change: xr.DataArray
-) -> xr.DataArray:
-    """Return the people who enter each future step, with all migration as net counts.
-
-    This rough projection only sets the size of the cohorts that the migrants follow. `newborn`
-    shares a region's births among the cells.
-    """
-    population, n = inputs["population"], age_width(inputs)
-    women = xr.where(population["sex"] == population["sex"][0], 1.0, 0.0)
-    survival, fertility = survival_ratios(inputs["mortality"]), inputs["fertility"] * women
-    within = [dim for dim in population.dims if dim != "region"]
-    people, is_open, path = population.variable, ~is_closed(population).variable, []
-    for t in range(inputs.sizes["period"]):
-        S, f, more = (a.variable.isel(period=t) for a in (survival, fertility, change))
-        older = people.shift(age=1, fill_value=0) + people * is_open
-        end = people
-        for _ in range(2):  # the first pass finds the mothers at the step's end
-            k = older + newborn.variable * (n / 2 * (people + end) * f).sum(within, skipna=False)
-            end = (k * S + migrants.among(k, more) * (1 + S) / 2).clip(min=0)
-        people = end
-        path.append(k)
-    return xr.DataArray(xr.Variable.concat(path, "period"), inputs[["population", "period"]].coords)
-
-
-def errors_of_cells(
-    residual: Residual, entering: xr.DataArray, survival: xr.DataArray
-) -> tuple[ForecastError, ...]:
-    """Return the errors of single cells: those that pass with a step, and those that last.
-
-    Each has half of the history's own. The projection has no chance in it, so that of births and
-    deaths is drawn here as well.
-    """
-    states = [dim for dim in entering.dims if dim not in CELL]
-    chance = entering * survival * (1 - survival) + entering * (entering["age"] == 0)
-    passing = residual.error / 2 + (chance / ((1 + survival) / 2) ** 2).sum(states)
-    unforeseen = _UNFORESEEN * age_width(entering) * entering.sum(states)
-    lasting = residual.error / 2 + unforeseen**2
-    return ForecastError((passing**0.5,), CELL), ForecastError((lasting**0.5,), STOCK)

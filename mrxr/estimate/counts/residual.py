@@ -1,20 +1,22 @@
 """The migration that the counts of the population show, and the counts of events do not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from mrxr.estimate.counts.detail import likely_migrants, share_by_weight
-from mrxr.estimate.counts.history import CountHistory, population_at
+from mrxr.estimate.counts.history import CountHistory, blocks_of, population_at
 from mrxr.estimate.counts.leaving import MovementRates
 from mrxr.forecast.pooling import Pooling
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import birth_shares, cohorts
 from mrxr.schedules.shrinkage import shrink_deviations
+from mrxr.schema.counts import totals_by
 from mrxr.schema.labels import age_width, ratio, shares_of
-from mrxr.schema.variables import SEX_RATIO
+from mrxr.schema.variables import CELL, SEX_RATIO, STOCK
 
 #: Moves in a lifetime that set the Poisson noise of a residual, where one step cannot show it.
 _MOVES_BEHIND_NOISE = 4
@@ -61,50 +63,68 @@ def follow_cohorts(
     The net migrants are those with which `project`, at that step's mortality, would have reached
     the next count. `immigration` is one step's, by age reached.
     """
-    n, people = history.step, history.population
     if not (overlap := _shares_by_step(history)).size:
         return None
-    steps = overlap["step"].values
-
-    def per_step(events: xr.DataArray) -> xr.DataArray:
-        events = events.sel(period=overlap["period"])
-        return xr.dot(events, overlap, dim="period").rename(step="period")
-
-    start, end = population_at(people, steps), population_at(people, steps, n)
-    k = cohorts(start, per_step(births_by_child(history)))
-    deaths, exposure = per_step(deaths_by_cell(history, mortality)), per_step(history.exposure)
-    m = mortality * (deaths.sum("region") + 1) / ((mortality * exposure).sum("region") + 1)
-    S = survival_ratios(m)
-    # Half of the migrants come or go at each end of the step. Chance deaths are not migrants.
-    net = (end - S * k) / ((1 + S) / 2) + to_cohorts(deaths - m * exposure)
-
-    # Eq. 15 of Buettner and Muenz (2018b) gives the last cohort's years in its two age groups.
-    early = (n / 2 * (k - end.where(~is_closed(end), 0))).shift(age=-1, fill_value=0)
-    late = n / 2 * end.where(is_closed(end), 2 * end)
-    counted = movement.gain(early).shift(age=1, fill_value=0) + movement.gain(late) + immigration
-
-    w = pooling.weights(k["period"])
+    n, steps = history.step, overlap["step"].values
+    people = history.population.isel(year=-1, drop=True)
+    w = pooling.weights(xr.DataArray(steps, {"period": steps}))
     w = w / w.sum()
-    entering, residual = xr.dot(k, w), net - counted
+    entering, counted, unexplained = (xr.zeros_like(people) for _ in range(3))
+    by_step = xr.zeros_like(w * totals_by(people, *STOCK))
+    for k, seen, unseen in _migrants_by_step(history, overlap, mortality, movement, immigration):
+        own = w.sel(period=k["period"])
+        entering += xr.dot(k, own)
+        counted += xr.dot(seen, own)
+        unexplained += xr.dot(unseen, own)
+        by_step.loc[{"period": k["period"]}] = totals_by(unseen, *CELL)
+    # All states are taken together, so that to divide a population leaves its total as it was.
+    whole = totals_by(entering, *STOCK)
+    # A region's total has errors of its own, so those of the cells are measured apart from it.
+    by_step -= share_by_weight(totals_by(by_step, "period", "region"), likely_migrants(whole))
     # Steps that overlap share their chance events, so their mean is less sure than it seems.
     shared = w.values @ (1 - abs(steps - steps[:, None]) / n).clip(0) @ w.values
-    unexplained, states = xr.dot(residual, w), history.states
-    # All states are taken together, so that to divide a population leaves its total as it was.
-    whole = entering.sum(states)
-    variance = _estimate_variance(residual.sum(states), whole, w, shared)
-    error = np.maximum((1 + shared) * variance, _own_errors(residual.sum(states), whole, pooling))
+    variance = _estimate_variance(by_step, whole, w, shared)
+    error = np.maximum((1 + shared) * variance, _own_errors(by_step, whole, pooling))
     if pooling.shrink:
-        raw = unexplained.sum(states)
+        raw = totals_by(unexplained, *STOCK)
         shrunk = _shrink_age_pattern(raw, shared * variance, whole)
         unexplained = unexplained + share_by_weight(shrunk - raw, entering)
     weights = xr.dot(overlap, w.rename(period="step"))
-    return Residual(
-        entering,
-        xr.dot(counted, w) + unexplained,
-        unexplained,
-        error,
-        weights,
-    )
+    return Residual(entering, counted + unexplained, unexplained, error, weights)
+
+
+def _migrants_by_step(
+    history: CountHistory,
+    overlap: xr.DataArray,
+    mortality: xr.DataArray,
+    movement: MovementRates,
+    immigration: xr.DataArray,
+) -> Iterator[tuple[xr.DataArray, xr.DataArray, xr.DataArray]]:
+    """Yield the cohorts, their counted net migrants and the others, for a block of the steps."""
+    n, people = history.step, history.population
+    tables = births_by_child(history), deaths_by_cell(history, mortality), history.exposure
+    for steps in blocks_of(overlap["step"].values, people[0].size):
+        births, deaths, exposure = (_per_step(table, overlap.sel(step=steps)) for table in tables)
+        k, end = cohorts(population_at(people, steps), births), population_at(people, steps, n)
+        m = mortality * (deaths.sum("region") + 1) / ((mortality * exposure).sum("region") + 1)
+        S = survival_ratios(m)
+        # Half of the migrants come or go at each end of the step. Chance deaths are not migrants.
+        net = (end - S * k) / ((1 + S) / 2) + to_cohorts(deaths - m * exposure)
+
+        # Eq. 15 of Buettner and Muenz (2018b) gives the last cohort's years in its two age groups.
+        early = (n / 2 * (k - end.where(~is_closed(end), 0))).shift(age=-1, fill_value=0)
+        late = n / 2 * end.where(is_closed(end), 2 * end)
+        counted = (
+            movement.gain(early).shift(age=1, fill_value=0) + movement.gain(late) + immigration
+        )
+        yield k, counted, net - counted
+
+
+def _per_step(events: xr.DataArray, overlap: xr.DataArray) -> xr.DataArray:
+    """Sum events into steps, which become the periods."""
+    overlap = overlap.isel(period=overlap.any("step").values)
+    events = events.sel(period=overlap["period"])
+    return xr.dot(overlap, events, dim="period").rename(step="period")
 
 
 def to_cohorts(events: xr.DataArray) -> xr.DataArray:
@@ -146,14 +166,12 @@ def _shares_by_step(history: CountHistory) -> xr.DataArray:
 def _estimate_variance(
     residual: xr.DataArray, entering: xr.DataArray, w: xr.DataArray, shared: float
 ) -> xr.DataArray:
-    """Return how much a cell's migrants vary between steps, apart from their region's total."""
+    """Return how much a cell's migrants vary between steps."""
     poisson = _MOVES_BEHIND_NOISE * likely_migrants(entering)
     if shared > _MOST_SHARED:
         return poisson
-    cells = [dim for dim in entering.dims if dim != "region"]
     change = residual - xr.dot(residual, w)
-    change = change - share_by_weight(change.sum(cells), poisson)
-    return _smooth_squares(xr.dot(change**2, w) / (1 - shared), poisson)
+    return _smooth_squares(xr.dot(change, change, w, dim="period") / (1 - shared), poisson)
 
 
 def _own_errors(residual: xr.DataArray, entering: xr.DataArray, pooling: Pooling) -> xr.DataArray:
@@ -165,15 +183,11 @@ def _own_errors(residual: xr.DataArray, entering: xr.DataArray, pooling: Pooling
     n, steps = age_width(entering), residual["period"].values
     if not (lag := min(n, steps[-1] - steps[0])):
         return xr.zeros_like(entering)
-    later = steps[steps >= steps[0] + lag]
-    weights = pooling.weights(residual["period"]) * (
-        residual["period"] <= xr.DataArray(later - lag, dims="later")
-    )
-    forecast = xr.dot(residual, shares_of(weights, ["period"]), dim="period")
-    missed = residual.sel(period=later).drop_vars("period").rename(period="later") - forecast
-    poisson = likely_migrants(entering)
-    missed = missed - share_by_weight(missed.sum(["sex", "age"]), poisson)
-    return _smooth_squares((missed**2).mean("later") * n / lag, poisson)
+    period, later = residual["period"], xr.DataArray(steps[steps >= steps[0] + lag], dims="later")
+    earlier = shares_of(pooling.weights(period) * (period <= later - lag), ["period"])
+    missed = xr.dot(residual, (period == later) - earlier, dim="period")
+    mean_square = xr.dot(missed, missed, dim="later") / len(later)
+    return _smooth_squares(mean_square * n / lag, likely_migrants(entering))
 
 
 def _smooth_squares(squares: xr.DataArray, poisson: xr.DataArray) -> xr.DataArray:

@@ -12,6 +12,7 @@ from mrxr.forecast.series import Horizon
 from mrxr.forecast.trends import RateForecast, forecast_rates
 from mrxr.lifetable.step import mothers
 from mrxr.schedules.shrinkage import shrink_deviations
+from mrxr.schema.counts import totals_by
 from mrxr.schema.labels import ratio, shares_of
 from mrxr.schema.variables import SEX_RATIO
 
@@ -27,13 +28,13 @@ def forecast_vital_rates(
     """Forecast mortality and fertility by age and region, and by any states that they have."""
     forecasts = {}
     for name, model in {"mortality": MORTALITY, "fertility": FERTILITY}.items():
-        events = history.events[model.events].sel(period=history.trend_periods[model.events])
+        events, periods = history.events[model.events], history.trend_periods[model.events]
+        if len(periods) < events.sizes["period"]:
+            events = events.sel(period=periods)
         exposure = history.at_risk(events)
         exposure = mothers(exposure) if model is FERTILITY else exposure
-        events = events.sum(
-            [dim for dim in events.dims if dim not in exposure.dims], keep_attrs=True
-        )
-        exposure = exposure.sum([dim for dim in exposure.dims if dim not in events.dims])
+        events = totals_by(events, *exposure.dims)
+        exposure = totals_by(exposure, *events.dims)
         horizon = Horizon(events["period"].values, history.interval, future, history.step)
         forecasts[name] = forecast_rates(model, events, exposure, horizon, pooling, choices, trend)
     return forecasts
@@ -42,12 +43,11 @@ def forecast_vital_rates(
 def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.DataArray]:
     """Return any `sex_ratio_at_birth`, and `X_at_birth` unless a child has its mother's X."""
     births, found = pooling.pool(history.events["births"]), {}
-
-    def by(*dims: str) -> xr.DataArray:
-        return births.sum([dim for dim in births.dims if dim not in dims])
-
     if births.sizes.get("sex") == 2:
-        boys, born = by("sex", "region").sel(sex="male", drop=True), by("region")
+        boys, born = (
+            totals_by(births.sel(sex="male", drop=True), "region"),
+            totals_by(births, "region"),
+        )
         usual, weight = SEX_RATIO / (1 + SEX_RATIO), _USUAL_BIRTHS * pooling.shrink
         share = (boys.sum() + weight * usual) / (born.sum() + weight)
         excess = shrink_deviations(boys - share * born, born / 4 * pooling.shrink, born, ["region"])
@@ -59,12 +59,14 @@ def shares_at_birth(history: CountHistory, pooling: Pooling) -> dict[str, xr.Dat
         if (child := f"to_{state}") in births.dims:
             # With no births to show otherwise, a child has its mother's state.
             as_mother = (history.population[state] == births[child]).astype(float)
-            counted = by(state, child).broadcast_like(as_mother).transpose(..., child)
+            counted = (
+                totals_by(births, state, child).broadcast_like(as_mother).transpose(..., child)
+            )
             found[f"{state}_at_birth"] = shares_of(counted, [child], as_mother)
         elif state not in births.dims:
             # Nothing links a child's state to its mother's, so it is as the youngest have it.
             youngest = history.population.isel(year=-1, age=0, drop=True)
-            youngest = youngest.sum([dim for dim in youngest.dims if dim not in (state, "region")])
+            youngest = totals_by(youngest, state, "region")
             shares = shares_of(youngest, [state], youngest.sum("region")).rename({state: child})
             found[f"{state}_at_birth"] = shares.broadcast_like(history.population[state]).transpose(
                 ..., state, child

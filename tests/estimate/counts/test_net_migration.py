@@ -38,3 +38,11 @@ def test_a_cohort_that_is_larger_than_those_before_it_loses_people():
     found = net_among(PAST + 1e5 * sign, 0, moves=2)
     leaving = -np.expm1(-2 * standard_schedule(AGES))
     xr.testing.assert_allclose(found, xr.zeros_like(PAST) - leaving * 1e5 * sign / 2, atol=1e-6)
+
+
+@pytest.mark.parametrize("rounding", [-1e-17, 0, 1e-17])
+def test_nobody_changes_state_by_the_rounding_errors_of_an_empty_cohort(rounding):
+    by_state = xr.DataArray([-0.05, 0.05 + rounding], {"status": ["a", "b"]})
+    net = by_state * xr.ones_like(PAST)
+    migrants = NetMigrants.of(net, xr.zeros_like(net), moves=0)
+    assert abs(migrants.among(xr.ones_like(net).variable, xr.Variable((), 0))).max() < 1e-12

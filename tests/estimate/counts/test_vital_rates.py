@@ -19,7 +19,7 @@ def life_expectancy(counts, **pooling):
     fitted = forecast_rates(
         MORTALITY, deaths, history.exposure, horizon, Pooling(**pooling), BreakChoices()
     )
-    return indicators.life_expectancy(fitted.rates)
+    return indicators.life_expectancy(fitted.median())
 
 
 def test_a_small_region_leans_on_its_parent():
