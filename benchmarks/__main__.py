@@ -38,7 +38,6 @@ def draws() -> Rows:
     works = {
         "1,000 draws: `mrxr batch`, two workers": (work.batch, 1000, 2),
         "The same with fitted flows": (work.batch, 1000, 2, work.FORECAST_STUDY),
-        "The same for `wpp2024`": (work.batch, 1000, 2, work.STUDY_2024),
         "Fitting the world's flows": (work.fit_world,),
         "200 draws: `mrxr batch`, two workers": (work.batch, 200, 2),
         "The same on one worker": (work.batch, 200, 1),

@@ -8,8 +8,8 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -88,26 +88,26 @@ def against_the_un(inputs: xr.Dataset, **options: str) -> pd.Series:
     return ratio.to_series().sort_values()
 
 
-def in_turns(works: list[Callable[[], object]], rounds: int) -> list[float]:
-    """Return each work's median processor seconds."""
-    timings: list[list[float]] = [[] for _ in works]
-    for _ in range(rounds):
-        for one, seconds in zip(works, timings, strict=True):
-            start = time.process_time()
-            one()
-            seconds.append(time.process_time() - start)
-    return [median(seconds) for seconds in timings]
+def processor_seconds(work: Callable[[], object]) -> float:
+    """Time some work, whatever else the machine is doing."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
-def futures(study: str, draws: int) -> Callable[[], object]:
-    """Return the work of drawing and projecting futures in this process, with the fit made."""
+def futures(study: str, draws: int) -> Iterator[float]:
+    """Fit, draw and project in this thread, yielding the seconds of each fifty futures."""
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "study.toml")).write_text(study.format(draws=draws))
+        start = time.process_time()
         lazy = mrxr.scenarios.ScenarioFile(file).project()
-    return lambda: lazy.compute(scheduler="synchronous")
+        yield time.process_time() - start
+    for first in range(0, draws, 50):
+        part = lazy.isel(draw=slice(first, first + 50))
+        yield processor_seconds(partial(part.compute, scheduler="synchronous"))
 
 
-def measure(draws: int = 20, rounds: int = 5) -> Iterator[tuple[str, str]]:
+def measure(draws: int = 1000) -> Iterator[tuple[str, str]]:
     """Time the estimation against a projection, and the futures of the two revisions."""
     warnings.simplefilter("ignore", mrxr.ModelWarning)
     stocks, *others = accounts_of_2019(Path(os.environ["MRXR_DATA_DIR"]))
@@ -115,13 +115,15 @@ def measure(draws: int = 20, rounds: int = 5) -> Iterator[tuple[str, str]]:
     stocks = stocks.where(stocks.sum("birthplace") > 0, stocks.sel(year=2010, drop=True))
     countries = mrxr.datasets.wpp2019(flows="forecast")
     works = [lambda: flows_from_stocks(stocks, *others), lambda: mrxr.project(countries)]
-    estimating, projecting = in_turns(works, 5)
+    estimating, projecting = np.median([[*map(processor_seconds, works)] for _ in range(5)], 0)
     yield (
         "Flows from stocks, six periods of 200 countries",
         f"{estimating:.2g} s, {estimating / projecting:.2f} times their projection with `migrants`",
     )
-    works = [futures(study, draws) for study in (work.FORECAST_STUDY, work.STUDY_2024)]
-    old, new = in_turns(works, rounds)
+    converted_wpp2024()  # so that its first conversion is not timed
+    # The two take turns, since the machine's speed drifts.
+    turns = zip(futures(work.FORECAST_STUDY, draws), futures(work.STUDY_2024, draws), strict=True)
+    old, new = np.sum(list(turns), 0)
     each = (new / (236 * 235)) / (old / (200 * 199))
     yield (
         f"{draws:,} futures of `wpp2024`, in one thread",
