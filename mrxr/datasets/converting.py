@@ -4,6 +4,7 @@ That takes some seconds, so `converted_wpp2024` keeps all of it in one file.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -44,7 +45,8 @@ def _convert() -> xr.DataTree:
     from mrxr.io.wpp.frames import read_stocks, read_wpp_frame  # rdata is slow to import
 
     folder = fetch(["wpp2024/UNlocations.txt", *(f"wpp2024/{t}.rda" for t in _TABLES), _STOCKS])
-    countries, tables = read_countries(folder / "wpp2024"), {}
+    countries = read_countries(folder / "wpp2024")
+    tables: dict[str, xr.Dataset] = {}
     for name in _TABLES:
         _show_progress(len(tables))
         tables[name] = read_wpp_frame(folder / "wpp2024" / f"{name}.rda", countries)
@@ -122,8 +124,8 @@ def _history(stocks: xr.DataArray, population: xr.Dataset, events: xr.Dataset) -
         born, died = (
             _THOUSAND * _between_mid_years(events[e], start) for e in ("births", "deaths")
         )
-        counts = (stocks.sel(year=ends), people.sel(year=ends), born, died)
-        flows = flows_from_stocks(*(_join(c, covered, units) for c in counts))
+        join = partial(_join, regions=covered, units=units)
+        flows = flows_from_stocks(join(stocks.sel(year=ends)), join(people), join(born), join(died))
         periods.append(flows.reindex(origin=regions, destination=regions, fill_value=0))
     return xr.Dataset({"flows": xr.concat(periods, "period"), "population": people})
 

@@ -54,6 +54,16 @@ def test_closed_accounts_keep_net_migration(counts, method):
     xr.testing.assert_allclose(net, residual.transpose(*net.dims), atol=1e-4)
 
 
+def test_without_events_reversing_time_reverses_the_flows(counts):
+    counts |= {"births": 0 * counts["births"], "deaths": 0 * counts["deaths"]}
+    people = counts["population"]  # made to grow by 0.5%, which both ends must share
+    counts["population"] = people / people.sum("region") * (36_000 + 36 * (people.year - 2005))
+    backwards = {n: counts[n].assign_coords(year=YEARS[::-1]) for n in ("stocks", "population")}
+    there = flows_from_stocks(**counts).sel(period=2005)
+    back = flows_from_stocks(**counts | backwards).sel(period=2010)
+    np.testing.assert_allclose(there, back.transpose("sex", "destination", "origin"), rtol=1e-6)
+
+
 def two_regions(stocks, population, births=(0, 0)):
     labels = {"year": [2010, 2015], "birthplace": ["A", "B"], "region": ["A", "B"]}
     births = xr.DataArray([list(births)], {"period": [2010], "region": ["A", "B"]})
