@@ -64,6 +64,20 @@ def test_a_dataset_is_recorded_by_its_name():
     assert provenance_of(result).inputs == [InputFile("synthetic(regions=2, periods=1)", None)]
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda inputs: mrxr.aggregate(inputs, "area"),
+        lambda inputs: mrxr.lifetable.regroup(inputs, range(0, 90, 5)),
+        lambda inputs: inputs.isel(period=[0]).assign(fertility=0.9 * inputs.fertility[:1]),
+    ],
+)
+def test_the_file_is_still_known_after_a_change(small, tmp_path, change):
+    mrxr.save(small, tmp_path / "in.nc")
+    result = mrxr.project(change(mrxr.load(tmp_path / "in.nc")))
+    assert provenance_of(result).inputs[-1] == file_entry(tmp_path / "in.nc")
+
+
 def test_an_argument_is_told_by_its_values_and_labels():
     level = xr.DataArray([1.0, 2.5], {"region": ["A", "B"]})
     others = level.copy(), level[::-1], level.assign_coords(region=["B", "A"]), level.to_series()

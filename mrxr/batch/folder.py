@@ -137,7 +137,8 @@ def fingerprint(
     `count` stands for the file's number of draws, on which no single draw depends, and `until` for
     its last year.
     """
-    settings = tomllib.loads(text) | {"inputs": None}
+    settings = tomllib.loads(text)
+    settings["inputs"] = None
     if "draws" in settings:
         settings["draws"]["count"] = count
     if until is not None:

@@ -26,13 +26,18 @@ class Output:
 
     is_quiet: bool = False
     is_json: bool = False
-    #: Standard error as it was before any redirection, for warnings and errors.
-    alerts: TextIO = field(default_factory=lambda: sys.stderr)
+    #: Standard error as it was before --quiet hid it.
+    terminal: TextIO = field(default_factory=lambda: sys.stderr)
     #: The running command's flags, in whose terms advice is given.
     flags: Collection[str] = ()
     facts: dict[str, object] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+
+    @property
+    def alerts(self) -> TextIO:
+        """Where warnings and errors go. A progress bar replaces `sys.stderr` while it runs."""
+        return self.terminal if self.is_quiet else sys.stderr
 
     def warn(self, message: Warning | str, *details: object, **more: object) -> None:
         """Show a warning. It takes the place of `warnings.showwarning`."""

@@ -131,9 +131,9 @@ class Grouper:
         target = self._in_steps(target) if time == "period" else target
         target = align_with_periods("the target", target, self._frame, time)
         if "period" in only:
-            periods = xr.Variable("period", self._frame.labels["period"])
-            picked = pick_labels(self._frame.inputs, "period", only["period"], periods.values)
-            target = target.where(xr.DataArray(periods).isin(picked))
+            periods = pd.Index(self._frame.labels["period"])
+            picked = pick_labels(self._frame.inputs, "period", only["period"], periods)
+            target = target.where(xr.DataArray(periods.isin(picked), dims="period"))
         by: dict[str, Array | None] = {}
         for dim in map(str, target.dims):
             if dim in self._keys:

@@ -11,6 +11,7 @@ from mrxr.lifetable.durations import closed_duration
 from mrxr.lifetable.ordinary import checked_probabilities, cohorts_entering, stationary_population
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import METHODS
+from mrxr.provenance import traced
 from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import (
@@ -141,7 +142,8 @@ def regroup(inputs: xr.Dataset, ages: Iterable[int]) -> xr.Dataset:
             targets = _regroup_inputs(inputs.assign(flows=flows * factor), bounds)["flows"]
             mean = ratio(targets, result["flows"]).where(result["flows"] > 0, 1)
             result["flow_factor"] = mean.assign_attrs(factor.attrs)
-    return with_cf_attributes(result, f"regroup to ages {listing(bounds, most=3)}")
+    step = f"regroup to ages {listing(bounds, most=3)}"
+    return with_cf_attributes(result.assign_attrs(traced(inputs, step)))
 
 
 def _refuse_rates_by_cohort(inputs: xr.Dataset) -> None:

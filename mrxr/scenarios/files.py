@@ -130,7 +130,7 @@ class ScenarioFile:
         for place, entry in entries.items():
             with within(f"{self.path}: {place}"):
                 inputs = entry.apply(inputs, self._arguments(name))
-        parts = [*self._forecasts.values(), *entries.values()]
+        parts: list[_Part] = [*self._forecasts.values(), *entries.values()]
         return _with_record(inputs, given, parts, self.path)
 
     def _ended(self, inputs: xr.Dataset) -> xr.Dataset:
@@ -262,8 +262,10 @@ def make_jobs(file: ScenarioFile, inputs: xr.Dataset) -> Iterator[Job]:
 
 def source_files(file: ScenarioFile) -> list[Path]:
     """Return the files that a file's assumptions, constraints and forecasts read."""
-    by_scenario = [*file._entries.values(), *file._constraints.values(), file._forecasts]
-    return [table for parts in by_scenario for part in parts.values() for table in part.files]
+    parts: list[_Part] = [entry for own in file._entries.values() for entry in own.values()]
+    parts += [entry for own in file._constraints.values() for entry in own.values()]
+    parts += file._forecasts.values()
+    return [table for part in parts for table in part.files]
 
 
 def _read_toml(path: Path) -> tuple[str, dict[str, object]]:

@@ -32,7 +32,7 @@ def as_selection(only: Selection | None) -> Selection:
 
 
 def pick_labels(
-    inputs: xr.Dataset, dim: str, wanted: object, labels: Collection[Hashable] | None = None
+    inputs: xr.Dataset, dim: str, wanted: object, labels: pd.Index | None = None
 ) -> list[Hashable]:
     """Return the labels of a dimension that are wanted, in their own order, and at least one.
 
@@ -45,7 +45,7 @@ def pick_labels(
 
     The `labels` to choose from are by default the inputs' own.
     """
-    present = inputs.indexes[dim] if labels is None else pd.Index(labels)
+    present = inputs.indexes[dim] if labels is None else labels
     is_picked = _mark(dim, wanted, _coordinates_of(inputs, dim, present))
     if not is_picked.any():
         raise InputError(f"no {dim} is selected by {wanted!r}")
