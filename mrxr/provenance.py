@@ -100,7 +100,9 @@ def provenance_of(dataset: xr.Dataset) -> Provenance:
     )
 
 
-def traced(before: xr.Dataset, *steps: str, files: Iterable[Path] = ()) -> dict[str, str]:
+def traced(
+    before: xr.Dataset, *steps: str, files: Iterable[Path | InputFile] = ()
+) -> dict[str, str]:
     """Return the attributes of what is made from a dataset by these steps, with these files.
 
     They replace any that the steps' own parts have left, so a step is recorded once.
@@ -209,8 +211,10 @@ def _describe_versions() -> str:
     return ", ".join([f"mrxr {__version__}", f"Python {platform.python_version()}", *libraries])
 
 
-def _describe_file(path: Path) -> str:
+def _describe_file(path: Path | InputFile) -> str:
     """Return the line that the program sha256sum prints for a file in the current folder."""
+    if isinstance(path, InputFile):
+        return f"{path.sha256}  {path.name}"
     path = path.expanduser()
     return f"{_digest_of_file(path)}  {path.name or path.resolve().name}"
 

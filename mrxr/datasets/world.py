@@ -143,7 +143,7 @@ def wpp2019(flows: str = "constant") -> xr.Dataset:
     regions = last["origin"].values
     inputs = read_wpp(folder, 2020).sel(region=regions)
     counts = _read_population(folder, "pop{}").sel(year=[2015, 2020], region=regions)
-    inputs.attrs = dict(_WPP2019)
+    inputs.attrs = _WPP2019 | {"dataset_with_forecast": "wpp2019-forecast"}  # for warnings to name
     return _with_constant_flows(inputs, last, counts.sum(["sex", "age"]))
 
 

@@ -99,8 +99,11 @@ def advise_on_growth(request: Request) -> str:
     if not moving or all(one == "mzero" for one in request.scenarios.values()):
         return advice
     advice += ". Migration between the regions compounds if it stays high: flow_factor can taper it"
-    is_constant = moving[0].name == "flows" and "period" not in moving[0].dims
-    return f"{advice}, and a forecast of flows lets crises pass" if is_constant else advice
+    if moving[0].name != "flows" or "period" in moving[0].dims:
+        return advice
+    advice += ", and a forecast of flows lets crises pass"
+    ready = inputs.attrs.get("dataset_with_forecast")
+    return f"{advice}, as in the dataset {ready}" if ready else advice
 
 
 class Alerts:

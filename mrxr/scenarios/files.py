@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Sequence
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.io.batch_parts import join_scenarios
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
-from mrxr.provenance import describe_call, traced
+from mrxr.provenance import InputFile, describe_call, traced
 from mrxr.scenarios.entries import AssumptionEntry, ConstraintEntry, path_of_steps
 from mrxr.scenarios.forecasts import FORECASTS, Forecast
 from mrxr.scenarios.jobs import Job
@@ -63,7 +64,7 @@ class ScenarioFile:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
         with within(self.path):
-            self._text, table = _read_toml(self.path)
+            self._text, table, self._as_read = _read_toml(self.path)
             self._contents = validate_settings(Contents, table)
             self._entries = {name: self._entries_of(name) for name in self._contents.scenario}
             self._constraints = {name: self._constraints_of(name) for name in self._entries}
@@ -131,7 +132,7 @@ class ScenarioFile:
             with within(f"{self.path}: {place}"):
                 inputs = entry.apply(inputs, self._arguments(name))
         parts: list[_Part] = [*self._forecasts.values(), *entries.values()]
-        return _with_record(inputs, given, parts, self.path)
+        return _with_record(inputs, given, parts, self._as_read)
 
     def _ended(self, inputs: xr.Dataset) -> xr.Dataset:
         with within(self.path):
@@ -239,7 +240,7 @@ class ScenarioFile:
 
 
 def _with_record(
-    inputs: xr.Dataset, before: xr.Dataset, parts: Sequence[_Part], *files: Path
+    inputs: xr.Dataset, before: xr.Dataset, parts: Sequence[_Part], *files: InputFile
 ) -> xr.Dataset:
     """Record parts of the file as it states them, in place of the calls that they led to."""
     tables = [table for part in parts for table in part.files]
@@ -268,11 +269,12 @@ def source_files(file: ScenarioFile) -> list[Path]:
     return [table for part in parts for table in part.files]
 
 
-def _read_toml(path: Path) -> tuple[str, dict[str, object]]:
+def _read_toml(path: Path) -> tuple[str, dict[str, object], InputFile]:
+    """Return the text, what it says, and the digest of the file as it is now."""
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return text, tomllib.loads(text)
+        return text, tomllib.loads(text), InputFile(path.name, sha256(raw).hexdigest())
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})") from error
     except UnicodeDecodeError as error:
