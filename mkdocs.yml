@@ -65,6 +65,7 @@ nav:
       - simulation.md
   - Running:
       - batch.md
+      - answers.md
       - figures.md
       - command-line.md
   - Background:

@@ -162,7 +162,7 @@ def _mismatches(result: xr.Dataset, baseline: xr.Dataset, names: list[Hashable])
     parts = structure_of(result).dims | structure_of(baseline).dims
     for name in names:
         ours, theirs = result[name], baseline[name]
-        if (facts.kind_of(ours) == "difference") != (facts.kind_of(theirs) == "difference"):
+        if facts.is_difference(ours) != facts.is_difference(theirs):
             yield "only one side holds differences"
         parts |= {*facts.marked_parts(ours), *facts.marked_parts(theirs)}
         for dim in dict.fromkeys([*ours.dims, *theirs.dims]):
@@ -219,7 +219,7 @@ def _difference(result: xr.Dataset, baseline: object) -> xr.Dataset:
         found[name] = ours.astype(float, copy=False) - theirs.astype(float, copy=False)
         found[name].attrs = dict(ours.attrs or theirs.attrs)
         if described := found[name].attrs.get("long_name"):
-            found[name].attrs["long_name"] = f"difference in {described}"
+            found[name].attrs["long_name"] = facts.DIFFERENCE_IN + described
         units = RESULTS[str(name)].units if name in RESULTS else PERSONS
         if facts.kind_of(values, units) == "count":
             found[name].attrs["holds"] = "difference"
@@ -284,7 +284,8 @@ def rank_regions(
 
 
 def _population_only(result: xr.Dataset) -> xr.Dataset:
-    return result[[get_result_variable(result, "population").name]]
+    name = get_result_variable(result, "population").name
+    return _checked("the result", result)[[name]]
 
 
 def _regional_totals(

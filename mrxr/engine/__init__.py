@@ -5,7 +5,8 @@ that it does not vary over. Within a step, `age` is the group that a cohort reac
 
 From the outside in:
 
-- `run` goes through the periods, and `record` keeps their results.
+- `run` goes through the periods, and `record` keeps their results. `birthplaces` and
+  `generations` follow where the people came from.
 - `constraints` tries factors on a period's rates until all conditions hold.
 - `period` puts external migration and given populations around a step, which `building` makes.
 - `targets` searches for the rates that meet target flows.

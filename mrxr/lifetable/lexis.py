@@ -7,15 +7,20 @@ from mrxr.keywords import UnstatedNumber, is_given
 from mrxr.lifetable.durations import closed_duration, is_closed
 from mrxr.lifetable.ordinary import stationary_population
 from mrxr.methods import METHODS
+from mrxr.schema import facts
 from mrxr.schema.labels import age_width, aligned, ratio, require_dims
 from mrxr.schema.levels import Level, as_level, indexes_of
-from mrxr.schema.values import align_and_validate, raise_unless, validate_values
+from mrxr.schema.values import align_and_validate, raise_unless, validate_values, warn_where
 
 #: The most that events are taken to change between cohorts, since a few events make any ratio.
 _STEEPEST_RISE = 2
 
 #: The age groups that each extrapolation needs, since the newborn and the open group show no trend.
 _GROUPS_FOR_OPEN_GROUP, _GROUPS_FOR_INFANCY = 4, 6
+
+#: The newborn are at risk for half a step, so only a peak in infancy gives them this many times the
+#: events of the third cohort.
+_INFANT_EXCESS = 2
 
 _HALF = UnstatedNumber(0.5)
 
@@ -41,6 +46,11 @@ def to_period_age(
     -------
     xarray.DataArray
         Persons, over the age group at the event.
+
+    Warns
+    -----
+    ModelWarning
+        If events without a telling name look like deaths, and neither option is given.
 
     See Also
     --------
@@ -79,9 +89,11 @@ def to_period_age(
     crossing = by_cohort
     if "age" not in share.dims and by_cohort.sizes["age"] >= _GROUPS_FOR_OPEN_GROUP:
         crossing = by_cohort.where(closed, _entering_open_group(by_cohort))
-    shows_infancy = by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY
-    if not is_given(lower) and _are_deaths(events) and shows_infancy:
-        share = share.where(age != age.values[1], _after_infancy(by_cohort))
+    if not is_given(lower) and by_cohort.sizes["age"] >= _GROUPS_FOR_INFANCY:
+        if are_deaths := facts.are_deaths(events):
+            share = share.where(age != age.values[1], _after_infancy(by_cohort))
+        elif are_deaths is None and age.values[0] == 0:
+            crossing = _warn_if_like_deaths(crossing)
     upper = (crossing * (1 - share)).where(age > age.values[0], 0)
     by_age = by_cohort - upper + upper.shift(age=-1).where(closed, 0)
     return by_age.assign_attrs(events.attrs).rename(events.name)
@@ -94,8 +106,15 @@ def _entering_open_group(by_cohort: xr.DataArray) -> xr.DataArray:
     return last * ratio(before * growth, last).clip(0, 1)
 
 
-def _are_deaths(events: xr.DataArray) -> bool:
-    return "death" in f"{events.name} {events.attrs.get('long_name')}".lower()
+def _warn_if_like_deaths(events: xr.DataArray) -> xr.DataArray:
+    """Warn of events that do not say what they are, and that fall after infancy as deaths do."""
+    totals = events.sum([dim for dim in ("sex", "region", "period") if dim in events.dims])
+    newborn, children = (totals.isel(age=at, drop=True) for at in (0, 2))
+    message = (
+        "these events look like deaths, of which halves would put too many at the second age; "
+        "if they are, use .rename('deaths'), and if not, give lower=0.5"
+    )
+    return warn_where(events, newborn > _INFANT_EXCESS * abs(children), message)
 
 
 def _after_infancy(deaths: xr.DataArray) -> xr.DataArray:

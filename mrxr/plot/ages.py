@@ -42,6 +42,8 @@ def pyramid(
 ) -> Axes:
     """Draw a population by age, males to the left and females to the right.
 
+    A difference has its losses to the left and its gains to the right, with the sexes side by side.
+
     Parameters
     ----------
     population : xarray.DataArray
@@ -81,6 +83,9 @@ def pyramid(
     both = [values.compute() for values in aligned(**given)]
     for values in both:
         facts.refuse_quantiles(values, values.dims if shares else [by])
+    is_signed = any(selection.are_differences(values) for values in both)
+    if shares and is_signed:
+        raise InputError("differences have no shares of a total; leave out shares")
     if shares:
         both = [ratio(values, values.sum(skipna=False)) for values in both]
     parts = list(both[0].transpose(by, ...)) if by else both[:1]
@@ -95,40 +100,48 @@ def pyramid(
     entries: list[tuple[str, Artist]] = []
     title, names = _title_and_names(*both)
     names = labels or names
-    for sex in sexes:
-        side = -1 if sex == sexes[0] and len(sexes) > 1 else 1
+    for place, sex in enumerate(sexes):
+        side = -1 if place == 0 and len(sexes) > 1 and not is_signed else 1
+        heights = np.diff(edges) / (len(sexes) if is_signed else 1)
+        rows = {"y": age + heights * place * is_signed, "height": heights, "align": "edge"}
         who = {"male": "Males", "female": "Females", "both": "Both sexes"}.get(sex, str(sex))
         by_side = _SEX_COLOURS["male" if sex == sexes[0] else "female"]
         shades = style.shades(_SEX_COLOURS.get(sex, by_side), len(parts))
-        inner = np.zeros(len(age))
+        left, right = np.zeros((2, len(age)))
         for part, colour in zip((part.sel(sex=sex) for part in parts), shades, strict=True):
+            widths = side * part.values
             drawn = ax.barh(
-                age,
-                side * part.values,
-                np.diff(edges),
-                left=inner,
-                align="edge",
+                **rows,
+                width=widths,
+                left=np.where(widths < 0, left, right),
                 color=colour,
                 edgecolor="white",
                 linewidth=0.5 if len(age) < 40 else 0,
             )
-            inner = inner + side * part.values
+            left, right = left + widths.clip(max=0), right + widths.clip(min=0)
             words = [who, *([str(part[by].item())] if by else []), *names[: len(outlines)]]
             entries.append((", ".join(words), drawn[0]))
         for outline in outlines:
             counts = side * outline.sel(sex=sex).values
-            line = ax.stairs(counts, edges, orientation="horizontal", color=style.INK, lw=1.1)
+            if is_signed:
+                line: Artist = ax.barh(**rows, width=counts, fill=False, ec=style.INK, lw=0.6)[0]
+            else:
+                line = ax.stairs(counts, edges, orientation="horizontal", color=style.INK, lw=1.1)
     if outlines:
         entries.append((names[1], line))
 
     canvas.style_axes(ax)
-    reach = 1.15 * max(float(values.fillna(0).max()) for values in both) or 1
+    lengths = [sum(map(abs, parts[1:]), abs(parts[0])), *map(abs, outlines)]
+    reach = 1.15 * max(float(length.fillna(0).max()) for length in lengths) or 1
     ticks = age[:: math.ceil(len(age) / _MOST_AGE_TICKS)]
     ax.set_yticks(ticks, [f"{x}+" if x == age[-1] else f"{x}" for x in ticks])
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(lambda value, _: unit.number(abs(value)))
-    ax.set(xlim=(-reach if len(sexes) > 1 else 0, reach), ylim=(edges[0], edges[-1]))
-    ax.set(title=title, xlabel=unit.label("population"), ylabel=AGE_LABEL)
+    ax.xaxis.set_major_formatter(lambda value, _: unit.number(value if is_signed else abs(value)))
+    ax.set(xlim=(-reach if len(sexes) > 1 or is_signed else 0, reach), ylim=(edges[0], edges[-1]))
+    what = "difference in population" if is_signed else "population"
+    ax.set(title=title, xlabel=unit.label(what), ylabel=AGE_LABEL)
+    if is_signed:
+        ax.axvline(0, color=style.GREY, linewidth=0.6)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": len(sexes)}
     place = below if by else {"loc": "upper right"}  # the corner has no room for every part
     canvas.legend(ax, entries, handlelength=1.2, borderaxespad=0, **place)
@@ -199,6 +212,7 @@ def age_patterns(
     population = selection.reduce_to_dims(
         "population", selection.all_parts(data), ["age"], ["sex", "region", "year"]
     )
+    facts.refuse_differences(population, "the ages of emigrants")
     population = selection.with_region_dim(population)
     if schedule is None:
         schedule = standard_schedule(population["age"])

@@ -13,6 +13,7 @@ from mrxr.errors import InputError, listing
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.quantities import (
     LABELS_AND_SIGNS,
+    holds_differences,
     per_period,
     require_result,
     shown_components,
@@ -20,6 +21,7 @@ from mrxr.plot.quantities import (
 )
 from mrxr.plot.selection import PART, Regions, require_part, sum_parts
 from mrxr.plot.text import TIME_LABELS, Unit, region_names
+from mrxr.schema import facts
 from mrxr.schema.labels import numeric_labels, sum_sex_and_age
 from mrxr.schema.results import components_left_out, require_one_selection
 from mrxr.schema.states import structure_of
@@ -100,6 +102,7 @@ def components(
     is_whole = not components_left_out(result) and (
         not is_divided or _adds_up_to_change(totals, values)
     )
+    values = facts.holding(values, "difference" if holds_differences(result) else None)
     values, note = selection.panel_regions(values, regions, result.get("population"))
     titles = dict(zip(values["region"].values, region_names(values), strict=True))
     places = {
@@ -108,7 +111,7 @@ def components(
         for part in (values[PART].values if is_state else [None])
     }
     unit = Unit.of_persons(values)
-    ylabel = unit.label("gains and losses", per_period(result))
+    ylabel = unit.label_for(values.assign_attrs(long_name="gains and losses"), per_period(result))
     fig, panels = canvas.panel_grid(
         fig, list(places.values()), TIME_LABELS["period"], ylabel, unit, note
     )
@@ -127,6 +130,9 @@ def components(
         entries["Population change" if is_whole else "Sum of these"] = line
         canvas.tick_dates(ax, x)
         ax.use_sticky_edges = False
+        if facts.is_difference(values):
+            canvas.mark_zero(ax, least=1)
+        canvas.fit_unit(ax, unit)
     side = "left" if len(entries) < 7 else "right"  # a tall legend would reach the axis label
     canvas.legend(fig, entries.items(), handlelength=1.5, loc=f"outside upper {side}")
     return fig
@@ -155,4 +161,4 @@ def _adds_up_to_change(totals: xr.Dataset, signed: xr.DataArray) -> bool:
     start, end = (people.reindex(year=(starts + n).values).rename(year="period") for n in (0, step))
     change = end.assign_coords(period=starts.values) - start
     missed = abs(change - signed.sum("component"))
-    return bool((missed <= _ROUNDING_PERSONS + _ROUNDING_SHARE * start).all())
+    return bool((missed <= _ROUNDING_PERSONS + _ROUNDING_SHARE * abs(start)).all())

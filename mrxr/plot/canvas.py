@@ -1,6 +1,7 @@
 """Axes, grids of panels, legends and notes, styled without touching rcParams."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ _MOST_DATE_TICKS = 6
 _LEAST_SPAN = 0.02
 #: Characters in a line of a legend; and the inches that one character and one key take there.
 _LEGEND_WIDTH, _CHARACTER_INCHES, _KEY_INCHES = 40, 0.065, 0.7
+#: Of an axis label, which is wrapped where it would be longer than the figure is high.
+_LETTERS_PER_INCH = 12
 
 
 def single_axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
@@ -50,7 +53,8 @@ def panel_grid(
         unit.mark(ax.yaxis)
     for ax in panels[-columns:]:
         ax.set_xlabel(xlabel, fontsize="small")
-    fig.supylabel(ylabel, fontsize="medium")
+    letters = int(_LETTERS_PER_INCH * fig.get_figheight())
+    fig.supylabel(textwrap.fill(ylabel, letters), fontsize="medium")
     if note:
         width = int(15 * fig.get_figwidth())
         fig.supxlabel(literal_label(note, width), x=0.01, ha="left", fontsize="small", color=GREY)
@@ -80,6 +84,20 @@ def widen_axis(ax: Axes) -> None:
     middle = (bottom + top) / 2
     if top - bottom < (span := _LEAST_SPAN * abs(middle)):
         ax.set_ylim(middle - span / 2, middle + span / 2)
+
+
+def mark_zero(ax: Axes, least: float = 0) -> None:
+    """Draw the line between gains and losses, with at least so much room on both sides."""
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=1)
+    if max(map(abs, ax.get_ylim())) < least:
+        ax.set_ylim(-least, least)
+
+
+def fit_unit(ax: Axes, unit: Unit) -> None:
+    """Give the panel of a small region its own unit, which is then named beside it."""
+    if (own := unit.for_part(ax.get_ylim())) != unit:
+        own.mark(ax.yaxis)
+        ax.set_ylabel(f"in {own.name}", fontsize="small", color=GREY)
 
 
 def remove_frame(ax: Axes) -> None:

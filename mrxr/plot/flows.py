@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.patches import PathPatch, Wedge
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
@@ -14,7 +14,7 @@ from mrxr.numerics.arrays import Array
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, literal_label
-from mrxr.schema import labels
+from mrxr.schema import facts, labels
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
 
@@ -37,7 +37,8 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
     ----------
     flows : xarray.DataArray
         Persons, over origin and destination, and summed over any sex, age, state and stream. The
-        diagonal is left out, and zeros are blank.
+        diagonal is left out, and zeros are blank. Differences from `mrxr.compare` are red below
+        zero and blue above it, on a linear scale.
     regions : str or list of str, optional
         By default all, or the 24 with the most migrants. The others are joined.
     ax : matplotlib.axes.Axes, optional
@@ -60,21 +61,23 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
     flows = _between_regions(flows)
     table, note = _corridor_table(flows, regions, _MOST_REGIONS)
     counts, has_numbers = table.to_numpy(), len(table) <= _MOST_WITH_NUMBERS
-    largest = counts.max() or 1.0
-    norm = LogNorm(
-        max(counts[counts > 0].min(initial=largest / 10), largest / _RANGE_OF_SHADES), largest
-    )
+    largest, is_signed = abs(counts).max() or 1.0, facts.is_difference(flows)
+    smallest = max(counts[counts > 0].min(initial=largest / 10), largest / _RANGE_OF_SHADES)
+    norm: Normalize = CenteredNorm(0, largest) if is_signed else LogNorm(smallest, largest)
     unit = Unit("thousands", 1e3) if largest >= 1e5 else Unit("persons")
 
     ax = canvas.single_axes(ax, (7.2, 6))
     edges = np.arange(len(table) + 1) - 0.5
-    shown = np.ma.masked_equal(counts, 0)
-    mesh = ax.pcolormesh(edges, edges, shown, norm=norm, cmap="YlGnBu", ec="white", lw=0.5)
+    # A difference too small to have a shade would only fill its cell with zeros after the point.
+    is_shown = abs(counts) > largest / _RANGE_OF_SHADES if is_signed else counts > 0
+    shown, colours = np.ma.masked_where(~is_shown, counts), "RdBu" if is_signed else "YlGnBu"
+    mesh = ax.pcolormesh(edges, edges, shown, norm=norm, cmap=colours, ec="white", lw=0.5)
     if has_numbers:
-        for row, column in np.argwhere(counts > 0):
+        for row, column in np.argwhere(is_shown):
             count = counts[row, column]
-            number = unit.number(count, digits=max(2, len(f"{count / unit.size:.0f}")))
-            colour = "white" if norm(count) > 0.6 else style.INK
+            number = unit.number(count, digits=max(2, len(f"{abs(count) / unit.size:.0f}")))
+            depth = abs(count) / largest if is_signed else norm(count)
+            colour = "white" if depth > 0.6 else style.INK
             ax.text(column, row, number, ha="center", va="center", size="small", color=colour)
     ticks, names = (
         range(len(table)),
@@ -86,8 +89,10 @@ def flow_matrix(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None
     ax.tick_params(length=0, labelsize="small")
     ax.set(title=heading(flows), xlabel="Destination", ylabel="Origin", frame_on=False)
     ax.set_ylim(edges[-1], edges[0])
-    canvas.colour_bar(ax, mesh, counts[counts > 0], unit, unit.label("migrants"))
-    canvas.footnote(ax, note if counts.any() else "Nobody moves between these regions.")
+    label = unit.label("difference in migrants" if is_signed else "migrants")
+    canvas.colour_bar(ax, mesh, counts[is_shown], unit, label)
+    nothing = "No flow differs." if is_signed else "Nobody moves between these regions."
+    canvas.footnote(ax, note if counts.any() else nothing)
     return ax
 
 
@@ -121,6 +126,8 @@ def chord(flows: xr.DataArray, *, regions: Regions = None, ax: Axes | None = Non
     flows = _between_regions(flows)
     table, note = _corridor_table(flows, regions, len(style.AREAS))
     counts = table.to_numpy()
+    if facts.is_difference(flows):
+        raise InputError("chords cannot show differences; use flow_matrix")
     if not counts.any():
         raise InputError("nobody moves between these regions, so there are no chords to draw")
     colours = [style.AREAS[i % len(style.AREAS)] for i in range(len(table))]
@@ -191,12 +198,13 @@ def _corridor_table(flows: xr.DataArray, regions: Regions, most: int) -> tuple[p
     The regions not named, or else those beyond the `most` busiest, share a last row and column.
     """
     (flows,) = labels.aligned(flows=flows.transpose(*PAIR))
-    between = validate_values("flows", labels.off_diagonal(flows).compute())
+    between = labels.off_diagonal(flows).compute()
+    between = validate_values("flows", between, signed=facts.is_difference(flows))
     table = pd.DataFrame(between.values, between.get_index("origin"), between.get_index("origin"))
     if regions is not None:
         kept = selection.require_regions(regions, table.index)
     elif len(table) > most + 1:
-        kept = list((table.sum(axis=0) + table.sum(axis=1)).nlargest(most).index)
+        kept = list((table.abs().sum(axis=0) + table.abs().sum(axis=1)).nlargest(most).index)
     else:
         return table, ""
     rest = table.index.difference(kept)
@@ -206,7 +214,7 @@ def _corridor_table(flows: xr.DataArray, regions: Regions, most: int) -> tuple[p
     joined[:-1, :-1] = table.loc[kept, kept]
     joined[:-1, -1] = table.loc[kept, rest].sum(axis=1)
     joined[-1, :-1] = table.loc[rest, kept].sum(axis=0)
-    hidden = table.loc[rest, rest].to_numpy().sum() / (table.to_numpy().sum() or 1)
+    hidden = table.abs().loc[rest, rest].to_numpy().sum() / (table.abs().to_numpy().sum() or 1)
     note = (
         f"{len(rest)} of {len(table)} regions are joined as “Others”; "
         f"the flows among them, {hidden:.0%} of all, are left out."

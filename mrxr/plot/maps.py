@@ -11,12 +11,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, Normalize
 
 from mrxr.errors import InputError, ModelWarning, listing
+from mrxr.numerics.arrays import Array
 from mrxr.plot import canvas, selection, style
 from mrxr.plot.text import Unit, heading
+from mrxr.schema import facts
 from mrxr.schema.labels import plain_labels
+from mrxr.schema.variables import PERSONS
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+
+#: The shades of differences reach at least this share of the largest. An assumption may touch only
+#: a few regions, and the rounding in all the others must stay white.
+_LEAST_OF_LARGEST = 0.1
 
 
 def choropleth(
@@ -40,7 +47,7 @@ def choropleth(
         The column of region labels. By default, the column or index that holds the most of them.
     cmap, norm : optional
         As in matplotlib. By default the shades span the 2nd to the 98th percentile, and diverge
-        from zero if it lies between them.
+        from zero if it lies between them or the values are differences.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default those of a new figure.
 
@@ -67,11 +74,11 @@ def choropleth(
     known = np.isfinite(shades)
     if not known.any():
         raise InputError("no region on the map has a finite value")
-    # A few extreme regions would otherwise leave all the others in one shade.
-    usual = np.quantile(shades[known], [0.02, 0.98], method="nearest")
+    is_signed = values.attrs.get("units") == PERSONS and selection.are_differences(values)
+    usual = _usual_range(shades[known], bool(is_signed) or facts.is_difference(values))
     diverges = usual[0] < 0 < usual[1]
     if norm is None:
-        norm = CenteredNorm(halfrange=abs(usual).max()) if diverges else Normalize(*usual)
+        norm = CenteredNorm(halfrange=max(map(abs, usual))) if diverges else Normalize(*usual)
     norm.autoscale_None(shades[known])
     key = ScalarMappable(norm, cmap or ("RdBu" if diverges else "viridis"))
 
@@ -91,6 +98,15 @@ def choropleth(
         warnings.warn(message, ModelWarning, stacklevel=2)
     canvas.footnote(ax, " ".join(notes))
     return ax
+
+
+def _usual_range(values: Array, are_differences: bool) -> tuple[float, float]:
+    """Return the range without the few extremes that would leave all others in one shade."""
+    low, high = np.quantile(values, [0.02, 0.98], method="nearest")
+    if are_differences:
+        reach = max(-low, high, _LEAST_OF_LARGEST * abs(values).max()) or 1.0
+        return -reach, reach
+    return (low, high) if low < high else (values.min(), values.max())
 
 
 def _shape_labels(shapes: pd.DataFrame, on: str | None, regions: pd.Index) -> pd.Index:

@@ -10,6 +10,7 @@ from mrxr import indicators
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.indicators.flows import GROSS_EXTERNAL, has_net_external_only, require_count_of_migrants
 from mrxr.plot.selection import PART, headcount, require_part, require_type, sum_parts
+from mrxr.schema import facts
 from mrxr.schema.labels import numeric_labels, require_dims
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS, RESULTS, is_result
@@ -79,10 +80,16 @@ def quantity_of(result: xr.Dataset, quantity: str, by: str | None = None) -> xr.
     shared = ["population"] if is_by_stream and quantity != "population" else []
     undivided = [n for n in totals if by and PART not in totals[n].dims and n not in shared]
     try:
-        return compute(totals.drop_vars(undivided))
+        values = compute(totals.drop_vars(undivided))
     except InputError:
         compute(totals)  # any other fault comes first
         raise InputError(f"{quantity}, or a count that it is made of, is not by {by}") from None
+    return facts.holding(values, "difference") if holds_differences(result) else values
+
+
+def holds_differences(result: xr.Dataset) -> bool:
+    """Tell whether a result says that it holds differences."""
+    return any(map(facts.is_difference, result.data_vars.values()))
 
 
 def per_period(result: xr.Dataset) -> str:

@@ -20,6 +20,8 @@ MOST_PARTS = 12
 ALL_REGIONS = "All regions"
 #: The name that the state or stream shown apart takes, under which nothing else adds it up.
 PART = "shown_apart"
+#: A count below this is no rounding.
+_NEGATIVE_PERSONS = -1e-3
 
 
 def require_type(name: str, value: object, kind: type) -> None:
@@ -81,29 +83,59 @@ def with_region_dim(values: xr.DataArray) -> xr.DataArray:
     return values.expand_dims("region").assign_coords(name)
 
 
+def are_differences(counts: xr.DataArray) -> xr.DataArray:
+    """Tell, without computing, whether counts of people are one projection's less another's.
+
+    Those of `compare` say so. A plain subtraction shows by a negative count, or else by having
+    nobody at all in the base year.
+    """
+    if facts.is_difference(counts):
+        return xr.DataArray(True)
+    found = (counts < _NEGATIVE_PERSONS).any()
+    if counts.sizes.get("year", 0) > 1 and "year" in counts.indexes:
+        is_nobody = ~(counts.isel(year=counts.indexes["year"].argmin()) > 0).any()
+        found = found | (is_nobody & (counts > 0).any())
+    return found.reset_coords(drop=True)
+
+
 def panel_regions(
     values: xr.DataArray, regions: Regions, population: xr.DataArray | None
 ) -> tuple[xr.DataArray, str]:
-    """Compute the values of the regions that get a panel, with a note on any left out."""
+    """Compute the values of the regions that get a panel, with a note on any left out.
+
+    The values say that they are differences if the population shows them to be.
+    """
     values = with_region_dim(values)
-    present = values.get_index("region")
     if regions is not None:
-        return values.sel(region=require_regions(regions, present)).compute(), ""
-    if len(present) <= MOST_PANELS:
-        return values.compute(), ""
-    if population is not None and "region" in population.dims:
+        values = values.sel(region=require_regions(regions, values.get_index("region")))
+    left_out = 0 if regions is not None else max(values.sizes["region"] - MOST_PANELS, 0)
+    needed = {"shown": values, "differs": xr.DataArray(facts.is_difference(values))}
+    if population is not None:
         population = with_plain_labels(population)
-        dated = "year" in population.dims
-        size = population.sel(year=population["year"].min()) if dated else population
-        which = "most populous regions"
+        needed["differs"] = needed["differs"] | are_differences(population)
+        if left_out and "region" in population.dims:
+            dated = "year" in population.dims
+            first = population.sel(year=population["year"].min()) if dated else population
+            needed["people"] = _by_region(first)
+    found = xr.Dataset(needed).compute()  # together, so that a lazy projection runs once
+    values = found["shown"].rename(values.name)
+    values = facts.holding(values, "difference") if found["differs"] else values
+    if not left_out:
+        return values, ""
+    if found["differs"]:
+        usual = values.mean("draw") if "draw" in values.dims else values
+        size, which = _by_region(abs(usual)), "regions that differ most"
+    elif "people" in found:
+        size, which = found["people"], "most populous regions"
     else:
-        size, which = abs(values), "regions with the largest values"
-    size = size.sum([dim for dim in size.dims if dim != "region"]).reset_coords(drop=True)
-    # Computed together, so that a lazy projection runs once.
-    both = xr.Dataset({"shown": values, "size": size}).compute()
-    largest = both["size"].to_series().nlargest(MOST_PANELS).index
-    note = f"The {MOST_PANELS} {which} are shown; {len(present) - MOST_PANELS} are left out."
-    return both["shown"].sel(region=list(largest)).rename(values.name), note
+        size, which = _by_region(abs(values)), "regions with the largest values"
+    largest = size.to_series().nlargest(MOST_PANELS).index
+    note = f"The {MOST_PANELS} {which} are shown; {left_out} are left out."
+    return values.sel(region=list(largest)), note
+
+
+def _by_region(values: xr.DataArray) -> xr.DataArray:
+    return values.sum([dim for dim in values.dims if dim != "region"]).reset_coords(drop=True)
 
 
 def require_regions(regions: str | Sequence[str], present: pd.Index) -> list[str]:

@@ -14,6 +14,7 @@ from mrxr.plot.draws import COVERAGE, interval
 from mrxr.plot.quantities import per_period, quantity_of
 from mrxr.plot.selection import PART, Regions
 from mrxr.plot.text import TIME_LABELS, Unit, heading, region_names
+from mrxr.schema import facts
 from mrxr.schema.variables import PERSONS
 
 #: The dimensions that tell lines apart: the first present by colour, and the others by dash.
@@ -33,8 +34,8 @@ def trends(
     Parameters
     ----------
     result : xarray.Dataset
-        A projection, which is summed over its states and streams. With `draw`, lines are medians
-        and bands are 80% intervals.
+        A projection or a difference from `mrxr.compare`, which is summed over its states and
+        streams. With `draw`, lines are medians and bands are 80% intervals.
     quantity : str
         "population", "births", "deaths", "emigrants", "immigrants", "external_emigrants",
         "external_immigrants", "net_migration", "cumulated_net_migration" or a state's "X_changes",
@@ -43,7 +44,7 @@ def trends(
     by : str, optional
         A state, or the dimension of the streams, whose labels each get a line.
     regions : str or list of str, optional
-        By default all, or the 12 most populous at the start.
+        By default all, or the 12 most populous at the start, or the 12 that differ most.
     fig : matplotlib.figure.Figure, optional
         An empty figure to draw on.
 
@@ -70,14 +71,17 @@ def trends(
     time = selection.time_of(quantity, values)
     values = selection.reduce_to_dims("the result", values, [time], ["region", "draw", *_LINES])
     values, note = selection.panel_regions(values, regions, result.get("population"))
+    is_difference = facts.is_difference(values)
+    if values.attrs["units"] != PERSONS:
+        facts.refuse_differences(values.rename("the result"), quantity)
+    unit = Unit.of(values)
+    is_flow = time == "period" and values.attrs["units"] == PERSONS
+    ylabel = unit.label_for(values, per_period(result) if is_flow else "")
     bounds: list[xr.DataArray] = []
     if "draw" in values.dims:
         lower, values, upper = interval(values)
         bounds = [lower, upper]
         note = f"Medians and {COVERAGE:.0%} intervals over the draws. {note}"
-    unit = Unit.of(values)
-    is_flow = time == "period" and values.attrs["units"] == PERSONS
-    ylabel = unit.label_for(values, per_period(result) if is_flow else "")
     fig, panels = canvas.panel_grid(
         fig, region_names(values), TIME_LABELS[time], ylabel, unit, note
     )
@@ -89,8 +93,9 @@ def trends(
             (entries[label],) = ax.plot(x, y, marker="o" if len(x) == 1 else "", **look)
             if band:
                 ax.fill_between(x, band[0], band[1], color=look["color"], alpha=0.18, linewidth=0)
-        if "net_migration" in quantity:
-            ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
+        if is_difference or "net_migration" in quantity:
+            canvas.mark_zero(ax, least=1)  # less than a person is rounding
+        canvas.fit_unit(ax, unit)
         canvas.tick_dates(ax, x)
         canvas.widen_axis(ax)
     if any(entries):
@@ -107,7 +112,8 @@ def fan(
     ----------
     values : xarray.DataArray
         Over draw, and year or period. Counts of persons are summed over any sex, age, state and
-        stream. Draws that are NaN have failed, and are left out.
+        stream. Draws that are NaN have failed, and are left out. For the uncertainty of an effect,
+        draw a difference from `mrxr.compare`.
     intervals : sequence of float
         The share of the draws that each band covers.
     ax : matplotlib.axes.Axes, optional
@@ -144,6 +150,8 @@ def fan(
         entries.append((f"{100 * coverage:g}% interval", band))
     entries.append(("Median", ax.plot(x, median, color=style.INK)[0]))
     canvas.style_axes(ax)
+    if selection.are_differences(values):
+        canvas.mark_zero(ax)
     canvas.tick_dates(ax, x)
     canvas.widen_axis(ax)
     unit.mark(ax.yaxis)

@@ -10,10 +10,13 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter
 from numpy.typing import ArrayLike
 
+from mrxr.schema import facts
 from mrxr.schema.variables import PERSONS, RATE
 
 AGE_LABEL = "Age (years)"
 TIME_LABELS = {"year": "Year", "period": "First year of the period"}
+#: Numbers below this share of their unit would be mostly zeros.
+_LEAST_OF_UNIT = 0.01
 
 
 def literal_label(label: object, width: int = 200) -> str:
@@ -76,6 +79,11 @@ class Unit:
         known = {RATE: cls("per 1,000 a year", 1e-3), "year": cls("years"), "1": cls("")}
         return cls.of_persons(values) if units == PERSONS else known.get(units, cls(str(units)))
 
+    def for_part(self, counts: ArrayLike) -> "Unit":
+        """Return this multiple of persons, or a smaller one for counts that it would dwarf."""
+        is_dwarfed = np.abs(np.nan_to_num(counts)).max(initial=0) < _LEAST_OF_UNIT * self.size
+        return self.of_persons(counts) if is_dwarfed and self.size > 1 else self
+
     def label(self, what: object, per: str = "") -> str:
         """Return an axis label such as "Births (millions per 5 years)"."""
         name, unit = str(what), f"{self.name} {per}".strip()
@@ -83,12 +91,17 @@ class Unit:
 
     def label_for(self, values: xr.DataArray, per: str = "") -> str:
         """Return the axis label of an array, by its `long_name`."""
-        return self.label(values.attrs.get("long_name", values.name or "value"), per)
+        what = str(values.attrs.get("long_name", values.name or "value"))
+        if facts.is_difference(values):
+            what = facts.DIFFERENCE_IN + what.removeprefix(facts.DIFFERENCE_IN)
+        return self.label(what, per)
 
     def number(self, value: float, digits: int = 8) -> str:
         """Print a value to some significant digits."""
         rounded = float(f"{value / self.size:.{digits}g}") + 0.0
-        return f"{rounded:,.12g}".replace("-", "−")
+        # Never with an exponent, which neither a reader nor the padding of ticks expects.
+        decimals = len(np.format_float_positional(rounded).partition(".")[2])
+        return f"{rounded:,.{decimals}f}".replace("-", "−")
 
     def mark(self, axis: Axis) -> None:
         """Print an axis's ticks in this unit."""

@@ -45,6 +45,9 @@ _WORDS_OF_ALTERNATIVES = {
     *("scenario", "variant", "run", "model", "source", "revision", "assumption", "alternative"),
 }
 
+#: How the `long_name` of a difference begins.
+DIFFERENCE_IN = "difference in "
+
 _LEAP_YEAR = 2000  # has every day that a count can have
 
 _IF_OUTDATED = "arithmetic hands attributes on, so if this is out of date, use drop_attrs()"
@@ -94,6 +97,12 @@ def refuse_quantiles(values: xr.DataArray, over: Collection[Hashable]) -> None:
         )
 
 
+def is_difference(values: xr.DataArray) -> bool:
+    """Tell whether an array holds differences of any kind, such as of rates, or their quantiles."""
+    described = str(values.attrs.get("long_name", "")).startswith(DIFFERENCE_IN)
+    return described or _stated_kind(values) == "difference"
+
+
 def may_be_negative(values: xr.DataArray) -> bool:
     """Tell whether an array says that it holds differences, or quantiles, which may be theirs."""
     return _stated_kind(values) in ("difference", "quantile")
@@ -101,11 +110,19 @@ def may_be_negative(values: xr.DataArray) -> bool:
 
 def refuse_differences(values: xr.DataArray, measure: str) -> None:
     """Refuse differences, of which a `measure` such as "a median age" makes no sense."""
-    if kind_of(values) == "difference":
+    if is_difference(values):
         raise InputError(
             f"{values.name or 'the array'} holds differences, which cannot give {measure}; "
             f"calculate it for both results, and compare afterwards ({_IF_OUTDATED})"
         )
+
+
+def are_deaths(events: xr.DataArray) -> bool | None:
+    """Tell from their name or `long_name` whether events are deaths; None if neither says."""
+    words = f"{events.name} {events.attrs.get('long_name')}".lower()
+    if "death" in words:
+        return True
+    return False if re.search("migra|flow|move|arriv|depart|birth|change|adjust", words) else None
 
 
 def seeds_of(data: xr.Dataset | xr.DataArray) -> set[int]:

@@ -7,7 +7,7 @@ import xarray as xr
 import mrxr
 from mrxr import InputError
 from mrxr.methods import METHODS
-from tests.support import assert_same, nothing_computed, random_system
+from tests.support import assert_same, nothing_computed, random_system, with_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrxr.ModelWarning")
 
@@ -91,6 +91,16 @@ def test_with_states_the_first_migrants_are_those_who_arrived():
     result = mrxr.project(inputs, keep=["immigrants", NAME])
     migrants = result[NAME].sel(generation="migrants").isel(year=1).sum("work")
     assert_same(migrants, result.immigrants.isel(period=0).sum("work"), atol=1e-3)
+
+
+@pytest.mark.parametrize("measure", ["migrants", "moves"])
+def test_streams_and_birthplaces_leave_the_generations_as_they_are(measure):
+    inputs = with_rates(random_system(2))
+    kinds = xr.DataArray([0.3, 0.7], {"kind": ["work", "refuge"]})
+    divided = inputs.assign(emigration_rate=inputs.emigration_rate * kinds)
+    options = {"keep": NAME, "measure": measure}
+    found = mrxr.project(divided, streams="kind", states="birthplace", **options)[NAME]
+    assert_same(found.sum("birthplace"), mrxr.project(inputs, **options)[NAME], atol=0.02)
 
 
 def test_generations_add_up_to_a_national_total(small):

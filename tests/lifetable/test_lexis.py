@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -69,3 +71,14 @@ def test_other_events_and_stated_halves_are_halved():
         lifetable.to_period_age(by_cohort, lower=0.5, mortality=mortality)
     with pytest.raises(mrxr.InputError, match="mortality is by sex and the deaths are not"):
         lifetable.to_period_age(by_cohort, mortality=mortality.expand_dims(sex=["male"]))
+
+
+def test_deaths_that_do_not_say_so_are_not_halved_silently(small):
+    result = mrxr.project(small)
+    deaths, migrants = (result[name].drop_attrs().rename(None) for name in ("deaths", "emigrants"))
+    for events in (deaths, deaths.rename("D").chunk()):
+        with pytest.warns(mrxr.ModelWarning, match="look like deaths"):
+            halved = lifetable.to_period_age(events).compute()
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_allclose(lifetable.to_period_age(deaths, lower=0.5), halved)
+        lifetable.to_period_age(migrants)

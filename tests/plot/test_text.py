@@ -2,6 +2,7 @@ from io import StringIO
 
 import matplotlib
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 from mrxr import plot
@@ -41,3 +42,17 @@ def test_ticks_are_printed_in_the_unit(unit, ticks, expected):
     ax = Figure().add_subplot(yticks=ticks)
     unit.mark(ax.yaxis)
     assert [label.get_text() for label in ax.get_yticklabels()] == expected
+
+
+@pytest.mark.parametrize(("value", "text"), [(50, "0.00005"), (2.5e19, "25,000,000,000,000")])
+def test_numbers_never_have_an_exponent(value, text):
+    assert Unit("millions", 1e6).number(value) == text
+
+
+def test_a_tiny_region_beside_a_large_one_is_in_persons():
+    people = xr.DataArray([[4e7, 60], [5e7, 90]], {"year": [2020, 2025], "region": ["A", "B"]})
+    fig = plot.trends(xr.Dataset({"population": people}))
+    fig.canvas.draw()
+    large, tiny = ([label.get_text() for label in ax.get_yticklabels()] for ax in fig.axes)
+    assert ("40" in large, "60" in tiny) == (True, True)
+    assert [ax.get_ylabel() for ax in fig.axes] == ["", "in persons"]

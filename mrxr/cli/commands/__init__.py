@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 import mrxr
-from mrxr.cli.commands import counts, inputs, outputs, projections
+from mrxr.cli.commands import comparing, counts, inputs, outputs, projections
 from mrxr.cli.commands.base import Commands
 
 app = Commands(
@@ -23,6 +23,7 @@ app.command("inspect")(inputs.inspect_command)
 app.command("check")(inputs.check_command)
 app.command("estimate")(counts.estimate_command)
 app.command("backtest")(counts.backtest_command)
+app.command("compare")(comparing.compare_command)
 app.command("convert")(outputs.convert_command)
 app.command("export")(outputs.export_command)
 app.command("report")(outputs.report_command)
