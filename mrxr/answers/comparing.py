@@ -9,7 +9,7 @@ import xarray as xr
 
 from mrxr.aggregation import GroupsOfRegions, aggregate
 from mrxr.errors import InputError, listing, raise_problems, warn
-from mrxr.indicators.flows import GROSS_EXTERNAL
+from mrxr.indicators.flows import GROSS_EXTERNAL, has_net_external_only
 from mrxr.indicators.results import quantiles
 from mrxr.numerics.arrays import ROUNDING
 from mrxr.provenance import traced
@@ -80,7 +80,7 @@ def compare(
     )
 
 
-def paired(result: xr.Dataset, baseline: object) -> tuple[xr.Dataset, xr.Dataset]:
+def _paired(result: xr.Dataset, baseline: object) -> tuple[xr.Dataset, xr.Dataset]:
     """Return a result and its baseline with the same variables, and labels in the same order."""
     result = _checked("the result", result)
     if isinstance(baseline, str):
@@ -208,39 +208,40 @@ def require_paired_draws(result: xr.Dataset, baseline: xr.Dataset) -> None:
 
 
 def _difference(result: xr.Dataset, baseline: object) -> xr.Dataset:
-    """Subtract the baseline, and say of each variable what it then holds."""
-    result, baseline = paired(result, baseline)
-    found = {}
-    for name, values in result.data_vars.items():
-        ours, theirs = values.variable, baseline[name].variable
-        if name == "failed":
-            found[name] = ours.astype(bool) | theirs.astype(bool)
-            continue
-        found[name] = ours.astype(float, copy=False) - theirs.astype(float, copy=False)
-        found[name].attrs = dict(ours.attrs or theirs.attrs)
-        if described := found[name].attrs.get("long_name"):
-            found[name].attrs["long_name"] = facts.DIFFERENCE_IN + described
-        units = RESULTS[str(name)].units if name in RESULTS else PERSONS
-        if facts.kind_of(values, units) == "count":
-            found[name].attrs["holds"] = "difference"
+    """Subtract the baseline from every variable that both sides have."""
+    result, baseline = _paired(result, baseline)
+    found = {name: _subtract(result[name], baseline[name]) for name in result.data_vars}
     runs = {dim: baseline[dim].variable for dim in baseline.indexes if dim not in result.dims}
-    difference = xr.Dataset(found, {**result.coords.variables, **runs}, result.attrs)
-    return difference.assign_attrs(_attributes_of_both(result, baseline))
+    attrs = result.attrs | _attributes_of_both(result, baseline)
+    return xr.Dataset(found, {**result.coords.variables, **runs}, attrs)
+
+
+def _subtract(ours: xr.DataArray, theirs: xr.DataArray) -> xr.Variable:
+    """Subtract paired variables, and say what the difference holds."""
+    if ours.name == "failed":
+        return ours.variable.astype(bool) | theirs.variable.astype(bool)
+    found = ours.variable.astype(float, copy=False) - theirs.variable.astype(float, copy=False)
+    found.attrs = dict(ours.attrs or theirs.attrs)
+    if "long_name" in found.attrs:
+        found.attrs["long_name"] = facts.DIFFERENCE_IN + found.attrs["long_name"]
+    units = RESULTS[str(ours.name)].units if ours.name in RESULTS else PERSONS
+    if facts.kind_of(ours, units) == "count":
+        found.attrs["holds"] = "difference"
+    return found
 
 
 def _attributes_of_both(result: xr.Dataset, baseline: xr.Dataset) -> dict[str, str]:
     """Return the files behind either side, and what indicators must know of their components."""
-    both = [result.attrs, baseline.attrs]
-    had = " ".join(str(attrs.get("components", "")) for attrs in both).split()
-    joined = {"components": " ".join(name for name in COMPONENTS if name in had)} if had else {}
-    files = [
-        line
-        for side in (result, baseline)
-        for line in traced(side).get("input_files", "").splitlines()
-    ]
-    joined |= {"input_files": "\n".join(dict.fromkeys(files))} if files else {}
-    is_net = any(attrs.get("external_migration") == "net" for attrs in both)
-    return joined | ({"external_migration": "net"} if is_net else {})
+    sides = result, baseline
+    had = " ".join(str(side.attrs.get("components", "")) for side in sides).split()
+    files = "\n".join(traced(side).get("input_files", "") for side in sides).splitlines()
+    joined = {
+        "components": " ".join(name for name in COMPONENTS if name in had),
+        "input_files": "\n".join(dict.fromkeys(filter(None, files))),
+        "streams": result.attrs.get("streams") or baseline.attrs.get("streams"),
+        "external_migration": "net" if any(map(has_net_external_only, sides)) else None,
+    }
+    return {key: text for key, text in joined.items() if text}
 
 
 def rank_regions(
@@ -260,7 +261,7 @@ def rank_regions(
     if not 0 < coverage < 1:
         raise InputError(f"coverage is a probability, such as 0.8, and not {coverage}")
     other = baseline if isinstance(baseline, str) else _population_only(baseline)
-    sides = paired(_population_only(result), other)
+    sides = _paired(_population_only(result), other)
     ours, theirs = (_regional_totals(side, year, by) for side in sides)
     totals = xr.Dataset({"baseline": theirs.reset_coords(drop=True), "result": ours}).compute()
     base, gain = totals["baseline"], totals["result"] - totals["baseline"]

@@ -100,10 +100,10 @@ def pyramid(
     entries: list[tuple[str, Artist]] = []
     title, names = _title_and_names(*both)
     names = labels or names
-    for place, sex in enumerate(sexes):
-        side = -1 if place == 0 and len(sexes) > 1 and not is_signed else 1
+    for rank, sex in enumerate(sexes):
+        side = -1 if rank == 0 and len(sexes) > 1 and not is_signed else 1
         heights = np.diff(edges) / (len(sexes) if is_signed else 1)
-        rows = {"y": age + heights * place * is_signed, "height": heights, "align": "edge"}
+        rows = {"y": age + heights * rank * is_signed, "height": heights, "align": "edge"}
         who = {"male": "Males", "female": "Females", "both": "Both sexes"}.get(sex, str(sex))
         by_side = _SEX_COLOURS["male" if sex == sexes[0] else "female"]
         shades = style.shades(_SEX_COLOURS.get(sex, by_side), len(parts))

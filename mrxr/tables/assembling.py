@@ -100,7 +100,7 @@ def assemble(
     note_encoding(grid, (text for axis in cube.axes for text in (axis.dim, *axis.labels)), source)
     periods = cube.axis("period") if "period" in cube.dims else None
     described = _with_facts(array, cube)
-    negative = [] if facts.may_be_negative(described) else cube.lines[cube.values < 0]
+    is_suspect = (cube.values < 0) & (not facts.may_be_negative(described))
     return ParsedTable(
         described,
         source,
@@ -109,7 +109,7 @@ def assemble(
         array.copy(deep=False, data=marked.reshape(array.shape)),
         left_out=layout.left_out,
         span=labels.years_spanned(periods.show(periods.labels[0])) if periods else None,
-        negative_lines=np.unique(negative).tolist(),
+        negative_lines=np.unique(cube.lines[is_suspect]).tolist(),
         dropped=removal.dropped,
         areas=areas,
         exported=exported,

@@ -102,7 +102,8 @@ def test_a_baseline_without_draws_is_taken_from_each(futures):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_components_add_up_where_only_one_system_is_open(inputs, order):
-    opened = inputs.assign(immigration=inputs.population / 100)
+    kinds = xr.DataArray([0.01, 0.02], {"kind": ["work", "refuge"]})
+    opened = inputs.assign(immigration=inputs.population * kinds).assign_attrs(streams="kind")
     found = compare(*[mrxr.project(one) for one in (opened, inputs)][::order])
     parts = indicators.components_of_change(found)
     growth = found.population.sum(["sex", "age"]).diff("year", label="lower").rename(year="period")
