@@ -58,6 +58,7 @@ def without_figures(monkeypatch):
     """Reports leave out their figures, which take most of their time."""
     for name in ("comparison_images", "detail_images"):
         monkeypatch.setattr(f"mrxr.report.figures.{name}", lambda *arguments: [])
+    monkeypatch.setattr("mrxr.report.figures.course_images", lambda *arguments: {})
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from mrxr.tables.options import SETTINGS
 from mrxr.tables.vocabulary.numbers import AMBIGUOUS
 
 if TYPE_CHECKING:
+    from openpyxl.cell import Cell
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
 #: A table as one or more blocks of rows, each of which holds its columns by their headings.
@@ -89,10 +90,14 @@ def _as_csv_field(cell: object) -> object:
 def _as_workbook_cell(value: object, sheet: "WriteOnlyWorksheet") -> object:
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         return value
+    return text_cell(str(value), sheet)
+
+
+def text_cell(text: str, sheet: "WriteOnlyWorksheet") -> "Cell":
+    """Return a cell that a spreadsheet takes for neither a formula nor a number."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils.exceptions import IllegalCharacterError
 
-    text = str(value)
     if len(text.encode("utf-16-le")) // 2 > _LONGEST_CELL:
         raise InputError(
             f"the text that begins {text[:30]!r} exceeds the {_LONGEST_CELL:,} characters of a "
@@ -101,7 +106,7 @@ def _as_workbook_cell(value: object, sheet: "WriteOnlyWorksheet") -> object:
     try:
         cell = WriteOnlyCell(sheet, text)
     except IllegalCharacterError:
-        raise InputError(f"a workbook cannot hold the control character in {value!r}") from None
+        raise InputError(f"a workbook cannot hold the control character in {text!r}") from None
     cell.data_type = "s"  # never a formula
     if FORMULA.match(text):
         cell.quotePrefix = True  # nor once it is edited

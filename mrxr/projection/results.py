@@ -52,6 +52,8 @@ def label_results(
     if (ages := settings.segment).start is not None:
         last = "+" if ages.stop is None else f"-{ages.stop * settings.n - 1}"
         attrs["segment"] = f"{ages.start * settings.n}{last}"
+    if given := [name for name in SURVIVAL if name in inputs]:
+        attrs["survival"] = given[0]
     if "net_migration" in inputs:
         attrs["net_migration_at"] = settings.net_migration.name
     if any(name in inputs for name in NET_FLOWS):

@@ -1,10 +1,13 @@
-"""A projection's assumptions, warnings, tables and figures on one HTML page."""
+"""A projection's findings, tables and figures, on one HTML page or in a workbook."""
 
-# Begin with `page.write_report`. `counts` chooses what can be shown, and `summary` and `views`
-# reduce it. `prose`, `tables`, `figures`, `backtests` and `explorer` each make one kind of content,
-# which the files in `templates` set on the page. `scripts` runs the explorer in the browser.
+# Begin with `writing.write_report`. `options` reads what is asked for, and `counts` chooses what
+# can be shown. `summary` reduces it by `areas`, with the help of `rates` and `views`. `findings`
+# and `prose` put it into words.
+#
+# `page` sets `tables`, `figures`, `backtests` and `explorer` in the `templates`, and `scripts` runs
+# the explorer in the browser. `workbook` writes the `sheets`, whose numbers `rounding` makes whole.
 
-from mrxr.report.page import write_report
+from mrxr.report.writing import write_report
 
 __all__ = ["write_report"]
 __dir__ = __all__.copy  # tab completion shows the public names only

@@ -9,6 +9,7 @@ from mrxr.indicators.flows import GROSS_EXTERNAL
 from mrxr.plot.quantities import with_external_migration_as_given
 from mrxr.plot.selection import sum_over, with_region_dim
 from mrxr.schema import facts
+from mrxr.schema.corridors import empty_in
 from mrxr.schema.labels import IN_YEARS, numeric_labels
 from mrxr.schema.results import is_summed_over, named_dims
 from mrxr.schema.states import Structure, structure_of
@@ -43,6 +44,7 @@ def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
         raise InputError(f"the result has no labels along {listing(empty)}")
     for dim in IN_YEARS.keys() & result.indexes.keys():
         numeric_labels(dim, result[dim])
+    result = result.drop_vars(empty_in(result))
     result = with_external_migration_as_given(_with_sums_of_finer_counts(result))
     structure = structure_of(result)
     changes = [f"{state}_changes" for state in structure.reached.values()]
@@ -60,6 +62,11 @@ def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
     if not counts:
         raise InputError("the result has no population by year, and no events or flows by period")
     _require_distinct_labels(xr.Dataset(counts), structure)
+    mothers = result.get("births_by_age")
+    # These serve only for total fertility, which a selection of ages or sexes has not.
+    if mothers is not None and "population" in counts and not selected_dims(result):
+        by_age = {"births_by_age": _in_order(mothers, structure.results["births_by_age"])}
+        counts = {**counts, **_dated_and_placed({**by_age, "population": counts["population"]})}
     return counts, omissions
 
 

@@ -1,10 +1,8 @@
 """What the page needs for its explorer: the controls, the packed numbers and the scripts."""
 
-import json
 import zlib
 from base64 import b64encode
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.resources import files
@@ -12,22 +10,23 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from jinja2.utils import htmlsafe_json_dumps
 
 from mrxr.plot import style
 from mrxr.plot.draws import COVERAGE
-from mrxr.plot.selection import ALL_REGIONS, time_of
+from mrxr.plot.selection import time_of
+from mrxr.report.areas import Areas, Integers
 from mrxr.report.counts import selected_dims
-from mrxr.report.summary import Summary
+from mrxr.report.findings import scenario_in_words
+from mrxr.report.summary import DIFFERENCE, Summary
 from mrxr.report.views import Views, reduce_detail
 from mrxr.schema.results import named_dims
-
-Integers = NDArray[np.int64]
 
 # They are joined into one module, in which each uses those before it.
 _SCRIPTS = ("arrays.js", "tables.js", "charts.js", "views.js", "controls.js")
 #: JavaScript holds whole numbers exactly below twice this. Larger counts are shown as missing.
 _LARGEST_COUNT = 2**52
+_DECIMALS_OF_RATES = 2
 
 
 @dataclass(frozen=True)
@@ -41,56 +40,51 @@ class Explorer:
 
 
 def explorer_section(result: xr.Dataset, summary: Summary, room: int) -> Explorer:
-    """Return what the page holds of the explorer, in about `room` bytes."""
+    """Return what the page holds of the explorer, in at most `room` bytes."""
     folder = files("mrxr.report") / "scripts"
     script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
-    views, arrays = _pack_what_fits(summary.views, room - len(script))
-    streams = named_dims(result, "streams")
-    parts = {
-        dim: ["All together" if "All" in labels else "All", *labels]
-        for dim, labels in views.choices.items()
-        if dim != "region"
-    }
-    parts |= {dim: [result[dim].item()] for dim in selected_dims(result)}
-    colours = [line["color"] for line in style.line_styles(summary.scenarios).values()]
-    choices = [
-        _describe_choice("scenario", summary.scenarios),
-        _describe_region_choice(result, views.choices["region"]),
-        *(
-            _describe_choice(dim, list(map(str, labels))) | {"isStream": dim in streams}
-            for dim, labels in parts.items()
-        ),
-    ]
-    data = arrays | {
-        "choices": choices,
-        "colours": colours,
+    common = {
+        "colours": [line["color"] for line in style.line_styles(summary.scenarios).values()],
+        "meanings": [scenario_in_words(result, name) for name in summary.scenarios],
+        "baseline": summary.scenarios.index(summary.baseline),
+        "firstRegion": len(summary.views.areas) - len(summary.views.areas.regions),
         "coverage": f"{COVERAGE:.0%}",
         "hasDraws": summary.has_draws,
         "step": float(result.attrs.get("step") or 0),
-        "partnerNames": _distinct_names(result, views.partner_labels),
+        "partnerNames": _partner_names(result, summary.views.partner_labels),
     }
+    data: dict[str, object] = {}
+
+    def fits(views: Views) -> bool:
+        data.update(common, choices=_describe_choices(result, summary, views), **_pack_all(views))
+        return len(htmlsafe_json_dumps(data)) + len(script) <= room
+
+    views = reduce_detail(summary.views, fits)
     script_hash = b64encode(sha256(script.encode()).digest()).decode()
     return Explorer(data, script, script_hash, list(_describe_omissions(views)))
 
 
-def _pack_what_fits(views: Views, room: int) -> tuple[Views, dict[str, object]]:
-    """Return the most detailed views that there is room for, and their packed arrays."""
-    arrays: dict[str, object] = {}
-
-    def fits(tried: Views) -> bool:
-        arrays["series"] = [
-            {"title": one.title, "sign": one.sign, "state": one.state, "array": pack(one.persons)}
-            for one in tried.series
-        ]
-        arrays["pyramids"] = None if tried.pyramids is None else pack(tried.pyramids)
-        arrays["partners"] = None if tried.partners is None else pack(tried.partners)
-        return len(json.dumps(arrays)) <= room
-
-    return reduce_detail(views, fits), arrays
+def _pack_all(views: Views) -> dict[str, object]:
+    return {
+        "series": [
+            {
+                "title": one.title,
+                "sign": one.sign,
+                "state": one.state,
+                "isDifference": one.title == DIFFERENCE,
+                "array": pack(one.values, _DECIMALS_OF_RATES if one.is_rate else 0),
+            }
+            for one in views.series
+        ],
+        "pyramids": None if views.pyramids is None else pack(views.pyramids),
+        "partners": None if views.partners is None else pack(views.partners),
+    }
 
 
 def _describe_omissions(views: Views) -> Iterator[str]:
     """Say what was left out to save room."""
+    if views.omission:
+        yield f"To keep the file small, {views.omission}. The workbook has room for more."
     for dim in views.added_up:
         yield f"To keep the file small, {dim} is added up."
     dated = views.partners if views.pyramids is None else views.pyramids
@@ -103,52 +97,64 @@ def _describe_omissions(views: Views) -> Iterator[str]:
         )
 
 
-def _describe_choice(dim: str, labels: list[str]) -> dict[str, object]:
-    """Describe a control. Each option is a position along the dimension, and its label."""
-    return {"dim": dim, "title": dim[:1].upper() + dim[1:], "options": list(enumerate(labels))}
-
-
-def _describe_region_choice(result: xr.Dataset, regions: pd.Index) -> dict[str, object]:
-    options = list(enumerate(_distinct_names(result, regions), start=1))
-    if "name" in result.coords:  # the order of the codes means nothing to a reader of the names
-        options.sort(key=lambda option: option[1])
-    if len(regions) != 1 or "region" not in result.coords:
-        options.insert(0, (0, ALL_REGIONS))
-    return _describe_choice("region", []) | {"options": options}
-
-
-def _distinct_names(result: xr.Dataset, regions: pd.Index) -> list[str]:
-    """Return the regions' names or labels, and both where a name would stand twice."""
-    known = {}
-    if {"name", "region"} <= result.coords.keys() and result["name"].dims == result["region"].dims:
-        known = dict(zip(*(result[c].values.flat for c in ("region", "name")), strict=True))
-    names = [str(known.get(region, region)) for region in regions]
-    uses = Counter([ALL_REGIONS, *names])
+def _describe_choices(
+    result: xr.Dataset, summary: Summary, views: Views
+) -> list[dict[str, object]]:
+    """Describe the controls, each with its labels by position along its dimension."""
+    parts = {
+        dim: ["All together" if "All" in labels else "All", *labels]
+        for dim, labels in views.parts.items()
+    }
+    parts |= {dim: [result[dim].item()] for dim in selected_dims(result)}
+    areas, streams = views.areas, named_dims(result, "streams")
+    labels = [str(label) for level in areas.levels for label in level.labels]
+    by_level = {
+        "levels": [{"title": level.title, "end": span.stop} for level, span in areas.spans()],
+        # The search finds a region by its code too.
+        "codes": labels if labels != areas.names else [],
+    }
     return [
-        f"{name} ({region})" if uses[name] > 1 else name
-        for name, region in zip(names, regions, strict=True)
+        _describe_choice("scenario", summary.scenarios),
+        _describe_choice("region", areas.names) | by_level,
+        *(_describe_choice(dim, parts[dim]) | {"isStream": dim in streams} for dim in parts),
     ]
 
 
-def pack(persons: xr.DataArray) -> dict[str, object]:
-    """Round to whole persons and compress them. `unpack` in scripts/arrays.js reverses it."""
-    time = time_of("persons", persons)
-    persons = persons.transpose("scenario", ..., time)
-    is_known = abs(persons.values) < _LARGEST_COUNT - 1
-    whole = np.where(is_known, persons.values, 0).round().astype(np.int64, order="C")
-    small, axes = _take_differences(whole)
+def _describe_choice(dim: str, labels: Iterable[object]) -> dict[str, object]:
+    return {"dim": dim, "title": dim[:1].upper() + dim[1:], "labels": list(map(str, labels))}
+
+
+def _partner_names(result: xr.Dataset, regions: pd.Index) -> list[str]:
+    """Return the regions' names, in their own order."""
+    if regions.empty:
+        return []
+    areas = Areas.of(regions, result)
+    level, span = [*areas.spans()][-1]
+    return [areas.names[span.start + position] for position in level.of_region]
+
+
+def pack(values: xr.DataArray, decimals: int = 0) -> dict[str, object]:
+    """Round numbers and compress them. `unpack` in scripts/arrays.js reverses it."""
+    time = time_of("values", values)
+    values = values.transpose("scenario", ..., time)
+    scaled = values.values * 10**decimals
+    is_known = abs(scaled) < _LARGEST_COUNT - 1
+    scaled[~is_known] = 0
+    small, axes = _take_differences(scaled.round(out=scaled).astype(np.int64, order="C"))
+    del scaled
     # 0, -1, 1, -2 become 0, 1, 2, 3, so that the high bytes of small numbers are all zero.
-    unsigned = np.where(small < 0, -2 * small - 1, 2 * small).astype("<u8").ravel()
+    unsigned = (2 * abs(small) - (small < 0)).astype("<i8", copy=False).ravel()
     width = (int(unsigned.max()).bit_length() + 7) // 8
     # The first bytes of all numbers are alike, and so are the second: they go side by side.
     planes = unsigned.view(np.uint8).reshape(-1, 8).T[:width]
     return {
-        "dims": persons.dims,
-        "shape": persons.shape,
+        "dims": values.dims,
+        "shape": values.shape,
         "time": time,
-        "dates": persons[time].values.tolist(),
-        "ages": persons["age"].values.tolist() if "age" in persons.dims else None,
-        "sexes": [str(sex) for sex in persons["sex"].values] if "sex" in persons.dims else None,
+        "dates": values[time].values.tolist(),
+        "ages": values["age"].values.tolist() if "age" in values.dims else None,
+        "sexes": [str(sex) for sex in values["sex"].values] if "sex" in values.dims else None,
+        "decimals": decimals,
         "differenced": axes,
         "bytes": b64encode(zlib.compress(is_known.tobytes() + planes.tobytes(), 4)).decode(),
     }

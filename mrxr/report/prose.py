@@ -1,4 +1,4 @@
-"""What the report says in words: the assumptions, and what its reader must be warned of."""
+"""What the report says in words: its settings, its provenance, and what to be warned of."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from mrxr.errors import listing
+from mrxr.methods import DEFAULT_METHOD
 from mrxr.plot.text import region_names
+from mrxr.provenance import provenance_of
 from mrxr.report.summary import MOST_RUNS, Summary
 from mrxr.schema.results import WITHOUT_SCENARIO, components_left_out, scenario_name
 from mrxr.schema.states import names_in, structure_of
@@ -53,6 +55,10 @@ _RESIDUAL = (
     "carried forward. External migrants are those who were counted, and the residual holds all "
     "who were not, between the regions as well as abroad. Net migration includes it."
 )
+_SURVIVAL = {
+    "survival_ratio": "by the survival ratios in the inputs",
+    "survivorship": "by the survivorship in the inputs, which includes migration",
+}
 _FROM_COUNTS = {
     "estimate": "Estimated from counts with",
     "estimate_notes": "The counts",
@@ -72,8 +78,8 @@ _SCENARIOS = {
 }
 
 
-def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
-    """Yield the name and the lines of each thing that the result records about its making."""
+def settings(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
+    """Yield the name and the lines of each thing that the result records of its options."""
     attrs = result.attrs
     if "source" in attrs:
         yield "Source", str(attrs["source"]).splitlines()
@@ -115,9 +121,34 @@ def assumptions(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     for key, name in _FROM_COUNTS.items():
         if key in attrs:
             yield name, str(attrs[key]).splitlines()
+    unused = {"tolerance"} if attrs.get("scenario") in WITHOUT_SCENARIO else set()
+    if "survival" in attrs:
+        yield "Survival", [_SURVIVAL.get(attrs["survival"], "as given in the inputs")]
+        # The default method only says how death rates become survival.
+        unused |= {"method"} if attrs.get("method") == DEFAULT_METHOD else set()
     for key, (name, meanings) in _OPTIONS.items():
-        if key in attrs and (key != "tolerance" or attrs.get("scenario") not in WITHOUT_SCENARIO):
+        if key in attrs and key not in unused:
             yield name, [_with_meaning(attrs[key], meanings)]
+
+
+def provenance(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
+    """Yield the commands, files, steps and versions that made a result, as `settings` does."""
+
+    def whose(scenario: str | None) -> str:
+        return f"under {scenario}: " if scenario else ""
+
+    made = provenance_of(result)
+    files = [
+        whose(file.scenario) + file.name + (f", SHA-256 {file.sha256}" if file.sha256 else "")
+        for file in made.inputs
+    ]
+    parts = {
+        "Commands": made.commands,
+        "Inputs": files,
+        "Steps": [whose(step.scenario) + step.text for step in made.steps],
+        "Versions": [", ".join(map(" ".join, made.versions.items()))] if made.versions else [],
+    }
+    yield from ((name, lines) for name, lines in parts.items() if lines)
 
 
 def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:

@@ -238,6 +238,18 @@ class SimulateSection(TomlSection):
         return self
 
 
+class ReportSection(TomlSection):
+    """The arguments of `mrxr.report.write_report`, which finds them in the result."""
+
+    title: str | None = None
+    baseline: str | None = None
+    age_bands: dict[str, Annotated[list[int], Field(min_length=1, max_length=2)]] | None = None
+    single_years: bool | None = None
+    headship: str | None = None
+    shapes: str | None = None
+    counts: str | None = None
+
+
 class Contents(TomlSection):
     """The whole file."""
 
@@ -251,11 +263,14 @@ class Contents(TomlSection):
     constraint: list[ConstraintSection] = Field(default_factory=list)
     draws: DrawsSection | None = None
     simulate: SimulateSection | None = None
+    report: ReportSection = Field(default_factory=ReportSection)
 
     @model_validator(mode="after")
     def _require_scenarios_and_known_forecasts(self) -> Self:
         if not self.scenario:
             raise InputError("there is no scenario; add one, such as [scenario.baseline]")
+        if self.report.baseline is not None:
+            require_choice("baseline of the report", self.report.baseline, self.scenario)
         for key in self.forecast.keys() - FORECASTS.keys():
             raise InputError(f"forecast: {unknown_key(key, FORECASTS)}")
         return self

@@ -9,6 +9,7 @@ import pytest
 import mrxr
 from mrxr.report import write_report
 from tests.projection.systems import open_system
+from tests.report.reading import Page
 
 OFFLINE = [
     "--disable-background-networking",
@@ -28,7 +29,9 @@ class Explorer:
 
     def choose(self, year=None, **labels):
         for name, label in labels.items():
-            self.page.get_by_label(name.capitalize(), exact=True).select_option(label=label)
+            self.page.get_by_label(name.capitalize().replace("_", " "), exact=True).select_option(
+                label=label
+            )
         if year is not None:
             self.page.focus("#year")
             self.page.keyboard.press("Home")
@@ -55,6 +58,18 @@ class Explorer:
         assert download.value.suggested_filename == f"{view}.csv"
         with download.value.path().open(encoding="utf-8-sig", newline="") as file:
             return list(csv.reader(file))
+
+
+@pytest.fixture
+def report(tmp_path, request):
+    """Write and read a report. Its figures are drawn, and rendered only on request."""
+
+    def read(result, rendered=False, **options):
+        if not rendered:
+            request.getfixturevalue("without_rendering")
+        return Page(write_report(result, tmp_path / "report.html", overwrite=True, **options))
+
+    return read
 
 
 @pytest.fixture(scope="session")
@@ -89,14 +104,16 @@ def explore(tab, tmp_path, without_figures):
     listeners = {
         "pageerror": lambda error: faults.append(error),
         "console": lambda message: faults.append(message.text),
-        "request": lambda request: request.url == path.as_uri() or faults.append(request.url),
+        "request": lambda request: (
+            request.url.startswith(path.as_uri()) or faults.append(request.url)
+        ),
     }
     for event, listener in listeners.items():
         tab.on(event, listener)
 
-    def explore(result, width=1200):
+    def explore(result, width=1200, **options):
         tab.set_viewport_size({"width": width, "height": 800})
-        tab.goto(write_report(result, path, overwrite=True).as_uri())
+        tab.goto(write_report(result, path, overwrite=True, **options).as_uri())
         tab.wait_for_selector("#explorer-body")
         return Explorer(tab)
 

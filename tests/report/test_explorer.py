@@ -9,9 +9,11 @@ import xarray as xr
 import mrxr
 from mrxr.report import views
 from mrxr.report.explorer import pack
+from mrxr.report.options import Options
 from mrxr.report.summary import summarise
 from tests.projection.systems import open_system
 from tests.report.reading import printed
+from tests.report.systems import small_areas
 from tests.support import shuffled
 
 pytestmark = pytest.mark.trial
@@ -189,9 +191,9 @@ def test_counts_that_a_selection_did_not_narrow_are_left_out(explore):
 
 
 def test_dates_that_do_not_fit_are_left_out_and_named(explore, divided, monkeypatch):
-    monkeypatch.setattr(views, "MOST_NUMBERS", summarise(divided).views.size - 1)
+    monkeypatch.setattr(views, "MOST_NUMBERS", summarise(divided, Options()).views.size - 1)
     explorer = explore(divided)
-    assert "for 3 dates: 2005, 2015, 2020." in explorer.text("#explorer-body > .note")
+    assert "for 3 dates: 2005, 2015, 2020." in explorer.text(".omission")
     explorer.choose(year=2010, nationality="foreign")
     assert explorer.text("#pyramid .subject").endswith("2005")
     for view in ("pyramid", "partners"):
@@ -203,8 +205,9 @@ def test_dates_that_do_not_fit_are_left_out_and_named(explore, divided, monkeypa
 def test_states_that_do_not_fit_are_added_up_and_named(explore, divided, monkeypatch):
     monkeypatch.setattr("mrxr.report.page.MOST_BYTES", 0)
     explorer = explore(divided)
-    notes = explorer.page.locator("#explorer-body > .note").all_text_contents()
-    assert len(notes) == 3 and "nationality is added up" in notes[0] and "kind is" in notes[1]
+    notes = explorer.page.locator(".omission").all_text_contents()
+    assert len(notes) == 4 and "the 3 regions are left out" in notes[0]
+    assert "nationality is added up" in notes[1] and "kind is" in notes[2]
     infants = divided.population.sel(year=2020, age=0, sex="male").sum()
     assert explorer.table("pyramid")["0"][:1] == printed(infants)
 
@@ -245,8 +248,8 @@ def test_by_keyboard_on_a_phone_and_not_in_print(explore, result):
     explorer = explore(result, width=360)
     page = explorer.page
     page.get_by_role("link", name="Explorer").press("Enter")
-    # The scenario, the region, the year and the quantity, and then on to the numbers.
-    for key in "Tab End Tab ArrowDown Tab ArrowLeft Tab b Tab Tab Enter".split():  # noqa: SIM905
+    # The scenario, the region, none beside it, the year, the link, the quantity, and the numbers.
+    for key in "Tab End Tab r Tab Tab ArrowLeft Tab Tab b Tab Tab Enter".split():  # noqa: SIM905
         page.keyboard.press(key)
     births = result.births.sel(scenario="hmean", region="R01").sum("sex")
     subject = f"hmean · R01 · Births, 2015 to 2020: {printed(births[-1])[0]}"
@@ -261,3 +264,52 @@ def test_by_keyboard_on_a_phone_and_not_in_print(explore, result):
     shown = page.is_visible("#explorer"), page.is_visible("#results")
     page.emulate_media(media="screen")
     assert shown == (False, True)
+
+
+def test_a_wider_area_beside_a_region_with_hover_and_a_link(explore, result):
+    explorer, members = explore(result), result.region[result.area == "Area B"].values
+    explorer.choose(scenario="hmean", region="Area B", compare_with="R03", year=2010)
+    people = result.population.sel(year=2010)
+    wider = people.sel(region=members).sum(["sex", "age", "region"])
+    assert explorer.table("trend")["2010"] == printed(*wider)
+    own = people.sel(region="R03").sum(["sex", "age"])
+    assert explorer.table("trend-other")["2010"] == printed(*own)
+    left, right = (explorer.page.locator(id).bounding_box() for id in ("#trend", "#trend-other"))
+    assert left["y"] == right["y"] and left["x"] < right["x"]
+
+    flows = result.flows.sel(scenario="hmean", period=2010)
+    inward = flows.sel(destination=members).drop_sel(origin=members).sum("destination")
+    _, *partners = explorer.table("partners").items()
+    assert {name: cells[:1] for name, cells in partners} == {
+        name: printed(inward.sel(origin=name)) for name in inward.origin.values
+    }
+
+    explorer.page.hover("#trend svg circle", force=True)
+    assert explorer.text("#trend .readout") == "Year 2010\ncemr: {}\nhmean: {}".format(
+        *printed(*wider)
+    )
+
+    explorer.choose(quantity="Total fertility rate")
+    shown = explorer.text("#trend .subject"), explorer.table("trend-other")
+    link = explorer.page.get_attribute("#link", "href")
+    explorer.page.goto("about:blank")
+    explorer.page.goto(link)
+    explorer.page.wait_for_selector("#explorer-body")
+    assert (explorer.text("#trend .subject"), explorer.table("trend-other")) == shown
+    tfr = mrxr.indicators.total_fertility(mrxr.datasets.synthetic(13, periods=3).fertility)
+    assert shown[1]["2010 to 2015"][1] == f"{tfr.sel(region='R03', period=2010):.2f}"
+
+
+def test_the_search_finds_a_small_area_that_has_only_its_population(explore, monkeypatch):
+    many = small_areas(700)
+    monkeypatch.setattr(views, "MOST_NUMBERS", 15_000)
+    explorer = explore(many.assign_coords(name=many.region.str.replace("W0699", "Évry")))
+    assert "the 700 regions have only their total population" in explorer.text(".omission")
+    for text, region in (("evr", "W0699"), ("w0650", "W0650")):
+        explorer.page.get_by_label("Search: Region").fill(text)
+        people = many.population.sel(region=region, year=2015).sum()
+        assert explorer.text("#trend .subject").endswith(f"2015: {printed(people)[0]}")
+        assert "no room" in explorer.text("#pyramid .note") and not explorer.table("components")
+    explorer.page.get_by_label("Search: Region").fill("district 3")
+    infants = many.population.sel(year=2015, age=0, sex="male").where(many.district == "District 3")
+    assert explorer.table("pyramid")["0"][:1] == printed(infants.sum())

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from html.parser import HTMLParser
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
@@ -15,49 +14,6 @@ from mrxr.report import write_report
 from tests.projection.systems import open_system
 from tests.report.reading import printed
 from tests.support import shuffled
-
-
-class Page(HTMLParser):
-    """A report's tags, images, warnings and tables."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.pieces, self.images, self.cautions, self.tables = [], [], {}, [], {}
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-        if tag == "img":
-            self.images[dict(attrs)["alt"]] = dict(attrs)["src"]
-
-    def handle_data(self, data):
-        if not (text := data.strip()) or not self.tags:
-            return
-        self.pieces.append(text)
-        tag, attrs = self.tags[-1]
-        if attrs.get("class") == "caution":
-            self.cautions.append(text)
-        elif attrs.get("class") == "above":
-            self.table = self.tables.setdefault(text, {})
-        elif attrs.get("scope") == "row" or (tag == "th" and self.tags[-2][0] == "tr"):
-            self.row = self.table[text] = []
-        elif tag in ("th", "td") or (tag == "small" and self.tags[-2][0] == "td"):
-            self.row.append(text)
-
-    def shown(self):
-        return {caption.split(".")[0].split(",")[0] for caption in self.images}
-
-
-@pytest.fixture
-def report(tmp_path, request):
-    """Write and read a report. Its figures are drawn, and rendered only on request."""
-
-    def read(result, rendered=False):
-        if not rendered:
-            request.getfixturevalue("without_rendering")
-        return Page(write_report(result, tmp_path / "report.html"))
-
-    return read
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +38,7 @@ def test_tables_hold_the_results_numbers_whatever_their_order(report, result):
     ages = result.population.sel(scenario="hmean", year=2020).sum(["sex", "region"]).values
     median = np.interp(0.5, ages.cumsum() / ages.sum(), result.age + 5)
     assert page.tables["Median age (years)"]["All regions"][1] == f"{median:.1f}"
-    assert {"mzero: no migration between regions", "The result records none."} <= set(page.pieces)
+    assert "Nobody moves between the regions." in page.pieces and not page.cautions
 
 
 def test_the_page_is_self_contained_and_escapes_everything(report, result):
@@ -100,10 +56,10 @@ def test_the_page_is_self_contained_and_escapes_everything(report, result):
     assert active == ["application/json", "module"]  # the explorer's own data and code
     links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
     assert all(link.startswith(("#", "data:image/svg+xml,")) for link in links)
-    assert len(page.images) == 8
+    assert len(page.images) == 13
     drawn = [ElementTree.fromstring(unquote(uri.partition(",")[2])) for uri in page.images.values()]
     assert all(svg.tag.endswith("svg") for svg in drawn)
-    assert {*names, odd("s")} <= set(drawn[0].itertext())
+    assert {*names, odd("s")} <= set(drawn[5].itertext())
 
 
 def test_lazy_draws_are_computed_once_and_failed_ones_left_out(report, inputs):
@@ -181,7 +137,7 @@ def test_other_dimensions_become_scenarios_up_to_a_limit(report, result):
     factor = xr.DataArray(np.arange(1, 8), coords={"size": np.arange(1, 8)})
     people = result[["population"]].sel(region="R1").sum(["sex", "age"]) * factor
     page = report(people.sel(year=2020))
-    (table,) = page.tables.values()
+    *_, table = page.tables.values()
     expected = people.population.sel(scenario="mzero", size=2, year=2020)
     expected = expected / (1e3 if "Population (thousands)" in page.tables else 1)
     assert [table["R1"][table["Region"].index("2020, mzero, size 2")]] == printed(expected)
@@ -191,7 +147,9 @@ def test_other_dimensions_become_scenarios_up_to_a_limit(report, result):
 def test_tables_list_every_region_by_name(report):
     many = mrxr.project(mrxr.datasets.synthetic(30, periods=1), keep="population", measure="moves")
     names = [f"Land {i:02}" for i in range(30, 0, -1)]
-    table = next(iter(report(many.assign_coords(name=("region", names))).tables.values()))
+    table = next(
+        iter(report(many.drop_vars("area").assign_coords(name=("region", names))).tables.values())
+    )
     assert list(table) == ["Region", *sorted(names), "All regions"]
     size = many.population.sel(year=2005, region="R01").sum()
     assert table["Land 30"][:1] == printed(size / 1e3)
@@ -291,7 +249,7 @@ def test_labels_that_are_missing_or_repeated_are_refused(report, divided, dim):
 
 def test_a_region_may_have_the_name_of_the_total(report, result):
     people = result[["population"]].assign_coords(region=["All regions", "R2"])
-    assert report(people).pieces.count("All regions") == 4  # a row and a total, in two tables
+    assert report(people).pieces.count("All regions") == 6  # a row and a total, in three tables
 
 
 @pytest.mark.parametrize("keep", [None, ["external_immigrants", "external_emigrants"]])

@@ -11,6 +11,9 @@ import mrxr
 from mrxr.report import page, write_report
 from mrxr.report.explorer import pack
 from mrxr.report.figures import data_uri
+from mrxr.schema.corridors import empty_flows
+from tests.report.reading import printed
+from tests.report.systems import small_areas
 
 
 @pytest.fixture(scope="module")
@@ -42,3 +45,27 @@ def test_a_bar_is_short_and_keeps_its_place_and_colour():
     (bar,) = (path for path in svg.iter() if path.get("d") == "M10.0 5H40.0V25H10.0z")
     rule = svg[-1].text.partition(f".{bar.get('class')}{{")[2].partition("}")[0]
     assert "fill: #123456" in rule and "clip-path" in rule
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_many_areas_are_shown_by_their_wider_levels(report):
+    many = small_areas(700)
+    # Any arithmetic on these flows would ask for a petabyte.
+    pairs = dict.fromkeys(["origin", "destination"], 10**7)
+    page = report(many.drop_dims(list(pairs)).assign(flows=empty_flows({"period": 2} | pairs)))
+    table, people = page.tables["Population (persons)"], many.population.isel(year=[0, -1])
+    assert list(table) == ["Region", *(f"District {i}" for i in range(7)), "All regions"]
+    district = people.where(many.district == "District 3").sum(["sex", "age", "region"])
+    assert table["District 3"] == printed(*district)
+    assert any(
+        piece.startswith("These tables and figures leave out the 700 r") for piece in page.pieces
+    )
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_the_limit_holds_whatever_has_to_go(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_BYTES", limit := 70_000)
+    many = small_areas(3000)[["population", "deaths"]].expand_dims(scenario=list("abcdefghijkl"))
+    text = write_report(many.drop_vars("district"), tmp_path / "report.html").read_text("utf-8")
+    assert len(text.encode()) <= limit
+    assert "the 3,000 regions are left out" in text and "scenarios are shown in detail" in text

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import mrxr
 from mrxr.cli import output
-from mrxr.cli.commands.options import Overwrite, split_names
+from mrxr.cli.commands.options import Overwrite, YearEnding, split_names
 from mrxr.errors import InputError
 from mrxr.keywords import Default, spelt_out
 
@@ -15,13 +15,6 @@ CountsArgument = Annotated[
     str, Argument(metavar="COUNTS", help="A folder of tables of counts, a workbook or a .nc file.")
 ]
 Seed = Annotated[int, Option(help="The seed of the draws.")]
-YearEnding = Annotated[
-    bool | None,
-    Option(
-        "--year-ending/--year-starting",
-        help="Whether tables name a year of events by the population at its end or its start.",
-    ),
-]
 
 
 class EstimateFlags(TypedDict, total=False):

@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mrxr.cli import output
-from mrxr.cli.commands.counts import YearEnding
 from mrxr.cli.commands.options import (
     Method,
     Overwrite,
     SourceArgument,
     States,
     Streams,
+    YearEnding,
     split_names,
 )
 from mrxr.errors import InputError

@@ -1,8 +1,11 @@
 """The arguments and options that several commands share."""
 
+import re
 from typing import Annotated
 
 from typer import Argument, Option
+
+from mrxr.errors import InputError
 
 SourceArgument = Annotated[
     str,
@@ -31,6 +34,20 @@ States = Annotated[
 Streams = Annotated[
     str | None, Option(metavar="DIMENSION", help="The dimension that holds kinds of migration.")
 ]
+YearEnding = Annotated[
+    bool | None,
+    Option(
+        "--year-ending/--year-starting",
+        help="Whether tables name a year of events by the population at its end or its start.",
+    ),
+]
+
+
+def parse_ages(flag: str, text: str) -> tuple[int, int | None]:
+    """Return the first and the last age of "15-64" or "65+"."""
+    if not (found := re.fullmatch(r"(\d+)\s*(?:\+|[-–]\s*(\d+))", text.strip())):
+        raise InputError(f"{flag} takes ages such as 15-64 or 65+, not {text!r}")
+    return int(found[1]), int(found[2]) if found[2] else None
 
 
 def split_names(values: list[str] | None) -> list[str]:

@@ -13,6 +13,8 @@ from mrxr.cli.commands.options import (
     SourceArgument,
     States,
     Streams,
+    YearEnding,
+    parse_ages,
     split_names,
 )
 from mrxr.errors import require_choice
@@ -76,16 +78,62 @@ def export_command(
 
 def report_command(
     source: Annotated[str, Argument(metavar="RESULT", help="A .nc, a .zarr or a batch's folder.")],
-    out: Annotated[Path, Option("--out", "-o", help="The page to write.")] = Path("report.html"),
+    out: Annotated[
+        Path, Option("--out", "-o", help="The page (.html) or the workbook (.xlsx) to write.")
+    ] = Path("report.html"),
     overwrite: Overwrite = False,
     backtest: Annotated[
         str | None, Option(metavar="SCORES", help="Add the scores that mrxr backtest wrote.")
     ] = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None,
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="The scenario to compare the others with.")
+    ] = None,
+    age_band: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]AGES", help="Ages to sum, such as school=5-17 or 85+; repeatable."),
+    ] = None,
+    single_years: Annotated[
+        bool | None, Option(help="Split the population into single years of age and time.")
+    ] = None,
+    headship: Annotated[
+        str | None, Option(metavar="TABLE", help="Households per person, to add households.")
+    ] = None,
+    shapes: Annotated[
+        str | None, Option(metavar="GEOJSON", help="The regions' shapes, to add maps.")
+    ] = None,
+    counts: Annotated[
+        str | None,
+        Option("--counts", metavar="COUNTS", help="The counts, to draw the observed past."),
+    ] = None,
+    year_ending: YearEnding = None,
 ) -> None:
-    """Write one HTML page of a result's tables and figures."""
+    """Write a result's findings and tables as one HTML page, or as a workbook.
+
+    Example: `mrxr report result.nc --age-band school=5-17 --out tables.xlsx`
+
+    These options override the table `report` of the scenario file that made the result.
+    """
     from mrxr.cli import files
 
-    files.require_output(out, [source, backtest or source], overwrite=overwrite)
-    scores = files.open_named(backtest) if backtest else None
-    mrxr.report.write_report(files.open_named(source), out, overwrite=overwrite, backtest=scores)
+    sources = filter(None, [source, backtest, headship, shapes, counts])
+    files.require_output(out, sources, overwrite=overwrite)
+    bands = {}
+    for name, _, ages in (band.rpartition("=") for band in age_band or []):
+        bands[name or ages] = parse_ages("--age-band", ages)
+    result = files.open_named(source)
+    result.encoding["source"] = source  # the files of its scenario file may lie beside it
+    mrxr.report.write_report(
+        result,
+        out,
+        overwrite=overwrite,
+        backtest=files.open_named(backtest) if backtest else None,
+        title=title,
+        baseline=baseline,
+        age_bands=bands or None,
+        single_years=single_years,
+        headship=headship,
+        shapes=shapes,
+        counts=files.open_counts(counts, year_ending) if counts else None,
+    )
     output.wrote(out)

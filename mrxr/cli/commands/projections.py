@@ -1,6 +1,5 @@
 """The commands that run projections."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +13,7 @@ from mrxr.cli.commands.options import (
     SourceArgument,
     States,
     Streams,
+    parse_ages,
     split_names,
 )
 from mrxr.errors import InputError
@@ -96,7 +96,7 @@ def project_command(
         "states": split_names(states),
         "streams": streams,
         "engine": engine,
-        "segment": segment and _parse_ages(segment),
+        "segment": segment and parse_ages("--segment", segment),
         "net_migration_at": net_migration_at,
         "flows_by_age": flows_by_age,
         "by_birthplace": by_birthplace,
@@ -170,9 +170,3 @@ def batch_command(
     print(f"{runs - failed:,} of {runs:,} runs are in {out}")
     if failed:
         raise InputError(f"{failed:,} of {runs:,} runs failed, for the causes above")
-
-
-def _parse_ages(text: str) -> tuple[int, int | None]:
-    if not (found := re.fullmatch(r"(\d+)\s*(?:\+|[-–]\s*(\d+))", text.strip())):
-        raise InputError(f"--segment takes ages such as 15-64 or 65+, not {text!r}")
-    return int(found[1]), int(found[2]) if found[2] else None

@@ -24,7 +24,7 @@ async function unpack(array) {
       for (let i = start + stride; i < start + block; i++) values[i] += values[i - stride];
     }
   }
-  for (let i = 0; i < count; i++) if (!bytes[i]) values[i] = NaN;
+  for (let i = 0; i < count; i++) values[i] = bytes[i] ? values[i] / 10 ** array.decimals : NaN;
   array.values = values;
 }
 

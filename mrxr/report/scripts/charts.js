@@ -24,9 +24,9 @@ function scale([from, to], [start, end]) {
   return (value) => start + (end - start) * (to === from ? 0.5 : (value - from) / (to - from));
 }
 
-/** Return round whole numbers, about so many steps apart, that enclose a range. */
-function ticks(low, high, steps) {
-  const rough = Math.max((high - low) / steps, 1);
+/** Return round numbers, about so many steps apart, that enclose a range. */
+function ticks(low, high, steps, decimals = 0) {
+  const rough = Math.max((high - low) / steps, 10 ** -decimals);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
   const first = Math.floor(low / step);
@@ -35,12 +35,13 @@ function ticks(low, high, steps) {
 }
 
 /** Return the unit that suits an axis, and a function that prints its ticks. */
-function unitOf(marks) {
+function unitOf(marks, decimals = 0) {
+  if (decimals) return { name: "", print: (mark) => formatNumber(mark, decimals - 1) };
   const [most, step] = [largest(marks), marks[1] - marks[0]];
   const units = [[1e6, "Millions"], [1e3, "Thousands"]];
   const suits = ([size]) => most >= 2 * size && step >= size / 100;
-  const [size, name] = units.find(suits) ?? [1, "Persons"];
-  return { name, print: (mark) => formatPersons(mark / size) };
+  const [size, name] = units.find(suits) ?? [1, "Number"];
+  return { name, print: (mark) => formatNumber(mark / size) };
 }
 
 function legend(entries) {
@@ -51,13 +52,32 @@ function legend(entries) {
   return element("div", { className: "legend" }, ...entries.map(drawEntry));
 }
 
+/** Return a box that shows the numbers of the row nearest to the pointer, along `axis`. */
+function readout(svg, { heading, columns, rows, decimals }, axis, places) {
+  const box = element("div", { className: "readout", hidden: true });
+  svg.onpointermove = svg.onpointerdown = (event) => {
+    const { left, top, width } = svg.getBoundingClientRect();
+    const pointer = { x: event.clientX - left, y: event.clientY - top };
+    const distances = places.map((place) => Math.abs(place - pointer[axis]));
+    const { label, cells } = rows[distances.indexOf(Math.min(...distances))];
+    const lines = cells.map((cell, i) => `${columns[i]}: ${formatCell(cell, decimals)}`);
+    box.textContent = [`${heading} ${label}`, ...lines].join("\n");
+    box.style = pointer.x < width / 2 ? "right: 0" : "left: 0";
+    box.hidden = false;
+  };
+  // A finger leaves as soon as it is lifted, before the numbers could be read.
+  svg.onpointerleave = (event) => (box.hidden = event.pointerType !== "touch");
+  return box;
+}
+
 /** Draw a line for each column, with the interval of the chosen one, and mark the chosen date. */
-function drawTrend({ columns, rows }, { dates, date, chosen, colours }, width) {
+function drawTrend(table, { dates, date, chosen, colours }, width) {
+  const { columns, rows, decimals } = table;
   const shown = rows.flatMap(({ cells }) => [...cells[chosen], ...cells.map(([value]) => value)]);
   const finite = shown.filter(Number.isFinite);
   if (!finite.length) return [];
-  const marks = ticks(Math.min(...finite), Math.max(...finite), 5);
-  const unit = unitOf(marks);
+  const marks = ticks(Math.min(...finite), Math.max(...finite), 5, decimals);
+  const unit = unitOf(marks, decimals);
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [top, bottom] = [MARGIN.top + 6, HEIGHT - MARGIN.bottom];
   const x = scale([dates[0], dates.at(-1)], [left, right]);
@@ -93,17 +113,19 @@ function drawTrend({ columns, rows }, { dates, date, chosen, colours }, width) {
   if (Number.isFinite(value)) {
     svg.append(shape("circle", { cx: x(date), cy: y(value), r: 5, fill: colours[chosen] }));
   }
-  return [svg, legend(columns.map((name, i) => [name, lines[i]]))];
+  const key = legend(columns.map((name, i) => [name, lines[i]]));
+  return [svg, key, readout(svg, table, "x", dates.map(x))];
 }
 
 /** Draw the last column to the right, and the first of two to the left, up to `most` persons. */
-function drawPyramid({ columns, rows }, { ages, most }, width) {
+function drawPyramid(table, { ages, most }, width) {
+  const { columns, rows } = table;
   const sides = columns.length === 2 ? [-1, 1] : [1];
   const colours = [BLUE, VERMILION];
   const marks = ticks(0, most, width / 45 / sides.length).filter((mark) => mark <= most);
   const unit = unitOf(marks);
   const bottom = HEIGHT - MARGIN.bottom;
-  const x = scale([sides.length === 2 ? -most : 0, most], [36, width - MARGIN.right]);
+  const x = scale([sides.length === 2 ? -most : 0, most], [42, width - MARGIN.right]);
   const span = ages.length > 1 ? Math.min(...ages.slice(1).map((age, i) => age - ages[i])) : 1;
   const y = scale([ages[0], ages.at(-1) + span], [bottom, MARGIN.top]);
   const height = 0.9 * (y(0) - y(span));
@@ -115,9 +137,10 @@ function drawPyramid({ columns, rows }, { ages, most }, width) {
     svg.append(shape("line", { ...ends, stroke: FAINT }));
     svg.append(textAt(x(mark), bottom + 18, "middle", unit.print(Math.abs(mark))));
   }
-  const every = Math.ceil((ages.length - 1) / 10) || 1;
+  const every = [1, 2, 5, 10, 20].find((groups) => ages.length - 1 <= 10 * groups) ?? 50;
   ages.forEach((age, i) => {
-    if (i % every === 0) svg.append(textAt(26, y(age) - height / 2 + 4, "end", age));
+    const label = i === ages.length - 1 ? `${age}+` : age;
+    if (i % every === 0) svg.append(textAt(34, y(age) - height / 2 + 4, "end", label));
     sides.forEach((side, column) => {
       const end = x(side * rows[i].cells[column][0]);
       if (!Number.isFinite(end)) return;
@@ -126,5 +149,5 @@ function drawPyramid({ columns, rows }, { ages, most }, width) {
     });
   });
   const swatches = sides.map((_, i) => [columns[i], { stroke: colours[i], "stroke-width": 10 }]);
-  return [svg, legend(swatches)];
+  return [svg, legend(swatches), readout(svg, table, "y", ages.map((age) => y(age + span / 2)))];
 }

@@ -2,7 +2,7 @@
 //
 // A table has a `heading` over its rows' labels, the names of its `columns`, and `rows`, each with
 // a `label`, its `cells`, and perhaps the `colours` of bars to draw under them. Its `context` is
-// a list of [name, label] that says whose numbers they are.
+// a list of [name, label] that says whose numbers they are, and a table of rates has `decimals`.
 
 /** Make an HTML element. Strings among its children become text. */
 function element(tag, properties = {}, ...children) {
@@ -11,17 +11,25 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-function formatPersons(number) {
-  return Number.isFinite(number) ? number.toLocaleString("en-US").replace("-", "−") : "n/a";
+function formatNumber(number, minimumFractionDigits = 0) {
+  if (!Number.isFinite(number)) return "n/a";
+  return number.toLocaleString("en-US", { minimumFractionDigits }).replace("-", "−");
 }
 
-function drawTable({ heading, columns, rows }) {
+/** Print a cell's value, with its interval if it has one. */
+function formatCell(cell, decimals) {
+  const [value, ...bounds] = cell.map((number) => formatNumber(number, decimals));
+  return bounds[0] === bounds[1] ? value : `${value} (${bounds.join(" to ")})`;
+}
+
+function drawTable({ heading, columns, rows, decimals }) {
+  const print = (number) => formatNumber(number, decimals);
   const longestBar = largest(rows.flatMap((row) => row.cells.map(([value]) => value)));
 
   function drawCell([value, lower, upper], colour) {
-    const cell = element("td", {}, formatPersons(value));
+    const cell = element("td", {}, print(value));
     if (Number.isFinite(lower) && lower !== upper) {
-      cell.append(element("small", {}, `${formatPersons(lower)} to ${formatPersons(upper)}`));
+      cell.append(element("small", {}, `${print(lower)} to ${print(upper)}`));
     }
     if (colour && Number.isFinite(value)) {
       // Not a share of the cell, since columns differ in width.

@@ -3,6 +3,7 @@
 // a `note` and perhaps a function to `draw` it, or only a note that says why there is no table.
 
 const MEANS = "Means of the draws.";
+const LEFT_OUT = "The file has no room for this view of so many areas.";
 
 function medians(data) {
   return `Medians of the draws, with ${data.coverage} intervals.`;
@@ -31,50 +32,60 @@ function undividedBy(data, array, position) {
   return choicesFor(data, array).find(isLacking)?.dim;
 }
 
+/** Tell whether an array stops short of the chosen area, as those of many small areas do. */
+function lacksArea(array, position) {
+  return position.region >= (array.shape[array.dims.indexOf("region")] ?? Infinity);
+}
+
 /** Return the name and the label of each choice. */
 function contextOf(choices, position) {
-  const labelOf = ({ dim, options }) => options.find(([at]) => at === position[dim])[1];
-  return choices.map((choice) => [choice.title, labelOf(choice)]);
+  return choices.map(({ title, dim, labels }) => [title, labels[position[dim]]]);
 }
 
 /** Say whose numbers these are, leaving out the states and streams that are all together. */
 function describe(choices, position) {
   const [scenario, region, ...parts] = choices;
-  const narrowed = parts.filter(({ dim, options }) => position[dim] > 0 || options.length === 1);
+  const narrowed = parts.filter(({ dim, labels }) => position[dim] > 0 || labels.length === 1);
   return [
     ...contextOf([scenario, region], position).map(([, label]) => label),
     ...contextOf(narrowed, position).map(([name, label]) => `${name}: ${label}`),
   ].join(" · ");
 }
 
+/** Tell whether the chosen area is made up of several regions. */
+function isWider(data, position) {
+  return position.region < data.firstRegion;
+}
+
 function trend(data, { position, year, quantity }) {
   if (!data.series.length) return { note: "There are no counts by region to show." };
-  const { title, array } = data.series[quantity];
+  const { title, array, isDifference } = data.series[quantity];
   const lacking = undividedBy(data, array, position);
   if (lacking) return { note: `${title}: not by ${lacking} in the result.` };
+  if (lacksArea(array, position)) return { note: LEFT_OUT };
 
-  const [{ options: scenarios }, ...choices] = choicesFor(data, array);
-  const { time, dates } = array;
+  const [{ labels: scenarios }, ...choices] = choicesFor(data, array);
+  const { time, dates, decimals } = array;
   const rows = dates.map((date, i) => ({
     label: time === "year" ? date : periodName(data, date),
-    cells: scenarios.map(([scenario]) => cellAt(array, { ...position, scenario, [time]: i })),
+    cells: scenarios.map((_, scenario) => cellAt(array, { ...position, scenario, [time]: i })),
   }));
   const table = {
     context: [...contextOf(choices, position), ["Quantity", title]],
     heading: time === "year" ? "Year" : "Period",
-    columns: scenarios.map(([, name]) => name),
+    columns: scenarios,
     rows,
+    decimals,
   };
   const [date, chosen] = [dateFor(dates, year), position.scenario];
   const { label, cells } = rows[dates.indexOf(date)];
-  const [value, ...bounds] = cells[chosen].map(formatPersons);
   const whose = describe(choicesFor(data, array), position);
-  const interval = bounds[0] === bounds[1] ? "" : ` (${bounds.join(" to ")})`;
   return {
     table,
-    subject: `${whose} · ${title}, ${label}: ${value}${interval}`,
+    subject: `${whose} · ${title}, ${label}: ${formatCell(cells[chosen], decimals)}`,
     note: sentences(
-      time === "period" && "Persons in each period, drawn at its first year.",
+      time === "period" && "Each period is drawn at its first year.",
+      isDifference && `The population less that of ${scenarios[data.baseline]}.`,
       array.dims.includes("quantile") && medians(data),
     ),
     draw: (width) => drawTrend(table, { dates, date, chosen, colours: data.colours }, width),
@@ -86,6 +97,7 @@ function pyramid(data, { position, year }) {
   if (!array) return { note: "There is no population by age to show." };
   const lacking = undividedBy(data, array, position);
   if (lacking) return { note: `The population is not by ${lacking} in the result.` };
+  if (lacksArea(array, position)) return { note: LEFT_OUT };
 
   const { ages, dates } = array;
   // By custom men are on the left.
@@ -115,9 +127,11 @@ function pyramid(data, { position, year }) {
 
 function components(data, { position, year }) {
   const events = data.series.filter(
-    ({ array, state }) => array.time === "period" && (state === null || position[state] > 0),
+    ({ array, state }) =>
+      array.time === "period" && !array.decimals && (state === null || position[state] > 0),
   );
   if (!events.length) return { note: "There are no components of change to show." };
+  if (lacksArea(events[0].array, position)) return { note: LEFT_OUT };
   const date = dateFor(events[0].array.dates, year);
   const dated = events.filter(({ array }) => array.dates.includes(date));
   const lacking = dated.filter(({ array }) => undividedBy(data, array, position));
@@ -139,6 +153,7 @@ function components(data, { position, year }) {
     subject: `${describe(data.choices, position)} · ${period}`,
     note: sentences(
       "Gains are blue, losses orange and balances grey.",
+      isWider(data, position) && "Immigrants and emigrants include moves within this area.",
       data.hasDraws && `${medians(data)} Medians need not add up.`,
       omission,
     ),
@@ -150,6 +165,7 @@ function partners(data, { position, year }) {
   if (!array) return { note: "There are no flows between regions to show." };
   const lacking = undividedBy(data, array, position);
   if (lacking) return { note: `The flows are not by ${lacking} in the result.` };
+  if (lacksArea(array, position)) return { note: LEFT_OUT };
 
   const date = dateFor(array.dates, year);
   const at = { ...position, period: array.dates.indexOf(date) };
@@ -170,7 +186,7 @@ function partners(data, { position, year }) {
     table: { context, heading: "Partner", columns: ["From there", "To there"], rows },
     subject,
     note: sentences(
-      position.region === 0 && "Each region's migrants to and from all the others.",
+      position.region === 0 && isWider(data, position) && "Each region's migrants to and from all the others.",
       "Ranked by the migrants in both directions.",
       data.hasDraws && MEANS,
       year < array.dates.at(-1) && noteOnDate(date, year),

@@ -1,0 +1,264 @@
+"""What was found, in plain words: the title, the scenarios, a few sentences and key figures."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrxr import indicators
+from mrxr.answers.comparing import rank_regions
+from mrxr.plot.draws import COVERAGE, mean_of_draws, median_and_bounds
+from mrxr.report.counts import selected_dims
+from mrxr.report.options import scenario_file_of
+from mrxr.report.summary import DIFFERENCE, HOUSEHOLDS, Summary
+from mrxr.schema.results import NET_COUNTS, components_left_out
+
+#: The age from which the key figures count people as older.
+_OLD_AGE = 65
+#: The inputs' title is handed on to their results, which must not pass for the UN's own.
+_NAMES_THE_UN = re.compile(r"World Population Prospects|United Nations|\bWPP|\bUN\b")
+
+_TRANSFERS = {
+    "cemr": "the same share of people leaves each region as at the start",
+    "cimr": "each region takes in migrants in proportion to its population",
+    "hmean": "migration follows the population of both origin and destination",
+    "whmean": "migration follows the population of both origin and destination, by given weights",
+    "minimum": "migration follows origin or destination, whichever allows less",
+    "cmig": "the numbers of migrants stay as at the start",
+    "mzero": "nobody moves between the regions",
+    "rsa": "migration follows how attractive each region is",
+    "gravity": "migration follows the regions' sizes and the distances between them",
+}
+_SUBJECTS = {
+    "tfr": "total fertility",
+    "gmr": "gross migraproduction",
+    "flow_factor": "migration",
+    "shock": "migration",
+}
+_FACTORS = ("flow_factor", "shock")
+#: A longer path is told by its two ends.
+_MOST_DATES = 4
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The opening of a report."""
+
+    title: str
+    #: What the projection was made from, and that it is not its sources' own.
+    origin: str
+    paragraphs: list[str]
+    #: Each is a number, what it is, and what to set it against.
+    key_figures: list[tuple[str, str, str]]
+    #: What each scenario assumes, by its name.
+    scenarios: dict[str, str]
+    #: For each scenario but the baseline, the regions from the largest gain to the largest loss.
+    rankings: list[pd.DataFrame]
+
+
+def findings_of(result: xr.Dataset, summary: Summary, title: str | None) -> Findings:
+    """Put a computed summary into words."""
+    run, rankings = summary.run(summary.baseline), _rank(summary)
+    paragraphs, figures = [], []
+    if "population" in run and run["population"].isel(region=0).notnull().any():
+        paragraphs = [" ".join([*_on_growth(result, summary, run), *_on_regions(summary, run)])]
+        figures = list(_key_figures(summary, run))
+        paragraphs += [text for ranking in rankings for text in _on_difference(summary, ranking)]
+    made_from = str(result.attrs.get("title", ""))
+    if not title:
+        title = made_from if not _NAMES_THE_UN.search(made_from) else ""
+    years = " to ".join(map(str, np.unique(run["year"].values[[0, -1]]))) if "year" in run else ""
+    origin = "Projected with mrxr" + (
+        f" from “{made_from}”" if made_from not in ("", title) else ""
+    )
+    if "source" in result.attrs or made_from not in ("", title):
+        origin += ". The results are not those of the data's publishers"
+    return Findings(
+        title or "Population projection" + (f", {years}" if years else ""),
+        f"{origin}.",
+        paragraphs,
+        figures,
+        {name: scenario_in_words(result, name) for name in summary.scenarios},
+        rankings,
+    )
+
+
+def _rank(summary: Summary) -> list[pd.DataFrame]:
+    if DIFFERENCE not in summary.measures:
+        return []
+    people = summary.areas.finest(summary.totals["population"].isel(year=[-1]))
+    ranked = rank_regions(people.to_dataset(name="population"), summary.baseline, coverage=COVERAGE)
+    return [rows for _, rows in ranked.groupby("scenario", sort=False)]
+
+
+def _on_growth(result: xr.Dataset, summary: Summary, run: xr.Dataset) -> Iterator[str]:
+    """Tell how the whole changes under the baseline, and through what."""
+    whole, areas = run.isel(region=0), summary.areas
+    people, (first, last) = whole["population"], whole["year"].values[[0, -1]]
+    start, end = (_median(people.sel(year=year)) for year in (first, last))
+    whose = f"the {len(areas.regions):,} regions" if len(areas) > 1 else areas.names[0]
+    whose = whose.replace("All regions", "all regions")
+    if chosen := [f"{dim} {result[dim].item()}" for dim in selected_dims(result)]:
+        whose += f" ({', '.join(chosen)})"
+    subject = f"Under {summary.baseline}, the" if len(summary.scenarios) > 1 else "The"
+    subject += f" population of {whose}"
+    interval = _interval(people.sel(year=last))
+    if first == last:
+        yield f"{subject} is {_about(end)} in {last}{interval}."
+        return
+    verb = "goes" if _about(start) == _about(end) else "grows" if end > start else "falls"
+    yield f"{subject} {verb} from {_about(start)} in {first} to {_about(end)} in {last}{interval}."
+    course = [_median(people.sel(year=year)) for year in whole["year"].values]
+    if max(course) > max(start, end) and _about(max(course)) not in (_about(start), _about(end)):
+        peak = whole["year"].values[np.argmax(course)]
+        yield f"It peaks at {_about(max(course))} around {peak}."
+    lacking = {"births", "deaths", "emigrants", "immigrants", *NET_COUNTS} & {
+        *components_left_out(run)
+    }
+    step = run.attrs.get("step")
+    if not lacking and step and np.array_equal(whole["period"], np.arange(first, last, step)):
+        natural = float((whole["births"] - whole["deaths"]).sum("period", skipna=False).mean())
+        gains = indicators.net_migration(run.isel(region=[0]))
+        net = float(gains.sum("period", skipna=False).mean())
+        more = "births exceed deaths" if natural >= 0 else "deaths exceed births"
+        more = f"In the mean of the draws, {more}" if summary.has_draws else more.capitalize()
+        migration = f", and migration {'adds' if net > 0 else 'removes'} {_about(abs(net))}"
+        yield f"{more} by {_about(abs(natural))}{migration if abs(net) >= 1 else ''}."
+
+
+def _on_regions(summary: Summary, run: xr.Dataset) -> Iterator[str]:
+    """Tell how many regions grow under the baseline, and which change most."""
+    people = summary.areas.finest(run["population"])
+    start, end = people.isel(year=0, drop=True), people.isel(year=-1, drop=True)
+    growth = median_and_bounds(end / start.where(start > 0) - 1)
+    growth = pd.Series(
+        growth.values.reshape(people.sizes["region"], -1)[:, 0], people["name"].values
+    )
+    if people.sizes["year"] > 1 and len(growth := growth.dropna().sort_values()) > 1:
+        (lowest, least), *_, (highest, most) = growth.items()
+        yield (
+            f"The population grows in {(growth > 0).sum():,} of the {people.sizes['region']:,} "
+            f"regions. The change ranges from {_signed(least)} in {lowest} to {_signed(most)} "
+            f"in {highest}."
+        )
+
+
+def _on_difference(summary: Summary, ranking: pd.DataFrame) -> Iterator[str]:
+    """Tell how one scenario differs from the baseline, in all and where most."""
+    name, year = ranking["scenario"].iloc[0], ranking.attrs["year"]
+    whole = summary.measures[DIFFERENCE].sel(scenario=name, year=year).isel(region=0)
+    if np.isnan(gain := _median(whole)):
+        return
+    text = f"Under {name}, the population in {year} is "
+    if abs(gain) < 1:
+        text += f"the same as under {summary.baseline}{_interval(whole)}."
+    else:
+        size = f"{_about(abs(gain))} {'larger' if gain > 0 else 'smaller'}"
+        text += f"{size} than under {summary.baseline}{_interval(np.sign(gain) * whole)}."
+    known = ranking.dropna(subset="difference")
+    ends = [("gains", 1, known.iloc[0]), ("loses", -1, known.iloc[-1])] if len(known) > 1 else []
+    most = [
+        f"{row['name']} {verb} most, {_about(sign * row['difference'])}"
+        for verb, sign, row in ends
+        if sign * row["difference"] >= 1
+    ]
+    yield f"{text} {'; '.join(most)}." if most else text
+
+
+def _key_figures(summary: Summary, run: xr.Dataset) -> Iterator[tuple[str, str, str]]:
+    """Yield the baseline's numbers for the last year, each beside that of the first."""
+    first, last = run["year"].values[[0, -1]]
+    figures = {"people": (run["population"].isel(region=0), _about)}
+    if summary.median_age is not None and summary.pyramid is not None:
+        ages = summary.median_age.sel(scenario=summary.baseline).isel(region=0)
+        figures["median age"] = ages, "{:.1f}".format
+        people = mean_of_draws(summary.pyramid.sel(scenario=summary.baseline))
+        if _OLD_AGE in people["age"]:
+            within = [dim for dim in people.dims if dim != "year"]
+            old = people.sel(age=slice(_OLD_AGE, None)).sum(within) / people.sum(within)
+            figures[f"aged {_OLD_AGE} or over"] = old, "{:.1%}".format
+    for title, values in summary.measures.items():
+        if title != DIFFERENCE and not title.startswith(f"{HOUSEHOLDS}:"):
+            whole = values.sel(scenario=summary.baseline).isel(region=0)
+            figures[title[:1].lower() + title[1:]] = whole, _about
+    for what, (values, in_words) in figures.items():
+        start, end = (_median(values.sel(year=year)) for year in (first, last))
+        if np.isfinite([start, end]).all():
+            before = f"{in_words(start)} in {first}" if first < last else ""
+            yield in_words(end), f"{what} in {last}", before
+
+
+def _median(values: xr.DataArray) -> float:
+    return float(median_and_bounds(values).values.flat[0])
+
+
+def _interval(values: xr.DataArray) -> str:
+    _, *bounds = map(_about, median_and_bounds(values).values.flat)
+    return f" ({COVERAGE:.0%} interval: {' to '.join(bounds)})" if len(set(bounds)) > 1 else ""
+
+
+def _about(count: float) -> str:
+    """Print a count to three digits, as a sentence would have it."""
+    rounded = float(f"{count:.3g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(rounded) >= size:
+            return f"{rounded / size:#,.3g}".rstrip(".").replace("-", "−") + f" {word}"
+    return f"{rounded:z,.0f}".replace("-", "−")
+
+
+def _signed(share: float) -> str:
+    decimals = 0 if round(abs(share), 3) >= 0.1 else 1
+    return f"{share:+z,.{decimals}%}".replace("-", "−")
+
+
+def scenario_in_words(result: xr.Dataset, name: str) -> str:
+    """Say what a scenario assumes, if the result records it."""
+    stated = scenario_file_of(result).get("scenario", {}).get(name)
+    if stated is None:
+        words = [_TRANSFERS[name]] if name in _TRANSFERS else []
+    else:
+        words = [text for key in stated for text in _assumption_in_words(key, stated[key])]
+        words = words or ["the inputs, unchanged"]
+    text = "; ".join(words)
+    return text and f"{text[:1].upper()}{text[1:]}."
+
+
+def _assumption_in_words(key: str, stated: object) -> Iterator[str]:
+    """Describe one key of a scenario, which may hold several entries."""
+    if key == "transfer":
+        yield _TRANSFERS.get(str(stated), str(stated))
+        return
+    subject = _SUBJECTS.get(key, key.replace("_", " "))
+    for entry in stated if isinstance(stated, list) else [stated]:
+        if key in ("inputs", "estimate", "constraint"):
+            yield f"its own {subject} ({_listed(entry)})"
+            continue
+        limits = dict(entry) if isinstance(entry, Mapping) else {"value": entry}
+        is_factor = limits.pop("relative", False) or key in _FACTORS
+        forms = [form for form in ("value", "path", "trend", "file") if form in limits]
+        level = " ".join(_level_in_words(form, limits.pop(form)) for form in forms)
+        verb = "is multiplied by" if is_factor else "is"
+        yield f"{subject} {verb} {level}" + (f" ({_listed(limits)})" if limits else "")
+
+
+def _level_in_words(form: str, level: object) -> str:
+    if form == "path" and isinstance(level, Mapping):
+        points = [f"{level[year]} in {year}" for year in sorted(level)]
+        return " and ".join(points if len(points) <= _MOST_DATES else [points[0], points[-1]]) + (
+            " by way of other values" * (len(points) > _MOST_DATES)
+        )
+    if form == "trend":
+        return f"a trend ({_listed(level)})"
+    return f"the values in {level}" if form == "file" else str(level)
+
+
+def _listed(value: object) -> str:
+    """Print a table, a list or a value of a scenario file, without its syntax."""
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key.replace('_', ' ')}: {_listed(one)}" for key, one in value.items())
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return ", ".join(map(_listed, value)) if isinstance(value, list) else str(value)

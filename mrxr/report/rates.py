@@ -1,0 +1,190 @@
+"""The assumptions as a demographer reads them: fertility, life expectancy and migration.
+
+A result holds no rates, so they are worked back from its events and its people. Those of the past
+come from counts.
+"""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from mrxr import indicators
+from mrxr.errors import InputError
+from mrxr.estimate.counts.accounting import regional_accounts
+from mrxr.estimate.counts.detail import in_full_detail
+from mrxr.estimate.counts.history import CountHistory, read_history
+from mrxr.lifetable.ordinary import cohorts_entering
+from mrxr.lifetable.step import cohorts, mothers
+from mrxr.methods import METHODS
+from mrxr.plot.selection import ALL_REGIONS
+from mrxr.report.areas import Areas
+from mrxr.report.counts import Counts
+from mrxr.schema.labels import ratio, with_plain_labels, with_units, without_metadata
+from mrxr.schema.results import NET_COUNTS, components_left_out
+from mrxr.schema.variables import PERSONS, RESIDUAL, STANDARDS
+
+FERTILITY = "Total fertility rate"
+NET_MIGRATION = "Net migration a year"
+#: Counts are taken to be of other people if their base population is further than this from the
+#: result's.
+_SAME_PEOPLE = 0.01
+#: The share of the oldest cohort that may be gained or lost in other ways than by death.
+_MOST_OLD_MIGRANTS = 0.1
+
+
+def implied_rates(result: xr.Dataset, counts: Counts, areas: Areas) -> dict[str, xr.DataArray]:
+    """Return by title the rates that the counts of all states imply, over period and area."""
+    people, step = counts.get("population"), result.attrs.get("step")
+    if people is None or not {"sex", "age"} <= set(people.dims) or "period" not in result.coords:
+        return {}
+    ages, years = people["age"].values, people["year"].values
+    periods = [p for p in np.unique(result["period"]) if step and {p, p + step} <= set(years)]
+    if not periods or len(ages) < 2 or not np.array_equal(ages, step * np.arange(len(ages))):
+        return {}
+
+    def events(name: str, *dims: str) -> xr.DataArray | None:
+        is_held = name in counts and set(dims) <= set(counts[name].dims)
+        return areas.sum(counts[name].sel(period=periods)) if is_held else None
+
+    people = areas.sum(people).rename(year="period")
+    start = people.sel(period=periods)
+    end = people.sel(period=np.add(periods, step)).assign_coords(period=periods)
+    # Those who are added after a step have run none of its risks.
+    added = ["adjustment", *["net_external"] * (result.attrs.get("net_migration_at") == "end")]
+    for late in (events(name, "sex", "age") for name in added):
+        end = end if late is None else end - late
+
+    rates = {}
+    births, deaths = events("births_by_age", "age"), events("deaths", "sex", "age")
+    if births is not None and "female" in people["sex"].values:
+        method = METHODS.get(result.attrs.get("method", ""))
+        is_by_cohort = method is not None and method.vital_rates_by_cohort
+        women = mothers((cohorts(start) if is_by_cohort else start) + end) / 2
+        # A step has as many years as an age group, so they cancel.
+        fertility = ratio(births, women).sum("age", skipna=False)
+        # If the oldest have children, the ages have been cut short by a selection.
+        rates[FERTILITY] = fertility.where((fertility > 0) & (births.isel(age=-1, drop=True) == 0))
+    if deaths is not None:
+        born = events("births", "sex")
+        stayed = end + deaths
+        entering = cohorts(start).where(start["age"] > 0, stayed if born is None else born)
+        at_risk = (entering + stayed) / 2  # migrants are there for half of the step
+        expectancy = _life_expectancy(deaths / at_risk.where(at_risk > 0), step)
+        # Likewise if the last group is not where the two oldest go. Few of them migrate.
+        unexplained = entering - stayed
+        for name in {"net_external", RESIDUAL} - set(added):
+            gain = events(name, "sex", "age")
+            unexplained = unexplained if gain is None else unexplained + gain
+        missed, oldest = (
+            n.isel(age=-1, region=0, drop=True).sum("sex") for n in (unexplained, entering)
+        )
+        expectancy = expectancy.where(abs(missed) < _MOST_OLD_MIGRANTS * oldest)
+        rates |= {
+            _title_of_expectancy(sex): expectancy.sel(sex=sex, drop=True)
+            for sex in people["sex"].values
+        }
+    return {title: without_metadata(values) for title, values in rates.items()}
+
+
+def _life_expectancy(dying: xr.DataArray, step: int) -> xr.DataArray:
+    """Return the people whom one birth a year maintains, from probabilities by the age reached."""
+    q = dying.clip(0, 1)
+    years = step * (cohorts_entering(q) * (1 - q)).sum("age", skipna=False)
+    return years.where(q.isel(age=-1, drop=True) > 0)
+
+
+def _title_of_expectancy(sex: object) -> str:
+    return f"Life expectancy at birth, {sex}"
+
+
+def courses(totals: xr.Dataset, rates: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Return by title the population of the whole, its rates, and its migration a year."""
+    found = {"Population": totals["population"]} if "population" in totals else {}
+    found |= rates
+    step, migration = totals.attrs.get("step"), {}
+    if step and not {"emigrants", "immigrants", *NET_COUNTS} & set(components_left_out(totals)):
+        migration[NET_MIGRATION] = indicators.net_migration(totals.isel(region=[0]))
+    if step and "emigrants" in totals and totals.sizes["region"] > 1:
+        migration["Migrants between regions a year"] = totals["emigrants"].isel(region=[0])
+    for title, persons in migration.items():
+        if (abs(persons) >= 1).any():
+            found[title] = with_units(persons / step, title, PERSONS)
+    return {title: values.isel(region=0, drop=True) for title, values in found.items()}
+
+
+def observed_courses(
+    counts: xr.Dataset, result: xr.Dataset, totals: xr.Dataset, areas: Areas
+) -> dict[str, xr.DataArray]:
+    """Return what the counts show of `courses`, over `year`, which is a period's middle."""
+    history = _history_of_the_whole(with_plain_labels(counts), result, areas)
+    within = ["region", *history.states]
+    population = history.population.sum([*within, "sex", "age"])
+    _require_same_people(population, totals)
+    found, detailed = {}, in_full_detail(history)
+
+    def rate(name: str) -> tuple[xr.DataArray, xr.DataArray]:
+        events = detailed.events[name].sel(period=history.events[name]["period"])
+        return events.sum(set(within) & set(events.dims)), history.at_risk(events).sum(within)
+
+    if "births" in history.events:
+        births, exposure = rate("births")
+        births = births.sum("sex") if "sex" in births.dims else births
+        found[FERTILITY] = indicators.total_fertility(ratio(births, mothers(exposure)))
+    if "deaths" in history.events:
+        mortality = ratio(*rate("deaths"))
+        is_mortal = (mortality.isel(age=-1, drop=True) > 0).all("sex")
+        if is_mortal.any():
+            expectancy = indicators.life_expectancy(mortality.sel(period=is_mortal))
+            for sex in expectancy["sex"].values:
+                found[_title_of_expectancy(sex)] = expectancy.sel(sex=sex, drop=True)
+    if {"births", "deaths"} <= history.events.keys():
+        # The history has no migrants, so they are all that births and deaths leave unexplained.
+        gain = regional_accounts(detailed)["residual"].sum("region")
+        found[NET_MIGRATION] = gain / history.interval
+    middle = history.interval / 2
+    return {"Population": population} | {
+        title: values.assign_coords(period=values["period"] + middle).rename(period="year")
+        for title, values in found.items()
+    }
+
+
+def _history_of_the_whole(counts: xr.Dataset, result: xr.Dataset, areas: Areas) -> CountHistory:
+    """Join the people, births and deaths of the result's regions, or of all if they are others."""
+    if "population" not in counts or "year" not in counts["population"].dims:
+        raise InputError("the counts have no population by year, so they may be rates")
+    names = [name for name in ("population", *STANDARDS) if name in counts]
+    counts = counts[[*names, *(name for name in STANDARDS.values() if name in counts)]]
+    people = counts["population"]
+    if "region" in people.dims and areas.regions.isin(people.get_index("region")).all():
+        others = people.drop_sel(region=areas.regions.to_numpy())
+        if (others > 0).any():  # a label without people, such as "Not stated", is no other region
+            names = [name for name in names if "region" in counts[name].dims]
+            counts = counts.drop_vars(STANDARDS.keys() - set(names), errors="ignore")
+            counts = counts.sel(region=areas.regions.to_numpy())
+    joined = {
+        name: counts[name]
+        .sum("region", min_count=1, keep_attrs=True)
+        .expand_dims(region=[ALL_REGIONS])
+        for name in names
+        if "region" in counts[name].dims
+    }
+    stated = re.search(r"^interval = (\d+)$", str(result.attrs.get("estimate", "")), re.MULTILINE)
+    whole = counts.drop_dims("region", errors="ignore").assign(joined)
+    return read_history(whole, interval=int(stated[1]) if stated else None)
+
+
+def _require_same_people(counted: xr.DataArray, totals: xr.Dataset) -> None:
+    """Refuse counts that do not lead up to the result's first year."""
+    if "population" not in totals:
+        raise InputError("the result has no population, by which to recognise its counts")
+    start = totals["population"].isel(region=0, year=0)
+    year, projected = start["year"].item(), float(start.mean())
+    if year not in counted["year"]:
+        raise InputError(f"the counts have no population of {year}, where the result starts")
+    if abs((people := float(counted.sel(year=year))) - projected) > _SAME_PEOPLE * projected:
+        raise InputError(
+            f"the counts are of other people: {people:,.0f} in {year}, where the result starts "
+            f"from {projected:,.0f}"
+        )

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import mrxr
+from tests.report.reading import printed
+
+pytestmark = pytest.mark.usefixtures("without_figures")
+
+
+@pytest.fixture(scope="module")
+def futures():
+    """Two towns. The scenarios' intervals overlap, and yet their difference is sure."""
+    labels = {
+        "scenario": ["baseline", "closed"],
+        "year": [2020, 2040],
+        "region": ["North", "South"],
+    }
+    people = xr.DataArray([[[1e6, 2e6], [1.5e6, 1.8e6]], [[1e6, 2e6], [1.3e6, 1.85e6]]], labels)
+    factor = xr.DataArray(np.linspace(0.5, 1.5, 11), {"draw": range(11)})
+    return xr.Dataset({"population": people * factor.where(people.year > 2020, 1)})
+
+
+def test_the_page_opens_with_what_was_found_and_ends_with_the_settings(report, futures):
+    page = report(futures.sortby("scenario", ascending=False))
+    assert page.pieces[0] == "Population projection, 2020 to 2040"
+    assert {
+        "Under baseline, the population of the 2 regions grows from 3.00 million in 2020 to 3.30 "
+        "million in 2040 (80% interval: 1.98 million to 4.62 million). The population grows in 1 "
+        "of the 2 regions. The change ranges from −10% in South to +50% in North.",
+        "Under closed, the population in 2040 is 150,000 smaller than under baseline (80% "
+        "interval: 90,000 to 210,000). South gains most, 50,000; North loses most, 200,000.",
+    } <= set(page.pieces)
+    sections = [attrs["id"] for tag, attrs in page.tags if tag == "section"]
+    assert sections[:2] == ["findings", "explorer"] and sections[-1] == "settings"
+    ranked = page.tables[
+        "Population in 2040, closed less baseline: medians, with 80% intervals below"
+    ]
+    assert list(ranked.items())[1:] == [
+        ("North", ["−200,000", "−280,000 to −120,000", "−13.3%"]),
+        ("South", ["50,000", "30,000 to 70,000", "2.8%"]),
+        ("All regions", ["−150,000", "−210,000 to −90,000", "−4.5%"]),
+    ]
+
+
+def test_key_figures_and_components_are_the_results(report):
+    result = mrxr.project(mrxr.datasets.synthetic(2, periods=2))
+    page = report(result, age_bands={"5-14": (5, 14)})
+    people = result.population.sel(year=2015)
+    share = people.sel(age=slice(65, None)).sum() / people.sum()
+    assert page.pieces[page.pieces.index("aged 65 or over in 2015") - 1] == f"{share:.1%}"
+    natural = float(result.births.sum() - result.deaths.sum())
+    assert f"Births exceed deaths by {natural / 1e6:.2f} million." in " ".join(page.pieces)
+    assert page.tables["Aged 5–14"]["R2"][1:] == printed(people.sel(age=[5, 10], region="R2").sum())
+
+
+def test_a_what_if_is_never_titled_as_the_uns(report, futures):
+    what_if = futures.assign_attrs(title="World Population Prospects 2019 with bilateral flows")
+    pieces = report(what_if).pieces
+    assert pieces[0] == "Population projection, 2020 to 2040"
+    assert any("2019 with bilateral flows”. The results are not those of" in p for p in pieces)
+    assert report(what_if, title="Closed doors").pieces[0] == "Closed doors"
+
+
+def test_scenarios_of_a_file_are_told_in_words(report, futures):
+    text = """
+    [scenario.baseline]
+    [scenario.closed]
+    transfer = "cemr"
+    tfr = [
+        { relative = true, value = 0.85 },
+        { path = { 2020 = 1.8, 2050 = 1.5 }, region = "North" },
+    ]
+    flow_factor = 0.5
+    """
+    assert {
+        "The inputs, unchanged.",
+        "The same share of people leaves each region as at the start; total fertility is "
+        "multiplied by 0.85; total fertility is 1.8 in 2020 and 1.5 in 2050 (region: North); "
+        "migration is multiplied by 0.5.",
+    } <= set(report(futures.assign_attrs(scenario_file=text)).pieces)
+
+
+def test_survival_ratios_are_not_called_mdt(report):
+    inputs = mrxr.datasets.synthetic(2, periods=1)
+    ratios = mrxr.lifetable.survival_ratios(inputs.mortality)
+    result = mrxr.project(inputs.drop_vars("mortality").assign(survival_ratio=ratios))
+    pieces = report(result).pieces
+    assert "by the survival ratios in the inputs" in pieces
+    assert not any("mdt" in piece for piece in pieces[:-2])  # the last two are the explorer's
