@@ -79,3 +79,9 @@ def without_workers(monkeypatch):
             yield key, cloudpickle.loads(cloudpickle.dumps(task(key)))()
 
     monkeypatch.setattr("mrxr.batch.running.run_as_completed", run_here)
+
+
+@pytest.fixture(autouse=True)
+def without_slow_logs(monkeypatch):
+    """What a command prints must not depend on how busy the machine is."""
+    monkeypatch.setattr("mrxr.cli.progress.FIRST_WAIT", 3600)

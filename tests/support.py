@@ -170,3 +170,8 @@ def growth_of_sides(result):
 
 def between(flows):
     return flows.where(flows.origin != flows.destination, 0)
+
+
+def without_progress(log):
+    """Return the lines of a command's standard error, but for those that show its progress."""
+    return [line for line in log.splitlines() if not line.startswith("progress: ")]

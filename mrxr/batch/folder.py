@@ -33,12 +33,12 @@ class Beginning(NamedTuple):
     """What the first run in a folder settled. Later runs keep it, and may add draws."""
 
     #: The count in [draws], which is part of the batch's fingerprint; 0 without that section.
-    count: int
+    draws: int
     draws_in_part: int
 
     def as_attrs(self) -> dict[str, int]:
         """Return the attributes by which each part records it."""
-        return {"batch_first_count": self.count, "batch_part_size": self.draws_in_part}
+        return {"batch_first_count": self.draws, "batch_part_size": self.draws_in_part}
 
 
 def beginning_of(folder: Path, part_size: int) -> Beginning | None:

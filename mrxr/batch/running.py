@@ -96,7 +96,7 @@ def run(
         for first in range(0, count, size)
     }
     datasets = [inputs, *sources_of(file).own().values()]
-    identity = fingerprint(datasets, text, source_files(file), part_size, begun.count, until)
+    identity = fingerprint(datasets, text, source_files(file), part_size, begun.draws, until)
     attrs = {"batch_id": identity, "batch_parts": len(parts), **begun.as_attrs()}
 
     def task(name: str) -> Callable[[], bytes]:

@@ -2,8 +2,8 @@
 
 Begin with `commands`, which declares each command's flags and help without importing xarray. When
 one runs, it opens and writes through `files` and prints through `display`, to where `output`
-directs it. The work of three commands is in `checking`, `inspection` and `template`; the library
-does that of the others.
+directs it, and `progress` shows how far it has come. The work of three commands is in `checking`,
+`inspection` and `template`; the library does that of the others.
 """
 
 import io

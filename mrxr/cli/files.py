@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from mrxr.cli import progress
 from mrxr.datasets.named import DATASETS, names_tables, open_named
 from mrxr.errors import InputError, ModelWarning
 from mrxr.io import export, save
@@ -73,7 +74,8 @@ def require_one_variable(out: Path, kept: list[str]) -> None:
 def write_dataset(dataset: xr.Dataset, out: Path, *, overwrite: bool) -> None:
     """Write netCDF, unless the name asks for Zarr or Parquet."""
     write = export if promised_format(out) in ("Zarr", "Parquet") else save
-    write(dataset, out, overwrite=overwrite)
+    with progress.stage_of_tasks("Writing"):
+        write(dataset, out, overwrite=overwrite)
 
 
 def is_scenario_file(name: str) -> bool:

@@ -66,8 +66,10 @@ def _convert() -> xr.DataTree:
 
 def _show_progress(done: int) -> None:
     files = len(_TABLES) + 1
-    text = f"\rConverting WPP 2024, for this call and all later ones: {done} of {files} files"
-    print(text, end="\n" if done == files else "", file=sys.stderr, flush=True)
+    text = f"Converting WPP 2024, for this call and all later ones: {done} of {files} files"
+    # A terminal shows one line that changes, and a log gets a line for each file.
+    is_kept = done == files or not sys.stderr.isatty()
+    print(text, end="\n" if is_kept else "\r", file=sys.stderr, flush=True)
 
 
 def _inputs(tables: dict[str, xr.Dataset]) -> xr.Dataset:

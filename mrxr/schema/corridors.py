@@ -5,7 +5,8 @@ result still has `flows`. Those are a view of a single zero, which is called emp
 transposing it is free, but arithmetic, copies and `concat` would write out all the pairs.
 """
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ BY_CORRIDOR = ("flows", "flows_by_age")
 FEW_REGIONS = 100
 
 
-def empty_flows(sizes: dict[Hashable, int], attrs: dict | None = None) -> xr.Variable:
+def empty_flows(sizes: Mapping[Any, int], attrs: dict | None = None) -> xr.Variable:
     """Return zeros that take no memory, unless the regions are few."""
     zeros = np.broadcast_to(0.0, tuple(sizes.values()))
     are_few = max(sizes[dim] for dim in PAIR) <= FEW_REGIONS

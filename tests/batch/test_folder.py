@@ -10,6 +10,7 @@ import xarray as xr
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.batch import workers
+from tests.support import without_progress
 
 # Begun by release 0.1.0 from format1/inputs.nc, which wrote the first of its two parts.
 BEGUN = Path(__file__).with_name("format1")
@@ -115,5 +116,5 @@ def test_a_lost_scheduler_is_one_line_that_says_how_to_resume(tmp_path):
             time.sleep(0.01)
         cluster.kill()
     error = batch.communicate(timeout=120)[1]
-    assert batch.returncode == 1 and error.count("\n") == 1, error
+    assert batch.returncode == 1 and len(without_progress(error)) == 1, error
     assert "lost the dask scheduler" in error and "resume" in error

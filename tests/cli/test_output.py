@@ -9,6 +9,7 @@ import xarray as xr
 
 import mrxr
 from mrxr.cli import main
+from tests.support import without_progress
 
 
 @pytest.mark.parametrize("page", ["cp1252", "cp1251", "cp437", "ascii"])
@@ -35,7 +36,7 @@ def test_a_full_disk_is_one_line(tmp_path, line):
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
     )
-    assert done.returncode == 1 and done.stderr.count("\n") == 1, done.stderr
+    assert done.returncode == 1 and len(without_progress(done.stderr)) == 1, done.stderr
     assert "cannot write" in done.stderr and not list(tmp_path.iterdir())
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args, get_type_hints
 import typer
 from typer.core import TyperCommand, TyperOption
 
-from mrxr.cli import output
+from mrxr.cli import output, progress
 
 #: A scheduler's address is as private as a folder.
 _NOT_RECORDED = ("scheduler",)
@@ -48,7 +48,8 @@ class Command(TyperCommand):
         from mrxr.provenance import running_command
 
         output.current().flags = [flag for parameter in self.params for flag in parameter.opts]
-        with running_command(shlex.join(["mrxr", str(self.name), *self._words(ctx)])):
+        words = ["mrxr", str(self.name), *self._words(ctx)]
+        with running_command(shlex.join(words)), progress.watched(f"mrxr {self.name}"):
             return super().invoke(ctx)
 
     def _words(self, context: typer.Context) -> Iterator[str]:

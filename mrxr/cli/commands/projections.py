@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mrxr
-from mrxr.cli import output
+from mrxr.cli import output, progress
 from mrxr.cli.commands.options import (
     Method,
     Overwrite,
@@ -116,13 +116,13 @@ def project_command(
         inputs = (
             None if files.is_scenario_file(source) else files.open_with_roles(source, file.options)
         )
-        with display.progress("Projecting"):
+        with progress.stage_of_tasks("Projecting"):
             result = files.compute_if_it_fits(file.project(inputs))
     else:
         names, inputs = split_names(scenario), files.open_with_roles(source, options)
-        with display.progress("Projecting") as progress:
+        with progress.stage("Projecting") as advance:
             chosen = names if len(names) > 1 else next(iter(names), None)
-            result = mrxr.project(inputs, chosen, progress=progress, **options)
+            result = mrxr.project(inputs, chosen, progress=advance, **options)
     if out:
         files.write_dataset(result, out, overwrite=overwrite)
     display.show_summary(result)
@@ -152,7 +152,7 @@ def batch_command(
     resuming = f"Stopped. The finished parts are in {out}; run the same command to resume."
     with (
         display.if_interrupted(resuming),
-        display.progress("Parts") as progress,
+        progress.stage("Parts", by_tenths=True) as advance,
         display.without_logs(),
     ):
         result = mrxr.batch.run(
@@ -163,7 +163,7 @@ def batch_command(
             workers=workers,
             scheduler=scheduler,
             part_size=part_size,
-            progress=progress,
+            progress=advance,
         )
     failed, runs = int(result["failed"].sum()), result["failed"].size
     output.tell(written=out, runs=runs, failed=failed)
