@@ -170,7 +170,7 @@ class _Grouping:
 
     def zeros(self, flows: xr.DataArray) -> xr.DataArray:
         """Return the sum of flows that are empty, without going through their pairs."""
-        sizes = {**flows.sizes, **dict.fromkeys(PAIR, len(self.names))}
+        sizes = {dim: len(self.names) if dim in PAIR else n for dim, n in flows.sizes.items()}
         kept = flows.isel(dict.fromkeys(PAIR, 0), drop=True).coords
         return xr.DataArray(empty_flows(sizes), {**kept, **dict.fromkeys(PAIR, self.names)})
 
