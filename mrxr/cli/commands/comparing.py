@@ -13,8 +13,10 @@ from mrxr.errors import require_choice
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Below this difference in persons, tenths are shown.
-_FEW_PERSONS = 100
+#: From a region of so many persons on, a table fits a screen only in thousands.
+_MOST_PERSONS = 1e8
+#: If no difference reaches this many of the table's unit, tenths are shown.
+_FEW = 100
 
 
 def compare_command(
@@ -78,13 +80,14 @@ def _show_ranking(ranked: "pd.DataFrame", baseline: str, coverage: float) -> Non
     runs, has_draws = list(ranked.columns[: ranked.columns.get_loc("region")]), "lower" in ranked
     headings = ["", "Baseline", "Difference", "%"]
     headings += [f"{100 * coverage:g}% interval", "Draws\nabove 0"] * has_draws
+    unit, word = (1e3, "thousands") if ranked["baseline"].max() >= _MOST_PERSONS else (1, "persons")
     for labels, regions in ranked.groupby(runs, sort=False) if runs else [((), ranked)]:
         largest = regions["difference"].abs().sort_values(ascending=False).index[:MOST_ROWS]
         shown = regions[regions.index.isin(largest)]
-        digits = int(shown["difference"].abs().max() < _FEW_PERSONS)
-        rows = [_row(region, digits) for _, region in shown.iterrows()]
+        digits = int(shown["difference"].abs().max() < _FEW * unit)
+        rows = [_row(region, unit, digits) for _, region in shown.iterrows()]
         which = ", ".join(map(str, labels)) or "The result"
-        title = f"{which} less {baseline}: persons in {ranked.attrs['year']}"
+        title = f"{which} less {baseline}: {word} in {ranked.attrs['year']}"
         print_table(title + ", medians over the draws" * has_draws, headings, [rows])
         if len(shown) < len(regions):
             print(
@@ -93,12 +96,12 @@ def _show_ranking(ranked: "pd.DataFrame", baseline: str, coverage: float) -> Non
             )
 
 
-def _row(region: "pd.Series", digits: int) -> list[str]:
-    def signed(column: str, digits: int = digits) -> str:
-        return f"{region[column]:+z,.{digits}f}"
+def _row(region: "pd.Series", unit: float, digits: int) -> list[str]:
+    def signed(column: str) -> str:
+        return f"{region[column] / unit:+z,.{digits}f}"
 
-    cells = [str(region.get("name", region["region"])), f"{region['baseline']:,.0f}"]
-    cells += [signed("difference"), signed("percent", 2)]
+    cells = [str(region.get("name", region["region"])), f"{region['baseline'] / unit:,.0f}"]
+    cells += [signed("difference"), f"{region['percent']:+z.2f}"]
     if "lower" in region:
         cells += [f"{signed('lower')} to {signed('upper')}", f"{region['share_above_zero']:.0%}"]
     return cells
