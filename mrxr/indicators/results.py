@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
-from mrxr.numerics.quantiles import quantiles_over_last_axis
+from mrxr.indicators.sorting import quantiles_over_last_axis
 from mrxr.schema import facts, labels
 from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.labels import Labelled, numeric_labels, with_plain_labels, with_units

@@ -1,4 +1,4 @@
-"""Quantiles over draws, of which there may be more than memory holds."""
+"""Sorting draws for their quantiles, even where there are more than memory holds."""
 
 import os
 import tempfile
