@@ -453,6 +453,13 @@ def _without_moves_inside(
             )
             for name, side in zip(sides, (out, into), strict=True)
         }
+    # The estimate below is never negative, so it would turn a plain difference into other numbers.
+    is_negative = (data[sides[0]] < -_WITHIN_PERSONS) | (data[sides[1]] < -_WITHIN_PERSONS)
+    out = raise_unless(
+        out,
+        ~is_negative.any("region"),
+        f"{' or '.join(sides)} are negative {{at}}; make a difference with mrxr.compare",
+    )
     room = out.clip(max=into)
     share = labels.ratio(inside, labels.total_out(flows))
     within = grouping.sum(data[sides[0]] * share).clip(max=room)

@@ -121,3 +121,10 @@ def test_birthplaces_of_an_open_system_with_numbered_regions(small):
     assert_same(
         stocks.sel(year=2005, birthplace="b", region="b"), small.population.sel(region="R3")
     )
+
+
+def test_a_plain_difference_of_migrants_is_refused_rather_than_clipped():
+    result = mrxr.project(mrxr.datasets.synthetic(4, periods=2), ["cmig", "mzero"])
+    fewer = result.sel(scenario="mzero") - result.sel(scenario="cmig")
+    with pytest.raises(InputError, match=r"negative .* mrxr\.compare"):
+        mrxr.aggregate(fewer, dict(zip(result.region.values, "AABB", strict=True)))
