@@ -15,6 +15,7 @@ from mrxr.estimate.counts.inputs import validate_counts
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
 from mrxr.provenance import traced
+from mrxr.schema.draws import USUAL_CHUNK, draws_at_once
 from mrxr.schema.labels import age_width, numeric_labels, ratio
 from mrxr.schema.limits import require_draws, require_memory
 from mrxr.schema.variables import BACKTEST, with_cf_attributes
@@ -153,7 +154,8 @@ def _run_from_base(
         attrs=fit.inputs.attrs,
     )
     if draws:
-        drawn = projected(fit.with_draws(fit.inputs, draws, seed))
+        chunk = draws_at_once(USUAL_CHUNK, fit.inputs)
+        drawn = projected(fit.with_draws(fit.inputs, draws, seed, chunk))
         lower, upper, cells = _score_interval(drawn, trial["counted"], coverage)
         totals, counted = (people.sum(["sex", "age"]) for people in (drawn, trial["counted"]))
         regions = _score_interval(totals, counted, coverage)[-1]

@@ -159,7 +159,7 @@ def forecast_rates(
     logs = [future + deviation(O, ["region"])]
     if events.sizes["region"] > 1:
         logs.append(deviation(by_region, within))
-    changes = tuple(np.exp(log * trend) for log in logs)
+    changes = tuple(xr.ufuncs.exp(log * trend) for log in logs)
     rates = shrunk.rates.transpose(*events.dims[1:]).copy()
     return RateForecast(rates, changes, tuple(errors), model.purpose, breaks)
 

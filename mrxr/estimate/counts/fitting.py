@@ -161,7 +161,11 @@ def _drawn_migration(
     # Where a scenario has switched the residual off, it stays off.
     is_on = (residual != 0).any([dim for dim in order if dim not in ("period", "region")])
     drawn = {"immigration": immigration, RESIDUAL: residual + more * is_on}
-    return {name: without_metadata(one).transpose(..., *order) for name, one in drawn.items()}
+    # A scenario's immigrants may be a total, without some of the dimensions.
+    return {
+        name: without_metadata(one).transpose(..., *order, missing_dims="ignore")
+        for name, one in drawn.items()
+    }
 
 
 def _zeros(shape: tuple[int, ...], numbers: np.ndarray) -> np.ndarray:

@@ -51,3 +51,8 @@ def test_uncounted_immigrants_are_zeros_in_every_draw_and_can_be_changed(areas, 
 def test_a_scenarios_immigrants_stay_in_the_draws_where_none_were_counted(areas):
     more = areas.inputs.assign(immigration=areas.inputs.immigration + 2)
     np.testing.assert_array_equal(areas.with_draws(more, 2, seed=0, chunk=None).immigration, 2)
+
+
+def test_a_scenarios_immigrants_may_be_a_total(areas):
+    total = areas.inputs.assign(immigration=500.0)
+    np.testing.assert_array_equal(areas.with_draws(total, 2, seed=0, chunk=None).immigration, 500)
