@@ -109,7 +109,7 @@ def _totals(population: xr.Dataset) -> xr.DataArray:
 def _history(stocks: xr.DataArray, population: xr.Dataset, events: xr.Dataset) -> xr.Dataset:
     """Return the flows between the years of the stocks, and the population in those years.
 
-    A place that the stocks show no foreign-born in, or lack, has no flows. Serbia's accounts are
+    A place has no flows if the last stocks show no foreign-born there. Serbia's accounts are
     without Kosovo's people and events, so that Kosovo's net migration is not counted twice.
     """
     years, regions = stocks["year"].values, population["region"].values
@@ -123,9 +123,7 @@ def _history(stocks: xr.DataArray, population: xr.Dataset, events: xr.Dataset) -
         ends = [start, start + _STEP]
         is_apart = has_stocks.sel(year=start).to_series()
         units = np.array([r if is_apart[r] else _PARENTS[r] for r in covered], dtype=object)
-        born, died = (
-            _THOUSAND * _between_mid_years(events[e], start) for e in ("births", "deaths")
-        )
+        born, died = (_between_mid_years(events[name], start) for name in ("births", "deaths"))
         join = partial(_join, regions=covered, units=units)
         flows = flows_from_stocks(join(stocks.sel(year=ends)), join(people), join(born), join(died))
         periods.append(flows.reindex(origin=regions, destination=regions, fill_value=0))
@@ -134,10 +132,9 @@ def _history(stocks: xr.DataArray, population: xr.Dataset, events: xr.Dataset) -
 
 def _between_mid_years(yearly: xr.DataArray, start: int) -> xr.DataArray:
     """Sum the events of a period, which has half of its first and of its last calendar year."""
-    years = yearly.sel(year=slice(start, start + _STEP))
-    return (years.sum("year") - years.isel(year=[0, -1]).sum("year") / 2).expand_dims(
-        period=[start]
-    )
+    years = _THOUSAND * yearly.sel(year=slice(start, start + _STEP))
+    outside = years.isel(year=[0, -1]).sum("year") / 2
+    return (years.sum("year") - outside).expand_dims(period=[start])
 
 
 def _join(counts: xr.DataArray, regions: Array, units: Array) -> xr.DataArray:
