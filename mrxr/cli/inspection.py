@@ -21,8 +21,9 @@ from mrxr.schema.variables import PAIR
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.formats.opening import read_grid
 from mrxr.tables.grid import Grid
-from mrxr.tables.layout.explicit import crop
-from mrxr.tables.layout.label_columns import ColumnLayout, find_label_columns
+from mrxr.tables.layout.description import Layout, crop
+from mrxr.tables.layout.header import find_header
+from mrxr.tables.layout.label_columns import find_label_columns
 from mrxr.tables.layout.value_columns import find_values
 from mrxr.tables.options import SETTINGS, TableOptions, as_toml
 from mrxr.tables.reading import list_remarks, read_source
@@ -109,14 +110,15 @@ def _show_corner(source: Source, variable: str | None) -> None:
         grid = crop(read_grid(source, variable), source)
         layout = None
         with suppress(InputError):  # what was guessed until then is still shown
-            layout = find_label_columns(grid, source, variable)
-            find_values(grid, layout, source, ())
+            layout = find_header(grid, source, variable)
+            find_label_columns(layout)
+            find_values(layout)
         print(*_draw_corner(grid, layout), sep="\n")
 
 
-def _draw_corner(grid: Grid, layout: ColumnLayout | None) -> Iterator[str]:
+def _draw_corner(grid: Grid, layout: Layout | None) -> Iterator[str]:
     """Lay out the cells between column letters, line numbers and the roles that were guessed."""
-    letters, header = grid.letters(), layout.rows if layout else range(0)
+    letters, header = grid.letters, layout.header if layout else range(0)
     shown = range(min(len(letters), _CORNER_COLUMNS))
     rows = [["", *(letters[column] for column in shown), ""]]
     for row in range(min(len(grid.codes), header.stop + _CORNER_ROWS)):
@@ -131,7 +133,7 @@ def _draw_corner(grid: Grid, layout: ColumnLayout | None) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for cells in rows:
         yield "  ".join(map(str.ljust, cells, widths)).rstrip()
-    if across := [*filter(None, [*layout.headings.tiers, layout.across])] if layout else []:
+    if across := [*layout.roles.values()] if layout else []:
         yield f"Across the top: {', '.join(across)}"
     yield f"The table ends at {letters[-1]}{grid.lines[-1]}."
 
@@ -184,11 +186,7 @@ def _options_as_toml(table: ParsedTable) -> Iterator[str]:
     source, unset = table.source, TableOptions()
     given = {field.name: getattr(source.options, field.name) for field in fields(TableOptions)}
     given = {name: value for name, value in given.items() if value != getattr(unset, name)}
-    found = {
-        name: value
-        for name, value in (table.found | _describe_layout(table.layout)).items()
-        if value
-    }
+    found = {name: value for name, value in _describe_layout(table.layout).items() if value}
     options = found | given | {"columns": found.get("columns", {}) | given.get("columns", {})}
     variable = source.section or table.variable
     yield f"[{variable}]" if variable else "[population]  # or whichever variable it holds"
@@ -197,10 +195,12 @@ def _options_as_toml(table: ParsedTable) -> Iterator[str]:
             yield f"{name} = {as_toml(value)}"
 
 
-def _describe_layout(layout: ColumnLayout) -> dict[str, object]:
+def _describe_layout(layout: Layout) -> dict[str, object]:
     """Return the options that would make explicit what was worked out."""
-    lines, is_matrix = list(layout.headings.lines), layout.across in PAIR
+    lines, is_matrix = layout.grid.lines[layout.header].tolist(), layout.across in PAIR
     return {
+        "separator": layout.grid.separator,
+        "encoding": layout.grid.guessed_encoding,
         # One line is also what a format such as PC-Axis has, for which the option means nothing.
         "header": [lines[0], lines[-1]] if len(lines) > 1 else None,
         "across": layout.across if is_matrix else None,

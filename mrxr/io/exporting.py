@@ -31,7 +31,7 @@ from mrxr.schema.variables import (
     is_result,
 )
 from mrxr.schema.vocabulary import normalise
-from mrxr.tables.formats.sheets import SHEET_ROWS
+from mrxr.tables.formats.workbook import SHEET_ROWS
 from mrxr.tables.options import SETTINGS, as_toml
 from mrxr.tables.source import PathLike
 from mrxr.tables.vocabulary import totals

@@ -10,13 +10,12 @@ import xarray as xr
 
 from mrxr.errors import listing
 from mrxr.schema.variables import PERSONS, RESULTS
-from mrxr.tables.advice import advise
 from mrxr.tables.assembling import assemble
 from mrxr.tables.formats.long import Column, grid_of_columns
 from mrxr.tables.formats.opening import read_grid
 from mrxr.tables.grid import Grid
 from mrxr.tables.options import TableOptions
-from mrxr.tables.source import PathLike, Refusal, Source
+from mrxr.tables.source import PathLike, Refusal, Source, advise
 
 #: The columns of labels. The files that pool all countries start with a code.
 _LABELS = {

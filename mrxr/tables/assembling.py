@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,16 @@ from mrxr.tables.labels import selection
 from mrxr.tables.labels.axes import Body, find_body
 from mrxr.tables.labels.interpretation import interpret_labels
 from mrxr.tables.labels.places import add_other_columns, identify_places, number_repeats
-from mrxr.tables.layout.explicit import crop
-from mrxr.tables.layout.label_columns import ColumnLayout, find_label_columns
+from mrxr.tables.layout.description import Layout, crop
+from mrxr.tables.layout.header import find_header
+from mrxr.tables.layout.label_columns import find_label_columns
 from mrxr.tables.layout.rows import find_data_rows
 from mrxr.tables.layout.value_columns import find_values
 from mrxr.tables.options import as_texts
 from mrxr.tables.source import Source, Step
-from mrxr.tables.totals.hierarchy import Areas
-from mrxr.tables.totals.removal import TotalsRemoval
-from mrxr.tables.values.cube import Cube, mark_totals
-from mrxr.tables.values.missing import complete_matrices, fill_or_refuse
-from mrxr.tables.values.numbers import read_numbers
-from mrxr.tables.values.units import note_units
+from mrxr.tables.totals.removal import Areas, TotalsRemoval
+from mrxr.tables.values.cube import Cube, complete_matrices, fill_or_refuse, mark_totals
+from mrxr.tables.values.numbers import note_units, read_numbers
 from mrxr.tables.vocabulary import headings, labels
 from mrxr.tables.vocabulary.numbers import CellKind
 
@@ -42,14 +40,12 @@ class ParsedTable:
     variable: str | None
     missing: str | None  # describes the cells marked as missing, which are NaN
     marked: xr.DataArray  # the cells that a mark or a total shows to be missing, however filled
-    left_out: float | None  # the value of corridors that it does not list, if it may omit any
     span: int | None  # the years in its first period, where the label says
     negative_lines: list[int]
     dropped: dict[str, dict[Hashable, str]]  # the labels of each dimension, with the reasons
     areas: dict[str, Areas]
     exported: bool  # whether it has the very form that `export` writes
-    layout: ColumnLayout
-    found: dict[str, object]  # the options that were worked out for its text
+    layout: Layout
 
 
 def assemble(
@@ -64,16 +60,16 @@ def assemble(
     indexes = dict(population.array.indexes) if population else {}
     regions = list(indexes.get("region", []))
     source.steps_done = Step.FILE
-    cropped = crop(grid, source)
-    layout = find_label_columns(cropped, source, variable, regions)
+    layout = find_header(crop(grid, source), source, variable)
+    find_label_columns(layout, regions)
     source.steps_done = Step.HEADER
-    find_values(cropped, layout, source, regions)
+    find_values(layout, regions)
     source.steps_done = Step.COLUMNS
     known = headings.look_up_variable(layout.variable)
     additive = known.units.startswith(PERSONS) if known else None
     additive = source.options.holds == "count" if source.options.holds else additive
 
-    body = find_body(cropped, layout, find_data_rows(cropped, layout, source), source)
+    body = find_body(layout, find_data_rows(layout))
     source.steps_done = Step.ROWS
     exported = _is_exported(body)
     identify_places(body)
@@ -107,14 +103,12 @@ def assemble(
         layout.variable,
         missing,
         array.copy(deep=False, data=marked.reshape(array.shape)),
-        left_out=layout.left_out,
         span=labels.years_spanned(periods.show(periods.labels[0])) if periods else None,
         negative_lines=np.unique(cube.lines[is_suspect]).tolist(),
         dropped=removal.dropped,
         areas=areas,
         exported=exported,
         layout=layout,
-        found={"separator": grid.separator, "encoding": grid.guessed_encoding},
     )
 
 
@@ -170,11 +164,9 @@ def _read_undropped(grid: Grid, body: Body, population: ParsedTable | None) -> P
     others = {n: drop for n, drop in options.drop.items() if not selection.names_places(body, n)}
     if len(others) == len(options.drop):
         return None
-    trial = replace(body.source, options=replace(options, drop=others, fill=np.nan), notes=[])
+    trial = body.source.trial({"drop": others, "fill": np.nan})
     try:
-        return assemble(
-            grid, replace(trial, unmatched=set()), body.layout.variable, population, finest=True
-        )
+        return assemble(grid, trial, body.layout.variable, population, finest=True)
     except InputError:  # they are dropped because they cannot be read
         return None
 
@@ -188,7 +180,7 @@ def _is_exported(body: Body) -> bool:
     if (
         layout.names != [*rest, *in_order, name]
         or name != layout.variable
-        or layout.rows != range(1)
+        or layout.header != range(1)
     ):
         return False
     if len(layout.names) < 3 and body.source.section is None:

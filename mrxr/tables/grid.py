@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from itertools import count, islice, product
 from string import ascii_uppercase
 
@@ -52,8 +53,9 @@ class Grid:
     totals: Mapping[str, str] = field(default_factory=dict)  # heading -> its total, as declared
     origins: Sequence[int] = ()  # column -> its place in the file, if some have been cut away
 
+    @cached_property
     def letters(self) -> list[str]:
-        """Return the letters that a spreadsheet gives the columns: A, ..., Z, AA, ..."""
+        """The letters that a spreadsheet gives the columns: A, ..., Z, AA, ..."""
         spelt = ("".join(word) for n in count(1) for word in product(ascii_uppercase, repeat=n))
         places = self.origins or range(self.codes.shape[1])
         every = list(islice(spelt, places[-1] + 1))
@@ -78,7 +80,7 @@ def note_encoding(grid: Grid, used: Iterable[object], source: Source) -> None:
             also = "".join(f"; {name} gives {text!r}" for name, text in rivals.items())
             source.note(
                 f"not UTF-8, so read as {guess}, giving {listing(affected, most=3)}{also}; to "
-                f"confirm or correct that, {source.advice('encoding', guess, *rivals)}"
+                f"confirm that, {source.spell([{'encoding': guess}])}, or else name the right one"
             )
 
 

@@ -13,17 +13,17 @@ from mrxr.errors import InputError, listing, warn
 from mrxr.keywords import spelt_out
 from mrxr.schema.plausibility import describe_totals_among_parts, plausibility_warnings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
-from mrxr.tables.advice import read_or_advise
 from mrxr.tables.assembling import ParsedTable, assemble
 from mrxr.tables.formats.dataframe import read_frame
 from mrxr.tables.formats.opening import read_grid
 from mrxr.tables.formats.unpacking import plain_stem
 from mrxr.tables.grid import note_encoding
-from mrxr.tables.layout.explicit import crop
+from mrxr.tables.layout.description import crop
+from mrxr.tables.layout.header import find_header
 from mrxr.tables.layout.label_columns import find_label_columns
 from mrxr.tables.layout.rows import check_fields
 from mrxr.tables.options import TableKeywords, TableOptions
-from mrxr.tables.source import PathLike, Source
+from mrxr.tables.source import PathLike, Source, read_or_advise
 from mrxr.tables.vocabulary import headings, labels
 
 _USUAL = ("name", "area", "code")
@@ -129,7 +129,10 @@ def read_source(
 ) -> ParsedTable:
     """Read a file; the `population` of its set shows which labels are regions, and which totals."""
     if isinstance(source.options.cells, Mapping):
-        return _join_blocks(source, source.options.cells, variable, population)
+        blocks = source.options.cells
+        return read_or_advise(
+            lambda tried: _join_blocks(tried, blocks, variable, population), source
+        )
     grid = read_grid(source, variable)
     held = variable or headings.find_variable(plain_stem(source.path))
     return read_or_advise(lambda tried: assemble(grid, tried, held, population), source)
@@ -188,9 +191,10 @@ def list_remarks(table: ParsedTable) -> list[str]:
     known = headings.look_up_variable(table.variable)
     if known and not known.signed and table.negative_lines:
         lowest = float(array.min()) / (source.options.scale or 1)
-        advice = source.advice("missing", [int(lowest) if lowest.is_integer() else lowest])
-        where = f"{array.name} is negative on line {listing(table.negative_lines)}"
-        found.append(f"{source}: {where}; if that marks a missing value, {advice}")
+        mark = int(lowest) if lowest.is_integer() else lowest
+        advice = source.advice("if that marks a missing value", {"missing": [mark]})
+        where = listing(table.negative_lines)
+        found.append(f"{source}: {array.name} is negative on line {where}{advice}")
     if array.name in INPUTS:
         # Totals have been searched for already, and more thoroughly.
         inputs = array.to_dataset()
@@ -202,9 +206,10 @@ def list_remarks(table: ParsedTable) -> list[str]:
 def read_coordinates(source: Source, dim: str) -> xr.Dataset:
     """Read every column as a coordinate on the dimension."""
     grid = crop(read_grid(source), source)
-    layout = find_label_columns(grid, source)
-    rows = np.arange(layout.header + 1, len(grid.codes))
-    check_fields(grid, layout, rows, source)
+    layout = find_header(grid, source, None)
+    find_label_columns(layout)
+    rows = np.arange(layout.header.stop, len(grid.codes))
+    check_fields(layout, rows)
     if dim not in layout.dims:
         raise source.error(f"no column {dim!r} among {listing(layout.names)}")
     texts = [grid.texts(column) for column in grid.codes[rows].T]

@@ -1,13 +1,17 @@
-"""A table to be read: its file, its options, and the errors, notes and advice that name it."""
+"""A table to be read: its file, its options, and the errors and notes that name it.
+
+An option is advised only once it has been tried: by `advise` for a refusal, and by `Source.advice`
+for a note.
+"""
 
 import os
 import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import starmap
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from mrxr.errors import InputError
 from mrxr.tables.options import SETTINGS, TableOptions, as_toml
@@ -15,6 +19,10 @@ from mrxr.tables.options import SETTINGS, TableOptions, as_toml
 PathLike = str | os.PathLike[str]
 Choice = Mapping[str, object]  # some options, with their values
 
+T = TypeVar("T")
+
+_MOST_TRIED = 6  # of one refusal's proposals, since each costs a reading
+_MOST_IN_TURN = 3  # choices that it may take to get past one step
 
 #: The steps of a reading, in their order.
 Step = IntEnum("Step", "FILE HEADER COLUMNS ROWS LABELS NUMBERS CUBE TOTALS")
@@ -45,6 +53,7 @@ class Source:
     spelling: Literal["python", "command"] = "python"
     is_sparse: bool = False  # it may leave out the ages at which nothing happened
     steps_done: int = 0  # the last `Step` that the reading has passed
+    reader: Callable[["Source"], object] | None = None  # with which to try advice; none in a trial
 
     def __str__(self) -> str:
         return (
@@ -78,9 +87,21 @@ class Source:
             raise InputError(f"{self}: {problem}")
         self.unmatched.add((option, repr(entry)))
 
-    def advice(self, option: str, *values: object) -> str:
-        """Say, in a note, how to set an option."""
-        return self.spell([self.add_to_held({option: value}) for value in values])
+    def advice(self, purpose: str, proposal: Choice) -> str:
+        """End a note with some options and their purpose, if the table can be read with them."""
+        choice = self.add_to_held(proposal)
+        if self.reader is None:
+            return ""
+        try:
+            self.reader(self.trial(choice))
+        except InputError:
+            return ""
+        return f"; {purpose}, {self.spell([choice])}"
+
+    def trial(self, choice: Choice) -> "Source":
+        """Return the table with other options, for a reading that leaves no trace on this one."""
+        options = TableOptions.validate({**vars(self.options), **choice})
+        return replace(self, options=options, notes=[], unmatched=set(), steps_done=0, reader=None)
 
     def add_to_held(self, choice: Choice) -> dict[str, object]:
         """Let the options of a choice keep what they hold already."""
@@ -112,3 +133,44 @@ def _merge_option(held: object, new: object) -> object:
     if isinstance(new, list) and new and held:
         return list(dict.fromkeys([*(held if isinstance(held, list | tuple) else [held]), *new]))
     return new
+
+
+def read_or_advise(read: Callable[[Source], T], source: Source) -> T:
+    """Read a table, or refuse it with the choices with which the reading gets further."""
+    source.reader = read
+    try:
+        return read(source)
+    except Refusal as refusal:
+        raise advise(refusal, read, source) from None
+
+
+def advise(refusal: Refusal, read: Callable[[Source], object], source: Source) -> InputError:
+    """Add to a refusal those of its proposals with which `read` gets further."""
+    proposed = map(source.add_to_held, refusal.proposals[:_MOST_TRIED])
+    choices = [choice for choice in proposed if _gets_further(read, source, choice, refusal)]
+    advice = f"; {source.spell(choices)}" if choices else ""
+    is_of_layout = refusal.proposals or refusal.steps_done <= Step.HEADER
+    if is_of_layout and not choices and Step.FILE <= refusal.steps_done < Step.CUBE:
+        advice = "; `mrxr inspect` shows the table, which options can describe by position"
+    return InputError(f"{refusal}{advice}", choices=choices)
+
+
+def _gets_further(
+    read: Callable[[Source], object],
+    source: Source,
+    choice: Choice,
+    refusal: Refusal,
+    turns: int = _MOST_IN_TURN,
+) -> bool:
+    """Tell whether a choice, and any that follow from it, passes the step that refused."""
+    trial = source.trial(choice)
+    try:
+        read(trial)
+    except Refusal as again:
+        if again.steps_done > refusal.steps_done or again.args == refusal.args:
+            return again.steps_done > refusal.steps_done
+        following = map(trial.add_to_held, again.proposals[:turns] if turns > 1 else ())
+        return any(_gets_further(read, trial, more, refusal, turns - 1) for more in following)
+    except InputError:  # the option matches nothing, or asks for too much memory
+        return False
+    return True

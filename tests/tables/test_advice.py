@@ -124,6 +124,12 @@ def test_an_option_that_gets_no_further_is_not_offered(write):
     assert "drop" not in str(error).removeprefix(str(write("")))
 
 
+def test_a_warning_gives_no_option_with_which_the_table_is_refused(write):
+    text = "region,2020,,2021,\n,Estimate,MOE,Estimate,MOE\nA,50,2,60,3\nB,70,4,80,{}\n"
+    assert "pass value='MOE'" in outcome(write(text.format(3)), {})[0]
+    assert outcome(write(text.format("wide")), {})[0].endswith("only the columns 'Estimate'")
+
+
 def test_a_set_of_tables_has_choices_for_each(write):
     folder = write("zone,value\nA,5\nB,7\n", "population.csv").parent
     with pytest.raises(InputError, match=r"under \[population\]") as caught:

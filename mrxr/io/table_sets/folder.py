@@ -22,12 +22,11 @@ from mrxr.schema.states import Structure, names_in, structure_of, with_structure
 from mrxr.schema.toml_sections import validate_settings
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS, with_cf_attributes
 from mrxr.schema.vocabulary import normalise
-from mrxr.tables.advice import advise
 from mrxr.tables.assembling import ParsedTable
 from mrxr.tables.formats.opening import SUFFIXES, read_grid, sheet_names, sheet_text
 from mrxr.tables.options import SETTINGS, Roles, TableOptions
 from mrxr.tables.reading import read_coordinates, read_source
-from mrxr.tables.source import PathLike, Refusal, Source
+from mrxr.tables.source import PathLike, Refusal, Source, advise
 from mrxr.tables.vocabulary.headings import dimension_named, find_variable, is_same, state_of
 
 #: The tables that list the labels of a dimension, with any coordinates on it.

@@ -210,11 +210,11 @@ def _with_unmentioned_labels(
         # The children of mothers who are not listed keep their state.
         is_kept = (square[state] == square[to]) & ~square[state].isin(array[state].values)
         return square.where(~is_kept, 1.0) if array.name == f"{state}_at_birth" else square
-    if table.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
+    if table.layout.left_out is None or not {*PAIR} <= {*array.dims} or not len(labels["region"]):
         return array
     whole = {
         dim: labels[dim].union(array.indexes[dim], sort=False).to_numpy(object) for dim in PAIR
     }
     growth = math.prod(len(whole[dim]) / array.sizes[dim] for dim in PAIR)
     require_memory(str(table.source), 2 * array.nbytes * growth, "use fewer regions or periods")
-    return array.reindex(whole, fill_value=table.left_out)
+    return array.reindex(whole, fill_value=table.layout.left_out)

@@ -47,6 +47,17 @@ class CountsByLabel:
         """Return the counts of one label, with NaN in its gaps."""
         return np.where(self.gaps[i], np.nan, self.known[i])
 
+    def sum_of(self, rows: RowNumbers) -> Floats:
+        """Return the sum of some rows, with NaN where any has a gap."""
+        return np.where(self.gaps[rows].any(axis=0), np.nan, self.known[rows].sum(axis=0))
+
+    def is_untestable(self, total: int, parts: RowNumbers) -> bool:
+        """Tell whether parts never exceed a row, and have a gap wherever it has anybody."""
+        own = self.row(total)
+        most = own + self.allowance(own, len(parts), Agreement.ROUNDED)
+        has_gap = self.gaps[parts].any(axis=0)
+        return bool(has_gap[own > 0].all() and not (self.known[parts].sum(axis=0) > most).any())
+
     def allowance(self, total: Floats | float, terms: Floats | int, fit: Agreement) -> Floats:
         """Return how far a sum of rounded terms may lie from their rounded total."""
         # Four standard deviations, even where an agency rounds up or down at random.

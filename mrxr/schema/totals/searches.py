@@ -121,7 +121,7 @@ def find_incomplete_sums(
             testable = np.where(short & holes[parts].any(axis=0), np.nan, own)
             digits = counts.evidence(testable, parts, Agreement.ROUNDED) or 0.0
             yield Sum(total, parts, digits - math.log10(2 * len(rows) * len(parts)))
-        elif parts and counts.gaps[parts][:, own > 0].any(axis=0).all():
+        elif parts and counts.is_untestable(total, parts):
             yield Sum(total, parts, 0.0)
 
 
@@ -225,7 +225,8 @@ def find_sums_of_many_parts(counts: CountsByLabel, rows: RowNumbers) -> list[Sum
     cells = complete if len(complete) >= _FEWEST_CELLS else cells
     ranked = np.asarray(rows)[np.argsort(-counts.sizes[rows], kind="stable")]
     values, found, failures = counts.known[np.ix_(ranked, cells)], [], 0
-    affordable = _MOST_WORK // values.size + 1 if len(cells) >= _FEWEST_CELLS else 0
+    is_feasible = len(cells) >= _FEWEST_CELLS and values.size <= _MOST_WORK
+    affordable = _MOST_WORK // values.size + 1 if is_feasible else 0
     for i in range(min(len(ranked) - 2, affordable)):
         inside = i + 1 + np.flatnonzero((values[i + 1 :] <= values[i] + counts.unit).all(axis=1))
         inside = inside[values[inside].any(axis=1) & (values[inside] != values[i]).any(axis=1)]

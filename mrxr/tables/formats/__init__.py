@@ -3,7 +3,7 @@
 Begin with `opening`, which tells the format by the content, never by the file's name, after
 `unpacking` the file:
 
-- `text`, `workbook` (with `sheets`) and `dataframe` give grids; `parquet` and `r` use the last.
+- `text`, `workbook` and `dataframe` (with Parquet) give grids; `r` uses the last.
 - `pcaxis`, `jsonstat` and R's arrays give `long` tables.
 - `eurostat` and `sdmx` undo what those publishers pack into a grid.
 """

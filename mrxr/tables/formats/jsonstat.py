@@ -113,7 +113,8 @@ def _describe_unit(unit: _JsonUnit, source: Source) -> str:
     power = int(unit.get("multiplier") or 0)
     multiple = {0: "", 3: "thousands", 6: "millions"}.get(power, f"10^{power}")
     if "^" in multiple and source.options.scale is None:  # the words are noticed later
-        source.note(f"the unit is {multiple}, and not applied; {source.advice('scale', 10**power)}")
+        advice = source.advice("to apply it", {"scale": 10**power})
+        source.note(f"the unit is {multiple}, and is not applied{advice}")
     return f"{multiple} {unit.get('label') or unit.get('base') or ''}".strip()
 
 

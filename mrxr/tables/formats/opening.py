@@ -4,11 +4,10 @@ import io
 import re
 from dataclasses import replace
 
-from mrxr.tables.advice import read_or_advise
-from mrxr.tables.formats import eurostat, jsonstat, parquet, pcaxis, r, sdmx, unpacking, workbook
+from mrxr.tables.formats import dataframe, eurostat, jsonstat, pcaxis, r, sdmx, unpacking, workbook
 from mrxr.tables.formats.text import opening_text, read_text
 from mrxr.tables.grid import Grid
-from mrxr.tables.source import Source
+from mrxr.tables.source import Source, read_or_advise
 
 #: The endings by which a table is known among the files of a folder.
 SUFFIXES = (
@@ -70,8 +69,8 @@ def sheet_text(source: Source) -> str:
 def _read_by_format(data: bytes, source: Source, variable: str | None) -> Grid:
     if workbook.is_workbook(data):
         return workbook.read_sheet(data, source, variable)
-    if parquet.is_parquet(data):
-        return parquet.read_parquet(data, source)
+    if dataframe.is_parquet(data):
+        return dataframe.read_parquet(data, source)
     if r.is_r_data(data):
         return r.read_r_data(data, source, variable)
     start = opening_text(data)

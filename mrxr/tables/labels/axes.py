@@ -1,4 +1,4 @@
-"""The body of a table, which is the cells that hold values, and the axes that label them."""
+"""Reading a grid by its description: the cells that hold values, and the axes that label them."""
 
 from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables.grid import Codes, Grid, cross_codes, first_positions
-from mrxr.tables.layout.explicit import dims_in, split_label
-from mrxr.tables.layout.label_columns import ColumnLayout
+from mrxr.tables.layout.description import Layout, dims_in, split_label
 from mrxr.tables.layout.rows import DataRows
 from mrxr.tables.options import IGNORE
 from mrxr.tables.source import Source
@@ -34,7 +33,7 @@ class Axis:
     facts: dict[str, dict[Hashable, str]] = field(default_factory=dict)  # from other columns
     areas: list[str] = field(default_factory=list)  # those facts that are wider places
 
-    def within(self, kept: NDArray[np.bool_]) -> "Axis":
+    def within(self, kept: NDArray[np.bool_] | slice = slice(None)) -> "Axis":
         """Keep some of its rows, or columns, and only the labels that they have."""
         at, used = pd.factorize(self.at[kept])
         return replace(self, labels=[self.labels[i] for i in used], at=at.astype(np.int32))
@@ -61,9 +60,11 @@ class Axis:
         return self.texts.get(label, str(label))
 
 
-def axis_of(dim: str, texts: list[str], *, across: bool = False) -> Axis:
-    """Make an axis of the text of each row or column."""
-    return Axis(dim, texts, np.arange(len(texts)), across).relabelled(texts)
+def _read_axes(role: str, texts: list[str], at: Codes, *, across: bool = False) -> list[Axis]:
+    """Make an axis of each dimension of a role. A text that does not fit it gives blank labels."""
+    parts = [split_label(role, text) for text in texts]
+    found = {dim: [part.get(dim, "") for part in parts] for dim in dims_in(role) if dim != IGNORE}
+    return [Axis(dim, own, at, across).relabelled(own).within() for dim, own in found.items()]
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Body:
     """Some rows and columns of a grid, and the axes along them."""
 
     grid: Grid
-    layout: ColumnLayout
+    layout: Layout
     source: Source
     rows: Codes
     columns: Codes
@@ -89,7 +90,7 @@ class Body:
     def line_of(self, axis: Axis, label: object) -> int:
         """Return the first line that has a label."""
         if axis.across:
-            return int(self.grid.lines[self.layout.header])
+            return int(self.grid.lines[self.layout.header[-1]])
         return int(self.lines[axis.marks([label]).argmax()])
 
     def keep(self, kept: NDArray[np.bool_], *, across: bool = False) -> None:
@@ -137,28 +138,31 @@ class Body:
         return bool((values != values[first_positions(place)[place]])[among].any())
 
 
-def find_body(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) -> Body:
-    """Read the texts of every dimension that the layout knows."""
-    body = Body(grid, layout, source, rows.at, np.array(list(layout.values)))
+def find_body(layout: Layout, rows: DataRows) -> Body:
+    """Read the texts of every dimension: down the columns, over the blocks and across the top."""
+    body = Body(layout.grid, layout, layout.source, rows.at, np.array(layout.values))
     for dim, column in layout.dims.items():
         axis = body.read_column(dim, column)
         is_total = np.isin(rows.at, rows.world) & (dim == "region")
         if rows.totals:
             unnamed = {text for text in axis.labels if not text or totals.is_total(text)}
             is_total |= np.isin(rows.at, rows.totals) & axis.marks(unnamed)
-        for sections in (each for each in rows.sections if each.column == column):
-            is_total |= np.isin(rows.at, sections.starts)
+        for blocks in (each for each in layout.blocks if each.column == column):
+            is_total |= np.isin(rows.at, blocks.starts)
         if is_total.any():
             axis.at = np.where(is_total, len(axis.labels), axis.at)
             axis.labels = [*axis.labels, totals.UNLABELLED]
-        body.axes.append(axis.within(np.ones(len(rows.at), bool)) if is_total.any() else axis)
-    for sections in rows.sections:
-        at = np.searchsorted(sections.starts, rows.at, "right")
-        body.axes.append(axis_of(sections.dim, [sections.texts[i] for i in at]))
-    tiers = layout.headings.tiers | ({layout.across: layout.values} if layout.across else {})
-    body.axes += [
-        axis_of(dim, [tier[c] for c in layout.values], across=True) for dim, tier in tiers.items()
-    ]
+        body.axes.append(axis.within() if is_total.any() else axis)
+    for blocks in layout.blocks:
+        at = np.searchsorted(blocks.starts, rows.at, "right")
+        body.axes += _read_axes(blocks.role, blocks.texts, at)
+    for line, role in layout.roles.items():
+        texts = [layout.lines[line][column] for column in layout.values]
+        for column, text in zip(layout.values, texts, strict=True):
+            if not split_label(role, text):
+                ignoring = [{"columns": {layout.key_of(column): IGNORE}}]
+                raise layout.error(f"the heading {text!r} does not fit {role!r}", ignoring)
+        body.axes += _read_axes(role, texts, np.arange(len(texts)), across=True)
     for axis in body.axes:
         axis.dim = _resolve_dimension(axis, layout)
     if len({axis.dim for axis in body.axes}) < len(body.axes):
@@ -167,7 +171,7 @@ def find_body(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) 
         what = "time" if twice.dim in labels.TIMES else twice.dim
         columns = (a.column for a in body.axes if a.dim == twice.dim and a.column is not None)
         ignoring = [{"columns": {layout.key_of(column): IGNORE}} for column in columns]
-        raise source.error(f"the {what} is given twice", None, ignoring)
+        raise layout.source.error(f"the {what} is given twice", None, ignoring)
     return body
 
 
@@ -188,7 +192,7 @@ def add_repeated_dimensions(body: Body) -> None:
             place = finer
 
 
-def _resolve_dimension(axis: Axis, layout: ColumnLayout) -> str:
+def _resolve_dimension(axis: Axis, layout: Layout) -> str:
     """Give an axis the dimension that the variable has: a rate's year is its period."""
     known = headings.look_up_variable(layout.variable)
     if axis.dim in labels.TIMES and known:

@@ -66,7 +66,7 @@ def _name_totals(
     stated, is_place = body.source.options.totals, axis.dim in GEOGRAPHIC
     axis.totals |= dict.fromkeys(_declared_totals(body, axis), AS_DECLARED)
     if stated is not None:
-        axis.totals = {label: AS_TOLD for label in axis.labels if label in map(str, stated)}
+        axis.totals = dict.fromkeys({*axis.labels} & {*map(str, stated)}, AS_TOLD)
     elif is_place:
         named = totals.find_total_places(axis.labels) | (
             set() if exported else totals.find_worded_totals(axis.labels)

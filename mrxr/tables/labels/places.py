@@ -13,7 +13,6 @@ from mrxr.schema.variables import PAIR
 from mrxr.schema.vocabulary import normalise
 from mrxr.tables.grid import Codes, cross_codes, first_positions
 from mrxr.tables.labels.axes import Axis, Body
-from mrxr.tables.layout.header import holds_numbers
 from mrxr.tables.vocabulary import labels, totals
 
 PlaceTexts = dict[str, list[str]]  # heading -> the text for each place
@@ -93,7 +92,7 @@ def _other_columns(body: Body, axis: Axis) -> list[int]:
             is_another_name = found and count > 1 and joint == place.max() + 1
             found += [column] if is_named and (is_nested or is_another_name) else []
         elif name == "area" and (
-            holds_numbers(grid, layout.header, column) or _is_urban_and_rural(grid.texts({*codes}))
+            column in layout.numeric or _is_urban_and_rural(grid.texts({*codes}))
         ):
             layout.rivals[stated].remove(column)
             layout.spare.append(column)

@@ -1,28 +1,49 @@
-"""Finding the rows of headings among titles above and data below, and reading them.
+"""Guessing the lines of headings, among titles above and data below, and what each holds.
 
-Headings on several rows, such as sexes above ages, give each column one name, and tiers above it.
+Headings on several lines, such as sexes above ages, give each column one name, and roles above it.
 """
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
 from mrxr.tables.grid import Grid
+from mrxr.tables.layout.description import TOP_ROWS, Layout, NamedColumns, classify_cells
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary import headings, labels, totals
-from mrxr.tables.vocabulary.numbers import CellKind, classify_cell
+from mrxr.tables.vocabulary.numbers import CellKind
 
-TOP_ROWS = 100  # the rows searched for the header, and sampled for what a column holds
-
-Tier = dict[int, str]  # column -> text
+_WITHIN = 0  # stands for one more line, of the sexes that the other headings name
 
 
-def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> range:
-    """Return the rows of headings; `is_known` tells the usual headings from other text."""
+def find_header(grid: Grid, source: Source, variable: str | None) -> Layout:
+    """Start a layout with the headings."""
+    rows = _find_header_rows(grid, source)
+    if rows.stop == len(grid.codes):
+        raise source.error("no rows follow the header", grid.lines[rows[-1]])
+    block = [grid.texts(grid.codes[row]) for row in rows]
+    for top, left, _, right in grid.merged if len(rows) > 1 else ():
+        if top in rows:
+            row = block[top - rows.start]
+            row[left : right + 1] = [row[left]] * (right - left + 1)
+    stacks = [[text for text in dict.fromkeys(stack) if text] for stack in zip(*block, strict=True)]
+    names = [_choose_name(stack, source) for stack in stacks]
+    lines = dict(zip(grid.lines[rows].tolist(), block, strict=True))
+    value = source.options.value
+    layout = Layout(grid, source, variable, rows, lines, names, max(lines), value=value)
+    if source.options.describes_headings:
+        return layout
+    if len(rows) > 1:
+        _guess_roles(layout, [c for c, s in enumerate(stacks) if _holds_values(layout, c, s)])
+    if "sex" not in layout.roles.values() and not labels.parse_label("sex", value or ""):
+        _split_sexes(layout)
+    return layout
+
+
+def _find_header_rows(grid: Grid, source: Source) -> range:
     lines, across = source.options.header, source.options.across
     if isinstance(across, Mapping) and not isinstance(lines, tuple):
         lines = min(lines or min(across), *across), max(lines or 0, *across)
@@ -32,7 +53,7 @@ def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> 
     rows = np.searchsorted(grid.lines, stated).tolist()
     if len(rows) == 2:
         return range(rows[0], rows[1] + 1)
-    top = _TopRows(grid, is_known, rows[0] if rows else 0)
+    top = _TopRows(grid, source, rows[0] if rows else 0)
     first = last = rows[0] if rows else top.choose_header_row()
     while top.continues(last):
         last += 1
@@ -41,26 +62,22 @@ def find_header(grid: Grid, source: Source, is_known: Callable[[str], bool]) -> 
     return range(first, last + 1)
 
 
-def holds_numbers(grid: Grid, header: int, column: int) -> bool:
-    """Tell whether a column starts with more numbers than words."""
-    kinds = [
-        classify_cell(grid.cells[code]) for code in grid.codes[header + 1 :][:TOP_ROWS, column]
-    ]
-    return kinds.count(CellKind.NUMBER) >= max(kinds.count(CellKind.TEXT), 1)
+def _is_heading(text: str, source: Source) -> bool:
+    options = source.options
+    named = [*options.columns, *options.select, *options.drop, *options.labels, options.value]
+    stated = any(headings.is_same(name, text) for name in named if name)
+    usual = headings.dimension_named(text) or headings.find_variable(text)
+    return bool(stated or usual or headings.is_value(text)) and len(text) > 1  # "x" is a mark too
 
 
 class _TopRows:
     """The first rows of a table."""
 
-    def __init__(self, grid: Grid, is_known: Callable[[str], bool], start: int) -> None:
-        self.grid, self.is_known, self.codes = grid, is_known, grid.codes[: start + TOP_ROWS]
-        distinct, where = np.unique(self.codes, return_inverse=True)
-        kinds = np.array([classify_cell(grid.cells[code]) for code in distinct])
-        known = [
-            k == CellKind.TEXT and is_known(grid.text(c))
-            for c, k in zip(distinct, kinds, strict=True)
-        ]
-        self.kinds, self.known = kinds[where], np.array(known)[where]
+    def __init__(self, grid: Grid, source: Source, start: int) -> None:
+        self.grid, self.codes = grid, grid.codes[: start + TOP_ROWS]
+        self.kinds = classify_cells(grid, self.codes)
+        words = np.unique(self.codes[self.kinds == CellKind.TEXT])
+        self.known = np.isin(self.codes, [c for c in words if _is_heading(grid.text(c), source)])
         self.filled = np.count_nonzero(self.codes, axis=1)
 
     def choose_header_row(self) -> int:
@@ -146,41 +163,6 @@ class _TopRows:
         return (below == CellKind.TEXT).sum(axis=0) <= is_value.sum(axis=0)
 
 
-@dataclass
-class Headings:
-    """What stands above each column."""
-
-    names: list[str]
-    lines: dict[int, list[str]]  # the headings on each line
-    tiers: dict[str, Tier] = field(default_factory=dict)  # by dimension
-    captions: list[str] = field(default_factory=list)  # what labels nothing, such as a unit
-    apart: set[int] = field(default_factory=set)  # columns with a heading only in an upper row
-    unwanted: set[int] = field(default_factory=set)  # columns of other measures
-    has_value: bool = False  # whether the option `value` has been applied
-
-
-def read_headings(grid: Grid, rows: range, source: Source) -> Headings:
-    """Sort the rows of a header into names, dimensions, measures and captions."""
-    block = [grid.texts(grid.codes[row]) for row in rows]
-    for top, left, _, right in grid.merged if len(rows) > 1 else ():
-        if top in rows:
-            row = block[top - rows.start]
-            row[left : right + 1] = [row[left]] * (right - left + 1)
-    stacks = [[text for text in dict.fromkeys(stack) if text] for stack in zip(*block, strict=True)]
-    names = [_choose_name(stack, source) for stack in stacks]
-    found = Headings(names, dict(zip(grid.lines[rows].tolist(), block, strict=True)))
-    if source.options.describes_headings:
-        return found
-    if len(rows) > 1:
-        data = [c for c, stack in enumerate(stacks) if _holds_values(grid, rows, c, stack, source)]
-        levels = extend_upper_headings([{column: row[column] for column in data} for row in block])
-        corners = [next((t for c, t in enumerate(row) if t and c not in data), "") for row in block]
-        _sort_header_rows(found, list(zip(corners, levels, strict=True)), source)
-    if "sex" not in found.tiers and not labels.parse_label("sex", source.options.value or ""):
-        _split_sexes(found)
-    return found
-
-
 def _choose_name(stack: list[str], source: Source) -> str:
     """Choose among the headings of one column: a label, else a known heading, else the first."""
     named = (t for t in stack[::-1] if any(headings.is_same(n, t) for n in source.options.columns))
@@ -192,104 +174,85 @@ def _choose_name(stack: list[str], source: Source) -> str:
     return next(named, None) or next(known, None) or next(iter(stack), "")
 
 
-def _holds_values(grid: Grid, rows: range, column: int, stack: list[str], source: Source) -> bool:
+def _holds_values(layout: Layout, column: int, stack: list[str]) -> bool:
     def is_stub(text: str) -> bool:
-        stated = any(headings.is_same(name, text) for name in source.options.columns)
+        stated = any(headings.is_same(name, text) for name in layout.source.options.columns)
         # "Country of origin" may as well stand above a matrix, with its first place beneath.
         return stated or bool(headings.dimension_named(text)) or headings.is_remark(text)
 
     if stack and all(map(is_stub, stack)):
         return False
-    return holds_numbers(grid, rows[-1], column) or bool(
-        stack and _holds_only_marks(grid, rows, column)
-    )
+    has_only_marks = all(len(text) < 4 for text in layout.grid.texts(layout.below[:10, column]))
+    return column in layout.numeric or bool(stack and has_only_marks)
 
 
-def _holds_only_marks(grid: Grid, rows: range, column: int) -> bool:
-    return all(len(text) < 4 for text in grid.texts(grid.codes[rows.stop :, column][:10]))
-
-
-def extend_upper_headings(levels: list[Tier]) -> list[Tier]:
-    """Let each upper heading cover the columns to its right, until one above it changes."""
-    starts: set[int] = set()
-    for i, level in enumerate(levels[:-1]):
-        text = ""
-        for column, own in level.items():
-            text = own if own or column in starts else text
-            starts |= {column} if own and own != level.get(column - 1) else set()
-            level[column] = text if own or any(below[column] for below in levels[i + 1 :]) else ""
-    return levels
-
-
-def _sort_header_rows(found: Headings, levels: list[tuple[str, Tier]], source: Source) -> None:
-    columns = list(levels[0][1])
-    for _, level in levels:
-        if wanted := _find_measure_columns(level, source):
-            found.has_value |= bool(source.options.value)
-            found.unwanted |= {column for column in columns if column not in wanted}
-            if (others := {level[c] for c in found.unwanted} - {""}) and not source.options.value:
-                advice = source.advice("value", min(others))
-                rest = listing(sorted(others))
-                source.note(f"read the columns {level[wanted[0]]!r}; for {rest}, {advice}")
-            columns = [column for column in columns if column in wanted]
-    known: dict[str, Tier] = {}
-    unknown: list[tuple[str, Tier]] = []
-    for corner, whole in levels:
-        level = {column: whole[column] for column in columns}
-        texts = set(level.values()) - {""}
-        if len(texts) > 1 and (dim := labels.recognise(texts)) and dim not in known:
-            known[dim] = level
+def _guess_roles(layout: Layout, columns: list[int]) -> None:
+    """Give a role to each line that it takes to tell apart the columns that may hold values."""
+    lines, stubs = layout.lines, sorted({*range(len(layout.names))} - {*columns})
+    layout.extend_headings(columns)
+    for line in lines.values():
+        _choose_measure(layout, {column: line[column] for column in columns})
+    columns = [column for column in columns if column not in layout.unwanted]
+    roles: dict[int, str] = {}
+    unknown: dict[int, int] = {}  # line -> the number of its labels
+    for number, line in lines.items():
+        texts = {line[column] for column in columns} - {""}
+        if len(texts) > 1 and (dim := labels.recognise(texts)) and dim not in roles.values():
+            roles[number] = dim
         elif len(texts) > 1:
-            unknown.append((corner, level))
-        found.captions += sorted(texts) if len(texts) < 6 else []
-    needed = list(known.items())
-    for corner, level in sorted(unknown, key=lambda pair: -len(set(pair[1].values()))):
-        if not needed or not _tell_apart([tier for _, tier in needed], columns):
-            stated = (
-                source.options.columns.get(corner) or headings.dimension_named(corner) or corner
-            )
-            needed.append((stated or f"heading_{len(needed)}", level))
-    if needed:
-        # The names are the first tier that is not understood, for `values` to make sense of.
-        _, names = needed.pop(len(known) if len(needed) > len(known) else -1)
-        found.tiers = dict(needed)
+            unknown[number] = len({line[column] for column in columns})
+        layout.captions += sorted(texts) if len(texts) < 6 else []
+    for number in sorted(unknown, key=lambda number: -unknown[number]):
+        if not roles or not _tell_apart([lines[number] for number in roles], columns):
+            corner = next(filter(None, (lines[number][column] for column in stubs)), "")
+            stated = layout.source.options.columns.get(corner) or headings.dimension_named(corner)
+            roles[number] = stated or corner or f"heading_{len(roles)}"
+    if roles:
+        # The names are on the first line that is not understood, for later guesses to explain.
+        named = layout.named_line = next((n for n in roles if n in unknown), [*roles][-1])
+        layout.roles = {number: role for number, role in roles.items() if number != named}
         for column in columns:
-            upper = [level[column] for _, level in levels if level[column]]
-            found.names[column] = names[column] or next(iter(upper), "")
-            found.apart |= set() if names[column] else {column}
+            stack = (line[column] for line in (lines[named], *lines.values()))
+            layout.names[column] = next(filter(None, stack), "")
+        layout.apart = {column for column in columns if not lines[named][column]}
 
 
-def _find_measure_columns(level: Tier, source: Source) -> list[int]:
-    """Return the columns to read, if a row of headings tells estimates from errors or shares."""
-    if value := source.options.value:
-        return [column for column, text in level.items() if headings.is_same(value, text)]
-    values = {text for text in level.values() if headings.is_value(text)}
-    others = [text for text in level.values() if text and text not in values]
-    is_choice = len(values) == 1 and others and not labels.recognise(others)
-    return [column for column, text in level.items() if text in values] if is_choice else []
+def _choose_measure(layout: Layout, line: NamedColumns) -> None:
+    """Set aside the other columns, if a line of headings tells estimates from errors or shares."""
+    value, texts = layout.source.options.value, {*line.values()} - {""}
+    if value:
+        wanted = {text for text in texts if headings.is_same(value, text)}
+    else:
+        wanted = {text for text in texts if headings.is_value(text)}
+    others = sorted(texts - wanted)
+    if wanted and (value or (len(wanted) == 1 and others and not labels.recognise(others))):
+        layout.value = None
+        layout.unwanted |= {column for column, text in line.items() if text not in wanted}
+        if not value:
+            advice = layout.source.advice(f"for {listing(others)}", {"value": others[0]})
+            layout.source.note(f"read only the columns {listing(wanted)}{advice}")
 
 
-def _tell_apart(tiers: list[Tier], columns: list[int]) -> bool:
-    paths = [tuple(tier[column] for tier in tiers) for column in columns]
+def _tell_apart(lines: list[list[str]], columns: list[int]) -> bool:
+    paths = [tuple(line[column] for line in lines) for column in columns]
     paths = [path for path in paths if all(path) and not any(map(totals.is_total, path))]
     return len(set(paths)) == len(paths)
 
 
-def _split_sexes(found: Headings) -> None:
-    """Make a tier of the sexes in headings such as "Males 0-4" or "pop_f_2020"."""
+def _split_sexes(layout: Layout) -> None:
+    """Make a line of the sexes in headings such as "Males 0-4" or "pop_f_2020"."""
     split: dict[int, tuple[str, str]] = {}
-    for column, name in enumerate(found.names):
+    for column, name in enumerate(layout.names):
         for word in re.finditer(r"[^\W\d_]+", name) if re.search(r"\d", name) else ():
             if labels.parse_label("sex", word[0]) and column not in split:
-                split[column] = (
-                    word[0],
-                    (name[: word.start()] + name[word.end() :]).strip(" _.,:;()"),
-                )
+                rest = name[: word.start()] + name[word.end() :]
+                split[column] = word[0], rest.strip(" _.,:;()")
     women, men = (
         {rest for word, rest in split.values() if labels.parse_label("sex", word) == sex}
         for sex in ("female", "male")
     )
     if women & men and len(women) > 1:
-        tier = found.tiers["sex"] = dict.fromkeys(range(len(found.names)), totals.UNLABELLED)
+        sexes = [totals.UNLABELLED] * len(layout.names)
         for column, parts in split.items():
-            tier[column], found.names[column] = parts
+            sexes[column], layout.names[column] = parts
+        layout.lines[_WITHIN], layout.roles[_WITHIN] = sexes, "sex"

@@ -6,58 +6,43 @@ from collections.abc import Collection
 import numpy as np
 
 from mrxr.schema.variables import PAIR
-from mrxr.tables.grid import Grid
-from mrxr.tables.layout.label_columns import ColumnLayout
-from mrxr.tables.source import Source
+from mrxr.tables.layout.description import Layout, NamedColumns
 from mrxr.tables.vocabulary import headings, labels, totals
-
-NamedColumns = dict[int, str]
 
 OPPOSITE = dict(zip(PAIR, reversed(PAIR), strict=True))
 
 _FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})(\s*(\d|\(\w\)|[*†¹²³⁴⁵⁶⁷⁸⁹]),?)+$")
 
 
-def find_matrix(
-    grid: Grid, layout: ColumnLayout, numeric: NamedColumns, source: Source
-) -> NamedColumns:
+def find_matrix(layout: Layout, numeric: NamedColumns) -> NamedColumns:
     """Return the columns of a matrix, and set its two dimensions; none if the table is not one."""
-    across = source.options.dim_across
+    across = layout.source.options.dim_across
     ends = [dim for dim in PAIR if dim in layout.dims]
     known = headings.look_up_variable(layout.variable)
-    chosen = source.options.value and not layout.headings.has_value
-    possible = not (across or chosen) and (not known or "destination" in known.dims)
+    possible = not (across or layout.value) and (not known or "destination" in known.dims)
     if len(ends) == 2 or not (possible or across in PAIR):
         return {}
     titled = [layout.dims[dim] for dim in (*ends, "region") if dim in layout.dims]
     stubs = titled[:1] or [c for c in layout.spare if c not in numeric] or layout.spare[:1]
+    captioned = {*filter(None, map(headings.end_of_move, layout.captions))} - {*ends}
     for stub, last_resort in [*((stub, False) for stub in stubs), *((s, True) for s in stubs[:1])]:
-        down = set(grid.texts(np.unique(grid.codes[layout.header + 1 :, stub]))) - {""}
+        down = {*layout.texts_in(stub)} - {""}
         top = {c: name for c, name in numeric.items() if c != stub}
         spelling, said = _match_spellings(down, set(top.values()))
         rows = {spelling.get(text, text) for text in down}
         columns = take_place_columns(layout, numeric, rows, spelling, but=stub)
         repeated = any(name in rows and not totals.is_total(name) for name in columns.values())
-        captioned = {headings.end_of_move(text) for text in layout.headings.captions} - {
-            None,
-            *ends,
-        }
-        said = said or (captioned.pop() if len(captioned) == 1 else None)
+        said = said or (min(captioned) if len(captioned) == 1 else None)
         if repeated or (last_resort and columns and (across or (said and ends))):
             if not (across := across or said or (OPPOSITE[ends[0]] if ends else None)):
-                problem = "nothing shows which axis of the matrix is the origin"
                 ways = [{"across": end} for end in reversed(PAIR)]
-                raise source.error(problem, grid.lines[layout.header], ways)
+                raise layout.error("nothing shows which axis of the matrix is the origin", ways)
             was = next((dim for dim, column in layout.dims.items() if column == stub), "")
             layout.dims.pop(was, None)
             layout.across, layout.dims[OPPOSITE[across]], layout.spelling = across, stub, spelling
             rivals = layout.rivals.pop(was, []) + layout.rivals.get("region", [])
             layout.rivals[OPPOSITE[across]] = rivals
-            if (
-                ends
-                and "region" in layout.dims
-                and _is_code(grid, layout, layout.dims["region"], stub)
-            ):
+            if ends and "region" in layout.dims and _is_code(layout, layout.dims["region"], stub):
                 rivals.append(layout.dims.pop("region"))
             layout.spare = [column for column in layout.spare if column != stub]
             return columns
@@ -65,7 +50,7 @@ def find_matrix(
 
 
 def take_place_columns(
-    layout: ColumnLayout,
+    layout: Layout,
     numeric: NamedColumns,
     places: Collection[str],
     spelling: dict[str, str],
@@ -77,15 +62,15 @@ def take_place_columns(
     for column in (column for column in layout.spare if column != but):
         name = spelling.get(layout.names[column], layout.names[column])
         name = name if name in places else own.get(labels.fold_spelling(name), name)
-        belongs = column not in layout.headings.apart or totals.is_total(name)
+        belongs = column not in layout.apart or totals.is_total(name)
         if name in places or (column in numeric and belongs):
             found[column] = name
     return found
 
 
-def _is_code(grid: Grid, layout: ColumnLayout, column: int, stub: int) -> bool:
+def _is_code(layout: Layout, column: int, stub: int) -> bool:
     """Tell whether a column only says again which place each row is."""
-    pairs = grid.codes[layout.header + 1 :, [stub, column]]
+    pairs = layout.below[:, [stub, column]]
     pairs = np.unique(pairs[pairs.all(axis=1)], axis=0)
     return len(pairs) < 1.1 * len(np.unique(pairs[:, 0]))
 
@@ -110,25 +95,22 @@ def _match_spellings(down: set[str], top: set[str]) -> tuple[dict[str, str], str
     return (spelling, headings.end_of_move(ending)) if shared else ({}, None)
 
 
-def find_changes(
-    grid: Grid, layout: ColumnLayout, numeric: NamedColumns, source: Source
-) -> NamedColumns:
+def find_changes(layout: Layout, numeric: NamedColumns) -> NamedColumns:
     """Return the columns of a matrix of states, and set the dimension across; none if it is not."""
     state = headings.state_of(layout.variable or "")
-    if state is None or source.options.value or source.options.across:
+    if state is None or layout.source.options.value or layout.source.options.across:
         return {}
     ends = {state: f"to_{state}", f"to_{state}": state}
     down = [dim for dim in ends if dim in layout.dims]
     stubs = [layout.dims[dim] for dim in down] or [c for c in layout.spare if c not in numeric]
     for stub in stubs if len(down) < 2 else ():
-        rows = set(grid.texts(np.unique(grid.codes[layout.header + 1 :, stub]))) - {""}
+        rows = {*layout.texts_in(stub)} - {""}
         columns = take_place_columns(layout, numeric, rows, {}, but=stub)
         is_matrix = bool(rows & {*columns.values()})
         if is_matrix and not down:
-            raise source.error(
+            raise layout.error(
                 f"nothing shows which way the matrix runs; head its rows {state!r} if they are the "
-                f"labels left, or 'to_{state}' if they are those reached",
-                grid.lines[layout.header],
+                f"labels left, or 'to_{state}' if they are those reached"
             )
         # Rows may list only the labels that are left, and the columns only those reached.
         is_value = any(headings.is_value(n) or n == layout.variable for n in columns.values())

@@ -1,10 +1,10 @@
 """Telling the rows of data from footnotes, units, totals and headings.
 
-Headings among the rows, such as "Males" above their ages, start sections and give a dimension.
+Headings among the rows, such as "Males" above their ages, head blocks and give a dimension.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,12 +15,11 @@ from mrxr.errors import listing
 from mrxr.schema.labels import GEOGRAPHIC
 from mrxr.schema.vocabulary import normalise
 from mrxr.tables.grid import Codes, Grid, cross_codes
-from mrxr.tables.layout.explicit import dims_in, split_label
-from mrxr.tables.layout.label_columns import ColumnLayout
+from mrxr.tables.layout.description import Blocks, Layout, classify_cells
 from mrxr.tables.options import as_texts
 from mrxr.tables.source import Source
 from mrxr.tables.vocabulary import labels, totals
-from mrxr.tables.vocabulary.numbers import CellKind, classify_cell
+from mrxr.tables.vocabulary.numbers import CellKind
 
 _CREDIT = re.compile(r"(sources?|(foot)?notes?|quelle|fuente|fonte|bron)\s*:", re.IGNORECASE)
 _FOOTNOTE = re.compile(rf"{_CREDIT.pattern}|```|___|[#*†©]|\(\w\)\s", re.IGNORECASE)
@@ -29,32 +28,59 @@ _UN_WORLD = 900  # the UN numbers countries below it, and groups of countries fr
 
 
 @dataclass
-class Sections:
-    """The rows that start a section. If such a row has values, they are its section's total."""
+class DataRows:
+    """The rows of data."""
 
-    dim: str
-    starts: Codes
-    column: int
-    texts: list[str]  # for the rows before the first start, and then for each section
+    at: Codes  # their positions in the grid
+    totals: list[int] = field(default_factory=list)  # those whose blank labels stand for "all"
+    world: list[int] = field(default_factory=list)  # those that hold all the others' regions
 
 
-def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | None:
+def find_data_rows(layout: Layout) -> DataRows:
+    """Pass over footnotes, comments, units and headings."""
+    grid = layout.grid
+    at: Codes = np.arange(layout.header.stop, len(grid.codes))
+    at = at[: len(at) - _count_footer_rows(layout, at)]
+    comments = _mark_cells(grid, grid.codes[at, 0], lambda text: text.startswith("#"))
+    at = _without_headers(layout, at[~comments | grid.codes[at, 1:].any(axis=1)])
+    if layout.blocks:
+        starts = np.concatenate([blocks.starts for blocks in layout.blocks])
+        at = at[~np.isin(at, _lacking_numbers(layout, starts))]
+    else:
+        layout.blocks = _guess_blocks(layout, at)
+        at = _without_subheadings(layout, at)
+    rows = DataRows(at)
+    if len(rows.at):
+        _sort_unlabelled(layout, rows)
+    if not len(rows.at):
+        raise layout.error("no rows of data follow the header")
+    check_fields(layout, rows.at)
+    _keep_countries(layout, rows)
+    return rows
+
+
+def _lacking_numbers(layout: Layout, rows: Codes) -> Codes:
+    """Return those of some rows that have no number among their values."""
+    kinds = classify_cells(layout.grid, layout.grid.codes[np.ix_(rows, layout.values)])
+    return rows[~(kinds == CellKind.NUMBER).any(axis=1)]
+
+
+def _guess_blocks(layout: Layout, rows: Codes) -> list[Blocks]:
     """Look for headings that explain why the rows' labels come round again."""
+    grid = layout.grid
     if not layout.dims or not 0 < len(rows) <= 200_000:
-        return None
+        return []
     stubs = grid.codes[:, list(layout.dims.values())][rows]
     if cross_codes(*stubs.T).max() + 1 == len(rows):
-        return None
+        return []
     dim, column = min(layout.dims.items(), key=lambda item: item[1])
     alone = np.count_nonzero(grid.codes[rows], axis=1) == 1
     codes = np.where(alone, grid.codes[rows].max(axis=1), grid.codes[rows, column])
     texts = {code: grid.text(code) for code in pd.unique(codes) if code}
-    candidates = {
-        c: t for c, t in texts.items() if not totals.is_total(t) and not totals.is_unknown(t)
-    }
-    sexes = [c for c, t in candidates.items() if len(t) > 1 and labels.parse_label("sex", t)]
+    texts = {c: t for c, t in texts.items() if not (totals.is_total(t) or totals.is_unknown(t))}
+    sexes = [c for c, t in texts.items() if len(t) > 1 and labels.parse_label("sex", t)]
     unread = [
-        c for c, t in candidates.items() if not (labels.parse_label(dim, t) or totals.is_summary(t))
+        c for c, t in texts.items() if not (labels.parse_label(dim, t) or totals.is_summary(t))
     ]
     sexes = [] if "sex" in layout.dims else sexes
     for starts in (
@@ -68,74 +94,20 @@ def find_sections(grid: Grid, layout: ColumnLayout, rows: Codes) -> Sections | N
             continue
         within = stubs[~starts & ~alone]
         if 0 < len(np.unique(within, axis=0)) <= len(within) * 0.6:
-            taken = {*layout.dims, layout.across, *layout.headings.tiers}
+            taken = {*layout.dims, *layout.roles.values()}
             meant = "sex" if len(sexes) > 1 and np.isin(sexes, codes[starts]).all() else None
             meant = meant or labels.recognise(titles) or ("" if taken & {*GEOGRAPHIC} else "region")
             meant = meant if meant and meant not in taken else "section"
-            return Sections(
-                meant, rows[starts], column, [_name_first_section(meant, titles, layout), *titles]
-            )
-    return None
+            first = _name_first_block(meant, titles, layout)
+            return [Blocks(meant, rows[starts], column, [first, *titles])]
+    return []
 
 
-def _name_first_section(dim: str, titles: list[str], layout: ColumnLayout) -> str:
+def _name_first_block(dim: str, titles: list[str], layout: Layout) -> str:
     """Name what comes before the first heading: its own may have been taken for the header's."""
-    above = [text for text in layout.headings.captions if labels.recognise([text]) == dim]
-    is_total = dim == "region" or {"female", "male"} <= {
-        labels.parse_label("sex", t) for t in titles
-    }
-    if above:
-        return above[-1]
-    return "Total" if is_total and len(titles) > 1 else ""
-
-
-@dataclass
-class DataRows:
-    """The rows of data."""
-
-    at: Codes  # their positions in the grid
-    sections: list[Sections] = field(default_factory=list)
-    totals: list[int] = field(default_factory=list)  # those whose blank labels stand for "all"
-    world: list[int] = field(default_factory=list)  # those that hold all the others' regions
-
-
-def find_data_rows(grid: Grid, layout: ColumnLayout, source: Source) -> DataRows:
-    """Pass over footnotes, comments, units and headings."""
-    at: Codes = np.arange(layout.header + 1, len(grid.codes))
-    at = at[: len(at) - _count_footer_rows(grid, layout, at)]
-    comments = _mark_cells(grid, grid.codes[at, 0], lambda text: text.startswith("#"))
-    at = _without_headers(grid, layout, at[~comments | grid.codes[at, 1:].any(axis=1)], source)
-    if sections := list(_read_stated_sections(grid, layout)):
-        has_number = _mark_cells(grid, grid.codes[at][:, list(layout.values)], _is_number).any(
-            axis=1
-        )
-        at = at[has_number | ~np.isin(at, [row for each in sections for row in each.starts])]
-    else:
-        sections = list(filter(None, [find_sections(grid, layout, at)]))
-        at = _without_subheadings(grid, layout, at, sections, source)
-    rows = DataRows(at, sections)
-    if len(rows.at):
-        _sort_unlabelled(grid, layout, rows, source)
-    if len(rows.at):
-        check_fields(grid, layout, rows.at, source)
-        _keep_countries(grid, layout, rows, source)
-    if not len(rows.at):
-        raise source.error("no rows of data follow the header", grid.lines[layout.header])
-    return rows
-
-
-def _read_stated_sections(grid: Grid, layout: ColumnLayout) -> Iterator[Sections]:
-    """Read the cells that the option `columns` says to head blocks."""
-    for role, (rows, column) in layout.blocks.items():
-        parts = [split_label(role, text) for text in grid.texts(grid.codes[rows, column])]
-        for dim in dims_in(role):
-            yield Sections(
-                dim, np.array(rows), column, ["", *(part.get(dim, "") for part in parts)]
-            )
-
-
-def _is_number(text: str) -> bool:
-    return classify_cell(text) == CellKind.NUMBER
+    above = [text for text in layout.captions if labels.recognise([text]) == dim]
+    is_total = dim == "region" or {"female", "male"} <= {*labels.parse_all("sex", titles)}
+    return above[-1] if above else "Total" if is_total and len(titles) > 1 else ""
 
 
 def _mark_cells(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDArray[np.bool_]:
@@ -144,17 +116,15 @@ def _mark_cells(grid: Grid, codes: Codes, test: Callable[[str], object]) -> NDAr
     return passes[codes]
 
 
-def _count_footer_rows(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
+def _count_footer_rows(layout: Layout, rows: Codes) -> int:
     """Count the rows of notes at the end, taking care that none is a damaged row of data."""
-    stubs, length = list(layout.dims.values()), 0
+    grid, stubs, length = layout.grid, list(layout.dims.values()), 0
     for count, row in enumerate(rows[:0:-1][:200], 1):
         cells = grid.codes[row]
         column = int(np.flatnonzero(cells)[0])
         first = grid.text(cells[column])
         is_label = column in stubs and cells[column] in grid.codes[rows[0] : row, column]
-        has_value = any(
-            classify_cell(grid.cells[cells[c]]) == CellKind.NUMBER for c in layout.values
-        )
+        has_value = CellKind.NUMBER in classify_cells(grid, cells[layout.values])
         is_sentence = max(len(text.split()) for text in grid.texts(cells[:3])) > 8
         is_damaged = '"' in first and re.search(
             rf"{re.escape(grid.separator or '  ')}[\d.,]+$", first
@@ -170,94 +140,90 @@ def _count_footer_rows(grid: Grid, layout: ColumnLayout, rows: Codes) -> int:
     return length
 
 
-def _without_headers(grid: Grid, layout: ColumnLayout, at: Codes, source: Source) -> Codes:
+def _without_headers(layout: Layout, at: Codes) -> Codes:
     """Drop the headings that are repeated for a new page, and refuse a second table."""
-    again = np.zeros(len(at), bool)
-    top = min([layout.rows.start, *(rows[0] for rows, _ in layout.blocks.values())])
-    for heading in grid.codes[top : layout.rows.stop]:
+    grid, again = layout.grid, np.zeros(len(at), bool)
+    top = min([layout.header.start, *(blocks.starts[0] for blocks in layout.blocks)])
+    for heading in grid.codes[top : layout.header.stop]:
         like = np.flatnonzero(grid.codes[at, heading.argmax()] == heading.max())
         again[like[(grid.codes[at[like]] == heading).all(axis=1)]] = True
     if again.any() and not layout.blocks and (first := int(again.argmax())):
         stubs = grid.codes[:, list(layout.dims.values())][at]
         if stubs[0].any() and (stubs[first:] == stubs[0]).all(axis=1).any():
-            last = at[first - 1 - _count_footer_rows(grid, layout, at[:first])]
+            last = at[first - 1 - _count_footer_rows(layout, at[:first])]
             before = [{"cells": f"1:{grid.lines[last]}"}]
             problem = "a second table begins here, and only the first can be read"
-            raise source.error(problem, grid.lines[at[first]], before)
+            raise layout.source.error(problem, grid.lines[at[first]], before)
     return at[~again]
 
 
-def _without_subheadings(
-    grid: Grid, layout: ColumnLayout, at: Codes, sections: list[Sections], source: Source
-) -> Codes:
+def _without_subheadings(layout: Layout, at: Codes) -> Codes:
     """Drop the rows that hold nothing but a heading for those below."""
+    grid = layout.grid
     alone = np.count_nonzero(grid.codes[at], axis=1) == 1
-    if sections:
+    if layout.blocks:
         return at[~alone]
-    if len(layout.dims) != 1 or len(layout.values) < 2 or source.options.fill is not None:
+    if len(layout.dims) != 1 or len(layout.values) < 2 or layout.source.options.fill is not None:
         return at
     ((dim, column),) = layout.dims.items()
     alone[-1:] = False  # it may have been cut short
-    alone &= _mark_cells(
-        grid, grid.codes[at, column] * alone, lambda text: _is_subheading(dim, text)
-    )
+    alone &= _mark_cells(grid, grid.codes[at, column] * alone, lambda t: _is_subheading(dim, t))
     if alone.any():
         texts = grid.texts(grid.codes[at[alone], column])
-        source.note(f"passed over {listing(texts)}, with no values, as headings")
+        layout.source.note(f"passed over {listing(texts)}, with no values, as headings")
     return at[~alone]
 
 
 def _is_subheading(dim: str, text: str) -> bool:
-    return (
-        bool(text)
-        and '"' not in text
-        and (dim not in labels.ORDERED or not labels.parse_label(dim, text))
-    )
+    is_label = dim in labels.ORDERED and labels.parse_label(dim, text)
+    return bool(text) and '"' not in text and not is_label
 
 
-def _sort_unlabelled(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) -> None:
+def _sort_unlabelled(layout: Layout, rows: DataRows) -> None:
     """Drop rows of units, and mark the totals that leave some label blank."""
     if not layout.dims:
         return
-    at, columns = rows.at, np.array(list(layout.values))
+    grid, at = layout.grid, rows.at
     stubs = grid.codes[:, list(layout.dims.values())][at]
     blank = stubs == 0
     merged = (blank.mean(axis=0) >= 0.5) & (blank.sum(axis=0) > 1)
     partial = at[(blank & ~merged).any(axis=1)]
-    others = np.delete(grid.codes[partial], columns, axis=1)
+    others = np.delete(grid.codes[partial], layout.values, axis=1)
     rows.totals = partial[_mark_cells(grid, others, totals.is_total).any(axis=1)].tolist()
     bare = at[_mark_cells(grid, stubs, lambda text: text in ("", "-")).all(axis=1)]
-    values = grid.codes[np.ix_(bare, columns)]
-    units = bare[~_mark_cells(grid, values, _is_number).any(axis=1)]
     if rows.totals:
-        source.note(f"dropped the total on line {grid.lines[rows.totals[0]]}, and any like it")
-    rows.at = at[~np.isin(at, units)]
+        layout.source.note(
+            f"dropped the total on line {grid.lines[rows.totals[0]]}, and any like it"
+        )
+    rows.at = at[~np.isin(at, _lacking_numbers(layout, bare))]
 
 
-def check_fields(grid: Grid, layout: ColumnLayout, rows: Codes, source: Source) -> None:
+def check_fields(layout: Layout, rows: Codes) -> None:
     """Refuse a line whose fields may have shifted."""
+    grid = layout.grid
     if grid.separator is None:
         return
-    used = [*layout.dims.values(), *np.flatnonzero(grid.codes[layout.rows].any(axis=0))]
+    used = [*layout.dims.values(), *np.flatnonzero(grid.codes[layout.header].any(axis=0))]
     width, fields = max(used) + 1, grid.fields[rows]
     usual = np.bincount(fields).argmax()
-    long = grid.codes[rows, width:].any(axis=1) | (
-        fields > max(usual, grid.fields[layout.rows].max())
-    )
+    most = max(usual, grid.fields[layout.header].max())
+    long = grid.codes[rows, width:].any(axis=1) | (fields > most)
     short = fields < min(width, usual)
     if (wrong := long | short).any():
         at = wrong.argmax()
-        if np.count_nonzero(grid.codes[rows[at]]) == 1 and '"' in grid.text(
-            grid.codes[rows[at], 0]
-        ):
-            raise source.error("a quotation mark is unmatched or misplaced", grid.lines[rows[at]])
+        cells = grid.codes[rows[at]]
+        if np.count_nonzero(cells) == 1 and '"' in grid.text(cells[0]):
+            raise layout.source.error(
+                "a quotation mark is unmatched or misplaced", grid.lines[rows[at]]
+            )
         hint = f"; put quotes around a field that holds {grid.separator!r}" if long[at] else ""
         problem = f"{fields[at]} fields where the header has {width}{hint}"
-        raise source.error(problem, grid.lines[rows[at]])
+        raise layout.source.error(problem, grid.lines[rows[at]])
 
 
-def _keep_countries(grid: Grid, layout: ColumnLayout, rows: DataRows, source: Source) -> None:
+def _keep_countries(layout: Layout, rows: DataRows) -> None:
     """Keep the countries of one of the UN's tables, which marks them by type or by code."""
+    grid, source = layout.grid, layout.source
     if "region" not in layout.dims or source.options.totals is not None:
         return
     for column in (c for c, name in enumerate(layout.names) if normalise(name) in _UN_COLUMNS):

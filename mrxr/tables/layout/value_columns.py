@@ -1,56 +1,48 @@
-"""Finding the one column of values of a long table, or the many of a wide one."""
+"""Guessing the one column of values of a long table, or the many of a wide one."""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
-from mrxr.errors import InputError, listing
+from mrxr.errors import listing
 from mrxr.schema.variables import PAIR
-from mrxr.tables.grid import Grid
-from mrxr.tables.layout.explicit import split_label
-from mrxr.tables.layout.header import TOP_ROWS, extend_upper_headings, holds_numbers
-from mrxr.tables.layout.label_columns import ColumnLayout
-from mrxr.tables.layout.matrices import (
-    OPPOSITE,
+from mrxr.tables.layout.description import (
+    TOP_ROWS,
+    Layout,
     NamedColumns,
-    find_changes,
-    find_matrix,
-    take_place_columns,
+    classify_cells,
+    dims_in,
+    split_label,
 )
+from mrxr.tables.layout.matrices import OPPOSITE, find_changes, find_matrix, take_place_columns
 from mrxr.tables.options import IGNORE
-from mrxr.tables.source import Choice, Source
+from mrxr.tables.source import Choice
 from mrxr.tables.vocabulary import headings, labels, totals
-from mrxr.tables.vocabulary.numbers import CellKind, classify_cell
+from mrxr.tables.vocabulary.numbers import CellKind
 
 Found = tuple[str | None, NamedColumns]  # the dimension across the top, if any, and the values
 
 _STEMMED = re.compile(r"([^\W\d]\D*?)[ _.-]*(\d.*|female|male|total)", re.IGNORECASE)
 
 
-def find_values(grid: Grid, layout: ColumnLayout, source: Source, regions: Collection[str]) -> None:
+def find_values(layout: Layout, regions: Collection[str] = ()) -> None:
     """Complete a layout with its values, the dimension across the top, and the variable."""
-    search = _ValueSearch(grid, layout, source)
-    found = (find(grid, layout, search.numeric, source) for find in (find_changes, find_matrix))
-    splits = [*search.propose_splits()] if source.options.dim_across in PAIR else []
-    if splits:  # a matrix would take each heading for one place
-        raise source.error("each heading holds two labels", grid.lines[layout.header], splits)
-    if source.options.describes_headings:
+    search, options = _ValueSearch(layout), layout.source.options
+    # A matrix would take each heading for one place.
+    if options.dim_across in PAIR and (splits := [*search.propose_splits()]):
+        raise layout.error("each heading holds two labels", splits)
+    if options.describes_headings:
         search.take_described()
-    elif matrix := next(filter(None, found), None):
-        layout.values = matrix
+    elif matrix := find_changes(layout, search.numeric) or find_matrix(layout, search.numeric):
+        layout.take_values(layout.across, matrix)
     else:
         search.require_dimension()
-        layout.across, layout.values = (
-            search.find_places(regions)
-            or search.find_named()
-            or search.find_series()
-            or search.take_remaining()
-        )
-    layout.spare = [column for column in layout.spare if column not in layout.values]
-    name = "" if layout.across else next(iter(layout.values.values()))
+        found = search.find_places(regions) or search.find_named() or search.find_series()
+        layout.take_values(*found or search.take_remaining())
+    layout.spare = sorted({*layout.spare} - {*layout.values})
+    name = "" if layout.across else layout.names[layout.values[0]]
     layout.variable = layout.variable or headings.find_variable(name)
     if {*PAIR} <= {*layout.dims, layout.across} and (not name or headings.is_value(name)):
         layout.variable = layout.variable or "flows"
@@ -67,83 +59,65 @@ def _is_rising(texts: list[str]) -> bool:
 class _ValueSearch:
     """The ways of recognising the values, among the columns that hold no labels."""
 
-    def __init__(self, grid: Grid, layout: ColumnLayout, source: Source) -> None:
-        self.grid, self.layout, self.source = grid, layout, source
-        options = source.options
-        self.across = None if options.dim_across in layout.headings.tiers else options.dim_across
-        self.value = None if layout.headings.has_value else options.value
+    def __init__(self, layout: Layout) -> None:
+        options = layout.source.options
+        self.layout, self.options, self.value = layout, options, layout.value
+        self.across = None if options.dim_across in layout.roles.values() else options.dim_across
         filters = {
             c for name in (*options.select, *options.drop) for c in layout.columns_named(name)
         }
         self.spare = {c: layout.names[c] for c in layout.spare if c not in filters}
-        self.numeric = {
-            column: name
-            for column, name in self.spare.items()
-            if not headings.is_remark(name) and holds_numbers(grid, layout.header, column)
-        }
+        numeric = {c: name for c, name in self.spare.items() if c in layout.numeric}
+        self.numeric = {c: name for c, name in numeric.items() if not headings.is_remark(name)}
         self.headed = list(self.numeric.values())  # all of them, whichever the search sets aside
 
     def take_described(self) -> None:
-        """Read the lines of headings as the option `across` describes them."""
-        layout, across = self.layout, self.source.options.across
-        lines, tiers = layout.headings.lines, layout.headings.tiers
-        roles = across if isinstance(across, Mapping) else {max(lines): str(across)}
-        if not roles.keys() <= lines.keys():
-            raise self._error("the option across names a line that is not among the header's")
-        first = min(self.numeric, default=len(layout.names))
-        first = min((c for c in self.spare if c < first and self._is_blank(c)), default=first)
-        columns = [c for c in self.spare if c >= first and any(row[c] for row in lines.values())]
-        levels = extend_upper_headings([{c: row[c] for c in columns} for row in lines.values()])
-        for line, level in zip(lines, levels, strict=True):
-            role = roles.get(line, IGNORE)
-            for column, text in level.items():
-                if not (parts := split_label(role, text)):
-                    ignoring = [{"columns": {layout.key_of(column): IGNORE}}]
-                    raise self._error(f"the heading {text!r} does not fit {role!r}", ignoring)
-                for dim in (dim for dim in parts if dim != IGNORE):
-                    tiers.setdefault(dim, {})[column] = parts[dim]
-        if not tiers:
-            raise self._error("no column of values has the headings that the option across names")
-        layout.across = next((dim for dim in tiers if dim in PAIR), list(tiers)[-1])
-        layout.values = tiers.pop(layout.across)
-
-    def _is_blank(self, column: int) -> bool:
-        """Tell a column that has only marks of missing values, to the right of all labels."""
-        below = self.grid.codes[self.layout.header + 1 :, column][:TOP_ROWS]
-        is_blank = all(classify_cell(self.grid.cells[code]) <= CellKind.MISSING for code in below)
-        return is_blank and column > max(self.layout.dims.values(), default=-1)
+        """Take the roles of the option `across`, and the columns that its lines head."""
+        layout, across = self.layout, self.options.across
+        roles = across if isinstance(across, Mapping) else {layout.named_line: str(across)}
+        if not roles.keys() <= layout.lines.keys():
+            raise layout.error("the option across names a line that is not among the header's")
+        # Columns with only marks of missing values may come before the first with numbers.
+        is_blank = (classify_cells(layout.grid, layout.below[:TOP_ROWS]) <= CellKind.MISSING).all(0)
+        blank = (c for c in self.spare if is_blank[c] and c > max(layout.dims.values(), default=-1))
+        first = min([*self.numeric, *blank], default=len(layout.names))
+        layout.values = [c for c in self.spare if c >= first and layout.names[c]]
+        layout.extend_headings(layout.values)
+        layout.roles = dict(sorted(roles.items()))
+        dims = [dim for role in layout.roles.values() for dim in dims_in(role) if dim != IGNORE]
+        if not (dims and layout.values):
+            raise layout.error("no column of values has the headings that the option across names")
+        layout.across = next((dim for dim in dims if dim in PAIR), dims[-1])
 
     def require_dimension(self) -> None:
         """Refuse several rows that nothing known tells apart."""
-        layout, grid, options = self.layout, self.grid, self.source.options
-        rows = (grid.codes[layout.header + 1 :, list(self.numeric)] != 0).any(axis=1)
-        if layout.dims or rows.sum() < 2:
+        layout = self.layout
+        if layout.dims or layout.below[:, list(self.numeric)].any(axis=1).sum() < 2:
             return
         stubs = [c for c in layout.spare if c not in self.numeric and not layout.names[c]]
-        filled = (c for c in stubs if grid.codes[layout.header + 1 :][:TOP_ROWS, c].any())
-        if worded := [c for c in filled if not holds_numbers(grid, layout.header, c)]:
+        filled = (c for c in stubs if layout.below[:TOP_ROWS, c].any())
+        if worded := [c for c in filled if c not in layout.numeric]:
             layout.dims["region"] = worded[-1]  # as a table's first column mostly is
             layout.rivals["region"] = [c for c in stubs if c < worded[-1]]
             layout.spare = [c for c in layout.spare if c not in stubs or c > worded[-1]]
-        elif not options.select:
+        elif not self.options.select:
             problem = f"no known dimension among {listing(layout.names)}"
-            raise self._error(problem, [*self.propose_splits(), *self._propose_label_columns()])
+            raise layout.error(problem, [*self.propose_splits(), *self._propose_label_columns()])
 
     def _propose_label_columns(self) -> Iterator[Choice]:
         """Propose what the first columns that are not understood hold."""
         layout = self.layout
-        top = self.grid.codes[layout.header + 1 :][:TOP_ROWS]
+        top = layout.below[:TOP_ROWS]
         first, *others = [column for column in self.spare if top[:, column].any()] or [0]
-        texts = self.grid.texts(pd.unique(self.grid.codes[layout.header + 1 :, first])[:TOP_ROWS])
+        texts = layout.texts_in(first)[:TOP_ROWS]
         key, dim = layout.key_of(first), labels.recognise(texts)
         if dim and dim not in layout.dims and (first not in self.numeric or _is_rising(texts)):
             yield {"columns": {key: dim}}
         if first not in self.numeric or not layout.dims:
             yield {"columns": {key: "category" if "region" in layout.dims else "region"}}
         if len(others) == 2 and not layout.dims and not labels.recognise(self.headed[-2:]):
-            yield from (
-                {"columns": {key: one, layout.key_of(others[0]): OPPOSITE[one]}} for one in PAIR
-            )
+            for end in PAIR:
+                yield {"columns": {key: end, layout.key_of(others[0]): OPPOSITE[end]}}
 
     def propose_splits(self) -> Iterator[Choice]:
         """Propose a pattern that splits all the headings into two labels, such as age and place."""
@@ -171,7 +145,7 @@ class _ValueSearch:
         stubs = [column for column in self.spare if column not in self.numeric]
         if across not in PAIR or OPPOSITE[across] in self.layout.dims or not stubs:
             return {}
-        word = self.grid.text(self.grid.codes[self.layout.header + 1, stubs[-1]]).split(" ")[0]
+        word = self.layout.texts_in(stubs[-1])[0].split(" ")[0]
         end = OPPOSITE[across]
         role = f"{word} {{{end}}}" if headings.dimension_named(word) == end else end
         return {"columns": {self.layout.key_of(stubs[-1]): role}}
@@ -197,22 +171,21 @@ class _ValueSearch:
         """Pick the name that the caller chose, or the variable's, or one such as "value"."""
         variable = self.layout.variable
         if self.value:
-            found = {c: name for c, name in names.items() if headings.is_same(self.value, name)}
+            columns = [c for c in names if headings.is_same(self.value, names[c])]
         else:
             meant = {c: meaning for c in names if (meaning := headings.find_variable(names[c]))}
-            found = (
-                {c: name for c, name in names.items() if name == variable}
-                or {c: names[c] for c in meant if variable in (None, meant[c])}
-                or {c: name for c, name in names.items() if headings.is_value(name, plainly=True)}
-                or {
-                    c: name
-                    for c, name in names.items()
-                    if c in self.numeric and headings.is_value(name)
-                }
+            columns = (
+                [c for c in names if names[c] == variable]
+                or [c for c in meant if variable in (None, meant[c])]
+                or [c for c in names if headings.is_value(names[c], plainly=True)]
+                or [c for c in names if c in self.numeric and headings.is_value(names[c])]
             )
-        if len(set(found.values())) > 1 or (len(found) > 1 and not self.layout.headings.tiers):
+        found = {column: names[column] for column in columns}
+        if len(set(found.values())) > 1 or (len(found) > 1 and not self.layout.roles):
             proposals = [{"value": name} for name in dict.fromkeys(found.values())]
-            raise self._error(f"{listing(found.values())} may each hold the values", proposals)
+            raise self.layout.error(
+                f"{listing(found.values())} may each hold the values", proposals
+            )
         return found
 
     def find_series(self) -> Found | None:
@@ -224,7 +197,7 @@ class _ValueSearch:
         found = [
             (stem, dim, columns)
             for (stem, dim), columns in series.items()
-            if dim not in (*self.layout.dims, *self.layout.headings.tiers)
+            if dim not in (*self.layout.dims, *self.layout.roles.values())
             and not (dim == "age" and self._is_numbering(stem, columns))
             and (len(columns) > 1 or dim == "year" or (not stem and len(self.numeric) < 3))
             and not all(map(totals.is_total, columns.values()))
@@ -235,10 +208,8 @@ class _ValueSearch:
         if len(chosen) > 1:
             first = [self.spare[min(columns)] for *_, columns in chosen]
             proposals = [{"value": stem} if stem else {"across": dim} for stem, dim, _ in chosen]
-            raise self._error(
-                f"the columns {listing(first)} start different series",
-                [*proposals, *self.propose_splits()],
-            )
+            problem = f"the columns {listing(first)} start different series"
+            raise self.layout.error(problem, [*proposals, *self.propose_splits()])
         if not chosen:
             return None
         stem, dim, columns = chosen[0]
@@ -265,7 +236,7 @@ class _ValueSearch:
 
     def _split(self, name: str) -> tuple[str, str, str] | None:
         """Split a heading into a stem, a dimension and a label of it."""
-        for dim, renamed in self.source.options.labels.items():
+        for dim, renamed in self.options.labels.items():
             if dim in labels.ORDERED and dim not in self.layout.dims and name in map(str, renamed):
                 return "", "year" if dim in labels.TIMES else dim, name
         stemmed = _STEMMED.fullmatch(name)
@@ -284,47 +255,39 @@ class _ValueSearch:
         layout, names = self.layout, list(self.numeric.values())
         if self.value or self.across or not names:
             wanted = repr(self.value) if self.value else f"of {self.across or 'values'}"
-            raise self._error(f"no column {wanted} among {listing(filter(None, layout.names))}")
-        if not (layout.dims or layout.headings.tiers or self.source.options.select):
+            raise layout.error(f"no column {wanted} among {listing(filter(None, layout.names))}")
+        if not (layout.dims or layout.roles or self.options.select):
             problem = f"no known dimension among {listing(layout.names)}"
-            raise self._error(problem, self._propose_label_columns())
-        if len(set(names)) == 1 and (len(names) == 1 or layout.headings.tiers):
+            raise layout.error(problem, self._propose_label_columns())
+        if len(set(names)) == 1 and (len(names) == 1 or layout.roles):
             return None, self.numeric
         splits = [*self.propose_splits()]
         if layout.variable == "population" and "region" not in layout.dims and not splits:
             return "region", self.numeric
         across = next((OPPOSITE[dim] for dim in PAIR if dim in layout.dims), "region")
         across = "category" if across in layout.dims else across
-        proposals = splits or [
-            {"across": across},
-            *self._propose_label_columns(),
-        ]
+        proposals = splits or [{"across": across}, *self._propose_label_columns()]
         proposals += [{"value": name} for name in names] if len(names) < 5 else []
-        problem = f"{listing(dict.fromkeys(names))} all hold numbers"
-        raise self._error(
-            f"{problem}; their headings may be labels, or one may hold the values", proposals
-        )
+        doubt = "their headings may be labels, or one may hold the values"
+        raise layout.error(f"{listing(dict.fromkeys(names))} all hold numbers; {doubt}", proposals)
 
     def check_wide(self) -> None:
         """Let no column of numbers drop out of a wide table unremarked."""
         layout = self.layout
         if layout.across in layout.dims:
-            raise self._error(f"the {layout.across} runs both down a column and across the top")
-        for column in range(max(min(layout.values) - 1, 1), max(layout.values) + 2):
-            untitled = column in layout.spare and not layout.names[column]
-            if untitled and holds_numbers(self.grid, layout.header, column):
-                self.source.note(f"dropped column {column + 1}, which has no heading")
+            raise layout.error(f"the {layout.across} runs both down a column and across the top")
+        beside = range(max(min(layout.values) - 1, 1), max(layout.values) + 2)
+        for column in (c for c in layout.spare if c in beside and not layout.names[c]):
+            if column in layout.numeric:
+                layout.source.note(f"dropped column {column + 1}, which has no heading")
         rest = [self.numeric[column] for column in layout.spare if column in self.numeric]
-        apart = {layout.names[column] for column in layout.headings.apart}
+        apart = {layout.names[column] for column in layout.apart}
         numbered = (name for name in rest if re.search(r"\d", name) and not totals.is_summary(name))
         if odd := [name for name in numbered if name not in apart or layout.across == "age"]:
             ignoring = [{"columns": dict.fromkeys(odd, IGNORE)}]
             meanings = labels.list_meanings(layout.across or "", odd, self.layout.names)
             renaming = [{"labels": {layout.across: meant}} for meant in meanings]
             problem = f"cannot read the heading {odd[0]!r} as {layout.across}"
-            raise self._error(problem, [*self.propose_splits()] or [*renaming, *ignoring])
+            raise layout.error(problem, [*self.propose_splits()] or [*renaming, *ignoring])
         if lost := [name for name in rest if not totals.is_total(name)]:
-            self.source.note(f"dropped the column {listing(dict.fromkeys(lost))}")
-
-    def _error(self, problem: str, proposals: Iterable[Choice] = ()) -> InputError:
-        return self.source.error(problem, self.grid.lines[self.layout.header], proposals)
+            layout.source.note(f"dropped the column {listing(dict.fromkeys(lost))}")

@@ -2,6 +2,5 @@
 
 Begin with `removal`. After `age_groups` has made one set of ages, codes and names `propose` totals,
 and `verify` decides by the arithmetic of `mrxr.schema.totals`. `coverage` compares each total with
-its parts, `report` checks the rest against the grand total and tells the user, and `hierarchy`
-keeps the dropped places as coordinates.
+its parts, and tells the user what was found.
 """

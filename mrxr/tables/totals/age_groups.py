@@ -112,7 +112,7 @@ def _join_groups(
     cause = f"the {kind} of {which} is {group}, which others part further"
     if not additive:
         raise cube.source.error(f"{cause}, and rates cannot be summed", None, [{"drop": coarse}])
-    hint = f"; to keep the finer ages, {cube.source.advice('drop', coarse)}" if coarse else ""
+    hint = cube.source.advice("to keep the finer ages", {"drop": coarse}) if coarse else ""
     cube.source.note(f"{cause}; joined all to {group}{hint}")
     summed = _values_of_groups(cube, parts).sum(axis=0)
     values = np.where(np.isnan(summed), stated, summed)

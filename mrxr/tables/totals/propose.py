@@ -42,16 +42,24 @@ class Proposals:
         """Yield the sums that each column of codes or of parents suggests, as far as they hold."""
         for texts in self.columns.values():
             yield self._find_sums_by_prefix(rows, texts)
-            for own in self.columns.values():
-                row_of, children = {own[row]: row for row in rows}, defaultdict(list)
-                for row in rows if own is not texts and len(row_of) == len(rows) else ():
-                    if row_of.get(texts[row], row) != row:
-                        children[row_of[texts[row]]].append(row)
-                yield [
-                    s
-                    for total, parts in children.items()
-                    if (s := self._test_stated_sum(total, parts))
-                ]
+            for own in (own for own in self.columns.values() if own is not texts):
+                yield self._find_sums_by_parent(rows, own, texts)
+
+    def _find_sums_by_parent(self, rows: RowNumbers, own: list[str], up: list[str]) -> list[Sum]:
+        """Follow a column that names each row's parent, in the words of the row's `own` column."""
+        row_of, children = {own[row]: row for row in rows}, defaultdict(list)
+        for row in rows if len(row_of) == len(rows) else ():
+            if row_of.get(up[row], row) != row:
+                children[row_of[up[row]]].append(row)
+        tested = {total: self._test_stated_sum(total, parts) for total, parts in children.items()}
+        if not any(found and len(found.parts) > 1 for found in tested.values()):
+            return [*filter(None, tested.values())]
+        # Where the column proves right, it is also believed of parts that are never all given.
+        return [
+            tested[total] or Sum(total, parts, _STATED)
+            for total, parts in children.items()
+            if tested[total] or self.counts.is_untestable(total, parts)
+        ]
 
     def _test_stated_sum(self, total: int, parts: RowNumbers) -> Sum | None:
         found = self.counts.test_sum(total, parts, Agreement.ROUNDED)
@@ -87,7 +95,7 @@ class Proposals:
             self.doubts |= dict.fromkeys(short, "has a code that others begin with")
         return found
 
-    def find_coarser_levels(self, rows: RowNumbers, grand: Floats | None) -> dict[int, str]:
+    def find_coarser_levels(self, rows: RowNumbers, grand: Floats | None) -> list[list[int]]:
         """Find whole levels, named by a column or listed in turn, that each hold everybody."""
         for name, texts in [*self.columns.items(), ("", self._number_blocks(rows, grand))]:
             levels = defaultdict(list)
@@ -96,20 +104,18 @@ class Proposals:
             if not 1 < len(levels) < min(len(rows), 10):
                 continue
             finest, *others = sorted(levels.values(), key=len, reverse=True)
-            coarser: list[int] = []
-            digits = _STATED * bool(_LEVEL.search(name))
+            coarser, digits = [], _STATED * bool(_LEVEL.search(name))
             for level in (level for level in others if len(level) < len(finest)):
-                whole = np.where(
-                    self.counts.gaps[level].any(0), np.nan, self.counts.known[level].sum(0)
-                )
+                whole = self.counts.sum_of(level)
                 if (found := self.counts.evidence(whole, finest, Agreement.ROUNDED)) is not None:
-                    coarser, digits = coarser + level, digits + found
+                    coarser, digits = [*coarser, level], digits + found
+            wide = [row for level in coarser for row in level]
             is_proven = digits >= PROVEN_TOGETHER or adds_up(self.counts, grand, finest)
-            if is_proven and len(coarser) > 1:
-                return dict.fromkeys(coarser, "a finer level holds the same people")
-            if len(coarser) + len(finest) == len(rows) and len(others) > 1:
-                self.doubts |= dict.fromkeys(coarser, "may hold the same people as the others")
-        return {}
+            if is_proven and len(wide) > 1:
+                return coarser
+            if len(wide) + len(finest) == len(rows) and len(others) > 1:
+                self.doubts |= dict.fromkeys(wide, "may hold the same people as the others")
+        return []
 
     def _number_blocks(self, rows: RowNumbers, grand: Floats | None) -> list[str]:
         """Number the runs of rows that each add up to the grand total, or to the largest row."""

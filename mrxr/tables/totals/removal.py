@@ -1,24 +1,24 @@
-"""Removing the totals of every dimension of a table."""
+"""Removing the totals of every dimension of a table, and keeping wider places as coordinates."""
 
+from collections import Counter
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.totals.evidence import CountsByLabel
+from mrxr.schema.totals.evidence import CountsByLabel, RowNumbers, Sum
 from mrxr.schema.totals.hierarchies import UNSUMMED
 from mrxr.schema.variables import PAIR
 from mrxr.tables.labels.axes import Axis
 from mrxr.tables.labels.selection import are_first_ages
 from mrxr.tables.layout.matrices import OPPOSITE
 from mrxr.tables.totals.age_groups import settle_ages
-from mrxr.tables.totals.coverage import require_cover
-from mrxr.tables.totals.hierarchy import Areas, wider_areas
-from mrxr.tables.totals.report import TotalsReport
+from mrxr.tables.totals.coverage import TotalsReport, require_cover
 from mrxr.tables.totals.verify import (
     Decision,
     decide_by_name,
+    find_leaves,
     find_parts,
     verify_age_totals,
     verify_totals,
@@ -26,6 +26,8 @@ from mrxr.tables.totals.verify import (
 from mrxr.tables.values.cube import Cube, Kept
 from mrxr.tables.vocabulary.headings import shared_dimension
 from mrxr.tables.vocabulary.labels import ORDERED, TIMES
+
+Areas = dict[str, dict[str, str]]  # coordinate -> label -> the wider area
 
 
 @dataclass
@@ -61,7 +63,7 @@ class TotalsRemoval:
             raise cube.source.error("nothing is left after dropping totals and the unknown")
         for axis in (a for a in cube.axes if a.dim not in UNSUMMED and self.additive is not False):
             is_free = axis.dim not in (*ORDERED, *PAIR) and not self.finest
-            fixed = self._find_wanted(axis) if is_free else range(len(axis.labels))
+            fixed = self._find_wanted(axis) if is_free else {*range(len(axis.labels))}
             require_cover(cube, kept, axis, decisions[axis.dim], fixed)
             kept[axis.dim] = decisions[axis.dim].rest(axis)
         TotalsReport(cube, kept, self.additive).report(decisions)
@@ -132,3 +134,35 @@ class TotalsRemoval:
         for dim in (dim for dim in PAIR if dim not in self.chosen):
             labels = enumerate(self.cube.axis(dim).labels)
             decisions[dim].dropped |= {i: found[label] for i, label in labels if label in found}
+
+
+def wider_areas(axis: Axis, sums: list[Sum], kept: RowNumbers) -> Areas:
+    """Return, for each kept label, its areas from the widest, `level_1`, down to its `parent`.
+
+    A label with fewer areas above it repeats the narrowest, and one with none stands for itself.
+    """
+    labels = [axis.labels[i] for i in kept]
+    if axis.areas:
+        return {
+            name: {label: axis.facts[name].get(label) or label for label in labels}
+            for name in axis.areas
+        }
+    above: dict[int, list[int]] = {i: [] for i in kept}  # from the narrowest area up
+    size: dict[int, int] = {}
+    leaves = find_leaves(sums, set(kept))
+    for total, members in sorted(leaves.items(), key=lambda item: len(item[1])):
+        tops = Counter(above[i][-1] for i in members if above[i])
+        # Groups that cut across others have no place in a hierarchy, and nor has the whole.
+        if len(members) < len(kept) and all(size[top] == n for top, n in tops.items()):
+            size[total] = len(members)
+            for i in members:
+                above[i].append(total)
+    if sum(map(bool, above.values())) < 0.75 * len(kept):
+        return {}  # a few groups, such as unions of countries, are no hierarchy
+    chains = [[str(axis.labels[i]) for i in above[leaf][::-1] or [leaf]] for leaf in kept]
+    depth = max(map(len, above.values()))
+    names = ["parent" if k == depth else f"level_{k}" for k in range(1, depth + 1)]
+    return {
+        name: {label: chain[: k + 1][-1] for label, chain in zip(labels, chains, strict=True)}
+        for k, name in enumerate(names)
+    }

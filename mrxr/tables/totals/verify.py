@@ -36,7 +36,10 @@ from mrxr.tables.vocabulary import countries, totals, words
 _LEAST_COVER = 0.9
 
 #: How far the shares of a parent's parts, each taken from other cells, may be from summing to one.
-_MOST_DRIFT = 0.03
+_MOST_DRIFT = 0.1
+
+#: So many rows are tried one by one, where each trial takes a pass over all the others.
+_MOST_TRIED = 20
 
 OUTSIDE = "is either outside"
 
@@ -50,6 +53,7 @@ class Decision:
     suspects: dict[int, str] = field(default_factory=dict)  # kept, with what speaks against each
     sums: list[Sum] = field(default_factory=list)  # which make the hierarchy
     overlaps: list[Sum] = field(default_factory=list)  # others, whose parts stay in any case
+    levels: list[list[int]] = field(default_factory=list)  # of totals that together hold everybody
     remarks: list[str] = field(default_factory=list)  # such as on people whom the parts lack
     unknown: list[int] = field(default_factory=list)  # counted in the total, and then left out
 
@@ -125,7 +129,7 @@ def verify_totals(
     search.drop_twins()
     search.check_against_largest_total()
     search.search_inside_total()
-    decision.suspects = unproven | decision.suspects
+    decision.suspects = search.suspect_hidden_parents() | unproven | decision.suspects
     if decision.grand is not None and decision.grand not in decision.dropped:
         # A state or a stream called "total" is one only if the numbers bear that out.
         if len(search.rows) > 1 and search.adds_up_without():
@@ -179,34 +183,31 @@ class _TotalsSearch:
         if not named or self.adds_up_without(fit=Agreement.NEAR):
             return
         rows = self.rows
-        for needed in (named, *([row] for row in named)):
+        lack = (0 if self.grand is None else np.nansum(self.grand)) - counts.sizes[rows].sum()
+        likeliest = sorted(named, key=lambda row: abs(counts.sizes[row] - lack))[:_MOST_TRIED]
+        for needed in (named, *([row] for row in likeliest)):
             if adds_up(counts, self.grand, [*rows, *needed]):
                 self.decision.dropped = {i: why for i, why in dropped.items() if i not in needed}
                 return
+        everybody = counts.sum_of(rows)
         for row in named:
             members = countries.list_members(labels[row])
-            own = [i for i in rows if totals.find_country(labels[i]) in members]
-            parts = own or rows
-            short = counts.known[parts].sum(axis=0) < _LEAST_COVER * counts.known[row]
-            is_remainder = (counts.known[own] > counts.row(row)).any()
-            if is_remainder or (short & ~counts.gaps[parts].any(axis=0)).any():
+            own = [i for i in rows if totals.find_country(labels[i]) in members] if members else []
+            short = (counts.sum_of(own) if own else everybody) < _LEAST_COVER * counts.known[row]
+            if short.any() or (counts.known[own] > counts.row(row)).any():
                 del dropped[row]
                 self.proposals.doubts[row] = "is named like a total, but is not its parts' sum"
 
     def drop_second_names(self) -> None:
-        for pair in (
-            find_namesakes(self.axis.labels, self.counts, self.rows) if self.is_place else ()
-        ):
+        rows = self.rows if self.is_place else []
+        for pair in find_namesakes(self.axis.labels, self.counts, rows):
             self._keep_one(pair)
 
     def drop_twins(self) -> None:
         """Take two places that are equal in several years for one."""
-        pairs = (
-            find_twins(self.by_year, self.rows)
-            if self.is_place and not self.adds_up_without()
-            else []
-        )
-        pairs = [pair for pair in pairs if pair.digits >= PROVEN_TOGETHER]
+        if not self.is_place or self.adds_up_without():
+            return
+        pairs = [s for s in find_twins(self.by_year, self.rows) if s.digits >= PROVEN_TOGETHER]
         # Where many are alike, the numbers are made up.
         for pair in pairs if 3 * len(pairs) <= len(self.rows) else ():
             # Fractions may be averages, which offices copy from one place to another.
@@ -245,7 +246,9 @@ class _TotalsSearch:
                     return
 
     def drop_levels(self) -> None:
-        self.decision.dropped |= self.proposals.find_coarser_levels(self.rows, self.grand)
+        self.decision.levels = self.proposals.find_coarser_levels(self.rows, self.grand)
+        for level in self.decision.levels:
+            self.decision.dropped |= dict.fromkeys(level, "a finer level holds the same people")
 
     def drop_sums(self) -> None:
         counts, decision, rows = self.counts, self.decision, self.rows
@@ -307,26 +310,46 @@ class _TotalsSearch:
         return unproven
 
     def _may_be_parent(self, total: int, parts: RowNumbers) -> bool:
-        """Look for signs of a sum that no cell can test: parents elsewhere, names or shares."""
+        """Look for signs of a sum that no cell can test: the parts' names, or their shares."""
         counts, labels = self.counts, self.axis.labels
         if totals.find_country(labels[total]) and totals.find_country(labels[parts[0]]):
             return False
-        elsewhere = (s for s in self.decision.sums if total not in s.parts)
         wholes = ~counts.gaps[parts] @ counts.known[total]
         shares = counts.known[parts] @ ~counts.gaps[total] / np.where(wholes, wholes, np.nan)
-        return (
-            any(np.ptp([s.total, *s.parts]) == len(s.parts) > 1 for s in elsewhere)
-            or sum(labels[total] in labels[part] for part in parts) > 1
-            or abs(shares.sum() - 1) < _MOST_DRIFT
-        )
+        is_named = sum(labels[total] in labels[part] for part in parts) > 1
+        return is_named or abs(shares.sum() - 1) < _MOST_DRIFT
+
+    def suspect_hidden_parents(self) -> dict[int, str]:
+        """Name the rows that may hold others with gaps, in a table that shows signs of totals."""
+        counts, decision, rows = self.counts, self.decision, self.rows
+        excess = counts.known[rows].sum(axis=0) - (np.nan if self.grand is None else self.grand)
+        has_signs = decision.sums or decision.suspects or (excess > 0).any()
+        is_cleared = (excess == 0)[counts.known[rows].any(axis=0)].any()
+        if not has_signs or is_cleared or self.adds_up_without(fit=Agreement.NEAR):
+            return {}
+        kept, largest = {*rows}, counts.sizes.argmax()
+        finest = (s for s in decision.sums if s.total != largest and kept >= {*s.parts})
+        loose = sorted(kept - {part for s in finest for part in s.parts})
+        strays = [row for row in loose if not totals.find_country(self.axis.labels[row])]
+        found = {}
+        for row in sorted(strays, key=lambda row: -counts.sizes[row])[:_MOST_TRIED]:
+            within = np.array(strays)[~(counts.known[strays] > counts.row(row)).any(axis=1)]
+            parts = within[within != row]
+            # With so few cells in which all is given, the searches may have missed the sum.
+            hidden = counts.gaps[parts].any(axis=0)[counts.known[row] > 0]
+            if len(parts) > 1 and 2 * hidden.sum() > len(hidden):
+                found[row] = "may hold others, whose gaps hide the sum"
+        return found
 
     def drop_of_which_rows(self) -> None:
         """Drop the rows "of which ...", unless the row that holds them is dropped instead."""
-        whole = 0
+        if self.adds_up_without():
+            return
+        whole, rows = 0, {*self.rows}
         for row, label in enumerate(self.axis.labels):
             if not re.match(rf"\W*{words.OF_WHICH}\b", fold_text(label)):
                 whole = row
-            elif row and whole in self.rows and not self.adds_up_without():
+            elif row and whole in rows:
                 self.decision.dropped[row] = f"it is part of {self.axis.labels[whole]!r}"
 
     def search_inside_total(self) -> None:
@@ -375,3 +398,13 @@ class _TotalsSearch:
         decision.suspects = {
             row: why for row, why in suspects.items() if row not in decision.dropped
         }
+
+
+def find_leaves(sums: list[Sum], leaves: set[int]) -> dict[int, set[int]]:
+    """Follow each total down to the labels that are kept, inner totals first."""
+    members = {leaf: {leaf} for leaf in leaves}
+    waiting = {s.total: s.parts for s in sums if s.total not in leaves}
+    while ready := [total for total, parts in waiting.items() if members.keys() >= {*parts}]:
+        for total in ready:
+            members[total] = set().union(*(members[part] for part in waiting.pop(total)))
+    return {total: found for total, found in members.items() if total not in leaves}

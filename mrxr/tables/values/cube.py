@@ -1,8 +1,8 @@
-"""Placing the cells of a table in a cube, with an axis for each dimension and each cell once."""
+"""Placing each cell of a table once in a cube, and filling or refusing those without a value."""
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mrxr.errors import listing
 from mrxr.schema.facts import AgeGroup
 from mrxr.schema.labels import GEOGRAPHIC
-from mrxr.schema.limits import require_memory
+from mrxr.schema.limits import describe_oversized, require_memory
 from mrxr.schema.totals.evidence import CountsByLabel, Floats
 from mrxr.schema.variables import PAIR
 from mrxr.tables.grid import Codes
 from mrxr.tables.labels.axes import Axis, Body
-from mrxr.tables.layout.header import holds_numbers
+from mrxr.tables.layout.description import LEFT_OUT
 from mrxr.tables.source import Choice, Refusal
 from mrxr.tables.vocabulary import labels
 from mrxr.tables.vocabulary.numbers import CellKind
@@ -50,6 +50,7 @@ class Cube:
         self.values, self.kinds = np.full(shape, np.nan), np.full(shape, ABSENT, np.int8)
         self.lines = np.zeros(shape, np.int32)
         self.uncounted = np.zeros(shape, bool)  # without a value, though a total has people there
+        self.stake = ""  # names the widest such total, and counts those people
         self.values.reshape(-1)[cell], self.kinds.reshape(-1)[cell] = values, kinds
         self.lines.reshape(-1)[cell] = body.lines[:, None]
         self.clash: Refusal | None = None  # if two rows have the same labels and different values
@@ -106,12 +107,14 @@ class Cube:
         self.values[where], self.kinds[where] = value, CellKind.NUMBER
 
     def mark_uncounted(
-        self, dim: str, parts: list[int], kept: Kept, short: NDArray[np.bool_]
+        self, dim: str, parts: list[int], kept: Kept, short: NDArray[np.bool_], stake: str
     ) -> None:
         """Mark the empty cells of some parts, where these fall `short` of their total."""
         at = np.ix_(*(parts if other == dim else kept[other] for other in self.dims))
         shape = [1 if other == dim else len(kept[other]) for other in self.dims]
-        self.uncounted[at] |= np.isnan(self.values[at]) & short.reshape(shape)
+        if (empty := np.isnan(self.values[at]) & short.reshape(shape)).any():
+            self.uncounted[at] |= empty
+            self.stake = stake
 
     def describe_cell(self, cell: int) -> str:
         """Spell out the labels of a cell."""
@@ -161,14 +164,13 @@ def _propose_for_repeats(body: Body, rows: Codes) -> list[Choice]:
     cells, used = grid.codes[body.rows], {axis.column for axis in body.axes}
     spare = (c for c in layout.spare if c not in used and cells[rows, c].all())
     if differing := [column for column in spare if len({*cells[rows, column]}) > 1]:
-        is_code = {column: holds_numbers(grid, layout.header, column) for column in differing}
-        column = min(differing, key=lambda c: (is_code[c], len(pd.unique(cells[:, c]))))
+        column = min(differing, key=lambda c: (c in layout.numeric, len(pd.unique(cells[:, c]))))
         has_places = any(axis.dim in GEOGRAPHIC for axis in body.axes)
         dim = layout.names[column].lower() or ("category" if has_places else "region")
         key, texts = layout.key_of(column), grid.texts(pd.unique(cells[rows, column]))
         return [{"columns": {key: dim}}, *({"select": {key: text}} for text in texts)]
     if len(rows) < 2:  # the headings may take more lines
-        first, last = layout.rows.start, layout.header
+        first, last = layout.header[0], layout.header[-1]
         wider = ([first - 1, last], [first, last + 1]) if first else ([first, last + 1],)
         return [{"header": grid.lines[ends].tolist()} for ends in wider]
     if len(rows) > 2 or body.source.options.cells:
@@ -177,3 +179,87 @@ def _propose_for_repeats(body: Body, rows: Codes) -> list[Choice]:
         {"cells": f"1:{line - 1}" + f", {line + 1}:" * int(line < grid.lines[-1])}
         for line in body.lines[rows].tolist()
     ]
+
+
+def complete_matrices(cube: Cube, chosen: Collection[str]) -> None:
+    """Give tables of moves and of changes of state the cells that they may leave out.
+
+    A dimension in which the user has `chosen` labels gets no others.
+    """
+    for ends in [PAIR, *((dim, f"to_{dim}") for dim in cube.dims)]:
+        if {*ends} <= {*cube.dims}:
+            _align_ends(cube, ends, chosen)
+    for problem in describe_oversized(dict(zip(cube.dims, cube.values.shape, strict=True))):
+        raise cube.source.error(problem)
+    _fill_corridors(cube)
+
+
+def _align_ends(cube: Cube, ends: tuple[str, str], chosen: Collection[str]) -> None:
+    """Give the two ends of a move, or of a change of state, their labels in one order."""
+    source, layout = cube.source, cube.layout
+    left, entered = (cube.axis(dim).labels for dim in ends)
+    both, is_whole = list(dict.fromkeys(left + entered)), not {*ends} & {*chosen}
+    square = is_whole and (layout.left_out is not None or ends != PAIR)
+    for dim, own in zip(ends, ({*left}, {*entered}), strict=True):
+        cube.take(dim, [label for label in both if square or label in own])
+    is_doubtful = layout.across in ends or any(cube.axis(dim).areas for dim in ends)
+    is_doubtful &= ends == PAIR or not source.section  # a set checks states by its population
+    only = [[label for label in both if label not in own] for own in ({*entered}, {*left})]
+    if alike := labels.near_duplicates(both):  # it would pass for a region with empty corridors
+        source.note(f"{listing(alike)} are read as different regions")
+    elif is_whole and is_doubtful and all(only):
+        advice = source.advice(
+            "if two are the same", {"labels": {ends[1]: {only[1][0]: only[0][0]}}}
+        )
+        source.note(
+            f"the labels differ: only {ends[0]} has {listing(only[0], 3)}, and only {ends[1]} "
+            f"{listing(only[1], 3)}{advice}"
+        )
+
+
+def _fill_corridors(cube: Cube) -> None:
+    """Fill the diagonal where it is blank, and the corridors that a long table leaves out."""
+    for dim in (dim for dim in cube.dims if f"to_{dim}" in cube.dims):
+        staying = cube.diagonal([dim, f"to_{dim}"]) & (cube.kinds != CellKind.NUMBER)
+        cube.fill(staying | (cube.kinds == ABSENT), 0.0)  # changes of state that nobody makes
+        if cube.layout.variable == f"{dim}_at_birth":  # the other children keep their mother's
+            rest = 1 - np.nansum(cube.values, cube.dims.index(f"to_{dim}"), keepdims=True)
+            np.copyto(cube.values, rest.clip(min=0), where=staying)
+    if not {*PAIR} <= {*cube.dims} or cube.layout.variable == "survivorship":
+        return
+    empty = cube.diagonal() & (cube.kinds != CellKind.NUMBER)
+    if cube.layout.left_out is not None:
+        within = tuple(i for i, dim in enumerate(cube.dims) if dim in ("sex", "age"))
+        empty |= (cube.kinds == ABSENT).all(axis=within, keepdims=True)
+    cube.fill(empty, LEFT_OUT.get(cube.layout.variable or "", 0.0))
+
+
+def fill_or_refuse(cube: Cube) -> str | None:
+    """Refuse cells that are absent or blank, and describe those marked as missing."""
+    options = cube.source.options
+    implied = {"zero": 0.0, "unknown": np.nan}.get(options.absent or "")
+    if (fill := implied if options.fill is None else options.fill) is not None:
+        cube.fill(cube.kinds != CellKind.NUMBER, fill)
+    if (empty := cube.kinds <= CellKind.BLANK).any():
+        problem, line = _describe_missing(cube, empty)
+        if (empty & cube.uncounted).any():
+            raise cube.source.error(problem, line, [{"fill": np.nan}])
+        problem += "; such cells may be zero, or be kept missing"
+        raise cube.source.error(problem, line, [{"fill": 0}, {"fill": np.nan}])
+    if not (marked := cube.kinds == CellKind.MISSING).any():
+        return None
+    problem, line = _describe_missing(cube, marked)
+    if not cube.uncounted.any():  # or else a total shows that they are not zero
+        problem += cube.source.advice("if such cells are zero", {"fill": 0})
+    return str(cube.source.error(problem, line))
+
+
+def _describe_missing(cube: Cube, where: NDArray[np.bool_]) -> tuple[str, int]:
+    cell, others = int(where.argmax()), np.count_nonzero(where) - 1
+    more = f", nor for {others:,} more cells" if others else ""
+    for axis in cube.axes:
+        if axis.dim == "region" and (alike := labels.near_duplicates(axis.labels)):
+            more += f"; {listing(alike)} are read as different regions"
+    if (where & cube.uncounted).any():
+        more += f"; {cube.stake}"
+    return f"no value for {cube.describe_cell(cell)}{more}", int(cube.lines.flat[cell])

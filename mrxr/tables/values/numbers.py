@@ -1,4 +1,4 @@
-"""Reading the values of a table, with one decimal mark for all of them."""
+"""Reading the values of a table, with one decimal mark for all of them, and noticing their unit."""
 
 import re
 
@@ -7,12 +7,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mrxr.errors import listing
+from mrxr.schema.vocabulary import fold_text, normalise
 from mrxr.tables.grid import Codes, Grid
+from mrxr.tables.labels.axes import Body
 from mrxr.tables.source import Source
+from mrxr.tables.vocabulary import words
 from mrxr.tables.vocabulary.numbers import CellKind, parse_cell
 
 _LONGEST_MARK, _MOST_MARKS = 40, 10  # beyond these, words are no marks of a missing value
 _MILLIONS = re.compile(r"-?\d{1,3}([.,]\d{3}){2,}")
+_UNIT_COLUMN = re.compile(r".*(unit|power|scal|mult|uom|einheit|measure).*")
+_POWERS = {"3": 1000, "6": 10**6}  # in SDMX's UNIT_MULT
 
 
 def read_numbers(
@@ -88,3 +93,66 @@ def _mark_misread(grid: Grid, codes: Codes, values: NDArray[np.float64]) -> NDAr
     cells = (grid.cells[code] for code in codes[~np.isnan(values)].tolist())
     texts = [cell for cell in cells if isinstance(cell, str)] if fractions.any() else []
     return fractions & (bool(texts) and all(map(_MILLIONS.fullmatch, texts)))
+
+
+def note_units(body: Body, values: NDArray[np.float64], *, counts: bool) -> None:
+    """Name a unit that the titles, the headings or a column give, and refuse a mixture of units."""
+    grid, layout, source = body.grid, body.layout, body.source
+    titles = grid.texts(np.unique(grid.codes[: layout.header.start]))
+    said = [*titles, *layout.captions, *(layout.names[column] for column in body.columns)]
+    is_rate = layout.variable == "mortality" and not source.options.holds
+    if is_rate and (found := re.search(r"(?i)\bn?qx\b|probabilit\w+", " ".join(said))):
+        problem = f"the table says {found[0]!r}, and is read as death rates, which they are not"
+        advice = source.advice("if they are by the age reached", {"holds": "probability"})
+        source.note(problem + advice)
+    # The unit may also be a row of its own, or a footnote.
+    aside = [
+        *grid.codes[layout.header.stop : body.rows[0]][:10],
+        *grid.codes[body.rows[-1] + 1 :][:10],
+    ]
+    lone = (grid.text(row.max()) for row in aside if np.count_nonzero(row) == 1)
+    said += [text for text in lone if len(text) < 60]
+    units = dict(filter(None, map(_find_unit, said))) | _find_units_in_columns(body)
+    if source.options.scale is not None:
+        return
+    for scale, word in units.items():
+        advice = source.advice("to apply that", {"scale": scale})
+        source.note(f"the table says {word!r}, and is read as it stands{advice}")
+    if counts and not units and _has_three_decimals(values):
+        advice = source.advice("if they are thousands", {"scale": 1000})
+        source.note(f"the counts have three decimals{advice}")
+
+
+def _find_unit(text: str) -> tuple[float, str] | None:
+    found = (
+        (scale, re.search(pattern, fold_text(text).replace("_", " ")))
+        for pattern, scale in words.UNITS.items()
+    )
+    return next(((scale, match[0]) for scale, match in found if match), None)
+
+
+def _find_units_in_columns(body: Body) -> dict[float, str]:
+    units: dict[float, str] = {}
+    dimensions = {axis.column: axis for axis in body.axes}
+    for column in body.layout.spare:
+        name, codes = body.layout.names[column], pd.unique(body.grid.codes[body.rows, column])
+        if len(codes) > (10 if _UNIT_COLUMN.fullmatch(normalise(name)) else 1):
+            continue
+        texts = list(filter(None, body.grid.texts(codes)))
+        found = [_find_unit(text) for text in texts]
+        if normalise(name) == "unitmult":
+            found = [
+                (_POWERS[text], f"{name} {text}") if text in _POWERS else None for text in texts
+            ]
+        if len({unit and unit[0] for unit in found}) > 1 and column not in dimensions:
+            problem = f"the column {name!r} mixes the units {listing(texts)}"
+            raise body.source.error(problem, None, [{"select": {name: text}} for text in texts])
+        units |= dict(filter(None, found))
+    return units
+
+
+def _has_three_decimals(values: NDArray[np.float64]) -> bool:
+    sample = values.ravel()[:: values.size // 200 + 1]
+    sample = sample[np.abs(sample) < 1e8] * 1000
+    is_whole = np.abs(sample - sample.round()) < 1e-4
+    return len(sample) >= 10 and bool(is_whole.all() and np.mean(sample.round() % 10 != 0) > 0.5)

@@ -158,42 +158,93 @@ def test_two_partitions_of_one_nation_are_doubted(noted):
     assert "'Norland', 'Urban', 'Rural' may hold" in noted(table(rows, [2020]))[1]
 
 
-def random_hierarchy(random, years):
-    """Return a table of a nation, its provinces and their districts, and the nation's people."""
-    rows = {}
-    for province in "NSW":
-        size = random.integers(2, 4), len(years)
-        districts = random.integers(10_000, 90_000, size)
-        rows[province] = districts.sum(axis=0)
-        rows |= {f"{province} {name}": row for name, row in zip("abc", districts, strict=False)}
-    nation = sum(rows[province] for province in "NSW")
-    return table({"Total": nation} | rows, years), nation
+def test_a_column_of_parents_is_believed_where_no_cell_can_test_it(noted):
+    rows = {"Dunmere": WHOLE, "North": np.add(*OTHERS.values()), **OTHERS}
+    rows |= {"East": [np.nan] * 5, "West": WEST}
+    published = table(rows).assign(within=["", "", "North", "North", "Dunmere", "Dunmere"])
+    assert rows_of(noted(published, fill=0)[0]) == {"Dunmere": WHOLE, **OTHERS}
+    assert "'Dunmere' has 49,061 in year 2010" in noted(published)[1]
 
 
-@pytest.mark.parametrize("seed", [*range(30), 69, 156, 184, 389])  # the last have few whole cells
-def test_whatever_is_blanked_nobody_is_lost_or_doubled_unnamed(noted, seed):
-    random, years = np.random.default_rng(seed), list(range(2001, 2007))
-    whole, nation = random_hierarchy(random, years)
-    blanked = whole.mask(random.random(whole.shape) < random.choice([0.03, 0.1, 0.2]))
-    if seed % 2:  # a province's districts, for some years
-        blanked.loc[whole.index.str.startswith("S "), years[: random.integers(1, 4)]] = np.nan
-    if seed % 5 == 2:  # one of them in every year
-        for year in years:
-            blanked.loc[random.choice(["S a", "S b"]), year] = np.nan
+def test_a_level_is_covered_though_its_members_parts_are_not_known(noted):
+    random = np.random.default_rng(0)
+    districts = random.integers(10_000, 90_000, (60, 3)).astype(float)
+    provinces = [districts[start::2].sum(axis=0) for start in (0, 1)]
+    districts[7, 2], lost = np.nan, districts[7, 2]
+    rows = {"North": provinces[0], "South": provinces[1]}
+    rows |= {f"place {i}": row for i, row in enumerate(districts)}
+    published = table(rows, YEARS[:3]).assign(level=["province"] * 2 + ["district"] * 60)
+    stake = f"level of 'North', 'South' has {lost:,.0f} in year 1990"
+    assert stake in noted(published)[1]
+    with pytest.raises(InputError, match=stake):
+        noted(published, fill=0)
+
+
+def test_a_blank_cell_is_refused_with_the_people_at_stake(cells):
+    with pytest.raises(InputError, match="'Total' has 70 in year 2021") as caught:
+        cells("region,2020,2021\nTotal,90,100\nA,25,30\nB,65,\n")
+    assert str(caught.value.choices) == "[{'fill': nan}]"
+
+
+def random_hierarchy(random, nation):
+    """Return a table of provinces, their districts and any nation, and the districts of each."""
+    names = iter(random.permutation([f"{a}{b}" for a in "NESW" for b in "qxzj"]).tolist())
+    provinces = {f"{next(names)} p": [f"{next(names)} d" for _ in range(n)] for n in (2, 3, 4)}
+    members = {d: [d] for districts in provinces.values() for d in districts}
+    people = {d: random.integers(10_000, 90_000) * random.uniform(0.9, 1.1, 5) for d in members}
+    before = [name for province in provinces for name in (province, *provinces[province])]
+    orders = [before, before[::-1], [*provinces, *members], random.permutation(before).tolist()]
+    members |= provinces | {nation: [*people]}
+    order = [*filter(None, [nation]), *orders[random.integers(4)]]
+    return table({row: sum(people[d].round() for d in members[row]) for row in order}), members
+
+
+def blank_out(whole, districts, way, random):
+    """Blank cells anywhere, or some of one province's `districts`."""
+    if way == "anywhere":
+        return whole.mask(random.random(whole.shape) < random.choice([0.05, 0.2]))
+    blanked = whole.copy()
+    if way == "a group in some years":
+        blanked.loc[districts, YEARS[: random.integers(1, 4)]] = np.nan
+    elif way == "one part in one year":
+        blanked.loc[districts[0], YEARS[0]] = np.nan
+    elif way == "another part in each year":
+        for year in YEARS:
+            blanked.loc[random.choice(districts), year] = np.nan
+    elif way == "one part in all years":
+        blanked.loc[districts[0]] = np.nan
+    else:
+        blanked.loc[whole.index[1:], YEARS[0]] = np.nan
+    return blanked
+
+
+WAYS = ["anywhere", "a group in some years", "one part in one year", "another part in each year"]
+WAYS += ["one part in all years", "all but the first row in one year"]
+STAKE = r"(has|is) [\d,]+ in year \d+"
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("way", WAYS)
+def test_whatever_is_blanked_nobody_is_lost_or_doubled_unnamed(noted, way, seed):
+    random = np.random.default_rng([seed, WAYS.index(way)])
+    whole, members = random_hierarchy(random, ["Total", "Norland", ""][seed % 3])
+    province = random.choice([name for name in members if name.endswith(" p")])
+    blanked = blank_out(whole, members[province], way, random)
     try:
-        read, said = noted(blanked, "population", fill=[None, 0][seed // 2 % 2])
+        read, said = noted(blanked, "population", fill=[None, 0][seed % 2])
     except InputError as error:
-        assert "that its parts lack" in str(error)
+        assert re.search(STAKE, str(error))
         assert error.choices
         return
-    kept = list(read["region"].values)
-    for district in (name for name in whole.index if " " in name):
-        holders = [name for name in (district, district[0], "Total") if name in kept]
-        assert holders, district
-        assert len(holders) == 1 or any(repr(name) in said for name in holders[1:]), district
-    # Whoever the table shows to exist, and the array lacks, is named with a number and a year.
-    found = read.sum("region").values
-    is_lost = (found < nation) & blanked.loc["Total"].notna()
-    assert not is_lost.any() or re.search(
-        r"has [\d,]+ in year \d+|but 'Total' is [\d,]+ in year", said
-    )
+    read = read.to_pandas().T
+    held = {row: {*members[row]} for row in read.index}
+    assert set().union(*held.values()) == set().union(*members.values())
+    doubled = [row for row in held if any(other < held[row] for other in held.values())]
+    doubts = re.sub(r"dropped [^;]*|the largest are [^;]*", "", said)
+    assert all(repr(row) in doubts for row in doubled)
+    for total in [] if doubled else blanked.index.difference(read.index):
+        cover = read.loc[[row for row in held if held[row] & {*members[total]}]]
+        short = cover.sum() < blanked.loc[total]
+        # Whoever a dropped row holds, and the array lacks, is NaN and is counted in a message.
+        assert cover.isna().any()[short].all()
+        assert not short.any() or re.search(STAKE, said)

@@ -77,7 +77,7 @@ def test_descriptions(cells, name):
         ({"columns": {"A4, A99": "sex"}}, "names 'A4, A99', which is not among"),
         ({"across": {4: "age"}}, "line 4: the header's line is blank"),
         ({"across": {"top": "age"}}, "one for each line of headings"),
-        ({"across": "{age} to {sex}"}, "the heading '0' does not fit"),
+        ({"across": "{age} to {sex}", "cells": "1:3"}, "the heading '0' does not fit"),
         ({"cells": {"sex": {"male": "1:3", "female": "5:6"}}}, "must have the same labels"),
         ({"cells": {"sex": {"male": "1:3", "men": "5:7"}}}, "each sex once"),
         ({"cells": {"age": {"0": "1:3", "5": "5:7"}}}, "and no age"),
