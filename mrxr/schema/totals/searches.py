@@ -34,12 +34,15 @@ def find_sums_in_order(
     keys = np.column_stack([counts.sizes[rows], counts.known[:, fullest][rows]])
     if (keys < 0).any() or not (single_parts or _has_run(counts, keys, cells, fit)):
         return []
-    allowed = counts.allowance(keys, cells * len(rows), fit).tolist()
+    # Rounding counts by the length of a run: by that of the table, ever more runs would fit.
+    terms = np.outer([cells] + [1] * len(fullest), np.arange(len(rows) + 1))
+    rounding = counts.allowance(0.0, terms, fit).tolist()  # for each key, by that length
+    allowed = counts.allowance(keys, 0, fit).tolist()
     stack: list[int] = []
     running = [[0.0] for _ in keys.T]
     found: list[Sum] = []
     for row, key, slack in zip(rows, keys.tolist(), allowed, strict=True):
-        for start in sorted(set().union(*map(_find_run_starts, running, key, slack))):
+        for start in sorted(set().union(*map(_find_run_starts, running, key, slack, rounding))):
             parts = stack[start:]
             if len(parts) == 1 and single_parts:
                 match = counts.test_sum(row, parts, Agreement.EXACT)
@@ -80,13 +83,15 @@ def _has_run(counts: CountsByLabel, keys: Floats, cells: int, fit: Agreement) ->
     return False
 
 
-def _find_run_starts(running: list[float], size: float, slack: float) -> set[int]:
+def _find_run_starts(
+    running: list[float], size: float, slack: float, rounding: list[float]
+) -> set[int]:
     """Return where the last rows that add up to a size begin, with and without any empty ones."""
     wanted = running[-1] - size
     start = bisect_left(running, wanted)
     if start and wanted - running[start - 1] < running[start] - wanted:
         start -= 1
-    if not size or abs(running[start] - wanted) > slack:
+    if not size or abs(running[start] - wanted) > slack + rounding[len(running) - 1 - start]:
         return set()
     return {start, bisect_right(running, running[start]) - 1}
 

@@ -58,10 +58,13 @@ def _axes_named(body: Body, name: object) -> list[Axis]:
     return [found[dim] for dim in meant if dim in found]
 
 
-def _matches(axis: Axis, text: str) -> set[str]:
-    """Find the labels that a text means, in any of its spellings."""
-    if text in axis.labels and (axis.dim not in ("sex", "age") or totals.is_total(text)):
-        return {text}
+def _matches(axis: Axis, texts: list[str]) -> dict[str, set[str]]:
+    """Find the labels that each text means. A sex or an age may have several spellings."""
+    exact = {t for t in axis.labels if axis.dim not in ("sex", "age") or totals.is_total(t)}
+    return {text: {text} if text in exact else _find_spellings(axis, text) for text in texts}
+
+
+def _find_spellings(axis: Axis, text: str) -> set[str]:
     if axis.dim not in labels.ORDERED:
         return {label for label in axis.labels if headings.is_same(text, label)}
     meant, parsed = labels.parse_label(axis.dim, text), labels.parse_all(axis.dim, axis.labels)
@@ -82,12 +85,9 @@ def _rename(body: Body, name: str) -> bool:
         _require_labels(body, "labels", name, axes, olds)
     for axis in axes:
         # A text that a label has exactly must not also catch "01" for "1".
-        found = [{old} & {*axis.labels} or _matches(axis, old) for old in olds]
-        new = {
-            old: text
-            for matched, text in zip(found, as_texts(mapping.values()), strict=True)
-            for old in matched
-        }
+        own, found = {*axis.labels}, _matches(axis, olds)
+        pairs = zip(olds, as_texts(mapping.values()), strict=True)
+        new = {label: text for old, text in pairs for label in own & {old} or found[old]}
         body.replace_axis(axis.relabelled([new.get(label, label) for label in axis.labels]))
     return bool(axes)
 
@@ -104,13 +104,14 @@ def _filter(body: Body, option: str, name: str, choice: object) -> None:
     _require_labels(body, option, name, axes or others, texts)
     for dim in [axis.dim for axis in axes or others]:
         axis = others[0] if others else body.axis(dim)
-        chosen = axis.marks({label for text in texts for label in _matches(axis, text)})
+        chosen = axis.marks(set().union(*_matches(axis, texts).values()))
         body.keep(chosen if option == "select" else np.logical_not(chosen), across=axis.across)
     return None
 
 
 def _require_labels(body: Body, option: str, name: str, axes: list[Axis], texts: list[str]) -> None:
-    for text in (text for text in texts if not any(_matches(axis, text) for axis in axes)):
+    found = [_matches(axis, texts) for axis in axes]
+    for text in (text for text in texts if not any(each[text] for each in found)):
         axis = axes[0]
         is_year = axis.dim in labels.TIMES and text.isdecimal()
         known = labels.parse_all(axis.dim, axis.labels) if is_year else axis.labels

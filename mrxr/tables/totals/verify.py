@@ -325,7 +325,11 @@ class _TotalsSearch:
         excess = counts.known[rows].sum(axis=0) - (np.nan if self.grand is None else self.grand)
         has_signs = decision.sums or decision.suspects or (excess > 0).any()
         is_cleared = (excess == 0)[counts.known[rows].any(axis=0)].any()
-        if not has_signs or is_cleared or self.adds_up_without(fit=Agreement.NEAR):
+        if (
+            not (has_signs and counts.gaps.any())
+            or is_cleared
+            or self.adds_up_without(fit=Agreement.NEAR)
+        ):
             return {}
         kept, largest = {*rows}, counts.sizes.argmax()
         finest = (s for s in decision.sums if s.total != largest and kept >= {*s.parts})

@@ -78,7 +78,7 @@ def is_same(one: object, other: str) -> bool:
     return str(one).casefold().split() == other.casefold().split()
 
 
-@lru_cache(maxsize=4096)  # every step of the layout asks about the same headings
+@lru_cache(maxsize=2**17)  # every step of the layout asks about the same headings
 def rank_heading(heading: str) -> tuple[str, int] | None:
     """Return the dimension that a heading names, and how far down the list of its names it is."""
     name = "referencedate" if normalise(heading).startswith("referencedate") else normalise(heading)

@@ -33,7 +33,7 @@ _MONTHS = (
 )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**18)  # each heading of a wide table is tried as a sex, an age and a year
 def _parse_ordered(dim: str, text: str) -> Hashable | None:
     plain = " ".join(fold_text(text).split()).strip(" .*:")
     if dim == "age":
