@@ -76,19 +76,21 @@ def note_encoding(grid: Grid, used: Iterable[object], source: Source) -> None:
     if guess := grid.guessed_encoding:
         affected = [label for label in used if not str(label).isascii()]
         if affected:
-            rivals = _other_readings(str(affected[0]), guess)
+            rivals = _other_readings(str(affected[0]), guess, grid)
             also = "".join(f"; {name} gives {text!r}" for name, text in rivals.items())
+            advice = source.spell({"encoding": name} for name in (guess, *rivals))
             source.note(
                 f"not UTF-8, so read as {guess}, giving {listing(affected, most=3)}{also}; to "
-                f"confirm that, {source.spell([{'encoding': guess}])}, or else name the right one"
+                f"confirm or correct that, {advice}"
             )
 
 
-def _other_readings(label: str, guess: str) -> dict[str, str]:
-    """Read a label in the encodings that a short text cannot tell from the guess."""
-    readings = {label: guess}
+def _other_readings(label: str, guess: str, grid: Grid) -> dict[str, str]:
+    """Read a label in the encodings like the guess, in which all the cells can be read too."""
+    readings, whole = {label: guess}, "\n".join(c for c in grid.cells if isinstance(c, str))
     for name in next((family for family in _ALIKE if guess in family), ()):
         with suppress(UnicodeError):
+            whole.encode(guess).decode(name)
             readings.setdefault(label.encode(guess).decode(name), name)
     return {name: text for text, name in readings.items() if name != guess}
 

@@ -55,14 +55,14 @@ class CountsByLabel:
         """Tell whether parts never exceed a row, and have a gap wherever it has anybody."""
         own = self.row(total)
         most = own + self.allowance(own, len(parts), Agreement.ROUNDED)
-        has_gap = self.gaps[parts].any(axis=0)
-        return bool(has_gap[own > 0].all() and not (self.known[parts].sum(axis=0) > most).any())
+        has_gap = self.gaps[parts].any(axis=0) | ~(own > 0)
+        return bool(has_gap.all() and not (self.known[parts].sum(axis=0) > most).any())
 
     def allowance(self, total: Floats | float, terms: Floats | int, fit: Agreement) -> Floats:
         """Return how far a sum of rounded terms may lie from their rounded total."""
         # Four standard deviations, even where an agency rounds up or down at random.
-        rounding = 0.0 if fit is Agreement.EXACT else 2 * self.unit * np.sqrt(terms + 1)
-        return rounding + (_FLOAT_ERROR + fit.value) * np.abs(total)
+        unit = 0.0 if fit is Agreement.EXACT else self.unit
+        return 2 * unit * np.sqrt(terms + 1) + (_FLOAT_ERROR + fit.value) * np.abs(total)
 
     def agreeing_cells(
         self, total: Floats, parts: RowNumbers, fit: Agreement, *, misprints: float = 0.0

@@ -35,7 +35,7 @@ def find_sums_in_order(
     if (keys < 0).any() or not (single_parts or _has_run(counts, keys, cells, fit)):
         return []
     # Rounding counts by the length of a run: by that of the table, ever more runs would fit.
-    terms = np.outer([cells] + [1] * len(fullest), np.arange(len(rows) + 1))
+    terms = np.outer([cells] + [1] * len(fullest), np.arange(len(rows) + 1.0))
     rounding = counts.allowance(0.0, terms, fit).tolist()  # for each key, by that length
     allowed = counts.allowance(keys, 0, fit).tolist()
     stack: list[int] = []

@@ -105,16 +105,16 @@ class Layout:
 
     def extend_headings(self, columns: Sequence[int]) -> None:
         """Let each upper heading cover the columns to its right, until one above it changes."""
-        lines, starts = list(self.lines.values()), set()
+        lines, among, starts = list(self.lines.values()), {*columns}, set()
         for i, line in enumerate(lines[:-1], 1):
-            text, beside = "", {}
+            text = ""
             for column in columns:
                 own = line[column]
                 text = own if own or column in starts else text
-                if own and own != beside.get(column - 1):
+                if own and not (column - 1 in among and own == line[column - 1]):
                     starts.add(column)
                 is_headed = own or any(lower[column] for lower in lines[i:])
-                line[column] = beside[column] = text if is_headed else ""
+                line[column] = text if is_headed else ""
 
     def take_values(self, across: str | None, columns: NamedColumns) -> None:
         """Record a guess at the columns of values, and at their labels in a wide table."""

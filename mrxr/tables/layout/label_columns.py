@@ -38,7 +38,8 @@ def find_label_columns(layout: Layout, regions: Collection[str] = ()) -> None:
 
 def _read_stated_roles(layout: Layout) -> dict[int, tuple[str, int]]:
     """Return the columns that the option `columns` names, and take its blocks."""
-    source, roles = layout.source, {}
+    source = layout.source
+    roles: dict[int, tuple[str, int]] = {}
     for heading, role in source.options.columns.items():
         if columns := layout.columns_named(heading):
             roles |= dict.fromkeys(columns, (role, -1))

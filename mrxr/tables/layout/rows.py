@@ -61,7 +61,7 @@ def find_data_rows(layout: Layout) -> DataRows:
 
 def _lacking_numbers(layout: Layout, rows: Codes) -> Codes:
     """Return those of some rows that have no number among their values."""
-    kinds = classify_cells(layout.grid, layout.grid.codes[np.ix_(rows, layout.values)])
+    kinds = classify_cells(layout.grid, layout.grid.codes[rows][:, layout.values])
     return rows[~(kinds == CellKind.NUMBER).any(axis=1)]
 
 

@@ -78,8 +78,9 @@ class _ValueSearch:
         if not roles.keys() <= layout.lines.keys():
             raise layout.error("the option across names a line that is not among the header's")
         # Columns with only marks of missing values may come before the first with numbers.
-        is_blank = (classify_cells(layout.grid, layout.below[:TOP_ROWS]) <= CellKind.MISSING).all(0)
-        blank = (c for c in self.spare if is_blank[c] and c > max(layout.dims.values(), default=-1))
+        kinds = classify_cells(layout.grid, layout.below[:TOP_ROWS]).max(axis=0)
+        last_stub = max(layout.dims.values(), default=-1)
+        blank = (c for c in self.spare if c > last_stub and kinds[c] <= CellKind.MISSING)
         first = min([*self.numeric, *blank], default=len(layout.names))
         layout.values = [c for c in self.spare if c >= first and layout.names[c]]
         layout.extend_headings(layout.values)

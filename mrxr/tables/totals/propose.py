@@ -104,7 +104,8 @@ class Proposals:
             if not 1 < len(levels) < min(len(rows), 10):
                 continue
             finest, *others = sorted(levels.values(), key=len, reverse=True)
-            coarser, digits = [], _STATED * bool(_LEVEL.search(name))
+            coarser: list[list[int]] = []
+            digits = _STATED * bool(_LEVEL.search(name))
             for level in (level for level in others if len(level) < len(finest)):
                 whole = self.counts.sum_of(level)
                 if (found := self.counts.evidence(whole, finest, Agreement.ROUNDED)) is not None:
