@@ -71,7 +71,7 @@ def require_cover(cube: Cube, kept: Kept, axis: Axis, decision: Decision, fixed:
             cube.mark_uncounted(axis.dim, parts, kept, short, problem)
         problems[total] = problem
     stayers = {*moved.values()}
-    told = sorted(reversed(problems), key=lambda total: total not in stayers)  # then the widest
+    told = sorted(problems, key=stayers.__contains__)[::-1]  # those first, and then the widest
     remarks = [problems[total] for total in told[:_MOST_DETAILED]]
     if others := [axis.show(axis.labels[total]) for total in told[_MOST_DETAILED:]]:
         remarks.append(f"the parts of {listing(others)} lack people too")
