@@ -20,6 +20,7 @@ from mrxr.io.locks import claimed, is_claimed, remove_marker
 from mrxr.io.netcdf.lazy import DamagedFileError
 from mrxr.io.netcdf.read import read_netcdf
 from mrxr.io.suffixes import require_name
+from mrxr.schema import facts
 from mrxr.schema.states import structure_of
 
 #: The oldest release whose parts may be joined with this one's. It is raised only when the same
@@ -157,6 +158,8 @@ def _bytes_of(inputs: xr.Dataset) -> Iterator[bytes | memoryview]:
     structure = structure_of(inputs)
     if structure.states or structure.stream:
         yield repr((structure.states, structure.stream)).encode()
+    if timing := facts.stated_timing(inputs):
+        yield timing.encode()
     for name in sorted(inputs.variables, key=str):
         variable = inputs.variables[name]
         variable = variable.transpose(

@@ -161,8 +161,8 @@ def wpp2024(flows: str | None = "forecast") -> xr.Dataset:
     flows : {"forecast", "constant", None}
         The central path of `mrxr.forecast.flows`; or the flows of 2015-20 as the reference of
         every period, crises included. Either way, seven places without stocks, such as Taiwan and
-        Kosovo, keep the UN's net migration. With None all do, and there are no flows; to follow
-        the UN, project those with ``net_migration_at="both_ends"``.
+        Kosovo, keep the UN's net migration. With None all do, and there are no flows; the
+        inputs then have the attribute ``net_migration_at="both_ends"``, which follows the UN.
 
     Returns
     -------
@@ -186,7 +186,7 @@ def wpp2024(flows: str | None = "forecast") -> xr.Dataset:
         "source": f"{_UN} 2024, CC BY 3.0 IGO, medium variant; the base of 2025 is projected",
     }
     if flows is None:
-        return with_cf_attributes(inputs)
+        return with_cf_attributes(inputs.assign_attrs(net_migration_at="both_ends"))
     inputs.attrs["source"] += "; flows estimated from the UN's International Migrant Stock 2020"
     last = history["flows"].isel(period=-1, drop=True)
     inputs["net_migration"] = inputs["net_migration"].where(total_in(last) == 0, 0)

@@ -213,6 +213,7 @@ def _settings_lines(dataset: xr.Dataset) -> list[str]:
         roles |= {
             "alternatives": dataset.attrs.get("alternatives"),
             "method": method.name if method else None,
+            "net_migration_at": facts.stated_timing(dataset),
         }
     lines = [f"{role} = {as_toml(names)}" for role, names in roles.items() if names]
     places = (list(map(str, dataset[dim].values)) for dim in GEOGRAPHIC if dim in dataset.dims)

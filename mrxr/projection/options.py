@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Annotated, TypedDict
 
 from mrxr.constraints.frame import Constraints
-from mrxr.keywords import Default
+from mrxr.keywords import Default, UnstatedName
 from mrxr.methods import DEFAULT_METHOD
 
 Scenario = str | Callable[..., object]
@@ -19,7 +19,7 @@ class SystemOptions(TypedDict, total=False):
     states: Annotated[Names | None, Default(None)]
     streams: Annotated[str | None, Default(None)]
     segment: Annotated[tuple[int, int | None] | None, Default(None)]
-    net_migration_at: Annotated[str, Default("end")]
+    net_migration_at: Annotated[str, Default(UnstatedName("end"))]
     flows_by_age: Annotated[bool, Default(False)]
     by_birthplace: Annotated[bool, Default(False)]
     sum_over: Annotated[SumOver, Default(())]

@@ -67,7 +67,8 @@ def project(
     segment : (int, int or None), optional
         The first and last age of the people who drive supply and demand, such as (15, 64).
     net_migration_at : {"end", "both_ends", "even", "middle"}
-        When `net_migration` is added.
+        When `net_migration` is added. If it is not given, the inputs' attribute of this name
+        decides.
 
         - "end" (the default): after each step.
         - "both_ends": half before, in the age group of its label, and half after.

@@ -62,7 +62,8 @@ def check_request(
     method = facts.method_of(inputs, options["method"])
     require_choice("measure", options["measure"], ("migrants", "moves"))
     require_choice("engine", options["engine"], ENGINES)
-    require_choice("net_migration_at", options["net_migration_at"], NET_MIGRATION_AT)
+    timing = facts.timing_of(inputs, options["net_migration_at"])
+    require_choice("net_migration_at", timing, NET_MIGRATION_AT)
     _require_fitting_method(inputs, method, options["measure"])
     if not ROUNDING <= options["tolerance"] < 1 or options["max_iterations"] < 1:
         raise InputError("tolerance must lie between 1e-13 and 1, and max_iterations be positive")
@@ -95,7 +96,7 @@ def check_request(
         states=axes.structure.states,
         birthplaces=len(labels["birthplace"]),
         segment=age_segment("segment", options["segment"], labels["age"], n),
-        net_migration=NET_MIGRATION_AT[options["net_migration_at"]],
+        net_migration=NET_MIGRATION_AT[timing],
         tolerance=options["tolerance"],
         max_iterations=int(options["max_iterations"]),
         outputs={name: axes.output(possible[name], dims) for name, dims in outputs.items()},

@@ -32,6 +32,9 @@ MOST_DECLINE = 10
 #: A shortfall of emigrants below this is rounding.
 FEW_PERSONS = 1e-6
 
+#: Attributes that a result has only if they apply to it, whatever its inputs had.
+_OF_ONE_RUN = {"warnings", "external_migration", "net_migration_at"}
+
 
 def label_results(
     results: dict[str, xr.Variable],
@@ -41,7 +44,7 @@ def label_results(
 ) -> xr.Dataset:
     """Return the result, whose attributes are `attrs`, the options and the warnings."""
     inputs, axes, settings = request.inputs, request.axes, request.settings
-    attrs = {key: attrs[key] for key in attrs.keys() - {"warnings", "external_migration"}} | {
+    attrs = {key: attrs[key] for key in attrs.keys() - _OF_ONE_RUN} | {
         "scenario": ", ".join(request.scenarios),
         "method": settings.method.name,
         "measure": settings.measure,

@@ -7,6 +7,7 @@ format can store, and is read here. An array that says nothing is taken as its n
 |---|---|---|
 | `holds` | a variable | its `Kind`, such as "count" or "rate"; else its units tell |
 | `method` | inputs | the method of projection that they were made for |
+| `net_migration_at` | inputs | when in a step their net migrants are meant to come |
 | `age_groups` | a variable | its own groups, whatever ages it has been joined with: "0-14, 15+" |
 | `day` | a population | the day of its counts, "12-31", or each date: "2001-04-29, 2011-03-27" |
 | `begins` | events | "at the count": a period follows the count of its year, even one of December |
@@ -131,6 +132,16 @@ def seeds_of(data: xr.Dataset | xr.DataArray) -> set[int]:
     if "draw" in data.coords and "seed" in data["draw"].attrs:
         seeds.append(data["draw"].attrs["seed"])
     return set(map(int, seeds))
+
+
+def stated_timing(inputs: xr.Dataset) -> str | None:
+    """Return when inputs say that their net migrants come. A result's own record binds nobody."""
+    return None if "measure" in inputs.attrs else inputs.attrs.get("net_migration_at")
+
+
+def timing_of(inputs: xr.Dataset, given: str) -> str:
+    """Return the `net_migration_at` that is `given`, or else the one that the inputs state."""
+    return given if is_given(given) else stated_timing(inputs) or given
 
 
 def method_of(

@@ -144,7 +144,7 @@ def simulate(
     if persons is not None:
         original = table.with_placeholder_population(original, persons)
     given, replicates = validate_inputs(original), options["replicates"]
-    _require_events(given, options["net_migration_at"])
+    _require_events(given, facts.timing_of(given, options["net_migration_at"]))
     inputs, people, doubts = _sort_labels(given), None, []
     if replicates is None and "draw" in original.indexes and not has_draws(inputs):
         replicates = original.indexes["draw"]  # draws that differ by chance alone

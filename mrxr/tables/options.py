@@ -155,12 +155,13 @@ class TableOptions:
 
 
 class Roles(TomlSection):
-    """The keys of tables.toml that say what the user's own dimensions are, and the method."""
+    """The keys of tables.toml that say what the user's own dimensions are, and how to project."""
 
     states: Annotated[str | _List, must_be("a name or a list of names")] = ()
     streams: str = ""
     alternatives: Annotated[str | _List, must_be("a name or a list of names")] = ()
     method: str = ""
+    net_migration_at: str = ""
 
 
 def as_texts(choice: object) -> list[str]:

@@ -47,7 +47,7 @@ def test_all_countries_with_their_groups():
 def test_the_uns_net_migration_gives_the_uns_2100():
     inputs = wpp2024(flows=None)
     assert "flows" not in inputs
-    ratio = against_the_un(inputs, net_migration_at="both_ends")
+    ratio = against_the_un(inputs)
     assert abs(ratio - 1).median() < 0.002
     assert abs(ratio - 1).max() < 0.03
 

@@ -225,3 +225,14 @@ def test_flows_without_their_zeros_read_back_whole(tmp_path, name, format):
     if format == "csv":
         flows = pd.read_csv(tmp_path / name / "flows.csv").flows
         assert (flows > 0).sum() == 4 and (flows == 0).sum() <= 3
+
+
+def test_inputs_keep_the_timing_of_their_net_migrants(tmp_path):
+    plain = mrxr.datasets.synthetic(2, periods=1).drop_dims(["origin", "destination"])
+    plain["net_migration"] = 0.1 * plain.population.sum(["sex", "age"])
+    export(plain.assign_attrs(net_migration_at="both_ends"), tmp_path)
+    stated = mrxr.load(tmp_path)
+    early, late = (mrxr.project(plain, net_migration_at=at).births for at in ("both_ends", "end"))
+    assert (early > late).all()
+    assert_same(mrxr.project(stated).births, early)
+    assert_same(mrxr.project(stated, net_migration_at="end").births, late)

@@ -100,6 +100,7 @@ class TableSet:
         for role in ("states", "alternatives"):
             names = {*names_in(attrs.get(role), ()), *names_in(getattr(roles, role), ())}
             named[role] = ", ".join(sorted(names))
+        named["net_migration_at"] = roles.net_migration_at
         if roles.method:
             named["method"] = facts.method_of(xr.Dataset(attrs=attrs), roles.method).name
         self.attrs = attrs | {role: names for role, names in named.items() if names} or self.attrs
