@@ -10,5 +10,5 @@ Begin with `reading`, which holds `read_table`, and `assembling`, which runs the
 
 Each step imports only from those before it. All of them use the user's `options`, the `source`,
 which words errors and notes, and the `vocabulary`, which knows what a cell's text may mean. A step
-that refuses proposes options, and `advice` tries each before it is offered.
+that refuses or doubts proposes options, and the `source` tries each before it is offered.
 """
