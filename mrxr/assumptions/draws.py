@@ -88,7 +88,10 @@ def with_draws(
     """
     inputs, life_table = inputs_with_method(inputs, method, EXPECTANCY_METHODS)
     if "draw" in inputs.dims:
-        raise InputError("the inputs already have draws")
+        raise InputError(
+            "the inputs already have draws; call with_draws first, and then add those of a "
+            "forecast or your own, under the same numbers"
+        )
     number = draw_numbers(draws, seed, draws_at_once(chunk, inputs))
     if not (0 <= persistence <= 1 and 0 <= common <= 1):
         raise InputError("persistence and common are correlations between 0 and 1")

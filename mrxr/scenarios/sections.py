@@ -265,6 +265,19 @@ class Contents(TomlSection):
     simulate: SimulateSection | None = None
     report: ReportSection = Field(default_factory=ReportSection)
 
+    @classmethod
+    def check_other_key(cls, key: str, table: Mapping[str, object]) -> None:
+        """Say where a key belongs that is right but in the wrong place."""
+        places = {
+            "each [scenario.NAME] that it is for": (*LEVELS, *INPUTS, "transfer"),
+            "[options]": OptionsSection.model_fields,
+            "[estimate]": EstimateSection.model_fields,
+            "[report]": ReportSection.model_fields,
+        }
+        if found := [place for place, keys in places.items() if key in keys]:
+            raise InputError(f"{key!r} belongs under {' or '.join(found)}")
+        super().check_other_key(key, table)
+
     @model_validator(mode="after")
     def _require_scenarios_and_known_forecasts(self) -> Self:
         if not self.scenario:

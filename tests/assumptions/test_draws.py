@@ -89,3 +89,12 @@ def test_a_life_expectancy_inside_a_jump_of_the_life_table_loses_no_draw(data_di
     scaled = mrxr.assumptions.with_life_expectancy(inputs, 89.79, only={"sex": "female"})
     found = mrxr.indicators.life_expectancy(scaled.mortality).sel(sex="female")
     assert 1e-4 < abs(found.item() - 89.79) < 0.01
+
+
+def test_inputs_with_draws_are_told_the_order_that_works():
+    world = mrxr.datasets.world6()
+    own = xr.DataArray([0.9, 1.1], {"draw": [0, 1]})
+    with pytest.raises(mrxr.InputError, match="call with_draws first"):
+        assumptions.with_draws(assumptions.with_flow_factor(world, own), 2, seed=1, tfr=0.1)
+    both = assumptions.with_flow_factor(assumptions.with_draws(world, 2, seed=1, tfr=0.1), own)
+    assert both.fertility.sizes["draw"] == both.flow_factor.sizes["draw"] == 2

@@ -78,3 +78,12 @@ def test_another_result_is_the_baseline(run, futures, gains):
 )
 def test_mistakes_are_named(run, line, status, message):
     assert message in run(f"compare {line}", status)[1]
+
+
+def test_a_scenario_called_baseline_need_not_be_named(run, futures, gains, tmp_path):
+    _, err = run("compare out.nc", status=2)
+    assert "--baseline ('usual', 'more')" in err
+    mrxr.save(futures.assign_coords(scenario=["usual", "baseline"]), tmp_path / "named.nc")
+    out, _ = run("compare named.nc")
+    assert "usual less baseline" in out
+    assert f"{-gains.isel(year=-1, region=-1).median().item():,.0f}" in out

@@ -110,6 +110,8 @@ def test_draws_and_own_trajectories_are_lazy(written, small, tmp_path):
     [
         ("[scenario.a", "not valid TOML"),
         ("", "there is no scenario"),
+        ("national_population = 5e6", r"'national_population' belongs under each \[scenario.NAME"),
+        ("until = 2050", r"'until' belongs under \[options\] or \[estimate\]$"),
         ("[scenarios.a]", "unknown key 'scenarios'; did you mean 'scenario'"),
         ("scenario.a.trf = { value = 2 }", "scenario.a: unknown key 'trf'; did you mean 'tfr'"),
         ('scenario.a.tfr = "2"', "tfr must be a table or a list or a number"),

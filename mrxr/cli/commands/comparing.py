@@ -8,10 +8,11 @@ from typer import Argument, BadParameter, Option
 import mrxr
 from mrxr.cli import output
 from mrxr.cli.commands.options import Overwrite
-from mrxr.errors import require_choice
+from mrxr.errors import listing, require_choice
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 #: From a region of so many persons on, a table fits a screen only in thousands.
 _MOST_PERSONS = 1e8
@@ -26,7 +27,10 @@ def compare_command(
     ] = None,
     baseline: Annotated[
         str | None,
-        Option(metavar="NAME", help="The scenario to compare with: of OTHER, or else of RESULT."),
+        Option(
+            metavar="NAME",
+            help="The scenario to compare with: of OTHER, or else of RESULT. Default: baseline.",
+        ),
     ] = None,
     year: Annotated[int | None, Option(help="The year to rank by. Default: the last.")] = None,
     by: Annotated[
@@ -45,8 +49,6 @@ def compare_command(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank the regions by their difference in population from a baseline."""
-    if other is None and baseline is None:
-        raise BadParameter("name a scenario with --baseline, or give a second result")
     from mrxr.answers.comparing import rank_regions
     from mrxr.cli import files
 
@@ -55,6 +57,8 @@ def compare_command(
         require = files.require_output if wants_ranking else files.require_dataset_output
         require(out, [source, other or source], overwrite=overwrite)
     result = files.open_named(source)
+    if other is None and baseline is None:
+        baseline = _own_baseline(result)
     base = str(baseline) if other is None else files.open_named(other)
     if baseline is not None and not isinstance(base, str):
         require_choice(f"scenario of {other}", baseline, list(base.indexes.get("scenario", ())))
@@ -71,6 +75,15 @@ def compare_command(
         files.write_dataset(difference, out, overwrite=overwrite)
     if out:
         output.wrote(out)
+
+
+def _own_baseline(result: "xr.Dataset") -> str:
+    """Return the scenario that is called the baseline, or say which could be named."""
+    names = list(result.indexes.get("scenario", ()))
+    if "baseline" in names:
+        return "baseline"
+    choices = f" ({listing(names)})" if names else ""
+    raise BadParameter(f"name a scenario with --baseline{choices}, or give a second result")
 
 
 def _show_ranking(ranked: "pd.DataFrame", baseline: str, coverage: float) -> None:
