@@ -1,11 +1,34 @@
 """Helpers shared by the tests."""
 
+import re
+import shlex
 from contextlib import contextmanager
+from pathlib import Path
 
 import dask
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
+
+from mrxr.cli import main
+
+EXAMPLE = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def run_examples(page):
+    """Run a page's examples in the current folder, and return the names that its Python made."""
+    names = {}
+    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "sh":
+            for line in filter(None, code.splitlines()):
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    main(shlex.split(line)[1:])
+        elif named := re.match(rf"# (\S+\.{language})", code):
+            Path(named[1]).write_text(code)
+    return names
 
 
 def _categorical(labels):

@@ -1,18 +1,19 @@
 """The manual's examples and the notebooks run, and the manual knows every public name."""
 
 import re
-import shlex
 from pathlib import Path
 from types import ModuleType
 
 import pytest
 
 import mrxr
-from mrxr.cli import main
+from tests.support import EXAMPLE, run_examples
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+#: tests/test_guides.py runs these, and checks their answers.
+GUIDES = ("guide-countries.md", "guide-regions.md")
+WITH_EXAMPLES = [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8")) and p.name not in GUIDES]
 
 
 def require_data(text, request):
@@ -20,25 +21,14 @@ def require_data(text, request):
         request.getfixturevalue("data_dir")
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 @pytest.mark.usefixtures("without_workers")
 def test_examples_run(page, tmp_path, monkeypatch, request):
-    examples, names = EXAMPLE.findall(page.read_text("utf-8")), {}
-    require_data(str(examples), request)
+    require_data(str(EXAMPLE.findall(page.read_text("utf-8"))), request)
     if page.name != "README.md":  # whose report is rendered, like those of tests/report
         request.getfixturevalue("without_rendering")
     monkeypatch.chdir(tmp_path)
-    for language, code in examples:
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "sh":
-            for line in filter(None, code.splitlines()):
-                with pytest.raises(SystemExit, match=r"^0$"):
-                    main(shlex.split(line)[1:])
-        elif named := re.match(r"# (\S+\.toml)", code):
-            Path(named[1]).write_text(code)
+    run_examples(page)
 
 
 @pytest.mark.trial
