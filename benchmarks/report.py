@@ -1,54 +1,64 @@
 """Print the table of the report's sizes in docs/figures.md. It needs the real data."""
 
-import re
 import tempfile
-import warnings
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import xarray as xr
 
 import mrxr
+from benchmarks.areas import LAST_YEAR, area_counts
+from benchmarks.measuring import apart
+from mrxr.report import write_report
+from mrxr.schema.corridors import empty_in
 
-SCENARIOS = ["cemr", "cimr", "hmean", "cmig", "mzero"]
-DRAWS = 5
+
+def countries() -> xr.Dataset:
+    """Return 197 countries under five scenarios."""
+    scenarios = ["cemr", "cimr", "hmean", "cmig", "mzero"]
+    return mrxr.project(mrxr.datasets.knomad2018(), scenarios, measure="moves")
 
 
-def with_education(inputs: xr.Dataset, levels: int) -> xr.Dataset:
-    """Divide the people by made-up levels, whose shares and rates differ by country and age."""
-    random, labels = np.random.default_rng(0), [f"level {i}" for i in range(levels)]
-    rank = xr.DataArray(np.linspace(0, 1, levels), {"education": labels})
-    countries = {"region": inputs["region"].values}
-    shares = xr.DataArray(
-        random.uniform(0.3, 1, (levels, inputs.sizes["region"])), {"education": labels} | countries
-    ) * (1 + 2 * rank * np.exp(-(((inputs["age"] - 30) / 30) ** 2)))
-    upward = xr.DataArray(np.eye(levels, k=1), {"education": labels, "to_education": labels})
-    pace = xr.DataArray(random.uniform(0.01, 0.06, inputs.sizes["region"]), countries)
-    return inputs.assign(
-        population=inputs["population"] * shares / shares.sum("education"),
-        mortality=inputs["mortality"] * (1.2 - 0.4 * rank),
-        fertility=inputs["fertility"] * (1.2 - 0.4 * rank),
-        education_change=upward * pace * np.exp(-(((inputs["age"] - 15) / 12) ** 2)),
+def corridors(regions: int = 2_000) -> xr.Dataset:
+    """Return two regions' result, repeated until its flows are most of it."""
+    two = mrxr.project(mrxr.datasets.synthetic(2, periods=6), measure="moves")
+    places, names = ("region", "origin", "destination"), [f"R{i}" for i in range(regions)]
+    many = two.isel(dict.fromkeys(places, np.arange(regions) % 2))
+    return many.assign_coords(dict.fromkeys(places, names))
+
+
+def small_areas(areas: int) -> xr.Dataset:
+    """Return areas without corridors, by five-year ages for 25 years."""
+    return mrxr.project(mrxr.estimate.from_counts(area_counts(areas, 5), LAST_YEAR + 25))
+
+
+def write(stored: Path, out: Path) -> tuple[float, float, float]:
+    """Return the CPU seconds of a report, the GB in use before it, and those of its result."""
+    result = mrxr.load(stored)
+    before, start = psutil.Process().memory_info().rss, time.process_time()
+    write_report(result, out)
+    return (
+        time.process_time() - start,
+        before / 1e9,
+        result.drop_vars(empty_in(result)).nbytes / 1e9,
     )
 
 
-def measure(levels: int, has_draws: bool) -> str:
-    """Return a report's size, and the detail that it keeps."""
-    inputs = mrxr.datasets.knomad2018()
-    inputs = with_education(inputs, levels) if levels else inputs
-    if has_draws:
-        spreads = {"tfr": 0.15, "life_expectancy": 1.0, "flows": 0.3}
-        inputs = mrxr.assumptions.with_draws(inputs, DRAWS, seed=1, chunk=None, **spreads)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        result = mrxr.project(inputs, SCENARIOS, measure="moves")
-        page = mrxr.report.write_report(result, Path(folder, "report.html")).read_bytes()
-    kept = re.search(rb"are kept for (\d+) dates", page)
-    dates = int(kept[1]) if kept else result.sizes["year"]
-    return f"{len(page) / 1e6:.1f} MB, {dates} years" + ", added up" * (b"is added up" in page)
+def measure(name: str, result: xr.Dataset, *endings: str) -> None:
+    """Print a row for each kind of report, which is written in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        mrxr.save(result, stored := Path(folder, "result.nc"))
+        for out in (Path(folder, f"report.{ending}") for ending in endings):
+            (seconds, before, size), peak = apart(write, stored, out)
+            cells = f"{out.stat().st_size / 1e6:.1f} MB | {seconds:.0f} s | {(peak - before) / size:.1f}"
+            print(f"| {name} | {out.suffix} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| State | Without draws | With draws |\n|---|---|---|")
-    for levels in (0, 2, 4):
-        name = f"{levels} levels" if levels else "None"
-        print(f"| {name} | {measure(levels, False)} | {measure(levels, True)} |", flush=True)
+    print("| Result | Format | File | Time | Added memory ÷ result |\n|---|---|---|---|---|")
+    measure("197 countries, five scenarios", countries(), "html")
+    measure("2,000 regions with corridors", corridors(), "html")
+    measure("3,000 areas", small_areas(3_000), "html")
+    measure("30,000 areas", small_areas(30_000), "html", "xlsx")

@@ -52,6 +52,8 @@ def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
     counts = _dated_and_placed({n: _in_order(result[n], structure.results[n]) for n in held})
     for values in counts.values():
         facts.refuse_quantiles(values, values.dims)
+        if facts.kind_of(values) == "difference":
+            raise InputError("these are differences; a report compares a result's scenarios itself")
     omissions = []
     if summed := [name for name in held if name not in counts]:
         omissions.append(f"Not shown, being summed over time or regions: {', '.join(summed)}.")

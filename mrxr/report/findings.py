@@ -139,10 +139,11 @@ def _on_regions(summary: Summary, run: xr.Dataset) -> Iterator[str]:
     )
     if people.sizes["year"] > 1 and len(growth := growth.dropna().sort_values()) > 1:
         (lowest, least), *_, (highest, most) = growth.items()
+        regions, growing = people.sizes["region"], int((growth > 0).sum())
+        some = {0: "none", regions: "all"}.get(growing, f"{growing:,}")
         yield (
-            f"The population grows in {(growth > 0).sum():,} of the {people.sizes['region']:,} "
-            f"regions. The change ranges from {_signed(least)} in {lowest} to {_signed(most)} "
-            f"in {highest}."
+            f"The population grows in {some} of the {regions:,} regions. The change ranges from "
+            f"{_signed(least)} in {lowest} to {_signed(most)} in {highest}."
         )
 
 

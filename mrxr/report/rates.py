@@ -58,7 +58,8 @@ def implied_rates(result: xr.Dataset, counts: Counts, areas: Areas) -> dict[str,
 
     rates = {}
     births, deaths = events("births_by_age", "age"), events("deaths", "sex", "age")
-    if births is not None and "female" in people["sex"].values:
+    # Of one sex alone, the births may be those of daughters only.
+    if births is not None and set(people["sex"].values) == {"female", "male"}:
         method = METHODS.get(result.attrs.get("method", ""))
         is_by_cohort = method is not None and method.vital_rates_by_cohort
         women = mothers((cohorts(start) if is_by_cohort else start) + end) / 2

@@ -1,7 +1,7 @@
 """The workbook's tables: a summary's numbers in whole persons that add up, and its quantiles."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +15,7 @@ from mrxr.plot.selection import sum_over
 from mrxr.report.areas import Areas
 from mrxr.report.options import Bands, age_label
 from mrxr.report.rounding import OTHER, whole_accounts, whole_numbers, whole_parts
-from mrxr.report.summary import HOUSEHOLDS, Summary
+from mrxr.report.summary import DIFFERENCE, HOUSEHOLDS, Summary
 from mrxr.report.views import Series
 from mrxr.schema.results import components_left_out
 
@@ -192,6 +192,11 @@ def _sheets_of_series(summary: Summary) -> Iterator[Sheet]:
         note = "As implied by each period's births, deaths and people."
         yield Sheet("Assumptions", "Fertility and life expectancy", table(rates), note, decimals=2)
     counts = [one for one in summary.views.series if not one.is_rate and one.state is None]
+    for at, one in enumerate(counts):
+        if one.title == DIFFERENCE:  # the baseline's own would be rows of zeros
+            counts[at] = replace(
+                one, values=one.values.where(one.values["scenario"] != summary.baseline)
+            )
     note = "Quantiles do not add up: that of a sum is not the sum of its parts' quantiles."
     for time, name, what in (
         ("year", "Quantiles", "population"),

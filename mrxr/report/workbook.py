@@ -2,20 +2,22 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import lru_cache
 from io import BytesIO
-from itertools import count, product
+from itertools import chain, compress, count, product, repeat
 from math import isfinite, prod
 
+import numpy as np
 import xarray as xr
 from openpyxl import Workbook
 from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.styles import Alignment, Border, Font, NamedStyle, Side
 from openpyxl.utils import get_column_letter, quote_sheetname
 from openpyxl.worksheet._write_only import WriteOnlyWorksheet
+from openpyxl.worksheet.filters import FilterColumn
 from openpyxl.worksheet.hyperlink import Hyperlink
 
 from mrxr.errors import InputError
@@ -37,6 +39,7 @@ _LONGEST_NAME = 31
 _TOPIC_WIDTH, _TEXT_WIDTH, _WIDEST_LABEL = 28, 100, 45
 #: Longer text goes on in the next row, since a row's height is limited.
 _LONGEST_TEXT = 1000
+_LINE_POINTS = 15
 #: The years that a printed page is wide.
 _DATES_ON_A_PAGE = 14
 
@@ -63,35 +66,30 @@ def workbook_of(result: xr.Dataset, summary: Summary, options: Options) -> bytes
     if not tables:
         raise InputError("a workbook needs the population or events by region; the result has none")
     shown = {name: _areas_that_fit(sheet, summary.areas) for name, sheet in tables.items()}
-    omissions = [
-        f"The sheet {name} leaves out {summary.areas.describe_omission(len(areas))}."
-        for name, areas in shown.items()
-        if len(areas) < len(summary.areas)
+    notes = {
+        "Scenarios": [f"{name}: {text}" for name, text in findings.scenarios.items() if text],
+        "Rounding": [_ROUNDING],
+        "Uncertainty": [_DRAWS] if summary.has_draws else [],
+        "Warnings": [*prose.cautions(result, summary), *options.omissions],
+        "Left out": [
+            f"The sheet {name} leaves out {summary.areas.describe_omission(len(areas))}."
+            for name, areas in shown.items()
+            if len(areas) < len(summary.areas)
+        ],
+    }
+    opening = [
+        ("Findings, as medians" if summary.has_draws else "Findings", findings.paragraphs),
+        ("Notes", ["How to read the tables, and how they were made"]),
+        *((name, [sheet.title]) for name, sheet in tables.items()),
     ]
+    recorded = [*prose.settings(result), *prose.provenance(result)]
+
     book = Workbook(write_only=True)
     book.properties.title, book.properties.creator = _printable(findings.title), "mrxr"
     for style in _styles():
         book.add_named_style(style)
-    contents = [("Notes", "How to read the tables, and how they were made")]
-    contents += [(name, sheet.title) for name, sheet in tables.items()]
-    with closing(_new_sheet(book, "Contents", [_TOPIC_WIDTH, _TEXT_WIDTH])) as page:
-        _write_title(page, findings.title, findings.origin)
-        _write_words(page, [("Findings", findings.paragraphs)])
-        page.append([])
-        for name, title in contents:
-            link = _cell(page, name, "link")
-            link.hyperlink = Hyperlink("", location=f"{quote_sheetname(name)}!A1")
-            page.append([link, _cell(page, title, "text")])
-    with closing(_new_sheet(book, "Notes", [_TOPIC_WIDTH, _TEXT_WIDTH])) as page:
-        _write_title(page, "Notes", findings.title)
-        notes = {
-            "Scenarios": [f"{name}: {text}" for name, text in findings.scenarios.items() if text],
-            "Rounding": [_ROUNDING],
-            "Uncertainty": [_DRAWS] if summary.has_draws else [],
-            "Warnings": [*prose.cautions(result, summary), *options.omissions],
-            "Left out": omissions,
-        }
-        _write_words(page, [*notes.items(), *prose.settings(result), *prose.provenance(result)])
+    _write_words(book, "Contents", findings.title, findings.origin, opening, ["Notes", *tables])
+    _write_words(book, "Notes", "Notes", findings.title, [*notes.items(), *recorded])
     for name, sheet in tables.items():
         _write_table(book, name, sheet, shown[name], summary)
     # On a full disk openpyxl would leave its archive open, to fail again as Python ends.
@@ -153,13 +151,34 @@ def _write_table(book: Workbook, name: str, sheet: Sheet, areas: Areas, summary:
             [_cell(page, heading, "heading") for heading, _ in labels]
             + [_cell(page, date, "date") for date in dates]
         )
-        numbers = values.values.round(sheet.decimals).reshape(-1, len(dates)) + 0.0  # never -0
-        plain, bold = (_RowWriter(page, style, sheet.decimals) for style in ("part", "total"))
-        for at, row in zip(product(*map(range, values.shape[:-1])), numbers, strict=True):
-            writer = bold if at[1] == 0 and len(areas) > 1 else plain
-            texts = [own[i] for i, dim in zip(at, columns, strict=True) for own in dim.values()]
-            page.append(writer.cells(texts, row.tolist()))
-        page.auto_filter.ref = f"A{_HEAD}:{get_column_letter(len(widths))}{_HEAD + len(numbers)}"
+        rows = _write_rows(page, values, columns, sheet.decimals)
+        page.auto_filter.ref = f"A{_HEAD}:{get_column_letter(len(widths))}{_HEAD + rows}"
+        # The dates are sorted with their rows, and need no buttons, which would hide them.
+        hidden = (FilterColumn(at, hiddenButton=True) for at in range(len(labels), len(widths)))
+        page.auto_filter.filterColumn.extend(hidden)
+
+
+def _write_rows(
+    page: WriteOnlyWorksheet,
+    values: xr.DataArray,
+    columns: list[dict[str, list[str]]],
+    decimals: int,
+) -> int:
+    """Write the rows that have any number, and return how many there are."""
+    numbers = values.values.round(decimals).reshape(-1, values.shape[-1]) + 0.0  # never -0
+    is_known = ~np.isnan(numbers).all(1)
+    part, first, total = (_RowWriter(page, style, decimals) for style in ("part", "first", "total"))
+    places = product(*map(range, values.shape[:-1]))
+    for at, row in compress(zip(places, numbers, strict=True), is_known):
+        _, area, *within = at
+        writer = part
+        if within and not any(within):  # a line sets each area's rows apart
+            writer = first
+        elif not within and area == 0:
+            writer = total
+        texts = [own[i] for i, dim in zip(at, columns, strict=True) for own in dim.values()]
+        page.append(writer.cells(texts, row.tolist()))
+    return int(is_known.sum())
 
 
 def _area_columns(areas: Areas) -> dict[str, list[str]]:
@@ -218,14 +237,23 @@ def _write_title(page: WriteOnlyWorksheet, title: str, note: str) -> None:
     page.append([])
 
 
-def _write_words(page: WriteOnlyWorksheet, rows: Rows) -> None:
-    """Write each topic beside its lines."""
-    for topic, lines in rows:
-        pieces = [piece for line in lines for piece in textwrap.wrap(line, _LONGEST_TEXT)]
-        for number, piece in enumerate(pieces):
-            page.append(
-                [None if number else _cell(page, topic, "topic"), _cell(page, piece, "text")]
-            )
+def _write_words(
+    book: Workbook, name: str, title: str, note: str, rows: Rows, links: Collection[str] = ()
+) -> None:
+    """Write a sheet with each topic beside its lines. Those among `links` lead to their sheets."""
+    with closing(_new_sheet(book, name, [_TOPIC_WIDTH, _TEXT_WIDTH])) as page:
+        _write_title(page, title, note)
+        numbers = count(_HEAD)
+        for topic, lines in rows:
+            side = _cell(page, topic, "link" if topic in links else "topic")
+            if topic in links:
+                side.hyperlink = Hyperlink("", location=f"{quote_sheetname(topic)}!A1")
+            pieces = (piece for line in lines for piece in textwrap.wrap(line, _LONGEST_TEXT))
+            for text, beside in zip(pieces, chain([side], repeat(None)), strict=False):
+                # LibreOffice does not fit a row to its wrapped text.
+                height = _LINE_POINTS * len(textwrap.wrap(text, _TEXT_WIDTH - 5)) + 3
+                page.row_dimensions[next(numbers)].height = height
+                page.append([beside, _cell(page, text, "text")])
 
 
 def _cell(page: WriteOnlyWorksheet, value: str | float, style: str) -> Cell:
@@ -249,8 +277,9 @@ def _styles() -> Iterator[NamedStyle]:
     yield NamedStyle("note", font(color="595959"))
     yield NamedStyle("topic", font(bold=True), alignment=wrapped)
     yield NamedStyle("text", font(), alignment=wrapped)
-    yield NamedStyle("link", font(color="0072B2", underline="single"))
+    yield NamedStyle("link", font(color="0072B2", underline="single"), alignment=wrapped)
     yield NamedStyle("heading", font(bold=True), border=rule)
-    yield NamedStyle("date", font(bold=True), border=rule, alignment=Alignment("right", indent=2))
+    yield NamedStyle("date", font(bold=True), border=rule, alignment=Alignment("right"))
     yield NamedStyle("part", font())
+    yield NamedStyle("first", font(), border=Border(top=Side("thin", "BBBBBB")))
     yield NamedStyle("total", font(bold=True))

@@ -148,6 +148,8 @@ def test_options_that_the_result_cannot_serve_are_refused(result, tmp_path):
         write_report(plain.sum("age"), path, single_years=True)
     with pytest.raises(InputError, match="the band 'school' is a first and a last age"):
         write_report(plain, path, age_bands={"school": "5-17"})
+    with pytest.raises(InputError, match="these are differences"):
+        write_report(mrxr.compare(plain, "low"), path)
     with pytest.raises(InputError, match="not one by 'variant'"):
         write_report(plain, path, headship=xr.DataArray([0.4, 0.5], {"variant": ["a", "b"]}))
 
