@@ -52,7 +52,8 @@ def measure(name: str, result: xr.Dataset, *endings: str) -> None:
         mrxr.save(result, stored := Path(folder, "result.nc"))
         for out in (Path(folder, f"report.{ending}") for ending in endings):
             (seconds, before, size), peak = apart(write, stored, out)
-            cells = f"{out.stat().st_size / 1e6:.1f} MB | {seconds:.0f} s | {(peak - before) / size:.1f}"
+            megabytes, added = out.stat().st_size / 1e6, (peak - before) / size
+            cells = f"{megabytes:.1f} MB | {seconds:.0f} s | {added:.1f}"
             print(f"| {name} | {out.suffix} | {cells} |", flush=True)
 
 

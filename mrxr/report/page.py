@@ -1,6 +1,6 @@
 """Putting the page together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import jinja2
@@ -59,8 +59,6 @@ def page_of(
         maps=maps[1:],
         courses=list(courses.values()),
         is_observed=bool(observed),
-        tables=list(tables.comparison_tables(summary)),
-        images=list(figures.comparison_images(summary)),
         notes=list(_describe_areas(summary)),
         backtest=scores,
         settings=list(prose.settings(result)),
@@ -68,25 +66,30 @@ def page_of(
         version=__version__,
     )
 
-    def size(details: list) -> int:
-        return len(
-            render(details=details, explorer=explorer.Explorer({}, "", "", [])).encode(
-                errors="replace"
-            )
-        )
+    optional: dict[str, Iterable[object]] = {
+        "tables": tables.comparison_tables(summary),
+        "images": figures.comparison_images(summary),
+        "details": (
+            (name, [*tables.detail_tables(summary, name)], [*figures.detail_images(summary, name)])
+            for name in summary.scenarios
+        ),
+    }
+    shown: dict[str, list[object]] = {key: [] for key in optional}
+    is_cut = False
 
-    details: list[tuple[str, list[tables.Table], list[figures.Image]]] = []
-    for name in summary.scenarios:
-        own = (
-            name,
-            list(tables.detail_tables(summary, name)),
-            list(figures.detail_images(summary, name)),
-        )
-        if size([*details, own]) > MOST_BYTES / 2:
-            break
-        details.append(own)
-    section = explorer.explorer_section(result, summary, MOST_BYTES - size(details))
-    return render(details=details, explorer=section).encode(errors="replace")
+    def size() -> int:
+        page = render(explorer=explorer.Explorer({}, "", "", []), is_cut=True, **shown)
+        return len(page.encode(errors="replace"))
+
+    for key, parts in optional.items():
+        for part in parts:
+            shown[key].append(part)
+            if size() > MOST_BYTES / 2:
+                shown[key].pop()
+                is_cut = True
+                break
+    section = explorer.explorer_section(result, summary, MOST_BYTES - size())
+    return render(explorer=section, is_cut=is_cut, **shown).encode(errors="replace")
 
 
 def _describe_areas(summary: Summary) -> Iterator[str]:

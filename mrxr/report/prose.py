@@ -102,7 +102,7 @@ def settings(result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     if "sex" in result.coords:
         yield "Sex", [", ".join(_labels_as_text(result, "sex"))]
     if "region" in result.coords:
-        yield "Regions", [str(result["region"].size)]
+        yield "Regions", [f"{result['region'].size:,}"]
     if "net_external" in (*result, *components_left_out(result)):
         yield "System", [_OPEN]
     if "residual_migration" in (*result, *components_left_out(result)):

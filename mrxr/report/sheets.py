@@ -140,9 +140,9 @@ def _components_sheet(accounts: xr.Dataset, areas: Areas) -> Sheet:
     """List each period's first population, its gains and losses, and its last population."""
     by_area = accounts.map(areas.sum)
     names = [name for name in LABELS_AND_SIGNS if name in by_area]
-    rows = {LABELS_AND_SIGNS[name][0]: by_area[name] for name in names}
-    if (abs(by_area[OTHER]) > 0).any():
-        rows["Other change"] = by_area[OTHER]
+    titles = {name: LABELS_AND_SIGNS[name][0] for name in names} | {OTHER: "Other change"}
+    occurring = [name for name in titles if name == names[0] or (abs(by_area[name]) > 0).any()]
+    rows = {titles[name]: by_area[name] for name in occurring}
     if "population" in by_area and (step := accounts.attrs.get("step")):
         people, periods = by_area["population"].rename(year="period"), by_area["period"].values
         start = people.reindex(period=periods)
@@ -151,12 +151,14 @@ def _components_sheet(accounts: xr.Dataset, areas: Areas) -> Sheet:
     lacking = set(components_left_out(accounts)) - set(_NOT_MIGRATION)
     if {"external_immigrants", "external_emigrants"} <= set(names):
         lacking.discard("net_external")
-    note = "Immigrants and emigrants move between the regions, also within a wider area."
+    notes = []
+    if {"immigrants", "emigrants"} & set(occurring):
+        notes.append("Immigrants and emigrants move between the regions, also within a wider area.")
     if not lacking:
         terms = [LABELS_AND_SIGNS[n][1] * by_area[n] for n in names if n not in _NOT_MIGRATION]
         rows["Net migration"] = sum(terms[1:], terms[0])
-        note += " Net migration is the balance of all the rows of migrants."
-    return Sheet("Components", "Components of change", _joined(rows, "component"), note)
+        notes.append("Net migration is the balance of all the rows of migration.")
+    return Sheet("Components", "Components of change", _joined(rows, "component"), " ".join(notes))
 
 
 def _households_sheet(summary: Summary) -> Sheet:

@@ -68,4 +68,4 @@ def test_the_limit_holds_whatever_has_to_go(tmp_path, monkeypatch):
     many = small_areas(3000)[["population", "deaths"]].expand_dims(scenario=list("abcdefghijkl"))
     text = write_report(many.drop_vars("district"), tmp_path / "report.html").read_text("utf-8")
     assert len(text.encode()) <= limit
-    assert "the 3,000 regions are left out" in text and "scenarios are shown in detail" in text
+    assert "the 3,000 regions are left out" in text and "tables and figures are left out" in text
