@@ -133,10 +133,8 @@ def _on_regions(summary: Summary, run: xr.Dataset) -> Iterator[str]:
     """Tell how many regions grow under the baseline, and which change most."""
     people = summary.areas.finest(run["population"])
     start, end = people.isel(year=0, drop=True), people.isel(year=-1, drop=True)
-    growth = median_and_bounds(end / start.where(start > 0) - 1)
-    growth = pd.Series(
-        growth.values.reshape(people.sizes["region"], -1)[:, 0], people["name"].values
-    )
+    ratios = median_and_bounds(end / start.where(start > 0)).values
+    growth = pd.Series(ratios.reshape(people.sizes["region"], -1)[:, 0] - 1, people["name"].values)
     if people.sizes["year"] > 1 and len(growth := growth.dropna().sort_values()) > 1:
         (lowest, least), *_, (highest, most) = growth.items()
         regions, growing = people.sizes["region"], int((growth > 0).sum())

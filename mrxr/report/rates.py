@@ -23,7 +23,7 @@ from mrxr.report.areas import Areas
 from mrxr.report.counts import Counts
 from mrxr.schema.labels import ratio, with_plain_labels, with_units, without_metadata
 from mrxr.schema.results import NET_COUNTS, components_left_out
-from mrxr.schema.variables import PERSONS, RESIDUAL, STANDARDS
+from mrxr.schema.variables import PERSONS, STANDARDS
 
 FERTILITY = "Total fertility rate"
 NET_MIGRATION = "Net migration a year"
@@ -32,68 +32,72 @@ NET_MIGRATION = "Net migration a year"
 _SAME_PEOPLE = 0.01
 #: The share of the oldest cohort that may be gained or lost in other ways than by death.
 _MOST_OLD_MIGRANTS = 0.1
+#: The events that bear on the rates, each of which is of use only with these dimensions.
+_NEEDED_DIMS = {
+    "births": ["sex"],
+    "births_by_age": ["age"],
+    **{name: ["sex", "age"] for name in ("deaths", "adjustment", *NET_COUNTS)},
+}
 
 
 def implied_rates(result: xr.Dataset, counts: Counts, areas: Areas) -> dict[str, xr.DataArray]:
     """Return by title the rates that the counts of all states imply, over period and area."""
-    people, step = counts.get("population"), result.attrs.get("step")
+    people, step = counts.get("population"), result.attrs.get("step", 0)
     if people is None or not {"sex", "age"} <= set(people.dims) or "period" not in result.coords:
         return {}
     ages, years = people["age"].values, people["year"].values
-    periods = [p for p in np.unique(result["period"]) if step and {p, p + step} <= set(years)]
+    periods = [p for p in np.unique(result["period"]) if {p, p + step} <= set(years)]
     if not periods or len(ages) < 2 or not np.array_equal(ages, step * np.arange(len(ages))):
         return {}
-
-    def events(name: str, *dims: str) -> xr.DataArray | None:
-        is_held = name in counts and set(dims) <= set(counts[name].dims)
-        return areas.sum(counts[name].sel(period=periods)) if is_held else None
-
+    events = {
+        name: areas.sum(counts[name].sel(period=periods))
+        for name, dims in _NEEDED_DIMS.items()
+        if name in counts and set(dims) <= set(counts[name].dims)
+    }
     people = areas.sum(people).rename(year="period")
     start = people.sel(period=periods)
     end = people.sel(period=np.add(periods, step)).assign_coords(period=periods)
     # Those who are added after a step have run none of its risks.
-    added = ["adjustment", *["net_external"] * (result.attrs.get("net_migration_at") == "end")]
-    for late in (events(name, "sex", "age") for name in added):
-        end = end if late is None else end - late
+    is_added_last = result.attrs.get("net_migration_at") == "end"
+    for name in ("adjustment", "net_external") if is_added_last else ("adjustment",):
+        end = end - events.pop(name, 0)
 
     rates = {}
-    births, deaths = events("births_by_age", "age"), events("deaths", "sex", "age")
     # Of one sex alone, the births may be those of daughters only.
-    if births is not None and set(people["sex"].values) == {"female", "male"}:
+    if "births_by_age" in events and set(people["sex"].values) == {"female", "male"}:
         method = METHODS.get(result.attrs.get("method", ""))
         is_by_cohort = method is not None and method.vital_rates_by_cohort
         women = mothers((cohorts(start) if is_by_cohort else start) + end) / 2
-        # A step has as many years as an age group, so they cancel.
-        fertility = ratio(births, women).sum("age", skipna=False)
-        # If the oldest have children, the ages have been cut short by a selection.
-        rates[FERTILITY] = fertility.where((fertility > 0) & (births.isel(age=-1, drop=True) == 0))
-    if deaths is not None:
-        born = events("births", "sex")
-        stayed = end + deaths
-        entering = cohorts(start).where(start["age"] > 0, stayed if born is None else born)
-        at_risk = (entering + stayed) / 2  # migrants are there for half of the step
-        expectancy = _life_expectancy(deaths / at_risk.where(at_risk > 0), step)
-        # Likewise if the last group is not where the two oldest go. Few of them migrate.
-        unexplained = entering - stayed
-        for name in {"net_external", RESIDUAL} - set(added):
-            gain = events(name, "sex", "age")
-            unexplained = unexplained if gain is None else unexplained + gain
-        missed, oldest = (
-            n.isel(age=-1, region=0, drop=True).sum("sex") for n in (unexplained, entering)
-        )
-        expectancy = expectancy.where(abs(missed) < _MOST_OLD_MIGRANTS * oldest)
-        rates |= {
-            _title_of_expectancy(sex): expectancy.sel(sex=sex, drop=True)
-            for sex in people["sex"].values
-        }
+        rates[FERTILITY] = _total_fertility(events["births_by_age"], women)
+    if "deaths" in events:
+        expectancy = _life_expectancy(start, end, events, step)
+        for sex in people["sex"].values:
+            rates[_title_of_expectancy(sex)] = expectancy.sel(sex=sex, drop=True)
     return {title: without_metadata(values) for title, values in rates.items()}
 
 
-def _life_expectancy(dying: xr.DataArray, step: int) -> xr.DataArray:
-    """Return the people whom one birth a year maintains, from probabilities by the age reached."""
-    q = dying.clip(0, 1)
+def _total_fertility(births: xr.DataArray, women: xr.DataArray) -> xr.DataArray:
+    """Sum a step's births per woman, since a step has as many years as an age group."""
+    fertility = ratio(births, women).sum("age", skipna=False)
+    # If the oldest have children, or nobody has, the ages have been cut short by a selection.
+    return fertility.where((fertility > 0) & (births.isel(age=-1, drop=True) == 0))
+
+
+def _life_expectancy(
+    start: xr.DataArray, end: xr.DataArray, events: Counts, step: int
+) -> xr.DataArray:
+    """Return the people whom one birth a year would maintain, at each cohort's risk of dying."""
+    without_deaths = end + events["deaths"]
+    entering = cohorts(start).where(start["age"] > 0, events.get("births", without_deaths))
+    at_risk = (entering + without_deaths) / 2  # migrants are there for half of the step
+    q = (events["deaths"] / at_risk.where(at_risk > 0)).clip(0, 1)
     years = step * (cohorts_entering(q) * (1 - q)).sum("age", skipna=False)
-    return years.where(q.isel(age=-1, drop=True) > 0)
+
+    # If the two oldest groups do not end in the last, it is not open: the ages have been cut short.
+    missing = entering - without_deaths + sum(events.get(name, 0) for name in NET_COUNTS)
+    missing, oldest = (n.isel(age=-1, region=0, drop=True).sum("sex") for n in (missing, entering))
+    is_open = abs(missing) < _MOST_OLD_MIGRANTS * oldest
+    return years.where(is_open & (q.isel(age=-1, drop=True) > 0))
 
 
 def _title_of_expectancy(sex: object) -> str:
@@ -104,7 +108,7 @@ def courses(totals: xr.Dataset, rates: Mapping[str, xr.DataArray]) -> dict[str, 
     """Return by title the population of the whole, its rates, and its migration a year."""
     found = {"Population": totals["population"]} if "population" in totals else {}
     found |= rates
-    step, migration = totals.attrs.get("step"), {}
+    step, migration = totals.attrs.get("step", 0), {}
     if step and not {"emigrants", "immigrants", *NET_COUNTS} & set(components_left_out(totals)):
         migration[NET_MIGRATION] = indicators.net_migration(totals.isel(region=[0]))
     if step and "emigrants" in totals and totals.sizes["region"] > 1:

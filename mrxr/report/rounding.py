@@ -132,7 +132,7 @@ def _round_tables(
     edges = [(rows[..., None], groups[-1][:, tiers[-1]], tables, 0)]
     for finer in range(1, len(tiers)):
         sums, member = np.zeros(groups[finer].shape), np.unique(tiers[finer], return_index=True)[1]
-        np.add.at(sums, (slice(None), tiers[finer]), tables)
+        np.add.at(sums.swapaxes(0, 1), tiers[finer], tables.swapaxes(0, 1))
         edges.append((groups[finer], groups[finer - 1][:, tiers[finer - 1][member]], sums, 1))
     ends = np.where(np.isin(np.arange(columns), pooled), pools[:, None], sinks[:, None])
     edges.append((groups[0][:, 0], ends, tables.sum(1), 2))

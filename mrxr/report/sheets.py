@@ -115,10 +115,13 @@ def _cut_at_bands(people: xr.DataArray, bands: Bands) -> xr.DataArray:
     """Cut the age groups where a band begins or ends."""
     limits = {*people["age"].values.tolist(), *(first for first, _ in bands.values())}
     firsts = sorted(limits | {last + 1 for _, last in bands.values() if last is not None})
-    pieces = {
-        str(first): (first, after and after - 1) for first, after in pairwise([*firsts, None])
-    }
+    pieces = {str(first): (first, last) for first, last in _age_ranges(firsts)}
     return indicators.age_bands(people, pieces).rename(band="age").assign_coords(age=firsts)
+
+
+def _age_ranges(firsts: list[int]) -> list[tuple[int, int | None]]:
+    """Return the first and the last age of each group. The oldest has no last."""
+    return [*((first, after - 1) for first, after in pairwise(firsts)), (firsts[-1], None)]
 
 
 def _within_groups(finer: xr.DataArray, groups: xr.DataArray, areas: Areas) -> xr.DataArray:
@@ -218,10 +221,8 @@ def _joined(arrays: Mapping[str, xr.DataArray], dim: str) -> xr.DataArray:
 def _with_totals(people: xr.DataArray) -> xr.DataArray:
     """Name the age groups, and put the totals of the sexes and of the ages first."""
     if "age" in people.dims:
-        ages = pairwise([*people["age"].values, None])
-        people = people.assign_coords(
-            age=[age_label(age, after and after - 1) for age, after in ages]
-        )
+        ranges = _age_ranges(people["age"].values.tolist())
+        people = people.assign_coords(age=[age_label(*ages) for ages in ranges])
     for dim, label in _TOTALS.items():
         people = _with_total(people, dim, label) if people.sizes.get(dim, 0) > 1 else people
     return people.transpose("sex", ..., missing_dims="ignore")

@@ -107,8 +107,10 @@ def write_report(
         "baseline": baseline,
         "age_bands": age_bands,
         "single_years": single_years,
+        "headship": headship,
+        "shapes": shapes,
+        "counts": counts,
     }
-    given |= {"headship": headship, "shapes": shapes, "counts": counts}
     options = read_options(
         result, given, folders, unused=("shapes", "counts") if is_workbook else ()
     )

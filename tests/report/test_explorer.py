@@ -302,7 +302,7 @@ def test_a_wider_area_beside_a_region_with_hover_and_a_link(explore, result):
 
 def test_the_search_finds_a_small_area_that_has_only_its_population(explore, monkeypatch):
     many = small_areas(700)
-    monkeypatch.setattr(views, "MOST_NUMBERS", 15_000)
+    monkeypatch.setattr(views, "MOST_NUMBERS", 6_000)
     explorer = explore(many.assign_coords(name=many.region.str.replace("W0699", "Évry")))
     assert "the 700 regions have only their total population" in explorer.text(".omission")
     for text, region in (("evr", "W0699"), ("w0650", "W0650")):
