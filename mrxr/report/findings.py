@@ -127,6 +127,11 @@ def _on_growth(result: xr.Dataset, summary: Summary, run: xr.Dataset) -> Iterato
         more = f"In the mean of the draws, {more}" if summary.has_draws else more.capitalize()
         migration = f", and migration {'adds' if net > 0 else 'removes'} {_about(abs(net))}"
         yield f"{more} by {_about(abs(natural))}{migration if abs(net) >= 1 else ''}."
+        if "adjustment" in whole:
+            change = float(whole["adjustment"].sum("period", skipna=False).mean())
+            if abs(change) >= 1:
+                verb = "adds" if change > 0 else "removes"
+                yield f"Adjusting to given populations {verb} {_about(abs(change))}."
 
 
 def _on_regions(summary: Summary, run: xr.Dataset) -> Iterator[str]:
@@ -239,7 +244,7 @@ def _assumption_in_words(key: str, stated: object) -> Iterator[str]:
         is_factor = limits.pop("relative", False) or key in _FACTORS
         forms = [form for form in ("value", "path", "trend", "file") if form in limits]
         level = " ".join(_level_in_words(form, limits.pop(form)) for form in forms)
-        verb = "is multiplied by" if is_factor else "is"
+        verb = "is multiplied by" if is_factor else "follows" if "file" in forms else "is"
         yield f"{subject} {verb} {level}" + (f" ({_listed(limits)})" if limits else "")
 
 
@@ -251,7 +256,7 @@ def _level_in_words(form: str, level: object) -> str:
         )
     if form == "trend":
         return f"a trend ({_listed(level)})"
-    return f"the values in {level}" if form == "file" else str(level)
+    return f"the table {level}" if form == "file" else str(level)
 
 
 def _listed(value: object) -> str:

@@ -54,6 +54,13 @@ def test_key_figures_and_components_are_the_results(report):
     assert page.tables["Aged 5–14"]["R2"][1:] == printed(people.sel(age=[5, 10], region="R2").sum())
 
 
+def test_growth_that_a_given_total_brings_is_told(report):
+    inputs = mrxr.datasets.synthetic(2, periods=1)
+    free = mrxr.project(inputs).population.sel(year=[2010]).sum(["sex", "age", "region"])
+    page = report(mrxr.project(inputs.assign(national_population=free + 123_000)))
+    assert "Adjusting to given populations adds 123,000." in " ".join(page.pieces)
+
+
 def test_a_what_if_is_never_titled_as_the_uns(report, futures):
     what_if = futures.assign_attrs(title="World Population Prospects 2019 with bilateral flows")
     pieces = report(what_if).pieces

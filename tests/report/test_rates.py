@@ -37,6 +37,13 @@ def test_migrants_who_are_added_after_a_step_run_none_of_its_risks():
         np.testing.assert_allclose(rates[0][title], rates[1][title])
 
 
+def test_immigrants_run_the_risks_of_half_a_step():
+    inputs = mrxr.datasets.synthetic(1, periods=1).drop_dims(["origin", "destination"])
+    result = mrxr.project(inputs.assign(immigration=inputs.population / 4), measure="moves")
+    expected = indicators.life_expectancy(inputs.mortality.sel(sex="male")).item()
+    assert summarise(result, Options()).rates[MEN].item() == pytest.approx(expected, abs=0.3)
+
+
 def test_some_ages_imply_no_rates():
     result = mrxr.project(mrxr.datasets.synthetic(2, periods=1))
     assert not summarise(result.sel(age=slice(20, None)), Options()).rates

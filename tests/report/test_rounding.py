@@ -75,3 +75,18 @@ def test_a_missing_number_spoils_only_its_own_row(areas):
     whole = whole_parts(true, "age", totals, areas)
     assert whole.isnull().sum() == 4 and whole.sel(region="R5").isnull().all()
     xr.testing.assert_equal(whole.sum("age", skipna=False), totals)
+
+
+def test_as_many_arrive_as_leave_where_few_regions_leave_little_choice(areas):
+    two = Areas.of(areas.regions[:2])
+    events = {
+        name: made_up(areas, seed, 0.6, scenario=150, period=1).isel(region=[0, 1])
+        for seed, name in enumerate(["births", "emigrants"])
+    }
+    events["immigrants"] = events["emigrants"].roll(region=1)
+    start = 5 + made_up(areas, 3, 1, scenario=150).isel(region=[0, 1])
+    end = start + (events["births"] + events["immigrants"] - events["emigrants"]).sum("period")
+    people = xr.concat([start, end], pd.Index([0, 1], name="year"))
+    whole = whole_accounts(xr.Dataset({"population": people, **events}, attrs={"step": 1}), two)
+    assert (whole.immigrants.sum("region") == whole.emigrants.sum("region")).all()
+    assert not whole[OTHER].any() and abs(whole.population - people).max() < 1
