@@ -13,6 +13,7 @@ from mrxr.answers.comparing import rank_regions
 from mrxr.plot.draws import COVERAGE, mean_of_draws, median_and_bounds
 from mrxr.report.counts import selected_dims
 from mrxr.report.options import scenario_file_of
+from mrxr.report.rates import fewest_migrants
 from mrxr.report.summary import DIFFERENCE, HOUSEHOLDS, Summary
 from mrxr.schema.results import NET_COUNTS, components_left_out
 
@@ -126,7 +127,8 @@ def _on_growth(result: xr.Dataset, summary: Summary, run: xr.Dataset) -> Iterato
         more = "births exceed deaths" if natural >= 0 else "deaths exceed births"
         more = f"In the mean of the draws, {more}" if summary.has_draws else more.capitalize()
         migration = f", and migration {'adds' if net > 0 else 'removes'} {_about(abs(net))}"
-        yield f"{more} by {_about(abs(natural))}{migration if abs(net) >= 1 else ''}."
+        migration = migration if abs(net) >= fewest_migrants(run) else ""
+        yield f"{more} by {_about(abs(natural))}{migration}."
         if "adjustment" in whole:
             change = float(whole["adjustment"].sum("period", skipna=False).mean())
             if abs(change) >= 1:

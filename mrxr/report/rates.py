@@ -32,6 +32,8 @@ NET_MIGRATION = "Net migration a year"
 _SAME_PEOPLE = 0.01
 #: The share of the oldest cohort that may be gained or lost in other ways than by death.
 _MOST_OLD_MIGRANTS = 0.1
+#: The share of the people below which their migration is not told of.
+_NEGLIGIBLE = 1e-5
 #: The events that bear on the rates, each of which is of use only with these dimensions.
 _NEEDED_DIMS = {
     "births": ["sex"],
@@ -114,9 +116,15 @@ def courses(totals: xr.Dataset, rates: Mapping[str, xr.DataArray]) -> dict[str, 
     if step and "emigrants" in totals and totals.sizes["region"] > 1:
         migration["Migrants between regions a year"] = totals["emigrants"].isel(region=[0])
     for title, persons in migration.items():
-        if (abs(persons) >= 1).any():
+        if (abs(persons) >= fewest_migrants(totals)).any():
             found[title] = with_units(persons / step, title, PERSONS)
     return {title: values.isel(region=0, drop=True) for title, values in found.items()}
+
+
+def fewest_migrants(totals: xr.Dataset) -> float:
+    """Return how many are worth telling of: the world's net migration is zero but for rounding."""
+    people = float(totals["population"].max()) if "population" in totals else 0
+    return max(1.0, _NEGLIGIBLE * people)
 
 
 def observed_courses(
