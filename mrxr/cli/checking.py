@@ -21,7 +21,7 @@ from mrxr.methods import DEFAULT_METHOD, Method
 from mrxr.projection import project
 from mrxr.projection.axes import axes_of
 from mrxr.projection.preparing import prepare
-from mrxr.scenarios.files import ScenarioFile, make_jobs
+from mrxr.scenarios.files import ScenarioFile, make_jobs, report_files
 from mrxr.schema import facts
 from mrxr.schema.inputs import input_problems, validate_inputs
 from mrxr.schema.plausibility import plausibility_warnings
@@ -94,7 +94,9 @@ def _examine_inputs(
         except InputError as error:
             found.append(str(error))
     isolated = [] if found else _isolation_warnings(inputs)
-    return inputs, found, plausibility_warnings(inputs, method.name) + isolated
+    unseen = [table for table in report_files(file) if not table.exists()] if file else []
+    lacking = [f"[report] names {table}, which does not exist" for table in unseen]
+    return inputs, found, plausibility_warnings(inputs, method.name) + isolated + lacking
 
 
 def _require_projectable(inputs: xr.Dataset, method: Method) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mrxr.cli import output
+from mrxr.cli.files import is_scenario_file
 from mrxr.errors import InputError, listing
 from mrxr.io import load
 from mrxr.io.batch_parts import holds_parts
@@ -36,7 +37,8 @@ _CORNER_ROWS, _CORNER_COLUMNS, _CELL_WIDTH = 8, 7, 18  # the rows are those belo
 
 def inspect(path: Path, variable: str | None, sheet: str | None, settings: list[str]) -> None:
     """Print an account of whatever a path holds."""
-    if not (path.exists() and (is_netcdf(path) or is_zarr(path) or holds_parts(path))):
+    is_stored = path.exists() and (is_netcdf(path) or is_zarr(path) or holds_parts(path))
+    if not (is_stored or is_scenario_file(path.name)):  # which `load` refuses, with advice
         _show_tables(path, variable, sheet, settings)
     elif variable or sheet or settings:
         raise InputError(f"--variable, --sheet and --set apply to tables, and {path} holds none")

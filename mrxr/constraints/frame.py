@@ -61,6 +61,11 @@ class Frame:
         sources = _SOURCES | {
             f"{state}_changes": (f"{state}_change",) for state in self.structure.reached.values()
         }
+        if events == "population":
+            raise InputError(
+                "a population is no event. The constraint replacement meets a given one through "
+                "immigration, and the input national_population by scaling the regions"
+            )
         require_choice("kind of event", events, sources)
         if not any(name in self.inputs for name in sources[events]):
             raise InputError(

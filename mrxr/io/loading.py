@@ -88,6 +88,11 @@ def load(
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist")
+    if path.suffix.lower() == ".toml":
+        raise InputError(
+            f"{path} holds settings, and no data. Try a scenario file with mrxr check, and get its "
+            "result with mrxr project or mrxr batch"
+        )
     if is_netcdf(path) or is_zarr(path):
         _refuse_options(path, given)
         stored = read_zarr(path, chunks) if path.is_dir() else read_netcdf(path, chunks)

@@ -269,6 +269,13 @@ def source_files(file: ScenarioFile) -> list[Path]:
     return [table for part in parts for table in part.files]
 
 
+def report_files(file: ScenarioFile) -> list[Path]:
+    """Return the files that a file's report will look for beside it."""
+    report = file._contents.report
+    names = filter(None, [report.headship, report.shapes, report.counts])
+    return [file.path.parent / Path(name).expanduser() for name in names]
+
+
 def _read_toml(path: Path) -> tuple[str, dict[str, object], InputFile]:
     """Return the text, what it says, and the digest of the file as it is now."""
     try:

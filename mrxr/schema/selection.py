@@ -124,8 +124,9 @@ def _mark_groups(dim: str, wanted: Mapping[str, object], known: pd.DataFrame) ->
 
 def _label_for(dim: str, wanted: Hashable, known: pd.DataFrame) -> Hashable:
     """Return a label as it is, or else the one that has this name."""
-    # True equals 1, so a mask would pass for labels.
-    if wanted in known.index and not isinstance(wanted, bool):
+    if isinstance(wanted, bool):  # True equals 1, so a mask would pass for labels
+        raise InputError(f"select each {dim} by its label, as in labels[mask], and not by a mask")
+    if wanted in known.index:
         return wanted
     names = known[NAME].dropna().tolist() if NAME in known else []
     if wanted in names:

@@ -66,6 +66,19 @@ def test_check_lists_every_problem(run, small):
     assert err == "error: tables has 3 problems\n"
 
 
+def test_check_notices_a_file_that_the_report_will_lack(run):
+    Path("s.toml").write_text('inputs = "world6"\nscenario.a = {}\nreport.headship = "heads.csv"')
+    assert "warning: [report] names heads.csv, which does not exist" in run("check s.toml")[0]
+    Path("heads.csv").write_text("age,rate\n20+,0.5\n")
+    assert "warning" not in run("check s.toml")[0]
+
+
+@pytest.mark.parametrize("command", ["report", "compare", "inspect"])
+def test_a_scenario_file_is_not_taken_for_its_result(run, command):
+    Path("s.toml").write_text('inputs = "world6"\nscenario.a = {}')
+    assert "get its result with mrxr project" in run(f"{command} s.toml", status=1)[1]
+
+
 def test_check_notices_a_region_without_flows(run, small):
     flows = small.flows.where((small.origin != "R2") & (small.destination != "R2"), 0)
     mrxr.save(small.assign(flows=flows), "in.nc")

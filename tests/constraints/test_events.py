@@ -238,6 +238,7 @@ def over(**coords):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (lambda: total("population", 1), "no event. The constraint replacement"),
         (lambda: total("birth", 1), "unknown kind of event 'birth'"),
         (lambda: total("births", -1), "negative"),
         (lambda: total("births", np.nan), "missing"),

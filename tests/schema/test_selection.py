@@ -60,6 +60,7 @@ def test_labels_are_picked(dim, wanted, expected):
         ("period", {"from": 2030, "to": 2025}, "no period from 2030 to 2025"),
         ("period", {"from": 2030, "until": 2035}, "choose from 'from', 'to'"),
         ("period", {"from": "soon"}, "must be numbers"),
+        ("origin", WORLD.subregion != "Africa", r"as in labels\[mask\]"),
         ("period", {"from": [2020, 2025]}, "one number"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable
+from difflib import get_close_matches
 from itertools import compress
 
 import numpy as np
@@ -50,7 +51,9 @@ def clean_population(counts: xr.Dataset, leave_out: Collection[object]) -> xr.Da
     )
     places = dict.fromkeys(label for dim in PLACES for label in counts.indexes.get(dim, []))
     if absent := [label for label in plain_labels(leave_out) if label not in places]:
-        raise InputError(f"cannot leave out {listing(absent)}; the regions are {listing(places)}")
+        meant = get_close_matches(str(absent[0]), list(map(str, places)), 1, cutoff=0.8)
+        hint = f"did you mean {meant[0]!r}?" if meant else f"the regions are {listing(places)}"
+        raise InputError(f"cannot leave out {listing(absent)}; {hint}")
     if extra := [d for d in counts["population"].dims if d in DIMENSIONS.keys() - {"year", *STOCK}]:
         raise InputError(f"population cannot vary over {listing(extra)}")
     people = _numeric_in_memory("population", counts["population"]).astype(np.float64)

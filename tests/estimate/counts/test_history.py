@@ -184,6 +184,7 @@ def misspelt(counts):
         (misspelt, {}, "origin 'r 4'.*none for 'R4'"),
         (lambda c: c, {"until": 2015}, "after the last population's, 2015"),
         (lambda c: c, {"migration": "transitions"}, "the counts have none"),
+        (lambda c: c, {"leave_out": ["R1 "]}, "did you mean 'R1'"),
         (lambda c: c, {"leave_out": ["R9"]}, "cannot leave out 'R9'"),
         (lambda c: c, {"interval": 5}, "overlap"),
         (lambda c: c, {"half_life": 0}, "half_life"),
