@@ -147,8 +147,10 @@ def comparison_images(summary: Summary) -> Iterator[Image]:
     if not summary.totals:
         return
     if len(areas.levels) > 2 and "population" in summary.totals:
-        widest = areas.within(areas.ends[1])
-        yield _draw_trends(widest.finest(summary.totals), "population", "Population of wider areas")
+        # The finest wider level that gets a panel for each of its areas, or else the widest.
+        fitting = sum(len(level) <= MOST_PANELS for level in areas.levels[1:-1])
+        wider = areas.within(areas.ends[max(fitting, 1)])
+        yield _draw_trends(wider.finest(summary.totals), "population", "Population of wider areas")
     totals = areas.finest(summary.totals)
     for quantity, (needs, caption) in _TRENDS.items():
         if quantity == "net_migration" and {*NET_COUNTS} & {*components_left_out(totals)}:

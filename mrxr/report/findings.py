@@ -1,8 +1,9 @@
 """What was found, in plain words: the title, the scenarios, a few sentences and key figures."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ from mrxr.report.counts import selected_dims
 from mrxr.report.options import scenario_file_of
 from mrxr.report.rates import fewest_migrants
 from mrxr.report.summary import DIFFERENCE, HOUSEHOLDS, Summary
+from mrxr.scenarios.sections import FORMS
 from mrxr.schema.results import NET_COUNTS, components_left_out
+from mrxr.schema.selection import RANGE
 
 #: The age from which the key figures count people as older.
 _OLD_AGE = 65
@@ -40,6 +43,12 @@ _SUBJECTS = {
     "shock": "migration",
 }
 _FACTORS = ("flow_factor", "shock")
+_HELD = {
+    "population": "the population",
+    "working_ages": "the population of working age",
+    "support_ratio": "the support ratio",
+}
+_DIRECTIONS = {"origin": "from", "destination": "to"}
 #: A longer path is told by its two ends.
 _MOST_DATES = 4
 
@@ -68,6 +77,8 @@ def findings_of(result: xr.Dataset, summary: Summary, title: str | None) -> Find
         paragraphs = [" ".join([*_on_growth(result, summary, run), *_on_regions(summary, run)])]
         figures = list(_key_figures(summary, run))
         paragraphs += [text for ranking in rankings for text in _on_difference(summary, ranking)]
+    if shared := scenario_file_of(result).get("constraint"):
+        paragraphs.insert(1, f"In every scenario, {'; '.join(map(_constraint_in_words, shared))}.")
     made_from = str(result.attrs.get("title", ""))
     if not title:
         title = made_from if not _NAMES_THE_UN.search(made_from) else ""
@@ -162,8 +173,10 @@ def _on_difference(summary: Summary, ranking: pd.DataFrame) -> Iterator[str]:
     if abs(gain) < 1:
         text += f"the same as under {summary.baseline}{_interval(whole)}."
     else:
-        size = f"{_about(abs(gain))} {'larger' if gain > 0 else 'smaller'}"
-        text += f"{size} than under {summary.baseline}{_interval(np.sign(gain) * whole)}."
+        bounds = median_and_bounds(whole)
+        is_sure = not bounds.min() < 0 < bounds.max()
+        interval = _interval(np.sign(gain) * whole) if is_sure else _interval(whole, _as_change)
+        text += f"{_as_change(gain)} than under {summary.baseline}{interval}."
     known = ranking.dropna(subset="difference")
     ends = [("gains", 1, known.iloc[0]), ("loses", -1, known.iloc[-1])] if len(known) > 1 else []
     most = [
@@ -201,9 +214,13 @@ def _median(values: xr.DataArray) -> float:
     return float(median_and_bounds(values).values.flat[0])
 
 
-def _interval(values: xr.DataArray) -> str:
-    _, *bounds = map(_about, median_and_bounds(values).values.flat)
+def _interval(values: xr.DataArray, in_words: Callable[[float], str] | None = None) -> str:
+    _, *bounds = map(in_words or _about, median_and_bounds(values).values.flat)
     return f" ({COVERAGE:.0%} interval: {' to '.join(bounds)})" if len(set(bounds)) > 1 else ""
+
+
+def _as_change(gain: float) -> str:
+    return f"{_about(abs(gain))} {'larger' if gain > 0 else 'smaller'}"
 
 
 def _about(count: float) -> str:
@@ -222,12 +239,14 @@ def _signed(share: float) -> str:
 
 def scenario_in_words(result: xr.Dataset, name: str) -> str:
     """Say what a scenario assumes, if the result records it."""
-    stated = scenario_file_of(result).get("scenario", {}).get(name)
+    file = scenario_file_of(result)
+    stated = file.get("scenario", {}).get(name)
     if stated is None:
         words = [_TRANSFERS[name]] if name in _TRANSFERS else []
     else:
         words = [text for key in stated for text in _assumption_in_words(key, stated[key])]
-        words = words or ["the inputs, unchanged"]
+        unchanged = "no further change" if "constraint" in file else "the inputs, unchanged"
+        words = words or [unchanged]
     text = "; ".join(words)
     return text and f"{text[:1].upper()}{text[1:]}."
 
@@ -239,26 +258,71 @@ def _assumption_in_words(key: str, stated: object) -> Iterator[str]:
         return
     subject = _SUBJECTS.get(key, key.replace("_", " "))
     for entry in stated if isinstance(stated, list) else [stated]:
-        if key in ("inputs", "estimate", "constraint"):
+        if key == "constraint":
+            yield _constraint_in_words(entry)
+            continue
+        if key in ("inputs", "estimate"):
             yield f"its own {subject} ({_listed(entry)})"
             continue
         limits = dict(entry) if isinstance(entry, Mapping) else {"value": entry}
         is_factor = limits.pop("relative", False) or key in _FACTORS
-        forms = [form for form in ("value", "path", "trend", "file") if form in limits]
-        level = " ".join(_level_in_words(form, limits.pop(form)) for form in forms)
-        verb = "is multiplied by" if is_factor else "follows" if "file" in forms else "is"
-        yield f"{subject} {verb} {level}" + (f" ({_listed(limits)})" if limits else "")
+        verb = "is multiplied by" if is_factor else "follows" if "file" in limits else "is"
+        yield f"{subject} {verb} {_level_in_words(limits)}{_limits_in_words(limits)}"
 
 
-def _level_in_words(form: str, level: object) -> str:
-    if form == "path" and isinstance(level, Mapping):
-        points = [f"{level[year]} in {year}" for year in sorted(level)]
-        return " and ".join(points if len(points) <= _MOST_DATES else [points[0], points[-1]]) + (
-            " by way of other values" * (len(points) > _MOST_DATES)
-        )
-    if form == "trend":
-        return f"a trend ({_listed(level)})"
-    return f"the table {level}" if form == "file" else str(level)
+def _constraint_in_words(stated: Mapping[str, Any]) -> str:
+    """Say what a constraint of a scenario file scales, and to what end."""
+    keys = {**stated, **stated.get("only", {})}
+    keys.pop("only", None)
+    level = _level_in_words(keys)
+    match keys.pop("kind", None):
+        case "total":
+            text = f"{keys.pop('events').replace('_', ' ')} are scaled to {level}"
+        case "replacement":
+            held = _HELD[keys.pop("hold", "population")]
+            least = "at least " if keys.pop("at_least", False) else ""
+            text = f"immigration is scaled so that {held} is {least}{level or 'as at the start'}"
+        case "housing":
+            text = f"migration is scaled so that households fill dwellings of {level}"
+        case _:
+            text = "two kinds of event are kept equal"
+    return text + _limits_in_words(keys)
+
+
+def _level_in_words(entry: Mapping[str, Any]) -> str:
+    """Describe the level that an entry gives in any of its forms, if it gives one."""
+    match entry:
+        case {"path": path}:
+            points = [f"{_number(path[year])} in {year}" for year in sorted(path)]
+            if len(points) > _MOST_DATES:
+                return f"{points[0]} and {points[-1]} by way of other values"
+            return " and ".join(points)
+        case {"trend": trend}:
+            return f"a trend ({_listed(trend)})"
+        case {"file": name}:
+            return f"the table {name}"
+    return _number(entry["value"]) if "value" in entry else ""
+
+
+def _limits_in_words(entry: Mapping[str, Any]) -> str:
+    """Describe an entry's other keys in brackets, such as " (from Africa; to Europe)"."""
+    words = []
+    for key, limit in entry.items():
+        if key in FORMS or limit == []:
+            continue
+        if isinstance(limit, Mapping) and limit.keys() <= set(RANGE):
+            words.append(" ".join([f"{key}s", *(f"{end} {at}" for end, at in limit.items())]))
+        elif key in _DIRECTIONS:
+            # The name of one group says enough without that of its coordinate.
+            is_group = isinstance(limit, Mapping) and [*map(type, limit.values())] == [str]
+            words.append(f"{_DIRECTIONS[key]} {_listed([*limit.values()] if is_group else limit)}")
+        else:
+            words.append(_listed({key: limit}))
+    return f" ({'; '.join(words)})" if words else ""
+
+
+def _number(level: float) -> str:
+    return f"{level:,.12g}"
 
 
 def _listed(value: object) -> str:

@@ -46,6 +46,8 @@ class Options:
     age_bands: Bands = field(default_factory=dict)
     single_years: bool = False
     headship: xr.DataArray | None = None
+    #: The table that the headship rates were read from, if they were.
+    headship_file: Path | None = None
     shapes: "GeoDataFrame | None" = None
     counts: xr.Dataset | None = None
     #: Whether the counts were asked for, and not merely found where the scenario file has them.
@@ -112,6 +114,8 @@ def read_options(
     if "age_bands" in options:
         options["age_bands"] = _checked_bands(options["age_bands"])
     if "headship" in options:
+        if not isinstance(options["headship"], xr.DataArray):
+            options["headship_file"] = Path(options["headship"])
         with within("headship"):
             options["headship"] = _read_headship(options["headship"], result)
     if "shapes" in options:

@@ -172,11 +172,12 @@ def _households_sheet(summary: Summary) -> Sheet:
         if title.startswith(HOUSEHOLDS)
     }
     whole = whole_numbers(homes.pop(HOUSEHOLDS), areas)
+    note = "The population times the given headship rates."
     if not homes:
-        return Sheet(HOUSEHOLDS, HOUSEHOLDS, areas.sum(whole))
+        return Sheet(HOUSEHOLDS, HOUSEHOLDS, areas.sum(whole), note)
     kinds = _joined({title.partition(": ")[2]: n for title, n in homes.items()}, "households")
     by_area = areas.sum(whole_parts(kinds, "households", whole, areas))
-    return Sheet(HOUSEHOLDS, HOUSEHOLDS, _with_total(by_area, "households", "all households"))
+    return Sheet(HOUSEHOLDS, HOUSEHOLDS, _with_total(by_area, "households", "all households"), note)
 
 
 def _sheets_of_series(summary: Summary) -> Iterator[Sheet]:

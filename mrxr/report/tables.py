@@ -74,15 +74,21 @@ def ranking_table(summary: Summary, ranking: pd.DataFrame) -> Table:
         rows.append((row["name"], cells))
     if between > 1:
         rows.insert(_MOST_RANKED, (f"{between:,} more lie between", []))
-    whole = summary.measures[DIFFERENCE].sel(scenario=name, year=year).isel(region=[0])
-    base = summary.run(summary.baseline)["population"].sel(year=year).isel(region=[0])
-    share = median_and_bounds(whole / base.where(base > 0)).values.flat[0]
-    total = [
-        *_format_cells(whole, persons),
-        (format_percent(share), ""),
+    # The whole, and the wider levels that are short enough to be listed in full.
+    areas = summary.areas.within(min(len(summary.areas) - 1, 2 * _MOST_RANKED))
+    gain = areas.select(summary.measures[DIFFERENCE].sel(scenario=name, year=year))
+    base = areas.select(summary.run(summary.baseline)["population"].sel(year=year))
+    shares = median_and_bounds(gain / base.where(base > 0)).values.reshape(len(areas), -1)[:, 0]
+    by_area = [
+        [cell, (format_percent(share), "")]
+        for cell, share in zip(_format_cells(gain, persons), shares, strict=True)
     ]
-    caption = f"Population in {year}, {name} less {summary.baseline}{_describe_spread(whole)}"
-    return Table(caption, ["Persons", "Per cent"], rows, total if len(rows) > 1 else None)
+    wider: list[tuple[str, list[ShownNumber]]] = []
+    for level, span in [*areas.spans()][1:]:
+        wider += [(f"By {level.title.lower()}", []), *zip(level.names, by_area[span], strict=True)]
+    rows = [*wider, ("By region", []), *rows] if wider else rows
+    caption = f"Population in {year}, {name} less {summary.baseline}{_describe_spread(gain)}"
+    return Table(caption, ["Persons", "Per cent"], rows, by_area[0] if len(rows) > 1 else None)
 
 
 def detail_tables(summary: Summary, scenario: str) -> Iterator[Table]:

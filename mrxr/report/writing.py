@@ -8,6 +8,7 @@ from mrxr.errors import InputError
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.suffixes import promised_format, require_name
 from mrxr.plot.quantities import require_result
+from mrxr.provenance import traced
 from mrxr.report.counts import without_idle_selections
 from mrxr.report.options import Bands, read_options
 from mrxr.report.page import page_of
@@ -114,6 +115,9 @@ def write_report(
     options = read_options(
         result, given, folders, unused=("shapes", "counts") if is_workbook else ()
     )
+    if options.headship_file:  # the report's numbers rest on it, although the result's do not
+        inputs = traced(result, files=[options.headship_file])["input_files"]
+        result = result.assign_attrs(input_files=inputs)
     summary = summarise(result, options)
     if is_workbook:
         content = workbook_of(result, summary, options)

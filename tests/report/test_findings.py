@@ -1,3 +1,5 @@
+import hashlib
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -86,6 +88,54 @@ def test_scenarios_of_a_file_are_told_in_words(report, futures):
         "multiplied by 0.85; total fertility is 1.8 in 2020 and 1.5 in 2050 (region: North); "
         "migration is multiplied by 0.5.",
     } <= set(report(futures.assign_attrs(scenario_file=text)).pieces)
+
+
+def test_limits_and_constraints_are_told_in_words(report, futures):
+    text = """
+    [[constraint]]
+    kind = "replacement"
+    path = { 2020 = 3e6, 2040 = 3.3e6 }
+    [scenario.baseline]
+    [scenario.closed]
+    constraint = [{ kind = "total", events = "births", only.region = "North", value = 1e5 }]
+    [scenario.closed.flow_factor]
+    origin.area = "Africa"
+    destination = ["North", "South"]
+    period.from = 2030
+    value = 0.5
+    """
+    assert {
+        "In every scenario, immigration is scaled so that the population is 3,000,000 in 2020 and "
+        "3,300,000 in 2040.",
+        "No further change.",
+        "Births are scaled to 100,000 (region: North); migration is multiplied by 0.5 (from "
+        "Africa; to North, South; periods from 2030).",
+    } <= set(report(futures.assign_attrs(scenario_file=text)).pieces)
+
+
+def test_an_unsure_difference_is_told_in_both_directions(report, futures):
+    is_changed = (futures.scenario == "closed") & (futures.year == 2040)
+    gains = xr.DataArray(np.linspace(-35_000, 15_000, 11), {"draw": range(11)})  # of each region
+    unsure = futures.sel(scenario="baseline", drop=True) + is_changed * gains
+    assert (
+        "20,000 smaller than under baseline (80% interval: 60,000 smaller to 20,000 larger)"
+        in " ".join(report(unsure).pieces)
+    )
+
+
+def test_differences_are_given_for_wider_areas_too(report):
+    labels = {"scenario": ["baseline", "more"], "year": [2040], "region": ["A", "B", "C"]}
+    people = xr.DataArray([[[100.0, 300, 500]], [[110, 330, 450]]], labels)
+    result = xr.Dataset({"population": people}, {"coast": ("region", ["East", "East", "West"])})
+    ranked = report(result).tables["Population in 2040, more less baseline"]
+    assert (ranked["East"], ranked["West"]) == (["40", "10.0%"], ["−50", "−10.0%"])
+    assert (ranked["B"], ranked["All regions"]) == (["30", "10.0%"], ["−10", "−1.1%"])
+
+
+def test_the_table_of_headship_rates_is_among_the_inputs(report, write):
+    table = write("age,rate\n20+,0.5\n", "heads.csv")
+    page = report(mrxr.project(mrxr.datasets.synthetic(2, periods=1)), headship=table)
+    assert f"heads.csv, SHA-256 {hashlib.sha256(table.read_bytes()).hexdigest()}" in page.pieces
 
 
 def test_survival_ratios_are_not_called_mdt(report):
