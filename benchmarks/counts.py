@@ -17,7 +17,7 @@ from mrxr.datasets.generated import made_up_country, simulate_register
 from mrxr.estimate.counts.fitting import EstimateSettings
 from mrxr.estimate.counts.inputs import fit_counts
 from mrxr.lifetable.step import mothers
-from mrxr.report.backtests import score_rows
+from mrxr.report.page.backtests import score_rows
 
 #: The base years of each real history. The defaults were chosen on the first two alone.
 BASES = {

@@ -57,14 +57,14 @@ def noted():
 def without_figures(monkeypatch):
     """Reports leave out their figures, which take most of their time."""
     for name in ("comparison_images", "detail_images"):
-        monkeypatch.setattr(f"mrxr.report.figures.{name}", lambda *arguments: [])
-    monkeypatch.setattr("mrxr.report.figures.course_images", lambda *arguments: {})
+        monkeypatch.setattr(f"mrxr.report.page.figures.{name}", lambda *arguments: [])
+    monkeypatch.setattr("mrxr.report.page.figures.course_images", lambda *arguments: {})
 
 
 @pytest.fixture
 def without_rendering(monkeypatch):
     """Reports draw their figures, and are spared laying them out and writing them as SVG."""
-    monkeypatch.setattr("mrxr.report.figures.data_uri", lambda fig: "data:,")
+    monkeypatch.setattr("mrxr.report.page.figures.data_uri", lambda fig: "data:,")
 
 
 @pytest.fixture

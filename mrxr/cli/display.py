@@ -170,7 +170,7 @@ def show_estimates(inputs: xr.Dataset) -> None:
 
 def show_scores(scores: xr.Dataset) -> None:
     """Print the errors and coverage of each base year and horizon."""
-    from mrxr.report.backtests import score_rows  # which imports matplotlib
+    from mrxr.report.page.backtests import score_rows  # which imports matplotlib
 
     headings, rows = score_rows(scores)
     output.tell(errors=_as_records(scores["error"]))

@@ -1,11 +1,8 @@
 """A projection's findings, tables and figures, on one HTML page or in a workbook."""
 
-# Begin with `writing.write_report`. `options` reads what is asked for, and `counts` chooses what
-# can be shown. `summary` reduces it by `areas`, with the help of `rates` and `views`. `findings`
-# and `prose` put it into words.
-#
-# `page` sets `tables`, `figures`, `backtests` and `explorer` in the `templates`, and `scripts` runs
-# the explorer in the browser. `workbook` writes the `sheets`, whose numbers `rounding` makes whole.
+# Begin with `writing.write_report`. `options` reads what is asked for, and `summary` reduces the
+# result to the numbers that can be shown. `findings` and `prose` put them into words, and `page` or
+# `workbook` sets them out.
 
 from mrxr.report.writing import write_report
 

@@ -12,10 +12,10 @@ import xarray as xr
 from mrxr import indicators
 from mrxr.answers.comparing import rank_regions
 from mrxr.plot.draws import COVERAGE, mean_of_draws, median_and_bounds
-from mrxr.report.counts import selected_dims
 from mrxr.report.options import scenario_file_of
-from mrxr.report.rates import fewest_migrants
-from mrxr.report.summary import DIFFERENCE, HOUSEHOLDS, Summary
+from mrxr.report.summary.counts import selected_dims
+from mrxr.report.summary.rates import fewest_migrants
+from mrxr.report.summary.reducing import DIFFERENCE, HOUSEHOLDS, Summary
 from mrxr.scenarios.sections import FORMS
 from mrxr.schema.results import NET_COUNTS, components_left_out
 from mrxr.schema.selection import RANGE

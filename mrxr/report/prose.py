@@ -9,7 +9,7 @@ from mrxr.errors import listing
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.plot.text import region_names
 from mrxr.provenance import provenance_of
-from mrxr.report.summary import MOST_RUNS, Summary
+from mrxr.report.summary.reducing import MOST_RUNS, Summary
 from mrxr.schema.results import WITHOUT_SCENARIO, components_left_out, scenario_name
 from mrxr.schema.states import names_in, structure_of
 

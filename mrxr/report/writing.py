@@ -9,11 +9,11 @@ from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.suffixes import promised_format, require_name
 from mrxr.plot.quantities import require_result
 from mrxr.provenance import traced
-from mrxr.report.counts import without_idle_selections
 from mrxr.report.options import Bands, read_options
-from mrxr.report.page import page_of
-from mrxr.report.summary import summarise
-from mrxr.report.workbook import workbook_of
+from mrxr.report.page.assembling import page_of
+from mrxr.report.summary.counts import without_idle_selections
+from mrxr.report.summary.reducing import summarise
+from mrxr.report.workbook.layout import workbook_of
 from mrxr.schema.labels import with_plain_labels
 from mrxr.tables.source import PathLike
 

@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 import mrxr
-from mrxr.report import views
-from mrxr.report.explorer import pack
 from mrxr.report.options import Options
-from mrxr.report.summary import summarise
+from mrxr.report.page.explorer import pack
+from mrxr.report.summary import views
+from mrxr.report.summary.reducing import summarise
 from tests.projection.systems import open_system
 from tests.report.reading import printed
 from tests.report.systems import small_areas
@@ -203,7 +203,7 @@ def test_dates_that_do_not_fit_are_left_out_and_named(explore, divided, monkeypa
 
 
 def test_states_that_do_not_fit_are_added_up_and_named(explore, divided, monkeypatch):
-    monkeypatch.setattr("mrxr.report.page.MOST_BYTES", 0)
+    monkeypatch.setattr("mrxr.report.page.assembling.MOST_BYTES", 0)
     explorer = explore(divided)
     notes = explorer.page.locator(".omission").all_text_contents()
     assert len(notes) == 4 and "the 3 regions are left out" in notes[0]
@@ -216,7 +216,7 @@ def test_packing_loses_nothing(tab):
     random = np.random.default_rng(0)
     smooth = 1e11 * random.random((1, 5, 1)) * np.linspace(1, 2, 9) + random.normal(0, 9, (3, 5, 9))
     wild = random.choice([0, -0.6, 255, -256, 2.0**51, -(2.0**51), np.nan], smooth.shape)
-    script = (files("mrxr.report") / "scripts" / "arrays.js").read_text("utf-8")
+    script = (files("mrxr.report.page") / "scripts" / "arrays.js").read_text("utf-8")
     unpack = f"async array => {{ {script}; await unpack(array); return [...array.values]; }}"
     for persons in (smooth, wild, 0 * smooth):
         packed = pack(xr.DataArray(persons, dims=["scenario", "region", "year"]))

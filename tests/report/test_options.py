@@ -10,7 +10,8 @@ import xarray as xr
 import mrxr
 from mrxr import InputError, ModelWarning
 from mrxr.cli import main
-from mrxr.report import figures, write_report
+from mrxr.report import write_report
+from mrxr.report.page import figures
 from tests.report.reading import Page, printed, read_sheets
 
 STUDY = """

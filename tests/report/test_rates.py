@@ -6,8 +6,8 @@ import pytest
 import mrxr
 from mrxr import InputError, indicators
 from mrxr.report.options import Options
-from mrxr.report.rates import FERTILITY, NET_MIGRATION, observed_courses
-from mrxr.report.summary import summarise
+from mrxr.report.summary.rates import FERTILITY, NET_MIGRATION, observed_courses
+from mrxr.report.summary.reducing import summarise
 
 MEN = "Life expectancy at birth, male"
 

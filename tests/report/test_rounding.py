@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from mrxr.report.areas import Areas
-from mrxr.report.rounding import OTHER, whole_accounts, whole_numbers, whole_parts
+from mrxr.report.summary.areas import Areas
+from mrxr.report.workbook.rounding import OTHER, whole_accounts, whole_numbers, whole_parts
 
 REGIONS = 120
 

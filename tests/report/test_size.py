@@ -8,9 +8,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import mrxr
-from mrxr.report import page, write_report
-from mrxr.report.explorer import pack
-from mrxr.report.figures import data_uri
+from mrxr.report import write_report
+from mrxr.report.page import assembling
+from mrxr.report.page.explorer import pack
+from mrxr.report.page.figures import data_uri
 from mrxr.schema.corridors import empty_flows
 from tests.report.reading import printed
 from tests.report.systems import small_areas
@@ -24,10 +25,10 @@ def result():
 
 @pytest.mark.usefixtures("without_figures")
 def test_the_page_keeps_within_its_limit(tmp_path, monkeypatch, result):
-    assert page.MOST_BYTES <= 9e6
+    assert assembling.MOST_BYTES <= 9e6
     whole = write_report(result, tmp_path / "whole.html")
     assert "To keep the file small" not in whole.read_text("utf-8")
-    monkeypatch.setattr(page, "MOST_BYTES", limit := int(0.9 * whole.stat().st_size))
+    monkeypatch.setattr(assembling, "MOST_BYTES", limit := int(0.9 * whole.stat().st_size))
     smaller = write_report(result, tmp_path / "smaller.html")
     assert smaller.stat().st_size <= limit and "kept for 7 dates" in smaller.read_text("utf-8")
 
@@ -64,7 +65,7 @@ def test_many_areas_are_shown_by_their_wider_levels(report):
 
 @pytest.mark.usefixtures("without_figures")
 def test_the_limit_holds_whatever_has_to_go(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MOST_BYTES", limit := 70_000)
+    monkeypatch.setattr(assembling, "MOST_BYTES", limit := 70_000)
     many = small_areas(3000)[["population", "deaths"]].expand_dims(scenario=list("abcdefghijkl"))
     text = write_report(many.drop_vars("district"), tmp_path / "report.html").read_text("utf-8")
     assert len(text.encode()) <= limit

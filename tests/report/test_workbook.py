@@ -8,7 +8,9 @@ import xarray as xr
 
 import mrxr
 from mrxr import InputError
-from mrxr.report import summary, workbook, write_report
+from mrxr.report import write_report
+from mrxr.report.summary import reducing
+from mrxr.report.workbook import layout
 from tests.report.reading import read_sheets
 from tests.report.systems import small_areas
 from tests.support import shuffled
@@ -158,8 +160,8 @@ def test_draws_give_means_that_add_up_and_quantiles_paired_by_draw(sheets, resul
 
 
 def test_sheets_leave_out_the_levels_that_do_not_fit_and_say_so(sheets, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 1000)
-    monkeypatch.setattr(summary, "MOST_SINGLE_YEARS", 20_000)
+    monkeypatch.setattr(layout, "MOST_ROWS", 1000)
+    monkeypatch.setattr(reducing, "MOST_SINGLE_YEARS", 20_000)
     book = sheets(small_areas(200, periods=1), single_years=True)
     assert len(book["Population"]) == 203 and all(len(table) <= 1000 for table in book.values())
     assert "The sheet Age and sex leaves out the 200 regions." in book["Notes"]
@@ -180,8 +182,8 @@ def test_text_stays_text_and_sheets_have_allowed_names(tmp_path, divided):
     }
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert all(cell.quotePrefix for cell in cells if cell.value == "=A1")
-    long = [workbook.Sheet(f"By {state}{ending}", "", odd.population) for ending in "12"]
-    assert list(dict(workbook._named(long))) == [
+    long = [layout.Sheet(f"By {state}{ending}", "", odd.population) for ending in "12"]
+    assert list(dict(layout._named(long))) == [
         "By a b   what s  a very long na",
         "By a b   what s  a very long 2",
     ]

@@ -7,9 +7,9 @@ import xarray as xr
 
 from mrxr.plot.backtests import backtest_scores
 from mrxr.plot.text import region_names
-from mrxr.report.areas import MOST_LISTED
-from mrxr.report.figures import Image, draw_panels
-from mrxr.report.tables import Table, format_percent
+from mrxr.report.page.figures import Image, draw_panels
+from mrxr.report.page.tables import Table, format_percent
+from mrxr.report.summary.areas import MOST_LISTED
 from mrxr.schema.labels import with_plain_labels
 from mrxr.schema.variables import MODELS, require_backtest
 

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import maximum_flow
 
 from mrxr.numerics.arrays import Array, divide
 from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
-from mrxr.report.areas import Areas, Integers
+from mrxr.report.summary.areas import Areas, Integers
 
 #: The errors that a cell, a wider area's sum and the whole's sum must stay below, in each attempt.
 #: The last always succeeds, and still takes every cell to a whole number next to it.

@@ -15,8 +15,8 @@ from mrxr.numerics.arrays import Array
 from mrxr.plot.draws import mean_of_draws, median_and_bounds
 from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, holds_all_changes, parts_of, sum_over, time_of
-from mrxr.report.areas import Areas
-from mrxr.report.counts import Counts, selected_dims
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.counts import Counts, selected_dims
 from mrxr.schema.labels import sum_sex_and_age
 from mrxr.schema.results import NET_COUNTS, components_left_out, named_dims
 from mrxr.schema.variables import PAIR

@@ -12,11 +12,11 @@ from mrxr.lifetable.regrouping import sum_groups
 from mrxr.plot.draws import COVERAGE, mean_of_draws
 from mrxr.plot.quantities import LABELS_AND_SIGNS
 from mrxr.plot.selection import sum_over
-from mrxr.report.areas import Areas
 from mrxr.report.options import Bands, age_label
-from mrxr.report.rounding import OTHER, whole_accounts, whole_numbers, whole_parts
-from mrxr.report.summary import DIFFERENCE, HOUSEHOLDS, Summary
-from mrxr.report.views import Series
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.reducing import DIFFERENCE, HOUSEHOLDS, Summary
+from mrxr.report.summary.views import Series
+from mrxr.report.workbook.rounding import OTHER, whole_accounts, whole_numbers, whole_parts
 from mrxr.schema.results import components_left_out
 
 _TOTALS = {"sex": "both sexes", "age": "all ages"}

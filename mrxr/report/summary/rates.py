@@ -19,8 +19,8 @@ from mrxr.lifetable.ordinary import cohorts_entering
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import METHODS
 from mrxr.plot.selection import ALL_REGIONS
-from mrxr.report.areas import Areas
-from mrxr.report.counts import Counts
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.counts import Counts
 from mrxr.schema.labels import ratio, with_plain_labels, with_units, without_metadata
 from mrxr.schema.results import NET_COUNTS, components_left_out
 from mrxr.schema.variables import PERSONS, STANDARDS

@@ -12,8 +12,8 @@ from mrxr.plot.draws import COVERAGE, median_and_bounds
 from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, PART, holds_all_changes, sum_parts
 from mrxr.plot.text import Unit
-from mrxr.report.areas import Areas
-from mrxr.report.summary import DIFFERENCE, Summary
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.reducing import DIFFERENCE, Summary
 from mrxr.schema.results import NET_COUNTS, components_left_out
 
 #: A value, and its interval if there are draws.

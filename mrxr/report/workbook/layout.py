@@ -24,11 +24,11 @@ from mrxr.errors import InputError
 from mrxr.io.table_writers import text_cell
 from mrxr.plot.selection import time_of
 from mrxr.report import prose
-from mrxr.report.areas import Areas
 from mrxr.report.findings import findings_of
 from mrxr.report.options import Options
-from mrxr.report.sheets import Sheet, sheets_of
-from mrxr.report.summary import Summary
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.reducing import Summary
+from mrxr.report.workbook.sheets import Sheet, sheets_of
 
 #: The rows above a table's numbers: its title, a note, a gap and the headings.
 _HEAD = 4

@@ -16,11 +16,11 @@ from mrxr.answers.comparing import compare
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.plot.draws import mean_of_draws
 from mrxr.plot.selection import headcount, parts_of, sum_over
-from mrxr.report.areas import Areas
-from mrxr.report.counts import REGIONAL, Counts, usable_counts
 from mrxr.report.options import Options
-from mrxr.report.rates import implied_rates
-from mrxr.report.views import Series, Views, reduce_to_views
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.counts import REGIONAL, Counts, usable_counts
+from mrxr.report.summary.rates import implied_rates
+from mrxr.report.summary.views import Series, Views, reduce_to_views
 from mrxr.schema import facts
 from mrxr.schema.labels import age_width, sum_sex_and_age
 from mrxr.schema.results import scenario_name

@@ -25,9 +25,9 @@ from mrxr.plot.draws import COVERAGE, interval, mean_of_draws
 from mrxr.plot.quantities import LABELS_AND_SIGNS, quantity_of
 from mrxr.plot.selection import MOST_PANELS, MOST_PARTS, time_of
 from mrxr.plot.text import Unit
-from mrxr.report.areas import Areas
-from mrxr.report.rates import courses
-from mrxr.report.summary import Summary
+from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.rates import courses
+from mrxr.report.summary.reducing import Summary
 from mrxr.schema.results import NET_COUNTS, components_left_out
 from mrxr.schema.variables import PERSONS
 

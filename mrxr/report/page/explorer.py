@@ -15,11 +15,11 @@ from jinja2.utils import htmlsafe_json_dumps
 from mrxr.plot import style
 from mrxr.plot.draws import COVERAGE
 from mrxr.plot.selection import time_of
-from mrxr.report.areas import Areas, Integers
-from mrxr.report.counts import selected_dims
 from mrxr.report.findings import scenario_in_words
-from mrxr.report.summary import DIFFERENCE, Summary
-from mrxr.report.views import Views, reduce_detail
+from mrxr.report.summary.areas import Areas, Integers
+from mrxr.report.summary.counts import selected_dims
+from mrxr.report.summary.reducing import DIFFERENCE, Summary
+from mrxr.report.summary.views import Views, reduce_detail
 from mrxr.schema.results import named_dims
 
 # They are joined into one module, in which each uses those before it.
@@ -41,7 +41,7 @@ class Explorer:
 
 def explorer_section(result: xr.Dataset, summary: Summary, room: int) -> Explorer:
     """Return what the page holds of the explorer, in at most `room` bytes."""
-    folder = files("mrxr.report") / "scripts"
+    folder = files("mrxr.report.page") / "scripts"
     script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
     common = {
         "colours": [line["color"] for line in style.line_styles(summary.scenarios).values()],

@@ -7,19 +7,21 @@ import jinja2
 import xarray as xr
 
 from mrxr.errors import InputError
-from mrxr.report import explorer, figures, prose, tables, views
-from mrxr.report.backtests import backtest_section
+from mrxr.report import prose
 from mrxr.report.findings import findings_of
 from mrxr.report.options import Options
-from mrxr.report.rates import observed_courses
-from mrxr.report.summary import Summary
+from mrxr.report.page import explorer, figures, tables
+from mrxr.report.page.backtests import backtest_section
+from mrxr.report.summary import views
+from mrxr.report.summary.rates import observed_courses
+from mrxr.report.summary.reducing import Summary
 from mrxr.version import __version__
 
 #: The page is kept within this. The explorer may take half of it, and whatever else is left.
 MOST_BYTES = 9_000_000
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("mrxr.report"),
+    loader=jinja2.PackageLoader("mrxr.report.page"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
