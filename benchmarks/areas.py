@@ -1,5 +1,6 @@
 """Thousands of small areas without corridors, from their counts to a report."""
 
+import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -117,15 +118,15 @@ draws = {{ count = {draws}, seed = 1, counts = "fitted" }}
 
 
 def draws_to_quantiles(areas: int, draws: int) -> float:
-    """Return the seconds from counts by single years to saved quantiles of every cell."""
+    """Return the CPU seconds from counts by single years to saved quantiles of every cell."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         mrxr.save(area_counts(areas, 1), folder / "counts.nc")
         (folder / "study.toml").write_text(_STUDY.format(until=LAST_YEAR + 25, draws=draws))
-        start = time.perf_counter()
+        start = sum(os.times()[:4])  # with the workers'
         result = mrxr.batch.run(folder / "study.toml", folder / "parts", workers=2)
         mrxr.save(mrxr.indicators.quantiles(result[["population"]]), folder / "quantiles.nc")
-        return time.perf_counter() - start
+        return sum(os.times()[:4]) - start
 
 
 def measure() -> Iterator[tuple[str, str]]:

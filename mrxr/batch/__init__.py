@@ -1,6 +1,7 @@
 """Batch runs: scenarios × draws on many workers, into parts that survive an interruption."""
 
-# Begin with `running.run`. It hands the parts to `workers`, and keeps them in a `folder`.
+# Begin with `running.run`. It hands the parts to `workers`, with large inputs in `parcels`, and
+# keeps them in a `folder`.
 
 from mrxr.batch.running import run
 

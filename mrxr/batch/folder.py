@@ -3,6 +3,7 @@
 import hashlib
 import json
 import secrets
+import shutil
 import tomllib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -115,11 +116,15 @@ def finished_parts(folder: Path, identity: str, planned: Mapping[str, int]) -> s
     return finished
 
 
-def keep_part(path: Path, content: bytes) -> None:
-    """Write a part, unless another run of the same batch has been quicker."""
+def keep_part(path: Path, content: bytes | Path) -> None:
+    """Write or move a part here, unless another run of the same batch has been quicker."""
     try:
         with atomically(path, overwrite=False) as scratch:
-            scratch.write_bytes(content)
+            if isinstance(content, Path):
+                shutil.copyfile(content, scratch)  # which may be on another disk
+                content.unlink()
+            else:
+                scratch.write_bytes(content)
     except InputError:
         if not path.is_file():
             raise

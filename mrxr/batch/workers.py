@@ -18,7 +18,7 @@ from concurrent.futures import (
 )
 from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
 from dask.system import cpu_count
@@ -27,6 +27,7 @@ from mrxr.errors import InputError
 from mrxr.io.locks import uninterrupted
 
 Key = TypeVar("Key", bound=Hashable)
+Outcome = TypeVar("Outcome")
 
 #: A task is given up when so many workers have died with it: once in company, and twice alone.
 _ATTEMPTS = 3
@@ -41,10 +42,10 @@ def worker_count(wanted: int | None) -> int:
 
 def run_as_completed(
     keys: Sequence[Key],
-    task: Callable[[Key], Callable[[], bytes]],
+    task: Callable[[Key], Callable[[], Outcome]],
     workers: int | None,
     scheduler: str | None,
-) -> Generator[tuple[Key, bytes | BaseException], None, None]:
+) -> Generator[tuple[Key, Outcome | BaseException], None, None]:
     """Yield each task's result, or why it has none, as it finishes.
 
     Only a few tasks are under way at a time, so memory does not grow with their number.
@@ -64,10 +65,10 @@ def run_as_completed(
 
 
 def _until_broken(
-    pool: Executor, slots: int, waiting: deque[Key], task: Callable[[Key], Callable[[], bytes]]
-) -> Iterator[tuple[Key, bytes | BaseException]]:
+    pool: Executor, slots: int, waiting: deque[Key], task: Callable[[Key], Callable[[], Outcome]]
+) -> Iterator[tuple[Key, Outcome | BaseException]]:
     """Keep the pool busy until nothing is waiting, or until a worker's death breaks it."""
-    running: dict[Future[bytes], Key] = {}
+    running: dict[Future[Outcome], Key] = {}
     is_whole = True
     while running or (waiting and is_whole):
         while waiting and is_whole and len(running) < slots:
@@ -84,7 +85,7 @@ def _until_broken(
             yield running.pop(future), future.exception() or future.result()
 
 
-def _call(pickled: bytes) -> bytes:
+def _call(pickled: bytes) -> Any:
     """Run a task that plain pickle could not have sent, as lazy inputs hold local functions."""
     return cloudpickle.loads(pickled)()
 

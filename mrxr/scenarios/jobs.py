@@ -42,13 +42,21 @@ class Job:
     #: If given, individuals are simulated, and each draw is one replicate.
     simulation: SimulateSection | None = None
 
-    def run(self, *, lazily: bool = True) -> xr.Dataset:
-        """Project the draws."""
+    def drawn(self, *, lazily: bool) -> "Job":
+        """Return the job with its random draws made, and without what they were made from."""
         with within(f"scenario {self.name!r}"):
             inputs = self.inputs if lazily else self.inputs.compute(scheduler="synchronous")
             if self.spreads and self.draws is not None:
                 chunk = draws_at_once(USUAL_CHUNK, inputs) if lazily else None
                 inputs = self._with_draws(inputs, self.draws, chunk)
+        # The history tells of all the draws already, and not only of these.
+        inputs = inputs.assign_attrs(traced(self.inputs))
+        return replace(self, inputs=inputs, spreads={}, fitted=())
+
+    def run(self, *, lazily: bool = True) -> xr.Dataset:
+        """Project the draws."""
+        inputs = self.drawn(lazily=lazily).inputs
+        with within(f"scenario {self.name!r}"):
             if self.simulation:
                 result = self._simulate(inputs, self.simulation, lazily)
             else:

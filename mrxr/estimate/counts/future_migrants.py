@@ -6,7 +6,7 @@ tables that are asked for are written out.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -24,10 +24,10 @@ from mrxr.forecast.trends import RateForecast
 from mrxr.lifetable.durations import is_closed
 from mrxr.lifetable.ordinary import survival_ratios
 from mrxr.lifetable.step import cohorts
-from mrxr.numerics.arrays import Array
+from mrxr.numerics.arrays import Array, divide
 from mrxr.numerics.seeding import Purpose, random_for
 from mrxr.schema.counts import totals_by
-from mrxr.schema.labels import age_width, ratio, shares_of, without_metadata
+from mrxr.schema.labels import age_width, shares_of, without_metadata
 from mrxr.schema.values import already_checked
 from mrxr.schema.variables import CELL, STOCK
 
@@ -79,8 +79,8 @@ class FutureMigrants:
     past: PastCohorts | None
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave out the cohorts that the draws keep, which are large."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """Send a worker the cohorts too, or each of its tasks would project them again."""
+        return vars(self) | {"_entering": self._entering}
 
     def median(self) -> xr.DataArray:
         """Return the input `residual_migration`, over period and the population's dimensions."""
@@ -173,39 +173,47 @@ class FutureMigrants:
         )
         lasting = standard_normal(for_lasting, [people[dim] for dim in STOCK])
 
+        # Variables have no labels, which spares each block their aligning.
+        lasting, counted = lasting.variable, self.immigration.variable
         changes, rest = [], np.empty((len(numbers), len(periods), *people.shape))
         for entering in self._entering:
             block = entering["period"].values
-            more, S = of_levels.sel(period=block), survival_ratios(self.mortality.median(block))
+            more = of_levels.sel(period=block).variable
+            S = survival_ratios(self.mortality.median(block)).variable
             if self.past is not None:
-                passing = standard_normal(for_passing, [entering[dim] for dim in CELL])
+                passing = standard_normal(for_passing, [entering[dim] for dim in CELL]).variable
                 of_passing, of_lasting = _spreads_of_cells(self.past.error, entering, S)
                 more = more + passing * of_passing + lasting * of_lasting
-            change = ratio(more.sum(STOCK, skipna=False), self.immigration.sum()).clip(-1, 1)
+            error = more.sum(STOCK, skipna=False).transpose("draw", "period")
+            change = error.copy(data=divide(error.values, counted.sum().values).clip(-1, 1))
             surviving = (1 + S) / 2 * _shares_of_states(entering)
-            survivors = (more - change * self.immigration) * surviving
-            rest[:, periods.searchsorted(block)] = self._in_order(survivors).values
-            changes.append(change.transpose("draw", "period").values)
+            survivors = (more - change * counted) * surviving
+            rest[:, periods.searchsorted(block)] = survivors.transpose(
+                "draw", "period", *people.dims
+            )
+            changes.append(change.values)
         return np.hstack(changes), rest
 
 
-def _shares_of_states(people: xr.DataArray) -> xr.DataArray | int:
+def _shares_of_states(people: xr.DataArray) -> xr.Variable | int:
     states = [dim for dim in people.dims if dim not in CELL]
-    return shares_of(people, states) if states else 1
+    return shares_of(people, states).variable if states else 1
 
 
 def _spreads_of_cells(
-    error: xr.DataArray, entering: xr.DataArray, survival: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray]:
+    error: xr.DataArray, entering: xr.DataArray, S: xr.Variable
+) -> tuple[xr.Variable, xr.Variable]:
     """Return the standard deviations of cells' errors that pass with a step, and that last.
 
     Each has half of the history's own mean square `error`. The projection has no chance in it, so
     that of births and deaths is drawn here as well.
     """
-    chance = entering * (survival * (1 - survival) + (entering["age"] == 0))
-    passing = totals_by(chance / ((1 + survival) / 2) ** 2, *CELL) + error / 2
-    unforeseen = _UNFORESEEN * age_width(entering) * totals_by(entering, *CELL)
-    return passing**0.5, (unforeseen**2 + error / 2) ** 0.5
+    k, half = entering.variable, error.variable / 2
+    states = [dim for dim in k.dims if dim not in CELL]
+    chance = k * (S * (1 - S) + (entering["age"] == 0).variable)
+    passing = (chance / ((1 + S) / 2) ** 2).sum(states, skipna=False) + half
+    unforeseen = _UNFORESEEN * age_width(entering) * k.sum(states, skipna=False)
+    return passing**0.5, (unforeseen**2 + half) ** 0.5
 
 
 def forecast_migrants(
