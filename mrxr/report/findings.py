@@ -251,7 +251,7 @@ def scenario_in_words(result: xr.Dataset, name: str) -> str:
     return text and f"{text[:1].upper()}{text[1:]}."
 
 
-def _assumption_in_words(key: str, stated: object) -> Iterator[str]:
+def _assumption_in_words(key: str, stated: Any) -> Iterator[str]:
     """Describe one key of a scenario, which may hold several entries."""
     if key == "transfer":
         yield _TRANSFERS.get(str(stated), str(stated))

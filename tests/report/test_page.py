@@ -264,3 +264,20 @@ def test_the_gains_and_losses_of_a_net_rate_are_not_shown_as_migrants(report, in
     everything = " ".join(page.pieces)  # the explorer's data too
     assert "External immigrants" not in everything and "External emigrants" not in everything
     assert "closed" not in everything  # the attribute `scenario` of inputs without flows
+
+
+def test_wider_areas_are_drawn_at_the_finest_level_that_fits(report):
+    regions = np.arange(30)
+    people = xr.DataArray(np.ones((2, 30)), {"year": [2020, 2025], "region": regions})
+    levels = {"half": 2, "sixth": 6, "pair": 15}
+    groups = {name: ("region", [f"{name} {i % n}" for i in regions]) for name, n in levels.items()}
+    page = report(xr.Dataset({"population": people}, groups), rendered=True)
+    (drawn,) = (unquote(uri) for caption, uri in page.images.items() if "wider areas" in caption)
+    assert "sixth 5" in drawn and "half 0" not in drawn and "pair 0" not in drawn
+
+
+@pytest.mark.parametrize(("regions", "scrolls"), [(16, False), (40, True)])
+def test_only_a_long_table_scrolls(report, regions, scrolls):
+    people = xr.DataArray(np.ones((1, regions)), {"year": [2020], "region": range(regions)})
+    page = report(xr.Dataset({"population": people}))
+    assert ("Scroll the table for more rows." in page.pieces) == scrolls
