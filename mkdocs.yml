@@ -45,10 +45,11 @@ plugins:
 nav:
   - Home: index.md
   - Guides:
-      - choosing.md
       - guide-countries.md
       - guide-regions.md
       - guide-households.md
+      - choosing.md
+      - glossary.md
   - Data:
       - data-model.md
       - tables.md
@@ -57,17 +58,19 @@ nav:
       - The bundled data: sample_data/README.md
   - Models:
       - scenarios.md
-      - scenario-files.md
       - states.md
       - constraints.md
       - counts.md
       - flows.md
       - simulation.md
   - Running:
-      - batch.md
-      - answers.md
-      - figures.md
       - command-line.md
+      - scenario-files.md
+      - batch.md
+  - Results:
+      - answers.md
+      - gallery.md
+      - report.md
   - Background:
       - model.md
       - methods.md
@@ -75,5 +78,6 @@ nav:
       - validation.md
       - performance.md
       - limitations.md
+  - Maintainers:
       - development.md
       - architecture.md

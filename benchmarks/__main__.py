@@ -12,29 +12,28 @@ import numpy as np
 import psutil
 
 from benchmarks import areas, constraints, counts, engine, reading, simulation, stocks, work
-from benchmarks.measuring import apart
+from benchmarks.measuring import apart, rounded
 
 Rows = Iterator[tuple[str, str]]
 
 
 def figure(seconds: float, gigabytes: float, ratio: str = "") -> str:
     """Describe a time, any ratio that it stands in, and a peak of memory."""
-    return f"{seconds:.3g} s{ratio and ', '}{ratio}; {gigabytes:.2f} GB"
+    return f"{rounded(seconds)} seconds{ratio and ', '}{ratio}; {rounded(gigabytes)} GB"
 
 
 def sizes() -> Rows:
     """Time many regions, and many ages."""
-    small, large = apart(work.regions, 196), apart(work.regions, 1960)
-    yield "196 synthetic regions, `moves`", figure(*small)
-    yield "1,960 of them", figure(*large, f"{large[0] / small[0]:.0f} times the time")
-    yield "3,000 of them", figure(*apart(work.regions, 3000))
+    yield "196 synthetic regions, `moves`", figure(*apart(work.regions, 196))
+    for regions in (1960, 3000):
+        yield f"{regions:,} of them", figure(*apart(work.regions, regions))
     for measure in ("moves", "migrants"):
         what = f"Countries by single years for 80 years, `{measure}`"
         yield what, figure(*apart(work.single_years, measure))
 
 
 def draws() -> Rows:
-    """Time each batch between two dense runs, since the machine's speed drifts."""
+    """Time each batch between two plain NumPy projections, since the machine's speed drifts."""
     works = {
         "1,000 draws: `mrxr batch`, two workers": (work.batch, 1000, 2),
         "The same with fitted flows": (work.batch, 1000, 2, work.FORECAST_STUDY),
@@ -46,7 +45,8 @@ def draws() -> Rows:
     after = apart(work.dense_run)[0]
     for what, call in works.items():
         before, (seconds, peak), after = after, apart(*call), apart(work.dense_run)[0]
-        yield what, figure(seconds, peak, f"or {2 * seconds / (before + after):.1f} dense runs")
+        times = rounded(2 * seconds / (before + after))
+        yield what, figure(seconds, peak, f"{times} times as long as one plain NumPy projection")
 
 
 def estimation() -> Rows:
@@ -54,7 +54,8 @@ def estimation() -> Rows:
     (fitting, projecting), _ = apart(counts.timing)
     yield (
         "Estimating 330 districts from ten years of counts",
-        f"{fitting:.3g} s, {fitting / projecting:.2f} times their projection for 30 years",
+        f"{rounded(fitting)} seconds, "
+        f"{rounded(fitting / projecting)} times as long as projecting them for 30 years",
     )
 
 

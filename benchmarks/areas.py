@@ -11,7 +11,7 @@ import psutil
 import xarray as xr
 
 import mrxr
-from benchmarks.measuring import apart
+from benchmarks.measuring import apart, rounded
 from mrxr.migration.age_patterns import standard_schedule
 
 FIRST_YEAR, LAST_YEAR = 2015, 2025
@@ -134,15 +134,17 @@ def measure() -> Iterator[tuple[str, str]]:
     (few, _), (many, peak) = apart(counts_to_report, 3_000), apart(counts_to_report, 30_000)
     yield (
         "30,000 areas by five-year ages, from counts to a saved projection and its report",
-        f"{many:.3g} s, {many / few:.1f} times the time of 3,000; {peak:.2f} GB",
+        f"{rounded(many)} processor seconds, {rounded(many / few)} times as long as 3,000; "
+        f"{rounded(peak)} GB",
     )
     times, peak = memory_of_estimating(3_000)
     yield (
         "Estimating 3,000 areas by single years, for 25 years",
-        f"{times:.1f} times the memory of the counts; {peak:.2f} GB",
+        f"{rounded(times)} times the memory of the counts; {rounded(peak)} GB",
     )
     (few, low), (many, peak) = (apart(draws_to_quantiles, 3_000, draws) for draws in (10, 100))
     yield (
         "100 draws of them on two workers, to quantiles of the population",
-        f"{many:.3g} s, {many / few:.1f} times the time of 10; {peak:.2f} GB, against {low:.2f}",
+        f"{rounded(many)} seconds, {rounded(many / few)} times as long as 10; "
+        f"{rounded(peak)} GB, against {rounded(low)}",
     )

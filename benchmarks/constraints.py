@@ -6,6 +6,7 @@ from functools import partial
 
 import mrxr
 from benchmarks.engine import in_turns
+from benchmarks.measuring import rounded
 
 #: What the totals are by, beside the period.
 DETAIL = {"the world": (), "each country": ("region",), "each sex and age": ("sex", "age")}
@@ -28,6 +29,6 @@ def measure() -> Iterator[tuple[str, str]]:
             with warnings.catch_warnings(action="ignore", category=mrxr.ModelWarning):
                 free, held = against_free(kind, by)
             yield (
-                f"Countries, `{kind}`, totals of births and deaths for {name}",
-                f"{held:.3g} s, {held / free:.1f} times a free run",
+                f"Countries, `{kind}`, with totals for {name}",
+                f"{rounded(held)} seconds, {rounded(held / free)} times as long as without",
             )

@@ -10,7 +10,7 @@ import xarray as xr
 
 import mrxr
 from benchmarks import dense
-from benchmarks.measuring import apart, seconds
+from benchmarks.measuring import apart, rounded, seconds
 
 DISTRICTS, PERIODS = 330, 10
 
@@ -109,22 +109,22 @@ def measure() -> Iterator[tuple[str, str]]:
     """Yield what was measured, and its figure."""
     for kind in ("moves", "migrants"):
         loop, usual, exponential = apart(against_dense, kind)[0]
-        yield f"Countries, `{kind}`: the dense loop", f"{loop:.3g} s"
-        yield "The same by `project`", f"{usual:.3g} s, {loop / usual:.0f} times as fast"
+        yield f"Countries, `{kind}`, by the plain NumPy algorithm", f"{rounded(loop)} seconds"
         yield (
-            "The same by `exponential`",
-            f"{exponential:.3g} s, {exponential / loop:.2f} dense runs",
+            "The same by `project`",
+            f"{rounded(usual)} seconds, {rounded(loop / usual)} times as fast",
         )
+        yield "The same by `exponential`", f"{rounded(exponential)} seconds"
     plain, *divided = apart(states)[0]
     for kind, time in zip(("4 levels of education", "3 states of work"), divided, strict=True):
         yield (
             f"Countries × {kind}, `moves`",
-            f"{time:.3g} s, {time / plain:.1f} times the time without",
+            f"{rounded(time)} seconds, {rounded(time / plain)} times as long as without",
         )
     for kind in ("moves", "migrants"):
         product, period, memory = apart(given_rates, kind)[0]
         yield (
-            f"{DISTRICTS} districts with given rates, `{kind}`",
-            f"{period:.3g} s a period, or {period / product:.1f} products of {product:.2g} s; "
-            f"{memory:.2f} times the memory of the rates",
+            f"{DISTRICTS} districts, `{kind}`",
+            f"{rounded(period)} seconds a period, {rounded(period / product)} times as long as "
+            f"multiplying people by rates; {rounded(memory)} times the rates' memory",
         )

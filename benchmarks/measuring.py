@@ -12,6 +12,12 @@ from itertools import count
 import psutil
 
 
+def rounded(value: float) -> str:
+    """Write a figure to two digits, since timings vary too much for a third."""
+    value = float(f"{value:.2g}")
+    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+
+
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """Return the shortest of some timings."""
     timings = []

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from benchmarks.measuring import rounded
 from mrxr.io import export, read_table
 
 # The estimates of Abel and Cohen (2019) have about as many rows: 200 countries and six periods.
@@ -21,31 +22,21 @@ REGIONS = 400
 
 def measure() -> list[tuple[str, str]]:
     """Return (what, figure) rows."""
-    return [
-        *_at_two_sizes(_write_flows, "rows"),
-        *_at_two_sizes(partial(_write_regions, shuffled=False), "regions, nested in order"),
-        *_at_two_sizes(
-            partial(_write_regions, shuffled=True), "regions, shuffled (the search is bounded)"
-        ),
-    ]
+    writers = [_write_flows, *(partial(_write_regions, shuffled=mixed) for mixed in (False, True))]
+    return [row for write in writers for row in _at_two_sizes(write)]
 
 
-def _at_two_sizes(write: Callable[[Path, int], str], grown: str) -> Iterator[tuple[str, str]]:
-    costs = []
+def _at_two_sizes(write: Callable[[Path, int], str]) -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for times in (1, 10):
             what = write(path := Path(folder, f"{times}.csv"), times)
             seconds, peak = min(_seconds(path) for _ in range(3)), _peak_bytes(path)
-            costs.append((seconds, peak))
-            size = f"{path.stat().st_size / 1e6:.1f} MB"
-            yield f"read {what}, {size}", f"{seconds:.2f} s, {peak / 1e6:.0f} MB"
-    slower, larger = np.divide(costs[1], costs[0])
-    yield f"ten times the {grown}", f"{slower:.1f} × the time, {larger:.1f} × the memory"
+            yield what, f"{rounded(seconds)} seconds, {rounded(peak / 1e6)} MB"
 
 
 def _write_flows(path: Path, times: int) -> str:
     export(_flows(times * PERIODS), path)
-    return f"a flow table of {times * PERIODS * COUNTRIES**2:,} rows"
+    return f"A flow table of {times * PERIODS * COUNTRIES**2:,} rows"
 
 
 def _write_regions(path: Path, times: int, *, shuffled: bool) -> str:
@@ -60,7 +51,7 @@ def _write_regions(path: Path, times: int, *, shuffled: bool) -> str:
     rows = random.permutation(rows) if shuffled else rows
     names = pd.Index([f"place {i}" for i in range(len(rows))], name="region")
     pd.DataFrame(rows, names).to_csv(path)
-    return f"{count:,} regions and their totals"
+    return f"{count:,} regions {'shuffled' if shuffled else 'in order'}"
 
 
 def _flows(periods: int) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Print the table of the report's sizes in docs/figures.md. It needs the real data."""
+"""Print the table of the report's sizes in docs/performance.md. It needs the real data."""
 
 import tempfile
 import time
@@ -10,7 +10,7 @@ import xarray as xr
 
 import mrxr
 from benchmarks.areas import LAST_YEAR, area_counts
-from benchmarks.measuring import apart
+from benchmarks.measuring import apart, rounded
 from mrxr.report import write_report
 from mrxr.schema.corridors import empty_in
 
@@ -53,12 +53,13 @@ def measure(name: str, result: xr.Dataset, *endings: str) -> None:
         for out in (Path(folder, f"report.{ending}") for ending in endings):
             (seconds, before, size), peak = apart(write, stored, out)
             megabytes, added = out.stat().st_size / 1e6, (peak - before) / size
-            cells = f"{megabytes:.1f} MB | {seconds:.0f} s | {added:.1f}"
+            cells = f"{rounded(megabytes)} MB | {rounded(seconds)} | {rounded(added)}"
             print(f"| {name} | {out.suffix} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| Result | Format | File | Time | Added memory ÷ result |\n|---|---|---|---|---|")
+    print("| Result | Format | File | Processor seconds | Added memory ÷ result's |")
+    print("|---|---|---|---|---|")
     measure("197 countries, five scenarios", countries(), "html")
     measure("2,000 regions with corridors", corridors(), "html")
     measure("3,000 areas", small_areas(3_000), "html")

@@ -10,7 +10,7 @@ import xarray as xr
 
 import mrxr
 from benchmarks import work
-from benchmarks.measuring import apart
+from benchmarks.measuring import apart, rounded
 
 MILLION, YEARS = 1_000_000, 50
 
@@ -89,13 +89,14 @@ def measure() -> Iterator[tuple[str, str]]:
         unit = (before + apart(work.dense_run)[0]) / 2
         yield (
             f"Simulating a million people for 50 years, {case}",
-            f"{seconds:.3g} s, or {seconds / unit:.1f} dense runs; {peak:.2f} GB",
+            f"{rounded(seconds)} seconds, {rounded(seconds / unit)} times as long as "
+            f"one plain NumPy projection; {rounded(peak)} GB",
         )
     (more_seconds, _, more_allocated), peak = apart(simulation, case, 10 * MILLION)
     yield (
         "Ten times the people in the districts",
-        f"{more_seconds / seconds:.1f} times the time, and {more_allocated / allocated:.1f} times "
-        f"the memory that the run allocates; {peak:.2f} GB",
+        f"{rounded(more_seconds / seconds)} times as long, and "
+        f"{rounded(more_allocated / allocated)} times the allocated memory; {rounded(peak)} GB",
     )
 
 

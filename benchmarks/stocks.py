@@ -17,6 +17,7 @@ import xarray as xr
 
 import mrxr
 from benchmarks import work
+from benchmarks.measuring import rounded
 from mrxr.datasets.converting import converted_wpp2024
 from mrxr.estimate import flows_from_stocks
 from mrxr.io.wpp.frames import read_stocks
@@ -118,7 +119,8 @@ def measure(draws: int = 1000) -> Iterator[tuple[str, str]]:
     estimating, projecting = np.median([[*map(processor_seconds, works)] for _ in range(5)], 0)
     yield (
         "Flows from stocks, six periods of 200 countries",
-        f"{estimating:.2g} s, {estimating / projecting:.2f} times their projection with `migrants`",
+        f"{rounded(estimating)} processor seconds, "
+        f"{rounded(estimating / projecting)} times as long as projecting them",
     )
     converted_wpp2024()  # so that its first conversion is not timed
     # The two take turns, since the machine's speed drifts.
@@ -127,7 +129,8 @@ def measure(draws: int = 1000) -> Iterator[tuple[str, str]]:
     each = (new / (236 * 235)) / (old / (200 * 199))
     yield (
         f"{draws:,} futures of `wpp2024`, in one thread",
-        f"{new:.3g} s; for each corridor, {each:.2f} times those of `wpp2019-forecast`",
+        f"{rounded(new)} processor seconds; for each corridor, {rounded(each)} times as long as "
+        "those of `wpp2019-forecast`",
     )
 
 

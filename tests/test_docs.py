@@ -13,7 +13,14 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 #: tests/test_guides.py runs these, and checks their answers.
 GUIDES = ("guide-countries.md", "guide-regions.md")
-WITH_EXAMPLES = [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8")) and p.name not in GUIDES]
+#: These have tests of their own below, which also look at what the examples give.
+README, GALLERY = ROOT / "README.md", ROOT / "docs/gallery.md"
+WITH_EXAMPLES = [
+    page
+    for page in PAGES
+    if EXAMPLE.search(page.read_text("utf-8"))
+    and page.name not in (*GUIDES, README.name, GALLERY.name)
+]
 
 
 def require_data(text, request):
@@ -22,13 +29,30 @@ def require_data(text, request):
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-@pytest.mark.usefixtures("without_workers")
+@pytest.mark.usefixtures("without_workers", "without_rendering")
 def test_examples_run(page, tmp_path, monkeypatch, request):
     require_data(str(EXAMPLE.findall(page.read_text("utf-8"))), request)
-    if page.name != "README.md":  # whose report is rendered, like those of tests/report
-        request.getfixturevalue("without_rendering")
     monkeypatch.chdir(tmp_path)
     run_examples(page)
+
+
+@pytest.mark.usefixtures("without_workers")  # its report is rendered, like those of tests/report
+def test_the_readme_shows_its_true_answer(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_examples(README)
+    shown = re.search(r"```text\n(quantile.*?)```", README.read_text("utf-8"), re.DOTALL)[1].split()
+    assert capsys.readouterr().out.split()[: len(shown)] == shown
+
+
+@pytest.mark.trial
+def test_the_gallery_has_every_figure_and_makes_its_own_images(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(GALLERY)
+    page = GALLERY.read_text("utf-8")
+    assert set(re.findall(r"^plot\.(\w+)\(", page, re.MULTILINE)) == set(mrxr.plot.__all__)
+    saved = set(re.findall(r'savefig\("(.*?)"', page))
+    assert saved == set(re.findall(r"\(images/(.*?)\)", page))
+    assert saved == {path.name for path in ROOT.glob("docs/images/*")}
 
 
 @pytest.mark.trial
@@ -60,7 +84,7 @@ def test_the_api_page_lists_every_public_name():
 
 
 def test_the_readme_leads_to_every_page():
-    readme = PAGES[0].read_text("utf-8")
+    readme = README.read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
