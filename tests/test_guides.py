@@ -69,10 +69,11 @@ def test_who_gains_and_who_loses(data_dir, tmp_path, monkeypatch, capsys):
         moved = gain("immigrants", regions) - gain("emigrants", regions)
         assert people.values == pytest.approx(births.values - gain("deaths", regions) + moved)
 
-    # The file's baseline has the same draws as Python's.
-    batch = mrxr.load("futures").population.sel(scenario="baseline", draw=0, year=2060)
-    again = baseline.population.sel(draw=0, year=2060).transpose(*batch.dims)
-    np.testing.assert_allclose(batch, again, rtol=1e-4, atol=0.01)
+    # The file makes the same draws and the same changes as Python does.
+    for scenario, side in {"baseline": baseline, "what_if": result}.items():
+        batch = mrxr.load("futures").population.sel(scenario=scenario, draw=0, year=2060)
+        again = side.population.sel(draw=0, year=2060).transpose(*batch.dims)
+        np.testing.assert_allclose(batch, again, rtol=1e-4, atol=0.01)
 
 
 def test_new_zealand_from_its_files_to_a_workbook(data_dir, tmp_path, monkeypatch):

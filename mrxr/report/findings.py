@@ -18,7 +18,7 @@ from mrxr.report.summary.rates import fewest_migrants
 from mrxr.report.summary.reducing import DIFFERENCE, HOUSEHOLDS, Summary
 from mrxr.scenarios.sections import FORMS
 from mrxr.schema.results import NET_COUNTS, components_left_out
-from mrxr.schema.selection import RANGE
+from mrxr.schema.selection import NOT, RANGE
 
 #: The age from which the key figures count people as older.
 _OLD_AGE = 65
@@ -313,12 +313,20 @@ def _limits_in_words(entry: Mapping[str, Any]) -> str:
         if isinstance(limit, Mapping) and limit.keys() <= set(RANGE):
             words.append(" ".join([f"{key}s", *(f"{end} {at}" for end, at in limit.items())]))
         elif key in _DIRECTIONS:
-            # The name of one group says enough without that of its coordinate.
-            is_group = isinstance(limit, Mapping) and [*map(type, limit.values())] == [str]
-            words.append(f"{_DIRECTIONS[key]} {_listed([*limit.values()] if is_group else limit)}")
+            words.append(f"{_DIRECTIONS[key]} {_places_in_words(limit)}")
         else:
             words.append(_listed({key: limit}))
     return f" ({'; '.join(words)})" if words else ""
+
+
+def _places_in_words(limit: object) -> str:
+    if isinstance(limit, Mapping) and NOT in limit:
+        among = {key: value for key, value in limit.items() if key != NOT}
+        return f"{_places_in_words(among) or 'all'} but {_places_in_words(limit[NOT])}"
+    # The name of one group says enough without that of its coordinate.
+    if isinstance(limit, Mapping) and [*map(type, limit.values())] == [str]:
+        return _listed([*limit.values()])
+    return _listed(limit)
 
 
 def _number(level: float) -> str:

@@ -106,7 +106,8 @@ def with_empty_restored(result: xr.Dataset) -> xr.Dataset:
     if _LEFT_OUT not in result.attrs or "region" not in result.dims:
         return result
     result = result.copy()
-    sizes = {**result.sizes, **dict.fromkeys(PAIR, result.sizes["region"])}
+    sizes = {str(dim): size for dim, size in result.sizes.items()}
+    sizes |= dict.fromkeys(PAIR, sizes["region"])
     for line in str(result.attrs.pop(_LEFT_OUT)).splitlines():
         name, _, listed = line.partition(": ")
         if name not in result and set(dims := listed.split(", ")) <= sizes.keys():

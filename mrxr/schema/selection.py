@@ -18,6 +18,8 @@ Selection = Mapping[str, object]
 NAME = "name"
 #: The keys of a range, which includes both its ends.
 RANGE = ("from", "to")
+#: The key of what is left out.
+NOT = "not"
 
 _MOST_SUGGESTED = 4
 
@@ -42,6 +44,7 @@ def pick_labels(
     - Values of coordinates, such as {"area": "Africa"}. With several, all must hold. Origins,
       destinations and birthplaces have the regions' coordinates.
     - For periods, years and ages, a slice or {"from": 2030, "to": 2050}, open at either end.
+    - All but any of these, such as {"not": "India"}, also beside coordinates.
 
     The `labels` to choose from are by default the inputs' own.
     """
@@ -65,6 +68,9 @@ def _coordinates_of(inputs: xr.Dataset, dim: str, present: pd.Index) -> pd.DataF
 
 
 def _mark(dim: str, wanted: object, known: pd.DataFrame) -> np.ndarray:
+    if isinstance(wanted, Mapping) and NOT in wanted:
+        among = {key: value for key, value in wanted.items() if key != NOT}
+        return ~_mark(dim, wanted[NOT], known) & (_mark(dim, among, known) if among else True)
     if isinstance(wanted, Mapping) and dim in IN_YEARS and wanted.keys() <= set(RANGE) and wanted:
         wanted = slice(*map(wanted.get, RANGE))
     if isinstance(wanted, slice):

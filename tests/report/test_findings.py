@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import mrxr
+from mrxr.report.findings import scenario_in_words
 from tests.report.reading import printed
 
 pytestmark = pytest.mark.usefixtures("without_figures")
@@ -145,3 +146,12 @@ def test_survival_ratios_are_not_called_mdt(report):
     pieces = report(result).pieces
     assert "by the survival ratios in the inputs" in pieces
     assert not any("mdt" in piece for piece in pieces[:-2])  # the last two are the explorer's
+
+
+def test_regions_that_a_scenario_leaves_out_are_not_told_as_its_own():
+    text = """[scenario.a.flow_factor]
+    origin = { area = "Asia", not = "IND" }
+    destination.not.area = "Asia"
+    value = 2"""
+    said = scenario_in_words(xr.Dataset(attrs={"scenario_file": text}), "a")
+    assert said == "Migration is multiplied by 2 (from Asia but IND; to all but Asia)."

@@ -35,6 +35,9 @@ WORLD = xr.Dataset(
         ("period", {"to": 2025}, [2020, 2025]),
         ("period", [{"from": 2025, "to": 2029}, 2035], [2025, 2035]),
         ("age", slice(5, None), [5, 10]),
+        ("region", {"not": {"income": ["middle", "low"]}}, ["KOR", "COD"]),
+        ("region", {"subregion": "Southern Asia", "not": "India"}, ["PAK"]),
+        ("period", {"from": 2025, "not": 2030}, [2025, 2035]),
     ],
 )
 def test_labels_are_picked(dim, wanted, expected):
