@@ -186,6 +186,8 @@ def _causes_of_difference(
 ) -> dict[str, xr.DataArray]:
     """Return the Shapley value of each cause whose inputs differ."""
     differing = {name for name in {*inputs, *baseline} if not _is_same(name, inputs, baseline)}
+    if len({facts.timing_of(side, options["net_migration_at"]) for side in (inputs, baseline)}) > 1:
+        differing.add("net_migration")  # the same migrants come at another time
     raise_problems(f"{name} differs, and {MIXED[name]}" for name in MIXED if name in differing)
     groups = _inputs_by_cause(inputs, baseline)
     causes = [cause for cause, names in groups.items() if differing & set(names)]
@@ -228,7 +230,7 @@ def _mix(inputs: xr.Dataset, baseline: xr.Dataset, names: Collection[str]) -> xr
     variables = {name: v for name, v in baseline.data_vars.variables.items() if name not in names}
     variables |= {name: v for name, v in inputs.data_vars.variables.items() if name in names}
     coords = {**baseline.coords.variables, **inputs.coords.variables}
-    with_migration = inputs if "flows" in names else baseline  # which names its streams
+    with_migration = inputs if "flows" in names else baseline  # which has its streams and timing
     return xr.Dataset(variables, coords, with_migration.attrs)
 
 

@@ -258,3 +258,10 @@ def test_draws_must_be_pairs():
 def test_growth_without_a_cause_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         decompose(change(random_system(0)))
+
+
+def test_the_timing_of_net_migration_belongs_to_migration():
+    base = mrxr.datasets.synthetic(1, periods=1).drop_dims(["origin", "destination"])
+    base = base.assign(net_migration=base.population / 4)
+    other = base.assign_attrs(net_migration_at="even")
+    assert_same(decompose(other, base).sel(cause="migration"), people(other) - people(base))
