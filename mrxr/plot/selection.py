@@ -86,16 +86,12 @@ def with_region_dim(values: xr.DataArray) -> xr.DataArray:
 def are_differences(counts: xr.DataArray) -> xr.DataArray:
     """Tell, without computing, whether counts of people are one projection's less another's.
 
-    Those of `compare` say so. A plain subtraction shows by a negative count, or else by having
-    nobody at all in the base year.
+    Those of `compare` say so, and a plain subtraction shows by a negative count. Having nobody in
+    the base year is no sign, since a new town or a state may start so.
     """
     if facts.is_difference(counts):
         return xr.DataArray(True)
-    found = (counts < _NEGATIVE_PERSONS).any()
-    if counts.sizes.get("year", 0) > 1 and "year" in counts.indexes:
-        is_nobody = ~(counts.isel(year=counts.indexes["year"].argmin()) > 0).any()
-        found = found | (is_nobody & (counts > 0).any())
-    return found.reset_coords(drop=True)
+    return (counts < _NEGATIVE_PERSONS).any().reset_coords(drop=True)
 
 
 def panel_regions(
@@ -125,7 +121,7 @@ def panel_regions(
     if found["differs"]:
         usual = values.mean("draw") if "draw" in values.dims else values
         size, which = _by_region(abs(usual)), "regions that differ most"
-    elif "people" in found:
+    elif "people" in found and found["people"].any():
         size, which = found["people"], "most populous regions"
     else:
         size, which = _by_region(abs(values)), "regions with the largest values"

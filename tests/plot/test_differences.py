@@ -27,13 +27,28 @@ def has_zero_line(ax):
 
 
 @pytest.mark.parametrize("figure", [plot.trends, plot.components])
-@pytest.mark.parametrize("less", [mrxr.compare, lambda a, b: a - b, lambda a, b: (b - a).chunk()])
+@pytest.mark.parametrize("less", [mrxr.compare, lambda a, b: (b - a).chunk()])
 def test_panels_are_of_the_regions_that_differ_most(sides, figure, less):
     fig = figure(less(*sides))
     assert fig.axes[0].get_title("left") == sides[0].region.values[-1]
     assert fig.get_supylabel().startswith("Difference in")
     assert "differ most" in fig.get_supxlabel()
     assert has_zero_line(fig.axes[0])
+
+
+@pytest.mark.parametrize("figure", [plot.trends, plot.components])
+def test_gains_alone_cannot_be_told_from_people_who_start_from_nobody(sides, figure):
+    fig = figure(sides[0] - sides[1])
+    assert fig.axes[0].get_title("left") == sides[0].region.values[-1]
+    assert "largest values" in fig.get_supxlabel()
+
+
+def test_a_new_town_is_not_taken_for_a_difference():
+    inputs = mrxr.datasets.synthetic(1, periods=1).drop_dims(["origin", "destination"])
+    town = mrxr.project(
+        inputs.assign(population=0 * inputs.population, immigration=inputs.population)
+    )
+    assert plot.trends(town).get_supylabel().startswith("Population")
 
 
 def test_a_projection_is_not_taken_for_a_difference(sides):
@@ -79,7 +94,7 @@ def test_a_map_is_white_where_only_rounding_differs():
     assert min(same) > 0.95
 
 
-@pytest.mark.parametrize("less", [mrxr.compare, lambda a, b: a - b])
+@pytest.mark.parametrize("less", [mrxr.compare, lambda a, b: b - a])
 def test_rates_of_a_difference_are_refused(sides, less):
     with pytest.raises(InputError, match="holds differences"):
         plot.trends(less(*sides), "crude_emigration_rate")
