@@ -11,13 +11,12 @@ import xarray as xr
 
 from mrxr import indicators
 from mrxr.answers.comparing import rank_regions
-from mrxr.plot.draws import COVERAGE, mean_of_draws, median_and_bounds
+from mrxr.plot.draws import COVERAGE, median_and_bounds
 from mrxr.report.options import scenario_file_of
-from mrxr.report.summary.counts import selected_dims
 from mrxr.report.summary.rates import fewest_migrants
 from mrxr.report.summary.reducing import DIFFERENCE, HOUSEHOLDS, Summary
 from mrxr.scenarios.sections import FORMS
-from mrxr.schema.results import NET_COUNTS, components_left_out
+from mrxr.schema.results import components_left_out, named_dims
 from mrxr.schema.selection import NOT, RANGE
 
 #: The age from which the key figures count people as older.
@@ -74,7 +73,8 @@ def findings_of(result: xr.Dataset, summary: Summary, title: str | None) -> Find
     run, rankings = summary.run(summary.baseline), _rank(summary)
     paragraphs, figures = [], []
     if "population" in run and run["population"].isel(region=0).notnull().any():
-        paragraphs = [" ".join([*_on_growth(result, summary, run), *_on_regions(summary, run)])]
+        on_the_whole = [*_on_growth(result, summary, run), *_on_components(summary, run)]
+        paragraphs = [" ".join([*on_the_whole, *_on_regions(summary, run)])]
         figures = list(_key_figures(summary, run))
         paragraphs += [text for ranking in rankings for text in _on_difference(summary, ranking)]
     if shared := scenario_file_of(result).get("constraint"):
@@ -107,13 +107,13 @@ def _rank(summary: Summary) -> list[pd.DataFrame]:
 
 
 def _on_growth(result: xr.Dataset, summary: Summary, run: xr.Dataset) -> Iterator[str]:
-    """Tell how the whole changes under the baseline, and through what."""
+    """Tell how the whole changes under the baseline."""
     whole, areas = run.isel(region=0), summary.areas
     people, (first, last) = whole["population"], whole["year"].values[[0, -1]]
     start, end = (_median(people.sel(year=year)) for year in (first, last))
     whose = f"the {len(areas.regions):,} regions" if len(areas) > 1 else areas.names[0]
     whose = whose.replace("All regions", "all regions")
-    if chosen := [f"{dim} {result[dim].item()}" for dim in selected_dims(result)]:
+    if chosen := list(_selections_in_words(result)):
         whose += f" ({', '.join(chosen)})"
     subject = f"Under {summary.baseline}, the" if len(summary.scenarios) > 1 else "The"
     subject += f" population of {whose}"
@@ -127,24 +127,41 @@ def _on_growth(result: xr.Dataset, summary: Summary, run: xr.Dataset) -> Iterato
     if max(course) > max(start, end) and _about(max(course)) not in (_about(start), _about(end)):
         peak = whole["year"].values[np.argmax(course)]
         yield f"It peaks at {_about(max(course))} around {peak}."
-    lacking = {"births", "deaths", "emigrants", "immigrants", *NET_COUNTS} & {
-        *components_left_out(run)
-    }
-    step = run.attrs.get("step")
-    if not lacking and step and np.array_equal(whole["period"], np.arange(first, last, step)):
-        natural = float((whole["births"] - whole["deaths"]).sum("period", skipna=False).mean())
-        gains = indicators.net_migration(run.isel(region=[0]))
-        net = float(gains.sum("period", skipna=False).mean())
-        more = "births exceed deaths" if natural >= 0 else "deaths exceed births"
-        more = f"In the mean of the draws, {more}" if summary.has_draws else more.capitalize()
-        migration = f", and migration {'adds' if net > 0 else 'removes'} {_about(abs(net))}"
-        migration = migration if abs(net) >= fewest_migrants(run) else ""
-        yield f"{more} by {_about(abs(natural))}{migration}."
-        if "adjustment" in whole:
-            change = float(whole["adjustment"].sum("period", skipna=False).mean())
-            if abs(change) >= 1:
-                verb = "adds" if change > 0 else "removes"
-                yield f"Adjusting to given populations {verb} {_about(abs(change))}."
+
+
+def _selections_in_words(result: xr.Dataset) -> Iterator[str]:
+    """Name the one sex, age, state or stream that a result holds, and any age that it starts at."""
+    for dim in ("sex", "age", *named_dims(result, "states"), *named_dims(result, "streams")):
+        labels = np.atleast_1d(result.coords.get(dim, [])).tolist()
+        if len(labels) == 1 and (dim, *labels) != ("sex", "both"):
+            yield f"{dim} {labels[0]}"
+        elif dim == "age" and min(labels, default=0) > 0:
+            yield f"from age {min(labels)}"
+
+
+def _on_components(summary: Summary, run: xr.Dataset) -> Iterator[str]:
+    """Tell what the whole's change under the baseline is made of, if all of it is known."""
+    whole, step = run.isel(region=[0]), run.attrs.get("step")
+    if not step or set(components_left_out(run)) - {"adjustment"} or summary.has_unexplained_change:
+        return
+    first, last = whole["year"].values[[0, -1]]
+    if not np.array_equal(whole["period"], np.arange(first, last, step)):
+        return
+
+    def in_all(events: xr.DataArray) -> float:
+        return float(events.sum("period", skipna=False).mean())
+
+    def adds(change: float) -> str:
+        return f"{'adds' if change > 0 else 'removes'} {_about(abs(change))}"
+
+    natural = in_all(whole["births"] - whole["deaths"])
+    net = in_all(indicators.net_migration(whole))
+    more = "births exceed deaths" if natural >= 0 else "deaths exceed births"
+    more = f"In the mean of the draws, {more}" if summary.has_draws else more.capitalize()
+    migration = f", and migration {adds(net)}" if abs(net) >= fewest_migrants(run) else ""
+    yield f"{more} by {_about(abs(natural))}{migration}."
+    if "adjustment" in whole and abs(adjusted := in_all(whole["adjustment"])) >= 1:
+        yield f"Adjusting to given populations {adds(adjusted)}."
 
 
 def _on_regions(summary: Summary, run: xr.Dataset) -> Iterator[str]:
@@ -156,7 +173,7 @@ def _on_regions(summary: Summary, run: xr.Dataset) -> Iterator[str]:
     if people.sizes["year"] > 1 and len(growth := growth.dropna().sort_values()) > 1:
         (lowest, least), *_, (highest, most) = growth.items()
         regions, growing = people.sizes["region"], int((growth > 0).sum())
-        some = {0: "none", regions: "all"}.get(growing, f"{growing:,}")
+        some = {0: "none", regions: "each"}.get(growing, f"{growing:,}")
         yield (
             f"The population grows in {some} of the {regions:,} regions. The change ranges from "
             f"{_signed(least)} in {lowest} to {_signed(most)} in {highest}."
@@ -194,7 +211,7 @@ def _key_figures(summary: Summary, run: xr.Dataset) -> Iterator[tuple[str, str, 
     if summary.median_age is not None and summary.pyramid is not None:
         ages = summary.median_age.sel(scenario=summary.baseline).isel(region=0)
         figures["median age"] = ages, "{:.1f}".format
-        people = mean_of_draws(summary.pyramid.sel(scenario=summary.baseline))
+        people = summary.pyramid.sel(scenario=summary.baseline)
         if _OLD_AGE in people["age"]:
             within = [dim for dim in people.dims if dim != "year"]
             old = people.sel(age=slice(_OLD_AGE, None)).sum(within) / people.sum(within)

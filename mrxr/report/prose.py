@@ -175,7 +175,18 @@ def cautions(result: xr.Dataset, summary: Summary) -> Iterator[str]:
             "may bias the medians and intervals."
         )
     if summary.runs > MOST_RUNS:
-        yield f"Only the first {MOST_RUNS} of {summary.runs} runs are shown."
+        yield f"Only {MOST_RUNS} of {summary.runs} runs are shown: the baseline and the first ones."
+    if summary.is_subtraction:
+        yield (
+            "Some populations are negative, as in one result less another, whose rates, shares and "
+            "median ages mean nothing. A report on both scenarios compares them itself."
+        )
+    if summary.has_unexplained_change:
+        yield (
+            "The components do not add up to the change in the population, as when only some "
+            "states, streams or ages are selected. If the oldest ages were left out, the last "
+            "group is not open, although it is labelled so."
+        )
     for name, kind in {"net_external": "external", "residual_migration": "residual"}.items():
         if name in components_left_out(summary.totals):
             yield f"The result leaves out {kind} migration, so net migration cannot be shown."

@@ -155,3 +155,39 @@ def test_regions_that_a_scenario_leaves_out_are_not_told_as_its_own():
     value = 2"""
     said = scenario_in_words(xr.Dataset(attrs={"scenario_file": text}), "a")
     assert said == "Migration is multiplied by 2 (from Asia but IND; to all but Asia)."
+
+
+@pytest.mark.parametrize(
+    ("selection", "whose", "is_whole"),
+    [
+        ({}, "", True),
+        ({"sex": ["male"]}, " (sex male)", True),
+        ({"age": slice(15, 64)}, " (from age 15)", False),
+        ({"age": slice(64)}, "", False),
+        ({"nationality": ["foreign"]}, " (nationality foreign)", False),
+        ({"kind": ["labour"]}, " (kind labour)", False),
+    ],
+)
+def test_a_part_does_not_pass_for_the_whole(report, divided, selection, whose, is_whole):
+    page = report(divided.drop_vars("flows").sel(selection))
+    (text,) = [piece for piece in page.pieces if piece.startswith("The population of")]
+    assert text.startswith(f"The population of the 3 regions{whose} grows")
+    assert ("Births exceed deaths" in text) == is_whole
+    assert any("do not add up" in caution for caution in page.cautions) != is_whole
+
+
+@pytest.mark.parametrize(
+    ("labels", "given", "baseline", "gain"),
+    [
+        ({"scenario": [*"abcdefghijklm", "baseline"]}, None, "baseline", "1,300 smaller"),
+        ({"scenario": [*"abcdefghijklmn"]}, "m", "m", "1,200 smaller"),
+        ({"scenario": ["a", "b"], "variant": [1, 2]}, "b", "b, variant 1", "200 smaller"),
+        ({"scenario": [7, 8]}, 8, "8", "100 smaller"),
+    ],
+)
+def test_any_scenario_can_be_the_baseline(report, labels, given, baseline, gain):
+    shape = [len(along) for along in labels.values()]
+    people = xr.DataArray(100.0 * np.arange(1, np.prod(shape) + 1).reshape(shape), labels)
+    page = report(people.expand_dims(year=[2040]).to_dataset(name="population"), baseline=given)
+    first = next(piece for piece in page.pieces if " than under " in piece)
+    assert first.endswith(f"is {gain} than under {baseline}.")

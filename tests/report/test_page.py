@@ -141,7 +141,7 @@ def test_other_dimensions_become_scenarios_up_to_a_limit(report, result):
     expected = people.population.sel(scenario="mzero", size=2, year=2020)
     expected = expected / (1e3 if "Population (thousands)" in page.tables else 1)
     assert [table["R1"][table["Region"].index("2020, mzero, size 2")]] == printed(expected)
-    assert page.cautions == ["Only the first 12 of 14 runs are shown."]
+    assert page.cautions == ["Only 12 of 14 runs are shown: the baseline and the first ones."]
 
 
 def test_tables_list_every_region_by_name(report):
@@ -281,3 +281,34 @@ def test_only_a_long_table_scrolls(report, regions, scrolls):
     people = xr.DataArray(np.ones((1, regions)), {"year": [2020], "region": range(regions)})
     page = report(xr.Dataset({"population": people}))
     assert ("Scroll the table for more rows." in page.pieces) == scrolls
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda result: result.sel(year=[2005, 2015]),
+        lambda result: result.sel(year=2010, period=2005),
+        lambda result: result.drop_attrs(),
+    ],
+)
+def test_crude_rates_are_left_out_where_their_person_years_are_unknown(report, part):
+    result = mrxr.project(mrxr.datasets.synthetic(2, periods=2))
+    shown = report(part(result[["population", "emigrants"]].sum(["sex", "age"]))).shown()
+    assert "Population" in shown and "Emigrants per 1" not in shown
+
+
+def test_a_state_that_starts_from_nobody_has_its_rates(report):
+    inputs = open_system(2).isel(period=[0])
+    inputs["population"] = inputs.population * (inputs.nationality == "national")
+    result = mrxr.project(inputs, keep=["population", "emigrants"])
+    assert "Emigrants per 1" in report(result.sel(nationality="foreign")).shown()
+
+
+def test_one_result_less_another_is_shown_with_a_warning(report):
+    inputs = mrxr.datasets.synthetic(2, periods=1)
+    low, high = (
+        mrxr.project(inputs, name, keep=["population", "emigrants"]) for name in ("mzero", "hmean")
+    )
+    page = report(high - low)
+    assert "Emigrants per 1" not in page.shown()
+    assert page.cautions[0].startswith("Some populations are negative")

@@ -27,14 +27,25 @@ def test_a_result_implies_the_rates_of_its_inputs(method, scenario, years):
         assert abs(found[MEN] - expected).max() < years
 
 
-def test_migrants_who_are_added_after_a_step_run_none_of_its_risks():
+@pytest.mark.parametrize("name", ["net_migration", "residual_migration"])
+def test_migrants_who_are_added_after_a_step_run_none_of_its_risks(name):
     inputs = mrxr.datasets.synthetic(1, periods=2).drop_dims(["origin", "destination"])
     rates = [
         summarise(mrxr.project(one), Options()).rates
-        for one in (inputs, inputs.assign(net_migration=inputs.population / 4))
+        for one in (inputs, inputs.assign({name: inputs.population / 4}))
     ]
     for title in (FERTILITY, MEN):
         np.testing.assert_allclose(rates[0][title], rates[1][title])
+
+
+@pytest.mark.parametrize("timing", ["both_ends", "even", "middle"])
+def test_net_migrants_leave_fertility_as_it_was_assumed(timing):
+    inputs = mrxr.datasets.synthetic(1, periods=1).drop_dims(["origin", "destination"])
+    result = mrxr.project(
+        inputs.assign(net_migration=inputs.population / 4), net_migration_at=timing
+    )
+    expected = indicators.total_fertility(inputs.fertility).item()
+    assert summarise(result, Options()).rates[FERTILITY].item() == pytest.approx(expected, rel=2e-3)
 
 
 def test_immigrants_run_the_risks_of_half_a_step():

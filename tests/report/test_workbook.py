@@ -141,8 +141,9 @@ def test_what_a_part_of_a_result_leaves_unexplained_is_shown(sheets, result):
     deaths = result.deaths.sel(scenario="mzero", region="R2").sum(["sex", "age"])
     assert abs(rows.loc["Other change"] + deaths).max() < 1
     assert sheets(result[["deaths"]]).keys() == {"Contents", "Notes", "Components"}
-    with pytest.raises(InputError, match="needs the population or events"):
-        sheets(result[["flows"]])
+    for name in ("flows", "unmet_emigrants"):
+        with pytest.raises(InputError, match="needs the population or events"):
+            sheets(result[[name]])
 
 
 def test_draws_give_means_that_add_up_and_quantiles_paired_by_draw(sheets, result):
@@ -199,3 +200,17 @@ def test_a_workbook_is_written_whole_or_not_at_all(tmp_path, result, monkeypatch
     with pytest.raises(InputError, match="unknown baseline 'medium'"):
         write_report(result, path, overwrite=True, baseline="medium")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_differences_stay_paired_where_scenarios_lose_other_draws(sheets):
+    labels = {"scenario": ["baseline", "more"], "draw": range(3)}
+    people = xr.DataArray([[np.nan, 2000, 3000], [1010, 2020, 3040]], labels)
+    book = sheets(people.expand_dims(year=[2040], region=["A", "B"]).to_dataset(name="population"))
+    assert book["Differences"].loc["more", 2040].tolist() == [60, 30, 30]
+
+
+def test_the_population_may_be_kept_by_generation_only(sheets):
+    inputs = mrxr.datasets.synthetic(2, periods=1)
+    book = sheets(mrxr.project(inputs, keep="population_by_generation"))
+    expected = mrxr.project(inputs).population.sum(["sex", "age", "region"])
+    assert abs(book["Population"].loc["All regions"] - expected).max() < 1

@@ -155,10 +155,21 @@ def comparison_images(summary: Summary) -> Iterator[Image]:
     for quantity, (needs, caption) in _TRENDS.items():
         if quantity == "net_migration" and {*NET_COUNTS} & {*components_left_out(totals)}:
             continue
-        if quantity.startswith("crude") and len(areas) < len(summary.areas):
-            continue  # the emigrants of a wider area include those who stay in it
+        if quantity.startswith("crude") and not _has_crude_rates(summary):
+            continue
         if needs <= totals.keys() and (abs(quantity_of(totals, quantity)) > 0).any():
             yield _draw_trends(totals, quantity, caption)
+
+
+def _has_crude_rates(summary: Summary) -> bool:
+    """Tell whether the listed areas are regions, with people at both ends of every period."""
+    totals, step = summary.totals, summary.totals.attrs.get("step")
+    # The emigrants of a wider area include those who stay in it.
+    if len(summary.areas.listed) < len(summary.areas):
+        return False
+    if not (step and {"year", "period"} <= set(totals.dims)) or summary.is_subtraction:
+        return False
+    return {*totals["period"].values, *(totals["period"].values + step)} <= {*totals["year"].values}
 
 
 def _draw_trends(totals: xr.Dataset, quantity: str, caption: str) -> Image:

@@ -30,11 +30,12 @@ REGIONAL = (
     "adjustment",
     "unmet_emigrants",
 )
-#: The counts that can be made from a finer one, and the dimensions to sum it over.
+#: The finer counts, each with the count that it makes and the dimensions to sum it over.
 _FINER = {
-    "population": ("population_by_birthplace", ["birthplace"]),
-    "births": ("births_by_age", ["age"]),
-    "flows": ("flows_by_age", ["sex", "age"]),
+    "population_by_birthplace": ("population", ["birthplace"]),
+    "population_by_generation": ("population", ["generation"]),
+    "births_by_age": ("births", ["age"]),
+    "flows_by_age": ("flows", ["sex", "age"]),
 }
 
 
@@ -102,7 +103,7 @@ def _require_distinct_labels(counts: xr.Dataset, structure: Structure) -> None:
 
 def _with_sums_of_finer_counts(result: xr.Dataset) -> xr.Dataset:
     """Fill in the variables that were only kept in finer detail."""
-    for name, (finer, dims) in _FINER.items():
+    for finer, (name, dims) in _FINER.items():
         if name not in result and finer in result:
             # Births by age are by the mother's state, which need not be the child's.
             mothers = structure_of(result).states if name == "births" else ()

@@ -23,7 +23,7 @@ from mrxr.report.summary.areas import Areas
 from mrxr.report.summary.counts import Counts
 from mrxr.schema.labels import ratio, with_plain_labels, with_units, without_metadata
 from mrxr.schema.results import NET_COUNTS, components_left_out
-from mrxr.schema.variables import PERSONS, STANDARDS
+from mrxr.schema.variables import PERSONS, RESIDUAL, STANDARDS
 
 FERTILITY = "Total fertility rate"
 NET_MIGRATION = "Net migration a year"
@@ -60,8 +60,8 @@ def implied_rates(result: xr.Dataset, counts: Counts, areas: Areas) -> dict[str,
     start = people.sel(period=periods)
     end = people.sel(period=np.add(periods, step)).assign_coords(period=periods)
     # Those who are added after a step have run none of its risks.
-    is_added_last = result.attrs.get("net_migration_at") == "end"
-    for name in ("adjustment", "net_external") if is_added_last else ("adjustment",):
+    timing = result.attrs.get("net_migration_at")
+    for name in ("adjustment", "net_external") if timing == "end" else ("adjustment",):
         end = end - events.pop(name, 0)
 
     rates = {}
@@ -69,10 +69,17 @@ def implied_rates(result: xr.Dataset, counts: Counts, areas: Areas) -> dict[str,
     if "births_by_age" in events and set(people["sex"].values) == {"female", "male"}:
         method = METHODS.get(result.attrs.get("method", ""))
         is_by_cohort = method is not None and method.vital_rates_by_cohort
-        women = mothers((cohorts(start) if is_by_cohort else start) + end) / 2
+        at_both_ends = (cohorts(start) if is_by_cohort else start) + end
+        if timing == "even" and "net_external" in events:
+            # Half of an age's net migrants count among the mothers once more. The result has them
+            # by the age reached, which for the other half is the next one.
+            net = events["net_external"]
+            at_both_ends = at_both_ends + (net + net.shift(age=-1, fill_value=0)) / 4
+        women = mothers(at_both_ends) / 2
         rates[FERTILITY] = _total_fertility(events["births_by_age"], women)
     if "deaths" in events:
-        expectancy = _life_expectancy(start, end, events, step)
+        # Residual migrants come after the step too, although they count among its mothers.
+        expectancy = _life_expectancy(start, end - events.get(RESIDUAL, 0), events, step)
         for sex in people["sex"].values:
             rates[_title_of_expectancy(sex)] = expectancy.sel(sex=sex, drop=True)
     return {title: without_metadata(values) for title, values in rates.items()}
@@ -96,7 +103,7 @@ def _life_expectancy(
     years = step * (cohorts_entering(q) * (1 - q)).sum("age", skipna=False)
 
     # If the two oldest groups do not end in the last, it is not open: the ages have been cut short.
-    missing = entering - without_deaths + sum(events.get(name, 0) for name in NET_COUNTS)
+    missing = entering - without_deaths + events.get("net_external", 0)
     missing, oldest = (n.isel(age=-1, region=0, drop=True).sum("sex") for n in (missing, entering))
     is_open = abs(missing) < _MOST_OLD_MIGRANTS * oldest
     return years.where(is_open & (q.isel(age=-1, drop=True) > 0))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, product
+from itertools import product
 from math import prod
 
 import dask
@@ -15,7 +15,8 @@ from mrxr import indicators
 from mrxr.answers.comparing import compare
 from mrxr.errors import InputError, listing, require_choice
 from mrxr.plot.draws import mean_of_draws
-from mrxr.plot.selection import headcount, parts_of, sum_over
+from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
+from mrxr.plot.selection import are_differences, headcount, parts_of, sum_over
 from mrxr.report.options import Options
 from mrxr.report.summary.areas import Areas
 from mrxr.report.summary.counts import REGIONAL, Counts, usable_counts
@@ -23,7 +24,7 @@ from mrxr.report.summary.rates import implied_rates
 from mrxr.report.summary.views import Series, Views, reduce_to_views
 from mrxr.schema import facts
 from mrxr.schema.labels import age_width, sum_sex_and_age
-from mrxr.schema.results import scenario_name
+from mrxr.schema.results import components_left_out, scenario_name
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PAIR
 
@@ -31,6 +32,8 @@ from mrxr.schema.variables import PAIR
 MOST_RUNS = 12
 #: Single years are kept for the levels that have at most so many cells: 160 MB.
 MOST_SINGLE_YEARS = 20_000_000
+#: By this share of the people, the accounts of a result in single precision may fail to close.
+_ROUNDING_SHARE = 1e-6
 
 DIFFERENCE = "Difference from the baseline"
 HOUSEHOLDS = "Households"
@@ -73,7 +76,7 @@ class Summary:
     failed: xr.DataArray | None
     #: The numbers of the explorer, and of the workbook's quantiles.
     views: Views
-    #: The names of the first `MOST_RUNS` runs, and the number of all.
+    #: The names of the baseline and the first other runs, `MOST_RUNS` at most; the number of all.
     scenarios: list[str]
     runs: int
     baseline: str
@@ -84,6 +87,23 @@ class Summary:
     def run(self, scenario: str) -> xr.Dataset:
         """Return the totals of one scenario."""
         return self.totals.sel(scenario=scenario)
+
+    @property
+    def is_subtraction(self) -> bool:
+        """Whether the computed population shows the result to be one less another."""
+        return "population" in self.totals and bool(are_differences(self.totals["population"]))
+
+    @property
+    def has_unexplained_change(self) -> bool:
+        """Whether the computed whole has all its components, and they miss its change."""
+        totals, step = self.totals, self.totals.attrs.get("step")
+        if not step or "population" not in totals or components_left_out(totals):
+            return False
+        whole = totals.isel(region=0)
+        start = whole["population"].rename(year="period")
+        end = start.assign_coords(period=start["period"] - step)
+        gain = sum(LABELS_AND_SIGNS[name][1] * whole[name] for name in shown_components(whole))
+        return bool((abs(end - start - gain) - _ROUNDING_SHARE * abs(start) > 1).any())
 
     def computed(self, views: Views, *, by_age: bool) -> "Summary":
         """Compute a lazy result once, a chunk at a time, with these of its views."""
@@ -101,9 +121,10 @@ def summarise(result: xr.Dataset, options: Options) -> Summary:
         usable = {name: values.where(~failed) for name, values in usable.items()}
     dims = {str(dim): None for values in usable.values() for dim in values.dims}
     run_dims = [dim for dim in dims if dim not in (*structure.dims, "draw")]
-    runs = _name_runs(result, run_dims)
-    baseline = options.baseline or ("baseline" if "baseline" in runs else next(iter(runs)))
-    require_choice("baseline", baseline, runs)
+    all_runs = _name_runs(result, run_dims)
+    baseline = _find_baseline(result, all_runs, options.baseline)
+    others = [name for name in all_runs if name != baseline][: MOST_RUNS - 1]
+    runs = {name: at for name, at in all_runs.items() if name in (baseline, *others)}
     usable = {name: _by_run(values, runs) for name, values in usable.items()}
     areas = _areas_of(result, usable)
     as_dataset = partial(xr.Dataset, coords={"scenario": list(runs)}, attrs=result.attrs)
@@ -169,7 +190,7 @@ def summarise(result: xr.Dataset, options: Options) -> Summary:
         failed=failed,
         views=reduce_to_views(result, usable, areas, further, (by_age, single_areas)),
         scenarios=list(runs),
-        runs=prod(result.sizes[dim] for dim in run_dims),
+        runs=len(all_runs),
         baseline=baseline,
         has_draws="draw" in dims,
         omissions=omissions,
@@ -228,7 +249,8 @@ def _by_run(values: xr.DataArray, runs: _Runs) -> xr.DataArray:
     values = values.drop_vars([*dims, "scenario"], errors="ignore")
     if not set(dims) & set(values.dims):
         return values.expand_dims(scenario=list(runs))
-    if len(dims) == 1:  # a view, where joining would copy the whole result
+    are_first = list(runs.values()) == [{dims[0]: place} for place in range(len(runs))]
+    if are_first:  # a view, where joining would copy the whole result
         chosen = values.isel({dims[0]: slice(len(runs))}).rename({dims[0]: "scenario"})
     else:
         each = [values.isel(at, missing_dims="ignore") for at in runs.values()]
@@ -237,7 +259,7 @@ def _by_run(values: xr.DataArray, runs: _Runs) -> xr.DataArray:
 
 
 def _name_runs(result: xr.Dataset, dims: list[str]) -> _Runs:
-    """Name the first runs, and say where each lies along the dimensions."""
+    """Name the runs, and say where each lies along the dimensions."""
     if not dims:
         name = result["scenario"].item() if "scenario" in result.coords else None
         return {str(name if name is not None else scenario_name(result) or "projection"): {}}
@@ -245,6 +267,20 @@ def _name_runs(result: xr.Dataset, dims: list[str]) -> _Runs:
         dim: [f"{label}" if dim == "scenario" else f"{dim} {label}" for label in result[dim].values]
         for dim in sorted(dims, key=lambda dim: dim != "scenario")
     }
-    places = islice(product(*(range(len(labels)) for labels in names.values())), MOST_RUNS)
+    places = product(*(range(len(labels)) for labels in names.values()))
     runs = [dict(zip(names, place, strict=True)) for place in places]
     return {", ".join(names[dim][i] for dim, i in at.items()): at for at in runs}
+
+
+def _find_baseline(result: xr.Dataset, runs: _Runs, given: str | None) -> str:
+    """Return the run that is named, or else the first run of the scenario that is named."""
+    wanted = "baseline" if given is None else str(given)
+    if wanted in runs:
+        return wanted
+    scenarios = [str(label) for label in result.indexes.get("scenario", [])]
+    for name, at in runs.items():
+        if "scenario" in at and scenarios[at["scenario"]] == wanted:
+            return name
+    if given is not None:
+        require_choice("baseline", wanted, runs)
+    return next(iter(runs))

@@ -10,7 +10,7 @@ import xarray as xr
 from mrxr import indicators
 from mrxr.lifetable.regrouping import sum_groups
 from mrxr.plot.draws import COVERAGE, mean_of_draws
-from mrxr.plot.quantities import LABELS_AND_SIGNS
+from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import sum_over
 from mrxr.report.options import Bands, age_label
 from mrxr.report.summary.areas import Areas
@@ -39,18 +39,14 @@ class Sheet:
 def sheets_of(summary: Summary, bands: Bands) -> Iterator[Sheet]:
     """Yield the tables that a computed summary allows."""
     areas = summary.areas
-    if summary.totals:
+    if "population" in summary.totals or shown_components(summary.totals):
         accounts = whole_accounts(areas.finest(mean_of_draws(summary.totals)), areas)
         if summary.people is not None:
             yield from _population_sheets(summary, accounts["population"], bands)
         if OTHER in accounts:
             yield _components_sheet(accounts, areas)
-        if "population" in accounts and len(summary.scenarios) > 1:
-            people = areas.sum(accounts["population"])
-            gain = people.drop_sel(scenario=summary.baseline) - people.sel(
-                scenario=summary.baseline, drop=True
-            )
-            yield Sheet("Differences", f"Population less that of {summary.baseline}", gain)
+        if DIFFERENCE in summary.measures:
+            yield _differences_sheet(summary, accounts["population"])
     if HOUSEHOLDS in summary.measures:
         yield _households_sheet(summary)
     yield from _sheets_of_series(summary)
@@ -69,7 +65,8 @@ def _population_sheets(summary: Summary, totals: xr.DataArray, bands: Bands) -> 
     if "age" in groups.dims:
         by_area = areas.sum(groups)
         yield Sheet("Age and sex", "Population by sex and age", _with_totals(by_area))
-        note = "The ages within a group are estimated."
+        is_split = (np.diff(groups["age"]) > 1).any()
+        note = "The ages within a group are estimated." if is_split else ""
         if summary.single_years is not None:
             finer = _by_single_years(summary.single_years, by_area, summary.single_areas)
             if finer.shape != by_area.shape:
@@ -162,6 +159,18 @@ def _components_sheet(accounts: xr.Dataset, areas: Areas) -> Sheet:
         rows["Net migration"] = sum(terms[1:], terms[0])
         notes.append("Net migration is the balance of all the rows of migration.")
     return Sheet("Components", "Components of change", _joined(rows, "component"), " ".join(notes))
+
+
+def _differences_sheet(summary: Summary, people: xr.DataArray) -> Sheet:
+    """Subtract the baseline's whole persons, unless they are a mean of other draws."""
+    areas, baseline = summary.areas, summary.baseline
+    gain, note = people - people.sel(scenario=baseline, drop=True), ""
+    has_failed = summary.totals["population"].isnull()
+    if summary.has_draws and (has_failed != has_failed.sel(scenario=baseline, drop=True)).any():
+        gain = whole_numbers(areas.finest(mean_of_draws(summary.measures[DIFFERENCE])), areas)
+        note = "Only those count that failed in neither scenario, unlike in the other sheets."
+    title = f"Population less that of {baseline}"
+    return Sheet("Differences", title, areas.sum(gain.drop_sel(scenario=baseline)), note)
 
 
 def _households_sheet(summary: Summary) -> Sheet:
