@@ -171,6 +171,10 @@ def _mismatches(result: xr.Dataset, baseline: xr.Dataset, names: list[Hashable])
             elif dim in parts:
                 side = "result" if dim in ours.dims else "baseline"
                 yield f"only the {side} is by {dim}: sum or select it as in the other"
+    steps = [side.attrs.get("step") for side in (result, baseline)]
+    are_events = any(name in RESULTS and "period" in RESULTS[str(name)].dims for name in names)
+    if are_events and all(steps) and steps[0] != steps[1]:
+        yield f"the periods are {steps[0]} and {steps[1]} years long: compare only the population"
     for dim in sorted({*parts, "draw"} - {*result.dims, *baseline.dims}):
         chosen = [side[dim].item() for side in (result, baseline) if dim in side.coords]
         if len(set(chosen)) > 1:

@@ -195,3 +195,13 @@ def test_wider_regions_are_ranked_within_each_scenario(result):
         assert list(rows.difference) == pytest.approx(list(gains))
     with pytest.raises(InputError, match="no population of 1900"):
         rank_regions(result, "cmig", 1900)
+
+
+def test_events_of_longer_and_shorter_periods_are_refused():
+    short, long = (
+        mrxr.project(mrxr.datasets.synthetic(2, periods=1, step=n), sum_over="age").sel(year=2005)
+        for n in (1, 5)
+    )
+    with pytest.raises(InputError, match="1 and 5 years long"):
+        compare(short, long)
+    assert "population" in compare(short[["population"]], long[["population"]])
