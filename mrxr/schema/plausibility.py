@@ -69,13 +69,17 @@ def plausibility_warnings(inputs: xr.Dataset, method: str = DEFAULT_METHOD) -> l
     `method` names that of the projection, if it is known.
     """
     inputs = with_plain_labels(inputs)
+    return [*describe_likely_slips(inputs, method), *describe_totals_among_parts(inputs)]
+
+
+def describe_likely_slips(inputs: xr.Dataset, method: str = DEFAULT_METHOD) -> list[str]:
+    """List the likely mistakes that take no search for totals, in inputs with plain labels."""
     has_probabilities = facts.method_of(inputs, method).takes_probabilities
     return [
         *_describe_misnamed_and_misdated(inputs),
         *_describe_implausible_values(inputs, has_probabilities),
         *_describe_fertility_of_both_sexes(inputs),
         *describe_repeated_counts(inputs),
-        *describe_totals_among_parts(inputs),
     ]
 
 

@@ -11,7 +11,8 @@ import xarray as xr
 
 from mrxr.errors import InputError, listing, warn
 from mrxr.keywords import spelt_out
-from mrxr.schema.plausibility import describe_totals_among_parts, plausibility_warnings
+from mrxr.schema.labels import with_plain_labels
+from mrxr.schema.plausibility import describe_likely_slips
 from mrxr.schema.variables import DIMENSIONS, INPUTS, RESULTS
 from mrxr.tables.assembling import ParsedTable, assemble
 from mrxr.tables.formats.dataframe import read_frame
@@ -197,9 +198,8 @@ def list_remarks(table: ParsedTable) -> list[str]:
         found.append(f"{source}: {array.name} is negative on line {where}{advice}")
     if array.name in INPUTS:
         # Totals have been searched for already, and more thoroughly.
-        inputs = array.to_dataset()
-        again = [*describe_totals_among_parts(inputs)]
-        found += [f"{source}: {d}" for d in plausibility_warnings(inputs) if d not in again]
+        slips = describe_likely_slips(with_plain_labels(array.to_dataset()))
+        found += [f"{source}: {slip}" for slip in slips]
     return found
 
 

@@ -54,17 +54,17 @@ def read_r_data(data: bytes, source: Source, variable: str | None) -> Grid:
 
 def find_tables(data: bytes, source: Source) -> dict[str, "RObject"]:
     """Find the tables among a file's objects. One in a list is named as in "wpp$population"."""
-    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+    from rdata.parser import DEFAULT_ALTREP_MAP
+
+    from mrxr.tables.formats.r_parser import parse_r_data
 
     constructors = {
         name: partial(_expand_sequence, expand, source) if name.startswith(b"compact") else expand
         for name, expand in DEFAULT_ALTREP_MAP.items()
     }
     with _reading(source):
-        is_workspace = data.startswith(b"RD")
-        ending = ".rda" if is_workspace else ".rds"
-        content = parse_data(data, altrep_constructor_dict=constructors, extension=ending).object
-        objects = _pairs(content) if is_workspace else {"": content}
+        content = parse_r_data(data, constructors)
+        objects = _pairs(content) if data.startswith(b"RD") else {"": content}
         tables = dict(_tables_among(objects, _TableReader(source)))
     if not tables:
         raise source.error(

@@ -131,9 +131,12 @@ class _TopRows:
         if row + 1 >= len(self.codes) or self.is_data(row) or CellKind.MISSING in self.kinds[row]:
             return False
         cells, above = self.codes[row], self.codes[last]
-        stubs = ~self._mark_numeric(row)
+        # A column of notes or codes beside the labels may have a text in any row.
+        is_aside = np.array([bool(t) and headings.is_remark(t) for t in self.grid.texts(above)])
+        is_aside[0] = False
+        stubs = ~self._mark_numeric(row) & ~is_aside
         stubs[0] |= self.known[last, 0] or self.filled[row] == 1
-        new = (cells != 0) & (cells != above)
+        new = (cells != 0) & (cells != above) & ~is_aside
         named = self.known[row] & (cells != self.codes[row + 1 :]).all(axis=0)
         return bool(
             new.any() and (stubs.any() or not cells[0]) and not (new & stubs & ~named).any()

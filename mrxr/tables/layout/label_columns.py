@@ -80,9 +80,12 @@ def _names_the_headings(dim: str, layout: Layout, column: int) -> bool:
     """Tell a corner such as "Sex" that names the headings beside it, and not the cells below."""
     if dim not in labels.ORDERED:
         return False
-    beside = [name for name in layout.names[column + 1 :] if not headings.dimension_named(name)]
+    sides = (
+        [name for name in side if not (headings.dimension_named(name) or headings.is_remark(name))]
+        for side in (layout.names[column + 1 :], layout.names[:column])
+    )
     below = layout.grid.texts(pd.unique(layout.below[:TOP_ROWS, column]))
-    return labels.recognise(beside) == dim and not any(labels.parse_all(dim, below))
+    return dim in map(labels.recognise, sides) and not any(labels.parse_all(dim, below))
 
 
 def _end_of_change(heading: str, layout: Layout) -> tuple[str, int] | None:

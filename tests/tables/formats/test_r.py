@@ -82,6 +82,15 @@ def test_a_data_frame_however_it_is_saved(cells, pack):
     assert cells(pack(rds(PEOPLE))) == cells(pack(rda(people=PEOPLE))) == EXPECTED
 
 
+def test_repeated_texts_keep_their_encoding_and_any_attributes(write):
+    marked = ints(0x209, 3) + b"Ash" + pairs(mark=reals(1))  # as very old versions of R could
+    same_bytes = [char("é"), char("Ã©", "latin-1")]
+    places = vector(16, [marked, marked, *same_bytes, *same_bytes], {})
+    table = frame(["a", "n"], places, reals(*range(6)))
+    grid = read_grid(Source(write(rds(table)), TableOptions()))
+    assert grid.texts(grid.codes[1:, 0]) == ["Ash", "Ash", "é", "Ã©", "é", "Ã©"]
+
+
 def test_a_factor_gives_its_levels_and_na_is_missing(cells):
     sex = integers(2, 1, levels=texts("female", "male"), class_=texts("factor"))
     for counts in (integers(NA, 7), reals(np.nan, 7)):

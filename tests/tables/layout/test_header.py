@@ -18,6 +18,8 @@ HEADED = "region,sex,age,value\n" + LONG
 LAYOUTS = {
     "two rows": "region,Male,,Female,\n,0-4,5+,0-4,5+\n" + ROWS,
     "two rows, named below": ",Male,Male,Female,Female\nregion,0-4,5+,0-4,5+\n" + ROWS,
+    "two rows, with remarks": "region,Male,,Female,,Remarks\n,0-4,5+,0-4,5+,checked\n"
+    + ROWS.replace("\n", ",checked\n"),
     "three rows": "Title\n\nregion,Residents,,,\n,Männer,,Frauen,\n,0-4,5+,0-4,5+\n" + ROWS,
     "ages above sexes": "region,0-4,,5+,\n,M,F,M,F\nA,17,11,31,23\nB,47,43,67,59\n",
     "regions above sexes": "region,A,,B,\nage,M,F,M,F\n0-4,17,11,47,43\n5+,31,23,67,59\n",
@@ -171,3 +173,14 @@ def test_dates(cells, date):
 def test_thousands_are_named_wherever_the_table_says_so(cells, text):
     cells(text, note="scale=1000")
     assert min(cells(text, scale=1000).values()) == 5000
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Sex,Sex,Male,Female,Remarks\nAge,,,,checked\n0-4,,17,11,checked\n5+,,31,23,checked\n",
+        "Female,Male,Sex,Sex\n,,,Age\n11,17,,0-4\n23,31,,5+\n",
+    ],
+)
+def test_a_corner_names_the_headings_on_either_side_of_it(cells, text):
+    assert cells(text) == {key[:2]: count for key, count in EXPECTED.items() if key[2] == "A"}
