@@ -3,11 +3,10 @@
 import warnings
 from collections.abc import Hashable, Mapping
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, ModelWarning, listing, raise_problems
+from mrxr.errors import InputError, ModelWarning, listing, raise_problems, warn
 from mrxr.indicators.results import starts_and_ends
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import DEFAULT_METHOD, Method, method_named
@@ -20,6 +19,7 @@ from mrxr.schema import facts, labels
 from mrxr.schema.corridors import BY_CORRIDOR, empty_flows, empty_in
 from mrxr.schema.inputs import inputs_with_method
 from mrxr.schema.labels import plain_labels, with_plain_labels
+from mrxr.schema.selection import describe_split_groups
 from mrxr.schema.states import TARGET_INPUTS, structure_of
 from mrxr.schema.values import raise_unless
 from mrxr.schema.variables import (
@@ -46,8 +46,6 @@ GroupsOfRegions = str | Mapping[str, str] | xr.DataArray
 #: How far a result's flows and emigrants may differ: its search has a tolerance, and a file may
 #: hold it in single precision.
 _WITHIN_SHARE, _WITHIN_PERSONS = 1e-6, 0.01
-
-_CACHED_NUMBERS = 2**17
 
 _ONLY_IN_COUNTS = REGISTER_COUNTS.keys() - RESULTS.keys()
 
@@ -86,7 +84,8 @@ def aggregate(
     Returns
     -------
     xarray.Dataset
-        With the groups' names, as text, for regions.
+        With the groups' names, as text, for regions. A text coordinate in which a group's members
+        differ has the group's name; joining or selecting by a value that is thus incomplete warns.
 
     See Also
     --------
@@ -132,6 +131,7 @@ class _Grouping:
             if by not in known:
                 raise InputError(f"region has no coordinate {by!r}; it has {listing(known)}")
             by = data[by]
+            warn(describe_split_groups(str(by.name), facts.split_groups_of(by)), stacklevel=4)
         if not isinstance(by, xr.DataArray | Mapping | pd.Series):
             raise InputError("by must name a coordinate, or map each region to its group")
         given = (by.to_series() if isinstance(by, xr.DataArray) else pd.Series(dict(by))).dropna()
@@ -154,18 +154,7 @@ class _Grouping:
             places = values.indexes[dim]
             names = self.names + [OUTSIDE] * (OUTSIDE in places.difference(self.groups.index))
             group = pd.Index(names).get_indexer(self.groups.reindex(places, fill_value=OUTSIDE))
-            summed = xr.apply_ufunc(
-                _sum_members,
-                values.variable,
-                kwargs={"group": group, "groups": len(names)},
-                input_core_dims=[[dim]],
-                output_core_dims=[["group"]],
-                dask="parallelized",
-                output_dtypes=[float],
-                dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"group": len(names)}},
-            )
-            summed = xr.Variable([*summed.dims[:-1], dim], summed.data)  # "group" comes last
-            values = labels.with_new_labels(values, summed, dim, names)
+            values = labels.sum_by_group(values, dim, group, names)
         return values
 
     def zeros(self, flows: xr.DataArray) -> xr.DataArray:
@@ -191,7 +180,10 @@ class _Grouping:
         return origin == destination
 
     def coordinates(self, data: xr.Dataset) -> dict[Hashable, xr.Variable]:
-        """Keep text coordinates: the members' common value, or else the group's name."""
+        """Keep text coordinates: the members' common value, or else the group's name.
+
+        A value that is left to only some of the regions that had it is marked as split.
+        """
 
         def common(values: Array) -> Array:
             members = pd.Series(values, self.groups.index).groupby(self.groups, sort=False)
@@ -199,7 +191,10 @@ class _Grouping:
 
         def joined(coord: xr.Variable) -> xr.Variable:
             if coord.chunks is None:
-                return xr.Variable("region", common(coord.values))
+                kept = pd.Series(common(coord.values), self.names)
+                lost = coord.values[kept[self.groups].to_numpy() != coord.values]
+                split = kept[kept.isin([*lost, *facts.split_groups_of(coord)])].dropna().unique()
+                return xr.Variable("region", kept.to_numpy(object), facts.marking_split(split))
             whole = coord.data.rechunk(-1)
             return xr.Variable(
                 "region", whole.map_blocks(common, chunks=[len(self.names)], dtype=object)
@@ -210,21 +205,6 @@ class _Grouping:
             for name, coord in data.coords.variables.items()
             if coord.dims == ("region",) and name != "region" and coord.dtype.kind in "OUT"
         }
-
-
-def _sum_members(values: Array, group: Array, groups: int) -> Array:
-    """Sum along the last axis, given the number of each member's group."""
-    from scipy.sparse import csr_array
-
-    members = len(group)
-    belongs = csr_array((np.ones(members), (np.arange(members), group)), (members, groups))
-    summed = np.empty((*values.shape[:-1], groups))
-    rows, sums = values.reshape(-1, members), summed.reshape(-1, groups)
-    # The product transposes its rows, which is quick only while they fit in the cache.
-    step = max(_CACHED_NUMBERS // members, 1)
-    for first in range(0, len(rows), step):
-        sums[first : first + step] = rows[first : first + step] @ belongs
-    return summed
 
 
 def _join_inputs(

@@ -128,3 +128,18 @@ def test_a_plain_difference_of_migrants_is_refused_rather_than_clipped():
     fewer = result.sel(scenario="mzero") - result.sel(scenario="cmig")
     with pytest.raises(InputError, match=r"negative .* mrxr\.compare"):
         mrxr.aggregate(fewer, dict(zip(result.region.values, "AABB", strict=True)))
+
+
+def test_a_coordinate_that_joining_has_split_does_not_pass_for_whole(tmp_path):
+    income = ("region", ["high", "high", "high", "low"])
+    inputs = random_system(1, regions=4).assign_coords(income=income)
+    mrxr.save(mrxr.aggregate(inputs, GROUPS), tmp_path / "joined.nc")
+    joined = mrxr.load(tmp_path / "joined.nc")
+    assert joined.income.to_series().to_dict() == {"west": "high", "east": "east"}
+    incomplete = "the income 'high' is incomplete"
+    with pytest.warns(mrxr.ModelWarning, match=incomplete):
+        again = mrxr.aggregate(joined, "income")
+    with pytest.warns(mrxr.ModelWarning, match=incomplete):
+        mrxr.assumptions.with_tfr(again, 2, only={"region": {"income": "high"}})
+    mrxr.assumptions.with_tfr(joined, 2, only={"region": {"income": "east"}})
+    assert not mrxr.aggregate(inputs, "income").income.attrs

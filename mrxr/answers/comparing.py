@@ -69,11 +69,7 @@ def compare(
         name = result.name or "the array"
         other = baseline.to_dataset(name=name) if isinstance(baseline, xr.DataArray) else baseline
         return _difference(result.to_dataset(name=name), other)[name].rename(result.name)
-    result = _checked("the result", result)
-    if isinstance(baseline, str):
-        difference = apart_from_pairs(partial(_difference, baseline=baseline), result)
-    else:
-        difference = apart_from_pairs(_difference, result, _checked("the baseline", baseline))
+    difference = _difference(result, baseline)
     named = baseline if isinstance(baseline, str) else "another result"
     return with_cf_attributes(
         difference.assign_attrs(baseline=named), f"compare(baseline={named!r})"
@@ -212,6 +208,14 @@ def require_paired_draws(result: xr.Dataset, baseline: xr.Dataset) -> None:
 
 
 def _difference(result: xr.Dataset, baseline: object) -> xr.Dataset:
+    """Return a result less its baseline, without going through the pairs of empty flows."""
+    result = _checked("the result", result)
+    if isinstance(baseline, str):
+        return apart_from_pairs(partial(_subtract_all, baseline=baseline), result)
+    return apart_from_pairs(_subtract_all, result, _checked("the baseline", baseline))
+
+
+def _subtract_all(result: xr.Dataset, baseline: object) -> xr.Dataset:
     """Subtract the baseline from every variable that both sides have."""
     result, baseline = _paired(result, baseline)
     found = {name: _subtract(result[name], baseline[name]) for name in result.data_vars}

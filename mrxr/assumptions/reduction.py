@@ -1,6 +1,7 @@
 """What it costs to join all but the main regions into one."""
 
 from collections.abc import Collection
+from functools import partial
 
 import xarray as xr
 
@@ -8,6 +9,7 @@ from mrxr.aggregation import aggregate
 from mrxr.assumptions.approaches import rest_of_world
 from mrxr.projection import project
 from mrxr.projection.options import Scenarios
+from mrxr.schema.corridors import apart_from_pairs, sum_over
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import off_diagonal, plain_labels, ratio, sum_sex_and_age
 from mrxr.schema.states import structure_of
@@ -67,9 +69,12 @@ def reduction_error(
     joined = aggregate(full, {r: r if r in kept else name for r in inputs.indexes["region"]})
     structure = structure_of(full)
     parts = {*structure.states, structure.stream} & {*full.dims}
-    full, reduced, joined = (run.sum(parts, skipna=False) for run in (full, reduced, joined))
-    everywhere, between = (off_diagonal(run["flows"]).sum(PAIR) for run in (full, joined))
-    missed = abs(off_diagonal(reduced["flows"] - joined["flows"])).sum(PAIR)
+    add_parts = partial(xr.Dataset.sum, dim=parts, skipna=False)
+    full, reduced, joined = (apart_from_pairs(add_parts, run) for run in (full, reduced, joined))
+    errors = apart_from_pairs(lambda a, b: abs(a - b), reduced[["flows"]], joined[["flows"]])
+    everywhere, between, missed = (
+        sum_over(off_diagonal(run["flows"]), PAIR) for run in (full, joined, errors)
+    )
     people = sum_sex_and_age(joined["population"])
     return xr.Dataset(
         {

@@ -16,6 +16,7 @@ from mrxr.schema.labels import (
     describe_differences,
     numeric_labels,
     plain_labels,
+    sum_by_group,
     with_plain_labels,
 )
 from mrxr.schema.selection import Selection, pick_labels
@@ -116,11 +117,7 @@ class Grouper:
         for dim, members in zip(self._axes, groups.members, strict=True):
             if dim in keys:
                 labels = pd.unique(self._keys[keys[dim]][1][members >= 0])
-                matrix = xr.Variable(
-                    (dim, "group"), 1.0 * (members[:, None] == np.arange(len(labels)))
-                )
-                values = xr.dot(values, xr.DataArray(matrix), dim=dim)
-                values = values.rename(group=keys[dim]).assign_coords({keys[dim]: labels})
+                values = sum_by_group(values, dim, members, labels).rename({dim: keys[dim]})
             elif dim:
                 values = (values.isel({dim: members >= 0}) if len(members) > 1 else values).sum(dim)
         return values

@@ -10,7 +10,7 @@ from mrxr.errors import InputError, ModelWarning, listing
 from mrxr.indicators.flows import GROSS_EXTERNAL, net_migration
 from mrxr.indicators.sorting import quantiles_over_last_axis
 from mrxr.schema import facts, labels
-from mrxr.schema.corridors import apart_from_pairs
+from mrxr.schema.corridors import apart_from_pairs, is_empty
 from mrxr.schema.labels import Labelled, numeric_labels, with_plain_labels, with_units
 from mrxr.schema.results import (
     COMPONENTS,
@@ -256,6 +256,8 @@ def quantiles(
         found = {name: over_draws(values).variable for name, values in numbers.items()}
         return numbers.drop_dims(dim, errors="ignore").assign(found)
 
+    if isinstance(data, xr.DataArray) and is_empty(data.variable):
+        return quantiles(data.to_dataset(name="flows"), q, dim)["flows"].rename(data.name)
     if isinstance(data, xr.DataArray):
         return over_draws(data).assign_coords(quantile=levels)
     numbers = data.drop_vars("failed", errors="ignore")

@@ -14,6 +14,8 @@ TINY = 1e-150
 #: Relative differences below this are rounding.
 ROUNDING = 1e-13
 
+_CACHED_NUMBERS = 2**17
+
 
 def divide(numerator: ArrayLike, denominator: Array, otherwise: float = 0.0) -> Array:
     """Divide, giving `otherwise` where the denominator is not positive."""
@@ -37,6 +39,21 @@ def sum_to(values: Array, shape: Shape) -> Array:
     """Sum over the axes that have length 1 in `shape`."""
     axes = tuple(axis for axis, size in enumerate(shape) if size == 1 < values.shape[axis])
     return values.sum(axes, keepdims=True) if axes else values
+
+
+def sum_members(values: Array, group: Array, groups: int) -> Array:
+    """Sum along the last axis, given the number of each member's group, or -1 if it is in none."""
+    from scipy.sparse import csr_array
+
+    members, counted = len(group), np.flatnonzero(group >= 0)
+    belongs = csr_array((np.ones(len(counted)), (group[counted], counted)), (groups, members))
+    summed = np.empty((*values.shape[:-1], groups))
+    rows, sums = values.reshape(-1, members), summed.reshape(-1, groups)
+    # The product transposes its rows, which is quick only while they fit in the cache.
+    step = max(_CACHED_NUMBERS // members, 1)
+    for first in range(0, len(rows), step):
+        sums[first : first + step] = (belongs @ rows[first : first + step].T).T
+    return summed
 
 
 def share_out(totals: Array, weights: Array, *otherwise: Array) -> Array:

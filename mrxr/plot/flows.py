@@ -15,6 +15,7 @@ from mrxr.plot import canvas, selection, style
 from mrxr.plot.selection import Regions
 from mrxr.plot.text import Unit, heading, literal_label
 from mrxr.schema import facts, labels
+from mrxr.schema.corridors import is_empty
 from mrxr.schema.values import validate_values
 from mrxr.schema.variables import PAIR
 
@@ -197,6 +198,10 @@ def _corridor_table(flows: xr.DataArray, regions: Regions, most: int) -> tuple[p
 
     The regions not named, or else those beyond the `most` busiest, share a last row and column.
     """
+    if is_empty(flows.variable):  # the others have nothing to add to the regions that are shown
+        origins = flows.get_index("origin")
+        shown = origins[:most] if regions is None else selection.require_regions(regions, origins)
+        flows = flows.sel(origin=shown, destination=shown)
     (flows,) = labels.aligned(flows=flows.transpose(*PAIR))
     between = labels.off_diagonal(flows).compute()
     between = validate_values("flows", between, signed=facts.is_difference(flows))

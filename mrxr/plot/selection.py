@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mrxr.errors import InputError, listing
-from mrxr.schema import facts, labels
+from mrxr.schema import corridors, facts, labels
 from mrxr.schema.labels import numeric_labels, plain_labels, with_plain_labels
 from mrxr.schema.states import structure_of
 from mrxr.schema.variables import PERSONS
@@ -49,7 +49,8 @@ def reduce_to_dims(
     values = values.squeeze(extra)
     if "age" in values.indexes:
         numeric_labels("age", values["age"])
-    return values.sortby([dim for dim in ("year", "period", "age") if dim in values.indexes])
+    ordered = [dim for dim in ("year", "period", "age") if dim in values.indexes]
+    return values.sortby(ordered) if ordered else values  # even sorting by nothing makes a copy
 
 
 def headcount(values: xr.DataArray) -> xr.DataArray:
@@ -194,4 +195,4 @@ def sum_over(counts: xr.DataArray, dims: list[str]) -> xr.DataArray:
     """Sum over those of the dimensions that the counts have."""
     present = [dim for dim in dims if dim in counts.dims]
     facts.refuse_quantiles(counts, present)
-    return counts.sum(present, skipna=False, keep_attrs=True) if present else counts
+    return corridors.sum_over(counts, present) if present else counts

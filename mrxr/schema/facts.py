@@ -400,3 +400,13 @@ def _with_fact(values: xr.DataArray, name: str, text: str | None) -> xr.DataArra
     others = {key: value for key, value in values.attrs.items() if key != name}
     values.attrs = others | ({name: text} if text else {})
     return values
+
+
+def split_groups_of(coordinate: xr.DataArray | xr.Variable) -> list[str]:
+    """Return the values of a coordinate that lost some of their regions in a joining."""
+    return str(coordinate.attrs.get("split_groups", "")).splitlines()
+
+
+def marking_split(groups: Collection[str]) -> dict[str, str]:
+    """Return the attributes that `split_groups_of` reads."""
+    return {"split_groups": "\n".join(map(str, groups))} if len(groups) else {}

@@ -17,6 +17,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mrxr.errors import InputError, listing, raise_problems
+from mrxr.numerics.arrays import sum_members
 from mrxr.schema import facts
 from mrxr.schema.corridors import is_empty, sum_over
 
@@ -229,6 +230,24 @@ def with_new_labels(
     """Label values as `like` is, except along one dimension, whose old labels have been joined."""
     kept = like.coords.drop_dims(dim).assign({dim: labels})
     return xr.DataArray(values, kept, name=like.name)
+
+
+def sum_by_group(
+    values: xr.DataArray, dim: str, group: np.ndarray, names: Collection[Hashable]
+) -> xr.DataArray:
+    """Join the labels of a dimension, given each one's position among `names`, or -1 for none."""
+    summed = xr.apply_ufunc(
+        sum_members,
+        values.variable,
+        kwargs={"group": group, "groups": len(names)},
+        input_core_dims=[[dim]],
+        output_core_dims=[["group"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"group": len(names)}},
+    )
+    summed = xr.Variable([*summed.dims[:-1], dim], summed.data)  # "group" comes last
+    return with_new_labels(values, summed, dim, list(names))
 
 
 def at_origin(array: xr.DataArray) -> xr.DataArray:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrxr.errors import InputError, listing, require_choice
+from mrxr.errors import InputError, listing, require_choice, warn
+from mrxr.schema import facts
 from mrxr.schema.labels import GEOGRAPHIC, IN_YEARS, numeric_labels, plain_labels
 from mrxr.schema.states import structure_of
 
@@ -58,13 +59,28 @@ def pick_labels(
 def _coordinates_of(inputs: xr.Dataset, dim: str, present: pd.Index) -> pd.DataFrame:
     """Return a row for each label, and a column for each coordinate that describes it."""
     twin = "region" if dim in GEOGRAPHIC else structure_of(inputs).twins.get(dim, dim)
-    columns = {
-        name: pd.Series(plain_labels(coord.values), inputs.indexes[along]).reindex(present)
+    coords = {
+        name: coord
         for along in (twin, dim)
         for name, coord in inputs.coords.variables.items()
         if coord.dims == (along,) and name != along
     }
-    return pd.DataFrame(columns, present)
+    columns = {
+        name: pd.Series(plain_labels(coord.values), inputs.indexes[coord.dims[0]]).reindex(present)
+        for name, coord in coords.items()
+    }
+    known = pd.DataFrame(columns, present)
+    known.attrs = {name: facts.split_groups_of(coord) for name, coord in coords.items()}
+    return known
+
+
+def describe_split_groups(coordinate: str, groups: Collection[Hashable]) -> Iterator[str]:
+    """Say that some values of a coordinate no longer stand for all that they did."""
+    if groups:
+        yield (
+            f"the {coordinate} {listing(groups)} is incomplete, since some of its regions have "
+            f"been joined with others; use {coordinate} before joining regions"
+        )
 
 
 def _mark(dim: str, wanted: object, known: pd.DataFrame) -> np.ndarray:
@@ -124,6 +140,7 @@ def _mark_groups(dim: str, wanted: Mapping[str, object], known: pd.DataFrame) ->
                 raise InputError(f"there is no {key} {value!r}{_suggest(value, held, known)}")
             if key == NAME:
                 _label_named(dim, value, known)
+        warn(describe_split_groups(key, [v for v in _as_list(values) if v in known.attrs[key]]))
         is_member &= known[key].isin(_as_list(values)).to_numpy()
     return is_member
 

@@ -144,3 +144,12 @@ def test_housing_in_the_labelled_engine():
     dwellings = 1.02 * count(mrxr.project(inputs))
     result = mrxr.project(inputs, engine="equations", constraints=[housing(dwellings, headship)])
     assert_same(count(result), dwellings, 1e-6, 0)
+
+
+def test_a_growing_region_without_immigration_is_at_least_as_large():
+    inputs = mrxr.datasets.synthetic(2, seed=0, periods=1).drop_vars("flows")
+    inputs = inputs.assign(fertility=3 * inputs.fertility, immigration=("region", [0, 100.0]))
+    held = mrxr.project(inputs, constraints=[replacement(at_least=True)])
+    alone = mrxr.project(inputs.drop_vars("immigration"))
+    assert (alone.population.sum(["sex", "age"]).diff("year") > 0).all()
+    np.testing.assert_allclose(held.population, alone.population)

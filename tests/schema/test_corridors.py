@@ -1,5 +1,7 @@
 """Systems without corridors, whose zero flows must never be written out."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,6 +69,8 @@ def test_only_a_view_of_zero_is_empty():
         lambda r: mrxr.aggregate(r, "district"),
         lambda r: indicators.net_migration(r[["flows_by_age", "net_external"]]),
         lambda r: indicators.gross_migration(r.flows),
+        lambda r: indicators.quantiles(r.flows.rename(period="draw")),
+        lambda r: mrxr.compare(r.flows, r.flows),
         lambda r: indicators.retention_ratios(r.flows),
         lambda r: indicators.distribution_proportions(r.flows, by="destination"),
     ],
@@ -88,6 +92,30 @@ def test_draws_and_their_quantiles_keep_the_flows_empty():
         "origin": 120,
         "destination": 120,
     }
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda inputs: mrxr.project(
+            inputs.drop_vars("net_migration"),
+            constraints=mrxr.constraints.replacement(
+                only={"region": inputs.region[1:]}, at_least=True
+            ),
+        ),
+        lambda inputs: assumptions.reduction_error(inputs, inputs.region.values[2:]),
+        lambda inputs: mrxr.plot.flow_matrix(mrxr.project(inputs).flows.isel(period=0)),
+    ],
+)
+def test_nothing_takes_the_memory_of_a_table_of_pairs(work):
+    count = 1200
+    work(areas(6))  # for what it imports
+    tracemalloc.start()
+    try:
+        work(areas(count))
+        assert tracemalloc.get_traced_memory()[1] < 8 * count**2
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_batch_keeps_them_empty(tmp_path, without_workers):

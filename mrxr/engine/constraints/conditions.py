@@ -14,7 +14,7 @@ import numpy as np
 
 from mrxr.engine.cells import add_up
 from mrxr.engine.period import Period
-from mrxr.numerics.arrays import ROUNDING, Array, Shape, divide, sum_to
+from mrxr.numerics.arrays import ROUNDING, Array, Shape, divide, sum_members, sum_to
 
 #: The slope of deaths is taken as if at most this share died, since one near 0 makes wild strides.
 MOST_DYING = 0.95
@@ -48,8 +48,8 @@ class Groups:
         """Sum each stream's cells by group."""
         values = sum_to(np.stack([sum_to(s, self.cells[1:]) for s in streams]), self.cells)
         for axis, members in self._regrouped:
-            is_member = members[:, None] == np.arange(self.shape[axis])
-            values = np.moveaxis(np.moveaxis(values, axis, -1) @ is_member, -1, axis)
+            summed = sum_members(np.moveaxis(values, axis, -1), members, self.shape[axis])
+            values = np.moveaxis(summed, -1, axis)
         return values
 
     def sum_people(self, people: Array) -> Array:

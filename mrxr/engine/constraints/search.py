@@ -149,7 +149,8 @@ class FactorSearch:
     def _miss(self, balance: Balance) -> Array:
         """Return each gap over what is allowed; the two sides of an equality have half each."""
         gap = balance.goal - balance.value
-        gap[self._at_least & (self._factors == 0) & (gap < 0)] = 0
+        has_no_migrants = (self._factors == 0) | (balance.slope == 0)
+        gap[self._at_least & has_no_migrants & (gap < 0)] = 0
         return abs(gap) / (self._settings.tolerance / 2 * abs(balance.goal) + NOBODY)
 
     def _propose(self, balance: Balance) -> Array:

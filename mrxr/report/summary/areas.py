@@ -14,6 +14,7 @@ from scipy import sparse
 
 from mrxr.numerics.arrays import Array
 from mrxr.plot.selection import ALL_REGIONS
+from mrxr.schema import facts
 from mrxr.schema.labels import Labelled
 
 Integers = NDArray[np.int64]
@@ -172,7 +173,7 @@ def _text_coordinates(data: xr.Dataset) -> pd.DataFrame:
         name: pd.Series(coord.values.ravel(), dtype=object).map(str, na_action="ignore").to_numpy()
         for name, coord in data.coords.items()
         if name != "region" and coord.dims == region.dims
-        if name == "name" or coord.dtype.kind in "OUT"
+        if name == "name" or (coord.dtype.kind in "OUT" and not facts.split_groups_of(coord))
     }
     return pd.DataFrame(columns, region.values.ravel(), dtype=object)
 
