@@ -74,14 +74,15 @@ class Provenance:
 
 
 def provenance_of(dataset: xr.Dataset) -> Provenance:
-    """Return how a result or inputs were made, for the scenarios that it still holds."""
+    """Return how a result or inputs were made, for the scenarios that it still rests on."""
     held = dataset.coords.get("scenario")
+    kept = [] if held is None else [*held.values.ravel().tolist(), dataset.attrs.get("baseline")]
 
     def entries(attribute: str) -> Iterator[tuple[str, str | None]]:
         for line in _lines(dataset.attrs, attribute):
             if not (found := _SCENARIO.fullmatch(line)):
                 yield line, None
-            elif held is None or json.loads(found[1]) in held.values.ravel().tolist():
+            elif not kept or json.loads(found[1]) in kept:
                 yield found[2], json.loads(found[1])
 
     inputs = []

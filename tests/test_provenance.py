@@ -114,6 +114,15 @@ def test_each_scenario_keeps_its_record_in_batches_and_files(study, tmp_path):
         assert provenance_of(mrxr.load(tmp_path / name)) == found
 
 
+def test_a_difference_records_what_its_baseline_assumed(small, study):
+    low, high = (mrxr.project(assumptions.with_tfr(small, tfr)) for tfr in (1, 3))
+    steps = texts(mrxr.compare(low, high))
+    assert steps[0] == "with_tfr(tfr=1)" and "in the baseline: with_tfr(tfr=3)" in steps
+    made = provenance_of(mrxr.compare(ScenarioFile(study).project(), LOW))
+    assert Step("tfr(file='tfr.csv')", LOW) in made.steps
+    assert file_entry(study.parent / "levels" / "tfr.csv", LOW) in made.inputs
+
+
 def test_equal_runs_are_identical(small):
     first, second = (mrxr.project(assumptions.with_tfr(small, 2), lambda E, A: E) for _ in "12")
     xr.testing.assert_identical(first, second)

@@ -12,7 +12,7 @@ from mrxr.errors import InputError, listing, raise_problems, warn
 from mrxr.indicators.flows import GROSS_EXTERNAL, has_net_external_only
 from mrxr.indicators.results import quantiles
 from mrxr.numerics.arrays import ROUNDING
-from mrxr.provenance import traced
+from mrxr.provenance import provenance_of, traced
 from mrxr.schema import facts
 from mrxr.schema.corridors import apart_from_pairs
 from mrxr.schema.labels import PLACES, describe_differences, with_plain_labels
@@ -70,10 +70,18 @@ def compare(
         other = baseline.to_dataset(name=name) if isinstance(baseline, xr.DataArray) else baseline
         return _difference(result.to_dataset(name=name), other)[name].rename(result.name)
     difference = _difference(result, baseline)
+    if isinstance(baseline, xr.Dataset):
+        difference.attrs |= traced(difference, *_steps_of_baseline(baseline))
     named = baseline if isinstance(baseline, str) else "another result"
     return with_cf_attributes(
         difference.assign_attrs(baseline=named), f"compare(baseline={named!r})"
     )
+
+
+def _steps_of_baseline(baseline: xr.Dataset) -> Iterator[str]:
+    for step in provenance_of(baseline).steps:
+        whose = "the baseline" if step.scenario is None else f"the baseline's {step.scenario}"
+        yield f"in {whose}: {step.text}"
 
 
 def _paired(result: xr.Dataset, baseline: object) -> tuple[xr.Dataset, xr.Dataset]:

@@ -32,6 +32,7 @@ from mrxr.schema.variables import (
 )
 from mrxr.schema.vocabulary import normalise
 from mrxr.tables.formats.workbook import SHEET_ROWS
+from mrxr.tables.layout.description import LEFT_OUT
 from mrxr.tables.options import SETTINGS, as_toml
 from mrxr.tables.source import PathLike
 from mrxr.tables.vocabulary import totals
@@ -69,7 +70,8 @@ def export(
         Replace existing files, and keep their permissions.
     zeros : bool
         False leaves the rows that are zero out of the tables by origin and destination. A few
-        stay if a label would otherwise be missing. The `flows` of more than 100 regions without
+        stay if a label would otherwise be missing, and all do in a table with NaN and in
+        `flow_factor`, where a missing row means 1. The `flows` of more than 100 regions without
         corridors are never written out.
 
     Returns
@@ -111,8 +113,7 @@ def export(
     dataset = as_storable(dataset).drop_attrs(deep=False).assign_attrs(dataset.attrs)
     if named not in _TABLE_WRITERS:
         dataset = with_empty_left_out(dataset)
-    by_corridor = {name: v for name, v in dataset.data_vars.items() if set(PAIR) <= set(v.dims)}
-    sparse = [name for name, array in by_corridor.items() if not zeros or is_empty(array.variable)]
+    sparse = [name for name, array in dataset.items() if _may_lack_zeros(array, zeros)]
     dataset = dataset.assign({name: dataset[name].assign_attrs(absent="zero") for name in sparse})
     tables = {str(name): _make_tidy_table(v, name in sparse) for name, v in dataset.items()}
     if named in _TABLE_WRITERS:
@@ -160,6 +161,14 @@ def _named_format(path: Path, format: str | None) -> str | None:
 def _is_usable_name(name: object) -> bool:
     """Tell whether a variable's name will do for a file, a sheet and a section of settings."""
     return bool(re.fullmatch(r"\w[\w -]{0,99}", str(name))) and name not in folder.COORDINATES
+
+
+def _may_lack_zeros(array: xr.DataArray, are_wanted: bool) -> bool:
+    """Tell whether a table by corridor is to leave out its zeros, which must read back as such."""
+    if not set(PAIR) <= set(array.dims) or LEFT_OUT.get(str(array.name)):
+        return False
+    # Reading would fill in the unknown cells, such as those of a failed draw, as it does the rest.
+    return is_empty(array.variable) or not (are_wanted or array.isnull().any())
 
 
 def _rows(array: xr.DataArray, is_sparse: bool) -> range | Array:

@@ -227,6 +227,22 @@ def test_flows_without_their_zeros_read_back_whole(tmp_path, name, format):
         assert (flows > 0).sum() == 4 and (flows == 0).sum() <= 3
 
 
+def test_closed_corridors_stay_closed_in_tables_without_zeros(tmp_path):
+    inputs = mrxr.datasets.synthetic(3, periods=1, open_age=40)
+    inputs["flow_factor"] = 1.0 * (inputs.origin != "R1") * (inputs.destination != "R2")
+    mrxr.io.export(inputs, tmp_path, zeros=False)
+    assert_same(mrxr.load(tmp_path).flow_factor, inputs.flow_factor)
+
+
+def test_a_failed_draw_does_not_read_back_as_zeros(tmp_path):
+    result = mrxr.project(mrxr.datasets.synthetic(3, periods=1, open_age=40))
+    drawn = result[["flows", "births"]] * xr.DataArray([1, np.nan], {"draw": [0, 1]})
+    mrxr.io.export(drawn, tmp_path, zeros=False)
+    flows = mrxr.load(tmp_path).flows
+    assert flows.sel(draw=1, origin="R1", destination="R2").isnull().all()
+    assert_same(flows.sel(draw=0, drop=True), result.flows)
+
+
 def test_inputs_keep_the_timing_of_their_net_migrants(tmp_path):
     plain = mrxr.datasets.synthetic(2, periods=1).drop_dims(["origin", "destination"])
     plain["net_migration"] = 0.1 * plain.population.sum(["sex", "age"])

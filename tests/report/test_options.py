@@ -91,6 +91,19 @@ def test_the_scenario_file_says_it_all(study, result, tmp_path, monkeypatch):
     assert str(study) not in (tmp_path / "page.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("without_rendering")
+def test_the_page_shows_no_folder_of_the_scenario_file(result, tmp_path):
+    text = r"""
+    inputs = "/private/d'Ivoire/tables/"
+    scenario.low = { inputs = 'C:\private\own.nc', tfr = { file = "..\\private\\tfr.csv" } }
+    scenario.medium = { tfr = { region = "Biel/Bienne", value = 2 } }
+    """
+    page = write_report(result.assign_attrs(scenario_file=text), tmp_path / "page.html")
+    shown = page.read_text("utf-8")
+    assert "private" not in shown and "Ivoire" not in shown
+    assert all(kept in shown for kept in ("tables/", "own.nc", "tfr.csv", "Biel/Bienne"))
+
+
 def test_flags_override_it(study, result, tmp_path):
     (tmp_path / "h.csv").write_text("age,year,rate\n20+,2010,0.5\n20+,2020,0.7\n")
     flags = ["--title", "Ours", "--age-band", "0-2", "--single-years", "--baseline", "low"]
