@@ -123,6 +123,13 @@ def test_a_difference_records_what_its_baseline_assumed(small, study):
     assert file_entry(study.parent / "levels" / "tfr.csv", LOW) in made.inputs
 
 
+def test_a_backtest_records_its_arguments():
+    counts = mrxr.datasets.synthetic_counts(2, years=15, step=5)
+    scores = mrxr.estimate.backtest(counts, 2015, draws=0, options={"trend": False})
+    arguments = "base=[2015], draws=0, seed=0, coverage=0.8, options={'trend': False}"
+    assert texts(scores)[-1] == f"estimate.backtest({arguments})"
+
+
 def test_equal_runs_are_identical(small):
     first, second = (mrxr.project(assumptions.with_tfr(small, 2), lambda E, A: E) for _ in "12")
     xr.testing.assert_identical(first, second)

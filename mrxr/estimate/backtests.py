@@ -14,7 +14,7 @@ from mrxr.estimate.counts.history import CountHistory, population_at
 from mrxr.estimate.counts.inputs import validate_counts
 from mrxr.lifetable.step import cohorts, mothers
 from mrxr.projection import project
-from mrxr.provenance import traced
+from mrxr.provenance import describe_call, traced
 from mrxr.schema.draws import USUAL_CHUNK, draws_at_once
 from mrxr.schema.labels import age_width, numeric_labels, ratio
 from mrxr.schema.limits import require_draws, require_memory
@@ -103,7 +103,9 @@ def backtest(
         scored[name].attrs = BACKTEST[name].attrs
     scored.attrs = {"title": "Back-test", "estimate": trials[-1].attrs["estimate"]}
     scored.attrs |= {"draws": draws, "seed": seed, "coverage": coverage} if draws else {}
-    return with_cf_attributes(scored.assign_attrs(traced(counts, "estimate.backtest")))
+    given = {"base": bases, "horizon": horizon, "draws": draws, "seed": seed, "coverage": coverage}
+    step = describe_call("estimate.backtest", given | {"options": options or None})
+    return with_cf_attributes(scored.assign_attrs(traced(counts, step)))
 
 
 def _run_from_base(

@@ -6,7 +6,7 @@ Text and dates pass unchanged, since most functions only match labels; those tha
 label ask for it through `numeric_labels`. Labels that differ are an error, never a silent join.
 """
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from math import prod
 from numbers import Integral
 from typing import TypeVar
@@ -233,7 +233,7 @@ def with_new_labels(
 
 
 def sum_by_group(
-    values: xr.DataArray, dim: str, group: np.ndarray, names: Collection[Hashable]
+    values: xr.DataArray, dim: str, group: np.ndarray, names: Sequence[str] | np.ndarray
 ) -> xr.DataArray:
     """Join the labels of a dimension, given each one's position among `names`, or -1 for none."""
     summed = xr.apply_ufunc(
@@ -247,7 +247,7 @@ def sum_by_group(
         dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"group": len(names)}},
     )
     summed = xr.Variable([*summed.dims[:-1], dim], summed.data)  # "group" comes last
-    return with_new_labels(values, summed, dim, list(names))
+    return with_new_labels(values, summed, dim, names)
 
 
 def at_origin(array: xr.DataArray) -> xr.DataArray:
