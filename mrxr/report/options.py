@@ -1,6 +1,7 @@
 """What a report is asked to show: by arguments, or by `[report]` in the result's scenario file."""
 
 import json
+import os
 import re
 import tomllib
 import warnings
@@ -106,6 +107,8 @@ def read_options(
     if stated.get("baseline") not in np.atleast_1d(result.coords.get("scenario", [])).tolist():
         stated.pop("baseline", None)  # other scenarios have been selected
     given = {key: value for key, value in given.items() if value is not None}
+    for key in given.keys() & _WITHOUT.keys():
+        _require_file_or_data(key, given[key])
     needs_counts = "counts" in given or "counts" in stated
     if "estimate" in result.attrs and "inputs" in file:
         stated.setdefault("counts", file["inputs"])
@@ -142,6 +145,13 @@ def read_options(
             omissions.append(f"{_WITHOUT['counts']}: {error}.")
             del options["counts"]
     return Options(**options, needs_counts=needs_counts, omissions=omissions)
+
+
+def _require_file_or_data(key: str, value: object) -> None:
+    data = {"headship": xr.DataArray, "counts": xr.Dataset}.get(key)
+    if not (isinstance(value, str | os.PathLike) or (data and isinstance(value, data))):
+        other = f" or an xarray.{data.__name__}" if data else ""
+        raise InputError(f"{key} is a file's name{other}, not a {type(value).__name__}")
 
 
 def _checked_bands(bands: object) -> Bands:

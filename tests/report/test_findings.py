@@ -191,3 +191,9 @@ def test_any_scenario_can_be_the_baseline(report, labels, given, baseline, gain)
     page = report(people.expand_dims(year=[2040]).to_dataset(name="population"), baseline=given)
     first = next(piece for piece in page.pieces if " than under " in piece)
     assert first.endswith(f"is {gain} than under {baseline}.")
+
+
+def test_a_result_in_whole_persons_still_adds_up(report):
+    inputs = mrxr.datasets.synthetic(3, periods=2).drop_dims(["origin", "destination"])
+    page = report(mrxr.project(inputs.assign(population=inputs.population / 999)).round())
+    assert not page.cautions and "Births exceed deaths" in " ".join(page.pieces)

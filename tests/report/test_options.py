@@ -179,3 +179,9 @@ def test_a_mistake_is_found_before_anything_is_projected(tmp_path, line, message
     Path(path := tmp_path / "s.toml").write_text(f"[scenario.a]\n[report]\n{line}")
     with pytest.raises(InputError, match=message):
         mrxr.scenarios.ScenarioFile(path)
+
+
+@pytest.mark.parametrize("key", ["headship", "counts", "shapes"])
+def test_an_argument_that_is_neither_a_file_nor_data_is_refused(report, result, key):
+    with pytest.raises(InputError, match=f"{key} is a file's name.*, not a float"):
+        report(result, **{key: 0.4})

@@ -26,9 +26,9 @@ from mrxr.plot.quantities import LABELS_AND_SIGNS, quantity_of
 from mrxr.plot.selection import MOST_PANELS, MOST_PARTS, time_of
 from mrxr.plot.text import Unit
 from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.counts import has_net_migration
 from mrxr.report.summary.rates import courses
 from mrxr.report.summary.reducing import Summary
-from mrxr.schema.results import NET_COUNTS, components_left_out
 from mrxr.schema.variables import PERSONS
 
 if TYPE_CHECKING:
@@ -105,7 +105,9 @@ def map_images(summary: Summary, shapes: "GeoDataFrame") -> Iterator[Image]:
     people = summary.totals["population"]
     first, last = people["year"].values[[0, -1]]
     start, end = (people.sel(scenario=summary.baseline, year=y, drop=True) for y in (first, last))
-    ratios = {f"Change from {first} to {last} under {summary.baseline}": (end, start)}
+    ratios = {}
+    if first < last:
+        ratios[f"Change from {first} to {last} under {summary.baseline}"] = end, start
     for name in [name for name in summary.scenarios if name != summary.baseline][: _MOST_MAPS - 1]:
         other = people.sel(scenario=name, year=last, drop=True)
         ratios[f"Population in {last}, {name} against {summary.baseline}"] = other, end
@@ -153,7 +155,7 @@ def comparison_images(summary: Summary) -> Iterator[Image]:
         yield _draw_trends(wider.finest(summary.totals), "population", "Population of wider areas")
     totals = areas.finest(summary.totals)
     for quantity, (needs, caption) in _TRENDS.items():
-        if quantity == "net_migration" and {*NET_COUNTS} & {*components_left_out(totals)}:
+        if quantity == "net_migration" and not has_net_migration(totals):
             continue
         if quantity.startswith("crude") and not _has_crude_rates(summary):
             continue

@@ -13,8 +13,8 @@ from mrxr.plot.quantities import LABELS_AND_SIGNS, shown_components
 from mrxr.plot.selection import ALL_REGIONS, PART, holds_all_changes, sum_parts
 from mrxr.plot.text import Unit
 from mrxr.report.summary.areas import Areas
+from mrxr.report.summary.counts import has_net_migration
 from mrxr.report.summary.reducing import DIFFERENCE, Summary
-from mrxr.schema.results import NET_COUNTS, components_left_out
 
 #: A value, and its interval if there are draws.
 ShownNumber = tuple[str, str]
@@ -116,7 +116,7 @@ def _balance_tables(what: str, run: xr.Dataset, areas: Areas) -> Iterator[Table]
     shown = {*shown_components(run), "net_external"}
     names = [name for name in LABELS_AND_SIGNS if name in run and name in shown]
     events = {LABELS_AND_SIGNS[name][0]: run[name] for name in names}
-    if not {"emigrants", "immigrants", *NET_COUNTS} & set(components_left_out(run)):
+    if has_net_migration(run):
         events["Net migration"] = indicators.net_migration(run)
     if "unmet_emigrants" in run and (run["unmet_emigrants"] >= 1).any():
         events["Unmet emigrants"] = run["unmet_emigrants"]

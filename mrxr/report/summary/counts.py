@@ -11,7 +11,7 @@ from mrxr.plot.selection import sum_over, with_region_dim
 from mrxr.schema import facts
 from mrxr.schema.corridors import empty_in
 from mrxr.schema.labels import IN_YEARS, numeric_labels
-from mrxr.schema.results import is_summed_over, named_dims
+from mrxr.schema.results import NET_COUNTS, components_left_out, is_summed_over, named_dims
 from mrxr.schema.states import Structure, structure_of
 from mrxr.schema.variables import PAIR, Variable
 
@@ -71,6 +71,11 @@ def usable_counts(result: xr.Dataset) -> tuple[Counts, list[str]]:
         by_age = {"births_by_age": _in_order(mothers, structure.results["births_by_age"])}
         counts = {**counts, **_dated_and_placed({**by_age, "population": counts["population"]})}
     return counts, omissions
+
+
+def has_net_migration(totals: xr.Dataset) -> bool:
+    """Tell whether some counts include every kind of migration that their projection had."""
+    return not {"emigrants", "immigrants", *NET_COUNTS} & set(components_left_out(totals))
 
 
 def selected_dims(result: xr.Dataset) -> list[str]:

@@ -20,9 +20,9 @@ from mrxr.lifetable.step import cohorts, mothers
 from mrxr.methods import METHODS
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.report.summary.areas import Areas
-from mrxr.report.summary.counts import Counts
+from mrxr.report.summary.counts import Counts, has_net_migration
 from mrxr.schema.labels import ratio, with_plain_labels, with_units, without_metadata
-from mrxr.schema.results import NET_COUNTS, components_left_out
+from mrxr.schema.results import NET_COUNTS
 from mrxr.schema.variables import PERSONS, RESIDUAL, STANDARDS
 
 FERTILITY = "Total fertility rate"
@@ -118,7 +118,7 @@ def courses(totals: xr.Dataset, rates: Mapping[str, xr.DataArray]) -> dict[str, 
     found = {"Population": totals["population"]} if "population" in totals else {}
     found |= rates
     step, migration = totals.attrs.get("step", 0), {}
-    if step and not {"emigrants", "immigrants", *NET_COUNTS} & set(components_left_out(totals)):
+    if step and has_net_migration(totals):
         migration[NET_MIGRATION] = indicators.net_migration(totals.isel(region=[0]))
     if step and "emigrants" in totals and totals.sizes["region"] > 1:
         migration["Migrants between regions a year"] = totals["emigrants"].isel(region=[0])

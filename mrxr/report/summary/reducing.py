@@ -32,8 +32,8 @@ from mrxr.schema.variables import PAIR
 MOST_RUNS = 12
 #: Single years are kept for the levels that have at most so many cells: 160 MB.
 MOST_SINGLE_YEARS = 20_000_000
-#: By this share of the people, the accounts of a result in single precision may fail to close.
-_ROUNDING_SHARE = 1e-6
+#: By this share of the people, a period's accounts may fail to close in a result that was rounded.
+_ROUNDING_SHARE = 1e-3
 
 DIFFERENCE = "Difference from the baseline"
 HOUSEHOLDS = "Households"
