@@ -40,6 +40,10 @@ _SHORT_DIGEST = 12
 _DATASET = "dataset"  # stands in `input_files` where a file has its digest
 _SCENARIO = re.compile(r'under (".*?(?<!\\)"): (.*)')
 _PROGRAM = re.compile(r"^(\S+Z )?mrxr \S+: ")  # the first release put the time in front
+#: The keys of a scenario file that may name a file; and such a key, with the folders of its path.
+_PATHS = "inputs|file|headship|institutional|shapes|counts|flows|history|population"
+_FOLDER = re.compile(rf"""(\b(?:{_PATHS})["']?\s*=\s*(["'])+)((?:(?!\2).)*[/\\](?![/\\]|\2))""")
+_ABSOLUTE = re.compile(r"[/\\~]|[A-Za-z]:")
 
 _running_command: ContextVar[str | None] = ContextVar("command", default=None)
 
@@ -195,6 +199,18 @@ def provenance_of_scenarios(results: Mapping[str, xr.Dataset]) -> dict[str, str]
         ]
         joined[key] = "\n".join([*first, *own, *last])
     return {key: text for key, text in joined.items() if text}
+
+
+def without_folders(scenario_file: str, *, keep_relative: bool = False) -> str:
+    """Cut the paths in a scenario file's text to their last names.
+
+    A result keeps the relative ones, which tell nothing of the machine and lead to its files.
+    """
+
+    def cut(found: re.Match[str]) -> str:
+        return found[0] if keep_relative and not _ABSOLUTE.match(found[3]) else found[1]
+
+    return _FOLDER.sub(cut, scenario_file)
 
 
 def _common_start(lists: Sequence[list[str]]) -> list[str]:

@@ -148,3 +148,12 @@ def test_a_zarr_store_has_one_digest_that_follows_its_values(small, tmp_path):
 def test_the_history_of_the_first_release_is_read():
     old = xr.Dataset(attrs={"history": "2026-01-02T03:04:05Z mrxr 0.1.0: project"})
     assert texts(old) == ["project"]
+
+
+def test_a_result_keeps_no_absolute_path_of_its_scenario_file(tmp_path):
+    mrxr.save(mrxr.datasets.synthetic(2, periods=1), tmp_path / "inputs.nc")
+    text = "inputs = '{}'\nscenario.a = {{}}\nreport.headship = 'tables/headship.csv'"
+    (tmp_path / "study.toml").write_text(text.format(tmp_path / "inputs.nc"))
+    result = mrxr.scenarios.ScenarioFile(tmp_path / "study.toml").project()
+    assert result.scenario_file == text.format("inputs.nc")
+    assert tmp_path.name not in str(result.attrs)

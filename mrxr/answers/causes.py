@@ -20,6 +20,7 @@ from mrxr.growth.replacement import replacement_fertility
 from mrxr.keywords import spelt_out, with_defaults
 from mrxr.projection import project
 from mrxr.projection.options import ProjectOptions, Scenarios
+from mrxr.provenance import describe_call, traced
 from mrxr.schema import facts
 from mrxr.schema.inputs import validate_inputs
 from mrxr.schema.labels import with_units
@@ -95,16 +96,19 @@ def decompose(
     >>> causes.sel(region="Africa").idxmax("cause").item()
     'fertility'
     """
+    step = describe_call("decompose", {"scenario": scenario, **options})
     options = with_defaults(ProjectOptions, options, "decompose")
     if options["keep"] not in (None, "population", ["population"], ("population",)):
         raise InputError("decompose splits the population only; leave out keep")
     inputs = validate_inputs(with_structure(inputs, options["states"], options["streams"]))
     inputs = ending_in(inputs, options["until"])
     if baseline is None:
-        return _by_cause(_causes_of_growth(inputs, scenario, options), _inputs_by_cause(inputs))
-    inputs, baseline = _paired_inputs(inputs, baseline, options)
-    effects = _causes_of_difference(inputs, baseline, scenario, options)
-    return _by_cause(effects, _inputs_by_cause(inputs, baseline))
+        effects, causes = _causes_of_growth(inputs, scenario, options), _inputs_by_cause(inputs)
+    else:
+        inputs, baseline = _paired_inputs(inputs, baseline, options)
+        effects = _causes_of_difference(inputs, baseline, scenario, options)
+        causes = _inputs_by_cause(inputs, baseline)
+    return _by_cause(effects, causes).assign_attrs(traced(inputs, step))
 
 
 def _inputs_by_cause(*sides: xr.Dataset) -> dict[str, tuple[str, ...]]:

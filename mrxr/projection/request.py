@@ -33,8 +33,8 @@ ENGINES = {"fast": FastEngine(), "equations": EquationsEngine()}
 #: can change to, of target flows, of given rates, and of written-out matrices.
 _COPIES = {"cells": 40, "changes": 10, "flows": 15, "rates": 3, "matrices": 8}
 _BYTES_PER_NUMBER = 8.0
-#: The results that need every pair of regions, even where nobody moves.
-_OVER_ALL_PAIRS = {"population_by_birthplace", "survivorship"}
+#: The results that need every pair of regions, even where nobody moves, and their dimension.
+_OVER_ALL_PAIRS = {"population_by_birthplace": "birthplace", "survivorship": "origin"}
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ def check_request(
     possible = {name: variable for name, variable in possible.items() if name not in without}
     outputs = _chosen_outputs(inputs, axes, possible, options)
     labels, n = axes.labels, age_width(inputs)
-    if outputs.keys() & _OVER_ALL_PAIRS:
-        raise_problems(describe_oversized({"birthplace": len(labels["birthplace"])}))
+    paired = {dim for name, dim in _OVER_ALL_PAIRS.items() if name in outputs}
+    raise_problems(describe_oversized({dim: len(labels[dim]) for dim in paired}))
     empty = []
     if len(labels["region"]) > FEW_REGIONS and not inputs.keys() & MOVING:
         empty = [name for name in BY_CORRIDOR if set(PAIR) <= set(outputs.get(name, ()))]

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import tomllib
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -37,10 +36,6 @@ _WITHOUT = {
     "shapes": "There is no map",
     "counts": "There is no observed past",
 }
-
-#: The keys of a scenario file that may name a file, and the folders in front of that file's name.
-_PATHS = "inputs|file|headship|institutional|shapes|counts|flows|history|population"
-_FOLDER = re.compile(rf"""(\b(?:{_PATHS})["']?\s*=\s*(["'])+)(?:(?!\2).)*[/\\](?![/\\]|\2)""")
 
 
 @dataclass(frozen=True)
@@ -84,13 +79,6 @@ def scenario_file_of(result: xr.Dataset) -> dict[str, Any]:
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(str(result.attrs.get("scenario_file", "")))
     return {}
-
-
-def without_folders(result: xr.Dataset) -> xr.Dataset:
-    """Cut the paths in a result's scenario file to their last names, since folders are private."""
-    if "scenario_file" not in result.attrs:
-        return result
-    return result.assign_attrs(scenario_file=_FOLDER.sub(r"\1", str(result.attrs["scenario_file"])))
 
 
 def read_options(

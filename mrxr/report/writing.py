@@ -8,8 +8,8 @@ from mrxr.errors import InputError
 from mrxr.io.atomic import atomically, require_writable
 from mrxr.io.suffixes import promised_format, require_name
 from mrxr.plot.quantities import require_result
-from mrxr.provenance import traced
-from mrxr.report.options import Bands, read_options, without_folders
+from mrxr.provenance import traced, without_folders
+from mrxr.report.options import Bands, read_options
 from mrxr.report.page.assembling import page_of
 from mrxr.report.summary.counts import without_idle_selections
 from mrxr.report.summary.reducing import summarise
@@ -118,7 +118,8 @@ def write_report(
     if options.headship_file:  # the report's numbers rest on it, although the result's do not
         inputs = traced(result, files=[options.headship_file])["input_files"]
         result = result.assign_attrs(input_files=inputs)
-    result = without_folders(result)
+    if text := result.attrs.get("scenario_file"):
+        result = result.assign_attrs(scenario_file=without_folders(str(text)))
     summary = summarise(result, options)
     if is_workbook:
         content = workbook_of(result, summary, options)

@@ -117,7 +117,8 @@ class ScenarioFile:
         -------
         xarray.Dataset
             A result as that of `mrxr.project`, in persons, with the dimension `scenario` and any
-            `draw`. The file's text is its attribute `scenario_file`.
+            `draw`. The file's text is its attribute `scenario_file`, with any absolute path cut to
+            its last name.
         """
         return join_scenarios([job.run() for job in make_jobs(self, self._sources.shared(inputs))])
 

@@ -15,7 +15,7 @@ from mrxr.estimate.counts.fitting import FittedInputs
 from mrxr.methods import DEFAULT_METHOD
 from mrxr.numerics.arrays import Array
 from mrxr.projection import project
-from mrxr.provenance import describe_call, traced
+from mrxr.provenance import describe_call, traced, without_folders
 from mrxr.scenarios.forecasts import Forecast
 from mrxr.scenarios.sections import SimulateSection
 from mrxr.schema import facts
@@ -63,7 +63,8 @@ class Job:
                 result = project(inputs, **self.arguments)
             result.attrs |= traced(self.inputs, self._describe_run())
             result = aggregate(result, self.groups) if self.groups else result
-        return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=self.text)
+        text = without_folders(self.text, keep_relative=True)
+        return result.expand_dims(scenario=[self.name]).assign_attrs(scenario_file=text)
 
     def _describe_run(self) -> str:
         """Write the last step; the inputs' history has the constraints and all the draws."""

@@ -171,10 +171,10 @@ class FutureMigrants:
             [random_for(seed, _PURPOSE, n, term=len(self.level.errors) + i) for n in numbers]
             for i in range(2)
         )
-        lasting = standard_normal(for_lasting, [people[dim] for dim in STOCK])
-
         # Variables have no labels, which spares each block their aligning.
-        lasting, counted = lasting.variable, self.immigration.variable
+        lasting = standard_normal(for_lasting, [people[dim] for dim in STOCK]).variable
+        counted = self.immigration.variable
+
         changes, rest = [], np.empty((len(numbers), len(periods), *people.shape))
         for entering in self._entering:
             block = entering["period"].values

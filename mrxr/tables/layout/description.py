@@ -79,7 +79,14 @@ class Layout:
     @property
     def left_out(self) -> float | None:
         """The value of the corridors that the table does not list, if it may omit any."""
-        return None if self.across in PAIR else LEFT_OUT.get(self.variable or "")
+        return None if self.across in PAIR or self.variable not in LEFT_OUT else self.unlisted
+
+    @property
+    def unlisted(self) -> float:
+        """What a corridor without a number holds, unless the option `absent` says otherwise."""
+        return (
+            0.0 if self.source.options.absent == "zero" else LEFT_OUT.get(self.variable or "", 0.0)
+        )
 
     def columns_named(self, name: object) -> list[int]:
         """Find the columns with a heading, as it is spelt or in any case, or else with a letter."""

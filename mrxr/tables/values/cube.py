@@ -17,7 +17,6 @@ from mrxr.schema.totals.evidence import CountsByLabel, Floats
 from mrxr.schema.variables import PAIR
 from mrxr.tables.grid import Codes
 from mrxr.tables.labels.axes import Axis, Body
-from mrxr.tables.layout.description import LEFT_OUT
 from mrxr.tables.source import Choice, Refusal
 from mrxr.tables.vocabulary import labels
 from mrxr.tables.vocabulary.numbers import CellKind
@@ -231,7 +230,7 @@ def _fill_corridors(cube: Cube) -> None:
     if cube.layout.left_out is not None:
         within = tuple(i for i, dim in enumerate(cube.dims) if dim in ("sex", "age"))
         empty |= (cube.kinds == ABSENT).all(axis=within, keepdims=True)
-    cube.fill(empty, LEFT_OUT.get(cube.layout.variable or "", 0.0))
+    cube.fill(empty, cube.layout.unlisted)
 
 
 def fill_or_refuse(cube: Cube) -> str | None:

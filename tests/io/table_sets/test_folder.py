@@ -252,3 +252,12 @@ def test_each_year_of_a_population_without_periods_is_offered(tmp_path):
     with pytest.raises(InputError, match="cannot vary over year") as caught:
         mrxr.load(tmp_path)
     assert caught.value.choices == [{"population": {"select": {"year": y}}} for y in (2010, 2000)]
+
+
+@pytest.mark.parametrize(("absent", "unlisted"), [(None, 1), ("zero", 0)])
+def test_a_factor_that_is_not_listed_is_one_unless_absent_means_zero(tmp_path, absent, unlisted):
+    mrxr.io.export(mrxr.datasets.synthetic(3, periods=1), tmp_path)
+    (tmp_path / "flow_factor.csv").write_text("origin,destination,value\nR1,R2,2\n")
+    factor = mrxr.load(tmp_path, flow_factor={"absent": absent} if absent else {}).flow_factor
+    assert factor.sel(destination="R2", origin=["R1", "R3"]).values.tolist() == [2, unlisted]
+    assert factor.sel(origin="R2", destination="R1") == unlisted
