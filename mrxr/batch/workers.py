@@ -96,6 +96,10 @@ def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
     try:
         yield pool, workers + 1
     finally:
+        # A worker that starts just as another dies is not ended with the rest, and Python 3.11
+        # would wait for it for ever. Only from 3.14 is there a public way to reach it.
+        for worker in list(pool._processes.values()) if pool._broken else ():
+            worker.terminate()
         pool.shutdown(cancel_futures=True)
 
 
