@@ -93,6 +93,7 @@ def test_every_result_is_summed_or_refused(closed):
     inputs = closed.assign(extra["flows"] | extra["immigration"] | extra["national_population"])
     inputs = inputs.assign(extra["residual_migration"])
     result = mrxr.project(inputs, flows_by_age=True, by_birthplace=True)
+    result.update(mrxr.project(inputs, keep="population_by_generation"))
     assert {n for n in RESULTS if not is_factor(n)} - {*result} == {"survivorship"}
     joined = mrxr.aggregate(result, GROUPS)
     inside = result.flows.sel(origin=["R1", "R2"], destination=["R1", "R2"]).sum()
