@@ -1,9 +1,12 @@
 """Dividing, summing and sharing out, on arrays that have length 1 along any axis that they lack."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Array = NDArray[Any]  # of float64, unless a function says otherwise
 Shape = tuple[int, ...]
@@ -47,6 +50,12 @@ def sum_members(values: Array, group: Array, groups: int) -> Array:
 
     members, counted = len(group), np.flatnonzero(group >= 0)
     belongs = csr_array((np.ones(len(counted)), (group[counted], counted)), (groups, members))
+    return sum_by_matrix(values, belongs)
+
+
+def sum_by_matrix(values: Array, belongs: "csr_array") -> Array:
+    """Sum along the last axis, by a matrix over (group, member) whose groups may overlap."""
+    groups, members = belongs.shape
     summed = np.empty((*values.shape[:-1], groups))
     rows, sums = values.reshape(-1, members), summed.reshape(-1, groups)
     # The product transposes its rows, which is quick only while they fit in the cache.

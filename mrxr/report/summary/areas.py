@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mrxr.numerics.arrays import Array
+from mrxr.numerics.arrays import sum_by_matrix
 from mrxr.plot.selection import ALL_REGIONS
 from mrxr.schema import facts
 from mrxr.schema.labels import Labelled
@@ -132,9 +132,9 @@ class Areas:
         if not counts.get_index("region").equals(self.regions):
             counts = counts.reindex(region=self.regions.to_numpy())
         summed = xr.apply_ufunc(
-            _sum_members,
+            sum_by_matrix,
             counts.drop_vars("region"),
-            kwargs={"members": self.members},
+            kwargs={"belongs": self.members},
             input_core_dims=[["region"]],
             output_core_dims=[[_AREA]],
             keep_attrs=True,
@@ -176,12 +176,3 @@ def _text_coordinates(data: xr.Dataset) -> pd.DataFrame:
         if name == "name" or (coord.dtype.kind in "OUT" and not facts.split_groups_of(coord))
     }
     return pd.DataFrame(columns, region.values.ravel(), dtype=object)
-
-
-def _sum_members(counts: Array, members: sparse.csr_array) -> Array:
-    # A date or a scenario at a time, since SciPy copies what it multiplies.
-    summed = np.empty((*counts.shape[:-1], members.shape[0]))
-    for at in np.ndindex(counts.shape[:-3]):
-        block = counts[at].reshape(-1, counts.shape[-1])
-        summed[at] = (members @ block.T).T.reshape(summed[at].shape)
-    return summed
