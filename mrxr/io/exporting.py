@@ -31,7 +31,7 @@ from mrxr.schema.variables import (
     is_result,
 )
 from mrxr.schema.vocabulary import normalise
-from mrxr.tables.formats.workbook import SHEET_ROWS
+from mrxr.tables.formats.workbook import LONGEST_SHEET_NAME, SHEET_ROWS
 from mrxr.tables.layout.description import LEFT_OUT
 from mrxr.tables.options import SETTINGS, as_toml
 from mrxr.tables.source import PathLike
@@ -44,7 +44,6 @@ _TABLE_WRITERS: dict[str, Callable[[RowBlocks, Path], None]] = {
 _FORMATS = (*_TABLE_WRITERS, "xlsx", "zarr")
 
 _BLOCK_ROWS = 2**17  # written at once, which bounds the memory that their labels take
-_LONGEST_SHEET_NAME = 31  # Excel's limit
 
 
 def export(
@@ -135,7 +134,7 @@ def export(
     if named is None:
         _write_folder(tables, dataset, path, format or "csv", overwrite)
         return
-    if long := [name for name in tables if len(name) > _LONGEST_SHEET_NAME]:
+    if long := [name for name in tables if len(name) > LONGEST_SHEET_NAME]:
         raise InputError(f"cannot name a sheet {listing(long)}; export to a folder, or rename it")
     if large := [n for n, v in dataset.items() if len(_rows(v, n in sparse)) >= SHEET_ROWS]:
         raise InputError(

@@ -29,12 +29,12 @@ from mrxr.report.options import Options
 from mrxr.report.summary.areas import Areas
 from mrxr.report.summary.reducing import Summary
 from mrxr.report.workbook.sheets import Sheet, sheets_of
+from mrxr.tables.formats.workbook import LONGEST_SHEET_NAME, SHEET_ROWS
 
 #: The rows above a table's numbers: its title, a note, a gap and the headings.
 _HEAD = 4
 #: What a spreadsheet holds, and the cells beyond which it is slow to write and to open.
-MOST_ROWS, MOST_CELLS = 1_048_576 - _HEAD, 2_500_000
-_LONGEST_NAME = 31
+MOST_ROWS, MOST_CELLS = SHEET_ROWS - _HEAD, 2_500_000
 #: Widths in characters: of the two columns of words, and the most for a column of labels.
 _TOPIC_WIDTH, _TEXT_WIDTH, _WIDEST_LABEL = 28, 100, 45
 #: Longer text goes on in the next row, since a row's height is limited.
@@ -103,7 +103,7 @@ def _named(sheets: Iterable[Sheet]) -> Iterator[tuple[str, Sheet]]:
     for sheet in sheets:
         plain = re.sub(r"[\[\]:*?/\\']", " ", _printable(sheet.name))
         endings = (f" {number}" if number > 1 else "" for number in count(1))
-        names = (plain[: _LONGEST_NAME - len(ending)].strip() + ending for ending in endings)
+        names = (plain[: LONGEST_SHEET_NAME - len(ending)].strip() + ending for ending in endings)
         name = next(name for name in names if name.lower() not in taken)
         taken.add(name.lower())
         yield name, sheet

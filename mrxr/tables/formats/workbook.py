@@ -28,6 +28,7 @@ XLS = b"\xd0\xcf\x11\xe0"
 _FAR = 200  # so many blank columns part a stray cell from the table
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
+LONGEST_SHEET_NAME = 31
 
 #: The number of each row, and its values by their columns. Both count from 0.
 Rows = Iterator[tuple[int, Mapping[int, object]]]
