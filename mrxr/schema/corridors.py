@@ -43,28 +43,12 @@ def empty_in(dataset: xr.Dataset) -> list[Hashable]:
     return [name for name in BY_CORRIDOR if name in dataset and is_empty(dataset.variables[name])]
 
 
-def has_corridors(result: xr.Dataset) -> bool:
-    """Tell whether anybody may have moved between two of a result's regions."""
-    if "flows" not in result or is_empty(flows := result.variables["flows"]):
-        return False
-    return flows.chunks is not None or bool((flows.values != 0).any())
-
-
 def sum_over(counts: xr.DataArray, dims: Collection[Hashable]) -> xr.DataArray:
     """Sum any counts, keeping NaN, without going through the cells of empty ones."""
     if not is_empty(counts.variable):
         return counts.sum(list(dims), skipna=False, keep_attrs=True)
     total = counts.isel(dict.fromkeys(dims, 0), drop=True)
     return total if is_empty(total.variable) else total.copy()
-
-
-def with_pairs(dataset: xr.Dataset, names: Collection[Hashable]) -> xr.Dataset:
-    """Give flows that are zero in all their origins and destinations."""
-    pairs = {dim: dataset.sizes[dim] for dim in PAIR} if names else {}
-    totals = {name: dataset.variables[name] for name in names}
-    return dataset.assign(
-        {n: empty_flows({**v.sizes, **pairs}, v.attrs) for n, v in totals.items()}
-    )
 
 
 def apart_from_pairs(change: Callable[..., xr.Dataset], *results: xr.Dataset) -> xr.Dataset:
@@ -81,7 +65,9 @@ def apart_from_pairs(change: Callable[..., xr.Dataset], *results: xr.Dataset) ->
     first = dict.fromkeys(PAIR, 0)
     totals = (r.assign({n: r.variables[n][first] for n in names if n in r}) for r in results)
     changed = change(*(totals if names else results))
-    return with_pairs(changed, [name for name in names if name in changed])
+    zeros = {name: changed.variables[name] for name in names if name in changed}
+    pairs = {dim: changed.sizes[dim] for dim in PAIR} if zeros else {}
+    return changed.assign({n: empty_flows({**v.sizes, **pairs}, v.attrs) for n, v in zeros.items()})
 
 
 #: The attribute by which exported tables name the empty variables, each with its dimensions.

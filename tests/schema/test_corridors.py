@@ -10,7 +10,7 @@ import xarray as xr
 import mrxr
 from mrxr import InputError, assumptions, indicators
 from mrxr.schema import corridors
-from mrxr.schema.corridors import empty_in, has_corridors, is_empty
+from mrxr.schema.corridors import empty_in, is_empty
 from tests.support import assert_same
 
 
@@ -44,7 +44,7 @@ def written_out(result):
 
 def test_the_flows_are_zeros_that_change_nothing_else(result, written_out, monkeypatch):
     assert empty_in(result) == ["flows", "flows_by_age"] and not empty_in(written_out)
-    assert not has_corridors(result) and not has_corridors(written_out)
+    assert not result.flows.any() and not written_out.flows.any()
     monkeypatch.setattr("mrxr.projection.request.FEW_REGIONS", 1000)
     xr.testing.assert_equal(mrxr.project(areas(330), flows_by_age=True), result)
     assert result.flows.sel(origin="A00001", destination="A00002").values.tolist() == [0, 0]
@@ -53,7 +53,7 @@ def test_the_flows_are_zeros_that_change_nothing_else(result, written_out, monke
 def test_the_zeros_of_few_regions_can_be_written_to():
     few = mrxr.project(areas(corridors.FEW_REGIONS))
     few["flows"] += 1
-    assert has_corridors(few)
+    assert (few.flows == 1).all()
 
 
 def test_only_a_view_of_zero_is_empty():
